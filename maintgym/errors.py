@@ -1,0 +1,24 @@
+"""The errors that a user can mend."""
+
+import difflib
+from collections.abc import Iterable
+
+__all__ = ["InputError", "UnsupportedError"]
+
+
+class InputError(ValueError):
+    """A file, argument or action is wrong. The message names the cause and the mend."""
+
+
+class UnsupportedError(InputError):
+    """An agent or an analysis cannot handle this system. The message gives the reason."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown word: the nearest known one, or else the choices."""
+    choices = {choice.casefold(): choice for choice in known}
+    nearest = difflib.get_close_matches(word.casefold(), choices, n=1)
+    if nearest:
+        return f"did you mean '{choices[nearest[0]]}'?"
+    names = list(choices.values())
+    return "choose from " + ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
