@@ -1,0 +1,1 @@
+"""Reliability, copulas and fitting to data."""

@@ -1,0 +1,131 @@
+"""The likelihood of wear that is seen through measurement noise or mixed with shock damage.
+
+A recorded gain is the true increment plus a normal disturbance: the damage of the shocks, plus this
+reading's error, less the error of the one before. The filter integrates the true increment out and
+carries the mean and variance of the latest error forward. For the Wiener process that is the Kalman
+filter, and without noise it is the convolution of Yousefi's appendix A: both are exact. For the other
+processes with noise, the one approximation is that the carried error is taken to be normal.
+"""
+
+import math
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from maintgym.analysis.records.cells import Floats
+
+KINDS = {"gamma": 0, "wiener": 1, "inverse-gaussian": 2}
+
+_NEGLIGIBLE = 1e-9
+_compile = njit(cache=True, error_model="numpy")
+
+
+@_compile
+def _peak(power: float, inverse: float, centre: float, variance: float) -> float:
+    """The largest x at which `power * log(x) - inverse / x - (x - centre) ** 2 / (2 * variance)` peaks."""
+    if inverse == 0:
+        root = math.sqrt(centre * centre + 4 * power * variance)
+        return (centre + root) / 2 if centre > 0 else 2 * power * variance / (root - centre)
+    low, high = 0.0, max(centre, 0.0) + (inverse * variance) ** (1 / 3)
+    x = high
+    for _ in range(200):
+        value = x * (x * (x - centre) - power * variance) - inverse * variance
+        step = value / (x * (3 * x - 2 * centre) - power * variance)
+        if step * step < 1e-6 * min(variance, x * x, x * x * x / inverse):
+            return x - step
+        low, high = (low, x) if value > 0 else (x, high)
+        x = x - step if low < x - step < high else (low + high) / 2
+    return x
+
+
+@_compile
+def _integrate(
+    power: float, rate: float, inverse: float, seen: float, variance: float
+) -> tuple[float, float, float]:
+    """The log integral of `x ** (power - 1) * exp(-rate * x - inverse / x)` times a bell around `seen`.
+
+    The mean and variance of x under that integrand follow. The trapezoid rule in log x converges
+    exponentially; it walks away from the peak in both directions until the terms are negligible.
+    """
+    centre = seen - rate * variance
+    peak = _peak(power, inverse, centre, variance)
+    step = 1 / math.sqrt(9 + 1.2 * max(inverse / peak + peak * (2 * peak - centre) / variance, 0.0))
+    total, first, second = 1.0, 0.0, 0.0
+    for stride in (step, -step):
+        x, ratio = peak, math.exp(stride)
+        for count in range(1, 2000):
+            x *= ratio
+            gap = x - peak
+            fall = gap * (x + peak - 2 * centre) / (2 * variance)
+            if inverse > 0:
+                fall -= inverse * gap / (x * peak)
+            term = math.exp(power * stride * count - fall)
+            if inverse == 0 and stride < 0 and x * (abs(centre) + x) < 1e-4 * variance:
+                # A gamma law of small shape has a long tail in log x, but one that sums in closed form.
+                plain = -term / math.expm1(power * stride)
+                linear = -term / math.expm1((power + 1) * stride)
+                square = -term / math.expm1((power + 2) * stride)
+                tail = plain + x * (centre * (linear - plain) - x * (square - plain) / 2) / variance
+                total += tail
+                first += x * linear - tail * peak
+                second += x * x * square + (tail * peak - 2 * x * linear) * peak
+                break
+            total += term
+            first += term * gap
+            second += term * gap * gap
+            if not term > _NEGLIGIBLE * total:
+                break
+    height = power * math.log(peak) - rate * peak - inverse / peak - (peak - seen) ** 2 / (2 * variance)
+    shift = first / total
+    spread = max(second / total - shift * shift, 0.0)
+    return height + math.log(total * step / math.sqrt(2 * math.pi * variance)), peak + shift, spread
+
+
+@_compile
+def _observe(
+    kind: int, size: float, other: float, span: float, seen: float, variance: float
+) -> tuple[float, float, float]:
+    """The log density of an increment plus a centred normal error, and the increment's mean and variance."""
+    if kind == 1:
+        own = other * other * span
+        surprise, total = seen - size * span, own + variance
+        density = -0.5 * (surprise * surprise / total + math.log(2 * math.pi * total))
+        return density, size * span + surprise * own / total, own * variance / total
+    if kind == 0:
+        power, rate, inverse = other * span, 1 / size, 0.0
+        constant = -math.lgamma(power) - power * math.log(size)
+    else:
+        power, rate, inverse = -0.5, other / (2 * size * size), other * span * span / 2
+        constant = 0.5 * math.log(inverse / math.pi) + other * span / size
+    if seen > 0 and variance < 1e-12 * seen * seen:
+        return constant + (power - 1) * math.log(seen) - rate * seen - inverse / seen, seen, variance
+    density, mean, spread = _integrate(power, rate, inverse, seen, variance)
+    return constant + density, mean, spread
+
+
+@_compile
+def filter_lives(
+    kind: int,
+    sizes: Floats,
+    other: float,
+    span: Floats,
+    gain: Floats,
+    damage_variance: Floats,
+    opens: NDArray[np.bool_],
+    exact: NDArray[np.bool_],
+    noise: float,
+) -> Floats:
+    """The log-likelihood of each life, given its size. `gain` is net of the shocks' mean damage."""
+    result = np.zeros(len(sizes))
+    life, error, doubt = -1, 0.0, 0.0
+    for index in range(len(gain)):
+        if opens[index]:
+            life, error, doubt = life + 1, 0.0, 0.0 if exact[index] else noise * noise
+        seen, variance = gain[index] + error, noise * noise + doubt + damage_variance[index]
+        density, mean, spread = _observe(kind, sizes[life], other, span[index], seen, variance)
+        result[life] += density
+        if noise > 0:
+            share = noise * noise / variance
+            error, doubt = share * (seen - mean), noise * noise * (1 - share) + share * share * spread
+    return result

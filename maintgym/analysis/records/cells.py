@@ -1,0 +1,195 @@
+"""Numbers, dates and names as people type them."""
+
+import datetime
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+_MISSING = re.compile(
+    r"|-+|[\u2013\u2014?.]|n\.?/?a\.?|n\.?d\.?|nan|nat|null|none|missing|#[a-z/0]+[!?]?", re.I
+)
+_NUMBER = re.compile(r"([-+]?)(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?\s*((?:[^\W\d]|[%°])\D{0,15})?", re.I)
+_GROUP_GAP = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
+_GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+_DAY_AND_MONTH = re.compile(r"(\d{1,2})([./-]) ?(\d{1,2})\2 ?(\d{4}|\d{2})(?!\d),?(.*)")
+_YEAR_FIRST = re.compile(r"\d{4}([./-]\d{1,2}[./-]\d{1,2}(?!\d)|-\d\d$)")
+_MONTH_NAME = re.compile(
+    r"(?=.*\d)(.*[^a-z])?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\b", re.I
+)
+_COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
+_EPOCH = pd.Timestamp("1899-12-30", tz="UTC")  # That of spreadsheets, so that serial numbers mix with dates.
+
+
+class CellError(ValueError):
+    """What is wrong with the cell at `index` of a column."""
+
+    def __init__(self, index: int, problem: str) -> None:
+        super().__init__(problem)
+        self.index = index
+
+
+def text(cell: Any) -> str:
+    """A cell as one line of printable text, with look-alike characters made alike."""
+    if isinstance(cell, float):
+        return "" if math.isnan(cell) else str(int(cell)) if cell.is_integer() else str(cell)
+    line = "" if cell is None or cell is pd.NaT or cell is pd.NA else str(cell)
+    if line.isascii() and line.isprintable():
+        return line.strip()
+    line = unicodedata.normalize("NFKC", _COLOUR_CODE.sub("", line)).replace("\u2212", "-")
+    return "".join(filter(str.isprintable, " ".join(line.split())))
+
+
+def is_missing(cell: Any) -> bool:
+    """Whether a cell is empty, says so, or holds a spreadsheet's error."""
+    return bool(_MISSING.fullmatch(text(cell)))
+
+
+def is_date(cell: Any) -> bool:
+    """Whether a cell looks like a date."""
+    line = text(cell)
+    return bool(_YEAR_FIRST.match(line) or _DAY_AND_MONTH.fullmatch(line) or _MONTH_NAME.match(line))
+
+
+def is_number(cell: Any) -> bool:
+    """Whether a cell looks like a number, perhaps with its unit."""
+    return _number_parts(cell) is not None and not is_date(cell)
+
+
+def _number_parts(cell: Any) -> re.Match[str] | None:
+    return _NUMBER.fullmatch(_GROUP_GAP.sub("", text(cell)))
+
+
+def _own_decimal(digits: str) -> str | None:
+    """The decimal mark that these digits prove, which "12" and "1,250" do not."""
+    last = max(digits.rfind("."), digits.rfind(","))
+    if last < 0:
+        return None
+    mark = digits[last]
+    if not _GROUPED[mark].fullmatch(digits):
+        return mark
+    return ".,".replace(mark, "") if digits.count(mark) > 1 else None
+
+
+def decimal_mark(cells: Iterable[Any]) -> str | None:
+    """The decimal mark of the numbers among these cells, if they agree on one."""
+    parts = (_number_parts(cell) for cell in cells if isinstance(cell, str) and not is_date(cell))
+    marks = {_own_decimal(part[2]) for part in parts if part} - {None}
+    return marks.pop() if len(marks) == 1 else None
+
+
+def numbers(cells: NDArray[Any], decimal: str | None) -> Floats:
+    """A column's numbers, NaN where missing. `decimal` settles cells like "1,250" if the column does not."""
+    if cells.dtype == object:
+        decimal = decimal_mark(cells[:: len(cells) // 500 + 1]) or decimal
+    values = np.full(len(cells), np.nan)
+    todo = np.ones(len(cells), dtype=bool)
+    if decimal != "," or cells.dtype != object:
+        # Blocks of plain numbers are converted at C speed.
+        for first in range(0, len(cells), 4096):
+            block = slice(first, first + 4096)
+            try:
+                values[block], todo[block] = np.where(cells[block] == "", np.nan, cells[block]), False
+            except (ValueError, TypeError, OverflowError):
+                continue
+    rows = np.flatnonzero(todo)
+    codes, distinct = pd.factorize(cells[rows], use_na_sentinel=False)
+    parsed = np.empty(len(distinct))
+    units: set[str] = set()
+    for code, cell in enumerate(distinct):
+        try:
+            parsed[code] = _number(cell, decimal, units)
+        except ValueError as error:
+            raise CellError(int(rows[np.argmax(codes == code)]), str(error)) from None
+    values[rows] = parsed[codes]
+    if (huge := np.abs(values) > 1e20).any():
+        raise CellError(int(huge.argmax()), "is too large to be meant: correct it or leave the cell empty")
+    return values
+
+
+def _number(cell: Any, decimal: str | None, units: set[str]) -> float:
+    if isinstance(cell, int | float):
+        return float(cell)
+    parts = _number_parts(cell)
+    if not parts:
+        if is_missing(cell):
+            return math.nan
+        raise ValueError("is not a number: correct it or leave the cell empty")
+    sign, digits, exponent, unit = parts.groups("")
+    if unit:
+        units.add(unit.casefold().removesuffix("s") or "s")
+        if len(units) > 1:
+            raise ValueError("has another unit than the cells above: use one unit in a column")
+    mark = _own_decimal(digits) or decimal
+    if mark is None and "," in digits:
+        raise ValueError(
+            "may have a decimal comma or a thousands comma: give --decimal comma or --decimal point"
+        )
+    whole, _, fraction = digits.partition(mark or ".")
+    group = "." if mark == "," else ","
+    if (group in whole and not _GROUPED[group].fullmatch(whole)) or (fraction and not fraction.isdigit()):
+        raise ValueError("is not a number: correct it or leave the cell empty")
+    return float(f"{sign}{whole.replace(group, '')}.{fraction}{exponent}")
+
+
+def dates(cells: NDArray[Any], day_first: bool | None) -> Floats:
+    """A column's dates as days since 30 December 1899, NaN where missing."""
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    lines = [_date_text(cell) for cell in distinct]
+    try:
+        lines = _year_first(lines, day_first)
+        parsed = pd.to_datetime(pd.Series(lines), format="ISO8601", utc=True, errors="coerce")
+        days = ((parsed - _EPOCH) / pd.Timedelta(days=1)).to_numpy(dtype=float, copy=True)
+        for code in np.flatnonzero(np.isnan(days)).tolist():
+            days[code] = _odd_date(lines[code], code)
+    except CellError as error:
+        raise CellError(int(np.argmax(codes == error.index)), str(error)) from None
+    return days[codes]
+
+
+def _date_text(cell: Any) -> str:
+    return cell.isoformat() if isinstance(cell, datetime.date) else text(cell)
+
+
+def _odd_date(line: str, code: int) -> float:
+    if is_missing(line):
+        return math.nan
+    if re.fullmatch(r"\d{5}(\.\d+)?", line):
+        return float(line)
+    try:
+        if is_date(line) and (moment := pd.to_datetime(line, utc=True)).year > 1800:
+            return float((moment - _EPOCH) / pd.Timedelta(days=1))
+    except (ValueError, OverflowError):
+        pass
+    raise CellError(code, "is not a date: write it as year-month-day")
+
+
+def _year_first(lines: list[str], day_first: bool | None) -> list[str]:
+    """The same dates with 31/01/2024 and 1/31/24 written as 2024-01-31."""
+    found = {code: parts for code, line in enumerate(lines) if (parts := _DAY_AND_MONTH.fullmatch(line))}
+    if day_first is None:
+        if any(int(parts[1]) > 12 for parts in found.values()):
+            day_first = True
+        elif any(int(parts[3]) > 12 for parts in found.values()):
+            day_first = False
+    for code, parts in found.items():
+        first, mark, second, year, rest = parts.groups()
+        if day_first is None and mark != "." and int(first) != int(second):  # Dots always put the day first.
+            raise CellError(
+                code, "may have the day or the month first: give --dates day-first or --dates month-first"
+            )
+        day, month = (second, first) if day_first is False else (first, second)
+        if int(month) > 12:
+            raise CellError(
+                code, f"has no month {month}: write all dates in one order, best as year-month-day"
+            )
+        century = "" if len(year) == 4 else "20" if int(year) < 69 else "19"
+        lines[code] = f"{century}{year}-{month:0>2}-{day:0>2}{rest}"
+    return lines
