@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
+from numbers import Integral
 
 __all__ = ["InputError", "UnsupportedError"]
 
@@ -22,3 +23,12 @@ def suggest(word: str, known: Iterable[str]) -> str:
         return f"did you mean '{choices[nearest[0]]}'?"
     names = list(choices.values())
     return "choose from " + ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
+
+
+def check_count(value: object, name: str, *, least: int = 1, most: int | None = None) -> int:
+    """An argument that must be a whole number in range."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} should be a whole number of at least {least}, not {value!r}")
+    if most is not None and int(value) > most:
+        raise InputError(f"{name} = {value:,} is over the limit of {most:,}")
+    return int(value)

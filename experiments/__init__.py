@@ -1,0 +1,1 @@
+"""Reproductions, benchmarks and studies. Run each as `python -m experiments.NAME`."""

@@ -1,0 +1,117 @@
+"""Policy files: a zip of `policy.json` and plain NumPy arrays. Nothing in one is ever unpickled or run."""
+
+import io
+import json
+import math
+import zipfile
+import zlib
+from collections.abc import Mapping
+from importlib.metadata import entry_points
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from maintgym import catalog
+from maintgym.benchmark.policies import TrainedPolicy
+from maintgym.catalog import SystemLike
+from maintgym.errors import InputError
+from maintgym.files import PathLike, read_bytes, write_atomically
+from maintgym.model import BaseSystem
+from maintgym.model.files import system_from_dict, system_to_dict
+
+FORMAT = 1
+MAX_BYTES = 4 * 2**30
+
+_HEADER = "policy.json"
+
+
+def policy_to_bytes(policy: TrainedPolicy) -> bytes:
+    """The content of a policy's file. The same policy gives the same bytes."""
+    header = {
+        "format": FORMAT,
+        "kind": policy.kind,
+        "system": system_to_dict(policy.system),
+        "info": policy.info,
+    }
+    members = {_HEADER: json.dumps(header, indent=1).encode()}
+    for name, array in policy.to_arrays().items():
+        np.save(buffer := io.BytesIO(), array, allow_pickle=False)
+        members[f"{name}.npy"] = buffer.getvalue()
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+        for name, member in members.items():
+            archive.writestr(zipfile.ZipInfo(name), member, zipfile.ZIP_DEFLATED, compresslevel=1)
+    return content.getvalue()
+
+
+def save_policy(policy: TrainedPolicy, path: PathLike) -> None:
+    """Write a policy file."""
+    write_atomically(path, policy_to_bytes(policy))
+
+
+def load_policy(path: PathLike, system: SystemLike | None = None) -> TrainedPolicy:
+    """The policy in a file. If a system is given, a policy that was made for another one is refused."""
+    wanted = None if system is None else catalog.load(system)
+    content = read_bytes(path, MAX_BYTES)
+    try:
+        header, arrays = _unpack(content)
+        stored = system_from_dict(header["system"])
+        if wanted is not None:
+            check_same_system(stored, wanted)
+        return rebuild_policy(header["kind"], wanted or stored, arrays, header["info"])
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        LookupError,
+        TypeError,
+        ValueError,
+        RuntimeError,
+    ) as error:
+        raise InputError(f"{path}: not a maintgym policy file, or a damaged one ({error})") from None
+
+
+def check_same_system(trained_on: BaseSystem, system: BaseSystem) -> None:
+    """Refuse a system whose dynamics or costs differ from those that a policy was made for."""
+    if trained_on.fingerprint != system.fingerprint:
+        old, new = trained_on.model_dump(by_alias=True), system.model_dump(by_alias=True)
+        changed = [
+            key for key in new if old.get(key) != new[key] and key not in ("name", "description", "source")
+        ]
+        raise InputError(
+            f"the policy was made for another system, '{trained_on.name}', which differs from this '{system.name}' "
+            f"in: {', '.join(changed[:6])}; train one for this system"
+        )
+
+
+def rebuild_policy(
+    kind: str, system: BaseSystem, arrays: Mapping[str, NDArray[Any]], info: Mapping[str, Any]
+) -> TrainedPolicy:
+    """A policy from its stored parts. Only installed kinds are looked up, never a module that the file names."""
+    for entry in entry_points(group="maintgym.policies", name=str(kind)):
+        return entry.load().from_arrays(system, arrays, info)
+    raise InputError(f"no installed package provides policies of the kind '{kind}'")
+
+
+def _unpack(content: bytes) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+            raise InputError(f"it unpacks to more than the limit of {MAX_BYTES >> 30} GiB")
+        header = json.loads(archive.read(_HEADER))
+        if header["format"] != FORMAT:
+            raise InputError(
+                f"this release reads policy format {FORMAT}, not {header['format']!r}: upgrade maintgym"
+            )
+        names = [name for name in archive.namelist() if name.endswith(".npy")]
+        return header, {name.removesuffix(".npy"): _read_array(archive.read(name)) for name in names}
+
+
+def _read_array(content: bytes) -> NDArray[Any]:
+    stream = io.BytesIO(content)
+    np.lib.format.read_magic(stream)
+    shape, _, dtype = np.lib.format.read_array_header_1_0(stream)
+    if math.prod(shape) * dtype.itemsize > len(content):  # NumPy would allocate whatever the header claims.
+        raise ValueError("an array is shorter than its header says")
+    return np.load(io.BytesIO(content), allow_pickle=False)

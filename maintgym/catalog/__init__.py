@@ -1,0 +1,49 @@
+"""The built-in systems: one system file each, in a folder per source, named as the system is."""
+
+import os
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Union
+
+from maintgym.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from maintgym.model import BaseSystem
+
+__all__ = ["load", "names"]
+
+SystemLike = Union[str, os.PathLike[str], "BaseSystem"]
+
+
+@cache
+def _files() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(Path(__file__).parent.glob("*/*.toml"))}
+
+
+def names() -> list[str]:
+    """The names of the built-in systems, source by source."""
+    return list(_files())
+
+
+def env_id(name: str) -> str:
+    """A built-in system's Gymnasium id."""
+    return f"maintgym/{name}-v0"
+
+
+def load(system: SystemLike) -> "BaseSystem":
+    """The description of a system, from a catalogue name or id (in any letter case), a path, or a description."""
+    from maintgym.model import BaseSystem, read_system  # Registering the ids must not wait for pydantic.
+
+    if isinstance(system, BaseSystem):
+        return system
+    if not isinstance(system, str | os.PathLike):
+        raise InputError(f"a system is a catalogue name, a path or a description, not {system!r:.80}")
+    if isinstance(system, str):
+        for name, path in _files().items():
+            if system.casefold() in (name.casefold(), env_id(name).casefold()):
+                return read_system(path)
+        if not Path(system).suffix and not os.path.exists(system):  # noqa: PTH110 - Path.exists can raise
+            raise InputError(
+                f"'{system}' is neither a file nor a built-in system; {suggest(system, names())}"
+            )
+    return read_system(system)

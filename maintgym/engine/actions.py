@@ -1,0 +1,71 @@
+"""Turning what a policy gives into actions that the kernel can trust."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from maintgym.errors import InputError, UnsupportedError
+from maintgym.model import BaseSystem
+
+MAX_JOINT_ACTIONS = 2**16
+
+
+def _whole_numbers(actions: Any) -> NDArray[np.int64]:
+    try:
+        values = np.asarray(actions)
+    except (TypeError, ValueError):
+        values = np.asarray(None)
+    if values.dtype.kind in "iub" or (
+        values.dtype.kind == "f" and np.all((values == np.rint(values)) & (np.abs(values) < 2**31))
+    ):
+        return np.asarray(values, dtype=np.int64, order="C")
+    raise InputError(f"an action is made of whole numbers, not {actions!r:.80}")
+
+
+def as_actions(system: BaseSystem, actions: Any, batch: tuple[int, ...]) -> NDArray[np.int64]:
+    """Whole numbers of the right shape. Their range is checked by the compiled code that copies them."""
+    values, entries = _whole_numbers(actions), len(system.layout.choices)
+    if entries == 1 and values.shape == batch:
+        return values[..., None]
+    if values.shape != (*batch, entries):
+        raise InputError(
+            f"an action of {system.name} has {entries} entries, so the shape should be {(*batch, entries)}, not "
+            f"{values.shape}; for one number per action, make the env with joint_actions=True"
+        )
+    return values
+
+
+def refuse_range(system: BaseSystem, actions: NDArray[np.int64]) -> InputError:
+    """The error for the first entry that is none of its options."""
+    place = tuple(np.argwhere((actions < 0) | (actions >= system.layout.options))[0])
+    choice = system.layout.choices[place[-1]]
+    options = ", ".join(f"{number} ({name})" for number, name in enumerate(choice.options[:12]))
+    row = f" in row {place[0]}" if len(place) > 1 else ""
+    more = ", ..." * (len(choice.options) > 12)
+    return InputError(
+        f"action {actions[place]} for '{choice.name}'{row} is out of range: choose {options}{more}"
+    )
+
+
+def check_joint(system: BaseSystem) -> int:
+    """The number of joint actions, if they can be listed."""
+    count = system.layout.joint_actions
+    if count > MAX_JOINT_ACTIONS:
+        raise UnsupportedError(
+            f"{system.name} has about 10^{math.log10(count):.0f} joint actions, "
+            f"over the limit of {MAX_JOINT_ACTIONS:,}: leave joint_actions off and use the MultiDiscrete actions, "
+            "with the agent 'dqn' (a head per component) or 'ppo', or use maintgym.make_parallel"
+        )
+    return count
+
+
+def from_joint(system: BaseSystem, joint: Any, batch: tuple[int, ...]) -> NDArray[np.int64]:
+    """Actions from their joint numbers, which are checked."""
+    values, count = _whole_numbers(joint), check_joint(system)
+    if values.shape not in (batch, (*batch, 1)):
+        raise InputError(f"a joint action is one number, so the shape should be {batch}, not {values.shape}")
+    if (bad := values[(values < 0) | (values >= count)]).size:
+        raise InputError(f"joint action {bad[0]} is out of range: choose 0 to {count - 1}")
+    return system.layout.decode(values.reshape(batch))

@@ -1,0 +1,1 @@
+"""The stages of the component family. `program` picks those that a system needs."""

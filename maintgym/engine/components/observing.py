@@ -1,0 +1,44 @@
+"""The observation of a system whose components are in plain sight."""
+
+import numpy as np
+
+from maintgym.engine.components.records import head_of, part_of, plant_of, unit_of
+from maintgym.engine.frame import Stage, time_left
+from maintgym.engine.jit import Record, inline, pointer
+
+
+@inline
+def age_share(f: Record, age: float) -> float:
+    """An age as the observation shows it."""
+    return age / (age + plant_of(f).age_scale)
+
+
+@inline
+def wear_share(part: Record, unit: Record) -> float:
+    """A component's wear as the observation shows it."""
+    return 1.0 if unit.failed else max(unit.wear * part.inverse_limit, part.lowest)
+
+
+@inline
+def observe_clocks(f: Record) -> None:
+    """Write the times that belong to the whole system."""
+    plant, observation = plant_of(f), pointer(np.float32, f.observation)
+    if plant.time_at >= 0:
+        observation[plant.time_at] = time_left(f)
+    if plant.elapsed_at >= 0:
+        observation[plant.elapsed_at] = f.time / (f.time + plant.mean_life)
+    if plant.system_age_at >= 0:
+        observation[plant.system_age_at] = age_share(f, head_of(f).system_age)
+
+
+@Stage
+def observe_state(f: Record) -> None:
+    plant, observation = plant_of(f), pointer(np.float32, f.observation)
+    for index in range(plant.count):
+        unit = unit_of(f, index)
+        observation[index] = wear_share(part_of(f, index), unit)
+        observation[plant.count + index] = unit.failed
+    if plant.age_at >= 0:
+        for index in range(plant.count):
+            observation[plant.age_at + index] = age_share(f, unit_of(f, index).age)
+    observe_clocks(f)

@@ -1,0 +1,260 @@
+"""A component system's parameters, packed for the stages that it needs."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from maintgym.engine.components import (
+    coupling,
+    maintenance,
+    observing,
+    resources,
+    sensing,
+    states,
+    tracing,
+    wearing,
+)
+from maintgym.engine.components.records import GATE, HEAD, PART, PATH, PATHS_OFFSET, PLANT, TREATMENT, UNIT
+from maintgym.engine.frame import Stage
+from maintgym.engine.jit import fields
+from maintgym.engine.processes import PROCESSES, STAGES
+from maintgym.engine.program import Program, pack
+from maintgym.engine.random import LAW, pack_law
+from maintgym.model import Component, Shocks, System, laws
+from maintgym.model.base import fold
+from maintgym.model.interface import belief_size
+from maintgym.model.wear import ContinuousWear
+
+
+class ComponentProgram(Program):
+    """Every system runs `maintain`, a draw of gains, `wear` and `settle`. Features add stages around these."""
+
+    def __init__(self, system: System, timing: bool) -> None:
+        super().__init__()
+        self._system = system
+        opportunism = any(action.opportunistic for action in system.actions)
+        self.overrules = bool(system.corrective == "forced" or opportunism or system.limits or system.spares)
+        self.timed = (
+            timing or system.costs.downtime > 0 or system.failures == "announced" or _needs_paths(system)
+        )
+        self._lay_out_memory()
+        self.start, self.step = self._start_stages(), self._step_stages()
+        sight = sensing.observe_knowledge if system.inspection else observing.observe_state
+        self.observe = resources.observe_store if system.spares else sight
+        self.params = self.keep_record(
+            PLANT,
+            opportunism=opportunism,
+            **self._core(),
+            **self._optional(sight),
+            **system.costs.model_dump(exclude={"replacement"}),
+            **_shock_rates(system.shocks),
+        )
+
+    def _lay_out_memory(self) -> None:
+        system, count = self._system, len(self._system.units)
+        width = belief_size(system) if "belief" in system.layout else 0
+        self.state = fields(
+            head=HEAD,
+            units=(UNIT, (count,)),
+            effects=(np.float64, (len(system.effects),)),
+            store=(np.int64, (system.spares.lead_time + 1 if system.spares else 0,)),
+            knowledge=(sensing.KNOWLEDGE, (count if system.inspection else 0,)),
+            beliefs=(np.float64, (count, width)),
+        )
+        scratch = fields(
+            fixed=(np.uint8, (PATHS_OFFSET,)),
+            paths=(PATH, (count,)),
+            counts=(np.int64, (len(system.gates) + 1,)),
+            queue=(resources.REQUEST, (count + 1,)),
+            spare=(np.float64, (width,)),
+        )
+        self.scratch = scratch.itemsize
+        self._offsets = {
+            name: field[1] for kind in (self.state, scratch) for name, field in (kind.fields or {}).items()
+        }
+
+    def _start_stages(self) -> list[Stage]:
+        system = self._system
+        wanted = {
+            maintenance.start: True,
+            sensing.start_sensing: system.inspection,
+            resources.start_store: system.spares,
+        }
+        return [stage for stage, needed in wanted.items() if needed]
+
+    def _step_stages(self) -> list[Stage]:
+        system = self._system
+        wanted = {
+            resources.arrange: self.overrules,
+            maintenance.maintain: True,
+            coupling.draw_coupled_gains if system.dependence else wearing.draw_gains: True,
+            wearing.wear: True,
+            tracing.trace: self.timed,
+            wearing.settle: True,
+            sensing.sense: system.inspection,
+            sensing.conceal: system.failures == "hidden",
+            resources.restock: system.spares,
+        }
+        return [stage for stage, needed in wanted.items() if needed]
+
+    def _core(self) -> dict[str, Any]:
+        system, layout, count = self._system, self._system.layout, len(self._system.units)
+        parents = np.full(count + len(system.gates), len(system.gates))
+        for number, gate in enumerate(system.gates):
+            parents[list(gate.inputs)] = number
+        gates = [
+            (parents[count + number], len(gate.inputs) - gate.need)
+            for number, gate in enumerate(system.gates)
+        ]
+        parts = np.concatenate([self._part(entry) for entry in system.components])[list(system.kinds)]
+        parts["gate"] = parents[:count]
+        drawn = system.effects or parts["initial"]["kind"].any() or parts["unit_effect"]["kind"].any()
+        return {
+            "count": count,
+            "parts": self.keep(parts, PART),
+            "interval": system.interval,
+            "intervals": self.keep(system.intervals),
+            "interval_at": layout.choice("interval"),
+            "gate_count": len(gates),
+            "gates": self.keep(gates, GATE),
+            "bearable": gates[-1][1],
+            "treats": bool(system.actions or system.inspect_action),
+            "whole": system.maintenance == "system",
+            "automatic": system.corrective == "automatic",
+            "forced": system.corrective == "forced",
+            "final_visit": system.final_visit,
+            "announced": system.failures == "announced",
+            "simple_renewal": not drawn,
+            "replace_action": system.replace_action,
+            "load_sharing": system.load_sharing,
+            "effect_count": len(system.effects),
+            "effects": self.keep([pack_law(effect.law) for effect in system.effects], LAW),
+            "life": pack_law(system.random_life),
+            "mean_life": system.episode_time,
+            "age_scale": system.age_scale,
+            "time_at": layout.start("time_left"),
+            "elapsed_at": layout.start("elapsed"),
+            "age_at": layout.start("age"),
+            "system_age_at": layout.start("system_age"),
+            "effects_offset": self._offsets["effects"],
+            "counts_offset": self._offsets["counts"],
+        }
+
+    def _optional(self, sight: Stage) -> dict[str, int]:
+        system, at = self._system, self._offsets
+        addresses = {
+            "resources": resources.pack_resources(
+                self, system, store_offset=at["store"], queue_offset=at["queue"], observe=sight.address
+            )
+        }
+        if system.inspection:
+            addresses["sensing"] = sensing.pack_sensing(
+                self,
+                system,
+                knowledge_offset=at["knowledge"],
+                beliefs_offset=at["beliefs"],
+                spare_offset=at["spare"],
+            )
+        if system.dependence:
+            addresses["coupling"] = coupling.pack_coupling(self, system.dependence)
+        return addresses
+
+    def _part(self, component: Component) -> NDArray[Any]:
+        system, wear = self._system, component.wear
+        part = pack(
+            PART,
+            power=1.0,
+            limit=component.failure_level,
+            inverse_limit=1 / component.failure_level,
+            lowest=system.layout.blocks[0].low,
+            initial=pack_law(component.initial_wear),
+            treatments=self.keep(self._treatments(component), TREATMENT),
+            replacement=system.replacement_cost(component),
+        )
+        if wear.process != "staged":  # Staged wear has its shocks in its matrix.
+            part["break_chance"], part["damage"] = (
+                laws.break_chance(component),
+                pack_law(component.shock_damage),
+            )
+        if isinstance(wear, ContinuousWear):
+            weights = {fold(name): weight for name, weight in wear.effects.items()}
+            part["process"], part["power"] = PROCESSES.index(wear.process), wear.power
+            part["size"], part["other"] = wear.parameters
+            part["unit_effect"] = pack_law(wear.unit_effect)
+        else:
+            weights = {}
+            rows = np.vstack([laws.stage_matrix(system, component), wear.start or np.eye(wear.stages)[0]])
+            part["process"], part["stages"], part["matrix"] = (
+                STAGES,
+                wear.stages,
+                self.keep(rows.cumsum(axis=1)),
+            )
+        part["weights"] = self.keep([weights.get(fold(effect.name), 0.0) for effect in system.effects])
+        return part
+
+    def _treatments(self, component: Component) -> NDArray[Any]:
+        system = self._system
+        rows = [pack(TREATMENT, keep=1.0, success=1.0)]
+        for action in system.actions_of(component):
+            rows.append(
+                pack(
+                    TREATMENT,
+                    keep=action.keep or 0.0,
+                    stages_back=action.stages_back or 0,
+                    cost=action.cost,
+                    corrective_cost=action.price(failed=True),
+                    success=action.success,
+                    crew=action.crew,
+                    renews=action.renews,
+                    pauses=action.pauses_wear,
+                    opportunistic=action.opportunistic,
+                    pays_setup=True,
+                )
+            )
+        if system.inspection and system.inspect_action:
+            terms = system.inspection_of(component)
+            prices = {"cost": terms.cost, "corrective_cost": terms.cost, "crew": terms.crew}
+            rows.append(
+                pack(
+                    TREATMENT,
+                    keep=1.0,
+                    success=1.0,
+                    inspects=True,
+                    pays_setup=system.inspection.pays_setup,
+                    **prices,
+                )
+            )
+        return np.concatenate(rows)
+
+    def set_start(self, state: NDArray[Any], options: Mapping[str, Any]) -> None:
+        states.set_start(self._system, state, options)
+
+    def restore(
+        self, state: NDArray[Any], observations: NDArray[np.float32], rng: np.random.Generator
+    ) -> None:
+        states.restore(self._system, state, observations, rng)
+
+
+def _needs_paths(system: System) -> bool:
+    """Whether the end of a step depends on the way there."""
+    falls = any(
+        entry.wear.process == "wiener" or getattr(entry.shock_damage, "allow_negative", False)
+        for entry in system.components
+    )
+    return falls or bool(system.shocks and system.shocks.worn)
+
+
+def _shock_rates(shocks: Shocks | None) -> dict[str, float]:
+    rates = {"shock_power": 1.0, "worn_above": math.inf}
+    if shocks is None:
+        return rates
+    rates |= {"shock_rate": shocks.rate or 0.0, "shock_growth": shocks.growth, "fatal": shocks.fatal}
+    if shocks.first:
+        rates |= {"shock_rate": 1 / shocks.first.scale, "shock_power": shocks.first.shape}
+    if shocks.worn and (larger := max(rates["shock_rate"], shocks.worn.rate)):
+        shares = {"fresh_share": rates["shock_rate"] / larger, "worn_share": shocks.worn.rate / larger}
+        rates |= {"shock_rate": larger, "worn_above": shocks.worn.above, **shares}
+    return rates

@@ -1,0 +1,152 @@
+"""The records that the component stages share, and the purposes of their random streams."""
+
+import numpy as np
+
+from maintgym.engine.jit import Record, fields, inline, record
+from maintgym.engine.random import LAW
+from maintgym.model.consistency import MAX_SHOCKS
+
+WEAR, ARRIVALS, SHOCK, FATAL, BRIDGE, THINNING, SUCCESS, RENEWAL, START, EFFECT, READING, COUPLING, LIFE = (
+    range(13)
+)
+
+_F, _I, _B = np.float64, np.int64, np.bool_
+
+PLANT = fields(
+    count=_I,
+    parts=_I,
+    interval=_F,
+    intervals=_I,
+    interval_at=_I,  # Fields that end in _at are places in the action or the observation, or -1.
+    # Structure.
+    gate_count=_I,
+    gates=_I,
+    bearable=_I,  # With one gate, how many failures it bears.
+    # Maintenance.
+    treats=_B,
+    whole=_B,
+    automatic=_B,
+    forced=_B,
+    final_visit=_B,
+    announced=_B,
+    opportunism=_B,
+    simple_renewal=_B,
+    replace_action=_I,
+    # Costs.
+    inspection=_F,
+    setup=_F,
+    system_failure=_F,
+    found_down=_F,
+    downtime=_F,
+    # Shocks.
+    shock_rate=_F,
+    shock_growth=_F,
+    shock_power=_F,
+    fatal=_F,
+    worn_above=_F,  # Infinite unless the rate depends on wear. Then `shock_rate` is the larger rate.
+    fresh_share=_F,
+    worn_share=_F,
+    # Wear.
+    load_sharing=_F,
+    effect_count=_I,
+    effects=_I,
+    life=LAW,
+    mean_life=_F,
+    # The observation.
+    age_scale=_F,
+    time_at=_I,
+    elapsed_at=_I,
+    age_at=_I,
+    system_age_at=_I,
+    # The optional stages' own parameters.
+    resources=_I,
+    sensing=_I,
+    coupling=_I,
+    # Byte offsets in the state and the scratch space.
+    effects_offset=_I,
+    counts_offset=_I,
+)
+"""The system's parameters, at `f.params`."""
+
+PART = fields(
+    process=_I,
+    size=_F,
+    other=_F,
+    power=_F,
+    limit=_F,
+    inverse_limit=_F,
+    lowest=_F,  # The least share of the limit that an observation shows.
+    break_chance=_F,
+    damage=LAW,
+    initial=LAW,
+    unit_effect=LAW,
+    weights=_I,
+    stages=_I,
+    matrix=_I,  # Cumulative rows, and one more for the start.
+    treatments=_I,
+    replacement=_F,
+    gate=_I,
+)
+"""One component's parameters."""
+
+TREATMENT = fields(
+    keep=_F,
+    stages_back=_F,
+    cost=_F,
+    corrective_cost=_F,
+    success=_F,
+    crew=_F,
+    renews=_B,
+    pauses=_B,
+    opportunistic=_B,
+    inspects=_B,
+    pays_setup=_B,
+)
+"""One action on one component. Number 0 is doing nothing."""
+
+GATE = fields(parent=_I, bearable=_I)
+
+HEAD = fields(system_age=_F, broken=_I, unbooked_downtime=_F, unbooked_failure=_F)
+"""The start of an episode's state. `broken` counts the failed components."""
+
+UNIT = fields(wear=_F, age=_F, size=_F, failed=_B, paused=_B)
+"""One component's state. These follow the head. Stage wear is the stage's number."""
+
+STEP = fields(shocks=_I, was_down=_B, whole_interval=_B, speed=_F, down_at=_F)
+"""The start of the scratch space: what one stage tells the next."""
+
+PATH = fields(before=_F, gain=_F, peak=_F, running=_B, traced=_B, level=_F, piece=_F, failed_at=_F)
+"""One component's way through the step, in the scratch space after the shocks' arrivals."""
+
+HEAD_SIZE, ARRIVALS_OFFSET = HEAD.itemsize, STEP.itemsize
+PATHS_OFFSET = ARRIVALS_OFFSET + 8 * MAX_SHOCKS
+
+
+@inline
+def plant_of(f: Record) -> Record:
+    return record(PLANT, f.params, 0)
+
+
+@inline
+def part_of(f: Record, index: int) -> Record:
+    return record(PART, plant_of(f).parts, index)
+
+
+@inline
+def head_of(f: Record) -> Record:
+    return record(HEAD, f.state, 0)
+
+
+@inline
+def unit_of(f: Record, index: int) -> Record:
+    return record(UNIT, f.state + HEAD_SIZE, index)
+
+
+@inline
+def step_of(f: Record) -> Record:
+    return record(STEP, f.scratch, 0)
+
+
+@inline
+def path_of(f: Record, index: int) -> Record:
+    return record(PATH, f.scratch + PATHS_OFFSET, index)

@@ -1,0 +1,193 @@
+"""From the actions asked for to those carried out: forced replacement, crew, budget, spares and opportunity."""
+
+import math
+
+import numpy as np
+
+from maintgym.engine.components.maintenance import treatment_of
+from maintgym.engine.components.observing import wear_share
+from maintgym.engine.components.records import part_of, plant_of, unit_of
+from maintgym.engine.components.sensing import knowledge_of
+from maintgym.engine.frame import Stage
+from maintgym.engine.jit import Record, call, fields, inline, kernel, pointer, record
+from maintgym.engine.program import Memory
+from maintgym.model import System
+
+_F, _I = np.float64, np.int64
+
+_RESOURCES = fields(
+    crew=_F,
+    budget=_F,
+    capacity=_I,  # 0 if there are no spares.
+    stock=_I,
+    max_order=_I,
+    lead_time=_I,
+    order_cost=_F,
+    unit_cost=_F,
+    holding_cost=_F,
+    order_at=_I,
+    stock_at=_I,
+    store_offset=_I,  # In the state: the stock, then the orders that arrive after 1, 2, ... steps.
+    queue_offset=_I,  # In the scratch space.
+    observe=_I,
+)
+REQUEST = fields(urgency=_F, index=_I)
+
+# Sums of prices may pass a limit by rounding.
+_SLACK = 1 + 1e-9
+
+
+def pack_resources(memory: Memory, system: System, **places: int) -> int:
+    """The address of these stages' parameters."""
+    limits, layout = system.limits, system.layout
+    return memory.keep_record(
+        _RESOURCES,
+        crew=(limits and limits.crew) or math.inf,
+        budget=(limits and limits.budget) or math.inf,
+        order_at=layout.choice("order"),
+        stock_at=layout.start("stock"),
+        **(system.spares.model_dump() if system.spares else {}),
+        **places,
+    )
+
+
+@inline
+def _resources(f: Record) -> Record:
+    return record(_RESOURCES, plant_of(f).resources, 0)
+
+
+@inline
+def _store(f: Record) -> Record:
+    return pointer(np.int64, f.state + _resources(f).store_offset)
+
+
+@inline
+def _seen(f: Record, index: int) -> tuple[float, float]:
+    """The wear and the failed flag that the agent was shown. Nothing here may depend on more."""
+    if plant_of(f).sensing:
+        return np.float64(knowledge_of(f, index).wear), np.float64(knowledge_of(f, index).failed)
+    return wear_share(part_of(f, index), unit_of(f, index)), np.float64(unit_of(f, index).failed)
+
+
+@inline
+def _price(f: Record, index: int) -> float:
+    treatment = treatment_of(f, index)
+    return treatment.corrective_cost if _seen(f, index)[1] >= 1 else treatment.cost
+
+
+@inline
+def _comes_before(first: Record, second: Record) -> bool:
+    return first.urgency > second.urgency or (first.urgency == second.urgency and first.index < second.index)
+
+
+@kernel
+def _sift(queue: int, place: int, count: int) -> None:
+    """Move a request down a heap that has the most urgent one on top."""
+    while 2 * place + 1 < count:
+        child = 2 * place + 1
+        if child + 1 < count and _comes_before(
+            record(REQUEST, queue, child + 1), record(REQUEST, queue, child)
+        ):
+            child += 1
+        upper, lower = record(REQUEST, queue, place), record(REQUEST, queue, child)
+        if not _comes_before(lower, upper):
+            return
+        upper.urgency, upper.index, lower.urgency, lower.index = (
+            lower.urgency,
+            lower.index,
+            upper.urgency,
+            upper.index,
+        )
+        place = child
+
+
+@inline
+def _ration(f: Record) -> None:
+    """Grant the requests by urgency (failed, then most worn, then first listed), dropping each that does not fit."""
+    plant, resources, action = plant_of(f), _resources(f), pointer(np.int64, f.action)
+    queue, count = f.scratch + resources.queue_offset, 0
+    for index in range(plant.count):
+        if action[index]:
+            wear, failed = _seen(f, index)
+            request = record(REQUEST, queue, count)
+            request.urgency, request.index = wear + failed, index
+            count += 1
+    for place in range(count // 2 - 1, -1, -1):
+        _sift(queue, place, count)
+    crew, budget, setup = resources.crew * _SLACK, resources.budget * _SLACK, plant.setup
+    stock = _store(f)[0] if resources.capacity else plant.count
+    top = record(REQUEST, queue, 0)
+    for left in range(count - 1, -1, -1):
+        treatment = treatment_of(f, top.index)
+        price = _price(f, top.index) + (setup if treatment.pays_setup else 0.0)
+        if treatment.crew <= crew and price <= budget and np.int64(treatment.renews) <= stock:
+            crew, budget, stock = crew - treatment.crew, budget - price, stock - np.int64(treatment.renews)
+            setup = 0.0 if treatment.pays_setup else setup
+        else:
+            action[top.index] = 0
+            f.refused += 1
+        top.urgency, top.index = record(REQUEST, queue, left).urgency, record(REQUEST, queue, left).index
+        _sift(queue, 0, left)
+
+
+@inline
+def _drop_lone_opportunities(f: Record) -> None:
+    action, entries = pointer(np.int64, f.action), 1 if plant_of(f).whole else plant_of(f).count
+    for index in range(entries):
+        if action[index] and not (treatment_of(f, index).opportunistic or treatment_of(f, index).inspects):
+            return
+    for index in range(entries):
+        if treatment_of(f, index).opportunistic:
+            action[index] = 0
+            f.refused += 1
+
+
+@Stage
+def arrange(f: Record) -> None:
+    plant, resources, action = plant_of(f), _resources(f), pointer(np.int64, f.action)
+    if plant.forced and (resources.capacity == 0 or _store(f)[0] > 0):
+        for index in range(plant.count):
+            if _seen(f, index)[1] >= 1:
+                action[0 if plant.whole else index] = plant.replace_action
+    if plant.opportunism:
+        _drop_lone_opportunities(f)
+    if resources.capacity or min(resources.crew, resources.budget) < math.inf:
+        _ration(f)
+        if plant.opportunism:  # The action that gave the opportunity may just have been dropped.
+            _drop_lone_opportunities(f)
+
+
+@Stage
+def start_store(f: Record) -> None:
+    store = _store(f)
+    store[0] = _resources(f).stock
+    for wait in range(1, _resources(f).lead_time + 1):
+        store[wait] = 0
+
+
+@Stage
+def restock(f: Record) -> None:
+    resources, store, action = _resources(f), _store(f), pointer(np.int64, f.action)
+    for index in range(plant_of(f).count):
+        store[0] -= np.int64(treatment_of(f, index).renews)
+    room = resources.capacity
+    for wait in range(resources.lead_time):
+        room -= store[wait]
+    order = min(action[resources.order_at], room)
+    f.refused += order < action[resources.order_at]
+    action[resources.order_at] = store[resources.lead_time] = order
+    f.spares_cost = resources.holding_cost * store[0] * f.duration
+    f.spares_cost += resources.order_cost + resources.unit_cost * order if order else 0.0
+    store[0] += store[1]
+    for wait in range(1, resources.lead_time):
+        store[wait] = store[wait + 1]
+    store[resources.lead_time] = 0
+
+
+@Stage
+def observe_store(f: Record) -> None:
+    resources, store, observation = _resources(f), _store(f), pointer(np.float32, f.observation)
+    call(resources.observe, f)
+    observation[resources.stock_at] = store[0] / resources.capacity
+    for wait in range(1, resources.lead_time):
+        observation[resources.stock_at + wait] = store[wait] / resources.max_order

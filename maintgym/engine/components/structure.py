@@ -1,0 +1,48 @@
+"""Whether the system is down, and since when."""
+
+import math
+
+import numpy as np
+
+from maintgym.engine.components.records import GATE, head_of, part_of, path_of, plant_of, unit_of
+from maintgym.engine.jit import Record, inline, kernel, pointer, record
+
+
+@kernel
+def _gates_fail(f: Record, time: float) -> bool:
+    """Whether the failed components bring the system down: all of them, or those traced to fail by `time`."""
+    plant = plant_of(f)
+    counts = pointer(np.int64, f.scratch + plant.counts_offset)
+    for gate in range(plant.gate_count + 1):
+        counts[gate] = 0
+    for index in range(plant.count):
+        failed = unit_of(f, index).failed if time == math.inf else path_of(f, index).failed_at <= time
+        counts[part_of(f, index).gate] += failed
+    for index in range(plant.gate_count):
+        gate = record(GATE, plant.gates, index)
+        counts[gate.parent] += counts[index] > gate.bearable
+    return counts[plant.gate_count] > 0
+
+
+@inline
+def is_down(f: Record) -> bool:
+    """Whether the system is down now."""
+    plant, broken = plant_of(f), head_of(f).broken
+    if plant.gate_count == 1:
+        return broken > plant.bearable
+    return broken > 0 and _gates_fail(f, math.inf)
+
+
+@kernel
+def down_time(f: Record) -> float:
+    """The first of the traced failure times at which the system is down, or infinity."""
+    up, down = -1.0, math.inf
+    # Each test halves, on average, the failure times that lie between the last known up and down.
+    for index in range(plant_of(f).count):
+        time = path_of(f, index).failed_at
+        if up < time < down:
+            if _gates_fail(f, time):
+                down = time
+            else:
+                up = time
+    return down

@@ -1,0 +1,109 @@
+"""Running the system for the step: wear, shocks, failures and what they cost."""
+
+import math
+
+import numpy as np
+
+from maintgym.engine.components.maintenance import renew
+from maintgym.engine.components.records import WEAR, head_of, part_of, path_of, plant_of, step_of, unit_of
+from maintgym.engine.components.shocks import draw_arrivals, hit, is_fatal
+from maintgym.engine.components.structure import is_down
+from maintgym.engine.frame import Stage
+from maintgym.engine.jit import Record, inline, pointer
+from maintgym.engine.processes import STAGES, increment
+from maintgym.engine.random import pick, seek
+
+
+@inline
+def wear_speed(f: Record) -> float:
+    """How much faster the working components wear because they carry the failed ones' load."""
+    plant = plant_of(f)
+    if plant.load_sharing == 0 or head_of(f).broken == 0:
+        return 1.0
+    return (plant.count / max(plant.count - head_of(f).broken, 1)) ** plant.load_sharing
+
+
+@inline
+def clock_span(part: Record, age: float, duration: float, speed: float) -> float:
+    """How far a component's wear clock advances in `duration` from `age`."""
+    if part.power == 1:
+        return speed * duration
+    return speed * ((age + duration) ** part.power - age**part.power)
+
+
+@Stage
+def draw_gains(f: Record) -> None:
+    """Draw each component's wear over the whole step, independently."""
+    duration, speed = f.duration, wear_speed(f)
+    step_of(f).speed = speed
+    for index in range(plant_of(f).count):
+        part, unit, gain = part_of(f, index), unit_of(f, index), 0.0
+        seek(f, WEAR, index, 0)
+        if duration > 0 and not unit.failed:
+            if part.process == STAGES:
+                row = np.int64(unit.wear) * part.stages
+                gain = pick(f, pointer(np.float64, part.matrix), row, part.stages) - unit.wear
+            else:
+                gain = increment(
+                    f, part.process, unit.size, part.other, clock_span(part, unit.age, duration, speed)
+                )
+        path_of(f, index).gain = gain
+
+
+@Stage
+def wear(f: Record) -> None:
+    """Add the gains and the shocks, and mark what has failed by the end of the step."""
+    plant, step = plant_of(f), step_of(f)
+    step.shocks = draw_arrivals(f) if plant.shock_rate > 0 else 0
+    step.down_at = f.duration
+    # Shocks whose rate depends on wear are left to the tracing stage.
+    shocks = step.shocks if plant.worn_above == math.inf else 0
+    fatal = shocks > 0 and is_fatal(f, shocks - 1)
+    f.shocks, broken = shocks, 0
+    for index in range(plant.count):
+        part, unit, path = part_of(f, index), unit_of(f, index), path_of(f, index)
+        path.running, path.before = not (unit.failed | unit.paused), unit.wear
+        if path.running:
+            level = peak = unit.wear + path.gain
+            failed = fatal
+            for shock in range(shocks):
+                damage, breaks = hit(f, part, index, shock)
+                level, peak, failed = level + damage, peak + max(damage, 0.0), failed | breaks
+            unit.wear, path.peak, unit.failed = level, peak, failed | (level >= part.limit)
+        broken += unit.failed
+    head_of(f).broken = broken
+
+
+@inline
+def _replace_failed(f: Record) -> None:
+    plant, head = plant_of(f), head_of(f)
+    f.setup_cost += plant.setup
+    if plant.whole or head.broken == plant.count:
+        head.system_age = 0.0
+    for index in range(plant.count):
+        if plant.whole or unit_of(f, index).failed:
+            if index == 0 or not plant.whole:
+                f.corrective_cost += part_of(f, index).replacement
+                f.replacements += 1
+            renew(f, index, 1)
+
+
+@Stage
+def settle(f: Record) -> None:
+    """Age the components, charge for the step, and replace automatically."""
+    plant, head, step = plant_of(f), head_of(f), step_of(f)
+    head.system_age += f.duration
+    for index in range(plant.count):
+        unit = unit_of(f, index)
+        unit.age += 0.0 if unit.paused else f.duration
+        unit.paused = False
+    f.uptime = f.duration
+    if f.duration > 0 and is_down(f):
+        f.uptime = 0.0 if step.was_down else step.down_at
+        f.failures = not step.was_down
+        f.failure_cost += plant.system_failure
+        f.downtime_cost = plant.downtime * (f.duration - f.uptime)
+    if step.whole_interval:  # A step that the horizon cuts short ends with no inspection.
+        f.inspection_cost += plant.inspection
+        if plant.automatic and head.broken:
+            _replace_failed(f)

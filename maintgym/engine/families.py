@@ -1,0 +1,28 @@
+"""The program that runs each family of systems."""
+
+from importlib import import_module
+
+from maintgym.engine.program import Program
+from maintgym.model import BaseSystem
+
+# By name, so that a system loads only its own family's code.
+PROGRAMS = {
+    "components": "maintgym.engine.components.program:ComponentProgram",
+    "finite": "maintgym.engine.tabular:TabularProgram",
+    "production": "maintgym.engine.tabular:TabularProgram",
+}
+
+_KEPT = 32
+_recent: dict[tuple[str, bool], Program] = {}
+
+
+def program_of(system: BaseSystem, timing: bool) -> Program:
+    """A system's program. The last few are kept, since tuning asks for the same one thousands of times."""
+    key = (system.fingerprint, timing)
+    program = _recent.get(key)
+    if program is None:
+        module, name = PROGRAMS[system.family].split(":")
+        if len(_recent) >= _KEPT:
+            _recent.clear()
+        program = _recent[key] = getattr(import_module(module), name)(system, timing)
+    return program

@@ -1,0 +1,146 @@
+"""The frame: all that compiled code knows about one running episode.
+
+A family's step is a list of stages, each a compiled function of the frame. A stage finds the system's
+parameters at `f.params`, the episode's state at `f.state` and the action at `f.action` (int64; it may
+overwrite this with what is really done). It adds to the costs and counts, and one of the stages sets
+`f.duration` and `f.uptime`. The observing stage writes float32 numbers to `f.observation`.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from maintgym.engine.jit import Record, c_function, call, fields, inline, pointer
+from maintgym.engine.random import episode_key, step_key
+
+COSTS = (
+    "inspection_cost",
+    "preventive_cost",
+    "corrective_cost",
+    "setup_cost",
+    "failure_cost",
+    "downtime_cost",
+    "running_cost",
+    "spares_cost",
+)
+LEDGER = ("cost", *COSTS, "duration", "uptime", "failures", "replacements", "shocks", "refused", "time")
+"""What a step reports: the frame's first fields. `failures` counts the system's, and `time` is the clock after it."""
+
+LEDGER_SIZE, COST_FIELDS = len(LEDGER), 1 + len(COSTS)
+
+FRAME = fields(
+    **dict.fromkeys(LEDGER, np.float64),
+    horizon=np.float64,  # Infinite if there is none. A starting stage may draw it.
+    truncation=np.float64,
+    # Addresses.
+    self=np.int64,
+    stages=np.int64,  # The observing stage; the starting stages, then 0; the step's stages, then 0.
+    step_stages=np.int64,
+    params=np.int64,
+    state=np.int64,
+    scratch=np.int64,  # Shared between episodes, so it holds nothing from one step to the next.
+    action=np.int64,
+    options=np.int64,
+    observation=np.int64,
+    policy=np.int64,  # The parameters of a compiled policy.
+    action_size=np.int64,
+    observation_size=np.int64,
+    # Randomness.
+    seed=np.uint64,
+    episode=np.int64,
+    step=np.int64,
+    episode_key=np.uint64,
+    key=np.uint64,
+    stream=np.uint64,
+    terminated=np.bool_,  # Set at the horizon; a stage may set it sooner.
+    truncated=np.bool_,
+    unfinished=np.bool_,  # Set by a stage that wants one more step at the horizon.
+)
+
+# Sums of steps miss a horizon by rounding.
+NEARLY = 1 - 1e-10
+
+
+class Stage:
+    """Marks a function of the frame as a stage. It is compiled when a system first needs it."""
+
+    def __init__(self, function: Callable[[Record], None]) -> None:
+        self._function = function
+
+    @cached_property
+    def _compiled(self) -> Record:
+        return c_function(self._function, FRAME)
+
+    @property
+    def address(self) -> int:
+        """Where its machine code is."""
+        return self._compiled.address
+
+
+@inline
+def _run(f: Record, address: int) -> None:
+    stages, index = pointer(np.int64, address), 0
+    while stages[index]:
+        call(stages[index], f)
+        index += 1
+
+
+@inline
+def clear_ledger(f: Record) -> None:
+    """Zero all that a step reports, but the clock."""
+    ledger = pointer(np.float64, f.self)
+    for index in range(LEDGER_SIZE - 1):
+        ledger[index] = 0.0
+
+
+@inline
+def observe(f: Record) -> None:
+    """Write the observation of the present state."""
+    call(pointer(np.int64, f.stages)[0], f)
+
+
+@inline
+def begin(f: Record, episode: int) -> None:
+    """Start this episode of the frame's seed, and observe."""
+    f.episode, f.step, f.time = episode, 0, 0.0
+    f.terminated = f.truncated = False
+    f.episode_key = episode_key(f.seed, episode)
+    f.key = step_key(f.episode_key, -1)
+    clear_ledger(f)
+    _run(f, f.stages + 8)
+    observe(f)
+
+
+@inline
+def advance(f: Record) -> None:
+    """Take one step with the frame's action, which must be in range, and observe."""
+    clear_ledger(f)
+    f.key = step_key(f.episode_key, f.step)
+    f.unfinished = False
+    _run(f, f.step_stages)
+    actions = f.preventive_cost + f.corrective_cost + f.setup_cost + f.inspection_cost
+    f.cost = actions + f.failure_cost + f.downtime_cost + f.running_cost + f.spares_cost
+    f.step += 1
+    f.time += f.duration
+    if f.time >= f.horizon * NEARLY:
+        f.time = f.horizon
+        f.terminated = not f.unfinished
+    f.truncated = f.time >= f.truncation * NEARLY
+    observe(f)
+
+
+@inline
+def action_is_valid(f: Record) -> bool:
+    """Whether every entry of the frame's action is one of its options."""
+    action, options = pointer(np.uint64, f.action), pointer(np.uint64, f.options)
+    valid = True
+    for index in range(f.action_size):
+        valid &= action[index] < options[index]
+    return valid
+
+
+@inline
+def time_left(f: Record) -> float:
+    """The share of a fixed horizon that is left."""
+    return 1.0 - f.time / f.horizon

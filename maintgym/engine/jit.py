@@ -1,0 +1,143 @@
+"""The few things asked of Numba: cached kernels, and memory and functions reached by address.
+
+Passing arrays into a compiled call costs more than a small system's whole step, and passing functions
+defeats the disk cache. So compiled code gets one record, and finds everything else through addresses in it.
+Nothing checks these addresses or the indices used with them: whoever hands one out keeps its array alive.
+"""
+
+import contextlib
+import hashlib
+from collections.abc import Callable
+from types import CodeType
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import caching, ccallback, types
+from numba.extending import intrinsic, is_jitted
+from numba.np import numpy_support
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+Record = Any
+"""In compiled code, a reference to one element of a structured array."""
+
+OPTIONS = {"error_model": "numpy"}
+
+
+def fields(**kinds: Any) -> np.dtype:
+    """A record type with these fields, in this order."""
+    return np.dtype(list(kinds.items()), align=True)
+
+
+def _digest(function: Any, seen: set[Any]) -> bytes:
+    """A digest of a function with all the kernels and constants that it uses."""
+    seen.add(function)
+    digest, codes = hashlib.sha256(), [function.__code__]
+    for code in codes:
+        codes += [constant for constant in code.co_consts if isinstance(constant, CodeType)]
+        constants = [
+            constant for constant in code.co_consts if not isinstance(constant, CodeType | frozenset)
+        ]
+        digest.update(code.co_code + repr((code.co_names, constants)).encode())
+        for used in map(function.__globals__.get, code.co_names):
+            if is_jitted(used) and used.py_func not in seen:
+                digest.update(_digest(used.py_func, seen))
+            elif isinstance(used, np.dtype | np.number | int | float):
+                digest.update(repr(used).encode())
+    return digest.digest()
+
+
+class _Cache(caching.FunctionCache):
+    """Numba's disk cache, which alone would miss a change to a kernel in another file."""
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self._stamp = self._cache_file._source_stamp
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        self._cache_file._source_stamp = (self._stamp, _digest(self._py_func, set()))
+        return super().load_overload(signature, context)
+
+    def save_overload(self, signature: Any, data: Any) -> None:
+        with contextlib.suppress(OSError):  # A full disk only costs the next start its time.
+            super().save_overload(signature, data)
+
+
+def cached(compiled: Any, function: Any) -> Any:
+    """Keep a function's machine code on disk: beside the source, or in the user's cache folder, or nowhere."""
+    with contextlib.suppress(RuntimeError):
+        compiled._cache = _Cache(function)
+    return compiled
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, without the GIL."""
+    return cached(numba.njit(nogil=True, no_cfunc_wrapper=True, **OPTIONS)(function), function)
+
+
+def inline(function: Function) -> Function:
+    """A small kernel that is copied into its callers. Only compiled code may call it."""
+    return numba.njit(forceinline=True, no_cfunc_wrapper=True, no_cpython_wrapper=True, **OPTIONS)(function)
+
+
+@intrinsic
+def _record(_: Any, kind: Any, address: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        offset = builder.mul(arguments[2], ir.Constant(ir.IntType(64), kind.dtype.size))
+        start = builder.inttoptr(arguments[1], ir.IntType(8).as_pointer())
+        return builder.bitcast(builder.gep(start, [offset]), context.get_value_type(kind.dtype))
+
+    return kind.dtype(kind, types.int64, types.int64), generate
+
+
+@intrinsic
+def _pointer(_: Any, kind: Any, address: Any) -> Any:
+    result = types.CPointer(kind.dtype)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[1], context.get_value_type(result))
+
+    return result(kind, types.int64), generate
+
+
+@intrinsic
+def _call(_: Any, address: Any, argument: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        function = ir.FunctionType(ir.VoidType(), [arguments[1].type])
+        builder.call(builder.inttoptr(arguments[0], function.as_pointer()), [arguments[1]])
+        return context.get_dummy_value()
+
+    return types.void(types.int64, argument), generate
+
+
+@intrinsic
+def _call_special(_: Any, address: Any, first: Any, second: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        double, flag = ir.DoubleType(), ir.IntType(32)
+        function = ir.FunctionType(double, [double, double, flag])
+        return builder.call(builder.inttoptr(arguments[0], function.as_pointer()), [*arguments[1:], flag(0)])
+
+    return types.float64(types.int64, types.float64, types.float64), generate
+
+
+record: Callable[[np.dtype, int, int], Record] = _record
+"""`record(KIND, address, i)` is element i of the structured array at an address."""
+
+pointer: Callable[[Any, int], Any] = _pointer
+"""`pointer(np.float64, address)` can be indexed like the flat array at an address."""
+
+call: Callable[[int, Record], None] = _call
+"""`call(address, frame)` runs the stage at an address."""
+
+call_special: Callable[[int, float, float], float] = _call_special
+"""`call_special(address, a, b)` runs a two-argument function of `scipy.special.cython_special`."""
+
+
+def c_function(function: Callable[[Record], None], argument: np.dtype) -> Any:
+    """Compile a function of one record now, so that it has an address."""
+    signature = ((numpy_support.from_dtype(argument),), types.void)
+    compiled = cached(ccallback.CFunc(function, signature, locals={}, options=dict(OPTIONS)), function)
+    compiled.compile()
+    return compiled

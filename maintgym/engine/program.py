@@ -1,0 +1,103 @@
+"""What a family gives the simulator for one system: its stages and their parameters."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from maintgym.engine.frame import Stage
+from maintgym.errors import InputError, UnsupportedError, suggest
+
+
+class Memory:
+    """Keeps alive the arrays whose addresses compiled code has been given."""
+
+    def __init__(self) -> None:
+        self._arrays: list[NDArray[Any]] = []
+
+    def keep(self, values: ArrayLike, dtype: Any = np.float64) -> int:
+        """The address of these values as a contiguous array."""
+        self._arrays.append(np.ascontiguousarray(values, dtype=dtype))
+        return self._arrays[-1].ctypes.data
+
+    def keep_record(self, kind: np.dtype, **values: Any) -> int:
+        """The address of one record with these fields set and the others 0."""
+        return self.keep(pack(kind, **values), kind)
+
+
+def pack(kind: np.dtype, **values: Any) -> NDArray[Any]:
+    """An array of one record with these fields set and the others 0."""
+    packed = np.zeros(1, kind)
+    for name, value in values.items():
+        packed[name] = value
+    return packed
+
+
+class Program(Memory):
+    """A family's subclass takes `(system, timing)` and sets these attributes.
+
+    With `timing`, a step must report its `uptime` exactly, even if no cost depends on it. That may not
+    change anything else in the episode.
+
+    Attributes:
+        params: The address of the parameters.
+        state: The record type of one episode's state.
+        scratch: The bytes of working space that a step needs.
+        start: The stages that set up a new episode.
+        step: The stages of one step.
+        observe: The stage that writes the observation.
+        overrules: Whether the action carried out can differ from the one asked for.
+        timed: Whether `uptime` is exact.
+    """
+
+    params: int
+    state: np.dtype
+    scratch: int = 0
+    start: Sequence[Stage]
+    step: Sequence[Stage]
+    observe: Stage
+    overrules: bool = False
+    timed: bool = True
+
+    def set_start(self, state: NDArray[Any], options: Mapping[str, Any]) -> None:
+        """Change freshly started states as the options of `reset` ask. The simulator deals with `time`."""
+        check_options(options, ())
+
+    def restore(
+        self, state: NDArray[Any], observations: NDArray[np.float32], rng: np.random.Generator
+    ) -> None:
+        """Change freshly started states into ones that show these observations, drawing what is hidden."""
+        raise UnsupportedError("this system's state cannot be rebuilt from an observation")
+
+
+def check_options(options: Mapping[str, Any], known: Sequence[str]) -> None:
+    """Refuse a reset option that the family does not know."""
+    for name in options:
+        if name not in known:
+            raise InputError(f"unknown reset option '{name}'; {suggest(str(name), [*known, 'time'])}")
+
+
+def read_option(
+    options: Mapping[str, Any],
+    name: str,
+    shape: tuple[int, ...],
+    *,
+    high: Any = np.inf,
+    low: Any = 0.0,
+    whole: Any = False,
+) -> NDArray[np.float64]:
+    """A reset option as numbers in range, given once or per env. `whole` marks those that must be integers."""
+    try:
+        values = np.asarray(options[name], dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"reset option '{name}' should hold numbers, not {options[name]!r:.80}") from None
+    if values.shape not in (shape, shape[1:]):
+        raise InputError(f"reset option '{name}' should have shape {shape[1:]}, not {values.shape}")
+    if not np.all(np.isfinite(values) & (values >= low) & (values <= high)):
+        raise InputError(
+            f"reset option '{name}' should be finite and lie between {low} and {high}, not {values}"
+        )
+    if np.any(whole & (values != np.rint(values))):
+        raise InputError(f"reset option '{name}' should hold whole numbers, not {values}")
+    return np.broadcast_to(values, shape)

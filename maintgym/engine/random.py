@@ -1,0 +1,216 @@
+"""Keyed random streams.
+
+Every number is a hash (SplitMix64) of seed, episode, step, purpose, component and its place in that stream.
+A stage calls `seek` and then draws. What one stream uses up never shifts another, so two policies meet the same
+wear and shocks, and nothing depends on batches or threads.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from maintgym.engine.jit import Record, fields, inline, kernel
+from maintgym.model.distributions import Law
+
+_NEXT = np.uint64(0x9E3779B97F4A7C15)
+_STEP = np.uint64(0xD1342543DE82EF95)
+_STREAM = np.uint64(0xDA942042E4DD58B5)
+_LAYERS = 256
+
+
+@inline
+def _mix(x: Any) -> Any:
+    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return x ^ (x >> np.uint64(31))
+
+
+@inline
+def episode_key(seed: Any, episode: int) -> Any:
+    """The key of one episode of a seed."""
+    return _mix(_mix(seed * _NEXT + _STREAM) + np.uint64(episode) * _NEXT)
+
+
+@inline
+def step_key(key: Any, step: int) -> Any:
+    """The key of one step of an episode. Its start is step -1."""
+    return _mix(key + np.uint64(step + 2) * _STEP)
+
+
+@inline
+def seek(f: Record, purpose: int, component: int, event: int) -> None:
+    """Go to the start of a stream of this step: purpose below 32, component below 2 ** 20, any event number."""
+    f.stream = f.key + np.uint64((((event << 20) + component) << 5) + purpose) * _STREAM
+
+
+@inline
+def _bits(f: Record) -> Any:
+    f.stream += _NEXT
+    return _mix(f.stream)
+
+
+@inline
+def _fraction(bits: Any) -> float:
+    return (np.int64(bits >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@inline
+def uniform(f: Record) -> float:
+    """A uniform number strictly between 0 and 1."""
+    return _fraction(_bits(f))
+
+
+def _ziggurat(
+    density: Callable[[float], float], inverse: Callable[[float], float], edge: float, tail: float
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The widths and heights of layers of equal area under a falling density (Marsaglia and Tsang, 2000)."""
+    area = edge * density(edge) + tail
+    widths = [area / density(edge), edge]
+    while len(widths) < _LAYERS:
+        widths.append(inverse(density(widths[-1]) + area / widths[-1]))
+    widths.append(0.0)
+    return np.array(widths), np.array([density(width) for width in widths])
+
+
+_NORMAL_EDGE, _EXPONENTIAL_EDGE = 3.6541528853610088, 7.69711747013105
+_NORMAL_X, _NORMAL_Y = _ziggurat(
+    lambda x: math.exp(-x * x / 2),
+    lambda y: math.sqrt(-2 * math.log(y)),
+    _NORMAL_EDGE,
+    math.sqrt(math.pi / 2) * math.erfc(_NORMAL_EDGE / math.sqrt(2)),
+)
+_EXPONENTIAL_X, _EXPONENTIAL_Y = _ziggurat(
+    lambda x: math.exp(-x), lambda y: -math.log(y), _EXPONENTIAL_EDGE, math.exp(-_EXPONENTIAL_EDGE)
+)
+
+
+@inline
+def normal(f: Record) -> float:
+    """A standard normal number."""
+    while True:
+        bits = _bits(f)
+        layer = bits & np.uint64(_LAYERS - 1)
+        above = layer + np.uint64(1)
+        x = (np.int64(bits) >> 11) * 2.0**-52 * _NORMAL_X[layer]
+        if abs(x) < _NORMAL_X[above]:
+            return x
+        if layer == 0:
+            while True:
+                beyond = -math.log(uniform(f)) / _NORMAL_EDGE
+                if -2 * math.log(uniform(f)) > beyond * beyond:
+                    return math.copysign(_NORMAL_EDGE + beyond, x)
+        if _NORMAL_Y[layer] + uniform(f) * (_NORMAL_Y[above] - _NORMAL_Y[layer]) < math.exp(-x * x / 2):
+            return x
+
+
+@inline
+def exponential(f: Record) -> float:
+    """An exponential number with mean 1."""
+    while True:
+        bits = _bits(f)
+        layer = bits & np.uint64(_LAYERS - 1)
+        above = layer + np.uint64(1)
+        x = _fraction(bits) * _EXPONENTIAL_X[layer]
+        if x < _EXPONENTIAL_X[above]:
+            return x
+        if layer == 0:
+            return _EXPONENTIAL_EDGE - math.log(uniform(f))
+        if _EXPONENTIAL_Y[layer] + uniform(f) * (_EXPONENTIAL_Y[above] - _EXPONENTIAL_Y[layer]) < math.exp(
+            -x
+        ):
+            return x
+
+
+@inline
+def _large_gamma(f: Record, shape: float) -> float:
+    """Marsaglia and Tsang's method, for a shape of at least 1."""
+    d = shape - 1 / 3
+    c = 1 / math.sqrt(9 * d)
+    while True:
+        x = normal(f)
+        v = 1 + c * x
+        if v > 0:
+            v, u = v * v * v, uniform(f)
+            if u < 1 - 0.0331 * (x * x) * (x * x) or math.log(u) < x * x / 2 + d * (1 - v + math.log(v)):
+                return d * v
+
+
+@inline
+def gamma(f: Record, shape: float) -> float:
+    """A gamma number with scale 1."""
+    small = shape < 1
+    x = _large_gamma(f, shape + 1 if small else shape)
+    return x * math.exp(-exponential(f) / shape) if small else x
+
+
+@kernel
+def beta(f: Record, first: float, second: float) -> float:
+    """A beta number. It works in logarithms, because gamma numbers of a tiny shape underflow."""
+    ratio = _large_gamma(f, second + 1) / _large_gamma(f, first + 1)
+    return 1 / (1 + ratio * math.exp(exponential(f) / first - exponential(f) / second))
+
+
+@inline
+def inverse_gaussian_root(f: Record, mean: float, shape: float) -> float:
+    """The smaller of the two numbers that Michael, Schucany and Haas's method chooses from."""
+    half = mean * normal(f) ** 2 / (2 * shape)
+    return mean / (1 + half + math.sqrt(half * (half + 2)))
+
+
+@kernel
+def inverse_gaussian(f: Record, mean: float, shape: float) -> float:
+    """An inverse Gaussian number."""
+    root = inverse_gaussian_root(f, mean, shape)
+    return root if uniform(f) * (mean + root) <= mean else mean * mean / root
+
+
+@inline
+def pick(f: Record, cumulative: Any, first: int, count: int) -> int:
+    """An index below `count`, by the cumulative chances that start at `cumulative[first]`."""
+    u, index = uniform(f), 0
+    while index < count - 1 and cumulative[first + index] < u:
+        index += 1
+    return index
+
+
+LAW = fields(kind=np.int64, first=np.float64, second=np.float64, floor=np.float64)
+_KINDS = ("none", "gamma", "normal", "exponential", "uniform", "weibull", "lognormal")
+_, _GAMMA, _NORMAL, _EXPONENTIAL, _UNIFORM, _WEIBULL, _LOGNORMAL = range(len(_KINDS))
+
+
+def pack_law(law: Law | None) -> tuple[int, float, float, float]:
+    """A distribution as the value of a `LAW` field. Kind 0 stands for none, and draws 0."""
+    if law is None:
+        return 0, 0.0, 0.0, 0.0
+    floor = -math.inf if getattr(law, "allow_negative", False) else 0.0
+    return _KINDS.index(law.model_dump()["distribution"]), *law.parameters, floor
+
+
+@kernel
+def draw(f: Record, law: Record) -> float:
+    """A number from a packed distribution."""
+    if law.kind == _GAMMA:
+        return gamma(f, law.first) * law.second
+    if law.kind == _NORMAL:
+        return max(law.first + law.second * normal(f), law.floor)
+    if law.kind == _EXPONENTIAL:
+        return law.first * exponential(f)
+    if law.kind == _UNIFORM:
+        return law.first + (law.second - law.first) * uniform(f)
+    if law.kind == _WEIBULL:
+        return law.second * exponential(f) ** (1 / law.first)
+    if law.kind == _LOGNORMAL:
+        return math.exp(law.first + law.second * normal(f))
+    return 0.0
+
+
+@kernel
+def draw_positive(f: Record, law: Record) -> float:
+    """The same, drawn again while a normal number is not positive."""
+    x = draw(f, law)
+    while x <= 0 and law.kind == _NORMAL:
+        x = draw(f, law)
+    return x

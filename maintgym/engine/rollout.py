@@ -1,0 +1,204 @@
+"""Whole episodes under a policy, with their scores. A compiled policy never returns to Python."""
+
+import math
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from maintgym.engine.actions import refuse_range
+from maintgym.engine.frame import (
+    COST_FIELDS,
+    FRAME,
+    LEDGER_SIZE,
+    NEARLY,
+    Stage,
+    action_is_valid,
+    advance,
+    begin,
+)
+from maintgym.engine.jit import Record, call, inline, kernel, pointer, record
+from maintgym.engine.program import Memory
+from maintgym.engine.random import seek, step_key, uniform
+from maintgym.engine.simulator import Simulator
+from maintgym.engine.threads import run_together, thread_count
+from maintgym.errors import InputError
+from maintgym.model import BaseSystem
+
+Act = Callable[[NDArray[np.float32], NDArray[np.float64]], NDArray[np.int64]]
+Window = tuple[float, float, float]
+
+# An endless discounted sum stops at this weight.
+_NEGLIGIBLE = 1e-6
+
+
+class PolicyKernel(Memory):
+    """A compiled policy: a stage that reads `f.observation`, `f.time` and its parameters at `f.policy`,
+    and writes all of `f.action`. Build it, then set `params` to an address from `keep` or `keep_record`.
+    """
+
+    def __init__(self, stage: Stage) -> None:
+        super().__init__()
+        self.stage, self.params = stage, 0
+
+    def act(
+        self, system: BaseSystem, observations: NDArray[np.float32], time: NDArray[np.float64]
+    ) -> NDArray[np.int64]:
+        """The actions for a batch of observations, one row each, made at these times."""
+        observations = np.ascontiguousarray(observations, dtype=np.float32)
+        if observations.shape[1:] != (system.layout.size,) or np.shape(time) != observations.shape[:1]:
+            raise InputError(
+                f"observations of {system.name} have {system.layout.size} entries, and one time each"
+            )
+        actions, frame = (
+            np.zeros((len(observations), len(system.layout.choices)), np.int64),
+            np.zeros(1, FRAME),
+        )
+        frame["policy"], frame["action_size"], frame["observation_size"] = (
+            self.params,
+            actions.shape[1],
+            system.layout.size,
+        )
+        _act(frame.ctypes.data, self.stage.address, observations, np.array(time, dtype=float), actions)
+        return actions
+
+
+def scoring_window(system: BaseSystem) -> Window:
+    """The longest warm-up, the time scored after it, and the logarithm of the discount per unit time.
+
+    A long-run rate must not see that the system starts new. So each episode first runs for half an episode to
+    a whole one; that length is random so that a policy with a fixed cycle is caught in every phase alike.
+    """
+    decay = math.log(system.discount) / system.interval
+    if system.terminates:
+        return 0.0, math.inf, decay
+    if decay:
+        return 0.0, math.log(_NEGLIGIBLE) / decay, decay
+    return system.episode_time, system.episode_time, 0.0
+
+
+@inline
+def _warm_up(f: Record, window: Window) -> float:
+    if window[0] == 0:
+        return 0.0
+    f.key = step_key(f.episode_key, -2)
+    seek(f, 0, 0, 0)
+    return window[0] * (1 + uniform(f)) / 2
+
+
+@inline
+def _scored_step(f: Record, start: float, window: Window, totals: int) -> bool:
+    """Take a step, add it to the totals if it begins within the window, and say whether to go on."""
+    time = f.time
+    advance(f)
+    if time >= start:
+        weight = math.exp(window[2] * (time - start)) if window[2] else 1.0
+        ledger, total = pointer(np.float64, f.self), pointer(np.float64, totals)
+        for index in range(COST_FIELDS):
+            total[index] += weight * ledger[index]
+        for index in range(COST_FIELDS, LEDGER_SIZE - 1):
+            total[index] += ledger[index]
+        total[LEDGER_SIZE - 1] = f.time
+    return not f.terminated and f.time < (start + window[1]) * NEARLY
+
+
+@kernel
+def _act(
+    frame: int,
+    policy: int,
+    observations: NDArray[np.float32],
+    time: NDArray[np.float64],
+    actions: NDArray[np.int64],
+) -> None:
+    f = record(FRAME, frame, 0)
+    for row in range(len(observations)):
+        f.observation, f.action, f.time = observations[row].ctypes.data, actions[row].ctypes.data, time[row]
+        call(policy, f)
+
+
+@kernel
+def _run_compiled(frame: int, policy: int, first: int, window: Window, totals: NDArray[np.float64]) -> None:
+    f = record(FRAME, frame, 0)
+    for row in range(len(totals)):
+        begin(f, first + row)
+        start, going = _warm_up(f, window), True
+        while going:
+            call(policy, f)
+            if not action_is_valid(f):
+                return
+            going = _scored_step(f, start, window, totals[row].ctypes.data)
+
+
+@kernel
+def _step_rows(
+    frames: int,
+    rows: NDArray[np.int64],
+    window: Window,
+    starts: NDArray[np.float64],
+    totals: NDArray[np.float64],
+) -> NDArray[np.bool_]:
+    going = np.empty(len(rows), np.bool_)
+    for index in range(len(rows)):
+        row = rows[index]
+        f = record(FRAME, frames, row)
+        if starts[row] < 0:
+            starts[row] = _warm_up(f, window)
+        going[index] = _scored_step(f, starts[row], window, totals[row].ctypes.data)
+    return going
+
+
+def run_compiled(
+    system: BaseSystem, policy: PolicyKernel, seed: int, episodes: range, *, timing: bool = False
+) -> NDArray[np.float64]:
+    """Each episode's scored totals, in the order of `LEDGER`, under a compiled policy."""
+    totals = np.zeros((len(episodes), LEDGER_SIZE))
+    work = len(episodes) * system.steps * system.layout.size
+    cuts = np.linspace(0, len(episodes), min(thread_count(), 1 + work // 50_000, len(episodes)) + 1).astype(
+        int
+    )
+    # A simulator each, so that no two threads write to one cache line.
+    simulators, calls = [Simulator(system, 1, timing=timing) for _ in cuts[1:]], []
+    for simulator, (first, last) in zip(simulators, pairwise(cuts.tolist()), strict=True):
+        simulator.frames["seed"], simulator.frames["policy"] = seed, policy.params
+        calls.append(
+            (
+                simulator.address,
+                policy.stage.address,
+                episodes[first],
+                scoring_window(system),
+                totals[first:last],
+            )
+        )
+    run_together(_run_compiled, calls)
+    for simulator in simulators:
+        _check_range(system, simulator.actions)
+    return totals
+
+
+def _check_range(system: BaseSystem, actions: NDArray[np.int64]) -> None:
+    if np.any(actions.view(np.uint64) >= system.layout.options.view(np.uint64)):
+        raise refuse_range(system, actions)
+
+
+def run_out(simulator: Simulator, act: Act, window: Window | None = None) -> NDArray[np.float64]:
+    """Run every episode of a simulator from where it stands to the end of its score, and return the totals.
+
+    `act` gets the observations and the clocks of the episodes still running, and gives their int64 actions.
+    Without a warm-up, the window and the discount count from each episode's present time.
+    """
+    window = window or scoring_window(simulator.system)
+    totals, rows, clock = (
+        np.zeros((simulator.size, LEDGER_SIZE)),
+        np.arange(simulator.size),
+        simulator.frames["time"],
+    )
+    starts = np.full(simulator.size, -1.0) if window[0] else clock.copy()
+    observations = simulator.observe()
+    while rows.size:
+        actions = act(observations, clock[rows])
+        _check_range(simulator.system, actions)
+        simulator.actions[rows] = actions
+        rows = rows[_step_rows(simulator.address, rows, window, starts, totals)]
+        observations = simulator.observations[rows]
+    return totals

@@ -1,0 +1,263 @@
+"""A batch of running episodes of one system."""
+
+import functools
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from maintgym.engine.actions import as_actions, refuse_range
+from maintgym.engine.families import program_of
+from maintgym.engine.frame import FRAME, LEDGER, LEDGER_SIZE, action_is_valid, advance, begin, observe
+from maintgym.engine.jit import kernel, pointer, record
+from maintgym.engine.program import Memory, read_option
+from maintgym.engine.threads import run_together, thread_count
+from maintgym.errors import InputError
+from maintgym.model import BaseSystem
+
+NEXT_STEP, SAME_STEP, NEVER = range(3)
+"""When an episode that has ended is replaced by the next."""
+
+MAX_BYTES = 8 * 2**30
+
+# Below this many observation entries a thread, waking it costs more than it saves.
+_THREAD_WORK = 6000
+
+
+class Simulator:
+    """`size` episodes side by side.
+
+    Attributes:
+        frames: The episodes' frames, for compiled loops over `begin` and `advance`.
+        state: Their states, a structured array.
+        actions: What the last step really did.
+        observations: Where compiled loops find each frame's observation. `step` does not write here.
+    """
+
+    def __init__(
+        self, system: BaseSystem, size: int = 1, *, timing: bool = False, threads: int | None = None
+    ) -> None:
+        self.system, self.size = system, size
+        self._settings = {"timing": timing, "threads": threads}
+        self.program = program = program_of(system, timing)
+        layout = system.layout
+        if size * (FRAME.itemsize + program.state.itemsize + 8 * layout.size) > MAX_BYTES:
+            raise InputError(
+                f"{size:,} envs of {system.name} would need more than the limit of {MAX_BYTES >> 30} GiB"
+            )
+        self.frames = np.zeros(size, FRAME)
+        self.state = np.zeros(size, program.state)
+        self.actions = np.zeros((size, len(layout.choices)), np.int64)
+        self.observations = np.zeros((size, layout.size), np.float32)
+        chunks = max(1, min(threads or min(thread_count(), size * layout.size // _THREAD_WORK), size))
+        self._chunks = list(pairwise(np.linspace(0, size, chunks + 1).astype(int).tolist()))
+        self.frames["horizon"] = system.horizon or np.inf
+        self.frames["truncation"] = np.inf if system.terminates else system.episode_time
+        self._connect()
+
+    def _connect(self) -> None:
+        """Put this simulator's addresses into its frames."""
+        program, frames, layout = self.program, self.frames, self.system.layout
+        self._memory = memory = Memory()
+        starting = [program.observe.address, *(stage.address for stage in program.start), 0]
+        frames["stages"] = memory.keep(starting, np.int64)
+        frames["step_stages"] = memory.keep([*(stage.address for stage in program.step), 0], np.int64)
+        frames["params"], frames["options"] = program.params, memory.keep(layout.options, np.int64)
+        frames["action_size"], frames["observation_size"] = len(layout.choices), layout.size
+        rows = {"self": frames, "state": self.state, "action": self.actions, "observation": self.observations}
+        for name, array in rows.items():
+            frames[name] = array.ctypes.data + array.strides[0] * np.arange(self.size)
+        for first, last in self._chunks:
+            frames["scratch"][first:last] = memory.keep(np.zeros(program.scratch // 8 + 16))
+        self.address: int = frames.ctypes.data
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return (
+            functools.partial(Simulator, **self._settings),
+            (self.system, self.size),
+            (self.frames, self.state),
+        )
+
+    def __setstate__(self, saved: tuple[NDArray[Any], NDArray[Any]]) -> None:
+        self.frames[:], self.state[:] = saved
+        self._connect()
+
+    @property
+    def ledger(self) -> NDArray[np.float64]:
+        """A view of what each frame's last step reported, in the order of `LEDGER`."""
+        return np.ndarray((self.size, LEDGER_SIZE), np.float64, self.frames, strides=(FRAME.itemsize, 8))
+
+    def begin(
+        self,
+        seeds: ArrayLike,
+        episodes: ArrayLike,
+        options: Mapping[str, Any] | None = None,
+        rows: NDArray[np.int64] | None = None,
+    ) -> None:
+        """Start these episodes of these seeds, in all rows or in some, from new or from the state in `options`."""
+        rows = np.arange(self.size) if rows is None else rows
+        before = (self.frames.copy(), self.state.copy()) if options else None
+        self.frames["seed"][rows], self.frames["episode"][rows] = seeds, episodes
+        _begin(self.address, rows)
+        if options and before:
+            try:
+                self._set_start(dict(options), rows)
+            except InputError:
+                self.frames[:], self.state[:] = before
+                raise
+
+    def _set_start(self, options: dict[str, Any], rows: NDArray[np.int64]) -> None:
+        if "time" in options:
+            time = read_option(options, "time", rows.shape)
+            if np.any(time >= self.system.episode_time):
+                raise InputError(
+                    f"reset option 'time' should be below the episode's {self.system.episode_time:g}"
+                )
+            steps = time / self.system.interval
+            if self.system.even_steps and not np.allclose(steps, np.rint(steps)):
+                raise InputError(
+                    f"reset option 'time' should be a multiple of the interval, {self.system.interval:g}"
+                )
+            self._set_time(time, rows)
+            del options["time"]
+        state = self.state[rows]
+        self.program.set_start(state, options)
+        self.state[rows] = state
+
+    def _set_time(self, time: ArrayLike, rows: Any) -> None:
+        self.frames["time"][rows] = time
+        self.frames["step"][rows] = np.rint(np.asarray(time) / self.system.interval)
+        if self.system.terminates and self.system.horizon is None:
+            _outlive(self.address, np.arange(self.size)[rows])
+
+    def restore(self, observations: NDArray[np.float32], rng: np.random.Generator) -> None:
+        """Move the episodes just begun to states that show these observations. Hidden state is drawn from `rng`."""
+        system, layout = self.system, self.system.layout
+        if system.horizon:
+            time = (1 - observations[:, layout.start("time_left")].astype(float)) * system.horizon
+            steps = np.rint(time / system.interval)
+            on_step = np.abs(time - steps * system.interval) < 1e-6 * system.horizon
+            self._set_time(np.where(on_step, steps * system.interval, time), slice(None))
+        elif "elapsed" in layout:
+            share = observations[:, layout.start("elapsed")].astype(float)
+            self._set_time(system.episode_time * share / (1 - share), slice(None))
+        self.program.restore(self.state, observations, rng)
+        _observe(self.address, self.size)
+
+    def observe(self) -> NDArray[np.float32]:
+        """A new array with the observations of the present states."""
+        _observe(self.address, self.size)
+        return self.observations.copy()
+
+    def load_actions(self, actions: ArrayLike) -> None:
+        """Give every frame its next action, or raise an `InputError` that names a bad one."""
+        batch = as_actions(self.system, actions, (self.size,))
+        if not _load_actions(self.address, batch):
+            raise refuse_range(self.system, batch)
+
+    def step(
+        self, actions: ArrayLike, autoreset: int = NEVER
+    ) -> tuple[NDArray[np.float32], NDArray[np.float64], NDArray[np.bool_], NDArray[np.float32]]:
+        """Step every episode.
+
+        Returns:
+            New arrays: the observations; the ledgers; the terminated and the truncated flags, as two rows;
+            and, for `SAME_STEP`, the last observations of the episodes that ended (other rows are arbitrary).
+        """
+        self.load_actions(actions)
+        observations = np.empty_like(self.observations)
+        final = np.empty_like(observations) if autoreset == SAME_STEP else observations
+        ledger, ended = np.empty((self.size, len(LEDGER))), np.empty((2, self.size), np.bool_)
+        outputs = (observations, ledger, ended, final)
+        run_together(
+            _step, [(self.address, first, last, autoreset, *outputs) for first, last in self._chunks]
+        )
+        return outputs
+
+
+@kernel
+def _begin(frames: int, rows: NDArray[np.int64]) -> None:
+    for row in rows:
+        f = record(FRAME, frames, row)
+        begin(f, f.episode)
+
+
+@kernel
+def _outlive(frames: int, rows: NDArray[np.int64]) -> None:
+    """Draw random lives again until they reach beyond the clock, leaving the episode's other numbers as they are."""
+    for row in rows:
+        f = record(FRAME, frames, row)
+        seed, time, step, key = f.seed, f.time, f.step, f.episode_key
+        for _ in range(100_000):
+            if f.horizon > time:
+                break
+            f.seed = f.episode_key
+            begin(f, f.episode)
+        f.seed, f.time, f.step, f.episode_key = seed, time, step, key
+        f.horizon = max(f.horizon, time)
+
+
+@kernel
+def _observe(frames: int, count: int) -> None:
+    for row in range(count):
+        observe(record(FRAME, frames, row))
+
+
+@kernel
+def _load_actions(frames: int, actions: NDArray[np.int64]) -> bool:
+    f = record(FRAME, frames, 0)
+    source, target = pointer(np.uint64, actions.ctypes.data), pointer(np.uint64, f.action)
+    options, width, valid = pointer(np.uint64, f.options), f.action_size, True
+    for row in range(len(actions)):
+        for entry in range(width):
+            target[row * width + entry] = source[row * width + entry]
+            valid &= source[row * width + entry] < options[entry]
+    return valid
+
+
+@kernel
+def _step(
+    frames: int,
+    first: int,
+    last: int,
+    autoreset: int,
+    observations: NDArray[np.float32],
+    ledger: NDArray[np.float64],
+    ended: NDArray[np.bool_],
+    final: NDArray[np.float32],
+) -> None:
+    for row in range(first, last):
+        f = record(FRAME, frames, row)
+        own, f.observation = f.observation, np.int64(observations.ctypes.data) + row * observations.strides[0]
+        if autoreset == NEXT_STEP and (f.terminated or f.truncated):
+            begin(f, f.episode + 1)
+        else:
+            advance(f)
+        reported, target = pointer(np.float64, f.self), pointer(np.float64, ledger.ctypes.data)
+        for index in range(LEDGER_SIZE):
+            target[row * LEDGER_SIZE + index] = reported[index]
+        ended[0, row], ended[1, row] = f.terminated, f.truncated
+        if autoreset == SAME_STEP and (f.terminated or f.truncated):
+            for index in range(f.observation_size):
+                final[row, index] = observations[row, index]
+            begin(f, f.episode + 1)
+        f.observation = own
+
+
+@kernel
+def step_one(frame: int) -> int:
+    """Step one frame with its own action. Returns 1 if it terminated, 2 if truncated, and -1 for a bad action."""
+    f = record(FRAME, frame, 0)
+    if not action_is_valid(f):
+        return -1
+    advance(f)
+    return 1 if f.terminated else 2 if f.truncated else 0
+
+
+@kernel
+def next_episode(frame: int) -> None:
+    """Start one frame's next episode."""
+    f = record(FRAME, frame, 0)
+    begin(f, f.episode + 1)

@@ -1,0 +1,61 @@
+"""The catalogue's Gymnasium ids, and envs for any other system."""
+
+from typing import TYPE_CHECKING, Any
+
+import gymnasium as gym
+from gymnasium.envs.registration import EnvSpec
+
+from maintgym import catalog
+from maintgym.catalog import SystemLike
+
+if TYPE_CHECKING:
+    from maintgym.envs.parallel import ParallelMaintenanceEnv
+    from maintgym.envs.sb3 import SB3VecEnv
+
+# The env does what Gymnasium's default wrappers would (it ends its episodes, and checks the order of calls
+# and every action), and they would take longer than the step itself.
+_SPEC: dict[str, Any] = {
+    "entry_point": "maintgym.envs.single:MaintenanceEnv",
+    "vector_entry_point": "maintgym.envs.vector:MaintenanceVectorEnv",
+    "order_enforce": False,
+    "disable_env_checker": True,
+}
+
+
+def register_catalogue() -> None:
+    """Register `maintgym/<Name>-v0` for every built-in system."""
+    for name in catalog.names():
+        if catalog.env_id(name) not in gym.registry:
+            gym.register(catalog.env_id(name), kwargs={"system": name}, **_SPEC)
+
+
+def _spec(system: SystemLike) -> EnvSpec:
+    description = catalog.load(system)
+    built_in = description.name in catalog.names() and description == catalog.load(description.name)
+    if built_in:
+        return gym.spec(catalog.env_id(description.name))
+    return EnvSpec(catalog.env_id("Custom"), kwargs={"system": description}, **_SPEC)
+
+
+def make(system: SystemLike, **options: Any) -> gym.Env[Any, Any]:
+    """An env for a catalogue name, a path or a description. The options are those of `MaintenanceEnv`."""
+    return gym.make(_spec(system), **options)
+
+
+def make_vec(system: SystemLike, num_envs: int = 1, **options: Any) -> gym.vector.VectorEnv:
+    """The native vector env. The options are those of `MaintenanceVectorEnv`."""
+    return gym.make_vec(_spec(system), num_envs=num_envs, **options)
+
+
+def make_sb3(system: SystemLike, num_envs: int = 1, **options: Any) -> "SB3VecEnv":
+    """The native vector env as a Stable-Baselines3 `VecEnv`."""
+    from maintgym.envs.sb3 import SB3VecEnv
+
+    return SB3VecEnv(system, num_envs, **options)
+
+
+def make_parallel(system: SystemLike, **options: Any) -> "ParallelMaintenanceEnv":
+    """A PettingZoo parallel env with one agent per component. It needs the `multiagent` extra."""
+    from maintgym.envs.parallel import ParallelMaintenanceEnv
+
+    return ParallelMaintenanceEnv(system, **options)

@@ -1,0 +1,75 @@
+"""What the agent sees, drawn as bars of text or as a picture."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from maintgym.engine.simulator import Simulator
+from maintgym.model import BaseSystem, System
+
+RENDER_MODES = ["ansi", "rgb_array"]
+
+_ROW, _COLUMN, _ROWS = 24, 384, 25
+_WORKING, _WORN, _FAILED, _EMPTY = "#3b7dbb", "#e09f3e", "#c23b33", "#e8e8e8"
+
+
+class _Bar(NamedTuple):
+    label: str
+    share: float
+    failed: bool = False
+
+    @property
+    def note(self) -> str:
+        return "failed" if self.failed else f"{self.share:.0%}"
+
+
+def _bars(system: BaseSystem, observation: NDArray[np.float32]) -> list[_Bar]:
+    layout, bars = system.layout, []
+    if isinstance(system, System):
+        states = zip(system.units, observation[layout["wear"]], observation[layout["failed"]], strict=True)
+        bars = [_Bar(unit.name, max(float(wear), 0.0), failed >= 1) for unit, wear, failed in states]
+    for block in layout.blocks:
+        if block.name != "time_left" and not (bars and block.per_component):
+            for number, share in enumerate(observation[layout[block.name]], start=1):
+                bars.append(
+                    _Bar(f"{block.name} {number}" if len(block.levels) > 1 else block.name, float(share))
+                )
+    return bars
+
+
+def _text(title: str, bars: list[_Bar]) -> str:
+    width = max(len(bar.label) for bar in bars)
+    rows = [f"{bar.label:<{width}} [{'#' * round(20 * bar.share):.<20}] {bar.note}" for bar in bars]
+    return "\n".join([title, *rows]) + "\n"
+
+
+def _picture(title: str, bars: list[_Bar]) -> NDArray[np.uint8]:
+    from PIL import Image, ImageDraw, ImageFont
+
+    columns = -(-len(bars) // _ROWS)
+    image = Image.new("RGB", (_COLUMN * columns, _ROW * (min(len(bars), _ROWS) + 2)), "white")
+    pen, font = ImageDraw.Draw(image), ImageFont.load_default(13)
+    pen.text((8, 10), title, fill="black", font=font)
+    for index, bar in enumerate(bars):
+        left, top = _COLUMN * (index // _ROWS), _ROW * (index % _ROWS) + 38
+        colour = _FAILED if bar.failed else _WORN if bar.share > 0.7 else _WORKING
+        pen.text((left + 8, top), bar.label[:16], fill="black", font=font)
+        pen.rectangle((left + 125, top, left + 325, top + 16), fill=_EMPTY)
+        pen.rectangle((left + 125, top, left + 125 + round(200 * max(bar.share, 0)), top + 16), fill=colour)
+        pen.text((left + 333, top), bar.note, fill="black", font=font)
+    return np.array(image)
+
+
+def render(simulator: Simulator, mode: str, rows: Iterable[int]) -> list[Any]:
+    """A string or an RGB array for each of these episodes."""
+    system, observations, frames = simulator.system, simulator.observe(), simulator.frames
+    draw, end = _text if mode == "ansi" else _picture, f" of {system.horizon:g}" if system.horizon else ""
+    return [
+        draw(
+            f"{system.name}: time {frames['time'][row]:.4g}{end}, last cost {frames['cost'][row]:.5g}",
+            _bars(system, observations[row]),
+        )
+        for row in rows
+    ]

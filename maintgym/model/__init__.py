@@ -1,0 +1,49 @@
+"""What a system is: frozen, validated descriptions, and the files that hold them."""
+
+from maintgym.model.base_system import BaseSystem
+from maintgym.model.distributions import Exponential, Gamma, Lognormal, Normal, Uniform, Weibull
+from maintgym.model.files import read_system, write_system
+from maintgym.model.finite import FiniteSystem
+from maintgym.model.parts import (
+    Action,
+    Component,
+    Costs,
+    Dependence,
+    Effect,
+    Inspection,
+    Limits,
+    Shocks,
+    Spares,
+)
+from maintgym.model.production import ProductionSystem
+from maintgym.model.system import System
+from maintgym.model.wear import GammaWear, InverseGaussianWear, MarkovWear, StagedWear, WienerWear
+
+__all__ = [
+    "Action",
+    "BaseSystem",
+    "Component",
+    "Costs",
+    "Dependence",
+    "Effect",
+    "Exponential",
+    "FiniteSystem",
+    "Gamma",
+    "GammaWear",
+    "Inspection",
+    "InverseGaussianWear",
+    "Limits",
+    "Lognormal",
+    "MarkovWear",
+    "Normal",
+    "ProductionSystem",
+    "Shocks",
+    "Spares",
+    "StagedWear",
+    "System",
+    "Uniform",
+    "Weibull",
+    "WienerWear",
+    "read_system",
+    "write_system",
+]

@@ -1,0 +1,110 @@
+"""What every family of systems shares: a name, a clock, a score and a layout."""
+
+import hashlib
+import json
+import math
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, model_validator
+
+from maintgym.model.base import Description, Name, Positive
+from maintgym.model.layout import Block, Layout
+
+FORMAT = 1
+MAX_STEPS = 1_000_000
+
+Criterion = Literal["total", "discounted", "long-run"]
+
+_LABELS: dict[str, Any] = {
+    **dict.fromkeys(("name", "description", "source", "source_policy"), True),
+    "components": {"__all__": {"new_reading", "reading_falls"}},
+}
+
+
+class BaseSystem(Description):
+    """The keys that every system has, whatever its family.
+
+    Attributes:
+        source: The work that the system is taken from.
+        source_policy: The name of the agent that tunes that work's own policy.
+        interval: The time between two decisions; the usual time, where it varies.
+        horizon: The time at which an episode terminates. Without one, the task is continuing.
+        discount: The weight of a cost one `interval` later.
+        truncation: The time after which an episode of a continuing task is truncated (200 intervals by default).
+    """
+
+    family: str
+    name: Name = "System"
+    description: str = ""
+    source: str = ""
+    source_policy: str = ""
+    interval: Positive = 1.0
+    horizon: Positive | None = None
+    discount: Annotated[Positive, Field(le=1)] = 1.0
+    truncation: Positive | None = None
+
+    @model_validator(mode="after")
+    def _episodes_end(self) -> Self:
+        if self.horizon and self.truncation:
+            raise ValueError("'truncation' is for continuing tasks: remove it or the 'horizon'")
+        if self.episode_time / self.interval > MAX_STEPS:
+            raise ValueError(f"an episode would take more than the limit of {MAX_STEPS:,} intervals")
+        return self
+
+    @property
+    def layout(self) -> Layout:
+        """What the entries of an observation and of an action mean."""
+        raise NotImplementedError
+
+    @property
+    def cost_scale(self) -> float:
+        """About the largest cost of one step. Rewards are costs divided by it."""
+        raise NotImplementedError
+
+    @property
+    def terminates(self) -> bool:
+        """Whether episodes end by themselves."""
+        return self.horizon is not None
+
+    @property
+    def even_steps(self) -> bool:
+        """Whether every step lasts `interval`, apart from one that the horizon cuts short."""
+        return True
+
+    @property
+    def criterion(self) -> Criterion:
+        """The score: the expected total cost, the expected discounted cost, or the cost per unit time."""
+        return "discounted" if self.discount < 1 else "total" if self.terminates else "long-run"
+
+    @property
+    def episode_time(self) -> float:
+        """The time that an episode lasts, or lasts on average."""
+        return self.horizon or self.truncation or 200 * self.interval
+
+    @property
+    def steps(self) -> int:
+        """The number of usual intervals in an episode."""
+        return max(1, math.ceil(self.episode_time / self.interval - 1e-9))
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A digest of all that bears on dynamics and costs. Labels, and keys left at their default, do not."""
+        keys = self.model_dump(mode="json", exclude_defaults=True, exclude=_LABELS)
+        return hashlib.sha256(json.dumps([self.family, keys], sort_keys=True).encode()).hexdigest()[:16]
+
+    def action_masks(self, observations: NDArray[np.float32]) -> NDArray[np.bool_]:
+        """For each observation, the useful options of each action entry, one entry after another.
+
+        Masks are computed from observations alone, so they cannot give away hidden state.
+        """
+        return np.ones((len(observations), int(self.layout.options.sum())), dtype=bool)
+
+    def _clock_blocks(self) -> tuple[Block, ...]:
+        """The share of the horizon left, if there is a horizon."""
+        if self.horizon is None:
+            return ()
+        whole = self.even_steps and math.isclose(self.steps * self.interval, self.horizon)
+        return (Block("time_left", (self.steps + 1 if whole else 0,)),)

@@ -1,0 +1,131 @@
+"""The rules that tie the tables of a component system together."""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from maintgym.errors import suggest
+from maintgym.model.base import check_unique, fold
+from maintgym.model.base_system import MAX_STEPS
+from maintgym.model.distributions import check_positive
+from maintgym.model.parts import MAX_COMPONENTS, Component
+from maintgym.model.wear import ContinuousWear
+
+if TYPE_CHECKING:
+    from maintgym.model.system import System
+
+MAX_SHOCKS = 1000
+"""The most shocks that one step may expect."""
+
+
+def check_system(system: "System") -> None:
+    """Raise a ValueError for the first rule that the system breaks."""
+    if (count := sum(entry.count for entry in system.components)) > MAX_COMPONENTS:
+        raise ValueError(f"{count:,} components are more than the limit of {MAX_COMPONENTS:,}")
+    counted = [entry.name for entry in system.components if entry.count > 1]
+    check_unique([unit.name for unit in system.units] + counted, "component")
+    check_unique([action.name for action in system.actions], "action")
+    check_unique([effect.name for effect in system.effects], "effect")
+    check_positive(system.random_life, "'random_life'")
+    system.gates  # noqa: B018 - parsing the structure checks it
+    for entry in system.components:
+        for problem in _component_problems(system, entry):
+            raise ValueError(f"component '{entry.name}': {problem}")
+    for problems in (_time_problems, _maintenance_problems, _observation_problems):
+        for problem in problems(system):
+            raise ValueError(problem)
+
+
+def _component_problems(system: "System", entry: Component) -> Iterator[str]:
+    actions = [action.name for action in system.actions]
+    for name in entry.actions:
+        if fold(name) not in map(fold, actions):
+            yield f"there is no action '{name}'; {suggest(name, actions)}"
+    if isinstance(entry.wear, ContinuousWear):
+        for name in entry.wear.effects:
+            if fold(name) not in (fold(effect.name) for effect in system.effects):
+                yield f"there is no [[effect]] named '{name}'"
+    for action in system.actions:
+        if not action.renews and (action.stages_back if entry.stages else action.keep) is None:
+            yield f"its wear needs '{'stages_back' if entry.stages else 'keep'}' in action '{action.name}'"
+    if entry.inspection and not system.inspection:
+        yield "'inspection' needs an [inspection] table in the system"
+    if system.maintenance == "system" and (entry.actions or (entry.inspection and entry.inspection.cost)):
+        yield 'with maintenance = "system" there is one price for all, so a component has none of its own'
+    terms = system.inspection_of(entry)
+    if entry.stages and terms.matrix and len(terms.matrix) != entry.stages:
+        yield f"the inspection 'matrix' has {len(terms.matrix)} rows, but there are {entry.stages} stages"
+    if entry.inspection and (entry.inspection.sd if entry.stages else entry.inspection.matrix):
+        yield "readings of stage wear take a 'matrix', and those of continuous wear an 'sd'"
+    if entry.stages:
+        yield from _stage_problems(system, entry)
+
+
+def _stage_problems(system: "System", entry: Component) -> Iterator[str]:
+    cut_short = system.horizon and not math.isclose(system.steps * system.interval, system.horizon)
+    if not system.even_steps or system.random_life or cut_short:
+        yield (
+            "stage wear moves once per whole 'interval', so it rules out 'intervals', announced failures, "
+            "'random_life' and a 'horizon' that is no multiple of the interval"
+        )
+    if system.load_sharing or system.dependence or (system.shocks and system.shocks.worn):
+        yield "'load_sharing', [dependence] and 'shocks.worn' need continuous wear"
+    if (
+        entry.wear.process == "staged"
+        and system.shocks
+        and (system.shocks.depends_on_age or system.shocks.fatal)
+    ):
+        yield "staged wear folds the shocks into its matrix, so they need a constant rate and cannot be fatal"
+
+
+def _time_problems(system: "System") -> Iterator[str]:
+    if system.random_life and (system.horizon or system.truncation):
+        yield "'random_life' takes the place of 'horizon' and 'truncation'"
+    if system.final_visit and not system.horizon:
+        yield "'final_visit' needs a 'horizon'"
+    if system.intervals and system.episode_time / min(system.intervals) > MAX_STEPS:
+        yield f"with the shortest of 'intervals' an episode would take more than the limit of {MAX_STEPS:,} steps"
+    if shocks := system.shocks:
+        rate = max(shocks.rate or 0, shocks.worn.rate if shocks.worn else 0)
+        if (expected := rate * max(system.interval, *system.intervals, 0)) > MAX_SHOCKS:
+            yield f"shocks.rate: {expected:g} shocks a step are more than the limit of {MAX_SHOCKS}"
+
+
+def _maintenance_problems(system: "System") -> Iterator[str]:
+    if not (system.actions or system.intervals or system.inspect_action):
+        yield "there is nothing to decide: add an [[action]] or 'intervals'"
+    if system.inspect_action and any(fold(action.name) == "inspect" for action in system.actions):
+        yield "the [inspection] table already adds an action named 'inspect'"
+    if system.corrective == "forced" and not system.replace_action:
+        yield 'corrective = "forced" needs an action with keep = 0'
+    if system.costs.replacement and (system.replace_action or system.corrective != "automatic"):
+        yield "costs.replacement is for automatic replacement without an action; use the action's 'corrective_cost'"
+    if system.limits or system.spares:
+        if system.maintenance == "system" or not system.actions:
+            yield "[limits] and [spares] need actions on single components"
+        if system.corrective == "automatic":
+            yield 'automatic replacement would pass [limits] and [spares] by: use corrective = "forced"'
+    if system.spares and not system.replace_action:
+        yield "[spares] needs an action with keep = 0"
+
+
+def _observation_problems(system: "System") -> Iterator[str]:
+    if system.failures == "hidden" and not system.inspect_action:
+        yield "hidden failures need an [inspection] action that finds them"
+    if not system.inspection:
+        return
+    if system.corrective == "automatic" or system.failures == "announced":
+        yield "with [inspection] nobody knows of a failure before a reading, so it is neither automatic nor announced"
+    aging = system.shocks and system.shocks.depends_on_age
+    if aging and any(
+        action.success < 1 for entry in system.components for action in system.actions_of(entry)
+    ):
+        yield "with [inspection] and shocks that depend on age, the age would give away whether an action succeeded"
+    changing = (
+        system.wear_has_memory or system.load_sharing or aging or (system.shocks and system.shocks.worn)
+    )
+    if changing and system.inspection.observation == "belief":
+        yield (
+            "a belief needs wear and shocks whose laws depend on neither age, effects nor other components: "
+            'set observation = "readings" under [inspection]'
+        )

@@ -1,0 +1,159 @@
+"""The laws of shock damage, shock loads, initial wear, random effects and random lives."""
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from maintgym.model.base import Description, NonNegative, Positive, Real, fold_keys
+
+
+class Law(Description):
+    """The law of one random number."""
+
+    @property
+    def parameters(self) -> tuple[float, float]:
+        """The two numbers that the sampler needs."""
+        raise NotImplementedError
+
+    def scipy(self) -> Any:
+        """The frozen SciPy distribution. A normal one is neither clipped nor truncated."""
+        raise NotImplementedError
+
+
+def _stats() -> Any:
+    from scipy import stats  # Slow to import, and a simulation never needs it.
+
+    return stats
+
+
+class ShapeAndScale(Description):
+    """The parameters of a gamma law, whose scale may be given as a rate."""
+
+    shape: Positive
+    scale: NonNegative | None = None
+    rate: Positive | None = None
+
+    @model_validator(mode="after")
+    def _has_one_scale(self) -> Self:
+        if (self.scale is None) == (self.rate is None):
+            raise ValueError("give either 'scale' or 'rate' (which is 1 / scale)")
+        if self.scale == 0 and not getattr(self, "effects", None):
+            raise ValueError("'scale' should be greater than 0")
+        return self
+
+    @property
+    def size(self) -> float:
+        """The scale, however it was given."""
+        return 1 / self.rate if self.rate else self.scale or 0.0
+
+
+class Gamma(ShapeAndScale, Law):
+    """A gamma law with mean `shape * scale`."""
+
+    distribution: Literal["gamma"] = "gamma"
+
+    @property
+    def parameters(self) -> tuple[float, float]:
+        return self.shape, self.size
+
+    def scipy(self) -> Any:
+        return _stats().gamma(self.shape, scale=self.size)
+
+
+class Normal(Law):
+    """A normal law.
+
+    Unless `allow_negative` is set, negative damage or initial wear counts as 0, and a negative
+    random effect or life is drawn again.
+    """
+
+    distribution: Literal["normal"] = "normal"
+    mean: Real
+    sd: Positive
+    allow_negative: bool = False
+
+    @property
+    def parameters(self) -> tuple[float, float]:
+        return self.mean, self.sd
+
+    def scipy(self) -> Any:
+        return _stats().norm(self.mean, self.sd)
+
+
+class Exponential(Law):
+    """An exponential law."""
+
+    distribution: Literal["exponential"] = "exponential"
+    mean: Positive
+
+    @property
+    def parameters(self) -> tuple[float, float]:
+        return self.mean, 0.0
+
+    def scipy(self) -> Any:
+        return _stats().expon(scale=self.mean)
+
+
+class Uniform(Law):
+    """A uniform law."""
+
+    distribution: Literal["uniform"] = "uniform"
+    low: NonNegative
+    high: Positive
+
+    @model_validator(mode="after")
+    def _is_ordered(self) -> Self:
+        if self.low >= self.high:
+            raise ValueError("'low' should be below 'high'")
+        return self
+
+    @property
+    def parameters(self) -> tuple[float, float]:
+        return self.low, self.high
+
+    def scipy(self) -> Any:
+        return _stats().uniform(self.low, self.high - self.low)
+
+
+class Weibull(Law):
+    """A Weibull law with survival `exp(-(x / scale) ** shape)`."""
+
+    distribution: Literal["weibull"] = "weibull"
+    shape: Positive
+    scale: Positive
+
+    @property
+    def parameters(self) -> tuple[float, float]:
+        return self.shape, self.scale
+
+    def scipy(self) -> Any:
+        return _stats().weibull_min(self.shape, scale=self.scale)
+
+
+class Lognormal(Law):
+    """A law whose logarithm is normal with standard deviation `sigma`."""
+
+    distribution: Literal["lognormal"] = "lognormal"
+    median: Positive = 1.0
+    sigma: Annotated[Positive, Field(le=10)]
+
+    @property
+    def parameters(self) -> tuple[float, float]:
+        return math.log(self.median), self.sigma
+
+    def scipy(self) -> Any:
+        return _stats().lognorm(self.sigma, scale=self.median)
+
+
+Distribution = Annotated[
+    Gamma | Normal | Exponential | Uniform | Weibull | Lognormal,
+    Field(discriminator="distribution"),
+    BeforeValidator(fold_keys),
+]
+
+
+def check_positive(law: Law | None, what: str) -> None:
+    """Refuse a law from which a positive number cannot be drawn in a few tries."""
+    if isinstance(law, Normal) and (law.mean <= 0 or law.allow_negative):
+        raise ValueError(f"{what} cannot be negative: give a positive 'mean' and no 'allow_negative'")

@@ -1,0 +1,80 @@
+"""Reading and writing system files."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+from pydantic import BaseModel
+
+from maintgym.errors import InputError, suggest
+from maintgym.files import PathLike, marked_encoding, read_bytes, write_atomically
+from maintgym.model.base import fold_keys
+from maintgym.model.base_system import FORMAT, BaseSystem
+from maintgym.model.families import FAMILIES
+
+MAX_BYTES = 4 * 2**20
+
+_KINDS = {"family", "process", "distribution"}
+
+
+def read_system(path: PathLike) -> BaseSystem:
+    """The system in a TOML file. It is named after the file unless it has a name."""
+    content = read_bytes(path, MAX_BYTES)
+    try:
+        keys = fold_keys(tomllib.loads(_decode(content)))
+        return system_from_dict({"name": Path(path).stem, **keys})
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+    except RecursionError:
+        raise InputError(f"{path}: the nesting is too deep") from None
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _decode(content: bytes) -> str:
+    encoding = marked_encoding(content) or "utf-8"
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"line {line} is not {encoding.upper()} text: save the file as UTF-8") from None
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def system_from_dict(keys: Mapping[str, Any]) -> BaseSystem:
+    """The system that the keys of a system file describe."""
+    keys = fold_keys(keys)
+    version = keys.pop("format", FORMAT)
+    if type(version) is not int or version != FORMAT:
+        raise InputError(
+            f"format: this release reads format {FORMAT}, not {version!r}; a later one needs an upgrade"
+        )
+    family = str(keys.get("family", "components"))
+    if family not in FAMILIES:
+        raise InputError(f"unknown family '{family}'; {suggest(family, FAMILIES)}")
+    return FAMILIES[family](**keys)
+
+
+def system_to_dict(system: BaseSystem) -> dict[str, Any]:
+    """The keys of a system's file, as plain data."""
+    return {"format": FORMAT, **_plain(system)}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, BaseModel):
+        fields = type(value).model_fields
+        kept = [name for name in fields if name in _KINDS]
+        kept += [
+            name for name in fields if name in value.model_fields_set and getattr(value, name) is not None
+        ]
+        return {fields[name].alias or name: _plain(getattr(value, name)) for name in kept}
+    if isinstance(value, Mapping):
+        return {key: _plain(entry) for key, entry in value.items()}
+    return [_plain(entry) for entry in value] if isinstance(value, list | tuple) else value
+
+
+def write_system(system: BaseSystem, path: PathLike) -> None:
+    """Write a system file that `maintgym.load` reads back as the same system."""
+    write_atomically(path, tomli_w.dumps(system_to_dict(system)))

@@ -1,0 +1,94 @@
+"""What the entries of an observation and of an action mean."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Block:
+    """A run of observation entries between `low` and 1.
+
+    `levels` has a number per entry: 0 if it is continuous, else the count of its evenly spaced values.
+    A block that is `per_component` holds equally many entries for each component, one component after another.
+    """
+
+    name: str
+    levels: tuple[int, ...] = (0,)
+    per_component: bool = False
+    low: float = 0.0
+
+
+@dataclass(frozen=True)
+class Choice:
+    """One entry of an action, and the names of its options."""
+
+    name: str
+    options: tuple[str, ...]
+    per_component: bool = False
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The blocks of an observation and the choices of an action. `layout["wear"]` is a block's slice."""
+
+    blocks: tuple[Block, ...]
+    choices: tuple[Choice, ...]
+
+    @cached_property
+    def _slices(self) -> dict[str, slice]:
+        ends = np.cumsum([len(block.levels) for block in self.blocks]).tolist()
+        return {b.name: slice(end - len(b.levels), end) for b, end in zip(self.blocks, ends, strict=True)}
+
+    def __getitem__(self, name: str) -> slice:
+        return self._slices[name]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._slices
+
+    def start(self, name: str) -> int:
+        """Where a block starts, or -1 if there is none."""
+        return self[name].start if name in self else -1
+
+    def choice(self, name: str) -> int:
+        """Where a choice that is not a component's stands in an action, or -1 if there is none."""
+        found = (
+            i for i, choice in enumerate(self.choices) if choice.name == name and not choice.per_component
+        )
+        return next(found, -1)
+
+    @cached_property
+    def size(self) -> int:
+        """The length of an observation."""
+        return sum(len(block.levels) for block in self.blocks)
+
+    @cached_property
+    def levels(self) -> NDArray[np.int64]:
+        """For each observation entry, the count of its values, or 0 if it is continuous."""
+        return np.concatenate([block.levels for block in self.blocks]).astype(np.int64)
+
+    @cached_property
+    def low(self) -> NDArray[np.float32]:
+        """The least value of each observation entry. The largest is 1."""
+        return np.concatenate([np.full(len(block.levels), block.low, np.float32) for block in self.blocks])
+
+    @cached_property
+    def options(self) -> NDArray[np.int64]:
+        """The number of options of each action entry."""
+        return np.array([len(choice.options) for choice in self.choices], dtype=np.int64)
+
+    @cached_property
+    def joint_actions(self) -> int:
+        """The number of different actions."""
+        return math.prod(len(choice.options) for choice in self.choices)
+
+    def decode(self, joint: NDArray[np.int64]) -> NDArray[np.int64]:
+        """Actions from their joint numbers. The first entry is the most significant digit."""
+        return np.stack(np.unravel_index(joint, self.options.tolist()), axis=-1)
+
+    def encode(self, actions: NDArray[np.int64]) -> NDArray[np.int64]:
+        """The joint numbers of actions."""
+        return np.asarray(np.ravel_multi_index(tuple(np.moveaxis(actions, -1, 0)), self.options.tolist()))

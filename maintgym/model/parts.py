@@ -1,0 +1,289 @@
+"""The tables of a component system's file: components, actions, shocks, costs and resources."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from maintgym.model.base import (
+    AnyCase,
+    Description,
+    Matrix,
+    Name,
+    NonNegative,
+    Positive,
+    Probability,
+    Real,
+    check_matrix,
+)
+from maintgym.model.distributions import Distribution, Weibull, check_positive
+from maintgym.model.wear import StageWear, Wear
+
+MAX_COMPONENTS = 10_000
+
+Count = Annotated[int, Field(strict=True, ge=1)]
+
+
+class Action(Description):
+    """Something that can be done to a component.
+
+    Attributes:
+        keep: The share of continuous wear that stays. Only 0 revives a failed component, as a new unit.
+        stages_back: How many stages it takes a component with stage wear back, also from failed.
+        corrective_cost: The cost on a failed component, if that differs.
+        success: The chance that it works. If not, it is paid for and changes nothing.
+        pauses_wear: The component neither wears nor takes shocks in the step of this action.
+        opportunistic: It is carried out only in a step that also has an action without this mark.
+        crew: What it takes of `limits.crew`.
+    """
+
+    name: Name
+    keep: Probability | None = None
+    stages_back: Count | None = None
+    cost: NonNegative = 0.0
+    corrective_cost: NonNegative | None = None
+    success: Probability = 1.0
+    pauses_wear: bool = False
+    opportunistic: bool = False
+    crew: NonNegative = 1.0
+
+    @model_validator(mode="after")
+    def _does_something(self) -> Self:
+        if self.keep is None and self.stages_back is None:
+            raise ValueError("give 'keep', the share of wear that stays (or 'stages_back' for stage wear)")
+        if self.keep == 0 and self.stages_back is not None:
+            raise ValueError("'keep = 0' renews the component, so 'stages_back' has no meaning")
+        return self
+
+    @property
+    def renews(self) -> bool:
+        """Whether it puts in a new unit."""
+        return self.keep == 0
+
+    def price(self, failed: bool) -> float:
+        """What it costs on a working or a failed component."""
+        return self.corrective_cost if failed and self.corrective_cost is not None else self.cost
+
+
+class ActionTerms(Description):
+    """What differs about an action on one component."""
+
+    cost: NonNegative | None = None
+    corrective_cost: NonNegative | None = None
+    success: Probability | None = None
+    crew: NonNegative | None = None
+
+
+class InspectionTerms(Description):
+    """The price and the noise of a reading.
+
+    Attributes:
+        sd: The normal noise on a reading of continuous wear. A failure is always recognised.
+        matrix: For stage wear, the chance of each reading (column) in each stage (row).
+        crew: What it takes of `limits.crew`.
+    """
+
+    cost: NonNegative = 0.0
+    crew: NonNegative = 0.0
+    sd: NonNegative = 0.0
+    matrix: Matrix | None = None
+
+    @model_validator(mode="after")
+    def _is_a_law(self) -> Self:
+        if self.matrix is not None:
+            check_matrix(self.matrix, "'matrix'")
+        return self
+
+
+class Inspection(InspectionTerms):
+    """Components are seen only when inspected, which is an action after the file's own.
+
+    Attributes:
+        every_step: Every component is read in every step, and there is no such action.
+        pays_setup: An inspection brings the set-up cost, as any other action does.
+        observation: Whether the agent gets a `"belief"` about the wear or just the `"readings"`.
+        levels: The size of the belief's grid for continuous wear.
+    """
+
+    every_step: bool = False
+    pays_setup: bool = True
+    observation: Annotated[Literal["belief", "readings"], AnyCase] = "belief"
+    levels: Annotated[Count, Field(ge=3, le=200)] = 25
+
+
+class Component(Description):
+    """One component, or `count` alike ones, named `name-1`, `name-2` and so on.
+
+    `new_reading` and `reading_falls` only tell `advise` how to turn a gauge's reading into wear.
+    """
+
+    name: Name
+    count: Annotated[Count, Field(le=MAX_COMPONENTS)] = 1
+    wear: Wear
+    limit: Positive | None = None
+    initial_wear: Distribution | None = None
+    shock_damage: Distribution | None = None
+    shock_load: Distribution | None = None
+    strength: Real | None = None
+    actions: dict[str, ActionTerms] = Field(default_factory=dict)
+    inspection: InspectionTerms | None = None
+    new_reading: Real = 0.0
+    reading_falls: bool = False
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if (self.shock_load is None) != (self.strength is None):
+            raise ValueError("'shock_load' and 'strength' go together: give both or neither")
+        if not self.stages and self.limit is None:
+            raise ValueError("'limit', the wear at which it fails, is required")
+        if self.stages and (self.limit is not None or self.initial_wear is not None):
+            raise ValueError(
+                "stage wear fails in its last stage, and takes neither 'limit' nor 'initial_wear'"
+            )
+        if self.wear.process == "markov" and self.shock_damage is not None:
+            raise ValueError(
+                "Markov stages have no level that 'shock_damage' could add to: put it in the matrix"
+            )
+        return self
+
+    @property
+    def stages(self) -> int:
+        """The number of stages, or 0 for continuous wear."""
+        return self.wear.stages if isinstance(self.wear, StageWear) else 0
+
+    @property
+    def failure_level(self) -> float:
+        """The wear at which it fails: its limit, or the number of its last stage."""
+        return self.limit or self.stages - 1.0
+
+
+class WornShocks(Description):
+    """The shock `rate` while any component's wear is `above` a level."""
+
+    above: Positive
+    rate: NonNegative
+
+
+class Shocks(Description):
+    """One Poisson stream that hits all components.
+
+    Attributes:
+        growth: The rate at system age t is `rate * exp(growth * t)`.
+        first: In place of `rate`, the Weibull law of the age at the first shock.
+        worn: Another rate for a worn system.
+        fatal: The chance that a shock fails every component.
+    """
+
+    rate: NonNegative | None = None
+    growth: Real = 0.0
+    first: Weibull | None = None
+    worn: WornShocks | None = None
+    fatal: Probability = 0.0
+
+    @model_validator(mode="after")
+    def _has_one_rate(self) -> Self:
+        if (self.rate is None) == (self.first is None):
+            raise ValueError("give 'rate' (or else 'first', the Weibull law of the first shock)")
+        if sum([self.growth != 0, self.first is not None, self.worn is not None]) > 1:
+            raise ValueError("give one of 'growth', 'first' and 'worn' at most")
+        return self
+
+    @property
+    def depends_on_age(self) -> bool:
+        """Whether the rate changes with the time since the whole system was new."""
+        return self.growth != 0 or self.first is not None
+
+    def expected(self, age: float, duration: float) -> float:
+        """The mean number of shocks in a span, at the rate of a system that is not worn."""
+        if self.first is not None:
+            shape, scale = self.first.parameters
+            return ((age + duration) / scale) ** shape - (age / scale) ** shape
+        if self.growth:
+            duration = math.exp(self.growth * age) * math.expm1(self.growth * duration) / self.growth
+        return (self.rate or 0.0) * duration
+
+
+class Costs(Description):
+    """The costs that belong to no action.
+
+    Attributes:
+        inspection: Paid at the end of every step.
+        setup: Paid once in a step with any action.
+        system_failure: Paid by a step that ends with the system down.
+        found_down: Paid by a step that starts with the system down, whatever is done then.
+        downtime: Paid per unit of time down.
+        replacement: The price of an automatic replacement, where no action has `keep = 0`.
+    """
+
+    inspection: NonNegative = 0.0
+    setup: NonNegative = 0.0
+    system_failure: NonNegative = 0.0
+    found_down: NonNegative = 0.0
+    downtime: NonNegative = 0.0
+    replacement: NonNegative = 0.0
+
+
+class Effect(Description):
+    """A hidden random number, drawn once per episode, that speeds up the wear of the components that name it."""
+
+    name: Name
+    law: Distribution
+
+    @model_validator(mode="after")
+    def _is_positive(self) -> Self:
+        check_positive(self.law, "an effect")
+        return self
+
+
+class Dependence(Description):
+    """An exchangeable copula that couples the wear increments of one step."""
+
+    copula: Literal["gaussian", "clayton", "gumbel", "frank"]
+    parameter: Positive
+
+    @model_validator(mode="after")
+    def _is_in_range(self) -> Self:
+        low, high = {"gaussian": (0, 1), "gumbel": (1, 30)}.get(self.copula, (0, 30))
+        if not low < self.parameter < high:
+            raise ValueError(f"the 'parameter' of a {self.copula} copula should lie between {low} and {high}")
+        return self
+
+
+class Limits(Description):
+    """What the actions of one step may take. Requests over it are dropped, least urgent first."""
+
+    crew: Positive | None = None
+    budget: Positive | None = None
+
+    @model_validator(mode="after")
+    def _limits_something(self) -> Self:
+        if self.crew is None and self.budget is None:
+            raise ValueError("give 'crew', 'budget' or both")
+        return self
+
+
+class Spares(Description):
+    """One stock from which every renewal takes a unit. The last entry of an action is the number to order.
+
+    Attributes:
+        stock: The units on hand at the start.
+        capacity: The most units on hand and on order together. A larger order is cut.
+        lead_time: The number of steps until an order can be used.
+        order_cost: Paid once per order.
+        unit_cost: Paid per unit ordered.
+        holding_cost: Paid per unit on hand and unit of time.
+    """
+
+    stock: Annotated[int, Field(strict=True, ge=0)] = 0
+    capacity: Annotated[Count, Field(le=MAX_COMPONENTS)]
+    max_order: Annotated[Count, Field(le=1000)] = 1
+    lead_time: Annotated[Count, Field(le=100)] = 1
+    order_cost: NonNegative = 0.0
+    unit_cost: NonNegative = 0.0
+    holding_cost: NonNegative = 0.0
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        if max(self.stock, self.max_order) > self.capacity:
+            raise ValueError("neither 'stock' nor 'max_order' can be above 'capacity'")
+        return self

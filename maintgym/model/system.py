@@ -1,0 +1,170 @@
+"""The component family: a structure of components that wear, share shocks and are maintained."""
+
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, model_validator
+
+from maintgym.model.base import AnyCase, NonNegative, Positive, fold
+from maintgym.model.base_system import BaseSystem
+from maintgym.model.consistency import check_system
+from maintgym.model.distributions import Distribution
+from maintgym.model.interface import build_layout, build_masks
+from maintgym.model.layout import Layout
+from maintgym.model.parts import (
+    Action,
+    Component,
+    Costs,
+    Dependence,
+    Effect,
+    Inspection,
+    InspectionTerms,
+    Limits,
+    Shocks,
+    Spares,
+)
+from maintgym.model.structure import Gate, parse_structure
+from maintgym.model.wear import ContinuousWear
+
+
+class System(BaseSystem):
+    """A system of components. Every table may be given as a description or as a plain dict.
+
+    Attributes:
+        intervals: The lengths that the agent chooses from for the next step.
+        random_life: In place of `horizon`, the law of a life whose end the agent does not know.
+        final_visit: If an inspection falls on the horizon, one more step of no length acts on what it found.
+        corrective: Failed components are replaced when the agent says so (`"chosen"`), at the end of the
+            step in which they fail (`"automatic"`), or among the next step's actions (`"forced"`).
+        maintenance: An action treats one `"component"`, or the whole `"system"` for one price.
+        failures: A system failure is found at the step's end (`"inspected"`), ends the step at once
+            (`"announced"`), or is not even charged before a visit finds it (`"hidden"`).
+        load_sharing: Wear runs `(components / working ones) ** load_sharing` times as fast.
+        observe_ages: Show each component's age, even if nothing depends on it.
+    """
+
+    family: Literal["components"] = "components"
+    intervals: Annotated[tuple[Positive, ...], Field(max_length=1000)] = ()
+    random_life: Distribution | None = None
+    final_visit: bool = False
+    structure: Any = "series"
+    corrective: Annotated[Literal["chosen", "automatic", "forced"], AnyCase] = "chosen"
+    maintenance: Annotated[Literal["component", "system"], AnyCase] = "component"
+    failures: Annotated[Literal["inspected", "announced", "hidden"], AnyCase] = "inspected"
+    load_sharing: Annotated[NonNegative, Field(le=10)] = 0.0
+    observe_ages: bool = False
+    shocks: Shocks | None = None
+    costs: Costs = Costs()
+    inspection: Inspection | None = None
+    limits: Limits | None = None
+    spares: Spares | None = None
+    dependence: Dependence | None = None
+    effects: tuple[Effect, ...] = Field((), alias="effect", max_length=100)
+    actions: tuple[Action, ...] = Field((), alias="action", max_length=100)
+    components: tuple[Component, ...] = Field(alias="component", min_length=1)
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        check_system(self)
+        return self
+
+    @cached_property
+    def units(self) -> tuple[Component, ...]:
+        """The components one by one, with every `count` spelled out."""
+        return tuple(
+            entry
+            if entry.count == 1
+            else entry.model_copy(update={"name": f"{entry.name}-{number}", "count": 1})
+            for entry in self.components
+            for number in range(1, entry.count + 1)
+        )
+
+    @cached_property
+    def kinds(self) -> tuple[int, ...]:
+        """For each unit, the index of its entry in `components`."""
+        return tuple(kind for kind, entry in enumerate(self.components) for _ in range(entry.count))
+
+    @cached_property
+    def gates(self) -> tuple[Gate, ...]:
+        """The structure as k-out-of-n gates, the system's own last."""
+        groups = {fold(unit.name): [index] for index, unit in enumerate(self.units)}
+        first = 0
+        for entry in self.components:
+            groups[fold(entry.name)] = list(range(first, first + entry.count))
+            first += entry.count
+        return parse_structure(self.structure, groups, [unit.name for unit in self.units])
+
+    def actions_of(self, component: Component) -> tuple[Action, ...]:
+        """The actions with this component's own prices and chances of success."""
+        own = {fold(name): terms.model_dump(exclude_none=True) for name, terms in component.actions.items()}
+        return tuple(action.model_copy(update=own.get(fold(action.name))) for action in self.actions)
+
+    def inspection_of(self, component: Component) -> InspectionTerms:
+        """The price and noise of a reading of this component."""
+        own = component.inspection.model_dump(exclude_unset=True) if component.inspection else None
+        return (self.inspection or InspectionTerms()).model_copy(update=own)
+
+    @property
+    def replace_action(self) -> int:
+        """The number of the action that replaces a failed component, or 0 if none does."""
+        found = (n for n, action in enumerate(self.actions, 1) if action.renews and not action.opportunistic)
+        return next(found, 0)
+
+    @property
+    def inspect_action(self) -> int:
+        """The number of the action that inspects, or 0 if there is none."""
+        return len(self.actions) + 1 if self.inspection and not self.inspection.every_step else 0
+
+    def replacement_cost(self, component: Component) -> float:
+        """The price of replacing this component automatically."""
+        if not self.replace_action:
+            return self.costs.replacement
+        return self.actions_of(component)[self.replace_action - 1].price(failed=True)
+
+    @property
+    def wear_has_memory(self) -> bool:
+        """Whether a unit's age says something about its future wear: power-law wear, or random effects."""
+        wears = [entry.wear for entry in self.components if isinstance(entry.wear, ContinuousWear)]
+        return any(wear.power != 1 or wear.effects or wear.unit_effect for wear in wears)
+
+    @property
+    def age_scale(self) -> float:
+        """An age is observed as `age / (age + age_scale)`, which stays below 1."""
+        return 10 * self.interval
+
+    @property
+    def terminates(self) -> bool:
+        return self.horizon is not None or self.random_life is not None
+
+    @property
+    def even_steps(self) -> bool:
+        return not self.intervals and self.failures != "announced"
+
+    @property
+    def episode_time(self) -> float:
+        return float(self.random_life.scipy().mean()) if self.random_life else super().episode_time
+
+    @cached_property
+    def layout(self) -> Layout:
+        return build_layout(self, self._clock_blocks())
+
+    @cached_property
+    def cost_scale(self) -> float:
+        dearest = [
+            max(
+                self.replacement_cost(entry),
+                self.inspection_of(entry).cost,
+                *(action.price(failed) for action in self.actions_of(entry) for failed in (False, True)),
+            )
+            for entry in self.components
+        ]
+        work = max(dearest) if self.maintenance == "system" else sum(dearest[kind] for kind in self.kinds)
+        if self.limits:
+            work = min(work, self.limits.budget or work, (self.limits.crew or len(self.units)) * max(dearest))
+        outage = self.costs.system_failure + self.costs.found_down + self.costs.downtime * self.interval
+        return max(outage, work + self.costs.setup + self.costs.inspection) or 1.0
+
+    def action_masks(self, observations: NDArray[np.float32]) -> NDArray[np.bool_]:
+        return build_masks(self, observations)
