@@ -1,0 +1,73 @@
+"""The `maintgym` program: its commands, and how it ends."""
+
+import os
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+import maintgym
+from maintgym.errors import InputError
+
+__all__ = ["main"]
+
+app = typer.Typer(
+    name="maintgym",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+
+# One line per command, in the order of `--help`.
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"maintgym {maintgym.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Environments, tuned baselines and exact optima for maintenance research.
+
+    A SYSTEM is a catalogue name such as TwoOfThree, or the path of a system file. New here? Try `maintgym bench`.
+    """
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status: 0 done, 1 an agent failed, 2 bad input, 130 interrupted."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # A name that the terminal cannot show must not end the program.
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        try:
+            app(args=arguments, prog_name="maintgym")
+        finally:
+            sys.stdout.flush()
+    except SystemExit as end:
+        return int(end.code or 0)
+    except (
+        BrokenPipeError
+    ):  # As in `maintgym list | head`. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except KeyboardInterrupt:
+        return 130
+    except InputError as error:
+        return _refuse(str(error))
+    except OSError as error:
+        return _refuse(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    return 0
+
+
+def _refuse(message: str) -> int:
+    print(f"maintgym: {message}", file=sys.stderr)
+    return 2
