@@ -1,0 +1,145 @@
+"""Maximum likelihood for copulas, and their ranking by AIC."""
+
+import itertools
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import optimize
+
+from maintgym.analysis.copulas.copula import CONSTANT, FAMILIES, Copula, family_name, inside, read_points
+from maintgym.analysis.copulas.formulas import Array
+from maintgym.analysis.copulas.varying import COEFFICIENTS, DYNAMICS, TIME_VARYING
+from maintgym.errors import InputError
+
+MAX_POINTS = 100_000
+MAX_VARYING_POINTS = 10_000
+
+
+@dataclass(frozen=True, eq=False)
+class CopulaFit:
+    """A fitted copula.
+
+    Attributes:
+        parameters: The copula's own, or for a time-varying one the coefficients of their recursions.
+        fitted: The copula's value at each point of the fit.
+        paths: The copula's own parameters at each point of the fit.
+    """
+
+    family: str
+    parameters: dict[str, float]
+    log_likelihood: float
+    fitted: Array = field(repr=False)
+    paths: dict[str, Array] = field(repr=False)
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion. Less is better."""
+        return 2 * len(self.parameters) - 2 * self.log_likelihood
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion. Less is better."""
+        return len(self.parameters) * math.log(len(self.fitted)) - 2 * self.log_likelihood
+
+    @property
+    def copula(self) -> Copula:
+        """The copula, to be evaluated at other points. A time-varying one is taken at its last point."""
+        base = DYNAMICS[self.family].base if self.family in DYNAMICS else self.family
+        return Copula(base, **{name: float(path[-1]) for name, path in self.paths.items()})
+
+    def to_dict(self) -> dict[str, Any]:
+        """The figures as JSON data."""
+        return {key: getattr(self, key) for key in ("family", "parameters", "log_likelihood", "aic", "bic")}
+
+
+def _estimate_constant(name: str, u: Array, v: Array) -> list[float]:
+    """A coarse grid first, since likelihoods can be flat over most of a parameter's range."""
+    family = FAMILIES[name]
+    if not family.parameters:
+        return []
+
+    def values(free: Iterable[float]) -> list[float]:
+        pairs = zip(family.parameters, free, strict=True)
+        return [float(np.clip(p.squeeze(x), p.low, p.high)) for p, x in pairs]
+
+    def loss(free: Iterable[float]) -> float:
+        return -float(family.log_density(u, v, *values(free)).mean())
+
+    bounds = [(p.stretch(p.low), p.stretch(p.high)) for p in family.parameters]
+    grid = itertools.product(*(np.linspace(*ends, 16 // len(bounds))[1:-1] for ends in bounds))
+    found = optimize.minimize(
+        loss, min(grid, key=loss), method="L-BFGS-B", jac="3-point", bounds=bounds, options={"ftol": 1e-13}
+    )
+    return values(found.x)
+
+
+def _estimate_varying(name: str, u: Array, v: Array) -> tuple[Array, list[Array]]:
+    """The coefficients, a row for each parameter, and the parameters' paths."""
+    dynamics = DYNAMICS[name]
+    family, recent = FAMILIES[dynamics.base], dynamics.recent(u, v)
+    constant = _estimate_constant(dynamics.base, u, v)
+
+    def paths(coefficients: Array) -> list[Array]:
+        rows = zip(family.parameters, constant, coefficients.reshape(-1, 3), strict=True)
+        return [np.clip(dynamics.path(first, row, recent), p.low, p.high) for p, first, row in rows]
+
+    def loss(coefficients: Array) -> float:
+        return -float(family.log_density(u, v, *paths(coefficients)).mean())
+
+    # Each start is the constant copula, so the fit is never worse. The likelihood has several peaks.
+    starts = [
+        np.ravel([(dynamics.unlink(value) - persistence * value, persistence, 0.0) for value in constant])
+        for persistence in (0.0, 0.25, -0.25)
+    ]
+    searches = [
+        optimize.minimize(loss, start, method="L-BFGS-B", bounds=[(-200, 200)] * len(start))
+        for start in starts
+    ]
+    best = min([*starts, *(search.x for search in searches)], key=loss)
+    return best.reshape(-1, 3), paths(best)
+
+
+def _read_sample(u: ArrayLike, v: ArrayLike, name: str) -> tuple[Array, Array]:
+    first, second = read_points(u, v)
+    least, most = (10, MAX_VARYING_POINTS) if name in DYNAMICS else (3, MAX_POINTS)
+    if np.shape(u) != np.shape(v) or first.ndim != 1 or not least <= len(first) <= most:
+        raise InputError(
+            f"fitting the {name} copula takes two equally long lists of {least} to {most:,} probabilities, "
+            f"not the shapes {np.shape(u)} and {np.shape(v)}"
+        )
+    if np.ptp(inside(first)) == 0 or np.ptp(inside(second)) == 0:
+        raise InputError("a copula cannot be fitted to a variable that never changes: choose other points")
+    return first, second
+
+
+def fit_copula(u: ArrayLike, v: ArrayLike, family: str) -> CopulaFit:
+    """Fit a family to pairs of probabilities, which for a time-varying family are in the order of time."""
+    name = family_name(family, CONSTANT + TIME_VARYING)
+    points = _read_sample(u, v, name)
+    inner = inside(points[0]), inside(points[1])
+    base = FAMILIES[DYNAMICS[name].base if name in DYNAMICS else name]
+    names = [parameter.name for parameter in base.parameters]
+    values: list[Any]
+    if name in DYNAMICS:
+        coefficients, values = _estimate_varying(name, *inner)
+        keys = map("_".join, itertools.product(names, COEFFICIENTS))
+        parameters = dict(zip(keys, coefficients.ravel().tolist(), strict=True))
+    else:
+        values = _estimate_constant(name, *inner)
+        parameters = dict(zip(names, values, strict=True))
+    paths = {key: np.broadcast_to(value, len(inner[0])) for key, value in zip(names, values, strict=True)}
+    likelihood = float(base.log_density(*inner, *values).sum())
+    return CopulaFit(name, parameters, likelihood, base.joint(*points, *values), paths)
+
+
+def rank_copulas(u: ArrayLike, v: ArrayLike, families: Iterable[str] = CONSTANT) -> list[CopulaFit]:
+    """Fit several families, and return them from the least AIC to the largest."""
+    listed = [families] if isinstance(families, str) else families
+    names = dict.fromkeys(family_name(name, CONSTANT + TIME_VARYING) for name in listed)
+    for name in names:
+        _read_sample(u, v, name)
+    return sorted((fit_copula(u, v, name) for name in names), key=lambda fit: fit.aic)
