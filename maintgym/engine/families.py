@@ -8,6 +8,7 @@ from maintgym.model import BaseSystem
 # By name, so that a system loads only its own family's code.
 PROGRAMS = {
     "components": "maintgym.engine.components.program:ComponentProgram",
+    "defects": "maintgym.engine.defects:DefectProgram",
     "finite": "maintgym.engine.tabular:TabularProgram",
     "production": "maintgym.engine.tabular:TabularProgram",
 }

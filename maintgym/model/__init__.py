@@ -1,6 +1,7 @@
 """What a system is: frozen, validated descriptions, and the files that hold them."""
 
 from maintgym.model.base_system import BaseSystem
+from maintgym.model.defects import DefectSystem
 from maintgym.model.distributions import Exponential, Gamma, Lognormal, Normal, Uniform, Weibull
 from maintgym.model.files import read_system, write_system
 from maintgym.model.finite import FiniteSystem
@@ -24,6 +25,7 @@ __all__ = [
     "BaseSystem",
     "Component",
     "Costs",
+    "DefectSystem",
     "Dependence",
     "Effect",
     "Exponential",

@@ -1,0 +1,154 @@
+"""The defects family: one unit on which defects start at random, each growing until one of them is too large."""
+
+from functools import cache, cached_property
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, model_validator
+
+from maintgym.model.base import Description, NonNegative, Positive
+from maintgym.model.base_system import MAX_STEPS, BaseSystem
+from maintgym.model.consistency import MAX_SHOCKS
+from maintgym.model.distributions import Weibull
+from maintgym.model.layout import Block, Choice, Layout
+from maintgym.model.parts import Count, Shocks
+from maintgym.model.wear import GammaWear, InverseGaussianWear, Wear
+
+Floats = NDArray[np.float64]
+
+MAX_DEFECTS = 20_000
+"""The most defects that a working unit may come to hold."""
+
+COUNT_SCALE = 10.0
+"""A count of defects is observed as `count / (count + COUNT_SCALE)`."""
+
+
+_legendre = cache(np.polynomial.legendre.leggauss)
+
+
+def quadrature(start: float, end: float, count: int) -> tuple[Floats, Floats]:
+    """The nodes and weights of Gauss-Legendre's rule."""
+    nodes, weights = _legendre(count)
+    return start + (end - start) * (nodes + 1) / 2, (end - start) * weights / 2
+
+
+class DefectCosts(Description):
+    """The prices of an `inspection`, of replacing a working or a failed unit, and of a unit of time down."""
+
+    inspection: NonNegative = 0.0
+    preventive: NonNegative = 0.0
+    corrective: NonNegative = 0.0
+    downtime: NonNegative = 0.0
+
+
+class DefectSystem(BaseSystem):
+    """A unit that fails when its largest defect reaches the `limit`, or at a fatal shock.
+
+    Attributes:
+        intervals: The lengths that the agent chooses from for the next step.
+        onsets: The Weibull law of the age at the first defect. By age t, `(t / scale) ** shape` are expected.
+        wear: How each defect grows from its onset, independently of the others.
+        shown: How many of the largest defects an observation shows.
+    """
+
+    family: Literal["defects"] = "defects"
+    intervals: Annotated[tuple[Positive, ...], Field(max_length=1000)] = ()
+    onsets: Weibull
+    wear: Wear
+    limit: Positive
+    shown: Annotated[Count, Field(le=100)] = 4
+    shocks: Shocks | None = None
+    costs: DefectCosts = DefectCosts()
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        wear = self.wear
+        if not isinstance(wear, GammaWear | InverseGaussianWear):
+            raise ValueError('wear: a defect never shrinks, so the process is "gamma" or "inverse-gaussian"')
+        if wear.power != 1 or wear.effects or wear.unit_effect:
+            raise ValueError("wear: defects take neither 'power', 'effects' nor 'unit_effect'")
+        if self.shocks and not self.shocks.fatal:
+            raise ValueError(
+                "shocks: they add no wear here, so give 'fatal', the chance that one fails the unit"
+            )
+        lengths = self.intervals or (self.interval,)
+        if self.episode_time > MAX_STEPS * min(lengths):
+            raise ValueError(f"intervals: the shortest would take more than the limit of {MAX_STEPS:,} steps")
+        for stream in (self.shocks, self.shocks and self.shocks.worn):
+            if stream and (stream.rate or 0) * max(lengths) > MAX_SHOCKS:
+                raise ValueError(f"shocks: a step would expect more than the limit of {MAX_SHOCKS}")
+        if self.capacity > MAX_DEFECTS:
+            raise ValueError(
+                f"onsets: a unit could gather more than the limit of {MAX_DEFECTS:,} defects before it wears out"
+            )
+        return self
+
+    @property
+    def growth(self) -> GammaWear | InverseGaussianWear:
+        """`wear`, as the type that it is known to have."""
+        assert isinstance(self.wear, GammaWear | InverseGaussianWear)
+        return self.wear
+
+    @property
+    def age_scale(self) -> float:
+        """An age is observed as `age / (age + age_scale)`, which stays below 1."""
+        return 10 * self.interval
+
+    @property
+    def even_steps(self) -> bool:
+        return not self.intervals
+
+    def onset_nodes(self, start: float, end: float, count: int) -> tuple[Floats, Floats]:
+        """A quadrature rule over the onsets between two ages: ages, and the mean number of defects for each."""
+        shape, scale = self.onsets.parameters
+        # A rate that is infinite at age 0 is integrated on the scale of its expected count.
+        power = min(shape, 1.0)
+        nodes, weights = quadrature((start / scale) ** power, (end / scale) ** power, count)
+        return scale * nodes ** (1 / power), weights * shape / power * nodes ** (shape / power - 1)
+
+    def expected_failures(self, age: float) -> float:
+        """The mean number of defects past the limit by an age. None is, with chance `exp(-expected_failures)`."""
+        from maintgym.model.laws import gain_cdf  # SciPy is slow to import.
+
+        ages, counts = self.onset_nodes(0.0, age, 48)
+        return float(counts @ [1 - gain_cdf(self.growth, np.array(self.limit), span) for span in age - ages])
+
+    @cached_property
+    def capacity(self) -> int:
+        """A number of defects that fewer than one unit in a billion reaches while it still works."""
+        count = 20.0
+        while count <= MAX_DEFECTS:
+            with np.errstate(over="ignore"):
+                age = float(self.onsets.scale * np.float64(count) ** (1 / self.onsets.shape))
+            if age >= (self.horizon or 1e100) or self.expected_failures(age) > 21:
+                break
+            count *= 1.2
+        return max(self.shown, int(count + 7 * count**0.5))
+
+    @cached_property
+    def layout(self) -> Layout:
+        blocks = (
+            Block("wear", (0,) * self.shown),
+            Block("failed", (2,)),
+            *self._clock_blocks(),
+            Block("system_age"),
+            Block("defects"),
+        )
+        choices = [Choice("system", ("nothing", "replace"))]
+        if self.intervals:
+            choices.append(Choice("interval", tuple(f"{length:g}" for length in self.intervals)))
+        return Layout(blocks, tuple(choices))
+
+    @cached_property
+    def cost_scale(self) -> float:
+        costs = self.costs
+        return (
+            max(costs.downtime * self.interval, max(costs.preventive, costs.corrective) + costs.inspection)
+            or 1.0
+        )
+
+    def action_masks(self, observations: NDArray[np.float32]) -> NDArray[np.bool_]:
+        masks = super().action_masks(observations)
+        masks[:, 0] = observations[:, self.layout.start("failed")] < 1
+        return masks
