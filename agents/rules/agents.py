@@ -1,0 +1,66 @@
+"""The agents that tune the classical rules."""
+
+from typing import Annotated, Any, ClassVar
+
+from pydantic import Field
+
+from maintgym.benchmark import BaseAgent
+from maintgym.benchmark.agents import Progress
+from maintgym.model import BaseSystem
+from maintgym.model.base import Positive
+
+from .rule import RulePolicy, make_rule
+from .tuning import tune
+
+
+class RuleAgent(BaseAgent):
+    """Tunes the rule that is named `rule` for the system's family.
+
+    Attributes:
+        parameters: Values by name, which are kept as given.
+        tune: Whether to tune the others, or leave them at their defaults.
+        effort: A factor on the number of episodes that tuning simulates.
+    """
+
+    learns: ClassVar[bool] = False
+    rule: ClassVar[str]
+
+    parameters: dict[str, Any] = Field(default_factory=dict)
+    tune: bool = True
+    effort: Annotated[Positive, Field(le=1000)] = 1.0
+
+    def _train(self, system: BaseSystem, seed: int, progress: Progress) -> RulePolicy:
+        rule = make_rule(self.rule, system)
+        if not self.tune:
+            return rule.policy(self.parameters)
+        return tune(rule, seed=seed, fixed=self.parameters, effort=self.effort, progress=progress)
+
+
+class RunToFailure(RuleAgent):
+    """Mends what has failed, and nothing else."""
+
+    rule = "run-to-failure"
+
+
+class Periodic(RuleAgent):
+    """Maintains by the calendar, whatever the condition, and mends what has failed."""
+
+    rule = "periodic"
+
+
+class Threshold(RuleAgent):
+    """Maintains each component when its own wear reaches a tuned threshold."""
+
+    rule = "threshold"
+
+
+class Opportunistic(RuleAgent):
+    """Waits until a visit is needed, and then also maintains the components that are nearly due."""
+
+    rule = "opportunistic"
+
+
+class PeriodicInspection(RuleAgent):
+    """Inspects the likeliest failures by the calendar, and acts on the fresh readings."""
+
+    rule = "periodic-inspection"

@@ -1,0 +1,188 @@
+"""What a rule is, how one is found, and the policy that a rule with values makes."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from importlib.metadata import entry_points
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from maintgym import catalog
+from maintgym.benchmark import TrainedPolicy
+from maintgym.catalog import SystemLike
+from maintgym.engine.frame import Stage
+from maintgym.engine.program import Memory
+from maintgym.engine.rollout import PolicyKernel, scoring_window
+from maintgym.errors import InputError, UnsupportedError, suggest
+from maintgym.model.base import fold
+
+from .parameters import Parameter
+
+Values = NDArray[np.float64]
+Given = Mapping[str, Any]
+
+_RULES: dict[tuple[str, str], type["Rule"]] = {}
+
+
+class Rule:
+    """A kind of policy for one system: a compiled stage, and the parameters that it reads.
+
+    A subclass sets `name`, `family` and `stage`, and implements `declare`. Defining it makes it the rule of
+    that name for that family.
+
+    Attributes:
+        stage: It reads `f.observation`, `f.time` and what `pack` put at `f.policy`, and writes all of `f.action`.
+        needs_time: Whether the stage reads `f.time`.
+    """
+
+    name: ClassVar[str]
+    family: ClassVar[str] = "components"
+    stage: ClassVar[Stage]
+    needs_time: bool = False
+
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls):
+            _RULES[cls.name, cls.family] = cls
+
+    def __init__(self, system: Any) -> None:
+        self.system = system
+        self.parameters = tuple(self.declare())
+
+    def declare(self) -> Sequence[Parameter]:
+        """The parameters for `self.system`. Raise `UnsupportedError` with the reason if the rule does not fit it."""
+        raise NotImplementedError
+
+    def pack(self, memory: Memory, values: Values) -> int:
+        """The address that the stage finds at `f.policy`: by default that of the values, as float64."""
+        return memory.keep(values)
+
+    def guesses(self) -> Sequence[Given]:
+        """Promising values by name, which the tuner tries besides the defaults."""
+        return ()
+
+    def notes(self) -> dict[str, Any]:
+        """What a reader of `policy.info` needs besides the parameters."""
+        return {}
+
+    @property
+    def work(self) -> float:
+        """The size of an episode's simulation, which sets how many the tuner takes. 5e7 is about a second."""
+        warm_up, scored, _ = scoring_window(self.system)
+        time = self.system.episode_time if math.isinf(scored) else 0.75 * warm_up + scored
+        return time / self.system.interval * max(self.system.layout.size, 4)
+
+    @property
+    def bounds(self) -> tuple[Values, Values]:
+        """The least and the largest finite value of each parameter."""
+        return np.array([p.low for p in self.parameters], float), np.array(
+            [p.high for p in self.parameters], float
+        )
+
+    def read(self, given: Given) -> dict[int, float]:
+        """Checked values by position. A group's name sets all its members that are not named themselves."""
+        places: dict[str, list[int]] = {}
+        for place, parameter in enumerate(self.parameters):
+            for name in {fold(parameter.name), fold(parameter.group)} - {""}:
+                places.setdefault(name, []).append(place)
+        for name in given:
+            if fold(name) not in places:
+                mend = suggest(str(name), places) if places else "it has none"
+                raise InputError(
+                    f"the rule '{self.name}' for {self.system.name} has no parameter '{name}'; {mend}"
+                )
+        widest_first = sorted(given, key=lambda name: -len(places[fold(name)]))
+        return {
+            at: self.parameters[at].read(given[name]) for name in widest_first for at in places[fold(name)]
+        }
+
+    def values(self, given: Given | ArrayLike | None = None) -> Values:
+        """A vector from values by name (the others at their default), or from any vector, moved into range."""
+        if given is None or isinstance(given, Mapping):
+            known = self.read(given or {})
+            return np.array([known.get(at, p.default) for at, p in enumerate(self.parameters)], float)
+        vector = np.asarray(given, dtype=float)
+        if vector.shape != (len(self.parameters),) or np.isnan(vector).any():
+            raise InputError(
+                f"the rule '{self.name}' for {self.system.name} takes {len(self.parameters)} numbers"
+            )
+        return np.array(
+            [p.snap(value) for p, value in zip(self.parameters, vector.tolist(), strict=True)], float
+        )
+
+    def show(self, values: Values) -> dict[str, str | float]:
+        """The values by name, as people read them."""
+        return {p.name: p.show(value) for p, value in zip(self.parameters, values.tolist(), strict=True)}
+
+    def policy(self, given: Given | ArrayLike | None = None) -> "RulePolicy":
+        """The policy with these values, untuned."""
+        return RulePolicy(self, self.values(given))
+
+    def kernel(self, values: Values) -> PolicyKernel:
+        """The compiled policy for values that are in range."""
+        compiled = PolicyKernel(self.stage)
+        compiled.params = self.pack(compiled, values)
+        return compiled
+
+
+def make_rule(name: str, system: SystemLike) -> Rule:
+    """The named rule for this system's family."""
+    loaded, name = catalog.load(system), fold(name)
+    if (name, loaded.family) not in _RULES:
+        # Importing a module defines its rules. Only installed ones are tried, as the name may come from a file.
+        for entry in (
+            *entry_points(group="maintgym.agents", name=name),
+            *entry_points(group="maintgym.rules"),
+        ):
+            entry.load()
+    if (name, loaded.family) in _RULES:
+        return _RULES[name, loaded.family](loaded)
+    if families := sorted(family for known, family in _RULES if known == name):
+        raise UnsupportedError(
+            f"the rule '{name}' is for the {' or '.join(families)} family, and {loaded.name} is of the "
+            f"{loaded.family} family"
+        )
+    mend = suggest(name, sorted({known for known, _ in _RULES}))
+    raise InputError(f"unknown rule '{name}'; {mend} (import the module that defines your own)")
+
+
+class RulePolicy(TrainedPolicy):
+    """A rule with values. `info["parameters"]` shows them by name, in the system file's units."""
+
+    kind = "rule"
+
+    def __init__(self, rule: Rule, values: Values, info: Given | None = None) -> None:
+        shown = {"rule": rule.name, "parameters": rule.show(values), **rule.notes()}
+        super().__init__(rule.system, {**(info or {}), **shown})
+        self.rule, self.values = rule, values
+
+    def __repr__(self) -> str:
+        return f"RulePolicy({self.rule.name!r}, {self.system.name!r}, {self.info['parameters']})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self).from_arrays, (self.system, self.to_arrays(), self.info)  # Addresses do not travel.
+
+    @property
+    def needs_time(self) -> bool:
+        return self.rule.needs_time
+
+    @cached_property
+    def compiled(self) -> PolicyKernel:
+        return self.rule.kernel(self.values)
+
+    def act(self, observations: NDArray[np.float32], time: NDArray[np.float64]) -> NDArray[np.int64]:
+        return self.compiled.act(self.system, observations, time)
+
+    def to_arrays(self) -> dict[str, NDArray[Any]]:
+        return {"values": self.values}
+
+    @classmethod
+    def from_arrays(cls, system: Any, arrays: Mapping[str, NDArray[Any]], info: Given) -> Self:
+        rule = make_rule(str(info["rule"]), system)
+        values = rule.values(arrays["values"])
+        if list(info["parameters"]) != [p.name for p in rule.parameters] or not np.allclose(
+            values, arrays["values"]
+        ):
+            raise ValueError(f"its parameters are not those of the rule '{rule.name}'")
+        return cls(rule, values, info)

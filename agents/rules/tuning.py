@@ -1,0 +1,178 @@
+"""Tuning a rule by simulation.
+
+Candidates are always compared on common scenarios, and every comparison takes fresh ones, so nothing is fitted
+to a fixed sample. The work is counted in episodes, never in seconds, so a seed gives one result on any machine.
+"""
+
+import math
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from maintgym.benchmark import training_seed
+from maintgym.benchmark.evaluation import simulate
+
+from .parameters import NEVER
+from .rule import Rule, RulePolicy, Values
+
+Axis = Sequence[int]
+"""The positions of parameters that move as one."""
+
+_EPISODES_PER_PARAMETER = 70_000
+_MOST_WORK = 1.1e9
+_FEWEST_EPISODES = 4
+
+
+def tune(
+    rule: Rule,
+    *,
+    seed: int = 0,
+    fixed: Mapping[str, object] | None = None,
+    effort: float = 1.0,
+    progress: Callable[[float], None] | None = None,
+) -> RulePolicy:
+    """The rule's best policy, with the parameters in `fixed` left as given. Time grows in line with `effort`."""
+    fixed = fixed or {}
+    start, held = rule.values(fixed), rule.read(fixed)
+    free = [at for at, p in enumerate(rule.parameters) if at not in held and (p.low < p.high or p.never)]
+    if not free:
+        return RulePolicy(rule, start)
+    budget = effort * min(_EPISODES_PER_PARAMETER * (len(free) + 1), _MOST_WORK / rule.work)
+    search = _Search(rule, seed, budget, progress or (lambda share: None))
+    guesses = [rule.values({**guess, **fixed}) for guess in rule.guesses()]
+    best = search.run(start, guesses, free)
+    search.progress(1.0)
+    return RulePolicy(rule, best, {"tuning_episodes": search.spent})
+
+
+class _Search:
+    """Screens the whole range, refines by CMA-ES and by scans along one axis, and picks among the stages' results.
+
+    Each step takes its `share` of the budget.
+    """
+
+    def __init__(self, rule: Rule, seed: int, budget: float, progress: Callable[[float], None]) -> None:
+        self.rule, self.budget, self.progress, self.spent = rule, budget, progress, 0
+        self._seed, self._scenarios = seed, training_seed(seed)
+        self._rng = np.random.default_rng(training_seed(seed, "search"))
+
+    def run(self, start: Values, guesses: list[Values], free: list[int]) -> Values:
+        parameters, groups = self.rule.parameters, dict[str, list[int]]()
+        for at in free:
+            groups.setdefault(parameters[at].group or parameters[at].name, []).append(at)
+        tied: list[Axis] = list(groups.values())
+        single: list[Axis] = [[at] for at in free]
+        joint_tied, joint = ([a for a in axes if not parameters[a[0]].minor] for axes in (tied, single))
+
+        leaders = self.race([start, *guesses, *self.spread(start, joint_tied)], 0.12)[:3]
+        found = [self.evolve(leader, joint_tied, 0.12, 0.04) for leader in leaders]
+        found.append(self.scan(self.race([*found, *leaders], 0.02)[0], tied, 0.06))
+        found.append(self.evolve(found[-1], joint, 0.1, 0.17))
+        found.append(self.scan(found[-1], single, 0.12))
+        found.append(self.evolve(found[-1], joint, 0.04, 0.2))
+        found.append(self.scan(self.race(found[-2:], 0.01)[0], single, 0.12, near=True))
+        self._scenarios = training_seed(self._seed, "selection")
+        return self.tidy(self.race([*reversed(found), leaders[0], start, *guesses], 0.04)[0], free, 0.02)
+
+    def scores(self, candidates: Sequence[Values], share: float) -> NDArray[np.float64]:
+        """Each candidate's score in each of some new scenarios."""
+        episodes = max(_FEWEST_EPISODES, int(share * self.budget / len(candidates)))
+        self._scenarios += 1
+        self.spent += episodes * len(candidates)
+        self.progress(min(self.spent / self.budget, 0.99))
+        policies = (RulePolicy(self.rule, values) for values in candidates)
+        return np.array([simulate(self.rule.system, p, episodes, self._scenarios).scores for p in policies])
+
+    def moved(self, values: Values, axes: Sequence[Axis], places: Sequence[float]) -> Values:
+        """A copy with these axes at these places of their unit ranges."""
+        values = values.copy()
+        for axis, place in zip(axes, places, strict=True):
+            for at in axis:
+                values[at] = self.rule.parameters[at].from_unit(float(place))
+        return values
+
+    def place(self, values: Values, axis: Axis) -> float:
+        return float(np.mean([self.rule.parameters[at].to_unit(values[at]) for at in axis]))
+
+    def spread(self, start: Values, axes: Sequence[Axis]) -> list[Values]:
+        """Points all over the range: a Latin hypercube."""
+        count = int(np.clip(self.budget / 400, 8, min(80 * len(axes), 400))) if axes else 0
+        strata = self._rng.permuted(np.tile(np.arange(count), (len(axes), 1)), axis=1).T
+        return [self.moved(start, axes, row) for row in (strata + self._rng.random(strata.shape)) / count]
+
+    def race(self, candidates: Sequence[Values], share: float) -> list[Values]:
+        """The candidates from best to worst, by successive halving. A tie goes to the one listed first."""
+        ranked = list({values.tobytes(): values for values in candidates}.values())
+        rounds, running = math.ceil(math.log(len(ranked), 3)), len(ranked)
+        totals = np.zeros(running)
+        for _ in range(rounds):
+            totals = totals[:running] + self.scores(ranked[:running], share / rounds).sum(axis=1)
+            order = np.argsort(totals, kind="stable")
+            ranked[:running], totals = [ranked[index] for index in order], totals[order]
+            running = max(2, math.ceil(running / 3))
+        return ranked
+
+    def evolve(self, start: Values, axes: Sequence[Axis], spread: float, share: float) -> Values:
+        """CMA-ES, with more scenarios in each generation than in the last."""
+        if len(axes) < 2:
+            return self.scan(start, axes, share, near=True)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # It remarks on flat costs, which thresholds often have.
+            import cma
+
+            size = 8 + int(4 * math.log(len(axes)))
+            generations = int(np.clip(share * self.budget / size / 30, 2, 12 + len(axes)))
+            options = {
+                "popsize": size,
+                "verbose": -9,
+                "seed": np.nan,
+                "randn": lambda *shape: self._rng.standard_normal(shape),
+                "bounds": [0, 1],
+                "CMA_mirrors": 0,
+                "signals_filename": "",
+            }
+            first = np.clip([self.place(start, axis) for axis in axes], 0.0, 1.0)
+            strategy, means = cma.CMAEvolutionStrategy(first, spread, options), []
+            weights = np.linspace(1, 3, generations)
+            for weight in weights / weights.sum():
+                points = strategy.ask()
+                candidates = [self.moved(start, axes, point) for point in points]
+                strategy.tell(points, self.scores(candidates, share * weight).mean(axis=1).tolist())
+                means.append(strategy.result.xfavorite)
+        return self.moved(start, axes, np.mean(means[-1 - generations // 4 :], axis=0).tolist())
+
+    def scan(self, best: Values, axes: Sequence[Axis], share: float, *, near: bool = False) -> Values:
+        """Try other values along each axis in turn, and keep one that wins again on fresh scenarios.
+
+        This crosses what CMA-ES cannot: the flat ground of "never", and whole steps.
+        """
+        for axis in axes:
+            others = [values for values in self.along(best, axis, near) if not np.array_equal(values, best)]
+            if others:
+                challenger = self.race(others, 0.6 * share / len(axes))[0]
+                gains = np.subtract(*self.scores([best, challenger], 0.4 * share / len(axes)))
+                if gains.mean() > gains.std() / math.sqrt(len(gains)):
+                    best = challenger
+        return best
+
+    def along(self, values: Values, axis: Axis, near: bool) -> list[Values]:
+        here, parameter = self.place(values, axis), self.rule.parameters[axis[0]]
+        places = [here + shift for shift in ((-0.08, -0.03, 0.03, 0.08) if near else (-0.06, 0.06))]
+        places += [1.0] * parameter.never if near else np.linspace(0, 1, 8).tolist()
+        found = [self.moved(values, [axis], [min(max(place, 0.0), 1.0)]) for place in places]
+        for steps in (-1, 1) if parameter.step else ():
+            found.append(values.copy())
+            found[-1][list(axis)] += steps * parameter.step
+        return [self.rule.values(candidate) for candidate in found]
+
+    def tidy(self, best: Values, free: list[int], share: float) -> Values:
+        """Say "never" where that changes no scenario's cost, rather than a number that only looks tuned."""
+        idle = [at for at in free if self.rule.parameters[at].never and best[at] != NEVER]
+        for at in idle:
+            plainer = best.copy()
+            plainer[at] = NEVER
+            if np.array_equal(*self.scores([best, plainer], share / len(idle))):
+                best = plainer
+        return best
