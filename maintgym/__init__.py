@@ -11,6 +11,8 @@ from maintgym.envs.registration import make, make_parallel, make_sb3, make_vec, 
 from maintgym.errors import InputError, UnsupportedError
 
 if TYPE_CHECKING:
+    from maintgym.analysis.fitting import fit
+    from maintgym.benchmark.advice import advise
     from maintgym.benchmark.agents import train
     from maintgym.benchmark.evaluation import evaluate
     from maintgym.benchmark.policy_files import load_policy
@@ -22,7 +24,9 @@ __all__ = [
     "InputError",
     "System",
     "UnsupportedError",
+    "advise",
     "evaluate",
+    "fit",
     "load",
     "load_policy",
     "make",
@@ -35,7 +39,9 @@ __all__ = [
 # Loaded on first use, so that the import and `maintgym --help` stay quick.
 _HOMES = {
     "System": "maintgym.model",
+    "advise": "maintgym.benchmark.advice",
     "evaluate": "maintgym.benchmark.evaluation",
+    "fit": "maintgym.analysis.fitting",
     "load_policy": "maintgym.benchmark.policy_files",
     "train": "maintgym.benchmark.agents",
 }

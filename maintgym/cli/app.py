@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 import maintgym
+from maintgym.cli import advise, fit
 from maintgym.errors import InputError
 
 __all__ = ["main"]
@@ -22,6 +23,8 @@ app = typer.Typer(
 )
 
 # One line per command, in the order of `--help`.
+app.command()(fit.fit)
+app.command()(advise.advise)
 
 
 def _print_version(asked: bool) -> None:

@@ -1,0 +1,91 @@
+"""The best policy that can be computed for a system, and the inspection interval at which it costs least."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from maintgym.benchmark.agents import Progress, train, training_seed
+from maintgym.benchmark.evaluation import evaluate
+from maintgym.errors import InputError, UnsupportedError
+from maintgym.model import BaseSystem, System
+
+MAX_INTERVALS = 20
+
+_RULES = ("opportunistic", "threshold", "periodic-inspection")
+_LAST_RESORTS = ("periodic", "run-to-failure")
+_FACTORS = (0.25, 0.5, 1, 1.5, 2, 3)
+
+
+@dataclass(frozen=True)
+class Chosen:
+    """A policy, the name of its agent, and why `optimal` could not be used, if so."""
+
+    policy: Any
+    agent: str
+    refusal: str | None = None
+
+
+@dataclass(frozen=True)
+class IntervalCost:
+    """What a new system costs, by its own criterion, if it is inspected at this interval."""
+
+    interval: float
+    cost: float
+    stderr: float
+    availability: float
+    policy: str
+
+
+def best_policy(system: BaseSystem, seed: int, episodes: int) -> Chosen:
+    """The exact optimum, or where that is out of reach, the tuned rule that costs least."""
+    try:
+        return Chosen(train(system, "optimal", seed=seed), "optimal")
+    except UnsupportedError as error:
+        refusal = str(error)
+    for agents in (dict.fromkeys(filter(None, (*_RULES, system.source_policy))), _LAST_RESORTS):
+        tuned = {}
+        for agent in agents:
+            try:
+                tuned[agent] = train(system, agent, seed=seed)
+            except UnsupportedError:
+                continue
+        if tuned:
+            scenarios = training_seed(seed, "selection")
+            best = min(tuned, key=lambda agent: evaluate(system, tuned[agent], episodes, scenarios).cost)
+            return Chosen(tuned[best], best, refusal)
+    raise UnsupportedError(f"no policy can be computed for {system.name} ({refusal}): train one and give --policy")
+
+
+def intervals_to_try(system: BaseSystem, asked: Sequence[float] | bool) -> list[float]:
+    """The intervals that were asked for, or for True a range around the system's own."""
+    if asked is False:
+        return []
+    if not isinstance(system, System) or any(unit.stages for unit in system.units):
+        raise UnsupportedError(f"the wear of {system.name} is defined for one interval only, so no other can be tried")
+    if system.intervals:
+        raise UnsupportedError(f"in {system.name} the next interval is part of the action: give today's readings")
+    if asked is True:
+        usual = [float(f"{factor * system.interval:.10g}") for factor in _FACTORS]
+        return [length for length in usual if length <= system.episode_time]
+    if len(asked) > MAX_INTERVALS:
+        raise InputError(f"{len(asked)} intervals are over the limit of {MAX_INTERVALS}")
+    for length in asked:
+        if not 0 < length <= system.episode_time:
+            raise InputError(f"an interval should be above 0 and at most {system.episode_time:g}, not {length:g}")
+    return sorted(set(map(float, asked)))
+
+
+def interval_costs(
+    system: BaseSystem, lengths: list[float], own: Chosen | None, seed: int, episodes: int, progress: Progress
+) -> list[IntervalCost]:
+    """The cost under each interval, with the policy made anew for it. `own` is that for the system as it is."""
+    costs = []
+    for done, length in enumerate(lengths, start=1):
+        # The discount is per interval, and has to stay the same per unit of time.
+        varied = system.replace(interval=length, discount=system.discount ** (length / system.interval))
+        chosen = own if own and length == system.interval else best_policy(varied, seed, episodes)
+        score, info = evaluate(varied, chosen.policy, episodes, seed), chosen.policy.info
+        cost, error = (info["optimum"], 0.0) if "optimum" in info else (score.cost, score.stderr)
+        costs.append(IntervalCost(length, cost, error, score.availability, chosen.agent))
+        progress(done / len(lengths))
+    return costs

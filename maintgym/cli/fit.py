@@ -1,0 +1,122 @@
+"""`maintgym fit`: from inspection records to a system file."""
+
+import textwrap
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from maintgym.cli.output import JsonFlag, print_json, print_table
+from maintgym.errors import InputError
+from maintgym.text import printable
+
+if TYPE_CHECKING:
+    from maintgym.analysis.fitting import FitResult
+
+__all__: list[str] = []
+
+
+def flag(words: str, *names: str, metavar: str | None = None) -> Any:
+    """An option whose default is not worth showing."""
+    return typer.Option(*names, help=words, metavar=metavar, show_default=False)
+
+
+def _column(what: str) -> Any:
+    return flag(f"The column {what}.", metavar="COLUMN")
+
+
+def fit(
+    data: Annotated[Path, typer.Argument(metavar="DATA", help="A CSV, TSV or xlsx file, long or wide.")],
+    limit: Annotated[float, flag("The reading at which a unit fails.")],
+    out: Annotated[Path | None, flag("Write the best fit as a system file, with its plot beside it.")] = None,
+    plot: Annotated[Path | None, flag("Write the plot here (.png, .svg or .pdf).")] = None,
+    process: Annotated[str | None, flag("Only these, of gamma,wiener,inverse-gaussian.")] = None,
+    power: Annotated[bool, flag("Also fit a power-law rate.", "--power")] = False,
+    unit_effect: Annotated[bool, flag("Also fit a random factor per unit.", "--unit-effect")] = False,
+    noise: Annotated[
+        bool | None, flag("Also fit measurement noise. By default, if an increment is zero or backward.")
+    ] = None,
+    confidence: Annotated[float, typer.Option(help="The level of the intervals.")] = 0.95,
+    start: Annotated[float | None, flag("The reading of a new unit.")] = None,
+    origin: Annotated[bool | None, flag("Whether to supply a missing row at time 0.")] = None,
+    resets: Annotated[bool, flag("Whether a sharp fall in wear is a replacement. By default it is.")] = True,
+    shock_counts: Annotated[str | None, flag("What a count means.", metavar="since-last|cumulative")] = None,
+    unit: Annotated[str | None, _column("that names the unit")] = None,
+    time: Annotated[str | None, _column("of ages or dates")] = None,
+    reading: Annotated[str | None, _column("of readings")] = None,
+    shocks: Annotated[str | None, _column("that counts shocks")] = None,
+    replaced: Annotated[str | None, _column("that marks replacements")] = None,
+    layout: Annotated[str | None, flag("The table's layout.", metavar="long|wide")] = None,
+    sheet: Annotated[str | None, flag("The sheet of a workbook.")] = None,
+    encoding: Annotated[str | None, flag("The encoding of a text file, such as cp1251.")] = None,
+    decimal: Annotated[str | None, flag("The decimal mark.", metavar="point|comma")] = None,
+    dates: Annotated[str | None, flag("The order in dates.", metavar="day-first|month-first")] = None,
+    count: Annotated[int, typer.Option(help="The number of such components in the system.")] = 1,
+    interval: Annotated[float | None, flag("The time between inspections.")] = None,
+    horizon: Annotated[float | None, flag("The time to plan for.")] = None,
+    replace_cost: Annotated[float | None, flag("The cost of replacing a working unit.")] = None,
+    corrective_cost: Annotated[float | None, flag("The cost of replacing a failed unit.")] = None,
+    failure_cost: Annotated[float | None, flag("The cost of a system failure.")] = None,
+    inspection_cost: Annotated[float | None, flag("The cost of an inspection.")] = None,
+    setup_cost: Annotated[float | None, flag("The cost of a visit with any action.")] = None,
+    downtime_cost: Annotated[float | None, flag("The cost per unit of time down.")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Fit wear processes to inspection records, and write a system file.
+
+    Columns, layout and spelling are found by themselves; all that was assumed is printed.
+    """
+    given = dict(locals())
+    from maintgym.analysis import fitting
+    from maintgym.analysis.fitting.system_file import Terms
+
+    terms = {key: given.pop(key) for key in Terms.model_fields if key in given}
+    Terms(**terms)  # A bad cost is refused before the work.
+    plot = plot or (out.with_suffix(".png") if out and out.name else None)
+    paths = [path.resolve() for path in (data, out, plot) if path]
+    if len(set(paths)) < len(paths):
+        raise InputError("DATA, --out and --plot should be three different files")
+    result = fitting.fit(**{key: value for key, value in given.items() if key not in ("out", "plot", "as_json")})
+    if out:
+        result.write(out, name=out.stem or "Fitted", **terms)
+    if plot:
+        result.plot(plot)
+    if as_json:
+        print_json(result.to_dict() | {"system_file": out and str(out), "plot": plot and str(plot)})
+        return
+    _print(result)
+    if out:
+        marked = " Check the lines marked PLACEHOLDER." * ("# PLACEHOLDER" in out.read_text("utf-8"))
+        print(printable(f"Wrote {out} and {plot}.{marked}"))
+    else:
+        print(printable(f"Wrote {plot}." if plot else "Give --out system.toml for a system file and a plot."))
+
+
+def _print(result: "FitResult") -> None:
+    counts = result.to_dict()
+    rows = []
+    for found in result.fits:
+        ranking = [found.model, f"{found.log_likelihood:.2f}", f"{found.aic:.2f}", f"{found.aic - result.best.aic:.1f}"]
+        for name, value in found.parameters.items():
+            ends = found.intervals[name]
+            rows.append([*ranking, name, f"{value:.5g}", f"{ends[0]:.4g} to {ends[1]:.4g}" if ends else "unknown"])
+            ranking = [""] * len(ranking)
+    print_table(
+        ["model", "log L", "AIC", "+AIC", "parameter", "value", f"{result.confidence * 100:g}% interval"],
+        rows,
+        title=f"{counts['increments']:,} increments of {counts['lives']:,} lives; time in '{result.lives.time_name}'",
+        left=(0, 4),
+    )
+    if ends := result.shock_rate_interval:
+        print(f"\nShocks per unit of time: {result.shock_rate:.5g} ({ends[0]:.4g} to {ends[1]:.4g})")
+    print_notes("Assumed", result.assumptions)
+    print_notes("Mind", result.warnings)
+    print()
+
+
+def print_notes(heading: str, notes: tuple[str, ...]) -> None:
+    """Print a list of remarks, if there are any."""
+    if notes:
+        print(f"\n{heading}:")
+    for remark in notes:
+        print(textwrap.fill(printable(remark), 100, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False))
