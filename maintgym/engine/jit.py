@@ -77,6 +77,11 @@ def kernel(function: Function) -> Function:
     return cached(numba.njit(nogil=True, no_cfunc_wrapper=True, **OPTIONS)(function), function)
 
 
+def compile_for(compiled: Any, arguments: tuple[Any, ...]) -> None:
+    """Compile a kernel for arguments like these, without calling it."""
+    compiled.compile(tuple(map(numba.typeof, arguments)))
+
+
 def inline(function: Function) -> Function:
     """A small kernel that is copied into its callers. Only compiled code may call it."""
     return numba.njit(forceinline=True, no_cfunc_wrapper=True, no_cpython_wrapper=True, **OPTIONS)(function)
@@ -122,6 +127,25 @@ def _call_special(_: Any, address: Any, first: Any, second: Any) -> Any:
     return types.float64(types.int64, types.float64, types.float64), generate
 
 
+def _atomic(operation: str) -> Callable[[int, int], int]:
+    def change(_: Any, address: Any, value: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            target = builder.inttoptr(arguments[0], ir.IntType(64).as_pointer())
+            return builder.atomic_rmw(operation, target, arguments[1], "seq_cst")
+
+        return types.int64(types.int64, types.int64), generate
+
+    return intrinsic(change)
+
+
+@intrinsic
+def _atomic_read(_: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load_atomic(builder.inttoptr(arguments[0], ir.IntType(64).as_pointer()), "seq_cst", 8)
+
+    return types.int64(types.int64), generate
+
+
 record: Callable[[np.dtype, int, int], Record] = _record
 """`record(KIND, address, i)` is element i of the structured array at an address."""
 
@@ -133,6 +157,12 @@ call: Callable[[int, Record], None] = _call
 
 call_special: Callable[[int, float, float], float] = _call_special
 """`call_special(address, a, b)` runs a two-argument function of `scipy.special.cython_special`."""
+
+atomic_add, atomic_max = _atomic("add"), _atomic("max")
+"""Change the int64 at an address as one step, and return what it was."""
+
+atomic_read: Callable[[int], int] = _atomic_read
+"""The int64 at an address, as another thread may just have left it."""
 
 
 def c_function(function: Callable[[Record], None], argument: np.dtype) -> Any:

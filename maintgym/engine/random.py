@@ -189,7 +189,7 @@ def pack_law(law: Law | None) -> tuple[int, float, float, float]:
     return _KINDS.index(law.model_dump()["distribution"]), *law.parameters, floor
 
 
-@kernel
+@inline
 def draw(f: Record, law: Record) -> float:
     """A number from a packed distribution."""
     if law.kind == _GAMMA:

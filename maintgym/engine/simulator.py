@@ -2,23 +2,22 @@
 
 import functools
 from collections.abc import Mapping
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from maintgym.engine.actions import as_actions, refuse_range
+from maintgym.engine.batch import NEVER, NEXT_STEP, SAME_STEP, BatchStepper
 from maintgym.engine.families import program_of
 from maintgym.engine.frame import FRAME, LEDGER, LEDGER_SIZE, action_is_valid, advance, begin, observe
 from maintgym.engine.jit import kernel, pointer, record
 from maintgym.engine.program import Memory, read_option
-from maintgym.engine.threads import run_together, thread_count
+from maintgym.engine.threads import thread_count
 from maintgym.errors import InputError
 from maintgym.model import BaseSystem
 
-NEXT_STEP, SAME_STEP, NEVER = range(3)
-"""When an episode that has ended is replaced by the next."""
+__all__ = ["NEVER", "NEXT_STEP", "SAME_STEP", "Simulator", "next_episode", "step_one"]
 
 MAX_BYTES = 8 * 2**30
 
@@ -51,8 +50,7 @@ class Simulator:
         self.state = np.zeros(size, program.state)
         self.actions = np.zeros((size, len(layout.choices)), np.int64)
         self.observations = np.zeros((size, layout.size), np.float32)
-        chunks = max(1, min(threads or min(thread_count(), size * layout.size // _THREAD_WORK), size))
-        self._chunks = list(pairwise(np.linspace(0, size, chunks + 1).astype(int).tolist()))
+        self._threads = max(1, min(threads or min(thread_count(), size * layout.size // _THREAD_WORK), size))
         self.frames["horizon"] = system.horizon or np.inf
         self.frames["truncation"] = np.inf if system.terminates else system.episode_time
         self._connect()
@@ -69,8 +67,8 @@ class Simulator:
         rows = {"self": frames, "state": self.state, "action": self.actions, "observation": self.observations}
         for name, array in rows.items():
             frames[name] = array.ctypes.data + array.strides[0] * np.arange(self.size)
-        for first, last in self._chunks:
-            frames["scratch"][first:last] = memory.keep(np.zeros(program.scratch // 8 + 16))
+        self._stepper = BatchStepper(frames, program.scratch, self._threads)
+        frames["scratch"] = self._stepper.scratch.ctypes.data
         self.address: int = frames.ctypes.data
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -171,9 +169,7 @@ class Simulator:
         final = np.empty_like(observations) if autoreset == SAME_STEP else observations
         ledger, ended = np.empty((self.size, len(LEDGER))), np.empty((2, self.size), np.bool_)
         outputs = (observations, ledger, ended, final)
-        run_together(
-            _step, [(self.address, first, last, autoreset, *outputs) for first, last in self._chunks]
-        )
+        self._stepper.step(autoreset, *outputs)
         return outputs
 
 
@@ -215,35 +211,6 @@ def _load_actions(frames: int, actions: NDArray[np.int64]) -> bool:
             target[row * width + entry] = source[row * width + entry]
             valid &= source[row * width + entry] < options[entry]
     return valid
-
-
-@kernel
-def _step(
-    frames: int,
-    first: int,
-    last: int,
-    autoreset: int,
-    observations: NDArray[np.float32],
-    ledger: NDArray[np.float64],
-    ended: NDArray[np.bool_],
-    final: NDArray[np.float32],
-) -> None:
-    for row in range(first, last):
-        f = record(FRAME, frames, row)
-        own, f.observation = f.observation, np.int64(observations.ctypes.data) + row * observations.strides[0]
-        if autoreset == NEXT_STEP and (f.terminated or f.truncated):
-            begin(f, f.episode + 1)
-        else:
-            advance(f)
-        reported, target = pointer(np.float64, f.self), pointer(np.float64, ledger.ctypes.data)
-        for index in range(LEDGER_SIZE):
-            target[row * LEDGER_SIZE + index] = reported[index]
-        ended[0, row], ended[1, row] = f.terminated, f.truncated
-        if autoreset == SAME_STEP and (f.terminated or f.truncated):
-            for index in range(f.observation_size):
-                final[row, index] = observations[row, index]
-            begin(f, f.episode + 1)
-        f.observation = own
 
 
 @kernel

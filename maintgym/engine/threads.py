@@ -45,17 +45,22 @@ def _work(jobs: SimpleQueue[_Job]) -> None:
         del function, arguments
 
 
-def run_together(function: Callable[..., Any], calls: Sequence[Sequence[Any]]) -> None:
-    """Call a kernel once with each list of arguments, each call on its own thread."""
-    if len(calls) == 1:
-        function(*calls[0])
-        return
-    while len(_workers) < len(calls) - 1:
+def hand_over(
+    function: Callable[..., Any], calls: Sequence[Sequence[Any]]
+) -> SimpleQueue[BaseException | None]:
+    """Start a kernel on a worker for each list of arguments. The queue gets each call's error, or None."""
+    while len(_workers) < len(calls):
         _workers.append(threading.Thread(target=_work, args=(_jobs,), daemon=True, name="maintgym"))
         _workers[-1].start()
     done: SimpleQueue[BaseException | None] = SimpleQueue()
-    for arguments in calls[1:]:
+    for arguments in calls:
         _jobs.put((function, arguments, done))
+    return done
+
+
+def run_together(function: Callable[..., Any], calls: Sequence[Sequence[Any]]) -> None:
+    """Call a kernel once with each list of arguments, each call on its own thread, and wait for all."""
+    done = hand_over(function, calls[1:])
     try:
         function(*calls[0])
     finally:

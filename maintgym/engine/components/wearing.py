@@ -58,18 +58,23 @@ def wear(f: Record) -> None:
     step.down_at = f.duration
     # Shocks whose rate depends on wear are left to the tracing stage.
     shocks = step.shocks if plant.worn_above == math.inf else 0
-    fatal = shocks > 0 and is_fatal(f, shocks - 1)
     f.shocks, broken = shocks, 0
     for index in range(plant.count):
-        part, unit, path = part_of(f, index), unit_of(f, index), path_of(f, index)
+        unit, path = unit_of(f, index), path_of(f, index)
         path.running, path.before = not (unit.failed | unit.paused), unit.wear
-        if path.running:
-            level = peak = unit.wear + path.gain
-            failed = fatal
-            for shock in range(shocks):
-                damage, breaks = hit(f, part, index, shock)
-                level, peak, failed = level + damage, peak + max(damage, 0.0), failed | breaks
-            unit.wear, path.peak, unit.failed = level, peak, failed | (level >= part.limit)
+        unit.wear = path.peak = unit.wear + (path.gain if path.running else 0.0)
+    for shock in range(shocks):
+        fatal = is_fatal(f, shock)
+        for index in range(plant.count):
+            unit, path = unit_of(f, index), path_of(f, index)
+            if path.running:
+                damage, breaks = hit(f, part_of(f, index), index, shock)
+                unit.wear += damage
+                unit.failed |= fatal | breaks
+                path.peak += max(damage, 0.0)
+    for index in range(plant.count):
+        unit = unit_of(f, index)
+        unit.failed |= unit.wear >= part_of(f, index).limit
         broken += unit.failed
     head_of(f).broken = broken
 

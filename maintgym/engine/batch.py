@@ -1,0 +1,137 @@
+"""Stepping a batch of frames on several threads.
+
+A small system's batch takes a few hundred microseconds, and waking a thread through Python takes a good
+part of that. So the caller posts each step on a board and starts on it at once. Threads claim blocks of rows,
+their own first, and a worker watches the board for a moment before it goes back to sleep. The caller waits only
+for blocks that were claimed, so a worker that is late or busy costs time and nothing else.
+"""
+
+import os
+from queue import SimpleQueue
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from maintgym.engine.frame import FRAME, LEDGER_SIZE, advance, begin
+from maintgym.engine.jit import (
+    atomic_add,
+    atomic_max,
+    atomic_read,
+    compile_for,
+    inline,
+    kernel,
+    pointer,
+    record,
+)
+from maintgym.engine.threads import hand_over
+
+NEXT_STEP, SAME_STEP, NEVER = range(3)
+"""When an episode that has ended is replaced by the next."""
+
+# The board's entries. The counters that threads fight over stand a cache line apart.
+_FRAMES, _ROWS, _THREADS, _AUTORESET, _OBSERVATIONS, _LEDGER, _ENDED, _FINAL = range(8)
+_POSTED, _FINISHED, _CLAIMS = 16, 32, 48
+
+_BLOCKS_PER_THREAD = 32
+_LOOKS = 500_000  # About 0.2 ms.
+
+
+class BatchStepper:
+    """Steps these frames, each with the action that it holds."""
+
+    def __init__(self, frames: NDArray[Any], scratch: int, threads: int) -> None:
+        self.scratch = np.zeros((threads, scratch // 8 + 16))
+        self._board = np.zeros(_CLAIMS + threads * _BLOCKS_PER_THREAD, np.int64)
+        self._board[[_FRAMES, _ROWS, _THREADS]] = frames.ctypes.data, len(frames), threads
+        self._helpers = [(self._board, self.scratch, thread) for thread in range(1, threads)]
+        if threads > 1:  # Compile here: a worker that held Numba's lock during a fork would hang the child.
+            compile_for(_help, self._helpers[0])
+        self._awake: dict[int, SimpleQueue[Any]] = {}  # A worker's queue is empty until it has gone to sleep.
+        self._process = os.getpid()
+
+    def step(self, autoreset: int, *outputs: NDArray[Any]) -> None:
+        """Step all rows, and fill the observations, the ledgers, the end flags and the final observations."""
+        if self._helpers and self._process != os.getpid():
+            self._awake, self._process = {}, os.getpid()
+        for index, arguments in enumerate(self._helpers):
+            if index not in self._awake or not self._awake[index].empty():
+                self._awake[index] = hand_over(_help, [arguments])
+        _lead(self._board, self.scratch, autoreset, *outputs)
+
+
+@kernel
+def _step_rows(board: NDArray[np.int64], first: int, last: int, scratch: int) -> None:
+    ledger, ended = pointer(np.float64, board[_LEDGER]), pointer(np.uint8, board[_ENDED])
+    frames, rows, autoreset = board[_FRAMES], board[_ROWS], board[_AUTORESET]
+    for row in range(first, last):
+        f = record(FRAME, frames, row)
+        own, place = f.observation, 4 * row * f.observation_size
+        f.observation, f.scratch = board[_OBSERVATIONS] + place, scratch
+        if autoreset == NEXT_STEP and (f.terminated or f.truncated):
+            begin(f, f.episode + 1)
+        else:
+            advance(f)
+        for index in range(LEDGER_SIZE):
+            ledger[row * LEDGER_SIZE + index] = pointer(np.float64, f.self)[index]
+        ended[row], ended[rows + row] = f.terminated, f.truncated
+        if autoreset == SAME_STEP and (f.terminated or f.truncated):
+            for index in range(f.observation_size):
+                pointer(np.float32, board[_FINAL] + place)[index] = pointer(np.float32, f.observation)[index]
+            begin(f, f.episode + 1)
+        f.observation = own
+
+
+@inline
+def _entry(board: NDArray[np.int64], index: int) -> int:
+    return np.int64(board.ctypes.data) + 8 * index
+
+
+@kernel
+def _take_blocks(board: NDArray[np.int64], scratch: NDArray[np.float64], thread: int, posted: int) -> None:
+    """Step the unclaimed blocks of one posting: this thread's own in order, then the others' from their ends."""
+    blocks, own = board[_THREADS] * _BLOCKS_PER_THREAD, thread * _BLOCKS_PER_THREAD
+    for turn in range(blocks):
+        block = (
+            own + turn
+            if turn < _BLOCKS_PER_THREAD
+            else (own + blocks + _BLOCKS_PER_THREAD - 1 - turn) % blocks
+        )
+        claim = _entry(board, _CLAIMS + block)
+        if atomic_read(claim) < posted and atomic_max(claim, posted) < posted:
+            first, last = block * board[_ROWS] // blocks, (block + 1) * board[_ROWS] // blocks
+            _step_rows(board, first, last, np.int64(scratch[thread].ctypes.data))
+            atomic_add(_entry(board, _FINISHED), 1)
+
+
+@kernel
+def _lead(
+    board: NDArray[np.int64],
+    scratch: NDArray[np.float64],
+    autoreset: int,
+    observations: NDArray[np.float32],
+    ledger: NDArray[np.float64],
+    ended: NDArray[np.bool_],
+    final: NDArray[np.float32],
+) -> None:
+    board[_AUTORESET], board[_OBSERVATIONS], board[_LEDGER] = (
+        autoreset,
+        observations.ctypes.data,
+        ledger.ctypes.data,
+    )
+    board[_ENDED], board[_FINAL] = ended.ctypes.data, final.ctypes.data
+    posted = atomic_add(_entry(board, _POSTED), 1) + 1
+    _take_blocks(board, scratch, 0, posted)
+    while atomic_read(_entry(board, _FINISHED)) < posted * board[_THREADS] * _BLOCKS_PER_THREAD:
+        pass
+
+
+@kernel
+def _help(board: NDArray[np.int64], scratch: NDArray[np.float64], thread: int) -> None:
+    served, looks = 0, 0
+    while looks < _LOOKS:
+        posted = atomic_read(_entry(board, _POSTED))
+        if posted > served:
+            _take_blocks(board, scratch, thread, posted)
+            served, looks = posted, 0
+        looks += 1
