@@ -1,0 +1,54 @@
+"""The agent `optimal`."""
+
+import math
+from importlib import import_module
+from typing import Annotated, ClassVar
+
+from pydantic import Field
+
+from maintgym.benchmark.agents import BaseAgent, Progress
+from maintgym.benchmark.policies import TrainedPolicy
+from maintgym.errors import UnsupportedError
+from maintgym.model import BaseSystem
+from maintgym.model.base import Positive
+
+SOLVERS = {
+    "components": ".components:solve",
+    "finite": ".tabular:solve",
+    "production": ".tabular:solve",
+}
+"""Each family's `solve(system, agent, progress)`. Its policy's `info` has `optimum` and `optimum_error`."""
+
+
+class Optimal(BaseAgent):
+    """The exact optimum by dynamic programming, on a grid where wear is continuous.
+
+    Attributes:
+        tolerance: Grids are refined until the estimated error is this share of the optimum.
+        effort: Or until they would take more work than this. 1 is about 15 seconds on one core.
+        memory: The most memory to take, in GiB.
+        levels: The wear levels of the finest grid, in place of `tolerance` and `effort`.
+    """
+
+    learns: ClassVar[bool] = False
+
+    tolerance: Annotated[float, Field(ge=1e-8, le=0.1)] = 2e-4
+    effort: Positive = 1.0
+    memory: Positive = 4.0
+    levels: Annotated[int, Field(strict=True, ge=7, le=1025)] | None = None
+
+    def _train(self, system: BaseSystem, seed: int, progress: Progress) -> TrainedPolicy:
+        if system.family not in SOLVERS:
+            raise UnsupportedError(f"the state of a system of the family '{system.family}' fits on no grid")
+        module, name = SOLVERS[system.family].split(":")
+        return getattr(import_module(module, __package__), name)(system, self, progress)
+
+    def check_memory(self, system: BaseSystem, size: int) -> None:
+        """Refuse a solution that would take this many bytes, if that is too many."""
+        if size > self.memory * 2**30:
+            digits = math.log10(size) - 30 * math.log10(2)
+            amount = f"{10**digits:,.1f}" if digits < 6 else f"over 10^{math.floor(digits)}"
+            raise UnsupportedError(
+                f"{system.name} is too large to solve exactly: it takes {amount} GiB, and the setting 'memory' "
+                f"allows {self.memory:g}; 'relaxation' gives a lower bound"
+            )

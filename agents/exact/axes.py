@@ -1,0 +1,178 @@
+"""The axes of the grid: one for each component, and one for the store of spares."""
+
+import itertools
+import math
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from maintgym.model import Action, Component, Spares, System, laws
+from maintgym.model.laws import Floats
+from maintgym.model.wear import StageWear
+
+from .interpolation import Integers, Stencil, between, stencil
+from .reach import age_nodes, lowest_wear
+
+CUBIC = 4
+"""The nodes that one interpolation uses."""
+
+_LATTICE = 1536
+
+
+class Axis:
+    """One component's *states* at an inspection, and its *rows*: what it can be once the actions are done.
+
+    The states are the wear nodes and then the failed state. The rows are the same states, then their paused
+    copies and new units, as far as the actions need them. Where wear depends on age, both repeat for each age.
+    """
+
+    def __init__(self, system: System, component: Component, levels: int, width: int = CUBIC) -> None:
+        self.system, self.component, self.actions = system, component, system.actions_of(component)
+        self.width = 1 if component.stages else width
+        if component.stages:
+            self.wear = np.arange(component.stages - 1.0)
+        else:
+            spacing = component.failure_level / (levels - 1)
+            self.wear = spacing * np.arange(math.floor(lowest_wear(system, component) / spacing), levels)
+        self.ages = age_nodes(system, component, levels)
+        self.states = len(self.wear) + 1
+        self._copies = 1 + any(a.pauses_wear and (a.success < 1 or not a.renews) for a in self.actions)
+        pausing = {action.pauses_wear for action in self.actions if action.renews}
+        self._new_rows = sorted(pausing if component.initial_wear else pausing - {False})
+        self.paused = np.array([*np.repeat([False, True][: self._copies], self.states), *self._new_rows])
+        self.rows = len(self.paused)
+
+    @cached_property
+    def lattice(self) -> Floats:
+        """The fine points on which sums of wear and damage are convolved. Every node is one of them."""
+        cells = len(self.wear) - 1
+        return np.linspace(self.wear[0], self.wear[-1], cells * max(4, _LATTICE // cells) + 1)
+
+    @cached_property
+    def basis(self) -> Floats:
+        """The weight of each node at each point of the lattice."""
+        return between(self.wear, self.lattice, self.width)
+
+    @cached_property
+    def new(self) -> Floats:
+        """The law of a new unit's state."""
+        if (initial := self.component.initial_wear) is None:
+            return np.append(between(self.wear, np.zeros(1), self.width), 0.0)
+        edges = np.append((self.lattice[:-1] + self.lattice[1:]) / 2, self.lattice[-1])
+        working = np.diff(laws.amount_cdf(initial, edges), prepend=0.0) @ self.basis
+        return np.append(working, 1 - working.sum())
+
+    def at_age_zero(self, law: Floats) -> Floats:
+        """A law of the state as one over all ages."""
+        return np.pad(law, (0, (len(self.ages) - 1) * self.states))
+
+    @property
+    def start(self) -> Floats:
+        """The law at the start of an episode."""
+        wear = self.component.wear
+        given = isinstance(wear, StageWear) and wear.start
+        return self.at_age_zero(np.array(given) if given else self.new)
+
+    @cached_property
+    def row_laws(self) -> Floats:
+        """The law of the state in each row."""
+        return np.vstack([*[np.eye(self.states)] * self._copies, *[self.new] * len(self._new_rows)])
+
+    @cached_property
+    def failed(self) -> NDArray[np.bool_]:
+        """Which states are failed, over all ages."""
+        return np.tile(np.arange(self.states) == self.states - 1, len(self.ages))
+
+    @cached_property
+    def nodes(self) -> tuple[Floats, NDArray[np.bool_], Floats]:
+        """The wear, the failed flag and the age of each state."""
+        wear = np.append(self.wear, self.component.failure_level)
+        return np.tile(wear, len(self.ages)), self.failed, np.repeat(self.ages, self.states)
+
+    def landing(
+        self,
+        action: Action | None,
+        units: tuple[Floats, NDArray[np.bool_], Floats],
+        width: int,
+        chance: float | None = None,
+    ) -> Stencil:
+        """The rows in which units (wear, failed, age) end after an action that succeeds with this chance."""
+        wear, failed, age = units
+        if action is None:
+            return self._locate(wear, failed, age, width, paused=False)
+        chance, paused = action.success if chance is None else chance, action.pauses_wear
+        if chance == 0:
+            return self._locate(wear, failed, age, width, paused)
+        if action.renews:
+            done = np.full((len(wear), 1), self._new_row(paused)), np.ones((len(wear), 1))
+        elif self.component.stages:
+            back = np.maximum(wear - (action.stages_back or 0), 0)
+            done = self._locate(back, np.zeros_like(failed), age, width, paused)
+        else:
+            done = self._locate(wear * (action.keep or 0.0), failed, age, width, paused)
+        if chance == 1:
+            return done
+        same = self._locate(wear, failed, age, width, paused)
+        return np.hstack([done[0], same[0]]), np.hstack([chance * done[1], (1 - chance) * same[1]])
+
+    def _new_row(self, paused: bool) -> int:
+        if paused in self._new_rows:
+            return self._copies * self.states + self._new_rows.index(paused)
+        return int(np.abs(self.wear).argmin())
+
+    def _locate(
+        self, wear: Floats, failed: NDArray[np.bool_], age: Floats, width: int, paused: bool
+    ) -> Stencil:
+        rows, weights = stencil(self.wear, wear, min(width, self.width))
+        rows[failed] = self.states - 1
+        rows += self.states * paused
+        if len(self.ages) == 1:
+            return rows, weights
+        ages, shares = stencil(self.ages, age, width)
+        return (
+            (self.rows * ages[:, :, None] + rows[:, None]).reshape(len(rows), -1),
+            (shares[:, :, None] * weights[:, None]).reshape(len(rows), -1),
+        )
+
+    def from_coarser(self, other: "Axis") -> Floats:
+        """The matrix that carries values over from the states of another axis of this component."""
+        matrix = np.zeros((self.states, other.states))
+        matrix[:-1, :-1], matrix[-1, -1] = between(other.wear, self.wear, self.width), 1.0
+        return np.kron(between(other.ages, self.ages, CUBIC), matrix)
+
+
+class Store:
+    """The states of the spares: the stock, then the orders that arrive after 1, 2, ... steps."""
+
+    def __init__(self, spares: Spares | None) -> None:
+        self.spares = spares
+        self.shape = (
+            (spares.capacity + 1, *[spares.max_order + 1] * (spares.lead_time - 1)) if spares else (1,)
+        )
+        self.size, self.orders = math.prod(self.shape), spares.max_order + 1 if spares else 1
+        self._stride = self.size // self.shape[0]
+        self.start = spares.stock * self._stride if spares else 0
+
+    @cached_property
+    def stock(self) -> Integers:
+        """The units on hand in each state."""
+        return np.arange(self.size) // self._stride
+
+    def after_taking(self, count: int) -> Integers:
+        """The state after this many renewals, from each state that has the stock for them."""
+        return np.arange(self.size) - np.minimum(count, self.stock) * self._stride
+
+    @cached_property
+    def ordering(self) -> tuple[Integers, Floats]:
+        """For each order and state, the next state and the order's price. An order is cut to the room left."""
+        following, prices = np.zeros((self.orders, self.size), np.int64), np.zeros((self.orders, self.size))
+        if spares := self.spares:
+            for asked, (state, held) in itertools.product(
+                range(self.orders), enumerate(np.ndindex(self.shape))
+            ):
+                order = max(min(asked, spares.capacity - sum(held)), 0)
+                stock, arriving, *later = *held, order
+                following[asked, state] = np.ravel_multi_index((stock + arriving, *later), self.shape, "clip")
+                prices[asked, state] = spares.order_cost + spares.unit_cost * order if order else 0.0
+        return following, prices

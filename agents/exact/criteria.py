@@ -1,0 +1,160 @@
+"""Dynamic programming for each criterion: backward induction, and the fixed point of a continuing task."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from maintgym.errors import UnsupportedError
+from maintgym.model import BaseSystem
+from maintgym.model.laws import Floats
+
+from .reach import time_unit
+from .running import quadrature
+
+MAX_SWEEPS = 5000
+
+_MEMORY = 8
+_NEARLY = 1 - 1e-9
+
+
+class Model(Protocol):
+    """A step in two halves. A *table* has the cost to go once the actions are done, for each plan."""
+
+    system: BaseSystem
+    shape: tuple[int, ...]
+    durations: tuple[float, ...]
+
+    def run(self, values: Floats | None, duration: float, rate: float = 0.0) -> Floats:
+        """The table of a step less `rate` per unit time. Without values after it, the step is cut short."""
+
+    def decide(self, table: Floats) -> Floats:
+        """The value of each state."""
+
+    def at_start(self, values: Floats) -> float:
+        """The mean value at the start of an episode."""
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The least cost, how far the iteration may be from it, and the values and tables (one per time) behind it."""
+
+    cost: float
+    error: float
+    sweeps: int
+    values: Floats
+    tables: NDArray[np.floating] | None
+
+
+def calendar(system: BaseSystem) -> tuple[float, int]:
+    """The spacing and the number of the times at which decisions can fall. A continuing task has just one."""
+    if not system.terminates:
+        return math.inf, 1
+    unit = time_unit(system) if getattr(system, "intervals", ()) else system.interval  # type: ignore[arg-type]
+    if life := getattr(system, "random_life", None):
+        return unit, math.ceil(life.scipy().isf(1e-7) / unit)
+    return unit, math.ceil(system.episode_time / unit * _NEARLY) + getattr(system, "final_visit", False)
+
+
+def time_slots(system: BaseSystem, time: Floats) -> NDArray[np.int64]:
+    """Which table holds at each time."""
+    unit, count = calendar(system)
+    slots = np.clip(np.rint(time / unit), 0, count - 1).astype(np.int64)
+    if getattr(system, "final_visit", False):
+        return np.where(time >= system.episode_time * (1 - 1e-7), count - 1, np.minimum(slots, count - 2))
+    return slots
+
+
+def backward_induction(model: Model, keep: type | None, progress: Callable[[float], None]) -> Solution:
+    """Solve a task that ends. The tables are kept in the number type `keep`, if there is one."""
+    system = model.system
+    unit, count = calendar(system)
+    life = getattr(system, "random_life", None)
+    law, horizon, final = (
+        life and life.scipy(),
+        system.horizon or math.inf,
+        getattr(system, "final_visit", False),
+    )
+    later: dict[int, Floats] = {}
+    tables, nothing, cut = None, np.zeros(model.shape), {}
+
+    def step(slot: int, length: float) -> Floats:
+        time = slot * unit
+        if (time + length) * _NEARLY > horizon:
+            return model.run(None, 0.0 if final and slot == count - 1 else round(horizon - time, 12))
+        whole = model.run(later.get(slot + round(length / unit), nothing), length)
+        if not law:
+            return whole
+        ends, weights = quadrature(0, length, 8)
+        if length not in cut:
+            cut[length] = np.array([model.run(None, end) for end in ends])
+        lasts, weights = law.sf(time + length) / law.sf(time), weights * law.pdf(time + ends) + 1e-300
+        return lasts * whole + np.tensordot((1 - lasts) * weights / weights.sum(), cut[length], 1)
+
+    for slot in reversed(range(count)):
+        table = np.concatenate([step(slot, length) for length in model.durations])
+        later[slot] = model.decide(table)
+        later.pop(slot + round(max(model.durations) / unit), None)
+        if keep:
+            tables = np.empty((count, *table.shape), keep) if tables is None else tables
+            tables[slot] = table
+        progress(1 - slot / count)
+    return Solution(model.at_start(later[0]), 0.0, count, later[0], tables)
+
+
+def fixed_point(model: Model, keep: type | None, tolerance: float, guess: Floats | None = None) -> Solution:
+    """Solve a continuing task, by value iteration with Anderson's acceleration, to a relative `tolerance`.
+
+    In the long run the values are relative, with their level set so that the start's is the cost of the longest
+    step. The error is the usual bound from the largest change of any value.
+    """
+    system, longest, shortest = model.system, max(model.durations), min(model.durations)
+    long_run = system.criterion == "long-run"
+    weight = shortest if long_run else 1 - system.discount ** (shortest / system.interval)
+    values = np.zeros(model.shape) if guess is None else guess
+    mixer = _Anderson(values.size, damping=0.7 if long_run else 1.0)
+    for sweep in range(1, MAX_SWEEPS + 1):
+        rate = model.at_start(values) / longest if long_run else 0.0
+        table = np.concatenate([model.run(values, length, rate) for length in model.durations])
+        change = model.decide(table) - values
+        cost, error = rate if long_run else model.at_start(values), float(np.abs(change).max()) / weight
+        if error <= tolerance * abs(cost) + 1e-14 * (np.abs(values).max() + system.cost_scale) / weight:
+            return Solution(cost, error, sweep, values, table[None].astype(keep) if keep else None)
+        values = mixer.next(values.ravel(), change.ravel()).reshape(model.shape)
+    raise UnsupportedError(
+        f"value iteration did not settle in {MAX_SWEEPS:,} sweeps, as when the long-run cost depends on the "
+        "start: give the system a 'horizon' or a 'discount'"
+    )
+
+
+class _Anderson:
+    """Steps to the mix of the last few iterates whose change is least, and plain steps while that does not pay."""
+
+    def __init__(self, size: int, damping: float) -> None:
+        self._targets, self._changes = np.empty((2, _MEMORY, size))
+        self._products, self._damping = np.zeros((_MEMORY, _MEMORY)), damping
+        self._count, self._plain, self._patience = 0, 0, 2
+        self._least, self._since, self._fallback = math.inf, 0, np.empty(0)
+
+    def next(self, values: Floats, change: Floats) -> Floats:
+        target, size = values + self._damping * change, float(change @ change)
+        if self._plain:
+            self._plain -= 1
+            return target
+        self._since += 1
+        if size < 0.99 * self._least:
+            self._least, self._since, self._fallback = size, 0, target
+        elif self._since > 2 * _MEMORY or size > 1e4 * self._least:
+            self._patience *= 2
+            self._count, self._plain, self._least = 0, self._patience, math.inf
+            return self._fallback
+        slot, self._count = self._count % _MEMORY, self._count + 1
+        used = min(self._count, _MEMORY)
+        self._targets[slot], self._changes[slot] = target, change
+        self._products[slot, :used] = self._products[:used, slot] = self._changes[:used] @ change
+        products = self._products[:used, :used]
+        shares = np.linalg.solve(products + 1e-10 * np.diag(products.diagonal()), np.ones(used))
+        return shares / shares.sum() @ self._targets[:used]

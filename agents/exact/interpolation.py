@@ -1,0 +1,57 @@
+"""Polynomial interpolation between evenly spaced nodes, and matrices applied along one axis of an array."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from maintgym.model.laws import Floats
+
+Integers = NDArray[np.int64]
+Stencil = tuple[Integers, Floats]
+"""For each point, the numbers of a few nodes and their weights."""
+
+
+def stencil(nodes: Floats, points: Floats, width: int) -> Stencil:
+    """Lagrange's weights on the `width` nearest nodes. A point outside the nodes counts as the nearest end."""
+    width = min(width, len(nodes))
+    spacing = nodes[1] - nodes[0] if len(nodes) > 1 else 1.0
+    place = np.clip((points - nodes[0]) / spacing, 0, len(nodes) - 1)
+    first = np.clip((place + 1 - width / 2).astype(np.int64), 0, len(nodes) - width)
+    place -= first
+    weights = np.ones((len(points), width))
+    for node in range(width):
+        for other in range(width):
+            if other != node:
+                weights[:, node] *= (place - other) / (node - other)
+    return first[:, None] + np.arange(width), weights
+
+
+def as_matrix(points: Stencil, columns: int) -> Floats:
+    """A stencil with a row for each point and a column for each node."""
+    numbers, weights = points
+    matrix = np.zeros((len(numbers), columns))
+    np.add.at(matrix, (np.arange(len(numbers))[:, None], numbers), weights)
+    return matrix
+
+
+def between(nodes: Floats, points: Floats, width: int) -> Floats:
+    """The matrix that takes values at the nodes to values at the points."""
+    return as_matrix(stencil(nodes, points, width), len(nodes))
+
+
+def along(matrix: Floats, values: Floats, axis: int) -> Floats:
+    """Apply a matrix along an axis. A stack of matrices applies each to its own stretch of that axis."""
+    before, after = values.shape[:axis], values.shape[axis + 1 :]
+    stack = matrix.reshape(-1, *matrix.shape[-2:])
+    blocks = values.reshape(math.prod(before), len(stack), stack.shape[2], -1)
+    if blocks.shape[3] == 1:
+        result = (blocks[..., 0].swapaxes(0, 1) @ stack.swapaxes(1, 2)).swapaxes(0, 1)
+    else:
+        result = stack @ blocks
+    return result.reshape(*before, -1, *after)
+
+
+def lying(vector: NDArray, axis: int, dimensions: int) -> NDArray:
+    """A vector that broadcasts along one axis."""
+    return vector.reshape(-1, *[1] * (dimensions - axis - 1))

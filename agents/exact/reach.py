@@ -1,0 +1,125 @@
+"""Which systems a grid can hold, and how far its wear and age axes must reach."""
+
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+
+import numpy as np
+
+from maintgym.errors import UnsupportedError
+from maintgym.model import Component, Normal, System, WienerWear, laws
+from maintgym.model.laws import Floats
+from maintgym.model.wear import ContinuousWear
+
+_NEGLIGIBLE = 1e-6
+_OLDEST = 2000  # In intervals.
+
+
+def obstacles(system: System) -> Iterator[str]:
+    """The reasons, other than its size, for which no grid holds this system exactly."""
+    several = len(system.units) > 1
+    if system.inspection:
+        yield "its wear is hidden between inspections"
+    if system.dependence:
+        yield "a copula couples its components' wear"
+    if system.failures == "announced" and system.terminates:
+        yield "announced failures move its inspections off any calendar before the end of its life"
+    if system.failures == "announced" and several and system.maintenance != "system":
+        yield "an announced failure stops the other components at a random time"
+    if system.shocks and system.shocks.worn and several:
+        yield "its shock rate depends on the wear of several components within a step"
+    for entry in system.components:
+        wear, damage = entry.wear, entry.shock_damage if system.shocks else None
+        if isinstance(wear, ContinuousWear) and (wear.effects or wear.unit_effect):
+            yield f"the wear of '{entry.name}' has a hidden random effect"
+        if isinstance(wear, WienerWear) and (damage or (system.shocks and system.shocks.worn)):
+            yield f"the Wiener wear of '{entry.name}' can touch a level unseen between two shocks"
+        if isinstance(damage, Normal) and damage.allow_negative and damage.mean < 1.99 * damage.sd:
+            yield f"negative shock damage often hides that '{entry.name}' has passed its limit"
+        if system.load_sharing and entry.initial_wear:
+            yield "a new unit's random wear would decide how the load is shared"
+        if system.shocks and system.shocks.depends_on_age and several and system.maintenance != "system":
+            if any(action.renews and action.success < 1 for action in system.actions_of(entry)):
+                yield "its age depends on whether several uncertain renewals all succeed"
+
+
+def durations(system: System) -> tuple[float, ...]:
+    """The lengths that a step can be given."""
+    return system.intervals or (system.interval,)
+
+
+def time_unit(system: System) -> float:
+    """The longest time of which every step's length is a multiple."""
+    shortest = min(durations(system))
+    ratios = [Fraction(length / shortest).limit_denominator(10**6) for length in durations(system)]
+    return shortest / math.lcm(*(ratio.denominator for ratio in ratios))
+
+
+def lowest_wear(system: System, component: Component) -> float:
+    """A level that the wear hardly ever falls below."""
+    wear, initial, limit = component.wear, component.initial_wear, component.failure_level
+    depth = 0.0
+    if isinstance(wear, WienerWear):
+        # The running minimum is below -x with chance exp(-2 drift x / sigma^2).
+        depth = 3.5 * wear.sigma**2 / wear.drift if wear.drift else math.inf
+        depth = min(depth, 3.5 * wear.sigma * math.sqrt((system.horizon or math.inf) ** wear.power))
+    if isinstance(initial, Normal) and initial.allow_negative:
+        depth += max(3.5 * initial.sd - initial.mean, 0.0)
+    if depth > 2 * limit:
+        raise UnsupportedError(f"the wear of '{component.name}' can fall far below what an observation shows")
+    return -depth
+
+
+def age_nodes(system: System, component: Component | None, levels: int) -> Floats:
+    """The ages of a component, or else of the system, that the grid tells apart. Only 0 if age has no effect."""
+    if component is None:
+        matters = bool(system.shocks and system.shocks.depends_on_age)
+    else:
+        matters = isinstance(component.wear, ContinuousWear) and component.wear.power != 1
+    if not matters:
+        return np.zeros(1)
+    unit = time_unit(system)
+    steps = math.ceil(_oldest(system, component) / unit - 1e-9)
+    return np.linspace(0, steps * unit, steps + 1 if steps < 1.5 * levels else levels)
+
+
+def _oldest(system: System, component: Component | None) -> float:
+    """An age that is hardly ever passed by anything that still works."""
+    entries = (component,) if component else system.components
+    in_step = component is not None or len(system.units) == 1 or system.maintenance == "system"
+    # Repairs, pauses, or renewals of single components can take the wear back to nothing at any age.
+    from_new = in_step and all(
+        action.renews and not (action.pauses_wear and action.success < 1) for action in system.actions
+    )
+    shortest = min(durations(system))
+    for age in np.geomspace(shortest, _OLDEST * max(durations(system)), 200).tolist():
+        if system.horizon and age >= system.horizon:
+            return system.horizon
+        since = 0.0 if from_new else age - shortest
+        if all(_survival(system, entry, since, age, component is None) < _NEGLIGIBLE for entry in entries):
+            return age
+    raise UnsupportedError("its age matters without end: give it a 'horizon'")
+
+
+def _survival(system: System, component: Component, start: float, end: float, shocked: bool) -> float:
+    """At least the chance that a component without wear lasts from one age to another."""
+    wear, chance = component.wear, 1.0
+    if isinstance(wear, ContinuousWear) and not (start and shocked and wear.power != 1):
+        room = np.array(component.failure_level - lowest_wear(system, component))
+        chance = float(laws.gain_cdf(wear, room, end**wear.power - start**wear.power))
+    if shocked and system.shocks:
+        intact = (1 - system.shocks.fatal) * (1 - laws.break_chance(component))
+        try:
+            shocks = system.shocks.expected(start, end - start)
+        except OverflowError:
+            return 0.0
+        chance *= math.exp(-shocks * (1 - intact))
+        if component.shock_damage and not component.stages:
+            # Chernoff's bound on the damage alone staying below the limit.
+            edges = np.linspace(0, component.failure_level, 200)
+            masses = np.diff(laws.amount_cdf(component.shock_damage, edges), prepend=0.0)
+            tilts = np.geomspace(1, 100, 20)
+            kept = np.exp(-np.outer(tilts, np.maximum(edges - edges[1], 0) / edges[-1])) @ masses
+            kept += (1 - masses.sum()) * np.exp(-tilts)
+            chance = min(chance, math.exp(min((tilts + shocks * (kept - 1)).min(), 0.0)))
+    return chance
