@@ -20,8 +20,8 @@ from .rule import Rule, RulePolicy, Values
 Axis = Sequence[int]
 """The positions of parameters that move as one."""
 
-_EPISODES_PER_PARAMETER = 70_000
-_MOST_WORK = 1.1e9
+_EPISODES_PER_PARAMETER = 65_000
+_MOST_WORK = 8e8
 _FEWEST_EPISODES = 4
 
 
@@ -39,7 +39,8 @@ def tune(
     free = [at for at, p in enumerate(rule.parameters) if at not in held and (p.low < p.high or p.never)]
     if not free:
         return RulePolicy(rule, start)
-    budget = effort * min(_EPISODES_PER_PARAMETER * (len(free) + 1), _MOST_WORK / rule.work)
+    size = 1 + sum(0.3 if rule.parameters[at].minor else 1.0 for at in free)
+    budget = effort * min(_EPISODES_PER_PARAMETER * size, _MOST_WORK / rule.work)
     search = _Search(rule, seed, budget, progress or (lambda share: None))
     guesses = [rule.values({**guess, **fixed}) for guess in rule.guesses()]
     best = search.run(start, guesses, free)

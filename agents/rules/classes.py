@@ -1,0 +1,71 @@
+"""Which components share their parameters, so that a rule stays tunable on a large system."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from maintgym.model import Component, System
+from maintgym.model.wear import ContinuousWear, MarkovWear
+
+MAX_CLASSES = 8
+
+
+@dataclass(frozen=True)
+class UnitClass:
+    """Entries of the system file that share parameters.
+
+    Attributes:
+        scale: The limit or last stage in which thresholds are given; 1 if they are shares of unlike limits.
+        staged: Whether the members have stage wear, if `scale` counts stages.
+    """
+
+    name: str
+    members: tuple[int, ...]
+    scale: float
+    staged: bool
+
+
+def unit_classes(system: System) -> list[UnitClass]:
+    """A class for each entry of the file; or, if there are many, for each cluster of similar ones."""
+    entries = system.components
+    if len(entries) <= MAX_CLASSES:
+        return [UnitClass(e.name, (kind,), e.failure_level, e.stages > 0) for kind, e in enumerate(entries)]
+    from scipy.cluster.vq import kmeans2
+
+    spare = np.zeros(len(entries))
+    for gate in system.gates:
+        spare[[system.kinds[unit] for unit in gate.inputs if unit < len(system.units)]] = (
+            len(gate.inputs) - gate.need
+        )
+    # Logarithms, so that twice the pace weighs the same as twice the price. Redundancy changes a rule most.
+    traits = np.column_stack([np.log([_traits(system, entry) for entry in entries]), 3 * (spare > 0)])
+    centres = traits[:1]
+    while len(centres) < MAX_CLASSES:  # Farthest-first seeds need no random numbers, so files stay valid.
+        distances = np.linalg.norm(traits[:, None] - centres, axis=-1).min(axis=1)
+        if distances.max() < 0.05:
+            break
+        centres = np.vstack([centres, traits[distances.argmax()]])
+    labels = kmeans2(traits, centres, minit="matrix")[1]
+    return [
+        UnitClass(f"class-{number}", tuple(np.flatnonzero(labels == label).tolist()), 1.0, False)
+        for number, label in enumerate(dict.fromkeys(labels.tolist()), start=1)
+    ]
+
+
+def _traits(system: System, entry: Component) -> list[float]:
+    """The mean and the spread of a step's wear as shares of the limit, and the price of a replacement."""
+    wear, time, level = entry.wear, system.interval, entry.failure_level
+    if isinstance(wear, MarkovWear):
+        mean = 1 - float(np.diag(wear.matrix)[:-1].mean())
+        variance = mean * (1 - mean)
+    elif isinstance(wear, ContinuousWear) and wear.process != "gamma":
+        size, other = wear.parameters
+        mean, variance = size * time, time * (other**2 if wear.process == "wiener" else size**3 / other)
+    else:
+        mean, variance = wear.shape * wear.size * time, wear.shape * wear.size**2 * time
+        level = wear.edges[-1] if wear.process == "staged" else level
+    return [
+        mean / level + 1e-4,
+        variance**0.5 / level + 1e-4,
+        system.replacement_cost(entry) + 1e-3 * system.cost_scale,
+    ]

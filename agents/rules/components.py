@@ -1,0 +1,204 @@
+"""The five rules for the component family: which of the control stage's knobs each one turns."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from maintgym.errors import UnsupportedError
+from maintgym.model import System
+
+from .classes import UnitClass
+from .ladder import LadderRule
+from .parameters import NEVER, Parameter
+from .rule import Given
+
+
+class RunToFailureRule(LadderRule):
+    """Corrective actions, with whatever inspections and orders they need."""
+
+    name = "run-to-failure"
+    may_abandon: ClassVar[bool] = False
+
+    def declare(self) -> Sequence[Parameter]:
+        own = [
+            replace(p, name=f"{units.name}.{p.name}", group=p.name)
+            for units in self.classes
+            for p in (
+                *self.preventive(units),
+                *self.corrective(units),
+                *self.inspections(units),
+                *self.rank(),
+            )
+        ]
+        return [*own, *self.shared(), *self.timing(), *self.orders()]
+
+    def preventive(self, units: UnitClass) -> Iterator[Parameter]:
+        yield from ()
+
+    def level(self, name: str, units: UnitClass, start: float = NEVER, **more: Any) -> Parameter:
+        """A wear threshold that starts at this share of the limit."""
+        whole = units.staged and "belief" not in self.system.layout
+        return Parameter(name, 0, units.scale, start * units.scale, step=whole, never=True, **more)
+
+    def period(self, name: str, start: float = NEVER) -> Parameter:
+        """A time between two events, in whole steps if the steps are even."""
+        system = self.system
+        least = min(system.intervals or [system.interval])
+        most = max(system.episode_time, least)
+        return Parameter(name, least, most, start, step=least * (not system.intervals), never=True, log=True)
+
+    def ending(self, name: str, steps: float, **more: Any) -> Iterator[Parameter]:
+        """A time before the horizon, of at most so many steps."""
+        system = self.system
+        if system.horizon:
+            longest = min(system.horizon, steps * max(system.intervals or [system.interval]))
+            step = system.interval * system.even_steps
+            yield replace(Parameter(name, 0, longest, 0, step=step, minor=True), **more)
+
+    def corrective(self, units: UnitClass) -> Iterator[Parameter]:
+        if self.system.corrective == "chosen" and (cures := self.cures(units)):
+            yield Parameter.choice("on_failure", [*cures, *["nothing"] * self.may_abandon], minor=True)
+            if len(self.system.units) > 1 and self.is_redundant:
+                yield from self.ending("leave", 14)
+
+    def inspections(self, units: UnitClass) -> Iterator[Parameter]:
+        if self.system.inspect_action:
+            yield self.period("inspect_after", self.system.interval)
+            yield self.level("inspect_from", units)
+
+    def rank(self) -> Iterator[Parameter]:
+        if (self.system.limits or self.system.spares) and len(self.classes) > 1:
+            yield Parameter("priority", -0.5, 0.5, 0.0, minor=True)
+
+    def shared(self) -> Iterator[Parameter]:
+        if "belief" in self.system.layout and self.system.corrective == "chosen":
+            yield Parameter("failed_from", 0.5, 1.0, 0.5)
+
+    def timing(self) -> Iterator[Parameter]:
+        if self.system.actions or self.system.inspect_action:
+            yield from self.ending("stop", 7)
+        if self.system.intervals:
+            yield self.interval("interval")
+
+    def interval(self, name: str) -> Parameter:
+        lengths = sorted(set(self.system.intervals))
+        usual = int(np.abs(np.array(lengths) - self.system.interval).argmin())
+        return Parameter.choice(name, lengths, usual, group="interval")
+
+    def orders(self) -> Iterator[Parameter]:
+        if spares := self.system.spares:
+            yield Parameter("reorder_point", -1, spares.capacity - 1, spares.capacity // 2, step=1)
+            yield Parameter("order_size", 1, spares.capacity, (spares.capacity + 1) // 2, step=1)
+            yield from self.ending("last_order", 3 * spares.lead_time + 10, minor=False)
+
+
+class PeriodicRule(RunToFailureRule):
+    """Block maintenance: each action has its own period."""
+
+    name = "periodic"
+    may_abandon, needs_time = True, True
+
+    def preventive(self, units: UnitClass) -> Iterator[Parameter]:
+        for action in self.system.actions:
+            yield self.period(f"{action.name}_every")
+        if self.system.actions:
+            yield from self.ending("coast", 20)
+
+    def guesses(self) -> Sequence[Given]:
+        periods = [self.period("").from_unit(place) for place in np.linspace(0, 0.85, 12)]
+        return [{f"{action.name}_every": every} for action in self.system.actions for every in periods]
+
+
+class ThresholdRule(RunToFailureRule):
+    """Control limits on the wear, and on the age where the agent sees it."""
+
+    name = "threshold"
+    may_abandon = True
+
+    def preventive(self, units: UnitClass) -> Iterator[Parameter]:
+        system = self.system
+        for number, action in enumerate(system.actions, start=1):
+            yield self.level(f"{action.name}_from", units, 0.7 if number == system.replace_action else NEVER)
+        if "age" in system.layout and system.replace_action:
+            yield replace(self.period("renewal_age"), minor=not system.inspection)
+        if system.actions:
+            yield from self.ending("coast", 25, step=0.0, minor=False)
+
+    def shared(self) -> Iterator[Parameter]:
+        yield from super().shared()
+        if spares := self.system.spares:
+            yield Parameter("reserve", 0, spares.capacity - 1, 0, step=1, minor=True)
+            yield Parameter("foresee", 0, 1, 1)
+
+    def timing(self) -> Iterator[Parameter]:
+        yield from super().timing()
+        if self.system.intervals:
+            yield self.interval("worn_interval")
+
+
+class OpportunisticRule(ThresholdRule):
+    """The thresholds apply only at a visit, which a worn unit, enough failures or enough due actions call."""
+
+    name = "opportunistic"
+
+    @property
+    def groups_work(self) -> bool:
+        system = self.system
+        return len(system.units) > 1 and system.maintenance == "component" and bool(system.actions)
+
+    def preventive(self, units: UnitClass) -> Iterator[Parameter]:
+        yield from super().preventive(units)
+        if self.groups_work:
+            yield self.level("visit_from", units, 0.8)
+
+    def inspections(self, units: UnitClass) -> Iterator[Parameter]:
+        yield from super().inspections(units)
+        if self.groups_work and self.system.inspect_action:
+            yield self.level("inspect_on_visit", units)
+
+    def shared(self) -> Iterator[Parameter]:
+        yield from super().shared()
+        count = len(self.system.units)
+        if self.groups_work:
+            yield Parameter("batch", 1, count, NEVER, step=1, never=True, log=count > 20, minor=count < 6)
+            if self.system.corrective == "chosen" and self.is_redundant:
+                yield Parameter("wait_for", 1, count, 1, step=1, log=True, minor=count < 6)
+
+    def guesses(self) -> Sequence[Given]:
+        return [{"visit_from": 0}] if self.groups_work else []
+
+
+class PeriodicInspectionRule(RunToFailureRule):
+    """Every `inspect_every`, inspect the `inspect_count` likeliest failures; act on last step's readings only.
+
+    With one threshold for all it is the (T, m, h) heuristic of Bhustali et al.
+    """
+
+    name = "periodic-inspection"
+    needs_time = fresh_only = True
+
+    def __init__(self, system: System) -> None:
+        if not system.inspect_action:
+            raise UnsupportedError(
+                f"{system.name} shows its components in every step, so there are no inspections to plan: "
+                "use 'threshold'"
+            )
+        super().__init__(system)
+
+    def preventive(self, units: UnitClass) -> Iterator[Parameter]:
+        for number, action in enumerate(self.system.actions, start=1):
+            start = 0.7 if number == self.system.replace_action else NEVER
+            yield replace(self.level(f"{action.name}_from", units, start), step=units.staged)
+        if self.system.actions:
+            yield from self.ending("coast", 25, step=0.0)
+
+    def inspections(self, units: UnitClass) -> Iterator[Parameter]:
+        yield from ()
+
+    def shared(self) -> Iterator[Parameter]:
+        count = len(self.system.units)
+        yield self.period("inspect_every", self.system.interval)
+        if self.system.maintenance == "component":
+            yield Parameter("inspect_count", 1, count, count, step=1)

@@ -1,0 +1,204 @@
+"""The compiled stage behind all five rules for the component family.
+
+Each unit climbs a ladder of actions by its wear, its age or the calendar. The wishes are then held back until
+they are worth a visit, joined by inspections, and cut to the crew, the budget and the stock.
+"""
+
+import numpy as np
+
+from maintgym.engine.frame import Stage
+from maintgym.engine.jit import Record, fields, inline, kernel, pointer, record
+
+from .supply import order_spares, ration
+
+_F, _I, _B = np.float64, np.int64, np.bool_
+
+RUNG = fields(action=_I, threshold=_F, period=_F, age=_F)
+"""A preventive action, and the wear share, the number of steps and the age from which it is due."""
+
+CLASS = fields(
+    rungs=_I,  # From the action that is preferred if several are due.
+    on_failure=_I,
+    visit=_F,
+    coast=_F,
+    leave=_F,
+    inspect_after=_F,
+    inspect_from=_F,
+    inspect_on_visit=_F,
+)
+"""What some units share. Wear is a share of the limit."""
+
+GATE = fields(parent=_I, bearable=_I)
+
+CONTROL = fields(
+    count=_I,
+    classes=_I,
+    class_of=_I,
+    rung_count=_I,
+    marked=_I,  # For each action, whether it needs another one's opportunity.
+    inspect_action=_I,
+    treats=_B,
+    whole=_B,
+    forced=_B,
+    fresh_only=_B,
+    by_age=_B,  # Periods count from the unit's renewal, as the steps keep to no calendar.
+    failed_from=_F,
+    stop=_F,
+    batch=_F,
+    wait_for=_F,
+    inspect_period=_F,
+    inspect_count=_I,
+    length=_F,  # Of a step.
+    age_scale=_F,
+    horizon=_F,
+    time_at=_I,
+    age_at=_I,
+    unseen_at=_I,
+    reading_at=_I,
+    interval_at=_I,
+    interval_new=_F,
+    interval_worn=_F,
+    interval_order=_I,
+    keeps=_I,
+    gate_count=_I,
+    gates=_I,
+    gate_of=_I,
+    supply=_I,
+)
+
+# Observations are float32, which misses a stage's share or a whole age by rounding.
+_SLACK = 1e-6
+
+
+@inline
+def _class_of(c: Record, index: int) -> Record:
+    return record(CLASS, c.classes, pointer(np.int64, c.class_of)[index])
+
+
+@inline
+def _age(f: Record, c: Record, entry: int) -> float:
+    share = np.float64(pointer(np.float32, f.observation)[entry])
+    return c.age_scale * share / max(1 - share, 1e-9) * (1 + 100 * _SLACK)
+
+
+@inline
+def _condition(f: Record, c: Record, index: int) -> tuple[float, bool]:
+    """The wear share that the rule goes by (-2 if it has none), and whether it takes the unit for failed."""
+    seen = pointer(np.float32, f.observation)
+    if not c.fresh_only:
+        return seen[index] + _SLACK, seen[c.count + index] >= c.failed_from
+    if seen[c.unseen_at + index] > 0 or f.time == 0:
+        return -2.0, False
+    return seen[c.reading_at + index] + _SLACK, seen[c.reading_at + index] >= 1
+
+
+@kernel
+def _looks_down(f: Record, c: Record) -> bool:
+    failures = np.zeros(c.gate_count + 1, np.int64)
+    for index in range(c.count):
+        failures[pointer(np.int64, c.gate_of)[index]] += _condition(f, c, index)[1]
+    for index in range(c.gate_count):
+        gate = record(GATE, c.gates, index)
+        failures[gate.parent] += failures[index] > gate.bearable
+    return failures[c.gate_count] > 0
+
+
+@inline
+def _due_rung(f: Record, c: Record, index: int, wear: float, step: int) -> int:
+    """The first rung of a working unit's ladder that is due, or the number of rungs."""
+    age = _age(f, c, c.age_at + index) if c.age_at >= 0 else 0.0
+    step = round(age / c.length) if c.by_age else step
+    for place in range(c.rung_count):
+        rung = record(RUNG, _class_of(c, index).rungs, place)
+        if wear >= rung.threshold or age >= rung.age:
+            return place
+        if rung.period <= step and step % np.int64(rung.period) == 0:
+            return place
+    return c.rung_count
+
+
+@inline
+def _wish(f: Record, c: Record, time_left: float, step: int) -> bool:
+    """Ask for each unit's due action, and say whether they are worth a visit."""
+    action, marked = pointer(np.int64, f.action), pointer(np.uint8, c.marked)
+    called, wishes, failures, best = False, 0, 0, c.rung_count
+    down = -1
+    for index in range(c.count):
+        own = _class_of(c, index)
+        wear, failed = _condition(f, c, index)
+        if failed:
+            late = time_left <= own.leave and not c.forced
+            if late and down < 0:
+                down = np.int64(_looks_down(f, c))
+            if own.on_failure and not (late and down == 0):
+                action[0 if c.whole else index], best = own.on_failure, -1
+                failures += 1
+        elif time_left >= own.coast * (1 - max(wear, 0.0)):
+            place = _due_rung(f, c, index, wear, step)
+            if place < (best if c.whole else c.rung_count):
+                number, best = record(RUNG, own.rungs, place).action, place
+                action[0 if c.whole else index] = number
+                wishes += not marked[number]
+                called |= not marked[number] and (own.visit <= 0 or wear >= own.visit)
+    if called or failures >= c.wait_for or wishes + failures >= c.batch:
+        return True
+    return failures > 0 and _looks_down(f, c)
+
+
+@inline
+def _inspect_due(f: Record, c: Record, visit: bool) -> None:
+    action, seen = pointer(np.int64, f.action), pointer(np.float32, f.observation)
+    for index in range(c.count):
+        own, entry = _class_of(c, index), 0 if c.whole else index
+        level = min(own.inspect_from, own.inspect_on_visit) if visit else own.inspect_from
+        due = seen[index] + _SLACK >= level or _age(f, c, c.unseen_at + index) >= own.inspect_after
+        if due and action[entry] == 0 and seen[c.count + index] < 1:
+            action[entry] = c.inspect_action
+
+
+@kernel
+def _inspect_likeliest(f: Record, c: Record) -> None:
+    """Inspect the units most likely to have failed; among equals, those unseen for longest."""
+    action, seen = pointer(np.int64, f.action), pointer(np.float32, f.observation)
+    doubt = np.empty(c.count)
+    for index in range(c.count):
+        doubt[index] = -np.float64(seen[c.count + index]) - 1e-9 * np.float64(seen[c.unseen_at + index])
+    for index in np.argsort(doubt)[: c.inspect_count]:
+        if action[0 if c.whole else index] == 0:
+            action[0 if c.whole else index] = c.inspect_action
+
+
+@inline
+def _choose_interval(f: Record, c: Record) -> None:
+    """Slide from one interval to another with the largest wear that the actions leave."""
+    action, seen, worst = pointer(np.int64, f.action), pointer(np.float32, f.observation), 0.0
+    for index in range(c.count):
+        number = action[0 if c.whole else index] if c.treats else 0
+        if not (c.forced and seen[c.count + index] >= 1):
+            worst = max(worst, seen[index] * pointer(np.float64, c.keeps)[number])
+    place = round(c.interval_new + (c.interval_worn - c.interval_new) * min(worst, 1.0))
+    action[c.interval_at] = pointer(np.int64, c.interval_order)[place]
+
+
+@Stage
+def control(f: Record) -> None:
+    c, action = record(CONTROL, f.policy, 0), pointer(np.int64, f.action)
+    time_left = np.inf
+    if c.time_at >= 0:
+        time_left = c.horizon * (pointer(np.float32, f.observation)[c.time_at] - _SLACK)
+    step, working = round(f.time / c.length), c.treats and time_left > c.stop
+    for entry in range(f.action_size):
+        action[entry] = 0
+    visit = working and _wish(f, c, time_left, step)
+    if not visit:
+        for entry in range(f.action_size):
+            action[entry] = 0
+    if working and c.inspect_action and not c.fresh_only and time_left > c.length:  # Else too late to act on.
+        _inspect_due(f, c, visit)
+    if working and c.inspect_period <= step and step % np.int64(c.inspect_period) == 0:
+        _inspect_likeliest(f, c)
+    if c.supply:
+        ration(f, c.supply)
+        order_spares(f, c.supply, time_left)
+    if c.interval_at >= 0:
+        _choose_interval(f, c)

@@ -1,0 +1,170 @@
+"""From a component rule's named values to the records that the control stage reads."""
+
+from collections import defaultdict
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from maintgym.engine.program import Memory
+from maintgym.model import System
+
+from .classes import UnitClass, unit_classes
+from .control import CLASS, CONTROL, GATE, RUNG, control
+from .parameters import NEVER
+from .rule import Rule, Values
+from .supply import needs_of, pack_supply
+
+
+class LadderRule(Rule):
+    """A rule on the control stage. A knob for which it declares no parameter stays switched off.
+
+    A class's parameter has the knob's name as its group; the others have it as their name.
+    """
+
+    system: System
+    stage = control
+    fresh_only: ClassVar[bool] = False
+
+    @cached_property
+    def classes(self) -> list[UnitClass]:
+        return unit_classes(self.system)
+
+    @cached_property
+    def is_redundant(self) -> bool:
+        """Whether the system bears some failure."""
+        return any(gate.need < len(gate.inputs) for gate in self.system.gates)
+
+    def cures(self, units: UnitClass) -> list[str]:
+        """The actions that revive a failed unit, the usual replacement first."""
+        system = self.system
+        staged = all(system.components[kind].stages for kind in units.members)
+        found = [a for a in system.actions if (a.renews or staged) and not a.opportunistic]
+        return [action.name for action in sorted(found, key=lambda action: not action.renews)]
+
+    def notes(self) -> dict[str, Any]:
+        entries = self.system.components
+        if len(self.classes) == len(entries):
+            return {}
+        return {"classes": {c.name: [entries[kind].name for kind in c.members] for c in self.classes}}
+
+    @property
+    def work(self) -> float:
+        system = self.system
+        lengths = system.intervals or (system.interval,)
+        traced = system.costs.downtime > 0 or system.failures == "announced"
+        dear = (1 + traced) * (4 if system.dependence else 1)
+        return super().work * dear * system.interval / float(np.median(lengths))
+
+    @cached_property
+    def _ladder(self) -> list[int]:
+        """The actions by preference: the strongest first, and those that need an opportunity last."""
+
+        def weakness(number: int) -> tuple[Any, ...]:
+            action = self.system.actions[number - 1]
+            keep = 1.0 if action.keep is None else action.keep
+            return action.opportunistic, keep, -(action.stages_back or 0), -action.success, -action.cost
+
+        return sorted(range(1, len(self.system.actions) + 1), key=weakness)
+
+    @cached_property
+    def _fixed(self) -> tuple[Memory, dict[str, Any]]:
+        """The fields that no parameter changes, and the memory behind their addresses."""
+        system, layout, memory, count = self.system, self.system.layout, Memory(), len(self.system.units)
+        parents = np.full(count + len(system.gates), len(system.gates))
+        for number, gate in enumerate(system.gates):
+            parents[list(gate.inputs)] = number
+        gates = [(parents[count + n], len(gate.inputs) - gate.need) for n, gate in enumerate(system.gates)]
+        keeps = [1.0 if action.keep is None else action.keep for action in system.actions]
+        return memory, {
+            "count": count,
+            "class_of": memory.keep(self._class_of, np.int64),
+            "rung_count": len(system.actions),
+            "marked": memory.keep([False, *(action.opportunistic for action in system.actions)], np.uint8),
+            "inspect_action": system.inspect_action,
+            "treats": bool(system.actions or system.inspect_action),
+            "whole": system.maintenance == "system",
+            "forced": system.corrective == "forced",
+            "fresh_only": self.fresh_only,
+            "by_age": system.failures == "announced",
+            "age_scale": system.age_scale,
+            "horizon": system.horizon or 0.0,
+            "time_at": layout.start("time_left"),
+            "age_at": layout.start("age"),
+            "unseen_at": layout.start("unseen_for"),
+            "reading_at": layout.start("reading" if "reading" in layout else "wear"),
+            "interval_at": layout.choice("interval"),
+            "interval_order": memory.keep(np.unique(system.intervals, return_index=True)[1], np.int64),
+            "keeps": memory.keep([1.0, *keeps, 1.0]),
+            "gate_count": len(gates),
+            "gates": memory.keep(gates, GATE),
+            "gate_of": memory.keep(parents, np.int64),
+        }
+
+    @cached_property
+    def _class_of(self) -> np.ndarray:
+        numbers = {kind: number for number, units in enumerate(self.classes) for kind in units.members}
+        return np.array([numbers[kind] for kind in self.system.kinds])
+
+    @cached_property
+    def _needs(self) -> np.ndarray:
+        return needs_of(self.system)
+
+    def pack(self, memory: Memory, values: Values) -> int:
+        system, shared = self.system, {}
+        owned: dict[str, dict[str, float]] = defaultdict(dict)
+        for parameter, value in zip(self.parameters, values.tolist(), strict=True):
+            if parameter.name.endswith(f".{parameter.group}"):
+                owned[parameter.name.removesuffix(f".{parameter.group}")][parameter.group] = value
+            else:
+                shared[parameter.name] = value
+        chosen = shared.get("interval", 0)
+        length = sorted(set(system.intervals))[int(chosen)] if system.intervals else system.interval
+        classes = [self._pack_class(memory, units, owned[units.name], length) for units in self.classes]
+        supply = 0
+        if system.limits or system.spares:
+            priorities = np.array([owned[units.name].get("priority", 0.0) for units in self.classes])
+            supply = pack_supply(memory, system, self._needs, priorities[self._class_of].tolist(), shared)
+        return memory.keep_record(
+            CONTROL,
+            **self._fixed[1],
+            classes=memory.keep(classes, CLASS),
+            supply=supply,
+            length=length,
+            failed_from=shared.get("failed_from", 1.0),
+            stop=shared.get("stop", 0.0),
+            batch=shared.get("batch", NEVER),
+            wait_for=shared.get("wait_for", 1),
+            inspect_period=_in_steps(shared.get("inspect_every", NEVER), length),
+            inspect_count=shared.get("inspect_count", 1),
+            interval_new=chosen,
+            interval_worn=shared.get("worn_interval", chosen),
+        )
+
+    def _pack_class(
+        self, memory: Memory, units: UnitClass, own: dict[str, float], length: float
+    ) -> tuple[Any, ...]:
+        system, rungs = self.system, []
+        names = [action.name for action in system.actions]
+        for number in self._ladder:
+            threshold = own.get(f"{names[number - 1]}_from", NEVER) / units.scale
+            period = _in_steps(own.get(f"{names[number - 1]}_every", NEVER), length)
+            age = own.get("renewal_age", NEVER) if number == system.replace_action else NEVER
+            rungs.append((number, threshold, period, age))
+        on_failure = system.replace_action
+        if "on_failure" in own:
+            on_failure = [*(names.index(name) + 1 for name in self.cures(units)), 0][int(own["on_failure"])]
+        return (
+            memory.keep(rungs, RUNG),
+            on_failure,
+            own.get("visit_from", 0.0) / units.scale,
+            own.get("coast", 0.0),
+            own.get("leave", 0.0),
+            own.get("inspect_after", NEVER),
+            own.get("inspect_from", NEVER) / units.scale,
+            own.get("inspect_on_visit", NEVER) / units.scale,
+        )
+
+
+def _in_steps(period: float, length: float) -> float:
+    return max(float(np.rint(period / length)), 1.0)

@@ -1,0 +1,191 @@
+"""The rules for the families whose states can be listed: one machine, so a rule is a table of actions."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from maintgym.engine.frame import Stage
+from maintgym.engine.jit import Record, fields, pointer, record
+from maintgym.engine.program import Memory
+from maintgym.model.finite import FiniteSystem, TabularSystem
+from maintgym.model.production import NO_SPARE, ProductionSystem
+
+from .parameters import NEVER, Parameter
+from .rule import Rule, Values
+
+_TABLE = fields(digits=np.int64, levels=np.int64, interval=np.float64, horizon=np.float64, rows=np.int64)
+_ROW = fields(idle=np.int64, action=np.int64, period=np.int64, stop=np.float64)
+
+Ints = NDArray[np.int64]
+
+
+@Stage
+def _look_up(f: Record) -> None:
+    table, seen, state = record(_TABLE, f.policy, 0), pointer(np.float32, f.observation), 0
+    for digit in range(table.digits):
+        levels = pointer(np.int64, table.levels)[digit]
+        state = state * levels + min(max(round(seen[digit] * (levels - 1)), 0), levels - 1)
+    row, step = record(_ROW, table.rows, state), round(f.time / table.interval)
+    due = row.period == 0 or (step > 0 and step % row.period == 0)
+    if table.horizon and table.horizon * (seen[table.digits] - 1e-6) <= row.stop:
+        due = False
+    pointer(np.int64, f.action)[0] = row.action if due else row.idle
+
+
+class _TableRule(Rule):
+    """Each state has a wished action, which is dropped where it is not allowed or within its `stop` of the end."""
+
+    system: TabularSystem
+    stage = _look_up
+
+    def wishes(self, named: dict[str, float]) -> tuple[Ints, Ints]:
+        """Each state's action, and its period in steps (0 for any step)."""
+        return np.zeros((2, len(self.system.table.down)), np.int64)  # type: ignore[return-value]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.system.layout.choices[0].options
+
+    def stops(self, names: Sequence[str]) -> Iterator[Parameter]:
+        system = self.system
+        for name in names if system.horizon else ():
+            longest = min(system.steps, 15) * system.interval
+            yield Parameter(f"{name}_stop", 0, longest, 0, step=system.interval, minor=True)
+
+    def pack(self, memory: Memory, values: Values) -> int:
+        system, allowed = self.system, self.system.table.allowed
+        named = {p.name: value for p, value in zip(self.parameters, values.tolist(), strict=True)}
+        rows = np.zeros(len(allowed), _ROW)
+        wished, rows["period"] = self.wishes(named)
+        rows["idle"] = allowed.argmax(axis=1)
+        rows["action"] = np.where(allowed[np.arange(len(rows)), wished], wished, rows["idle"])
+        rows["stop"] = np.array([named.get(f"{name}_stop", 0.0) for name in self.names])[rows["action"]]
+        levels = system.layout.levels[: system.table.features.shape[1]]
+        return memory.keep_record(
+            _TABLE,
+            digits=len(levels),
+            levels=memory.keep(levels, np.int64),
+            interval=system.interval,
+            horizon=system.horizon or 0.0,
+            rows=memory.keep(rows, _ROW),
+        )
+
+
+class ProductionRunToFailure(_TableRule):
+    """Orders a spare only when that is forced."""
+
+    name, family = "run-to-failure", "production"
+
+    def declare(self) -> Sequence[Parameter]:
+        return ()
+
+
+class ProductionThreshold(_TableRule):
+    """In each condition, each action has a virtual age from which it is due (Yousefi, 2021). The later action wins."""
+
+    name, family = "threshold", "production"
+    system: ProductionSystem
+
+    @property
+    def optional(self) -> list[int]:
+        """The maintenance levels and the order; replacement is never a choice."""
+        return [*range(1, len(self.names) - 2), len(self.names) - 1]
+
+    def key(self, action: int, condition: int) -> str:
+        return f"condition-{condition}.{self.names[action]}_from"
+
+    def declare(self) -> Sequence[Parameter]:
+        ages, conditions, _ = self.system.shape
+        keys = {self.key(a, c): f"{self.names[a]}_from" for c in range(conditions - 1) for a in self.optional}
+        found = [
+            Parameter(key, 0, ages - 2, NEVER, step=1, never=True, group=group) for key, group in keys.items()
+        ]
+        return [*found, *self.stops([self.names[action] for action in self.optional])]
+
+    def wishes(self, named: dict[str, float]) -> tuple[Ints, Ints]:
+        ages, conditions, _ = self.system.shape
+        wished = np.zeros(self.system.shape, np.int64)
+        for condition in range(conditions - 1):
+            for action in self.optional:
+                wished[np.arange(ages) >= named[self.key(action, condition)], condition, NO_SPARE] = action
+        return wished.ravel(), np.zeros(wished.size, np.int64)
+
+
+class ProductionPeriodic(ProductionThreshold):
+    """The same ages in every condition."""
+
+    name = "periodic"
+
+    def key(self, action: int, condition: int) -> str:
+        return f"{self.names[action]}_from"
+
+
+class ProductionOpportunistic(ProductionThreshold):
+    """One machine has no visit to share, so this is the threshold rule."""
+
+    name = "opportunistic"
+
+
+class FiniteRunToFailure(_TableRule):
+    """Leaves a working system alone. One that is down gets the action `on_failure`, or another that is allowed."""
+
+    name, family = "run-to-failure", "finite"
+    system: FiniteSystem
+
+    def declare(self) -> Sequence[Parameter]:
+        cures = [Parameter.choice("on_failure", self.names[1:], minor=True)] if len(self.names) > 1 else []
+        return [*cures, *self.preventive(), *self.stops(self.names[1:])]
+
+    def preventive(self) -> Iterator[Parameter]:
+        yield from ()
+
+    def wishes(self, named: dict[str, float]) -> tuple[Ints, Ints]:
+        table = self.system.table
+        liking = table.allowed * np.minimum(np.arange(len(self.names)), 1)
+        liking[:, int(named.get("on_failure", -1)) + 1] *= 2
+        return np.where(table.down, liking.argmax(axis=1), 0), np.zeros(len(table.down), np.int64)
+
+
+class FiniteThreshold(FiniteRunToFailure):
+    """Each action is taken from a state onwards, in the file's order, until another one takes over."""
+
+    name = "threshold"
+
+    def preventive(self) -> Iterator[Parameter]:
+        states = [state.name for state in self.system.states]
+        for name in self.names[1:]:
+            yield Parameter.choice(f"{name}_from", [*states, "never"], len(states))
+
+    def wishes(self, named: dict[str, float]) -> tuple[Ints, Ints]:
+        table, (wished, periods) = self.system.table, super().wishes(named)
+        for first, action in sorted((named[f"{n}_from"], a) for a, n in enumerate(self.names) if a):
+            wished[(np.arange(len(wished)) >= first) & table.allowed[:, action] & ~table.down] = action
+        return wished, periods
+
+
+class FiniteOpportunistic(FiniteThreshold):
+    """One unit has no visit to share, so this is the threshold rule."""
+
+    name = "opportunistic"
+
+
+class FinitePeriodic(FiniteRunToFailure):
+    """Takes one action by the calendar, in whatever working state allows it."""
+
+    name, needs_time = "periodic", True
+
+    def preventive(self) -> Iterator[Parameter]:
+        interval, longest = self.system.interval, self.system.steps * self.system.interval
+        if len(self.names) > 1:
+            yield Parameter.choice("action", self.names[1:])
+            yield Parameter("every", interval, longest, NEVER, step=interval, never=True, log=True)
+
+    def wishes(self, named: dict[str, float]) -> tuple[Ints, Ints]:
+        working, (wished, periods) = ~self.system.table.down, super().wishes(named)
+        if named.get("every", NEVER) != NEVER:
+            wished[working], periods[working] = (
+                named["action"] + 1,
+                round(named["every"] / self.system.interval),
+            )
+        return wished, periods
