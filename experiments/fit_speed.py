@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import pandas as pd
@@ -35,27 +36,30 @@ def measure(path: Path) -> tuple[float, float, float, dict]:
     )
 
 
-def main() -> None:
-    """Fit a clean file, and one with the troubles that cost most."""
-    clean = simulate("gamma", PLAIN["gamma"], UNITS, STEPS, seed=0)
+def write_clean(path: Path) -> None:
+    """Clean, with unequal times"""
+    simulate("gamma", PLAIN["gamma"], UNITS, STEPS, seed=0).to_csv(path, index=False)
+
+
+def write_awkward(path: Path) -> None:
+    """Dates, decimal commas, zero and backward increments"""
     noisy = simulate("gamma", PLAIN["gamma"] | {"noise_sd": 0.05}, UNITS, STEPS, seed=0)
     dates = pd.Timestamp("2020-01-01") + pd.to_timedelta((30 * noisy["time"]).round(), unit="D")
-    awkward = noisy.assign(time=dates, wear=noisy["wear"].round(2))
-    cases = {
-        "Clean, with unequal times": (clean, {}),
-        "Dates, decimal commas, zero and backward increments": (awkward, {"sep": ";", "decimal": ","}),
-    }
+    noisy.assign(time=dates, wear=noisy["wear"].round(2)).to_csv(path, index=False, sep=";", decimal=",")
+
+
+def main() -> None:
+    """Fit a clean file, and one with the troubles that cost most."""
     print("| Records | Seconds | CPU seconds | Peak MB | Best fit |\n|---|---|---|---|---|")
-    with tempfile.TemporaryDirectory() as folder:
+    # Another process writes the files, because a child's peak memory counts that of its parent.
+    with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1) as writer:
         path = Path(folder, "records.csv")
-        for name, (table, spelling) in cases.items():
-            table.to_csv(path, index=False, **spelling)
+        for write in write_clean, write_awkward:
+            writer.submit(write, path).result()
             seconds, cpu, megabytes, best = measure(path)
             found = ", ".join(f"{key} {value:.4g}" for key, value in best["parameters"].items())
-            print(
-                f"| {name} | {seconds:.1f} | {cpu:.1f} | {megabytes:.0f} | {best['process']}: {found} |",
-                flush=True,
-            )
+            figures = f"{seconds:.1f} | {cpu:.1f} | {megabytes:.0f}"
+            print(f"| {write.__doc__} | {figures} | {best['process']}: {found} |", flush=True)
 
 
 if __name__ == "__main__":

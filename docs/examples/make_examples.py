@@ -23,12 +23,12 @@ West,7.9
 
 
 def history() -> str:
-    """Eight casings, read about every 60 days and replaced when found below 8.6 mm."""
+    """Twelve casings, read about every 60 days and replaced when found below 8.6 mm."""
     random = np.random.default_rng(1)
     lines = ["Simulated inspection records for the maintgym tutorial", "", "Pump,Date,Wall thickness (mm)"]
-    for pump in range(1, 9):
+    for pump in range(1, 13):
         day, wall = date(2022, 1, 3) + timedelta(days=int(random.integers(60))), NEW
-        for visit in range(11):
+        for visit in range(14):
             missed = visit > 0 and random.random() < 0.04
             lines.append(f"P{pump},{day},{'' if missed else f'{wall:.2f}'}")
             if wall < 8.6 and not missed:

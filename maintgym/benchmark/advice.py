@@ -11,7 +11,13 @@ import numpy as np
 from maintgym import catalog
 from maintgym.analysis.records.table import Spelling
 from maintgym.benchmark.advice_outlook import Action, Outlook, learns_speed
-from maintgym.benchmark.advice_policy import Chosen, IntervalCost, best_policy, interval_costs, intervals_to_try
+from maintgym.benchmark.advice_policy import (
+    Chosen,
+    IntervalCost,
+    best_policy,
+    interval_costs,
+    intervals_to_try,
+)
 from maintgym.benchmark.advice_readings import Installation, installations, reading_names, start_state
 from maintgym.benchmark.agents import Progress
 from maintgym.benchmark.policies import TrainedPolicy, as_act
@@ -125,7 +131,10 @@ def advise(
         sheet, encoding, decimal: As for `maintgym.fit`.
     """
     system = catalog.load(system)
-    episodes, seed = check_count(episodes, "episodes", least=16, most=100_000), check_count(seed, "seed", least=0)
+    episodes, seed = (
+        check_count(episodes, "episodes", least=16, most=100_000),
+        check_count(seed, "seed", least=0),
+    )
     lengths = intervals_to_try(system, intervals)
     if readings is None and not lengths:
         names = ",".join(f"{name}=..." for name in reading_names(system)[:4])
@@ -135,20 +144,35 @@ def advise(
     found = [] if readings is None else installations(system, readings, ages, extras, spelling)
     outlooks = [_outlook(system, installation, seed, notes) for installation in found]
 
-    report, draws = progress or (lambda share: None), min(_RISK_DRAWS * episodes, _MOST_UNITS // len(reading_names(system)))
+    report, draws = (
+        progress or (lambda share: None),
+        min(_RISK_DRAWS * episodes, _MOST_UNITS // len(reading_names(system))),
+    )
     own = best_policy(system, seed, episodes) if found and policy is None else None
     chosen = own or (None if policy is None else _given(system, policy))
     if own and own.refusal:
-        notes.append(f"The optimum is out of reach ({own.refusal}). Costs are simulated under the '{own.agent}' rule.")
+        notes.append(
+            f"The optimum is out of reach ({own.refusal}). Costs are simulated under the '{own.agent}' rule."
+        )
     recommendations, work = [], len(found) + len(lengths)
     for installation, outlook in zip(found, outlooks, strict=True):
         assert chosen
         recommendations.append(_recommend(installation, outlook, chosen, min(episodes, draws), draws))
         report(len(recommendations) / work)
-    tried = interval_costs(system, lengths, own, seed, episodes, lambda share: report(1 - (1 - share) * len(lengths) / work))
+    tried = interval_costs(
+        system, lengths, own, seed, episodes, lambda share: report(1 - (1 - share) * len(lengths) / work)
+    )
     notes += _caveats(system, found, tried)
     name = chosen.agent if chosen else tried[0].policy
-    return Advice(system.name, name, system.criterion, draws, tuple(recommendations), tuple(tried), tuple(dict.fromkeys(notes)))
+    return Advice(
+        system.name,
+        name,
+        system.criterion,
+        draws,
+        tuple(recommendations),
+        tuple(tried),
+        tuple(dict.fromkeys(notes)),
+    )
 
 
 def _given(system: BaseSystem, policy: Any) -> Chosen:
@@ -174,7 +198,9 @@ def _outlook(system: BaseSystem, found: Installation, seed: int, notes: list[str
     return outlook
 
 
-def _recommend(found: Installation, outlook: Outlook, chosen: Chosen, episodes: int, draws: int) -> Recommendation:
+def _recommend(
+    found: Installation, outlook: Outlook, chosen: Chosen, episodes: int, draws: int
+) -> Recommendation:
     system, act = outlook.system, as_act(outlook.system, chosen.policy)
     observation, clock = outlook.observe()
     [action] = outlook.carried_out([tuple(act(observation, clock)[0].tolist())])
@@ -187,7 +213,9 @@ def _recommend(found: Installation, outlook: Outlook, chosen: Chosen, episodes: 
         rivals = [asked for asked, real in zip(exact, done, strict=True) if asked == real != action][:1]
     elif len(rivals) > 1:
         # Screening on scenarios of its own keeps the reported difference free of selection bias.
-        screened = outlook.costs(rivals, act, max(16, episodes // min(8, len(rivals))), "screening").mean(axis=1)
+        screened = outlook.costs(rivals, act, max(16, episodes // min(8, len(rivals))), "screening").mean(
+            axis=1
+        )
         rivals = [rivals[int(screened.argmin())]]
     actions = [action, *rivals]
 
@@ -202,19 +230,30 @@ def _recommend(found: Installation, outlook: Outlook, chosen: Chosen, episodes: 
         actions, samples = actions[::-1], samples[::-1]  # Looking one step ahead has improved on the rule.
 
     def spelled(numbers: Action) -> dict[str, str]:
-        return {choice.name: choice.options[number] for choice, number in zip(system.layout.choices, numbers, strict=True)}
+        return {
+            choice.name: choice.options[number]
+            for choice, number in zip(system.layout.choices, numbers, strict=True)
+        }
 
     next_best = None
     if rivals:
         extra = samples[1] - samples[0]
         risk, _ = outlook.risks(actions[1], draws)
-        next_best = Alternative(spelled(actions[1]), float(samples[1].mean()), float(extra.mean()), _stderr(extra), risk)
+        next_best = Alternative(
+            spelled(actions[1]), float(samples[1].mean()), float(extra.mean()), _stderr(extra), risk
+        )
     risk, parts = outlook.risks(actions[0], draws)
-    idle = tuple(number * (choice.name == "interval") for choice, number in zip(system.layout.choices, actions[0], strict=True))
+    idle = tuple(
+        number * (choice.name == "interval")
+        for choice, number in zip(system.layout.choices, actions[0], strict=True)
+    )
     names = reading_names(system)
     return Recommendation(
         found.name,
-        {name: None if math.isnan(value) else value for name, value in zip(names, found.readings, strict=True)},
+        {
+            name: None if math.isnan(value) else value
+            for name, value in zip(names, found.readings, strict=True)
+        },
         spelled(actions[0]),
         risk,
         dict(zip(names, parts, strict=False)),
@@ -239,16 +278,28 @@ def _caveats(system: BaseSystem, found: list[Installation], tried: list[Interval
     if found and system.horizon and not any("time" in installation.extras for installation in found):
         notes.append(f"The whole horizon of {system.horizon:g} lies ahead; --time says how much has passed.")
     if found and system.criterion == "long-run":
-        notes.append(f"Service has no end, so the cost to go is that of the next {system.episode_time:g} units of time.")
+        notes.append(
+            f"Service has no end, so the cost to go is that of the next {system.episode_time:g} units of time."
+        )
     if not isinstance(system, System):
         return notes
-    hidden = [u for u in system.units if isinstance(u.wear, ContinuousWear) and (u.wear.unit_effect or u.wear.effects)]
+    hidden = [
+        u
+        for u in system.units
+        if isinstance(u.wear, ContinuousWear) and (u.wear.unit_effect or u.wear.effects)
+    ]
     if found and hidden and found[0].ages and all(map(learns_speed, hidden)):
-        notes.append("Each unit's own speed is inferred from its wear at its age, as if it was never repaired.")
+        notes.append(
+            "Each unit's own speed is inferred from its wear at its age, as if it was never repaired."
+        )
     elif found and hidden:
         notes.append("Units differ in speed, and today's are taken to be drawn at random.")
     if len(tried) > 1 and min(tried, key=lambda one: one.cost) in (tried[0], tried[-1]):
-        notes.append("The cheapest interval is at an end of the range, so one beyond it may be cheaper still.")
+        notes.append(
+            "The cheapest interval is at an end of the range, so one beyond it may be cheaper still."
+        )
     if tried and not system.costs.downtime and system.failures != "announced":
-        notes.append("There is no downtime cost, so a failure costs the same however long it waits to be found.")
+        notes.append(
+            "There is no downtime cost, so a failure costs the same however long it waits to be found."
+        )
     return notes

@@ -51,9 +51,16 @@ class Outlook:
         random = np.random.default_rng(self.seed)
         for index, unit in enumerate(system.units):
             age, wear, sizes = units["age"][0, index], units["wear"][0, index], units["size"][:, index]
-            if learns_speed(unit) and isinstance(unit.wear, ContinuousWear) and age > 0 and unit.wear.parameters[0]:
+            if (
+                learns_speed(unit)
+                and isinstance(unit.wear, ContinuousWear)
+                and age > 0
+                and unit.wear.parameters[0]
+            ):
                 size, other = unit.wear.parameters
-                fits = PROCESSES[unit.wear.process].tilt(size, other, age**unit.wear.power, wear, sizes / size)
+                fits = PROCESSES[unit.wear.process].tilt(
+                    size, other, age**unit.wear.power, wear, sizes / size
+                )
                 sizes[:] = random.choice(sizes, len(sizes), p=softmax(fits))
 
     def observe(self) -> tuple[NDArray[np.float32], NDArray[np.float64]]:
@@ -78,7 +85,9 @@ class Outlook:
             asked = list(islice(self._neighbours(action, allowed, observation[0]), MOST_RIVALS))
         return [rival for rival in dict.fromkeys(self.carried_out([action, *asked])) if rival != action]
 
-    def _neighbours(self, action: Action, allowed: list[list[int]], observation: NDArray[np.float32]) -> Iterator[Action]:
+    def _neighbours(
+        self, action: Action, allowed: list[list[int]], observation: NDArray[np.float32]
+    ) -> Iterator[Action]:
         """One change each, the closest calls first: the most worn left alone and the least worn treated."""
         doubt = np.ones(len(action))
         if isinstance(self.system, System) and self.system.layout.choices[0].per_component:
@@ -115,7 +124,10 @@ class Outlook:
         """
         window = (0.0, *scoring_window(self.system)[1:])
         return np.array(
-            [run_out(self._begin(episodes, purpose), _after(action, policy), window)[:, 0] for action in actions]
+            [
+                run_out(self._begin(episodes, purpose), _after(action, policy), window)[:, 0]
+                for action in actions
+            ]
         )
 
 

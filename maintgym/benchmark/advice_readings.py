@@ -12,8 +12,9 @@ import pandas as pd
 from maintgym.analysis.records import cells
 from maintgym.analysis.records.columns import named
 from maintgym.analysis.records.table import Spelling, Table, plain_name, read_first
-from maintgym.errors import InputError, suggest
-from maintgym.model import BaseSystem, Component, System
+from maintgym.errors import InputError, UnsupportedError, suggest
+from maintgym.model import BaseSystem, Component, FiniteSystem, ProductionSystem, System
+from maintgym.model.defects import DefectSystem
 from maintgym.model.wear import ContinuousWear
 
 MAX_INSTALLATIONS = 10_000
@@ -33,20 +34,35 @@ class Installation:
 
 
 def reading_names(system: BaseSystem) -> list[str]:
-    """What takes a reading: the components, or in another family the parts of its state."""
+    """What takes a reading: the components, the largest defects, or the parts of a finite state."""
     if isinstance(system, System):
         return [unit.name for unit in system.units]
-    return [block.name for block in system.layout.blocks if block.name != "time_left"]
+    if isinstance(system, DefectSystem):
+        return [f"defect-{number}" for number in range(1, system.shown + 1)]
+    if isinstance(system, FiniteSystem | ProductionSystem):
+        return [block.name for block in system.layout.blocks if block.name != "time_left"]
+    raise UnsupportedError(
+        f"readings do not fix the state of {system.name}, whose family is '{system.family}'"
+    )
+
+
+def _age_names(system: BaseSystem) -> list[str]:
+    """What has an age that its reading does not tell."""
+    if isinstance(system, System):
+        return reading_names(system)
+    return ["system"] if isinstance(system, DefectSystem) else []
 
 
 def installations(
     system: BaseSystem, readings: Any, ages: Any, extras: dict[str, float], spelling: Spelling
 ) -> list[Installation]:
     """One installation for a list or a mapping, and one per row for a file or a DataFrame."""
-    names = reading_names(system)
-    given_ages = None if ages is None else _in_order(ages, names, "age")
+    names, aging = reading_names(system), _age_names(system)
+    if ages is not None and not aging:
+        raise InputError(f"the readings are the whole state of {system.name}: leave out the ages")
+    given_ages = None if ages is None else _in_order(ages, aging, "age")
     if isinstance(readings, str | os.PathLike | pd.DataFrame):
-        found = read_first(readings, spelling, lambda table: _rows(table, names))
+        found = read_first(readings, spelling, lambda table: _rows(table, names, aging))
         return [replace(row, ages=row.ages or given_ages, extras=extras | row.extras) for row in found]
     return [Installation(system.name, _in_order(readings, names, "reading"), given_ages, extras)]
 
@@ -75,30 +91,47 @@ def _number(value: Any, name: str, what: str) -> float:
             return number
     except (TypeError, ValueError):
         pass
-    raise InputError(f"the {what} of '{name}' should be a number{' or failed' * (what == 'reading')}, not '{value}'")
+    raise InputError(
+        f"the {what} of '{name}' should be a number{' or failed' * (what == 'reading')}, not '{value}'"
+    )
 
 
-def _rows(table: Table, names: list[str]) -> list[Installation]:
+def _rows(table: Table, names: list[str], aging: list[str]) -> list[Installation]:
     if len(table.rows) > MAX_INSTALLATIONS:
-        raise table.error(f"{len(table.rows):,} rows are over the limit of {MAX_INSTALLATIONS:,} installations")
+        raise table.error(
+            f"{len(table.rows):,} rows are over the limit of {MAX_INSTALLATIONS:,} installations"
+        )
     plain = [plain_name(name) for name in table.names]
 
     def column(*spellings: str) -> int | None:
-        return next((table.find(table.names[plain.index(name)]) for name in map(plain_name, spellings) if name in plain), None)
+        return next(
+            (
+                table.find(table.names[plain.index(name)])
+                for name in map(plain_name, spellings)
+                if name in plain
+            ),
+            None,
+        )
 
-    extras = {key: found for key in ("time", "stock") if key not in names and (found := column(key)) is not None}
-    ages = [column(f"{name} age", f"age {name}", *["age"] * ("age" not in names)) for name in names]
-    readings = [column(*(f"{name} {word}" for word in ("reading", "wear", "")), f"wear {name}") for name in names]
+    extras = {
+        key: found for key in ("time", "stock") if key not in names and (found := column(key)) is not None
+    }
+    ages = [column(f"{name} age", f"age {name}", "age") for name in aging]
+    readings = [
+        column(*(f"{name} {word}" for word in ("reading", "wear", "")), f"wear {name}") for name in names
+    ]
     rest = [index for index in range(len(plain)) if index not in (*extras.values(), *ages)]
     if len(names) == 1:
         readings = [_sole_reading(table, readings[0], rest)]
     columns = []
     for name, index in zip(names, readings, strict=True):
         if index is None:
-            raise table.error(f"there is no column for '{name}': name one after it (found {', '.join(table.names[:12])})")
+            raise table.error(
+                f"there is no column for '{name}': name one after it (found {', '.join(table.names[:12])})"
+            )
         columns.append(_filled(table, index, _FAILED))
     if None in ages and set(ages) != {None}:
-        raise table.error(f"there is no column '{names[ages.index(None)]} age': give all ages or none")
+        raise table.error(f"there is no column '{aging[ages.index(None)]} age': give all ages or none")
     aged = [_filled(table, index) for index in ages if index is not None]
     more = {key: _filled(table, index) for key, index in extras.items()}
     rest = [index for index in rest if index not in readings]
@@ -127,7 +160,9 @@ def _filled(table: Table, column: int, words: tuple[str, ...] = ()) -> list[floa
     """A column without gaps, in which these words stand for NaN."""
     worded = np.array([cells.text(cell).casefold() in words for cell in table.columns[column]])
     blanked = np.where(worded, "", table.columns[column].astype(object))
-    values = replace(table, columns=[*table.columns[:column], blanked, *table.columns[column + 1 :]]).numbers(column)
+    values = replace(table, columns=[*table.columns[:column], blanked, *table.columns[column + 1 :]]).numbers(
+        column
+    )
     if (gaps := np.isnan(values) & ~worded).any():
         mend = "give a number" + " or the word failed" * bool(words)
         raise table.error(f"row {table.rows[gaps.argmax()]}, column '{table.names[column]}' is empty: {mend}")
@@ -136,12 +171,21 @@ def _filled(table: Table, column: int, words: tuple[str, ...] = ()) -> list[floa
 
 def start_state(system: BaseSystem, found: Installation, notes: list[str]) -> dict[str, Any]:
     """The options of `reset` that put the system into the state that was found."""
+    if isinstance(system, DefectSystem):
+        if found.ages is None:
+            raise InputError(
+                f"defects appear at a rate that depends on the age of {system.name}: give --ages"
+            )
+        levels = [system.limit if math.isnan(level) else level for level in found.readings if level != 0]
+        return found.extras | {"wear": levels, "system_age": found.ages[0]}
     if not isinstance(system, System):
         return found.extras | dict(zip(reading_names(system), found.readings, strict=True))
     wear = [_wear(unit, reading, notes) for unit, reading in zip(system.units, found.readings, strict=True)]
     ages = found.ages
     if ages is None and "age" in system.layout:
-        notes.append("Ages matter here and none were given, so each is that at which a typical unit has this wear.")
+        notes.append(
+            "Ages matter here and none were given, so each is that at which a typical unit has this wear."
+        )
         ages = [_typical_age(unit, level) for unit, level in zip(system.units, wear, strict=True)]
     if system.inspection:
         notes.append("Today's readings are taken to be free of error.")
@@ -153,7 +197,9 @@ def _wear(unit: Component, reading: float, notes: list[str]) -> float:
         return unit.failure_level
     if unit.stages:
         if reading not in range(unit.stages):
-            raise InputError(f"'{unit.name}' reads a stage from 0 (new) to {unit.stages - 1} (failed), not {reading:g}")
+            raise InputError(
+                f"'{unit.name}' reads a stage from 0 (new) to {unit.stages - 1} (failed), not {reading:g}"
+            )
         return reading
     sign = -1 if unit.reading_falls else 1
     wear = float(f"{sign * (reading - unit.new_reading):.12g}")  # So that 1.6 - 0.9 reaches a limit of 0.7.

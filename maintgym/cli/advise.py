@@ -21,14 +21,25 @@ def advise(
     system: SystemArgument,
     readings: Annotated[
         list[str] | None,
-        flag("Today's readings: 3,7.5,failed or pump-a=3,pump-b=7.5.", "--readings", "--reading", metavar="LIST"),
+        flag(
+            "Today's readings: 3,7.5,failed or pump-a=3,pump-b=7.5.",
+            "--readings",
+            "--reading",
+            metavar="LIST",
+        ),
     ] = None,
-    table: Annotated[Path | None, flag("A table with a row per installation and a column per component.")] = None,
+    table: Annotated[
+        Path | None, flag("A table with a row per installation and a column per component.")
+    ] = None,
     policy: Annotated[Path | None, flag("A saved policy. By default, the best that can be computed.")] = None,
-    ages: Annotated[list[str] | None, flag("The components' ages, written like the readings.", metavar="LIST")] = None,
+    ages: Annotated[
+        list[str] | None, flag("The components' ages, written like the readings.", metavar="LIST")
+    ] = None,
     time: Annotated[float | None, flag("The time that has passed of the horizon.")] = None,
     stock: Annotated[int | None, flag("The spares on hand.")] = None,
-    intervals: Annotated[str | None, flag("Inspection intervals to compare: 30,60,90 or auto.", metavar="LIST")] = None,
+    intervals: Annotated[
+        str | None, flag("Inspection intervals to compare: 30,60,90 or auto.", metavar="LIST")
+    ] = None,
     episodes: Annotated[int, typer.Option(help="The scenarios behind a simulated cost.")] = 4000,
     seed: Annotated[int, typer.Option(help="The seed of those scenarios.")] = 0,
     sheet: Annotated[str | None, flag("The table's sheet.")] = None,
@@ -36,7 +47,7 @@ def advise(
     decimal: Annotated[str | None, flag("The table's decimal mark.", metavar="point|comma")] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Say what to do today, what it risks and costs, and how often to inspect."""
+    """Turn today's readings into an action, with its risk and cost."""
     from maintgym.benchmark import advice
 
     if readings and table:
@@ -76,7 +87,9 @@ def _entries(given: list[str] | None, option: str) -> list[str] | dict[str, str]
     entries = [entry.strip() for text in given for entry in re.split("[,;]", text)]
     if not any("=" in entry for entry in entries):
         return [word for entry in entries for word in entry.split() or [""]]
-    by_name = {name.strip().casefold(): value for name, _, value in (entry.rpartition("=") for entry in entries)}
+    by_name = {
+        name.strip().casefold(): value for name, _, value in (entry.rpartition("=") for entry in entries)
+    }
     if "" in by_name or len(by_name) < len(entries):
         raise InputError(f"{option}: name each component once, as in a=3,b=7.5, or none, as in 3,7.5")
     return by_name
@@ -104,7 +117,9 @@ def _money(amount: float, stderr: float = 0.0, sign: str = "") -> str:
 def _in_words(action: dict[str, str]) -> str:
     if len(action) == 1:
         return next(iter(action.values()))
-    return ", ".join(f"{name}: {option}" for name, option in action.items() if option != "nothing") or "nothing"
+    return (
+        ", ".join(f"{name}: {option}" for name, option in action.items() if option != "nothing") or "nothing"
+    )
 
 
 def _print_one(advice: "Advice", one: "Recommendation") -> None:
@@ -112,7 +127,9 @@ def _print_one(advice: "Advice", one: "Recommendation") -> None:
     rows = [
         [
             name,
-            ("failed" if one.readings[name] is None else f"{one.readings[name]:g}") if name in one.readings else "",
+            ("failed" if one.readings[name] is None else f"{one.readings[name]:g}")
+            if name in one.readings
+            else "",
             one.action.get(name),
             _risk(one.component_risks[name], advice) if name in one.component_risks else "",
             other.get(name),
@@ -126,7 +143,9 @@ def _print_one(advice: "Advice", one: "Recommendation") -> None:
     print(f"Expected cost to go: {_money(one.cost_to_go, one.stderr)}")
     if best := one.next_best:
         extra = _money(best.extra_cost, best.extra_cost_stderr, "+")
-        print(f"With the next-best action: {_money(best.cost_to_go)} ({extra}), at a risk of {_risk(best.failure_risk, advice)}")
+        print(
+            f"With the next-best action: {_money(best.cost_to_go)} ({extra}), at a risk of {_risk(best.failure_risk, advice)}"
+        )
 
 
 def _print_many(advice: "Advice") -> None:
@@ -148,11 +167,15 @@ def _print_many(advice: "Advice") -> None:
 
 
 def _print_intervals(advice: "Advice") -> None:
-    cost = {"total": "total cost", "discounted": "discounted cost", "long-run": "cost per unit time"}[advice.criterion]
+    cost = {"total": "total cost", "discounted": "discounted cost", "long-run": "cost per unit time"}[
+        advice.criterion
+    ]
     rows = [
         [f"{one.interval:g}", _money(one.cost, one.stderr), f"{one.availability:.2%}", one.policy]
         for one in advice.intervals
     ]
     print(end="\n" * bool(advice.recommendations))
-    print_table(["interval", cost, "availability", "policy"], rows, title=f"{advice.system}, from new", left=(3,))
+    print_table(
+        ["interval", cost, "availability", "policy"], rows, title=f"{advice.system}, from new", left=(3,)
+    )
     print(printable(f"\nThe cheapest inspection interval is {advice.cheapest_interval:g}."))

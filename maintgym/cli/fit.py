@@ -76,11 +76,13 @@ def fit(
     paths = [path.resolve() for path in (data, out, plot) if path]
     if len(set(paths)) < len(paths):
         raise InputError("DATA, --out and --plot should be three different files")
-    result = fitting.fit(**{key: value for key, value in given.items() if key not in ("out", "plot", "as_json")})
-    if out:
-        result.write(out, name=out.stem or "Fitted", **terms)
+    result = fitting.fit(
+        **{key: value for key, value in given.items() if key not in ("out", "plot", "as_json")}
+    )
     if plot:
         result.plot(plot)
+    if out:
+        result.write(out, name=out.stem or "Fitted", **terms)
     if as_json:
         print_json(result.to_dict() | {"system_file": out and str(out), "plot": plot and str(plot)})
         return
@@ -96,10 +98,17 @@ def _print(result: "FitResult") -> None:
     counts = result.to_dict()
     rows = []
     for found in result.fits:
-        ranking = [found.model, f"{found.log_likelihood:.2f}", f"{found.aic:.2f}", f"{found.aic - result.best.aic:.1f}"]
+        ranking = [
+            found.model,
+            f"{found.log_likelihood:.2f}",
+            f"{found.aic:.2f}",
+            f"{found.aic - result.best.aic:.1f}",
+        ]
         for name, value in found.parameters.items():
             ends = found.intervals[name]
-            rows.append([*ranking, name, f"{value:.5g}", f"{ends[0]:.4g} to {ends[1]:.4g}" if ends else "unknown"])
+            rows.append(
+                [*ranking, name, f"{value:.5g}", f"{ends[0]:.4g} to {ends[1]:.4g}" if ends else "unknown"]
+            )
             ranking = [""] * len(ranking)
     print_table(
         ["model", "log L", "AIC", "+AIC", "parameter", "value", f"{result.confidence * 100:g}% interval"],
@@ -119,4 +128,8 @@ def print_notes(heading: str, notes: tuple[str, ...]) -> None:
     if notes:
         print(f"\n{heading}:")
     for remark in notes:
-        print(textwrap.fill(printable(remark), 100, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False))
+        print(
+            textwrap.fill(
+                printable(remark), 100, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False
+            )
+        )

@@ -115,7 +115,7 @@ def _clock(result: "FitResult", terms: Terms) -> list[str]:
 def _costs(terms: Terms) -> list[str]:
     price = 100.0 if terms.replace_cost is None else terms.replace_cost
     optional = [
-        _key(key, given, remark) if given is not None else "# " + _key(key, 0, remark)
+        _key(key, given, remark) if given is not None else _key(f"# {key}", 0, remark)
         for key, given, remark in [
             ("setup", terms.setup_cost, "paid once by a visit with any action"),
             ("downtime", terms.downtime_cost, "paid per unit of time down"),

@@ -40,7 +40,7 @@ SAME = {
     **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252")},
     **{
         name: CLEAN.replace("Bé", word).encode(name)
-        for name, word in [("cp1251", "Насос"), ("cp932", "表ポンプ")]
+        for name, word in [("cp1251", "Щлюзы"), ("cp932", "表ポンプ")]
     },
     "stray byte": CLEAN.encode().replace("é".encode(), b"\xe9", 1),
     "decomposed accent": CLEAN.replace("é", "e\u0301", 1),
