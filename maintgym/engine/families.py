@@ -10,7 +10,10 @@ PROGRAMS = {
     "components": "maintgym.engine.components.program:ComponentProgram",
     "defects": "maintgym.engine.defects:DefectProgram",
     "finite": "maintgym.engine.tabular:TabularProgram",
+    "minimal-repair": "maintgym.engine.units.minimal_repair:MinimalRepairProgram",
+    "paths": "maintgym.engine.units.paths:PathProgram",
     "production": "maintgym.engine.tabular:TabularProgram",
+    "random-threshold": "maintgym.engine.units.random_threshold:RandomThresholdProgram",
 }
 
 _KEPT = 32

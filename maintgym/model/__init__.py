@@ -5,6 +5,7 @@ from maintgym.model.defects import DefectSystem
 from maintgym.model.distributions import Exponential, Gamma, Lognormal, Normal, Uniform, Weibull
 from maintgym.model.files import read_system, write_system
 from maintgym.model.finite import FiniteSystem
+from maintgym.model.minimal_repair import MinimalRepairSystem
 from maintgym.model.parts import (
     Action,
     Component,
@@ -16,7 +17,9 @@ from maintgym.model.parts import (
     Shocks,
     Spares,
 )
+from maintgym.model.paths import PathSystem
 from maintgym.model.production import ProductionSystem
+from maintgym.model.random_threshold import RandomThresholdSystem
 from maintgym.model.system import System
 from maintgym.model.wear import GammaWear, InverseGaussianWear, MarkovWear, StagedWear, WienerWear
 
@@ -37,8 +40,11 @@ __all__ = [
     "Limits",
     "Lognormal",
     "MarkovWear",
+    "MinimalRepairSystem",
     "Normal",
+    "PathSystem",
     "ProductionSystem",
+    "RandomThresholdSystem",
     "Shocks",
     "Spares",
     "StagedWear",

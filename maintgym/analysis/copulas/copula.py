@@ -29,7 +29,7 @@ class Parameter(NamedTuple):
 
 @dataclass(frozen=True)
 class Family:
-    """Functions of (u, v, *parameters), and the lower and upper tail dependence as a function of the parameters."""
+    """Functions of (u, v, *parameters), and the lower and upper tail dependence for given parameters."""
 
     parameters: tuple[Parameter, ...]
     cdf: Callable[..., Array]
@@ -46,7 +46,7 @@ class Family:
         )
 
     def joint(self, u: Array, v: Array, *values: Any) -> Array:
-        """The distribution function on the closed square, where Fréchet's bounds make it exact on the edges."""
+        """The distribution function. Fréchet's bounds make it exact on the edges of the square."""
         return np.clip(self.cdf(inside(u), inside(v), *values), np.maximum(u + v - 1, 0), np.minimum(u, v))
 
 
@@ -145,7 +145,7 @@ class Copula:
             value = parameters[name]
             if not (isinstance(value, Real) and low <= float(value) <= high):
                 raise InputError(
-                    f"'{name}' of the {self.family} copula should lie between {low:g} and {high:g}, not {value!r}"
+                    f"{self.family} copula: '{name}' should be from {low:g} to {high:g}, not {value!r}"
                 )
         self.parameters = {parameter.name: float(parameters[parameter.name]) for parameter in wanted}
 

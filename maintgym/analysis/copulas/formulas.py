@@ -28,7 +28,7 @@ def _log_exp_minus_one(x: Array) -> Array:
 def _elliptical_cdf(
     u: Array, v: Array, x: Array, y: Array, correlation: Any, tail: Callable[..., Any]
 ) -> Array:
-    """Integrates the derivative in the correlation down from 1, where the copula is min(u, v) (Genz, 2004)."""
+    """Integrates the derivative in the correlation down from 1, where the copula is min(u, v)."""
     span = np.arccos(correlation)
 
     def slope(share: float) -> Array:
@@ -161,7 +161,7 @@ def _joe_clayton(u: Array, v: Array, upper_tail: Any, lower_tail: Any) -> tuple[
 
 
 def sjc_cdf(u: Array, v: Array, upper_tail: Any, lower_tail: Any) -> Array:
-    """The symmetrised Joe-Clayton copula (Patton, 2006)."""
+    """The symmetrised Joe-Clayton copula."""
     turned = _joe_clayton(1 - u, 1 - v, lower_tail, upper_tail)[0] + u + v - 1
     return (_joe_clayton(u, v, upper_tail, lower_tail)[0] + turned) / 2
 

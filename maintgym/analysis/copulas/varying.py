@@ -1,4 +1,4 @@
-"""Copulas whose parameters follow the recent points (Patton, 2006).
+"""Copulas whose parameters follow the recent points in the way of Andrew Patton's copula toolbox.
 
 Each parameter is `link(intercept + persistence * its last value + response * signal)`, where the signal is a
 mean over the last ten points. The first value is the constant copula's.
