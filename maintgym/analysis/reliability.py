@@ -28,7 +28,10 @@ FORMULAS = {
     "components": "maintgym.analysis.reliability_components",
     "defects": "maintgym.analysis.reliability_defects",
     "finite": "maintgym.analysis.reliability_tabular",
+    "minimal-repair": "maintgym.analysis.reliability_units",
+    "paths": "maintgym.analysis.reliability_paths",
     "production": "maintgym.analysis.reliability_tabular",
+    "random-threshold": "maintgym.analysis.reliability_units",
 }
 
 MAX_TIMES = 10_000
