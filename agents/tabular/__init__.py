@@ -1,0 +1,5 @@
+"""Tabular Q-learning."""
+
+from .agent import QLearning
+
+__all__ = ["QLearning"]

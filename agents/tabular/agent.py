@@ -1,0 +1,128 @@
+"""The `q-learning` agent."""
+
+import math
+from typing import Annotated, Any, ClassVar, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, model_validator
+
+from maintgym.benchmark import BaseAgent, training_seed
+from maintgym.benchmark.agents import Progress
+from maintgym.benchmark.evaluation import simulate
+from maintgym.engine.program import Memory, pack
+from maintgym.engine.simulator import Simulator
+from maintgym.envs.interface import joint_masks
+from maintgym.model import BaseSystem
+from maintgym.model.base import NonNegative, Positive, Probability, fold_keys
+
+from .bins import AXIS, Binning
+from .learning import LEARNER, learn
+from .policy import TablePolicy
+
+# Yousefi (2021), chapter 6: ten million episodes of 25 steps.
+_PRESETS = {
+    "yousefi": {"steps": 250_000_000, "step_size": 1.0, "epsilon": 0.02, "optimism": 0.0, "discount": 0.9}
+}
+
+_CURVE_POINTS, _CURVE_STEPS, _CHUNK = 10, 200_000, 5_000_000
+
+
+class QLearning(BaseAgent):
+    """Tabular Q-learning with falling step sizes and optimistic exploration, on binned observations.
+
+    Attributes:
+        steps: The env steps to learn from. By default 2,000 for each entry of the table, from 20 to 150 million.
+        bins: The bins of each continuous entry. By default as many as keep the table near a million entries.
+        step_size: A constant step size. By default the n-th update of a pair has `forgetting / (forgetting + n - 1)`,
+            which converges, and forgets early targets faster than a plain mean would.
+        epsilon: The chance of a random action.
+        optimism: A pair that was tried n times looks cheaper by this many standard errors.
+        discount: The discount per interval, if not the system's own.
+        preset: `"yousefi"` gives the settings of Yousefi (2021), whose step size of 1 cannot converge.
+    """
+
+    seconds: ClassVar[float] = 20
+
+    steps: Annotated[int, Field(ge=1)] | None = None
+    bins: Annotated[int, Field(ge=1)] | None = None
+    step_size: Annotated[Positive, Field(le=1)] | None = None
+    forgetting: Annotated[Positive, Field(ge=1)] = 5.0
+    epsilon: Probability = 0.02
+    optimism: NonNegative = 2.0
+    discount: Annotated[Positive, Field(le=1)] | None = None
+    preset: Literal["yousefi"] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _apply_preset(cls, settings: Any) -> Any:
+        settings = fold_keys(settings)
+        return {**_PRESETS.get(str(settings.get("preset")), {}), **settings}
+
+    def _train(self, system: BaseSystem, seed: int, progress: Progress) -> TablePolicy:
+        binning = Binning.choose(system.layout, self.bins)
+        allowed = joint_masks(system, system.action_masks(binning.typical_observations()))
+        values = np.where(allowed, 0, np.inf)
+        hopes = np.where(allowed, -np.inf if self.optimism else 0, np.inf)
+        visits, memory = np.zeros(allowed.shape, np.uint32), Memory()
+        learner = self._learner(system, binning, memory)
+        simulator = Simulator(system)
+        simulator.begin(training_seed(seed), 0)
+        total = self.steps or int(np.clip(2000 * allowed.sum(), 20e6, 150e6))
+        done, curve = 0, []
+        for mark in np.unique(np.ceil(total * np.geomspace(0.002, 1, _CURVE_POINTS)).astype(int)).tolist():
+            while done < mark:
+                learn(simulator.address, learner.ctypes.data, values, hopes, visits, min(mark - done, _CHUNK))
+                done = min(mark, done + _CHUNK)
+                progress(done / total)
+            choices = (
+                values.argmin(axis=1)
+                if self.step_size
+                else _best_tried(binning, values, visits, allowed, learner)
+            )
+            policy = TablePolicy(system, binning, choices)
+            episodes = math.ceil(min(_CURVE_STEPS, total / 20) / system.steps)
+            curve.append([done, simulate(system, policy, episodes, training_seed(seed, "curve")).cost])
+        policy.info = {"steps": total, "bins": binning.bins, "curve": curve}
+        return policy
+
+    def _learner(self, system: BaseSystem, binning: Binning, memory: Memory) -> NDArray[Any]:
+        layout, decay = system.layout, math.log(self.discount or system.discount) / system.interval
+        # For a cost per unit time, costs are taken relative to the best policy's rate (R-learning). A discount
+        # as slow as an episode keeps that stable, and hardly changes which action is best.
+        centred = decay == 0 and not system.terminates
+        return pack(
+            LEARNER,
+            axes=memory.keep(binning.axes, AXIS),
+            axis_count=len(binning.axes),
+            actions=memory.keep(layout.decode(np.arange(layout.joint_actions)), np.int64),
+            epsilon=self.epsilon,
+            optimism=self.optimism,
+            step_size=self.step_size or 0.0,
+            forgetting=self.forgetting,
+            decay=-1 / system.episode_time if centred else decay,
+            centred=centred,
+            square_error=system.cost_scale**2,
+            gain_time=0.01 * system.interval,
+        )
+
+
+def _best_tried(
+    binning: Binning,
+    values: NDArray[np.float64],
+    visits: NDArray[np.uint32],
+    allowed: NDArray[np.bool_],
+    learner: NDArray[Any],
+) -> NDArray[np.int64]:
+    """Each row's cheapest action, with a standard error added so that a lucky few tries do not win.
+
+    A row that was never reached takes the action of the nearest one that was.
+    """
+    from scipy.ndimage import distance_transform_edt
+
+    with np.errstate(divide="ignore"):
+        costs = values + np.sqrt((learner["square_error"] + 1e-30) / visits)
+    unseen = ~visits.any(axis=1).reshape(binning.axes["size"])
+    nearest = distance_transform_edt(unseen, return_distances=False, return_indices=True)
+    costs = costs[np.ravel_multi_index(tuple(nearest), unseen.shape).ravel()]
+    return np.where(allowed, np.minimum(costs, 1e300), np.inf).argmin(axis=1)

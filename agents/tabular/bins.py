@@ -1,0 +1,104 @@
+"""From observations to the rows of a table."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from maintgym.engine.jit import Record, fields, inline, pointer, record
+from maintgym.errors import UnsupportedError
+from maintgym.model.layout import Layout
+
+MAX_ENTRIES = 20_000_000
+
+_USUAL_ENTRIES = 1_500_000
+_FEWEST_BINS, _MOST_BINS = 3, 32
+
+AXIS = fields(entry=np.int64, scale=np.float64, shift=np.float64, size=np.int64)
+
+
+@dataclass(frozen=True)
+class Binning:
+    """A row for each combination of values of the observation's entries.
+
+    A discrete entry keeps its values. A continuous one is cut into `bins` even parts of 0 to 1, and one more
+    for 1 itself, which for wear means failed. Entries that add little to the others are left out: a failed flag
+    that the wear already shows, and a belief beyond its mean and its chance of failure.
+    """
+
+    layout: Layout
+    bins: int
+
+    @classmethod
+    def choose(cls, layout: Layout, bins: int | None) -> Self:
+        """The given number of bins, or the most that keep the table a usual size."""
+        choices = [bins] if bins else range(_MOST_BINS, _FEWEST_BINS - 1, -1)
+        for binning in (cls(layout, choice) for choice in choices):
+            entries = binning.rows * layout.joint_actions
+            if entries <= _USUAL_ENTRIES:
+                break
+        if entries > MAX_ENTRIES:
+            raise UnsupportedError(
+                f"a table with {binning.bins} bins would have about 10^{math.log10(entries):.0f} entries, "
+                f"over the limit of {MAX_ENTRIES:,}: use 'dqn'"
+            )
+        return binning
+
+    @property
+    def _flags_are_shown(self) -> bool:
+        return (
+            "wear" in self.layout and "failed" in self.layout and self._size("wear") == self._size("failed")
+        )
+
+    def _size(self, block: str) -> int:
+        return len(self.layout.levels[self.layout[block]])
+
+    @property
+    def axes(self) -> NDArray[np.void]:
+        """The entries that count, the most significant first."""
+        layout, kept = self.layout, np.ones(self.layout.size, dtype=bool)
+        for name in ("reading", "belief") if "belief" in layout else ("failed",) * self._flags_are_shown:
+            kept[layout[name]] = False
+        axes = [
+            (entry, levels - 1, 0.5, levels) if levels else (entry, self.bins, 0.0, self.bins + 1)
+            for entry, levels in enumerate(layout.levels.tolist())
+            if kept[entry]
+        ]
+        return np.array(axes, AXIS)
+
+    @property
+    def rows(self) -> int:
+        """The number of rows."""
+        return math.prod(self.axes["size"].tolist())
+
+    def typical_observations(self) -> NDArray[np.float32]:
+        """An observation from the middle of each row."""
+        layout, axes = self.layout, self.axes
+        observations = np.zeros((self.rows, layout.size), np.float32)
+        for axis, digits in zip(axes, np.unravel_index(np.arange(self.rows), axes["size"]), strict=True):
+            observations[:, axis["entry"]] = np.minimum(
+                (digits + 0.5 - axis["shift"]) / max(axis["scale"], 1), 1
+            )
+        if self._flags_are_shown and "belief" not in layout:
+            observations[:, layout["failed"]] = observations[:, layout["wear"]] >= 1
+        return observations
+
+
+@inline
+def row_of(f: Record, axes: int, count: int) -> int:
+    """The row of the frame's observation."""
+    observation, row = pointer(np.float32, f.observation), 0
+    for index in range(count):
+        axis = record(AXIS, axes, index)
+        digit = np.int64(observation[axis.entry] * axis.scale + axis.shift)
+        row = row * axis.size + min(max(digit, 0), axis.size - 1)
+    return row
+
+
+@inline
+def set_action(f: Record, actions: int, joint: int) -> None:
+    """Give the frame one of a table of decoded joint actions."""
+    for entry in range(f.action_size):
+        pointer(np.int64, f.action)[entry] = pointer(np.int64, actions)[joint * f.action_size + entry]
