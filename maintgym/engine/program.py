@@ -46,6 +46,7 @@ class Program(Memory):
         scratch: The bytes of working space that a step needs.
         start: The stages that set up a new episode.
         step: The stages of one step.
+        bookkeeping: Those of them that only delay when a cost is reported. A score leaves them out.
         observe: The stage that writes the observation.
         overrules: Whether the action carried out can differ from the one asked for.
         timed: Whether `uptime` is exact.
@@ -56,6 +57,7 @@ class Program(Memory):
     scratch: int = 0
     start: Sequence[Stage]
     step: Sequence[Stage]
+    bookkeeping: Sequence[Stage] = ()
     observe: Stage
     overrules: bool = False
     timed: bool = True

@@ -160,6 +160,7 @@ def run_compiled(
     # A simulator each, so that no two threads write to one cache line.
     simulators, calls = [Simulator(system, 1, timing=timing) for _ in cuts[1:]], []
     for simulator, (first, last) in zip(simulators, pairwise(cuts.tolist()), strict=True):
+        simulator.book_at_once()
         simulator.frames["seed"], simulator.frames["policy"] = seed, policy.params
         calls.append(
             (
@@ -194,6 +195,7 @@ def run_out(simulator: Simulator, act: Act, window: Window | None = None) -> NDA
         simulator.frames["time"],
     )
     starts = np.full(simulator.size, -1.0) if window[0] else clock.copy()
+    simulator.book_at_once()
     observations = simulator.observe()
     while rows.size:
         actions = act(observations, clock[rows])

@@ -71,6 +71,11 @@ class Simulator:
         frames["scratch"] = self._stepper.scratch.ctypes.data
         self.address: int = frames.ctypes.data
 
+    def book_at_once(self) -> None:
+        """From now on, report every cost in the step that incurs it, as a score needs."""
+        stages = [stage.address for stage in self.program.step if stage not in self.program.bookkeeping]
+        self.frames["step_stages"] = self._memory.keep([*stages, 0], np.int64)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return (
             functools.partial(Simulator, **self._settings),

@@ -32,6 +32,8 @@ from maintgym.model.wear import ContinuousWear
 class ComponentProgram(Program):
     """Every system runs `maintain`, a draw of gains, `wear` and `settle`. Features add stages around these."""
 
+    bookkeeping = (sensing.conceal,)
+
     def __init__(self, system: System, timing: bool) -> None:
         super().__init__()
         self._system = system
@@ -50,7 +52,7 @@ class ComponentProgram(Program):
             **self._core(),
             **self._optional(sight),
             **system.costs.model_dump(exclude={"replacement"}),
-            **_shock_rates(system.shocks),
+            **shock_rates(system.shocks),
         )
 
     def _lay_out_memory(self) -> None:
@@ -247,7 +249,8 @@ def _needs_paths(system: System) -> bool:
     return falls or bool(system.shocks and system.shocks.worn)
 
 
-def _shock_rates(shocks: Shocks | None) -> dict[str, float]:
+def shock_rates(shocks: Shocks | None) -> dict[str, float]:
+    """The values of the shock fields of `PLANT`."""
     rates = {"shock_power": 1.0, "worn_above": math.inf}
     if shocks is None:
         return rates

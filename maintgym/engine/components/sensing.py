@@ -221,7 +221,7 @@ def conceal(f: Record) -> None:
         treatment = treatment_of(f, index)
         visited, inspected = visited or treatment.renews, inspected or treatment.inspects
     downtime, failure = f.downtime_cost, f.failure_cost
-    if inspected or f.time + f.duration >= f.horizon * NEARLY:  # These see the end of the step.
+    if inspected or f.time + f.duration >= min(f.horizon, f.truncation) * NEARLY:  # These see the end of the step.
         f.downtime_cost, f.failure_cost = head.unbooked_downtime + downtime, head.unbooked_failure + failure
         head.unbooked_downtime = head.unbooked_failure = 0.0
     elif visited:  # A replacement sees only its start.
