@@ -107,10 +107,14 @@ def as_act(system: BaseSystem, policy: Any) -> Act:
     can_be_joint = len(system.layout.choices) > 1 and system.layout.joint_actions <= MAX_JOINT_ACTIONS
 
     def act(observations: NDArray[np.float32], time: NDArray[np.float64]) -> NDArray[np.int64]:
-        actions, batch = ask(observations, time), (len(observations),)
-        if can_be_joint and getattr(actions, "shape", None) == batch:
-            return from_joint(system, actions, batch)
-        return as_actions(system, actions, batch)
+        count = len(observations)
+        if can_be_joint and count == len(system.layout.choices):
+            # One action for the whole batch would pass for joint numbers, so ask about one row more.
+            return act(np.vstack([observations, observations[:1]]), np.append(time, time[0]))[:count]
+        actions = ask(observations, time)
+        if can_be_joint and getattr(actions, "shape", None) == (count,):
+            return from_joint(system, actions, (count,))
+        return as_actions(system, actions, (count,))
 
     return act
 

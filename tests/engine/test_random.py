@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from maintgym.engine import random
+from maintgym.engine.frame import FRAME
+from maintgym.engine.jit import kernel
+from maintgym.engine.processes import GAMMA, INVERSE_GAUSSIAN, WIENER, increment, split
+from maintgym.model import Exponential, Gamma, Lognormal, Normal, Uniform, Weibull
+
+LAWS = [
+    Gamma(shape=0.05, scale=2.0),
+    Gamma(shape=1.0, rate=4.0),
+    Gamma(shape=30.0, scale=0.1),
+    Normal(mean=1.0, sd=2.0, allow_negative=True),
+    Exponential(mean=3.0),
+    Uniform(low=1.0, high=4.0),
+    Weibull(shape=1.5, scale=2.0),
+    Lognormal(median=2.0, sigma=0.5),
+]
+
+
+@kernel
+def _draws(frames, laws, steps, streams):
+    f, drawn = frames[0], np.empty((steps, streams))
+    for step in range(steps):
+        f.key = random.step_key(random.episode_key(np.uint64(step % 7), step // 350), step // 7 % 50)
+        for stream in range(streams):
+            random.seek(f, stream % 2, stream // 2 % 2, stream // 4)
+            drawn[step, stream] = random.draw(f, laws[0])
+    return drawn
+
+
+def draws(law, steps, streams=1):
+    return _draws(np.zeros(1, FRAME), np.array([random.pack_law(law)], random.LAW), steps, streams)
+
+
+@pytest.mark.parametrize("law", LAWS, ids=repr)
+def test_draws_follow_their_law(law):
+    assert stats.kstest(draws(law, 200_000).ravel(), law.scipy().cdf).pvalue > 1e-4
+
+
+@pytest.mark.parametrize("law", LAWS[3:5], ids=repr)
+def test_ziggurats_get_their_tails_right(law):
+    drawn = draws(law, 1_000_000, 8).ravel()
+    for chance in (1e-2, 1e-3, 1e-4, 1e-5):
+        expected = chance * drawn.size
+        assert abs(np.sum(drawn > law.scipy().isf(chance)) - expected) < 4 * np.sqrt(expected)
+
+
+def test_streams_of_neighbouring_keys_are_uncorrelated():
+    drawn = draws(Uniform(low=0.0, high=1.0), 200_000, 8)
+    # Rows 1, 7 and 350 further on belong to the next seed, step and episode.
+    columns = np.column_stack([drawn[:-350], drawn[1:-349, 0], drawn[7:-343, 0], drawn[350:, 0]])
+    correlations = np.corrcoef(columns.T) - np.eye(columns.shape[1])
+    assert np.abs(correlations).max() < 4.5 / np.sqrt(len(columns))
+
+
+@kernel
+def _halves(frames, process, count):
+    f, parts = frames[0], np.empty((count, 3))
+    for row in range(count):
+        gain = increment(f, process, 1.2, 0.7, 1.0)
+        early = split(f, process, 0.7, gain, 0.4, 0.6)
+        parts[row, 0], parts[row, 1], parts[row, 2] = (
+            early,
+            gain - early,
+            increment(f, process, 1.2, 0.7, 0.4),
+        )
+    return parts
+
+
+@pytest.mark.parametrize("process", [GAMMA, WIENER, INVERSE_GAUSSIAN])
+def test_a_bridge_splits_a_gain_into_independent_increments(process):
+    early, late, direct = _halves(np.zeros(1, FRAME), process, 100_000).T
+    assert stats.ks_2samp(early, direct).pvalue > 1e-4
+    assert abs(stats.spearmanr(early, late).statistic) < 4 / np.sqrt(len(early))

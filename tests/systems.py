@@ -1,0 +1,43 @@
+"""Small systems and checks that tests share."""
+
+import numpy as np
+
+from maintgym.engine.frame import LEDGER
+from maintgym.engine.simulator import Simulator
+from maintgym.model import System
+
+GAMMA = {"process": "gamma", "shape": 1.5, "scale": 0.8}
+WIENER = {"process": "wiener", "drift": 1.2, "sigma": 1.5}
+INVERSE_GAUSSIAN = {"process": "inverse-gaussian", "mean": 1.2, "shape": 2.0}
+REPAIR = {"name": "repair", "keep": 0.5, "cost": 2}
+REPLACE = {"name": "replace", "keep": 0, "cost": 5, "corrective_cost": 9}
+
+
+def small_system(count=1, part=None, **keys):
+    """`count` alike gamma components that can be repaired or replaced, with any keys changed."""
+    component = {"name": "unit", "count": count, "wear": GAMMA, "limit": 5.0, **(part or {})}
+    return System(**{"action": [REPAIR, REPLACE], "component": [component], **keys})
+
+
+def started(system, size=200_000, timing=True, **options):
+    """A simulator at the start of `size` episodes."""
+    simulator = Simulator(system, size, timing=timing)
+    simulator.begin(0, np.arange(size), options)
+    return simulator
+
+
+def step(simulator, action=0):
+    """Take one step with the same action everywhere, and return the observations and the ledger by name."""
+    observations, ledger, *_ = simulator.step(np.broadcast_to(action, simulator.actions.shape))
+    return observations, dict(zip(LEDGER, ledger.T, strict=True))
+
+
+def assert_mean(samples, expected):
+    """The mean lies within four standard errors of a number, or of the mean of other samples."""
+    samples, expected = np.asarray(samples, float), np.atleast_1d(np.asarray(expected, float))
+    stderr = np.sqrt(samples.var() / samples.size + expected.var() / expected.size)
+    assert abs(samples.mean() - expected.mean()) <= 4 * stderr + 1e-12, (
+        samples.mean(),
+        expected.mean(),
+        stderr,
+    )
