@@ -14,8 +14,14 @@ if TYPE_CHECKING:
     from maintgym.analysis.fitting import fit
     from maintgym.benchmark.advice import advise
     from maintgym.benchmark.agents import train
+    from maintgym.benchmark.availability import availability
     from maintgym.benchmark.evaluation import evaluate
+    from maintgym.benchmark.pareto import pareto_front
     from maintgym.benchmark.policy_files import load_policy
+    from maintgym.benchmark.reliability import reliability
+    from maintgym.benchmark.sensitivity import sweep
+    from maintgym.benchmark.study.index import load_results
+    from maintgym.benchmark.study.runner import bench, run_study
     from maintgym.model import System
 
 __version__ = "1.0.0"
@@ -25,14 +31,21 @@ __all__ = [
     "System",
     "UnsupportedError",
     "advise",
+    "availability",
+    "bench",
     "evaluate",
     "fit",
     "load",
     "load_policy",
+    "load_results",
     "make",
     "make_parallel",
     "make_sb3",
     "make_vec",
+    "pareto_front",
+    "reliability",
+    "run_study",
+    "sweep",
     "train",
 ]
 
@@ -40,9 +53,16 @@ __all__ = [
 _HOMES = {
     "System": "maintgym.model",
     "advise": "maintgym.benchmark.advice",
+    "bench": "maintgym.benchmark.study.runner",
     "evaluate": "maintgym.benchmark.evaluation",
     "fit": "maintgym.analysis.fitting",
     "load_policy": "maintgym.benchmark.policy_files",
+    "load_results": "maintgym.benchmark.study.index",
+    "run_study": "maintgym.benchmark.study.runner",
+    "availability": "maintgym.benchmark.availability",
+    "pareto_front": "maintgym.benchmark.pareto",
+    "reliability": "maintgym.benchmark.reliability",
+    "sweep": "maintgym.benchmark.sensitivity",
     "train": "maintgym.benchmark.agents",
 }
 

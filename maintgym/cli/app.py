@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import maintgym
-from maintgym.cli import advise, fit
+from maintgym.cli import advise, bench, catalogue, fit, train
 from maintgym.errors import InputError
 
 __all__ = ["main"]
@@ -23,6 +23,11 @@ app = typer.Typer(
 )
 
 # One line per command, in the order of `--help`.
+app.command("list")(catalogue.list_all)
+app.command()(catalogue.describe)
+app.command()(bench.bench)
+app.command()(train.train)
+app.command()(train.evaluate)
 app.command()(fit.fit)
 app.command()(advise.advise)
 
@@ -41,7 +46,8 @@ def _program(
 ) -> None:
     """Environments, tuned baselines and exact optima for maintenance research.
 
-    A SYSTEM is a catalogue name such as TwoOfThree, or the path of a system file. New here? Try `maintgym bench`.
+    A SYSTEM is a catalogue name such as TwoOfThree, or the path of a system file.
+    New here? Try `maintgym bench`.
     """
 
 

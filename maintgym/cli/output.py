@@ -1,19 +1,15 @@
 """What the commands share: common arguments, JSON, tables and progress bars."""
 
-import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
+from maintgym.terminal import note, plain_console, progress_bars
 from maintgym.text import printable, to_json
 
-if TYPE_CHECKING:
-    from rich.console import Console
-    from rich.progress import Progress
-
-__all__: list[str] = []
+__all__ = ["JsonFlag", "SystemArgument", "note", "print_facts", "print_json", "print_table", "progress_bar"]
 
 SystemArgument = Annotated[
     str, typer.Argument(metavar="SYSTEM", help="A catalogue name (see `maintgym list`) or a system file.")
@@ -26,48 +22,39 @@ def print_json(data: Any) -> None:
     print(to_json(data))
 
 
-def note(text: str) -> None:
-    """Print a remark to standard error."""
-    print(printable(text), file=sys.stderr)
-
-
 def print_table(
-    headings: Sequence[str], rows: Iterable[Sequence[object]], *, title: str = "", left: Sequence[int] = (0,)
+    headings: Sequence[str],
+    rows: Iterable[Sequence[object]],
+    *,
+    title: str = "",
+    caption: str = "",
+    left: Sequence[int] = (0,),
 ) -> None:
     """Print a table. The columns numbered in `left` hold text and may wrap; the others hold figures."""
     from rich import box
     from rich.table import Table
     from rich.text import Text
 
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    cells = [[Text("" if cell is None else printable(str(cell))) for cell in row] for row in rows]
+    table = Table(
+        box=box.SIMPLE_HEAD, show_header=any(headings), show_edge=False, pad_edge=False, collapse_padding=True
+    )
     for column, heading in enumerate(headings):
         table.add_column(Text(heading), justify="left" if column in left else "right", overflow="fold")
-    for row in rows:
-        table.add_row(*(Text("" if cell is None else printable(str(cell))) for cell in row))
-    console = _console()
-    if title:
-        console.print(Text(printable(title), style="bold"))
+    for row in cells:
+        table.add_row(*row)
+    console = plain_console()
     with console.capture() as captured:
+        for text, style in ((title, "bold"), (caption, "dim")):
+            if text:
+                console.print(Text(printable(text), style=style))
         console.print(table)
     print("\n".join(line.rstrip() for line in captured.get().splitlines()))
 
 
-def progress_bars() -> "Progress":
-    """Bars on standard error, which vanish when done. Nothing is drawn unless it is a terminal."""
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
-
-    console = _console(stderr=True)
-    return Progress(
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        TaskProgressColumn(),
-        TimeElapsedColumn(),
-        console=console,
-        transient=True,
-        refresh_per_second=4,
-        redirect_stdout=False,
-        disable=not console.is_terminal,
-    )
+def print_facts(title: str, facts: Mapping[str, str]) -> None:
+    """Print names and values, leaving out the empty ones."""
+    print_table(["", ""], [fact for fact in facts.items() if fact[1]], title=title, left=(0, 1))
 
 
 @contextmanager
@@ -76,12 +63,3 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     with progress_bars() as bars:
         task = bars.add_task(printable(label), total=1.0)
         yield lambda share: bars.update(task, completed=share)
-
-
-def _console(*, stderr: bool = False) -> "Console":
-    from rich.console import Console
-
-    console = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
-    if not console.is_terminal:
-        console.width = 160  # A file or a pipe has no edge at 80 columns.
-    return console

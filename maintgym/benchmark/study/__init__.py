@@ -1,0 +1,1 @@
+"""Studies: many agents on many systems, stored run by run and summed up with intervals."""

@@ -1,0 +1,167 @@
+"""What a study is: the keys of a study file."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from maintgym import catalog
+from maintgym.benchmark.agents import agent_file
+from maintgym.benchmark.evaluation import MAX_EPISODES
+from maintgym.errors import InputError
+from maintgym.files import PathLike, marked_encoding, read_bytes
+from maintgym.model.base import Description, Name, fold, fold_keys
+from maintgym.model.changes import dotted
+from maintgym.model.files import MAX_BYTES
+
+__all__: list[str] = []
+
+MAX_SEEDS = 1000
+
+
+def _seed_list(seeds: Any) -> Any:
+    if isinstance(seeds, list | tuple | range):
+        if len(set(map(repr, seeds[: MAX_SEEDS + 1]))) < len(seeds[: MAX_SEEDS + 1]):
+            raise ValueError("a seed stands twice")
+        return tuple(seeds[: MAX_SEEDS + 1])
+    if type(seeds) is not int or not 1 <= seeds <= MAX_SEEDS:
+        raise ValueError(f"should be a count from 1 to {MAX_SEEDS}, or a list of seeds, not {seeds!r}")
+    return tuple(range(seeds))
+
+
+def _flat(table: Any) -> Any:
+    return dotted(table) if isinstance(table, Mapping) else table
+
+
+Seed = Annotated[int, Field(strict=True, ge=0, lt=2**32)]
+Seeds = Annotated[tuple[Seed, ...], Field(min_length=1, max_length=MAX_SEEDS), BeforeValidator(_seed_list)]
+Episodes = Annotated[int, Field(strict=True, ge=2, le=MAX_EPISODES)]
+Sweep = Annotated[dict[str, Annotated[list[Any], Field(min_length=1)]], BeforeValidator(_flat)]
+
+
+class AgentEntry(Description):
+    """An agent in a study.
+
+    Attributes:
+        name: An installed name, `file.py:Class` or `module:Class`; in Python also an agent itself.
+        sweep: Settings with a list of values each. Every combination becomes an agent of its own.
+        seeds: In place of the study's.
+        episodes: The most scenarios, for a policy that is slow to evaluate.
+    """
+
+    name: Any
+    label: Name | None = None
+    settings: dict[str, Any] = Field(default_factory=dict)
+    sweep: Sweep = Field(default_factory=dict)
+    seeds: Seeds | None = None
+    episodes: Episodes | None = None
+
+
+class SystemEntry(Description):
+    """A system in a study.
+
+    Attributes:
+        name: A catalogue name or a path; in Python also a description.
+        changes: New values for keys of the system file, by their dotted names.
+        sweep: Such keys with a list of values each. Every combination becomes a system of its own.
+        agents: The labels of the study's agents that run here. By default all do.
+        settings: For an agent's label, the settings that differ here.
+        episodes: In place of the study's.
+    """
+
+    name: Any
+    label: Name | None = None
+    changes: Annotated[dict[str, Any], BeforeValidator(_flat)] = Field(default_factory=dict)
+    sweep: Sweep = Field(default_factory=dict)
+    agents: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
+    settings: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    episodes: Episodes | None = None
+
+
+class Study(Description):
+    """Systems, agents and seeds. An entry is a bare name, or a table whose `name` may be a list of names.
+
+    Attributes:
+        systems: `"all"` stands for the catalogue's systems that have no entry of their own.
+        seeds: The training seeds, or their number. An agent that does not learn gets only the first.
+        episodes: The scenarios on which each policy is scored. By default, about five million steps' worth.
+        evaluation_seed: The seed of those scenarios.
+        references: Run `optimal` (or else `relaxation`) and the source's policy even if they are not listed.
+    """
+
+    format: Literal[1] = 1
+    name: Name = "study"
+    systems: tuple[SystemEntry, ...] = Field(min_length=1)
+    agents: tuple[AgentEntry, ...] = Field(min_length=1)
+    seeds: Seeds = (0,)
+    episodes: Episodes | None = None
+    evaluation_seed: Seed = 0
+    references: bool = True
+
+    @model_validator(mode="before")
+    @classmethod
+    def _gather(cls, data: Any) -> Any:
+        """A file may have both a list `agents` and tables `[[agent]]`."""
+        if not isinstance(data, Mapping):
+            return data
+        data = fold_keys(data)
+        for key in ("system", "agent"):
+            if key in data or f"{key}s" in data:
+                entries = [*_listed(data.get(f"{key}s", ())), *_listed(data.pop(key, ()))]
+                data[f"{key}s"] = [table for entry in entries for table in _tables(entry)]
+        return data
+
+    @field_validator("systems")
+    @classmethod
+    def _spell_out_all(cls, entries: tuple[SystemEntry, ...]) -> tuple[SystemEntry, ...]:
+        named = {fold(entry.name) for entry in entries if isinstance(entry.name, str)}
+        rest = [name for name in catalog.names() if fold(name) not in named]
+        return tuple(
+            entry.replace(name=name)
+            for entry in entries
+            for name in (rest if fold(entry.name) == "all" else [entry.name])
+        )
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _tables(entry: Any) -> list[Any]:
+    if isinstance(entry, AgentEntry | SystemEntry):
+        return [entry]
+    table = fold_keys(entry) if isinstance(entry, Mapping) else {"name": entry}
+    return [{**table, "name": name} for name in _listed(table["name"])] if "name" in table else [table]
+
+
+def read_study(path: PathLike) -> Study:
+    """The study in a TOML file. Its paths count from the file's folder, and it is named after the file."""
+    content, folder = read_bytes(path, MAX_BYTES), Path(path).parent
+    try:
+        keys = fold_keys(tomllib.loads(content.decode(marked_encoding(content) or "utf-8")))
+        study = Study(**{"name": Path(path).stem, **keys})
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML in UTF-8: {error}") from None
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from None
+    return study.replace(
+        systems=[entry.replace(name=_system_beside(folder, entry.name)) for entry in study.systems],
+        agents=[entry.replace(name=_agent_beside(folder, entry.name)) for entry in study.agents],
+    )
+
+
+def _system_beside(folder: Path, name: Any) -> Any:
+    is_path = isinstance(name, str) and Path(name).suffix
+    return str(folder / name) if is_path else name
+
+
+def _agent_beside(folder: Path, name: Any) -> Any:
+    if not isinstance(name, str) or ":" not in name:
+        return name
+    home, _, attribute = name.rpartition(":")
+    if home.endswith(".py"):
+        return f"{folder / home}:{attribute}"
+    beside = f"{folder / home.replace('.', '/')}.py:{attribute}"
+    return beside if agent_file(beside) else name

@@ -1,0 +1,186 @@
+"""What a policy does, recorded where it was trained: maps of its actions, and one sample life."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from maintgym.benchmark.policies import as_act
+from maintgym.engine.frame import LEDGER
+from maintgym.engine.rollout import Act
+from maintgym.engine.simulator import SAME_STEP, Simulator
+from maintgym.model import BaseSystem, System
+from maintgym.model.finite import TabularSystem
+from maintgym.text import plain
+
+__all__: list[str] = []
+
+_CELLS, _VISITED_CELLS = 25, 16
+_PANELS, _LANES = 3, 4
+_MOST_STEPS, _LIFE_STEPS = 200, 60
+
+
+class _Panel(NamedTuple):
+    """The entry of the action that a map shows, and the entries of the observation along its axes."""
+
+    choice: int
+    across: int
+    up: int | None
+
+
+def portray(system: BaseSystem, policy: Any, episodes: int, seed: int) -> dict[str, Any]:
+    """A policy's maps and life as JSON data. The work is small beside that of scoring `episodes`."""
+    act = as_act(system, policy)
+    return plain({"maps": _maps(system, act, episodes, seed), "life": _life(system, act, seed)})
+
+
+def _entry_name(system: BaseSystem, entry: int) -> str:
+    layout = system.layout
+    block = next(block for block in layout.blocks if layout[block.name].stop > entry)
+    name, index = block.name.replace("_", " "), entry - layout[block.name].start
+    if isinstance(system, System) and block.per_component:
+        return f"{system.units[index].name} {name}"
+    return f"{name} {index + 1}" if len(block.levels) > 1 else name
+
+
+def _shown_units(system: System, most: int) -> list[int]:
+    """The first unit of each kind, and then others."""
+    firsts = [unit for unit, kind in enumerate(system.kinds) if unit == 0 or kind != system.kinds[unit - 1]]
+    return sorted(list(dict.fromkeys([*firsts, *range(min(most, len(system.units)))]))[:most])
+
+
+def _panels(system: BaseSystem) -> list[_Panel]:
+    layout = system.layout
+    choices = range(len(layout.choices))
+    if not isinstance(system, System):
+        starts = [layout.start(block.name) for block in layout.blocks if block.name != "failed"]
+        return [_Panel(choice, starts[0], next(iter(starts[1:]), None)) for choice in choices[:_PANELS]]
+    units = _shown_units(system, _PANELS)
+    lone = next((layout.start(name) for name in ("unseen_for", "age", "time_left") if name in layout), None)
+    others = [*units[1:], units[0]] if len(units) > 1 else [lone]
+    panels = [_Panel(unit, unit, other) for unit, other in zip(units, others, strict=True)]
+    panels = [
+        panel for panel in panels if panel.choice in choices and layout.choices[panel.choice].per_component
+    ]
+    for choice in choices:
+        if not layout.choices[choice].per_component:
+            is_order = layout.choices[choice].name == "order"
+            panels.append(_Panel(choice, units[0], layout.start("stock") if is_order else others[0]))
+    return panels
+
+
+def _maps(system: BaseSystem, act: Act, episodes: int, seed: int) -> list[dict[str, Any]]:
+    layout, panels = system.layout, _panels(system)
+    # With ages or beliefs, most combinations of entries cannot occur, and a policy need not make sense there.
+    free = isinstance(system, TabularSystem) or (
+        isinstance(system, System)
+        and {block.name for block in layout.blocks} <= {"wear", "failed", "time_left", "stock"}
+    )
+    visits = (
+        None if free else _visit(system, act, max(2, min(episodes // 5, 1000, 20_000 // layout.size)), seed)
+    )
+    maps = []
+    for panel in panels:
+        sizes = [
+            _cells(system, entry, _CELLS if free else _VISITED_CELLS) for entry in (panel.up, panel.across)
+        ]
+        observations, actions = visits or _probe(system, act, panel, sizes, seed)
+        choice = layout.choices[panel.choice]
+        votes = np.zeros((*sizes, len(choice.options)), np.int64)
+        up, across = (
+            0 if entry is None else np.rint(observations[:, entry].clip(0, 1) * (size - 1)).astype(int)
+            for entry, size in zip((panel.up, panel.across), sizes, strict=True)
+        )
+        np.add.at(votes, (up, across, actions[:, panel.choice]), 1)
+        maps.append(
+            {
+                "choice": choice.name,
+                "options": choice.options,
+                "across": _entry_name(system, panel.across),
+                "up": "" if panel.up is None else _entry_name(system, panel.up),
+                "visited": not free,
+                "cells": np.where(votes.any(axis=-1), votes.argmax(axis=-1), -1),
+            }
+        )
+    return maps
+
+
+def _cells(system: BaseSystem, entry: int | None, most: int) -> int:
+    return 1 if entry is None else min(int(system.layout.levels[entry]) or most, _CELLS + 1)
+
+
+def _probe(
+    system: BaseSystem, act: Act, panel: _Panel, sizes: list[int], seed: int
+) -> tuple[NDArray[np.float32], NDArray[np.int64]]:
+    """A grid of observations, otherwise new and halfway to the horizon, and what is really done there."""
+    layout, grid = system.layout, np.meshgrid(*(np.linspace(0, 1, size) for size in sizes))
+    simulator = Simulator(system, grid[0].size, threads=1)
+    simulator.begin(seed, 0)
+    observations = simulator.observe()
+    if system.horizon:
+        observations[:, layout.start("time_left")] = 1 - system.steps // 2 * system.interval / system.horizon
+    for entry, values in zip((panel.up, panel.across), grid, strict=True):
+        if entry is not None:
+            gaps = layout.levels[entry] - 1
+            observations[:, entry] = np.rint(values.ravel() * gaps) / gaps if gaps > 0 else values.ravel()
+    if isinstance(system, System):
+        observations[:, layout["failed"]] = observations[:, layout["wear"]] >= 1
+    if system.horizon:  # Nothing is decided at the horizon itself.
+        left = observations[:, layout.start("time_left")]
+        np.maximum(left, min(system.interval / system.horizon, 1), out=left)
+    simulator.restore(observations, np.random.default_rng(seed))
+    simulator.step(act(simulator.observe(), simulator.frames["time"].copy()))
+    return observations, simulator.actions.copy()
+
+
+def _visit(
+    system: BaseSystem, act: Act, episodes: int, seed: int
+) -> tuple[NDArray[np.float32], NDArray[np.int64]]:
+    """The observations met in some episodes, and what was really done there."""
+    simulator = Simulator(system, episodes, threads=1)
+    simulator.begin(seed, np.arange(episodes))
+    seen, done = [], []
+    observations = simulator.observe()
+    for _ in range(min(system.steps, _MOST_STEPS)):
+        seen.append(observations.copy())
+        observations = simulator.step(act(observations, simulator.frames["time"].copy()), SAME_STEP)[0]
+        done.append(simulator.actions.copy())
+    return np.concatenate(seen), np.concatenate(done)
+
+
+def _life(system: BaseSystem, act: Act, seed: int) -> dict[str, Any]:
+    """The first reported scenario, step by step. Each lane is an entry of the observation."""
+    layout, simulator = system.layout, Simulator(system, 1, timing=True, threads=1)
+    simulator.begin(seed, 0)
+    seen, done, ledgers = [simulator.observe()[0]], [], []
+    for _ in range(_LIFE_STEPS):
+        observations, ledger, ended, _ = simulator.step(
+            act(seen[-1][None].copy(), simulator.frames["time"].copy())
+        )
+        seen.append(observations[0])
+        done.append(simulator.actions[0].copy())
+        ledgers.append(ledger[0])
+        if ended.any():
+            break
+    if isinstance(system, System):
+        entries = _shown_units(system, _LANES)
+    else:
+        blocks = [layout[block.name] for block in layout.blocks if block.name not in ("failed", "time_left")]
+        entries = [entry for block in blocks for entry in range(layout.size)[block][:2]][:_LANES]
+    lanes = []
+    for entry in entries:
+        lanes.append(
+            {"name": _entry_name(system, entry), "values": np.array(seen)[:, entry].astype(float).round(4)}
+        )
+        if layout.choices and layout.choices[0].name != "interval":
+            choice = entry if layout.choices[0].per_component else 0
+            lanes[-1] |= {"options": layout.choices[choice].options, "actions": np.array(done)[:, choice]}
+    steps = dict(zip(LEDGER, np.transpose(ledgers), strict=True))
+    down = (steps["failures"] > 0) | (steps["uptime"] < steps["duration"] * (1 - 1e-9))
+    return {
+        "time": [0.0, *steps["time"]],
+        "cost": steps["cost"],
+        "shocks": steps["shocks"],
+        "down": down,
+        "lanes": lanes,
+    }

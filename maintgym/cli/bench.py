@@ -1,0 +1,134 @@
+"""`maintgym bench`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from maintgym.cli.output import JsonFlag, note, print_json, print_table
+from maintgym.cli.settings import read_settings
+from maintgym.cli.train import EpisodesOption
+from maintgym.errors import InputError, suggest
+from maintgym.text import printable
+
+if TYPE_CHECKING:
+    from maintgym.benchmark.study.results import Results
+
+__all__: list[str] = []
+
+
+def bench(
+    systems: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[SYSTEM]...", help="Catalogue names, system files, or `all`."),
+    ] = None,
+    agents: Annotated[
+        list[str] | None, typer.Option(metavar="A,B", help="Names from `list --agents`, or file.py:Class.")
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="AGENT.KEY=VALUE", help="An agent's setting. May be repeated."),
+    ] = None,
+    seeds: Annotated[
+        int | None, typer.Option(metavar="N", help="Trainings of each learner; 1 by default.")
+    ] = None,
+    episodes: EpisodesOption = None,
+    no_references: Annotated[
+        bool,
+        typer.Option("--no-references", help="Do not add the optimum, the bound and the source's policy."),
+    ] = False,
+    study: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A study file, in place of all the above.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The results' folder; results/NAME by default.")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Local processes; one a core by default.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
+    ] = None,
+    tensorboard: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write learning curves there too.")
+    ] = None,
+    json: JsonFlag = False,
+) -> None:
+    """Train agents, and rank them against the optimum on the same scenarios.
+
+    With no arguments: tuned rules, Q-learning, DQN and the exact optimum on StagedSeries, Production and
+    TwoOfThree. Finished runs are stored, so the same command resumes. A failed run gives exit status 1.
+    """
+    from maintgym.benchmark.study import runner
+    from maintgym.benchmark.study.tensorboard import event_writer
+
+    if tensorboard:
+        event_writer()
+    options: dict[str, Any] = {"out": out, "workers": workers, "scheduler": scheduler}
+    if study is None:
+        names = [
+            name.strip()
+            for listed in agents or runner.DEMO_AGENTS
+            for name in listed.split(",")
+            if name.strip()
+        ]
+        results = runner.bench(
+            list(dict.fromkeys(systems or runner.DEMO_SYSTEMS)),
+            _agent_entries(names, read_settings(settings or ())),
+            seeds=1 if seeds is None else seeds,
+            episodes=episodes,
+            references=not no_references,
+            **options,
+        )
+    elif systems or agents or settings or no_references or seeds is not None or episodes is not None:
+        raise InputError(f"{study} says what to run: put systems, agents, settings, seeds and episodes there")
+    else:
+        results = runner.run_study(study, **options)
+    if json:
+        print_json(results.to_dict())
+    else:
+        _print_results(results)
+    if tensorboard:
+        results.to_tensorboard(tensorboard)
+    note(f"The report is {results.folder / 'report.html'}, with the tables and policies beside it.")
+    if results.failed:
+        note(f"Failed runs: {len(results.failed)}. See the report; the same command tries them again.")
+        raise typer.Exit(1)
+
+
+def _agent_entries(names: list[str], settings: dict[str, Any]) -> list[dict[str, Any]]:
+    from maintgym.benchmark.study.recipes import short_name
+
+    if not names:
+        raise InputError("--agents names no agent: give some like threshold,dqn")
+    entries: list[dict[str, Any]] = [{"name": name, "settings": {}} for name in dict.fromkeys(names)]
+    by_label = {short_name(entry["name"]).casefold(): entry for entry in entries}
+    for key, value in settings.items():
+        label, _, setting = key.partition(".")
+        if not setting:
+            raise InputError(f"--set {key}: say whose setting it is, as in {next(iter(by_label))}.{key}")
+        if label.casefold() not in by_label:
+            raise InputError(f"--set {key}: '{label}' is not among the agents; {suggest(label, by_label)}")
+        by_label[label.casefold()]["settings"][setting] = value
+    return entries
+
+
+def _print_results(results: "Results") -> None:
+    from maintgym.benchmark.report.tables import overview, ranking
+
+    for case in results.cases:
+        table = ranking(results, case)
+        if table.rows:
+            print_table(table.headings, table.rows, title=table.title, caption=table.caption)
+        for word, rows in (("Skipped", results.skipped), ("FAILED", results.failed)):
+            lines = (
+                f"{word} {row['agent']} on {case.label}: {row['reason']}"
+                for row in rows
+                if row["env"] == case.label
+            )
+            for line in dict.fromkeys(lines):
+                print(printable(line))
+        print()
+    for table in overview(results, pairs=False):
+        print_table(table.headings, table.rows, title=table.title, caption=table.caption, left=table.left)
+        print()

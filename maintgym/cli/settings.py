@@ -1,0 +1,25 @@
+"""Agents' settings on the command line, as `--set KEY=VALUE`."""
+
+import tomllib
+from collections.abc import Iterable
+from typing import Any
+
+from maintgym.errors import InputError
+
+__all__: list[str] = []
+
+
+def read_settings(assignments: Iterable[str]) -> dict[str, Any]:
+    """Each value is read as in TOML, or else as text. A whole number may be written like `3e6`."""
+    settings = {}
+    for assignment in assignments:
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not (key and equals):
+            raise InputError(f"--set {assignment}: write it as KEY=VALUE")
+        try:
+            value = tomllib.loads(f"value = {text}")["value"]
+        except (ValueError, RecursionError):
+            value = text
+        whole = isinstance(value, float) and value.is_integer() and "e" in text.lower()
+        settings[key] = int(value) if whole else value
+    return settings

@@ -1,0 +1,162 @@
+"""`maintgym train` and `maintgym evaluate`."""
+
+import sys
+import tempfile
+import time
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from maintgym.cli.output import (
+    JsonFlag,
+    SystemArgument,
+    note,
+    print_facts,
+    print_json,
+    print_table,
+    progress_bar,
+)
+from maintgym.cli.settings import read_settings
+from maintgym.errors import InputError, check_count
+from maintgym.text import SCORES, measured, percent, plain, slug
+
+__all__: list[str] = []
+
+EpisodesOption = Annotated[
+    int | None,
+    typer.Option(metavar="N", help="Scenarios to score on. By default about five million steps' worth."),
+]
+
+
+def train(
+    system: SystemArgument,
+    agent: Annotated[
+        str, typer.Argument(metavar="AGENT", help="A name from `list --agents`, or file.py:Class.")
+    ],
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="A setting of the agent. May be repeated."),
+    ] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="The training seed.")] = 0,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The policy file; SYSTEM-AGENT.zip by default.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace that file if it exists.")] = False,
+    episodes: EpisodesOption = None,
+    json: JsonFlag = False,
+) -> None:
+    """Train, tune or solve; then save the policy and score it."""
+    import maintgym
+    from maintgym.benchmark import TrainedPolicy, make_agent
+    from maintgym.benchmark.study.recipes import short_name
+
+    loaded, name = maintgym.load(system), short_name(agent)
+    episodes, seed = _episodes(loaded, episodes), check_count(seed, "--seed", least=0)
+    path = out or Path(f"{slug(loaded.name)}-{slug(name)}.zip")
+    _check_place(path, force)
+    with redirect_stdout(sys.stderr):  # An agent may print.
+        made, started = make_agent(agent, **read_settings(settings or ())), time.process_time()
+        with progress_bar(f"Training {name}") as progress:
+            policy = maintgym.train(loaded, made, seed=seed, progress=progress)
+        seconds, saved = time.process_time() - started, isinstance(policy, TrainedPolicy)
+        if saved:
+            policy.save(path)
+        else:
+            note("The policy is scored but not saved: only a TrainedPolicy can be.")
+        with progress_bar("Scoring") as progress:
+            episodes = min(episodes, getattr(made, "max_episodes", None) or episodes)
+            result = maintgym.evaluate(loaded, policy, episodes, progress=progress)
+    info = plain(policy.info, other=str) if saved else {}
+    if json:
+        run = {"env": loaded.name, "agent": name, "seed": seed, "policy": path if saved else None}
+        print_json(run | {"train_seconds": seconds} | result.to_dict() | {"info": info})
+        return
+    found = {"Optimum": measured(info.get("optimum")), "Lower bound": measured(info.get("bound"))}
+    run_facts = {"Training": f"{seconds:.1f} s", "Saved as": str(path) if saved else ""}
+    print_facts(f"{name} on {loaded.name}", _facts(result) | found | run_facts)
+
+
+def evaluate(
+    system: SystemArgument,
+    policies: Annotated[
+        list[Path], typer.Argument(metavar="POLICY...", help="Files from `train` or `bench`.")
+    ],
+    episodes: EpisodesOption = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="The seed of the scenarios.")] = 0,
+    json: JsonFlag = False,
+) -> None:
+    """Score saved policies on the same scenarios, and compare each with the first."""
+    import maintgym
+    from maintgym.benchmark.study.statistics import difference
+
+    loaded = maintgym.load(system)
+    episodes, results = _episodes(loaded, episodes), []
+    for path, policy in [(path, maintgym.load_policy(path, loaded)) for path in policies]:
+        with progress_bar(f"Scoring {path.name}") as progress:
+            results.append(maintgym.evaluate(loaded, policy, episodes, seed, progress=progress))
+    pairs = [None, *(difference([result], results[:1]) for result in results[1:])]
+    if json:
+        rows = [
+            {"env": loaded.name, "policy": path, **result.to_dict()}
+            | {"difference": pair and pair.value, "difference_stderr": pair and pair.stderr}
+            for path, result, pair in zip(policies, results, pairs, strict=True)
+        ]
+        print_json({"results": rows})
+    elif len(results) == 1:
+        print_facts(f"{policies[0]} on {loaded.name}", _facts(results[0]))
+    else:
+        cells = [
+            [
+                path,
+                _cost(result),
+                pair and measured(pair.value, pair.high - pair.value),
+                percent(result.availability, 2),
+            ]
+            for path, result, pair in zip(policies, results, pairs, strict=True)
+        ]
+        title = f"{loaded.name}: {SCORES[loaded.criterion]} with its 95% interval, on {episodes:,} scenarios"
+        print_table(["Policy", "Cost", "Less the first's", "Availability"], cells, title=title)
+
+
+def _check_place(path: Path, force: bool) -> None:
+    """Refuse before the training what would fail after it."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder: --out names the policy's file")
+    if path.exists() and not force:
+        raise InputError(f"{path} exists: choose another --out, or replace it with --force")
+    try:
+        tempfile.TemporaryFile(
+            dir=next(folder for folder in path.resolve().parents if folder.exists())
+        ).close()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def _episodes(system: Any, episodes: int | None) -> int:
+    from maintgym.benchmark.evaluation import MAX_EPISODES
+    from maintgym.benchmark.study.plan import default_episodes
+
+    if episodes is None:
+        return default_episodes(system)
+    return check_count(episodes, "--episodes", least=2, most=MAX_EPISODES)
+
+
+def _cost(result: Any) -> str:
+    return measured(result.cost, result.interval[1] - result.cost)
+
+
+def _facts(result: Any) -> dict[str, str]:
+    per = "per unit time" if result.criterion == "long-run" else "an episode"
+    return {
+        SCORES[
+            result.criterion
+        ].capitalize(): f"{_cost(result)} (95% interval, {result.episodes:,} scenarios)",
+        "Made up of": ", ".join(
+            f"{part} {measured(cost, digits=4)}" for part, cost in result.breakdown.items() if cost
+        ),
+        "Tail cost": f"{measured(result.tail_cost)} (mean of the worst 5%)",
+        "Availability": percent(result.availability, 2),
+        "System failures": f"{result.failures:.3g} {per}",
+    }

@@ -1,0 +1,44 @@
+"""A system's spaces and score in brief, for `maintgym describe` and the catalogue's page."""
+
+from itertools import groupby
+from typing import Any
+
+from maintgym.model.base_system import BaseSystem
+
+__all__: list[str] = []
+
+
+def summarise(system: BaseSystem) -> dict[str, Any]:
+    """The facts that every family has, as JSON data and in words."""
+    layout = system.layout
+    sizes = {block.name: len(block.levels) for block in layout.blocks}
+    labels = ("name", "family", "description", "source", "source_policy", "criterion", "cost_scale")
+    return {label: getattr(system, label) for label in labels} | {
+        "episode": _episode(system),
+        "observation": [{"name": name, "size": size} for name, size in sizes.items()],
+        "observation_text": ", ".join(
+            f"{name} ({size})" if size > 1 else name for name, size in sizes.items()
+        ),
+        "actions": [{"name": choice.name, "options": list(choice.options)} for choice in layout.choices],
+        "action_text": _actions(system),
+    }
+
+
+def _episode(system: BaseSystem) -> str:
+    if system.horizon:
+        text = f"horizon {system.horizon:g}"
+    else:
+        text = f"random life of mean {system.episode_time:g}" if system.terminates else "no horizon"
+    return text + f", discount {system.discount:g}" * (system.discount < 1)
+
+
+def _actions(system: BaseSystem) -> str:
+    parts = []
+    for options, group in groupby(system.layout.choices, key=lambda choice: choice.options):
+        names = [choice.name for choice in group]
+        who = names[0] if len(names) == 1 else f"each of {len(names)} components"
+        what = (
+            ", ".join(options) if len(options) <= 6 else f"{len(options)} from {options[0]} to {options[-1]}"
+        )
+        parts.append(f"{who}: {what}")
+    return "; ".join(parts)
