@@ -1,0 +1,204 @@
+"""Which interval has the least expected cost per unit time, looking no further than its end.
+
+This is the rate of Yousefi (2021), Eqs. 5.4 and 5.14, with only failed components replaced at the end. Given the
+number of shocks the components are independent, so each one's chance of lasting is tabulated beforehand.
+"""
+
+import math
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from maintgym.engine.jit import Record, fields, inline, kernel, pointer, record
+from maintgym.engine.program import Memory
+from maintgym.errors import UnsupportedError
+from maintgym.model import Component, System, laws
+from maintgym.model.wear import GammaWear, InverseGaussianWear
+
+_F, _I = np.float64, np.int64
+
+OUTLOOK = fields(
+    count=_I,
+    parts=_I,
+    node_count=_I,
+    nodes=_I,
+    shocks=_I,  # The length of the last axis of every table.
+    gate_count=_I,
+    gates=_I,
+    inspection=_F,
+    visit=_F,  # Paid once if any component has failed.
+    outage=_F,  # Paid once if the system is down.
+    downtime=_F,
+)
+_PART = fields(table=_I, power=_F, longest_span=_F, price=_F)
+# A point in time of Simpson's rule, with its weights in the panels before and after it.
+_NODE = fields(time=_F, before=_F, after=_F, option=_I, shocks=_I, chances=_I)
+_GATE = fields(spare=_I, size=_I, inputs=_I)
+
+# The tables' cells, even in the square roots of the clock's span and of the distance to the limit.
+_SPANS, _GAPS = 256, 128
+_PANELS = 12
+_NEGLIGIBLE = 1e-6
+_MOST_SHOCKS, _MOST_COMPONENTS = 50, 50
+
+
+def check_supported(system: System) -> None:
+    """Refuse a system whose next interval cannot be told from what is observed."""
+    shocks, entries = system.shocks, system.components
+    obstacles = {
+        "has no 'intervals' to choose from": not system.intervals,
+        "never replaces a failed component": not system.replace_action and system.corrective != "automatic",
+        "has wear that is neither gamma nor inverse Gaussian": not all(
+            isinstance(entry.wear, GammaWear | InverseGaussianWear) for entry in entries
+        ),
+        "has random effects or initial wear": system.effects
+        or any(entry.initial_wear or getattr(entry.wear, "unit_effect", None) for entry in entries),
+        "has shocks that are fatal or change their rate": shocks
+        and (shocks.fatal or shocks.depends_on_age or shocks.worn),
+        "has failures that are announced or hidden": system.failures != "inspected",
+        "has load sharing or a copula": system.load_sharing or system.dependence,
+        "has [inspection], [limits] or [spares]": system.inspection or system.limits or system.spares,
+        f"has more than {_MOST_COMPONENTS} components": len(system.units) > _MOST_COMPONENTS,
+        f"expects more than {_MOST_SHOCKS} shocks in an interval": shocks
+        and (shocks.rate or 0) * max(system.intervals, default=0) > _MOST_SHOCKS,
+    }
+    for obstacle, found in obstacles.items():
+        if found:
+            raise UnsupportedError(f"the greedy interval rule does not fit {system.name}, which {obstacle}")
+
+
+def pack_outlook(memory: Memory, system: System) -> int:
+    """The address of all that `best_interval` needs."""
+    nodes, costs, whole = _nodes(memory, system), system.costs, system.maintenance == "system"
+    shocks = int(nodes["shocks"].max())
+    parts = []
+    for entry in system.components:
+        table, power, span = _lasting(system, entry, shocks)
+        parts.append((memory.keep(table), power, span, 0.0 if whole else system.replacement_cost(entry)))
+    gates = [(len(g.inputs) - g.need, len(g.inputs), memory.keep(g.inputs, _I)) for g in system.gates]
+    return memory.keep_record(
+        OUTLOOK,
+        count=len(system.units),
+        parts=memory.keep([parts[kind] for kind in system.kinds], _PART),
+        node_count=len(nodes),
+        nodes=memory.keep(nodes, _NODE),
+        shocks=shocks,
+        gate_count=len(gates),
+        gates=memory.keep(gates, _GATE),
+        inspection=costs.inspection,
+        visit=costs.setup + whole * system.replacement_cost(system.components[0]),
+        outage=costs.system_failure + (costs.found_down if system.corrective != "automatic" else 0.0),
+        downtime=costs.downtime,
+    )
+
+
+def _nodes(memory: Memory, system: System) -> NDArray[Any]:
+    ends = sorted({0.0, *system.intervals})
+    edges = [0.0]
+    for start, end in pairwise(ends):
+        edges += np.linspace(start, end, 1 + math.ceil((end - start) / ends[-1] * _PANELS - 1e-9))[
+            1:-1
+        ].tolist()
+        edges.append(end)
+    widths, nodes = np.diff(edges), np.zeros(2 * len(edges) - 2, _NODE)
+    nodes["time"][1::2], nodes["time"][::2] = edges[1:], edges[1:] - widths / 2
+    nodes["before"][1::2], nodes["before"][::2] = widths / 6, 4 * widths / 6
+    nodes["after"][1:-1:2] = widths[1:] / 6
+    for node in nodes:
+        time = float(node["time"])
+        chances = laws.shock_counts(system.shocks.expected(0, time) if system.shocks else 0.0, _NEGLIGIBLE)
+        node["shocks"], node["chances"] = len(chances), memory.keep(chances)
+        node["option"] = system.intervals.index(time) if time in system.intervals else -1
+    return nodes
+
+
+def _lasting(system: System, entry: Component, shocks: int) -> tuple[NDArray[np.float64], float, float]:
+    """A unit's chance of lasting by span, distance to the limit and shocks; its power; the longest span."""
+    wear, limit = entry.wear, entry.failure_level
+    assert isinstance(wear, GammaWear | InverseGaussianWear)
+    longest = max(system.intervals) ** wear.power
+    while wear.power > 1 and laws.gain_cdf(wear, np.array(limit), longest) > _NEGLIGIBLE:
+        longest *= 1.25  # An old unit's clock runs fast, so the table goes on until failure is certain.
+    gaps, reach = limit * np.linspace(0, 1, _GAPS + 1) ** 2, 1024
+    step, table = 1.5 * limit / reach, np.zeros((_SPANS + 1, _GAPS + 1, shocks))
+    edges = step * (np.arange(-reach, reach + 1) + 0.5)
+    for row, span in zip(table, longest * np.linspace(0, 1, _SPANS + 1) ** 2, strict=True):
+        row[:] = laws.gain_cdf(wear, gaps, span)[:, None]
+        if entry.shock_damage and shocks > 1:
+            gains = laws.total_gains(wear, entry.shock_damage, span, step, reach)
+            next(gains)
+            for count in range(1, shocks):
+                row[:, count] = np.interp(gaps, edges, next(gains).cumsum())
+    return table * (1 - laws.break_chance(entry)) ** np.arange(shocks), wear.power, longest
+
+
+@inline
+def _place(share: float, cells: int) -> float:
+    return min(math.sqrt(max(share, 0.0)) * cells, cells - 1e-9)
+
+
+@inline
+def _interpolate(table: int, shocks: int, span: float, gap: float, count: int) -> float:
+    row, column, values = int(span), int(gap), pointer(np.float64, table)
+    first = (row * (_GAPS + 1) + column) * shocks + count
+    second = first + (_GAPS + 1) * shocks
+    early = values[first] + (gap - column) * (values[first + shocks] - values[first])
+    late = values[second] + (gap - column) * (values[second + shocks] - values[second])
+    return early + (span - row) * (late - early)
+
+
+@inline
+def _chance_of_working(outlook: Record, chances: NDArray[np.float64], failures: NDArray[np.float64]) -> float:
+    """`structure.chance_of_working`, compiled. It puts each gate's chance after the components' in `chances`."""
+    for number in range(outlook.gate_count):
+        gate = record(_GATE, outlook.gates, number)
+        for count in range(gate.spare + 1):
+            failures[count] = count == 0
+        for place in range(gate.size):
+            chance = chances[pointer(np.int64, gate.inputs)[place]]
+            for count in range(gate.spare, 0, -1):
+                failures[count] = failures[count] * chance + failures[count - 1] * (1 - chance)
+            failures[0] *= chance
+        chances[outlook.count + number] = 0.0
+        for count in range(gate.spare + 1):
+            chances[outlook.count + number] += failures[count]
+    return chances[outlook.count + outlook.gate_count - 1]
+
+
+@kernel
+def best_interval(address: int, wear: NDArray[np.float64], ages: NDArray[np.float64]) -> int:
+    """The number of the best interval for working units with these shares of their limits, and these ages."""
+    outlook = record(OUTLOOK, address, 0)
+    room = np.empty((4, outlook.count + outlook.gate_count))
+    gaps, spans, chances, failures = room[0], room[1], room[2], room[3]
+    for index in range(outlook.count):
+        gaps[index] = _place(1 - wear[index], _GAPS)
+    best, least, time_down = 0, math.inf, 0.0
+    for number in range(outlook.node_count):
+        node = record(_NODE, outlook.nodes, number)
+        for index in range(outlook.count):
+            part, span = record(_PART, outlook.parts, index), node.time
+            if part.power != 1:
+                span = (ages[index] + span) ** part.power - ages[index] ** part.power
+            spans[index] = _place(span / part.longest_span, _SPANS)
+        down, repairs = 0.0, 0.0
+        for count in range(node.shocks):
+            intact, prices = 1.0, 0.0
+            for index in range(outlook.count):
+                part = record(_PART, outlook.parts, index)
+                chances[index] = _interpolate(part.table, outlook.shocks, spans[index], gaps[index], count)
+                intact, prices = intact * chances[index], prices + part.price * (1 - chances[index])
+            weight = pointer(np.float64, node.chances)[count]
+            down += weight * (1 - _chance_of_working(outlook, chances, failures))
+            repairs += weight * (prices + outlook.visit * (1 - intact))
+        time_down += node.before * down
+        if node.option >= 0:
+            cost = outlook.inspection + repairs + outlook.outage * down + outlook.downtime * time_down
+            if cost / node.time < least:
+                best, least = node.option, cost / node.time
+            if outlook.downtime * down >= least:  # Every further moment costs more than the best rate.
+                break
+        time_down += node.after * down
+    return best
