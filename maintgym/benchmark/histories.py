@@ -1,15 +1,16 @@
 """When simulated systems were down, and the estimates that are made from such records."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from maintgym.benchmark.evaluation import Evaluation
 from maintgym.engine.frame import FRAME, NEARLY, advance
 from maintgym.engine.jit import kernel, record
-from maintgym.engine.rollout import Act, _check_range
+from maintgym.engine.rollout import Act
 from maintgym.engine.simulator import Simulator
 from maintgym.model import BaseSystem
 
@@ -36,6 +37,13 @@ class Estimate(NamedTuple):
         return cls(float(values.mean()), float(values.std(ddof=1) / math.sqrt(len(values))))
 
 
+def availability_of(evaluation: Evaluation) -> Estimate:
+    """The share of the time up, with the standard error of a ratio."""
+    up, time = evaluation.totals["uptime"], evaluation.totals["duration"]
+    share = evaluation.availability
+    return Estimate(share, Estimate.of_mean((up - share * time) / time.mean()).stderr)
+
+
 class Outages(NamedTuple):
     """A row for each step that had a failure or time down: its episode, and from when to when it was down.
 
@@ -49,7 +57,7 @@ class Outages(NamedTuple):
     ends: Floats
 
 
-def batches(system: BaseSystem, episodes: int, seed: int, progress: Progress | None) -> Any:
+def batches(system: BaseSystem, episodes: int, seed: int, progress: Progress | None) -> Iterator[Simulator]:
     """Simulators that between them have begun the first episodes of a seed."""
     size = int(np.clip(2**20 // system.layout.size, 16, 4096))
     for first in range(0, episodes, size):
@@ -59,14 +67,6 @@ def batches(system: BaseSystem, episodes: int, seed: int, progress: Progress | N
         yield simulator
         if progress:
             progress((numbers[-1] + 1) / episodes)
-
-
-def step_rows(simulator: Simulator, act: Act, rows: NDArray[np.int64]) -> None:
-    """Take a step in some of a simulator's episodes."""
-    actions = act(simulator.observations[rows], simulator.frames["time"][rows])
-    _check_range(simulator.system, actions)
-    simulator.actions[rows] = actions
-    _advance(simulator.address, rows)
 
 
 @kernel
@@ -79,7 +79,9 @@ def record_outages(simulator: Simulator, act: Act, until: float) -> Outages:
     """Follow a simulator's episodes until they end or are past a time. Time down is the last part of its step."""
     frames, rows, found = simulator.frames, np.arange(simulator.size), []
     while rows.size:
-        step_rows(simulator, act, rows)
+        simulator.actions[rows] = act(simulator.observations[rows], frames["time"][rows])
+        simulator.load_actions(simulator.actions)  # This checks their range.
+        _advance(simulator.address, rows)
         now, down = frames["time"][rows], frames["duration"][rows] - frames["uptime"][rows]
         ended, hit = frames["terminated"][rows], (down > 0) | (frames["failures"][rows] > 0)
         # No step follows the last one, so nothing mends what is down at its end.

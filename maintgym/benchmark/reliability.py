@@ -6,22 +6,23 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from maintgym import catalog
 from maintgym.analysis import reliability as formulas
 from maintgym.analysis.reliability import Curves, check_times, family_function
-from maintgym.benchmark.histories import MAX_EPISODES, Estimate, Floats, Progress, batches, step_rows
+from maintgym.benchmark.histories import MAX_EPISODES, Estimate, Floats, Progress, batches
 from maintgym.catalog import SystemLike
-from maintgym.engine.rollout import Act
+from maintgym.engine.frame import FRAME, advance
+from maintgym.engine.jit import kernel, pointer, record
 from maintgym.engine.simulator import Simulator
 from maintgym.errors import UnsupportedError, check_count
 from maintgym.files import PathLike
 from maintgym.model import BaseSystem
 from maintgym.text import plain
 
-MEAN_STEPS, MOST_STEPS = 2000, 50_000
-"""Lives are followed until they have taken this many steps on average, or one has taken that many."""
+MEAN_STEPS = 2000
+"""Lives are followed until they have taken this many steps on average."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,27 +131,37 @@ def _endless(system: BaseSystem, episodes: int, seed: int, progress: Progress | 
         yield simulator
 
 
-def _idle(system: BaseSystem) -> Act:
+def _idle(system: BaseSystem) -> NDArray[np.int64]:
     """Option 0 of every choice, and the interval that is nearest to the usual one."""
     action, at = np.zeros(len(system.layout.choices), np.int64), system.layout.choice("interval")
     if at >= 0:
         action[at] = np.abs(np.array(system.layout.choices[at].options, float) - system.interval).argmin()
-    return lambda observations, time: np.tile(action, (len(time), 1))
+    return action
+
+
+@kernel
+def _run_to_failure(frames: int, action: NDArray[np.int64], steps: int, lives: Floats) -> None:
+    """Take the episodes whose life is not yet known some steps further."""
+    for row in range(len(lives)):
+        f = record(FRAME, frames, row)
+        for _ in range(steps if lives[row] == math.inf else 0):
+            for entry in range(len(action)):
+                pointer(np.int64, f.action)[entry] = action[entry]
+            start = f.time
+            advance(f)
+            if f.failures > 0 or f.uptime < f.duration:
+                lives[row] = start + f.uptime
+                break
 
 
 def _lives(simulator: Simulator) -> tuple[Floats, float]:
     """The times of the first failures, and the time up to which all are known."""
-    frames, act, rows = simulator.frames, _idle(simulator.system), np.arange(simulator.size)
-    lives, budget = np.full(simulator.size, np.inf), MEAN_STEPS * simulator.size
-    for _ in range(MOST_STEPS):
-        step_rows(simulator, act, rows)
-        down = frames["duration"][rows] - frames["uptime"][rows]
-        failed = (frames["failures"][rows] > 0) | (down > 0)
-        lives[rows[failed]] = np.maximum(frames["time"][rows] - down, 0.0)[failed]
-        rows, budget = rows[~failed], budget - len(rows)
-        if not rows.size or budget < 0:
-            break
-    return lives, float(frames["time"][rows].min(initial=np.inf))
+    frames, lives = simulator.frames, np.full(simulator.size, np.inf)
+    action, budget = _idle(simulator.system), MEAN_STEPS * simulator.size
+    while (running := np.isinf(lives)).any() and (left := budget - frames["step"].sum()) > 0:
+        steps = 1 + min(left, budget // 20) // running.sum()  # In short calls, so that Ctrl-C works.
+        _run_to_failure(simulator.address, action, steps, lives)
+    return lives, float(frames["time"][running].min(initial=np.inf))
 
 
 def _round_times(system: BaseSystem, end: float) -> Floats:
@@ -172,17 +183,17 @@ def _state_chances(system: BaseSystem, times: Floats, episodes: int, seed: int) 
     names = list(_states(system, np.zeros((1, system.layout.size), np.float32)))
     if not names:
         return {}
-    counts, seen, act = np.zeros((len(names), len(times))), np.zeros(len(times)), _idle(system)
+    counts, seen, idle = np.zeros((len(names), len(times))), np.zeros(len(times)), _idle(system)
     for simulator in _endless(system, episodes, seed, None):
-        rows, clock = np.arange(simulator.size), simulator.frames["time"]
+        clock, observations = simulator.frames["time"], simulator.observations
         for _ in range(MEAN_STEPS):
             due = np.isclose(times, clock[0], rtol=1e-9, atol=0)
             if due.any() and np.ptp(clock) == 0:
-                flags = _states(system, simulator.observations)
+                flags = _states(system, observations)
                 counts[:, due] += np.array([[flags[name].sum()] for name in names])
                 seen[due] += simulator.size
             if clock[0] >= times.max():
                 break
-            step_rows(simulator, act, rows)
+            observations = simulator.step(np.tile(idle, (simulator.size, 1)))[0]
     shares = np.where(seen == episodes, counts / episodes, np.nan)
     return {name: Estimate.of_share(share, episodes) for name, share in zip(names, shares, strict=True)}
