@@ -1,0 +1,25 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/installed
+
+.PHONY: demo test lint reproduce leaderboard speed
+
+demo: $(INSTALLED)
+	$(BIN)/maintgym bench
+
+test: lint
+	$(BIN)/pytest -q -n 2 --dist loadfile
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy maintgym agents experiments
+	$(BIN)/lint-imports
+
+reproduce leaderboard speed: $(INSTALLED)
+	$(BIN)/python -m experiments.$@
+
+$(INSTALLED): pyproject.toml constraints.txt
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[dev]"
+	touch $@
