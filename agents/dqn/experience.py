@@ -1,0 +1,94 @@
+"""Runs the vector env in rounds, explores, and holds a round's steps for replay."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+import maintgym
+from maintgym.benchmark.agents import training_seed
+from maintgym.model import BaseSystem
+
+from ..neural.inputs import Floats, encode, input_size
+from .actions import VISIT, FactoredActions, ListedActions
+from .capacity import measure_loads
+
+ROUND = 8
+"""The steps that each env takes between two bouts of learning."""
+
+# The chance per step of an option that is tried however bad it looks.
+_BLIND_TRIES = 0.03
+
+
+class Experience:
+    """The last round, as arrays with one row per step and one column per env.
+
+    Attributes:
+        inputs: The encoded observations, with one more row for where the round ends.
+        taken: The terms of the actions taken, likewise.
+        greedy: The terms of the actions that looked cheapest, likewise.
+        costs: In units of the env's `cost_scale`.
+        spans: The steps' durations, in intervals.
+        goes_on: False where the episode terminated. After a truncation the next row holds its last observation.
+        real: False for a step that only reset its env.
+    """
+
+    def __init__(self, system: BaseSystem, actions: FactoredActions, envs: int, seed: int) -> None:
+        self._system, self._actions = system, actions
+        self._random = np.random.default_rng(training_seed(seed, "exploration"))
+        self._env: Any = maintgym.make_vec(system, envs, threads=1)
+        self._observations, _ = self._env.reset(seed=training_seed(seed))
+        if actions.components and not isinstance(actions, ListedActions):
+            actions.loads = measure_loads(self._env, actions.components, self._random)
+            self._observations, _ = self._env.reset()
+        self._ended, self._steps = np.zeros(envs, dtype=bool), 0
+        self._start_at = self._random.permutation(envs) * system.steps / envs
+
+        self.inputs = np.empty((ROUND + 1, envs, input_size(system)), dtype=np.float32)
+        self.taken, self.greedy = np.zeros((2, ROUND + 1, envs, actions.size), dtype=np.float32)
+        self.costs, self.spans = np.empty((2, ROUND, envs), dtype=np.float32)
+        self.goes_on, self.real = np.empty((2, ROUND, envs), dtype=bool)
+        self._noise = self._draw_noise(16 * envs)
+        # Bold envs try things; careful ones reach the worn states that any needless repair would prevent.
+        self._boldness = np.geomspace(0.25, 2, envs, dtype=np.float32)[:, None]
+
+    def _draw_noise(self, rows: int) -> Floats:
+        """Noise on advantages. With this law's tails, an option is tried in inverse proportion to the square of
+        its disadvantage, which is how the samples needed to rule it out fall.
+        """
+        options = self._actions.options
+        noise = np.zeros((rows, self._actions.size), dtype=np.float32)
+        drawn = noise[:, VISIT : options.stop]
+        drawn[:] = self._random.standard_t(2, drawn.shape)
+        noise[:, options] /= math.sqrt(len(self._system.layout.choices))
+        drawn[self._random.random(drawn.shape) < _BLIND_TRIES / drawn.shape[1]] = -1e4
+        return noise
+
+    def collect(self, outputs_of: Callable[[Floats], Floats], exploration: float) -> None:
+        """Play a round, with noise of this size on the advantages."""
+        self._restart_some()
+        actions, envs = self._actions, self._env.num_envs
+        noise_size = np.float32(exploration) * self._boldness
+        for step in range(ROUND + 1):
+            self.inputs[step] = encode(self._system, self._observations)
+            advantages = actions.advantages(outputs_of(self.inputs[step]), self._env.action_masks())
+            _, self.greedy[step] = actions.choose(advantages)
+            if step == ROUND:
+                break
+            first = self._random.integers(len(self._noise) - envs)
+            advantages += noise_size * self._noise[first : first + envs]
+            chosen, self.taken[step] = actions.choose(advantages)
+            self._observations, rewards, terminated, truncated, info = self._env.step(chosen)
+            self.costs[step], self.spans[step] = -rewards, info["duration"] / self._system.interval
+            self.goes_on[step], self.real[step] = ~terminated, ~self._ended
+            self._ended = terminated | truncated
+        self._steps += ROUND
+
+    def _restart_some(self) -> None:
+        """Spread the envs over the episode's length, and under a discount favour its start, as the score does."""
+        restart = (self._start_at <= self._steps) & (self._start_at > self._steps - ROUND)
+        restart |= self._random.random(len(restart)) > self._system.discount ** (ROUND / 4)
+        if restart.any():
+            self._observations, _ = self._env.reset(options={"reset_mask": restart})
+            self._ended = self._ended & ~restart

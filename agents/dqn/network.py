@@ -1,0 +1,108 @@
+"""The two Q-networks: a dense one, and one whose weights are shared between components.
+
+They are functions of named weights, so that training can keep all weights in one flat vector.
+"""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import silu
+
+from maintgym.model import BaseSystem
+
+from ..neural.inputs import input_size
+from ..neural.policy import Shapes
+from .actions import OPTIONS, FactoredActions, ListedActions, can_be_listed, count_components
+
+Weights = Mapping[str, Tensor]
+
+
+def _layer(name: str, inputs: int, outputs: int) -> Shapes:
+    return {name: (inputs, outputs), f"{name}_bias": (outputs,)}
+
+
+def _apply(weights: Weights, name: str, inputs: Tensor) -> Tensor:
+    return torch.addmm(weights[f"{name}_bias"], inputs, weights[name])
+
+
+class DenseNetwork:
+    """Three hidden layers over the whole observation.
+
+    Attributes:
+        shapes: The weights. Those named `output...` are linear in the result, and `output_bias` starts with the
+            state value's.
+    """
+
+    def __init__(self, system: BaseSystem, width: int) -> None:
+        layout = system.layout
+        self.actions = ListedActions(layout) if can_be_listed(layout) else FactoredActions(layout)
+        self.shapes = (
+            _layer("first", input_size(system), width)
+            | _layer("second", width, width)
+            | _layer("third", width, width)
+            | _layer("output", width, self.actions.size)
+        )
+
+    def __call__(self, weights: Weights, inputs: Tensor) -> Tensor:
+        for name in ("first", "second", "third"):
+            inputs = silu(_apply(weights, name, inputs))
+        return _apply(weights, "output", inputs)
+
+
+class SharedNetwork:
+    """One small network for all components, so that its size and its need for data do not grow with the fleet.
+
+    A component's head sees its own entries of the observation, an embedding of its kind, and a context made from
+    the mean over all components and the entries that belong to none. The context also gives the state's value,
+    the visit, and the options of the entries that are no component's.
+    """
+
+    def __init__(self, system: BaseSystem, width: int) -> None:
+        layout = system.layout
+        self.actions = FactoredActions(layout)
+        count = self.actions.components
+        columns = np.arange(input_size(system))
+        own = np.hstack(
+            [columns[layout[block.name]].reshape(count, -1) for block in layout.blocks if block.per_component]
+        )
+        self._own, self._common = torch.from_numpy(own.ravel()), torch.from_numpy(np.setdiff1d(columns, own))
+        self._kinds = torch.tensor(getattr(system, "kinds", range(count)))
+        options, kinds = int(layout.options[0]), int(self._kinds.max()) + 1
+        self.shapes = (
+            {"first": (own.shape[1], width), "first_bias": (kinds, width)}
+            | _layer("context", width + len(self._common), 2 * width)
+            | {"second": (width, width)}
+            | _layer("briefing", 2 * width, width)
+            | _layer("output_own", width, options)
+            | _layer("summary", 3 * width, 2 * width)
+            | _layer("output", 2 * width, self.actions.size - count * options)
+        )
+
+    def __call__(self, weights: Weights, inputs: Tensor) -> Tensor:
+        rows, count = len(inputs), len(self._kinds)
+        own = inputs.index_select(1, self._own).view(rows, count, -1)
+        hidden = silu((own @ weights["first"]).add_(weights["first_bias"][self._kinds]))
+        pooled = torch.cat([hidden.sum(dim=1) / count, inputs.index_select(1, self._common)], dim=1)
+        context = silu(_apply(weights, "context", pooled))
+        hidden = silu((hidden @ weights["second"]).add_(_apply(weights, "briefing", context)[:, None]))
+        summary = silu(_apply(weights, "summary", torch.cat([hidden.sum(dim=1) / count, context], dim=1)))
+        # Values are learned in units of their spread, which grows with the root of the number of components.
+        heads = _apply(weights, "output_own", hidden.view(rows * count, -1)).view(rows, -1) / math.sqrt(count)
+        common = _apply(weights, "output", summary)
+        return torch.cat([common[:, :OPTIONS], heads, common[:, OPTIONS:]], dim=1)
+
+
+Network = DenseNetwork | SharedNetwork
+
+
+def shares_weights(system: BaseSystem) -> bool:
+    """Whether the system gets a head per component."""
+    return count_components(system.layout) > 1 and not can_be_listed(system.layout)
+
+
+def build_network(system: BaseSystem, width: int) -> Network:
+    """The network that suits the system."""
+    return (SharedNetwork if shares_weights(system) else DenseNetwork)(system, width)

@@ -1,0 +1,46 @@
+"""The greedy policy of a Q-network."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+
+from maintgym.model import BaseSystem
+
+from ..neural.inputs import Floats
+from ..neural.policy import NetworkPolicy, checked_weights
+from .network import build_network
+
+
+class QPolicy(NetworkPolicy):
+    """Takes the action with the least learned cost to go, within the capacity that `loads` describe."""
+
+    kind = "q-network"
+
+    def __init__(
+        self,
+        system: BaseSystem,
+        weights: Mapping[str, Floats],
+        loads: Floats,
+        info: Mapping[str, Any] | None = None,
+    ) -> None:
+        super().__init__(system, info)
+        self._network = build_network(system, weights["first"].shape[1])
+        actions = self._network.actions
+        actions.loads = checked_weights({"loads": loads}, {"loads": actions.loads.shape})["loads"].clip(0, 1)
+        checked = checked_weights(weights, self._network.shapes)
+        self._weights = {name: torch.tensor(array) for name, array in checked.items()}
+
+    def _choose(self, inputs: Floats, masks: NDArray[np.bool_]) -> NDArray[np.int64]:
+        outputs, actions = self._network(self._weights, torch.from_numpy(inputs)), self._network.actions
+        return actions.cheapest(actions.advantages(outputs.numpy(), masks))
+
+    def to_arrays(self) -> dict[str, NDArray[Any]]:
+        weights = {name: weight.numpy() for name, weight in self._weights.items()}
+        return weights | {"loads": self._network.actions.loads}
+
+    @classmethod
+    def from_arrays(cls, system: BaseSystem, arrays: Mapping[str, NDArray[Any]], info: Mapping[str, Any]) -> Self:
+        return cls(system, arrays, arrays["loads"], info)

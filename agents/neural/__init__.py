@@ -1,0 +1,3 @@
+"""What the agents with neural networks share."""
+
+__all__: list[str] = []

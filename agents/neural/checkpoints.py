@@ -1,0 +1,51 @@
+"""The learning curve, and the choice of the policy to return."""
+
+import math
+from collections.abc import Callable
+
+from maintgym.benchmark.agents import Progress, training_seed
+from maintgym.benchmark.evaluation import Evaluation, simulate
+from maintgym.benchmark.policies import TrainedPolicy
+from maintgym.engine.rollout import scoring_window
+from maintgym.model import BaseSystem
+
+# The shares of the budget at which the policy is scored: closer together while it changes quickly.
+_MARKS = (0.02, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.75, 0.9, 1.0)
+
+
+class Checkpoints:
+    """Scores a learner's policy now and then, always on the same selection scenarios.
+
+    All the scoring together takes about `effort` env steps for each step of training.
+    """
+
+    def __init__(self, system: BaseSystem, seed: int, steps: int, progress: Progress, effort: float = 0.15) -> None:
+        self._system, self._steps, self._progress = system, steps, progress
+        self._seed = training_seed(seed, "selection")
+        length = system.steps if system.terminates else sum(scoring_window(system)[:2]) / system.interval
+        self._episodes = min(max(int(effort * steps / (len(_MARKS) * length)), 32), 4096)
+        # Where even the fewest episodes are long against the budget, fewer marks keep the scoring in proportion.
+        affordable = max(2, int(4 * effort * steps / (self._episodes * length)))
+        self._due = [mark * steps for mark in _MARKS[:: -math.ceil(len(_MARKS) / affordable)]]
+        self._scored: list[tuple[int, TrainedPolicy, Evaluation]] = []
+
+    def reach(self, done: int, snapshot: Callable[[], TrainedPolicy]) -> None:
+        """Report that `done` steps are taken. If a mark is passed, `snapshot` gives the policy to score."""
+        if self._due and done >= self._due[-1]:
+            self._due = [mark for mark in self._due if mark > done]
+            policy = snapshot()
+            self._scored.append((done, policy, simulate(self._system, policy, self._episodes, self._seed)))
+        self._progress(min(done / self._steps, 1.0))
+
+    def best(self) -> TrainedPolicy:
+        """The last policy, with the curve in its `info`; or an earlier one, if that is better beyond doubt."""
+        last = self._scored[-1][2].scores
+
+        def excess(result: Evaluation) -> float:
+            difference = result.scores - last
+            return float(difference.mean() + 2 * difference.std() / math.sqrt(len(last)))
+
+        chosen, policy, _ = min(reversed(self._scored), key=lambda scored: excess(scored[2]))
+        curve = [[done, result.cost] for done, _, result in self._scored]
+        policy.info |= {"curve": curve, "steps": curve[-1][0], "chosen_at": chosen}
+        return policy

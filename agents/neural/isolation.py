@@ -1,0 +1,34 @@
+"""Keeps training apart from the caller's torch settings and global random state, in both directions."""
+
+import random
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+import torch
+
+
+@contextmanager
+def plain_torch(*, gradients: bool) -> Iterator[None]:
+    """One thread and float32. Small networks gain nothing from more threads, and their sums would differ."""
+    threads, dtype = torch.get_num_threads(), torch.get_default_dtype()
+    torch.set_num_threads(1)
+    torch.set_default_dtype(torch.float32)
+    try:
+        with torch.set_grad_enabled(gradients):
+            yield
+    finally:
+        torch.set_num_threads(threads)
+        torch.set_default_dtype(dtype)
+
+
+@contextmanager
+def borrowed_random_state() -> Iterator[None]:
+    """Put back the global generators, which Stable-Baselines3 seeds and draws from."""
+    python, numpy = random.getstate(), np.random.get_state()  # noqa: NPY002
+    try:
+        with torch.random.fork_rng(devices=[]):
+            yield
+    finally:
+        random.setstate(python)
+        np.random.set_state(numpy)  # noqa: NPY002

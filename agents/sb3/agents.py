@@ -1,0 +1,173 @@
+"""The `sb3-dqn` and `ppo` agents."""
+
+from importlib.util import find_spec
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+import stable_baselines3 as sb3
+import torch
+from pydantic import Field
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.vec_env import VecNormalize
+
+from maintgym.benchmark.agents import BaseAgent, Progress, training_seed
+from maintgym.benchmark.policies import TrainedPolicy
+from maintgym.errors import UnsupportedError
+from maintgym.model import BaseSystem
+from maintgym.model.base import NonNegative, Positive, Probability
+from maintgym.model.parts import Count
+
+from ..neural.checkpoints import Checkpoints
+from ..neural.inputs import is_small_table
+from ..neural.isolation import borrowed_random_state, plain_torch
+from .policy import SB3Policy
+from .task import DiscountedTask
+
+MOST_DQN_ACTIONS = 1024
+_MOST_JOINT_PPO_ACTIONS = 128
+
+
+class _SB3Agent(BaseAgent):
+    """Trains a model without a trace in the caller's process, and keeps its acting layers."""
+
+    seconds: ClassVar[float] = 30
+
+    steps: Count | None = None
+    width: Annotated[Count, Field(le=1024)] = 64
+    learning_rate: Annotated[Positive, Field(le=0.1)] = 3e-3
+
+    def _train(self, system: BaseSystem, seed: int, progress: Progress) -> TrainedPolicy:
+        joint = self._uses_joint_actions(system)
+        steps = self.steps or _default_steps(system)
+        envs = int(np.clip(steps // 8000, 4, 256))
+        checkpoints = Checkpoints(system, seed, steps, progress, effort=0.5)
+        with plain_torch(gradients=True), borrowed_random_state():
+            model = self._build(
+                system,
+                DiscountedTask(system, envs, seed, joint=joint),
+                steps,
+                learning_rate=lambda left: self.learning_rate * max(left, 0.0),
+                policy_kwargs={
+                    "net_arch": [self.width] * 2,
+                    "activation_fn": torch.nn.SiLU,
+                    "optimizer_kwargs": {"fused": True},
+                },
+                seed=training_seed(seed, "network") % 2**32,
+                device="cpu",
+            )
+            model.set_logger(Logger(None, []))  # The default one leaves a folder behind.
+
+            def snapshot() -> SB3Policy:
+                return SB3Policy.from_modules(system, self._acting_modules(model.policy), joint)
+
+            def after_step(*_: Any) -> bool:
+                if model.num_timesteps < steps:  # The last mark waits for the last update.
+                    checkpoints.reach(model.num_timesteps, snapshot)
+                return True
+
+            model.learn(steps, callback=after_step, log_interval=None)
+            checkpoints.reach(model.num_timesteps, snapshot)
+        return checkpoints.best()
+
+    def _uses_joint_actions(self, system: BaseSystem) -> bool:
+        raise NotImplementedError
+
+    def _build(self, system: BaseSystem, task: DiscountedTask, steps: int, **common: Any) -> Any:
+        raise NotImplementedError
+
+    def _acting_modules(self, policy: Any) -> list[torch.nn.Module]:
+        raise NotImplementedError
+
+
+class SB3DQN(_SB3Agent):
+    """Stable-Baselines3's DQN over joint actions, with tuned settings.
+
+    Rewards stay in units of the largest cost of one step, where its Huber loss is still a squared error.
+
+    Attributes:
+        steps: The budget in env steps. By default it depends on the system's size.
+        width: The units in each of the two hidden layers.
+        learning_rate: Its start, from which it falls linearly to 0.
+        return_steps: The steps of real rewards in a target.
+    """
+
+    return_steps: Annotated[Count, Field(le=100)] = 1
+
+    def _uses_joint_actions(self, system: BaseSystem) -> bool:
+        if system.layout.joint_actions > MOST_DQN_ACTIONS:
+            raise UnsupportedError(
+                f"sb3-dqn needs an output per joint action, and {system.name} has more than its limit of "
+                f"{MOST_DQN_ACTIONS:,}: use the agent 'dqn' (a head per component) or 'ppo'"
+            )
+        return True
+
+    def _build(self, system: BaseSystem, task: DiscountedTask, steps: int, **common: Any) -> Any:
+        envs = task.num_envs
+        return sb3.DQN(
+            "MlpPolicy",
+            task,
+            gamma=task.discount,
+            buffer_size=min(steps + envs, 500_000),
+            learning_starts=min(steps // 100, 5000),
+            batch_size=max(2 * envs, 64),
+            train_freq=1,
+            n_steps=self.return_steps,
+            target_update_interval=25 * envs,
+            exploration_fraction=0.2,
+            exploration_final_eps=0.05,
+            **common,
+        )
+
+    def _acting_modules(self, policy: Any) -> list[torch.nn.Module]:
+        return list(policy.q_net.q_net)
+
+
+class PPO(_SB3Agent):
+    """Stable-Baselines3's PPO, masked where the system has masks and sb3-contrib is installed.
+
+    Attributes:
+        steps: The budget in env steps. By default it depends on the system's size.
+        width: The units in each of the two hidden layers.
+        learning_rate: Its start, from which it falls linearly to 0.
+        trace: The lambda of the advantage estimates.
+        entropy: The weight of the entropy bonus, which keeps it from settling early.
+    """
+
+    trace: Probability = 0.7
+    entropy: NonNegative = 0.02
+
+    def _uses_joint_actions(self, system: BaseSystem) -> bool:
+        # One draw for all components lets them agree on a visit.
+        return system.layout.joint_actions <= _MOST_JOINT_PPO_ACTIONS
+
+    def _build(self, system: BaseSystem, task: DiscountedTask, steps: int, **common: Any) -> Any:
+        algorithm: Any = sb3.PPO
+        if find_spec("sb3_contrib") and _has_masks(system):
+            from sb3_contrib import MaskablePPO
+
+            algorithm = MaskablePPO
+        return algorithm(
+            "MlpPolicy",
+            VecNormalize(task, norm_obs=False, clip_reward=np.inf, gamma=task.discount),
+            gamma=task.discount,
+            n_steps=32,
+            batch_size=4 * task.num_envs,
+            n_epochs=2,
+            gae_lambda=self.trace,
+            ent_coef=self.entropy,
+            **common,
+        )
+
+    def _acting_modules(self, policy: Any) -> list[torch.nn.Module]:
+        return [*policy.mlp_extractor.policy_net, policy.action_net]
+
+
+def _default_steps(system: BaseSystem) -> int:
+    # Stable-Baselines3 loops over the action entries in Python, so a step of a large fleet is dear.
+    return 600_000 if is_small_table(system) else 1_200_000 // (1 + len(system.layout.choices) // 50)
+
+
+def _has_masks(system: BaseSystem) -> bool:
+    """Whether anything is masked when all that is observed is at its least, or at its most."""
+    extremes = np.repeat(np.array([[0], [1]], dtype=np.float32), system.layout.size, axis=1)
+    return not system.action_masks(extremes).all()

@@ -1,0 +1,62 @@
+"""What is kept of a Stable-Baselines3 model: the layers that choose actions, without its pickles."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch.nn.functional import linear, silu
+
+from maintgym.envs.interface import joint_masks
+from maintgym.model import BaseSystem
+
+from ..neural.inputs import Floats, input_size
+from ..neural.policy import NetworkPolicy, Shapes, checked_weights
+
+_LAYERS = ("first", "second", "output")
+
+
+class SB3Policy(NetworkPolicy):
+    """Two hidden layers, and a score for each joint action or else for each option of each action entry."""
+
+    kind = "sb3-network"
+
+    def __init__(
+        self, system: BaseSystem, weights: Mapping[str, Floats], joint: bool, info: Mapping[str, Any] | None = None
+    ) -> None:
+        super().__init__(system, info)
+        layout, width = system.layout, len(weights["first"])
+        sizes = (input_size(system), width, width, layout.joint_actions if joint else int(layout.options.sum()))
+        shapes: Shapes = {}
+        for name, inputs, outputs in zip(_LAYERS, sizes, sizes[1:], strict=False):
+            shapes |= {name: (outputs, inputs), f"{name}_bias": (outputs,)}
+        self._weights = {name: torch.tensor(array) for name, array in checked_weights(weights, shapes).items()}
+        self._joint = joint
+
+    @classmethod
+    def from_modules(cls, system: BaseSystem, modules: list[torch.nn.Module], joint: bool) -> Self:
+        """A copy of the linear layers among these."""
+        layers = (module for module in modules if isinstance(module, torch.nn.Linear))
+        weights = {}
+        for name, layer in zip(_LAYERS, layers, strict=True):
+            weights |= {name: layer.weight.detach().numpy(), f"{name}_bias": layer.bias.detach().numpy()}
+        return cls(system, weights, joint)
+
+    def _choose(self, inputs: Floats, masks: NDArray[np.bool_]) -> NDArray[np.int64]:
+        layout, signal = self.system.layout, torch.from_numpy(inputs)
+        for name in _LAYERS:
+            signal = linear(signal, self._weights[name], self._weights[f"{name}_bias"])
+            signal = signal if name == "output" else silu(signal)
+        scores = np.where(joint_masks(self.system, masks) if self._joint else masks, signal.numpy(), -np.inf)
+        if self._joint:
+            return layout.decode(scores.argmax(axis=1))
+        entries = np.split(scores, np.cumsum(layout.options)[:-1], axis=1)
+        return np.stack([entry.argmax(axis=1) for entry in entries], axis=1)
+
+    def to_arrays(self) -> dict[str, NDArray[Any]]:
+        return {name: weight.numpy() for name, weight in self._weights.items()} | {"joint": np.array(self._joint)}
+
+    @classmethod
+    def from_arrays(cls, system: BaseSystem, arrays: Mapping[str, NDArray[Any]], info: Mapping[str, Any]) -> Self:
+        return cls(system, arrays, bool(arrays["joint"]), info)

@@ -1,0 +1,69 @@
+"""Any system as the kind of task that Stable-Baselines3 solves: one with a fixed discount per step."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from stable_baselines3.common.vec_env import VecEnvWrapper
+
+import maintgym
+from maintgym.benchmark.agents import training_seed
+from maintgym.model import BaseSystem
+
+from ..neural.inputs import Floats, encode, input_size
+
+LONGEST_DISCOUNT = 0.98
+"""Per step, where the system's own would let values grow without bound or take too long to settle."""
+
+# The share of the way that the cost rate moves, per vector step, to that step's own.
+_RATE_STEP = 0.01
+
+
+class DiscountedTask(VecEnvWrapper):
+    """Encodes the observations, and rewards a step with what it saves against the running cost rate.
+
+    Without that, a fixed discount per step would favour short steps, which put off the costs to come. Where the
+    system discounts by time and steps are uneven, the learner is told that the episode has ended, with the
+    chance that makes up the difference.
+
+    Attributes:
+        discount: The discount per step that the learner should use.
+    """
+
+    def __init__(self, system: BaseSystem, envs: int, seed: int, *, joint: bool) -> None:
+        self._uneven = not system.even_steps
+        venv = maintgym.make_sb3(system, envs, joint_actions=joint, full_info=self._uneven, threads=1)
+        super().__init__(venv, spaces.Box(-4.0, 3.0, (input_size(system),), np.float32))
+        self._system, self._seed = system, training_seed(seed)
+        self._random = np.random.default_rng(training_seed(seed, "endings"))
+        self._steps, self._reward, self._length = 0, 0.0, 0.0
+        self.discount = system.discount if system.discount < 1 else LONGEST_DISCOUNT
+        if self._uneven:
+            self.discount = max(self.discount, LONGEST_DISCOUNT)
+
+    def reset(self) -> Floats:
+        self.venv.seed(self._seed)  # The model's own seed has only 32 bits, too few to keep clear of others.
+        return encode(self._system, np.asarray(self.venv.reset()))
+
+    def step_wait(self) -> Any:
+        system = self._system
+        observations, rewards, ended, infos = self.venv.step_wait()
+        for row in np.flatnonzero(ended):
+            if infos[row]["TimeLimit.truncated"]:
+                last = infos[row]["terminal_observation"]
+                infos[row]["terminal_observation"] = encode(system, last[None])[0]
+            else:
+                del infos[row]["terminal_observation"]
+        lengths = np.ones(len(rewards))
+        if self._uneven:
+            lengths = np.array([info["duration"] for info in infos]) / system.interval
+            if system.discount < 1:
+                kept = system.discount**lengths
+                lengths = (1 - kept) / (1 - system.discount)
+                ended = ended | (self._random.random(len(kept)) > kept / self.discount)
+        self._steps += 1
+        share = max(_RATE_STEP, 1 / self._steps)
+        self._reward += share * (float(rewards.mean()) - self._reward)
+        self._length += share * (float(lengths.mean()) - self._length)
+        saved = rewards - lengths * self._reward / (self._length or 1.0)
+        return encode(system, np.asarray(observations)), saved.astype(np.float32), ended, infos
