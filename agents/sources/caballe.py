@@ -22,9 +22,7 @@ class InspectionThresholdRule(LimitRule):
         system = self.need_replacement()
         if system.inspect_action:
             raise UnsupportedError(f"in {system.name} inspections are an action: use 'periodic-inspection'")
-        levels = [
-            _threshold(f"{entry.name}.replace_from", entry.failure_level) for entry in system.components
-        ]
+        levels = [_threshold(f"{entry.name}.replace_from", entry.failure_level) for entry in system.components]
         return [*self.interval(), *levels]
 
 

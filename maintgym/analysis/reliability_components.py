@@ -7,7 +7,7 @@ is a mixture, over both, of its structure's polynomial in the components' chance
 import itertools
 import math
 from collections.abc import Iterator
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +28,9 @@ MAX_SHOCKS = 2000
 
 _SIZES = 96
 _NEGLIGIBLE = 1e-12
+
+# A mean life asks for the curves dozens of times.
+_stage_matrix = lru_cache(maxsize=64)(laws.stage_matrix)
 
 
 def unmaintained(system: System) -> System:
@@ -55,9 +58,7 @@ def _stage_names(entry: Component) -> list[str]:
 def curves(system: System, times: Floats) -> Curves:
     """The parts are the entries of `components`, and the states their stages."""
     if len(system.units) > 1 and (system.dependence or system.load_sharing):
-        raise UnsupportedError(
-            "components that are coupled by [dependence] or 'load_sharing' have no formula"
-        )
+        raise UnsupportedError("components that are coupled by [dependence] or 'load_sharing' have no formula")
     if system.shocks and system.shocks.worn:
         return _with_worn_shocks(system, times)
     fatal, expected = system.shocks.fatal if system.shocks else 0.0, expected_shocks(system.shocks, times)
@@ -93,15 +94,13 @@ def curves(system: System, times: Floats) -> Curves:
 def _stage_laws(system: System, entry: Component, times: Floats) -> Floats:
     assert isinstance(entry.wear, StageWear)
     start = np.array(entry.wear.start or np.eye(entry.stages)[0])
-    return step_laws(start, laws.stage_matrix(system, entry), system.interval, times)[:, :-1]
+    return step_laws(start, _stage_matrix(system, entry), system.interval, times)[:, :-1]
 
 
 def _stage_chances(system: System, alone: dict[str, Floats], times: Floats) -> Iterator[tuple[str, Floats]]:
     for entry in (entry for entry in system.components if entry.stages):
         law, working = _stage_laws(system, entry, times), alone[entry.name]
-        law = (
-            law * (working / np.maximum(law.sum(axis=1), 1e-300))[:, None]
-        )  # Shocks strike every stage alike.
+        law = law * (working / np.maximum(law.sum(axis=1), 1e-300))[:, None]  # Shocks strike every stage alike.
         yield from zip(_stage_names(entry), [*law.T, 1 - working], strict=True)
 
 
@@ -128,14 +127,13 @@ def _damage_tables(system: System, expected: float) -> list[tuple[Floats, Floats
     for row in itertools.islice(zip(*sources, strict=True), needed):
         rows.append(row)
         intact = np.array([masses.sum() for _, masses in row])
-        if len(rows) % 8 == 0 and chance_of_working(system.gates, intact[list(system.kinds)]) < _NEGLIGIBLE:
-            if intact.max() < _NEGLIGIBLE or expected > MAX_SHOCKS:  # The parts' own curves may need more.
-                break
+        # The parts' own curves may need more shocks than the system's, and get them unless there are too many.
+        last = chance_of_working(system.gates, intact[list(system.kinds)]) if expected > MAX_SHOCKS else intact.max()
+        if last < _NEGLIGIBLE:
+            break
     else:
         if expected > MAX_SHOCKS:
-            raise UnsupportedError(
-                f"the system can outlive the {MAX_SHOCKS:,} shocks that the formula adds up"
-            )
+            raise UnsupportedError(f"the system can outlive the {MAX_SHOCKS:,} shocks that the formula adds up")
     return [(column[0][0], np.array([masses for _, masses in column])) for column in zip(*rows, strict=True)]
 
 
@@ -172,9 +170,7 @@ def _damage_laws(entry: Component, most: int) -> Iterator[tuple[Floats, Floats]]
         masses = masses * (1.0 if staged else 1 - laws.break_chance(entry))
 
 
-def _working(
-    system: System, entry: Component, table: tuple[Floats, Floats], effects: Floats, times: Floats
-) -> Floats:
+def _working(system: System, entry: Component, table: tuple[Floats, Floats], effects: Floats, times: Floats) -> Floats:
     """The chance that a unit works, by time, number of shocks and node of the shared effects."""
     wear, (levels, masses) = entry.wear, table
     if not isinstance(wear, ContinuousWear):
@@ -192,7 +188,7 @@ def _working(
     headroom, results = (entry.failure_level - levels[used])[:, None], []
     for span in times**wear.power:
         chances = masses[:, used] @ _stays_below(wear, headroom, span, grid)
-        if coarse and len(grid) > 1:
+        if coarse and chances.shape[1] > 1:
             chances = interpolate.Akima1DInterpolator(np.log(grid), chances, axis=1, extrapolate=True)(
                 np.log(sizes.ravel())
             )

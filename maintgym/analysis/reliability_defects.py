@@ -24,8 +24,7 @@ def curves(system: DefectSystem, times: Floats) -> Curves:
         spared = np.exp(-shocks.fatal * expected_shocks(shocks, times))
         return Curves(wear * spared, {"wear": wear, "shocks": spared})
     reliability = [
-        alone
-        * survives_switch(shocks, shocks.fatal, time, partial(_not_worn, system, shocks.worn.above, time))
+        alone * survives_switch(shocks, shocks.fatal, time, partial(_not_worn, system, shocks.worn.above, time))
         if alone > 1e-14
         else 0.0
         for time, alone in zip(times, wear, strict=True)
@@ -40,8 +39,7 @@ def _not_worn(system: DefectSystem, level: float, time: float, age: float) -> fl
     wear, limit = system.growth, system.limit
     onsets, counts = system.onset_nodes(0.0, age, 16)
     chances = [
-        gain_cdf(wear, np.array(limit), time - onset)
-        - below_both(wear, level, age - onset, limit, time - onset)
+        gain_cdf(wear, np.array(limit), time - onset) - below_both(wear, level, age - onset, limit, time - onset)
         for onset in onsets
     ]
     return math.exp(-counts @ chances)

@@ -112,9 +112,7 @@ class Availability:
 
     def to_dict(self, times: ArrayLike | None = None, window: float | None = None) -> dict[str, Any]:
         """`curves` as JSON data."""
-        curves = {
-            k: v._asdict() if isinstance(v, Estimate) else v for k, v in self.curves(times, window).items()
-        }
+        curves = {k: v._asdict() if isinstance(v, Estimate) else v for k, v in self.curves(times, window).items()}
         return plain({"system": self.system.name, "episodes": len(self.outages.ends), **curves})
 
     def plot(self, path: PathLike, times: Floats | None = None, window: float | None = None) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from maintgym import catalog
+from maintgym.analysis import copulas
 from maintgym.analysis import reliability as formulas
 from maintgym.analysis.reliability import Curves, check_times, family_function
 from maintgym.benchmark.histories import MAX_EPISODES, Estimate, Floats, Progress, batches
@@ -63,6 +64,20 @@ class Reliability:
         """The time by which this share of the simulated systems had failed."""
         return float(np.quantile(self.lives, share, method="inverted_cdf"))
 
+    def rank_copulas(self) -> list[tuple[copulas.CopulaFit, float]]:
+        """For two parts in series: copulas fitted to their curves, best first, each with its largest error.
+
+        The error is that of the copula as a stand-in for the system's reliability, at `times`.
+        """
+        parts = list(self.formula.parts.values()) if self.formula else []
+        if len(parts) != 2 or np.any(self.reliability > np.minimum(*parts) + 1e-3):
+            raise UnsupportedError(f"copulas need the formulas of two parts in series, which {self.system.name} lacks")
+        order = np.argsort(self.times)
+        families = copulas.CONSTANT + (copulas.TIME_VARYING if len(order) >= 10 else ())
+        fits = copulas.rank_copulas(*(np.clip(part[order], 0.0, 1.0) for part in parts), families)
+        truth = np.where(np.isnan(self.simulated.value) | (not self.note), self.reliability, self.simulated.value)
+        return [(fit, float(np.abs(fit.fitted - truth[order]).max())) for fit in fits]
+
     def to_dict(self) -> dict[str, Any]:
         """The figures as JSON data."""
         formula = self.formula and {
@@ -107,11 +122,7 @@ def reliability(
     alone = (family_function(system, "unmaintained") or (lambda same: same))(system)
     found = [_lives(simulator) for simulator in _endless(alone, episodes, seed, progress)]
     lives, followed = np.concatenate([lives for lives, _ in found]), min(time for _, time in found)
-    grid = (
-        _round_times(alone, min(np.quantile(lives, 0.995, method="higher"), followed))
-        if asked is None
-        else asked
-    )
+    grid = _round_times(alone, min(np.quantile(lives, 0.995, method="higher"), followed)) if asked is None else asked
     failed = np.searchsorted(np.sort(lives), grid * (1 + 1e-9), side="right")
     simulated = Estimate.of_share(np.where(grid <= followed, 1 - failed / episodes, np.nan), episodes)
     mean = Estimate.of_mean(lives) if math.isinf(followed) else Estimate(math.nan, math.nan)

@@ -11,13 +11,12 @@ from matplotlib.figure import Figure
 from maintgym.benchmark.histories import Estimate, Floats
 from maintgym.errors import InputError
 from maintgym.files import PathLike, write_atomically
-from maintgym.text import printable
+from maintgym.text import SCORES, printable
 
 if TYPE_CHECKING:
     from maintgym.benchmark.reliability import Reliability
 
 _MOST_LINES = 9
-_COSTS = {"total": "total cost", "discounted": "discounted cost", "long-run": "cost per unit time"}
 
 
 def picture_format(path: PathLike) -> str:
@@ -115,7 +114,7 @@ def plot_front(data: dict[str, Any], path: PathLike) -> None:
     figure, (axes,) = _panels(f"{_literal(data['system'])}: the front of the rule '{_literal(data['rule'])}'")
     cost, share = (_column(data["front"], key) for key in ("cost", "availability"))
     axes.errorbar(cost.value, share.value, 1.96 * share.stderr, 1.96 * cost.stderr, fmt="o", ms=4, lw=1)
-    axes.set(xlabel=_COSTS[data["criterion"]], ylabel="availability")
+    axes.set(xlabel=SCORES[data["criterion"]], ylabel="availability")
     axes.ticklabel_format(useOffset=False)
     if cost.value.max() > 10 * cost.value.min() > 0:
         axes.set_xscale("log")
@@ -127,7 +126,7 @@ def plot_sweep(data: dict[str, Any], path: PathLike) -> None:
     rows = data["sweep"]
     labels = {"mean_life": "mean life without maintenance"}
     if "cost" in rows[0]:
-        labels |= {"cost": _COSTS[data["criterion"]], "availability": "availability"}
+        labels |= {"cost": SCORES[data["criterion"]], "availability": "availability"}
     figure, panels = _panels(_literal(data["system"]), len(labels))
     numeric = all(type(row["value"]) in (int, float) for row in rows)
     rows = sorted(rows, key=lambda row: row["value"]) if numeric else rows

@@ -114,9 +114,7 @@ def _variant(system: BaseSystem, key: str, value: Any, keeps_policy: bool) -> Ba
         raise InputError(f"{key} = {value!r}: {error}") from None
     blocks = [[(block.name, len(block.levels)) for block in one.layout.blocks] for one in (system, variant)]
     if keeps_policy and (blocks[0] != blocks[1] or variant.layout.choices != system.layout.choices):
-        raise InputError(
-            f"{key} = {value!r} changes the observations or actions: give an agent, not a policy"
-        )
+        raise InputError(f"{key} = {value!r} changes the observations or actions: give an agent, not a policy")
     return variant
 
 

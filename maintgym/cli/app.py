@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import maintgym
-from maintgym.cli import advise, bench, catalogue, fit, train
+from maintgym.cli import advise, bench, catalogue, fit, reliability, train
 from maintgym.errors import InputError
 
 __all__ = ["main"]
@@ -30,6 +30,7 @@ app.command()(train.train)
 app.command()(train.evaluate)
 app.command()(fit.fit)
 app.command()(advise.advise)
+app.command()(reliability.reliability)
 
 
 def _print_version(asked: bool) -> None:
@@ -63,9 +64,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             sys.stdout.flush()
     except SystemExit as end:
         return int(end.code or 0)
-    except (
-        BrokenPipeError
-    ):  # As in `maintgym list | head`. Python would complain again when it flushes at exit.
+    except BrokenPipeError:  # As in `maintgym list | head`. Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except KeyboardInterrupt:

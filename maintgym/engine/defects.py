@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from maintgym.engine.components.program import _shock_rates
+from maintgym.engine.components.program import shock_rates
 from maintgym.engine.frame import NEARLY, Stage, time_left
 from maintgym.engine.jit import Record, fields, inline, kernel, pointer, record
 from maintgym.engine.processes import PROCESSES, increment, passage
@@ -193,7 +193,7 @@ class DefectProgram(Program):
             time_at=system.layout.start("time_left"),
             age_at=system.layout.start("system_age"),
             **system.costs.model_dump(),
-            **{"fresh_share": 1.0, **_shock_rates(system.shocks)},
+            **{"fresh_share": 1.0, **shock_rates(system.shocks)},
         )
 
     def set_start(self, state: NDArray[Any], options: Mapping[str, Any]) -> None:
@@ -203,9 +203,7 @@ class DefectProgram(Program):
         if "wear" in options:
             count = np.array(options["wear"], dtype=object, ndmin=1).shape[-1]
             if count > system.capacity:
-                raise InputError(
-                    f"reset option 'wear' lists more than the limit of {system.capacity} defects"
-                )
+                raise InputError(f"reset option 'wear' lists more than the limit of {system.capacity} defects")
             levels = read_option(options, "wear", (len(state), count))
             state["levels"][:, :count], head["count"] = levels, count
             head["failed"] = (levels >= system.limit).any(axis=1)
@@ -214,16 +212,12 @@ class DefectProgram(Program):
         if "system_age" in options:
             head["age"] = read_option(options, "system_age", state.shape)
 
-    def restore(
-        self, state: NDArray[Any], observations: NDArray[np.float32], rng: np.random.Generator
-    ) -> None:
+    def restore(self, state: NDArray[Any], observations: NDArray[np.float32], rng: np.random.Generator) -> None:
         """The defects that are not shown are drawn from their law at this age, below the smallest one shown."""
         system, head, layout = self._system, state["head"], self._system.layout
         age, count = observations[:, layout.start("system_age") :].astype(float).T
         head["age"] = system.age_scale * age / np.maximum(1 - age, 1e-9)
-        head["count"] = np.minimum(
-            np.rint(COUNT_SCALE * count / np.maximum(1 - count, 1e-9)), system.capacity
-        )
+        head["count"] = np.minimum(np.rint(COUNT_SCALE * count / np.maximum(1 - count, 1e-9)), system.capacity)
         head["failed"] = observations[:, layout.start("failed")] >= 1
         levels, shown = state["levels"], system.shown
         levels[:, :shown] = np.minimum(observations[:, :shown].astype(float), 1 - 1e-7) * system.limit

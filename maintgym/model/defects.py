@@ -69,9 +69,7 @@ class DefectSystem(BaseSystem):
         if wear.power != 1 or wear.effects or wear.unit_effect:
             raise ValueError("wear: defects take neither 'power', 'effects' nor 'unit_effect'")
         if self.shocks and not self.shocks.fatal:
-            raise ValueError(
-                "shocks: they add no wear here, so give 'fatal', the chance that one fails the unit"
-            )
+            raise ValueError("shocks: they add no wear here, so give 'fatal', the chance that one fails the unit")
         lengths = self.intervals or (self.interval,)
         if self.episode_time > MAX_STEPS * min(lengths):
             raise ValueError(f"intervals: the shortest would take more than the limit of {MAX_STEPS:,} steps")
@@ -143,10 +141,7 @@ class DefectSystem(BaseSystem):
     @cached_property
     def cost_scale(self) -> float:
         costs = self.costs
-        return (
-            max(costs.downtime * self.interval, max(costs.preventive, costs.corrective) + costs.inspection)
-            or 1.0
-        )
+        return max(costs.downtime * self.interval, max(costs.preventive, costs.corrective) + costs.inspection) or 1.0
 
     def action_masks(self, observations: NDArray[np.float32]) -> NDArray[np.bool_]:
         masks = super().action_masks(observations)

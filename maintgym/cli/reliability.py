@@ -1,0 +1,161 @@
+"""`maintgym reliability`."""
+
+import sys
+from collections.abc import Callable, Sequence
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from maintgym.cli import reliability_tables as tables
+from maintgym.cli.output import JsonFlag, SystemArgument, print_json, progress_bar
+from maintgym.cli.settings import read_settings
+from maintgym.errors import InputError
+
+__all__: list[str] = []
+
+Outcome = tuple[dict[str, Any], Callable[[Path], None]]
+"""An analysis's JSON data, and the function that plots it."""
+
+# The flags that choose an analysis, and the other flags that each one takes.
+_TAKES = {
+    "the reliability curve": ("--times", "--copulas"),
+    "--availability": ("--times", "--window", "--agent", "--set", "--policy"),
+    "--pareto": ("--agent", "--set"),
+    "--sweep": ("--agent", "--set", "--policy"),
+}
+
+
+def _option(metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text)
+
+
+def reliability(
+    system: SystemArgument,
+    times: Annotated[str | None, _option("LIST", "Such as 10,20,50, or FROM:TO:STEP.")] = None,
+    copulas: Annotated[bool, typer.Option("--copulas", help="Fit copulas to the curves of two parts.")] = False,
+    availability: Annotated[
+        bool, typer.Option("--availability", help="The five availability measures under a policy.")
+    ] = False,
+    window: Annotated[float | None, _option("TIME", "The length of their spans; a tenth of the time.")] = None,
+    pareto: Annotated[bool, typer.Option("--pareto", help="A rule's front of cost against availability.")] = False,
+    sweep: Annotated[str | None, _option("KEY=LIST", "Vary a key, as in costs.downtime=10,50,100.")] = None,
+    agent: Annotated[
+        str | None, _option("NAME", "The agent to train; threshold for --availability and --pareto by default.")
+    ] = None,
+    settings: Annotated[
+        list[str] | None, _option("KEY=VALUE", "A setting of the agent. May be repeated.", "--set")
+    ] = None,
+    policy: Annotated[Path | None, _option("FILE", "A saved policy, in place of an agent.")] = None,
+    episodes: Annotated[int | None, _option("N", "The scenarios to simulate.")] = None,
+    seed: Annotated[int, _option("N", "Their seed.")] = 0,
+    plot: Annotated[Path | None, _option("FILE", "Draw the result as .png, .svg or .pdf.")] = None,
+    json: JsonFlag = False,
+) -> None:
+    """Reliability and mean life; availability, Pareto fronts and sweeps.
+
+    Without a flag: the reliability of the system left alone, by formula and by simulation.
+    """
+    import maintgym
+    from maintgym.benchmark import make_agent
+
+    flags = {"--availability": availability, "--pareto": pareto, "--sweep": sweep, "--times": times}
+    flags |= {"--copulas": copulas, "--agent": agent, "--set": bool(settings)}
+    given = {**flags, "--window": window, "--policy": policy}
+    mode = _choose([flag for flag, value in given.items() if value is not None and value is not False])
+    if plot:
+        from maintgym.benchmark.reliability_plots import picture_format
+
+        picture_format(plot)
+    loaded, asked = maintgym.load(system), None if times is None else _read_list(times, "--times")
+    name = agent or ("threshold" if (availability or pareto or settings) and not policy else None)
+    runs: dict[str, Any] = {"seed": seed} | ({} if episodes is None else {"episodes": episodes})
+    with redirect_stdout(sys.stderr), progress_bar("Simulating") as runs["progress"]:  # An agent may print.
+        trainer = make_agent(name, **read_settings(settings or ())) if name else None
+        saved = maintgym.load_policy(policy, loaded) if policy else None
+        if availability:
+            data, draw = _availability(loaded, trainer, saved, asked, window, runs)
+        elif pareto:
+            data, draw = _outcome(maintgym.pareto_front(loaded, trainer or "threshold", **runs))
+        elif sweep is not None:
+            key, _, values = sweep.partition("=")
+            listed = _read_list(values, f"--sweep {key}=")
+            data, draw = _outcome(maintgym.sweep(loaded, key.strip(), listed, agent=trainer, policy=saved, **runs))
+        else:
+            result = maintgym.reliability(loaded, asked, **runs)
+            data, draw = _outcome(result)
+            data |= {"copulas": _copulas(result)} if copulas else {}
+    if plot:
+        draw(plot)
+    if json:
+        print_json(data)
+    elif mode == "--pareto":
+        tables.print_front(data)
+    elif mode == "--sweep":
+        tables.print_sweep(data)
+    else:
+        (tables.print_availability if availability else tables.print_curves)(data, every_row=bool(asked))
+
+
+def _choose(given: Sequence[str]) -> str:
+    """The analysis that the flags ask for. A flag that would have no effect is refused."""
+    mode = next((flag for flag in given if flag in _TAKES), "the reliability curve")
+    for flag in given:
+        if flag != mode and flag not in _TAKES[mode]:
+            homes = " or ".join(home for home, takes in _TAKES.items() if flag in takes)
+            raise InputError(f"{flag} does not go with {mode}: " + (f"it is for {homes}" if homes else "give one"))
+    if "--policy" in given and {"--agent", "--set"} & set(given):
+        raise InputError("give --policy or --agent with its --set, not both")
+    return mode
+
+
+def _read_list(text: str, flag: str) -> list[Any]:
+    """Values between commas, or numbers from one to another in even steps."""
+    from maintgym.analysis.reliability import MAX_TIMES
+
+    parts = text.split(":" if ":" in text else ",")
+    if not all(part.strip() for part in parts):
+        raise InputError(f"{flag}: give values such as 10,20,50, or FROM:TO:STEP")
+    values = [read_settings([f"value={part}"])["value"] for part in parts]
+    values = [_as_number(value) if isinstance(value, str) else value for value in values]
+    if ":" not in text:
+        return values
+    if len(values) == 3 and all(type(value) in (int, float) for value in values) and values[2] > 0:
+        first, last, step = values
+        if 0 <= (count := (last - first) / step + 1e-9) < MAX_TIMES:
+            whole = isinstance(first + step, int)
+            return [first + n * step if whole else float(f"{first + n * step:.12g}") for n in range(int(count) + 1)]
+    raise InputError(f"{flag}: '{text}' should be FROM:TO:STEP, rising, with at most {MAX_TIMES:,} values")
+
+
+def _as_number(text: str) -> float | str:
+    try:
+        return float(text)  # TOML does not read .5 or 5.
+    except ValueError:
+        return text
+
+
+def _outcome(result: Any) -> Outcome:
+    return result.to_dict(), result.plot
+
+
+def _availability(system: Any, agent: Any, policy: Any, times: Any, window: float | None, runs: Any) -> Outcome:
+    import maintgym
+    from maintgym.analysis.reliability import check_times
+
+    until = None
+    if window is not None:
+        check_times(window, "--window")
+    if times:  # Far enough for the last time's spans, if the horizon allows.
+        last = float(check_times(times, "--times").max())
+        window = last / 10 if window is None else window
+        until = max(last, min(last + 3 * window, system.horizon or float("inf")))
+    policy = policy or maintgym.train(system, agent, seed=runs["seed"], progress=runs["progress"])
+    record = maintgym.availability(system, policy, until, **runs)
+    data = record.to_dict(times, window) | {"parameters": getattr(policy, "info", {}).get("parameters")}
+    return data, lambda path: record.plot(path, times, window)
+
+
+def _copulas(result: Any) -> list[dict[str, Any]]:
+    return [fit.to_dict() | {"largest_error": error} for fit, error in result.rank_copulas()]
