@@ -65,18 +65,12 @@ class IntervalNetwork(TrainedPolicy):
         return {"thresholds": self.thresholds, "weights": self.weights}
 
     @classmethod
-    def from_arrays(
-        cls, system: BaseSystem, arrays: Mapping[str, NDArray[Any]], info: Mapping[str, Any]
-    ) -> Self:
+    def from_arrays(cls, system: BaseSystem, arrays: Mapping[str, NDArray[Any]], info: Mapping[str, Any]) -> Self:
         if not isinstance(system, System) or not system.intervals:
             raise ValueError("its system has no intervals to choose from")
         thresholds, weights = (arrays[name].astype(float) for name in ("thresholds", "weights"))
         inputs = len(system.units) * (1 + ("age" in system.layout))
-        fits = (
-            thresholds.shape == (len(system.units),)
-            and weights.ndim == 1
-            and len(weights) % (inputs + 2) == 1
-        )
+        fits = thresholds.shape == (len(system.units),) and weights.ndim == 1 and len(weights) % (inputs + 2) == 1
         if not (fits and np.isfinite(thresholds).all() and np.isfinite(weights).all()):
             raise ValueError("its thresholds and weights do not fit the system")
         return cls(system, thresholds, weights, info)
@@ -117,9 +111,7 @@ class GreedyNetwork(BaseAgent):
         errors = (_predict(weights, inputs) - targets) ** 2
         progress(1.0)
         info = {"train_mse": float(errors[:cut].mean()), "test_mse": float(errors[cut:].mean())}
-        return IntervalNetwork(
-            system, thresholds, weights, {"parameters": teacher.info["parameters"], **info}
-        )
+        return IntervalNetwork(system, thresholds, weights, {"parameters": teacher.info["parameters"], **info})
 
     def _states_met(self, teacher: RulePolicy, seed: int) -> NDArray[np.float32]:
         met = []

@@ -98,9 +98,7 @@ def _nodes(memory: Memory, system: System) -> NDArray[Any]:
     ends = sorted({0.0, *system.intervals})
     edges = [0.0]
     for start, end in pairwise(ends):
-        edges += np.linspace(start, end, 1 + math.ceil((end - start) / ends[-1] * _PANELS - 1e-9))[
-            1:-1
-        ].tolist()
+        edges += np.linspace(start, end, 1 + math.ceil((end - start) / ends[-1] * _PANELS - 1e-9))[1:-1].tolist()
         edges.append(end)
     widths, nodes = np.diff(edges), np.zeros(2 * len(edges) - 2, _NODE)
     nodes["time"][1::2], nodes["time"][::2] = edges[1:], edges[1:] - widths / 2

@@ -1,6 +1,6 @@
 """Redo the published results of some or all sources, and write docs/reproduction.md.
 
-Each source's rows are kept in experiments/results/reproduction/, so the others stay on the page when one is redone.
+Each source's rows are kept in experiments/results/reproduction/, so that one can be redone alone.
 The exit status is 1 if any figure misses its reference or contradicts its verdict.
 """
 
