@@ -25,6 +25,7 @@ _PRESETS = {
     "yousefi": {"steps": 250_000_000, "step_size": 1.0, "epsilon": 0.02, "optimism": 0.0, "discount": 0.9}
 }
 
+_FEWEST_STEPS, _MOST_STEPS = 20_000_000, 130_000_000
 _CURVE_POINTS, _CURVE_STEPS, _CHUNK = 10, 200_000, 5_000_000
 
 
@@ -32,8 +33,8 @@ class QLearning(BaseAgent):
     """Tabular Q-learning with falling step sizes and optimistic exploration, on binned observations.
 
     Attributes:
-        steps: The env steps to learn from. By default 2,000 for each entry of the table, from 20 to 150 million.
-        bins: The bins of each continuous entry. By default as many as keep the table near a million entries.
+        steps: The env steps to learn from. By default 2,000 for each entry of the table, from 20 to 130 million.
+        bins: The bins of each continuous entry. By default as many as leave 400 steps for each table entry.
         step_size: A constant step size. By default the n-th update of a pair has `forgetting / (forgetting + n - 1)`,
             which converges, and forgets early targets faster than a plain mean would.
         epsilon: The chance of a random action.
@@ -60,7 +61,7 @@ class QLearning(BaseAgent):
         return {**_PRESETS.get(str(settings.get("preset")), {}), **settings}
 
     def _train(self, system: BaseSystem, seed: int, progress: Progress) -> TablePolicy:
-        binning = Binning.choose(system.layout, self.bins)
+        binning = Binning.choose(system.layout, self.bins, self.steps or _MOST_STEPS)
         allowed = joint_masks(system, system.action_masks(binning.typical_observations()))
         values = np.where(allowed, 0, np.inf)
         hopes = np.where(allowed, -np.inf if self.optimism else 0, np.inf)
@@ -68,7 +69,7 @@ class QLearning(BaseAgent):
         learner = self._learner(system, binning, memory)
         simulator = Simulator(system)
         simulator.begin(training_seed(seed), 0)
-        total = self.steps or int(np.clip(2000 * allowed.sum(), 20e6, 150e6))
+        total = self.steps or int(np.clip(2000 * allowed.sum(), _FEWEST_STEPS, _MOST_STEPS))
         done, curve = 0, []
         for mark in np.unique(np.ceil(total * np.geomspace(0.002, 1, _CURVE_POINTS)).astype(int)).tolist():
             while done < mark:

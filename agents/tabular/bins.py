@@ -13,7 +13,8 @@ from maintgym.model.layout import Layout
 
 MAX_ENTRIES = 20_000_000
 
-_USUAL_ENTRIES = 1_500_000
+_STEPS_PER_ENTRY = 400
+_LAST_STEPS = 8
 _FEWEST_BINS, _MOST_BINS = 3, 32
 
 AXIS = fields(entry=np.int64, scale=np.float64, shift=np.float64, size=np.int64)
@@ -25,19 +26,20 @@ class Binning:
 
     A discrete entry keeps its values. A continuous one is cut into `bins` even parts of 0 to 1, and one more
     for 1 itself, which for wear means failed. Entries that add little to the others are left out: a failed flag
-    that the wear already shows, and a belief beyond its mean and its chance of failure.
+    that the wear already shows, and a belief beyond its mean and its chance of failure. Where there are bins,
+    only the last few steps before the horizon are told apart, which leaves room for finer ones.
     """
 
     layout: Layout
     bins: int
 
     @classmethod
-    def choose(cls, layout: Layout, bins: int | None) -> Self:
-        """The given number of bins, or the most that keep the table a usual size."""
+    def choose(cls, layout: Layout, bins: int | None, steps: int = 0) -> Self:
+        """The given number of bins, or the most whose table can be learned in this many steps."""
         choices = [bins] if bins else range(_MOST_BINS, _FEWEST_BINS - 1, -1)
         for binning in (cls(layout, choice) for choice in choices):
             entries = binning.rows * layout.joint_actions
-            if entries <= _USUAL_ENTRIES:
+            if entries * _STEPS_PER_ENTRY <= steps:
                 break
         if entries > MAX_ENTRIES:
             raise UnsupportedError(
@@ -66,7 +68,11 @@ class Binning:
             for entry, levels in enumerate(layout.levels.tolist())
             if kept[entry]
         ]
-        return np.array(axes, AXIS)
+        packed = np.array(axes, AXIS)
+        if not layout.levels[kept].all() and "time_left" in layout and layout.levels[layout.start("time_left")]:
+            clock = packed["entry"] == layout.start("time_left")
+            packed["size"][clock] = np.minimum(packed["size"][clock], _LAST_STEPS + 1)
+        return packed
 
     @property
     def rows(self) -> int:
