@@ -84,9 +84,7 @@ def to_csv(rows: Sequence[Mapping[str, Any]]) -> str:
     columns = list(dict.fromkeys(key for row in rows for key in row))
     writer = csv.writer(content := io.StringIO(), lineterminator="\n")
     for cells in [columns, *([row.get(key) for key in columns] for row in plain(rows))]:
-        writer.writerow(
-            f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell for cell in cells
-        )
+        writer.writerow(f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell for cell in cells)
     return content.getvalue()
 
 

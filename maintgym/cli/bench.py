@@ -1,5 +1,7 @@
 """`maintgym bench`."""
 
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -29,29 +31,19 @@ def bench(
         list[str] | None,
         typer.Option("--set", metavar="AGENT.KEY=VALUE", help="An agent's setting. May be repeated."),
     ] = None,
-    seeds: Annotated[
-        int | None, typer.Option(metavar="N", help="Trainings of each learner; 1 by default.")
-    ] = None,
+    seeds: Annotated[int | None, typer.Option(metavar="N", help="Trainings of each learner; 1 by default.")] = None,
     episodes: EpisodesOption = None,
     no_references: Annotated[
         bool,
         typer.Option("--no-references", help="Do not add the optimum, the bound and the source's policy."),
     ] = False,
-    study: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A study file, in place of all the above.")
-    ] = None,
+    study: Annotated[Path | None, typer.Option(metavar="FILE", help="A study file, in place of all the above.")] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The results' folder; results/NAME by default.")
     ] = None,
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Local processes; one a core by default.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
-    ] = None,
-    tensorboard: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write learning curves there too.")
-    ] = None,
+    workers: Annotated[int | None, typer.Option(metavar="N", help="Local processes; one a core by default.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    tensorboard: Annotated[Path | None, typer.Option(metavar="DIR", help="Write learning curves there too.")] = None,
     json: JsonFlag = False,
 ) -> None:
     """Train agents, and rank them against the optimum on the same scenarios.
@@ -65,25 +57,20 @@ def bench(
     if tensorboard:
         event_writer()
     options: dict[str, Any] = {"out": out, "workers": workers, "scheduler": scheduler}
-    if study is None:
-        names = [
-            name.strip()
-            for listed in agents or runner.DEMO_AGENTS
-            for name in listed.split(",")
-            if name.strip()
-        ]
-        results = runner.bench(
-            list(dict.fromkeys(systems or runner.DEMO_SYSTEMS)),
-            _agent_entries(names, read_settings(settings or ())),
-            seeds=1 if seeds is None else seeds,
-            episodes=episodes,
-            references=not no_references,
-            **options,
-        )
-    elif systems or agents or settings or no_references or seeds is not None or episodes is not None:
+    if study and (systems or agents or settings or no_references or seeds is not None or episodes is not None):
         raise InputError(f"{study} says what to run: put systems, agents, settings, seeds and episodes there")
-    else:
-        results = runner.run_study(study, **options)
+    with redirect_stdout(sys.stderr):  # An agent's file may print when it is imported.
+        if study:
+            results = runner.run_study(study, **options)
+        else:
+            results = runner.bench(
+                list(dict.fromkeys(systems or runner.DEMO_SYSTEMS)),
+                _agent_entries(",".join(agents or runner.DEMO_AGENTS), read_settings(settings or ())),
+                seeds=1 if seeds is None else seeds,
+                episodes=episodes,
+                references=not no_references,
+                **options,
+            )
     if json:
         print_json(results.to_dict())
     else:
@@ -96,9 +83,10 @@ def bench(
         raise typer.Exit(1)
 
 
-def _agent_entries(names: list[str], settings: dict[str, Any]) -> list[dict[str, Any]]:
+def _agent_entries(listed: str, settings: dict[str, Any]) -> list[dict[str, Any]]:
     from maintgym.benchmark.study.recipes import short_name
 
+    names = [name.strip() for name in listed.split(",") if name.strip()]
     if not names:
         raise InputError("--agents names no agent: give some like threshold,dqn")
     entries: list[dict[str, Any]] = [{"name": name, "settings": {}} for name in dict.fromkeys(names)]
@@ -122,9 +110,7 @@ def _print_results(results: "Results") -> None:
             print_table(table.headings, table.rows, title=table.title, caption=table.caption)
         for word, rows in (("Skipped", results.skipped), ("FAILED", results.failed)):
             lines = (
-                f"{word} {row['agent']} on {case.label}: {row['reason']}"
-                for row in rows
-                if row["env"] == case.label
+                f"{word} {row['agent']} on {case.label}: {row['reason']}" for row in rows if row["env"] == case.label
             )
             for line in dict.fromkeys(lines):
                 print(printable(line))

@@ -59,9 +59,7 @@ def _list_agents(json: bool) -> None:
 
 def describe(
     system: SystemArgument,
-    toml: Annotated[
-        bool, typer.Option("--toml", help="Print it as a system file, to start your own from.")
-    ] = False,
+    toml: Annotated[bool, typer.Option("--toml", help="Print it as a system file, to start your own from.")] = False,
     json: JsonFlag = False,
 ) -> None:
     """Check a system, and show its spaces, its score and its keys."""
@@ -92,18 +90,12 @@ def describe(
     )
     print()
     shown = {key: value for key, value in keys.items() if key not in (*facts, "format")}
-    print_facts(
-        "Keys (--toml prints the file)", dict(line for key in shown for line in _lines(key, shown[key]))
-    )
+    print_facts("Keys (--toml prints the file)", dict(line for key in shown for line in _lines(key, shown[key])))
 
 
 def _lines(key: str, value: Any) -> list[tuple[str, str]]:
     """A line for a key, or for each of its repeated tables."""
-    if (
-        isinstance(value, list)
-        and value
-        and all(isinstance(entry, dict) and "name" in entry for entry in value)
-    ):
+    if isinstance(value, list) and value and all(isinstance(entry, dict) and "name" in entry for entry in value):
         return [
             (f"{key} {entry['name']}", _inline({k: v for k, v in entry.items() if k != "name"}, nested=False))
             for entry in value
@@ -118,10 +110,4 @@ def _inline(value: Any, *, nested: bool = True) -> str:
     if isinstance(value, list):
         entries = list(map(_inline, value))
         return f"[{', '.join(entries if len(entries) <= 8 else [*entries[:3], '...', entries[-1]])}]"
-    return (
-        f"{value:g}"
-        if isinstance(value, float)
-        else str(value).lower()
-        if isinstance(value, bool)
-        else str(value)
-    )
+    return f"{value:g}" if isinstance(value, float) else str(value).lower() if isinstance(value, bool) else str(value)

@@ -32,9 +32,7 @@ EpisodesOption = Annotated[
 
 def train(
     system: SystemArgument,
-    agent: Annotated[
-        str, typer.Argument(metavar="AGENT", help="A name from `list --agents`, or file.py:Class.")
-    ],
+    agent: Annotated[str, typer.Argument(metavar="AGENT", help="A name from `list --agents`, or file.py:Class.")],
     settings: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="A setting of the agent. May be repeated."),
@@ -80,9 +78,7 @@ def train(
 
 def evaluate(
     system: SystemArgument,
-    policies: Annotated[
-        list[Path], typer.Argument(metavar="POLICY...", help="Files from `train` or `bench`.")
-    ],
+    policies: Annotated[list[Path], typer.Argument(metavar="POLICY...", help="Files from `train` or `bench`.")],
     episodes: EpisodesOption = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The seed of the scenarios.")] = 0,
     json: JsonFlag = False,
@@ -127,9 +123,7 @@ def _check_place(path: Path, force: bool) -> None:
     if path.exists() and not force:
         raise InputError(f"{path} exists: choose another --out, or replace it with --force")
     try:
-        tempfile.TemporaryFile(
-            dir=next(folder for folder in path.resolve().parents if folder.exists())
-        ).close()
+        tempfile.TemporaryFile(dir=next(folder for folder in path.resolve().parents if folder.exists())).close()
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 
@@ -150,9 +144,7 @@ def _cost(result: Any) -> str:
 def _facts(result: Any) -> dict[str, str]:
     per = "per unit time" if result.criterion == "long-run" else "an episode"
     return {
-        SCORES[
-            result.criterion
-        ].capitalize(): f"{_cost(result)} (95% interval, {result.episodes:,} scenarios)",
+        SCORES[result.criterion].capitalize(): f"{_cost(result)} (95% interval, {result.episodes:,} scenarios)",
         "Made up of": ", ".join(
             f"{part} {measured(cost, digits=4)}" for part, cost in result.breakdown.items() if cost
         ),

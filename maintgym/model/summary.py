@@ -16,9 +16,7 @@ def summarise(system: BaseSystem) -> dict[str, Any]:
     return {label: getattr(system, label) for label in labels} | {
         "episode": _episode(system),
         "observation": [{"name": name, "size": size} for name, size in sizes.items()],
-        "observation_text": ", ".join(
-            f"{name} ({size})" if size > 1 else name for name, size in sizes.items()
-        ),
+        "observation_text": ", ".join(f"{name} ({size})" if size > 1 else name for name, size in sizes.items()),
         "actions": [{"name": choice.name, "options": list(choice.options)} for choice in layout.choices],
         "action_text": _actions(system),
     }
@@ -37,8 +35,6 @@ def _actions(system: BaseSystem) -> str:
     for options, group in groupby(system.layout.choices, key=lambda choice: choice.options):
         names = [choice.name for choice in group]
         who = names[0] if len(names) == 1 else f"each of {len(names)} components"
-        what = (
-            ", ".join(options) if len(options) <= 6 else f"{len(options)} from {options[0]} to {options[-1]}"
-        )
+        what = ", ".join(options) if len(options) <= 6 else f"{len(options)} from {options[0]} to {options[-1]}"
         parts.append(f"{who}: {what}")
     return "; ".join(parts)

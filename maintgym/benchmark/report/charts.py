@@ -63,8 +63,6 @@ def _legend(figure: "Figure", handles: Mapping[str, Any]) -> None:
 
 def learning_curves(case: Case, colours: Mapping[str, str]) -> str | None:
     """Each learner's cost while it trains, beside the optimum and the best agent without a curve."""
-    from matplotlib.ticker import EngFormatter
-
     curves = [
         (entry.label, points[points[:, 0] > 0])
         for entry in case.ranking
@@ -76,9 +74,7 @@ def learning_curves(case: Case, colours: Mapping[str, str]) -> str | None:
     with _figure(2.9) as figure:
         axes, handles = figure.subplots(gridspec_kw=_margins(figure)), {}
         for label, points in curves:
-            (handles[label],) = axes.plot(
-                *points.T, color=colours[label], linewidth=1.4, marker=".", markersize=3
-            )
+            (handles[label],) = axes.plot(*points.T, color=colours[label], linewidth=1.4, marker=".", markersize=3)
         levels = []
         for name, label in (("optimum", "optimum"), ("bound", "lower bound")):
             if (floor := case.reference[name]) is not None:
@@ -86,23 +82,31 @@ def learning_curves(case: Case, colours: Mapping[str, str]) -> str | None:
                 levels.append(floor)
         rivals = [entry for entry in case.ranking if entry.agent != "optimal" and not entry.runs[0].curve]
         for rival in rivals[:1]:
-            handles[rival.label] = axes.axhline(rival.cost.value, color=colours[rival.label], linestyle=":")
+            handles[rival.label] = axes.axhline(rival.cost.value, color="#7f8a99", linestyle=":")
             levels.append(rival.cost.value)
-        # An untrained policy can cost a hundred times the optimum, which would flatten the rest.
-        low = min(*(points[:, 1].min() for _, points in curves), *levels, np.inf)
-        late = max(*(points[len(points) // 2 :, 1].max() for _, points in curves), *levels, low)
-        span = min(max(points[:, 1].max() for _, points in curves) - low, max(2 * (late - low), 0.2 * low))
-        span = max(span, late - low) or 1.0
-        axes.set(xscale="log", ylim=(low - 0.08 * span, low + 1.08 * span), xlabel="env steps", ylabel="cost")
-        axes.xaxis.set_major_formatter(EngFormatter(sep=""))
-        axes.xaxis.set_minor_formatter(EngFormatter(sep="") if _decades(axes) < 1 else "")
+        _scale(axes, [points[:, 1] for _, points in curves], levels)
         _legend(figure, handles)
         return _image(figure)
 
 
-def _decades(axes: "Axes") -> float:
+def _scale(axes: "Axes", curves: list[Any], levels: list[float]) -> None:
+    """Fit the axes to the curves' ends. An untrained policy can cost a hundred times the optimum."""
+    from matplotlib.ticker import EngFormatter, LogLocator, NullLocator, StrMethodFormatter
+
+    low = min([*(costs.min() for costs in curves), *levels])
+    ends = max([*(costs[-1] for costs in curves), *levels])
+    high = max(ends, min(max(costs.max() for costs in curves), max(2 * ends - low, 1.6 * low)))
+    if low > 0 and high > 4 * low:
+        axes.set(yscale="log", ylim=(low / 1.15, high * 1.15))
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
+        axes.yaxis.set_minor_locator(NullLocator())
+        axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    elif high > low:
+        axes.set_ylim(low - 0.08 * (high - low), high + 0.08 * (high - low))
+    axes.set(xscale="log", xlabel="env steps", ylabel="cost")
     first, last = axes.get_xlim()
-    return float(np.log10(last / first))
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+    axes.xaxis.set_minor_formatter(EngFormatter(sep="") if last < 10 * first else "")
 
 
 def sample_life(life: Mapping[str, Any]) -> str:

@@ -49,6 +49,4 @@ def option_colours(options: Sequence[str]) -> list[str]:
         return [_IDLE, *itertools.islice(itertools.cycle(_SERIES), len(options) - 1)]
     from matplotlib import colormaps, colors
 
-    return [
-        colors.to_hex(colormaps["viridis"](index / max(len(options) - 1, 1))) for index in range(len(options))
-    ]
+    return [colors.to_hex(colormaps["viridis"](index / max(len(options) - 1, 1))) for index in range(len(options))]

@@ -19,7 +19,8 @@ _POLICIES, _SWATCHES = 7, 6
 def policy_maps(case: Case) -> dict[str, Any]:
     """A column for each policy, the optimal one first, and a row for each shown entry of the action."""
     optimal = case.of_agent(OPTIMUM_AGENT)
-    entries = list(dict.fromkeys(filter(None, [optimal, *case.ranking])))[:_POLICIES]
+    candidates = dict.fromkeys(filter(None, [optimal, *case.ranking]))
+    entries = [entry for entry in candidates if entry.runs[0].portrait["maps"]][:_POLICIES]
     rows = [
         panels[0] | {"images": [_image(panel) for panel in panels], "legend": _legend(panels)}
         for panels in zip(*(entry.runs[0].portrait["maps"] for entry in entries), strict=True)
@@ -31,9 +32,7 @@ def _image(panel: Mapping[str, Any]) -> str:
     from PIL import Image, ImageColor
 
     # A cell that was never visited is -1, and so takes the last colour.
-    palette = np.array(
-        [ImageColor.getrgb(colour) for colour in (*option_colours(panel["options"]), "#ffffff")]
-    )
+    palette = np.array([ImageColor.getrgb(colour) for colour in (*option_colours(panel["options"]), "#ffffff")])
     pixels = palette[np.array(panel["cells"])[::-1]].astype(np.uint8)
     Image.fromarray(pixels).save(content := io.BytesIO(), "PNG")
     return "data:image/png;base64," + base64.b64encode(content.getvalue()).decode()

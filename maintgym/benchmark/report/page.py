@@ -32,17 +32,19 @@ def render_page(results: Results) -> str:
     )
     environment.filters |= {"percent": percent, "measured": measured}
     agents = list(dict.fromkeys(row["agent"] for row in [*results.summary, *results.rows]))
+    entries = (entry for case in results.cases for entry in case.ranking)
+    colours = agent_colours(sorted(entry.label for entry in entries if any(run.curve for run in entry.runs)))
     return environment.get_template("report.html").render(
         results=results,
         agents=agents,
-        systems=[_section(results, case) for case in results.cases],
+        systems=[_section(results, case, colours) for case in results.cases],
         tables=tables.overview(results, pairs=False),
         improvement=tables.improvement(results),
         unfolded=len(results.cases) <= _UNFOLDED,
     )
 
 
-def _section(results: Results, case: Case) -> dict[str, Any]:
+def _section(results: Results, case: Case, colours: dict[str, str]) -> dict[str, Any]:
     rows = [row for row in results.rows if row["env"] == case.label]
     section = {
         "case": case,
@@ -57,9 +59,7 @@ def _section(results: Results, case: Case) -> dict[str, Any]:
         ranking.headings.insert(2, "Behind the first")
         for cells, step in zip(ranking.rows, tables.steps_down(results, case), strict=True):
             cells.insert(2, step)
-    parts = {
-        part: colour for part, colour in COST_PARTS.items() if any(row["breakdown"][part] for row in rows)
-    }
+    parts = {part: colour for part, colour in COST_PARTS.items() if any(row["breakdown"][part] for row in rows)}
     # One ruinous policy must not shrink the other bars to nothing; its own is cut off.
     costs = [row["cost"] for row in rows]
     widest = min(max(costs), 3 * sorted(costs)[(len(costs) - 1) // 2]) or max(costs) or 1.0
@@ -70,7 +70,7 @@ def _section(results: Results, case: Case) -> dict[str, Any]:
             {"cut": row["cost"] > widest, "parts": row["breakdown"], "scale": 100 / max(widest, row["cost"])}
             for row in rows
         ],
-        "curves": charts.learning_curves(case, agent_colours(entry.label for entry in case.ranking)),
+        "curves": charts.learning_curves(case, colours),
         "maps": policy_maps(case),
         "life": charts.sample_life(case.ranking[0].runs[0].portrait["life"]),
     }

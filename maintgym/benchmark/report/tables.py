@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from maintgym.benchmark.study.cases import Case
+from maintgym.benchmark.study.plan import OPTIMUM_AGENT
 from maintgym.benchmark.study.results import Results
 from maintgym.text import SCORES, escape_latex, escape_markdown, measured, percent, to_latex, to_markdown
 
@@ -36,9 +37,10 @@ def reference_text(case: Case) -> str:
     if known["optimum"] is not None:
         error = known["optimum_error"] or 0.0
         return f"Optimum {measured(known['optimum'], error if error > 1e-5 * known['optimum'] else None)}"
-    if known["bound"] is not None:
-        return f"Optimum unknown; lower bound {measured(known['bound'])}"
-    return "Optimum unknown"
+    # A listed agent's refusal is shown with those of the others.
+    solvers = (entry for entry in case.entries if entry.agent == OPTIMUM_AGENT and not entry.listed)
+    text = "Optimum unknown" + "".join(f" ({entry.problems[0]['reason']})" for entry in solvers if entry.problems)
+    return text if known["bound"] is None else f"{text}; lower bound {measured(known['bound'])}"
 
 
 def ranking(results: Results, case: Case) -> Table:
@@ -59,9 +61,7 @@ def ranking(results: Results, case: Case) -> Table:
     columns = {heading: cells for heading, cells in columns.items() if any(cells)}
     score = SCORES[case.system.criterion].capitalize()
     caption = f"{score} with its 95% interval, on {most:,} scenarios. {reference_text(case)}."
-    return Table(
-        case.label, caption, list(columns), [list(cells) for cells in zip(*columns.values(), strict=True)]
-    )
+    return Table(case.label, caption, list(columns), [list(cells) for cells in zip(*columns.values(), strict=True)])
 
 
 def steps_down(results: Results, case: Case) -> list[str]:
@@ -81,7 +81,7 @@ def _span(row: dict[str, Any], digits: int = 1) -> str:
 def gaps(results: Results) -> Table:
     """The agents across systems."""
     return Table(
-        "Gap to the optimum across systems",
+        "Gap across systems",
         "The interquartile mean over seeds and over the solved systems that the agent can handle.",
         ["Agent", "Gap", "95% interval", "Systems"],
         [[row["agent"], percent(row["iqm_gap"]), _span(row), str(row["systems"])] for row in results.summary],

@@ -117,9 +117,7 @@ def best_of(entries: list[Entry]) -> Entry | None:
 
     One with fewer scenarios than its rival must win beyond doubt.
     """
-    ordered = sorted(
-        (entry for entry in entries if entry.runs), key=lambda entry: -entry.runs[0].selection.episodes
-    )
+    ordered = sorted((entry for entry in entries if entry.runs), key=lambda entry: -entry.runs[0].selection.episodes)
     best = None
     for entry in ordered:
         if best is not None:

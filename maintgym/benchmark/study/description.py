@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator
 
 from maintgym import catalog
 from maintgym.benchmark.agents import agent_file
@@ -38,6 +38,7 @@ def _flat(table: Any) -> Any:
 Seed = Annotated[int, Field(strict=True, ge=0, lt=2**32)]
 Seeds = Annotated[tuple[Seed, ...], Field(min_length=1, max_length=MAX_SEEDS), BeforeValidator(_seed_list)]
 Episodes = Annotated[int, Field(strict=True, ge=2, le=MAX_EPISODES)]
+Labels = Annotated[tuple[str, ...], Field(min_length=1)]
 Sweep = Annotated[dict[str, Annotated[list[Any], Field(min_length=1)]], BeforeValidator(_flat)]
 
 
@@ -46,6 +47,8 @@ class AgentEntry(Description):
 
     Attributes:
         name: An installed name, `file.py:Class` or `module:Class`; in Python also an agent itself.
+            `"source"` stands for each system's `source_policy`.
+        systems: The labels of the study's systems that it runs on. By default all.
         sweep: Settings with a list of values each. Every combination becomes an agent of its own.
         seeds: In place of the study's.
         episodes: The most scenarios, for a policy that is slow to evaluate.
@@ -53,6 +56,7 @@ class AgentEntry(Description):
 
     name: Any
     label: Name | None = None
+    systems: Labels | None = None
     settings: dict[str, Any] = Field(default_factory=dict)
     sweep: Sweep = Field(default_factory=dict)
     seeds: Seeds | None = None
@@ -75,13 +79,13 @@ class SystemEntry(Description):
     label: Name | None = None
     changes: Annotated[dict[str, Any], BeforeValidator(_flat)] = Field(default_factory=dict)
     sweep: Sweep = Field(default_factory=dict)
-    agents: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
+    agents: Labels | None = None
     settings: dict[str, dict[str, Any]] = Field(default_factory=dict)
     episodes: Episodes | None = None
 
 
 class Study(Description):
-    """Systems, agents and seeds. An entry is a bare name, or a table whose `name` may be a list of names.
+    """Systems, agents and seeds.
 
     Attributes:
         systems: `"all"` stands for the catalogue's systems that have no entry of their own.
@@ -100,19 +104,6 @@ class Study(Description):
     evaluation_seed: Seed = 0
     references: bool = True
 
-    @model_validator(mode="before")
-    @classmethod
-    def _gather(cls, data: Any) -> Any:
-        """A file may have both a list `agents` and tables `[[agent]]`."""
-        if not isinstance(data, Mapping):
-            return data
-        data = fold_keys(data)
-        for key in ("system", "agent"):
-            if key in data or f"{key}s" in data:
-                entries = [*_listed(data.get(f"{key}s", ())), *_listed(data.pop(key, ()))]
-                data[f"{key}s"] = [table for entry in entries for table in _tables(entry)]
-        return data
-
     @field_validator("systems")
     @classmethod
     def _spell_out_all(cls, entries: tuple[SystemEntry, ...]) -> tuple[SystemEntry, ...]:
@@ -125,13 +116,26 @@ class Study(Description):
         )
 
 
+def study_from(keys: Mapping[str, Any]) -> Study:
+    """The study that a file's keys describe. It may have both a list `agents` and tables `[[agent]]`."""
+    try:
+        folded = fold_keys(keys)
+        for key in ("system", "agent"):
+            entries = [*_listed(folded.get(f"{key}s", ())), *_listed(folded.pop(key, ()))]
+            if not entries:
+                raise ValueError(f"the study has no {key}: give a list '{key}s', or tables [[{key}]]")
+            folded[f"{key}s"] = [table for entry in entries for table in _tables(entry)]
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    return Study(**folded)
+
+
 def _listed(value: Any) -> list[Any]:
     return list(value) if isinstance(value, list | tuple) else [value]
 
 
 def _tables(entry: Any) -> list[Any]:
-    if isinstance(entry, AgentEntry | SystemEntry):
-        return [entry]
+    """An entry is a bare name, or a table whose `name` may be a list of names."""
     table = fold_keys(entry) if isinstance(entry, Mapping) else {"name": entry}
     return [{**table, "name": name} for name in _listed(table["name"])] if "name" in table else [table]
 
@@ -141,7 +145,7 @@ def read_study(path: PathLike) -> Study:
     content, folder = read_bytes(path, MAX_BYTES), Path(path).parent
     try:
         keys = fold_keys(tomllib.loads(content.decode(marked_encoding(content) or "utf-8")))
-        study = Study(**{"name": Path(path).stem, **keys})
+        study = study_from({"name": Path(path).stem, **keys})
     except (tomllib.TOMLDecodeError, UnicodeDecodeError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML in UTF-8: {error}") from None
     except ValueError as error:

@@ -73,15 +73,8 @@ def load_results(folder: PathLike) -> Results:
     try:
         index = json.loads(content)
         if index["format"] != FORMAT:
-            raise InputError(
-                f"{path}: this release reads format {FORMAT}, not {index['format']!r}: upgrade maintgym"
-            )
-        runs = {
-            key: store.read(key)
-            for case in index["cases"]
-            for entry in case["entries"]
-            for key in entry["runs"]
-        }
+            raise InputError(f"{path}: this release reads format {FORMAT}, not {index['format']!r}: upgrade maintgym")
+        runs = {key: store.read(key) for case in index["cases"] for entry in case["entries"] for key in entry["runs"]}
         for key in (key for key, run in runs.items() if run is None):
             raise InputError(f"{store.path_of(key)} is missing: run the study again")
         return results_from(index, runs, store.folder)

@@ -25,6 +25,7 @@ from maintgym.benchmark.study.recipes import Recipe
 from maintgym.errors import InputError, UnsupportedError
 from maintgym.model import BaseSystem
 from maintgym.model.files import system_to_dict
+from maintgym.terminal import note
 from maintgym.text import plain
 
 __all__: list[str] = []
@@ -129,9 +130,7 @@ Outcome = Finished | Problem
 def execute(job: Job, progress: Progress) -> Outcome:
     """Do a job in this process, which must be a worker's: the global random generators are seeded."""
     if job.release != maintgym.__version__:
-        return Problem(
-            "failed", f"the worker has maintgym {maintgym.__version__}: install {job.release} there"
-        )
+        return Problem("failed", f"the worker has maintgym {maintgym.__version__}: install {job.release} there")
     try:
         with job.recipe.made() as agent:
             return _run(job, agent, progress)
@@ -162,9 +161,7 @@ def _run(job: Job, agent: Any, progress: Progress) -> Finished:
         job.evaluation_seed,
         progress=lambda share: progress(_TRAINING_SHARE + (1 - _TRAINING_SHARE) * share),
     )
-    held_out = simulate(
-        system, policy, max(2, job.episodes // 5), training_seed(job.evaluation_seed, "ranking")
-    )
+    held_out = simulate(system, policy, max(2, job.episodes // 5), training_seed(job.evaluation_seed, "ranking"))
     info = getattr(policy, "info", None)
     record = job.identity | times
     record |= {
@@ -173,8 +170,15 @@ def _run(job: Job, agent: Any, progress: Progress) -> Finished:
         "info": plain(info, other=str) if isinstance(info, dict) else {},
     }
     portrait = portray(system, policy, job.episodes, job.evaluation_seed)
-    saved = policy_to_bytes(policy) if isinstance(policy, TrainedPolicy) else None
-    return Finished(Run(plain(record), _costs_of(scored), _costs_of(held_out), portrait), saved)
+    return Finished(Run(plain(record), _costs_of(scored), _costs_of(held_out), portrait), _saved(job, policy))
+
+
+def _saved(job: Job, policy: Any) -> bytes | None:
+    try:
+        return policy_to_bytes(policy) if isinstance(policy, TrainedPolicy) else None
+    except Exception as error:  # A researcher's own kind of policy. Its score stands all the same.
+        note(f"{job.title}: the policy is not saved: {failure(error).reason}")
+        return None
 
 
 def _seed_globals(seed: int) -> None:
@@ -186,6 +190,4 @@ def _seed_globals(seed: int) -> None:
 
 
 def _costs_of(evaluation: Evaluation) -> Evaluation:
-    return Evaluation(
-        evaluation.criterion, {key: evaluation.totals[key].copy() for key in ("cost", "duration")}
-    )
+    return Evaluation(evaluation.criterion, {key: evaluation.totals[key].copy() for key in ("cost", "duration")})

@@ -3,7 +3,7 @@
 import itertools
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -22,7 +22,7 @@ from maintgym.text import plain
 __all__: list[str] = []
 
 MAX_RUNS = 100_000
-OPTIMUM_AGENT, BOUND_AGENT = "optimal", "relaxation"
+OPTIMUM_AGENT, BOUND_AGENT, SOURCE_AGENT = "optimal", "relaxation", "source"
 
 
 @dataclass(frozen=True)
@@ -64,10 +64,14 @@ class Plan:
         self._installed = agent_names()
         _check_size(study)
         self.cases: list[PlannedCase] = []
+        systems = []
         for entry in study.systems:
             for case in self._cases(entry):
                 self._add_agents(case, entry)
                 self.cases.append(case)
+                systems.append(entry.label or case.system.name)
+        for agent in study.agents:
+            _check_known(agent.systems or (), systems, f"agent '{short_name(agent.name)}': the study has no system")
         _check_labels([case.label for case in self.cases], "system")
         for case in self.cases:
             self.add_reference(case, OPTIMUM_AGENT)
@@ -86,9 +90,7 @@ class Plan:
     def _cases(self, entry: SystemEntry) -> Iterator[PlannedCase]:
         base = catalog.load(entry.name)
         name = entry.label or base.name
-        if not (entry.label or entry.changes or entry.sweep) and any(
-            case.label == name for case in self.cases
-        ):
+        if not (entry.label or entry.changes or entry.sweep) and any(case.label == name for case in self.cases):
             name = entry.name if isinstance(entry.name, str) else name  # An edited copy that kept its name.
         for swept in _combinations(entry.sweep):
             changes = entry.changes | swept
@@ -101,26 +103,29 @@ class Plan:
             yield PlannedCase(label, system, plain(changes, other=str), episodes)
 
     def _add_agents(self, case: PlannedCase, entry: SystemEntry) -> None:
-        labels = [agent.label or short_name(agent.name) for agent in self.study.agents]
-        for label in (*(entry.agents or ()), *entry.settings):
-            if fold(label) not in map(fold, labels):
-                raise InputError(
-                    f"system '{case.label}': the study has no agent '{label}'; {suggest(label, labels)}"
-                )
+        agents = [(agent.label or short_name(agent.name), agent) for agent in self.study.agents]
+        named = (*(entry.agents or ()), *entry.settings)
+        _check_known(named, [name for name, _ in agents], f"system '{case.label}': the study has no agent")
         here = {fold(label): settings for label, settings in entry.settings.items()}
-        for name, agent in zip(labels, self.study.agents, strict=True):
-            if entry.agents is None or fold(name) in map(fold, entry.agents):
-                for swept in _combinations(agent.sweep):
-                    label = _labelled(name, swept)
-                    jobs = self._jobs(case, agent, label, agent.settings | here.get(fold(name), {}) | swept)
-                    case.entries.append(
-                        PlannedEntry(label, jobs[0].recipe.name, plain(swept, other=str), jobs)
-                    )
+        chosen = [
+            (name, agent)
+            for name, agent in agents
+            if _is_among(name, entry.agents) and _is_among(entry.label or case.system.name, agent.systems)
+        ]
+        for name, agent in chosen:
+            settings = agent.settings | here.get(fold(name), {})
+            if fold(agent.name) == SOURCE_AGENT:
+                source = fold(case.system.source_policy)
+                if not source or any(fold(other.name) == source for _, other in chosen):
+                    continue
+                name, agent = agent.label or source, agent.replace(name=source)
+            for swept in _combinations(agent.sweep):
+                label = _labelled(name, swept)
+                jobs = self._jobs(case, agent, label, settings | swept)
+                case.entries.append(PlannedEntry(label, jobs[0].recipe.name, plain(swept, other=str), jobs))
         _check_labels([entry.label for entry in case.entries], "agent")
 
-    def _jobs(
-        self, case: PlannedCase, agent: AgentEntry, label: str, settings: Mapping[str, Any]
-    ) -> list[Job]:
+    def _jobs(self, case: PlannedCase, agent: AgentEntry, label: str, settings: Mapping[str, Any]) -> list[Job]:
         name = agent.name if isinstance(agent.name, str) else id(agent.name)
         key = (name, json.dumps(plain(settings, other=id, infinite=repr)))
         if key not in self._recipes:
@@ -143,6 +148,16 @@ def _labelled(name: str, values: Mapping[str, Any]) -> str:
     return f"{name} ({', '.join(f'{key}={value}' for key, value in values.items())})" if values else name
 
 
+def _is_among(label: str, labels: Iterable[str] | None) -> bool:
+    return labels is None or fold(label) in map(fold, labels)
+
+
+def _check_known(labels: Iterable[str], known: list[str], complaint: str) -> None:
+    for label in labels:
+        if not _is_among(label, known):
+            raise InputError(f"{complaint} '{label}'; {suggest(label, known)}")
+
+
 def _check_size(study: Study) -> None:
     def points(entry: AgentEntry | SystemEntry) -> int:
         return math.prod(map(len, entry.sweep.values()))
@@ -158,7 +173,5 @@ def _check_labels(labels: list[str], what: str) -> None:
     seen: set[str] = set()
     for label in labels:
         if fold(label) in seen:
-            raise InputError(
-                f"the {what} '{label}' stands twice: remove one, or give it a 'label' in a study"
-            )
+            raise InputError(f"the {what} '{label}' stands twice: remove one, or give it a 'label' in a study")
         seen.add(fold(label))

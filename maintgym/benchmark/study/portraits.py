@@ -31,7 +31,11 @@ class _Panel(NamedTuple):
 def portray(system: BaseSystem, policy: Any, episodes: int, seed: int) -> dict[str, Any]:
     """A policy's maps and life as JSON data. The work is small beside that of scoring `episodes`."""
     act = as_act(system, policy)
-    return plain({"maps": _maps(system, act, episodes, seed), "life": _life(system, act, seed)})
+    try:
+        maps = _maps(system, act, episodes, seed)
+    except Exception:  # A researcher's policy, such as a dict of visited states, need not answer everywhere.
+        maps = []
+    return plain({"maps": maps, "life": _life(system, act, seed)})
 
 
 def _entry_name(system: BaseSystem, entry: int) -> str:
@@ -59,9 +63,7 @@ def _panels(system: BaseSystem) -> list[_Panel]:
     lone = next((layout.start(name) for name in ("unseen_for", "age", "time_left") if name in layout), None)
     others = [*units[1:], units[0]] if len(units) > 1 else [lone]
     panels = [_Panel(unit, unit, other) for unit, other in zip(units, others, strict=True)]
-    panels = [
-        panel for panel in panels if panel.choice in choices and layout.choices[panel.choice].per_component
-    ]
+    panels = [panel for panel in panels if panel.choice in choices and layout.choices[panel.choice].per_component]
     for choice in choices:
         if not layout.choices[choice].per_component:
             is_order = layout.choices[choice].name == "order"
@@ -76,14 +78,10 @@ def _maps(system: BaseSystem, act: Act, episodes: int, seed: int) -> list[dict[s
         isinstance(system, System)
         and {block.name for block in layout.blocks} <= {"wear", "failed", "time_left", "stock"}
     )
-    visits = (
-        None if free else _visit(system, act, max(2, min(episodes // 5, 1000, 20_000 // layout.size)), seed)
-    )
+    visits = None if free else _visit(system, act, max(2, min(episodes // 5, 1000, 20_000 // layout.size)), seed)
     maps = []
     for panel in panels:
-        sizes = [
-            _cells(system, entry, _CELLS if free else _VISITED_CELLS) for entry in (panel.up, panel.across)
-        ]
+        sizes = [_cells(system, entry, _CELLS if free else _VISITED_CELLS) for entry in (panel.up, panel.across)]
         observations, actions = visits or _probe(system, act, panel, sizes, seed)
         choice = layout.choices[panel.choice]
         votes = np.zeros((*sizes, len(choice.options)), np.int64)
@@ -133,9 +131,7 @@ def _probe(
     return observations, simulator.actions.copy()
 
 
-def _visit(
-    system: BaseSystem, act: Act, episodes: int, seed: int
-) -> tuple[NDArray[np.float32], NDArray[np.int64]]:
+def _visit(system: BaseSystem, act: Act, episodes: int, seed: int) -> tuple[NDArray[np.float32], NDArray[np.int64]]:
     """The observations met in some episodes, and what was really done there."""
     simulator = Simulator(system, episodes, threads=1)
     simulator.begin(seed, np.arange(episodes))
@@ -154,9 +150,7 @@ def _life(system: BaseSystem, act: Act, seed: int) -> dict[str, Any]:
     simulator.begin(seed, 0)
     seen, done, ledgers = [simulator.observe()[0]], [], []
     for _ in range(_LIFE_STEPS):
-        observations, ledger, ended, _ = simulator.step(
-            act(seen[-1][None].copy(), simulator.frames["time"].copy())
-        )
+        observations, ledger, ended, _ = simulator.step(act(seen[-1][None].copy(), simulator.frames["time"].copy()))
         seen.append(observations[0])
         done.append(simulator.actions[0].copy())
         ledgers.append(ledger[0])
@@ -169,9 +163,7 @@ def _life(system: BaseSystem, act: Act, seed: int) -> dict[str, Any]:
         entries = [entry for block in blocks for entry in range(layout.size)[block][:2]][:_LANES]
     lanes = []
     for entry in entries:
-        lanes.append(
-            {"name": _entry_name(system, entry), "values": np.array(seen)[:, entry].astype(float).round(4)}
-        )
+        lanes.append({"name": _entry_name(system, entry), "values": np.array(seen)[:, entry].astype(float).round(4)})
         if layout.choices and layout.choices[0].name != "interval":
             choice = entry if layout.choices[0].per_component else 0
             lanes[-1] |= {"options": layout.choices[choice].options, "actions": np.array(done)[:, choice]}

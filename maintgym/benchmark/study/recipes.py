@@ -1,6 +1,5 @@
 """An agent in a form that can be sent to another machine, and told apart from every other agent."""
 
-import ast
 import hashlib
 import importlib
 import inspect
@@ -8,19 +7,21 @@ import pickle
 import re
 import sys
 import tempfile
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+import traceback
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from functools import lru_cache
-from importlib.metadata import packages_distributions
 from pathlib import Path
 from typing import Any
 
 import cloudpickle
 from pydantic import BaseModel
 
+import maintgym
 from maintgym.benchmark.agents import Agent, agent_file, find_agent, make_agent
+from maintgym.benchmark.study.agent_code import digest, is_installed, module_sources, sources
 from maintgym.errors import InputError
+from maintgym.files import write_atomically
 from maintgym.text import plain
 
 __all__: list[str] = []
@@ -56,37 +57,26 @@ class Recipe:
 
     @contextmanager
     def made(self) -> Iterator[Agent]:
-        """The agent. Afterwards its modules are forgotten, since another agent's may have the same names."""
+        """The agent, to be used within the block."""
         if not self.files:
             yield pickle.loads(self.pickled) if self.pickled else make_agent(self.name, **self.given)
             return
-        with tempfile.TemporaryDirectory(prefix="maintgym-") as scratch:
-            folder, search_path = self._unpack(Path(scratch)), list(sys.path)
-            sys.path.insert(0, str(folder))
-            importlib.invalidate_caches()
-            try:
-                yield make_agent(
-                    f"{folder / next(iter(self.files))}:{self.name.rpartition(':')[2]}", **self.given
-                )
-            finally:
-                sys.path[:] = search_path
-                own = {str(folder / name) for name in self.files}
-                for name, module in list(sys.modules.items()):
-                    if inspect.ismodule(module) and vars(module).get("__file__") in own:
-                        del sys.modules[name]
+        with self._unpacked() as folder, _importing(folder, self.files):
+            yield make_agent(f"{folder / next(iter(self.files))}:{short_name(self.name)}", **self.given)
 
-    def _unpack(self, scratch: Path) -> Path:
+    @contextmanager
+    def _unpacked(self) -> Iterator[Path]:
         """The original folder, which may hold the agent's data, if it is here and unchanged; else a copy."""
-        home = Path(self.folder)
-        try:
-            if all((home / name).read_bytes() == source for name, source in self.files.items()):
-                return home
-        except OSError:
-            pass
-        for name, source in self.files.items():
-            (scratch / name).parent.mkdir(parents=True, exist_ok=True)
-            (scratch / name).write_bytes(source)
-        return scratch.resolve()
+        home, unchanged = Path(self.folder), False
+        with suppress(OSError):
+            unchanged = all((home / name).read_bytes() == source for name, source in self.files.items())
+        if unchanged:
+            yield home
+            return
+        with tempfile.TemporaryDirectory(prefix="maintgym-") as scratch:
+            for name, source in self.files.items():
+                write_atomically(Path(scratch, name), source)
+            yield Path(scratch).resolve()
 
 
 def short_name(agent: Any) -> str:
@@ -107,28 +97,42 @@ def recipe_for(agent: Any, given: Mapping[str, Any]) -> Recipe:
 
 
 def _located(error: BaseException) -> str:
-    trace = error.__traceback__
-    while trace and trace.tb_next:
-        trace = trace.tb_next
-    known = trace and not isinstance(error, SyntaxError)
-    place = (
-        f" ({Path(trace.tb_frame.f_code.co_filename).name}, line {trace.tb_lineno})"
-        if trace and known
-        else ""
-    )
+    """An error, with the last line on its way that belongs to no library."""
+    libraries = (sys.prefix, sys.base_prefix, str(Path(maintgym.__file__).parent), "<")
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith(libraries)]
+    place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
     return f"{type(error).__name__}: {error}{place}"
 
 
+@contextmanager
+def _importing(folder: Path, files: Iterable[str]) -> Iterator[None]:
+    """Import from a folder, and then forget it: its files may be edited, and another's may have the same names."""
+    search_path, before = list(sys.path), set(sys.modules)
+    sys.path.insert(0, str(folder))
+    importlib.invalidate_caches()
+    try:
+        yield
+    finally:
+        sys.path[:] = search_path
+        own = {str(folder / name) for name in files}
+        for name in set(sys.modules) - before:
+            if getattr(sys.modules[name], "__dict__", {}).get("__file__") in own:
+                del sys.modules[name]
+
+
 def _named(name: str, given: dict[str, Any]) -> Recipe:
-    agent, found, path = make_agent(name, **given), find_agent(name), agent_file(name)
-    traits = _traits(agent, found, given)
+    path = agent_file(name)
     if path is None:
-        name = name if ":" in name else short_name(name)
-        return Recipe(name, code=_digest(_module_sources(found)), given=given, **traits)
+        traits = _traits(make_agent(name, **given), found := find_agent(name), given)
+        return Recipe(
+            name if ":" in name else short_name(name), code=digest(module_sources(found)), given=given, **traits
+        )
     path = path.resolve()
-    files = _sources(path, path.parent)
+    files = sources(path, path.parent)
+    with _importing(path.parent, files):
+        traits = _traits(make_agent(name, **given), find_agent(name), given)
     name = f"{path.name}:{short_name(name)}"
-    return Recipe(name, code=_digest(files), given=given, folder=str(path.parent), files=files, **traits)
+    return Recipe(name, code=digest(files), given=given, folder=str(path.parent), files=files, **traits)
 
 
 def _object(found: Any, given: dict[str, Any]) -> Recipe:
@@ -138,7 +142,7 @@ def _object(found: Any, given: dict[str, Any]) -> Recipe:
     if not hasattr(agent, "train"):
         raise InputError(f"an agent is a name or has a method train(system, seed), unlike {found!r:.80}")
     home = sys.modules.get(type(agent).__module__)
-    by_value = home is not None and not _is_installed(home.__name__.partition(".")[0])
+    by_value = home is not None and not is_installed(home.__name__.partition(".")[0])
     if by_value:
         cloudpickle.register_pickle_by_value(home)
     try:
@@ -146,14 +150,9 @@ def _object(found: Any, given: dict[str, Any]) -> Recipe:
     finally:
         if by_value:
             cloudpickle.unregister_pickle_by_value(home)
-    sources = "" if by_value else _digest(_module_sources(agent))
-    code = _pickle_digest(pickled + sources.encode())
+    code = "" if by_value else digest(module_sources(agent))
+    code = _pickle_digest(pickled + code.encode())
     return Recipe(short_name(agent), code=code, pickled=pickled, **_traits(agent, found, given))
-
-
-@lru_cache
-def _is_installed(package: str) -> bool:
-    return package in packages_distributions()
 
 
 def default_settings(found: Any) -> dict[str, Any]:
@@ -187,60 +186,3 @@ def _described(value: Any) -> str:
 
 def _pickle_digest(pickled: bytes) -> str:
     return hashlib.sha256(_CLASS_MARK.sub(b"", pickled)).hexdigest()[:16]
-
-
-def _module_sources(found: Any) -> dict[str, bytes]:
-    """The files of an importable agent, as far as they belong to its own package."""
-    module = inspect.getmodule(found if hasattr(found, "__qualname__") else type(found))
-    if module is None or not getattr(module, "__file__", None) or not str(module.__file__).endswith(".py"):
-        return {}
-    path, package = Path(str(module.__file__)), module.__name__.partition(".")[0]
-    depth = module.__name__.count(".") + (path.name == "__init__.py")
-    if not depth:
-        return {path.name: path.read_bytes()} if _is_installed(package) else _sources(path, path.parent)
-    return _sources(path, path.parents[depth - 1], package)
-
-
-def _sources(first: Path, root: Path, package: str = "") -> dict[str, bytes]:
-    """A file and all that it imports from below `root`, a plain folder or that of the named package."""
-    found: dict[Path, bytes] = {}
-    waiting = [first]
-    while waiting:
-        path = waiting.pop()
-        if path in found or not path.is_relative_to(root) or not path.is_file():
-            continue
-        found[path] = path.read_bytes()
-        for level, words in _parse(found[path])[1]:
-            if not level and package:
-                if words[0] != package:
-                    continue
-                words = words[1:]
-            elif not level and words[0] == "maintgym":  # A file at the top of a checkout.
-                continue
-            base = path.parents[level - 1] if level else root
-            for count in range(1, len(words) + 1):
-                module = base.joinpath(*words[:count])
-                waiting += [module.with_suffix(".py"), module / "__init__.py"]
-    return {path.relative_to(root).as_posix(): source for path, source in found.items()}
-
-
-@lru_cache(maxsize=512)
-def _parse(source: bytes) -> tuple[str, list[tuple[int, list[str]]]]:
-    """The code without its comments, docstrings and layout; and the level and dotted name of each import."""
-    tree = ast.parse(source)
-    imports = []
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Import):
-            imports += [(0, alias.name.split(".")) for alias in node.names]
-        elif isinstance(node, ast.ImportFrom):
-            module = node.module.split(".") if node.module else []
-            imports += [(node.level, [*module, alias.name]) for alias in node.names]
-        elif isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef) and ast.get_docstring(node):
-            del node.body[0]
-    return ast.dump(tree), imports
-
-
-def _digest(files: Mapping[str, bytes]) -> str:
-    return hashlib.sha256(
-        "".join(sorted(_parse(source)[0] for source in files.values())).encode()
-    ).hexdigest()[:16]

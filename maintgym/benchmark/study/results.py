@@ -55,8 +55,7 @@ class Results:
 
     def _problems(self, kind: str) -> list[Row]:
         return [
-            {"env": case.label, "agent": entry.label}
-            | {key: problem[key] for key in ("seed", "reason", "details")}
+            {"env": case.label, "agent": entry.label} | {key: problem[key] for key in ("seed", "reason", "details")}
             for case in self.cases
             for entry in case.entries
             for problem in entry.problems
@@ -71,11 +70,7 @@ class Results:
     @cached_property
     def differences(self) -> list[Row]:
         """On each system, the paired `difference` in cost between two agents."""
-        return [
-            self._difference(case, first, second)
-            for case in self.cases
-            for first, second in _pairs(case.ranking)
-        ]
+        return [self._difference(case, first, second) for case in self.cases for first, second in _pairs(case.ranking)]
 
     @cached_property
     def summary(self) -> list[Row]:
@@ -97,13 +92,9 @@ class Results:
         """For two agents, the `probability` that a run of the first is cheaper, on their shared `systems`."""
         rows = []
         for (first, ours), (second, theirs) in _pairs(list(self._by_agent.items())):
-            if shared := [
-                (ours[case].evaluations, theirs[case].evaluations) for case in ours if case in theirs
-            ]:
+            if shared := [(ours[case].evaluations, theirs[case].evaluations) for case in ours if case in theirs]:
                 chance = statistics.improvement(shared)
-                rows.append(
-                    {"agent": first, "versus": second, "systems": len(shared)} | _named("probability", chance)
-                )
+                rows.append({"agent": first, "versus": second, "systems": len(shared)} | _named("probability", chance))
         return rows
 
     @cached_property
@@ -140,9 +131,7 @@ class Results:
 
     def _find(self, system: str, agent: str) -> tuple[Case, Entry]:
         case = _pick(system, self.cases, "system")
-        return case, _pick(
-            agent, [entry for entry in case.entries if entry.runs], f"result on {case.label} of"
-        )
+        return case, _pick(agent, [entry for entry in case.entries if entry.runs], f"result on {case.label} of")
 
     def to_dict(self) -> dict[str, Any]:
         """All tables as JSON data. `rows` is under the key `results`."""
@@ -213,6 +202,4 @@ def _pick(label: str, items: list[Any], what: str) -> Any:
     for item in items:
         if fold(item.label) == fold(label):
             return item
-    raise InputError(
-        f"the study has no {what} '{label}'; {suggest(str(label), [item.label for item in items])}"
-    )
+    raise InputError(f"the study has no {what} '{label}'; {suggest(str(label), [item.label for item in items])}")

@@ -7,7 +7,7 @@ from typing import Any
 
 from maintgym.benchmark.report import summaries
 from maintgym.benchmark.study.cluster import ClusterWorkers
-from maintgym.benchmark.study.description import Study, read_study
+from maintgym.benchmark.study.description import read_study, study_from
 from maintgym.benchmark.study.index import INDEX, index_of, results_from
 from maintgym.benchmark.study.jobs import Finished, Job, Problem, Run
 from maintgym.benchmark.study.local import LocalWorkers, Workers, core_count
@@ -70,9 +70,7 @@ def run_study(
     store.prepare()
     outcomes: dict[str, Run | Problem] = {}
     with ExitStack() as stack:
-        pool = stack.enter_context(
-            closing(LocalWorkers(count) if scheduler is None else ClusterWorkers(scheduler))
-        )
+        pool = stack.enter_context(closing(LocalWorkers(count) if scheduler is None else ClusterWorkers(scheduler)))
         monitor = stack.enter_context(Monitor(progress))
         _complete(plan, outcomes, store, pool, monitor)
         for case in plan.cases:
@@ -90,7 +88,7 @@ def run_study(
 
 def _plan(study: PathLike | Mapping[str, Any]) -> Plan:
     if isinstance(study, Mapping):
-        return Plan(Study(**study))
+        return Plan(study_from(study))
     description = read_study(study)
     try:
         return Plan(description)
@@ -98,9 +96,7 @@ def _plan(study: PathLike | Mapping[str, Any]) -> Plan:
         raise InputError(f"{study}: {error}") from None
 
 
-def _complete(
-    plan: Plan, outcomes: dict[str, Run | Problem], store: Store, pool: Workers, monitor: Monitor
-) -> None:
+def _complete(plan: Plan, outcomes: dict[str, Run | Problem], store: Store, pool: Workers, monitor: Monitor) -> None:
     """Give every job of the plan an outcome."""
     jobs: dict[str, Job] = {}
     for job in (job for case in plan.cases for entry in case.entries for job in entry.jobs):
@@ -112,9 +108,7 @@ def _complete(
                 outcomes[key] = run
         except DamagedRunError as error:
             monitor.remark(f"{error}: moved to {store.set_aside([store.path_of(key)])}, and run again.")
-    missing = sorted(
-        (job for job in jobs.values() if job.key not in outcomes), key=lambda job: -job.recipe.seconds
-    )
+    missing = sorted((job for job in jobs.values() if job.key not in outcomes), key=lambda job: -job.recipe.seconds)
     monitor.expect(missing, stored=len(jobs) - len(missing), folder=store.folder)
     for job, event in pool.run(missing):
         if isinstance(event, Finished | Problem):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import stats
+from scipy import special, stats
 
 from maintgym.benchmark.evaluation import Evaluation
 
@@ -29,14 +29,14 @@ class Estimate(NamedTuple):
 def mean_cost(runs: Seeds) -> Estimate:
     """The mean over seeds. Its error counts both the scenarios and, given several seeds, the training."""
     scores = _scores(runs, runs[0].episodes)
-    return _estimate(scores.mean(), [scores.mean(axis=0), scores.mean(axis=1)])
+    return _estimate(scores.mean(), scores.mean(axis=0), scores.mean(axis=1))
 
 
 def difference(first: Seeds, second: Seeds) -> Estimate:
     """The first agent's cost less the second's, scenario by scenario on those that both have met."""
     one, other = _common_scores(first, second)
     paired = one.mean(axis=0) - other.mean(axis=0)
-    return _estimate(paired.mean(), [paired, one.mean(axis=1), other.mean(axis=1)])
+    return _estimate(paired.mean(), paired, one.mean(axis=1), other.mean(axis=1))
 
 
 def saving(first: Seeds, second: Seeds) -> Estimate | None:
@@ -46,7 +46,7 @@ def saving(first: Seeds, second: Seeds) -> Estimate | None:
         return None
     ratio = one.mean() / other.mean()
     one, other = one / other.mean(), ratio * other / other.mean()  # The ratio, linearised.
-    return _estimate(1 - ratio, [one.mean(axis=0) - other.mean(axis=0), one.mean(axis=1), other.mean(axis=1)])
+    return _estimate(1 - ratio, one.mean(axis=0) - other.mean(axis=0), one.mean(axis=1), other.mean(axis=1))
 
 
 def interquartile_gap(systems: Sequence[tuple[Seeds, float]]) -> Estimate:
@@ -75,9 +75,7 @@ def improvement(systems: Sequence[tuple[Seeds, Seeds]]) -> Estimate:
 def _scores(runs: Seeds, episodes: int) -> NDArray[np.float64]:
     """A row for each seed and a column for each of the first scenarios."""
     heads = (
-        run
-        if run.episodes == episodes
-        else Evaluation(run.criterion, {k: v[:episodes] for k, v in run.totals.items()})
+        run if run.episodes == episodes else Evaluation(run.criterion, {k: v[:episodes] for k, v in run.totals.items()})
         for run in runs
     )
     return np.array([head.scores for head in heads])
@@ -88,18 +86,25 @@ def _common_scores(*agents: Seeds) -> list[NDArray[np.float64]]:
     return [_scores(runs, episodes) for runs in agents]
 
 
-def _estimate(value: float, samples: Sequence[NDArray[np.float64]]) -> Estimate:
-    """Add the variances of independent means, with Welch and Satterthwaite's degrees of freedom.
+def _estimate(value: float, scenarios: NDArray[np.float64], *seeds: NDArray[np.float64]) -> Estimate:
+    """An estimate whose error is that of a mean over scenarios plus those of means over seeds.
 
-    A bootstrap of three seeds would be far too narrow; Student's law is what widens it.
+    Each of the two gets its own Student margin, and these add in squares (Banerjee's interval). With three seeds,
+    pooled degrees of freedom cover too seldom, and a bootstrap far too seldom.
     """
+    variances, margins = zip(_spread([scenarios]), _spread(seeds), strict=True)
+    value, margin = float(value), math.hypot(*margins)
+    return Estimate(value, math.sqrt(sum(variances)), value - margin, value + margin)
+
+
+def _spread(samples: Sequence[NDArray[np.float64]]) -> tuple[float, float]:
+    """The variance of a sum of independent means, and its margin by Welch's degrees of freedom."""
     parts = [(sample.var(ddof=1) / len(sample), len(sample) - 1) for sample in samples if len(sample) > 1]
-    variance, value = sum(part for part, _ in parts), float(value)
+    variance = float(sum(part for part, _ in parts))
     if variance == 0:
-        return Estimate(value, 0.0, value, value)
+        return 0.0, 0.0
     freedom = 1 / sum((part / variance) ** 2 / degrees for part, degrees in parts)
-    margin = float(stats.t.ppf(0.975, freedom)) * math.sqrt(variance)
-    return Estimate(value, math.sqrt(variance), value - margin, value + margin)
+    return variance, float(special.stdtrit(freedom, 0.975)) * math.sqrt(variance)
 
 
 def _bootstrap(
@@ -123,18 +128,11 @@ def _bootstrap(
         remaining, costs = (draw.astype(int) for draw in draws), []
         for sizes, sums in tables:
             blocks = next(remaining)
-            means = [
-                np.moveaxis(table[:, blocks].sum(axis=-1) / sizes[blocks].sum(axis=-1), 0, -1)
-                for table in sums
-            ]
-            costs.append(
-                [np.take_along_axis(mean, next(remaining)[..., : mean.shape[-1]], -1) for mean in means]
-            )
+            means = [np.moveaxis(table[:, blocks].sum(axis=-1) / sizes[blocks].sum(axis=-1), 0, -1) for table in sums]
+            costs.append([np.take_along_axis(mean, next(remaining)[..., : mean.shape[-1]], -1) for mean in means])
         return statistic(costs)
 
     found = stats.bootstrap(
         samples, resampled, n_resamples=_RESAMPLES, batch=500, vectorized=True, method="percentile", rng=0
     )
-    return Estimate(
-        float(resampled(*samples)), float(found.standard_error), *map(float, found.confidence_interval)
-    )
+    return Estimate(float(resampled(*samples)), float(found.standard_error), *map(float, found.confidence_interval))

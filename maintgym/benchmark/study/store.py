@@ -58,9 +58,7 @@ class Store:
                 if record["format"] != FORMAT:
                     raise ValueError(f"its format is {record['format']!r}, not {FORMAT}")
                 scored, held_out = (
-                    Evaluation(
-                        record["figures"]["criterion"], {key: arrays[f"{part}_{key}"] for key in _COLUMNS}
-                    )
+                    Evaluation(record["figures"]["criterion"], {key: arrays[f"{part}_{key}"] for key in _COLUMNS})
                     for part in _PARTS
                 )
         except (zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError, ValueError) as error:

@@ -1,0 +1,95 @@
+"""Write docs/catalogue.md from the built-in systems and the leaderboard's table: `python -m experiments.catalogue`."""
+
+from collections.abc import Mapping
+
+from experiments.standings import ROOT, Row, holder, read_standings
+from maintgym import catalog
+from maintgym.files import write_atomically
+from maintgym.model import BaseSystem
+from maintgym.model.summary import summarise
+from maintgym.text import SCORES, measured, to_markdown
+
+PAGE = ROOT / "docs" / "catalogue.md"
+
+_HEAD = """\
+# Catalogue
+
+<!-- Written by `python -m experiments.catalogue`. -->
+
+There are {count} built-in systems. Each is the Gymnasium env `maintgym/<Name>-v0`, and a SYSTEM for every command.
+`maintgym describe NAME` shows its parameters, and with `--toml` prints it as a [system file](system-file.md).
+The comments of its file under `maintgym/catalog/` say which readings and parameters are ours.
+
+An observation's blocks are given with their lengths. The best known cost is the exact optimum, or else that of the
+best agent on the [leaderboard](leaderboard.md). [Reproduction](reproduction.md) cites the sources in full.
+"""
+
+
+def render(standings: Mapping[str, list[Row]]) -> str:
+    """The page: a table for each source."""
+    sources: dict[str, list[BaseSystem]] = {}
+    for system in map(catalog.load, catalog.names()):
+        head, bracket, _ = system.source.partition(")")
+        sources.setdefault("Our own" if head == "maintgym" else head + bracket, []).append(system)
+    headings = ["System", "What it is", "Observation", "Action", "Score", "Pays for", "Best known cost"]
+    sections = [_HEAD.format(count=len(catalog.names()))]
+    for source in sorted(sources, key=lambda source: (source != "Our own", source)):
+        rows = [_cells(system, standings.get(system.name, [])) for system in sources[source]]
+        sections.append(f"## {source}\n\n{to_markdown(headings, rows, left=range(len(headings)))}")
+    return "\n".join(sections)
+
+
+def _cells(system: BaseSystem, rows: list[Row]) -> list[str]:
+    facts = summarise(system)
+    place = system.source.partition(")")[2].strip(", ")
+    notes = [place[:1].upper() + place[1:], system.source_policy and f"its policy is {system.source_policy}"]
+    origin = "; ".join(filter(None, notes))
+    return [
+        system.name,
+        system.description + f" {origin[:1].upper()}{origin[1:]}." * bool(origin),
+        facts["observation_text"].replace("_", " "),
+        facts["action_text"],
+        f"{SCORES[system.criterion]}, {facts['episode']}",
+        _prices(system),
+        _best_known(rows),
+    ]
+
+
+def _prices(system: BaseSystem) -> str:
+    """Every key with a price above 0, with the range of its values."""
+    found: dict[str, list[float]] = {}
+
+    def search(value: object, key: str, owner: str) -> None:
+        if isinstance(value, dict):
+            for inner, entry in value.items():
+                search(entry, inner, value.get("name", "") if key in ("action", "maintenance") else key)
+        elif isinstance(value, list | tuple):
+            for entry in value:
+                search(entry, key, owner)
+        elif isinstance(value, int | float) and value > 0 and (owner == "costs" or key.endswith("cost")):
+            name = key if owner == "costs" else f"{owner} {key.removesuffix('cost')}"
+            found.setdefault(name.replace("_", " ").strip(), []).append(value)
+
+    search(system.model_dump(by_alias=True), "", "")
+    found.pop("condition offset", None)  # It stands among the production machine's costs but is no price.
+    spans = {name: sorted({min(values), max(values)}) for name, values in found.items()}
+    return ", ".join(f"{name} {' to '.join(f'{end:g}' for end in ends)}" for name, ends in spans.items())
+
+
+def _best_known(rows: list[Row]) -> str:
+    best = holder(rows, "best")
+    if best is None:
+        return ""
+    if best["optimum"] is not None:
+        return f"{measured(best['optimum'])} (optimum)"
+    bound = "" if best["bound"] is None else f"; lower bound {measured(best['bound'])}"
+    return f"{measured(best['cost'], best['margin'])} ({best['agent']}){bound}"
+
+
+def main() -> None:
+    """Write the page."""
+    write_atomically(PAGE, render(read_standings()))
+
+
+if __name__ == "__main__":
+    main()
