@@ -83,9 +83,7 @@ class _DamageThreshold(_RepairOnly):
 
     def declare(self) -> Sequence[Parameter]:
         most = 6 / self.system.fragility  # Beyond it, nearly every shock is a failure.
-        levels = [
-            Parameter(f"{job}_from", 0, most, start=most / 4, never=True) for job in ("maintain", "replace")
-        ]
+        levels = [Parameter(f"{job}_from", 0, most, start=most / 4, never=True) for job in ("maintain", "replace")]
         return *levels, self.interval_parameter()
 
     def triggers(self, values: Named) -> Sequence[Trigger]:
@@ -108,9 +106,7 @@ class _EqualIntervals(PlanRule):
         return _periods(self), self.interval_parameter()
 
     def planned(self, values: Named, periods: int) -> Action:
-        return self.system.action(
-            "replace" if periods >= values["periods"] else "maintain", values["interval"]
-        )
+        return self.system.action("replace" if periods >= values["periods"] else "maintain", values["interval"])
 
 
 class _Shrinking(PlanRule):
@@ -140,9 +136,7 @@ class _ReplaceFailed(PlanRule):
         return self.system.action("maintain", values["interval"])
 
     def triggers(self, values: Named) -> Sequence[Trigger]:
-        return [
-            Trigger(self.system.layout.start("failed"), 1, self.system.action("replace", values["interval"]))
-        ]
+        return [Trigger(self.system.layout.start("failed"), 1, self.system.action("replace", values["interval"]))]
 
 
 class _VisitUntilFailed(PlanRule):
@@ -197,9 +191,7 @@ class _WearThreshold(_VisitUntilFailed):
     name = "threshold"
 
     def declare(self) -> Sequence[Parameter]:
-        levels = [
-            Parameter(f"{path.name}.replace_from", 0, path.limit, never=True) for path in self.system.paths
-        ]
+        levels = [Parameter(f"{path.name}.replace_from", 0, path.limit, never=True) for path in self.system.paths]
         return *super().declare(), *levels
 
     def triggers(self, values: Named) -> Sequence[Trigger]:

@@ -14,9 +14,7 @@ from ..rules.rule import Values
 
 Action = tuple[int, ...]
 
-_PLAN = fields(
-    **dict.fromkeys(("periods_at", "max_periods", "actions", "triggers", "trigger_count"), np.int64)
-)
+_PLAN = fields(**dict.fromkeys(("periods_at", "max_periods", "actions", "triggers", "trigger_count"), np.int64))
 _TRIGGER = fields(entry=np.int64, level=np.float32)
 
 

@@ -47,9 +47,7 @@ def schedule_cost(system: BaseSystem, lengths: Sequence[float]) -> Cycle:
     if spans.ndim != 1 or not 1 <= len(spans) <= 10_000 or not np.all((spans > 0) & (spans < 1e30)):
         raise InputError(f"a schedule is a list of 1 to 10,000 positive lengths, not {lengths!r:.80}")
     if not isinstance(system, MinimalRepairSystem | RandomThresholdSystem):
-        raise UnsupportedError(
-            "a schedule's cost has a formula for minimal-repair and random-threshold systems"
-        )
+        raise UnsupportedError("a schedule's cost has a formula for minimal-repair and random-threshold systems")
     jobs = (len(spans) - 1) * system.maintenance.cost + system.replacement.cost
     if isinstance(system, MinimalRepairSystem):
         if system.repair is None:
@@ -57,9 +55,7 @@ def schedule_cost(system: BaseSystem, lengths: Sequence[float]) -> Cycle:
         return Cycle(float((jobs + system.repair.cost * _repairs(system, spans)) / spans.sum()), 1.0)
     periods = period_means(system, np.cumsum(spans) - spans, np.arange(len(spans)), spans)
     time = spans.sum() + (len(spans) - 1) * system.maintenance.duration + system.replacement.duration
-    return Cycle(
-        float((jobs + periods.cost(system).sum()) / time), float((spans - periods.downtime).sum() / time)
-    )
+    return Cycle(float((jobs + periods.cost(system).sum()) / time), float((spans - periods.downtime).sum() / time))
 
 
 def laplace(law: Law, rates: Any) -> Floats:
@@ -104,14 +100,10 @@ def expected_shocks(system: RandomThresholdSystem, ages: Any) -> tuple[Floats, F
 
 def hazards(system: RandomThresholdSystem, start: Any, lifts: Any, span: Any) -> tuple[Floats, Floats]:
     """The cumulative hazards of wearing out and of a fatal shock, over a span that starts at an age."""
-    margin_rate = (
-        np.exp(-np.clip(lifts * math.log(system.maintenance.lift), -300, 300)) / system.threshold_mean
-    )
+    margin_rate = np.exp(-np.clip(lifts * math.log(system.maintenance.lift), -300, 300)) / system.threshold_mean
     damaging, fatal = (
         after - before
-        for after, before in zip(
-            expected_shocks(system, start + span), expected_shocks(system, start), strict=True
-        )
+        for after, before in zip(expected_shocks(system, start + span), expected_shocks(system, start), strict=True)
     )
     crossing = 1 - laplace(system.shocks.damage, margin_rate) if system.shocks else 0.0
     return margin_rate * system.wear_rate * span + crossing * damaging, fatal

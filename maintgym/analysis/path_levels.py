@@ -28,8 +28,7 @@ def total_damage(path: WearPath, shocks: Any) -> Any:
     if isinstance(law, Normal) and (law.allow_negative or law.mean >= 5 * law.sd):
         return stats.norm(shocks * law.mean, np.sqrt(shocks) * law.sd)
     raise UnsupportedError(
-        f"path '{path.name}': the formula needs shock damage that is exponential, gamma, "
-        "or normal and not cut off at 0"
+        f"path '{path.name}': the formula needs shock damage that is exponential, gamma, or normal and not cut off at 0"
     )
 
 
@@ -39,9 +38,7 @@ def below_given_damage(path: WearPath, level: float, ages: Any, shocks: Any, dam
     if path.coefficient is None:
         return amount_cdf(path.initial_wear, room - growth) if path.initial_wear else 1.0 * (room > growth)
     if path.initial_wear:
-        raise UnsupportedError(
-            f"path '{path.name}': the formula takes 'coefficient' or 'initial_wear', not both"
-        )
+        raise UnsupportedError(f"path '{path.name}': the formula takes 'coefficient' or 'initial_wear', not both")
     law = path.coefficient.scipy()
     with np.errstate(over="ignore"):
         chances = law.cdf(np.maximum(room, 0) / np.maximum(growth, 1e-300))

@@ -85,13 +85,9 @@ def _wear_laws(system: PathSystem, times: Floats) -> tuple[Floats, Floats]:
     """Were no shock fatal: the chance of each working state, and of each path being below its limit."""
     named = _named_states(system)
     marks = np.array([*system.joint_limits, *(state.levels for state in named)])
-    floors = [
-        np.unique(column[column < path.limit]) for column, path in zip(marks.T, system.paths, strict=True)
-    ]
+    floors = [np.unique(column[column < path.limit]) for column, path in zip(marks.T, system.paths, strict=True)]
     if math.prod(map(len, floors)) > MAX_CELLS:
-        raise UnsupportedError(
-            f"the states and joint limits make more than the limit of {MAX_CELLS:,} regions"
-        )
+        raise UnsupportedError(f"the states and joint limits make more than the limit of {MAX_CELLS:,} regions")
     corners = np.stack(np.meshgrid(*floors, indexing="ij"), axis=-1).reshape(-1, len(floors))
     members = _state_numbers(system, corners) == np.arange(len(named))[:, None]
     for levels in system.joint_limits:
@@ -102,9 +98,7 @@ def _wear_laws(system: PathSystem, times: Floats) -> tuple[Floats, Floats]:
     for first in range(0, len(rows), _CHUNK):
         part = slice(first, first + _CHUNK)
         below = [
-            np.array(
-                [chance_below(path, top, times[rows[part]], counts[part]) for top in (*low[1:], path.limit)]
-            )
+            np.array([chance_below(path, top, times[rows[part]], counts[part]) for top in (*low[1:], path.limit)])
             for path, low in zip(system.paths, floors, strict=True)
         ]
         bands = [np.diff(chances, axis=0, prepend=0.0) for chances in below]
@@ -151,6 +145,4 @@ def curves(system: PathSystem, times: Floats) -> Curves:
         chances["worn out"] = 1 - reliability - chances["fatal shock"]
     falls = any(_falls(path.shock_damage) for path in system.paths)
     note = "a unit that negative damage has taken back below its limit counts as working" * falls
-    return Curves(
-        reliability, {p.name: row for p, row in zip(system.paths, marginals, strict=True)}, chances, note
-    )
+    return Curves(reliability, {p.name: row for p, row in zip(system.paths, marginals, strict=True)}, chances, note)

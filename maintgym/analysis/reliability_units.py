@@ -21,8 +21,6 @@ def unmaintained(system: Unit) -> Unit:
 def curves(system: Unit, times: Floats) -> Curves:
     """Wearing out and a fatal shock are independent, so their survivals multiply."""
     if isinstance(system, MinimalRepairSystem):
-        raise UnsupportedError(
-            "each shock's danger depends on all the earlier ones, which has no closed form"
-        )
+        raise UnsupportedError("each shock's danger depends on all the earlier ones, which has no closed form")
     wear, shock = (np.exp(-hazard) for hazard in hazards(system, np.zeros(1), 0, times))
     return Curves(wear * shock, {"wear": wear, "fatal shock": shock})

@@ -87,14 +87,9 @@ FAMILIES = {
         formulas.frank_cdf,
         formulas.frank_log_density,
     ),
-    "plackett": Family(
-        (Parameter("odds_ratio", 1e-6, 1e6),), formulas.plackett_cdf, formulas.plackett_log_density
-    ),
+    "plackett": Family((Parameter("odds_ratio", 1e-6, 1e6),), formulas.plackett_cdf, formulas.plackett_log_density),
     "sjc": Family(
-        tuple(
-            Parameter(f"{side}_tail", 1e-3, 0.999, special.logit, special.expit)
-            for side in ("upper", "lower")
-        ),
+        tuple(Parameter(f"{side}_tail", 1e-3, 0.999, special.logit, special.expit) for side in ("upper", "lower")),
         formulas.sjc_cdf,
         formulas.sjc_log_density,
         lambda upper, lower: (lower, upper),
@@ -144,9 +139,7 @@ class Copula:
         for name, low, high, *_ in wanted:
             value = parameters[name]
             if not (isinstance(value, Real) and low <= float(value) <= high):
-                raise InputError(
-                    f"{self.family} copula: '{name}' should be from {low:g} to {high:g}, not {value!r}"
-                )
+                raise InputError(f"{self.family} copula: '{name}' should be from {low:g} to {high:g}, not {value!r}")
         self.parameters = {parameter.name: float(parameters[parameter.name]) for parameter in wanted}
 
     def cdf(self, u: ArrayLike, v: ArrayLike) -> Array:

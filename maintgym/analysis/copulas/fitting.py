@@ -96,8 +96,7 @@ def _estimate_varying(name: str, u: Array, v: Array) -> tuple[Array, list[Array]
         for persistence in (0.0, 0.25, -0.25)
     ]
     searches = [
-        optimize.minimize(loss, start, method="L-BFGS-B", bounds=[(-200, 200)] * len(start))
-        for start in starts
+        optimize.minimize(loss, start, method="L-BFGS-B", bounds=[(-200, 200)] * len(start)) for start in starts
     ]
     best = min([*starts, *(search.x for search in searches)], key=loss)
     return best.reshape(-1, 3), paths(best)

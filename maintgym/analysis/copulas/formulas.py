@@ -25,9 +25,7 @@ def _log_exp_minus_one(x: Array) -> Array:
     return x + _log_one_minus_exp(-x)
 
 
-def _elliptical_cdf(
-    u: Array, v: Array, x: Array, y: Array, correlation: Any, tail: Callable[..., Any]
-) -> Array:
+def _elliptical_cdf(u: Array, v: Array, x: Array, y: Array, correlation: Any, tail: Callable[..., Any]) -> Array:
     """Integrates the derivative in the correlation down from 1, where the copula is min(u, v)."""
     span = np.arccos(correlation)
 
@@ -103,9 +101,7 @@ def gumbel_log_density(u: Array, v: Array, dependence: Any) -> Array:
 
 def _frank_log_gap(u: Array, v: Array, size: float) -> Array:
     """The logarithm of (1 - e^-s) - (1 - e^-su)(1 - e^-sv), as a sum of two positive terms."""
-    return np.logaddexp(
-        _log_one_minus_exp(-size * v) - size * u, _log_one_minus_exp(-size * (1 - v)) - size * v
-    )
+    return np.logaddexp(_log_one_minus_exp(-size * v) - size * u, _log_one_minus_exp(-size * (1 - v)) - size * v)
 
 
 def frank_cdf(u: Array, v: Array, dependence: float) -> Array:

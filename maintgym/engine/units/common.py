@@ -95,7 +95,5 @@ def set_numbers(
         if name in options:
             state[name] = read_option(options, name, state.shape, high=most_age if name == "age" else 1e30)
     used = np.any([state[name] > 0 for name in names if name != "slope"], axis=0)
-    given = (
-        read_option(options, "periods", state.shape, high=10**6, whole=True) if "periods" in options else 0
-    )
+    given = read_option(options, "periods", state.shape, high=10**6, whole=True) if "periods" in options else 0
     state["periods"] = np.maximum(given, used)

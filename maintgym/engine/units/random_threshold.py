@@ -139,14 +139,10 @@ class RandomThresholdProgram(UnitProgram):
         set_numbers(state, options, ("age", "level"), most_age=self._system.episode_time)
         state["last_shock"] = state["age"]
 
-    def restore(
-        self, state: NDArray[Any], observations: NDArray[np.float32], rng: np.random.Generator
-    ) -> None:
+    def restore(self, state: NDArray[Any], observations: NDArray[np.float32], rng: np.random.Generator) -> None:
         system = self._system
         if system.threshold == "fixed":
-            raise UnsupportedError(
-                "a fixed threshold's law depends on earlier failures, which are not observed"
-            )
+            raise UnsupportedError("a fixed threshold's law depends on earlier failures, which are not observed")
         state["age"] = state["last_shock"] = system.ages_of(observations)
         state["periods"] = system.periods_of(observations)
         state["failed"] = np.rint(observations[:, 0] + observations[:, 1])
