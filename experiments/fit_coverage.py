@@ -34,9 +34,7 @@ def coverage(process: str, feature: str, repeats: int) -> dict[str, tuple[float,
     for seed in range(repeats):
         # These are the steps of `maintgym.fit`, without the rival models that would take most of the time.
         records = simulate(process, truth, UNITS, STEPS, seed)
-        lives = build_lives(
-            read_first(records, Spelling(), lambda table: find_readings(table, Columns())), 20
-        )
+        lives = build_lives(read_first(records, Spelling(), lambda table: find_readings(table, Columns())), 20)
         fit = estimate(model, Increments.of(lives), lives.rounding, 0.95)
         assert fit
         ends = [fit.intervals[name] or (np.nan, np.nan) for name in truth]  # No interval counts as a miss.
@@ -51,9 +49,7 @@ def main(repeats: int = 200) -> None:
     shares, errors = [], []
     for feature in FEATURES:
         row = [coverage(process, feature, repeats) for process in PLAIN]
-        cells = [
-            ", ".join(f"`{name}` {100 * share:.0f}" for name, (share, _) in found.items()) for found in row
-        ]
+        cells = [", ".join(f"`{name}` {100 * share:.0f}" for name, (share, _) in found.items()) for found in row]
         print(f"| {feature} | " + " | ".join(cells) + " |", flush=True)
         shares += [share for found in row for share, _ in found.values()]
         errors += [abs(ratio - 1) for found in row for _, ratio in found.values()]

@@ -151,9 +151,7 @@ def advise(
     own = best_policy(system, seed, episodes) if found and policy is None else None
     chosen = own or (None if policy is None else _given(system, policy))
     if own and own.refusal:
-        notes.append(
-            f"The optimum is out of reach ({own.refusal}). Costs are simulated under the '{own.agent}' rule."
-        )
+        notes.append(f"The optimum is out of reach ({own.refusal}). Costs are simulated under the '{own.agent}' rule.")
     recommendations, work = [], len(found) + len(lengths)
     for installation, outlook in zip(found, outlooks, strict=True):
         assert chosen
@@ -198,9 +196,7 @@ def _outlook(system: BaseSystem, found: Installation, seed: int, notes: list[str
     return outlook
 
 
-def _recommend(
-    found: Installation, outlook: Outlook, chosen: Chosen, episodes: int, draws: int
-) -> Recommendation:
+def _recommend(found: Installation, outlook: Outlook, chosen: Chosen, episodes: int, draws: int) -> Recommendation:
     system, act = outlook.system, as_act(outlook.system, chosen.policy)
     observation, clock = outlook.observe()
     [action] = outlook.carried_out([tuple(act(observation, clock)[0].tolist())])
@@ -213,9 +209,7 @@ def _recommend(
         rivals = [asked for asked, real in zip(exact, done, strict=True) if asked == real != action][:1]
     elif len(rivals) > 1:
         # Screening on scenarios of its own keeps the reported difference free of selection bias.
-        screened = outlook.costs(rivals, act, max(16, episodes // min(8, len(rivals))), "screening").mean(
-            axis=1
-        )
+        screened = outlook.costs(rivals, act, max(16, episodes // min(8, len(rivals))), "screening").mean(axis=1)
         rivals = [rivals[int(screened.argmin())]]
     actions = [action, *rivals]
 
@@ -231,8 +225,7 @@ def _recommend(
 
     def spelled(numbers: Action) -> dict[str, str]:
         return {
-            choice.name: choice.options[number]
-            for choice, number in zip(system.layout.choices, numbers, strict=True)
+            choice.name: choice.options[number] for choice, number in zip(system.layout.choices, numbers, strict=True)
         }
 
     next_best = None
@@ -244,16 +237,12 @@ def _recommend(
         )
     risk, parts = outlook.risks(actions[0], draws)
     idle = tuple(
-        number * (choice.name == "interval")
-        for choice, number in zip(system.layout.choices, actions[0], strict=True)
+        number * (choice.name == "interval") for choice, number in zip(system.layout.choices, actions[0], strict=True)
     )
     names = reading_names(system)
     return Recommendation(
         found.name,
-        {
-            name: None if math.isnan(value) else value
-            for name, value in zip(names, found.readings, strict=True)
-        },
+        {name: None if math.isnan(value) else value for name, value in zip(names, found.readings, strict=True)},
         spelled(actions[0]),
         risk,
         dict(zip(names, parts, strict=False)),
@@ -283,23 +272,13 @@ def _caveats(system: BaseSystem, found: list[Installation], tried: list[Interval
         )
     if not isinstance(system, System):
         return notes
-    hidden = [
-        u
-        for u in system.units
-        if isinstance(u.wear, ContinuousWear) and (u.wear.unit_effect or u.wear.effects)
-    ]
+    hidden = [u for u in system.units if isinstance(u.wear, ContinuousWear) and (u.wear.unit_effect or u.wear.effects)]
     if found and hidden and found[0].ages and all(map(learns_speed, hidden)):
-        notes.append(
-            "Each unit's own speed is inferred from its wear at its age, as if it was never repaired."
-        )
+        notes.append("Each unit's own speed is inferred from its wear at its age, as if it was never repaired.")
     elif found and hidden:
         notes.append("Units differ in speed, and today's are taken to be drawn at random.")
     if len(tried) > 1 and min(tried, key=lambda one: one.cost) in (tried[0], tried[-1]):
-        notes.append(
-            "The cheapest interval is at an end of the range, so one beyond it may be cheaper still."
-        )
+        notes.append("The cheapest interval is at an end of the range, so one beyond it may be cheaper still.")
     if tried and not system.costs.downtime and system.failures != "announced":
-        notes.append(
-            "There is no downtime cost, so a failure costs the same however long it waits to be found."
-        )
+        notes.append("There is no downtime cost, so a failure costs the same however long it waits to be found.")
     return notes

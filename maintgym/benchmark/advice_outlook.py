@@ -51,16 +51,9 @@ class Outlook:
         random = np.random.default_rng(self.seed)
         for index, unit in enumerate(system.units):
             age, wear, sizes = units["age"][0, index], units["wear"][0, index], units["size"][:, index]
-            if (
-                learns_speed(unit)
-                and isinstance(unit.wear, ContinuousWear)
-                and age > 0
-                and unit.wear.parameters[0]
-            ):
+            if learns_speed(unit) and isinstance(unit.wear, ContinuousWear) and age > 0 and unit.wear.parameters[0]:
                 size, other = unit.wear.parameters
-                fits = PROCESSES[unit.wear.process].tilt(
-                    size, other, age**unit.wear.power, wear, sizes / size
-                )
+                fits = PROCESSES[unit.wear.process].tilt(size, other, age**unit.wear.power, wear, sizes / size)
                 sizes[:] = random.choice(sizes, len(sizes), p=softmax(fits))
 
     def observe(self) -> tuple[NDArray[np.float32], NDArray[np.float64]]:
@@ -124,10 +117,7 @@ class Outlook:
         """
         window = (0.0, *scoring_window(self.system)[1:])
         return np.array(
-            [
-                run_out(self._begin(episodes, purpose), _after(action, policy), window)[:, 0]
-                for action in actions
-            ]
+            [run_out(self._begin(episodes, purpose), _after(action, policy), window)[:, 0] for action in actions]
         )
 
 

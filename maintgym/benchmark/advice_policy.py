@@ -53,9 +53,7 @@ def best_policy(system: BaseSystem, seed: int, episodes: int) -> Chosen:
             scenarios = training_seed(seed, "selection")
             best = min(tuned, key=lambda agent: evaluate(system, tuned[agent], episodes, scenarios).cost)
             return Chosen(tuned[best], best, refusal)
-    raise UnsupportedError(
-        f"no policy can be computed for {system.name} ({refusal}): train one and give --policy"
-    )
+    raise UnsupportedError(f"no policy can be computed for {system.name} ({refusal}): train one and give --policy")
 
 
 def intervals_to_try(system: BaseSystem, asked: Sequence[float] | bool) -> list[float]:
@@ -63,13 +61,9 @@ def intervals_to_try(system: BaseSystem, asked: Sequence[float] | bool) -> list[
     if asked is False:
         return []
     if not isinstance(system, System) or any(unit.stages for unit in system.units):
-        raise UnsupportedError(
-            f"the wear of {system.name} is defined for one interval only, so no other can be tried"
-        )
+        raise UnsupportedError(f"the wear of {system.name} is defined for one interval only, so no other can be tried")
     if system.intervals:
-        raise UnsupportedError(
-            f"in {system.name} the next interval is part of the action: give today's readings"
-        )
+        raise UnsupportedError(f"in {system.name} the next interval is part of the action: give today's readings")
     if asked is True:
         usual = [float(f"{factor * system.interval:.10g}") for factor in _FACTORS]
         return [length for length in usual if length <= system.episode_time]
@@ -77,9 +71,7 @@ def intervals_to_try(system: BaseSystem, asked: Sequence[float] | bool) -> list[
         raise InputError(f"{len(asked)} intervals are over the limit of {MAX_INTERVALS}")
     for length in asked:
         if not 0 < length <= system.episode_time:
-            raise InputError(
-                f"an interval should be above 0 and at most {system.episode_time:g}, not {length:g}"
-            )
+            raise InputError(f"an interval should be above 0 and at most {system.episode_time:g}, not {length:g}")
     return sorted(set(map(float, asked)))
 
 

@@ -41,9 +41,7 @@ def reading_names(system: BaseSystem) -> list[str]:
         return [f"defect-{number}" for number in range(1, system.shown + 1)]
     if isinstance(system, FiniteSystem | ProductionSystem):
         return [block.name for block in system.layout.blocks if block.name != "time_left"]
-    raise UnsupportedError(
-        f"readings do not fix the state of {system.name}, whose family is '{system.family}'"
-    )
+    raise UnsupportedError(f"readings do not fix the state of {system.name}, whose family is '{system.family}'")
 
 
 def _age_names(system: BaseSystem) -> list[str]:
@@ -91,35 +89,23 @@ def _number(value: Any, name: str, what: str) -> float:
             return number
     except (TypeError, ValueError):
         pass
-    raise InputError(
-        f"the {what} of '{name}' should be a number{' or failed' * (what == 'reading')}, not '{value}'"
-    )
+    raise InputError(f"the {what} of '{name}' should be a number{' or failed' * (what == 'reading')}, not '{value}'")
 
 
 def _rows(table: Table, names: list[str], aging: list[str]) -> list[Installation]:
     if len(table.rows) > MAX_INSTALLATIONS:
-        raise table.error(
-            f"{len(table.rows):,} rows are over the limit of {MAX_INSTALLATIONS:,} installations"
-        )
+        raise table.error(f"{len(table.rows):,} rows are over the limit of {MAX_INSTALLATIONS:,} installations")
     plain = [plain_name(name) for name in table.names]
 
     def column(*spellings: str) -> int | None:
         return next(
-            (
-                table.find(table.names[plain.index(name)])
-                for name in map(plain_name, spellings)
-                if name in plain
-            ),
+            (table.find(table.names[plain.index(name)]) for name in map(plain_name, spellings) if name in plain),
             None,
         )
 
-    extras = {
-        key: found for key in ("time", "stock") if key not in names and (found := column(key)) is not None
-    }
+    extras = {key: found for key in ("time", "stock") if key not in names and (found := column(key)) is not None}
     ages = [column(f"{name} age", f"age {name}", "age") for name in aging]
-    readings = [
-        column(*(f"{name} {word}" for word in ("reading", "wear", "")), f"wear {name}") for name in names
-    ]
+    readings = [column(*(f"{name} {word}" for word in ("reading", "wear", "")), f"wear {name}") for name in names]
     rest = [index for index in range(len(plain)) if index not in (*extras.values(), *ages)]
     if len(names) == 1:
         readings = [_sole_reading(table, readings[0], rest)]
@@ -160,9 +146,7 @@ def _filled(table: Table, column: int, words: tuple[str, ...] = ()) -> list[floa
     """A column without gaps, in which these words stand for NaN."""
     worded = np.array([cells.text(cell).casefold() in words for cell in table.columns[column]])
     blanked = np.where(worded, "", table.columns[column].astype(object))
-    values = replace(table, columns=[*table.columns[:column], blanked, *table.columns[column + 1 :]]).numbers(
-        column
-    )
+    values = replace(table, columns=[*table.columns[:column], blanked, *table.columns[column + 1 :]]).numbers(column)
     if (gaps := np.isnan(values) & ~worded).any():
         mend = "give a number" + " or the word failed" * bool(words)
         raise table.error(f"row {table.rows[gaps.argmax()]}, column '{table.names[column]}' is empty: {mend}")
@@ -173,9 +157,7 @@ def start_state(system: BaseSystem, found: Installation, notes: list[str]) -> di
     """The options of `reset` that put the system into the state that was found."""
     if isinstance(system, DefectSystem):
         if found.ages is None:
-            raise InputError(
-                f"defects appear at a rate that depends on the age of {system.name}: give --ages"
-            )
+            raise InputError(f"defects appear at a rate that depends on the age of {system.name}: give --ages")
         levels = [system.limit if math.isnan(level) else level for level in found.readings if level != 0]
         return found.extras | {"wear": levels, "system_age": found.ages[0]}
     if not isinstance(system, System):
@@ -183,9 +165,7 @@ def start_state(system: BaseSystem, found: Installation, notes: list[str]) -> di
     wear = [_wear(unit, reading, notes) for unit, reading in zip(system.units, found.readings, strict=True)]
     ages = found.ages
     if ages is None and "age" in system.layout:
-        notes.append(
-            "Ages matter here and none were given, so each is that at which a typical unit has this wear."
-        )
+        notes.append("Ages matter here and none were given, so each is that at which a typical unit has this wear.")
         ages = [_typical_age(unit, level) for unit, level in zip(system.units, wear, strict=True)]
     if system.inspection:
         notes.append("Today's readings are taken to be free of error.")
@@ -197,9 +177,7 @@ def _wear(unit: Component, reading: float, notes: list[str]) -> float:
         return unit.failure_level
     if unit.stages:
         if reading not in range(unit.stages):
-            raise InputError(
-                f"'{unit.name}' reads a stage from 0 (new) to {unit.stages - 1} (failed), not {reading:g}"
-            )
+            raise InputError(f"'{unit.name}' reads a stage from 0 (new) to {unit.stages - 1} (failed), not {reading:g}")
         return reading
     sign = -1 if unit.reading_falls else 1
     wear = float(f"{sign * (reading - unit.new_reading):.12g}")  # So that 1.6 - 0.9 reaches a limit of 0.7.

@@ -28,18 +28,12 @@ def advise(
             metavar="LIST",
         ),
     ] = None,
-    table: Annotated[
-        Path | None, flag("A table with a row per installation and a column per component.")
-    ] = None,
+    table: Annotated[Path | None, flag("A table with a row per installation and a column per component.")] = None,
     policy: Annotated[Path | None, flag("A saved policy. By default, the best that can be computed.")] = None,
-    ages: Annotated[
-        list[str] | None, flag("The components' ages, written like the readings.", metavar="LIST")
-    ] = None,
+    ages: Annotated[list[str] | None, flag("The components' ages, written like the readings.", metavar="LIST")] = None,
     time: Annotated[float | None, flag("The time that has passed of the horizon.")] = None,
     stock: Annotated[int | None, flag("The spares on hand.")] = None,
-    intervals: Annotated[
-        str | None, flag("Inspection intervals to compare: 30,60,90 or auto.", metavar="LIST")
-    ] = None,
+    intervals: Annotated[str | None, flag("Inspection intervals to compare: 30,60,90 or auto.", metavar="LIST")] = None,
     episodes: Annotated[int, typer.Option(help="The scenarios behind a simulated cost.")] = 4000,
     seed: Annotated[int, typer.Option(help="The seed of those scenarios.")] = 0,
     sheet: Annotated[str | None, flag("The table's sheet.")] = None,
@@ -87,9 +81,7 @@ def _entries(given: list[str] | None, option: str) -> list[str] | dict[str, str]
     entries = [entry.strip() for text in given for entry in re.split("[,;]", text)]
     if not any("=" in entry for entry in entries):
         return [word for entry in entries for word in entry.split() or [""]]
-    by_name = {
-        name.strip().casefold(): value for name, _, value in (entry.rpartition("=") for entry in entries)
-    }
+    by_name = {name.strip().casefold(): value for name, _, value in (entry.rpartition("=") for entry in entries)}
     if "" in by_name or len(by_name) < len(entries):
         raise InputError(f"{option}: name each component once, as in a=3,b=7.5, or none, as in 3,7.5")
     return by_name
@@ -117,9 +109,7 @@ def _money(amount: float, stderr: float = 0.0, sign: str = "") -> str:
 def _in_words(action: dict[str, str]) -> str:
     if len(action) == 1:
         return next(iter(action.values()))
-    return (
-        ", ".join(f"{name}: {option}" for name, option in action.items() if option != "nothing") or "nothing"
-    )
+    return ", ".join(f"{name}: {option}" for name, option in action.items() if option != "nothing") or "nothing"
 
 
 def _print_one(advice: "Advice", one: "Recommendation") -> None:
@@ -127,9 +117,7 @@ def _print_one(advice: "Advice", one: "Recommendation") -> None:
     rows = [
         [
             name,
-            ("failed" if one.readings[name] is None else f"{one.readings[name]:g}")
-            if name in one.readings
-            else "",
+            ("failed" if one.readings[name] is None else f"{one.readings[name]:g}") if name in one.readings else "",
             one.action.get(name),
             _risk(one.component_risks[name], advice) if name in one.component_risks else "",
             other.get(name),
@@ -144,7 +132,8 @@ def _print_one(advice: "Advice", one: "Recommendation") -> None:
     if best := one.next_best:
         extra = _money(best.extra_cost, best.extra_cost_stderr, "+")
         print(
-            f"With the next-best action: {_money(best.cost_to_go)} ({extra}), at a risk of {_risk(best.failure_risk, advice)}"
+            f"With the next-best action: {_money(best.cost_to_go)} ({extra}), "
+            f"at a risk of {_risk(best.failure_risk, advice)}"
         )
 
 
@@ -167,15 +156,11 @@ def _print_many(advice: "Advice") -> None:
 
 
 def _print_intervals(advice: "Advice") -> None:
-    cost = {"total": "total cost", "discounted": "discounted cost", "long-run": "cost per unit time"}[
-        advice.criterion
-    ]
+    cost = {"total": "total cost", "discounted": "discounted cost", "long-run": "cost per unit time"}[advice.criterion]
     rows = [
         [f"{one.interval:g}", _money(one.cost, one.stderr), f"{one.availability:.2%}", one.policy]
         for one in advice.intervals
     ]
     print(end="\n" * bool(advice.recommendations))
-    print_table(
-        ["interval", cost, "availability", "policy"], rows, title=f"{advice.system}, from new", left=(3,)
-    )
+    print_table(["interval", cost, "availability", "policy"], rows, title=f"{advice.system}, from new", left=(3,))
     print(printable(f"\nThe cheapest inspection interval is {advice.cheapest_interval:g}."))

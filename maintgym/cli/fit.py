@@ -76,9 +76,7 @@ def fit(
     paths = [path.resolve() for path in (data, out, plot) if path]
     if len(set(paths)) < len(paths):
         raise InputError("DATA, --out and --plot should be three different files")
-    result = fitting.fit(
-        **{key: value for key, value in given.items() if key not in ("out", "plot", "as_json")}
-    )
+    result = fitting.fit(**{key: value for key, value in given.items() if key not in ("out", "plot", "as_json")})
     if plot:
         result.plot(plot)
     if out:
@@ -106,9 +104,7 @@ def _print(result: "FitResult") -> None:
         ]
         for name, value in found.parameters.items():
             ends = found.intervals[name]
-            rows.append(
-                [*ranking, name, f"{value:.5g}", f"{ends[0]:.4g} to {ends[1]:.4g}" if ends else "unknown"]
-            )
+            rows.append([*ranking, name, f"{value:.5g}", f"{ends[0]:.4g} to {ends[1]:.4g}" if ends else "unknown"])
             ranking = [""] * len(ranking)
     print_table(
         ["model", "log L", "AIC", "+AIC", "parameter", "value", f"{result.confidence * 100:g}% interval"],
@@ -129,7 +125,5 @@ def print_notes(heading: str, notes: tuple[str, ...]) -> None:
         print(f"\n{heading}:")
     for remark in notes:
         print(
-            textwrap.fill(
-                printable(remark), 100, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False
-            )
+            textwrap.fill(printable(remark), 100, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False)
         )

@@ -15,9 +15,7 @@ GAMMA = {"process": "gamma", "shape": 2.0, "scale": 0.5}
 def pump(component=(), **keys):
     keys = {"horizon": 12.0, "costs": {"system_failure": 500, "inspection": 5}} | keys
     components = [{"name": "pump", "wear": GAMMA, "limit": 6.0} | dict(component)]
-    return maintgym.System(
-        action=[{"name": "replace", "keep": 0.0, "cost": 50}], component=components, **keys
-    )
+    return maintgym.System(action=[{"name": "replace", "keep": 0.0, "cost": 50}], component=components, **keys)
 
 
 def one(*arguments, **options):
@@ -60,9 +58,7 @@ def test_the_last_step_costs_what_its_risk_says():
     assert found.cost_to_go == pytest.approx(5 + 500 * stats.gamma.sf(3, 2, scale=0.5), rel=0.01)
 
 
-@pytest.mark.parametrize(
-    "keys", [{}, {"horizon": None, "discount": 0.8}, {"horizon": None, "truncation": 40.0}]
-)
+@pytest.mark.parametrize("keys", [{}, {"horizon": None, "discount": 0.8}, {"horizon": None, "truncation": 40.0}])
 def test_simulated_costs_agree_with_exact_ones(keys):
     system = pump(**keys)
     best = maintgym.train(system, "optimal")
@@ -101,9 +97,7 @@ def test_a_rule_stands_in_where_the_optimum_is_out_of_reach():
 def test_a_unit_that_is_worn_young_is_taken_to_be_fast(age):
     scales = np.linspace(0.02, 8, 4000)
     weights = stats.lognorm.pdf(scales, 0.5, scale=0.5) * stats.gamma.pdf(4, 2 * age, scale=scales)
-    expected = integrate.trapezoid(weights * stats.gamma.sf(2, 2, scale=scales)) / integrate.trapezoid(
-        weights
-    )
+    expected = integrate.trapezoid(weights * stats.gamma.sf(2, 2, scale=scales)) / integrate.trapezoid(weights)
     assert_chance(one(UNLIKE, [4], ages=[age], policy=never).failure_risk, expected, draws=50_000)
 
 
@@ -117,9 +111,7 @@ def test_readings_are_those_of_the_gauge():
 
 def test_a_table_has_a_row_per_installation(tmp_path):
     system = pump({"count": 2})
-    (tmp_path / "today.csv").write_text(
-        "Today\n\nSite;PUMP 2 (mm);Pump-1;Time\nNorth;1,5;Failed;3\nSouth;5;0,5;0\n"
-    )
+    (tmp_path / "today.csv").write_text("Today\n\nSite;PUMP 2 (mm);Pump-1;Time\nNorth;1,5;Failed;3\nSouth;5;0,5;0\n")
     north, south = maintgym.advise(system, tmp_path / "today.csv").recommendations
     assert (north.installation, north.readings) == ("North", {"pump-1": None, "pump-2": 1.5})
     assert north.cost_to_go == one(system, ["failed", 1.5], time=3).cost_to_go
@@ -168,9 +160,7 @@ def test_with_many_actions_the_rivals_are_the_closest_calls():
     assert wear[changed[0]] == pytest.approx(4, abs=0.11)
 
 
-@pytest.mark.parametrize(
-    ("name", "readings"), [("Production", [2, 1, 0]), ("StagedSeries", [0, 1, "failed"])]
-)
+@pytest.mark.parametrize(("name", "readings"), [("Production", [2, 1, 0]), ("StagedSeries", [0, 1, "failed"])])
 def test_advice_is_plain_data(name, readings):
     found = json.loads(json.dumps(maintgym.advise(name, readings, episodes=100).to_dict(), allow_nan=False))
     assert found["recommendations"][0]["next_best"]["extra_cost"] >= 0

@@ -74,15 +74,11 @@ def estimate(model: Model, data: Increments, rounding: float, confidence: float)
     with np.errstate(all="ignore"):
         point = np.zeros(2 + len(model.extras))
         search = {"eps": 1e-6, "gtol": 1e-4, "maxiter": 200}
-        point = minimize(
-            lambda x: min(-searched(x) / len(sample), 1e100), point, method="BFGS", options=search
-        ).x
+        point = minimize(lambda x: min(-searched(x) / len(sample), 1e100), point, method="BFGS", options=search).x
         point, value, covariance = _newton(searched, point)
         if sample is not data:
             # The filter is too dear for second derivatives on all the data, and the sample's serve as well.
-            scaled = (
-                covariance * len(sample) / len(data) if model.filtered and not model.unit_effect else None
-            )
+            scaled = covariance * len(sample) / len(data) if model.filtered and not model.unit_effect else None
             point, value, covariance = _newton(on(data), point, scaled)
         if not math.isfinite(value) or point[1] < -25:
             return None
@@ -100,9 +96,7 @@ def _start(model: Model, data: Increments, least_noise: float) -> Coordinates:
     mean = max(mean, 0.02 * np.abs(data.gain).sum() / data.duration.sum())
     squares = (data.gain - mean * data.duration - damage * data.shocks) ** 2
     calm = data.shocks == 0 if (data.shocks == 0).sum() > 5 else np.ones(len(data), dtype=bool)
-    variance = max(
-        squares[calm].sum() / data.duration[calm].sum(), 1e-3 * squares.sum() / data.duration.sum()
-    )
+    variance = max(squares[calm].sum() / data.duration[calm].sum(), 1e-3 * squares.sum() / data.duration.sum())
     law = Law(model.process, mean, variance, unit_sigma=0.3 * model.unit_effect)
     if model.shocks:
         law = replace(
@@ -111,25 +105,19 @@ def _start(model: Model, data: Increments, least_noise: float) -> Coordinates:
             shock_sd=math.sqrt(squares[data.shocks > 0].mean() / 2) if data.shocks.any() else 1.0,
         )
     if model.noise:
-        # The noise may be that of the whole scatter or mere rounding: take the largest that is about the likeliest.
+        # Noise may be the whole scatter or mere rounding: take the largest that is about the likeliest.
         largest = math.sqrt(squares[calm].mean() / 3)
         sizes = np.geomspace(largest, min(max(least_noise, largest * 1e-9), largest), 8 if least_noise else 1)
-        laws = [
-            replace(law, noise_sd=size, variance=variance * (1 - 2 / 3 * (size / largest) ** 2))
-            for size in sizes
-        ]
+        laws = [replace(law, noise_sd=size, variance=variance * (1 - 2 / 3 * (size / largest) ** 2)) for size in sizes]
         scores = np.array(
-            [
-                log_likelihood(replace(model, unit_effect=False), replace(one, unit_sigma=0.0), data)
-                for one in laws
-            ]
+            [log_likelihood(replace(model, unit_effect=False), replace(one, unit_sigma=0.0), data) for one in laws]
         )
         law = laws[int(np.argmax(scores >= scores.max() - 2))]
     return Coordinates(model, law, float(np.mean(data.until)), least_noise)
 
 
 def _newton(function: Function, point: Floats, fixed: Floats | None = None) -> tuple[Floats, float, Floats]:
-    """The maximum near a point, its value, and the covariance there. A `fixed` covariance saves computing it."""
+    """The maximum near a point, its value, and the covariance there, which may be given as `fixed`."""
     value = function(point)
     for turn in range(20):
         if fixed is not None and turn < 4:
@@ -166,9 +154,7 @@ def _curvature(function: Function, point: Floats, value: float) -> tuple[Floats,
     return (above - below) / (2 * _PROBE), axes / np.maximum(np.abs(sizes), 1e-4) @ axes.T
 
 
-def _intervals(
-    coordinates: Coordinates, point: Floats, covariance: Floats, reach: float
-) -> dict[str, Interval | None]:
+def _intervals(coordinates: Coordinates, point: Floats, covariance: Floats, reach: float) -> dict[str, Interval | None]:
     """Wald intervals, on the log scale where a parameter must be positive."""
     parameters = coordinates.parameters(point)
     values = np.array(list(parameters.values()))

@@ -40,9 +40,7 @@ def _peak(power: float, inverse: float, centre: float, variance: float) -> float
 
 
 @_compile
-def _integrate(
-    power: float, rate: float, inverse: float, seen: float, variance: float
-) -> tuple[float, float, float]:
+def _integrate(power: float, rate: float, inverse: float, seen: float, variance: float) -> tuple[float, float, float]:
     """The log integral of `x ** (power - 1) * exp(-rate * x - inverse / x)` times a bell around `seen`.
 
     The mean and variance of x under that integrand follow. The trapezoid rule in log x converges

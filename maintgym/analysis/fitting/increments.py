@@ -75,5 +75,5 @@ class Increments:
         order = np.random.default_rng(0).permutation(piece[-1] + 1)
         kept = np.isin(piece, order[np.cumsum(np.bincount(piece)[order]) <= size])
         return type(self)(
-            *(part[kept] for part in (self.since, self.until, self.gain, self.shocks, opens, self.exact))
+            self.since[kept], self.until[kept], self.gain[kept], self.shocks[kept], opens[kept], self.exact[kept]
         )

@@ -96,14 +96,12 @@ class Coordinates:
     def parameters(self, point: Floats) -> dict[str, float]:
         """The model's parameters at a point, by name."""
         law = self.law(point)
-        named = PROCESSES[law.process].named(*law.pair) | {
-            name: getattr(law, name) for name in self.model.extras
-        }
+        named = PROCESSES[law.process].named(*law.pair) | {name: getattr(law, name) for name in self.model.extras}
         return {name: float(value) for name, value in named.items()}
 
 
 def log_likelihood(model: Model, law: Law, data: Increments) -> float:
-    """The log-likelihood of the increments, given the shock counts; minus infinity where the law is absurd."""
+    """The log-likelihood of the increments, given the shock counts; minus infinity for an absurd law."""
     with np.errstate(all="ignore"):
         total = _log_likelihood(model, law, data)
     return total if math.isfinite(total) else -math.inf
@@ -138,7 +136,7 @@ def _log_likelihood(model: Model, law: Law, data: Increments) -> float:
 
 
 def _average_over_effect(given: Callable[[Floats], Floats], sigma: float, centre: Floats) -> Floats:
-    """For each life, the log of its likelihood averaged over the factor exp(sigma * z), z being standard normal.
+    """The log of each life's likelihood, averaged over the factor exp(sigma * z) for a standard normal z.
 
     This is Gauss-Hermite quadrature around each life's own peak, which Newton's method finds from `centre`.
     """

@@ -50,12 +50,8 @@ def save_plot(result: "FitResult", path: PathLike) -> None:
 
     figure = Figure(figsize=(7.5, 4.5), layout="constrained")
     axes = figure.subplots()
-    axes.fill_between(
-        ages, low, high, color="C0", alpha=0.2, lw=0, label=f"fitted {result.confidence * 100:g}% band"
-    )
-    label = (
-        f"{len(paths)} lives" if len(paths) == len(edges) - 1 else f"{len(paths)} of {len(edges) - 1:,} lives"
-    )
+    axes.fill_between(ages, low, high, color="C0", alpha=0.2, lw=0, label=f"fitted {result.confidence * 100:g}% band")
+    label = f"{len(paths)} lives" if len(paths) == len(edges) - 1 else f"{len(paths)} of {len(edges) - 1:,} lives"
     axes.add_collection(LineCollection(paths, colors="0.25", linewidths=0.7, alpha=0.6, label=label))
     if len(readings := np.concatenate(paths)) < 1000:
         axes.plot(*readings.T, ".", color="0.25", markersize=3)

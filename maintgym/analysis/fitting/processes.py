@@ -33,7 +33,7 @@ class Process(ABC):
 
     @abstractmethod
     def tilt(self, size: float, other: float, span: Floats, gain: Floats, factor: Floats) -> Floats:
-        """What a life's log-likelihood gains when the size is multiplied. Only its total span and gain matter."""
+        """What the log-likelihood of a life with this total span and gain gains if the size is multiplied."""
 
     @abstractmethod
     def draw(self, random: np.random.Generator, size: Floats, other: float, span: Floats) -> Floats:
@@ -62,7 +62,7 @@ class Gamma(Process):
 
 
 class Wiener(Process):
-    """Increments are normal with mean drift * span and variance sigma ** 2 * span, and the size is the drift."""
+    """Increments are Normal(drift * span, variance sigma ** 2 * span), and the size is the drift."""
 
     name = "wiener"
     monotone = False
@@ -97,8 +97,7 @@ class InverseGaussian(Process):
 
     def log_density(self, size: float, other: float, span: Floats, gain: Floats) -> Floats:
         return 0.5 * (
-            np.log(other / (2 * math.pi) * (span / gain) ** 2 / gain)
-            - other * (gain / size - span) ** 2 / gain
+            np.log(other / (2 * math.pi) * (span / gain) ** 2 / gain) - other * (gain / size - span) ** 2 / gain
         )
 
     def tilt(self, size: float, other: float, span: Floats, gain: Floats, factor: Floats) -> Floats:

@@ -62,10 +62,11 @@ def fit(
         noise: Also fit each with measurement noise. By default, only if some increment is zero or backward.
         confidence: The level of the intervals.
         start: The reading of a new unit. By default the records tell.
-        origin: Whether units without a row at time 0 are taken to read `start` then. By default, if `start` is sure.
+        origin: Whether units without a row at time 0 read `start` then. By default, if `start` is sure.
         resets: Whether a sharp fall in wear is taken for a replacement or a repair.
         shock_counts: `since-last` or `cumulative`. By default the counts tell.
-        unit, time, reading, shocks, replaced: Column names, where they are not found by themselves.
+        unit, time, reading, shocks, replaced: Column names, where they are not found by themselves;
+            or `none` if the table has no such column.
         layout: `long` or `wide`.
         sheet, encoding: The sheet of a workbook, and the encoding of a text file.
         decimal, dates: `point` or `comma`, and `day-first` or `month-first`, where the file is ambiguous.
@@ -80,9 +81,7 @@ def fit(
     if not 0 < confidence < 1:
         raise InputError(f"--confidence should lie between 0 and 1, as 0.95 does, not {confidence:g}")
     columns = Columns(unit, time, reading, shocks, replaced, layout)
-    readings = read_first(
-        data, Spelling(sheet, encoding, decimal, dates), lambda table: find_readings(table, columns)
-    )
+    readings = read_first(data, Spelling(sheet, encoding, decimal, dates), lambda table: find_readings(table, columns))
     lives = build_lives(readings, limit, start, origin, resets, shock_counts)
     increments = Increments.of(lives)
     if problem := _unfit(increments):
@@ -95,8 +94,8 @@ def fit(
             f"no less than that of rounding to {lives.rounding:.3g}."
         )
     noises = (False, True) if noise or (noise is None and increments.awkward) else (False,)
-    for name, *features in product(processes, {False, power}, {False, unit_effect}, noises):
-        model = Model(name, *features, shocks=bool(increments.shocks.any()))
+    for name, curved, varied, noisy in product(processes, {False, power}, {False, unit_effect}, noises):
+        model = Model(name, curved, varied, noisy, bool(increments.shocks.any()))
         if increments.awkward and PROCESSES[name].monotone and not model.noise:
             if noise is False:
                 warnings.append(f"{model} was not fitted: zero or backward increments need --noise.")
@@ -112,12 +111,10 @@ def fit(
     untried = [feature for feature, tried in (("power", power), ("unit_effect", unit_effect)) if not tried]
     warnings += _hints(fits[0], untried, increments, lives.rounding)
     if 2 * (increments.gain == 0).sum() > len(increments):
-        warnings.append(
-            "Most increments are zero: the rate holds, but the gauge is too coarse to show the scatter."
-        )
-    rate = _shock_rate(increments, confidence) if lives.shocks is not None else (None, None)
+        warnings.append("Most increments are zero: the rate holds, but the gauge is too coarse to show the scatter.")
+    rate, ends = _shock_rate(increments, confidence) if lives.shocks is not None else (None, None)
     return FitResult(
-        tuple(fits), tuple(notes), tuple(warnings), confidence, *rate, bool(noise), readings.source, lives
+        tuple(fits), tuple(notes), tuple(warnings), confidence, rate, ends, bool(noise), readings.source, lives
     )
 
 

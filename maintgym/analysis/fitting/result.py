@@ -41,8 +41,8 @@ class FitResult:
     def system(self, **terms: Any) -> BaseSystem:
         """A system with the best fit's wear.
 
-        The terms are `name`, `count`, `interval`, `horizon`, `replace_cost`, `corrective_cost`, `failure_cost`,
-        `inspection_cost`, `setup_cost` and `downtime_cost`. Placeholders stand in for those not given.
+        The terms are `name`, `count`, `interval`, `horizon`, `replace_cost`, `corrective_cost`,
+        `failure_cost`, `inspection_cost`, `setup_cost` and `downtime_cost`. Those left out get placeholders.
         """
         return system_from_dict(tomllib.loads(system_text(self, Terms(**terms))))
 

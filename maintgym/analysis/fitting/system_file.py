@@ -44,9 +44,7 @@ def typical_life(result: "FitResult") -> float:
     calm = min((limit / law.mean) ** (1 / law.power), 1e25, limit / damage if damage else np.inf)
     if law.mean * calm**law.power + damage * calm <= limit * (1 + 1e-9):
         return float(calm)
-    return float(
-        calm * brentq(lambda x: law.mean * (calm * x) ** law.power + damage * calm * x - limit, 0, 1)
-    )
+    return float(calm * brentq(lambda x: law.mean * (calm * x) ** law.power + damage * calm * x - limit, 0, 1))
 
 
 def system_text(result: "FitResult", terms: Terms) -> str:
@@ -62,9 +60,7 @@ def system_text(result: "FitResult", terms: Terms) -> str:
 
 
 def _comment(words: str, bullet: str = "") -> list[str]:
-    return textwrap.wrap(
-        text(words), 108, initial_indent=f"# {bullet}", subsequent_indent="# " + " " * len(bullet)
-    )
+    return textwrap.wrap(text(words), 108, initial_indent=f"# {bullet}", subsequent_indent="# " + " " * len(bullet))
 
 
 def _key(key: str, value: float | str, remark: str) -> str:
@@ -148,9 +144,9 @@ def _surroundings(result: "FitResult") -> list[str]:
     if result.best.model.noise:
         table = ["[inspection]", "every_step = true", f"sd = {law.noise_sd:.6g}", 'observation = "readings"']
         if not result.noise_asked:
-            table = [
-                "# The readings have noise. With these lines in force, policies see noisy readings too."
-            ] + [f"# {line}" for line in table]
+            table = ["# The readings have noise. With these lines in force, policies see noisy readings too."] + [
+                f"# {line}" for line in table
+            ]
         lines += [""] * bool(lines) + table
     return lines
 
@@ -160,23 +156,17 @@ def _component(result: "FitResult", terms: Terms) -> list[str]:
     keys = PROCESSES[best.process].named(*law.pair) | ({"power": law.power} if best.model.power else {})
     wear = [f'process = "{best.process}"', *(f"{key} = {value:.8g}" for key, value in keys.items())]
     if law.unit_sigma > 1e-6:
-        wear.append(
-            f'unit_effect = {{ distribution = "lognormal", median = 1.0, sigma = {law.unit_sigma:.6g} }}'
-        )
+        wear.append(f'unit_effect = {{ distribution = "lognormal", median = 1.0, sigma = {law.unit_sigma:.6g} }}')
     lines = [f"# The best by AIC is {best.model}. Its {result.confidence * 100:g}% intervals:"]
     for name, ends in best.intervals.items():
         lines.append(f"#   {name}: " + (f"{ends[0]:.4g} to {ends[1]:.4g}" if ends else "not determined"))
     lines += ["[[component]]", 'name = "unit"', *[f"count = {terms.count}"] * (terms.count > 1)]
     lines.append(f"wear = {{ {', '.join(wear)} }}")
     lines.append(
-        _key(
-            "limit", gauge.limit, f"the wear at failure, which is a reading of {gauge.reading(gauge.limit):g}"
-        )
+        _key("limit", gauge.limit, f"the wear at failure, which is a reading of {gauge.reading(gauge.limit):g}")
     )
     if gauge.start != 0:
-        lines.append(
-            _key("new_reading", gauge.start, "`maintgym advise` takes readings as the records have them")
-        )
+        lines.append(_key("new_reading", gauge.start, "`maintgym advise` takes readings as the records have them"))
     if gauge.falls:
         lines.append("reading_falls = true")
     return lines + _damage(law)
@@ -188,7 +178,8 @@ def _damage(law: Law) -> list[str]:
         return ["# The shocks do no damage that the records show."] * (sd > 0)
     if mean > 2 * sd:
         return [f'shock_damage = {{ distribution = "normal", mean = {mean:.6g}, sd = {sd:.6g} }}']
+    shape, scale = (mean / sd) ** 2, sd * sd / mean
     return [
         "# The fitted normal law would often be negative. This one has its mean and variance.",
-        f'shock_damage = {{ distribution = "gamma", shape = {(mean / sd) ** 2:.6g}, scale = {sd * sd / mean:.6g} }}',
+        f'shock_damage = {{ distribution = "gamma", shape = {shape:.6g}, scale = {scale:.6g} }}',
     ]

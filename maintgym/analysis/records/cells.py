@@ -13,17 +13,13 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 
-_MISSING = re.compile(
-    r"|-+|[\u2013\u2014?.]|n\.?/?a\.?|n\.?d\.?|nan|nat|null|none|missing|#[a-z/0]+[!?]?", re.I
-)
+_MISSING = re.compile(r"|-+|[\u2013\u2014?.]|n\.?/?a\.?|n\.?d\.?|nan|nat|null|none|missing|#[a-z/0]+[!?]?", re.I)
 _NUMBER = re.compile(r"([-+]?)(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?\s*((?:[^\W\d]|[%°])\D{0,15})?", re.I)
 _GROUP_GAP = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _DAY_AND_MONTH = re.compile(r"(\d{1,2})([./-]) ?(\d{1,2})\2 ?(\d{4}|\d{2})(?!\d),?(.*)")
 _YEAR_FIRST = re.compile(r"\d{4}([./-]\d{1,2}[./-]\d{1,2}(?!\d)|-\d\d$)")
-_MONTH_NAME = re.compile(
-    r"(?=.*\d)(.*[^a-z])?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\b", re.I
-)
+_MONTH_NAME = re.compile(r"(?=.*\d)(.*[^a-z])?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\b", re.I)
 _COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
 _EPOCH = pd.Timestamp("1899-12-30", tz="UTC")  # That of spreadsheets, so that serial numbers mix with dates.
 
@@ -129,9 +125,7 @@ def _number(cell: Any, decimal: str | None, units: set[str]) -> float:
             raise ValueError("has another unit than the cells above: use one unit in a column")
     mark = _own_decimal(digits) or decimal
     if mark is None and "," in digits:
-        raise ValueError(
-            "may have a decimal comma or a thousands comma: give --decimal comma or --decimal point"
-        )
+        raise ValueError("may have a decimal comma or a thousands comma: give --decimal comma or --decimal point")
     whole, _, fraction = digits.partition(mark or ".")
     group = "." if mark == "," else ","
     if (group in whole and not _GROUPED[group].fullmatch(whole)) or (fraction and not fraction.isdigit()):
@@ -151,7 +145,7 @@ def dates(cells: NDArray[Any], day_first: bool | None) -> Floats:
             days[code] = _odd_date(lines[code], code)
     except CellError as error:
         raise CellError(int(np.argmax(codes == error.index)), str(error)) from None
-    return days[codes]
+    return np.asarray(days[codes], dtype=float)
 
 
 def _date_text(cell: Any) -> str:
@@ -182,14 +176,10 @@ def _year_first(lines: list[str], day_first: bool | None) -> list[str]:
     for code, parts in found.items():
         first, mark, second, year, rest = parts.groups()
         if day_first is None and mark != "." and int(first) != int(second):  # Dots always put the day first.
-            raise CellError(
-                code, "may have the day or the month first: give --dates day-first or --dates month-first"
-            )
+            raise CellError(code, "may have the day or the month first: give --dates day-first or --dates month-first")
         day, month = (second, first) if day_first is False else (first, second)
         if int(month) > 12:
-            raise CellError(
-                code, f"has no month {month}: write all dates in one order, best as year-month-day"
-            )
+            raise CellError(code, f"has no month {month}: write all dates in one order, best as year-month-day")
         century = "" if len(year) == 4 else "20" if int(year) < 69 else "19"
         lines[code] = f"{century}{year}-{month:0>2}-{day:0>2}{rest}"
     return lines

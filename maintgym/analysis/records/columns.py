@@ -18,7 +18,8 @@ WORDS = {
         "unit": "unit id specimen serial asset component item machine equipment device part sample tag name "
         "installation site system pump bearing liner einheit bauteil anlage unité unidad",
         "time": f"{_DATE_WORDS} time times timepoints t age hour hours hrs day days week weeks month months year "
-        "years cycle cycles megacycles kilocycles km miles mileage zeit stunden temps heures tiempo horas",
+        "years cycle cycles megacycles kilocycles km miles mileage zeit stunden betriebsstunden "
+        "temps heures tiempo horas",
         "reading": "wear reading readings measurement measurements value degradation increase crack thickness "
         "depth length inches mm loss corrosion level condition capacity x y verschleiss messwert usure desgaste",
         "shocks": "shock shocks impacts",
@@ -62,35 +63,32 @@ class Readings:
 
 def find_readings(table: Table, given: Columns) -> Readings:
     """The readings in a table, with a note on which columns they came from."""
-    roles = {role: table.find(name) for role in WORDS if (name := getattr(given, role)) is not None}
+    names = {role: name for role in WORDS if (name := getattr(given, role)) is not None}
+    absent = {role for role in ("unit", "shocks", "replaced") if names.get(role, "").casefold() == "none"}
+    roles = {role: table.find(name) for role, name in names.items() if role not in absent}
     if len(set(roles.values())) < len(roles):
         raise table.error("one column was given two roles")
     kinds = [table.kind(column) for column in range(len(table.names))]
 
     def free(*wanted: str) -> list[int]:
-        return [
-            column for column, kind in enumerate(kinds) if kind in wanted and column not in roles.values()
-        ]
+        return [column for column, kind in enumerate(kinds) if kind in wanted and column not in roles.values()]
 
     may_be_wide = given.layout != "long" and given.reading is None
     if may_be_wide and given.time is None and (timed := _timed_names(table, free("number", "empty"))):
         return _row_per_unit(table, timed)
     for role, wanted in ("shocks", ["number"]), ("replaced", ["number", "text"]):
-        if role not in roles and (found := named(table, role, free(*wanted))):
+        if role not in names and (found := named(table, role, free(*wanted))):
             roles[role] = _only(table, role, found)
     if "time" not in roles:
         found = named(table, "time", free("number", "date")) or free("date")
         roles["time"] = _only(table, "time", [column for column in found if _varies(table, column)] or found)
-    if (
-        may_be_wide
-        and "unit" not in roles
-        and (given.layout or _is_wide(table, roles["time"], free("number")))
-    ):
+    if "unit" not in names and given.layout != "wide" and not named(table, "unit", free("number", "text")):
+        roles |= _unit_by_order(table, roles, free("number"), free("text"))
+    unit_is_open = "unit" not in {*roles, *absent}
+    if may_be_wide and unit_is_open and (given.layout or _is_wide(table, roles["time"], free("number"))):
         return _column_per_unit(table, roles["time"], free("number"))
-    if "unit" not in roles:
+    if unit_is_open:
         found = named(table, "unit", free("number", "text"))
-        if not found and not _distinct(table, roles["time"]):
-            found = [column for column in free("text") if _varies(table, column)]
         if len(found) > 1:
             # Neither a row counter nor a unit of measure tells one unit from another.
             found = [column for column in found if _varies(table, column)] or found[:1]
@@ -132,6 +130,30 @@ def _varies(table: Table, column: int) -> bool:
     return bool((table.columns[column] != table.columns[column][0]).any())
 
 
+def _unit_by_order(table: Table, roles: dict[str, int], numeric: list[int], texts: list[int]) -> dict[str, int]:
+    """Where no name tells, the unit is the column within whose groups the readings run one way."""
+    known = [roles["reading"]] if "reading" in roles else named(table, "reading", numeric)
+    if len(known) != 1 and len(numeric) > 2:
+        return {}
+    times, _ = _times(table, roles["time"])
+
+    def disorder(groups: NDArray[np.int64], values: Floats) -> float:
+        order = np.lexsort((times, groups))
+        within = np.diff(groups[order]) == 0
+        gains, ties = np.diff(values[order])[within], np.diff(times[order])[within] == 0
+        return float((min((gains[~ties] > 0).sum(), (gains[~ties] < 0).sum()) + ties.sum()) / len(ties))
+
+    scores = {}
+    for column in texts + numeric:
+        readings = [other for other in known or numeric if other != column]
+        if len(readings) == 1 and len(pd.unique(table.columns[column])) < 0.7 * len(times):
+            values = table.numbers(readings[0])
+            mixed = disorder(np.zeros(len(times), dtype=np.int64), values)
+            if (score := disorder(table.labels(column)[0], values)) < 0.7 * mixed:
+                scores[column] = score
+    return {"unit": min(scores, key=scores.__getitem__)} if scores else {}
+
+
 def _is_wide(table: Table, time: int, numeric: list[int]) -> bool:
     if len(numeric) < 2 or len(named(table, "reading", numeric)) == 1 or not _distinct(table, time):
         return False
@@ -146,9 +168,7 @@ def _times(table: Table, column: int) -> tuple[Floats, bool]:
     if set(plain_name(table.names[column]).split()) & set(_DATE_WORDS.split()):
         known = times[~np.isnan(times)]
         compact = bool(((known > 19e6) & (known < 22e6)).all())  # 20240131
-        return table.dates(column) if compact else times, compact or bool(
-            ((known > 2e4) & (known < 8e4)).all()
-        )
+        return table.dates(column) if compact else times, compact or bool(((known > 2e4) & (known < 8e4)).all())
     return times, False
 
 
@@ -160,9 +180,7 @@ def _long(table: Table, roles: dict[str, int]) -> Readings:
     if "unit" in roles:
         unit, _ = table.labels(roles["unit"])
         if blank := int(((unit < 0) & ~np.isnan(value)).sum()):
-            notes.append(
-                f"Rows that name no unit ({blank:,}) were given to the unit above, as under a merged cell."
-            )
+            notes.append(f"Rows that name no unit ({blank:,}) were given to the unit above, as under a merged cell.")
         unit = unit[np.maximum.accumulate(np.where(unit < 0, 0, np.arange(len(unit))))]
     else:
         unit = np.zeros(len(time), dtype=np.int64)

@@ -58,9 +58,7 @@ def check_size(rows: int, columns: int) -> None:
     sizes = (rows, MAX_ROWS, "rows"), (columns, MAX_COLUMNS, "columns"), (rows * columns, MAX_CELLS, "cells")
     for count, limit, what in sizes:
         if count > limit:
-            raise InputError(
-                f"{count:,} {what} are over the limit of {limit:,}: leave out what is not needed"
-            )
+            raise InputError(f"{count:,} {what} are over the limit of {limit:,}: leave out what is not needed")
 
 
 def _decode(content: bytes, encoding: str | None) -> tuple[str, str | None]:
@@ -157,9 +155,7 @@ def _sheets(content: bytes, wanted: str | None) -> Iterator[Grid]:
             raise InputError(
                 f"the workbook unpacks to over the limit of {MAX_WORKBOOK_BYTES >> 20} MiB: save it as CSV"
             )
-        with warnings.catch_warnings(
-            action="ignore"
-        ):  # About styles and extensions, which do not matter here.
+        with warnings.catch_warnings(action="ignore"):  # About styles and extensions, which do not matter here.
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
         sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
         if wanted is not None:

@@ -82,9 +82,7 @@ def _build(
     series = Series(readings.unit, readings.time, readings.value, shocks, marked, readings.row)
     timeless = np.isnan(series.time)
     if (stray := timeless & ~np.isnan(series.wear)).any():
-        notes.append(
-            f"Readings without a time {cite(series.row[stray])} were passed over; increments span them."
-        )
+        notes.append(f"Readings without a time {cite(series.row[stray])} were passed over; increments span them.")
     series = series[~timeless]
     if np.isnan(series.wear).all():
         raise InputError(f"no row has both a time and a number under '{readings.value_name}'")
@@ -101,25 +99,19 @@ def _build(
     if readings.dated and origin:
         raise InputError("--origin needs times that are ages, not dates: add a row with each unit's start")
     if not aged:
-        kind = (
-            "Dates became days"
-            if readings.dated
-            else "The times do not look like ages (if they are, give --origin)"
-        )
+        kind = "Dates became days" if readings.dated else "The times do not look like ages (if they are, give --origin)"
         notes.append(f"{kind}: each unit's age counts from its first reading.")
     new, known = (sign * start, True) if start is not None else _new_reading(series, sign, limit, aged, notes)
     gauge = _gauge(sign * new + 0.0, sign, limit, notes)
 
-    series, replaced, repaired = find_resets(
-        replace(series, wear=series.wear - new), gauge.limit, resets, notes
-    )
+    series, replaced, repaired = find_resets(replace(series, wear=series.wear - new), gauge.limit, resets, notes)
     first = ~series.follows | replaced | repaired
     age = _ages(series, replaced, aged, gauge.limit, notes)
     unborn = ~series.follows & (age > 0)
     if unborn.any() and (origin or (origin is None and known)):
         notes.append(
-            f"Units without a row at time 0 ({unborn.sum():,}) were taken to read {gauge.start:g} then, so their "
-            "first reading is an increment too. With --no-origin only the increments between rows count."
+            f"Units without a row at time 0 ({unborn.sum():,}) were taken to read {gauge.start:g} then, so "
+            "their first reading is an increment too. With --no-origin only those between rows count."
         )
     elif unborn.any():
         notes.append(
@@ -169,9 +161,7 @@ def _shocks_since_last(series: Series, counts: str | None, notes: list[str]) -> 
     if counts == "cumulative" or (counts is None and (gain[steps] >= 0).all() and (gain[steps] > 0).any()):
         notes.append("Shock counts were read as running totals; --shock-counts since-last says otherwise.")
         return replace(series, shocks=np.where(series.follows & (gain >= 0), gain, total))
-    notes.append(
-        "Shock counts were read as those since the row before; --shock-counts cumulative says otherwise."
-    )
+    notes.append("Shock counts were read as those since the row before; --shock-counts cumulative says otherwise.")
     return replace(series, shocks=np.nan_to_num(series.shocks))
 
 
@@ -214,20 +204,16 @@ def _new_reading(series: Series, sign: int, limit: float, aged: bool, notes: lis
     if sign > 0 and firsts.wear.sum() >= 0 and not firsts.wear.sum() > 2 * rate * firsts.time.sum():
         return 0.0, True
     if math.isnan(rate):
-        raise InputError(
-            "each unit has one reading, and none at time 0: give --start, the reading of a new unit"
-        )
+        raise InputError("each unit has one reading, and none at time 0: give --start, the reading of a new unit")
     new = float(f"{np.median(firsts.wear - rate * firsts.time):.6g}")
-    notes.append(
-        f"A new unit was taken to read {sign * new:g}, by extending the paths to time 0; --start sets it."
-    )
+    notes.append(f"A new unit was taken to read {sign * new:g}, by extending the paths to time 0; --start sets it.")
     return new, False
 
 
 def _gauge(start: float, sign: int, limit: float, notes: list[str]) -> Gauge:
     if sign > 0 and 0 < limit < start:
         notes.append(
-            f"Readings rise from {start:g}, which is already past {limit:g}, so the limit was taken as growth: "
+            f"Readings rise from {start:g}, already past {limit:g}, so the limit was taken as growth: "
             f"a unit fails at a reading of {start + limit:g}. If that is wrong, give the reading as --limit."
         )
         return Gauge(start, False, limit)
@@ -247,15 +233,16 @@ def _gauge(start: float, sign: int, limit: float, notes: list[str]) -> Gauge:
 
 
 def _ages(series: Series, replaced: Flags, aged: bool, limit: float, notes: list[str]) -> Floats:
-    """The time since each unit was new. One that is found worn after a replacement dates from the row before."""
+    """The time since each unit was new. A replacement that is found worn dates from the row before."""
     worn = replaced & (series.wear > 0.002 * limit)
     born = np.where(worn, np.roll(series.time, 1), series.time)
     if aged:
         born[~series.follows] = 0
     if (unseen := replaced & (change(series.time) > 0)).any():
         notes.append(
-            f"The wear of an interval with a replacement {cite(series.row[unseen])} is unknown, so neither it nor "
-            "its time counts. The new unit's age counts from the inspection before, or from one that found it new."
+            f"The wear of an interval with a replacement {cite(series.row[unseen])} is unknown, so neither "
+            "it nor its time counts. The new unit's age counts from the inspection before, "
+            "unless it still read as new."
         )
     latest = np.maximum.accumulate(np.where(~series.follows | replaced, np.arange(len(born)), 0))
     return series.time - born[latest]

@@ -13,7 +13,7 @@ Flags = NDArray[np.bool_]
 
 @dataclass(frozen=True)
 class Series:
-    """Readings, unit by unit. `shocks` counts those since the row before, and `marked` flags a replacement."""
+    """Readings, unit by unit. `shocks` are those since the row before; `marked` flags a replacement."""
 
     unit: NDArray[np.int64]
     time: Floats
@@ -69,7 +69,7 @@ def in_order(series: Series, notes: list[str]) -> Series:
     if lost(timed.wear, timed.follows) <= 2 * lost(filed.wear, filed.follows & ~restarts) + 0.02 * gained:
         return timed
     notes.append(f"Where the time starts again {cite(filed.row[restarts])}, a new unit was taken to begin.")
-    unit = np.cumsum(~filed.follows | restarts)
+    unit = np.cumsum(~filed.follows | restarts, dtype=np.int64)
     return Series(unit, filed.time, filed.wear, filed.shocks, filed.marked, filed.row)
 
 
@@ -93,9 +93,7 @@ def _surprise(series: Series) -> tuple[Floats, Floats]:
     if steps.sum() < 6:  # Too few to tell scatter from a replacement.
         scatter = min(scatter, rate * usual / 4)
     # The largest of n normal numbers is about sqrt(2 log n).
-    bound = (
-        weight * (np.sqrt(2 * np.log(steps.sum())) + 1.5) * max(scatter, 1e-9 * np.ptp(series.wear), 1e-300)
-    )
+    bound = weight * (np.sqrt(2 * np.log(steps.sum())) + 1.5) * max(scatter, 1e-9 * np.ptp(series.wear), 1e-300)
     return (gain - rate * span) / bound, (series.wear - rate * span) / bound
 
 
@@ -126,7 +124,7 @@ def find_resets(series: Series, limit: float, detect: bool, notes: list[str]) ->
     if repaired.any():
         notes.append(
             f"Where wear falls by less than half but over a fifth of the limit {cite(series.row[repaired])}, "
-            "a repair was assumed. The wear of such an interval is unknown, so neither it nor its time counts."
+            "a repair was assumed. The wear of that interval is unknown, so neither it nor its time counts."
         )
     return series, replaced, repaired
 

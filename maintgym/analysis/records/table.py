@@ -115,9 +115,7 @@ class Table:
             return convert(self.columns[column])
         except cells.CellError as error:
             place = f"row {self.rows[error.index]}, column '{self.names[column]}'"
-            raise self.error(
-                f"{place}: '{cells.text(self.columns[column][error.index])[:40]}' {error}"
-            ) from None
+            raise self.error(f"{place}: '{cells.text(self.columns[column][error.index])[:40]}' {error}") from None
 
 
 def plain_name(name: str) -> str:
@@ -156,7 +154,7 @@ def _from_frame(frame: "pd.DataFrame", spelling: Spelling) -> Table:
     columns = []
     for _, series in frame.items():
         if series.dtype.kind == "m":
-            series = series / pd.Timedelta(days=1)
+            series = series.dt.total_seconds() / 86_400
         if series.dtype.kind == "f":
             columns.append(series.to_numpy(dtype=float, na_value=np.nan))
         else:
@@ -201,9 +199,7 @@ def _from_grid(path: str, grid: Grid, spelling: Spelling) -> Table:
 
 def _is_footer(row: NDArray[np.object_], last: int) -> bool:
     words = [word for cell in row if (word := cells.text(cell))]
-    remark = (
-        last > 0 and len(words) == 1 and not _is_value(words[0]) and (" " in words[0] or "```" in words[0])
-    )
+    remark = last > 0 and len(words) == 1 and not _is_value(words[0]) and (" " in words[0] or "```" in words[0])
     return not words or remark or bool(_SUMMARY.fullmatch(words[0]))
 
 

@@ -46,11 +46,7 @@ def test_the_unit_effect_is_averaged_out(process, shocks):
         life([0, 1, 2.5, 3, 4], [0.9, 1.2, 0.2, 1.4]),
     )
     z = np.linspace(-8, 8, 1601)
-    given = (
-        increment(law, data.until**1.2 - data.since**1.2, np.exp(0.4 * z)[:, None])
-        .pdf(data.gain)
-        .prod(axis=1)
-    )
+    given = increment(law, data.until**1.2 - data.since**1.2, np.exp(0.4 * z)[:, None]).pdf(data.gain).prod(axis=1)
     found = log_likelihood(Model(process, True, True, shocks=shocks), law, data)
     assert found == pytest.approx(np.log(integrate.trapezoid(given * stats.norm.pdf(z), z)), abs=1e-3)
 

@@ -66,10 +66,7 @@ def test_searching_on_a_sample_ends_at_the_same_fit(monkeypatch, feature):
 
 def test_a_feature_that_shows_clearly_is_pointed_out():
     assert not maintgym.fit(simulate("gamma", PLAIN["gamma"], 20, 10, 0), 20).warnings
-    assert (
-        "--power"
-        in maintgym.fit(simulate("gamma", PLAIN["gamma"] | {"power": 1.5}, 20, 10, 0), 20).warnings[0]
-    )
+    assert "--power" in maintgym.fit(simulate("gamma", PLAIN["gamma"] | {"power": 1.5}, 20, 10, 0), 20).warnings[0]
 
 
 def test_records_that_cannot_be_fitted_are_refused():

@@ -65,9 +65,7 @@ REFERENCES = [
 @pytest.mark.parametrize(("name", "limit", "options", "rows"), REFERENCES)
 def test_reference_fits(name, limit, options, rows):
     fits = maintgym.fit(DATA / f"{name}.csv", limit, **options).fits
-    for process, (*parameters, log_likelihood) in zip(
-        ["gamma", "wiener", "inverse-gaussian"], rows, strict=True
-    ):
+    for process, (*parameters, log_likelihood) in zip(["gamma", "wiener", "inverse-gaussian"], rows, strict=True):
         fit = next(fit for fit in fits if fit.process == process and len(fit.parameters) == len(parameters))
         assert list(fit.parameters.values()) == pytest.approx(parameters, rel=1e-5)
         assert fit.log_likelihood == pytest.approx(log_likelihood, abs=1e-4)

@@ -13,9 +13,7 @@ RECORDS = simulate("gamma", {"shape": 8.0, "scale": 0.0625}, units=6, steps=10, 
 
 
 def lives(frame, limit=6.0, **options):
-    return build_lives(
-        read_first(frame, Spelling(), lambda table: find_readings(table, Columns())), limit, **options
-    )
+    return build_lives(read_first(frame, Spelling(), lambda table: find_readings(table, Columns())), limit, **options)
 
 
 def steps(found):
@@ -47,9 +45,7 @@ def test_a_missing_row_at_time_zero_is_added_unless_refused():
     assert steps(lives(later, origin=False)) == pytest.approx(CLEAN[CLEAN[:, 0] > 0])
 
 
-@pytest.mark.parametrize(
-    ("start", "sign", "limit"), [(10, 1, 16), (10, 1, 6), (10, -1, 4), (0, -1, -6), (-20, 1, -14)]
-)
+@pytest.mark.parametrize(("start", "sign", "limit"), [(10, 1, 16), (10, 1, 6), (10, -1, 4), (0, -1, -6), (-20, 1, -14)])
 def test_wear_and_its_limit_count_from_a_new_units_reading(start, sign, limit):
     found = lives(RECORDS.assign(wear=start + sign * RECORDS["wear"]), limit)
     assert found.gauge == Gauge(start, sign < 0, 6)
@@ -73,9 +69,7 @@ def test_a_limit_that_is_never_reached_is_refused():
 
 @pytest.mark.parametrize(("start", "sign"), [(0, 1), (10, 1), (10, -1)])
 def test_calendar_years_are_not_taken_for_ages(start, sign):
-    found = lives(
-        RECORDS.assign(time=RECORDS["time"] + 2010, wear=start + sign * RECORDS["wear"]), start + sign * 6
-    )
+    found = lives(RECORDS.assign(time=RECORDS["time"] + 2010, wear=start + sign * RECORDS["wear"]), start + sign * 6)
     assert steps(found) == pytest.approx(CLEAN)
     assert found.gauge.start == start
 
@@ -151,6 +145,4 @@ def test_repeated_readings_are_averaged():
 
 @pytest.mark.parametrize("process", PLAIN)
 def test_plain_scatter_is_not_taken_for_replacements(process):
-    assert (
-        lives(simulate(process, PLAIN[process] | {"noise_sd": 0.3}, 2000, 20, seed=0), 10).first.sum() == 2000
-    )
+    assert lives(simulate(process, PLAIN[process] | {"noise_sd": 0.3}, 2000, 20, seed=0), 10).first.sum() == 2000

@@ -38,10 +38,7 @@ def saved(tmp_path):
 SAME = {
     "clean": CLEAN,
     **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252")},
-    **{
-        name: CLEAN.replace("Bé", word).encode(name)
-        for name, word in [("cp1251", "Щлюзы"), ("cp932", "表ポンプ")]
-    },
+    **{name: CLEAN.replace("Bé", word).encode(name) for name, word in [("cp1251", "Щлюзы"), ("cp932", "表ポンプ")]},
     "stray byte": CLEAN.encode().replace("é".encode(), b"\xe9", 1),
     "decomposed accent": CLEAN.replace("é", "e\u0301", 1),
     "windows": CLEAN.replace("\n", "\r\n"),
@@ -62,6 +59,8 @@ SAME = {
     "footnote": CLEAN + "\nGauge was checked in May\n",
     "joined files": CLEAN.replace("Bé", f"{HEADER}\nBé", 1),
     "names": " Unit ID ,OPERATING HOURS,Wear (mm)\n" + BODY,
+    "unknown name of the unit": CLEAN.replace("unit", "Turbine"),
+    "unknown names of numbers": "laser,hours,drift\n" + BODY.replace("A", "7").replace("Bé", "9"),
     "letter case of units": CLEAN.replace("A,500", " a ,500"),
     "merged cells": CLEAN.replace("A,5", ",5").replace("A,1", ",1"),
     "trailing separator": CLEAN.replace("\n", ",\n"),
@@ -144,13 +143,17 @@ def test_a_missing_reading_is_nan(saved, cell):
     assert np.isnan(readings(saved(CLEAN.replace("0.75", cell))).value).tolist() == [0, 0, 0, 0, 1, 0]
 
 
+def test_a_column_of_names_is_the_unit_only_if_it_orders_the_readings(saved):
+    found = readings(saved("Checked by,day,wear\nAB,1,1\nCD,2,2\nAB,3,3\nCD,4,4\n"))
+    assert not found.unit.any()
+    assert not readings(saved(CLEAN), Columns(unit="none")).unit.any()
+
+
 def test_a_workbook_is_searched_for_its_table(tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["Read me first"])
     sheet = book.create_sheet("Data")
-    for row in [["Liners"], [], [None, "Unit", "Hours", "Wear"]] + [
-        [None, "AB"[u], t, x] for u, t, x in EXPECTED
-    ]:
+    for row in [["Liners"], [], [None, "Unit", "Hours", "Wear"]] + [[None, "AB"[u], t, x] for u, t, x in EXPECTED]:
         sheet.append(row)
     book.save(tmp_path / "book.xlsx")
     assert triples(readings(tmp_path / "book.xlsx")) == EXPECTED
