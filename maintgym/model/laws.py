@@ -92,12 +92,17 @@ def stage_matrix(system: System, component: Component) -> Floats:
     )
     counts = shock_counts(system.shocks.expected(0, system.interval) if system.shocks else 0.0)
     intact = 1 - break_chance(component)
-    cdf = np.cumsum(sum(chance * intact**count * next(gains) for count, chance in enumerate(counts)))
+    shocked = sum(chance * intact**count * bool(count) * next(gains) for count, chance in enumerate(counts))
+    cdf, gaps = np.cumsum(shocked), edges[None, 1:] - edges[:, None]
     points = step * (np.arange(-reach, reach + 1) + 0.5)
-    integral = np.interp(edges[None, 1:] - edges[:, None], points + step / 2, step * np.cumsum(cdf))
+    # Without a shock the density may be infinite at 0, which no lattice follows: that term is exact.
+    shape, room = wear.shape * system.interval, np.maximum(gaps, 0) / wear.size
+    calm = counts[0] * special.gammainc(shape, room)
+    integral = wear.size * (room * calm - counts[0] * shape * special.gammainc(shape + 1, room))
+    integral += np.interp(gaps, points + step / 2, step * np.cumsum(cdf))
     # below[s, e]: the chance of ending below edge e, from new (s = 0) or from a level uniform in band s.
     below = np.vstack(
-        [np.interp(edges[1:], points, cdf), -np.diff(integral, axis=0) / np.diff(edges)[:, None]]
+        [calm[0] + np.interp(edges[1:], points, cdf), -np.diff(integral, axis=0) / np.diff(edges)[:, None]]
     )
     matrix = np.zeros((wear.stages, wear.stages))
     matrix[:-1, 1:] = np.maximum(np.diff(below, axis=1, prepend=0.0, append=1.0), 0.0)
