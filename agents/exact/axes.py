@@ -33,8 +33,7 @@ class Axis:
         if component.stages:
             self.wear = np.arange(component.stages - 1.0)
         else:
-            spacing = component.failure_level / (levels - 1)
-            self.wear = spacing * np.arange(math.floor(lowest_wear(system, component) / spacing), levels)
+            self._lay_out_wear(levels)
         self.ages = age_nodes(system, component, levels)
         self.states = len(self.wear) + 1
         self._copies = 1 + any(a.pauses_wear and (a.success < 1 or not a.renews) for a in self.actions)
@@ -43,11 +42,16 @@ class Axis:
         self.paused = np.array([*np.repeat([False, True][: self._copies], self.states), *self._new_rows])
         self.rows = len(self.paused)
 
-    @cached_property
-    def lattice(self) -> Floats:
-        """The fine points on which sums of wear and damage are convolved. Every node is one of them."""
-        cells = len(self.wear) - 1
-        return np.linspace(self.wear[0], self.wear[-1], cells * max(4, _LATTICE // cells) + 1)
+    def _lay_out_wear(self, levels: int) -> None:
+        """Sums of wear and damage are convolved on a fine `lattice`, in which the nodes have their `places`."""
+        spacing, stride = self.component.failure_level / (levels - 1), max(4, _LATTICE // (levels - 1))
+        below = math.ceil(-lowest_wear(self.system, self.component) / spacing)
+        self.lattice = spacing / stride * np.arange(-below * stride, (levels - 1) * stride + 1)
+        self.places = np.arange(0, len(self.lattice), stride)
+        # Values are singular at the limit itself, so the last node lies inside it, as in Alpert's (1999)
+        # rule for a logarithmic singularity.
+        self.places[-1] -= round(stride / (2 * math.pi))
+        self.wear = self.lattice[self.places]
 
     @cached_property
     def basis(self) -> Floats:
@@ -121,9 +125,7 @@ class Axis:
             return self._copies * self.states + self._new_rows.index(paused)
         return int(np.abs(self.wear).argmin())
 
-    def _locate(
-        self, wear: Floats, failed: NDArray[np.bool_], age: Floats, width: int, paused: bool
-    ) -> Stencil:
+    def _locate(self, wear: Floats, failed: NDArray[np.bool_], age: Floats, width: int, paused: bool) -> Stencil:
         rows, weights = stencil(self.wear, wear, min(width, self.width))
         rows[failed] = self.states - 1
         rows += self.states * paused
@@ -147,9 +149,7 @@ class Store:
 
     def __init__(self, spares: Spares | None) -> None:
         self.spares = spares
-        self.shape = (
-            (spares.capacity + 1, *[spares.max_order + 1] * (spares.lead_time - 1)) if spares else (1,)
-        )
+        self.shape = (spares.capacity + 1, *[spares.max_order + 1] * (spares.lead_time - 1)) if spares else (1,)
         self.size, self.orders = math.prod(self.shape), spares.max_order + 1 if spares else 1
         self._stride = self.size // self.shape[0]
         self.start = spares.stock * self._stride if spares else 0
@@ -168,9 +168,7 @@ class Store:
         """For each order and state, the next state and the order's price. An order is cut to the room left."""
         following, prices = np.zeros((self.orders, self.size), np.int64), np.zeros((self.orders, self.size))
         if spares := self.spares:
-            for asked, (state, held) in itertools.product(
-                range(self.orders), enumerate(np.ndindex(self.shape))
-            ):
+            for asked, (state, held) in itertools.product(range(self.orders), enumerate(np.ndindex(self.shape))):
                 order = max(min(asked, spares.capacity - sum(held)), 0)
                 stock, arriving, *later = *held, order
                 following[asked, state] = np.ravel_multi_index((stock + arriving, *later), self.shape, "clip")

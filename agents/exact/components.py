@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 LADDER = (7, 9, 13, 17, 25, 33, 49, 65, 97, 129, 193, 257)
 """The numbers of wear levels that are tried in turn."""
 
-_WORK = 1e10  # At an effort of 1: about 15 seconds.
+_WORK = 7e9  # At an effort of 1: about 15 seconds.
 _LEAST_GRIDS = 3
 _SWEEPS = 100  # A guess, until a coarser grid has shown how many a continuing task takes.
 _POLICY_ENTRIES = 4_000_000
@@ -40,9 +40,7 @@ class GridModel:
         self.run, self.decide, self.at_start = Running(grid).run, Deciding(grid).decide, grid.at_start
 
 
-def solve_grid(
-    grid: Grid, keep: bool, tolerance: float, guess: Floats | None, progress: Progress
-) -> Solution:
+def solve_grid(grid: Grid, keep: bool, tolerance: float, guess: Floats | None, progress: Progress) -> Solution:
     """The optimum on one grid."""
     model, kind = GridModel(grid), np.float32 if keep else None
     if grid.system.terminates:
@@ -56,7 +54,8 @@ def _work(grid: Grid, sweeps: int) -> float:
     terms = sum(len(shock_chances(grid, length)[0]) for length in durations(system))
     terms *= len(grid.axes) if system.load_sharing else 1
     products = 2 + sum(1 + (axis.states + len(axis.ages)) / 40 + (len(axis.ages) > 1) for axis in grid.axes)
-    return sweeps * size * (terms * products + 4 * grid.plans + passes(grid))
+    slowness = 1.5 if size > 10**6 else 1  # Past the processor's cache.
+    return sweeps * size * slowness * (terms * products + 4 * grid.plans + passes(grid))
 
 
 def _bytes(grid: Grid, keep: bool) -> int:
@@ -71,14 +70,10 @@ def _bytes(grid: Grid, keep: bool) -> int:
 def _grids(system: System, agent: "Optimal") -> list[Grid]:
     """The grids that may be tried, or the reason why even the first few are out of reach."""
     for reason in obstacles(system):
-        raise UnsupportedError(
-            f"no grid holds {system.name} exactly: {reason}; 'relaxation' gives a lower bound"
-        )
+        raise UnsupportedError(f"no grid holds {system.name} exactly: {reason}; 'relaxation' gives a lower bound")
     # Every component has at least two states, which keeps the numbers below within reason.
     agent.check_memory(system, 8 * 2 ** min(len(system.units), 1000))
-    exact = all(entry.stages for entry in system.components) and not (
-        system.shocks and system.shocks.depends_on_age
-    )
+    exact = all(entry.stages for entry in system.components) and not (system.shocks and system.shocks.depends_on_age)
     ladder = LADDER[-1:] if exact else LADDER
     if agent.levels and not exact:
         ladder = (1 + round((agent.levels - 1) / 2), 1 + round((agent.levels - 1) * 0.7), agent.levels)
@@ -86,15 +81,17 @@ def _grids(system: System, agent: "Optimal") -> list[Grid]:
     needed = grids[:_LEAST_GRIDS][-1]
     agent.check_memory(system, _bytes(needed, keep=True))
     if system.layout.joint_actions > MAX_JOINT_ACTIONS:
-        raise UnsupportedError(
-            f"{system.name} has more joint actions than the limit of {MAX_JOINT_ACTIONS:,}"
-        )
+        raise UnsupportedError(f"{system.name} has more joint actions than the limit of {MAX_JOINT_ACTIONS:,}")
     effort = _work(needed, calendar(system)[1] if system.terminates else _SWEEPS) / _WORK / 4
     if effort > agent.effort and not agent.levels:
         raise UnsupportedError(
             f"{system.name} is too large to solve exactly with effort = {agent.effort:g}: it takes "
             f"{math.ceil(effort):,}; 'relaxation' gives a lower bound"
         )
+    # Each grid has a fixed cost, so the coarsest are skipped where finer ones are next to free.
+    sweeps = calendar(system)[1] if system.terminates else _SWEEPS
+    while len(grids) > 7 and _work(grids[3], sweeps) < _WORK * min(agent.effort, 1) / 8:
+        del grids[0]
     return grids
 
 
@@ -105,31 +102,24 @@ def solve(system: System, agent: "Optimal", progress: Progress) -> GridPolicy:
     found, kept, error, spent, budget = None, None, math.inf, 0.0, agent.effort * _WORK
     for number, grid in enumerate(grids):
         keep = (
-            times * grid.entries <= _POLICY_ENTRIES
-            or grid.levels <= _POLICY_LEVELS
-            or not kept
-            or bool(agent.levels)
+            times * grid.entries <= _POLICY_ENTRIES or grid.levels <= _POLICY_LEVELS or not kept or bool(agent.levels)
         )
         work = _work(grid, found.sweeps if found else times)
         if number >= _LEAST_GRIDS and (spent + work > budget or _bytes(grid, keep) > agent.memory * 2**30):
             break
-        guess = (
-            grid.from_coarser(grids[number - 1], found.values) if found and not system.terminates else None
-        )
+        guess = grid.from_coarser(grids[number - 1], found.values) if found and not system.terminates else None
         tolerance = (
             1e-11
             if len(grids) == 1
             else max(agent.tolerance, min(error / (abs(costs[-1]) or 1), 0.02) if costs else 0) / 5
         )
         done, share = spent / budget, work / budget
-        found = solve_grid(
-            grid, keep, tolerance, guess, lambda part: progress(min(done + share * part, 0.99))
-        )  # noqa: B023
+        found = solve_grid(grid, keep, tolerance, guess, lambda part: progress(min(done + share * part, 0.99)))  # noqa: B023
         spent += _work(grid, found.sweeps)
         kept = (grid, found.tables) if found.tables is not None else kept
         costs.append(found.cost)
         error = found.error + _grid_error(costs)
-        if number >= _LEAST_GRIDS and error <= agent.tolerance * abs(found.cost):
+        if len(costs) >= _LEAST_GRIDS and error <= agent.tolerance * abs(found.cost):
             break
     assert kept
     progress(1.0)
@@ -142,6 +132,9 @@ def solve(system: System, agent: "Optimal", progress: Progress) -> GridPolicy:
 
 
 def _grid_error(costs: list[float]) -> float:
-    """The last change, or a quarter of the change over two grids (a halving of the spacing) if that is more."""
-    changes = [abs(costs[-1] - cost) for cost in costs[-3:-1]]
-    return max(changes[-1], changes[0] / 3) if changes else 0.0
+    """How far the last value lies from those of the two grids before it, the older of half its fineness.
+
+    The error falls at least with the square of the spacing, but not smoothly, since the best actions change
+    between nodes. So this is about three times Richardson's estimate, and nothing is extrapolated.
+    """
+    return max((abs(costs[-1] - cost) for cost in costs[-3:-1]), default=0.0)

@@ -30,14 +30,8 @@ class Deciding:
 
     def decide(self, table: Floats) -> Floats:
         """The least cost from each state."""
-        values = (
-            self._for_system(table) if self._system.maintenance == "system" else self._by_component(table)
-        )
-        return (
-            values + self._system.costs.found_down * self._grid.down
-            if self._system.costs.found_down
-            else values
-        )
+        values = self._for_system(table) if self._system.maintenance == "system" else self._by_component(table)
+        return values + self._system.costs.found_down * self._grid.down if self._system.costs.found_down else values
 
     def _treat(self, values: Floats, unit: int, number: int, chance: float | None = None) -> Floats:
         """The values before an action on one component. An axis that it makes irrelevant has length 1."""
@@ -50,10 +44,7 @@ class Deciding:
             return values.take(rows[:, 0], place)
         if len(axis.ages) == 1:
             return along(as_matrix((rows, weights), axis.rows), values, place)
-        terms = (
-            values.take(r, place) * lying(w, place, values.ndim)
-            for r, w in zip(rows.T, weights.T, strict=True)
-        )
+        terms = (values.take(r, place) * lying(w, place, values.ndim) for r, w in zip(rows.T, weights.T, strict=True))
         return sum(terms, np.zeros(1))
 
     def _treat_all(self, values: Floats, number: int, chance: float | None = None) -> Floats:
@@ -70,11 +61,7 @@ class Deciding:
                 ahead = action.success * ahead + (1 - action.success) * self._treat_all(table, number, 0.0)
             tallies = [rules.after(Tally(), system.actions, number, flag) for flag in (False, True)]
             prices = [
-                _FORBIDDEN
-                if not tally or tally.waiting
-                else system.costs.setup + action.price(flag)
-                if action
-                else 0.0
+                _FORBIDDEN if not tally or tally.waiting else system.costs.setup + action.price(flag) if action else 0.0
                 for flag, tally in zip((False, True), tallies, strict=True)
             ]
             np.minimum(best, ahead.min(axis=0) + np.where(failed, prices[1], prices[0]), out=best)
@@ -92,9 +79,7 @@ class Deciding:
                         ahead = ahead[:, :1]
                     if self._system.spares:
                         ahead = ahead[grid.store.after_taking(tally.use.renewals)]
-                    np.minimum(
-                        best, ahead, out=best, where=True if states.all() else lying(states, 0, best.ndim)
-                    )
+                    np.minimum(best, ahead, out=best, where=True if states.all() else lying(states, 0, best.ndim))
         if setup:  # Doing nothing at all was among the choices, but it pays no set-up.
             best += setup
             idle = self._treat_all(planned, 0)
@@ -129,24 +114,16 @@ class Deciding:
         for unit, (axis, gamble) in enumerate(zip(self._grid.axes, gambles, strict=True)):
             certain = [0, *(n for n, action in enumerate(axis.actions, 1) if action.success == 1)]
             earlier, found = found, {}
-            for (tally, values), number in itertools.product(
-                earlier.items(), [gamble] if gamble else certain
-            ):
+            for (tally, values), number in itertools.product(earlier.items(), [gamble] if gamble else certain):
                 tallies = [rules.after(tally, axis.actions, number, failed) for failed in (False, True)]
                 for after in dict.fromkeys(filter(None, tallies)):
                     ahead = values if gamble else self._treat(values, unit, number)
                     prices = [
-                        _FORBIDDEN
-                        if reached != after
-                        else axis.actions[number - 1].price(failed)
-                        if number
-                        else 0.0
+                        _FORBIDDEN if reached != after else axis.actions[number - 1].price(failed) if number else 0.0
                         for failed, reached in zip((False, True), tallies, strict=True)
                     ]
                     if number or any(prices):
-                        ahead = ahead + lying(
-                            np.where(axis.failed, prices[1], prices[0]), FIRST + unit, ahead.ndim
-                        )
+                        ahead = ahead + lying(np.where(axis.failed, prices[1], prices[0]), FIRST + unit, ahead.ndim)
                     found[after] = np.minimum(found[after], ahead) if after in found else ahead
         return found
 
@@ -172,9 +149,7 @@ def passes(grid: Grid) -> int:
     for axis in grid.axes:
         choices = itertools.product(tallies, range(len(axis.actions) + 1), (False, True))
         steps += len(tallies) * (1 + 2 * len(axis.actions))
-        tallies = set(
-            filter(None, (rules.after(tally, axis.actions, n, failed) for tally, n, failed in choices))
-        )
+        tallies = set(filter(None, (rules.after(tally, axis.actions, n, failed) for tally, n, failed in choices)))
         if steps > 10**5:
             break
     return gambles * (grid.plans + stocks * steps)

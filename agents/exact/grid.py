@@ -64,9 +64,7 @@ class Grid:
 
     def at_start(self, values: Floats) -> float:
         """The mean of values at the start of an episode."""
-        return float(
-            reduce(lambda rest, axis: rest @ axis.start, self.axes[::-1], values[self.store.start, 0])
-        )
+        return float(reduce(lambda rest, axis: rest @ axis.start, self.axes[::-1], values[self.store.start, 0]))
 
     def from_coarser(self, other: "Grid", values: Floats) -> Floats:
         """Values on another grid of this system, interpolated."""

@@ -47,9 +47,7 @@ class GridPolicy(ExactPolicy):
         if self._whole:  # One chance of success for all, so the failures are moves of their own.
             self._moves = [(n, chance) for chance in (1.0, 0.0) for n in range(len(actions))]
             for number, action in enumerate(actions):
-                outcomes.append(
-                    (number, action.success if action else 1.0, [number] * units, renews[number] * units)
-                )
+                outcomes.append((number, action.success if action else 1.0, [number] * units, renews[number] * units))
                 if action and action.success < 1:
                     outcomes.append((number, 1 - action.success, [len(actions) + number] * units, 0))
             used = 1 + max(moves[0] for _, _, moves, _ in outcomes)
@@ -81,9 +79,7 @@ class GridPolicy(ExactPolicy):
                 if after := rules.after(tally, actions, number, failed):
                     table = found.setdefault(after, np.full(len(prices) * (len(actions) + 1), np.inf))
                     column = table[number :: len(actions) + 1]
-                    np.minimum(
-                        column, prices + (actions[number - 1].price(failed) if number else 0.0), out=column
-                    )
+                    np.minimum(column, prices + (actions[number - 1].price(failed) if number else 0.0), out=column)
         prices = np.min([prices for tally, prices in found.items() if not tally.waiting], axis=0)
         prices[1:] += system.costs.setup
         return prices + system.costs.found_down * self._grid.down_patterns[tuple(map(int, flags))]
@@ -104,9 +100,7 @@ class GridPolicy(ExactPolicy):
             places, weights = (np.concatenate(parts, axis=1) for parts in zip(*stencils, strict=True))
             values[:] = prices[cases, :, None]
             outcomes = self._outcomes, self._targets, self._chances
-            _add_tables(
-                self._tables.ravel(), math.prod(grid.rows), firsts, places, weights, bounds, *outcomes, values
-            )
+            _add_tables(self._tables.ravel(), math.prod(grid.rows), firsts, places, weights, bounds, *outcomes, values)
         return values.reshape(-1, layout.joint_actions)
 
     def _store_states(self, observations: NDArray[np.float32]) -> Integers:
@@ -116,9 +110,7 @@ class GridPolicy(ExactPolicy):
         held = np.rint(observations[:, first : first + len(shape)] * (np.array(shape) - 1)).astype(np.int64)
         return np.asarray(np.ravel_multi_index(tuple(held.T), shape))
 
-    def _stencils(
-        self, observations: NDArray[np.float32], failed: NDArray[np.bool_], store: Integers
-    ) -> list[Stencil]:
+    def _stencils(self, observations: NDArray[np.float32], failed: NDArray[np.bool_], store: Integers) -> list[Stencil]:
         """For each move, the offsets in a table and their weights."""
         grid, layout, count = self._grid, self.system.layout, len(observations)
         strides = [math.prod(grid.rows[number + 1 :]) for number in range(len(grid.rows))]
@@ -150,9 +142,7 @@ class GridPolicy(ExactPolicy):
         return {"tables": self._tables, "levels": np.array(self._grid.levels)}
 
     @classmethod
-    def from_arrays(
-        cls, system: BaseSystem, arrays: Mapping[str, NDArray[Any]], info: Mapping[str, Any]
-    ) -> Self:
+    def from_arrays(cls, system: BaseSystem, arrays: Mapping[str, NDArray[Any]], info: Mapping[str, Any]) -> Self:
         levels = int(arrays["levels"])
         if not isinstance(system, System) or not 2 <= levels <= MAX_LEVELS:
             raise ValueError("the grid does not fit the system")

@@ -1,5 +1,6 @@
 """Polynomial interpolation between evenly spaced nodes, and matrices applied along one axis of an array."""
 
+import itertools
 import math
 
 import numpy as np
@@ -13,17 +14,19 @@ Stencil = tuple[Integers, Floats]
 
 
 def stencil(nodes: Floats, points: Floats, width: int) -> Stencil:
-    """Lagrange's weights on the `width` nearest nodes. A point outside the nodes counts as the nearest end."""
+    """Lagrange's weights on the `width` nearest nodes, of which all but the last are evenly spaced.
+
+    A point beyond the even spacing counts as its end.
+    """
     width = min(width, len(nodes))
     spacing = nodes[1] - nodes[0] if len(nodes) > 1 else 1.0
+    marks = (nodes - nodes[0]) / spacing
     place = np.clip((points - nodes[0]) / spacing, 0, len(nodes) - 1)
     first = np.clip((place + 1 - width / 2).astype(np.int64), 0, len(nodes) - width)
-    place -= first
+    near = [marks[first + node] for node in range(width)]
     weights = np.ones((len(points), width))
-    for node in range(width):
-        for other in range(width):
-            if other != node:
-                weights[:, node] *= (place - other) / (node - other)
+    for node, other in itertools.permutations(range(width), 2):
+        weights[:, node] *= (place - near[other]) / (near[node] - near[other])
     return first[:, None] + np.arange(width), weights
 
 

@@ -21,11 +21,7 @@ class ExactPolicy(TrainedPolicy):
         self, system: BaseSystem, tables: NDArray[Any], shape: tuple[int, ...], info: Mapping[str, Any]
     ) -> None:
         super().__init__(system, info)
-        if (
-            tables.shape != (calendar(system)[1], *shape)
-            or tables.dtype.kind != "f"
-            or not np.isfinite(tables).all()
-        ):
+        if tables.shape != (calendar(system)[1], *shape) or tables.dtype.kind != "f" or not np.isfinite(tables).all():
             raise ValueError("the tables of values do not fit the system")
         self._tables = tables
 

@@ -18,13 +18,14 @@ _OLDEST = 2000  # In intervals.
 def obstacles(system: System) -> Iterator[str]:
     """The reasons, other than its size, for which no grid holds this system exactly."""
     several = len(system.units) > 1
+    apart = several and system.maintenance != "system"
     if system.inspection:
         yield "its wear is hidden between inspections"
     if system.dependence:
         yield "a copula couples its components' wear"
     if system.failures == "announced" and system.terminates:
         yield "announced failures move its inspections off any calendar before the end of its life"
-    if system.failures == "announced" and several and system.maintenance != "system":
+    if system.failures == "announced" and apart:
         yield "an announced failure stops the other components at a random time"
     if system.shocks and system.shocks.worn and several:
         yield "its shock rate depends on the wear of several components within a step"
@@ -38,9 +39,9 @@ def obstacles(system: System) -> Iterator[str]:
             yield f"negative shock damage often hides that '{entry.name}' has passed its limit"
         if system.load_sharing and entry.initial_wear:
             yield "a new unit's random wear would decide how the load is shared"
-        if system.shocks and system.shocks.depends_on_age and several and system.maintenance != "system":
-            if any(action.renews and action.success < 1 for action in system.actions_of(entry)):
-                yield "its age depends on whether several uncertain renewals all succeed"
+        uncertain = any(action.renews and action.success < 1 for action in system.actions_of(entry))
+        if uncertain and apart and system.shocks and system.shocks.depends_on_age:
+            yield "its age depends on whether several uncertain renewals all succeed"
 
 
 def durations(system: System) -> tuple[float, ...]:

@@ -15,11 +15,11 @@ from maintgym.model.laws import Floats
 from .axes import CUBIC, Axis
 from .grid import FIRST, Grid
 from .interpolation import along, between, lying
-from .transitions import survival, transitions
+from .transitions import Motion
 
-_TAIL = 1e-8
+_TAIL = 1e-6
 
-Law = Callable[[Axis, float, float, int], Floats]
+Law = Callable[[Motion, float, float, int], Floats]
 
 
 def quadrature(start: float, end: float, count: int) -> tuple[Floats, Floats]:
@@ -38,7 +38,8 @@ def shock_chances(grid: Grid, duration: float) -> tuple[Floats, int]:
     entries = [entry for entry in grid.system.components if entry.wear.process != "staged"]
     felt = any(entry.shock_damage or entry.shock_load for entry in entries)
     means = np.minimum(means * (1 - shocks.fatal), MAX_SHOCKS) * felt
-    counts = np.arange(len(laws.shock_counts(means[spared > _TAIL].max(initial=0.0), _TAIL)))[:, None]
+    most = means[spared > _TAIL].max(initial=0.0)
+    counts = np.arange(len(laws.shock_counts(most, _TAIL * min(most, 1))))[:, None]
     chances = np.exp(special.xlogy(counts, means) - means - special.gammaln(counts + 1))
     chances[-1] += 1 - chances.sum(axis=0)
     return np.vstack([chances * spared, *[1 - spared] * bool(shocks.fatal)]), len(counts)
@@ -50,11 +51,10 @@ class Running:
     def __init__(self, grid: Grid) -> None:
         self._grid, self._system = grid, grid.system
         self._decay = math.log(grid.system.discount) / grid.system.interval
+        self._motions = {axis: Motion(axis) for axis in grid.axes}
         self._matrices: dict[tuple[float, float], list[Floats]] = {}
         self._shocks: dict[float, tuple[Floats, int]] = {}
-        self._outages = {
-            0.0: np.zeros((1 + (grid.system.failures == "announced"), *[1] * (len(grid.rows) - 1)))
-        }
+        self._outages = {0.0: np.zeros((1 + (grid.system.failures == "announced"), *[1] * (len(grid.rows) - 1)))}
 
     def run(self, values: Floats | None, duration: float, rate: float = 0.0) -> Floats:
         """By order and row, the cost of a step less `rate` per unit time, plus the discounted `values` after it.
@@ -64,7 +64,7 @@ class Running:
         grid, costs, discount = self._grid, self._system.costs, math.exp(self._decay * duration)
         length: Floats | float = duration
         if values is None:
-            ahead = costs.system_failure * self._down_at(duration, transitions) if duration else np.zeros(1)
+            ahead = costs.system_failure * self._down_at(duration) if duration else np.zeros(1)
         else:
             values = self._replace_failed(values) if self._system.corrective == "automatic" else values
             ahead = self._expect(discount * values + self._closing_costs, duration)
@@ -119,7 +119,8 @@ class Running:
     def _laws(self, law: Law, duration: float, speed: float) -> list[Floats]:
         if duration not in self._shocks:
             self._shocks[duration] = shock_chances(self._grid, duration)
-        found = {axis: law(axis, duration, speed, self._shocks[duration][1]) for axis in set(self._grid.axes)}
+        counts = self._shocks[duration][1]
+        found = {axis: law(motion, duration, speed, counts) for axis, motion in self._motions.items()}
         return [found[axis] for axis in self._grid.axes]
 
     def _mix(self, duration: float, terms: Callable[[float], Iterator[Floats]]) -> Floats:
@@ -138,27 +139,24 @@ class Running:
         grid = self._grid
         if len(grid.ages) > 1:
             values = along(between(grid.ages, grid.ages + duration, CUBIC), values, 1)
-        older = [
-            between(axis.ages, axis.ages + duration, CUBIC) if len(axis.ages) > 1 else None
-            for axis in grid.axes
-        ]
+        older = [between(axis.ages, axis.ages + duration, CUBIC) if len(axis.ages) > 1 else None for axis in grid.axes]
 
         def terms(speed: float) -> Iterator[Floats]:
             if (duration, speed) not in self._matrices:
-                self._matrices[duration, speed] = self._laws(transitions, duration, speed)
+                self._matrices[duration, speed] = self._laws(Motion.transitions, duration, speed)
             for matrices in zip(*self._matrices[duration, speed], strict=True):
                 term = values
                 for unit, matrix in enumerate(matrices):
-                    term = _move(grid.axes[unit], matrix, older[unit], term, FIRST + unit)
+                    term = move(grid.axes[unit], matrix, older[unit], term, FIRST + unit)
                 yield term
 
         return self._mix(duration, terms)
 
-    def _down_at(self, time: float, law: Law = survival) -> Floats:
+    def _down_at(self, time: float) -> Floats:
         """The chance of being down at a time in the step."""
 
         def terms(speed: float) -> Iterator[Floats]:
-            for matrices in zip(*self._laws(law, time, speed), strict=True):
+            for matrices in zip(*self._laws(Motion.survival, time, speed), strict=True):
                 term = self._grid.down_patterns[None, None].astype(float)
                 for number, matrix in reversed(list(enumerate(matrices, FIRST))):
                     failed = matrix[..., -1].reshape(-1, 1)
@@ -187,7 +185,7 @@ class Running:
         return self._outages[duration]
 
 
-def _move(axis: Axis, matrices: Floats, older: Floats | None, values: Floats, number: int) -> Floats:
+def move(axis: Axis, matrices: Floats, older: Floats | None, values: Floats, number: int) -> Floats:
     """Apply one component's transitions, and let it grow `older` unless it is paused."""
     if older is None:
         return along(matrices, values, number)

@@ -51,9 +51,7 @@ class TablePolicy(ExactPolicy):
         return {"tables": self._tables}
 
     @classmethod
-    def from_arrays(
-        cls, system: BaseSystem, arrays: Mapping[str, NDArray[Any]], info: Mapping[str, Any]
-    ) -> Self:
+    def from_arrays(cls, system: BaseSystem, arrays: Mapping[str, NDArray[Any]], info: Mapping[str, Any]) -> Self:
         if not isinstance(system, TabularSystem):
             raise ValueError("the system's states are not listed")
         return cls(system, arrays["tables"], system.table.allowed.shape, info)
@@ -64,9 +62,7 @@ def solve(system: TabularSystem, agent: "Optimal", progress: Progress) -> TableP
     model = _TableModel(system)
     agent.check_memory(system, 8 * (system.steps if system.terminates else 1) * system.table.allowed.size)
     found = (
-        backward_induction(model, np.float64, progress)
-        if system.terminates
-        else fixed_point(model, np.float64, 1e-12)
+        backward_induction(model, np.float64, progress) if system.terminates else fixed_point(model, np.float64, 1e-12)
     )
     assert found.tables is not None
     info = {"optimum": found.cost, "optimum_error": found.error}

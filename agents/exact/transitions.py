@@ -1,7 +1,7 @@
 """How one component moves over a span, given the number of shocks in it."""
 
-import itertools
 import math
+from functools import cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -14,57 +14,88 @@ from maintgym.model.wear import ContinuousWear
 from .axes import Axis
 
 
-def transitions(axis: Axis, duration: float, speed: float, counts: int) -> Floats:
-    """The law of the next state, by (shock count, age, row). After the `counts` comes a fatal shock."""
-    if axis.component.stages:
-        matrix = laws.stage_matrix(axis.system, axis.component)[:-1, :-1]
-        working = np.broadcast_to(matrix, (counts, 1, *matrix.shape))
-    else:
-        working = _expectations(axis, duration, speed, counts, axis.basis)
-    return _by_row(axis, working, axis.row_laws)
+class Motion:
+    """Laws by (shock count, age, row). Where shocks can be fatal, that case comes after the `counts`."""
 
+    def __init__(self, axis: Axis) -> None:
+        self._axis = axis
+        self._damaged = cache(self._after_damage)
 
-def survival(axis: Axis, time: float, speed: float, counts: int) -> Floats:
-    """As `transitions`, but with just two outcomes at a time inside a step: working and failed."""
-    if axis.component.stages:  # Stages move at the very end.
-        working = np.ones((counts, 1, axis.states - 1, 1))
-    else:
-        working = _expectations(axis, time, speed, counts, np.ones((len(axis.lattice), 1)))
-    failed = axis.row_laws[:, -1]
-    return _by_row(axis, working, np.column_stack([1 - failed, failed]))
+    def transitions(self, duration: float, speed: float, counts: int) -> Floats:
+        """The law of the next state."""
+        axis = self._axis
+        if axis.component.stages:
+            matrix = laws.stage_matrix(axis.system, axis.component)[:-1, :-1]
+            return self._by_row(np.broadcast_to(matrix, (counts, 1, *matrix.shape)), axis.row_laws)
+        return self._by_row(self._means(duration, speed, counts, by_node=True), axis.row_laws)
 
+    def survival(self, time: float, speed: float, counts: int) -> Floats:
+        """The chances of working and of having failed at a time inside a step. Stages move only at its end."""
+        axis, failed = self._axis, self._axis.row_laws[:, -1]
+        if axis.component.stages:
+            working = np.ones((counts, 1, axis.states - 1, 1))
+        else:
+            working = self._means(time, speed, counts, by_node=False)
+        return self._by_row(working, np.column_stack([1 - failed, failed]))
 
-def _by_row(axis: Axis, working: Floats, standing: Floats) -> Floats:
-    """Add the loads of the shocks, the failed state and the rows. Paused rows stay as they are `standing`."""
-    component, shocks = axis.component, axis.system.shocks
-    counts, ages, nodes, outcomes = working.shape
-    intact = 1.0 if component.wear.process == "staged" else 1 - laws.break_chance(component)
-    moved = np.zeros((counts + bool(shocks and shocks.fatal), ages, nodes + 1, outcomes + 1))
-    moved[:counts, :, :-1, :-1] = working * intact ** np.arange(counts)[:, None, None, None]
-    moved[..., -1] = 1 - moved.sum(axis=-1)
-    return np.where(axis.paused[:, None], standing, axis.row_laws @ moved)
+    def _by_row(self, working: Floats, standing: Floats) -> Floats:
+        """Add the shocks' loads, the failed state and the rows. Paused rows stay as they are `standing`."""
+        axis, component, shocks = self._axis, self._axis.component, self._axis.system.shocks
+        counts, ages, nodes, outcomes = working.shape
+        intact = 1.0 if component.wear.process == "staged" else 1 - laws.break_chance(component)
+        moved = np.zeros((counts + bool(shocks and shocks.fatal), ages, nodes + 1, outcomes + 1))
+        moved[:counts, :, :-1, :-1] = working * intact ** np.arange(counts)[:, None, None, None]
+        moved[..., -1] = 1 - moved.sum(axis=-1)
+        return np.where(axis.paused[:, None], standing, axis.row_laws @ moved)
 
-
-def _expectations(axis: Axis, duration: float, speed: float, counts: int, functions: Floats) -> Floats:
-    """The mean of functions on the lattice over the paths that stay below the limit, by (count, age, node)."""
-    wear, lattice, shocks = axis.component.wear, axis.lattice, axis.system.shocks
-    assert isinstance(wear, ContinuousWear)
-    reach, stride = len(lattice) - 1, (len(lattice) - 1) // (len(axis.wear) - 1)
-    if shocks and shocks.worn:
-        return np.array([[_switching(axis, age, duration, functions)[::stride] for age in axis.ages]])
-    means = np.empty((counts, len(axis.ages), len(axis.wear), functions.shape[1]))
-    for index, age in enumerate(axis.ages):
-        span = speed * ((age + duration) ** wear.power - age**wear.power)
-        gains = laws.total_gains(wear, axis.component.shock_damage, span, lattice[1] - lattice[0], reach)
-        for count, masses in enumerate(itertools.islice(gains, counts)):
-            ends = sliding_window_view(masses, reach + 1)[::-stride].copy()
-            ends[:, 0] = np.cumsum(masses)[reach::-stride]
-            ends[:, -1] /= 2  # Half of the last cell lies over the limit.
+    def _means(self, duration: float, speed: float, counts: int, by_node: bool) -> Floats:
+        """From each node, the chance of staying below the limit, in all or shared out between the nodes."""
+        axis, wear, shocks = self._axis, self._axis.component.wear, self._axis.system.shocks
+        assert isinstance(wear, ContinuousWear)
+        if shocks and shocks.worn:
+            functions = self._functions(by_node)
+            return np.array([[_switching(axis, age, duration, functions)[axis.places] for age in axis.ages]])
+        damaged = [self._damaged(count if axis.component.shock_damage else 0, by_node) for count in range(counts)]
+        lattice, reach, points = axis.lattice, len(axis.lattice) - 1, len(damaged[0])
+        edges = (lattice[1] - lattice[0]) * (np.arange(-reach, points) + 0.5)
+        means = np.empty((counts, len(axis.ages), len(axis.wear), damaged[0].shape[1]))
+        for index, age in enumerate(axis.ages):
+            span = speed * ((age + duration) ** wear.power - age**wear.power)
+            cdf = laws.gain_cdf(wear, edges, span)
+            ends = sliding_window_view(np.diff(cdf, prepend=0.0), points)[reach - axis.places]
+            ends[:, 0] = cdf[reach - axis.places]
             if isinstance(wear, WienerWear):  # It may have touched the limit on the way.
                 room = np.outer(lattice[-1] - axis.wear, lattice[-1] - lattice)
-                ends *= -np.expm1(-2 * room / (wear.sigma**2 * span))
-            means[count, index] = ends @ functions
-    return means
+                ends[:, : reach + 1] *= -np.expm1(-2 * room / (wear.sigma**2 * span))
+            means[:, index] = [ends @ functions for functions in damaged]
+        return means
+
+    def _functions(self, by_node: bool) -> Floats:
+        return self._axis.basis if by_node else np.ones((len(self._axis.lattice), 1))
+
+    def _after_damage(self, count: int, by_node: bool) -> Floats:
+        """The mean of the functions after this many shocks' damage, from each point of the lattice.
+
+        Negative damage can bring back wear that lies over the limit, so for it the lattice goes on.
+        """
+        axis, damage = self._axis, self._axis.component.shock_damage
+        margin = len(axis.lattice) // 8 if getattr(damage, "allow_negative", False) else 0
+        if count == 0:
+            functions = np.pad(self._functions(by_node), ((0, margin), (0, 0)))
+            functions[len(axis.lattice) - 1] /= 2  # Half of the last cell lies over the limit.
+            return functions
+        assert damage
+        before = np.pad(self._damaged(count - 1, by_node).T, ((0, 0), (margin, 0)), mode="edge")
+        edges = (axis.lattice[1] - axis.lattice[0]) * (np.arange(before.shape[1]) - margin + 0.5)
+        return _shifted(before, laws.amount_cdf(damage, edges))[:, : len(axis.lattice) + margin].T.copy()
+
+
+def _shifted(functions: Floats, cdf: Floats) -> Floats:
+    """The means of functions, which are 0 past their end, after a jump of 0, 1, 2, ... points with this law."""
+    points = functions.shape[1]
+    length = fft.next_fast_len(2 * points, real=True)
+    kernel = fft.rfft(np.diff(cdf, prepend=0.0), length).conj()
+    return fft.irfft(fft.rfft(functions, length) * kernel, length)[:, :points]
 
 
 def _switching(axis: Axis, age: float, duration: float, functions: Floats) -> Floats:
@@ -76,22 +107,18 @@ def _switching(axis: Axis, age: float, duration: float, functions: Floats) -> Fl
     rates = shocks.rate + (shocks.worn.rate - shocks.rate) * worn
     intact = (1 - shocks.fatal) * (1 - laws.break_chance(component))
     pieces = 12 + math.ceil(10 * rates.max() * duration)
-    edges, length = lattice - lattice[0] + step / 2, fft.next_fast_len(2 * len(lattice), real=True)
-
-    def moved(values: Floats, cdf: Floats) -> Floats:
-        kernel = fft.rfft(np.diff(cdf, prepend=0.0), length).conj()
-        return fft.irfft(fft.rfft(values * inside, length) * kernel, length)[:, : len(lattice)]
+    edges, inside = lattice - lattice[0] + step / 2, np.append(np.ones(len(lattice) - 1), 0.5)
+    damage = laws.amount_cdf(component.shock_damage, edges) if component.shock_damage else None
+    gain = cache(lambda span: laws.gain_cdf(wear, edges, span))
 
     def change(values: Floats) -> Floats:
-        hit = values if damage is None or intact == 0 else moved(values, damage)
+        hit = values if damage is None or intact == 0 else _shifted(values * inside, damage)
         return rates * duration / (2 * pieces) * (intact * hit - values)
 
     def shocked(values: Floats) -> Floats:
         return values + change(values + change(values) / 2)
 
-    inside = np.append(np.ones(len(lattice) - 1), 0.5)
-    damage = laws.amount_cdf(component.shock_damage, edges) if component.shock_damage else None
     values = functions.T
     for span in np.diff(np.linspace(age, age + duration, pieces + 1) ** wear.power)[::-1]:
-        values = shocked(moved(shocked(values), laws.gain_cdf(wear, edges, span)))
+        values = shocked(_shifted(shocked(values) * inside, gain(float(f"{span:.10g}"))))
     return values.T

@@ -1,3 +1,7 @@
 """Agents that plan with the model where the exact optimum is out of reach."""
 
-__all__: list[str] = []
+from .lookahead import Lookahead
+from .relaxation import Relaxation
+from .rollout import Rollout
+
+__all__ = ["Lookahead", "Relaxation", "Rollout"]

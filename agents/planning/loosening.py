@@ -1,0 +1,84 @@
+"""Easier systems: whatever a policy achieves on the real one, some policy achieves on these."""
+
+from maintgym.errors import UnsupportedError
+from maintgym.model import Component, Limits, Shocks, System
+from maintgym.model.parts import ActionTerms
+
+
+def revealed(system: System) -> System:
+    """The system with its wear in plain sight."""
+    if not system.inspection:
+        return system
+    if not (system.actions or system.intervals):
+        raise UnsupportedError(f"{system.name} leaves nothing to decide once its wear is seen")
+    read = system.units[:1] if system.maintenance == "system" else system.units
+    readings = sum(system.inspection_of(unit).cost for unit in read) * system.inspection.every_step
+    return system.replace(
+        inspection=None,
+        failures="inspected",
+        corrective="chosen",  # Only a failure that is known forces a replacement.
+        limits=_without_budget(system.limits),  # Which is charged at the known prices, not at the true ones.
+        costs=system.costs.replace(inspection=system.costs.inspection + readings),
+        components=[entry.replace(inspection=None) for entry in system.components],
+    )
+
+
+def spare_price(system: System) -> float:
+    """The least that one more spare can cost."""
+    spares = system.spares
+    return spares.unit_cost + spares.order_cost / spares.max_order if spares else 0.0
+
+
+def stocked(system: System) -> tuple[System, float]:
+    """The system with spares always on hand at their least price, and what the starting stock can save on that."""
+    if not system.spares:
+        return system, 0.0
+    price = spare_price(system)
+
+    def priced(entry: Component) -> Component:
+        terms = {
+            action.name: ActionTerms(
+                cost=action.cost + price * action.renews,
+                corrective_cost=action.price(failed=True) + price * action.renews,
+                success=action.success,
+                crew=action.crew,
+            )
+            for action in system.actions_of(entry)
+        }
+        return entry.replace(actions=terms)
+
+    easier = system.replace(
+        spares=None,
+        corrective="chosen",  # An empty store forces nothing.
+        limits=_without_budget(system.limits),
+        components=[priced(entry) for entry in system.components],
+    )
+    return easier, 0.0 if system.criterion == "long-run" else price * system.spares.stock
+
+
+def _without_budget(limits: Limits | None) -> Limits | None:
+    return Limits(crew=limits.crew) if limits and limits.crew else None
+
+
+def calmed(system: System) -> System:
+    """The system without load sharing and at its least shock rate, so that each component moves by itself.
+
+    That cannot cost more: a planner could draw the missing wear and shocks and act as if they were real.
+    """
+    shocks = system.shocks
+    if shocks and (shocks.worn or shocks.depends_on_age):
+        least = min(shocks.rate or 0.0, shocks.worn.rate) if shocks.worn else (shocks.rate or 0.0) * (shocks.growth > 0)
+        shocks = Shocks(rate=least, fatal=shocks.fatal)
+    elif not system.load_sharing:
+        return system
+    return system.replace(shocks=shocks, load_sharing=0.0, corrective="chosen" if system.actions else system.corrective)
+
+
+def calming_is_safe(system: System) -> bool:
+    """Whether less wear can never cost more, as `calmed` takes for granted."""
+    return system.corrective != "automatic" and all(
+        entry.wear.process != "wiener"
+        and not getattr(entry.shock_damage, "allow_negative", False)
+        and all(action.cost <= action.price(failed=True) for action in system.actions_of(entry))
+        for entry in system.components
+    )
