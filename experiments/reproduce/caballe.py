@@ -128,7 +128,7 @@ def system_b(system: Any, quick: bool) -> Iterator[Row]:
         return
     point = (3.6, 12.4)
     yield cost_row("B: cost at (3.6, 12.4)", rates(system, point), "27.1331", printed("29.78", 0.04), NO, "As above.")
-    yield optimum_row("B: optimum", system, product((3.6, 5, 6, 7, 8), (4, 6, 8, 10)), point)
+    yield optimum_row("B: optimum", system, product((3.6, 5, 6, 7, 8), (4, 6, 8, 10)), point, "Cause not found.")
     yield Row("B: cost at (7, 6)", mean(rates(system, (7, 6))), reference=printed("29.0"))
     rows = [(0.18, "5.49", printed("-2.6", 0.3)), (0.22, "4.40", printed("2.5", 0.3))]
     yield from changes("B: wear shape", system, "wear.shape", [point], rows, NO, "As above.")
@@ -148,7 +148,7 @@ def system_c(system: Any, quick: bool) -> Iterator[Row]:
         ours = rates(system, point)
         yield cost_row(f"C: cost at {point}", ours, published, printed(stated, 0.01), NO, NEEDS_HEAD_START)
         yield cost_row("C: the same with the head start", rates(ahead, point), published, fitted, YES)
-    cause = "The source's own simulation gives 15.9406."
+    cause = "Follows only as in the next row. The source's own simulation gives 15.9406."
     yield cost_row("C: cost at (18, 20)", rates(system, (18, 20)), "16.4890", printed("16.87", 0.01), NO, cause)
     cause = "The equation weighs the time down after the last inspection by one probability too many."
     ours = rates_by_equation(ahead, (18, 20))
@@ -197,17 +197,16 @@ def optima_c(system: Any) -> Iterator[Row]:
     levels, intervals = [(10, level) for level in range(1, 41)], [(length, 20) for length in range(3, 49, 3)]
     yield optimum_row("C: best M at T = 10", system, levels, (10, 18))
     yield optimum_row("C: infinite life, best M at T = 10", endless, levels, (10, 14))
-    yield optimum_row("C: best T at M = 20", system, intervals, (18, 20), "Follows from the source's equation 5.8.")
+    yield optimum_row("C: best T at M = 20", system, intervals, (18, 20), "Follows only as in the next row.")
     name = "C: the same with the head start and equation 5.8"
     yield optimum_row(name, with_head_start(system), intervals, (18, 20), score=rates_by_equation)
     yield Row("C: cost at (9, 20)", mean(rates(system, (9, 20))), reference=printed("16.2"))
     yield optimum_row("C: infinite life, best T at M = 20", endless, intervals, (6, 20))
     yield optimum_row("C: joint optimum", system, product(range(6, 49, 6), range(1, 41, 2)), (18, 3))
-    # The references of these changes are simulated like the costs, with errors of about 0.15 points.
     levels, cause = levels[9:26], "M is tuned anew at T = 10. The size is about right."
-    rows = [(0.27, "6.21", printed("-5.0", 0.15)), (0.33, "7.40", printed("6.8", 0.15))]
+    rows = [(0.27, "6.21", printed("-5.0")), (0.33, "7.40", printed("6.8"))]
     yield from changes("C: wear shape", system, "component.1.wear.shape", levels, rows, PARTLY, cause)
-    rows = [(20.7, "9.60", printed("10.6", 0.15)), (25.3, "3.56", printed("-3.8", 0.15))]
+    rows = [(20.7, "9.60", printed("10.6")), (25.3, "3.56", printed("-3.8"))]
     yield from changes("C: shock scale", system, "shocks.first.scale", levels, rows, PARTLY, cause)
 
 
@@ -231,9 +230,11 @@ def system_d(system: Any, quick: bool) -> Iterator[Row]:
     if quick:
         return
     grid = list(product(range(5, 51, 5), range(2, 31, 2)))
-    yield optimum_row("D: infinite life, optimum", endless, grid, (10, 14))
+    yield optimum_row("D: infinite life, optimum", endless, grid, (10, 14), "Cause not found.")
     yield Row("D: infinite life, cost at (15, 12)", mean(rates(endless, (15, 12))), reference=printed("14.1"))
-    yield optimum_row("D: optimum of the source's recursion", system, grid, (10, 14))
+    yield optimum_row(
+        "D: optimum of the source's recursion", system, grid, (10, 14), "The source's own simulation disagrees with it."
+    )
     yield optimum_row("D: best T at M = 14 of its simulation", system, [(t, 14) for t in range(5, 51, 5)], (30, 14))
     yield spread_row("D", system, (10, 14), "5.67")
     yield from renewals(
@@ -247,7 +248,7 @@ def system_d(system: Any, quick: bool) -> Iterator[Row]:
             ((30, 14), "0.8884", printed("0.877", 0.001), "0.885"),
         ],
     )
-    rows = [(0.09, "5.74", printed("-5.0", 0.15)), (0.11, "6.67", printed("5.0", 0.15))]
+    rows = [(0.09, "5.74", printed("-5.0")), (0.11, "6.67", printed("5.0"))]
     levels, cause = (
         [(10, level) for level in range(8, 21)],
         "M is tuned anew at T = 10. The size is about right.",
@@ -262,7 +263,7 @@ def least(estimate: Estimate) -> Figure:
 
 def bound_row(name: str, estimate: Estimate, bound: float, reference: str) -> Row:
     ours = least(estimate)
-    holds, tight = ours.value >= bound, ours.value < bound + 0.01
+    holds, tight = ours.value >= bound, ours.value < bound + 0.02
     cause = "" if tight and holds else "True as a bound, but not tight." if holds else "The head start adds under 0.01."
     return Row(name, ours, f"at least {bound:.2f}", printed(reference, 0.002), YES if holds else NO, cause)
 
@@ -272,7 +273,7 @@ def measures(name: str, system: Any, point: Point, figures: list[str]) -> tuple[
     policy = policy_at(system, point)
     record = maintgym.availability(policy.system, policy, episodes=LIVES)
     labels, estimates = (
-        ("least availability", "reliability at 50"),
+        ("least availability", "reliability over the life"),
         (record.point(range(1, 51)), record.reliability(50)),
     )
     return record, [

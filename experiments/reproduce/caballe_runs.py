@@ -96,7 +96,7 @@ def optimum_row(
     ours = best(system, points, score)
     cost = score(system, ours, 0).mean()
     excess = score(system, published, 0).mean() - cost
-    gap = f"The published point costs {max(excess, 0):.2f} more. " * (ours != published)
+    gap = f"The published point costs {excess:.2f} more. " * bool(excess >= 0.005)
     return Row(
         result,
         f"({ours[0]:g}, {ours[1]:g}) at {cost:.2f}",

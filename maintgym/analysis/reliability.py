@@ -121,7 +121,7 @@ def _refine(
     # A sum of 0 may only mean that the life is far shorter than the span.
     if depth == 0 or (abs(halves.sum() - whole) <= tolerance and (whole > 0 or start > 0)):
         return halves.sum()
-    return sum(_refine(function, *edges[i : i + 2], halves[i], tolerance, depth - 1) for i in (0, 1))
+    return sum(_refine(function, edges[i], edges[i + 1], halves[i], tolerance, depth - 1) for i in (0, 1))
 
 
 def step_laws(start: Floats, matrix: Floats, interval: float, times: Floats) -> Floats:

@@ -43,7 +43,7 @@ def unmaintained(system: System) -> System:
 
 def states(system: System, observations: NDArray[np.float32]) -> dict[str, NDArray[np.bool_]]:
     """The stage of each entry with stage wear (of its first unit, if it has a `count`)."""
-    flags = {}
+    flags: dict[str, NDArray[np.bool_]] = {}
     for kind, entry in enumerate(system.components):
         if entry.stages:
             stage = np.rint(observations[:, system.kinds.index(kind)] * entry.failure_level)
@@ -153,7 +153,7 @@ def _damage_laws(entry: Component, most: int) -> Iterator[tuple[Floats, Floats]]
     points = int(np.clip(8 * most, 256 if random else 2048, 8192)) if high > 0 else 0
     step = high / (points + 0.5)  # So that the limit falls between two points.
     below = min(math.ceil(-low / step), 4 * points) if points else 0
-    levels = step * np.arange(-below, points + 1)
+    levels: Floats = step * np.arange(-below, points + 1, dtype=np.float64)
 
     def lattice(law: Law | None) -> Floats:
         if law is None or not points:

@@ -74,7 +74,8 @@ class Reliability:
             raise UnsupportedError(f"copulas need the formulas of two parts in series, which {self.system.name} lacks")
         order = np.argsort(self.times)
         families = copulas.CONSTANT + (copulas.TIME_VARYING if len(order) >= 10 else ())
-        fits = copulas.rank_copulas(*(np.clip(part[order], 0.0, 1.0) for part in parts), families)
+        first, second = np.clip(parts, 0.0, 1.0)[:, order]
+        fits = copulas.rank_copulas(first, second, families)
         truth = np.where(np.isnan(self.simulated.value) | (not self.note), self.reliability, self.simulated.value)
         return [(fit, float(np.abs(fit.fitted - truth[order]).max())) for fit in fits]
 

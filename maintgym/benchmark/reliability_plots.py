@@ -1,6 +1,7 @@
 """The pictures of reliability curves, availability measures, Pareto fronts and sweeps."""
 
 import io
+from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -56,10 +57,20 @@ def _curve(axes: Axes, times: Floats, chances: Floats, *marks: str, **style: Any
     axes.plot(times[order], chances[order], *marks, **style)
 
 
+def _styles(states: list[str]) -> list[tuple[str, str, str]]:
+    """The states that fit, each with a colour. Those of one owner, named `owner: state`, share their dashes."""
+    owners = (list(names) for _, names in groupby(states, key=lambda name: name.rpartition(":")[0]))
+    return [
+        (name, f"C{number}", dashes)
+        for names, dashes in zip(owners, ("-", "--", ":", "-."), strict=False)
+        for number, name in enumerate(names)
+    ][: 2 * _MOST_LINES]
+
+
 def plot_reliability(result: "Reliability", path: PathLike) -> None:
     """Formulas as lines and the simulation as points, with the states in a panel of their own."""
     formula, times = result.formula, result.times
-    states = list({**(formula.states if formula else {}), **result.simulated_states})[:_MOST_LINES]
+    states = list({**(formula.states if formula else {}), **result.simulated_states})
     life = f", mean life {result.mean_life:.4g}" if np.isfinite(result.mean_life) else ""
     figure, panels = _panels(f"{_literal(result.system.name)} without maintenance{life}", 1 + bool(states))
     stepwise = formula and formula.jumps and np.allclose(np.diff(times), result.system.interval)
@@ -70,13 +81,15 @@ def plot_reliability(result: "Reliability", path: PathLike) -> None:
             _curve(panels[0], times, chances, "--", lw=1, label=_literal(name), **line)
     value, stderr = result.simulated
     panels[0].errorbar(times, value, 1.96 * stderr, fmt="k.", ms=4, lw=1, label="simulation, 95%")
-    for number, name in enumerate(states):
+    for name, colour, dashes in _styles(states):
         label = _literal(name)
         if formula and name in formula.states:
-            _curve(panels[1], times, formula.states[name], color=f"C{number}", label=label, **line)
+            _curve(panels[1], times, formula.states[name], dashes, color=colour, lw=1.2, label=label, **line)
             label = ""
         if name in result.simulated_states:
-            panels[1].plot(times, result.simulated_states[name].value, f"C{number}.", ms=4, label=label)
+            panels[1].plot(times, result.simulated_states[name].value, ".", color=colour, ms=3, label=label)
+    if (shown := len(_styles(states))) < len(states):
+        panels[1].set_title(f"the first {shown} of {len(states)} states", fontsize="small")
     for axes, label in zip(panels, ("reliability", "chance of the state"), strict=False):
         axes.set(xlabel="time", ylabel=label, ylim=(-0.02, 1.02))
         _legend(axes)

@@ -1,10 +1,10 @@
 """The tables that `maintgym reliability` prints, each from its JSON data."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any
 
 from maintgym.cli.output import print_facts, print_table
-from maintgym.text import SCORES, measured
+from maintgym.text import SCORES, measured, printable
 
 __all__: list[str] = []
 
@@ -97,16 +97,21 @@ def print_availability(data: Data, every_row: bool) -> None:
     print_table(["Time t", *headings.values()], rows, left=())
 
 
-def _record(point: Data) -> list[str]:
+def _record(point: Data, left_out: Container[str] = ()) -> list[str]:
     share = _chance(point["availability"], point["availability_stderr"])
-    return [_figure(point["cost"], point["stderr"]), share, _named(point["parameters"])]
+    parameters = {name: value for name, value in (point["parameters"] or {}).items() if name not in left_out}
+    return [_figure(point["cost"], point["stderr"]), share, _named(parameters)]
 
 
 def print_front(data: Data) -> None:
     """The front from its cheapest policy on."""
     title = f"{data['system']}: the front of the rule '{data['rule']}', with 95% intervals"
     headings = [SCORES[data["criterion"]].capitalize(), "Availability", "Parameters"]
-    print_table(headings, map(_record, data["front"]), title=title, left=(2,))
+    points = data["front"]
+    same = {k: v for k, v in points[0]["parameters"].items() if all(p["parameters"][k] == v for p in points)}
+    print_table(headings, (_record(point, same) for point in points), title=title, left=(2,))
+    if same:
+        print(printable(f"In all of them: {_named(same)}"))
 
 
 def print_sweep(data: Data) -> None:
