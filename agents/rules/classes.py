@@ -34,9 +34,7 @@ def unit_classes(system: System) -> list[UnitClass]:
 
     spare = np.zeros(len(entries))
     for gate in system.gates:
-        spare[[system.kinds[unit] for unit in gate.inputs if unit < len(system.units)]] = (
-            len(gate.inputs) - gate.need
-        )
+        spare[[system.kinds[unit] for unit in gate.inputs if unit < len(system.units)]] = len(gate.inputs) - gate.need
     # Logarithms, so that twice the pace weighs the same as twice the price. Redundancy changes a rule most.
     traits = np.column_stack([np.log([_traits(system, entry) for entry in entries]), 3 * (spare > 0)])
     centres = traits[:1]

@@ -141,9 +141,7 @@ class LadderRule(Rule):
             interval_worn=shared.get("worn_interval", chosen),
         )
 
-    def _pack_class(
-        self, memory: Memory, units: UnitClass, own: dict[str, float], length: float
-    ) -> tuple[Any, ...]:
+    def _pack_class(self, memory: Memory, units: UnitClass, own: dict[str, float], length: float) -> tuple[Any, ...]:
         system, rungs = self.system, []
         names = [action.name for action in system.actions]
         for number in self._ladder:

@@ -76,9 +76,7 @@ class Rule:
     @property
     def bounds(self) -> tuple[Values, Values]:
         """The least and the largest finite value of each parameter."""
-        return np.array([p.low for p in self.parameters], float), np.array(
-            [p.high for p in self.parameters], float
-        )
+        return np.array([p.low for p in self.parameters], float), np.array([p.high for p in self.parameters], float)
 
     def read(self, given: Given) -> dict[int, float]:
         """Checked values by position. A group's name sets all its members that are not named themselves."""
@@ -89,13 +87,9 @@ class Rule:
         for name in given:
             if fold(name) not in places:
                 mend = suggest(str(name), places) if places else "it has none"
-                raise InputError(
-                    f"the rule '{self.name}' for {self.system.name} has no parameter '{name}'; {mend}"
-                )
+                raise InputError(f"the rule '{self.name}' for {self.system.name} has no parameter '{name}'; {mend}")
         widest_first = sorted(given, key=lambda name: -len(places[fold(name)]))
-        return {
-            at: self.parameters[at].read(given[name]) for name in widest_first for at in places[fold(name)]
-        }
+        return {at: self.parameters[at].read(given[name]) for name in widest_first for at in places[fold(name)]}
 
     def values(self, given: Given | ArrayLike | None = None) -> Values:
         """A vector from values by name (the others at their default), or from any vector, moved into range."""
@@ -104,12 +98,8 @@ class Rule:
             return np.array([known.get(at, p.default) for at, p in enumerate(self.parameters)], float)
         vector = np.asarray(given, dtype=float)
         if vector.shape != (len(self.parameters),) or np.isnan(vector).any():
-            raise InputError(
-                f"the rule '{self.name}' for {self.system.name} takes {len(self.parameters)} numbers"
-            )
-        return np.array(
-            [p.snap(value) for p, value in zip(self.parameters, vector.tolist(), strict=True)], float
-        )
+            raise InputError(f"the rule '{self.name}' for {self.system.name} takes {len(self.parameters)} numbers")
+        return np.array([p.snap(value) for p, value in zip(self.parameters, vector.tolist(), strict=True)], float)
 
     def show(self, values: Values) -> dict[str, str | float]:
         """The values by name, as people read them."""
@@ -181,8 +171,6 @@ class RulePolicy(TrainedPolicy):
     def from_arrays(cls, system: Any, arrays: Mapping[str, NDArray[Any]], info: Given) -> Self:
         rule = make_rule(str(info["rule"]), system)
         values = rule.values(arrays["values"])
-        if list(info["parameters"]) != [p.name for p in rule.parameters] or not np.allclose(
-            values, arrays["values"]
-        ):
+        if list(info["parameters"]) != [p.name for p in rule.parameters] or not np.allclose(values, arrays["values"]):
             raise ValueError(f"its parameters are not those of the rule '{rule.name}'")
         return cls(rule, values, info)

@@ -98,9 +98,7 @@ class ProductionThreshold(_TableRule):
     def declare(self) -> Sequence[Parameter]:
         ages, conditions, _ = self.system.shape
         keys = {self.key(a, c): f"{self.names[a]}_from" for c in range(conditions - 1) for a in self.optional}
-        found = [
-            Parameter(key, 0, ages - 2, NEVER, step=1, never=True, group=group) for key, group in keys.items()
-        ]
+        found = [Parameter(key, 0, ages - 2, NEVER, step=1, never=True, group=group) for key, group in keys.items()]
         return [*found, *self.stops([self.names[action] for action in self.optional])]
 
     def wishes(self, named: dict[str, float]) -> tuple[Ints, Ints]:

@@ -1,0 +1,102 @@
+import pickle
+
+import numpy as np
+import pytest
+from maintgym_agents.rules import NEVER, Parameter, RulePolicy, make_rule
+
+import maintgym
+from maintgym import InputError, System
+
+
+def one_unit(cost, **keys):
+    matrix = [[0.5, 0.5, 0, 0], [0, 0.5, 0.5, 0], [0, 0, 0.5, 0.5], [0, 0, 0, 1]]
+    return System(
+        component=[{"name": "unit", "wear": {"process": "markov", "matrix": matrix}}],
+        action=[{"name": "replace", "keep": 0, "cost": cost, "corrective_cost": 10}],
+        corrective="forced",
+        **keys,
+    )
+
+
+def test_the_tuner_finds_the_best_stage():
+    policy = maintgym.train(one_unit(cost=2), "threshold", effort=0.05)
+    assert policy.info["parameters"] == {"unit.replace_from": 2}
+
+
+def test_never_is_an_answer():
+    policy = maintgym.train(one_unit(cost=10), "threshold", effort=0.05)
+    assert policy.info["parameters"] == {"unit.replace_from": "never"}
+
+
+def test_tijms_control_limit_is_found():
+    assert maintgym.train("Tijms", "threshold", effort=0.2).info["parameters"]["repair_from"] == "heavy"
+
+
+@pytest.mark.parametrize(("rule", "target"), [("threshold", 2350), ("opportunistic", 1990)])
+def test_the_flagship_targets_hold_even_at_low_effort(rule, target):
+    assert maintgym.evaluate("TwoOfThree", maintgym.train("TwoOfThree", rule, effort=0.15), 30_000).cost < target
+
+
+def test_production_rules_lie_between_the_optimum_and_doing_nothing():
+    policies = [maintgym.train("Production", rule, effort=0.1) for rule in ("run-to-failure", "periodic", "threshold")]
+    forced, periodic, threshold = (maintgym.evaluate("Production", policy, 40_000) for policy in policies)
+    assert abs(forced.cost - 118.141) < 4 * forced.stderr
+    assert 101.983 < threshold.cost < periodic.cost < forced.cost
+
+
+def test_a_seed_gives_one_result_and_given_parameters_stay():
+    shares = []
+    settings = {"effort": 0.01, "parameters": {"repair_from": "never", "pump-b.repair_from": 5.0}}
+    first = maintgym.train("TwoOfThree", "threshold", progress=shares.append, **settings)
+    np.random.random()  # noqa: NPY002 - the global stream must not matter
+    assert maintgym.train("TwoOfThree", "threshold", **settings).info == first.info
+    assert maintgym.train("TwoOfThree", "threshold", seed=1, **settings).info != first.info
+    assert [first.info["parameters"][f"pump-{x}.repair_from"] for x in "abc"] == ["never", 5.0, "never"]
+    assert shares == sorted(shares) and shares[-1] == 1
+
+
+@pytest.mark.parametrize(
+    ("parameters", "message"),
+    [
+        ({"replace_form": 3}, "did you mean 'replace_from'"),
+        ({"replace_from": 13}, "from 0 to 12"),
+        ({"replace_from": float("nan")}, "should be a number"),
+        ({"replace_from": [1]}, "should be a number"),
+        ({"stop": 0.5}, "in steps of 1"),
+        ({"stop": "never"}, "should be a number"),
+        ({"on_failure": "repair"}, "cannot be 'repair'"),
+    ],
+)
+def test_bad_parameters_are_named(parameters, message):
+    with pytest.raises(InputError, match=message):
+        maintgym.train("TwoOfThree", "threshold", parameters=parameters)
+
+
+def test_shown_parameters_files_and_pickles_rebuild_the_policy(tmp_path):
+    rule = make_rule("opportunistic", "SparePumps")
+    policy = rule.policy(np.random.default_rng(1).uniform(*rule.bounds))
+    policy.save(tmp_path / "rule.zip")
+    cost = maintgym.evaluate("SparePumps", policy, 50).cost
+    copies = [
+        maintgym.load_policy(tmp_path / "rule.zip"),
+        pickle.loads(pickle.dumps(policy)),
+        rule.policy(policy.info["parameters"]),
+        lambda observations: policy(observations),
+    ]
+    assert [maintgym.evaluate("SparePumps", copy, 50).cost for copy in copies] == [cost] * 4
+
+
+def test_a_file_with_values_out_of_range_is_refused(tmp_path):
+    rule = make_rule("threshold", "TwoOfThree")
+    values = rule.values()
+    values[0] = -5
+    RulePolicy(rule, values).save(tmp_path / "rule.zip")
+    with pytest.raises(InputError, match="damaged"):
+        maintgym.load_policy(tmp_path / "rule.zip")
+
+
+@pytest.mark.parametrize("log", [False, True])
+def test_every_value_of_a_parameter_has_its_place_in_the_unit_range(log):
+    parameter = Parameter("period", 2, 20, step=2, never=True, log=log)
+    values = [*range(2, 21, 2), NEVER]
+    assert [parameter.from_unit(parameter.to_unit(value)) for value in values] == values
