@@ -71,8 +71,8 @@ class DQN(BaseAgent):
 
 def _default_steps(system: BaseSystem, heads: int) -> int:
     if heads > 1:
-        return int(min(15_000_000 / math.sqrt(heads), 300_000_000 / heads))
-    return 2_000_000 if is_small_table(system) else 8_000_000
+        return int(min(10_000_000 / math.sqrt(heads), 300_000_000 / heads))
+    return 2_000_000 if is_small_table(system) else 6_000_000
 
 
 def _default_batch_size(steps: int, heads: int) -> int:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from maintgym.engine.jit import kernel
+from maintgym.engine.jit import inline, kernel
 
 from ..neural.inputs import Floats
 
@@ -68,21 +68,34 @@ def _fill(advantages: Floats, loads: Floats, chosen: NDArray[np.int64]) -> float
 
     A visit treats at least one component, so the first change is made even at a loss. Returns the sum of advantages.
     """
+    worths, changes = np.empty(len(advantages)), np.empty(len(advantages), np.int64)
     for component in range(len(advantages)):
         chosen[component] = 0
-    load, extra, first = 0.0, 0.0, True
+        worths[component], changes[component] = _best_change(advantages, component, 0, loads, _FULL)
+    room, extra, least_worth = _FULL, 0.0, -np.inf
     while True:
-        best_worth, best_component, best_option = -np.inf if first else 0.0, -1, 0
-        for component in range(len(advantages)):
-            now = chosen[component]
-            for option in range(1, len(loads)):
-                gain, more = advantages[component, now] - advantages[component, option], loads[option] - loads[now]
-                worth = gain / max(more, 1e-6) if gain > 0 else gain
-                if worth > best_worth and load + more <= _FULL:
-                    best_worth, best_component, best_option = worth, component, option
-        if best_component < 0:
+        component, worth = -1, least_worth
+        for candidate in range(len(worths)):
+            if worths[candidate] > worth:
+                component, worth = candidate, worths[candidate]
+        if component < 0:
             return extra
-        now = chosen[best_component]
-        extra += advantages[best_component, best_option] - advantages[best_component, now]
-        load += loads[best_option] - loads[now]
-        chosen[best_component], first = best_option, False
+        now, change = chosen[component], changes[component]
+        if loads[change] - loads[now] <= room:
+            extra += advantages[component, change] - advantages[component, now]
+            room -= loads[change] - loads[now]
+            chosen[component], least_worth = change, 0.0
+        if room < 1e-4:  # Changes that take no capacity were worth most, and are all made.
+            return extra
+        worths[component], changes[component] = _best_change(advantages, component, chosen[component], loads, room)
+
+
+@inline
+def _best_change(advantages: Floats, component: int, now: int, loads: Floats, room: float) -> tuple[float, int]:
+    best_worth, best = -np.inf, 0
+    for option in range(1, len(loads)):
+        gain, more = advantages[component, now] - advantages[component, option], loads[option] - loads[now]
+        worth = gain / max(more, 1e-6) if gain > 0 else gain
+        if worth > best_worth and more <= room:
+            best_worth, best = worth, option
+    return best_worth, best

@@ -11,14 +11,14 @@ from maintgym.benchmark.agents import training_seed
 from maintgym.model import BaseSystem
 
 from ..neural.inputs import Floats, encode, input_size
-from .actions import VISIT, FactoredActions, ListedActions
+from .actions import OPTIONS, VISIT, FactoredActions, ListedActions
 from .capacity import measure_loads
 
 ROUND = 8
 """The steps that each env takes between two bouts of learning."""
 
-# The chance per step of an option that is tried however bad it looks.
-_BLIND_TRIES = 0.03
+# The chances per step that an option is tried however bad it looks, and that a fleet gets no visit however good.
+_BLIND_TRIES, _SKIPPED_VISITS = 0.03, 0.1
 
 
 class Experience:
@@ -39,7 +39,8 @@ class Experience:
         self._random = np.random.default_rng(training_seed(seed, "exploration"))
         self._env: Any = maintgym.make_vec(system, envs, threads=1)
         self._observations, _ = self._env.reset(seed=training_seed(seed))
-        if actions.components and not isinstance(actions, ListedActions):
+        self._by_component = actions.components > 0 and not isinstance(actions, ListedActions)
+        if self._by_component:
             actions.loads = measure_loads(self._env, actions.components, self._random)
             self._observations, _ = self._env.reset()
         self._ended, self._steps = np.zeros(envs, dtype=bool), 0
@@ -62,8 +63,20 @@ class Experience:
         drawn = noise[:, VISIT : options.stop]
         drawn[:] = self._random.standard_t(2, drawn.shape)
         noise[:, options] /= math.sqrt(len(self._system.layout.choices))
+        if self._by_component:
+            self._vary_visits(noise)
         drawn[self._random.random(drawn.shape) < _BLIND_TRIES / drawn.shape[1]] = -1e4
         return noise
+
+    def _vary_visits(self, noise: Floats) -> None:
+        """Make the amount of work vary. Independent noise on many components would always find some to treat, and
+        the price of work cannot be learned from steps that all have the same amount of it.
+        """
+        count, options = self._actions.components, len(self._actions.loads)
+        own = noise[:, OPTIONS : OPTIONS + count * options]
+        shared = self._random.standard_t(2, (len(noise), options)) / math.sqrt(count)
+        own[:] = own / count**0.25 + np.tile(shared / 2, count)
+        noise[self._random.random(len(noise)) < _SKIPPED_VISITS, VISIT] = 1e4
 
     def collect(self, outputs_of: Callable[[Floats], Floats], exploration: float) -> None:
         """Play a round, with noise of this size on the advantages."""

@@ -82,15 +82,23 @@ class SharedNetwork:
         )
 
     def __call__(self, weights: Weights, inputs: Tensor) -> Tensor:
-        rows, count = len(inputs), len(self._kinds)
-        own = inputs.index_select(1, self._own).view(rows, count, -1)
-        hidden = silu((own @ weights["first"]).add_(weights["first_bias"][self._kinds]))
-        pooled = torch.cat([hidden.sum(dim=1) / count, inputs.index_select(1, self._common)], dim=1)
+        # Components run along the last axis, where these narrow products and their sums vectorise best.
+        rows, count, width = len(inputs), len(self._kinds), len(weights["second"])
+
+        def per_component(name: str, signal: Tensor) -> Tensor:
+            return (weights[name].T @ signal.view(-1, rows * count)).view(-1, rows, count)
+
+        own = inputs.index_select(1, self._own).view(rows, count, -1).permute(2, 0, 1).contiguous()
+        embedding = weights["first_bias"].T.index_select(1, self._kinds).view(width, 1, count)
+        hidden = silu(per_component("first", own) + embedding)
+        pooled = torch.cat([hidden.sum(dim=2).T / count, inputs.index_select(1, self._common)], dim=1)
         context = silu(_apply(weights, "context", pooled))
-        hidden = silu((hidden @ weights["second"]).add_(_apply(weights, "briefing", context)[:, None]))
-        summary = silu(_apply(weights, "summary", torch.cat([hidden.sum(dim=1) / count, context], dim=1)))
+        briefing = _apply(weights, "briefing", context).T.contiguous().view(width, rows, 1)
+        hidden = silu(per_component("second", hidden) + briefing)
+        summary = silu(_apply(weights, "summary", torch.cat([hidden.sum(dim=2).T / count, context], dim=1)))
+        heads = per_component("output_own", hidden) + weights["output_own_bias"].view(-1, 1, 1)
         # Values are learned in units of their spread, which grows with the root of the number of components.
-        heads = _apply(weights, "output_own", hidden.view(rows * count, -1)).view(rows, -1) / math.sqrt(count)
+        heads = heads.permute(1, 2, 0).reshape(rows, -1) / math.sqrt(count)
         common = _apply(weights, "output", summary)
         return torch.cat([common[:, :OPTIONS], heads, common[:, OPTIONS:]], dim=1)
 

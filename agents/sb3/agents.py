@@ -39,7 +39,7 @@ class _SB3Agent(BaseAgent):
     def _train(self, system: BaseSystem, seed: int, progress: Progress) -> TrainedPolicy:
         joint = self._uses_joint_actions(system)
         steps = self.steps or _default_steps(system)
-        envs = int(np.clip(steps // 8000, 4, 256))
+        envs = int(np.clip(steps // 8000, 8, 256))
         checkpoints = Checkpoints(system, seed, steps, progress, effort=0.5)
         with plain_torch(gradients=True), borrowed_random_state():
             model = self._build(
@@ -151,7 +151,8 @@ class PPO(_SB3Agent):
             VecNormalize(task, norm_obs=False, clip_reward=np.inf, gamma=task.discount),
             gamma=task.discount,
             n_steps=32,
-            batch_size=4 * task.num_envs,
+            # Advantages are normalised per batch, which in a small one would cap a rare large cost.
+            batch_size=task.num_envs * next(size for size in (4, 8, 16, 32) if size * task.num_envs >= 256),
             n_epochs=2,
             gae_lambda=self.trace,
             ent_coef=self.entropy,

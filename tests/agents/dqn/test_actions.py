@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+from maintgym_agents.dqn.actions import OPTIONS, VISIT, FactoredActions, ListedActions
+from maintgym_agents.dqn.capacity import measure_loads
+
+import maintgym
+from maintgym.envs.interface import joint_masks
+from tests.systems import REPAIR, REPLACE, small_system
+
+
+def random_case(system, actions, rows=300):
+    random = np.random.default_rng(0)
+    observations = random.random((rows, system.layout.size), dtype=np.float32)
+    observations[:, system.layout["failed"]] = random.random((rows, len(system.units))) < 0.15
+    return random.normal(0, 1, (rows, actions.size)).astype(np.float32), system.action_masks(observations)
+
+
+@pytest.mark.parametrize("kind", [FactoredActions, ListedActions])
+@pytest.mark.parametrize("corrective", ["chosen", "forced"])
+def test_the_choice_is_the_cheapest_allowed_joint_action(kind, corrective):
+    system = small_system(3, intervals=[1.0, 2.0], corrective=corrective)
+    layout, actions = system.layout, kind(system.layout)
+    outputs, masks = random_case(system, actions)
+    chosen, terms = actions.choose(actions.advantages(outputs, masks))
+
+    every = layout.decode(np.arange(layout.joint_actions))
+    all_terms = actions._terms if kind is ListedActions else actions.terms(every)
+    costs = np.where(joint_masks(system, masks), outputs @ all_terms.T, np.inf)
+    assert np.array_equal(layout.encode(chosen), costs.argmin(axis=1))
+    assert np.allclose((outputs * terms).sum(axis=1), costs.min(axis=1), atol=1e-5)
+
+
+def test_work_that_does_not_pay_for_the_visit_waits_for_more():
+    actions = FactoredActions(small_system(8).layout)
+    advantages = np.zeros((2, actions.size), dtype=np.float32)
+    advantages[:, VISIT] = 3
+    advantages[0, OPTIONS + 2] = advantages[1, [OPTIONS + 2, OPTIONS + 4]] = -2
+    assert actions.cheapest(advantages).tolist() == [[0] * 8, [2, 1] + [0] * 6]
+
+
+def measured(system):
+    env = maintgym.make_vec(system, 32)
+    env.reset(seed=0)
+    return measure_loads(env, len(system.units), np.random.default_rng(0))
+
+
+def test_a_crew_limit_is_measured_and_kept():
+    system = small_system(12, limits={"crew": 6}, action=[REPAIR, REPLACE | {"crew": 2}])
+    actions = FactoredActions(system.layout)
+    actions.loads = measured(system)
+    assert np.allclose(actions.loads, [0, 1 / 6, 1 / 3])
+    crew = actions.cheapest(actions.advantages(*random_case(system, actions))).sum(axis=1)
+    assert crew.max() == 6
+
+
+def test_without_a_limit_nothing_takes_capacity():
+    assert not measured(small_system(12)).any()
