@@ -12,7 +12,7 @@ from maintgym.model.laws import Floats
 from maintgym.model.wear import StageWear
 
 from .interpolation import Integers, Stencil, between, stencil
-from .reach import age_nodes, lowest_wear
+from .reach import age_nodes, least_gain, lowest_wear
 
 CUBIC = 4
 """The nodes that one interpolation uses."""
@@ -31,7 +31,7 @@ class Axis:
         self.system, self.component, self.actions = system, component, system.actions_of(component)
         self.width = 1 if component.stages else width
         if component.stages:
-            self.wear = np.arange(component.stages - 1.0)
+            self.wear: Floats = np.arange(component.stages - 1.0)
         else:
             self._lay_out_wear(levels)
         self.ages = age_nodes(system, component, levels)
@@ -46,11 +46,12 @@ class Axis:
         """Sums of wear and damage are convolved on a fine `lattice`, in which the nodes have their `places`."""
         spacing, stride = self.component.failure_level / (levels - 1), max(4, _LATTICE // (levels - 1))
         below = math.ceil(-lowest_wear(self.system, self.component) / spacing)
-        self.lattice = spacing / stride * np.arange(-below * stride, (levels - 1) * stride + 1)
+        self.lattice: Floats = spacing / stride * np.arange(-below * stride, (levels - 1) * stride + 1)
         self.places = np.arange(0, len(self.lattice), stride)
         # Values are singular at the limit itself, so the last node lies inside it, as in Alpert's (1999)
-        # rule for a logarithmic singularity.
-        self.places[-1] -= round(stride / (2 * math.pi))
+        # rule for a logarithmic singularity. But a step from there must often fail, or no node would.
+        inset = min(spacing / (2 * math.pi), least_gain(self.system, self.component) / 2)
+        self.places[-1] -= int(stride * inset / spacing + 0.5)
         self.wear = self.lattice[self.places]
 
     @cached_property
@@ -141,7 +142,7 @@ class Axis:
         """The matrix that carries values over from the states of another axis of this component."""
         matrix = np.zeros((self.states, other.states))
         matrix[:-1, :-1], matrix[-1, -1] = between(other.wear, self.wear, self.width), 1.0
-        return np.kron(between(other.ages, self.ages, CUBIC), matrix)
+        return np.kron(between(other.ages, self.ages, CUBIC), matrix).astype(float)
 
 
 class Store:

@@ -1,6 +1,7 @@
 """The optimum of a component system, on finer and finer grids."""
 
 import math
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -26,6 +27,7 @@ LADDER = (7, 9, 13, 17, 25, 33, 49, 65, 97, 129, 193, 257)
 
 _WORK = 7e9  # At an effort of 1: about 15 seconds.
 _LEAST_GRIDS = 3
+_EXACT = 1e-11
 _SWEEPS = 100  # A guess, until a coarser grid has shown how many a continuing task takes.
 _POLICY_ENTRIES = 4_000_000
 _POLICY_LEVELS = 17
@@ -40,7 +42,7 @@ class GridModel:
         self.run, self.decide, self.at_start = Running(grid).run, Deciding(grid).decide, grid.at_start
 
 
-def solve_grid(grid: Grid, keep: bool, tolerance: float, guess: Floats | None, progress: Progress) -> Solution:
+def _solve_grid(grid: Grid, keep: bool, tolerance: float, guess: Floats | None, progress: Progress) -> Solution:
     """The optimum on one grid."""
     model, kind = GridModel(grid), np.float32 if keep else None
     if grid.system.terminates:
@@ -64,7 +66,11 @@ def _bytes(grid: Grid, keep: bool) -> int:
     held = min(times, max(durations(system)) / unit + 1) if system.terminates else 20
     by_plan = 3 + bool(system.costs.downtime) + 16 * bool(system.random_life) + keep * times / 2
     tallies = 2 ** min(len(grid.axes), 6) if system.limits or system.spares else 0
-    return math.ceil(held + tallies + 10 + by_plan * grid.plans) * 8 * math.prod(grid.rows)
+    counts = len(shock_chances(grid, max(durations(system)))[0])
+    laws = sum(
+        counts * axis.states * (4000 + len(durations(system)) * len(axis.ages) * axis.rows) for axis in set(grid.axes)
+    )
+    return 8 * (math.ceil(held + tallies + 10 + by_plan * grid.plans) * math.prod(grid.rows) + laws)
 
 
 def _grids(system: System, agent: "Optimal") -> list[Grid]:
@@ -74,7 +80,7 @@ def _grids(system: System, agent: "Optimal") -> list[Grid]:
     # Every component has at least two states, which keeps the numbers below within reason.
     agent.check_memory(system, 8 * 2 ** min(len(system.units), 1000))
     exact = all(entry.stages for entry in system.components) and not (system.shocks and system.shocks.depends_on_age)
-    ladder = LADDER[-1:] if exact else LADDER
+    ladder: tuple[int, ...] = LADDER[-1:] if exact else LADDER
     if agent.levels and not exact:
         ladder = (1 + round((agent.levels - 1) / 2), 1 + round((agent.levels - 1) * 0.7), agent.levels)
     grids = [Grid(system, levels) for levels in ladder]
@@ -95,26 +101,27 @@ def _grids(system: System, agent: "Optimal") -> list[Grid]:
     return grids
 
 
+def _part_of(progress: Progress, done: float, size: float, share: float) -> None:
+    progress(min(done + size * share, 0.99))
+
+
 def solve(system: System, agent: "Optimal", progress: Progress) -> GridPolicy:
     """Refine the grid until the error estimate meets the tolerance, or the next grid would take too much."""
     grids, times = _grids(system, agent), calendar(system)[1]
     costs: list[float] = []
-    found, kept, error, spent, budget = None, None, math.inf, 0.0, agent.effort * _WORK
+    found: Solution | None = None
+    kept, error, spent, budget = None, math.inf, 0.0, agent.effort * _WORK
     for number, grid in enumerate(grids):
-        keep = (
-            times * grid.entries <= _POLICY_ENTRIES or grid.levels <= _POLICY_LEVELS or not kept or bool(agent.levels)
-        )
-        work = _work(grid, found.sweeps if found else times)
+        # The policy loses far less to a coarse grid than the value does, so it keeps the finest small one.
+        small = times * grid.entries <= _POLICY_ENTRIES or grid.levels <= _POLICY_LEVELS
+        keep, work = small or not kept or bool(agent.levels), _work(grid, found.sweeps if found else times)
         if number >= _LEAST_GRIDS and (spent + work > budget or _bytes(grid, keep) > agent.memory * 2**30):
             break
         guess = grid.from_coarser(grids[number - 1], found.values) if found and not system.terminates else None
-        tolerance = (
-            1e-11
-            if len(grids) == 1
-            else max(agent.tolerance, min(error / (abs(costs[-1]) or 1), 0.02) if costs else 0) / 5
-        )
-        done, share = spent / budget, work / budget
-        found = solve_grid(grid, keep, tolerance, guess, lambda part: progress(min(done + share * part, 0.99)))  # noqa: B023
+        # Iterating is of no use far below the error of the grid itself.
+        reached = error / found.cost if found and number >= _LEAST_GRIDS and found.cost > 0 else 0.0
+        tolerance = _EXACT if len(grids) == 1 else max(agent.tolerance / 5, min(reached, 0.02) / 20)
+        found = _solve_grid(grid, keep, tolerance, guess, partial(_part_of, progress, spent / budget, work / budget))
         spent += _work(grid, found.sweeps)
         kept = (grid, found.tables) if found.tables is not None else kept
         costs.append(found.cost)
@@ -123,18 +130,14 @@ def solve(system: System, agent: "Optimal", progress: Progress) -> GridPolicy:
             break
     assert kept
     progress(1.0)
-    info = {
-        "optimum": max(costs[-1], 0.0),
-        "optimum_error": error,
-        "grids": [[grid.levels, cost] for grid, cost in zip(grids, costs, strict=False)] * (len(grids) > 1),
-    }
-    return GridPolicy(*kept, info)
+    tried = [[grid.levels, cost] for grid, cost in zip(grids, costs, strict=False) if len(grids) > 1]
+    return GridPolicy(*kept, {"optimum": max(costs[-1], 0.0), "optimum_error": error, "grids": tried})
 
 
 def _grid_error(costs: list[float]) -> float:
-    """How far the last value lies from those of the two grids before it, the older of half its fineness.
+    """How far the last value lies from those of the two grids before it, the older of twice its spacing.
 
-    The error falls at least with the square of the spacing, but not smoothly, since the best actions change
-    between nodes. So this is about three times Richardson's estimate, and nothing is extrapolated.
+    Richardson's estimate for a second-order error would be a third of this. But what cubic interpolation leaves
+    comes from the kinks where the best action changes, and it varies in sign: so nothing is extrapolated.
     """
     return max((abs(costs[-1] - cost) for cost in costs[-3:-1]), default=0.0)

@@ -79,7 +79,8 @@ def backward_induction(model: Model, keep: type | None, progress: Callable[[floa
         getattr(system, "final_visit", False),
     )
     later: dict[int, Floats] = {}
-    tables, nothing, cut = None, np.zeros(model.shape), {}
+    tables: NDArray[np.floating] | None = None
+    nothing, cut = np.zeros(model.shape), {}
 
     def step(slot: int, length: float) -> Floats:
         time = slot * unit

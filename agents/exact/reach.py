@@ -56,6 +56,14 @@ def time_unit(system: System) -> float:
     return shortest / math.lcm(*(ratio.denominator for ratio in ratios))
 
 
+def least_gain(system: System, component: Component) -> float:
+    """The mean wear of a new unit's shortest step."""
+    wear = component.wear
+    assert isinstance(wear, ContinuousWear)
+    size, other = wear.parameters
+    return size * (other if wear.process == "gamma" else 1) * min(durations(system)) ** wear.power
+
+
 def lowest_wear(system: System, component: Component) -> float:
     """A level that the wear hardly ever falls below."""
     wear, initial, limit = component.wear, component.initial_wear, component.failure_level

@@ -1,7 +1,8 @@
 """How one component moves over a span, given the number of shocks in it."""
 
 import math
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -12,6 +13,8 @@ from maintgym.model.laws import Floats
 from maintgym.model.wear import ContinuousWear
 
 from .axes import Axis
+
+_GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(16)
 
 
 class Motion:
@@ -61,7 +64,7 @@ class Motion:
         means = np.empty((counts, len(axis.ages), len(axis.wear), damaged[0].shape[1]))
         for index, age in enumerate(axis.ages):
             span = speed * ((age + duration) ** wear.power - age**wear.power)
-            cdf = laws.gain_cdf(wear, edges, span)
+            cdf = _cell_means(partial(laws.gain_cdf, wear, span=span), edges)
             ends = sliding_window_view(np.diff(cdf, prepend=0.0), points)[reach - axis.places]
             ends[:, 0] = cdf[reach - axis.places]
             if isinstance(wear, WienerWear):  # It may have touched the limit on the way.
@@ -87,7 +90,19 @@ class Motion:
         assert damage
         before = np.pad(self._damaged(count - 1, by_node).T, ((0, 0), (margin, 0)), mode="edge")
         edges = (axis.lattice[1] - axis.lattice[0]) * (np.arange(before.shape[1]) - margin + 0.5)
-        return _shifted(before, laws.amount_cdf(damage, edges))[:, : len(axis.lattice) + margin].T.copy()
+        return _shifted(before, _cell_means(partial(laws.amount_cdf, damage), edges))[
+            :, : len(axis.lattice) + margin
+        ].T.copy()
+
+
+def _cell_means(cdf: Callable[[Floats], Floats], middles: Floats) -> Floats:
+    """A distribution function's mean over each cell. As a law on the lattice, that keeps even a tiny jump's mean."""
+    means = cdf(middles)
+    rises = np.diff(means, prepend=0.0, append=means[-1]) > 0.02
+    steep = rises[:-1] | rises[1:]
+    if steep.any():
+        means[steep] = cdf(middles[steep, None] + (middles[1] - middles[0]) * _GAUSS_POINTS / 2) @ _GAUSS_WEIGHTS / 2
+    return means
 
 
 def _shifted(functions: Floats, cdf: Floats) -> Floats:
@@ -108,8 +123,8 @@ def _switching(axis: Axis, age: float, duration: float, functions: Floats) -> Fl
     intact = (1 - shocks.fatal) * (1 - laws.break_chance(component))
     pieces = 12 + math.ceil(10 * rates.max() * duration)
     edges, inside = lattice - lattice[0] + step / 2, np.append(np.ones(len(lattice) - 1), 0.5)
-    damage = laws.amount_cdf(component.shock_damage, edges) if component.shock_damage else None
-    gain = cache(lambda span: laws.gain_cdf(wear, edges, span))
+    damage = _cell_means(partial(laws.amount_cdf, component.shock_damage), edges) if component.shock_damage else None
+    gain = cache(lambda span: _cell_means(partial(laws.gain_cdf, wear, span=span), edges))
 
     def change(values: Floats) -> Floats:
         hit = values if damage is None or intact == 0 else _shifted(values * inside, damage)

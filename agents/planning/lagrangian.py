@@ -6,7 +6,6 @@ and gradient ascent looks for the best.
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -165,7 +164,7 @@ def separable(system: System) -> System:
     return calm
 
 
-def lagrangian_bound(system: System, effort: float, progress: Callable[[float], None]) -> float:
+def lagrangian_bound(system: System, effort: float) -> float:
     """The bound for a `separable` system, less its grid error."""
     coarse, *fine = (9, 13, 17, 25) if system.wear_has_memory else (17, 49, 65, 97)
     kinds = Kinds(system, coarse)
@@ -177,18 +176,16 @@ def lagrangian_bound(system: System, effort: float, progress: Callable[[float], 
     steps = 20 if system.criterion == "long-run" else scored_steps(system)
     work = len(duals) * steps * (2 * kinds.moves.size + 400 * len(system.units) + 50_000)
     rounds = int(effort * np.clip(_WORK / work, 20, 500)) + 1
-    found = {
-        cap: _ascend(dual, rounds, lambda share, done=done: progress((done + share) / len(duals)))  # type: ignore[misc]
-        for done, (cap, dual) in enumerate(duals.items())
-    }
+    found = {cap: _ascend(dual, rounds) for cap, dual in duals.items()}
     cap = max(found, key=lambda cap: found[cap][0])
     bounds = [Dual(Kinds(system, levels), cap)(found[cap][1], 1000)[0] for levels in fine]
     return min(bounds) - (max(bounds) - min(bounds))
 
 
-def _ascend(dual: Dual, rounds: int, progress: Callable[[float], None]) -> tuple[float, Floats]:
+def _ascend(dual: Dual, rounds: int) -> tuple[float, Floats]:
     """The best bound and its prices, by Adam on their logarithms: the dual has too many kinks for a line search."""
-    prices, mean, square = dual.first_prices, 0.0, 0.0
+    prices = dual.first_prices
+    mean = square = np.zeros(prices.shape)
     best = -math.inf, prices
     for number, rate in enumerate(np.geomspace(0.3, 0.003, rounds), 1):
         bound, gradient = dual(prices, 20)
@@ -196,5 +193,5 @@ def _ascend(dual: Dual, rounds: int, progress: Callable[[float], None]) -> tuple
         mean, square = 0.8 * mean + 0.2 * gradient, 0.95 * square + 0.05 * gradient**2
         step = mean / (1 - 0.8**number) / (np.sqrt(square / (1 - 0.95**number)) + 1e-300)
         prices = np.clip(prices * np.exp(rate * step), 1e-8, 1e4)
-        progress(number / rounds)
+
     return best

@@ -28,9 +28,8 @@ class Priced(Rule):
 
     An action's gain is the fall in its component's own cost to go, and in the risk that the system ends the
     step down. A component alone expects a visit with `visit_chance`, pays `surcharge` times a typical action's
-    cost with each action, and pays `failed_price` times that cost for each step that it ends failed. That price
-    falls away in the last `fade` steps, and the chance of a visit in the last `quiet` ones. Gains
-    count `patience` times less than the set-up, and the risk counts `caution` times. A reading is taken if
+    cost with each action, and pays `failed_price` times that cost for each step that it ends failed. The
+    set-up counts `patience` times, and the risk `caution` times. A reading is taken if
     what it could save, times `curiosity`, is more than it costs. Spares are ordered up to `order_up_to` once
     stock and orders are down to `reorder_at`, but not in the `last_steps`.
     """
@@ -48,14 +47,9 @@ class Priced(Rule):
             Parameter("visit_chance", 0.03, 1.0, 0.4, log=True),
             Parameter("failed_price", 0.01, 100.0, 2.0, log=True),
             Parameter("surcharge", 0.0, 2.0, 0.1),
-            Parameter("patience", 0.03, 10.0, 1.0, log=True),
+            Parameter("patience", 0.03, 20.0, 1.0, log=True),
             Parameter("caution", 0.1, 10.0, 1.0, log=True),
         ]
-        if system.horizon:
-            parameters += [
-                Parameter("fade", 1, min(system.steps, 30), 4, log=True),
-                Parameter("quiet", 0.1, 15, 2, log=True),
-            ]
         if system.inspect_action:
             parameters.append(Parameter("curiosity", 0.03, 30.0, 1.0, log=True))
         if spares := system.spares:
@@ -68,7 +62,7 @@ class Priced(Rule):
 
     @property
     def work(self) -> float:
-        return super().work * (1.5 if self.system.inspection else 5)
+        return super().work * (1.5 if self.system.inspection else 4)
 
     @cached_property
     def _kinds(self) -> Kinds:
@@ -100,15 +94,12 @@ class Priced(Rule):
         system, kinds, chance = self.system, self._kinds, prices["visit_chance"]
         renews = np.array([False, *(action.renews for action in system.actions)])
         extra = prices["surcharge"] * typical * (np.arange(len(renews)) > 0) + spare_price(system) * renews
-        costs, failing = kinds.prices + extra[:, None], prices["failed_price"] * typical * self._risks[2]
+        costs = kinds.prices + extra[:, None] + prices["failed_price"] * typical * self._risks[2]
         tables = np.empty((min(system.steps, _MOST_TABLES) if system.horizon else _MOST_TABLES, *costs.shape))
         values = np.zeros(kinds.start.shape)
-        for left, table in enumerate(tables, 1):
-            table[:] = (
-                costs + failing * min(left / prices.get("fade", 1), 1) ** 2 + kinds.ahead(system.discount * values)
-            )
-            visits = chance * min(left / prices.get("quiet", 1), 1) ** 2
-            values = visits * table.min(axis=1) + (1 - visits) * table[:, 0]
+        for table in tables:
+            table[:] = costs + kinds.ahead(system.discount * values)
+            values = chance * table.min(axis=1) + (1 - chance) * table[:, 0]
         tables = tables if system.horizon else tables[-1:]
         return self._even @ (tables - tables[:, :, :1]).swapaxes(2, 3)
 

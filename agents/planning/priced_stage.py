@@ -87,7 +87,7 @@ def _look_up(f: Record, p: Record, left: float, costs: Floats, risks: Floats, in
             _add_level(p, table, unit, last, 1.0, costs, risks)
         else:
             place = min(max(seen[unit], 0.0) * _kind(p, unit).levels, last - 1)
-            level = _I(place)
+            level = int(place)
             _add_level(p, table, unit, level, 1 + level - place, costs, risks)
             _add_level(p, table, unit, level + 1, place - level, costs, risks)
 
@@ -135,7 +135,8 @@ def _fill(f: Record, p: Record, costs: Floats, stock: float, choice: Integers) -
         return
     wanting = np.nonzero(choice)[0]
     ratios, loads = np.empty(len(wanting) * p.options), np.empty((p.count, p.options))
-    for place, unit in enumerate(wanting):
+    for place in range(len(wanting)):
+        unit = int(wanting[place])
         for option in range(p.options):
             takes = _takes(f, p, unit, option, stock)
             loads[unit, option] = takes[0] + takes[1] + takes[2]

@@ -26,7 +26,7 @@ def lower_bound(system: System, effort: float = 1.0, progress: Progress = lambda
         bound = info["optimum"] - 2 * info["optimum_error"]
     except UnsupportedError:
         try:
-            bound = lagrangian_bound(separable(easier), effort, progress)
+            bound = lagrangian_bound(separable(easier), effort)
         except UnsupportedError as error:
             raise UnsupportedError(f"no lower bound for {system.name}: {error}") from None
         steps.append("each component alone")
