@@ -1,5 +1,6 @@
 """Reading and writing system files."""
 
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -23,7 +24,7 @@ def read_system(path: PathLike) -> BaseSystem:
     """The system in a TOML file. It is named after the file unless it has a name."""
     content = read_bytes(path, MAX_BYTES)
     try:
-        keys = fold_keys(tomllib.loads(_decode(content)))
+        keys = fold_keys(_parse(_decode(content)))
         return system_from_dict({"name": Path(path).stem, **keys})
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
@@ -31,6 +32,14 @@ def read_system(path: PathLike) -> BaseSystem:
         raise InputError(f"{path}: the nesting is too deep") from None
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        # Text copied from a web page brings its code fence and no-break spaces. Valid files stay as they are.
+        return tomllib.loads(re.sub(r"(?m)^```\w*\s*?$", "", text).replace("\u00a0", " "))
 
 
 def _decode(content: bytes) -> str:
@@ -47,10 +56,10 @@ def system_from_dict(keys: Mapping[str, Any]) -> BaseSystem:
     """The system that the keys of a system file describe."""
     keys = fold_keys(keys)
     version = keys.pop("format", FORMAT)
+    if isinstance(version, str):
+        raise InputError(f"format: numbers take no quotation marks, so write format = {FORMAT}")
     if type(version) is not int or version != FORMAT:
-        raise InputError(
-            f"format: this release reads format {FORMAT}, not {version!r}; a later one needs an upgrade"
-        )
+        raise InputError(f"format: this release reads format {FORMAT}, not {version!r}; a later one needs an upgrade")
     family = str(keys.get("family", "components"))
     if family not in FAMILIES:
         raise InputError(f"unknown family '{family}'; {suggest(family, FAMILIES)}")
@@ -66,9 +75,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, BaseModel):
         fields = type(value).model_fields
         kept = [name for name in fields if name in _KINDS]
-        kept += [
-            name for name in fields if name in value.model_fields_set and getattr(value, name) is not None
-        ]
+        kept += [name for name in fields if name in value.model_fields_set and getattr(value, name) is not None]
         return {fields[name].alias or name: _plain(getattr(value, name)) for name in kept}
     if isinstance(value, Mapping):
         return {key: _plain(entry) for key, entry in value.items()}
