@@ -76,4 +76,5 @@ class PlanRule(Rule):
 
     @property
     def work(self) -> float:
-        return 10 * super().work  # A step goes from shock to shock, and the plans have few values to try.
+        # A step goes from shock to shock. Those of a random threshold are rare, and its costs are noisy.
+        return (2 if self.family == "random-threshold" else 8) * super().work

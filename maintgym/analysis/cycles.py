@@ -35,7 +35,7 @@ class Period(NamedTuple):
 
     def cost(self, system: RandomThresholdSystem) -> Floats:
         """Its mean cost."""
-        return sum(getattr(system.costs, key) * value for key, value in self._asdict().items())
+        return np.sum([getattr(system.costs, key) * value for key, value in self._asdict().items()], axis=0)
 
 
 def schedule_cost(system: BaseSystem, lengths: Sequence[float]) -> Cycle:

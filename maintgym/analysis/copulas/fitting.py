@@ -122,7 +122,7 @@ def fit_copula(u: ArrayLike, v: ArrayLike, family: str) -> CopulaFit:
     inner = inside(points[0]), inside(points[1])
     base = FAMILIES[DYNAMICS[name].base if name in DYNAMICS else name]
     names = [parameter.name for parameter in base.parameters]
-    values: list[Any]
+    values: Any
     if name in DYNAMICS:
         coefficients, values = _estimate_varying(name, *inner)
         keys = map("_".join, itertools.product(names, COEFFICIENTS))

@@ -61,7 +61,7 @@ def test_run_to_failure_replaces_only_failed_units(name):
 
 def test_tuning_finds_the_best_shrinking_schedule():
     system = maintgym.load("LiftedThreshold")
-    found = maintgym.train(system, system.source_policy, effort=0.3).info["parameters"]
+    found = maintgym.train(system, system.source_policy, effort=0.15).info["parameters"]
 
     def cost(periods, first):
         return schedule_cost(system, first * 0.8 ** np.arange(periods)).cost
