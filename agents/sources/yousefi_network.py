@@ -33,7 +33,7 @@ def _maintain(
     layout = system.layout
     due = (observations[:, layout["wear"]] >= thresholds) & bool(system.replace_action)
     if system.maintenance == "system":
-        due = due.any(axis=1, keepdims=True)
+        due = np.asarray(due.any(axis=1, keepdims=True))
     left = [observations[:, layout[block]] * ~due for block in ("wear", "age") if block in layout]
     return due[:, : len(layout.choices) - 1] * system.replace_action, np.hstack(left).astype(float)
 

@@ -62,10 +62,11 @@ def main(arguments: Sequence[str] | None = None, root: Path = ROOT) -> int:
             results[name].save(root / RESULTS / f"{name}.json")
     if not options.quick:
         try:
-            results = stored(root)
+            kept = stored(root)
         except InputError as error:
             parser.error(str(error))
-        write_atomically(root / PAGE, render(results))
+        write_atomically(root / PAGE, render(kept))
+        results = results or kept
     problems = [f"{name}: {problem}" for name, entry in results.items() for problem in entry.problems]
     for problem in problems:
         print(f"PROBLEM {problem}", file=sys.stderr)

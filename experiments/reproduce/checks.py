@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 import maintgym
 from experiments.reproduce.rows import Figure, Row, Verdict
-from maintgym.model import System
+from maintgym.model import BaseSystem, System
 
 Policy = Callable[[NDArray[np.float32]], NDArray[np.int64]]
 
@@ -30,7 +30,8 @@ def check(
     """A row whose figures are given as text. A computed value is shown to one more digit than its reference."""
     known = figure(reference) if reference else None
     if not isinstance(ours, Figure | str):
-        ours = Figure(round(float(ours), (known.decimals or 0) + 1 if known else 3))
+        more = known.decimals + 1 if known and known.decimals else None
+        ours = Figure(float(ours), decimals=more) if more else Figure(round(float(ours), 1 if known else 3))
     is_number = published.replace(".", "", 1).isdigit()
     return Row(result, ours, figure(published) if is_number else published, known, verdict, cause)
 
@@ -96,12 +97,12 @@ def replace_from(system: System, *thresholds: float) -> Policy:
 
     def policy(observations: NDArray[np.float32]) -> NDArray[np.int64]:
         due = observations[:, system.layout["wear"]] >= shares
-        return (due.any(axis=1, keepdims=True) if system.maintenance == "system" else due).astype(np.int64)
+        return np.asarray(due.any(axis=1, keepdims=True) if system.maintenance == "system" else due, np.int64)
 
     return policy
 
 
-def simulated(system: System, policy: Any, episodes: int) -> Figure:
+def simulated(system: BaseSystem, policy: Any, episodes: int) -> Figure:
     """A policy's cost on the scenarios of seed 0."""
     return Figure.of(maintgym.evaluate(system, policy, episodes))
 

@@ -118,9 +118,9 @@ def _headline_thresholds() -> Iterator[Row]:
         ("Fig. 21, replacement 100", with_price(system, cost=100), {2: "20"}),
         ("Fig. 22, replacement 2000, downtime 10", dear, {2: "30", 12: "5"}),
     ]:
-        for interval, threshold in best.items():
+        for interval, printed in best.items():
             found = _best_threshold(variant, interval)
-            yield check(f"{name}, interval {interval}: best threshold", found, "", threshold, "reproduces")
+            yield check(f"{name}, interval {interval}: best threshold", found, "", printed, "reproduces")
 
 
 def _without_shocks() -> Iterator[Row]:

@@ -14,9 +14,9 @@ def best_age(system: System, start: Start, clipped: bool = False) -> tuple[float
 
     With `clipped`, the mean cycle is summed by trapezoids of 0.01 and leaves out the first 0.1, as in Fig. 10.
     """
-    ages = _STEP * np.arange(1, 81)
+    ages = np.linspace(0.1, 8, 80)
     if clipped:
-        times = np.linspace(ages[0], ages[-1], 10 * (len(ages) - 1) + 1)
+        times = np.linspace(0.1, 8, 791)
         cycles = integrate.cumulative_trapezoid(reliability(system, [start], times), times)[9::10]
         ages = ages[1:]
     else:

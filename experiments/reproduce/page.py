@@ -10,7 +10,7 @@ from typing import Literal
 
 from pydantic import TypeAdapter, ValidationError
 
-from experiments.reproduce.rows import Figure, Row
+from experiments.reproduce.rows import Figure, Row, Verdict
 from maintgym.errors import InputError
 from maintgym.files import write_atomically
 
@@ -24,7 +24,7 @@ SOURCES = {
 }
 """Each script's name and the title of its section."""
 
-_VERDICTS = ("reproduces", "partly", "does not reproduce")
+_VERDICTS: tuple[Verdict, ...] = ("reproduces", "partly", "does not reproduce")
 
 _INTRODUCTION = """\
 # Reproduction of published results

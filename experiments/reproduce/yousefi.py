@@ -16,7 +16,8 @@ parameter beta is read as a rate in chapters 3 to 5, as the printed density has 
 systems and in chapter 6. Eq. 4.15 prices one interval from a uniform starting wear; a *true* rate is what a running
 system pays. A policy is written as its interval, then its thresholds. `SealedSeries` and `OpportunisticSeries` are the
 printed systems with limits 10,000 times as large and beta as a scale, because as printed they last a few minutes. The
-source never solves its chapter 6 systems exactly; `optimal` does, and the published policies are far from it."""
+source never solves its chapter 6 systems exactly; `optimal` does, and most published actions are not its own.
+Tables 6.15 and 6.16 stand here without their last state, which lies past a limit."""
 
 
 def results(quick: bool) -> Iterator[Row | Table]:

@@ -68,7 +68,7 @@ def _chance_below(unit: Component, start: Start, level: float, times: Floats, co
     # A cell ends where the spread does; otherwise the cost would ripple with the threshold and trap an optimiser.
     top = start.top or limit
     width = top / math.ceil(top / limit * _CELLS)
-    edges = width * np.arange(math.ceil(limit / width) + 1)
+    edges = np.arange(math.ceil(limit / width) + 1, dtype=np.float64) * width
     gaps = np.maximum(level - edges, 0) / wear.size
     shapes = wear.shape * ((start.age + times[:, None]) ** wear.power - start.age**wear.power)
     # The gamma distribution function's integral, so that a density that is flat in each cell is exact.

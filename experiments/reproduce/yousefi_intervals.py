@@ -22,7 +22,7 @@ from experiments.reproduce.yousefi_formulas import Start, cost_rate
 from maintgym.model import System
 
 # The wear after maintenance: the published interval, and the reference.
-_SERIES = {
+_SERIES: dict[tuple[int, ...], tuple[float, float]] = {
     (0, 0, 0): (3.30, 3.63), (5, 0, 0): (2.61, 2.70), (0, 0, 5): (3.09, 3.42), (0, 5, 0): (3.15, 3.44),
     (5, 5, 0): (2.41, 2.68), (0, 5, 5): (2.97, 3.28), (5, 0, 5): (2.30, 2.66), (5, 5, 5): (2.06, 2.64),
     (10, 5, 5): (1.56, 1.70), (5, 5, 10): (1.87, 2.52), (5, 10, 5): (1.94, 2.51), (0, 15, 25): (1.45, 1.17),
@@ -30,7 +30,7 @@ _SERIES = {
     (10, 10, 10): (1.04, 1.68), (10, 15, 20): (0.72, 1.44), (0, 0, 32): (0.14, 0.54),
     (0, 28, 0): (0.15, 0.41), (18, 0, 0): (0.14, 0.41), (18, 28, 32): (0.14, 0.30),
 }  # fmt: skip
-_PARALLEL = {
+_PARALLEL: dict[tuple[int, ...], tuple[float, float]] = {
     (0, 0): (5.23, 5.71), (5, 0): (5.12, 5.18), (0, 5): (4.05, 5.12), (5, 5): (3.78, 4.49),
     (0, 10): (3.52, 4.62), (10, 0): (4.97, 4.88), (10, 10): (2.84, 3.32), (15, 20): (1.52, 1.62),
     (18, 0): (4.63, 4.84), (0, 28): (3.21, 3.80), (10, 28): (1.25, 1.72), (18, 28): (0.15, 0.54),
@@ -142,7 +142,7 @@ def _network(episodes: int) -> Iterator[Row]:
         published="0.201 and 0.225",
         verdict="partly",
         cause="Six hidden units do suffice, but the source's data are not given, and ours has only the interval to "
-        "learn. Its test error rules out its mean root error of 0.301, which could be 0.274 at most.",
+        "learn. The published test error allows a mean root error of 0.274 at most, not the printed 0.301.",
     )
     rule = maintgym.train(system, "greedy-interval", parameters=network.info["parameters"])
     for name, policy in [("`greedy-interval`, tuned", rule), ("`greedy-network`", network)]:

@@ -109,29 +109,26 @@ def _source_dqn(system: BaseSystem) -> Any:
     return model.learn(100_000 * system.steps)
 
 
-def _learners(episodes: int) -> Iterator[Row]:
-    rate_of_one = "A learning rate of 1 keeps only the last sample, so it cannot converge."
-    for name, learner, cause in [
-        *((name, "Q-learning", rate_of_one) for name in _STAGED),
-        (
-            "WearSeries",
-            "deep Q-learning",
-            "Its target is renewed only 20 times. The optimiser is our choice.",
-        ),
-    ]:
-        system, best = maintgym.load(name), _optimal(name, 1).info["optimum"]
-        policy = maintgym.train(system, "q-learning", preset="yousefi") if name in _STAGED else _source_dqn(system)
-        ours = simulated(system, policy, episodes)
-        yield check(
-            f"`{name}`: total cost after the source's {learner}, one seed",
-            ours,
-            published="optimal",
-            verdict="reproduces" if ours.agrees(Figure(best)) else "does not reproduce",
-            cause=f"{ours.value / best - 1:.0%} above the optimum. {cause}",
-        )
-        ours = simulated(system, _optimal(name, _DISCOUNT).__call__, episodes)
-        note = f"{ours.value / best - 1:.0%} above the optimum: what the source's discount alone costs."
-        yield check(f"`{name}`: total cost of the policy that is optimal at discount 0.9", ours, cause=note)
+def _learner(name: str, episodes: int) -> Iterator[Row]:
+    system, best = maintgym.load(name), _optimal(name, 1).info["optimum"]
+    if name in _STAGED:
+        learner, policy = "Q-learning", maintgym.train(system, "q-learning", preset="yousefi")
+        cause = "A learning rate of 1 keeps only the last sample, so it cannot converge."
+    else:
+        learner, policy = "deep Q-learning", _source_dqn(system)
+        cause = "The optimiser, the batch and the replay memory are our choice."
+    ours = simulated(system, policy, episodes)
+    gap = ours.value / best - 1
+    yield check(
+        f"`{name}`: total cost after the source's {learner}, one seed",
+        ours,
+        published="optimal",
+        verdict="partly" if gap < 0.05 else "does not reproduce",
+        cause=f"{gap:.0%} above the optimum. {cause}",
+    )
+    ours = simulated(system, _optimal(name, _DISCOUNT).__call__, episodes)
+    note = f"{ours.value / best - 1:.0%} above the optimum: what the source's discount alone costs."
+    yield check(f"`{name}`: total cost of the policy that is optimal at discount 0.9", ours, cause=note)
 
 
 def results(quick: bool) -> Iterator[Row | Table]:
@@ -141,4 +138,5 @@ def results(quick: bool) -> Iterator[Row | Table]:
     yield from _policy_tables(names)
     if not quick:
         yield from _production(200_000)
-        yield from _learners(50_000)
+        for name in (*_STAGED, "WearSeries"):
+            yield from _learner(name, 50_000)

@@ -114,9 +114,7 @@ def _uniform_start() -> Iterator[Row]:
         "partly",
         f"Nearly uniform, but {start.atom:.1%} of the starts are new. We assume interval 1, 40 bins, 100,000 draws.",
     )
-    yield check(
-        "Table 4.1, row 1: expected chi-square without the new starts", chi_square(spread / spread.sum()), "246"
-    )
+    yield check("Table 4.1, row 1: chi-square without the new starts", chi_square(spread / spread.sum()), "246")
 
 
 def _individual(episodes: int) -> Iterator[Row]:
@@ -170,7 +168,7 @@ def _best_policies(episodes: int) -> Iterator[Row]:
         ", ".join(f"{cost:.1f}" for cost in (costs[1], costs[2], together.value, costs[3])),
         published="rising in this order",
         verdict="partly",
-        cause="The best and the worst hold, and the middle two swap. The source's text gives other costs than its table.",
+        cause="The middle two swap. The source's own text and table disagree on these costs.",
     )
 
 
