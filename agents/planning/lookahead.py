@@ -29,22 +29,22 @@ class Lookahead(BaseAgent):
     """Learns the value of the state that a visit leaves, and plans each visit against it. For large fleets.
 
     Attributes:
-        steps: The env steps to learn from. By default 4 million, and fewer above 100 components.
+        steps: The env steps to learn from. By default 5 million, and fewer above 100 components.
         learning_rate: Adam's first rate, which falls to 0.
         trace: How far a surprise is passed back to earlier steps: the lambda of TD(lambda).
         exploration: The share of the steps in which the plan is disturbed.
     """
 
-    seconds: ClassVar[float] = 60
+    seconds: ClassVar[float] = 80
 
     steps: Annotated[int, Field(strict=True, ge=1, le=10**10)] | None = None
     learning_rate: Annotated[Positive, Field(le=0.1)] = 2e-3
-    trace: Probability = 0.6
+    trace: Probability = 0.5
     exploration: Probability = 0.1
 
     def _train(self, system: BaseSystem, seed: int, progress: Progress) -> LookaheadPolicy:
         system, batch = check_supported(system), _ENVS * _STRETCH
-        rounds = max(1, (self.steps or min(4_000_000, 400_000_000 // len(system.units))) // batch)
+        rounds = max(1, (self.steps or min(5_000_000, 500_000_000 // len(system.units))) // batch)
         learner, curve = _Learner(self, system, seed), []
         trials = max(16, min(1000, rounds * batch // (200 * system.steps)))
         for done in range(1, rounds + 1):

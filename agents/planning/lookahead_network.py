@@ -53,7 +53,7 @@ class ValueNetwork:
         by_clock = (sums + np.sqrt(sums * sums + 1)) @ outer.T / 8 + centred @ (self._summaries @ direct.T)
         return self._scale * ((by_clock + 10 * offset) * clocks).sum(axis=-1)
 
-    def learn(self, histograms: Singles, clocks: Singles, targets: NDArray[np.float64], rate: float) -> None:
+    def learn(self, histograms: Singles, clocks: Singles, targets: NDArray[np.floating], rate: float) -> None:
         """Take one step of Adam on the squared error."""
         centred = histograms - self._mean
         sums = centred @ (self._summaries @ self._inner) + clocks @ self._timing

@@ -112,7 +112,7 @@ def _leave(p: Record, seen: Singles, plan: NDArray[np.int64], histogram: Singles
 
 
 @_vectorised
-def _value(p: Record, histogram: Singles, net: Singles, direct: Singles) -> float:
+def _value(p: Record, histogram: Singles, net: Singles, direct: Singles) -> Any:
     """`net` holds the hidden layer's bias and output weights, and is left with its slopes in the third row."""
     inner, total = pointer(np.float32, p.inner), np.float32(direct[p.bins])
     sums = net[2]

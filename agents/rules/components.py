@@ -151,7 +151,7 @@ class OpportunisticRule(ThresholdRule):
     def preventive(self, units: UnitClass) -> Iterator[Parameter]:
         yield from super().preventive(units)
         if self.groups_work:
-            yield self.level("visit_from", units, 0.8)
+            yield self.level("trigger", units, 0.8)
 
     def inspections(self, units: UnitClass) -> Iterator[Parameter]:
         yield from super().inspections(units)
@@ -167,7 +167,7 @@ class OpportunisticRule(ThresholdRule):
                 yield Parameter("wait_for", 1, count, 1, step=1, log=True, minor=count < 6)
 
     def guesses(self) -> Sequence[Given]:
-        return [{"visit_from": 0}] if self.groups_work else []
+        return [{"trigger": 0}] if self.groups_work else []
 
 
 class PeriodicInspectionRule(RunToFailureRule):

@@ -122,14 +122,14 @@ def _wish(f: Record, c: Record, time_left: float, step: int) -> bool:
     """Ask for each unit's due action, and say whether they are worth a visit."""
     action, marked = pointer(np.int64, f.action), pointer(np.uint8, c.marked)
     called, wishes, failures, best = False, 0, 0, c.rung_count
-    down = -1
+    down = -1  # Worked out only if it is needed.
     for index in range(c.count):
         own = _class_of(c, index)
         wear, failed = _condition(f, c, index)
         if failed:
             late = time_left <= own.leave and not c.forced
             if late and down < 0:
-                down = np.int64(_looks_down(f, c))
+                down = 1 if _looks_down(f, c) else 0
             if own.on_failure and not (late and down == 0):
                 action[0 if c.whole else index], best = own.on_failure, -1
                 failures += 1

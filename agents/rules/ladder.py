@@ -155,7 +155,7 @@ class LadderRule(Rule):
         return (
             memory.keep(rungs, RUNG),
             on_failure,
-            own.get("visit_from", 0.0) / units.scale,
+            own.get("trigger", 0.0) / units.scale,
             own.get("coast", 0.0),
             own.get("leave", 0.0),
             own.get("inspect_after", NEVER),

@@ -140,7 +140,7 @@ class FiniteRunToFailure(_TableRule):
 
     def wishes(self, named: dict[str, float]) -> tuple[Ints, Ints]:
         table = self.system.table
-        liking = table.allowed * np.minimum(np.arange(len(self.names)), 1)
+        liking = np.where(table.allowed, np.arange(len(self.names)) > 0, 0).astype(int)
         liking[:, int(named.get("on_failure", -1)) + 1] *= 2
         return np.where(table.down, liking.argmax(axis=1), 0), np.zeros(len(table.down), np.int64)
 

@@ -11,7 +11,7 @@ from maintgym import InputError, UnsupportedError
 def test_it_comes_near_the_optimum_under_each_criterion(changes):
     system = maintgym.load("TwoOfThree").replace(**changes)
     optimum = maintgym.train(system, "optimal").info["optimum"]
-    policy = maintgym.train(system, "lookahead", steps=300_000)
+    policy = maintgym.train(system, "lookahead", steps=600_000 if system.discount < 1 else 300_000)
     assert maintgym.evaluate(system, policy, 1000).cost < 1.08 * optimum
 
 

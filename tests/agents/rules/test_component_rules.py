@@ -31,7 +31,7 @@ def test_the_design_figures_of_two_fixed_rules():
 
 
 def test_a_visit_is_called_by_wear_failure_or_enough_due_work():
-    rule = {"replace_from": 6, "visit_from": 11}
+    rule = {"replace_from": 6, "trigger": 11}
     assert ask("TwoOfThree", "opportunistic", [0.6, 0.6, 0.1], **rule) == [0, 0, 0]
     assert ask("TwoOfThree", "opportunistic", [0.95, 0.6, 0.1], **rule) == [2, 2, 0]
     assert ask("TwoOfThree", "opportunistic", [0.6, 0.1, 1], **rule) == [2, 0, 2]
