@@ -40,7 +40,9 @@ class Optimal(BaseAgent):
 
     def _train(self, system: BaseSystem, seed: int, progress: Progress) -> TrainedPolicy:
         if system.family not in SOLVERS:
-            raise UnsupportedError(f"the state of a system of the family '{system.family}' fits on no grid")
+            raise UnsupportedError(
+                f"no grid holds {system.name}: there is no exact model of the {system.family} family"
+            )
         module, name = SOLVERS[system.family].split(":")
         return getattr(import_module(module, __package__), name)(system, self, progress)
 

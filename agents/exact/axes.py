@@ -31,7 +31,7 @@ class Axis:
         self.system, self.component, self.actions = system, component, system.actions_of(component)
         self.width = 1 if component.stages else width
         if component.stages:
-            self.wear: Floats = np.arange(component.stages - 1.0)
+            self.wear: Floats = np.arange(component.stages - 1, dtype=np.float64)
         else:
             self._lay_out_wear(levels)
         self.ages = age_nodes(system, component, levels)
@@ -46,7 +46,9 @@ class Axis:
         """Sums of wear and damage are convolved on a fine `lattice`, in which the nodes have their `places`."""
         spacing, stride = self.component.failure_level / (levels - 1), max(4, _LATTICE // (levels - 1))
         below = math.ceil(-lowest_wear(self.system, self.component) / spacing)
-        self.lattice: Floats = spacing / stride * np.arange(-below * stride, (levels - 1) * stride + 1)
+        self.lattice: Floats = (
+            spacing / stride * np.arange(-below * stride, (levels - 1) * stride + 1, dtype=np.float64)
+        )
         self.places = np.arange(0, len(self.lattice), stride)
         # Values are singular at the limit itself, so the last node lies inside it, as in Alpert's (1999)
         # rule for a logarithmic singularity. But a step from there must often fail, or no node would.

@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Mapping
-from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -36,7 +35,7 @@ class GridPolicy(ExactPolicy):
         # A cubic in many dimensions takes too many look-ups.
         dimensions = sum((axis.width > 1) + (len(axis.ages) > 1) for axis in grid.axes)
         self._width = CUBIC if dimensions <= 2 else 2
-        self._prices = cache(self._list_prices)
+        self._prices: dict[int, Floats] = {}
         self._list_outcomes()
 
     def _list_outcomes(self) -> None:
@@ -89,7 +88,9 @@ class GridPolicy(ExactPolicy):
         failed, store = observations[:, layout["failed"]] >= 1, self._store_states(observations)
         keys = np.minimum(grid.store.stock[store], units) << units | failed @ (1 << np.arange(units))
         distinct, cases = np.unique(keys, return_inverse=True)
-        prices = np.array([self._prices(*divmod(key, 1 << units)) for key in distinct.tolist()])
+        for key in set(distinct.tolist()) - self._prices.keys():
+            self._prices[key] = self._list_prices(*divmod(key, 1 << units))
+        prices = np.array([self._prices[key] for key in distinct.tolist()])
         values = np.empty((len(observations), layout.joint_actions // grid.plans, grid.plans))
         if len(observations):
             if self.system.random_life:

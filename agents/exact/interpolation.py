@@ -1,4 +1,4 @@
-"""Polynomial interpolation between evenly spaced nodes, and matrices applied along one axis of an array."""
+"""Polynomial interpolation between nodes, and matrices applied along one axis of an array."""
 
 import itertools
 import math
@@ -14,15 +14,16 @@ Stencil = tuple[Integers, Floats]
 
 
 def stencil(nodes: Floats, points: Floats, width: int) -> Stencil:
-    """Lagrange's weights on the `width` nearest nodes, of which all but the last are evenly spaced.
+    """Lagrange's weights on the `width` nearest nodes. A point beyond them counts as the end.
 
-    A point beyond the even spacing counts as its end.
+    Nodes lie evenly, with the last one perhaps short of the end; or else ever further apart.
     """
     width = min(width, len(nodes))
     spacing = nodes[1] - nodes[0] if len(nodes) > 1 else 1.0
     marks = (nodes - nodes[0]) / spacing
-    place = np.clip((points - nodes[0]) / spacing, 0, len(nodes) - 1)
-    first = np.clip((place + 1 - width / 2).astype(np.int64), 0, len(nodes) - width)
+    place = np.clip((points - nodes[0]) / spacing, 0, max(marks[-1], len(nodes) - 1))
+    rank = np.interp(place, marks, np.arange(len(nodes))) if marks[-1] > len(nodes) - 0.999 else place
+    first = np.clip((rank + 1 - width / 2).astype(np.int64), 0, len(nodes) - width)
     near = [marks[first + node] for node in range(width)]
     weights = np.ones((len(points), width))
     for node, other in itertools.permutations(range(width), 2):

@@ -89,7 +89,11 @@ def age_nodes(system: System, component: Component | None, levels: int) -> Float
         return np.zeros(1)
     unit = time_unit(system)
     steps = math.ceil(_oldest(system, component) / unit - 1e-9)
-    return np.linspace(0, steps * unit, steps + 1 if steps < 1.5 * levels else levels)
+    if steps < 1.5 * levels:
+        return unit * np.arange(steps + 1, dtype=np.float64)
+    if component and getattr(component.wear, "power", 1) < 1:  # Wear that slows down changes most at first.
+        return unit * (np.arange(levels) + np.rint((steps + 1 - levels) * np.linspace(0, 1, levels) ** 4))
+    return np.linspace(0, steps * unit, levels)
 
 
 def _oldest(system: System, component: Component | None) -> float:

@@ -6,6 +6,7 @@ and gradient ascent looks for the best.
 """
 
 import math
+from statistics import fmean
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from maintgym.model.laws import Floats
 
 from ..exact.reach import obstacles
 from .kinds import Kinds, lumps
-from .loosening import calmed, calming_is_safe
+from .loosening import calmed, calming_is_safe, sliced
 
 MAX_KINDS = 1000
 MAX_STEPS = 10_000
@@ -151,23 +152,25 @@ def scored_steps(system: System) -> int:
 def separable(system: System) -> System:
     """The fully observed system in the form whose components can be solved alone, or the reason why it has none."""
     calm = calmed(system)
+    linked = calm != system or bool(system.effects)
+    uncoupled = sliced(calm)[0].replace(dependence=None)
     reasons = {
         "its components are maintained as one": system.maintenance == "system",
         "the lengths of its steps tie its components together": not system.even_steps or system.random_life,
         f"it has more than {MAX_KINDS:,} kinds of component": len(system.components) > MAX_KINDS,
-        "its components wear one another, and less wear could cost more": calm != system
-        and not calming_is_safe(system),
+        "its components' wear is linked, and less wear could cost more": linked and not calming_is_safe(system),
         "it ends within its first step": scored_steps(system) == 0,
     }
-    for reason in (*(reason for reason, holds in reasons.items() if holds), *obstacles(calm.replace(dependence=None))):
+    for reason in (*(reason for reason, holds in reasons.items() if holds), *obstacles(uncoupled)):
         raise UnsupportedError(reason)
     return calm
 
 
 def lagrangian_bound(system: System, effort: float) -> float:
     """The bound for a `separable` system, less its grid error."""
-    coarse, *fine = (9, 13, 17, 25) if system.wear_has_memory else (17, 49, 65, 97)
-    kinds = Kinds(system, coarse)
+    coarse, *fine = (9, 13, 17, 21) if system.wear_has_memory else (17, 49, 65, 97)
+    slices = sliced(system)
+    kinds = Kinds(slices[len(slices) // 2], coarse)
     duals: dict[float | None, Dual] = {None: Dual(kinds, None)}
     if all(gate.need == len(gate.inputs) for gate in system.gates) and not system.dependence:
         capped = {cap: Dual(kinds, cap) for cap in _HAZARD_CAPS}
@@ -178,7 +181,7 @@ def lagrangian_bound(system: System, effort: float) -> float:
     rounds = int(effort * np.clip(_WORK / work, 20, 500)) + 1
     found = {cap: _ascend(dual, rounds) for cap, dual in duals.items()}
     cap = max(found, key=lambda cap: found[cap][0])
-    bounds = [Dual(Kinds(system, levels), cap)(found[cap][1], 1000)[0] for levels in fine]
+    bounds = [fmean(Dual(Kinds(part, levels), cap)(found[cap][1], 1000)[0] for part in slices) for levels in fine]
     return min(bounds) - (max(bounds) - min(bounds))
 
 

@@ -1,8 +1,14 @@
 """Easier systems: whatever a policy achieves on the real one, some policy achieves on these."""
 
+import numpy as np
+
 from maintgym.errors import UnsupportedError
-from maintgym.model import Component, Limits, Shocks, System
+from maintgym.model import Component, GammaWear, Limits, Shocks, System
+from maintgym.model.base import fold
 from maintgym.model.parts import ActionTerms
+
+_SLICES = 10
+_QUANTILES = 500
 
 
 def revealed(system: System) -> System:
@@ -74,8 +80,32 @@ def calmed(system: System) -> System:
     return system.replace(shocks=shocks, load_sharing=0.0, corrective="chosen" if system.actions else system.corrective)
 
 
+def sliced(system: System) -> list[System]:
+    """Equally likely systems in which the shared effects on gamma wear are known, and rounded down.
+
+    Each component has its own quantiles, so these serve only a bound that takes the components one by one.
+    """
+    if not system.effects:
+        return [system]
+    ranks, quantiles = np.arange(_QUANTILES) / _QUANTILES, {}
+    for effect in system.effects:
+        law = effect.law.scipy()
+        quantiles[fold(effect.name)] = law.ppf(law.cdf(0) + ranks * law.sf(0))
+
+    def slices(entry: Component) -> list[Component]:
+        if not isinstance(entry.wear, GammaWear):
+            return [entry] * _SLICES
+        sizes = np.full(_QUANTILES, entry.wear.size)
+        for name, weight in entry.wear.effects.items():
+            sizes = np.sort(np.add.outer(sizes, weight * quantiles[fold(name)]), axis=None)[::_QUANTILES]
+        least = np.maximum(sizes[:: _QUANTILES // _SLICES], 1e-12 * entry.failure_level).tolist()
+        return [entry.replace(wear=entry.wear.replace(scale=size, rate=None, effects={})) for size in least]
+
+    return [system.replace(components=entries) for entries in zip(*map(slices, system.components), strict=True)]
+
+
 def calming_is_safe(system: System) -> bool:
-    """Whether less wear can never cost more, as `calmed` takes for granted."""
+    """Whether less wear can never cost more, as `calmed` and `sliced` take for granted."""
     return system.corrective != "automatic" and all(
         entry.wear.process != "wiener"
         and not getattr(entry.shock_damage, "allow_negative", False)

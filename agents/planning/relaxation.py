@@ -29,7 +29,7 @@ def lower_bound(system: System, effort: float = 1.0, progress: Progress = lambda
             bound = lagrangian_bound(separable(easier), effort)
         except UnsupportedError as error:
             raise UnsupportedError(f"no lower bound for {system.name}: {error}") from None
-        steps.append("each component alone")
+        steps += ["shared effects known"] * bool(system.effects) + ["each component alone"]
     return max(bound - saving, 0.0), ", ".join(steps) or "the system itself"
 
 

@@ -64,6 +64,7 @@ CASES = {
         "corrective": "automatic",
     },
     "power law": {"part": AGING, "costs": DOWNTIME},
+    "slowing wear": {"count": 1, "horizon": 40, "part": {"wear": {**GAMMA, "shape": 2.5, "power": 0.5}}},
     "power law, paused": {"count": 1, "part": AGING, "action": [{**REPAIR, "pauses_wear": True}, REPLACE]},
     "power law in the long run": {**ENDLESS, "count": 1, "part": AGING, "action": [REPLACE]},
     "growing shocks": {"part": HIT, "shocks": {"rate": 0.3, "growth": 0.4}},

@@ -73,6 +73,16 @@ def test_the_bound_is_tight_for_one_component(keys):
     assert 0.99 < bound_alone(system, 1) / maintgym.train(system, "optimal").info["optimum"] <= 1.0002
 
 
+def test_a_hidden_effect_is_bounded_by_the_mean_optimum_with_it_known():
+    def system(wear, **keys):
+        return small_system(part={"wear": {**GAMMA, **wear}}, horizon=10, costs={"system_failure": 30}, **keys)
+
+    known = [maintgym.train(system({"scale": s}), "optimal").info["optimum"] for s in np.linspace(0.55, 1.45, 10)]
+    effect = {"name": "site", "law": {"distribution": "uniform", "low": 0, "high": 2}}
+    bound, _ = lower_bound(system({"scale": 0.5, "effects": {"site": 0.5}}, effect=[effect]))
+    assert 0.88 < bound / np.mean(known) < 1
+
+
 def test_a_hidden_system_is_bounded_by_the_one_in_plain_sight():
     bound, source = lower_bound(maintgym.load("HiddenTwoOfFour").replace(horizon=None))
     assert (bound, source) == (pytest.approx(71.4551, abs=1e-4), "wear in plain sight")
