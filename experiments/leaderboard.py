@@ -40,7 +40,7 @@ def render(systems: Mapping[str, list[Row]]) -> str:
     rows = [row for found in systems.values() for row in found]
     minutes = sum(row["train_seconds"] * row["seeds"] for row in rows) / 60
     head = _HEAD.format(runs=int(sum(row["seeds"] for row in rows)), systems=len(systems), minutes=minutes)
-    return "\n".join([head, _learning(systems), _ranking(systems), _sources(systems)])
+    return "\n".join([head, _learning(systems), _ranking(systems), _unsolved(systems), _sources(systems)])
 
 
 def verdict(learner: Row) -> str:
@@ -73,12 +73,11 @@ def _ranking(systems: Mapping[str, list[Row]]) -> str:
     cells = []
     for name, rows in systems.items():
         first, rule, learner = rows[0], holder(rows, "best-rule") or {}, holder(rows, "best-learner") or {}
-        floor = measured(first["optimum"]) or (first["bound"] is not None) * f"bound {measured(first['bound'])}"
         budget = f", {learner['steps'] / 1e6:.3g} M steps" if learner.get("steps") else ""
         cells.append(
             [
                 name,
-                floor,
+                measured(first["optimum"]),
                 rule.get("agent", ""),
                 measured(rule.get("cost"), rule.get("margin")),
                 percent(rule.get("gap")),
@@ -90,8 +89,23 @@ def _ranking(systems: Mapping[str, list[Row]]) -> str:
     headings = ["System", "Optimum", "Best rule", "Cost", "Gap", "Best learner", "Gap", "Saves over the rule"]
     return (
         "## Rules and learners against the optimum\n\n"
-        "A gap is cost over optimum, less 1; sampling can put it a little below 0. A bound is a lower bound on an\n"
-        "optimum that is not known.\n\n" + to_markdown(headings, cells, left=(0, 2, 5))
+        "A gap is cost over optimum, less 1; sampling can put it a little below 0.\n\n"
+        + to_markdown(headings, cells, left=(0, 2, 5))
+    )
+
+
+def _unsolved(systems: Mapping[str, list[Row]]) -> str:
+    cells = []
+    for name, rows in systems.items():
+        best = holder(rows, "best")
+        if best and best["optimum"] is None:
+            saving = _share(best["rule_saving"], best["rule_margin"])
+            cells.append([name, best["agent"], measured(best["cost"], best["margin"]), saving, measured(best["bound"])])
+    headings = ["System", "Best policy", "Cost", "Saves over the best rule", "Lower bound"]
+    return (
+        "## Where the optimum is unknown\n\n"
+        "These count the planners too, which use the system's description as the learners do not. The optimum lies\n"
+        "between the bound and the best cost.\n\n" + to_markdown(headings, cells, left=(0, 1))
     )
 
 

@@ -17,7 +17,7 @@ Row = dict[str, Any]
 
 _KINDS = {
     **dict.fromkeys(("q-learning", "dqn", "sb3-dqn", "ppo"), "learner"),
-    **dict.fromkeys(("optimal", "relaxation", "rollout"), "planner"),
+    **dict.fromkeys(("optimal", "relaxation", "lookahead", "rollout"), "planner"),
 }
 _TEXT = ("env", "agent", "kind", "roles")
 

@@ -51,7 +51,7 @@ def train(
     from maintgym.benchmark.study.recipes import short_name
 
     loaded, name = maintgym.load(system), short_name(agent)
-    episodes, seed = _episodes(loaded, episodes), check_count(seed, "--seed", least=0)
+    _check_counts(episodes, seed)
     path = out or Path(f"{slug(loaded.name)}-{slug(name)}.zip")
     _check_place(path, force)
     with redirect_stdout(sys.stderr):  # An agent may print.
@@ -64,7 +64,7 @@ def train(
         else:
             note("The policy is scored but not saved: only a TrainedPolicy can be.")
         with progress_bar("Scoring") as progress:
-            episodes = min(episodes, getattr(made, "max_episodes", None) or episodes)
+            episodes = episodes or _usual_episodes(loaded, made, policy)
             result = maintgym.evaluate(loaded, policy, episodes, progress=progress)
     info = plain(policy.info, other=str) if saved else {}
     if json:
@@ -88,8 +88,10 @@ def evaluate(
     from maintgym.benchmark.study.statistics import difference
 
     loaded = maintgym.load(system)
-    episodes, results = _episodes(loaded, episodes), []
-    for path, policy in [(path, maintgym.load_policy(path, loaded)) for path in policies]:
+    _check_counts(episodes, seed)
+    read = [maintgym.load_policy(path, loaded) for path in policies]
+    episodes, results = episodes or _usual_episodes(loaded, *read), []
+    for path, policy in zip(policies, read, strict=True):
         with progress_bar(f"Scoring {path.name}") as progress:
             results.append(maintgym.evaluate(loaded, policy, episodes, seed, progress=progress))
     pairs = [None, *(difference([result], results[:1]) for result in results[1:])]
@@ -128,13 +130,19 @@ def _check_place(path: Path, force: bool) -> None:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 
 
-def _episodes(system: Any, episodes: int | None) -> int:
+def _check_counts(episodes: int | None, seed: int) -> None:
     from maintgym.benchmark.evaluation import MAX_EPISODES
+
+    check_count(seed, "--seed", least=0)
+    if episodes is not None:
+        check_count(episodes, "--episodes", least=2, most=MAX_EPISODES)
+
+
+def _usual_episodes(system: Any, *scored: Any) -> int:
+    """As many as in a study, or as few as a slow agent or policy asks for."""
     from maintgym.benchmark.study.plan import default_episodes
 
-    if episodes is None:
-        return default_episodes(system)
-    return check_count(episodes, "--episodes", least=2, most=MAX_EPISODES)
+    return min(filter(None, [default_episodes(system), *(getattr(one, "max_episodes", None) for one in scored)]))
 
 
 def _cost(result: Any) -> str:

@@ -13,7 +13,7 @@ __all__: list[str] = []
 
 def dotted(table: Mapping[str, Any]) -> dict[str, Any]:
     """Nested tables as one table of dotted keys. TOML reads an unquoted `costs.setup` as nested."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in table.items():
         if isinstance(value, Mapping) and value:
             flat |= {f"{key}.{inner}": entry for inner, entry in dotted(value).items()}

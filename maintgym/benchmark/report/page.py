@@ -1,6 +1,7 @@
 """The HTML report: one file, with no script and nothing to fetch."""
 
 import bisect
+from collections import Counter
 from typing import Any
 
 import jinja2
@@ -16,6 +17,8 @@ __all__: list[str] = []
 
 _UNFOLDED = 4
 """With more systems than this, their pictures start folded away."""
+
+_COLUMNS = 10
 
 _SHADES = (0.01, 0.03, 0.1, 0.3, 1.0)
 """The gaps at which a cell of the overview turns a shade darker."""
@@ -37,11 +40,18 @@ def render_page(results: Results) -> str:
     return environment.get_template("report.html").render(
         results=results,
         agents=agents,
+        columns=_columns(results, agents),
         systems=[_section(results, case, colours) for case in results.cases],
         tables=tables.overview(results, pairs=False),
         improvement=tables.improvement(results),
         unfolded=len(results.cases) <= _UNFOLDED,
     )
+
+
+def _columns(results: Results, agents: list[str]) -> list[str]:
+    """The agents with a column of their own in the overview. If they are many, the rare ones share the last."""
+    counts = Counter(row["agent"] for row in results.rows)
+    return [agent for agent in agents if len(agents) <= _COLUMNS or 4 * counts[agent] >= max(counts.values())]
 
 
 def _section(results: Results, case: Case, colours: dict[str, str]) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from operator import getitem
 from typing import Any
 
 import numpy as np
@@ -39,7 +40,8 @@ class Entry:
 
     def mean(self, *keys: str) -> float:
         """The mean over seeds of a figure in the runs' records."""
-        return float(np.mean([reduce(lambda table, key: table[key], keys, run.record) for run in self.runs]))
+        figures: list[Any] = [reduce(getitem, keys, run.record) for run in self.runs]
+        return sum(figures) / len(figures)
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,9 +15,9 @@ from maintgym.text import plain
 
 __all__: list[str] = []
 
-_CELLS, _VISITED_CELLS = 25, 16
+_CELLS, _FEW_CELLS = 25, 16
 _PANELS, _LANES = 3, 4
-_MOST_STEPS, _LIFE_STEPS = 200, 60
+_FEWEST_STEPS, _MOST_STEPS, _LIFE_STEPS = 30, 200, 60
 
 
 class _Panel(NamedTuple):
@@ -60,8 +60,10 @@ def _panels(system: BaseSystem) -> list[_Panel]:
         starts = [layout.start(block.name) for block in layout.blocks if block.name != "failed"]
         return [_Panel(choice, starts[0], next(iter(starts[1:]), None)) for choice in choices[:_PANELS]]
     units = _shown_units(system, _PANELS)
-    lone = next((layout.start(name) for name in ("unseen_for", "age", "time_left") if name in layout), None)
+    lone = next((layout.start(name) for name in ("age", "time_left") if name in layout), None)
     others = [*units[1:], units[0]] if len(units) > 1 else [lone]
+    if "unseen_for" in layout:  # Whether to inspect depends more on this than on a neighbour.
+        others = [layout.start("unseen_for") + unit for unit in units]
     panels = [_Panel(unit, unit, other) for unit, other in zip(units, others, strict=True)]
     panels = [panel for panel in panels if panel.choice in choices and layout.choices[panel.choice].per_component]
     for choice in choices:
@@ -81,12 +83,17 @@ def _maps(system: BaseSystem, act: Act, episodes: int, seed: int) -> list[dict[s
     visits = None if free else _visit(system, act, max(2, min(episodes // 5, 1000, 20_000 // layout.size)), seed)
     maps = []
     for panel in panels:
-        sizes = [_cells(system, entry, _CELLS if free else _VISITED_CELLS) for entry in (panel.up, panel.across)]
+        sizes = [
+            _cells(system, entry, _CELLS if free and episodes > 200 else _FEW_CELLS)
+            for entry in (panel.up, panel.across)
+        ]
         observations, actions = visits or _probe(system, act, panel, sizes, seed)
         choice = layout.choices[panel.choice]
         votes = np.zeros((*sizes, len(choice.options)), np.int64)
         up, across = (
-            0 if entry is None else np.rint(observations[:, entry].clip(0, 1) * (size - 1)).astype(int)
+            np.zeros(len(actions), int)
+            if entry is None
+            else np.rint(observations[:, entry].clip(0, 1) * (size - 1)).astype(int)
             for entry, size in zip((panel.up, panel.across), sizes, strict=True)
         )
         np.add.at(votes, (up, across, actions[:, panel.choice]), 1)
@@ -137,7 +144,7 @@ def _visit(system: BaseSystem, act: Act, episodes: int, seed: int) -> tuple[NDAr
     simulator.begin(seed, np.arange(episodes))
     seen, done = [], []
     observations = simulator.observe()
-    for _ in range(min(system.steps, _MOST_STEPS)):
+    for _ in range(min(max(system.steps, _FEWEST_STEPS), _MOST_STEPS)):
         seen.append(observations.copy())
         observations = simulator.step(act(observations, simulator.frames["time"].copy()), SAME_STEP)[0]
         done.append(simulator.actions.copy())

@@ -3,6 +3,7 @@
 import hashlib
 import importlib
 import inspect
+import os
 import pickle
 import re
 import sys
@@ -10,7 +11,7 @@ import tempfile
 import traceback
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -37,7 +38,8 @@ class Recipe:
     Attributes:
         name: The agent's name without any folder.
         settings: All its settings as JSON data, the defaults too.
-        code: A digest of its source, or of the agent itself if it was given as an object.
+        code: A digest of its source, or of the agent itself if it was given as an object,
+            and of the files that its settings name.
         seconds: A guess at its training time, so that long runs can start first.
         given: The settings that were asked for.
         files: A researcher's file, first, and those that it imports, by their paths below `folder`.
@@ -89,11 +91,20 @@ def short_name(agent: Any) -> str:
 def recipe_for(agent: Any, given: Mapping[str, Any]) -> Recipe:
     """The recipe of a named agent, a class or an object. A wrong name or setting is refused here."""
     try:
-        return _named(agent, dict(given)) if isinstance(agent, str) else _object(agent, dict(given))
+        recipe = _named(agent, dict(given)) if isinstance(agent, str) else _object(agent, dict(given))
+        return replace(recipe, code=recipe.code + "".join(map(_file_digest, recipe.settings.values())))
     except InputError:
         raise
     except Exception as error:  # The researcher's own code.
         raise InputError(f"agent '{short_name(agent)}' cannot be made: {_located(error)}") from error
+
+
+def _file_digest(setting: Any) -> str:
+    """A setting that names a file, such as a base policy, changes with that file."""
+    if not (isinstance(setting, str) and os.path.isfile(setting)):  # noqa: PTH113 - Path.is_file can raise
+        return ""
+    with Path(setting).open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:16]
 
 
 def _located(error: BaseException) -> str:

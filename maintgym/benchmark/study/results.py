@@ -24,7 +24,7 @@ __all__: list[str] = []
 
 Row = dict[str, Any]
 
-MAX_COMPARED = 16
+MAX_COMPARED = 32
 """Among more agents than this, the tables compare only the first with each other one."""
 
 

@@ -87,7 +87,7 @@ def test_a_portrait_shows_what_the_policy_does():
     def policy(observations):
         return 2 * (observations[:, :3] > 0.49)
 
-    portrait = portray(system, policy, 100, 0)
+    portrait = portray(system, policy, 1000, 0)
     assert [panel["across"] for panel in portrait["maps"]] == [f"pump-{letter} wear" for letter in "abc"]
     assert np.all(portrait["maps"][0]["cells"] == 2 * (np.linspace(0, 1, 25) > 0.49))
     life = portrait["life"]

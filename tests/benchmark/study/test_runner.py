@@ -11,6 +11,7 @@ from maintgym import InputError
 from maintgym.benchmark import TrainedPolicy, make_agent
 from maintgym.benchmark.study import jobs
 from tests.studies import costs, set_up
+from tests.systems import small_system
 
 QUICK = {"episodes": 300, "references": False, "progress": False}
 
@@ -41,7 +42,7 @@ def test_the_optimum_is_found_even_if_its_agent_is_not_listed(done):
 
 
 def test_a_bound_stands_in_for_an_unknown_optimum_and_is_never_called_one(done):
-    fleet = maintgym.load("Fleet10").replace(horizon=4.0)
+    fleet = small_system(14, horizon=4.0, costs={"system_failure": 30})
     results = bench("mine.py:Idle", fleet, references=True, episodes=50)
     (row,) = results.rows
     assert row["optimum"] is None and row["gap"] is None
@@ -99,6 +100,13 @@ def test_a_change_is_never_answered_from_an_old_run(done, change, again):
     after = bench(**change() or {}).rows[0]["cost"]
     assert (len(done), before != after) == (1 + again, again)
     assert len(list(Path("results/bench/runs").iterdir())) == 1 + again
+
+
+def test_a_file_that_a_setting_names_counts_by_its_content(done):
+    for content in ("a", "a", "b"):
+        Path("base.zip").write_text(content)
+        bench({"name": "mine.py:Limit", "settings": {"hold": "base.zip"}})
+    assert len(done) == 2
 
 
 def test_another_version_of_a_library_runs_again(done, monkeypatch):
