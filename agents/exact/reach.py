@@ -90,9 +90,9 @@ def age_nodes(system: System, component: Component | None, levels: int) -> Float
     unit = time_unit(system)
     steps = math.ceil(_oldest(system, component) / unit - 1e-9)
     if steps < 1.5 * levels:
-        return unit * np.arange(steps + 1, dtype=np.float64)
+        return np.linspace(0, steps * unit, steps + 1)
     if component and getattr(component.wear, "power", 1) < 1:  # Wear that slows down changes most at first.
-        return unit * (np.arange(levels) + np.rint((steps + 1 - levels) * np.linspace(0, 1, levels) ** 4))
+        return (np.arange(levels) + np.rint((steps + 1 - levels) * np.linspace(0, 1, levels) ** 4)).astype(float) * unit
     return np.linspace(0, steps * unit, levels)
 
 
