@@ -22,8 +22,7 @@ from maintgym.text import measured, to_markdown
 RESULTS = Path(__file__).parent / "results" / "fleets.csv"
 EPISODES = {"Fleet10": 20_000, "Fleet100": 4_000}
 RULES = ("periodic", "threshold", "opportunistic")
-CONTENDERS = ("relaxation", "lookahead")
-ROLLOUT_EPISODES = 100
+CONTENDERS = ("lookahead",)
 
 # The rule to beat gets more than its usual tuning, so that the margin is not the tuner's shortfall.
 _EFFORT = {"periodic": 0.3, "threshold": 0.3, "opportunistic": 3.0}
@@ -45,7 +44,7 @@ def compare(name: str, contenders: Sequence[str], episodes: int, effort: float =
         train(agent, **({"base": policies[best]} if agent == "rollout" else {}))
     to_beat = maintgym.evaluate(system, policies[best], episodes).scores
     for agent, policy in policies.items():
-        result = maintgym.evaluate(system, policy, min(episodes, ROLLOUT_EPISODES) if agent == "rollout" else episodes)
+        result = maintgym.evaluate(system, policy, min(episodes, getattr(policy, "max_episodes", episodes)))
         paired = to_beat[: result.episodes]
         savings = (paired - result.scores) / paired.mean()
         yield {
@@ -67,7 +66,7 @@ def show(table: pd.DataFrame) -> str:
     rows = []
     for row in table.itertuples():
         saving = "the best rule" if row.agent == row.best_rule else f"{row.saving:+.1%} ± {row.margin:.1%}"
-        rows.append([row.system, f"`{row.agent}`", measured(row.cost, row.stderr), saving, f"{row.cpu_seconds:.0f}"])
+        rows.append([row.system, row.agent, measured(row.cost, row.stderr), saving, f"{row.cpu_seconds:.0f}"])
         if pd.notna(row.bound):
             rows.append([row.system, "lower bound", f"{row.bound:.0f}", "", ""])
     return to_markdown(["System", "Agent", "Cost", "Saving", "Training, CPU s"], rows, left=(0, 1))
@@ -77,7 +76,9 @@ def main() -> None:
     """Compare on the systems named on the command line, or on both."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("systems", nargs="*", metavar="SYSTEM", help=" or ".join(EPISODES))
-    parser.add_argument("--agents", nargs="+", default=CONTENDERS, help="the contenders, such as dqn or rollout")
+    parser.add_argument(
+        "--agents", nargs="+", default=CONTENDERS, help="the contenders, such as relaxation, dqn or rollout"
+    )
     parser.add_argument("--out", type=Path, default=RESULTS)
     options = parser.parse_args()
     if unknown := set(options.systems) - set(EPISODES):

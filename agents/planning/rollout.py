@@ -32,7 +32,7 @@ class Rollout(BaseAgent):
     """
 
     learns: ClassVar[bool] = False
-    max_episodes: ClassVar[int] = 100
+    max_episodes: ClassVar[int] = RolloutPolicy.max_episodes
 
     base: Any = "opportunistic"
     base_settings: dict[str, Any] = Field(default_factory=dict)

@@ -39,6 +39,7 @@ class RolloutPolicy(TrainedPolicy):
     """The base's action, unless simulation shows a cheaper one. It depends on the observation and clock alone."""
 
     kind = "rollout"
+    max_episodes = 100  # What the benchmark scores by default, since every decision simulates.
 
     def __init__(self, system: BaseSystem, base: Any, search: Search) -> None:
         described = {"kind": base.kind, "info": base.info} if isinstance(base, TrainedPolicy) else None
