@@ -131,14 +131,19 @@ def scaling() -> Iterator[Measure]:
         system = pumps(count)
         (seconds,) = side_by_side(vector_env(system, recorded_actions(system, 256, 50), 1), rounds=5)
         simulator = Simulator(system)
-        size = sum(array.nbytes for array in (simulator.frames, simulator.state, simulator.actions, simulator.observations))
+        size = sum(
+            array.nbytes
+            for array in (simulator.frames, simulator.state, simulator.actions, simulator.observations)
+        )
         yield f"time per component and step, {count} components", 1e9 * seconds / (50 * 256 * count), "ns"
         yield f"memory per component and env, {count} components", size / count, "bytes"
 
 
 def _process(*arguments: str, **environment: str) -> float:
     start = time.perf_counter()
-    subprocess.run([sys.executable, *arguments], check=True, capture_output=True, env=os.environ | environment)
+    subprocess.run(
+        [sys.executable, *arguments], check=True, capture_output=True, env=os.environ | environment
+    )
     return time.perf_counter() - start
 
 
@@ -148,7 +153,11 @@ def jobs() -> Iterator[Measure]:
     first_step = "import maintgym; env = maintgym.make('TwoOfThree'); env.reset(); env.step([0, 0, 0])"
     with tempfile.TemporaryDirectory() as cache:
         yield "first step, cold cache", _process("-c", first_step, NUMBA_CACHE_DIR=cache), "s"
-        yield "first step, warm cache", median(_process("-c", first_step, NUMBA_CACHE_DIR=cache) for _ in range(3)), "s"
+        yield (
+            "first step, warm cache",
+            median(_process("-c", first_step, NUMBA_CACHE_DIR=cache) for _ in range(3)),
+            "s",
+        )
     for agent in ("optimal", "opportunistic"):
         (seconds,) = side_by_side(lambda agent=agent: maintgym.train("TwoOfThree", agent), rounds=1)  # type: ignore[misc]
         yield f"{agent} on TwoOfThree", seconds, "s"
@@ -163,7 +172,9 @@ def main(parts: list[str]) -> None:
         for name, value, unit in measures[part]():
             print(f"{name:<70}{value:>16,.2f} {unit}", flush=True)
             rows.append([part, name, float(f"{value:.3g}"), unit])
-    write_atomically(RESULTS, pd.DataFrame(rows, columns=["part", "measure", "value", "unit"]).to_csv(index=False))
+    write_atomically(
+        RESULTS, pd.DataFrame(rows, columns=["part", "measure", "value", "unit"]).to_csv(index=False)
+    )
 
 
 if __name__ == "__main__":

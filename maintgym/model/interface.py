@@ -90,9 +90,9 @@ def build_masks(system: "System", observations: NDArray[np.float32]) -> NDArray[
 def _maintenance_masks(system: "System", observations: NDArray[np.float32]) -> NDArray[np.bool_]:
     layout = system.layout
     failed = observations[:, layout["failed"]] >= 1
-    staged = np.array([unit.stages > 0 for unit in system.units])
+    staged = system.stages > 0
     if system.maintenance == "system":
-        failed, staged = failed.any(axis=1, keepdims=True), staged.all(keepdims=True)
+        failed, staged = np.asarray(failed.any(axis=1, keepdims=True)), np.array([staged.all()])
     allowed = np.ones((*failed.shape, layout.options[0]), dtype=bool)
     in_stock = observations[:, layout["stock"]] > 0 if system.spares else np.True_
     for number, action in enumerate(system.actions, start=1):

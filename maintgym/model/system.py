@@ -87,6 +87,11 @@ class System(BaseSystem):
         return tuple(kind for kind, entry in enumerate(self.components) for _ in range(entry.count))
 
     @cached_property
+    def stages(self) -> NDArray[np.int64]:
+        """For each unit, its number of stages, or 0 for continuous wear."""
+        return np.array([unit.stages for unit in self.units])
+
+    @cached_property
     def gates(self) -> tuple[Gate, ...]:
         """The structure as k-out-of-n gates, the system's own last."""
         groups = {fold(unit.name): [index] for index, unit in enumerate(self.units)}
