@@ -12,14 +12,14 @@ from maintgym.errors import InputError, UnsupportedError
 
 if TYPE_CHECKING:
     from maintgym.analysis.fitting import fit
-    from maintgym.benchmark.advice import advise
+    from maintgym.benchmark.advice.decision import advise
     from maintgym.benchmark.agents import train
-    from maintgym.benchmark.availability import availability
     from maintgym.benchmark.evaluation import evaluate
-    from maintgym.benchmark.pareto import pareto_front
+    from maintgym.benchmark.measures.availability import availability
+    from maintgym.benchmark.measures.pareto import pareto_front
+    from maintgym.benchmark.measures.reliability import reliability
+    from maintgym.benchmark.measures.sensitivity import sweep
     from maintgym.benchmark.policy_files import load_policy
-    from maintgym.benchmark.reliability import reliability
-    from maintgym.benchmark.sensitivity import sweep
     from maintgym.benchmark.study.index import load_results
     from maintgym.benchmark.study.runner import bench, run_study
     from maintgym.model import System
@@ -52,17 +52,17 @@ __all__ = [
 # Loaded on first use, so that the import and `maintgym --help` stay quick.
 _HOMES = {
     "System": "maintgym.model",
-    "advise": "maintgym.benchmark.advice",
+    "advise": "maintgym.benchmark.advice.decision",
     "bench": "maintgym.benchmark.study.runner",
     "evaluate": "maintgym.benchmark.evaluation",
     "fit": "maintgym.analysis.fitting",
     "load_policy": "maintgym.benchmark.policy_files",
     "load_results": "maintgym.benchmark.study.index",
     "run_study": "maintgym.benchmark.study.runner",
-    "availability": "maintgym.benchmark.availability",
-    "pareto_front": "maintgym.benchmark.pareto",
-    "reliability": "maintgym.benchmark.reliability",
-    "sweep": "maintgym.benchmark.sensitivity",
+    "availability": "maintgym.benchmark.measures.availability",
+    "pareto_front": "maintgym.benchmark.measures.pareto",
+    "reliability": "maintgym.benchmark.measures.reliability",
+    "sweep": "maintgym.benchmark.measures.sensitivity",
     "train": "maintgym.benchmark.agents",
 }
 

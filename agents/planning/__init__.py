@@ -1,7 +1,7 @@
 """Agents that plan with the model where the exact optimum is out of reach."""
 
-from .lookahead import Lookahead
-from .relaxation import Relaxation
-from .rollout import Rollout
+from .lookahead.agent import Lookahead
+from .relaxation.agent import Relaxation
+from .rollout.agent import Rollout
 
 __all__ = ["Lookahead", "Relaxation", "Rollout"]

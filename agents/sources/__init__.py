@@ -1,11 +1,11 @@
 """The policies that the sources propose for their own systems, as tunable agents."""
 
-from .caballe import InspectionThreshold
+from .caballe.rules import InspectionThreshold
 from .chen import AgeReplacement
 from .guo import FailureFinding, FixedAge
-from .wang import AlarmVisits, PeriodicImperfect, ShrinkingIntervals
-from .yousefi import GreedyInterval
-from .yousefi_network import GreedyNetwork
+from .wang.rules import AlarmVisits, PeriodicImperfect, ShrinkingIntervals
+from .yousefi.greedy import GreedyInterval
+from .yousefi.network import GreedyNetwork
 
 __all__ = [
     "AgeReplacement",

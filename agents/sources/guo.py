@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from maintgym.errors import UnsupportedError
 
 from ..rules import Parameter, RuleAgent
-from .caballe_limits import LimitRule
+from .caballe.limits import LimitRule
 
 
 class FailureFindingRule(LimitRule):

@@ -23,7 +23,7 @@ PAGE = Path("docs/reproduction.md")
 
 def run(name: str, quick: bool) -> Results:
     """Run one source's script, and print each row as it comes."""
-    script, started = importlib.import_module(f"experiments.reproduce.{name}"), time.process_time()
+    script, started = importlib.import_module(f"experiments.reproduce.{name}.script"), time.process_time()
     rows: list[Row] = []
     tables: list[Table] = []
     for item in script.results(quick):

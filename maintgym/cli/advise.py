@@ -12,7 +12,7 @@ from maintgym.errors import InputError
 from maintgym.text import printable
 
 if TYPE_CHECKING:
-    from maintgym.benchmark.advice import Advice, Recommendation
+    from maintgym.benchmark.advice.decision import Advice, Recommendation
 
 __all__: list[str] = []
 

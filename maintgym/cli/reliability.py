@@ -65,7 +65,7 @@ def reliability(
     given = {**flags, "--window": window, "--policy": policy}
     mode = _choose([flag for flag, value in given.items() if value is not None and value is not False])
     if plot:
-        from maintgym.benchmark.reliability_plots import picture_format
+        from maintgym.benchmark.measures.plots import picture_format
 
         picture_format(plot)
     loaded, asked = maintgym.load(system), None if times is None else _read_list(times, "--times")
@@ -112,7 +112,7 @@ def _choose(given: Sequence[str]) -> str:
 
 def _read_list(text: str, flag: str) -> list[Any]:
     """Values between commas, or numbers from one to another in even steps."""
-    from maintgym.analysis.reliability import MAX_TIMES
+    from maintgym.analysis.reliability.formulas import MAX_TIMES
 
     parts = text.split(":" if ":" in text else ",")
     if not all(part.strip() for part in parts):
@@ -142,7 +142,7 @@ def _outcome(result: Any) -> Outcome:
 
 def _availability(system: Any, agent: Any, policy: Any, times: Any, window: float | None, runs: Any) -> Outcome:
     import maintgym
-    from maintgym.analysis.reliability import check_times
+    from maintgym.analysis.reliability.formulas import check_times
 
     until = None
     if window is not None:

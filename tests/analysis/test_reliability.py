@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import maintgym
-from maintgym.analysis.reliability import curves, mean_life
+from maintgym.analysis.reliability.formulas import curves, mean_life
 from maintgym.model import System
 from tests.systems import GAMMA, INVERSE_GAUSSIAN, REPLACE, WIENER, small_system
 

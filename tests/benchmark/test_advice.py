@@ -6,7 +6,7 @@ import pytest
 from scipy import integrate, stats
 
 import maintgym
-from maintgym.benchmark.advice_outlook import Outlook
+from maintgym.benchmark.advice.outlook import Outlook
 from maintgym.errors import InputError, UnsupportedError
 
 GAMMA = {"process": "gamma", "shape": 2.0, "scale": 0.5}

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import maintgym
-from maintgym.analysis.reliability import curves
+from maintgym.analysis.reliability.formulas import curves
 from maintgym.model import DefectSystem
 from tests.systems import GAMMA, INVERSE_GAUSSIAN, assert_mean, started, step
 

@@ -26,7 +26,7 @@ def test_page_shows_the_stored_results_of_every_source():
 def script(monkeypatch):
     def install(name, *items):
         module = SimpleNamespace(SOURCE=f"A thesis by {name}.", NOTES="Notes.", results=lambda quick: items)
-        monkeypatch.setitem(sys.modules, f"experiments.reproduce.{name}", module)
+        monkeypatch.setitem(sys.modules, f"experiments.reproduce.{name}.script", module)
 
     return install
 

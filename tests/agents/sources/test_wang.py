@@ -5,7 +5,7 @@ import pytest
 from maintgym_agents.rules import make_rule
 
 import maintgym
-from maintgym.analysis.cycles import schedule_cost
+from maintgym.analysis.reliability.cycles import schedule_cost
 from maintgym.errors import UnsupportedError
 from tests.systems import assert_mean, started
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from maintgym_agents.sources.yousefi_network import IntervalNetwork
+from maintgym_agents.sources.yousefi.network import IntervalNetwork
 
 import maintgym
 from experiments.reproduce.checks import load, with_components, with_costs
-from experiments.reproduce.yousefi_formulas import Start, cost_rate
+from experiments.reproduce.yousefi.formulas import Start, cost_rate
 from maintgym.errors import InputError, UnsupportedError
 
 THRESHOLDS = {"spool.replace": 3.22, "sleeve.replace": 3.6}

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import maintgym
-from maintgym.analysis.reliability import curves
+from maintgym.analysis.reliability.formulas import curves
 from maintgym.errors import InputError, UnsupportedError
 from maintgym.model import PathSystem
 from tests.systems import assert_mean, started, step

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import maintgym
-from maintgym.analysis.cycles import period_means, schedule_cost
+from maintgym.analysis.reliability.cycles import period_means, schedule_cost
 from maintgym.errors import InputError
 from tests.systems import assert_mean, started, step
 

@@ -1,0 +1,137 @@
+"""Approximate dynamic programming on post-decision states (Powell, Approximate Dynamic Programming, 2011)."""
+
+from typing import Annotated, ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from maintgym.benchmark import BaseAgent, training_seed
+from maintgym.benchmark.agents import Progress
+from maintgym.benchmark.evaluation import simulate
+from maintgym.engine.frame import LEDGER
+from maintgym.engine.simulator import SAME_STEP, Simulator
+from maintgym.model import BaseSystem, System
+from maintgym.model.base import Positive, Probability
+
+from ...rules import make_rule
+from .network import ValueNetwork
+from .policy import LookaheadPolicy, check_supported
+from .search import CLOCKS, Doubles, Singles, describe, plan_visits
+
+_ENVS = 256
+_STRETCH = 16  # The steps between two rounds of learning.
+_PASSES = 2
+_CURVE_POINTS = 10
+
+
+class Lookahead(BaseAgent):
+    """Learns the value of the state that a visit leaves, and plans each visit against it. For large fleets.
+
+    Attributes:
+        steps: The env steps to learn from. By default 5 million, and fewer above 100 components.
+        learning_rate: Adam's first rate, which falls to 0.
+        trace: How far a surprise is passed back to earlier steps: the lambda of TD(lambda).
+        exploration: The share of the steps in which the plan is disturbed.
+    """
+
+    seconds: ClassVar[float] = 80
+
+    steps: Annotated[int, Field(strict=True, ge=1, le=10**10)] | None = None
+    learning_rate: Annotated[Positive, Field(le=0.1)] = 2e-3
+    trace: Probability = 0.5
+    exploration: Probability = 0.1
+
+    def _train(self, system: BaseSystem, seed: int, progress: Progress) -> LookaheadPolicy:
+        system, batch = check_supported(system), _ENVS * _STRETCH
+        rounds = max(1, (self.steps or min(5_000_000, 500_000_000 // len(system.units))) // batch)
+        learner, curve = _Learner(self, system, seed), []
+        trials = max(16, min(1000, rounds * batch // (200 * system.steps)))
+        for done in range(1, rounds + 1):
+            learner.learn(self.learning_rate * (1 - (done - 1) / rounds))
+            if done * _CURVE_POINTS // rounds > (done - 1) * _CURVE_POINTS // rounds:
+                cost = simulate(system, learner.policy, trials, training_seed(seed, "curve")).cost
+                curve.append([done * batch, cost])
+            progress(done / rounds)
+        learner.policy.info = {"steps": rounds * batch, "curve": curve}
+        return learner.policy
+
+
+class _Step(NamedTuple):
+    """One step of every env, from the state that its actions left."""
+
+    histograms: Singles
+    clocks: Singles
+    costs: Doubles  # Without the actions' prices, which were known before.
+    shocks: Doubles
+    terminated: NDArray[np.bool_]
+    truncated: NDArray[np.bool_]
+
+
+class _Learner:
+    """A batch of episodes at staggered times, and temporal-difference learning from them."""
+
+    def __init__(self, agent: Lookahead, system: System, seed: int) -> None:
+        self.agent, self.system, self.policy = agent, system, LookaheadPolicy(system)
+        self._rng = np.random.default_rng(training_seed(seed, "exploration"))
+        self._simulator = Simulator(system, _ENVS, threads=1)
+        times = self._rng.integers(system.steps, size=_ENVS) * system.interval
+        self._simulator.begin(training_seed(seed), np.arange(_ENVS) << 32, {"time": times})
+        self._seen = self._simulator.observe()
+        # A plain rule shows the usual size of the inputs.
+        rule, clock = make_rule("threshold", system).policy(), self._simulator.frames["time"]
+        sample = np.concatenate([self._take(rule.act(self._seen, clock)).histograms for _ in range(40)])
+        self._network = ValueNetwork(sample, system.cost_scale / 5, self._rng)
+        self._plans, self._values = self._plan()
+        self._usual_cost = self._shock_cost = 0.0
+        shocks = system.shocks
+        steady = shocks and not (shocks.worn or shocks.fatal)
+        self._usual_shocks = shocks.expected(0, system.interval) if shocks and steady else 0.0
+
+    def _plan(self) -> tuple[NDArray[np.int64], Doubles]:
+        plans, values = np.zeros_like(self._simulator.actions), np.empty((_ENVS, 2))
+        plan_visits(self.policy.compiled.params, self._seen, plans, values)
+        return plans, values
+
+    def _take(self, actions: NDArray[np.int64]) -> _Step:
+        before, bins = self._seen, self.policy.weights["direct"].shape[1]
+        self._seen, ledger, ended, _ = self._simulator.step(actions, SAME_STEP)
+        histograms, clocks = np.empty((_ENVS, bins), np.float32), np.empty((_ENVS, CLOCKS), np.float32)
+        prices = describe(self.policy.compiled.params, before, self._simulator.actions, histograms, clocks)
+        return _Step(histograms[:, :-1], clocks, ledger[:, 0] - prices, ledger[:, LEDGER.index("shocks")], *ended)
+
+    def _explore(self) -> NDArray[np.int64]:
+        """The planned actions; but now and then the other answer to "visit or not", or another action on a unit."""
+        draws = self._rng.random(_ENVS) / max(self.agent.exploration, 1e-12)
+        visits = (self._values[:, 0] < self._values[:, 1]) ^ (draws < 0.3)
+        actions, rows = self._plans * visits[:, None], np.flatnonzero((draws >= 0.3) & (draws < 1))
+        units = self._rng.integers(len(self.system.units), size=len(rows))
+        actions[rows, units] = self._rng.integers(len(self.system.actions) + 1, size=len(rows))
+        return actions
+
+    def learn(self, rate: float) -> None:
+        """Run a stretch of steps, and fit the network to their returns."""
+        steps, ahead = [], []
+        for _ in range(_STRETCH):
+            steps.append(self._take(self._explore()))
+            self._plans, self._values = self._plan()
+            ahead.append(self._values.min(axis=1))
+        run = _Step(*map(np.array, zip(*steps, strict=True)))
+        values = self._network.values(run.histograms, run.clocks)
+        weights = self.system.discount * ~run.terminated
+        surprises = (run.costs + weights * np.array(ahead) - self._usual_cost - values) * ~run.truncated
+        # Values are relative to a cost per step. The long run needs that; elsewhere it changes no decision, and
+        # spares the network from learning a large constant.
+        self._usual_cost += 0.3 * surprises.mean()
+        if self._usual_shocks:
+            # The luck with shocks has mean 0, so taking its cost off removes noise and nothing else.
+            luck = (run.shocks - self._usual_shocks) * ~run.truncated
+            surprises -= self._shock_cost * luck
+            self._shock_cost += 0.1 * (surprises * luck).mean() / (self._usual_shocks + 0.01)
+        for step in range(_STRETCH - 2, -1, -1):
+            surprises[step] += self.agent.trace * weights[step] * ~run.truncated[step] * surprises[step + 1]
+        histograms, clocks, targets = map(np.concatenate, (run.histograms, run.clocks, values + surprises))
+        for _ in range(_PASSES):
+            for rows in self._rng.permutation(len(targets)).reshape(_STRETCH, -1):
+                self._network.learn(histograms[rows], clocks[rows], targets[rows], rate)
+        self._network.export(self.policy.weights)

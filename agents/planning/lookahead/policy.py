@@ -1,0 +1,120 @@
+"""The policy that looks one decision ahead with a learned value."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from maintgym.benchmark import TrainedPolicy
+from maintgym.engine.rollout import PolicyKernel
+from maintgym.errors import UnsupportedError
+from maintgym.model import BaseSystem, System
+
+from ...rules.classes import unit_classes
+from .search import CLOCKS, HIDDEN, LEVELS, OPTION, PLANNER, decide
+
+_MAX_GROUPS = 12
+
+
+def check_supported(system: BaseSystem) -> System:
+    """The system, if the state that an action leaves is known from the observation's wear alone."""
+    if not isinstance(system, System):
+        raise UnsupportedError(f"'lookahead' plans over components, and {system.name} has none: use 'rollout'")
+    obstacles = {
+        "no maintenance actions": not system.actions,
+        "hidden wear": system.inspection,
+        "spares": system.spares,
+        "steps of uneven length": not system.even_steps,
+        "a random life": system.random_life,
+        "one action for the whole system": system.maintenance == "system",
+        "opportunistic actions": any(action.opportunistic for action in system.actions),
+        "actions that pause wear": any(action.pauses_wear for action in system.actions),
+        "wear or shocks that depend on age": system.wear_has_memory or "system_age" in system.layout,
+    }
+    if found := [name for name, present in obstacles.items() if present]:
+        raise UnsupportedError(
+            f"'lookahead' needs to know the state that an action leaves, and {system.name} has {found[0]}: "
+            "use 'rollout' or 'dqn'"
+        )
+    return system
+
+
+def unit_groups(system: System) -> NDArray[np.int64]:
+    """Each unit's histogram: one for each class and place in the structure, or for each class if those are many."""
+    numbers = {kind: number for number, units in enumerate(unit_classes(system)) for kind in units.members}
+    gates = {unit: number for number, gate in enumerate(system.gates) for unit in gate.inputs}
+    pairs = np.array([(numbers[kind], gates[unit]) for unit, kind in enumerate(system.kinds)])
+    groups = np.unique(pairs, axis=0, return_inverse=True)[1].ravel()
+    return groups if groups.max() < _MAX_GROUPS else pairs[:, 0]
+
+
+def _options(system: System) -> NDArray[Any]:
+    rows = []
+    for entry in system.components:
+        row = [(0.0, 0.0, 0.0, 1.0, 0.0, 1.0, False)]
+        for a in system.actions_of(entry):
+            staged = entry.stages and not a.renews
+            keep, back = (1.0, (a.stages_back or 0) / entry.failure_level) if staged else (a.keep or 0.0, 0.0)
+            row.append((a.cost, a.price(failed=True), a.crew, keep, back, a.success, a.renews))
+        rows.append(row)
+    return np.array(rows, OPTION)[list(system.kinds)]
+
+
+class LookaheadPolicy(TrainedPolicy):
+    """Takes the actions whose price, plus the value of the state that they leave, is least.
+
+    Attributes:
+        weights: The value network, which the compiled search reads in place. It starts at 0.
+    """
+
+    kind = "lookahead"
+
+    def __init__(self, system: System, info: Mapping[str, Any] | None = None) -> None:
+        super().__init__(system, info)
+        self.groups, options, limits = unit_groups(system), _options(system), system.limits
+        bins = (int(self.groups.max()) + 1) * (LEVELS + 1)
+        shapes = {"inner": (bins + CLOCKS, HIDDEN), "outer": (CLOCKS, HIDDEN), "direct": (CLOCKS, bins + 1)}
+        self.weights = {name: np.zeros(shape, np.float32) for name, shape in shapes.items()}
+        budget = ((limits and limits.budget) or math.inf) * (1 + 1e-9) - system.costs.setup
+        self._kernel = kernel = PolicyKernel(decide)
+        kernel.params = kernel.keep_record(
+            PLANNER,
+            count=len(options),
+            width=options.shape[1],
+            options=kernel.keep(options, OPTION),
+            first_bin=kernel.keep(self.groups * (LEVELS + 1), np.int64),
+            bins=bins,
+            forced_action=system.replace_action * (system.corrective == "forced"),
+            setup=system.costs.setup,
+            crew=((limits and limits.crew) or math.inf) * (1 + 1e-9),
+            budget=max(budget, 1e-30),
+            usual_toll=system.cost_scale / 30,
+            doubt=options["cost"].max(),
+            steps=system.steps,
+            time_at=system.layout.start("time_left"),
+            **{name: kernel.keep(array, np.float32) for name, array in self.weights.items()},
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self).from_arrays, (self.system, self.weights, self.info)  # Addresses do not travel.
+
+    @property
+    def compiled(self) -> PolicyKernel:
+        return self._kernel
+
+    def act(self, observations: NDArray[np.float32], time: NDArray[np.float64]) -> NDArray[np.int64]:
+        return self._kernel.act(self.system, observations, time)
+
+    def to_arrays(self) -> dict[str, NDArray[Any]]:
+        return dict(self.weights)
+
+    @classmethod
+    def from_arrays(cls, system: BaseSystem, arrays: Mapping[str, NDArray[Any]], info: Mapping[str, Any]) -> Self:
+        policy = cls(check_supported(system), info)
+        for name, weights in policy.weights.items():
+            if arrays[name].shape != weights.shape or not np.all(np.abs(arrays[name]) < 1e30):
+                raise ValueError(f"the weights '{name}' do not fit the system")
+            weights[:] = arrays[name]
+        return policy

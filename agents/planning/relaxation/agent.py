@@ -1,0 +1,65 @@
+"""The agent `relaxation`."""
+
+from typing import Annotated, ClassVar
+
+from pydantic import Field
+
+from maintgym.benchmark import BaseAgent, TrainedPolicy
+from maintgym.benchmark.agents import Progress
+from maintgym.errors import UnsupportedError
+from maintgym.model import BaseSystem, System
+from maintgym.model.base import Positive
+
+from ...exact import Optimal
+from ...rules import Rule, make_rule, tune
+from .lagrangian import lagrangian_bound, separable
+from .loosening import revealed, stocked
+from .priced import Priced
+
+
+def lower_bound(system: System, effort: float = 1.0, progress: Progress = lambda share: None) -> tuple[float, str]:
+    """A cost that no policy gets below, and the easier problem that it comes from."""
+    easier, saving = stocked(revealed(system))
+    steps = ["wear in plain sight"] * bool(system.inspection) + ["spares always on hand"] * bool(system.spares)
+    try:
+        info = Optimal(tolerance=1e-3, effort=effort / 2).train(easier, progress=progress).info
+        bound = info["optimum"] - 2 * info["optimum_error"]
+    except UnsupportedError:
+        try:
+            bound = lagrangian_bound(separable(easier), effort)
+        except UnsupportedError as error:
+            raise UnsupportedError(f"no lower bound for {system.name}: {error}") from None
+        steps += ["shared effects known"] * bool(system.effects) + ["each component alone"]
+    return max(bound - saving, 0.0), ", ".join(steps) or "the system itself"
+
+
+class Relaxation(BaseAgent):
+    """A lower bound on the optimum from an easier problem, and a policy from each component's own values.
+
+    Attributes:
+        effort: A factor on the work spent on the bound and on tuning the policy's prices.
+        tune: Whether to tune the prices by simulation. The bound does not depend on it.
+    """
+
+    learns: ClassVar[bool] = False
+    seconds: ClassVar[float] = 25.0
+
+    effort: Annotated[Positive, Field(le=1000)] = 1.0
+    tune: bool = True
+
+    def _train(self, system: BaseSystem, seed: int, progress: Progress) -> TrainedPolicy:
+        if not isinstance(system, System):
+            raise UnsupportedError(
+                f"it relaxes systems of components, and {system.name} is of the {system.family} family"
+            )
+        try:
+            rule: Rule = Priced(system)
+        except UnsupportedError:  # The bound is worth having all the same.
+            rule = make_rule("periodic-inspection" if system.inspect_action else "opportunistic", system)
+        bound, source = lower_bound(system, self.effort, lambda share: progress(share / 4))
+        if self.tune:
+            policy = tune(rule, seed=seed, effort=self.effort, progress=lambda share: progress((1 + 3 * share) / 4))
+        else:
+            policy = rule.policy()
+        policy.info |= {"bound": bound, "bound_from": source}
+        return policy

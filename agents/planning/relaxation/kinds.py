@@ -1,0 +1,116 @@
+"""Each kind of component as a small decision process of its own, all stacked in the same arrays."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from maintgym.model import System
+from maintgym.model.laws import Floats
+
+from ...exact.axes import CUBIC, Axis
+from ...exact.grid import Grid
+from ...exact.interpolation import as_matrix, between
+from ...exact.running import move, shock_chances
+from ...exact.transitions import Motion
+
+# Shock counts are lumped where the chance of fewer shocks passes these.
+_LUMPS = (0.5, 0.8, 0.95, 0.99)
+_DOWNTIME_POINTS = 6
+
+
+def lumps(chances: Floats) -> Floats:
+    """A few groups of shock counts: each row has the chances of one group's counts, and 0 for the others."""
+    groups = np.searchsorted(_LUMPS, np.cumsum(chances) - chances)
+    rows = chances * (groups == np.unique(groups)[:, None])
+    return rows[rows.sum(axis=1) > 0]
+
+
+class Kinds:
+    """Arrays by (kind, action, state), padded to the largest kind. Action 0 is doing nothing.
+
+    Attributes:
+        prices: What a step costs the component itself.
+        moves: The law of the next state.
+        real: The states that are no padding.
+    """
+
+    def __init__(self, system: System, levels: int) -> None:
+        self.system, self._grid = system, Grid(system, levels)
+        self.axes = list(dict.fromkeys(self._grid.axes))
+        self.counts = np.array([entry.count for entry in system.components], float)
+        self.crew = np.array([[0.0, *(action.crew for action in axis.actions)] for axis in self.axes])
+        self._motions = [Motion(axis) for axis in self.axes]
+        self._landings = [_landings(axis) for axis in self.axes]
+        self._states = max(len(axis.failed) for axis in self.axes)
+        self.real = self._stack([np.ones(len(axis.failed)) for axis in self.axes]) > 0
+        self.start = self._stack([axis.start for axis in self.axes])
+        self.failed = self._stack([axis.failed for axis in self.axes])
+        own = [[[0.0, 0.0], *([a.cost, a.price(failed=True)] for a in axis.actions)] for axis in self.axes]
+        self.action_prices = np.array(own) @ np.stack([1 - self.failed, self.failed], axis=1)
+        self.prices, self.moves = self.action_prices.copy(), np.zeros((*self.action_prices.shape, self._states))
+        self.chances, counts = shock_chances(self._grid, system.interval)
+        self._laws = [motion.transitions(system.interval, 1.0, counts) for motion in self._motions]
+        for kind in range(len(self.axes)):
+            self._fill(kind)
+
+    def _stack(self, arrays: list) -> Floats:
+        padded = np.zeros((len(arrays), *arrays[0].shape[:-1], self._states))
+        for row, array in zip(padded, arrays, strict=True):
+            row[..., : array.shape[-1]] = array
+        return padded
+
+    def _fill(self, kind: int) -> None:
+        system, axis = self.system, self.axes[kind]
+        size = len(axis.failed)
+        older = between(axis.ages, axis.ages + system.interval, CUBIC) if len(axis.ages) > 1 else None
+        law = np.tensordot(self.chances[:, 0], self._laws[kind], 1)
+        moves = self._landings[kind] @ move(axis, law, older, np.eye(size), 0)
+        if system.corrective == "automatic":
+            fails = moves @ axis.failed
+            moves = moves * ~axis.failed + fails[..., None] * axis.at_age_zero(axis.new)
+            setup = system.costs.setup / len(system.units)
+            self.prices[kind, :, :size] += fails * (system.replacement_cost(axis.component) + setup)
+        self.moves[kind, :, :size, :size] = moves
+
+    def _failing(self, laws: list[Floats]) -> Floats:
+        """By (shock count, kind, action, state), the chance of the last outcome of these laws."""
+        each = [
+            (to @ law[..., -1].reshape(len(law), -1).T).transpose(2, 0, 1)
+            for to, law in zip(self._landings, laws, strict=True)
+        ]
+        return np.clip(self._stack(each).swapaxes(0, 1), 0.0, 1.0)
+
+    @property
+    def failing(self) -> Floats:
+        """By (shock count, kind, action, state), the chance of being failed at the end of the step."""
+        return self._failing(self._laws)
+
+    def outages(self) -> Iterator[tuple[float, Floats, Floats]]:
+        """The moments at which being down has a cost: that cost, the chances of the shock counts, and `failing`."""
+        system, costs = self.system, self.system.costs
+        if costs.found_down:
+            yield costs.found_down, np.ones(1), np.broadcast_to(self.failed[:, None], (1, *self.prices.shape))
+        if costs.system_failure:
+            yield costs.system_failure, self.chances[:, 0], self.failing
+        # A system stays down to the end of the step, so the left ends of its parts never count too much.
+        for part in range(_DOWNTIME_POINTS if costs.downtime else 0):
+            time = system.interval * max(part / _DOWNTIME_POINTS, 1e-9)
+            chances, counts = shock_chances(self._grid, time)
+            laws = [motion.survival(time, 1.0, counts) for motion in self._motions]
+            yield costs.downtime * system.interval / _DOWNTIME_POINTS, chances[:, 0], self._failing(laws)
+
+    def ahead(self, values: Floats) -> Floats:
+        """The mean of the next state's value, after each action."""
+        kinds, actions, states = self.prices.shape
+        return (self.moves.reshape(kinds, -1, states) @ values[..., None]).reshape(kinds, actions, states)
+
+    def onward(self, shares: Floats) -> Floats:
+        """The law of the next state, from the chance of each action and state."""
+        kinds, states = self.start.shape
+        return (shares.reshape(kinds, 1, -1) @ self.moves.reshape(kinds, -1, states))[:, 0]
+
+
+def _landings(axis: Axis) -> Floats:
+    columns = math.prod((axis.rows, len(axis.ages)))
+    return np.array([as_matrix(axis.landing(a, axis.nodes, CUBIC), columns) for a in (None, *axis.actions)])

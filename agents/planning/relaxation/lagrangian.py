@@ -1,0 +1,200 @@
+"""A lower bound from solving each kind of component alone.
+
+What the components share (the set-up, the limits and the cost of being down) is replaced by prices on each one's
+actions and failures. Whatever these could overcharge in a step is taken off, so any prices give a valid bound,
+and gradient ascent looks for the best.
+"""
+
+import math
+from statistics import fmean
+
+import numpy as np
+
+from maintgym.errors import UnsupportedError
+from maintgym.model import System
+from maintgym.model.laws import Floats
+
+from ...exact.reach import obstacles
+from .kinds import Kinds, lumps
+from .loosening import calmed, calming_is_safe, sliced
+
+MAX_KINDS = 1000
+MAX_STEPS = 10_000
+
+_HAZARD_CAPS = (0.5, 1.0, 2.0, 4.0)
+_WORK = 4e9
+
+
+class Dual:
+    """The bound as a function of the prices, which are by (step, price) and have no dimension.
+
+    A row has the prices of the crew, of the budget, of any action on each kind, and of each kind's failure at
+    each moment at which being down costs something. In the long run there is one row for all steps.
+
+    A price on failures can charge a series system's component only its share of an outage, although its failure
+    alone causes one. With a `cap`, each is charged by its hazard instead, up to its share of the cap: then the
+    charges add up to no more than the chance of an outage, which is concave in the sum of the hazards.
+    """
+
+    def __init__(self, kinds: Kinds, cap: float | None) -> None:
+        self._kinds, system, count = kinds, kinds.system, len(kinds.system.units)
+        self._system, self._steps, self._long_run = system, scored_steps(system), system.criterion == "long-run"
+        self._own, costs, failing = kinds.prices.copy(), [], []
+        for cost, chances, fails in kinds.outages():
+            if cap:
+                hazards = np.minimum(-np.log(np.maximum(1 - fails, 1e-300)), cap / count)
+                self._own += cost * -math.expm1(-cap) / cap * np.tensordot(chances, hazards, 1)
+                continue
+            for lump in lumps(chances):
+                costs.append(cost * lump.sum())
+                failing.append(cost * np.tensordot(lump, fails, 1))
+        if system.corrective == "forced" and not system.limits:
+            others = np.arange(self._own.shape[1]) != system.replace_action
+            self._own[others[:, None] & (kinds.failed[:, None] > 0)] = np.inf
+        self._outage_costs, limits, self._scale = (
+            np.array(costs),
+            system.limits,
+            system.costs.setup or system.cost_scale / 10,
+        )
+        crew, budget = (limits and limits.crew) or math.inf, (limits and limits.budget) or math.inf
+        acts = np.broadcast_to(np.arange(self._own.shape[1])[:, None] > 0, self._own.shape)
+        uses = kinds.crew[..., None] * acts / crew, kinds.action_prices / max(budget - system.costs.setup, 1e-9), acts
+        # What one unit of each price charges, by (kind, price, action and state).
+        charges = np.array([*(self._scale * use for use in uses), *failing])
+        self._charges = charges.reshape(*charges.shape[:2], -1).swapaxes(0, 1).copy()
+        self._caps = np.array([crew < math.inf, budget < math.inf, *kinds.counts])
+        self._values, self._law = np.zeros(kinds.start.shape), kinds.start
+
+    @property
+    def first_prices(self) -> Floats:
+        """Where the search starts."""
+        each = np.full(len(self._kinds.axes) * (1 + len(self._outage_costs)), 0.3 / len(self._system.units))
+        return np.tile([0.3, 0.3, *each], (1 if self._long_run else self._steps, 1))
+
+    def __call__(self, prices: Floats, sweeps: int) -> tuple[float, Floats]:
+        """The bound at these prices, and its gradient. The long run goes on for `sweeps` from the last call."""
+        kinds, system, rows = self._kinds, self._system, len(prices)
+        by_kind = prices[:, 2:].reshape(rows, -1, len(kinds.axes))
+        shared = np.broadcast_to(prices[:, :2, None], (rows, 2, len(kinds.axes)))
+        charged = np.concatenate([shared, by_kind], axis=1).transpose(2, 0, 1) @ self._charges
+        costs = self._own + charged.swapaxes(0, 1).reshape(rows, *self._own.shape)
+        least, shares = self._stationary(costs[0], sweeps) if self._long_run else self._finite(costs)
+        paid = shares.reshape(rows, len(kinds.axes), -1).swapaxes(0, 1) @ self._charges.swapaxes(1, 2)
+        paid = (kinds.counts[:, None, None] * paid).transpose(1, 2, 0)
+        gradient = np.hstack([paid[:, :2].sum(axis=2), paid[:, 2:].reshape(rows, -1)])
+        excess, slopes = self._overcharge(prices, by_kind[:, 1:])
+        total = kinds.counts @ least + system.discount ** np.arange(rows) @ (system.costs.inspection - excess)
+        return float(total) / (system.interval if self._long_run else 1), gradient - slopes
+
+    def _overcharge(self, prices: Floats, failures: Floats) -> tuple[Floats, Floats]:
+        """The most by which each step's prices can exceed its true shared costs, and the gradient of that."""
+        visit = self._scale * prices[:, : len(self._caps)] @ self._caps - self._system.costs.setup
+        counts, borne = self._kinds.counts, _dearest_borne(self._system, failures)
+        down, up = failures @ counts - 1, (failures * borne).sum(axis=-1)
+        failed = np.where((down > up)[..., None], counts, borne) * self._outage_costs[:, None]
+        slopes = np.hstack([self._scale * (visit > 0)[:, None] * self._caps, failed.reshape(len(prices), -1)])
+        return np.maximum(visit, 0) + np.maximum(down, up) @ self._outage_costs, slopes
+
+    def _finite(self, costs: Floats) -> tuple[Floats, Floats]:
+        """Each kind's least cost, and the chance of each action and state in each step."""
+        kinds, values, law = self._kinds, np.zeros(self._kinds.start.shape), self._kinds.start
+        for step in costs[::-1]:
+            step += kinds.ahead(self._system.discount * values)
+            values = step.min(axis=1)
+        shares = _chosen(costs)
+        for step in shares:
+            step *= law[:, None]
+            law = kinds.onward(step)
+        return (values * kinds.start).sum(axis=1), shares
+
+    def _stationary(self, costs: Floats, sweeps: int) -> tuple[Floats, Floats]:
+        """As `_finite`, per step. The least change of any value bounds the cost, however few the sweeps."""
+        kinds = self._kinds
+        for _ in range(sweeps):
+            totals = costs + kinds.ahead(self._values)
+            change = totals.min(axis=1) - self._values
+            self._values = self._values + 0.7 * (change - change[:, :1])
+        chosen = _chosen(totals)
+        for _ in range(sweeps):
+            self._law = 0.3 * self._law + 0.7 * kinds.onward(chosen * self._law[:, None])
+        return change.min(axis=1, where=kinds.real, initial=np.inf), (chosen * self._law[:, None])[None]
+
+
+def _chosen(costs: Floats) -> Floats:
+    return (costs.argmin(axis=-2)[..., None, :] == np.arange(costs.shape[-2])[:, None]).astype(float)
+
+
+def _dearest_borne(system: System, prices: Floats) -> Floats:
+    """How many of each kind (the last axis) have failed in the dearest set of failures that leaves the system up."""
+    count, one_of = len(system.units), np.eye(prices.shape[-1])[list(system.kinds)]
+    inner: list[tuple[Floats, Floats]] = []  # For each gate, all that is under it and what it bears.
+    for gate in system.gates:
+        leaves = one_of[[index for index in gate.inputs if index < count]]
+        gates = [inner[index - count] for index in gate.inputs if index >= count]
+        gains = [prices @ leaves.T, *(((whole - part) * prices).sum(axis=-1, keepdims=True) for whole, part in gates)]
+        order, lost = np.argsort(-np.concatenate(gains, axis=-1)), np.zeros((*prices.shape[:-1], len(gate.inputs)))
+        np.put_along_axis(lost, order[..., : len(gate.inputs) - gate.need], 1.0, axis=-1)
+        borne = lost[..., : len(leaves)] @ leaves
+        for place, (whole, part) in enumerate(gates, len(leaves)):
+            borne += np.where(lost[..., place, None], whole, part)
+        inner.append((leaves.sum(axis=0) + sum(whole for whole, _ in gates), borne))
+    return inner[-1][1]
+
+
+def scored_steps(system: System) -> int:
+    """The whole steps that the bound counts. Leaving out later ones is safe, as no cost is negative."""
+    steps = system.horizon / system.interval + 1e-9 if system.horizon else MAX_STEPS
+    if system.discount < 1:
+        steps = min(steps, math.log(1e-4) / math.log(system.discount) + 1)
+    return int(min(steps, MAX_STEPS))
+
+
+def separable(system: System) -> System:
+    """The fully observed system in the form whose components can be solved alone, or the reason why it has none."""
+    calm = calmed(system)
+    linked = calm != system or bool(system.effects)
+    uncoupled = sliced(calm)[0].replace(dependence=None)
+    reasons = {
+        "its components are maintained as one": system.maintenance == "system",
+        "the lengths of its steps tie its components together": not system.even_steps or system.random_life,
+        f"it has more than {MAX_KINDS:,} kinds of component": len(system.components) > MAX_KINDS,
+        "its components' wear is linked, and less wear could cost more": linked and not calming_is_safe(system),
+        "it ends within its first step": scored_steps(system) == 0,
+    }
+    for reason in (*(reason for reason, holds in reasons.items() if holds), *obstacles(uncoupled)):
+        raise UnsupportedError(reason)
+    return calm
+
+
+def lagrangian_bound(system: System, effort: float) -> float:
+    """The bound for a `separable` system, less its grid error."""
+    coarse, *fine = (9, 13, 17, 21) if system.wear_has_memory else (17, 49, 65, 97)
+    slices = sliced(system)
+    kinds = Kinds(slices[len(slices) // 2], coarse)
+    duals: dict[float | None, Dual] = {None: Dual(kinds, None)}
+    if all(gate.need == len(gate.inputs) for gate in system.gates) and not system.dependence:
+        capped = {cap: Dual(kinds, cap) for cap in _HAZARD_CAPS}
+        best = max(capped, key=lambda cap: capped[cap](capped[cap].first_prices, 200)[0])
+        duals[best] = capped[best]
+    steps = 20 if system.criterion == "long-run" else scored_steps(system)
+    work = len(duals) * steps * (2 * kinds.moves.size + 400 * len(system.units) + 50_000)
+    rounds = int(effort * np.clip(_WORK / work, 20, 500)) + 1
+    found = {cap: _ascend(dual, rounds) for cap, dual in duals.items()}
+    cap = max(found, key=lambda cap: found[cap][0])
+    bounds = [fmean(Dual(Kinds(part, levels), cap)(found[cap][1], 1000)[0] for part in slices) for levels in fine]
+    return min(bounds) - (max(bounds) - min(bounds))
+
+
+def _ascend(dual: Dual, rounds: int) -> tuple[float, Floats]:
+    """The best bound and its prices, by Adam on their logarithms: the dual has too many kinks for a line search."""
+    prices = dual.first_prices
+    mean = square = np.zeros(prices.shape)
+    best = -math.inf, prices
+    for number, rate in enumerate(np.geomspace(0.3, 0.003, rounds), 1):
+        bound, gradient = dual(prices, 20)
+        best = (bound, prices) if bound > best[0] else best
+        mean, square = 0.8 * mean + 0.2 * gradient, 0.95 * square + 0.05 * gradient**2
+        step = mean / (1 - 0.8**number) / (np.sqrt(square / (1 - 0.95**number)) + 1e-300)
+        prices = np.clip(prices * np.exp(rate * step), 1e-8, 1e4)
+
+    return best

@@ -1,0 +1,232 @@
+"""The compiled step of the policy in `priced`."""
+
+import math
+
+import numpy as np
+
+from maintgym.engine.frame import Stage
+from maintgym.engine.jit import Record, fields, inline, kernel, pointer, record
+from maintgym.model.laws import Floats
+
+from ...exact.interpolation import Integers
+
+_F, _I = np.float64, np.int64
+
+KIND = fields(failed_level=_I, levels=_F, reading_cost=_F, crew=_I, prices=_I)
+PLAN = fields(
+    count=_I,
+    options=_I,
+    kind_count=_I,
+    kind_of=_I,
+    kinds=_I,
+    renews=_I,
+    width=_I,
+    table_count=_I,
+    tables=_I,  # By (steps left, kind, level, action).
+    steps=_F,
+    time_at=_I,
+    belief_at=_I,
+    belief_size=_I,
+    stock_at=_I,
+    lumps=_I,
+    chances=_I,
+    risks=_I,  # By (kind, level, action, lump).
+    gate_count=_I,
+    parents=_I,
+    bearable=_I,
+    crew=_F,
+    budget=_F,
+    setup=_F,
+    outage=_F,
+    forced=np.bool_,
+    inspect=_I,
+    reading_setup=_F,
+    curiosity=_F,
+    reorder_at=_F,
+    order_up_to=_F,
+    last_steps=_F,
+    capacity=_F,
+    max_order=_F,
+    lead_time=_I,
+)
+
+# The shares of an outage's cost at which a component's own risk is priced, one for each set of actions tried.
+_URGENCIES = (0.0, 0.1, 1.0)
+
+
+@inline
+def _kind(p: Record, unit: int) -> Record:
+    return record(KIND, p.kinds, pointer(_I, p.kind_of)[unit])
+
+
+@inline
+def _add_level(p: Record, table: int, unit: int, level: int, weight: float, costs: Floats, risks: Floats) -> float:
+    """Add a level's share to a unit's rows, and return that share of the cost of the level's best action."""
+    place, least = (pointer(_I, p.kind_of)[unit] * p.width + level) * p.options, 0.0
+    for option in range(p.options):
+        cost = pointer(_F, p.tables)[table + place + option]
+        costs[unit, option] += weight * cost
+        least = min(least, cost)
+        for lump in range(p.lumps):
+            risks[unit, option, lump] += weight * pointer(_F, p.risks)[(place + option) * p.lumps + lump]
+    return weight * least
+
+
+@inline
+def _look_up(f: Record, p: Record, left: float, costs: Floats, risks: Floats, informed: Floats) -> None:
+    """Each action's cost to go and chances of failure, and the least cost if the true wear were known."""
+    seen = pointer(np.float32, f.observation)
+    table = _I(min(max(left - 1, 0), p.table_count - 1)) * p.kind_count * p.width * p.options
+    for unit in range(p.count):
+        last = _kind(p, unit).failed_level
+        if p.belief_size:
+            for level in range(last + 1):
+                weight = seen[p.belief_at + unit * p.belief_size + level]
+                informed[unit] += _add_level(p, table, unit, level, weight, costs, risks)
+        elif seen[p.count + unit] >= 1:
+            _add_level(p, table, unit, last, 1.0, costs, risks)
+        else:
+            place = min(max(seen[unit], 0.0) * _kind(p, unit).levels, last - 1)
+            level = int(place)
+            _add_level(p, table, unit, level, 1 + level - place, costs, risks)
+            _add_level(p, table, unit, level + 1, place - level, costs, risks)
+
+
+@kernel
+def _chance_down(p: Record, risks: Floats, choice: Integers, laws: Floats) -> float:
+    """The chance of ending the step down. `laws` has room for each gate's law of its count of failed inputs."""
+    parents, bearable, total = pointer(_I, p.parents), pointer(_I, p.bearable), 0.0
+    for lump in range(p.lumps):
+        laws[:] = 0.0
+        laws[:, 0] = 1.0
+        for node in range(p.count + p.gate_count):
+            fails = risks[node, choice[node], lump] if node < p.count else 1 - laws[node - p.count].sum()
+            gate = parents[node]
+            if gate == p.gate_count:
+                total += pointer(_F, p.chances)[lump] * fails
+            elif fails > 1e-9:
+                for count in range(bearable[gate], 0, -1):
+                    laws[gate, count] += fails * (laws[gate, count - 1] - laws[gate, count])
+                laws[gate, 0] *= 1 - fails
+    return total
+
+
+@inline
+def _takes(f: Record, p: Record, unit: int, option: int, stock: float) -> tuple[float, float, float]:
+    """The shares of the crew, the budget and the stock that an action takes."""
+    failed = pointer(np.float32, f.observation)[p.count + unit] >= 1
+    price = pointer(_F, _kind(p, unit).prices)[2 * option + failed]
+    crew = pointer(_F, _kind(p, unit).crew)[option]
+    return crew / p.crew, price / p.budget, pointer(_F, p.renews)[option] / stock
+
+
+@kernel
+def _fill(f: Record, p: Record, costs: Floats, stock: float, choice: Integers) -> None:
+    """The cheapest action for each unit or, if those do not fit, the best gains per load first."""
+    crew = budget = spares = 0.0
+    for unit in range(p.count):
+        choice[unit] = 0
+        for option in range(1, p.options):
+            if costs[unit, option] < costs[unit, choice[unit]]:
+                choice[unit] = option
+        takes = _takes(f, p, unit, choice[unit], stock)
+        crew, budget, spares = crew + takes[0], budget + takes[1], spares + takes[2]
+    if max(crew, budget, spares) <= 1 + 1e-10:
+        return
+    wanting = np.nonzero(choice)[0]
+    ratios, loads = np.empty(len(wanting) * p.options), np.empty((p.count, p.options))
+    for place in range(len(wanting)):
+        unit = int(wanting[place])
+        for option in range(p.options):
+            takes = _takes(f, p, unit, option, stock)
+            loads[unit, option] = takes[0] + takes[1] + takes[2]
+        for option in range(p.options):
+            # A larger action has to be worth its extra load over every smaller one.
+            ratio = -np.inf if costs[unit, option] < 0 else np.inf
+            for other in range(p.options):
+                if loads[unit, other] < loads[unit, option]:
+                    extra = loads[unit, option] - loads[unit, other]
+                    ratio = max(ratio, (costs[unit, option] - costs[unit, other]) / extra)
+            ratios[place * p.options + option] = ratio
+    choice[:] = 0
+    crew = budget = spares = 0.0
+    for entry in np.argsort(ratios):
+        unit, option = wanting[entry // p.options], entry % p.options
+        if costs[unit, option] < costs[unit, choice[unit]]:
+            new, old = _takes(f, p, unit, option, stock), _takes(f, p, unit, choice[unit], stock)
+            used = crew + new[0] - old[0], budget + new[1] - old[1], spares + new[2] - old[2]
+            if max(used[0], used[1], used[2]) <= 1 + 1e-10:
+                choice[unit], crew, budget, spares = option, used[0], used[1], used[2]
+
+
+@inline
+def _choose(f: Record, p: Record, costs: Floats, risks: Floats, stock: float) -> bool:
+    """Write the best of a few sets of actions, or none at all, and say whether there is a visit."""
+    action, choice, hope, most, due = pointer(_I, f.action), np.zeros(p.count, _I), 0.0, 0, False
+    for gate in range(p.gate_count):
+        most = max(most, pointer(_I, p.bearable)[gate])
+    for unit in range(p.count):
+        action[unit] = 0
+        hope += costs[unit].min()
+        due |= p.forced and stock >= 1 and pointer(np.float32, f.observation)[p.count + unit] >= 1
+    laws = np.empty((p.gate_count, most + 1))
+    least, visits = p.outage * _chance_down(p, risks, choice, laws), False
+    setup = 0.0 if due else p.setup
+    if setup + hope >= least:
+        return due
+    urged = costs.copy()
+    for urgency in _URGENCIES:
+        for unit in range(p.count if urgency else 0):
+            for option in range(p.options):
+                change = 0.0
+                for lump in range(p.lumps):
+                    change += pointer(_F, p.chances)[lump] * (risks[unit, option, lump] - risks[unit, 0, lump])
+                urged[unit, option] = costs[unit, option] + urgency * p.outage * change
+        _fill(f, p, urged, stock, choice)
+        risk, total = p.outage * _chance_down(p, risks, choice, laws), setup
+        for unit in range(p.count):
+            total += costs[unit, choice[unit]]
+        if total + risk < least:
+            least, visits = total + risk, True
+            for unit in range(p.count):
+                action[unit] = choice[unit]
+        if risk < 1e-3 * p.outage:
+            break
+    return visits or due
+
+
+@inline
+def _inspect(f: Record, p: Record, costs: Floats, informed: Floats, visits: bool) -> None:
+    """Read the units that are left alone, where knowing their wear is worth more than it costs."""
+    action, total = pointer(_I, f.action), 0.0 if visits else -p.reading_setup
+    for unit in range(p.count):
+        informed[unit] = p.curiosity * (costs[unit].min() - informed[unit]) - _kind(p, unit).reading_cost
+        total += max(informed[unit], 0.0) * (action[unit] == 0)
+    for unit in range(p.count):
+        if total > 0 and informed[unit] > 0 and action[unit] == 0:
+            action[unit] = p.inspect
+
+
+@inline
+def _order(f: Record, p: Record, stock: float, left: float) -> None:
+    action, held = pointer(_I, f.action), math.floor(stock)
+    for wait in range(1, p.lead_time):
+        held += round(pointer(np.float32, f.observation)[p.stock_at + wait] * p.max_order)
+    for unit in range(p.count):
+        held -= action[unit] < p.options and pointer(_F, p.renews)[action[unit]] > 0
+    wanted = held <= p.reorder_at and left > p.last_steps
+    action[p.count] = min(max(p.order_up_to - held, 0), p.max_order) if wanted else 0
+
+
+@Stage
+def plan(f: Record) -> None:
+    p, seen = record(PLAN, f.policy, 0), pointer(np.float32, f.observation)
+    left = np.ceil(seen[p.time_at] * p.steps - 1e-3) if p.time_at >= 0 else np.inf
+    stock = round(seen[p.stock_at] * p.capacity) + 1e-9 if p.capacity else np.inf
+    costs, risks, informed = np.zeros((p.count, p.options)), np.zeros((p.count, p.options, p.lumps)), np.zeros(p.count)
+    _look_up(f, p, left, costs, risks, informed)
+    visits = _choose(f, p, costs, risks, stock)
+    if p.inspect:
+        _inspect(f, p, costs, informed, visits)
+    if p.capacity:
+        _order(f, p, stock, left)

@@ -1,0 +1,71 @@
+"""Rollout: one step of policy improvement, by simulation at the moment of each decision."""
+
+from pathlib import Path
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from maintgym.benchmark import BaseAgent, TrainedPolicy, training_seed
+from maintgym.benchmark.agents import Progress, train
+from maintgym.benchmark.evaluation import simulate
+from maintgym.benchmark.policy_files import check_same_system, load_policy
+from maintgym.engine.simulator import Simulator
+from maintgym.errors import InputError
+from maintgym.model import BaseSystem
+
+from .policy import RolloutPolicy, Search
+
+# A search may take this many steps times observation entries by default: some 20 ms under a compiled rule.
+_USUAL_WORK = 800_000
+
+
+class Rollout(BaseAgent):
+    """Improves a base policy: simulates other actions under it at each decision, and takes a clearly cheaper one.
+
+    Attributes:
+        base: An agent's name, the path of a policy file, or any policy.
+        base_settings: The settings of the named agent.
+        runs: The most simulated futures for one decision. By default fewer, the larger the system.
+        depth: The most steps of a future.
+        confidence: By how many standard errors another action must win, in fresh futures.
+    """
+
+    learns: ClassVar[bool] = False
+    max_episodes: ClassVar[int] = RolloutPolicy.max_episodes
+
+    base: Any = "opportunistic"
+    base_settings: dict[str, Any] = Field(default_factory=dict)
+    runs: Annotated[int, Field(strict=True, ge=64, le=1_000_000)] | None = None
+    depth: Annotated[int, Field(strict=True, ge=1, le=100_000)] = 25
+    confidence: Annotated[float, Field(ge=0, le=100)] = 1.5
+
+    def _train(self, system: BaseSystem, seed: int, progress: Progress) -> RolloutPolicy:
+        probe = Simulator(system, 1)  # Refuse now a system whose state cannot be rebuilt.
+        probe.begin(0, 0)
+        probe.restore(probe.observe(), np.random.default_rng(0))
+        base = self._base_policy(system, seed, progress)
+        runs = _USUAL_WORK // (min(self.depth, system.steps) * system.layout.size)
+        # Futures of unequal length are compared by what they cost above the usual rate.
+        uneven = system.criterion == "long-run" and not system.even_steps
+        search = Search(
+            runs=self.runs or min(max(runs, 256), 4096),
+            depth=self.depth,
+            confidence=self.confidence,
+            seed=training_seed(seed, "rollout"),
+            cost_rate=simulate(system, base, 500, training_seed(seed)).cost if uneven else 0.0,
+        )
+        return RolloutPolicy(system, base, search)
+
+    def _base_policy(self, system: BaseSystem, seed: int, progress: Progress) -> Any:
+        base = self.base
+        is_file = isinstance(base, Path) or (isinstance(base, str) and ":" not in base and bool(Path(base).suffix))
+        if isinstance(base, str) and not is_file:
+            return train(system, base, seed=seed, progress=progress, **self.base_settings)
+        if self.base_settings:
+            raise InputError("'base_settings' is for a base that is named as an agent, not for a finished policy")
+        if is_file:
+            return load_policy(base, system)
+        if isinstance(base, TrainedPolicy):
+            check_same_system(base.system, system)
+        return base

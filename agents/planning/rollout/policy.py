@@ -1,0 +1,123 @@
+"""The policy that searches by simulation, and how it is stored with its base."""
+
+import hashlib
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from maintgym.benchmark import TrainedPolicy
+from maintgym.benchmark.policies import as_act
+from maintgym.benchmark.policy_files import rebuild_policy
+from maintgym.errors import InputError
+from maintgym.model import BaseSystem
+from maintgym.model.base import Description, NonNegative
+
+from .futures import Futures
+
+Actions = NDArray[np.int64]
+
+# Two rounds narrow the candidates down, and two more test the winner against the base's action.
+_ROUNDS = 4
+_FEWEST_FUTURES = 8
+
+
+class Search(Description):
+    """The settings of `Rollout`, the seed of its futures, and the base's cost per unit time if that is needed."""
+
+    runs: Annotated[int, Field(ge=64, le=1_000_000)]
+    depth: Annotated[int, Field(ge=1, le=100_000)]
+    confidence: NonNegative
+    seed: Annotated[int, Field(ge=0, lt=2**63)]
+    cost_rate: NonNegative
+
+
+class RolloutPolicy(TrainedPolicy):
+    """The base's action, unless simulation shows a cheaper one. It depends on the observation and clock alone."""
+
+    kind = "rollout"
+    max_episodes = 100  # What the benchmark scores by default, since every decision simulates.
+
+    def __init__(self, system: BaseSystem, base: Any, search: Search) -> None:
+        described = {"kind": base.kind, "info": base.info} if isinstance(base, TrainedPolicy) else None
+        super().__init__(system, {"search": search.model_dump(), "base": described})
+        self.base, self.search, self._ask = base, search, as_act(system, base)
+        self._futures = Futures(system, base, search.runs // _ROUNDS, search.depth, search.cost_rate)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.system, self.base, self.search)
+
+    @property
+    def needs_time(self) -> bool:
+        return isinstance(self.base, TrainedPolicy) and self.base.needs_time
+
+    def act(self, observations: NDArray[np.float32], time: NDArray[np.float64]) -> Actions:
+        actions, decided = self._ask(observations, time).copy(), dict[bytes, Actions]()
+        for row, (observation, now) in enumerate(zip(observations, time, strict=True)):
+            key = observation.tobytes() + np.float64(now).tobytes() * self.needs_time
+            if key not in decided:
+                digest = int.from_bytes(hashlib.sha256(key).digest()[:8])
+                rng = np.random.default_rng([self.search.seed, digest])
+                decided[key] = self._decide(observation, now, actions[row].copy(), rng)
+            actions[row] = decided[key]
+        return actions
+
+    def _decide(
+        self, observation: NDArray[np.float32], time: float, usual: Actions, rng: np.random.Generator
+    ) -> Actions:
+        most = max(self._futures.size // _FEWEST_FUTURES, 2)
+        others = candidates(self.system, observation, usual, most, rng)
+        if not len(others):
+            return usual
+        for kept in (max(2, len(others) // 4), 1):
+            if len(others) > kept:
+                costs = self._futures.costs(observation, time, others, rng).mean(axis=1)
+                others = others[np.argsort(costs, kind="stable")[:kept]]
+        pair, gains = np.array([usual, others[0]]), np.empty(0)
+        for _ in range(2):
+            gains = np.append(gains, np.subtract(*self._futures.costs(observation, time, pair, rng)))
+            if gains.mean() <= 0:
+                return usual
+        return others[0] if gains.mean() > self.search.confidence * gains.std() / math.sqrt(len(gains)) else usual
+
+    def to_arrays(self) -> dict[str, NDArray[Any]]:
+        if not isinstance(self.base, TrainedPolicy):
+            raise InputError("a rollout can be saved only if its base can: give it a trained policy, not a function")
+        return self.base.to_arrays()
+
+    @classmethod
+    def from_arrays(cls, system: BaseSystem, arrays: Mapping[str, NDArray[Any]], info: Mapping[str, Any]) -> Self:
+        base = rebuild_policy(info["base"]["kind"], system, arrays, info["base"]["info"])
+        return cls(system, base, Search(**info["search"]))
+
+
+def candidates(
+    system: BaseSystem, observation: NDArray[np.float32], usual: Actions, most: int, rng: np.random.Generator
+) -> Actions:
+    """At most so many unmasked actions besides the usual one.
+
+    First come those that change many components, since a set-up cost hides their worth from single changes: no
+    visit at all, and each action on the most worn. Then come changes of one entry, sampled if they are too many.
+    """
+    layout = system.layout
+    allowed = np.split(system.action_masks(observation[None])[0], np.cumsum(layout.options)[:-1])
+    units, broad = sum(choice.per_component for choice in layout.choices), []
+    if units > 1:
+        mask, worst = np.array(allowed[:units]), np.argsort(-observation[layout["wear"]], kind="stable")
+        broad.append(np.concatenate([mask.argmax(axis=1), usual[units:]]))
+        for count in np.unique(np.geomspace(2, units, 4).round().astype(int)):
+            for option in range(1, mask.shape[1]):
+                chosen = worst[:count][mask[worst[:count], option] & (usual[worst[:count]] == 0)]
+                broad.append(usual.copy())
+                broad[-1][chosen] = option
+    changes = [(entry, option) for entry, row in enumerate(allowed) for option in np.flatnonzero(row)]
+    changes = [(entry, option) for entry, option in changes if option != usual[entry]]
+    single = np.tile(usual, (min(len(changes), most), 1))
+    for row, index in enumerate(rng.permutation(len(changes))[:most]):
+        single[row, changes[index][0]] = changes[index][1]
+    found = {action.tobytes(): action for action in (*broad[: most // 2 + 1], *single)}
+    found.pop(usual.tobytes(), None)
+    return np.array(list(found.values())[:most], dtype=np.int64)

@@ -1,0 +1,126 @@
+"""Replacement at limits on wear or age: the one stage behind the rules of Caballé and Guo, and those for defects."""
+
+from collections.abc import Iterator
+from typing import ClassVar
+
+import numpy as np
+
+from maintgym.engine.frame import Stage
+from maintgym.engine.jit import Record, fields, pointer, record
+from maintgym.engine.program import Memory
+from maintgym.errors import UnsupportedError
+from maintgym.model import DefectSystem, System
+
+from ...rules import NEVER, Parameter, Rule
+from ...rules.rule import Values
+
+_F, _I = np.float64, np.int64
+
+# Wear, ages and times are held as an observation shows them.
+_LIMITS = fields(
+    **dict.fromkeys(("count", "shares", "replace", "inspect", "first_interval", "interval"), _I),
+    **dict.fromkeys(("failed_at", "age_at", "time_at", "interval_at"), _I),
+    **dict.fromkeys(("renewal_age", "inspection_age", "stop"), _F),
+    whole=np.bool_,
+)
+
+# An observation is rounded to float32, and what is due must still count as due.
+_EARLY = 1 - 1e-6
+
+
+@Stage
+def _apply_limits(f: Record) -> None:
+    rule, seen = record(_LIMITS, f.policy, 0), pointer(np.float32, f.observation)
+    action, shares = pointer(np.int64, f.action), pointer(np.float64, rule.shares)
+    for entry in range(f.action_size):
+        action[entry] = 0
+    preventing, new = rule.time_at < 0 or seen[rule.time_at] >= rule.stop, False
+    for index in range(rule.count):
+        entry, age = 0 if rule.whole else index, seen[rule.age_at + index] if rule.age_at >= 0 else 0.0
+        due = preventing and (seen[index] >= shares[index] or age >= rule.renewal_age)
+        if due or seen[rule.failed_at + index] >= 1:
+            action[entry], age = rule.replace, 0.0
+        elif age >= rule.inspection_age and action[entry] == 0:
+            action[entry] = rule.inspect
+        new |= age == 0
+    if rule.interval_at >= 0:
+        action[rule.interval_at] = rule.first_interval if new else rule.interval
+
+
+class LimitRule(Rule):
+    """A subclass declares some of these parameters, and the others are never reached.
+
+    `replace_from` is a wear, `renewal_age` an age, `inspect_every` a time since the last look, and `stop` a time
+    before the horizon in which nothing is prevented. `first_interval` is for a new unit, if not `interval`.
+    """
+
+    stage = _apply_limits
+    age_block: ClassVar[str] = "system_age"
+    system: System | DefectSystem
+
+    @property
+    def lengths(self) -> list[float]:
+        """The lengths that a step can have, rising."""
+        return sorted(set(self.system.intervals or [self.system.interval]))
+
+    @property
+    def work(self) -> float:
+        # Short intervals take many steps, and a step with defects follows each of them.
+        defects = self.system.capacity**0.5 / 5 if isinstance(self.system, DefectSystem) else 1.0
+        return super().work * 2 * defects
+
+    def interval(self, name: str = "interval") -> Iterator[Parameter]:
+        """The choice among the system's intervals, if it has some."""
+        if self.system.intervals:
+            usual = int(np.abs(np.array(self.lengths) - self.system.interval).argmin())
+            yield Parameter.choice(name, self.lengths, usual)
+
+    def period(self, name: str, start: float | None = None) -> Parameter:
+        """A time, in whole steps if the steps are even."""
+        least, step = self.lengths[0], self.system.interval * self.system.even_steps
+        return Parameter(name, least, max(self.system.episode_time, least), start, step, never=True, log=True)
+
+    def need_replacement(self) -> System:
+        """The component system, if it can be kept going by replacements alone."""
+        system = self.system
+        assert isinstance(system, System)
+        if not system.replace_action:
+            raise UnsupportedError(f"{system.name} has no action with keep = 0 to replace with")
+        if system.spares:
+            raise UnsupportedError(f"the rule '{self.name}' orders no spares: use 'threshold'")
+        return system
+
+    def pack(self, memory: Memory, values: Values) -> int:
+        system, layout = self.system, self.system.layout
+        named = {p.name: value for p, value in zip(self.parameters, values.tolist(), strict=True)}
+        if isinstance(system, DefectSystem):
+            shares, whole, replace, inspect = [named.get("replace_from", NEVER) / system.limit], True, 1, 0
+        else:
+            each = [named.get(f"{e.name}.replace_from", NEVER) / e.failure_level for e in system.components]
+            shares, whole = [each[kind] for kind in system.kinds], system.maintenance == "system"
+            replace, inspect = system.replace_action, system.inspect_action
+
+        def shown(age: float) -> float:
+            return NEVER if age == NEVER else _EARLY * age / (age + system.age_scale)
+
+        usual = named.get("interval", 0)
+        first, later = (self.lengths[int(place)] for place in (named.get("first_interval", usual), usual))
+        options = system.intervals or (system.interval,)
+        return memory.keep_record(
+            _LIMITS,
+            count=len(shares),
+            shares=memory.keep(_EARLY * np.array(shares)),
+            whole=whole,
+            replace=replace,
+            inspect=inspect,
+            first_interval=options.index(first),
+            interval=options.index(later),
+            renewal_age=shown(named.get("renewal_age", NEVER)),
+            # An inspection reads the end of its step.
+            inspection_age=shown(max(named.get("inspect_every", NEVER) - later, 0.0)),
+            stop=named.get("stop", 0.0) / system.episode_time,
+            failed_at=layout.start("failed"),
+            age_at=layout.start(self.age_block) if len(shares) == 1 or self.age_block != "system_age" else -1,
+            time_at=layout.start("time_left"),
+            interval_at=layout.choice("interval"),
+        )

@@ -1,0 +1,1 @@
+"""Guo, Wang, Guo and Peng (2013)."""

@@ -1,0 +1,222 @@
+"""The unit of Guo, Wang, Guo and Peng (2013): two wear processes under shared shocks."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from maintgym_agents.rules import make_rule
+from scipy.optimize import brentq
+
+import maintgym
+from experiments.reproduce.caballe.runs import spread
+from experiments.reproduce.guo.formulas import TABLE, TIMES, Life
+from experiments.reproduce.rows import Figure, Row, Verdict
+from maintgym.analysis.copulas import Copula, fit_copula
+from maintgym.analysis.reliability.formulas import Curves, curves
+from maintgym.model.changes import changed
+
+SOURCE = (
+    "C. Guo, W. Wang, B. Guo and R. Peng (2013), Maintenance optimization for systems with dependent competing "
+    "risks using a copula function"
+)
+
+NOTES = """\
+The systems are `CompetingWear` and `CompetingWearHidden`; costs are per unit time. Rows *by formula* put the exact
+reliability under shared shocks into the source's cost equations, and rows *by copula* its Gaussian stand-in with
+correlation 0.9832. The copula fits are to the source's own table of reliabilities: type I couples the chances of
+failure, and type II those of survival. They follow only if that table's 0.9999 is read as 0.99999."""
+
+printed = Figure.printed
+YES: Verdict = "reproduces"
+NO: Verdict = "does not reproduce"
+
+STAND_IN = Copula("gaussian", correlation=0.9832)
+
+
+def results(quick: bool) -> Iterator[Row]:
+    system = maintgym.load("CompetingWear")
+    exact = curves(system, TIMES)
+    life, coupled = Life(exact.reliability), Life(STAND_IN.cdf(*exact.parts.values()))
+    yield from reliabilities(system, life)
+    yield from fits(exact)
+    yield from costs(life, coupled)
+    yield from simulations(system, 500 if quick else 10_000)
+    if not quick:
+        yield from other_readings(system)
+
+
+def reliabilities(system: Any, life: Life) -> Iterator[Row]:
+    cause = "The source's table implies a life of 110 ± 10.5. No change of the time unit fits both; cause unknown."
+    yield Row(
+        "Reliability at 75",
+        Figure(float(life.reliability(75)), decimals=4),
+        printed("0.9999"),
+        printed("0.0000"),
+        NO,
+        cause,
+    )
+    yield Row("Mean life", Figure(life.mean), reference=printed("37.08"))
+    lives = maintgym.reliability(system, [0], episodes=100_000).lives
+    yield Row("Standard deviation of the life, simulated", spread(lives), reference=Figure(life.sd, decimals=3))
+    ages = (20, 30, 40, 50)
+    found = curves(system, ages)
+    for name, values, references in [
+        ("the first process", found.parts["first"], "0.9948 0.9468 0.7700 0.4644"),
+        ("the second process", found.parts["second"], "0.9881 0.8368 0.4398 0.1176"),
+        ("the unit", found.reliability, "0.9830 0.7959 0.3562 0.0679"),
+    ]:
+        for age, value, reference in zip(ages, values, references.split(), strict=True):
+            yield Row(f"Reliability of {name} at {age}", Figure(float(value)), reference=printed(reference))
+
+
+def fit_rows(
+    name: str,
+    points: Any,
+    family: str,
+    parameter: tuple[str, str],
+    likelihood: tuple[str, str],
+    cause: str = "",
+) -> Iterator[Row]:
+    """A copula's first parameter and its log-likelihood, each given as published and as recomputed."""
+    fit = fit_copula(*points, family)
+    values = {"parameter": next(iter(fit.parameters.values())), "log-likelihood": fit.log_likelihood}
+    for (label, value), (published, reference) in zip(values.items(), (parameter, likelihood), strict=True):
+        ours = Figure(float(value), decimals=4)
+        holds = ours.agrees(printed(published))
+        yield Row(
+            f"{name}: {label}",
+            ours,
+            printed(published),
+            printed(reference),
+            YES if holds else NO,
+            "" if holds else cause,
+        )
+
+
+def fits(exact: Curves) -> Iterator[Row]:
+    failing, surviving = 1 - TABLE[:2], TABLE[:2]
+    yield from fit_rows("Gumbel, type I", failing, "gumbel", ("1.9902", "1.9902"), ("15.2297", "15.2297"))
+    yield from fit_rows("Clayton, type I", failing, "clayton", ("0.6376", "0.6376"), ("25.8857", "25.8857"))
+    yield from fit_rows("Frank, both types", failing, "frank", ("2.9086", "2.9086"), ("3.0513", "3.0513"))
+    yield from fit_rows("Clayton, type II", surviving, "clayton", ("0.94423", "0.9442"), ("2.1686", "2.1686"))
+    cause = "The published likelihood is that of the published parameter, which is not the maximum."
+    yield from fit_rows("Gumbel, type II", surviving, "gumbel", ("1.3195", "1.3557"), ("25.6364", "25.6681"), cause)
+    cause = "The published value is the correlation of the normal scores, not the maximum."
+    yield from fit_rows("Gaussian, type I", failing, "gaussian", ("0.9816", "0.6707"), ("20.8389", "20.8389"), cause)
+    cause = "The source does not give its degrees of freedom."
+    yield from fit_rows("Student, type I", failing, "student", ("0.6103", "0.20"), ("22.2799", "24.37"), cause)
+    error = Figure(float(np.mean(np.abs(STAND_IN.cdf(*surviving) / TABLE[2] - 1))))
+    cause = "Dividing by the fitted value in place of the table's gives about 0.5."
+    yield Row("Mean relative error of the Gaussian copula", error, printed("0.4053"), printed("31.1"), NO, cause)
+    first, second = exact.parts.values()
+    coupled, free = (float(np.abs(c - exact.reliability).max()) for c in (STAND_IN.cdf(first, second), first * second))
+    yield Row("Largest error in the reliability, copula", Figure(coupled), reference=printed("0.084"))
+    yield Row("Largest error in the reliability, independence", Figure(free), reference=printed("0.019"))
+    ours, verdict = f"errors of {coupled:.3f} and {free:.3f}", YES if coupled < free else NO
+    cause = "Shared shocks couple the two processes only weakly."
+    yield Row("The copula against independence", ours, "the copula is closer", None, verdict, cause)
+
+
+def costs(life: Life, coupled: Life) -> Iterator[Row]:
+    unknown = "Cause unknown; a wear rate of 1 in place of 2 comes close."
+    impossible = "Inspections alone would cost 100 at the published interval."
+    for name, (cost, place), (stand_in, _), published, references, cause in [
+        (
+            "Periodic inspection",
+            life.best_periodic(),
+            coupled.best_periodic(),
+            ("15", "0.2"),
+            ("7.639", "0.9", "7.323"),
+            unknown,
+        ),
+        (
+            "Periodic inspection at a fee of 20",
+            life.best_periodic(20),
+            coupled.best_periodic(20),
+            ("60", "0.2"),
+            ("15.226", "4.2", "14.739"),
+            impossible,
+        ),
+        (
+            "Fixed age",
+            life.best_age(),
+            coupled.best_age(),
+            ("16.17", "28"),
+            ("8.222", "25.35", "7.896"),
+            unknown,
+        ),
+    ]:
+        yield Row(
+            f"{name}: least cost by formula",
+            Figure(cost),
+            printed(published[0]),
+            printed(references[0]),
+            NO,
+            cause,
+        )
+        yield Row(
+            f"{name}: best time",
+            Figure(place),
+            printed(published[1]),
+            printed(references[1]),
+            NO,
+            "As above.",
+        )
+        yield Row(f"{name}: least cost by copula", Figure(stand_in), reference=printed(references[2]))
+    yield Row("Periodic inspection at 0.2, by formula", Figure(life.periodic(0.2)), reference=printed("10.648"))
+    yield Row("Fixed age 28, by formula", Figure(life.fixed_age(28)), reference=printed("8.507"))
+    cheap, by_age, dear = life.best_periodic()[0], life.best_age()[0], life.best_periodic(20)[0]
+    ours, claim = f"{cheap:.2f}, {by_age:.2f}, {dear:.2f}", "in rising order"
+    yield Row(
+        "Periodic inspection, fixed age, inspection at 20",
+        ours,
+        claim,
+        None,
+        YES if cheap < by_age < dear else NO,
+    )
+    tie = brentq(lambda fee: life.best_periodic(fee)[0] - by_age, 1, 20, xtol=1e-4)
+    yield Row("The fee at which the two policies tie", Figure(tie), reference=printed("1.59"))
+
+
+def simulations(system: Any, episodes: int) -> Iterator[Row]:
+    """The environments against the cost equations."""
+
+    def cost(plant: Any, rule: str, interval: float, **parameters: float) -> Figure:
+        fixed = plant.replace(interval=interval, intervals=())
+        return Figure.of(maintgym.evaluate(fixed, make_rule(rule, fixed).policy(parameters), episodes))
+
+    hidden, dear = maintgym.load("CompetingWearHidden"), changed(system, {"costs.inspection": 20})
+    limits = {"first.replace_from": 5, "second.replace_from": 7}
+    for name, ours, reference in [
+        ("Periodic inspection at 0.9", cost(system, "failure-finding", 0.9), printed("7.639")),
+        (
+            "The same with hidden failures",
+            cost(hidden, "failure-finding", 0.45, inspect_every=0.9),
+            printed("7.639"),
+        ),
+        ("Periodic inspection at 0.2", cost(system, "failure-finding", 0.2), printed("10.648")),
+        ("Periodic inspection at 4.2 and a fee of 20", cost(dear, "failure-finding", 4.2), printed("15.226")),
+        ("Fixed age 25.35", cost(hidden, "fixed-age", 25.35, renewal_age=25.35), printed("8.222")),
+        ("Fixed age 28", cost(hidden, "fixed-age", 1.0, renewal_age=28), printed("8.507")),
+        (
+            "Inspection at 2, replacement from wear 5 or 7",
+            cost(system, "inspection-threshold", 2.0, **limits),
+            printed("6.245", 0.004),
+        ),
+    ]:
+        yield Row(f"{name}, simulated", ours, reference=reference)
+
+
+def other_readings(system: Any) -> Iterator[Row]:
+    for name, rate, references in [
+        ("The wear's beta read as a scale", 0.5, ("11.09", "21.83", "32.18")),
+        ("A wear rate of 1", 1.0, ("20.96", "12.45", "16.28")),
+    ]:
+        life = Life(curves(changed(system, {"component.*.wear.rate": rate}), TIMES).reliability)
+        figures = {
+            "mean life": life.mean,
+            "periodic inspection": life.best_periodic()[0],
+            "fixed age": life.best_age()[0],
+        }
+        for (label, value), reference in zip(figures.items(), references, strict=True):
+            yield Row(f"{name}: {label}", Figure(value), reference=printed(reference))

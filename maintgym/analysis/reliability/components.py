@@ -1,0 +1,230 @@
+"""The reliability of a component system.
+
+Given the number of shocks and the shared effects, the components are independent. So the system's reliability
+is a mixture, over both, of its structure's polynomial in the components' chances.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+from functools import lru_cache, partial
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import interpolate, signal, special, stats
+
+from maintgym.analysis.reliability.formulas import Curves, step_laws
+from maintgym.analysis.reliability.shocks import below_both, expected_shocks, survives_switch
+from maintgym.errors import UnsupportedError
+from maintgym.model import Action, Component, Normal, System, WienerWear, laws
+from maintgym.model.base import fold
+from maintgym.model.distributions import Law
+from maintgym.model.laws import Floats
+from maintgym.model.structure import chance_of_working
+from maintgym.model.wear import ContinuousWear, StageWear
+
+MAX_SHOCKS = 2000
+"""The most shocks that the formula adds up."""
+
+_SIZES = 96
+_NEGLIGIBLE = 1e-12
+
+# A mean life asks for the curves dozens of times.
+_stage_matrix = lru_cache(maxsize=64)(laws.stage_matrix)
+
+
+def unmaintained(system: System) -> System:
+    """The same wear and shocks in plain sight, with no end, no costs and no action that is taken by itself."""
+    kept = ("name", "interval", "structure", "load_sharing", "shocks", "dependence", "effects")
+    components = [entry.replace(actions={}, inspection=None) for entry in system.components]
+    keys = {key: getattr(system, key) for key in kept}
+    return System(**keys, component=components, action=[Action(name="replace", keep=0.0)])
+
+
+def states(system: System, observations: NDArray[np.float32]) -> dict[str, NDArray[np.bool_]]:
+    """The stage of each entry with stage wear (of its first unit, if it has a `count`)."""
+    flags: dict[str, NDArray[np.bool_]] = {}
+    for kind, entry in enumerate(system.components):
+        if entry.stages:
+            stage = np.rint(observations[:, system.kinds.index(kind)] * entry.failure_level)
+            flags |= {name: stage == number for number, name in enumerate(_stage_names(entry))}
+    return flags
+
+
+def _stage_names(entry: Component) -> list[str]:
+    return [f"{entry.name}: stage {stage}" for stage in range(entry.stages - 1)] + [f"{entry.name}: failed"]
+
+
+def curves(system: System, times: Floats) -> Curves:
+    """The parts are the entries of `components`, and the states their stages."""
+    if len(system.units) > 1 and (system.dependence or system.load_sharing):
+        raise UnsupportedError("components that are coupled by [dependence] or 'load_sharing' have no formula")
+    if system.shocks and system.shocks.worn:
+        return _with_worn_shocks(system, times)
+    fatal, expected = system.shocks.fatal if system.shocks else 0.0, expected_shocks(system.shocks, times)
+    harmed = any(e.wear.process != "staged" and (e.shock_damage or e.shock_load) for e in system.components)
+    spared, expected = np.exp(-fatal * expected), (1 - fatal) * harmed * expected
+    tables = _damage_tables(system, expected[spared > _NEGLIGIBLE].max(initial=0.0))
+    counts = np.arange(len(tables[0][1]))
+    chances = stats.poisson.pmf(counts, expected[:, None]) * spared[:, None]
+    effects, weights = _nodes([effect.law for effect in system.effects])
+    whole, parts = [], []
+    chunk = max(1, 4_000_000 // (len(counts) * len(weights) * len(system.units)))
+    for first in range(0, len(times), chunk):
+        rows = slice(first, first + chunk)
+        each = [
+            _working(system, entry, table, effects, times[rows])
+            for entry, table in zip(system.components, tables, strict=True)
+        ]
+        working = np.stack(np.broadcast_arrays(*each), axis=-1)  # By time, count, effects and entry.
+        together = chance_of_working(system.gates, working[..., list(system.kinds)])
+        whole.append(np.einsum("tc,tce,e->t", chances[rows], together, weights))
+        parts.append(np.einsum("tc,tcek,e->tk", chances[rows], working, weights))
+    alone = dict(zip((entry.name for entry in system.components), np.concatenate(parts).T, strict=True))
+    falls = any(getattr(entry.shock_damage, "allow_negative", False) for entry in system.components)
+    return Curves(
+        np.clip(np.concatenate(whole), 0.0, 1.0),
+        alone if len(system.units) > 1 else {},
+        dict(_stage_chances(system, alone, times)),
+        "a component that negative damage takes back below its limit counts as working" * falls,
+        jumps=any(entry.stages for entry in system.components),
+    )
+
+
+def _stage_laws(system: System, entry: Component, times: Floats) -> Floats:
+    assert isinstance(entry.wear, StageWear)
+    start = np.array(entry.wear.start or np.eye(entry.stages)[0])
+    return step_laws(start, _stage_matrix(system, entry), system.interval, times)[:, :-1]
+
+
+def _stage_chances(system: System, alone: dict[str, Floats], times: Floats) -> Iterator[tuple[str, Floats]]:
+    for entry in (entry for entry in system.components if entry.stages):
+        law, working = _stage_laws(system, entry, times), alone[entry.name]
+        law = law * (working / np.maximum(law.sum(axis=1), 1e-300))[:, None]  # Shocks strike every stage alike.
+        yield from zip(_stage_names(entry), [*law.T, 1 - working], strict=True)
+
+
+def _nodes(random: list[Law]) -> tuple[Floats, Floats]:
+    """Values of independent positive random numbers, a row for each node, and the nodes' weights."""
+    if len(random) > 3:
+        shares = stats.qmc.Sobol(len(random), rng=0).random_base2(12)
+        weights = np.ones(len(shares))
+    else:  # The trapezoid rule on normal scores, which converges fast and reaches far into the tails.
+        line = np.linspace(-5, 5, (1, 101, 51, 21)[len(random)])
+        scores = np.array(list(itertools.product(line, repeat=len(random))))
+        shares, weights = special.ndtr(scores), np.exp(-(scores**2).sum(axis=1) / 2)
+    for column, law in enumerate(random):
+        cut = law.scipy().cdf(0) if isinstance(law, Normal) else 0.0
+        shares[:, column] = law.scipy().ppf(cut + (1 - cut) * shares[:, column])
+    return shares, weights / weights.sum()
+
+
+def _damage_tables(system: System, expected: float) -> list[tuple[Floats, Floats]]:
+    """For each entry, levels and their chances after 0, 1, 2, ... shocks, as far as they can matter."""
+    needed = len(laws.shock_counts(min(expected, MAX_SHOCKS)))
+    sources = [_damage_laws(entry, needed) for entry in system.components]
+    rows = []
+    for row in itertools.islice(zip(*sources, strict=True), needed):
+        rows.append(row)
+        intact = np.array([masses.sum() for _, masses in row])
+        # The parts' own curves may need more shocks than the system's, and get them unless there are too many.
+        last = chance_of_working(system.gates, intact[list(system.kinds)]) if expected > MAX_SHOCKS else intact.max()
+        if last < _NEGLIGIBLE:
+            break
+    else:
+        if expected > MAX_SHOCKS:
+            raise UnsupportedError(f"the system can outlive the {MAX_SHOCKS:,} shocks that the formula adds up")
+    return [(column[0][0], np.array([masses for _, masses in column])) for column in zip(*rows, strict=True)]
+
+
+def _damage_laws(entry: Component, most: int) -> Iterator[tuple[Floats, Floats]]:
+    """The law of initial wear plus damage on a lattice, without the units that are past the limit or broken."""
+    staged = entry.wear.process == "staged"  # Its shocks are in its matrix.
+    damage = None if staged or most == 1 else entry.shock_damage
+    if damage and isinstance(entry.wear, WienerWear):
+        raise UnsupportedError("the first passage of Wiener wear with shock damage has no formula")
+    low = high = 0.0
+    for law, count in ((entry.initial_wear, 1), (damage, most)):
+        if law:
+            least, largest = count * law.scipy().ppf([1e-10, 1 - 1e-10])
+            low, high = low + min(least, 0) * getattr(law, "allow_negative", False), high + max(largest, 0)
+    low, high = max(low, -entry.failure_level), min(high, entry.failure_level)
+    random = isinstance(entry.wear, ContinuousWear) and (entry.wear.effects or entry.wear.unit_effect)
+    points = int(np.clip(8 * most, 256 if random else 2048, 8192)) if high > 0 else 0
+    step = high / (points + 0.5)  # So that the limit falls between two points.
+    below = min(math.ceil(-low / step), 4 * points) if points else 0
+    levels: Floats = step * np.arange(-below, points + 1, dtype=np.float64)
+
+    def lattice(law: Law | None) -> Floats:
+        if law is None or not points:
+            return 1.0 * (levels == 0)
+        # Averaging the distribution function over each cell keeps the mean, however small the amounts are.
+        inside = levels[:, None] + step * (np.arange(16) + 0.5) / 16
+        return np.diff(laws.amount_cdf(law, inside).mean(axis=1), prepend=0.0)
+
+    masses, jump = lattice(entry.initial_wear), lattice(damage)
+    while True:
+        yield levels, masses
+        if damage:
+            masses = np.maximum(signal.fftconvolve(masses, jump)[below : below + len(levels)], 0.0)
+        masses = masses * (1.0 if staged else 1 - laws.break_chance(entry))
+
+
+def _working(system: System, entry: Component, table: tuple[Floats, Floats], effects: Floats, times: Floats) -> Floats:
+    """The chance that a unit works, by time, number of shocks and node of the shared effects."""
+    wear, (levels, masses) = entry.wear, table
+    if not isinstance(wear, ContinuousWear):
+        return np.outer(_stage_laws(system, entry, times).sum(axis=1), masses.sum(axis=1))[..., None]
+    named = {fold(name): weight for name, weight in wear.effects.items()}
+    shared = wear.parameters[0] + effects @ np.array([named.get(fold(e.name), 0.0) for e in system.effects])
+    shared, places = np.unique(shared, return_inverse=True)
+    factors, weights = _nodes([wear.unit_effect] if wear.unit_effect else [])
+    sizes = np.maximum(np.outer(shared, factors.prod(axis=1)), 1e-300)
+    grid = sizes.ravel()
+    if coarse := grid.size > 2 * _SIZES:  # Evaluate at some of the sizes, and interpolate.
+        spread = np.geomspace(grid.min(), grid.max(), _SIZES // 3)
+        grid = np.exp(np.unique(np.log([*spread, *np.quantile(grid, np.linspace(0, 1, _SIZES))]).round(9)))
+    used = masses.max(axis=0) > 1e-15
+    headroom, results = (entry.failure_level - levels[used])[:, None], []
+    for span in times**wear.power:
+        chances = masses[:, used] @ _stays_below(wear, headroom, span, grid)
+        if coarse and chances.shape[1] > 1:
+            chances = interpolate.Akima1DInterpolator(np.log(grid), chances, axis=1, extrapolate=True)(
+                np.log(sizes.ravel())
+            )
+        chances = np.broadcast_to(chances, (len(masses), sizes.size)).reshape(-1, *sizes.shape)
+        results.append((chances @ weights)[:, places])
+    return np.array(results)
+
+
+def _stays_below(wear: ContinuousWear, headroom: Floats, span: float, sizes: Floats) -> Floats:
+    """The chance of never gaining `headroom` (a column) within a span, for each size (a row)."""
+    chances = laws.gain_cdf(wear, headroom, span, sizes)  # type: ignore[arg-type]
+    if isinstance(wear, WienerWear) and span > 0:  # Less the paths that touched the limit and fell back.
+        mirrored = special.log_ndtr(-(headroom + sizes * span) / (wear.sigma * math.sqrt(span)))
+        chances = chances - np.exp(2 * sizes * headroom / wear.sigma**2 + mirrored)
+    return chances
+
+
+def _with_worn_shocks(system: System, times: Floats) -> Curves:
+    assert system.shocks and system.shocks.worn
+    level, wears = system.shocks.worn.above, []
+    for entry in system.components:
+        wear = entry.wear
+        assert isinstance(wear, ContinuousWear)
+        varies = entry.shock_damage or entry.initial_wear or wear.effects or wear.unit_effect
+        if varies or isinstance(wear, WienerWear) or any(g.need < len(g.inputs) for g in system.gates):
+            raise UnsupportedError(
+                "shocks whose rate depends on wear have a formula only for a series of gamma or inverse Gaussian "
+                "components without shock damage, initial wear or random effects"
+            )
+        wears.append((entry, wear))
+
+    def both(time: float, age: float) -> float:
+        return math.prod(
+            below_both(wear, level, age**wear.power, entry.failure_level, time**wear.power) ** entry.count
+            for entry, wear in wears
+        )
+
+    deadly = 1 - (1 - system.shocks.fatal) * math.prod(1 - laws.break_chance(unit) for unit in system.units)
+    return Curves(np.array([survives_switch(system.shocks, deadly, t, partial(both, t)) for t in times]))

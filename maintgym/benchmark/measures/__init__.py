@@ -1,0 +1,3 @@
+"""Reliability, availability, Pareto fronts and sweeps, by simulation."""
+
+__all__: list[str] = []
