@@ -42,12 +42,12 @@ def advise(
     as_json: JsonFlag = False,
 ) -> None:
     """Turn today's readings into an action, with its risk and cost."""
-    from maintgym.benchmark import advice
+    from maintgym.benchmark.advice import decision
 
     if readings and table:
         raise InputError("give --readings or --table, not both")
     with progress_bar("Working out the advice") as progress:
-        result = advice.advise(
+        result = decision.advise(
             system,
             table or _entries(readings, "--readings"),
             policy=policy,

@@ -1,6 +1,6 @@
 """Wang (2012): reliability under wear and shocks, minimal repair, and hidden failures (chapters 4 and 5).
 
-The chapters on two wear paths are in `wang_paths`.
+The chapters on two wear paths are in `paths`.
 """
 
 import math
