@@ -28,12 +28,7 @@ def measure(path: Path) -> tuple[float, float, float, dict]:
         output = child.stdout.read()
         usage = os.wait4(child.pid, 0)[2]
     megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    return (
-        time.perf_counter() - began,
-        usage.ru_utime + usage.ru_stime,
-        megabytes,
-        json.loads(output)["fits"][0],
-    )
+    return (time.perf_counter() - began, usage.ru_utime + usage.ru_stime, megabytes, json.loads(output)["fits"][0])
 
 
 def write_clean(path: Path) -> None:

@@ -132,8 +132,7 @@ def scaling() -> Iterator[Measure]:
         (seconds,) = side_by_side(vector_env(system, recorded_actions(system, 256, 50), 1), rounds=5)
         simulator = Simulator(system)
         size = sum(
-            array.nbytes
-            for array in (simulator.frames, simulator.state, simulator.actions, simulator.observations)
+            array.nbytes for array in (simulator.frames, simulator.state, simulator.actions, simulator.observations)
         )
         yield f"time per component and step, {count} components", 1e9 * seconds / (50 * 256 * count), "ns"
         yield f"memory per component and env, {count} components", size / count, "bytes"
@@ -141,9 +140,7 @@ def scaling() -> Iterator[Measure]:
 
 def _process(*arguments: str, **environment: str) -> float:
     start = time.perf_counter()
-    subprocess.run(
-        [sys.executable, *arguments], check=True, capture_output=True, env=os.environ | environment
-    )
+    subprocess.run([sys.executable, *arguments], check=True, capture_output=True, env=os.environ | environment)
     return time.perf_counter() - start
 
 
@@ -172,9 +169,7 @@ def main(parts: list[str]) -> None:
         for name, value, unit in measures[part]():
             print(f"{name:<70}{value:>16,.2f} {unit}", flush=True)
             rows.append([part, name, float(f"{value:.3g}"), unit])
-    write_atomically(
-        RESULTS, pd.DataFrame(rows, columns=["part", "measure", "value", "unit"]).to_csv(index=False)
-    )
+    write_atomically(RESULTS, pd.DataFrame(rows, columns=["part", "measure", "value", "unit"]).to_csv(index=False))
 
 
 if __name__ == "__main__":

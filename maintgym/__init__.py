@@ -11,7 +11,8 @@ from maintgym.envs.registration import make, make_parallel, make_sb3, make_vec, 
 from maintgym.errors import InputError, UnsupportedError
 
 if TYPE_CHECKING:
-    from maintgym.analysis.fitting import fit
+    from maintgym.analysis.fitting.ranking import fit
+    from maintgym.analysis.reliability.cycles import schedule_cost
     from maintgym.benchmark.advice.decision import advise
     from maintgym.benchmark.agents import train
     from maintgym.benchmark.evaluation import evaluate
@@ -45,6 +46,7 @@ __all__ = [
     "pareto_front",
     "reliability",
     "run_study",
+    "schedule_cost",
     "sweep",
     "train",
 ]
@@ -53,15 +55,16 @@ __all__ = [
 _HOMES = {
     "System": "maintgym.model",
     "advise": "maintgym.benchmark.advice.decision",
+    "availability": "maintgym.benchmark.measures.availability",
     "bench": "maintgym.benchmark.study.runner",
     "evaluate": "maintgym.benchmark.evaluation",
-    "fit": "maintgym.analysis.fitting",
+    "fit": "maintgym.analysis.fitting.ranking",
     "load_policy": "maintgym.benchmark.policy_files",
     "load_results": "maintgym.benchmark.study.index",
-    "run_study": "maintgym.benchmark.study.runner",
-    "availability": "maintgym.benchmark.measures.availability",
     "pareto_front": "maintgym.benchmark.measures.pareto",
     "reliability": "maintgym.benchmark.measures.reliability",
+    "run_study": "maintgym.benchmark.study.runner",
+    "schedule_cost": "maintgym.analysis.reliability.cycles",
     "sweep": "maintgym.benchmark.measures.sensitivity",
     "train": "maintgym.benchmark.agents",
 }

@@ -4,8 +4,6 @@ import difflib
 from collections.abc import Iterable
 from numbers import Integral
 
-__all__ = ["InputError", "UnsupportedError"]
-
 
 class InputError(ValueError):
     """A file, argument or action is wrong. The message names the cause and the mend."""

@@ -7,8 +7,6 @@ from pathlib import Path
 
 from maintgym.errors import InputError
 
-__all__: list[str] = []
-
 PathLike = str | os.PathLike[str]
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.

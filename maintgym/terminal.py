@@ -9,8 +9,6 @@ if TYPE_CHECKING:
     from rich.console import Console
     from rich.progress import Progress
 
-__all__: list[str] = []
-
 
 def note(text: str) -> None:
     """Print a remark to standard error."""

@@ -10,8 +10,6 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-__all__: list[str] = []
-
 SCORES = {"total": "total cost", "discounted": "discounted cost", "long-run": "cost per unit time"}
 """What each criterion is called."""
 

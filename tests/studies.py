@@ -112,7 +112,7 @@ def set_up(folder, monkeypatch, page=False):
     for name in [name for name in sys.modules if name == "limits" or name.startswith("_maintgym_agent_")]:
         del sys.modules[name]
     if not page:
-        monkeypatch.setattr("maintgym.benchmark.report.render_page", lambda results: "")
+        monkeypatch.setattr("maintgym.benchmark.report.summaries.render_page", lambda results: "")
     return done
 
 

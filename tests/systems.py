@@ -36,8 +36,4 @@ def assert_mean(samples, expected):
     """The mean lies within four standard errors of a number, or of the mean of other samples."""
     samples, expected = np.asarray(samples, float), np.atleast_1d(np.asarray(expected, float))
     stderr = np.sqrt(samples.var() / samples.size + expected.var() / expected.size)
-    assert abs(samples.mean() - expected.mean()) <= 4 * stderr + 1e-12, (
-        samples.mean(),
-        expected.mean(),
-        stderr,
-    )
+    assert abs(samples.mean() - expected.mean()) <= 4 * stderr + 1e-12, (samples.mean(), expected.mean(), stderr)

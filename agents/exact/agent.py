@@ -16,7 +16,7 @@ SOLVERS = {
     "components": ".components:solve",
     "finite": ".tabular:solve",
     "production": ".tabular:solve",
-    "random-threshold": "..sources.wang.schedule:solve",
+    "random-threshold": ".schedule:solve",
 }
 """Each family's `solve(system, agent, progress)`. Its policy's `info` has `optimum` and `optimum_error`."""
 

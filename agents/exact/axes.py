@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from maintgym.model import Action, Component, Spares, System, laws
-from maintgym.model.laws import Floats
+from maintgym.model.numerics import Floats
 from maintgym.model.wear import StageWear
 
 from .interpolation import Integers, Stencil, between, stencil

@@ -10,7 +10,7 @@ from maintgym.benchmark.agents import Progress
 from maintgym.engine.actions import MAX_JOINT_ACTIONS
 from maintgym.errors import UnsupportedError
 from maintgym.model import BaseSystem, System
-from maintgym.model.laws import Floats
+from maintgym.model.numerics import Floats
 
 from .criteria import Solution, backward_induction, calendar, fixed_point
 from .deciding import Deciding, passes

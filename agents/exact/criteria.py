@@ -1,19 +1,18 @@
 """Dynamic programming for each criterion: backward induction, and the fixed point of a continuing task."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from maintgym.benchmark.agents import Progress
 from maintgym.errors import UnsupportedError
 from maintgym.model import BaseSystem
-from maintgym.model.laws import Floats
+from maintgym.model.numerics import Floats, quadrature
 
 from .reach import time_unit
-from .running import quadrature
 
 MAX_SWEEPS = 5000
 
@@ -68,16 +67,12 @@ def time_slots(system: BaseSystem, time: Floats) -> NDArray[np.int64]:
     return slots
 
 
-def backward_induction(model: Model, keep: type | None, progress: Callable[[float], None]) -> Solution:
+def backward_induction(model: Model, keep: type | None, progress: Progress) -> Solution:
     """Solve a task that ends. The tables are kept in the number type `keep`, if there is one."""
     system = model.system
     unit, count = calendar(system)
     life = getattr(system, "random_life", None)
-    law, horizon, final = (
-        life and life.scipy(),
-        system.horizon or math.inf,
-        getattr(system, "final_visit", False),
-    )
+    law, horizon, final = (life and life.scipy(), system.horizon or math.inf, getattr(system, "final_visit", False))
     later: dict[int, Floats] = {}
     tables: NDArray[np.floating] | None = None
     nothing, cut = np.zeros(model.shape), {}

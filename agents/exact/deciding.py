@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from maintgym.model import Action
-from maintgym.model.laws import Floats
+from maintgym.model.numerics import Floats
 
 from .axes import CUBIC, Axis
 from .grid import FIRST, Grid

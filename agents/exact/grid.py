@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from maintgym.model import System
-from maintgym.model.laws import Floats
+from maintgym.model.numerics import Floats
 from maintgym.model.structure import works
 
 from .axes import CUBIC, Axis, Store

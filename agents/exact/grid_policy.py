@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from maintgym.engine.jit import kernel
 from maintgym.model import BaseSystem, System
-from maintgym.model.laws import Floats
+from maintgym.model.numerics import Floats
 
 from .axes import CUBIC
 from .criteria import time_slots

@@ -6,7 +6,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from maintgym.model.laws import Floats
+from maintgym.model.numerics import Floats
 
 Integers = NDArray[np.int64]
 Stencil = tuple[Integers, Floats]

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from maintgym.benchmark.policies import TrainedPolicy
 from maintgym.model import BaseSystem
-from maintgym.model.laws import Floats
+from maintgym.model.numerics import Floats
 
 from .criteria import calendar
 
@@ -40,12 +40,8 @@ class ExactPolicy(TrainedPolicy):
         Costs are money, discounted to the present. In the long run only their differences mean something.
         An action that the system would overrule has an infinite cost.
         """
-        self(observations, time)  # Refuses what is no observation of this system.
-        given = np.asarray(observations, dtype=np.float32)
-        batch = np.clip(np.atleast_2d(given), self.system.layout.low, 1.0)
-        clock = np.broadcast_to(self._clock(batch) if time is None else np.asarray(time, float), len(batch))
-        values = np.concatenate(list(self._batches(batch, clock)))
-        return values if given.ndim == 2 else values[0]
+        values = np.concatenate(list(self._batches(*self._checked(observations, time))))
+        return values if np.ndim(observations) == 2 else values[0]
 
     def act(self, observations: NDArray[np.float32], time: Floats) -> NDArray[np.int64]:
         best = [values.argmin(axis=1) for values in self._batches(observations, time)]

@@ -8,7 +8,7 @@ import numpy as np
 
 from maintgym.errors import UnsupportedError
 from maintgym.model import Component, Normal, System, WienerWear, laws
-from maintgym.model.laws import Floats
+from maintgym.model.numerics import Floats
 from maintgym.model.wear import ContinuousWear
 
 _NEGLIGIBLE = 1e-6

@@ -10,7 +10,7 @@ from scipy import special
 
 from maintgym.model import laws
 from maintgym.model.consistency import MAX_SHOCKS
-from maintgym.model.laws import Floats
+from maintgym.model.numerics import Floats, quadrature
 
 from .axes import CUBIC, Axis
 from .grid import FIRST, Grid
@@ -20,12 +20,6 @@ from .transitions import Motion
 _TAIL = 1e-6
 
 Law = Callable[[Motion, float, float, int], Floats]
-
-
-def quadrature(start: float, end: float, count: int) -> tuple[Floats, Floats]:
-    """Gauss's points and weights on a span."""
-    points, weights = np.polynomial.legendre.leggauss(count)
-    return start + (end - start) * (points + 1) / 2, (end - start) * weights / 2
 
 
 def shock_chances(grid: Grid, duration: float) -> tuple[Floats, int]:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from maintgym.benchmark.agents import Progress
 from maintgym.model import BaseSystem
 from maintgym.model.finite import TabularSystem
-from maintgym.model.laws import Floats
+from maintgym.model.numerics import Floats
 
 from .criteria import backward_induction, fixed_point, time_slots
 from .policy import ExactPolicy

@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from maintgym.model import WienerWear, laws
-from maintgym.model.laws import Floats
+from maintgym.model.numerics import Floats
 from maintgym.model.wear import ContinuousWear
 
 from .axes import Axis

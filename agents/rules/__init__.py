@@ -1,21 +1,24 @@
-"""Classical maintenance rules, and the tuner that fits any rule to a system."""
+"""Classical maintenance rules, the tuner that fits any rule to a system, and what a rule of your own needs."""
+
+from maintgym.engine.frame import Stage
+from maintgym.engine.jit import pointer
 
 from .agents import Opportunistic, Periodic, PeriodicInspection, RuleAgent, RunToFailure, Threshold
-from .parameters import NEVER, Parameter
-from .rule import Rule, RulePolicy, make_rule
+from .parameters import Parameter
+from .rule import Rule, make_rule
 from .tuning import tune
 
 __all__ = [
-    "NEVER",
     "Opportunistic",
     "Parameter",
     "Periodic",
     "PeriodicInspection",
     "Rule",
     "RuleAgent",
-    "RulePolicy",
     "RunToFailure",
+    "Stage",
     "Threshold",
     "make_rule",
+    "pointer",
     "tune",
 ]

@@ -25,12 +25,7 @@ class RunToFailureRule(LadderRule):
         own = [
             replace(p, name=f"{units.name}.{p.name}", group=p.name)
             for units in self.classes
-            for p in (
-                *self.preventive(units),
-                *self.corrective(units),
-                *self.inspections(units),
-                *self.rank(),
-            )
+            for p in (*self.preventive(units), *self.corrective(units), *self.inspections(units), *self.rank())
         ]
         return [*own, *self.shared(), *self.timing(), *self.orders()]
 

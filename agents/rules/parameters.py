@@ -11,6 +11,9 @@ from maintgym.model.base import fold
 NEVER = math.inf
 """The value of a threshold or period that is never reached. People write and read it as `"never"`."""
 
+EARLY = 1 - 1e-6
+"""A factor on a limit. An observation is rounded to float32, and what is due must still count as due."""
+
 # The tuner gives "never" this top share of a parameter's unit range.
 _NEVER_SHARE = 0.12
 

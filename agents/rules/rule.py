@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from maintgym import catalog
-from maintgym.benchmark import TrainedPolicy
 from maintgym.catalog import SystemLike
 from maintgym.engine.frame import Stage
 from maintgym.engine.program import Memory
@@ -18,6 +17,7 @@ from maintgym.engine.rollout import PolicyKernel, scoring_window
 from maintgym.errors import InputError, UnsupportedError, suggest
 from maintgym.model.base import fold
 
+from ..compiled import CompiledPolicy
 from .parameters import Parameter
 
 Values = NDArray[np.float64]
@@ -121,10 +121,7 @@ def make_rule(name: str, system: SystemLike) -> Rule:
     loaded, name = catalog.load(system), fold(name)
     if (name, loaded.family) not in _RULES:
         # Importing a module defines its rules. Only installed ones are tried, as the name may come from a file.
-        for entry in (
-            *entry_points(group="maintgym.agents", name=name),
-            *entry_points(group="maintgym.rules"),
-        ):
+        for entry in (*entry_points(group="maintgym.agents", name=name), *entry_points(group="maintgym.rules")):
             entry.load()
     if (name, loaded.family) in _RULES:
         return _RULES[name, loaded.family](loaded)
@@ -137,7 +134,7 @@ def make_rule(name: str, system: SystemLike) -> Rule:
     raise InputError(f"unknown rule '{name}'; {mend} (import the module that defines your own)")
 
 
-class RulePolicy(TrainedPolicy):
+class RulePolicy(CompiledPolicy):
     """A rule with values. `info["parameters"]` shows them by name, in the system file's units."""
 
     kind = "rule"
@@ -150,19 +147,13 @@ class RulePolicy(TrainedPolicy):
     def __repr__(self) -> str:
         return f"RulePolicy({self.rule.name!r}, {self.system.name!r}, {self.info['parameters']})"
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self).from_arrays, (self.system, self.to_arrays(), self.info)  # Addresses do not travel.
-
     @property
     def needs_time(self) -> bool:
         return self.rule.needs_time
 
     @cached_property
-    def compiled(self) -> PolicyKernel:
+    def _kernel(self) -> PolicyKernel:
         return self.rule.kernel(self.values)
-
-    def act(self, observations: NDArray[np.float32], time: NDArray[np.float64]) -> NDArray[np.int64]:
-        return self.compiled.act(self.system, observations, time)
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
         return {"values": self.values}

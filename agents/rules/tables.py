@@ -182,8 +182,5 @@ class FinitePeriodic(FiniteRunToFailure):
     def wishes(self, named: dict[str, float]) -> tuple[Ints, Ints]:
         working, (wished, periods) = ~self.system.table.down, super().wishes(named)
         if named.get("every", NEVER) != NEVER:
-            wished[working], periods[working] = (
-                named["action"] + 1,
-                round(named["every"] / self.system.interval),
-            )
+            wished[working], periods[working] = (named["action"] + 1, round(named["every"] / self.system.interval))
         return wished, periods

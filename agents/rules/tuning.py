@@ -6,12 +6,13 @@ to a fixed sample. The work is counted in episodes, never in seconds, so a seed 
 
 import math
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from maintgym.benchmark import training_seed
+from maintgym.benchmark.agents import Progress
 from maintgym.benchmark.evaluation import simulate
 
 from .parameters import NEVER
@@ -31,7 +32,7 @@ def tune(
     seed: int = 0,
     fixed: Mapping[str, object] | None = None,
     effort: float = 1.0,
-    progress: Callable[[float], None] | None = None,
+    progress: Progress | None = None,
 ) -> RulePolicy:
     """The rule's best policy, with the parameters in `fixed` left as given. Time grows in line with `effort`."""
     fixed = fixed or {}
@@ -54,7 +55,7 @@ class _Search:
     Each step takes its `share` of the budget.
     """
 
-    def __init__(self, rule: Rule, seed: int, budget: float, progress: Callable[[float], None]) -> None:
+    def __init__(self, rule: Rule, seed: int, budget: float, progress: Progress) -> None:
         self.rule, self.budget, self.progress, self.spent = rule, budget, progress, 0
         self._seed, self._scenarios = seed, training_seed(seed)
         self._rng = np.random.default_rng(training_seed(seed, "search"))

@@ -11,6 +11,7 @@ from maintgym.errors import UnsupportedError
 from maintgym.model import System
 
 from ..rules import Parameter, Rule, RuleAgent
+from ..rules.parameters import EARLY
 from ..rules.rule import Values
 
 _AGES = fields(
@@ -22,9 +23,6 @@ _AGES = fields(
     interval_at=np.int64,
     interval=np.int64,
 )
-
-# An observed age is rounded to float32, and must still count as due on the day.
-_EARLY = 1 - 1e-6
 
 
 @Stage
@@ -70,7 +68,7 @@ class AgeRule(Rule):
             _AGES,
             count=len(system.units),
             age_at=system.layout.start("age"),
-            due=memory.keep(_EARLY / (1 + system.age_scale / values[list(system.kinds)])),
+            due=memory.keep(EARLY / (1 + system.age_scale / values[list(system.kinds)])),
             whole=system.maintenance == "system",
             replace=system.replace_action,
             interval_at=system.layout.choice("interval"),

@@ -21,9 +21,7 @@ from .learning import LEARNER, learn
 from .policy import TablePolicy
 
 # Yousefi (2021), chapter 6: ten million episodes of 25 steps.
-_PRESETS = {
-    "yousefi": {"steps": 250_000_000, "step_size": 1.0, "epsilon": 0.02, "optimism": 0.0, "discount": 0.9}
-}
+_PRESETS = {"yousefi": {"steps": 250_000_000, "step_size": 1.0, "epsilon": 0.02, "optimism": 0.0, "discount": 0.9}}
 
 _FEWEST_STEPS, _MOST_STEPS = 20_000_000, 130_000_000
 _CURVE_POINTS, _CURVE_STEPS, _CHUNK = 10, 200_000, 5_000_000
@@ -77,9 +75,7 @@ class QLearning(BaseAgent):
                 done = min(mark, done + _CHUNK)
                 progress(done / total)
             choices = (
-                values.argmin(axis=1)
-                if self.step_size
-                else _best_tried(binning, values, visits, allowed, learner)
+                values.argmin(axis=1) if self.step_size else _best_tried(binning, values, visits, allowed, learner)
             )
             policy = TablePolicy(system, binning, choices)
             episodes = math.ceil(min(_CURVE_STEPS, total / 20) / system.steps)

@@ -50,9 +50,7 @@ class Binning:
 
     @property
     def _flags_are_shown(self) -> bool:
-        return (
-            "wear" in self.layout and "failed" in self.layout and self._size("wear") == self._size("failed")
-        )
+        return "wear" in self.layout and "failed" in self.layout and self._size("wear") == self._size("failed")
 
     def _size(self, block: str) -> int:
         return len(self.layout.levels[self.layout[block]])
@@ -84,9 +82,7 @@ class Binning:
         layout, axes = self.layout, self.axes
         observations = np.zeros((self.rows, layout.size), np.float32)
         for axis, digits in zip(axes, np.unravel_index(np.arange(self.rows), axes["size"]), strict=True):
-            observations[:, axis["entry"]] = np.minimum(
-                (digits + 0.5 - axis["shift"]) / max(axis["scale"], 1), 1
-            )
+            observations[:, axis["entry"]] = np.minimum((digits + 0.5 - axis["shift"]) / max(axis["scale"], 1), 1)
         if self._flags_are_shown and "belief" not in layout:
             observations[:, layout["failed"]] = observations[:, layout["wear"]] >= 1
         return observations

@@ -52,7 +52,7 @@ def _explore(f: Record, learner: Record, hopes: Table, row: int) -> int:
     seek(f, _EXPLORATION, 0, 0)
     if uniform(f) < learner.epsilon:
         while True:
-            action = np.int64(uniform(f) * hopes.shape[1])
+            action = int(uniform(f) * hopes.shape[1])
             if hopes[row, action] < math.inf:
                 return action
     return _least(hopes, row)
@@ -74,15 +74,11 @@ def _update(learner: Record, step: Record, values: Table, hopes: Table, visits: 
         learner.step_size or learner.forgetting / (learner.forgetting + visits[row, action])
     )
     visits[row, action] += 1
-    hopes[row, action] = values[row, action] - learner.optimism * math.sqrt(
-        learner.square_error / visits[row, action]
-    )
+    hopes[row, action] = values[row, action] - learner.optimism * math.sqrt(learner.square_error / visits[row, action])
 
 
 @kernel
-def learn(
-    frame: int, settings: int, values: Table, hopes: Table, visits: NDArray[np.uint32], steps: int
-) -> None:
+def learn(frame: int, settings: int, values: Table, hopes: Table, visits: NDArray[np.uint32], steps: int) -> None:
     """Take this many steps. `values` are costs to go, and infinite where masked; `hopes` are less a bonus.
 
     The steps of an episode are learned from last to first, so that a cost reaches its causes at once.

@@ -6,12 +6,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from maintgym.benchmark import TrainedPolicy
 from maintgym.engine.frame import Stage
 from maintgym.engine.jit import Record, fields, pointer, record
 from maintgym.engine.rollout import PolicyKernel
 from maintgym.model import BaseSystem
 
+from ..compiled import CompiledPolicy
 from .bins import AXIS, Binning, row_of, set_action
 
 _TABLE = fields(axes=np.int64, axis_count=np.int64, choices=np.int64, actions=np.int64)
@@ -23,17 +23,13 @@ def _look_up(f: Record) -> None:
     set_action(f, table.actions, pointer(np.int32, table.choices)[row_of(f, table.axes, table.axis_count)])
 
 
-class TablePolicy(TrainedPolicy):
+class TablePolicy(CompiledPolicy):
     """Takes the joint action `choices[row]`."""
 
     kind = "table"
 
     def __init__(
-        self,
-        system: BaseSystem,
-        binning: Binning,
-        choices: NDArray[np.integer],
-        info: Mapping[str, Any] | None = None,
+        self, system: BaseSystem, binning: Binning, choices: NDArray[np.integer], info: Mapping[str, Any] | None = None
     ) -> None:
         super().__init__(system, info)
         self._binning, self._choices = binning, choices.astype(np.int32)
@@ -46,23 +42,12 @@ class TablePolicy(TrainedPolicy):
             actions=kernel.keep(system.layout.decode(np.arange(system.layout.joint_actions)), np.int64),
         )
 
-    @property
-    def compiled(self) -> PolicyKernel:
-        return self._kernel
-
-    def act(self, observations: NDArray[np.float32], time: NDArray[np.float64]) -> NDArray[np.int64]:
-        return self._kernel.act(self.system, observations, time)
-
     def to_arrays(self) -> dict[str, NDArray[Any]]:
         return {"bins": np.array(self._binning.bins), "choices": self._choices}
 
     @classmethod
-    def from_arrays(
-        cls, system: BaseSystem, arrays: Mapping[str, NDArray[Any]], info: Mapping[str, Any]
-    ) -> Self:
+    def from_arrays(cls, system: BaseSystem, arrays: Mapping[str, NDArray[Any]], info: Mapping[str, Any]) -> Self:
         binning, choices = Binning.choose(system.layout, max(int(arrays["bins"]), 1)), arrays["choices"]
-        if choices.shape != (binning.rows,) or not np.all(
-            (choices >= 0) & (choices < system.layout.joint_actions)
-        ):
+        if choices.shape != (binning.rows,) or not np.all((choices >= 0) & (choices < system.layout.joint_actions)):
             raise ValueError("the table does not fit the system")
         return cls(system, binning, choices, info)

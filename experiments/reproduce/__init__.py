@@ -1,1 +1,1 @@
-"""One script per source. Each has `results(quick)`, which yields the rows of the reproduction page."""
+"""One package per source. Its `script` has `results(quick)`, which yields the rows of the reproduction page."""

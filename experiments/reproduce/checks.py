@@ -1,4 +1,4 @@
-"""Shorthand for scripts with many rows: figures written as text, variants of a system, and fixed policies."""
+"""Shorthand for scripts with many rows: figures written as text, and the costs of fixed policies."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 import maintgym
 from experiments.reproduce.rows import Figure, Row, Verdict
+from experiments.reproduce.variants import at_interval
 from maintgym.model import BaseSystem, System
 
 Policy = Callable[[NDArray[np.float32]], NDArray[np.int64]]
@@ -39,56 +40,7 @@ def check(
 def count_close(result: str, ours: ArrayLike, reference: ArrayLike, within: float) -> Row:
     """One row for many values, all of which must lie this close to their references."""
     close = np.abs(np.subtract(ours, reference)) <= within
-    return Row(
-        f"{result}: values within {within:g} of the reference",
-        Figure(int(close.sum())),
-        "",
-        Figure(close.size),
-    )
-
-
-def load(name: str) -> System:
-    """A component system from the catalogue."""
-    system = maintgym.load(name)
-    assert isinstance(system, System)
-    return system
-
-
-def with_costs(system: System, **costs: float) -> System:
-    """The system with some of its `[costs]` changed."""
-    return system.replace(costs=system.costs.replace(**costs))
-
-
-def with_components(system: System, **keys: Any) -> System:
-    """The system with the same keys changed in every component."""
-    return system.replace(components=[entry.replace(**keys) for entry in system.components])
-
-
-def with_wear(system: System, **keys: Any) -> System:
-    """The system with the same keys changed in every component's wear."""
-    return system.replace(components=[c.replace(wear=c.wear.replace(**keys)) for c in system.components])
-
-
-def with_price(system: System, **prices: float) -> System:
-    """The system with the `cost` or `corrective_cost` of its only action changed."""
-    return system.replace(actions=[system.actions[0].replace(**prices)])
-
-
-def with_other_beta(system: System) -> System:
-    """The system with every wear rate read as a scale, and every scale as a rate."""
-    wears = [entry.wear.model_dump(exclude_unset=True) for entry in system.components]
-    swapped = {"rate": "scale", "scale": "rate"}
-    return system.replace(
-        components=[
-            entry.replace(wear={swapped.get(key, key): value for key, value in wear.items()})
-            for entry, wear in zip(system.components, wears, strict=True)
-        ]
-    )
-
-
-def at_interval(system: System, interval: float) -> System:
-    """The system with another fixed interval, and as many steps to an episode as before."""
-    return system.replace(interval=interval, intervals=(), truncation=system.steps * interval)
+    return Row(f"{result}: values within {within:g} of the reference", Figure(int(close.sum())), "", Figure(close.size))
 
 
 def replace_from(system: System, *thresholds: float) -> Policy:

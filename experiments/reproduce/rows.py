@@ -27,12 +27,8 @@ class Figure:
 
     def agrees(self, other: "Figure") -> bool:
         """Whether the two lie within four combined standard errors, after rounding."""
-        rounding = sum(
-            0.5 * 10.0**-figure.decimals for figure in (self, other) if figure.decimals is not None
-        )
-        return abs(self.value - other.value) <= 4 * math.hypot(self.stderr, other.stderr) + rounding * (
-            1 + 1e-9
-        )
+        rounding = sum(0.5 * 10.0**-figure.decimals for figure in (self, other) if figure.decimals is not None)
+        return abs(self.value - other.value) <= 4 * math.hypot(self.stderr, other.stderr) + rounding * (1 + 1e-9)
 
     def __str__(self) -> str:
         if self.decimals is None and not self.stderr:
@@ -72,5 +68,6 @@ class Row:
         if isinstance(self.published, Figure) and self.verdict in ("reproduces", "does not reproduce"):
             agrees = self.ours.agrees(self.published)
             if agrees != (self.verdict == "reproduces"):
-                return f"{self.result}: '{self.verdict}' does not fit ours {self.ours} and the published {self.published}"
+                figures = f"ours {self.ours} and the published {self.published}"
+                return f"{self.result}: '{self.verdict}' does not fit {figures}"
         return None

@@ -1,1 +1,3 @@
 """Reliability, copulas and fitting to data."""
+
+__all__: list[str] = []

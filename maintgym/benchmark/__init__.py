@@ -4,13 +4,4 @@ from maintgym.benchmark.agents import Agent, BaseAgent, agent_names, make_agent,
 from maintgym.benchmark.evaluation import Evaluation
 from maintgym.benchmark.policies import Policy, TrainedPolicy
 
-__all__ = [
-    "Agent",
-    "BaseAgent",
-    "Evaluation",
-    "Policy",
-    "TrainedPolicy",
-    "agent_names",
-    "make_agent",
-    "training_seed",
-]
+__all__ = ["Agent", "BaseAgent", "Evaluation", "Policy", "TrainedPolicy", "agent_names", "make_agent", "training_seed"]

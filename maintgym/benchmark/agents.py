@@ -44,9 +44,7 @@ class BaseAgent(Description):
 
     def train(self, system: SystemLike, *, seed: int = 0, progress: Progress | None = None) -> TrainedPolicy:
         """A policy for this system. The same seed gives the same one."""
-        return self._train(
-            catalog.load(system), check_count(seed, "seed", least=0), progress or (lambda share: None)
-        )
+        return self._train(catalog.load(system), check_count(seed, "seed", least=0), progress or (lambda share: None))
 
     def _train(self, system: BaseSystem, seed: int, progress: Progress) -> TrainedPolicy:
         raise NotImplementedError
@@ -76,9 +74,7 @@ def find_agent(name: str) -> Any:
         return entry.load()
     home, _, attribute = name.rpartition(":")
     if not home:
-        raise InputError(
-            f"unknown agent '{name}'; {suggest(name, agent_names())} (name your own as file.py:Class)"
-        )
+        raise InputError(f"unknown agent '{name}'; {suggest(name, agent_names())} (name your own as file.py:Class)")
     module = _import(home, name)
     if not hasattr(module, attribute):
         public = [known for known in vars(module) if not known.startswith("_")]
@@ -133,21 +129,12 @@ def make_agent(name: str, /, **settings: Any) -> Agent:
 
 
 def train(
-    system: SystemLike,
-    agent: str | Agent,
-    *,
-    seed: int = 0,
-    progress: Progress | None = None,
-    **settings: Any,
+    system: SystemLike, agent: str | Agent, *, seed: int = 0, progress: Progress | None = None, **settings: Any
 ) -> Any:
     """Train, tune or solve, and return the policy. An agent given by name takes its settings as keywords."""
     if isinstance(agent, str):
         agent = make_agent(agent, **settings)
     elif settings:
-        raise InputError(
-            f"give the settings {', '.join(settings)} to the agent's constructor, or name the agent"
-        )
-    extra = (
-        {"progress": progress} if progress and "progress" in inspect.signature(agent.train).parameters else {}
-    )
+        raise InputError(f"give the settings {', '.join(settings)} to the agent's constructor, or name the agent")
+    extra = {"progress": progress} if progress and "progress" in inspect.signature(agent.train).parameters else {}
     return agent.train(catalog.load(system), seed=seed, **extra)

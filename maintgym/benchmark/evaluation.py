@@ -1,7 +1,6 @@
 """What a policy costs, measured on scenarios that are the same for every policy."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -10,11 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from maintgym import catalog
+from maintgym.benchmark.agents import Progress
 from maintgym.benchmark.policies import TrainedPolicy, as_act
 from maintgym.benchmark.policy_files import check_same_system
 from maintgym.catalog import SystemLike
 from maintgym.engine.frame import COSTS, LEDGER
-from maintgym.engine.rollout import run_compiled, run_out
+from maintgym.engine.rollout import run_compiled, run_out, scoring_window
 from maintgym.engine.simulator import Simulator
 from maintgym.errors import check_count
 from maintgym.model import BaseSystem
@@ -107,7 +107,10 @@ class Evaluation:
         return figures | ({} if self.episodes > 1 else {"stderr": None})
 
     def __repr__(self) -> str:
-        return f"Evaluation(cost={self.cost:.6g}, stderr={self.stderr:.2g}, availability={self.availability:.4f}, episodes={self.episodes})"
+        return (
+            f"Evaluation(cost={self.cost:.6g}, stderr={self.stderr:.2g}, "
+            f"availability={self.availability:.4f}, episodes={self.episodes})"
+        )
 
 
 def simulate(
@@ -117,14 +120,14 @@ def simulate(
     seed: int,
     *,
     timing: bool = False,
-    progress: Callable[[float], None] | None = None,
+    progress: Progress | None = None,
 ) -> Evaluation:
     """`evaluate` for tuning loops: it checks nothing, and its availability is exact only with `timing`."""
     compiled = policy.compiled if isinstance(policy, TrainedPolicy) else None
+    scored = scoring_window(system)[1]
+    steps = system.steps if system.terminates else math.ceil(scored / system.interval)
     # A batch takes about a second if compiled, so that Ctrl-C works; otherwise it fits the processor's cache.
-    batch = (
-        10**8 // (system.steps * system.layout.size) if compiled else min(4096, 2**20 // system.layout.size)
-    )
+    batch = 10**8 // (steps * system.layout.size) if compiled else min(4096, 2**20 // system.layout.size)
     parts = []
     for first in range(0, episodes, max(batch, 16)):
         numbers = range(first, min(first + max(batch, 16), episodes))
@@ -145,7 +148,7 @@ def evaluate(
     episodes: int = 10_000,
     seed: int = 0,
     *,
-    progress: Callable[[float], None] | None = None,
+    progress: Progress | None = None,
 ) -> Evaluation:
     """Score a policy on the first `episodes` scenarios of a seed.
 

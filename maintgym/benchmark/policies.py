@@ -3,13 +3,14 @@
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, ClassVar, Protocol, Self
+from pathlib import Path
+from typing import Any, ClassVar, Protocol, Self, SupportsIndex
 
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
-from maintgym.engine.actions import MAX_JOINT_ACTIONS, as_actions, from_joint
+from maintgym.engine.actions import MAX_JOINT_ACTIONS, as_actions, from_joint, whole_numbers
 from maintgym.engine.rollout import Act, PolicyKernel
 from maintgym.envs.interface import joint_masks
 from maintgym.errors import InputError
@@ -44,17 +45,28 @@ class TrainedPolicy(ABC):
 
     def __call__(self, observations: ArrayLike, time: ArrayLike | None = None) -> NDArray[np.int64]:
         """The action for one observation, or the actions for a batch. `time` is `info["time"]`."""
+        actions = self.act(*self._checked(observations, time))
+        return actions if np.ndim(observations) == 2 else actions[0]
+
+    def _checked(
+        self, observations: ArrayLike, time: ArrayLike | None
+    ) -> tuple[NDArray[np.float32], NDArray[np.float64]]:
+        """A user's observations as a batch within its space, and the clock of each."""
         given, size = np.asarray(observations, dtype=np.float32), self.system.layout.size
         if given.ndim not in (1, 2) or given.shape[-1] != size or not np.isfinite(given).all():
             raise InputError(
                 f"an observation of {self.system.name} is {size} finite numbers; these have shape {given.shape}"
             )
         batch = np.ascontiguousarray(np.clip(np.atleast_2d(given), self.system.layout.low, 1.0))
-        actions = self.act(
-            batch,
-            np.broadcast_to(self._clock(batch) if time is None else np.asarray(time, float), len(batch)),
-        )
-        return actions if given.ndim == 2 else actions[0]
+        clock = self._clock(batch) if time is None else np.asarray(time, float)
+        if clock.shape not in ((), (1,), (len(batch),)) or not np.all(np.isfinite(clock) & (clock >= 0)):
+            raise InputError(f"time is a finite number of at least 0, or one for each observation, not {time!r:.80}")
+        return batch, np.broadcast_to(self._clock(batch) if time is None else np.asarray(time, float), len(batch))
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        if self.compiled is None:
+            return super().__reduce_ex__(protocol)
+        return type(self).from_arrays, (self.system, self.to_arrays(), self.info)  # Addresses do not travel.
 
     def _clock(self, observations: NDArray[np.float32]) -> NDArray[np.float64]:
         system = self.system
@@ -62,9 +74,7 @@ class TrainedPolicy(ABC):
             time = (1 - observations[:, system.layout.start("time_left")].astype(float)) * system.horizon
             return np.rint(time / system.interval) * system.interval if system.even_steps else time
         if self.needs_time:
-            raise InputError(
-                "this policy follows a calendar and there is no horizon: call it with time=info['time']"
-            )
+            raise InputError("this policy follows a calendar and there is no horizon: call it with time=info['time']")
         return np.zeros(len(observations))
 
     @property
@@ -87,9 +97,7 @@ class TrainedPolicy(ABC):
 
     @classmethod
     @abstractmethod
-    def from_arrays(
-        cls, system: BaseSystem, arrays: Mapping[str, NDArray[Any]], info: Mapping[str, Any]
-    ) -> Self:
+    def from_arrays(cls, system: BaseSystem, arrays: Mapping[str, NDArray[Any]], info: Mapping[str, Any]) -> Self:
         """The policy again. The arrays come from a user's file: raise a ValueError unless they fit the system."""
 
     def save(self, path: PathLike) -> None:
@@ -102,7 +110,7 @@ class TrainedPolicy(ABC):
 def as_act(system: BaseSystem, policy: Any) -> Act:
     """Any policy as a function from observations and clocks to actions of the right shape."""
     if isinstance(policy, TrainedPolicy):
-        return policy.act
+        return lambda observations, time: as_actions(system, policy.act(observations, time), (len(observations),))
     ask = _ask_model(system, policy) if hasattr(policy, "predict") else _ask_function(policy)
     can_be_joint = len(system.layout.choices) > 1 and system.layout.joint_actions <= MAX_JOINT_ACTIONS
 
@@ -111,8 +119,8 @@ def as_act(system: BaseSystem, policy: Any) -> Act:
         if can_be_joint and count == len(system.layout.choices):
             # One action for the whole batch would pass for joint numbers, so ask about one row more.
             return act(np.vstack([observations, observations[:1]]), np.append(time, time[0]))[:count]
-        actions = ask(observations, time)
-        if can_be_joint and getattr(actions, "shape", None) == (count,):
+        actions = whole_numbers(ask(observations, time))
+        if can_be_joint and actions.shape == (count,):
             return from_joint(system, actions, (count,))
         return as_actions(system, actions, (count,))
 
@@ -120,10 +128,12 @@ def as_act(system: BaseSystem, policy: Any) -> Act:
 
 
 def _ask_function(policy: Any) -> Act:
-    if not callable(policy):
+    if isinstance(policy, str | Path) or (hasattr(policy, "train") and not callable(policy)):
         raise InputError(
-            f"a policy is a function of observations or a Stable-Baselines3 model, not {policy!r:.80}"
+            f"{policy!r:.80} is no policy: get one with maintgym.train(system, agent) or maintgym.load_policy(path)"
         )
+    if not callable(policy):
+        raise InputError(f"a policy is a function of observations or a Stable-Baselines3 model, not {policy!r:.80}")
     try:
         takes_time = "time" in inspect.signature(policy).parameters
     except ValueError:  # Some built-in functions have no signature.

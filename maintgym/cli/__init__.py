@@ -1,1 +1,3 @@
 """The command line: argument parsing and printing only."""
+
+__all__: list[str] = []

@@ -6,27 +6,19 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from maintgym.cli.fit import flag, print_notes
-from maintgym.cli.output import JsonFlag, SystemArgument, print_json, print_table, progress_bar
+from maintgym.cli.output import JsonFlag, SystemArgument, flag, print_json, print_notes, print_table, progress_bar
 from maintgym.errors import InputError
-from maintgym.text import printable
+from maintgym.text import SCORES, printable
 
 if TYPE_CHECKING:
-    from maintgym.benchmark.advice.decision import Advice, Recommendation
-
-__all__: list[str] = []
+    from maintgym.benchmark.advice.result import Advice, Recommendation
 
 
 def advise(
     system: SystemArgument,
     readings: Annotated[
         list[str] | None,
-        flag(
-            "Today's readings: 3,7.5,failed or pump-a=3,pump-b=7.5.",
-            "--readings",
-            "--reading",
-            metavar="LIST",
-        ),
+        flag("Today's readings: 3,7.5,failed or pump-a=3,pump-b=7.5.", "--readings", "--reading", metavar="LIST"),
     ] = None,
     table: Annotated[Path | None, flag("A table with a row per installation and a column per component.")] = None,
     policy: Annotated[Path | None, flag("A saved policy. By default, the best that can be computed.")] = None,
@@ -156,7 +148,7 @@ def _print_many(advice: "Advice") -> None:
 
 
 def _print_intervals(advice: "Advice") -> None:
-    cost = {"total": "total cost", "discounted": "discounted cost", "long-run": "cost per unit time"}[advice.criterion]
+    cost = SCORES[advice.criterion]
     rows = [
         [f"{one.interval:g}", _money(one.cost, one.stderr), f"{one.availability:.2%}", one.policy]
         for one in advice.intervals

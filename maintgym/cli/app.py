@@ -11,8 +11,6 @@ import maintgym
 from maintgym.cli import advise, bench, catalogue, fit, reliability, train
 from maintgym.errors import InputError
 
-__all__ = ["main"]
-
 app = typer.Typer(
     name="maintgym",
     no_args_is_help=True,

@@ -7,35 +7,31 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from maintgym.cli.output import JsonFlag, note, print_json, print_table
+from maintgym.cli.output import JsonFlag, print_json, print_table
 from maintgym.cli.settings import read_settings
 from maintgym.cli.train import EpisodesOption
 from maintgym.errors import InputError, suggest
+from maintgym.terminal import note
 from maintgym.text import printable
 
 if TYPE_CHECKING:
     from maintgym.benchmark.study.results import Results
 
-__all__: list[str] = []
-
 
 def bench(
     systems: Annotated[
-        list[str] | None,
-        typer.Argument(metavar="[SYSTEM]...", help="Catalogue names, system files, or `all`."),
+        list[str] | None, typer.Argument(metavar="[SYSTEM]...", help="Catalogue names, system files, or `all`.")
     ] = None,
     agents: Annotated[
         list[str] | None, typer.Option(metavar="A,B", help="Names from `list --agents`, or file.py:Class.")
     ] = None,
     settings: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="AGENT.KEY=VALUE", help="An agent's setting. May be repeated."),
+        list[str] | None, typer.Option("--set", metavar="AGENT.KEY=VALUE", help="An agent's setting. May be repeated.")
     ] = None,
     seeds: Annotated[int | None, typer.Option(metavar="N", help="Trainings of each learner; 1 by default.")] = None,
     episodes: EpisodesOption = None,
     no_references: Annotated[
-        bool,
-        typer.Option("--no-references", help="Do not add the optimum, the bound and the source's policy."),
+        bool, typer.Option("--no-references", help="Do not add the optimum, the bound and the source's policy.")
     ] = False,
     study: Annotated[Path | None, typer.Option(metavar="FILE", help="A study file, in place of all the above.")] = None,
     out: Annotated[

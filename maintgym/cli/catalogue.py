@@ -8,12 +8,9 @@ import typer
 from maintgym.cli.output import JsonFlag, SystemArgument, print_facts, print_json, print_table
 from maintgym.text import SCORES, plain
 
-__all__: list[str] = []
-
 
 def list_all(
-    agents: Annotated[bool, typer.Option("--agents", help="List the agents instead.")] = False,
-    json: JsonFlag = False,
+    agents: Annotated[bool, typer.Option("--agents", help="List the agents instead.")] = False, json: JsonFlag = False
 ) -> None:
     """List the built-in systems, or the installed agents."""
     if agents:
@@ -44,11 +41,7 @@ def _list_agents(json: bool) -> None:
         else:
             description = (inspect.getdoc(found) or "").partition("\n")[0]
             rows.append(
-                {
-                    "name": name,
-                    "description": description,
-                    "settings": plain(default_settings(found), other=str),
-                }
+                {"name": name, "description": description, "settings": plain(default_settings(found), other=str)}
             )
     if json:
         print_json({"agents": rows})

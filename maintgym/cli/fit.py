@@ -1,24 +1,16 @@
 """`maintgym fit`: from inspection records to a system file."""
 
-import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from maintgym.cli.output import JsonFlag, print_json, print_table
+from maintgym.cli.output import JsonFlag, flag, print_json, print_notes, print_table
 from maintgym.errors import InputError
 from maintgym.text import printable
 
 if TYPE_CHECKING:
-    from maintgym.analysis.fitting import FitResult
-
-__all__: list[str] = []
-
-
-def flag(words: str, *names: str, metavar: str | None = None) -> Any:
-    """An option whose default is not worth showing."""
-    return typer.Option(*names, help=words, metavar=metavar, show_default=False)
+    from maintgym.analysis.fitting.result import FitResult
 
 
 def _column(what: str) -> Any:
@@ -67,7 +59,7 @@ def fit(
     Columns, layout and spelling are found by themselves; all that was assumed is printed.
     """
     given = dict(locals())
-    from maintgym.analysis import fitting
+    from maintgym.analysis.fitting import ranking
     from maintgym.analysis.fitting.system_file import Terms
 
     terms = {key: given.pop(key) for key in Terms.model_fields if key in given}
@@ -76,7 +68,7 @@ def fit(
     paths = [path.resolve() for path in (data, out, plot) if path]
     if len(set(paths)) < len(paths):
         raise InputError("DATA, --out and --plot should be three different files")
-    result = fitting.fit(**{key: value for key, value in given.items() if key not in ("out", "plot", "as_json")})
+    result = ranking.fit(**{key: value for key, value in given.items() if key not in ("out", "plot", "as_json")})
     if plot:
         result.plot(plot)
     if out:
@@ -96,12 +88,7 @@ def _print(result: "FitResult") -> None:
     counts = result.to_dict()
     rows = []
     for found in result.fits:
-        ranking = [
-            found.model,
-            f"{found.log_likelihood:.2f}",
-            f"{found.aic:.2f}",
-            f"{found.aic - result.best.aic:.1f}",
-        ]
+        ranking = [found.model, f"{found.log_likelihood:.2f}", f"{found.aic:.2f}", f"{found.aic - result.best.aic:.1f}"]
         for name, value in found.parameters.items():
             ends = found.intervals[name]
             rows.append([*ranking, name, f"{value:.5g}", f"{ends[0]:.4g} to {ends[1]:.4g}" if ends else "unknown"])
@@ -117,13 +104,3 @@ def _print(result: "FitResult") -> None:
     print_notes("Assumed", result.assumptions)
     print_notes("Mind", result.warnings)
     print()
-
-
-def print_notes(heading: str, notes: tuple[str, ...]) -> None:
-    """Print a list of remarks, if there are any."""
-    if notes:
-        print(f"\n{heading}:")
-    for remark in notes:
-        print(
-            textwrap.fill(printable(remark), 100, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False)
-        )

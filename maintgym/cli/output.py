@@ -1,20 +1,24 @@
 """What the commands share: common arguments, JSON, tables and progress bars."""
 
+import textwrap
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Annotated, Any
 
 import typer
 
-from maintgym.terminal import note, plain_console, progress_bars
+from maintgym.terminal import plain_console, progress_bars
 from maintgym.text import printable, to_json
-
-__all__ = ["JsonFlag", "SystemArgument", "note", "print_facts", "print_json", "print_table", "progress_bar"]
 
 SystemArgument = Annotated[
     str, typer.Argument(metavar="SYSTEM", help="A catalogue name (see `maintgym list`) or a system file.")
 ]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
+
+
+def flag(words: str, *names: str, metavar: str | None = None) -> Any:
+    """An option whose default is not worth showing."""
+    return typer.Option(*names, help=words, metavar=metavar, show_default=False)
 
 
 def print_json(data: Any) -> None:
@@ -55,6 +59,16 @@ def print_table(
 def print_facts(title: str, facts: Mapping[str, str]) -> None:
     """Print names and values, leaving out the empty ones."""
     print_table(["", ""], [fact for fact in facts.items() if fact[1]], title=title, left=(0, 1))
+
+
+def print_notes(heading: str, notes: tuple[str, ...]) -> None:
+    """Print a list of remarks, if there are any."""
+    if notes:
+        print(f"\n{heading}:")
+    for remark in notes:
+        print(
+            textwrap.fill(printable(remark), 100, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False)
+        )
 
 
 @contextmanager

@@ -13,8 +13,6 @@ from maintgym.cli.output import JsonFlag, SystemArgument, print_json, progress_b
 from maintgym.cli.settings import read_settings
 from maintgym.errors import InputError
 
-__all__: list[str] = []
-
 Outcome = tuple[dict[str, Any], Callable[[Path], None]]
 """An analysis's JSON data, and the function that plots it."""
 
@@ -65,7 +63,7 @@ def reliability(
     given = {**flags, "--window": window, "--policy": policy}
     mode = _choose([flag for flag, value in given.items() if value is not None and value is not False])
     if plot:
-        from maintgym.benchmark.measures.plots import picture_format
+        from maintgym.pictures import picture_format
 
         picture_format(plot)
     loaded, asked = maintgym.load(system), None if times is None else _read_list(times, "--times")

@@ -6,8 +6,6 @@ from typing import Any
 from maintgym.cli.output import print_facts, print_table
 from maintgym.text import SCORES, measured, printable
 
-__all__: list[str] = []
-
 Data = Mapping[str, Any]
 
 _ROWS, _COLUMNS = 12, 6

@@ -6,8 +6,6 @@ from typing import Any
 
 from maintgym.errors import InputError
 
-__all__: list[str] = []
-
 
 def read_settings(assignments: Iterable[str]) -> dict[str, Any]:
     """Each value is read as in TOML, or else as text. A whole number may be written like `3e6`."""

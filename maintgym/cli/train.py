@@ -9,24 +9,14 @@ from typing import Annotated, Any
 
 import typer
 
-from maintgym.cli.output import (
-    JsonFlag,
-    SystemArgument,
-    note,
-    print_facts,
-    print_json,
-    print_table,
-    progress_bar,
-)
+from maintgym.cli.output import JsonFlag, SystemArgument, print_facts, print_json, print_table, progress_bar
 from maintgym.cli.settings import read_settings
 from maintgym.errors import InputError, check_count
+from maintgym.terminal import note
 from maintgym.text import SCORES, measured, percent, plain, slug
 
-__all__: list[str] = []
-
 EpisodesOption = Annotated[
-    int | None,
-    typer.Option(metavar="N", help="Scenarios to score on. By default about five million steps' worth."),
+    int | None, typer.Option(metavar="N", help="Scenarios to score on. By default about five million steps' worth.")
 ]
 
 
@@ -34,8 +24,7 @@ def train(
     system: SystemArgument,
     agent: Annotated[str, typer.Argument(metavar="AGENT", help="A name from `list --agents`, or file.py:Class.")],
     settings: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="A setting of the agent. May be repeated."),
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A setting of the agent. May be repeated.")
     ] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The training seed.")] = 0,
     out: Annotated[

@@ -23,6 +23,7 @@ from maintgym.engine.jit import (
     kernel,
     pointer,
     record,
+    signed,
 )
 from maintgym.engine.threads import hand_over
 
@@ -56,7 +57,7 @@ class BatchStepper:
             self._awake, self._process = {}, os.getpid()
         for index, arguments in enumerate(self._helpers):
             if index not in self._awake or not self._awake[index].empty():
-                self._awake[index] = hand_over(_help, [arguments])
+                self._awake[index] = hand_over(_help, [arguments], len(self._helpers))
         _lead(self._board, self.scratch, autoreset, *outputs)
 
 
@@ -84,7 +85,7 @@ def _step_rows(board: NDArray[np.int64], first: int, last: int, scratch: int) ->
 
 @inline
 def _entry(board: NDArray[np.int64], index: int) -> int:
-    return np.int64(board.ctypes.data) + 8 * index
+    return signed(board.ctypes.data) + 8 * index
 
 
 @kernel
@@ -92,15 +93,11 @@ def _take_blocks(board: NDArray[np.int64], scratch: NDArray[np.float64], thread:
     """Step the unclaimed blocks of one posting: this thread's own in order, then the others' from their ends."""
     blocks, own = board[_THREADS] * _BLOCKS_PER_THREAD, thread * _BLOCKS_PER_THREAD
     for turn in range(blocks):
-        block = (
-            own + turn
-            if turn < _BLOCKS_PER_THREAD
-            else (own + blocks + _BLOCKS_PER_THREAD - 1 - turn) % blocks
-        )
+        block = own + turn if turn < _BLOCKS_PER_THREAD else (own + blocks + _BLOCKS_PER_THREAD - 1 - turn) % blocks
         claim = _entry(board, _CLAIMS + block)
         if atomic_read(claim) < posted and atomic_max(claim, posted) < posted:
             first, last = block * board[_ROWS] // blocks, (block + 1) * board[_ROWS] // blocks
-            _step_rows(board, first, last, np.int64(scratch[thread].ctypes.data))
+            _step_rows(board, first, last, signed(scratch[thread].ctypes.data))
             atomic_add(_entry(board, _FINISHED), 1)
 
 

@@ -15,6 +15,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import caching, ccallback, types
+from numba.core.types.misc import CPointer
 from numba.extending import intrinsic, is_jitted
 from numba.np import numpy_support
 
@@ -37,9 +38,7 @@ def _digest(function: Any, seen: set[Any]) -> bytes:
     digest, codes = hashlib.sha256(), [function.__code__]
     for code in codes:
         codes += [constant for constant in code.co_consts if isinstance(constant, CodeType)]
-        constants = [
-            constant for constant in code.co_consts if not isinstance(constant, CodeType | frozenset)
-        ]
+        constants = [constant for constant in code.co_consts if not isinstance(constant, CodeType | frozenset)]
         digest.update(code.co_code + repr((code.co_names, constants)).encode())
         for used in map(function.__globals__.get, code.co_names):
             if is_jitted(used) and used.py_func not in seen:
@@ -99,7 +98,7 @@ def _record(_: Any, kind: Any, address: Any, index: Any) -> Any:
 
 @intrinsic
 def _pointer(_: Any, kind: Any, address: Any) -> Any:
-    result = types.CPointer(kind.dtype)
+    result = CPointer(kind.dtype)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.inttoptr(arguments[1], context.get_value_type(result))
@@ -151,6 +150,9 @@ record: Callable[[np.dtype, int, int], Record] = _record
 
 pointer: Callable[[Any, int], Any] = _pointer
 """`pointer(np.float64, address)` can be indexed like the flat array at an address."""
+
+signed: Callable[[Any], int] = np.int64
+"""An address as an int64. An array gives its own unsigned, and adding an int to that would make a float."""
 
 call: Callable[[int, Record], None] = _call
 """`call(address, frame)` runs the stage at an address."""

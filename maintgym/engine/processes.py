@@ -55,9 +55,7 @@ def passage(f: Record, process: int, other: float, headroom: float, gain: float,
         variance, short = other * other * span, headroom - gain
         if short > 0 and uniform(f) > math.exp(-2 * headroom * short / variance):
             return math.inf
-        odds = inverse_gaussian(
-            f, headroom / max(abs(short), 1e-12 * headroom), headroom * headroom / variance
-        )
+        odds = inverse_gaussian(f, headroom / max(abs(short), 1e-12 * headroom), headroom * headroom / variance)
         return span * odds / (1 + odds)
     if gain < headroom:
         return math.inf

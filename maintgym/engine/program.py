@@ -66,9 +66,7 @@ class Program(Memory):
         """Change freshly started states as the options of `reset` ask. The simulator deals with `time`."""
         check_options(options, ())
 
-    def restore(
-        self, state: NDArray[Any], observations: NDArray[np.float32], rng: np.random.Generator
-    ) -> None:
+    def restore(self, state: NDArray[Any], observations: NDArray[np.float32], rng: np.random.Generator) -> None:
         """Change freshly started states into ones that show these observations, drawing what is hidden."""
         raise UnsupportedError("this system's state cannot be rebuilt from an observation")
 
@@ -97,9 +95,7 @@ def read_option(
     if values.shape not in (shape, shape[1:]):
         raise InputError(f"reset option '{name}' should have shape {shape[1:]}, not {values.shape}")
     if not np.all(np.isfinite(values) & (values >= low) & (values <= high)):
-        raise InputError(
-            f"reset option '{name}' should be finite and lie between {low} and {high}, not {values}"
-        )
+        raise InputError(f"reset option '{name}' should be finite and lie between {low} and {high}, not {values}")
     if np.any(whole & (values != np.rint(values))):
         raise InputError(f"reset option '{name}' should hold whole numbers, not {values}")
     return np.broadcast_to(values, shape)

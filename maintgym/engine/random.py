@@ -118,9 +118,7 @@ def exponential(f: Record) -> float:
             return x
         if layer == 0:
             return _EXPONENTIAL_EDGE - math.log(uniform(f))
-        if _EXPONENTIAL_Y[layer] + uniform(f) * (_EXPONENTIAL_Y[above] - _EXPONENTIAL_Y[layer]) < math.exp(
-            -x
-        ):
+        if _EXPONENTIAL_Y[layer] + uniform(f) * (_EXPONENTIAL_Y[above] - _EXPONENTIAL_Y[layer]) < math.exp(-x):
             return x
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from maintgym.engine.actions import as_actions, refuse_range
-from maintgym.engine.batch import NEVER, NEXT_STEP, SAME_STEP, BatchStepper
+from maintgym.engine.batch import NEVER, SAME_STEP, BatchStepper
 from maintgym.engine.families import program_of
 from maintgym.engine.frame import FRAME, LEDGER, LEDGER_SIZE, action_is_valid, advance, begin, observe
 from maintgym.engine.jit import kernel, pointer, record
@@ -16,8 +16,6 @@ from maintgym.engine.program import Memory, read_option
 from maintgym.engine.threads import thread_count
 from maintgym.errors import InputError
 from maintgym.model import BaseSystem
-
-__all__ = ["NEVER", "NEXT_STEP", "SAME_STEP", "Simulator", "next_episode", "step_one"]
 
 MAX_BYTES = 8 * 2**30
 
@@ -35,17 +33,13 @@ class Simulator:
         observations: Where compiled loops find each frame's observation. `step` does not write here.
     """
 
-    def __init__(
-        self, system: BaseSystem, size: int = 1, *, timing: bool = False, threads: int | None = None
-    ) -> None:
+    def __init__(self, system: BaseSystem, size: int = 1, *, timing: bool = False, threads: int | None = None) -> None:
         self.system, self.size = system, size
-        self._settings = {"timing": timing, "threads": threads}
+        self._settings: dict[str, Any] = {"timing": timing, "threads": threads}
         self.program = program = program_of(system, timing)
         layout = system.layout
         if size * (FRAME.itemsize + program.state.itemsize + 8 * layout.size) > MAX_BYTES:
-            raise InputError(
-                f"{size:,} envs of {system.name} would need more than the limit of {MAX_BYTES >> 30} GiB"
-            )
+            raise InputError(f"{size:,} envs of {system.name} would need more than the limit of {MAX_BYTES >> 30} GiB")
         self.frames = np.zeros(size, FRAME)
         self.state = np.zeros(size, program.state)
         self.actions = np.zeros((size, len(layout.choices)), np.int64)
@@ -77,11 +71,7 @@ class Simulator:
         self.frames["step_stages"] = self._memory.keep([*stages, 0], np.int64)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return (
-            functools.partial(Simulator, **self._settings),
-            (self.system, self.size),
-            (self.frames, self.state),
-        )
+        return (functools.partial(Simulator, **self._settings), (self.system, self.size), (self.frames, self.state))
 
     def __setstate__(self, saved: tuple[NDArray[Any], NDArray[Any]]) -> None:
         self.frames[:], self.state[:] = saved
@@ -115,14 +105,10 @@ class Simulator:
         if "time" in options:
             time = read_option(options, "time", rows.shape)
             if np.any(time >= self.system.episode_time):
-                raise InputError(
-                    f"reset option 'time' should be below the episode's {self.system.episode_time:g}"
-                )
+                raise InputError(f"reset option 'time' should be below the episode's {self.system.episode_time:g}")
             steps = time / self.system.interval
             if self.system.even_steps and not np.allclose(steps, np.rint(steps)):
-                raise InputError(
-                    f"reset option 'time' should be a multiple of the interval, {self.system.interval:g}"
-                )
+                raise InputError(f"reset option 'time' should be a multiple of the interval, {self.system.interval:g}")
             self._set_time(time, rows)
             del options["time"]
         state = self.state[rows]

@@ -32,11 +32,7 @@ def _start(f: Record) -> None:
 
 @Stage
 def _step(f: Record) -> None:
-    table, state, action = (
-        record(_TABLE, f.params, 0),
-        pointer(np.int64, f.state),
-        pointer(np.int64, f.action),
-    )
+    table, state, action = (record(_TABLE, f.params, 0), pointer(np.int64, f.state), pointer(np.int64, f.action))
     move = record(_MOVE, table.moves, state[0] * table.actions + action[0])
     f.refused = move.action != action[0]
     action[0] = move.action
@@ -99,12 +95,8 @@ class TabularProgram(Program):
         for index, block in enumerate(blocks):
             if block.name in options:
                 last = block.levels[0] - 1
-                features[:, index] = (
-                    read_option(options, block.name, state.shape, high=last, whole=True) / last
-                )
+                features[:, index] = read_option(options, block.name, state.shape, high=last, whole=True) / last
         state["number"] = self._system.states_of(features)
 
-    def restore(
-        self, state: NDArray[Any], observations: NDArray[np.float32], rng: np.random.Generator
-    ) -> None:
+    def restore(self, state: NDArray[Any], observations: NDArray[np.float32], rng: np.random.Generator) -> None:
         state["number"] = self._system.states_of(observations)

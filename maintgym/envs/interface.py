@@ -47,31 +47,23 @@ class EnvCore:
         timing: bool,
         render_mode: str | None,
         threads: int | None = None,
-    ) -> tuple[spaces.Box, spaces.Space[Any]]:
+    ) -> tuple[spaces.Space[Any], spaces.Space[Any]]:
         """Check the options, build the simulator, and return one env's observation and action spaces."""
         if render_mode is not None and render_mode not in RENDER_MODES:
-            raise InputError(
-                f"unknown render_mode '{render_mode}'; {suggest(str(render_mode), RENDER_MODES)}"
-            )
+            raise InputError(f"unknown render_mode '{render_mode}'; {suggest(str(render_mode), RENDER_MODES)}")
         if cost_scale is not None and not (isinstance(cost_scale, Real) and 0 < cost_scale < math.inf):
             raise InputError(f"cost_scale should be a positive number, not {cost_scale!r}")
         self.system = catalog.load(system)
         self.render_mode = render_mode
         self.cost_scale = float(cost_scale or self.system.cost_scale)
         layout = self.system.layout
-        actions = (
-            spaces.Discrete(check_joint(self.system))
-            if joint_actions
-            else spaces.MultiDiscrete(layout.options)
-        )
+        actions = spaces.Discrete(check_joint(self.system)) if joint_actions else spaces.MultiDiscrete(layout.options)
         self._joint, self._vector_reward, self._started = joint_actions, vector_reward, False
         self._simulator = Simulator(self.system, size, timing=timing or vector_reward, threads=threads)
         self._overrules, self._timed = self._simulator.program.overrules, self._simulator.program.timed
         if vector_reward:
             self.reward_dim = 2
-            self.reward_space = spaces.Box(
-                np.array([-np.inf, 0.0]), np.array([0.0, np.inf]), dtype=np.float64
-            )
+            self.reward_space = spaces.Box(np.array([-np.inf, 0.0]), np.array([0.0, np.inf]), dtype=np.float64)
         return spaces.Box(layout.low, np.ones_like(layout.low), dtype=np.float32), actions
 
     def _need_reset(self, call: str) -> None:
@@ -88,6 +80,4 @@ class EnvCore:
         return self.system.layout.encode(actions) if self._joint else actions.copy()
 
     def _both_rewards(self, ledger: NDArray[np.float64]) -> NDArray[np.float64]:
-        return np.stack(
-            [ledger[..., 0] / -self.cost_scale, ledger[..., UPTIME] / self.system.interval], axis=-1
-        )
+        return np.stack([ledger[..., 0] / -self.cost_scale, ledger[..., UPTIME] / self.system.interval], axis=-1)

@@ -13,9 +13,7 @@ from maintgym.errors import InputError, check_count, suggest
 try:
     from pettingzoo import ParallelEnv
 except ImportError as missing:
-    raise ImportError(
-        "the parallel env needs PettingZoo: install maintgym with the 'multiagent' extra"
-    ) from missing
+    raise ImportError("the parallel env needs PettingZoo: install maintgym with the 'multiagent' extra") from missing
 
 Observations = dict[str, NDArray[np.float32]]
 Infos = dict[str, dict[str, Any]]
@@ -63,9 +61,7 @@ class ParallelMaintenanceEnv(ParallelEnv):
     def action_space(self, agent: str) -> spaces.Space[Any]:
         return self.action_spaces[agent]
 
-    def reset(
-        self, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Observations, Infos]:
+    def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Observations, Infos]:
         # PettingZoo's API test passes a key of this name, and expects it to be ignored.
         options = {key: value for key, value in (options or {}).items() if key != "options"}
         self._state, info = self.env.reset(seed=seed, options=options)
@@ -81,8 +77,7 @@ class ParallelMaintenanceEnv(ParallelEnv):
                 raise InputError(f"there is no agent '{agent}'; {suggest(str(agent), agents)}")
             raise InputError(f"agent '{agent}' has no action: give 0 to do nothing")
         chosen = [
-            check_count(np.asarray(actions[agent]).tolist(), f"the action of '{agent}'", least=0)
-            for agent in agents
+            check_count(np.asarray(actions[agent]).tolist(), f"the action of '{agent}'", least=0) for agent in agents
         ]
         self._state, reward, terminated, truncated, info = self.env.step(chosen)
         observations, infos = self._share(info)
@@ -97,13 +92,8 @@ class ParallelMaintenanceEnv(ParallelEnv):
         )
 
     def _share(self, info: dict[str, Any]) -> tuple[Observations, Infos]:
-        masks = np.split(
-            self.env.action_masks().astype(np.int8), np.cumsum(self.env.system.layout.options)[:-1]
-        )
-        infos = {
-            agent: {**info, "action_mask": mask}
-            for agent, mask in zip(self.possible_agents, masks, strict=True)
-        }
+        masks = np.split(self.env.action_masks().astype(np.int8), np.cumsum(self.env.system.layout.options)[:-1])
+        infos = {agent: {**info, "action_mask": mask} for agent, mask in zip(self.possible_agents, masks, strict=True)}
         for agent, applied in zip(self.possible_agents, info.get("action", ()), strict=False):
             infos[agent]["action"] = applied
         return {agent: self._state[entries] for agent, entries in self._entries.items()}, infos

@@ -33,9 +33,7 @@ def _bars(system: BaseSystem, observation: NDArray[np.float32]) -> list[_Bar]:
     for block in layout.blocks:
         if block.name != "time_left" and not (bars and block.per_component):
             for number, share in enumerate(observation[layout[block.name]], start=1):
-                bars.append(
-                    _Bar(f"{block.name} {number}" if len(block.levels) > 1 else block.name, float(share))
-                )
+                bars.append(_Bar(f"{block.name} {number}" if len(block.levels) > 1 else block.name, float(share)))
     return bars
 
 

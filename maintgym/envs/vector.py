@@ -11,17 +11,13 @@ from numpy.typing import NDArray
 
 from maintgym.catalog import SystemLike
 from maintgym.engine.actions import from_joint
+from maintgym.engine.batch import NEVER, NEXT_STEP, SAME_STEP
 from maintgym.engine.frame import LEDGER
-from maintgym.engine.simulator import NEVER, NEXT_STEP, SAME_STEP
 from maintgym.envs.interface import EnvCore
 from maintgym.envs.rendering import RENDER_MODES, render
 from maintgym.errors import InputError, check_count, suggest
 
-_MODES = {
-    AutoresetMode.NEXT_STEP: NEXT_STEP,
-    AutoresetMode.SAME_STEP: SAME_STEP,
-    AutoresetMode.DISABLED: NEVER,
-}
+_MODES = {AutoresetMode.NEXT_STEP: NEXT_STEP, AutoresetMode.SAME_STEP: SAME_STEP, AutoresetMode.DISABLED: NEVER}
 
 
 def _autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:
@@ -31,9 +27,7 @@ def _autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:
     try:
         return known[name.casefold().replace("-", "").replace("_", "")]
     except KeyError:
-        raise InputError(
-            f"unknown autoreset_mode '{name}'; {suggest(name, [o.value for o in _MODES])}"
-        ) from None
+        raise InputError(f"unknown autoreset_mode '{name}'; {suggest(name, [o.value for o in _MODES])}") from None
 
 
 class MaintenanceVectorEnv(EnvCore, VectorEnv):
@@ -74,9 +68,7 @@ class MaintenanceVectorEnv(EnvCore, VectorEnv):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._mode = _MODES[self.autoreset_mode]
-        self._columns = [
-            (name, index) for index, name in enumerate(LEDGER) if name != "uptime" or self._timed
-        ]
+        self._columns = [(name, index) for index, name in enumerate(LEDGER) if name != "uptime" or self._timed]
         self._mask_keys = [f"_{name}" for name, _ in self._columns] + ["_action"] * self._overrules
         self._ended = np.zeros(self.num_envs, dtype=bool)
 
@@ -86,9 +78,7 @@ class MaintenanceVectorEnv(EnvCore, VectorEnv):
         options = dict(options or {})
         chosen = np.asarray(options.pop("reset_mask", np.ones(self.num_envs, dtype=bool)))
         if chosen.shape != (self.num_envs,) or chosen.dtype != bool or not (self._started or chosen.all()):
-            raise InputError(
-                f"reset_mask should be {self.num_envs} booleans, and all true in the first reset"
-            )
+            raise InputError(f"reset_mask should be {self.num_envs} booleans, and all true in the first reset")
         rows, frames = np.flatnonzero(chosen), self._simulator.frames
         if seed is None and self._started:
             self._simulator.begin(frames["seed"][rows], frames["episode"][rows] + 1, options, rows)
@@ -112,9 +102,7 @@ class MaintenanceVectorEnv(EnvCore, VectorEnv):
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         self._need_reset("step")
         if self._mode == NEVER and self._ended.any():
-            raise ResetNeeded(
-                "an episode has ended: reset it with options={'reset_mask': ...} before the next step()"
-            )
+            raise ResetNeeded("an episode has ended: reset it with options={'reset_mask': ...} before the next step()")
         if self._joint:
             actions = from_joint(self.system, actions, (self.num_envs,))
         observations, ledger, (terminated, truncated), final = self._simulator.step(actions, self._mode)
@@ -138,8 +126,4 @@ class MaintenanceVectorEnv(EnvCore, VectorEnv):
 
     def render(self) -> Any:
         self._need_reset("render")
-        return (
-            tuple(render(self._simulator, self.render_mode, range(self.num_envs)))
-            if self.render_mode
-            else None
-        )
+        return tuple(render(self._simulator, self.render_mode, range(self.num_envs))) if self.render_mode else None

@@ -6,17 +6,7 @@ from maintgym.model.distributions import Exponential, Gamma, Lognormal, Normal, 
 from maintgym.model.files import read_system, write_system
 from maintgym.model.finite import FiniteSystem
 from maintgym.model.minimal_repair import MinimalRepairSystem
-from maintgym.model.parts import (
-    Action,
-    Component,
-    Costs,
-    Dependence,
-    Effect,
-    Inspection,
-    Limits,
-    Shocks,
-    Spares,
-)
+from maintgym.model.parts import Action, Component, Costs, Dependence, Effect, Inspection, Limits, Shocks, Spares
 from maintgym.model.paths import PathSystem
 from maintgym.model.production import ProductionSystem
 from maintgym.model.random_threshold import RandomThresholdSystem

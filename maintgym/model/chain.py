@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from maintgym.model import laws
-from maintgym.model.laws import Floats
+from maintgym.model.numerics import Floats
 from maintgym.model.parts import Action, Component
 from maintgym.model.system import System
 from maintgym.model.wear import ContinuousWear, StageWear, WienerWear
@@ -37,7 +37,7 @@ class Chain:
         place = np.interp(wear, self.wear, np.arange(last + 1))
         below = place.astype(int)
         upper = masses * (place - below)
-        law = np.bincount(below, masses - upper, last + 2) + np.bincount(below + 1, upper, last + 2)
+        law = np.add(np.bincount(below, masses - upper, last + 2), np.bincount(below + 1, upper, last + 2), dtype=float)
         law[-1] = max(0.0, 1 - law.sum())
         return law
 
@@ -97,8 +97,6 @@ class Chain:
             ends = level + step * np.arange(-reach, reach + 1)
             survives = np.clip((limit - ends) / step + 0.5, 0, 1)
             if isinstance(wear, WienerWear):  # It may have touched the limit on the way.
-                survives *= -np.expm1(
-                    -2 * (limit - level) * np.maximum(limit - ends, 0) / (wear.sigma**2 * duration)
-                )
+                survives *= -np.expm1(-2 * (limit - level) * np.maximum(limit - ends, 0) / (wear.sigma**2 * duration))
             rows.append(self.spread(ends, masses * survives))
         return np.vstack([*rows, np.zeros(self.levels + 1)])

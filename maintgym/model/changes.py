@@ -8,8 +8,6 @@ from maintgym.model.base import fold
 from maintgym.model.base_system import BaseSystem
 from maintgym.model.files import system_from_dict, system_to_dict
 
-__all__: list[str] = []
-
 
 def dotted(table: Mapping[str, Any]) -> dict[str, Any]:
     """Nested tables as one table of dotted keys. TOML reads an unquoted `costs.setup` as nested."""
@@ -46,10 +44,7 @@ def _put(node: dict[str, Any] | list[Any], steps: list[str], value: Any) -> None
 
 def _places(node: dict[str, Any] | list[Any], step: str) -> list[Any]:
     if isinstance(node, dict):
-        spellings = (
-            fold(step),
-            fold(step).removesuffix("s"),
-        )  # Python's `components` is the file's `component`.
+        spellings = (fold(step), fold(step).removesuffix("s"))  # Python's `components` is the file's `component`.
         return [next((key for word in spellings for key in node if fold(key) == word), fold(step))]
     if step == "*":
         return list(range(len(node)))

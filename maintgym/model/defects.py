@@ -1,6 +1,6 @@
 """The defects family: one unit on which defects start at random, each growing until one of them is too large."""
 
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -12,25 +12,15 @@ from maintgym.model.base_system import MAX_STEPS, BaseSystem
 from maintgym.model.consistency import MAX_SHOCKS
 from maintgym.model.distributions import Weibull
 from maintgym.model.layout import Block, Choice, Layout
+from maintgym.model.numerics import Floats, quadrature
 from maintgym.model.parts import Count, Shocks
 from maintgym.model.wear import GammaWear, InverseGaussianWear, Wear
-
-Floats = NDArray[np.float64]
 
 MAX_DEFECTS = 20_000
 """The most defects that a working unit may come to hold."""
 
 COUNT_SCALE = 10.0
 """A count of defects is observed as `count / (count + COUNT_SCALE)`."""
-
-
-_legendre = cache(np.polynomial.legendre.leggauss)
-
-
-def quadrature(start: float, end: float, count: int) -> tuple[Floats, Floats]:
-    """The nodes and weights of Gauss-Legendre's rule."""
-    nodes, weights = _legendre(count)
-    return start + (end - start) * (nodes + 1) / 2, (end - start) * weights / 2
 
 
 class DefectCosts(Description):

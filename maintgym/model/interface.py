@@ -49,11 +49,7 @@ def _feature_blocks(system: "System") -> list[Block]:
 
 
 def _choices(system: "System") -> list[Choice]:
-    options = (
-        "nothing",
-        *(action.name for action in system.actions),
-        *["inspect"] * bool(system.inspect_action),
-    )
+    options = ("nothing", *(action.name for action in system.actions), *["inspect"] * bool(system.inspect_action))
     choices = []
     if len(options) > 1 and system.maintenance == "system":
         choices.append(Choice("system", options))
@@ -79,9 +75,7 @@ def build_masks(system: "System", observations: NDArray[np.float32]) -> NDArray[
             held = held + observations[:, layout["on_order"]].sum(axis=1, keepdims=True) * spares.max_order
         # What this step's renewals take from the stock makes room for its order.
         room = (
-            spares.capacity
-            - held
-            + np.minimum(observations[:, layout["stock"]] * spares.capacity, len(system.units))
+            spares.capacity - held + np.minimum(observations[:, layout["stock"]] * spares.capacity, len(system.units))
         )
         masks.append(np.arange(spares.max_order + 1) <= np.rint(room))
     return np.concatenate(masks, axis=1)

@@ -6,15 +6,13 @@ Nothing here samples, so the solvers and formulas built on it check the simulato
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft, special
 
 from maintgym.model.distributions import Law, Normal
+from maintgym.model.numerics import Floats
 from maintgym.model.parts import Component
 from maintgym.model.system import System
 from maintgym.model.wear import ContinuousWear, GammaWear, MarkovWear, StagedWear, WienerWear
-
-Floats = NDArray[np.float64]
 
 # Sums of wear and damage are convolved on a lattice with about this many points up to the limit.
 LATTICE = 4096
@@ -38,9 +36,7 @@ def gain_cdf(wear: ContinuousWear, gain: Floats, span: float, size: float | None
 def amount_cdf(law: Law, amount: Floats) -> Floats:
     """The distribution function of a damage or an initial wear, in which a negative normal may count as 0."""
     chances = law.scipy().cdf(amount)
-    return (
-        np.where(amount < 0, 0.0, chances) if isinstance(law, Normal) and not law.allow_negative else chances
-    )
+    return np.where(amount < 0, 0.0, chances) if isinstance(law, Normal) and not law.allow_negative else chances
 
 
 def break_chance(component: Component) -> float:
@@ -74,9 +70,7 @@ def total_gains(
     while True:
         yield masses
         if jump is not None:
-            masses = np.maximum(
-                fft.irfft(fft.rfft(masses, length) * jump, length)[reach : 3 * reach + 1], 0.0
-            )
+            masses = np.maximum(fft.irfft(fft.rfft(masses, length) * jump, length)[reach : 3 * reach + 1], 0.0)
 
 
 def stage_matrix(system: System, component: Component) -> Floats:

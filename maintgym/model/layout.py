@@ -55,9 +55,7 @@ class Layout:
 
     def choice(self, name: str) -> int:
         """Where a choice that is not a component's stands in an action, or -1 if there is none."""
-        found = (
-            i for i, choice in enumerate(self.choices) if choice.name == name and not choice.per_component
-        )
+        found = (i for i, choice in enumerate(self.choices) if choice.name == name and not choice.per_component)
         return next(found, -1)
 
     @cached_property

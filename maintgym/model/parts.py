@@ -137,13 +137,9 @@ class Component(Description):
         if not self.stages and self.limit is None:
             raise ValueError("'limit', the wear at which it fails, is required")
         if self.stages and (self.limit is not None or self.initial_wear is not None):
-            raise ValueError(
-                "stage wear fails in its last stage, and takes neither 'limit' nor 'initial_wear'"
-            )
+            raise ValueError("stage wear fails in its last stage, and takes neither 'limit' nor 'initial_wear'")
         if self.wear.process == "markov" and self.shock_damage is not None:
-            raise ValueError(
-                "Markov stages have no level that 'shock_damage' could add to: put it in the matrix"
-            )
+            raise ValueError("Markov stages have no level that 'shock_damage' could add to: put it in the matrix")
         return self
 
     @property

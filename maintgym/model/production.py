@@ -7,15 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from maintgym.model.base import (
-    Description,
-    Matrix,
-    Name,
-    NonNegative,
-    Probability,
-    check_distribution,
-    check_matrix,
-)
+from maintgym.model.base import Description, Matrix, Name, NonNegative, Probability, check_distribution, check_matrix
 from maintgym.model.finite import MAX_STATES, Table, TabularSystem
 from maintgym.model.layout import Block, Choice, Layout
 
@@ -71,9 +63,7 @@ class ProductionSystem(TabularSystem):
         conditions = len(self.matrix)
         for level in self.levels:
             if len(level.matrix) != conditions - 1 or any(len(row) != conditions for row in level.matrix):
-                raise ValueError(
-                    f"maintenance '{level.name}' needs {conditions - 1} rows of {conditions} entries"
-                )
+                raise ValueError(f"maintenance '{level.name}' needs {conditions - 1} rows of {conditions} entries")
             for number, row in enumerate(level.matrix, start=1):
                 check_distribution(row, f"row {number} of maintenance '{level.name}'")
         return self
@@ -85,10 +75,7 @@ class ProductionSystem(TabularSystem):
 
     @cached_property
     def layout(self) -> Layout:
-        blocks = [
-            Block(name, (count,))
-            for name, count in zip(("age", "condition", "spare"), self.shape, strict=True)
-        ]
+        blocks = [Block(name, (count,)) for name, count in zip(("age", "condition", "spare"), self.shape, strict=True)]
         options = ("nothing", *(level.name for level in self.levels), "replace", "order")
         return Layout((*blocks, *self._clock_blocks()), (Choice("machine", options),))
 

@@ -20,9 +20,7 @@ class Gate(NamedTuple):
     inputs: tuple[int, ...]
 
 
-def parse_structure(
-    structure: Any, groups: Mapping[str, Sequence[int]], names: Sequence[str]
-) -> tuple[Gate, ...]:
+def parse_structure(structure: Any, groups: Mapping[str, Sequence[int]], names: Sequence[str]) -> tuple[Gate, ...]:
     """The gates of a structure, inner ones first, so that the last is the system.
 
     `groups` maps each name in lower case to its components; the name of a counted entry stands for all of them.
@@ -46,9 +44,7 @@ def parse_structure(
             inputs = [index for entry in members for index in inputs_of(entry, depth)]
         need = len(inputs) if rule == "series" else 1 if rule == "parallel" else int(rule)
         if not 1 <= need <= len(inputs):
-            raise ValueError(
-                f"structure: k = {need} should be between 1 and the {len(inputs)} components it counts"
-            )
+            raise ValueError(f"structure: k = {need} should be between 1 and the {len(inputs)} components it counts")
         gates.append(Gate(need, tuple(inputs)))
         return len(names) + len(gates) - 1
 
@@ -56,9 +52,7 @@ def parse_structure(
     uses = np.bincount([index for gate in gates for index in gate.inputs], minlength=len(names))
     for name, count in zip(names, uses, strict=False):
         if count != 1:
-            raise ValueError(
-                f"structure: each component should stand in it once, but '{name}' does {count} times"
-            )
+            raise ValueError(f"structure: each component should stand in it once, but '{name}' does {count} times")
     return tuple(gates)
 
 

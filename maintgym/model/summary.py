@@ -5,8 +5,6 @@ from typing import Any
 
 from maintgym.model.base_system import BaseSystem
 
-__all__: list[str] = []
-
 
 def summarise(system: BaseSystem) -> dict[str, Any]:
     """The facts that every family has, as JSON data and in words."""

@@ -109,9 +109,7 @@ class MarkovWear(StageWear):
     def _is_a_chain(self) -> Self:
         check_matrix(self.matrix, "'matrix'")
         if any(self.matrix[-1][:-1]):
-            raise ValueError(
-                "the last stage is the failed one, so the last row of 'matrix' should be 0, ..., 0, 1"
-            )
+            raise ValueError("the last stage is the failed one, so the last row of 'matrix' should be 0, ..., 0, 1")
         return self
 
     @property

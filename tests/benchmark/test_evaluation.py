@@ -56,9 +56,7 @@ def test_a_long_run_rate_is_free_of_the_start_even_for_a_fixed_cycle():
 def test_uneven_steps_are_discounted_by_elapsed_time():
     system = small_system(part={"limit": 1e9}, intervals=[0.5, 3.0], discount=0.9, costs={"inspection": 1})
     for choice, length in enumerate(system.intervals):
-        result = maintgym.evaluate(
-            system, lambda seen, choice=choice: np.tile([0, choice], (len(seen), 1)), 2
-        )
+        result = maintgym.evaluate(system, lambda seen, choice=choice: np.tile([0, choice], (len(seen), 1)), 2)
         assert result.cost == pytest.approx(1 / (1 - 0.9**length), rel=1e-5)
 
 

@@ -62,11 +62,7 @@ def _halves(frames, process, count):
     for row in range(count):
         gain = increment(f, process, 1.2, 0.7, 1.0)
         early = split(f, process, 0.7, gain, 0.4, 0.6)
-        parts[row, 0], parts[row, 1], parts[row, 2] = (
-            early,
-            gain - early,
-            increment(f, process, 1.2, 0.7, 0.4),
-        )
+        parts[row, 0], parts[row, 1], parts[row, 2] = (early, gain - early, increment(f, process, 1.2, 0.7, 0.4))
     return parts
 
 

@@ -6,11 +6,7 @@ import pytest
 from tests.systems import REPLACE, assert_mean, small_system, started, step
 
 MARKOV = {
-    "wear": {
-        "process": "markov",
-        "matrix": [[0.7, 0.3, 0], [0, 0.7, 0.3], [0, 0, 1]],
-        "start": [0.6, 0.4, 0],
-    },
+    "wear": {"process": "markov", "matrix": [[0.7, 0.3, 0], [0, 0.7, 0.3], [0, 0, 1]], "start": [0.6, 0.4, 0]},
     "limit": None,
     "inspection": {"matrix": [[0.8, 0.2, 0], [0.1, 0.8, 0.1], [0, 0.1, 0.9]]},
 }

@@ -6,17 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from maintgym.engine.frame import COSTS
-from tests.systems import (
-    GAMMA,
-    INVERSE_GAUSSIAN,
-    REPAIR,
-    REPLACE,
-    WIENER,
-    assert_mean,
-    small_system,
-    started,
-    step,
-)
+from tests.systems import GAMMA, INVERSE_GAUSSIAN, REPAIR, REPLACE, WIENER, assert_mean, small_system, started, step
 
 STILL = {"wear": {"process": "gamma", "shape": 1.0, "scale": 1e-12}}
 DOOMED = {"wear": {"process": "gamma", "shape": 1e4, "scale": 1e-3}}  # Fails halfway through a step.
@@ -26,11 +16,7 @@ COSTLY = {"inspection": 1, "setup": 20, "system_failure": 300, "downtime": 1000}
 def one_step(system, action, **start):
     simulator = started(system, 1, **start)
     observations, ledger = step(simulator, action)
-    return (
-        observations[0],
-        {name: values[0] for name, values in ledger.items()},
-        simulator.actions[0].tolist(),
-    )
+    return (observations[0], {name: values[0] for name, values in ledger.items()}, simulator.actions[0].tolist())
 
 
 def test_actions_keep_their_share_and_pay_one_setup():
@@ -51,19 +37,12 @@ def test_only_replacement_revives_and_a_repair_is_wasted():
 def test_automatic_replacement_is_paid_in_the_step_of_the_failure():
     observation, paid, _ = one_step(small_system(2, DOOMED, costs=COSTLY, corrective="automatic"), 0)
     assert not observation.any()
-    assert (paid["corrective_cost"], paid["setup_cost"], paid["failure_cost"], paid["failures"]) == (
-        18,
-        20,
-        300,
-        1,
-    )
+    assert (paid["corrective_cost"], paid["setup_cost"], paid["failure_cost"], paid["failures"]) == (18, 20, 300, 1)
     assert paid["downtime_cost"] == pytest.approx(500, abs=30)
 
 
 def test_forced_replacement_overrules_and_shares_the_setup():
-    _, paid, applied = one_step(
-        small_system(2, STILL, costs=COSTLY, corrective="forced"), [1, 1], failed=[1, 0]
-    )
+    _, paid, applied = one_step(small_system(2, STILL, costs=COSTLY, corrective="forced"), [1, 1], failed=[1, 0])
     assert (applied, paid["cost"]) == ([2, 1], 9 + 2 + 20 + 1)
 
 
@@ -115,9 +94,7 @@ def test_spares_are_ordered_held_and_used():
     history = []
     for action in ([2, 2, 2], [2, 0, 3], [0, 0, 0], [2, 2, 0]):
         observation, ledger = step(simulator, action)
-        history.append(
-            (simulator.actions[0].tolist(), round(3 * observation[0, 4]), ledger["spares_cost"][0])
-        )
+        history.append((simulator.actions[0].tolist(), round(3 * observation[0, 4]), ledger["spares_cost"][0]))
     assert history == [([0, 2, 2], 0, 120), ([0, 0, 1], 2, 110), ([0, 0, 0], 3, 2), ([2, 2, 0], 1, 1)]
 
 
@@ -137,9 +114,7 @@ def test_a_final_visit_pays_for_what_the_last_inspection_found():
 
 
 def test_a_hidden_failure_is_charged_when_found():
-    system = small_system(
-        1, costs={"downtime": 10}, failures="hidden", inspection={"observation": "readings"}
-    )
+    system = small_system(1, costs={"downtime": 10}, failures="hidden", inspection={"observation": "readings"})
     simulator = started(system, 1, failed=[1])
     assert [step(simulator, action)[1]["cost"][0] for action in (0, 0, 3, 0, 2)] == [0, 0, 30, 0, 10 + 9]
 
@@ -148,10 +123,7 @@ def test_a_hidden_failure_is_charged_when_found():
 def systems(draw):
     count = draw(st.integers(1, 5))
     damage = {"distribution": "normal", "mean": 0.5, "sd": 1.0, "allow_negative": draw(st.booleans())}
-    wear = {
-        **draw(st.sampled_from([GAMMA, WIENER, INVERSE_GAUSSIAN])),
-        "power": draw(st.sampled_from([1.0, 0.5, 2.0])),
-    }
+    wear = {**draw(st.sampled_from([GAMMA, WIENER, INVERSE_GAUSSIAN])), "power": draw(st.sampled_from([1.0, 0.5, 2.0]))}
     extras = [
         {},
         {"corrective": "automatic"},

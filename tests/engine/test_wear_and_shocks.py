@@ -73,15 +73,12 @@ def fine_steps(system, size=12_000, slices=500):
         failed |= wear >= part.limit
         worn = shocks.worn and (wear > shocks.worn.above).any(axis=1)
         hit = np.flatnonzero(
-            rng.random(size)
-            < dt * (np.where(worn, shocks.worn.rate, shocks.rate) if shocks.worn else shocks.rate)
+            rng.random(size) < dt * (np.where(worn, shocks.worn.rate, shocks.rate) if shocks.worn else shocks.rate)
         )
         shape = (len(hit), wear.shape[1])
         wear[hit] += live[hit] * part.shock_damage.scipy().rvs(shape, random_state=rng)
         broken = rng.random(shape) < laws.break_chance(part)
-        failed[hit] |= live[hit] & (
-            broken | (rng.random((len(hit), 1)) < shocks.fatal) | (wear[hit] >= part.limit)
-        )
+        failed[hit] |= live[hit] & (broken | (rng.random((len(hit), 1)) < shocks.fatal) | (wear[hit] >= part.limit))
         was_up, up = up, works(system.gates, ~failed)
         uptime += dt * (up + 0.5 * (was_up & ~up))
     return uptime, np.where(failed, 0, wear), failed
@@ -94,13 +91,7 @@ def fine_steps(system, size=12_000, slices=500):
         (HEALING, {"shocks": {"rate": 1.5}}),
         (DAMAGE, {"shocks": {"rate": 0.1, "fatal": 0.2, "worn": {"above": 2.0, "rate": 2.0}}}),
         (DAMAGE | LOAD, {"shocks": {"rate": 1.0}, "failures": "announced", "structure": "series"}),
-        (
-            DAMAGE,
-            {
-                "shocks": {"rate": 1.0},
-                "structure": {"series": ["unit-1", {"parallel": ["unit-2", "unit-3"]}]},
-            },
-        ),
+        (DAMAGE, {"shocks": {"rate": 1.0}, "structure": {"series": ["unit-1", {"parallel": ["unit-2", "unit-3"]}]}}),
     ],
     ids=["damage-load-fatal", "negative-damage", "wear-dependent", "announced", "nested"],
 )
@@ -170,9 +161,7 @@ def test_a_shared_effect_outlasts_replacement_and_a_unit_effect_does_not():
 
 
 def test_every_new_unit_draws_its_initial_wear():
-    simulator = started(
-        small_system(part=STURDY | {"initial_wear": {"distribution": "exponential", "mean": 2.0}})
-    )
+    simulator = started(small_system(part=STURDY | {"initial_wear": {"distribution": "exponential", "mean": 2.0}}))
     assert_mean(simulator.state["units"]["wear"], 2.0)
     step(simulator, 2)
     assert_mean(simulator.state["units"]["wear"], 2.0 + 1.2)

@@ -32,16 +32,10 @@ def test_the_sb3_adapter_matches_a_dummy_vec_env(system):
 
 
 def test_sb3_models_train_on_the_adapter_and_are_policies():
-    masked = MaskablePPO(
-        "MlpPolicy", maintgym.make_sb3("Production", 4), n_steps=16, n_epochs=1, seed=0
-    ).learn(64)
+    masked = MaskablePPO("MlpPolicy", maintgym.make_sb3("Production", 4), n_steps=16, n_epochs=1, seed=0).learn(64)
     assert maintgym.evaluate("Production", masked, 20).totals["refused"].sum() == 0
-    joint = DQN(
-        "MlpPolicy", maintgym.make_sb3("TwoOfThree", 4, joint_actions=True), buffer_size=500, seed=0
-    ).learn(200)
-    as_function = maintgym.evaluate(
-        "TwoOfThree", lambda batch: joint.predict(batch, deterministic=True)[0], 20
-    )
+    joint = DQN("MlpPolicy", maintgym.make_sb3("TwoOfThree", 4, joint_actions=True), buffer_size=500, seed=0).learn(200)
+    as_function = maintgym.evaluate("TwoOfThree", lambda batch: joint.predict(batch, deterministic=True)[0], 20)
     assert maintgym.evaluate("TwoOfThree", joint, 20).cost == as_function.cost > 0
 
 

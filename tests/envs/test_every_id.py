@@ -42,8 +42,7 @@ def test_stays_in_its_spaces_and_ends_as_its_task_does(env_id):
         observations, rewards, terminated, truncated, info = envs.step(actions)
         assert observations in envs.observation_space
         assert np.allclose(
-            -rewards * envs.cost_scale,
-            sum(info[key] for key in info if key.endswith("_cost") and key[0] != "_"),
+            -rewards * envs.cost_scale, sum(info[key] for key in info if key.endswith("_cost") and key[0] != "_")
         )
         assert not (truncated if envs.system.terminates else terminated).any()
         entries = np.split(envs.action_masks(), np.cumsum(envs.system.layout.options)[:-1], axis=1)

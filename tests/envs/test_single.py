@@ -44,9 +44,7 @@ def test_a_bad_action_is_named_and_changes_nothing(env, action, message):
     assert np.array_equal(after, env.step([0, 0, 0])[0])
 
 
-@pytest.mark.parametrize(
-    "action", [[0, 1, 2], (0, 1, 2), np.array([0, 1, 2], np.int8), np.array([0.0, 1.0, 2.0])]
-)
+@pytest.mark.parametrize("action", [[0, 1, 2], (0, 1, 2), np.array([0, 1, 2], np.int8), np.array([0.0, 1.0, 2.0])])
 def test_any_whole_numbers_are_an_action(env, action):
     assert env.step(action)[4]["cost"] == 25 + 60 + 80
 
@@ -111,9 +109,7 @@ def test_info_names_the_ledger_and_the_vector_reward_has_uptime():
 @pytest.mark.filterwarnings("error")
 def test_a_users_file_is_an_env_that_stays_in_bounds_after_large_shocks(tmp_path):
     damage = {"distribution": "normal", "mean": 0.0, "sd": 1e6, "allow_negative": True}
-    write_system(
-        small_system(2, {"wear": WIENER, "shock_damage": damage}, shocks={"rate": 1.0}), tmp_path / "own.toml"
-    )
+    write_system(small_system(2, {"wear": WIENER, "shock_damage": damage}, shocks={"rate": 1.0}), tmp_path / "own.toml")
     env = maintgym.make(tmp_path / "own.toml")
     check_env(env)
     env.reset(seed=0)
@@ -140,8 +136,7 @@ def python(code, **environment):
 
 def test_an_id_is_found_in_a_fresh_process_without_an_import():
     assert (
-        python("import gymnasium; print(gymnasium.make('maintgym:maintgym/TwoOfThree-v0').reset()[0][-1])")
-        == "1.0\n"
+        python("import gymnasium; print(gymnasium.make('maintgym:maintgym/TwoOfThree-v0').reset()[0][-1])") == "1.0\n"
     )
 
 

@@ -32,9 +32,7 @@ def trajectory(env_id):
 if __name__ == "__main__":
     path = Path(__file__).with_suffix(".json")
     stored = json.loads(path.read_text())
-    stored |= {
-        env_id: trajectory(env_id) for env_id in map(catalog.env_id, catalog.names()) if env_id not in stored
-    }
+    stored |= {env_id: trajectory(env_id) for env_id in map(catalog.env_id, catalog.names()) if env_id not in stored}
     write_atomically(
         path, "{\n" + ",\n".join(f'"{key}": {json.dumps(stored[key])}' for key in sorted(stored)) + "\n}\n"
     )

@@ -104,18 +104,11 @@ def test_every_built_in_system_survives_writing_and_pickling(tmp_path, name):
 
 def test_python_builds_the_same_frozen_description():
     system = System(
-        actions=[
-            Action(name="repair", keep=0.5, cost=2),
-            Action(name="replace", keep=0, cost=5, corrective_cost=9),
-        ],
+        actions=[Action(name="repair", keep=0.5, cost=2), Action(name="replace", keep=0, cost=5, corrective_cost=9)],
         components=[Component(name="unit", wear=GammaWear(shape=1.5, scale=0.8), limit=5)],
     )
     assert system == small_system()
-    assert (
-        system.replace(name="Other").fingerprint
-        == system.fingerprint
-        != system.replace(interval=2).fingerprint
-    )
+    assert system.replace(name="Other").fingerprint == system.fingerprint != system.replace(interval=2).fingerprint
     with pytest.raises(ValueError, match="frozen"):
         system.interval = 2
     with pytest.raises(InputError, match="interval"):
@@ -126,10 +119,7 @@ def test_nested_structures_agree_with_enumeration():
     system = small_system(
         6,
         structure={
-            "series": [
-                "unit-1",
-                {"k": 2, "of": ["unit-2", "UNIT-3", {"parallel": ["unit-4", "unit-5"]}, "unit-6"]},
-            ]
+            "series": ["unit-1", {"k": 2, "of": ["unit-2", "UNIT-3", {"parallel": ["unit-4", "unit-5"]}, "unit-6"]}]
         },
     )
     flags, chances = np.indices((2,) * 6).reshape(6, -1).T.astype(bool), np.linspace(0.3, 0.9, 6)
@@ -158,6 +148,6 @@ def test_a_failed_write_keeps_the_old_file(tmp_path, monkeypatch):
         raise OSError(28, "No space left on device")
 
     monkeypatch.setattr("os.fsync", full)
-    with pytest.raises(OSError, match="result.txt"):
+    with pytest.raises(OSError, match=r"result\.txt"):
         write_atomically(path, "new")
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]

@@ -7,11 +7,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from maintgym.benchmark import TrainedPolicy
 from maintgym.engine.rollout import PolicyKernel
 from maintgym.errors import UnsupportedError
 from maintgym.model import BaseSystem, System
 
+from ...compiled import CompiledPolicy
 from ...rules.classes import unit_classes
 from .search import CLOCKS, HIDDEN, LEVELS, OPTION, PLANNER, decide
 
@@ -62,7 +62,7 @@ def _options(system: System) -> NDArray[Any]:
     return np.array(rows, OPTION)[list(system.kinds)]
 
 
-class LookaheadPolicy(TrainedPolicy):
+class LookaheadPolicy(CompiledPolicy):
     """Takes the actions whose price, plus the value of the state that they leave, is least.
 
     Attributes:
@@ -96,16 +96,6 @@ class LookaheadPolicy(TrainedPolicy):
             time_at=system.layout.start("time_left"),
             **{name: kernel.keep(array, np.float32) for name, array in self.weights.items()},
         )
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self).from_arrays, (self.system, self.weights, self.info)  # Addresses do not travel.
-
-    @property
-    def compiled(self) -> PolicyKernel:
-        return self._kernel
-
-    def act(self, observations: NDArray[np.float32], time: NDArray[np.float64]) -> NDArray[np.int64]:
-        return self._kernel.act(self.system, observations, time)
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
         return dict(self.weights)

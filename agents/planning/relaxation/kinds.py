@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from maintgym.model import System
-from maintgym.model.laws import Floats
+from maintgym.model.numerics import Floats
 
 from ...exact.axes import CUBIC, Axis
 from ...exact.grid import Grid

@@ -12,7 +12,7 @@ import numpy as np
 
 from maintgym.errors import UnsupportedError
 from maintgym.model import System
-from maintgym.model.laws import Floats
+from maintgym.model.numerics import Floats
 
 from ...exact.reach import obstacles
 from .kinds import Kinds, lumps

@@ -10,7 +10,7 @@ from maintgym.engine.program import Memory
 from maintgym.errors import UnsupportedError
 from maintgym.model import System
 from maintgym.model.interface import belief_size
-from maintgym.model.laws import Floats
+from maintgym.model.numerics import Floats
 
 from ...exact.interpolation import between
 from ...rules import Parameter, Rule

@@ -6,7 +6,7 @@ import numpy as np
 
 from maintgym.engine.frame import Stage
 from maintgym.engine.jit import Record, fields, inline, kernel, pointer, record
-from maintgym.model.laws import Floats
+from maintgym.model.numerics import Floats
 
 from ...exact.interpolation import Integers
 

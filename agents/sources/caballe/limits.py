@@ -11,7 +11,8 @@ from maintgym.engine.program import Memory
 from maintgym.errors import UnsupportedError
 from maintgym.model import DefectSystem, System
 
-from ...rules import NEVER, Parameter, Rule
+from ...rules import Parameter, Rule
+from ...rules.parameters import EARLY, NEVER
 from ...rules.rule import Values
 
 _F, _I = np.float64, np.int64
@@ -23,9 +24,6 @@ _LIMITS = fields(
     **dict.fromkeys(("renewal_age", "inspection_age", "stop"), _F),
     whole=np.bool_,
 )
-
-# An observation is rounded to float32, and what is due must still count as due.
-_EARLY = 1 - 1e-6
 
 
 @Stage
@@ -101,7 +99,7 @@ class LimitRule(Rule):
             replace, inspect = system.replace_action, system.inspect_action
 
         def shown(age: float) -> float:
-            return NEVER if age == NEVER else _EARLY * age / (age + system.age_scale)
+            return NEVER if age == NEVER else EARLY * age / (age + system.age_scale)
 
         usual = named.get("interval", 0)
         first, later = (self.lengths[int(place)] for place in (named.get("first_interval", usual), usual))
@@ -109,7 +107,7 @@ class LimitRule(Rule):
         return memory.keep_record(
             _LIMITS,
             count=len(shares),
-            shares=memory.keep(_EARLY * np.array(shares)),
+            shares=memory.keep(EARLY * np.array(shares)),
             whole=whole,
             replace=replace,
             inspect=inspect,

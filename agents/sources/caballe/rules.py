@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 from maintgym.errors import UnsupportedError
 from maintgym.model import DefectSystem
 
-from ...rules import NEVER, Parameter, RuleAgent
+from ...rules import Parameter, RuleAgent
+from ...rules.parameters import NEVER
 from .limits import LimitRule
 
 

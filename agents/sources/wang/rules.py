@@ -8,10 +8,9 @@ from pydantic import Field
 
 from maintgym.errors import UnsupportedError
 
-from ...rules import NEVER, Parameter, RuleAgent
+from ...rules import Parameter, RuleAgent
+from ...rules.parameters import NEVER
 from .plans import Action, PlanRule, Trigger
-
-__all__ = ["AlarmVisits", "PeriodicImperfect", "ShrinkingIntervals"]
 
 Named = dict[str, Any]
 
@@ -89,11 +88,7 @@ class _DamageThreshold(_RepairOnly):
     def triggers(self, values: Named) -> Sequence[Trigger]:
         system = self.system
         return [
-            Trigger(
-                0,
-                -math.expm1(-system.fragility * values[f"{job}_from"]),
-                system.action(job, values["interval"]),
-            )
+            Trigger(0, -math.expm1(-system.fragility * values[f"{job}_from"]), system.action(job, values["interval"]))
             for job in ("maintain", "replace")
             if values[f"{job}_from"] != NEVER
         ]

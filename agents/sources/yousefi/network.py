@@ -14,12 +14,11 @@ from maintgym.benchmark.agents import Progress
 from maintgym.benchmark.evaluation import simulate
 from maintgym.model import BaseSystem, System
 from maintgym.model.base import Positive
+from maintgym.model.numerics import Floats
 from maintgym.model.parts import Count
 
-from ...rules import RulePolicy
+from ...rules.rule import RulePolicy
 from .greedy import GreedyInterval, GreedyRule
-
-Floats = NDArray[np.float64]
 
 _TRAINING_SHARE = 0.7
 _RESTARTS = 4

@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
-from maintgym_agents.rules import RulePolicy, make_rule
+from maintgym_agents.rules import make_rule
+from maintgym_agents.rules.rule import RulePolicy
 
 import maintgym
 from experiments.reproduce.rows import Figure, Row

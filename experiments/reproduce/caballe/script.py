@@ -1,6 +1,6 @@
 """The four degradation-threshold-shock systems of Caballé (2017), under the (T, M) policy."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import Any
 
@@ -80,7 +80,7 @@ def changes(
     name: str,
     system: Any,
     key: str,
-    points: list[Point],
+    points: Sequence[Point],
     rows: list[tuple[float, str, Figure]],
     verdict: Verdict,
     cause: str,
@@ -113,11 +113,7 @@ def system_a(system: Any, quick: bool) -> Iterator[Row]:
     yield Row("A: mean time to wear out, onset rate as printed", wear_life(as_printed), reference=printed("2.68"))
     grid = product((11.2, 12, 13, 14, 15), (6, 8, 10, 11, 12))
     yield optimum_row("A: optimum in the source's range", system, grid, (14, 11.65), "With the repaired onset rate.")
-    yield Row(
-        "A: cost at (28, 16), outside that range",
-        mean(rates(system, (28, 16))),
-        reference=printed("22.2"),
-    )
+    yield Row("A: cost at (28, 16), outside that range", mean(rates(system, (28, 16))), reference=printed("22.2"))
 
 
 def system_b(system: Any, quick: bool) -> Iterator[Row]:
@@ -142,23 +138,18 @@ def system_c(system: Any, quick: bool) -> Iterator[Row]:
     yield Row("C: mean time to the first shock", shock, "22.2052", printed("22.210"), YES, "To 0.03%.")
     yield Row("C: mean time to wear out", wear_life(system), printed("20.7173"), printed("21.667"), NO, LATE_SUM)
     for point, published, stated, fitted in [
-        ((10, 18), "18.6621", "18.04", printed("18.66", 0.02)),
-        ((18, 3), "15.7020", "14.83", printed("15.66", 0.01)),
+        ((10, 18), "18.6621", printed("18.04", 0.01), printed("18.66", 0.02)),
+        ((18, 3), "15.7020", printed("14.83", 0.01), printed("15.66", 0.01)),
     ]:
         ours = rates(system, point)
-        yield cost_row(f"C: cost at {point}", ours, published, printed(stated, 0.01), NO, NEEDS_HEAD_START)
+        yield cost_row(f"C: cost at {point}", ours, published, stated, NO, NEEDS_HEAD_START)
         yield cost_row("C: the same with the head start", rates(ahead, point), published, fitted, YES)
     cause = "Follows only as in the next row. The source's own simulation gives 15.9406."
     yield cost_row("C: cost at (18, 20)", rates(system, (18, 20)), "16.4890", printed("16.87", 0.01), NO, cause)
     cause = "The equation weighs the time down after the last inspection by one probability too many."
     ours = rates_by_equation(ahead, (18, 20))
     yield cost_row(
-        "C: the same with the head start and equation 5.8",
-        ours,
-        "16.4890",
-        printed("16.49", 0.01),
-        YES,
-        cause,
+        "C: the same with the head start and equation 5.8", ours, "16.4890", printed("16.49", 0.01), YES, cause
     )
     if quick:
         return
@@ -215,12 +206,7 @@ def system_d(system: Any, quick: bool) -> Iterator[Row]:
     yield Row("D: mean time to wear out", wear_life(system), printed("34.0335"), printed("34.990"), NO, LATE_SUM)
     shock = switched_shock_time(system, "component.1.limit")
     yield Row(
-        "D: mean time to the first shock",
-        shock,
-        printed("28.3556"),
-        printed("29.220"),
-        NO,
-        "About the same offset.",
+        "D: mean time to the first shock", shock, printed("28.3556"), printed("29.220"), NO, "About the same offset."
     )
     ours = rates(endless, (10, 14))
     yield cost_row("D: infinite life, cost at (10, 14)", ours, "15.3819", printed("14.54", 0.02), NO, UNKNOWN_D)
@@ -249,10 +235,7 @@ def system_d(system: Any, quick: bool) -> Iterator[Row]:
         ],
     )
     rows = [(0.09, "5.74", printed("-5.0")), (0.11, "6.67", printed("5.0"))]
-    levels, cause = (
-        [(10, level) for level in range(8, 21)],
-        "M is tuned anew at T = 10. The size is about right.",
-    )
+    levels, cause = ([(10, level) for level in range(8, 21)], "M is tuned anew at T = 10. The size is about right.")
     yield from changes("D: wear shape", system, "component.1.wear.shape", levels, rows, PARTLY, cause)
 
 

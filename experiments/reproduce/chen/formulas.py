@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import integrate
 
-from experiments.reproduce.yousefi.formulas import Floats, Start, cost_rate, reliability
+from experiments.reproduce.yousefi.formulas import Start, cost_rate, reliability
 from maintgym.model import System
+from maintgym.model.numerics import Floats
 
 _STEP = 0.1
 

@@ -5,17 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from experiments.reproduce.checks import (
-    check,
-    load,
-    simulated_thresholds,
-    with_components,
-    with_costs,
-    with_price,
-    with_wear,
-)
+from experiments.reproduce.checks import check, simulated_thresholds
 from experiments.reproduce.chen.formulas import best_age, fitted_rate
 from experiments.reproduce.rows import Figure, Row, Verdict
+from experiments.reproduce.variants import load, with_components, with_costs, with_price, with_wear
 from experiments.reproduce.yousefi.formulas import (
     Start,
     best_policy,
@@ -124,10 +117,7 @@ def _headline_thresholds() -> Iterator[Row]:
 
 
 def _without_shocks() -> Iterator[Row]:
-    system, cause = (
-        load("InspectedSeries"),
-        "The published pair needs a mean gain of 5 in the interval, not 2.",
-    )
+    system, cause = (load("InspectedSeries"), "The published pair needs a mean gain of 5 in the interval, not 2.")
     for count, reference, published in [(1, "0.9333", "0.8333"), (5, "0.7082", "0.4019")]:
         alive = reliability(_failures_only(system, count), [Start.uniform(30)] * count, np.array([0.5]))[0]
         yield check(f"Reliability at 0.5, {count} in series", alive, reference, published, _MISSED, cause)

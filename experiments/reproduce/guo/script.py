@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from maintgym_agents.rules import make_rule
+from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 import maintgym
@@ -71,7 +72,7 @@ def reliabilities(system: Any, life: Life) -> Iterator[Row]:
 
 def fit_rows(
     name: str,
-    points: Any,
+    points: tuple[ArrayLike, ArrayLike],
     family: str,
     parameter: tuple[str, str],
     likelihood: tuple[str, str],
@@ -137,42 +138,19 @@ def costs(life: Life, coupled: Life) -> Iterator[Row]:
             ("15.226", "4.2", "14.739"),
             impossible,
         ),
-        (
-            "Fixed age",
-            life.best_age(),
-            coupled.best_age(),
-            ("16.17", "28"),
-            ("8.222", "25.35", "7.896"),
-            unknown,
-        ),
+        ("Fixed age", life.best_age(), coupled.best_age(), ("16.17", "28"), ("8.222", "25.35", "7.896"), unknown),
     ]:
         yield Row(
-            f"{name}: least cost by formula",
-            Figure(cost),
-            printed(published[0]),
-            printed(references[0]),
-            NO,
-            cause,
+            f"{name}: least cost by formula", Figure(cost), printed(published[0]), printed(references[0]), NO, cause
         )
-        yield Row(
-            f"{name}: best time",
-            Figure(place),
-            printed(published[1]),
-            printed(references[1]),
-            NO,
-            "As above.",
-        )
+        yield Row(f"{name}: best time", Figure(place), printed(published[1]), printed(references[1]), NO, "As above.")
         yield Row(f"{name}: least cost by copula", Figure(stand_in), reference=printed(references[2]))
     yield Row("Periodic inspection at 0.2, by formula", Figure(life.periodic(0.2)), reference=printed("10.648"))
     yield Row("Fixed age 28, by formula", Figure(life.fixed_age(28)), reference=printed("8.507"))
     cheap, by_age, dear = life.best_periodic()[0], life.best_age()[0], life.best_periodic(20)[0]
     ours, claim = f"{cheap:.2f}, {by_age:.2f}, {dear:.2f}", "in rising order"
     yield Row(
-        "Periodic inspection, fixed age, inspection at 20",
-        ours,
-        claim,
-        None,
-        YES if cheap < by_age < dear else NO,
+        "Periodic inspection, fixed age, inspection at 20", ours, claim, None, YES if cheap < by_age < dear else NO
     )
     tie = brentq(lambda fee: life.best_periodic(fee)[0] - by_age, 1, 20, xtol=1e-4)
     yield Row("The fee at which the two policies tie", Figure(tie), reference=printed("1.59"))
@@ -189,11 +167,7 @@ def simulations(system: Any, episodes: int) -> Iterator[Row]:
     limits = {"first.replace_from": 5, "second.replace_from": 7}
     for name, ours, reference in [
         ("Periodic inspection at 0.9", cost(system, "failure-finding", 0.9), printed("7.639")),
-        (
-            "The same with hidden failures",
-            cost(hidden, "failure-finding", 0.45, inspect_every=0.9),
-            printed("7.639"),
-        ),
+        ("The same with hidden failures", cost(hidden, "failure-finding", 0.45, inspect_every=0.9), printed("7.639")),
         ("Periodic inspection at 0.2", cost(system, "failure-finding", 0.2), printed("10.648")),
         ("Periodic inspection at 4.2 and a fee of 20", cost(dear, "failure-finding", 4.2), printed("15.226")),
         ("Fixed age 25.35", cost(hidden, "fixed-age", 25.35, renewal_age=25.35), printed("8.222")),

@@ -12,8 +12,7 @@ from maintgym.analysis.reliability.formulas import curves
 from maintgym.analysis.reliability.path_levels import below_given_damage, total_damage
 from maintgym.analysis.reliability.paths import expected_shocks
 from maintgym.model import MinimalRepairSystem, PathSystem, RandomThresholdSystem
-from maintgym.model.defects import quadrature
-from maintgym.model.laws import Floats
+from maintgym.model.numerics import Floats, quadrature
 
 Joint = Callable[[Floats, Floats], Floats]
 

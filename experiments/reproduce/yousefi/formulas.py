@@ -9,15 +9,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import integrate, optimize, signal, special
 
 from maintgym.model import Component, System, laws
 from maintgym.model.distributions import Normal
+from maintgym.model.numerics import Floats
 from maintgym.model.structure import chance_of_working
 from maintgym.model.wear import GammaWear
-
-Floats = NDArray[np.float64]
 
 _CELLS = 300
 _NODES = 24

@@ -7,17 +7,10 @@ import numpy as np
 from scipy import optimize
 
 import maintgym
-from experiments.reproduce.checks import (
-    check,
-    count_close,
-    load,
-    simulated,
-    simulated_thresholds,
-    with_costs,
-    with_other_beta,
-)
+from experiments.reproduce.checks import check, count_close, simulated, simulated_thresholds
 from experiments.reproduce.page import Table
 from experiments.reproduce.rows import Row
+from experiments.reproduce.variants import load, with_costs, with_other_beta
 from experiments.reproduce.yousefi.formulas import Start, cost_rate
 from maintgym.model import System
 
@@ -72,12 +65,7 @@ def _tables() -> Iterator[Row | Table]:
         name = f"Table {number}, `{name}`"
         cause = f"The trend holds: the correlation over its rows is {np.corrcoef(ours, published)[0, 1]:.2f}."
         yield check(
-            f"{name}: interval when new",
-            ours[0],
-            f"{reference[0]:.2f}",
-            f"{published[0]:.2f}",
-            "partly",
-            cause,
+            f"{name}: interval when new", ours[0], f"{reference[0]:.2f}", f"{published[0]:.2f}", "partly", cause
         )
         yield count_close(name, ours, reference, 0.01)
         for reading, found, gap in [("rate", ours, gaps[0]), ("scale", as_scale, gaps[1])]:
@@ -113,12 +101,7 @@ def _long_run(episodes: int) -> Iterator[Row]:
     for name, system, thresholds, reference in [
         ("`IntervalSeries`", series, {}, "23.6 ± 0.1"),
         ("`SpoolSleeveInterval`, on failure", pair, {"spool.replace": 5, "sleeve.replace": 6}, "22.0 ± 0.1"),
-        (
-            "`SpoolSleeveInterval` at (3.22, 3.6)",
-            pair,
-            {"spool.replace": 3.22, "sleeve.replace": 3.6},
-            "11.97 ± 0.08",
-        ),
+        ("`SpoolSleeveInterval` at (3.22, 3.6)", pair, {"spool.replace": 3.22, "sleeve.replace": 3.6}, "11.97 ± 0.08"),
     ]:
         fine = system.replace(intervals=_FINE)
         ours = simulated(fine, maintgym.train(fine, "greedy-interval", parameters=thresholds), episodes // 5)

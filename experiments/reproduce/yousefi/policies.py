@@ -48,12 +48,7 @@ PUBLISHED = (
     Published("6.20", "Production", _MACHINE, "0 0 1 0 1 4 2 3 2 4 4 2 2 4", "7"),
 )  # fmt: skip
 DEAR_REPAIR = Published(
-    "6.9",
-    "StagedSeries",
-    _digits("111 222 123 322 133 223 112"),
-    "000 222 220 200 022 222 222",
-    "",
-    ", repair 300",
+    "6.9", "StagedSeries", _digits("111 222 123 322 133 223 112"), "000 222 220 200 022 222 222", "", ", repair 300"
 )
 
 

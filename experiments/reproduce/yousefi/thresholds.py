@@ -4,28 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from experiments.reproduce.checks import (
-    at_interval,
-    check,
-    load,
-    replace_from,
-    simulated,
-    simulated_thresholds,
-    with_other_beta,
-    with_price,
-    with_wear,
-)
+from experiments.reproduce.checks import check, replace_from, simulated, simulated_thresholds
 from experiments.reproduce.rows import Figure, Row, Verdict
-from experiments.reproduce.yousefi.formulas import (
-    Floats,
-    Start,
-    best_policy,
-    first_minimum,
-    true_rate,
-    uniform_rate,
-)
+from experiments.reproduce.variants import at_interval, load, with_other_beta, with_price, with_wear
+from experiments.reproduce.yousefi.formulas import Start, best_policy, first_minimum, true_rate, uniform_rate
 from maintgym.analysis.reliability.formulas import curves
 from maintgym.model import System
+from maintgym.model.numerics import Floats
 
 _MISSED: Verdict = "does not reproduce"
 _UNITS = "The limit and beta are in clashing units, so the system is down nearly all the time."

@@ -73,19 +73,14 @@ FAMILIES = {
     "independent": Family((), lambda u, v: u * v, lambda u, v: np.zeros_like(u)),
     "gaussian": Family((_CORRELATION,), formulas.gaussian_cdf, formulas.gaussian_log_density),
     "student": Family(
-        (_CORRELATION, Parameter("degrees", 1, 200)),
-        formulas.student_cdf,
-        formulas.student_log_density,
-        _student_tails,
+        (_CORRELATION, Parameter("degrees", 1, 200)), formulas.student_cdf, formulas.student_log_density, _student_tails
     ),
     "clayton": _CLAYTON,
     "rotated-clayton": _CLAYTON.rotated(),
     "gumbel": _GUMBEL,
     "rotated-gumbel": _GUMBEL.rotated(),
     "frank": Family(
-        (Parameter("dependence", -2000, 2000, np.arcsinh, np.sinh),),
-        formulas.frank_cdf,
-        formulas.frank_log_density,
+        (Parameter("dependence", -2000, 2000, np.arcsinh, np.sinh),), formulas.frank_cdf, formulas.frank_log_density
     ),
     "plackett": Family((Parameter("odds_ratio", 1e-6, 1e6),), formulas.plackett_cdf, formulas.plackett_log_density),
     "sjc": Family(

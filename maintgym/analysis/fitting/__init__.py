@@ -1,7 +1,3 @@
-"""Fitting wear processes to inspection records."""
+"""Fitting wear processes to inspection records. `ranking.fit` is the way in."""
 
-from maintgym.analysis.fitting.estimation import Fit
-from maintgym.analysis.fitting.ranking import fit
-from maintgym.analysis.fitting.result import FitResult
-
-__all__ = ["Fit", "FitResult", "fit"]
+__all__: list[str] = []

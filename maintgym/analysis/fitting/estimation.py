@@ -12,7 +12,7 @@ from scipy.special import stdtrit
 
 from maintgym.analysis.fitting.increments import Increments
 from maintgym.analysis.fitting.likelihood import SPREADS, Coordinates, Law, Model, log_likelihood
-from maintgym.analysis.records.cells import Floats
+from maintgym.model.numerics import Floats
 
 SAMPLE = 10_000
 """The search runs on this many increments at most. Newton steps on all of them finish it."""

@@ -13,7 +13,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from maintgym.analysis.records.cells import Floats
+from maintgym.model.numerics import Floats
 
 KINDS = {"gamma": 0, "wiener": 1, "inverse-gaussian": 2}
 

@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from maintgym.analysis.records.cells import Floats
 from maintgym.analysis.records.lives import Lives
+from maintgym.model.numerics import Floats
 
 
 @dataclass(frozen=True)
@@ -34,14 +34,7 @@ class Increments:
         later = np.flatnonzero(~lives.first)
         shocks = np.zeros(len(later)) if lives.shocks is None else lives.shocks[later]
         gain = lives.wear[later] - lives.wear[later - 1]
-        return cls(
-            lives.age[later - 1],
-            lives.age[later],
-            gain,
-            shocks,
-            lives.first[later - 1],
-            lives.exact[later - 1],
-        )
+        return cls(lives.age[later - 1], lives.age[later], gain, shocks, lives.first[later - 1], lives.exact[later - 1])
 
     def __len__(self) -> int:
         return len(self.gain)

@@ -9,7 +9,7 @@ from scipy.special import logsumexp, roots_hermitenorm
 
 from maintgym.analysis.fitting.increments import Increments
 from maintgym.analysis.fitting.processes import PROCESSES
-from maintgym.analysis.records.cells import Floats
+from maintgym.model.numerics import Floats
 
 SPREADS = ("unit_sigma", "noise_sd", "shock_sd")
 """The parameters whose true value may be 0."""

@@ -1,7 +1,5 @@
 """The recorded paths against the band of the best fit."""
 
-import io
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,9 +7,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from maintgym.analysis.fitting.processes import PROCESSES
-from maintgym.analysis.records.cells import Floats
-from maintgym.errors import InputError
-from maintgym.files import PathLike, write_atomically
+from maintgym.files import PathLike
+from maintgym.model.numerics import Floats
+from maintgym.pictures import picture_format, save_picture
 
 if TYPE_CHECKING:
     from maintgym.analysis.fitting.result import FitResult
@@ -36,9 +34,7 @@ def band(result: "FitResult", ages: Floats) -> Floats:
 
 def save_plot(result: "FitResult", path: PathLike) -> None:
     """Write the picture in the format that the file's name ends in."""
-    kind = Path(path).suffix.casefold().removeprefix(".")
-    if kind not in ("png", "svg", "pdf"):
-        raise InputError(f"{path}: the name of a plot should end in .png, .svg or .pdf")
+    picture_format(path)  # A bad name is refused before the drawing.
     lives, gauge = result.lives, result.lives.gauge
     points = np.column_stack([lives.age, gauge.reading(lives.wear)])
     edges = np.append(np.flatnonzero(lives.first), len(points))
@@ -62,6 +58,4 @@ def save_plot(result: "FitResult", path: PathLike) -> None:
     axes.set(title=str(result.best.model), xlim=(0, ages[-1]))
     axes.spines[["top", "right"]].set_visible(False)
     figure.legend(loc="outside lower center", ncols=4, frameon=False)
-    picture = io.BytesIO()
-    figure.savefig(picture, format=kind, dpi=130)
-    write_atomically(path, picture.getvalue())
+    save_picture(figure, path)

@@ -10,7 +10,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy.special import gammaln
 
-from maintgym.analysis.records.cells import Floats
+from maintgym.model.numerics import Floats
 
 
 class Process(ABC):

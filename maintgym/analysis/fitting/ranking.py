@@ -158,7 +158,4 @@ def _shock_rate(data: Increments, confidence: float) -> tuple[float, Interval]:
     """The rate of a Poisson stream, with Garwood's exact interval."""
     count, exposure = float(data.shocks.sum()), float(data.duration.sum())
     low = gammaincinv(count, (1 - confidence) / 2) if count else 0.0
-    return count / exposure, (
-        float(low) / exposure,
-        float(gammaincinv(count + 1, (1 + confidence) / 2)) / exposure,
-    )
+    return count / exposure, (float(low) / exposure, float(gammaincinv(count + 1, (1 + confidence) / 2)) / exposure)

@@ -60,10 +60,7 @@ class FitResult:
     def to_dict(self) -> dict[str, Any]:
         """The result as plain data."""
         gauge, first = self.lives.gauge, self.lives.first
-        shocks = self.shock_rate_interval and {
-            "rate": self.shock_rate,
-            "interval": list(self.shock_rate_interval),
-        }
+        shocks = self.shock_rate_interval and {"rate": self.shock_rate, "interval": list(self.shock_rate_interval)}
         return {
             "format": FORMAT,
             "fits": [fit.to_dict() | {"delta_aic": fit.aic - self.best.aic} for fit in self.fits],

@@ -98,10 +98,7 @@ def _clock(result: "FitResult", terms: Terms) -> list[str]:
         f"format = {FORMAT}",
         f"name = {json.dumps(text(terms.name), ensure_ascii=False)}",
         _term(
-            "interval",
-            terms.interval,
-            interval,
-            "the time between inspections" + f", {reason}" * (not terms.interval),
+            "interval", terms.interval, interval, "the time between inspections" + f", {reason}" * (not terms.interval)
         ),
         _term("horizon", terms.horizon, step * steps, "the time to plan for; without it, service has no end"),
         *[_key("structure", '"series"', 'or "parallel", or { k = 2 } if two must work')] * (terms.count > 1),
@@ -120,12 +117,7 @@ def _costs(terms: Terms) -> list[str]:
     return [
         "[costs]",
         _term("inspection", terms.inspection_cost, price / 50, "paid at every inspection"),
-        _term(
-            "system_failure",
-            terms.failure_cost,
-            price * 10,
-            "paid by an interval that ends with the system down",
-        ),
+        _term("system_failure", terms.failure_cost, price * 10, "paid by an interval that ends with the system down"),
         *optional,
         "",
         "[[action]]",

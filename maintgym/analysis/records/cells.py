@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from maintgym.model.numerics import Floats
 
 _MISSING = re.compile(r"|-+|[\u2013\u2014?.]|n\.?/?a\.?|n\.?d\.?|nan|nat|null|none|missing|#[a-z/0]+[!?]?", re.I)
 _NUMBER = re.compile(r"([-+]?)(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?\s*((?:[^\W\d]|[%°])\D{0,15})?", re.I)

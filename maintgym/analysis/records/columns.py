@@ -8,8 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from maintgym.analysis.records import cells
-from maintgym.analysis.records.cells import Floats
 from maintgym.analysis.records.table import Table, choose, plain_name
+from maintgym.model.numerics import Floats
 
 _DATE_WORDS = "date datum fecha timestamp datetime"
 WORDS = {

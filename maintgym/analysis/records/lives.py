@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from maintgym.analysis.records.cells import Floats
 from maintgym.analysis.records.columns import Readings
 from maintgym.analysis.records.resets import Flags, Series, change, cite, find_resets, in_order, resolution
 from maintgym.analysis.records.table import choose
 from maintgym.errors import InputError
+from maintgym.model.numerics import Floats
 
 
 @dataclass(frozen=True)
@@ -68,12 +68,7 @@ def build_lives(
 
 
 def _build(
-    readings: Readings,
-    limit: float,
-    start: float | None,
-    origin: bool | None,
-    resets: bool,
-    counts: str | None,
+    readings: Readings, limit: float, start: float | None, origin: bool | None, resets: bool, counts: str | None
 ) -> Lives:
     notes = list(readings.notes)
     size = len(readings.time)
@@ -267,13 +262,7 @@ def _add_origins(series: Series, first: Flags, age: Floats, unborn: Flags) -> Ro
 
 
 def _merge_repeats(
-    first: Flags,
-    age: Floats,
-    wear: Floats,
-    shocks: Floats,
-    exact: Flags,
-    rows: NDArray[np.int64],
-    notes: list[str],
+    first: Flags, age: Floats, wear: Floats, shocks: Floats, exact: Flags, rows: NDArray[np.int64], notes: list[str]
 ) -> Rows:
     repeats = ~first & (change(age) == 0)
     if not repeats.any():

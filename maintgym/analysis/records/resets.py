@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from maintgym.analysis.records.cells import Floats
+from maintgym.model.numerics import Floats
 
 Flags = NDArray[np.bool_]
 

@@ -11,10 +11,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from maintgym.analysis.records import cells
-from maintgym.analysis.records.cells import Floats
 from maintgym.analysis.records.decode import Grid, check_size, read_grids
 from maintgym.errors import InputError, suggest
 from maintgym.files import PathLike
+from maintgym.model.numerics import Floats
 
 T = TypeVar("T")
 

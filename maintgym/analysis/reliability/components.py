@@ -19,7 +19,7 @@ from maintgym.errors import UnsupportedError
 from maintgym.model import Action, Component, Normal, System, WienerWear, laws
 from maintgym.model.base import fold
 from maintgym.model.distributions import Law
-from maintgym.model.laws import Floats
+from maintgym.model.numerics import Floats
 from maintgym.model.structure import chance_of_working
 from maintgym.model.wear import ContinuousWear, StageWear
 

@@ -12,11 +12,8 @@ from scipy import integrate, special
 
 from maintgym.errors import InputError, UnsupportedError
 from maintgym.model import BaseSystem, Exponential, Gamma, MinimalRepairSystem, RandomThresholdSystem
-from maintgym.model.defects import quadrature
 from maintgym.model.distributions import Law
-from maintgym.model.laws import Floats
-
-__all__ = ["Cycle", "schedule_cost"]
+from maintgym.model.numerics import Floats, quadrature
 
 
 class Cycle(NamedTuple):

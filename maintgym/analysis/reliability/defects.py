@@ -12,7 +12,8 @@ import numpy as np
 from maintgym.analysis.reliability.formulas import Curves
 from maintgym.analysis.reliability.shocks import below_both, expected_shocks, survives_switch
 from maintgym.model import DefectSystem
-from maintgym.model.laws import Floats, gain_cdf
+from maintgym.model.laws import gain_cdf
+from maintgym.model.numerics import Floats
 
 
 def curves(system: DefectSystem, times: Floats) -> Curves:

@@ -19,10 +19,7 @@ from numpy.typing import ArrayLike
 from maintgym.errors import InputError, UnsupportedError
 from maintgym.model import BaseSystem
 from maintgym.model.base import LARGEST
-from maintgym.model.defects import quadrature
-from maintgym.model.laws import Floats
-
-__all__ = ["Curves", "curves", "mean_life"]
+from maintgym.model.numerics import Floats, quadrature
 
 FORMULAS = {
     "components": "maintgym.analysis.reliability.components",

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import stats
 
 from maintgym.errors import UnsupportedError
-from maintgym.model.defects import quadrature
 from maintgym.model.distributions import Exponential, Gamma, Normal
-from maintgym.model.laws import Floats, amount_cdf
+from maintgym.model.laws import amount_cdf
+from maintgym.model.numerics import Floats, quadrature
 from maintgym.model.paths import WearPath
 
 NEGLIGIBLE = 1e-14

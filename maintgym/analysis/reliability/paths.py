@@ -16,7 +16,7 @@ from maintgym.analysis.reliability.formulas import Curves
 from maintgym.analysis.reliability.path_levels import NEGLIGIBLE, chance_below, total_damage
 from maintgym.errors import UnsupportedError
 from maintgym.model.distributions import Normal
-from maintgym.model.laws import Floats
+from maintgym.model.numerics import Floats
 from maintgym.model.paths import HealthState, PathSystem
 
 MAX_SHOCKS = 5000

@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from maintgym.model import Shocks
-from maintgym.model.defects import quadrature
-from maintgym.model.laws import Floats, gain_cdf
+from maintgym.model.laws import gain_cdf
+from maintgym.model.numerics import Floats, quadrature
 from maintgym.model.wear import ContinuousWear
 
 _COUNTLESS = 1e15

@@ -4,7 +4,7 @@ import numpy as np
 
 from maintgym.analysis.reliability.formulas import Curves, step_laws
 from maintgym.model.finite import TabularSystem
-from maintgym.model.laws import Floats
+from maintgym.model.numerics import Floats
 
 
 def curves(system: TabularSystem, times: Floats) -> Curves:

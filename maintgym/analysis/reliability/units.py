@@ -6,7 +6,7 @@ from maintgym.analysis.reliability.cycles import hazards
 from maintgym.analysis.reliability.formulas import Curves
 from maintgym.errors import UnsupportedError
 from maintgym.model import MinimalRepairSystem, RandomThresholdSystem
-from maintgym.model.laws import Floats
+from maintgym.model.numerics import Floats
 
 Unit = MinimalRepairSystem | RandomThresholdSystem
 

@@ -3,7 +3,6 @@
 import math
 import os
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -11,94 +10,22 @@ import numpy as np
 from maintgym import catalog
 from maintgym.analysis.records.table import Spelling
 from maintgym.benchmark.advice.outlook import Action, Outlook, learns_speed
-from maintgym.benchmark.advice.policy import (
-    Chosen,
-    IntervalCost,
-    best_policy,
-    interval_costs,
-    intervals_to_try,
-)
+from maintgym.benchmark.advice.policy import Chosen, IntervalCost, best_policy, interval_costs, intervals_to_try
 from maintgym.benchmark.advice.readings import Installation, installations, reading_names, start_state
+from maintgym.benchmark.advice.result import Advice, Alternative, Recommendation
 from maintgym.benchmark.agents import Progress
 from maintgym.benchmark.policies import TrainedPolicy, as_act
 from maintgym.benchmark.policy_files import check_same_system, load_policy
 from maintgym.catalog import SystemLike
 from maintgym.errors import InputError, check_count
 from maintgym.model import BaseSystem, System
-from maintgym.model.base_system import Criterion
 from maintgym.model.wear import ContinuousWear
-
-__all__ = ["Advice", "Alternative", "IntervalCost", "Recommendation", "advise"]
-
-FORMAT = 1
 
 _RISK_DRAWS = 25
 """A single step is cheap, so a risk rests on this many times as many scenarios as a cost."""
 
 _MOST_UNITS = 2_000_000
 """The most components that are simulated side by side."""
-
-
-@dataclass(frozen=True)
-class Alternative:
-    """The next-best action. `extra_cost` is negative if it beats a given policy's own."""
-
-    action: dict[str, str]
-    cost_to_go: float
-    extra_cost: float
-    extra_cost_stderr: float
-    failure_risk: float
-
-
-@dataclass(frozen=True)
-class Recommendation:
-    """What to do at one installation.
-
-    Attributes:
-        readings: Today's readings; None stands for the word "failed".
-        action: The action for each component, and the next interval or order where those are chosen.
-        failure_risk: The chance that the system is down by the next inspection, after this action.
-        component_risks: The same for each component.
-        risk_if_idle: The system's risk if nothing is done.
-        cost_to_go: The expected cost from now on, this action included. Its `stderr` is 0 if it is exact.
-    """
-
-    installation: str
-    readings: dict[str, float | None]
-    action: dict[str, str]
-    failure_risk: float
-    component_risks: dict[str, float]
-    risk_if_idle: float
-    cost_to_go: float
-    stderr: float
-    next_best: Alternative | None
-
-
-@dataclass(frozen=True)
-class Advice:
-    """A recommendation per installation, and the cost of each inspection interval that was tried.
-
-    Attributes:
-        policy: The agent whose policy was followed, or `"given"`.
-        risk_scenarios: The number of scenarios behind each risk.
-    """
-
-    system: str
-    policy: str
-    criterion: Criterion
-    risk_scenarios: int
-    recommendations: tuple[Recommendation, ...]
-    intervals: tuple[IntervalCost, ...]
-    assumptions: tuple[str, ...]
-
-    @property
-    def cheapest_interval(self) -> float | None:
-        """The best of the intervals that were tried."""
-        return min(self.intervals, key=lambda tried: tried.cost).interval if self.intervals else None
-
-    def to_dict(self) -> dict[str, Any]:
-        """The advice as plain data."""
-        return {"format": FORMAT, **asdict(self), "cheapest_interval": self.cheapest_interval}
 
 
 def advise(
@@ -131,10 +58,7 @@ def advise(
         sheet, encoding, decimal: As for `maintgym.fit`.
     """
     system = catalog.load(system)
-    episodes, seed = (
-        check_count(episodes, "episodes", least=16, most=100_000),
-        check_count(seed, "seed", least=0),
-    )
+    episodes, seed = (check_count(episodes, "episodes", least=16, most=100_000), check_count(seed, "seed", least=0))
     lengths = intervals_to_try(system, intervals)
     if readings is None and not lengths:
         names = ",".join(f"{name}=..." for name in reading_names(system)[:4])
@@ -163,13 +87,7 @@ def advise(
     notes += _caveats(system, found, tried)
     name = chosen.agent if chosen else tried[0].policy
     return Advice(
-        system.name,
-        name,
-        system.criterion,
-        draws,
-        tuple(recommendations),
-        tuple(tried),
-        tuple(dict.fromkeys(notes)),
+        system.name, name, system.criterion, draws, tuple(recommendations), tuple(tried), tuple(dict.fromkeys(notes))
     )
 
 

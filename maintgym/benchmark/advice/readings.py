@@ -99,8 +99,7 @@ def _rows(table: Table, names: list[str], aging: list[str]) -> list[Installation
 
     def column(*spellings: str) -> int | None:
         return next(
-            (table.find(table.names[plain.index(name)]) for name in map(plain_name, spellings) if name in plain),
-            None,
+            (table.find(table.names[plain.index(name)]) for name in map(plain_name, spellings) if name in plain), None
         )
 
     extras = {key: found for key in ("time", "stock") if key not in names and (found := column(key)) is not None}

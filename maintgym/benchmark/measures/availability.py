@@ -8,21 +8,15 @@ from numpy.typing import ArrayLike
 
 from maintgym import catalog
 from maintgym.analysis.reliability.formulas import check_times
-from maintgym.benchmark.measures.histories import (
-    MAX_EPISODES,
-    Estimate,
-    Floats,
-    Outages,
-    Progress,
-    batches,
-    record_outages,
-)
+from maintgym.benchmark.agents import Progress
+from maintgym.benchmark.measures.histories import MAX_EPISODES, Estimate, Outages, batches, record_outages
 from maintgym.benchmark.policies import TrainedPolicy, as_act
 from maintgym.benchmark.policy_files import check_same_system
 from maintgym.catalog import SystemLike
 from maintgym.errors import InputError, check_count
 from maintgym.files import PathLike
 from maintgym.model import BaseSystem
+from maintgym.model.numerics import Floats
 from maintgym.text import plain
 
 MAX_WORK = 10**9

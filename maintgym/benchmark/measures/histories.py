@@ -1,21 +1,20 @@
 """When simulated systems were down, and the estimates that are made from such records."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from maintgym.benchmark.agents import Progress
 from maintgym.benchmark.evaluation import Evaluation
 from maintgym.engine.frame import FRAME, NEARLY, advance
 from maintgym.engine.jit import kernel, record
 from maintgym.engine.rollout import Act
 from maintgym.engine.simulator import Simulator
 from maintgym.model import BaseSystem
-
-Floats = NDArray[np.float64]
-Progress = Callable[[float], None]
+from maintgym.model.numerics import Floats
 
 MAX_EPISODES = 2_000_000
 

@@ -7,14 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from maintgym import catalog
-from maintgym.benchmark.agents import Agent, make_agent, training_seed
+from maintgym.benchmark.agents import Agent, Progress, make_agent, training_seed
 from maintgym.benchmark.evaluation import MAX_EPISODES, Evaluation, evaluate, simulate
-from maintgym.benchmark.measures.histories import Floats, Progress, availability_of
+from maintgym.benchmark.measures.histories import availability_of
 from maintgym.benchmark.policies import TrainedPolicy
 from maintgym.catalog import SystemLike
 from maintgym.errors import UnsupportedError, check_count
 from maintgym.files import PathLike
 from maintgym.model import BaseSystem
+from maintgym.model.numerics import Floats
 from maintgym.text import plain
 
 # The work of a candidate's simulation during the search, in the units of a rule's `work`: some milliseconds.
@@ -48,12 +49,7 @@ class ParetoFront:
     def to_dict(self) -> dict[str, Any]:
         """The figures as JSON data."""
         points = [point.to_dict() for point in self.points]
-        return {
-            "system": self.system.name,
-            "rule": self.rule,
-            "criterion": self.system.criterion,
-            "front": points,
-        }
+        return {"system": self.system.name, "rule": self.rule, "criterion": self.system.criterion, "front": points}
 
     def plot(self, path: PathLike) -> None:
         """Write the front as a .png, .svg or .pdf file."""

@@ -1,31 +1,22 @@
 """The pictures of reliability curves, availability measures, Pareto fronts and sweeps."""
 
-import io
 from itertools import groupby
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from maintgym.benchmark.measures.histories import Estimate, Floats
-from maintgym.errors import InputError
-from maintgym.files import PathLike, write_atomically
+from maintgym.benchmark.measures.histories import Estimate
+from maintgym.files import PathLike
+from maintgym.model.numerics import Floats
+from maintgym.pictures import save_picture
 from maintgym.text import SCORES, printable
 
 if TYPE_CHECKING:
     from maintgym.benchmark.measures.reliability import Reliability
 
 _MOST_LINES = 9
-
-
-def picture_format(path: PathLike) -> str:
-    """The format that a plot's name asks for."""
-    kind = Path(path).suffix.casefold().removeprefix(".")
-    if kind not in ("png", "svg", "pdf"):
-        raise InputError(f"{path}: the name of a plot should end in .png, .svg or .pdf")
-    return kind
 
 
 def _literal(text: object) -> str:
@@ -41,11 +32,6 @@ def _panels(title: str, count: int = 1) -> tuple[Figure, list[Axes]]:
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(alpha=0.25)
     return figure, panels
-
-
-def _save(figure: Figure, path: PathLike) -> None:
-    figure.savefig(picture := io.BytesIO(), format=picture_format(path), dpi=130)
-    write_atomically(path, picture.getvalue())
 
 
 def _legend(axes: Axes) -> None:
@@ -93,7 +79,7 @@ def plot_reliability(result: "Reliability", path: PathLike) -> None:
     for axes, label in zip(panels, ("reliability", "chance of the state"), strict=False):
         axes.set(xlabel="time", ylabel=label, ylim=(-0.02, 1.02))
         _legend(axes)
-    _save(figure, path)
+    save_picture(figure, path)
 
 
 def plot_availability(name: str, curves: dict[str, Any], path: PathLike) -> None:
@@ -114,7 +100,7 @@ def plot_availability(name: str, curves: dict[str, Any], path: PathLike) -> None
         axes.fill_between(times, value - 1.96 * stderr, value + 1.96 * stderr, alpha=0.2, lw=0)
     axes.set(xlabel="time t", ylabel="chance")
     _legend(axes)
-    _save(figure, path)
+    save_picture(figure, path)
 
 
 def _column(rows: list[dict[str, Any]], key: str) -> Estimate:
@@ -131,7 +117,7 @@ def plot_front(data: dict[str, Any], path: PathLike) -> None:
     axes.ticklabel_format(useOffset=False)
     if cost.value.max() > 10 * cost.value.min() > 0:
         axes.set_xscale("log")
-    _save(figure, path)
+    save_picture(figure, path)
 
 
 def plot_sweep(data: dict[str, Any], path: PathLike) -> None:
@@ -149,4 +135,4 @@ def plot_sweep(data: dict[str, Any], path: PathLike) -> None:
         axes.errorbar(places, value, 1.96 * stderr, fmt="o-" if numeric else "o", ms=4, lw=1)
         axes.set(xlabel=_literal(data["key"]), ylabel=label)
         axes.ticklabel_format(axis="y", useOffset=False)
-    _save(figure, path)
+    save_picture(figure, path)

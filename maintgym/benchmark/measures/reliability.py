@@ -12,7 +12,8 @@ from maintgym import catalog
 from maintgym.analysis import copulas
 from maintgym.analysis.reliability import formulas
 from maintgym.analysis.reliability.formulas import Curves, check_times, family_function
-from maintgym.benchmark.measures.histories import MAX_EPISODES, Estimate, Floats, Progress, batches
+from maintgym.benchmark.agents import Progress
+from maintgym.benchmark.measures.histories import MAX_EPISODES, Estimate, batches
 from maintgym.catalog import SystemLike
 from maintgym.engine.frame import FRAME, advance
 from maintgym.engine.jit import kernel, pointer, record
@@ -20,6 +21,7 @@ from maintgym.engine.simulator import Simulator
 from maintgym.errors import UnsupportedError, check_count
 from maintgym.files import PathLike
 from maintgym.model import BaseSystem
+from maintgym.model.numerics import Floats
 from maintgym.text import plain
 
 MEAN_STEPS = 2000

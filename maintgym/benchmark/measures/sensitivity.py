@@ -6,9 +6,9 @@ from typing import Any
 
 from maintgym import catalog
 from maintgym.analysis.reliability.formulas import mean_life
-from maintgym.benchmark.agents import train
+from maintgym.benchmark.agents import Progress, train
 from maintgym.benchmark.evaluation import MAX_EPISODES, Evaluation, simulate
-from maintgym.benchmark.measures.histories import Estimate, Progress, availability_of
+from maintgym.benchmark.measures.histories import Estimate, availability_of
 from maintgym.benchmark.measures.reliability import reliability
 from maintgym.benchmark.policies import TrainedPolicy
 from maintgym.benchmark.policy_files import check_same_system
@@ -34,11 +34,7 @@ class SweepPoint:
 
     def to_dict(self) -> dict[str, Any]:
         """The figures as JSON data."""
-        figures = {
-            "value": self.value,
-            "mean_life": self.mean_life.value,
-            "mean_life_stderr": self.mean_life.stderr,
-        }
+        figures = {"value": self.value, "mean_life": self.mean_life.value, "mean_life_stderr": self.mean_life.stderr}
         if self.evaluation:
             share, error = availability_of(self.evaluation)
             figures |= {"cost": self.evaluation.cost, "stderr": self.evaluation.stderr}
@@ -58,12 +54,7 @@ class Sweep:
     def to_dict(self) -> dict[str, Any]:
         """The figures as JSON data."""
         points = [point.to_dict() for point in self.points]
-        return {
-            "system": self.system.name,
-            "key": self.key,
-            "criterion": self.system.criterion,
-            "sweep": points,
-        }
+        return {"system": self.system.name, "key": self.key, "criterion": self.system.criterion, "sweep": points}
 
     def plot(self, path: PathLike) -> None:
         """Write the figures against the key as a .png, .svg or .pdf file."""

@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-__all__: list[str] = []
 
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,
@@ -125,14 +124,7 @@ def sample_life(life: Mapping[str, Any]) -> str:
             across = axes.get_xaxis_transform()
             if shocks.any():
                 handles["step with a shock"] = axes.vlines(
-                    middles[shocks],
-                    0,
-                    1,
-                    transform=across,
-                    color=SHOCK,
-                    linewidth=0.9,
-                    linestyle=":",
-                    zorder=1,
+                    middles[shocks], 0, 1, transform=across, color=SHOCK, linewidth=0.9, linestyle=":", zorder=1
                 )
             if down.any():
                 spans = list(zip(time[:-1][down], np.diff(time)[down], strict=True))

@@ -3,8 +3,6 @@
 import itertools
 from collections.abc import Iterable, Sequence
 
-__all__: list[str] = []
-
 INK, FAILURE, SHOCK = "#1d2433", "#c23b33", "#8a63c7"
 
 COST_PARTS = {
@@ -19,18 +17,7 @@ COST_PARTS = {
 }
 
 _IDLE = "#e6eaf0"
-_SERIES = (
-    "#0072b2",
-    "#e69f00",
-    "#009e73",
-    "#cc79a7",
-    "#56b4e9",
-    "#d55e00",
-    "#6f4bb3",
-    "#8c6d31",
-    "#7f8a99",
-    "#b5a800",
-)
+_SERIES = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#6f4bb3", "#8c6d31", "#7f8a99", "#b5a800")
 
 
 def agent_colours(labels: Iterable[str]) -> dict[str, str]:

@@ -11,8 +11,6 @@ from maintgym.benchmark.report.colours import is_scale, option_colours
 from maintgym.benchmark.study.cases import Case
 from maintgym.benchmark.study.plan import OPTIMUM_AGENT
 
-__all__: list[str] = []
-
 _POLICIES, _SWATCHES = 7, 6
 
 

@@ -13,8 +13,6 @@ from maintgym.benchmark.study.cases import Case
 from maintgym.benchmark.study.results import Results
 from maintgym.text import measured, percent
 
-__all__: list[str] = []
-
 _UNFOLDED = 4
 """With more systems than this, their pictures start folded away."""
 
@@ -95,9 +93,5 @@ def _overview_cells(case: Case, rows: list[dict[str, Any]]) -> dict[str, dict[st
         share = gap if gap is not None else case.level(entry) / best - 1 if best > 0 else None
         if share is not None:
             text = percent(share, 1 if share < 1 else 0)
-            cells[row["agent"]] = {
-                "text": text,
-                "solved": gap is not None,
-                "shade": bisect.bisect(_SHADES, share),
-            }
+            cells[row["agent"]] = {"text": text, "solved": gap is not None, "shade": bisect.bisect(_SHADES, share)}
     return cells

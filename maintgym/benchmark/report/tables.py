@@ -7,8 +7,6 @@ from maintgym.benchmark.study.plan import OPTIMUM_AGENT
 from maintgym.benchmark.study.results import Results
 from maintgym.text import SCORES, escape_latex, escape_markdown, measured, percent, to_latex, to_markdown
 
-__all__: list[str] = []
-
 
 class Table(NamedTuple):
     """Cells of plain text. The columns numbered in `left` hold names, and the others figures."""
@@ -68,10 +66,7 @@ def steps_down(results: Results, case: Case) -> list[str]:
     """For each agent of a ranking, its paired difference from the first."""
     best = case.ranking[0].label
     pairs = (results.compare(case.label, entry.label, best) for entry in case.ranking[1:])
-    return [
-        "",
-        *(measured(pair["difference"], pair["high"] - pair["difference"], digits=3) for pair in pairs),
-    ]
+    return ["", *(measured(pair["difference"], pair["high"] - pair["difference"], digits=3) for pair in pairs)]
 
 
 def _span(row: dict[str, Any], digits: int = 1) -> str:

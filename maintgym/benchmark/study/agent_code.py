@@ -9,8 +9,6 @@ from importlib.metadata import packages_distributions
 from pathlib import Path
 from typing import Any
 
-__all__: list[str] = []
-
 
 @lru_cache
 def is_installed(package: str) -> bool:

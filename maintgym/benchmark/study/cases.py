@@ -14,8 +14,6 @@ from maintgym.benchmark.study.plan import BOUND_AGENT, OPTIMUM_AGENT
 from maintgym.model import BaseSystem
 from maintgym.model.base import fold
 
-__all__: list[str] = []
-
 
 @dataclass(frozen=True, eq=False)
 class Entry:
@@ -80,10 +78,7 @@ class Case:
         """The `optimum` with its `optimum_error`; or, where it is unknown, a lower `bound` on it."""
         solved = self._found("optimum", OPTIMUM_AGENT)
         if solved:
-            best = min(
-                solved,
-                key=lambda info: np.inf if info.get("optimum_error") is None else info["optimum_error"],
-            )
+            best = min(solved, key=lambda info: np.inf if info.get("optimum_error") is None else info["optimum_error"])
             return {"optimum": best["optimum"], "optimum_error": best.get("optimum_error"), "bound": None}
         bounds = [info["bound"] for info in self._found("bound", OPTIMUM_AGENT, BOUND_AGENT)]
         return {"optimum": None, "optimum_error": None, "bound": max(bounds, default=None)}

@@ -10,8 +10,6 @@ from maintgym.benchmark.study.local import Event, LocalWorkers
 from maintgym.errors import InputError
 from maintgym.terminal import note
 
-__all__: list[str] = []
-
 
 class ClusterWorkers:
     """The workers of a scheduler, given by its address or as a Dask cluster or client."""

@@ -16,8 +16,6 @@ from maintgym.model.base import Description, Name, fold, fold_keys
 from maintgym.model.changes import dotted
 from maintgym.model.files import MAX_BYTES
 
-__all__: list[str] = []
-
 MAX_SEEDS = 1000
 
 

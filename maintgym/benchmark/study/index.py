@@ -15,8 +15,6 @@ from maintgym.errors import InputError
 from maintgym.files import PathLike, read_bytes
 from maintgym.model.files import system_from_dict, system_to_dict
 
-__all__: list[str] = []
-
 INDEX = "index.json"
 _MAX_BYTES = 2**30
 

@@ -28,8 +28,6 @@ from maintgym.model.files import system_to_dict
 from maintgym.terminal import note
 from maintgym.text import plain
 
-__all__: list[str] = []
-
 FORMAT = 1
 """The version of stored runs and of a study's index."""
 
@@ -150,10 +148,7 @@ def _run(job: Job, agent: Any, progress: Progress) -> Finished:
     _seed_globals(job.seed)
     system, started = job.system, (time.process_time(), time.perf_counter())
     policy = train(system, agent, seed=job.seed, progress=lambda share: progress(_TRAINING_SHARE * share))
-    times = {
-        "train_seconds": time.process_time() - started[0],
-        "wall_seconds": time.perf_counter() - started[1],
-    }
+    times = {"train_seconds": time.process_time() - started[0], "wall_seconds": time.perf_counter() - started[1]}
     scored = evaluate(
         system,
         policy,

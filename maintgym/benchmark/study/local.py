@@ -19,8 +19,6 @@ import cloudpickle
 
 from maintgym.benchmark.study.jobs import Job, Outcome, Problem
 
-__all__: list[str] = []
-
 Event = tuple[Job, float | Outcome]
 """The share of a job that is done, or its end."""
 

@@ -8,8 +8,6 @@ from maintgym.benchmark.study.jobs import Job, Problem, Run
 from maintgym.terminal import note, progress_bars
 from maintgym.text import measured, printable
 
-__all__: list[str] = []
-
 
 class Monitor:
     """Shows progress if asked to. Remarks about files are always shown."""

@@ -19,8 +19,6 @@ from maintgym.model.base import fold
 from maintgym.model.changes import changed
 from maintgym.text import plain
 
-__all__: list[str] = []
-
 MAX_RUNS = 100_000
 OPTIMUM_AGENT, BOUND_AGENT, SOURCE_AGENT = "optimal", "relaxation", "source"
 

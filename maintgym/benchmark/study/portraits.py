@@ -6,14 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from maintgym.benchmark.policies import as_act
+from maintgym.engine.batch import SAME_STEP
 from maintgym.engine.frame import LEDGER
 from maintgym.engine.rollout import Act
-from maintgym.engine.simulator import SAME_STEP, Simulator
+from maintgym.engine.simulator import Simulator
 from maintgym.model import BaseSystem, System
 from maintgym.model.finite import TabularSystem
 from maintgym.text import plain
-
-__all__: list[str] = []
 
 _CELLS, _FEW_CELLS = 25, 16
 _PANELS, _LANES = 3, 4

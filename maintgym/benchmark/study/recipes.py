@@ -25,8 +25,6 @@ from maintgym.errors import InputError
 from maintgym.files import write_atomically
 from maintgym.text import plain
 
-__all__: list[str] = []
-
 # cloudpickle marks each class that it sends by value with a random UUID.
 _CLASS_MARK = re.compile(rb"\x8c [0-9a-f]{12}4[0-9a-f]{19}")
 

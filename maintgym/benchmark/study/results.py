@@ -20,7 +20,6 @@ from maintgym.text import plain
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__: list[str] = []
 
 Row = dict[str, Any]
 

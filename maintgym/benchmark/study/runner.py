@@ -5,7 +5,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from maintgym.benchmark.report import summaries
+from maintgym.benchmark.report.summaries import summaries
 from maintgym.benchmark.study.cluster import ClusterWorkers
 from maintgym.benchmark.study.description import read_study, study_from
 from maintgym.benchmark.study.index import INDEX, index_of, results_from
@@ -18,8 +18,6 @@ from maintgym.benchmark.study.store import DamagedRunError, Store
 from maintgym.errors import InputError, check_count
 from maintgym.files import PathLike
 from maintgym.text import slug, to_json
-
-__all__: list[str] = []
 
 DEMO_SYSTEMS = ("StagedSeries", "Production", "TwoOfThree")
 DEMO_AGENTS = ("run-to-failure", "periodic", "threshold", "opportunistic", "q-learning", "dqn", "optimal")

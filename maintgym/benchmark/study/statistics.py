@@ -10,8 +10,6 @@ from scipy import special, stats
 
 from maintgym.benchmark.evaluation import Evaluation
 
-__all__: list[str] = []
-
 Seeds = Sequence[Evaluation]
 
 _BLOCKS, _RESAMPLES = 50, 2000

@@ -20,8 +20,6 @@ from maintgym.errors import InputError
 from maintgym.files import PathLike, write_atomically
 from maintgym.text import slug
 
-__all__: list[str] = []
-
 _PARTS, _COLUMNS = ("evaluation", "selection"), ("cost", "duration")
 
 

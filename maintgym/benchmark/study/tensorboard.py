@@ -12,8 +12,6 @@ from maintgym.errors import InputError
 from maintgym.files import PathLike
 from maintgym.text import slug
 
-__all__: list[str] = []
-
 
 def event_writer() -> Any:
     """TensorBoard's writer class, or a message that says how to get it."""

@@ -10,8 +10,6 @@ from typing import IO, Any
 
 from maintgym.benchmark.study.jobs import execute, failure
 
-__all__: list[str] = []
-
 _PROGRESS_PAUSE = 0.2
 
 

@@ -23,9 +23,7 @@ def pack_coupling(memory: Memory, dependence: Dependence) -> int:
     """The address of this stage's parameters."""
     quantile = get_cython_function_address("scipy.special.cython_special", "gammaincinv")
     copula = _COPULAS.index(dependence.copula)
-    return memory.keep_record(
-        _COUPLING, copula=copula, parameter=dependence.parameter, gamma_quantile=quantile
-    )
+    return memory.keep_record(_COUPLING, copula=copula, parameter=dependence.parameter, gamma_quantile=quantile)
 
 
 @inline
@@ -78,9 +76,7 @@ def _quantile(coupling: Record, part: Record, size: float, span: float, rank: fl
     place, width = 0.0, 32.0
     for _ in range(48):
         chance = (
-            _normal_cdf(place)
-            if part.process == WIENER
-            else _inverse_gaussian_cdf(place, part.other * span / size)
+            _normal_cdf(place) if part.process == WIENER else _inverse_gaussian_cdf(place, part.other * span / size)
         )
         place, width = place + (width if chance < rank else -width), width / 2
     if part.process == WIENER:

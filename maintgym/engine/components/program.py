@@ -7,16 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from maintgym.engine.components import (
-    coupling,
-    maintenance,
-    observing,
-    resources,
-    sensing,
-    states,
-    tracing,
-    wearing,
-)
+from maintgym.engine.components import coupling, maintenance, observing, resources, sensing, states, tracing, wearing
 from maintgym.engine.components.records import GATE, HEAD, PART, PATH, PATHS_OFFSET, PLANT, TREATMENT, UNIT
 from maintgym.engine.frame import Stage
 from maintgym.engine.jit import fields
@@ -39,9 +30,7 @@ class ComponentProgram(Program):
         self._system = system
         opportunism = any(action.opportunistic for action in system.actions)
         self.overrules = bool(system.corrective == "forced" or opportunism or system.limits or system.spares)
-        self.timed = (
-            timing or system.costs.downtime > 0 or system.failures == "announced" or _needs_paths(system)
-        )
+        self.timed = timing or system.costs.downtime > 0 or system.failures == "announced" or _needs_paths(system)
         self._lay_out_memory()
         self.start, self.step = self._start_stages(), self._step_stages()
         sight = sensing.observe_knowledge if system.inspection else observing.observe_state
@@ -107,10 +96,7 @@ class ComponentProgram(Program):
         parents = np.full(count + len(system.gates), len(system.gates))
         for number, gate in enumerate(system.gates):
             parents[list(gate.inputs)] = number
-        gates = [
-            (parents[count + number], len(gate.inputs) - gate.need)
-            for number, gate in enumerate(system.gates)
-        ]
+        gates = [(parents[count + number], len(gate.inputs) - gate.need) for number, gate in enumerate(system.gates)]
         parts = np.concatenate([self._part(entry) for entry in system.components])[list(system.kinds)]
         parts["gate"] = parents[:count]
         drawn = system.effects or parts["initial"]["kind"].any() or parts["unit_effect"]["kind"].any()
@@ -154,11 +140,7 @@ class ComponentProgram(Program):
         }
         if system.inspection:
             addresses["sensing"] = sensing.pack_sensing(
-                self,
-                system,
-                knowledge_offset=at["knowledge"],
-                beliefs_offset=at["beliefs"],
-                spare_offset=at["spare"],
+                self, system, knowledge_offset=at["knowledge"], beliefs_offset=at["beliefs"], spare_offset=at["spare"]
             )
         if system.dependence:
             addresses["coupling"] = coupling.pack_coupling(self, system.dependence)
@@ -177,10 +159,7 @@ class ComponentProgram(Program):
             replacement=system.replacement_cost(component),
         )
         if wear.process != "staged":  # Staged wear has its shocks in its matrix.
-            part["break_chance"], part["damage"] = (
-                laws.break_chance(component),
-                pack_law(component.shock_damage),
-            )
+            part["break_chance"], part["damage"] = (laws.break_chance(component), pack_law(component.shock_damage))
         if isinstance(wear, ContinuousWear):
             weights = {fold(name): weight for name, weight in wear.effects.items()}
             part["process"], part["power"] = PROCESSES.index(wear.process), wear.power
@@ -189,11 +168,7 @@ class ComponentProgram(Program):
         else:
             weights = {}
             rows = np.vstack([laws.stage_matrix(system, component), wear.start or np.eye(wear.stages)[0]])
-            part["process"], part["stages"], part["matrix"] = (
-                STAGES,
-                wear.stages,
-                self.keep(rows.cumsum(axis=1)),
-            )
+            part["process"], part["stages"], part["matrix"] = (STAGES, wear.stages, self.keep(rows.cumsum(axis=1)))
         part["weights"] = self.keep([weights.get(fold(effect.name), 0.0) for effect in system.effects])
         return part
 
@@ -220,23 +195,14 @@ class ComponentProgram(Program):
             terms = system.inspection_of(component)
             prices = {"cost": terms.cost, "corrective_cost": terms.cost, "crew": terms.crew}
             rows.append(
-                pack(
-                    TREATMENT,
-                    keep=1.0,
-                    success=1.0,
-                    inspects=True,
-                    pays_setup=system.inspection.pays_setup,
-                    **prices,
-                )
+                pack(TREATMENT, keep=1.0, success=1.0, inspects=True, pays_setup=system.inspection.pays_setup, **prices)
             )
         return np.concatenate(rows)
 
     def set_start(self, state: NDArray[Any], options: Mapping[str, Any]) -> None:
         states.set_start(self._system, state, options)
 
-    def restore(
-        self, state: NDArray[Any], observations: NDArray[np.float32], rng: np.random.Generator
-    ) -> None:
+    def restore(self, state: NDArray[Any], observations: NDArray[np.float32], rng: np.random.Generator) -> None:
         states.restore(self._system, state, observations, rng)
 
 

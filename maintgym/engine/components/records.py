@@ -6,9 +6,7 @@ from maintgym.engine.jit import Record, fields, inline, record
 from maintgym.engine.random import LAW
 from maintgym.model.consistency import MAX_SHOCKS
 
-WEAR, ARRIVALS, SHOCK, FATAL, BRIDGE, THINNING, SUCCESS, RENEWAL, START, EFFECT, READING, COUPLING, LIFE = (
-    range(13)
-)
+WEAR, ARRIVALS, SHOCK, FATAL, BRIDGE, THINNING, SUCCESS, RENEWAL, START, EFFECT, READING, COUPLING, LIFE = range(13)
 
 _F, _I, _B = np.float64, np.int64, np.bool_
 

@@ -85,9 +85,7 @@ def _sift(queue: int, place: int, count: int) -> None:
     """Move a request down a heap that has the most urgent one on top."""
     while 2 * place + 1 < count:
         child = 2 * place + 1
-        if child + 1 < count and _comes_before(
-            record(REQUEST, queue, child + 1), record(REQUEST, queue, child)
-        ):
+        if child + 1 < count and _comes_before(record(REQUEST, queue, child + 1), record(REQUEST, queue, child)):
             child += 1
         upper, lower = record(REQUEST, queue, place), record(REQUEST, queue, child)
         if not _comes_before(lower, upper):

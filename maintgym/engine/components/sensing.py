@@ -63,9 +63,12 @@ def _pack_sensor(memory: Memory, system: System, component: Component, believes:
     sensor = pack(_SENSOR, cost=terms.cost, sd=terms.sd)
     if component.stages:
         confusion = np.array(terms.matrix or np.eye(component.stages))
+        # A row may sum to just under 1. What it lacks must not give a reading that the filter holds impossible.
+        cumulative = confusion.cumsum(axis=1)
+        cumulative /= cumulative[:, -1:]
         sensor["confusion"], sensor["cumulative"] = (
             memory.keep(confusion),
-            memory.keep(confusion.cumsum(axis=1)),
+            memory.keep(cumulative),
         )
     if believes:
         chain = Chain(system, component, system.inspection.levels)
@@ -168,9 +171,7 @@ def _read(f: Record, index: int, sensor: Record) -> float:
     known.unseen_for = 0.0
     if part.stages:
         stage = part.stages - 1 if unit.failed else np.int64(unit.wear)
-        reading = np.float64(
-            pick(f, pointer(np.float64, sensor.cumulative), stage * part.stages, part.stages)
-        )
+        reading: float = np.float64(pick(f, pointer(np.float64, sensor.cumulative), stage * part.stages, part.stages))
         known.reading = reading / part.limit
     else:
         reading = math.inf if unit.failed else unit.wear + sensor.sd * normal(f)
@@ -245,7 +246,5 @@ def observe_knowledge(f: Record) -> None:
         if sensing.width:
             observation[sensing.reading_at + index] = known.reading
         for state in range(sensing.width):
-            observation[sensing.belief_at + index * sensing.width + state] = min(
-                _belief(f, index)[state], 1.0
-            )
+            observation[sensing.belief_at + index * sensing.width + state] = min(_belief(f, index)[state], 1.0)
     observe_clocks(f)

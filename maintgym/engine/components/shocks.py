@@ -58,10 +58,7 @@ def arrival_time(f: Record, shock: int) -> float:
     plant, age = plant_of(f), head_of(f).system_age
     place, rate = pointer(np.float64, f.scratch + ARRIVALS_OFFSET)[shock], plant.shock_rate
     if plant.shock_growth != 0:
-        time = (
-            math.log1p(place * plant.shock_growth / rate * math.exp(-plant.shock_growth * age))
-            / plant.shock_growth
-        )
+        time = math.log1p(place * plant.shock_growth / rate * math.exp(-plant.shock_growth * age)) / plant.shock_growth
     elif plant.shock_power != 1:
         time = ((rate * age) ** plant.shock_power + place) ** (1 / plant.shock_power) / rate - age
     else:

@@ -30,27 +30,15 @@ def _is_unsure(f: Record, index: int) -> bool:
 @inline
 def _cross(f: Record, index: int, segment: int, start: float, end: float) -> None:
     """Take a component through the wear between two shocks."""
-    part, path, age, speed = (
-        part_of(f, index),
-        path_of(f, index),
-        unit_of(f, index).age + start,
-        step_of(f).speed,
-    )
+    part, path, age, speed = (part_of(f, index), path_of(f, index), unit_of(f, index).age + start, step_of(f).speed)
     span = clock_span(part, age, end - start, speed)
     seek(f, BRIDGE, index, 2 * segment)
     path.piece = split(
-        f,
-        part.process,
-        part.other,
-        path.gain,
-        span,
-        clock_span(part, age + end - start, f.duration - end, speed),
+        f, part.process, part.other, path.gain, span, clock_span(part, age + end - start, f.duration - end, speed)
     )
     when = passage(f, part.process, part.other, part.limit - path.level, path.piece, span)
     if when < math.inf:
-        passed = (
-            when / speed if part.power == 1 else (age**part.power + when / speed) ** (1 / part.power) - age
-        )
+        passed = when / speed if part.power == 1 else (age**part.power + when / speed) ** (1 / part.power) - age
         path.failed_at = min(start + max(passed, 0.0), end)
     path.level += path.piece
     path.gain -= path.piece
@@ -60,10 +48,7 @@ def _cross(f: Record, index: int, segment: int, start: float, end: float) -> Non
 def _rewind(f: Record, index: int, segment: int, start: float, stop: float, end: float) -> None:
     """Take a component that was still working at `stop` back to that time."""
     part, path, age, speed = part_of(f, index), path_of(f, index), unit_of(f, index).age, step_of(f).speed
-    first, rest = (
-        clock_span(part, age + start, stop - start, speed),
-        clock_span(part, age + stop, end - stop, speed),
-    )
+    first, rest = (clock_span(part, age + start, stop - start, speed), clock_span(part, age + stop, end - stop, speed))
     path.level, path.failed_at = path.level - path.piece, math.inf
     seek(f, BRIDGE, index, 2 * segment + 1)
     for _ in range(_TRIES):

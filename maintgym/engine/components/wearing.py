@@ -44,9 +44,7 @@ def draw_gains(f: Record) -> None:
                 row = np.int64(unit.wear) * part.stages
                 gain = pick(f, pointer(np.float64, part.matrix), row, part.stages) - unit.wear
             else:
-                gain = increment(
-                    f, part.process, unit.size, part.other, clock_span(part, unit.age, duration, speed)
-                )
+                gain = increment(f, part.process, unit.size, part.other, clock_span(part, unit.age, duration, speed))
         path_of(f, index).gain = gain
 
 

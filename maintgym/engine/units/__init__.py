@@ -1,1 +1,3 @@
 """The kernels of the families of one unit."""
+
+__all__: list[str] = []

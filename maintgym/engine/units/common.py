@@ -18,12 +18,7 @@ from maintgym.model.unit import UnitSystem
 
 WORKING, WORN_OUT, FATAL = range(3)
 
-PARAMETERS = {
-    "lengths": np.int64,
-    "max_periods": np.int64,
-    "age_scale": np.float64,
-    "has_horizon": np.bool_,
-}
+PARAMETERS = {"lengths": np.int64, "max_periods": np.int64, "age_scale": np.float64, "has_horizon": np.bool_}
 STATE = {"serial": np.int64, "periods": np.int64, "shocks_met": np.int64}
 
 

@@ -28,12 +28,7 @@ _SLOPE, _SHOCK = range(2)
 
 _NUMBERS = ("rate", "fragility", "keep", "maintenance_cost", "replacement_cost", "repair_cost")
 _SYSTEM = fields(
-    **PARAMETERS,
-    **dict.fromkeys(_NUMBERS, np.float64),
-    slope=LAW,
-    jump=LAW,
-    whole_period=np.bool_,
-    repaired=np.bool_,
+    **PARAMETERS, **dict.fromkeys(_NUMBERS, np.float64), slope=LAW, jump=LAW, whole_period=np.bool_, repaired=np.bool_
 )
 _UNIT = fields(**STATE, slope=np.float64, damage=np.float64, waited=np.float64)
 

@@ -69,11 +69,7 @@ def _crossing(f: Record, p: Record, unit: Record, levels: int, every: bool) -> f
     """The age at which any path, or every path, reaches its level unless a shock comes first."""
     found = 0.0 if every else math.inf
     for index in range(p.path_count):
-        path, curve, level = (
-            record(PATH, p.paths, index),
-            _curve(f, index),
-            pointer(np.float64, levels)[index],
-        )
+        path, curve, level = (record(PATH, p.paths, index), _curve(f, index), pointer(np.float64, levels)[index])
         growth, age = (level - curve.initial - curve.damage) / (path.scale * curve.coefficient), 0.0
         if growth > 0 and level > 0:
             if path.logarithmic:

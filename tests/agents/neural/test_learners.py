@@ -65,8 +65,7 @@ def test_a_seed_gives_one_policy_and_the_process_is_left_as_it_was(agent):
 
 
 @pytest.mark.parametrize(
-    ("agent", "system"),
-    [("dqn", FORCED), ("dqn", FLEET), ("sb3-dqn", FORCED), ("ppo", FORCED), ("ppo", FLEET)],
+    ("agent", "system"), [("dqn", FORCED), ("dqn", FLEET), ("sb3-dqn", FORCED), ("ppo", FORCED), ("ppo", FLEET)]
 )
 def test_a_saved_policy_acts_alike_and_keeps_to_the_masks(agent, system, tmp_path):
     shares = []

@@ -3,7 +3,7 @@ import pytest
 from maintgym_agents.sources.yousefi.network import IntervalNetwork
 
 import maintgym
-from experiments.reproduce.checks import load, with_components, with_costs
+from experiments.reproduce.variants import load, with_components, with_costs
 from experiments.reproduce.yousefi.formulas import Start, cost_rate
 from maintgym.errors import InputError, UnsupportedError
 

@@ -31,9 +31,7 @@ def test_bins_continuous_wear_and_learns_a_threshold():
 
 
 def test_the_seed_decides_the_policy():
-    first, again, other = (
-        maintgym.train("StagedSeries", "q-learning", steps=50_000, seed=seed) for seed in (1, 1, 2)
-    )
+    first, again, other = (maintgym.train("StagedSeries", "q-learning", steps=50_000, seed=seed) for seed in (1, 1, 2))
     assert np.array_equal(first.to_arrays()["choices"], again.to_arrays()["choices"])
     assert not np.array_equal(first.to_arrays()["choices"], other.to_arrays()["choices"])
 

@@ -41,10 +41,7 @@ def test_shock_damage_is_convolved(process, variance, gain):
 @pytest.mark.parametrize("process", PROCESSES)
 @pytest.mark.parametrize("shocks", [False, True])
 def test_the_unit_effect_is_averaged_out(process, shocks):
-    law, data = (
-        Law(process, 0.5, 0.1, power=1.2, unit_sigma=0.4),
-        life([0, 1, 2.5, 3, 4], [0.9, 1.2, 0.2, 1.4]),
-    )
+    law, data = (Law(process, 0.5, 0.1, power=1.2, unit_sigma=0.4), life([0, 1, 2.5, 3, 4], [0.9, 1.2, 0.2, 1.4]))
     z = np.linspace(-8, 8, 1601)
     given = increment(law, data.until**1.2 - data.since**1.2, np.exp(0.4 * z)[:, None]).pdf(data.gain).prod(axis=1)
     found = log_likelihood(Model(process, True, True, shocks=shocks), law, data)

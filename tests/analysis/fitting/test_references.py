@@ -15,11 +15,7 @@ REFERENCES = [
         "gaas_laser",
         10,
         {},
-        [
-            (0.0287836, 0.0708010, 69.6352),
-            (0.00203791, 0.0126597, 45.5195),
-            (0.00203791, 5.46005e-05, 75.1154),
-        ],
+        [(0.0287836, 0.0708010, 69.6352), (0.00203791, 0.0126597, 45.5195), (0.00203791, 5.46005e-05, 75.1154)],
     ),
     (
         "cylinder_liner",
@@ -43,12 +39,7 @@ REFERENCES = [
         {"origin": False},
         [(3.74876, 0.180881, -11.6403), (0.678078, 0.390572, -12.9489), (0.678078, 1.93508, -13.9003)],
     ),
-    (
-        "alloy_a",
-        1.6,
-        {},
-        [(364.829, 0.0155248, 529.4898), (5.66390, 0.333084, 477.9046), (5.66390, 1788.78, 540.3273)],
-    ),
+    ("alloy_a", 1.6, {}, [(364.829, 0.0155248, 529.4898), (5.66390, 0.333084, 477.9046), (5.66390, 1788.78, 540.3273)]),
     (
         "alloy_a",
         1.6,
@@ -76,9 +67,5 @@ def test_the_published_laser_fit():
     result = maintgym.fit(DATA / "gaas_laser.csv", 10)
     mean, shape = result.best.parameters.values()
     assert result.best.process == "inverse-gaussian"
-    assert (round(1000 * mean, 4), round(shape / mean**2, 3), round(result.best.aic, 1)) == (
-        2.0379,
-        13.147,
-        -146.2,
-    )
+    assert (round(1000 * mean, 4), round(shape / mean**2, 3), round(result.best.aic, 1)) == (2.0379, 13.147, -146.2)
     assert "--unit-effect" in result.warnings[0]

@@ -15,12 +15,7 @@ RECORDS = simulate("gamma", PLAIN["gamma"], 20, 10, seed=0)
 def test_the_file_holds_every_fitted_feature(tmp_path, process):
     truth = PLAIN[process] | FEATURES["power law"] | FEATURES["unit effect"] | FEATURES["shocks"]
     result = maintgym.fit(
-        simulate(process, truth, 15, 10, seed=0),
-        20,
-        process=process,
-        power=True,
-        unit_effect=True,
-        noise=False,
+        simulate(process, truth, 15, 10, seed=0), 20, process=process, power=True, unit_effect=True, noise=False
     )
     result.write(tmp_path / "system.toml")
     system, fitted = maintgym.load(tmp_path / "system.toml"), result.best.parameters

@@ -92,9 +92,9 @@ def test_a_cluster_gives_the_local_results_without_the_files_and_with_a_worker_k
             command = [sys.executable, "-m", f"distributed.cli.dask_{program}", *arguments, *loopback]
             return own(subprocess.Popen(command, cwd=away, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
 
-        scheduler, card = dask("scheduler", "--port", "0", "--scheduler-file", "card.json"), away / "card.json"
-        wait_for(lambda: card.exists() and card.read_text().endswith("}"))
-        address = json.loads(card.read_text())["address"]
+        scheduler, contact = dask("scheduler", "--port", "0", "--scheduler-file", "contact.json"), away / "contact.json"
+        wait_for(lambda: contact.exists() and contact.read_text().endswith("}"))
+        address = json.loads(contact.read_text())["address"]
         study = own(start(held, "--study", "study.toml", "--scheduler", address))
         assert "no workers yet" in study.stderr.readline()
         for name in ("mine.py", "limits.py", "pump.toml"):
