@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 from importlib.metadata import entry_points
 from typing import Any, ClassVar, Self
 
@@ -151,8 +150,7 @@ class RulePolicy(CompiledPolicy):
     def needs_time(self) -> bool:
         return self.rule.needs_time
 
-    @cached_property
-    def _kernel(self) -> PolicyKernel:
+    def _compile(self) -> PolicyKernel:
         return self.rule.kernel(self.values)
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:

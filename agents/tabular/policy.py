@@ -33,14 +33,17 @@ class TablePolicy(CompiledPolicy):
     ) -> None:
         super().__init__(system, info)
         self._binning, self._choices = binning, choices.astype(np.int32)
-        self._kernel = kernel = PolicyKernel(_look_up)
+
+    def _compile(self) -> PolicyKernel:
+        kernel, layout, binning = PolicyKernel(_look_up), self.system.layout, self._binning
         kernel.params = kernel.keep_record(
             _TABLE,
             axes=kernel.keep(binning.axes, AXIS),
             axis_count=len(binning.axes),
             choices=kernel.keep(self._choices, np.int32),
-            actions=kernel.keep(system.layout.decode(np.arange(system.layout.joint_actions)), np.int64),
+            actions=kernel.keep(layout.decode(np.arange(layout.joint_actions)), np.int64),
         )
+        return kernel
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
         return {"bins": np.array(self._binning.bins), "choices": self._choices}

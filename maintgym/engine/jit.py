@@ -151,7 +151,7 @@ record: Callable[[np.dtype, int, int], Record] = _record
 pointer: Callable[[Any, int], Any] = _pointer
 """`pointer(np.float64, address)` can be indexed like the flat array at an address."""
 
-signed: Callable[[Any], int] = np.int64
+signed: Callable[[Any], Any] = np.int64
 """An address as an int64. An array gives its own unsigned, and adding an int to that would make a float."""
 
 call: Callable[[int, Record], None] = _call

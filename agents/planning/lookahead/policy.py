@@ -70,22 +70,26 @@ class LookaheadPolicy(CompiledPolicy):
     """
 
     kind = "lookahead"
+    system: System
 
     def __init__(self, system: System, info: Mapping[str, Any] | None = None) -> None:
         super().__init__(system, info)
-        self.groups, options, limits = unit_groups(system), _options(system), system.limits
-        bins = (int(self.groups.max()) + 1) * (LEVELS + 1)
+        self.groups = unit_groups(system)
+        self._bins = bins = (int(self.groups.max()) + 1) * (LEVELS + 1)
         shapes = {"inner": (bins + CLOCKS, HIDDEN), "outer": (CLOCKS, HIDDEN), "direct": (CLOCKS, bins + 1)}
         self.weights = {name: np.zeros(shape, np.float32) for name, shape in shapes.items()}
+
+    def _compile(self) -> PolicyKernel:
+        system, options, limits = self.system, _options(self.system), self.system.limits
         budget = ((limits and limits.budget) or math.inf) * (1 + 1e-9) - system.costs.setup
-        self._kernel = kernel = PolicyKernel(decide)
+        kernel = PolicyKernel(decide)
         kernel.params = kernel.keep_record(
             PLANNER,
             count=len(options),
             width=options.shape[1],
             options=kernel.keep(options, OPTION),
             first_bin=kernel.keep(self.groups * (LEVELS + 1), np.int64),
-            bins=bins,
+            bins=self._bins,
             forced_action=system.replace_action * (system.corrective == "forced"),
             setup=system.costs.setup,
             crew=((limits and limits.crew) or math.inf) * (1 + 1e-9),
@@ -96,6 +100,7 @@ class LookaheadPolicy(CompiledPolicy):
             time_at=system.layout.start("time_left"),
             **{name: kernel.keep(array, np.float32) for name, array in self.weights.items()},
         )
+        return kernel
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
         return dict(self.weights)

@@ -1,6 +1,6 @@
 """Runs of the (T, M) policy, and the readings of Caballé (2017) that the library does not hold."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -107,7 +107,7 @@ def optimum_row(
     )
 
 
-def change(system: Any, key: str, value: float, points: list[Point]) -> Figure:
+def change(system: Any, key: str, value: float, points: Sequence[Point]) -> Figure:
     """The change in percent of the cost at the best of these points, when a key takes another value."""
     before, after = (
         rates(one, best(one, points) if len(points) > 1 else points[0])

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from maintgym_agents.rules import make_rule
-from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 import maintgym
@@ -72,14 +71,14 @@ def reliabilities(system: Any, life: Life) -> Iterator[Row]:
 
 def fit_rows(
     name: str,
-    points: tuple[ArrayLike, ArrayLike],
+    points: Any,
     family: str,
     parameter: tuple[str, str],
     likelihood: tuple[str, str],
     cause: str = "",
 ) -> Iterator[Row]:
     """A copula's first parameter and its log-likelihood, each given as published and as recomputed."""
-    fit = fit_copula(*points, family)
+    fit = fit_copula(points[0], points[1], family)
     values = {"parameter": next(iter(fit.parameters.values())), "log-likelihood": fit.log_likelihood}
     for (label, value), (published, reference) in zip(values.items(), (parameter, likelihood), strict=True):
         ours = Figure(float(value), decimals=4)
