@@ -3,7 +3,6 @@
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any, ClassVar, Protocol, Self, SupportsIndex
 
 import numpy as np
@@ -128,12 +127,11 @@ def as_act(system: BaseSystem, policy: Any) -> Act:
 
 
 def _ask_function(policy: Any) -> Act:
-    if isinstance(policy, str | Path) or (hasattr(policy, "train") and not callable(policy)):
-        raise InputError(
-            f"{policy!r:.80} is no policy: get one with maintgym.train(system, agent) or maintgym.load_policy(path)"
-        )
     if not callable(policy):
-        raise InputError(f"a policy is a function of observations or a Stable-Baselines3 model, not {policy!r:.80}")
+        raise InputError(
+            f"a policy is a function of observations or a Stable-Baselines3 model, not {policy!r:.80}; "
+            "maintgym.train(system, agent) and maintgym.load_policy(path) give one"
+        )
     try:
         takes_time = "time" in inspect.signature(policy).parameters
     except ValueError:  # Some built-in functions have no signature.

@@ -4,7 +4,6 @@ import io
 import json
 import math
 import zipfile
-import zlib
 from collections.abc import Mapping
 from importlib.metadata import entry_points
 from typing import Any
@@ -61,15 +60,7 @@ def load_policy(path: PathLike, system: SystemLike | None = None) -> TrainedPoli
         return rebuild_policy(header["kind"], wanted or stored, arrays, header["info"])
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        EOFError,
-        LookupError,
-        TypeError,
-        ValueError,
-        RuntimeError,
-    ) as error:
+    except Exception as error:  # Zip, NumPy, JSON and each kind of policy have their own errors for bad bytes.
         raise InputError(f"{path}: not a maintgym policy file, or a damaged one ({error})") from None
 
 
@@ -77,9 +68,7 @@ def check_same_system(trained_on: BaseSystem, system: BaseSystem) -> None:
     """Refuse a system whose dynamics or costs differ from those that a policy was made for."""
     if trained_on.fingerprint != system.fingerprint:
         old, new = trained_on.model_dump(by_alias=True), system.model_dump(by_alias=True)
-        changed = [
-            key for key in new if old.get(key) != new[key] and key not in ("name", "description", "source")
-        ]
+        changed = [key for key in new if old.get(key) != new[key] and key not in ("name", "description", "source")]
         raise InputError(
             f"the policy was made for another system, '{trained_on.name}', which differs from this '{system.name}' "
             f"in: {', '.join(changed[:6])}; train one for this system"
@@ -101,9 +90,7 @@ def _unpack(content: bytes) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
             raise InputError(f"it unpacks to more than the limit of {MAX_BYTES >> 30} GiB")
         header = json.loads(archive.read(_HEADER))
         if header["format"] != FORMAT:
-            raise InputError(
-                f"this release reads policy format {FORMAT}, not {header['format']!r}: upgrade maintgym"
-            )
+            raise InputError(f"this release reads policy format {FORMAT}, not {header['format']!r}: upgrade maintgym")
         names = [name for name in archive.namelist() if name.endswith(".npy")]
         return header, {name.removesuffix(".npy"): _read_array(archive.read(name)) for name in names}
 

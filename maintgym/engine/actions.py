@@ -12,7 +12,8 @@ from maintgym.model import BaseSystem
 MAX_JOINT_ACTIONS = 2**16
 
 
-def _whole_numbers(actions: Any) -> NDArray[np.int64]:
+def whole_numbers(actions: Any) -> NDArray[np.int64]:
+    """Actions of any shape as a contiguous int64 array."""
     try:
         values = np.asarray(actions)
     except (TypeError, ValueError):
@@ -26,7 +27,7 @@ def _whole_numbers(actions: Any) -> NDArray[np.int64]:
 
 def as_actions(system: BaseSystem, actions: Any, batch: tuple[int, ...]) -> NDArray[np.int64]:
     """Whole numbers of the right shape. Their range is checked by the compiled code that copies them."""
-    values, entries = _whole_numbers(actions), len(system.layout.choices)
+    values, entries = whole_numbers(actions), len(system.layout.choices)
     if entries == 1 and values.shape == batch:
         return values[..., None]
     if values.shape != (*batch, entries):
@@ -44,9 +45,7 @@ def refuse_range(system: BaseSystem, actions: NDArray[np.int64]) -> InputError:
     options = ", ".join(f"{number} ({name})" for number, name in enumerate(choice.options[:12]))
     row = f" in row {place[0]}" if len(place) > 1 else ""
     more = ", ..." * (len(choice.options) > 12)
-    return InputError(
-        f"action {actions[place]} for '{choice.name}'{row} is out of range: choose {options}{more}"
-    )
+    return InputError(f"action {actions[place]} for '{choice.name}'{row} is out of range: choose {options}{more}")
 
 
 def check_joint(system: BaseSystem) -> int:
@@ -63,7 +62,7 @@ def check_joint(system: BaseSystem) -> int:
 
 def from_joint(system: BaseSystem, joint: Any, batch: tuple[int, ...]) -> NDArray[np.int64]:
     """Actions from their joint numbers, which are checked."""
-    values, count = _whole_numbers(joint), check_joint(system)
+    values, count = whole_numbers(joint), check_joint(system)
     if values.shape not in (batch, (*batch, 1)):
         raise InputError(f"a joint action is one number, so the shape should be {batch}, not {values.shape}")
     if (bad := values[(values < 0) | (values >= count)]).size:

@@ -23,8 +23,9 @@ from maintgym.engine.program import Memory
 from maintgym.engine.random import seek, step_key, uniform
 from maintgym.engine.simulator import Simulator
 from maintgym.engine.threads import run_together, thread_count
-from maintgym.errors import InputError
+from maintgym.errors import InputError, UnsupportedError
 from maintgym.model import BaseSystem
+from maintgym.model.base_system import MAX_STEPS
 
 Act = Callable[[NDArray[np.float32], NDArray[np.float64]], NDArray[np.int64]]
 Window = tuple[float, float, float]
@@ -48,9 +49,7 @@ class PolicyKernel(Memory):
         """The actions for a batch of observations, one row each, made at these times."""
         observations = np.ascontiguousarray(observations, dtype=np.float32)
         if observations.shape[1:] != (system.layout.size,) or np.shape(time) != observations.shape[:1]:
-            raise InputError(
-                f"observations of {system.name} have {system.layout.size} entries, and one time each"
-            )
+            raise InputError(f"observations of {system.name} have {system.layout.size} entries, and one time each")
         actions, frame = (
             np.zeros((len(observations), len(system.layout.choices)), np.int64),
             np.zeros(1, FRAME),
@@ -74,7 +73,13 @@ def scoring_window(system: BaseSystem) -> Window:
     if system.terminates:
         return 0.0, math.inf, decay
     if decay:
-        return 0.0, math.log(_NEGLIGIBLE) / decay, decay
+        scored = math.log(_NEGLIGIBLE) / decay
+        if scored > MAX_STEPS * system.interval:
+            raise UnsupportedError(
+                f"with discount = {system.discount}, a score would take more than the limit of {MAX_STEPS:,} steps "
+                "an episode: give a 'horizon', or remove the discount to score the cost per unit time"
+            )
+        return 0.0, scored, decay
     return system.episode_time, system.episode_time, 0.0
 
 
@@ -154,9 +159,7 @@ def run_compiled(
     """Each episode's scored totals, in the order of `LEDGER`, under a compiled policy."""
     totals = np.zeros((len(episodes), LEDGER_SIZE))
     work = len(episodes) * system.steps * system.layout.size
-    cuts = np.linspace(0, len(episodes), min(thread_count(), 1 + work // 50_000, len(episodes)) + 1).astype(
-        int
-    )
+    cuts = np.linspace(0, len(episodes), min(thread_count(), 1 + work // 50_000, len(episodes)) + 1).astype(int)
     # A simulator each, so that no two threads write to one cache line.
     simulators, calls = [Simulator(system, 1, timing=timing) for _ in cuts[1:]], []
     for simulator, (first, last) in zip(simulators, pairwise(cuts.tolist()), strict=True):

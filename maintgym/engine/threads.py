@@ -46,10 +46,13 @@ def _work(jobs: SimpleQueue[_Job]) -> None:
 
 
 def hand_over(
-    function: Callable[..., Any], calls: Sequence[Sequence[Any]]
+    function: Callable[..., Any], calls: Sequence[Sequence[Any]], workers: int = 0
 ) -> SimpleQueue[BaseException | None]:
-    """Start a kernel on a worker for each list of arguments. The queue gets each call's error, or None."""
-    while len(_workers) < len(calls):
+    """Start a kernel on a worker for each list of arguments. The queue gets each call's error, or None.
+
+    There will be at least `workers` of them, for calls that are handed over one by one.
+    """
+    while len(_workers) < max(len(calls), workers):
         _workers.append(threading.Thread(target=_work, args=(_jobs,), daemon=True, name="maintgym"))
         _workers[-1].start()
     done: SimpleQueue[BaseException | None] = SimpleQueue()

@@ -18,9 +18,7 @@ class SB3VecEnv(VecEnv):
     Each `info` holds the step's `cost`; with `full_info=True` it has all the single env's keys, which is slower.
     """
 
-    def __init__(
-        self, system: SystemLike, num_envs: int = 1, *, full_info: bool = False, **options: Any
-    ) -> None:
+    def __init__(self, system: SystemLike, num_envs: int = 1, *, full_info: bool = False, **options: Any) -> None:
         if options.get("vector_reward") or "autoreset_mode" in options:
             raise InputError("Stable-Baselines3 takes neither vector_reward nor another autoreset_mode")
         self.env = MaintenanceVectorEnv(system, num_envs, autoreset_mode="SameStep", **options)
@@ -71,13 +69,11 @@ class SB3VecEnv(VecEnv):
             raise InputError("the envs share their attributes, so one can be set only for all of them")
         setattr(self.env, attr_name, value)
 
-    def env_method(
-        self, method_name: str, *method_args: Any, indices: Any = None, **method_kwargs: Any
-    ) -> list[Any]:
+    def env_method(self, method_name: str, *method_args: Any, indices: Any = None, **method_kwargs: Any) -> list[Any]:
         if method_name not in ("action_masks", "render"):
             raise InputError(f"only 'action_masks' and 'render' can be called per env, not '{method_name}'")
         results = getattr(self.env, method_name)(*method_args, **method_kwargs)
-        return [results[index] for index in self._get_indices(indices)]
+        return [None if results is None else results[index] for index in self._get_indices(indices)]
 
     def env_is_wrapped(self, wrapper_class: type, indices: Any = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]

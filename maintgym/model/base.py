@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
+import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
@@ -40,6 +41,15 @@ def fold_keys(table: Any) -> Any:
     return folded
 
 
+def _without_numpy(value: Any) -> Any:
+    """A copy in which NumPy's numbers and arrays are Python's own."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if type(value) is dict:
+        return {key: _without_numpy(entry) for key, entry in value.items()}
+    return type(value)(map(_without_numpy, value)) if type(value) in (list, tuple) else value
+
+
 def check_distribution(shares: tuple[float, ...], what: str) -> None:
     """Refuse probabilities that do not sum to 1."""
     if abs(sum(shares) - 1) > 1e-6:
@@ -50,9 +60,7 @@ def check_matrix(matrix: Matrix, what: str) -> None:
     """Refuse a matrix that is not square or whose rows do not sum to 1."""
     for number, row in enumerate(matrix, start=1):
         if len(row) != len(matrix):
-            raise ValueError(
-                f"row {number} of {what} has {len(row)} entries, but there are {len(matrix)} rows"
-            )
+            raise ValueError(f"row {number} of {what} has {len(row)} entries, but there are {len(matrix)} rows")
         check_distribution(row, f"row {number} of {what}")
 
 
@@ -102,12 +110,7 @@ def _complaint(error: ErrorDetails) -> str:
         case _ if isinstance(error["input"], float) and error["input"] != error["input"]:
             message = "should be a finite number"
         case _:
-            message = (
-                error["msg"]
-                .removeprefix("Input ")
-                .replace("Tuple", "the list")
-                .replace(" after validation", "")
-            )
+            message = error["msg"].removeprefix("Input ").replace("Tuple", "the list").replace(" after validation", "")
             message = message.replace(f"{int(LARGEST)}", f"{LARGEST:g}").replace("1" + "0" * 30, "1e+30")
     shown = repr(error["input"])
     return f"{message}, not {shown}" if len(shown) <= 60 else message
@@ -127,9 +130,12 @@ else:
     class _ExplainedCalls(type(BaseModel)):
         # Wrapping the call, not __init__, leaves the validation of nested tables to pydantic,
         # so that a message carries the whole path of the key.
-        def __call__(cls, /, **data):
+        def __call__(cls, /, *values, **data):
+            if values:
+                keys = ", ".join(list(cls.model_fields)[:20])
+                raise InputError(f"{cls.__name__} takes its values by name, as in key=value; its keys are {keys}")
             try:
-                return super().__call__(**data)
+                return super().__call__(**_without_numpy(data))
             except ValidationError as failure:
                 raise InputError(explain(failure, data)) from None
 
@@ -140,9 +146,7 @@ else:
 class Description(_Explained):
     """A frozen, validated table of keys. What is wrong with it is raised as an `InputError`."""
 
-    model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, populate_by_name=True, defer_build=True
-    )
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, populate_by_name=True, defer_build=True)
 
     @model_validator(mode="before")
     @classmethod
@@ -152,15 +156,14 @@ class Description(_Explained):
             keys = [field.alias or name for name, field in cls.model_fields.items()]
             for key in data:
                 if key not in keys and key not in cls.model_fields:
-                    raise ValueError(
-                        f"unknown key '{key}'; {suggest(str(key), keys) if keys else 'none is known'}"
-                    )
+                    raise ValueError(f"unknown key '{key}'; {suggest(str(key), keys) if keys else 'none is known'}")
         return data
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some keys changed, validated anew."""
         kept = {name: getattr(self, name) for name in self.model_fields_set}
-        return type(self)(**{**kept, **changes})
+        names = {field.alias: name for name, field in type(self).model_fields.items()}
+        return type(self)(**kept | {names.get(fold(key), fold(key)): value for key, value in changes.items()})
 
     # Pydantic would compare, copy and pickle the cached properties too, and these hold arrays.
 

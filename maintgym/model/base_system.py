@@ -92,8 +92,11 @@ class BaseSystem(Description):
     @cached_property
     def fingerprint(self) -> str:
         """A digest of all that bears on dynamics and costs. Labels, and keys left at their default, do not."""
-        keys = self.model_dump(mode="json", exclude_defaults=True, exclude=_LABELS)
-        return hashlib.sha256(json.dumps([self.family, keys], sort_keys=True).encode()).hexdigest()[:16]
+        return hashlib.sha256(json.dumps([self.family, self._essence()], sort_keys=True).encode()).hexdigest()[:16]
+
+    def _essence(self) -> dict[str, Any]:
+        """The data behind the fingerprint. Systems that agree in it share one compiled program."""
+        return self.model_dump(mode="json", exclude_defaults=True, exclude=_LABELS)
 
     def action_masks(self, observations: NDArray[np.float32]) -> NDArray[np.bool_]:
         """For each observation, the useful options of each action entry, one entry after another.

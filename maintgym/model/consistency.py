@@ -17,6 +17,9 @@ if TYPE_CHECKING:
 MAX_SHOCKS = 1000
 """The most shocks that one step may expect."""
 
+# Floats end near 1e308, and load sharing may still multiply a clock by 1e40.
+_MOST_DIGITS = 250
+
 
 def check_system(system: "System") -> None:
     """Raise a ValueError for the first rule that the system breaks."""
@@ -45,6 +48,10 @@ def _component_problems(system: "System", entry: Component) -> Iterator[str]:
         for name in entry.wear.effects:
             if fold(name) not in (fold(effect.name) for effect in system.effects):
                 yield f"there is no [[effect]] named '{name}'"
+        lengths = (system.interval, *system.intervals)
+        digits = max(-math.log10(min(lengths)), math.log10(MAX_STEPS * max(lengths)))
+        if digits * entry.wear.power > _MOST_DIGITS:
+            yield "its clock, age ** power, would leave the range of numbers: measure time in units nearer the interval"
     for action in system.actions:
         if not action.renews and (action.stages_back if entry.stages else action.keep) is None:
             yield f"its wear needs '{'stages_back' if entry.stages else 'keep'}' in action '{action.name}'"
@@ -70,17 +77,15 @@ def _stage_problems(system: "System", entry: Component) -> Iterator[str]:
         )
     if system.load_sharing or system.dependence or (system.shocks and system.shocks.worn):
         yield "'load_sharing', [dependence] and 'shocks.worn' need continuous wear"
-    if (
-        entry.wear.process == "staged"
-        and system.shocks
-        and (system.shocks.depends_on_age or system.shocks.fatal)
-    ):
+    if entry.wear.process == "staged" and system.shocks and (system.shocks.depends_on_age or system.shocks.fatal):
         yield "staged wear folds the shocks into its matrix, so they need a constant rate and cannot be fatal"
 
 
 def _time_problems(system: "System") -> Iterator[str]:
     if system.random_life and (system.horizon or system.truncation):
         yield "'random_life' takes the place of 'horizon' and 'truncation'"
+    if system.random_life and not system.random_life.scipy().isf(1e-3) <= MAX_STEPS * system.interval:
+        yield f"'random_life' would often take more than the limit of {MAX_STEPS:,} intervals"
     if system.final_visit and not system.horizon:
         yield "'final_visit' needs a 'horizon'"
     if system.intervals and system.episode_time / min(system.intervals) > MAX_STEPS:
@@ -117,13 +122,9 @@ def _observation_problems(system: "System") -> Iterator[str]:
     if system.corrective == "automatic" or system.failures == "announced":
         yield "with [inspection] nobody knows of a failure before a reading, so it is neither automatic nor announced"
     aging = system.shocks and system.shocks.depends_on_age
-    if aging and any(
-        action.success < 1 for entry in system.components for action in system.actions_of(entry)
-    ):
+    if aging and any(action.success < 1 for entry in system.components for action in system.actions_of(entry)):
         yield "with [inspection] and shocks that depend on age, the age would give away whether an action succeeded"
-    changing = (
-        system.wear_has_memory or system.load_sharing or aging or (system.shocks and system.shocks.worn)
-    )
+    changing = system.wear_has_memory or system.load_sharing or aging or (system.shocks and system.shocks.worn)
     if changing and system.inspection.observation == "belief":
         yield (
             "a belief needs wear and shocks whose laws depend on neither age, effects nor other components: "

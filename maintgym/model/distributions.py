@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, WrapSerializer, model_validator
 
 from maintgym.model.base import Description, NonNegative, Positive, Real, fold_keys
 
@@ -146,10 +146,16 @@ class Lognormal(Law):
         return _stats().lognorm(self.sigma, scale=self.median)
 
 
+def _dump(law: Law, dump: Any) -> Any:
+    """A dump without defaults lacks the name of the law, and a Weibull law has the keys of a gamma law."""
+    return {**dump(law), "distribution": "weibull"} if isinstance(law, Weibull) else dump(law)
+
+
 Distribution = Annotated[
     Gamma | Normal | Exponential | Uniform | Weibull | Lognormal,
     Field(discriminator="distribution"),
     BeforeValidator(fold_keys),
+    WrapSerializer(_dump),
 ]
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -118,17 +118,19 @@ class FiniteSystem(TabularSystem):
             raise ValueError("there are more than the limit of 100 actions")
         known = set(map(fold, names))
         for state in self.states:
+            check_unique(list(state.actions), "action")
             for target in (target for move in state.actions.values() for target in move.next):
                 if fold(target) not in known:
-                    raise ValueError(
-                        f"state '{state.name}': there is no state '{target}'; {suggest(target, names)}"
-                    )
+                    raise ValueError(f"state '{state.name}': there is no state '{target}'; {suggest(target, names)}")
         return self
 
     @cached_property
     def action_names(self) -> tuple[str, ...]:
         """The actions in the order of their first mention."""
         return tuple(dict.fromkeys(fold(name) for state in self.states for name in state.actions))
+
+    def _essence(self) -> dict[str, Any]:
+        return {**super()._essence(), "actions": self.action_names}  # Their order numbers them.
 
     @cached_property
     def layout(self) -> Layout:
@@ -143,9 +145,7 @@ class FiniteSystem(TabularSystem):
         for number, state in enumerate(self.states):
             for name, move in state.actions.items():
                 action = self.action_names.index(fold(name))
-                kind = (
-                    "running_cost" if action == 0 else "corrective_cost" if state.down else "preventive_cost"
-                )
+                kind = "running_cost" if action == 0 else "corrective_cost" if state.down else "preventive_cost"
                 row = table.allow(number, action, **{kind: move.cost})
                 for target, chance in move.next.items():
                     row[numbers[fold(target)]] += chance

@@ -74,9 +74,7 @@ class System(BaseSystem):
     def units(self) -> tuple[Component, ...]:
         """The components one by one, with every `count` spelled out."""
         return tuple(
-            entry
-            if entry.count == 1
-            else entry.model_copy(update={"name": f"{entry.name}-{number}", "count": 1})
+            entry if entry.count == 1 else entry.model_copy(update={"name": f"{entry.name}-{number}", "count": 1})
             for entry in self.components
             for number in range(1, entry.count + 1)
         )
@@ -170,6 +168,13 @@ class System(BaseSystem):
             work = min(work, self.limits.budget or work, (self.limits.crew or len(self.units)) * max(dearest))
         outage = self.costs.system_failure + self.costs.found_down + self.costs.downtime * self.interval
         return max(outage, work + self.costs.setup + self.costs.inspection) or 1.0
+
+    def _essence(self) -> dict[str, Any]:
+        keys = super()._essence()
+        for entry, dumped in zip(self.components, keys["components"], strict=True):
+            if entry.inspection:  # Its own 0 is a default, but overrides the system's value.
+                dumped["inspection"] = entry.inspection.model_dump(mode="json", exclude_unset=True)
+        return keys
 
     def action_masks(self, observations: NDArray[np.float32]) -> NDArray[np.bool_]:
         return build_masks(self, observations)

@@ -3,6 +3,7 @@ import pytest
 
 import maintgym
 from maintgym import InputError
+from maintgym.benchmark import TrainedPolicy
 from tests.systems import assert_mean, small_system
 
 
@@ -87,3 +88,24 @@ def test_bad_arguments_are_named(policy, keys, message):
 def test_a_failure_that_is_never_found_is_scored_all_the_same():
     system = small_system(costs={"downtime": 10}, failures="hidden", inspection={"observation": "readings"})
     assert maintgym.evaluate(system, nothing, 50).cost == pytest.approx(10)
+
+
+def test_joint_numbers_may_come_as_a_list():
+    listed = maintgym.evaluate("TwoOfThree", lambda seen: [5] * len(seen), 10)
+    assert listed.cost == maintgym.evaluate("TwoOfThree", lambda seen: np.full(len(seen), 5), 10).cost
+
+
+def test_a_trained_policy_may_give_any_type_of_integer():
+    class Idle(TrainedPolicy):
+        to_arrays = from_arrays = None
+
+        def act(self, observations, time):
+            return np.zeros((len(observations), 3), np.int32)
+
+    idle = Idle(maintgym.load("TwoOfThree"))
+    assert maintgym.evaluate("TwoOfThree", idle, 10).cost == maintgym.evaluate("TwoOfThree", nothing, 10).cost
+
+
+def test_a_discount_too_near_one_to_sum_is_refused_at_once():
+    with pytest.raises(InputError, match=r"discount = 0\.999999999, a score would take"):
+        maintgym.evaluate(small_system(discount=0.999999999), nothing)

@@ -1,5 +1,7 @@
+import copy
 import io
 import json
+import pickle
 import zipfile
 
 import numpy as np
@@ -59,6 +61,7 @@ class Trap:
         ({"header": {"kind": "os:system"}}, "no installed package"),
         ({"choices": np.array([Trap()])}, "damaged"),
         ({"choices": np.zeros(3, int)}, "does not fit"),
+        ({"bins": np.array(np.inf)}, "damaged"),
     ],
 )
 def test_a_foreign_or_damaged_file_is_refused(policy, tmp_path, changes, message):
@@ -77,3 +80,16 @@ def test_unknown_agents_and_settings_get_a_suggestion():
         make_agent("qlearning")
     with pytest.raises(InputError, match="unknown key 'step'; did you mean 'steps'"):
         make_agent("q-learning", step=5)
+
+
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda policy: pickle.loads(pickle.dumps(policy))])
+def test_a_copy_of_a_compiled_policy_has_its_own_memory(policy, duplicate):
+    twin = duplicate(policy)
+    assert twin.compiled.params != policy.compiled.params
+    assert maintgym.evaluate("StagedSeries", twin, 100).cost == maintgym.evaluate("StagedSeries", policy, 100).cost
+
+
+@pytest.mark.parametrize("time", [np.nan, -1.0, [0.0, 1.0]])
+def test_a_policy_refuses_a_time_that_could_not_index_its_tables(policy, time):
+    with pytest.raises(InputError, match="time is a finite number"):
+        policy(np.zeros(policy.system.layout.size), time)

@@ -9,14 +9,13 @@ from numpy.typing import NDArray
 from maintgym.engine.program import check_options, read_option
 from maintgym.errors import UnsupportedError
 from maintgym.model import System
+from maintgym.model.base_system import MAX_STEPS
 from maintgym.model.chain import Chain
 
 
 def _limits(system: System) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
     """Each unit's failure level, and whether it has stages."""
-    return np.array([unit.failure_level for unit in system.units]), np.array(
-        [unit.stages > 0 for unit in system.units]
-    )
+    return np.array([unit.failure_level for unit in system.units]), np.array([unit.stages > 0 for unit in system.units])
 
 
 def set_start(system: System, state: NDArray[Any], options: Mapping[str, Any]) -> None:
@@ -24,20 +23,19 @@ def set_start(system: System, state: NDArray[Any], options: Mapping[str, Any]) -
     check_options(options, ["wear", "failed", "age", "system_age", *["stock"] * bool(system.spares)])
     units, (limits, staged) = state["units"], _limits(system)
     if "wear" in options:
-        low = -np.inf if system.layout.blocks[0].low else 0.0
+        low = np.where(staged, 0.0, -np.inf) if system.layout.blocks[0].low else 0.0
         units["wear"] = read_option(options, "wear", units.shape, low=low, whole=staged)
         units["failed"] = units["wear"] >= limits
     if "failed" in options:
         units["failed"] |= read_option(options, "failed", units.shape, high=1, whole=True) > 0
+    oldest = MAX_STEPS * system.interval  # Far beyond this, a step is lost in the rounding of an age.
     if "age" in options:
-        units["age"] = read_option(options, "age", units.shape)
+        units["age"] = read_option(options, "age", units.shape, high=oldest)
         state["head"]["system_age"] = units["age"].max(axis=1)
     if "system_age" in options:
-        state["head"]["system_age"] = read_option(options, "system_age", state.shape)
+        state["head"]["system_age"] = read_option(options, "system_age", state.shape, high=oldest)
     if system.spares and "stock" in options:
-        state["store"][:, 0] = read_option(
-            options, "stock", state.shape, high=system.spares.capacity, whole=True
-        )
+        state["store"][:, 0] = read_option(options, "stock", state.shape, high=system.spares.capacity, whole=True)
     state["head"]["broken"] = units["failed"].sum(axis=1)
     if system.inspection:
         state["knowledge"]["age"] = units["age"]
@@ -53,16 +51,12 @@ def _reveal(system: System, state: NDArray[Any], limits: NDArray[np.float64]) ->
     known["failed"] = units["failed"]
     for index, unit in enumerate(system.units if "belief" in system.layout else ()):
         chain = Chain(system, unit, system.inspection.levels)
-        for row, (wear, failed) in enumerate(
-            zip(units["wear"][:, index], units["failed"][:, index], strict=True)
-        ):
+        for row, (wear, failed) in enumerate(zip(units["wear"][:, index], units["failed"][:, index], strict=True)):
             belief = chain.spread(np.array([wear]), np.array([0.0 if failed else 1.0]))
             state["beliefs"][row, index, : len(belief)] = belief
 
 
-def restore(
-    system: System, state: NDArray[Any], observations: NDArray[np.float32], rng: np.random.Generator
-) -> None:
+def restore(system: System, state: NDArray[Any], observations: NDArray[np.float32], rng: np.random.Generator) -> None:
     """Rebuild states from observations. A belief is sampled; random effects keep their fresh draw."""
     layout, units, (limits, staged) = system.layout, state["units"], _limits(system)
 
@@ -75,9 +69,7 @@ def restore(
     share, failed = block("wear"), block("failed") >= 1
     if system.inspection:
         if "belief" not in layout:
-            raise UnsupportedError(
-                "readings alone do not say how the hidden wear is distributed: it takes a belief"
-            )
+            raise UnsupportedError("readings alone do not say how the hidden wear is distributed: it takes a belief")
         known = state["knowledge"]
         known["wear"], known["failed"] = share, block("failed")
         known["reading"], known["unseen_for"] = block("reading"), ages("unseen_for")
@@ -87,7 +79,7 @@ def restore(
         drawn = (cumulative < rng.random(units.shape)[..., None] * cumulative[..., -1:]).sum(axis=-1)
         last = np.where(staged, limits, system.inspection.levels)
         share, failed = drawn / np.where(staged, last, last - 1), drawn >= last
-    units["wear"] = np.where(staged, np.rint(share * limits), np.minimum(share, 1 - 1e-7) * limits)
+    units["wear"] = np.where(staged, np.rint(share.clip(0, 1) * limits), np.minimum(share, 1 - 1e-7) * limits)
     units["failed"] = failed
     state["head"]["broken"] = failed.sum(axis=1)
     if "age" in layout:
