@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from maintgym.model import Action, Component, Spares, System, laws
-from maintgym.model.numerics import Floats
+from maintgym.model.numerics import Floats, Integers
 from maintgym.model.wear import StageWear
 
-from .interpolation import Integers, Stencil, between, stencil
+from .interpolation import Stencil, between, stencil
 from .reach import age_nodes, least_gain, lowest_wear
 
 CUBIC = 4

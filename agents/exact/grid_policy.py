@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 from maintgym.engine.jit import kernel
 from maintgym.model import BaseSystem, System
-from maintgym.model.numerics import Floats
+from maintgym.model.numerics import Floats, Integers
 
 from .axes import CUBIC
 from .criteria import time_slots
 from .grid import Grid
-from .interpolation import Integers, Stencil, stencil
+from .interpolation import Stencil, stencil
 from .policy import ExactPolicy
 from .tallies import Rules, Tally
 
@@ -43,6 +43,7 @@ class GridPolicy(ExactPolicy):
         actions = (None, *system.actions)
         renews = [bool(action and action.renews) for action in actions]
         outcomes: list[tuple[int, float, list[int], int]] = []
+        self._moves: list[tuple[int, float | None]]
         if self._whole:  # One chance of success for all, so the failures are moves of their own.
             self._moves = [(n, chance) for chance in (1.0, 0.0) for n in range(len(actions))]
             for number, action in enumerate(actions):
@@ -52,7 +53,7 @@ class GridPolicy(ExactPolicy):
             used = 1 + max(moves[0] for _, _, moves, _ in outcomes)
             self._moves = self._moves[:used]
         else:
-            self._moves = [(n, None) for n in range(len(actions))]  # type: ignore[misc]
+            self._moves = [(n, None) for n in range(len(actions))]
             for joint, numbers in enumerate(itertools.product(range(len(actions)), repeat=units)):
                 outcomes.append((joint, 1.0, list(numbers), sum(renews[n] for n in numbers)))
         self._targets, self._chances, moves, renewals = map(np.array, zip(*outcomes, strict=True))

@@ -6,9 +6,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from maintgym.model.numerics import Floats
+from maintgym.model.numerics import Floats, Integers
 
-Integers = NDArray[np.int64]
 Stencil = tuple[Integers, Floats]
 """For each point, the numbers of a few nodes and their weights."""
 

@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from maintgym.engine.frame import Stage
 from maintgym.engine.jit import Record, fields, pointer, record
 from maintgym.engine.program import Memory
 from maintgym.model.finite import FiniteSystem, TabularSystem
+from maintgym.model.numerics import Integers
 from maintgym.model.production import NO_SPARE, ProductionSystem
 
 from .parameters import NEVER, Parameter
@@ -16,8 +16,6 @@ from .rule import Rule, Values
 
 _TABLE = fields(digits=np.int64, levels=np.int64, interval=np.float64, horizon=np.float64, rows=np.int64)
 _ROW = fields(idle=np.int64, action=np.int64, period=np.int64, stop=np.float64)
-
-Ints = NDArray[np.int64]
 
 
 @Stage
@@ -39,9 +37,10 @@ class _TableRule(Rule):
     system: TabularSystem
     stage = _look_up
 
-    def wishes(self, named: dict[str, float]) -> tuple[Ints, Ints]:
+    def wishes(self, named: dict[str, float]) -> tuple[Integers, Integers]:
         """Each state's action, and its period in steps (0 for any step)."""
-        return np.zeros((2, len(self.system.table.down)), np.int64)  # type: ignore[return-value]
+        actions, periods = np.zeros((2, len(self.system.table.down)), np.int64)
+        return actions, periods
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -101,7 +100,7 @@ class ProductionThreshold(_TableRule):
         found = [Parameter(key, 0, ages - 2, NEVER, step=1, never=True, group=group) for key, group in keys.items()]
         return [*found, *self.stops([self.names[action] for action in self.optional])]
 
-    def wishes(self, named: dict[str, float]) -> tuple[Ints, Ints]:
+    def wishes(self, named: dict[str, float]) -> tuple[Integers, Integers]:
         ages, conditions, _ = self.system.shape
         wished = np.zeros(self.system.shape, np.int64)
         for condition in range(conditions - 1):
@@ -138,7 +137,7 @@ class FiniteRunToFailure(_TableRule):
     def preventive(self) -> Iterator[Parameter]:
         yield from ()
 
-    def wishes(self, named: dict[str, float]) -> tuple[Ints, Ints]:
+    def wishes(self, named: dict[str, float]) -> tuple[Integers, Integers]:
         table = self.system.table
         liking = np.where(table.allowed, np.arange(len(self.names)) > 0, 0).astype(int)
         liking[:, int(named.get("on_failure", -1)) + 1] *= 2
@@ -155,7 +154,7 @@ class FiniteThreshold(FiniteRunToFailure):
         for name in self.names[1:]:
             yield Parameter.choice(f"{name}_from", [*states, "never"], len(states))
 
-    def wishes(self, named: dict[str, float]) -> tuple[Ints, Ints]:
+    def wishes(self, named: dict[str, float]) -> tuple[Integers, Integers]:
         table, (wished, periods) = self.system.table, super().wishes(named)
         for first, action in sorted((named[f"{n}_from"], a) for a, n in enumerate(self.names) if a):
             wished[(np.arange(len(wished)) >= first) & table.allowed[:, action] & ~table.down] = action
@@ -179,7 +178,7 @@ class FinitePeriodic(FiniteRunToFailure):
             yield Parameter.choice("action", self.names[1:])
             yield Parameter("every", interval, longest, NEVER, step=interval, never=True, log=True)
 
-    def wishes(self, named: dict[str, float]) -> tuple[Ints, Ints]:
+    def wishes(self, named: dict[str, float]) -> tuple[Integers, Integers]:
         working, (wished, periods) = ~self.system.table.down, super().wishes(named)
         if named.get("every", NEVER) != NEVER:
             wished[working], periods[working] = (named["action"] + 1, round(named["every"] / self.system.interval))

@@ -11,8 +11,9 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from experiments.reproduce.page import SOURCES, Results, Table, render
-from experiments.reproduce.rows import Row
+from experiments.reproduce.page import SOURCES, render
+from experiments.reproduce.rows import Row, Table
+from experiments.reproduce.stored import Results
 from maintgym.errors import InputError, suggest
 from maintgym.files import write_atomically
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 import maintgym
 from experiments.reproduce.rows import Figure, Row, Verdict
 from experiments.reproduce.variants import at_interval
+from maintgym.benchmark.measures.histories import Estimate
 from maintgym.model import BaseSystem, System
 
 Policy = Callable[[NDArray[np.float32]], NDArray[np.int64]]
@@ -18,6 +19,17 @@ def figure(text: str) -> Figure:
     """The figure that is written as `"12.25"` or `"17.56 ± 0.07"`."""
     value, _, stderr = text.partition(" ± ")
     return Figure.printed(value, float(stderr or 0))
+
+
+def mean(values: np.ndarray) -> Figure:
+    """The mean of independent values."""
+    return Figure(*Estimate.of_mean(values))
+
+
+def spread(values: np.ndarray) -> Figure:
+    """The standard deviation."""
+    variance = mean((values - values.mean()) ** 2)
+    return Figure(variance.value**0.5, variance.stderr / 2 / variance.value**0.5)
 
 
 def check(

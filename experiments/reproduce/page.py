@@ -1,18 +1,11 @@
-"""Each source's stored results, and the docs page that is made from them."""
+"""The docs page that is made from the sources' stored results."""
 
-import json
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
-from pathlib import Path
-from typing import Literal
 
-from pydantic import TypeAdapter, ValidationError
-
-from experiments.reproduce.rows import Figure, Row, Verdict
-from maintgym.errors import InputError
-from maintgym.files import write_atomically
+from experiments.reproduce.rows import Figure, Verdict
+from experiments.reproduce.stored import Results
 
 SOURCES = {
     "yousefi": "Yousefi (2021)",
@@ -42,56 +35,6 @@ Which published figures follow from their sources' own parameters, and why the o
   size or a part of it holds. No parameter was adjusted to meet a figure.
 - The verdicts on claims made in words, and the causes, are model-labelled.
 """
-
-
-@dataclass(frozen=True)
-class Table:
-    """A table that a script yields among its rows, for what does not fit one figure a row."""
-
-    title: str
-    caption: str
-    headings: tuple[str, ...]
-    rows: tuple[tuple[str, ...], ...]
-
-
-@dataclass(frozen=True)
-class Results:
-    """All that one source's script gave."""
-
-    source: str
-    notes: str
-    rows: tuple[Row, ...]
-    tables: tuple[Table, ...] = ()
-    format: Literal[1] = 1
-
-    @property
-    def problems(self) -> list[str]:
-        """What is wrong with the rows."""
-        return [problem for row in self.rows if (problem := row.problem)]
-
-    def save(self, path: Path) -> None:
-        """Write the results as JSON, with a line per row so that changes are easy to review."""
-        lines = []
-        for key, value in asdict(self).items():
-            if isinstance(value, tuple):
-                lines.append(f'"{key}": [\n' + ",\n".join(map(_json, value)) + "\n]")
-            else:
-                lines.append(f'"{key}": {_json(value)}')
-        write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n")
-
-    @classmethod
-    def load(cls, path: Path) -> "Results":
-        """The results that `save` wrote."""
-        try:
-            return TypeAdapter(cls).validate_json(path.read_bytes())
-        except ValidationError:
-            raise InputError(
-                f"{path} holds no results of format 1: run `python -m experiments.reproduce {path.stem}`"
-            ) from None
-
-
-def _json(value: object) -> str:
-    return json.dumps(value, ensure_ascii=False, default=float)
 
 
 def render(results: Mapping[str, Results]) -> str:

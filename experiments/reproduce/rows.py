@@ -1,4 +1,4 @@
-"""One row of the reproduction page, and the checks behind it."""
+"""What a script yields: rows of the reproduction page, with the checks behind them, and wide tables."""
 
 import math
 from dataclasses import dataclass
@@ -71,3 +71,13 @@ class Row:
                 figures = f"ours {self.ours} and the published {self.published}"
                 return f"{self.result}: '{self.verdict}' does not fit {figures}"
         return None
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table that a script yields among its rows, for what does not fit one figure a row."""
+
+    title: str
+    caption: str
+    headings: tuple[str, ...]
+    rows: tuple[tuple[str, ...], ...]

@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 
 from maintgym import catalog
 from maintgym.benchmark.agents import Progress
-from maintgym.benchmark.policies import TrainedPolicy, as_act
-from maintgym.benchmark.policy_files import check_same_system
+from maintgym.benchmark.policies import TrainedPolicy, as_act, check_made_for
 from maintgym.catalog import SystemLike
 from maintgym.engine.frame import COSTS, LEDGER
 from maintgym.engine.rollout import run_compiled, run_out, scoring_window
@@ -93,16 +92,7 @@ class Evaluation:
 
     def to_dict(self) -> dict[str, Any]:
         """The figures as JSON data."""
-        keys = (
-            "criterion",
-            "episodes",
-            "cost",
-            "stderr",
-            "availability",
-            "failures",
-            "tail_cost",
-            "breakdown",
-        )
+        keys = ("criterion", "episodes", "cost", "stderr", "availability", "failures", "tail_cost", "breakdown")
         figures = {key: getattr(self, key) for key in keys}
         return figures | ({} if self.episodes > 1 else {"stderr": None})
 
@@ -114,13 +104,7 @@ class Evaluation:
 
 
 def simulate(
-    system: BaseSystem,
-    policy: Any,
-    episodes: int,
-    seed: int,
-    *,
-    timing: bool = False,
-    progress: Progress | None = None,
+    system: BaseSystem, policy: Any, episodes: int, seed: int, *, timing: bool = False, progress: Progress | None = None
 ) -> Evaluation:
     """`evaluate` for tuning loops: it checks nothing, and its availability is exact only with `timing`."""
     compiled = policy.compiled if isinstance(policy, TrainedPolicy) else None
@@ -143,12 +127,7 @@ def simulate(
 
 
 def evaluate(
-    system: SystemLike,
-    policy: Any,
-    episodes: int = 10_000,
-    seed: int = 0,
-    *,
-    progress: Progress | None = None,
+    system: SystemLike, policy: Any, episodes: int = 10_000, seed: int = 0, *, progress: Progress | None = None
 ) -> Evaluation:
     """Score a policy on the first `episodes` scenarios of a seed.
 
@@ -156,7 +135,6 @@ def evaluate(
     system is refused; to try it there all the same, wrap it in a function.
     """
     system = catalog.load(system)
-    if isinstance(policy, TrainedPolicy):
-        check_same_system(policy.system, system)
+    check_made_for(policy, system)
     episodes, seed = check_count(episodes, "episodes", most=MAX_EPISODES), check_count(seed, "seed", least=0)
     return simulate(system, policy, episodes, seed % 2**64, timing=True, progress=progress)

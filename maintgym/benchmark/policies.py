@@ -106,6 +106,23 @@ class TrainedPolicy(ABC):
         save_policy(self, path)
 
 
+def check_same_system(trained_on: BaseSystem, system: BaseSystem) -> None:
+    """Refuse a system whose dynamics or costs differ from those that a policy was made for."""
+    if trained_on.fingerprint != system.fingerprint:
+        old, new = trained_on.model_dump(by_alias=True), system.model_dump(by_alias=True)
+        changed = [key for key in new if old.get(key) != new[key] and key not in ("name", "description", "source")]
+        raise InputError(
+            f"the policy was made for another system, '{trained_on.name}', which differs from this '{system.name}' "
+            f"in: {', '.join(changed[:6])}; train one for this system"
+        )
+
+
+def check_made_for(policy: Any, system: BaseSystem) -> None:
+    """Refuse a trained policy of another system. A function or a model does not say what it was made for."""
+    if isinstance(policy, TrainedPolicy):
+        check_same_system(policy.system, system)
+
+
 def as_act(system: BaseSystem, policy: Any) -> Act:
     """Any policy as a function from observations and clocks to actions of the right shape."""
     if isinstance(policy, TrainedPolicy):

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from maintgym import catalog
-from maintgym.benchmark.policies import TrainedPolicy
+from maintgym.benchmark.policies import TrainedPolicy, check_same_system
 from maintgym.catalog import SystemLike
 from maintgym.errors import InputError
 from maintgym.files import PathLike, read_bytes, write_atomically
@@ -27,12 +27,7 @@ _HEADER = "policy.json"
 
 def policy_to_bytes(policy: TrainedPolicy) -> bytes:
     """The content of a policy's file. The same policy gives the same bytes."""
-    header = {
-        "format": FORMAT,
-        "kind": policy.kind,
-        "system": system_to_dict(policy.system),
-        "info": policy.info,
-    }
+    header = {"format": FORMAT, "kind": policy.kind, "system": system_to_dict(policy.system), "info": policy.info}
     members = {_HEADER: json.dumps(header, indent=1).encode()}
     for name, array in policy.to_arrays().items():
         np.save(buffer := io.BytesIO(), array, allow_pickle=False)
@@ -62,17 +57,6 @@ def load_policy(path: PathLike, system: SystemLike | None = None) -> TrainedPoli
         raise InputError(f"{path}: {error}") from None
     except Exception as error:  # Zip, NumPy, JSON and each kind of policy have their own errors for bad bytes.
         raise InputError(f"{path}: not a maintgym policy file, or a damaged one ({error})") from None
-
-
-def check_same_system(trained_on: BaseSystem, system: BaseSystem) -> None:
-    """Refuse a system whose dynamics or costs differ from those that a policy was made for."""
-    if trained_on.fingerprint != system.fingerprint:
-        old, new = trained_on.model_dump(by_alias=True), system.model_dump(by_alias=True)
-        changed = [key for key in new if old.get(key) != new[key] and key not in ("name", "description", "source")]
-        raise InputError(
-            f"the policy was made for another system, '{trained_on.name}', which differs from this '{system.name}' "
-            f"in: {', '.join(changed[:6])}; train one for this system"
-        )
 
 
 def rebuild_policy(

@@ -111,11 +111,7 @@ def _lead(
     ended: NDArray[np.bool_],
     final: NDArray[np.float32],
 ) -> None:
-    board[_AUTORESET], board[_OBSERVATIONS], board[_LEDGER] = (
-        autoreset,
-        observations.ctypes.data,
-        ledger.ctypes.data,
-    )
+    board[_AUTORESET], board[_OBSERVATIONS], board[_LEDGER] = (autoreset, observations.ctypes.data, ledger.ctypes.data)
     board[_ENDED], board[_FINAL] = ended.ctypes.data, final.ctypes.data
     posted = atomic_add(_entry(board, _POSTED), 1) + 1
     _take_blocks(board, scratch, 0, posted)

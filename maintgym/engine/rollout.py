@@ -8,16 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from maintgym.engine.actions import refuse_range
-from maintgym.engine.frame import (
-    COST_FIELDS,
-    FRAME,
-    LEDGER_SIZE,
-    NEARLY,
-    Stage,
-    action_is_valid,
-    advance,
-    begin,
-)
+from maintgym.engine.frame import COST_FIELDS, FRAME, LEDGER_SIZE, NEARLY, Stage, action_is_valid, advance, begin
 from maintgym.engine.jit import Record, call, inline, kernel, pointer, record
 from maintgym.engine.program import Memory
 from maintgym.engine.random import seek, step_key, uniform
@@ -50,10 +41,7 @@ class PolicyKernel(Memory):
         observations = np.ascontiguousarray(observations, dtype=np.float32)
         if observations.shape[1:] != (system.layout.size,) or np.shape(time) != observations.shape[:1]:
             raise InputError(f"observations of {system.name} have {system.layout.size} entries, and one time each")
-        actions, frame = (
-            np.zeros((len(observations), len(system.layout.choices)), np.int64),
-            np.zeros(1, FRAME),
-        )
+        actions, frame = (np.zeros((len(observations), len(system.layout.choices)), np.int64), np.zeros(1, FRAME))
         frame["policy"], frame["action_size"], frame["observation_size"] = (
             self.params,
             actions.shape[1],
@@ -110,11 +98,7 @@ def _scored_step(f: Record, start: float, window: Window, totals: int) -> bool:
 
 @kernel
 def _act(
-    frame: int,
-    policy: int,
-    observations: NDArray[np.float32],
-    time: NDArray[np.float64],
-    actions: NDArray[np.int64],
+    frame: int, policy: int, observations: NDArray[np.float32], time: NDArray[np.float64], actions: NDArray[np.int64]
 ) -> None:
     f = record(FRAME, frame, 0)
     for row in range(len(observations)):
@@ -137,11 +121,7 @@ def _run_compiled(frame: int, policy: int, first: int, window: Window, totals: N
 
 @kernel
 def _step_rows(
-    frames: int,
-    rows: NDArray[np.int64],
-    window: Window,
-    starts: NDArray[np.float64],
-    totals: NDArray[np.float64],
+    frames: int, rows: NDArray[np.int64], window: Window, starts: NDArray[np.float64], totals: NDArray[np.float64]
 ) -> NDArray[np.bool_]:
     going = np.empty(len(rows), np.bool_)
     for index in range(len(rows)):
@@ -166,13 +146,7 @@ def run_compiled(
         simulator.book_at_once()
         simulator.frames["seed"], simulator.frames["policy"] = seed, policy.params
         calls.append(
-            (
-                simulator.address,
-                policy.stage.address,
-                episodes[first],
-                scoring_window(system),
-                totals[first:last],
-            )
+            (simulator.address, policy.stage.address, episodes[first], scoring_window(system), totals[first:last])
         )
     run_together(_run_compiled, calls)
     for simulator in simulators:
@@ -192,11 +166,7 @@ def run_out(simulator: Simulator, act: Act, window: Window | None = None) -> NDA
     Without a warm-up, the window and the discount count from each episode's present time.
     """
     window = window or scoring_window(simulator.system)
-    totals, rows, clock = (
-        np.zeros((simulator.size, LEDGER_SIZE)),
-        np.arange(simulator.size),
-        simulator.frames["time"],
-    )
+    totals, rows, clock = (np.zeros((simulator.size, LEDGER_SIZE)), np.arange(simulator.size), simulator.frames["time"])
     starts = np.full(simulator.size, -1.0) if window[0] else clock.copy()
     simulator.book_at_once()
     observations = simulator.observe()

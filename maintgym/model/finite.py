@@ -9,15 +9,7 @@ from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from maintgym.errors import suggest
-from maintgym.model.base import (
-    Description,
-    Name,
-    NonNegative,
-    Probability,
-    check_distribution,
-    check_unique,
-    fold,
-)
+from maintgym.model.base import Description, Name, NonNegative, Probability, check_distribution, check_unique, fold
 from maintgym.model.base_system import BaseSystem
 from maintgym.model.layout import Block, Choice, Layout
 

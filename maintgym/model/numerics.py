@@ -1,4 +1,4 @@
-"""The array type and the rule of integration that formulas and solvers share."""
+"""The array types and the rule of integration that formulas and solvers share."""
 
 from functools import cache
 
@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
 
 _legendre = cache(np.polynomial.legendre.leggauss)
 

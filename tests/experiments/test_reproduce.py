@@ -4,8 +4,8 @@ from types import SimpleNamespace
 import pytest
 
 from experiments.reproduce.__main__ import PAGE, RESULTS, ROOT, main, run, stored
-from experiments.reproduce.page import SOURCES, Table, render
-from experiments.reproduce.rows import Figure, Row
+from experiments.reproduce.page import SOURCES, render
+from experiments.reproduce.rows import Figure, Row, Table
 
 
 @pytest.mark.parametrize("source", SOURCES)

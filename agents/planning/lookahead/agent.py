@@ -14,11 +14,12 @@ from maintgym.engine.frame import LEDGER
 from maintgym.engine.simulator import Simulator
 from maintgym.model import BaseSystem, System
 from maintgym.model.base import Positive, Probability
+from maintgym.model.numerics import Floats
 
 from ...rules import make_rule
 from .network import ValueNetwork
 from .policy import LookaheadPolicy, check_supported
-from .search import CLOCKS, Doubles, Singles, describe, plan_visits
+from .search import CLOCKS, Singles, describe, plan_visits
 
 _ENVS = 256
 _STRETCH = 16  # The steps between two rounds of learning.
@@ -63,8 +64,8 @@ class _Step(NamedTuple):
 
     histograms: Singles
     clocks: Singles
-    costs: Doubles  # Without the actions' prices, which were known before.
-    shocks: Doubles
+    costs: Floats  # Without the actions' prices, which were known before.
+    shocks: Floats
     terminated: NDArray[np.bool_]
     truncated: NDArray[np.bool_]
 
@@ -89,7 +90,7 @@ class _Learner:
         steady = shocks and not (shocks.worn or shocks.fatal)
         self._usual_shocks = shocks.expected(0, system.interval) if shocks and steady else 0.0
 
-    def _plan(self) -> tuple[NDArray[np.int64], Doubles]:
+    def _plan(self) -> tuple[NDArray[np.int64], Floats]:
         plans, values = np.zeros_like(self._simulator.actions), np.empty((_ENVS, 2))
         plan_visits(self.policy.compiled.params, self._seen, plans, values)
         return plans, values

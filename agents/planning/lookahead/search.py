@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 
 from maintgym.engine.frame import Stage
 from maintgym.engine.jit import OPTIONS, Record, cached, fields, inline, kernel, pointer, record
+from maintgym.model.numerics import Floats
 
 _F, _I = np.float64, np.int64
 Singles = NDArray[np.float32]
-Doubles = NDArray[np.float64]
 
 LEVELS = 13
 """The bins of a group: these points from new to the limit, and then one for failed units."""
@@ -154,7 +154,7 @@ def _at_this_time(p: Record, seen: Singles, net: Singles, direct: Singles) -> No
 
 
 @kernel
-def _pack(p: Record, table: Doubles, plan: NDArray[np.int64]) -> None:
+def _pack(p: Record, table: Floats, plan: NDArray[np.int64]) -> None:
     """Choose each unit's option by its cost in `table[0]`, within the crew (`table[1]`) and budget (`table[2]`).
 
     A toll on these resources is bisected until the choices fit, and what is left over is then filled greedily.
@@ -196,7 +196,7 @@ def _pack(p: Record, table: Doubles, plan: NDArray[np.int64]) -> None:
 
 
 @kernel
-def _polish(p: Record, seen: Singles, table: Doubles, plan: NDArray[np.int64], work: Any, best: float) -> float:
+def _polish(p: Record, seen: Singles, table: Floats, plan: NDArray[np.int64], work: Any, best: float) -> float:
     """Change one unit's option at a time while that lowers the true value."""
     histogram, net, direct = work
     crew_left = money_left = 1.0
@@ -272,7 +272,7 @@ def decide(f: Record) -> None:
 
 
 @kernel
-def plan_visits(planner: int, observations: Singles, plans: NDArray[np.int64], values: Doubles) -> None:
+def plan_visits(planner: int, observations: Singles, plans: NDArray[np.int64], values: Floats) -> None:
     """For each observation, the best visit; and in `values`, what it and staying away cost from now on."""
     for row in range(len(observations)):
         values[row, 0], values[row, 1] = _best_visit(record(PLANNER, planner, 0), observations[row], plans[row])
@@ -281,7 +281,7 @@ def plan_visits(planner: int, observations: Singles, plans: NDArray[np.int64], v
 @kernel
 def describe(
     planner: int, observations: Singles, plans: NDArray[np.int64], histograms: Singles, clocks: Singles
-) -> Doubles:
+) -> Floats:
     """Fill in the network's inputs for the states that these plans leave, and return the plans' prices."""
     p, prices = record(PLANNER, planner, 0), np.empty(len(plans))
     for row in range(len(plans)):

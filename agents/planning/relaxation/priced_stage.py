@@ -6,9 +6,7 @@ import numpy as np
 
 from maintgym.engine.frame import Stage
 from maintgym.engine.jit import Record, fields, inline, kernel, pointer, record
-from maintgym.model.numerics import Floats
-
-from ...exact.interpolation import Integers
+from maintgym.model.numerics import Floats, Integers
 
 _F, _I = np.float64, np.int64
 

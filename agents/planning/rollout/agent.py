@@ -6,10 +6,11 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from maintgym.benchmark import BaseAgent, TrainedPolicy, training_seed
+from maintgym.benchmark import BaseAgent, training_seed
 from maintgym.benchmark.agents import Progress, train
 from maintgym.benchmark.evaluation import simulate
-from maintgym.benchmark.policy_files import check_same_system, load_policy
+from maintgym.benchmark.policies import check_made_for
+from maintgym.benchmark.policy_files import load_policy
 from maintgym.engine.simulator import Simulator
 from maintgym.errors import InputError
 from maintgym.model import BaseSystem
@@ -66,6 +67,5 @@ class Rollout(BaseAgent):
             raise InputError("'base_settings' is for a base that is named as an agent, not for a finished policy")
         if is_file:
             return load_policy(base, system)
-        if isinstance(base, TrainedPolicy):
-            check_same_system(base.system, system)
+        check_made_for(base, system)
         return base

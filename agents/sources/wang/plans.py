@@ -1,7 +1,7 @@
 """Rules for the families of one unit, as a plan: an action for each period, and exceptions to it."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -43,6 +43,7 @@ class PlanRule(Rule):
     """A rule that `planned` and `triggers` describe. Both get the values by name, a choice as its index."""
 
     stage = _follow
+    step_work: ClassVar[int] = 8  # A step goes from shock to shock.
 
     def planned(self, values: dict[str, Any], periods: int) -> Action:
         """The action after this many periods since the last replacement."""
@@ -76,5 +77,4 @@ class PlanRule(Rule):
 
     @property
     def work(self) -> float:
-        # A step goes from shock to shock. Those of a random threshold are rare, and its costs are noisy.
-        return (2 if self.family == "random-threshold" else 8) * super().work
+        return self.step_work * super().work

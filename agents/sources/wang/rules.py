@@ -94,8 +94,13 @@ class _DamageThreshold(_RepairOnly):
         ]
 
 
-class _EqualIntervals(PlanRule):
-    name, family = "periodic", "random-threshold"
+class _RandomThresholdRule(PlanRule):
+    family = "random-threshold"
+    step_work = 2  # Its shocks are rare, and its costs are noisy.
+
+
+class _EqualIntervals(_RandomThresholdRule):
+    name = "periodic"
 
     def declare(self) -> Sequence[Parameter]:
         return _periods(self), self.interval_parameter()
@@ -104,10 +109,10 @@ class _EqualIntervals(PlanRule):
         return self.system.action("replace" if periods >= values["periods"] else "maintain", values["interval"])
 
 
-class _Shrinking(PlanRule):
+class _Shrinking(_RandomThresholdRule):
     """Each period is the one of the system's intervals that is nearest to its shrunken length."""
 
-    name, family = "shrinking-intervals", "random-threshold"
+    name = "shrinking-intervals"
 
     def declare(self) -> Sequence[Parameter]:
         return _periods(self), self.interval_parameter("first"), Parameter("shrink", 0.5, 1, start=0.8)
@@ -119,10 +124,10 @@ class _Shrinking(PlanRule):
         return self.system.action("maintain", self.nearest(length))
 
 
-class _ReplaceFailed(PlanRule):
+class _ReplaceFailed(_RandomThresholdRule):
     """A visit to a working unit cannot skip the maintenance."""
 
-    name, family = "run-to-failure", "random-threshold"
+    name = "run-to-failure"
 
     def declare(self) -> Sequence[Parameter]:
         return (self.interval_parameter(),)

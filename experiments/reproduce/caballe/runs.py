@@ -4,17 +4,17 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from maintgym_agents.rules import make_rule
-from maintgym_agents.rules.rule import RulePolicy
 
 import maintgym
+from experiments.reproduce.checks import mean
 from experiments.reproduce.rows import Figure, Row
 from maintgym.benchmark import Evaluation, training_seed
-from maintgym.benchmark.measures.histories import Estimate
 from maintgym.engine.frame import LEDGER
 from maintgym.engine.simulator import Simulator
 from maintgym.model import Gamma
 from maintgym.model.changes import changed
+from maintgym_agents.rules import make_rule
+from maintgym_agents.rules.rule import RulePolicy
 
 LIVES = 50_000
 """The number of lives behind each of the source's figures."""
@@ -48,16 +48,6 @@ def rates(system: Any, point: Point, seed: int = 0) -> np.ndarray:
     """Each scenario's cost per unit time."""
     result = run(system, point, seed)
     return result.scores / result.totals["duration"] if system.terminates else result.scores
-
-
-def mean(values: np.ndarray) -> Figure:
-    return Figure(*Estimate.of_mean(values))
-
-
-def spread(values: np.ndarray) -> Figure:
-    """The standard deviation."""
-    variance = mean((values - values.mean()) ** 2)
-    return Figure(variance.value**0.5, variance.stderr / 2 / variance.value**0.5)
 
 
 def with_head_start(system: Any) -> Any:

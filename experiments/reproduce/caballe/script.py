@@ -11,15 +11,14 @@ from experiments.reproduce.caballe.runs import (
     LIVES,
     Point,
     change,
-    mean,
     optimum_row,
     policy_at,
     rates,
     rates_by_equation,
     run,
-    spread,
     with_head_start,
 )
+from experiments.reproduce.checks import mean, spread
 from experiments.reproduce.rows import Figure, Row, Verdict
 from maintgym.analysis.reliability.formulas import mean_life
 from maintgym.benchmark.measures.histories import Estimate

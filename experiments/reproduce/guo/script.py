@@ -4,16 +4,16 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from maintgym_agents.rules import make_rule
 from scipy.optimize import brentq
 
 import maintgym
-from experiments.reproduce.caballe.runs import spread
+from experiments.reproduce.checks import spread
 from experiments.reproduce.guo.formulas import TABLE, TIMES, Life
 from experiments.reproduce.rows import Figure, Row, Verdict
 from maintgym.analysis.copulas import Copula, fit_copula
 from maintgym.analysis.reliability.formulas import Curves, curves
 from maintgym.model.changes import changed
+from maintgym_agents.rules import make_rule
 
 SOURCE = (
     "C. Guo, W. Wang, B. Guo and R. Peng (2013), Maintenance optimization for systems with dependent competing "
@@ -70,12 +70,7 @@ def reliabilities(system: Any, life: Life) -> Iterator[Row]:
 
 
 def fit_rows(
-    name: str,
-    points: Any,
-    family: str,
-    parameter: tuple[str, str],
-    likelihood: tuple[str, str],
-    cause: str = "",
+    name: str, points: Any, family: str, parameter: tuple[str, str], likelihood: tuple[str, str], cause: str = ""
 ) -> Iterator[Row]:
     """A copula's first parameter and its log-likelihood, each given as published and as recomputed."""
     fit = fit_copula(points[0], points[1], family)

@@ -4,15 +4,14 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from maintgym_agents.rules import make_rule
 
 import maintgym
 from experiments.reproduce.checks import check
-from experiments.reproduce.page import Table
-from experiments.reproduce.rows import Figure, Row
+from experiments.reproduce.rows import Figure, Row, Table
 from experiments.reproduce.wang.formulas import JOINTS, AlarmFormula, marginal, spared, unworn_in_bands
 from maintgym.analysis.copulas import CONSTANT, TIME_VARYING, rank_copulas
 from maintgym.benchmark import Evaluation
+from maintgym_agents.rules import make_rule
 
 # Tables 6.1 and 6.2.
 _LIKELIHOODS = {

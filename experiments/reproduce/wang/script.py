@@ -8,14 +8,11 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from maintgym_agents.rules import make_rule
-from maintgym_agents.sources import ShrinkingIntervals
 from scipy import optimize
 
 import maintgym
 from experiments.reproduce.checks import check
-from experiments.reproduce.page import Table
-from experiments.reproduce.rows import Figure, Row
+from experiments.reproduce.rows import Figure, Row, Table
 from experiments.reproduce.wang import paths, tables
 from experiments.reproduce.wang.formulas import minimal_repair_cost, undercounted_cycle
 from maintgym.analysis.reliability.cycles import schedule_cost
@@ -23,6 +20,8 @@ from maintgym.analysis.reliability.formulas import curves
 from maintgym.benchmark import Evaluation
 from maintgym.benchmark.measures.histories import availability_of
 from maintgym.model import Exponential, Normal, PathSystem
+from maintgym_agents.rules import make_rule
+from maintgym_agents.sources import ShrinkingIntervals
 
 SOURCE = (
     "Yaping Wang (2012), Multi-objective imperfect maintenance for dependent competing risk systems with "

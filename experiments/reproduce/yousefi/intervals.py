@@ -8,8 +8,7 @@ from scipy import optimize
 
 import maintgym
 from experiments.reproduce.checks import check, count_close, simulated, simulated_thresholds
-from experiments.reproduce.page import Table
-from experiments.reproduce.rows import Row
+from experiments.reproduce.rows import Row, Table
 from experiments.reproduce.variants import load, with_costs, with_other_beta
 from experiments.reproduce.yousefi.formulas import Start, cost_rate
 from maintgym.model import System

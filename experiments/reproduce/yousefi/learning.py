@@ -8,8 +8,7 @@ import numpy as np
 
 import maintgym
 from experiments.reproduce.checks import check, count_close, simulated
-from experiments.reproduce.page import Table
-from experiments.reproduce.rows import Figure, Row
+from experiments.reproduce.rows import Figure, Row, Table
 from experiments.reproduce.variants import load, with_other_beta
 from experiments.reproduce.yousefi.policies import DEAR_REPAIR, PUBLISHED, compare
 from maintgym.benchmark import training_seed

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from experiments.reproduce.checks import check
-from experiments.reproduce.page import Table
-from experiments.reproduce.rows import Row
+from experiments.reproduce.rows import Row, Table
 from maintgym.model import System
 
 

@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator
 
-from experiments.reproduce.page import Table
-from experiments.reproduce.rows import Row
+from experiments.reproduce.rows import Row, Table
 from experiments.reproduce.yousefi import intervals, learning, thresholds
 
 SOURCE = (

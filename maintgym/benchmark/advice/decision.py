@@ -14,8 +14,8 @@ from maintgym.benchmark.advice.policy import Chosen, IntervalCost, best_policy, 
 from maintgym.benchmark.advice.readings import Installation, installations, reading_names, start_state
 from maintgym.benchmark.advice.result import Advice, Alternative, Recommendation
 from maintgym.benchmark.agents import Progress
-from maintgym.benchmark.policies import TrainedPolicy, as_act
-from maintgym.benchmark.policy_files import check_same_system, load_policy
+from maintgym.benchmark.policies import as_act, check_made_for
+from maintgym.benchmark.policy_files import load_policy
 from maintgym.catalog import SystemLike
 from maintgym.errors import InputError, check_count
 from maintgym.model import BaseSystem, System
@@ -94,8 +94,7 @@ def advise(
 def _given(system: BaseSystem, policy: Any) -> Chosen:
     if isinstance(policy, str | os.PathLike):
         policy = load_policy(policy, system)
-    elif isinstance(policy, TrainedPolicy):
-        check_same_system(policy.system, system)
+    check_made_for(policy, system)
     return Chosen(policy, "given")
 
 

@@ -10,8 +10,7 @@ from maintgym import catalog
 from maintgym.analysis.reliability.formulas import check_times
 from maintgym.benchmark.agents import Progress
 from maintgym.benchmark.measures.histories import MAX_EPISODES, Estimate, Outages, batches, record_outages
-from maintgym.benchmark.policies import TrainedPolicy, as_act
-from maintgym.benchmark.policy_files import check_same_system
+from maintgym.benchmark.policies import as_act, check_made_for
 from maintgym.catalog import SystemLike
 from maintgym.errors import InputError, check_count
 from maintgym.files import PathLike
@@ -130,8 +129,7 @@ def availability(
     `until` is by default the horizon, the mean of a random life, or else 20 intervals.
     """
     system = catalog.load(system)
-    if isinstance(policy, TrainedPolicy):
-        check_same_system(policy.system, system)
+    check_made_for(policy, system)
     episodes = check_count(episodes, "episodes", least=2, most=MAX_EPISODES)
     seed, act = check_count(seed, "seed", least=0), as_act(system, policy)
     usual = system.episode_time if system.terminates else 20 * system.interval

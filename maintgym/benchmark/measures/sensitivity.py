@@ -10,8 +10,7 @@ from maintgym.benchmark.agents import Progress, train
 from maintgym.benchmark.evaluation import MAX_EPISODES, Evaluation, simulate
 from maintgym.benchmark.measures.histories import Estimate, availability_of
 from maintgym.benchmark.measures.reliability import reliability
-from maintgym.benchmark.policies import TrainedPolicy
-from maintgym.benchmark.policy_files import check_same_system
+from maintgym.benchmark.policies import check_made_for
 from maintgym.catalog import SystemLike
 from maintgym.errors import InputError, UnsupportedError, check_count
 from maintgym.files import PathLike
@@ -85,8 +84,7 @@ def sweep(
     check_count(seed, "seed", least=0)
     if agent is not None and policy is not None:
         raise InputError("give an agent to train for each value or a policy to keep, not both")
-    if isinstance(policy, TrainedPolicy):
-        check_same_system(policy.system, system)
+    check_made_for(policy, system)
     variants = [_variant(system, key, value, keeps_policy=policy is not None) for value in values]
     points = []
     for value, variant in zip(values, variants, strict=True):

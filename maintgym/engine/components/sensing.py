@@ -66,10 +66,7 @@ def _pack_sensor(memory: Memory, system: System, component: Component, believes:
         # A row may sum to just under 1. What it lacks must not give a reading that the filter holds impossible.
         cumulative = confusion.cumsum(axis=1)
         cumulative /= cumulative[:, -1:]
-        sensor["confusion"], sensor["cumulative"] = (
-            memory.keep(confusion),
-            memory.keep(cumulative),
-        )
+        sensor["confusion"], sensor["cumulative"] = (memory.keep(confusion), memory.keep(cumulative))
     if believes:
         chain = Chain(system, component, system.inspection.levels)
         sensor["states"], sensor["start"] = len(chain.start), memory.keep(chain.start)
@@ -197,13 +194,7 @@ def sense(f: Record) -> None:
         if f.duration > 0 and not treatment.pauses:
             known.age += f.duration
             if sensing.width:
-                _move(
-                    f,
-                    index,
-                    sensor.states,
-                    sensor.worn,
-                    action[plant.interval_at] if plant.interval_at >= 0 else 0,
-                )
+                _move(f, index, sensor.states, sensor.worn, action[plant.interval_at] if plant.interval_at >= 0 else 0)
         routine = sensing.every_step and step_of(f).whole_interval
         if routine and (index == 0 or not plant.whole):
             f.inspection_cost += sensor.cost

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from maintgym_agents.dqn.actions import OPTIONS, VISIT, FactoredActions, ListedActions
-from maintgym_agents.dqn.capacity import measure_loads
 
 import maintgym
 from maintgym.envs.interface import joint_masks
+from maintgym_agents.dqn.actions import OPTIONS, VISIT, FactoredActions, ListedActions
+from maintgym_agents.dqn.capacity import measure_loads
 from tests.systems import REPAIR, REPLACE, small_system
 
 

@@ -6,12 +6,12 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 import torch
-from maintgym_agents.neural.checkpoints import Checkpoints
 
 import maintgym
 from maintgym.benchmark.policy_files import policy_to_bytes
 from maintgym.errors import InputError
 from maintgym.model import System
+from maintgym_agents.neural.checkpoints import Checkpoints
 from tests.systems import small_system
 
 each_agent = pytest.mark.parametrize("agent", ["dqn", "sb3-dqn", "ppo"])

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from maintgym_agents.planning.relaxation.agent import lower_bound
-from maintgym_agents.planning.relaxation.lagrangian import lagrangian_bound, separable
-from maintgym_agents.planning.relaxation.loosening import stocked
 
 import maintgym
 from maintgym.errors import UnsupportedError
 from maintgym.model import System
+from maintgym_agents.planning.relaxation.agent import lower_bound
+from maintgym_agents.planning.relaxation.lagrangian import lagrangian_bound, separable
+from maintgym_agents.planning.relaxation.loosening import stocked
 from tests.systems import GAMMA, small_system
 
 

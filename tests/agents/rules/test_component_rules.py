@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from maintgym_agents.rules import make_rule
 
 import maintgym
 from maintgym import System, UnsupportedError, catalog
+from maintgym_agents.rules import make_rule
 
 RULES = ["run-to-failure", "periodic", "threshold", "opportunistic", "periodic-inspection"]
 

@@ -2,12 +2,12 @@ import pickle
 
 import numpy as np
 import pytest
-from maintgym_agents.rules import Parameter, make_rule
-from maintgym_agents.rules.parameters import NEVER
-from maintgym_agents.rules.rule import RulePolicy
 
 import maintgym
 from maintgym import InputError, System
+from maintgym_agents.rules import Parameter, make_rule
+from maintgym_agents.rules.parameters import NEVER
+from maintgym_agents.rules.rule import RulePolicy
 
 
 def one_unit(cost, **keys):

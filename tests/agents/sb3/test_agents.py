@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from maintgym_agents.sb3 import agents
-from maintgym_agents.sb3.task import DiscountedTask
 
 import maintgym
 from maintgym.errors import UnsupportedError
+from maintgym_agents.sb3 import agents
+from maintgym_agents.sb3.task import DiscountedTask
 from tests.systems import assert_mean, small_system
 
 

@@ -2,11 +2,11 @@ import itertools
 
 import numpy as np
 import pytest
-from maintgym_agents.rules import make_rule
 
 import maintgym
 from maintgym.analysis.reliability.cycles import schedule_cost
 from maintgym.errors import UnsupportedError
+from maintgym_agents.rules import make_rule
 from tests.systems import assert_mean, started
 
 

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from maintgym_agents.sources.yousefi.network import IntervalNetwork
 
 import maintgym
 from experiments.reproduce.variants import load, with_components, with_costs
 from experiments.reproduce.yousefi.formulas import Start, cost_rate
 from maintgym.errors import InputError, UnsupportedError
+from maintgym_agents.sources.yousefi.network import IntervalNetwork
 
 THRESHOLDS = {"spool.replace": 3.22, "sleeve.replace": 3.6}
 

@@ -1,0 +1,137 @@
+"""The released interface. Add to these lists, and never take from them."""
+
+import json
+from importlib import import_module
+from importlib.metadata import entry_points
+from pathlib import Path
+
+import gymnasium as gym
+import pytest
+import typer.main
+
+from maintgym.benchmark import agent_names, make_agent
+from maintgym.cli.app import app
+
+ROOT = Path(__file__).parents[1]
+
+NAMES = {
+    "maintgym": """
+        InputError System UnsupportedError advise availability bench evaluate fit load load_policy load_results make
+        make_parallel make_sb3 make_vec pareto_front reliability run_study schedule_cost sweep train
+    """,
+    "maintgym.model": """
+        Action BaseSystem Component Costs DefectSystem Dependence Effect Exponential FiniteSystem Gamma GammaWear
+        Inspection InverseGaussianWear Limits Lognormal MarkovWear MinimalRepairSystem Normal PathSystem
+        ProductionSystem RandomThresholdSystem Shocks Spares StagedWear System Uniform Weibull WienerWear
+        read_system write_system
+    """,
+    "maintgym.catalog": "load names",
+    "maintgym.benchmark": "Agent BaseAgent Evaluation Policy TrainedPolicy agent_names make_agent training_seed",
+    "maintgym.analysis.copulas": "CONSTANT TIME_VARYING Copula CopulaFit fit_copula rank_copulas",
+    "maintgym_agents.dqn": "DQN QPolicy",
+    "maintgym_agents.exact": "Optimal",
+    "maintgym_agents.planning": "Lookahead Relaxation Rollout",
+    "maintgym_agents.rules": """
+        Opportunistic Parameter Periodic PeriodicInspection Rule RuleAgent RunToFailure Stage Threshold make_rule
+        pointer tune
+    """,
+    "maintgym_agents.sb3": "PPO SB3DQN SB3Policy",
+    "maintgym_agents.sources": """
+        AgeReplacement AlarmVisits FailureFinding FixedAge GreedyInterval GreedyNetwork InspectionThreshold
+        PeriodicImperfect ShrinkingIntervals
+    """,
+    "maintgym_agents.tabular": "QLearning",
+}
+
+FLAGS = {
+    "list": "--agents --json",
+    "describe": "--json --toml",
+    "bench": """
+        --agents --episodes --json --no-references --out --scheduler --seeds --set --study --tensorboard --workers
+    """,
+    "train": "--episodes --force --json --out --seed --set",
+    "evaluate": "--episodes --json --seed",
+    "fit": """
+        --confidence --corrective-cost --count --dates --decimal --downtime-cost --encoding --failure-cost --horizon
+        --inspection-cost --interval --json --layout --limit --no-noise --no-origin --no-resets --noise --origin
+        --out --plot --power --process --reading --replace-cost --replaced --resets --setup-cost --sheet
+        --shock-counts --shocks --start --time --unit --unit-effect
+    """,
+    "advise": """
+        --ages --decimal --encoding --episodes --intervals --json --policy --reading --readings --seed --sheet
+        --stock --table --time
+    """,
+    "reliability": """
+        --agent --availability --copulas --episodes --json --pareto --plot --policy --seed --set --sweep --times
+        --window
+    """,
+}
+
+SETTINGS = {
+    "age-replacement": "effort parameters tune",
+    "alarm-visits": "effort parameters tune",
+    "dqn": "batch_size exploration learning_rate steps trace width",
+    "failure-finding": "effort parameters tune",
+    "fixed-age": "effort parameters tune",
+    "greedy-interval": "effort parameters tune",
+    "greedy-network": "cases effort parameters width",
+    "inspection-threshold": "effort parameters tune",
+    "lookahead": "exploration learning_rate steps trace",
+    "opportunistic": "effort parameters tune",
+    "optimal": "effort levels memory tolerance",
+    "periodic": "effort parameters tune",
+    "periodic-imperfect": "effort parameters tune",
+    "periodic-inspection": "effort parameters tune",
+    "ppo": "entropy learning_rate steps trace width",
+    "q-learning": "bins discount epsilon forgetting optimism preset step_size steps",
+    "relaxation": "effort tune",
+    "rollout": "base base_settings confidence depth runs",
+    "run-to-failure": "effort parameters tune",
+    "sb3-dqn": "learning_rate return_steps steps width",
+    "shrinking-intervals": "effort parameters tune",
+    "threshold": "effort parameters tune",
+}
+
+POLICY_KINDS = """
+    interval-network lookahead optimal-grid optimal-table q-network rollout rule sb3-network schedule table
+"""
+
+
+@pytest.mark.parametrize("package", NAMES)
+def test_package_exports_exactly_its_listed_names(package):
+    module = import_module(package)
+    assert sorted(module.__all__) == sorted(NAMES[package].split())
+    assert [name for name in module.__all__ if not hasattr(module, name)] == []
+
+
+def test_nothing_else_claims_to_be_public():
+    for folder, package in (("maintgym", "maintgym"), ("agents", "maintgym_agents")):
+        for path in (ROOT / folder).rglob("*.py"):
+            name = ".".join([package, *path.relative_to(ROOT / folder).parent.parts])
+            declared = [line for line in path.read_text(encoding="utf-8").splitlines() if line.startswith("__all__")]
+            if path.name != "__init__.py":
+                assert declared == [], path
+            elif name not in NAMES:
+                assert declared == ["__all__: list[str] = []"], path
+
+
+@pytest.mark.parametrize("command", FLAGS)
+def test_command_keeps_its_flags(command):
+    options = typer.main.get_command(app).commands[command].params
+    assert set(FLAGS[command].split()) <= {flag for one in options for flag in (*one.opts, *one.secondary_opts)}
+
+
+@pytest.mark.parametrize("agent", SETTINGS)
+def test_agent_keeps_its_name_and_settings(agent):
+    assert agent in agent_names()
+    assert set(SETTINGS[agent].split()) <= set(type(make_agent(agent)).model_fields)
+
+
+@pytest.mark.parametrize("kind", POLICY_KINDS.split())
+def test_policy_files_of_a_kind_still_find_their_class(kind):
+    assert entry_points(group="maintgym.policies")[kind].load().kind == kind
+
+
+def test_every_id_with_a_stored_trajectory_is_registered():
+    stored = json.loads((ROOT / "tests" / "envs" / "trajectories.json").read_text())
+    assert stored and set(stored) <= set(gym.registry)
