@@ -228,7 +228,7 @@ def _threshold_optima() -> Iterator[Row]:
 def _front() -> Table:
     system = _lifted().replace(intervals=np.round(10 * 0.8 ** (np.arange(48) / 8), 4).tolist())
     # Neighbours on the front differ by 0.001 in availability, so each candidate needs many episodes.
-    agent, rows = ShrinkingIntervals(effort=20, tune=False), []
+    agent, rows = ShrinkingIntervals(effort=4, tune=False), []
     for point in maintgym.pareto_front(system, agent, generations=12, episodes=20_000).points:
         periods, first = (point.policy.info["parameters"][key] for key in ("periods", "first"))
         run, lengths = point.evaluation, _shrinking(periods, first)

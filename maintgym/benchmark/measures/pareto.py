@@ -20,7 +20,8 @@ from maintgym.text import plain
 
 # The work of a candidate's simulation during the search, in the units of a rule's `work`: some milliseconds.
 _CANDIDATE_WORK = 2e5
-_SELECTION_FACTOR = 10
+_THINNINGS = ((3, 4), (1, 20))
+"""For each round after the search: the populations' worth of policies that enter it, and its factor on the episodes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,8 +72,8 @@ def pareto_front(
     """The policies of a rule that no other beats in both cost and availability, found by NSGA-II.
 
     `agent` is any agent that tunes a rule. Its tuned policy starts the search, and the `parameters` that it is
-    given stay fixed. The front is searched on one set of scenarios, thinned on a second, and evaluated on
-    `episodes` of those of `seed`.
+    given stay fixed. The front is searched on one set of scenarios, thinned on two larger ones, and evaluated
+    on `episodes` of those of `seed`.
     """
     from pymoo.algorithms.moo.nsga2 import NSGA2
     from pymoo.core.problem import Problem
@@ -99,7 +100,14 @@ def pareto_front(
         runs = (simulate(system, one, count, training_seed(seed, purpose), timing=True) for one in policies)
         return np.array([(run.cost, -run.availability) for run in runs])
 
-    found = [cheapest]
+    tried: dict[bytes, tuple[TrainedPolicy, Floats]] = {}
+
+    def trial(places: Floats) -> Floats:
+        policy: Any = policy_at(places)
+        if (key := policy.values.tobytes()) not in tried:  # Whole-numbered parameters repeat often.
+            tried[key] = policy, objectives([policy], trial_episodes, "pareto")[0]
+        return tried[key][1]
+
     if free:
         rng = np.random.default_rng(training_seed(seed, "search"))
         start = rng.random((population, len(free)))
@@ -114,14 +122,31 @@ def pareto_front(
             offspring = search.ask()
             if offspring is None:  # Breeding gave nothing new.
                 break
-            offspring.set("F", objectives([*map(policy_at, offspring.get("X"))], trial_episodes, "pareto"))
+            offspring.set("F", np.array([*map(trial, offspring.get("X"))]))
             search.tell(infills=offspring)
-            report(0.3 + 0.4 * (search.n_gen - 1) / generations)
-        found += map(policy_at, search.pop.get("X"))
-    scores = objectives(found, _SELECTION_FACTOR * trial_episodes, "selection")
+            report(0.3 + 0.2 * (search.n_gen - 1) / generations)
+    # The search's scores are noisy, so all that it tried get a second chance, and not only its survivors.
+    found, scores = [policy for policy, _ in tried.values()], np.array([score for _, score in tried.values()])
+    for done, (populations, factor) in enumerate(_THINNINGS, start=1):
+        found = [cheapest, *(found[index] for index in _leaders(scores, populations * population))]
+        scores = objectives(found, factor * trial_episodes, f"selection {done}")
+        report(0.5 + 0.15 * done)
     scores, distinct = np.unique(scores, axis=0, return_index=True)
     kept, points = distinct[find_non_dominated(scores)], []
     for index in kept:
         points.append(ParetoPoint(found[index], evaluate(system, found[index], episodes, seed)))
         report(0.8 + 0.2 * len(points) / len(kept))
     return ParetoFront(system, rule.name, tuple(sorted(points, key=lambda point: point.evaluation.cost)))
+
+
+def _leaders(scores: Floats, count: int) -> list[int]:
+    """The rows that NSGA-II would keep: front by front, and of the last one those that are the least crowded."""
+    from pymoo.operators.survival.rank_and_crowding.metrics import calc_crowding_distance
+    from pymoo.util.nds.non_dominated_sorting import NonDominatedSorting
+
+    if not len(scores):
+        return []
+    scores, distinct = np.unique(scores, axis=0, return_index=True)
+    fronts = NonDominatedSorting().do(scores, n_stop_if_ranked=count)
+    ranked = [front[np.argsort(-calc_crowding_distance(scores[front]), kind="stable")] for front in fronts]
+    return distinct[np.concatenate(ranked)[:count]].tolist()
