@@ -32,10 +32,12 @@ def _rows(times: list[float], every_row: bool) -> range:
 def print_curves(data: Data, every_row: bool) -> None:
     """The mean life, the curves, the states and the copulas."""
     formula, simulated, times = data["formula"] or {}, data["simulated"], data["times"]
-    life = _figure(simulated["mean_life"], simulated["mean_life_stderr"]) or "unknown: some lives were too long"
+    life = _figure(simulated["mean_life"], simulated["mean_life_stderr"])
+    life = life and f"{life} (95% interval, {simulated['episodes']:,} lives)"
     facts = {
         "Mean life by formula": measured(formula.get("mean_life")),
-        "Mean life by simulation": f"{life} (95% interval, {simulated['episodes']:,} lives)",
+        "Mean life by simulation": life or "unknown: some lives were too long to follow",
+        "Mind": "A few very long lives carry the mean, so that interval is too narrow." * simulated["long_tail"],
         "10% have failed by": measured(simulated["b10_life"], digits=3),
         "Half have failed by": measured(simulated["median_life"], digits=3),
         "The formula" if formula else "No formula": data["note"],

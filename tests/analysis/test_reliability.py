@@ -101,3 +101,14 @@ def test_without_a_formula_the_simulation_stands_alone():
 def test_bad_times_are_refused(times):
     with pytest.raises(maintgym.InputError, match="times"):
         maintgym.reliability("AgeShocks", times)
+
+
+def test_a_long_tail_is_flagged_and_does_not_stretch_the_times():
+    result = maintgym.reliability("ClusteredValve", episodes=4097)
+    assert result.long_tail and result.reliability[1] > 0.5 and result.reliability[-1] < 0.1
+    assert not maintgym.reliability("AgeShocks", episodes=1000).long_tail
+
+
+def test_one_long_life_among_few_is_followed_to_its_end():
+    system = small_system(1, {"wear": {"process": "gamma", "shape": 1, "scale": 1}, "limit": 5000})
+    assert maintgym.reliability(system, [1], episodes=4).simulated_mean_life.value == pytest.approx(5000, rel=0.03)

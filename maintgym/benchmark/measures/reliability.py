@@ -62,6 +62,12 @@ class Reliability:
         """The mean time to the first failure, by formula if there is one, else by simulation."""
         return self.simulated_mean_life.value if self.formula_mean_life is None else self.formula_mean_life
 
+    @property
+    def long_tail(self) -> bool:
+        """Whether the longest 1% of the lives make up a quarter of their sum. The mean's error is then too small."""
+        longest = np.sort(self.lives)[len(self.lives) - len(self.lives) // 100 :]
+        return bool(longest.sum() > self.lives.sum() / 4)
+
     def life_quantile(self, share: float) -> float:
         """The time by which this share of the simulated systems had failed."""
         return float(np.quantile(self.lives, share, method="inverted_cdf"))
@@ -91,6 +97,7 @@ class Reliability:
             "episodes": len(self.lives),
             "mean_life": self.simulated_mean_life.value,
             "mean_life_stderr": self.simulated_mean_life.stderr,
+            "long_tail": self.long_tail,
             "b10_life": self.life_quantile(0.1),
             "median_life": self.life_quantile(0.5),
             "reliability": self.simulated.value,
@@ -117,7 +124,7 @@ def reliability(
 ) -> Reliability:
     """The reliability curve and the mean life of a system that starts new and gets no maintenance.
 
-    The horizon is ignored. By default the times are about 50 round ones that cover nearly all lives.
+    The horizon is ignored. By default the times are about 50 round ones that cover at least nine lives in ten.
     """
     system = catalog.load(system)
     episodes = check_count(episodes, "episodes", least=2, most=MAX_EPISODES)
@@ -125,7 +132,7 @@ def reliability(
     alone = (family_function(system, "unmaintained") or (lambda same: same))(system)
     found = [_lives(simulator) for simulator in _endless(alone, episodes, seed, progress)]
     lives, followed = np.concatenate([lives for lives, _ in found]), min(time for _, time in found)
-    grid = _round_times(alone, min(np.quantile(lives, 0.995, method="higher"), followed)) if asked is None else asked
+    grid = _round_times(alone, min(_bulk_end(lives), followed)) if asked is None else asked
     failed = np.searchsorted(np.sort(lives), grid * (1 + 1e-9), side="right")
     simulated = Estimate.of_share(np.where(grid <= followed, 1 - failed / episodes, np.nan), episodes)
     mean = Estimate.of_mean(lives) if math.isinf(followed) else Estimate(math.nan, math.nan)
@@ -171,11 +178,19 @@ def _run_to_failure(frames: int, action: NDArray[np.int64], steps: int, lives: F
 def _lives(simulator: Simulator) -> tuple[Floats, float]:
     """The times of the first failures, and the time up to which all are known."""
     frames, lives = simulator.frames, np.full(simulator.size, np.inf)
-    action, budget = _idle(simulator.system), MEAN_STEPS * simulator.size
+    # A small batch gets the steps of a larger one, or a single long life would use them up.
+    budget = MEAN_STEPS * max(simulator.size, 2**12 // simulator.system.layout.size)
+    action = _idle(simulator.system)
     while (running := np.isinf(lives)).any() and (left := budget - frames["step"].sum()) > 0:
         steps = 1 + min(left, budget // 20) // running.sum()  # In short calls, so that Ctrl-C works.
         _run_to_failure(simulator.address, action, steps, lives)
     return lives, float(frames["time"][running].min(initial=np.inf))
+
+
+def _bulk_end(lives: Floats) -> float:
+    """The time by which nearly all have failed, or less if a long tail would squeeze the rest into a corner."""
+    most, nearly_all = np.quantile(lives, [0.9, 0.995], method="higher")
+    return float(min(2.5 * most, nearly_all))
 
 
 def _round_times(system: BaseSystem, end: float) -> Floats:
