@@ -164,3 +164,8 @@ def test_with_many_actions_the_rivals_are_the_closest_calls():
 def test_advice_is_plain_data(name, readings):
     found = json.loads(json.dumps(maintgym.advise(name, readings, episodes=100).to_dict(), allow_nan=False))
     assert found["recommendations"][0]["next_best"]["extra_cost"] >= 0
+
+
+def test_a_stock_is_refused_where_there_are_no_spares():
+    with pytest.raises(InputError, match="no stock of spares"):
+        maintgym.advise("TwoOfThree", [1, 2, 3], stock=2)

@@ -63,6 +63,8 @@ def advise(
     if readings is None and not lengths:
         names = ",".join(f"{name}=..." for name in reading_names(system)[:4])
         raise InputError(f"give today's readings (--readings {names}, or --table FILE), or --intervals")
+    if stock is not None and "stock" not in system.layout:
+        raise InputError(f"{system.name} keeps no stock of spares: leave out --stock")
     extras = {key: value for key, value in {"time": time, "stock": stock}.items() if value is not None}
     spelling, notes = Spelling(sheet, encoding, decimal), list[str]()
     found = [] if readings is None else installations(system, readings, ages, extras, spelling)
@@ -75,7 +77,8 @@ def advise(
     own = best_policy(system, seed, episodes) if found and policy is None else None
     chosen = own or (None if policy is None else _given(system, policy))
     if own and own.refusal:
-        notes.append(f"The optimum is out of reach ({own.refusal}). Costs are simulated under the '{own.agent}' rule.")
+        reason = own.refusal.partition("; ")[0]  # What follows is about bounds, which give no advice.
+        notes.append(f"The optimum is out of reach ({reason}). Costs are simulated under the '{own.agent}' rule.")
     recommendations, work = [], len(found) + len(lengths)
     for installation, outlook in zip(found, outlooks, strict=True):
         assert chosen

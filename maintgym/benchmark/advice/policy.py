@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from maintgym.benchmark.agents import Progress, train, training_seed
+from maintgym.benchmark.agents import Progress, agent_names, find_agent, train, training_seed
 from maintgym.benchmark.evaluation import evaluate
 from maintgym.errors import InputError, UnsupportedError
 from maintgym.model import BaseSystem, System
@@ -13,6 +13,8 @@ MAX_INTERVALS = 20
 
 _RULES = ("opportunistic", "threshold", "periodic-inspection")
 _LAST_RESORTS = ("periodic", "run-to-failure")
+_SCREENING_EFFORT, _FINAL_EFFORT = 0.04, 0.25
+"""Somebody is waiting, so the rules are compared after a rough tuning, and only the winner gets a finer one."""
 _FACTORS = (0.25, 0.5, 1, 1.5, 2, 3)
 
 
@@ -42,17 +44,23 @@ def best_policy(system: BaseSystem, seed: int, episodes: int) -> Chosen:
         return Chosen(train(system, "optimal", seed=seed), "optimal")
     except UnsupportedError as error:
         refusal = str(error)
-    for agents in (dict.fromkeys(filter(None, (*_RULES, system.source_policy))), _LAST_RESORTS):
+    source = [name for name in agent_names() if name == system.source_policy.casefold()]
+    rules = [*_RULES, *(name for name in source if hasattr(find_agent(name), "rule"))]
+
+    def cost(policy: Any) -> float:
+        return evaluate(system, policy, episodes, training_seed(seed, "selection")).cost
+
+    for agents in (dict.fromkeys(rules), _LAST_RESORTS):
         tuned = {}
         for agent in agents:
             try:
-                tuned[agent] = train(system, agent, seed=seed)
+                tuned[agent] = train(system, agent, seed=seed, effort=_SCREENING_EFFORT)
             except UnsupportedError:
                 continue
         if tuned:
-            scenarios = training_seed(seed, "selection")
-            best = min(tuned, key=lambda agent: evaluate(system, tuned[agent], episodes, scenarios).cost)
-            return Chosen(tuned[best], best, refusal)
+            best = min(tuned, key=lambda agent: cost(tuned[agent]))
+            finer = train(system, best, seed=seed, effort=_FINAL_EFFORT)
+            return Chosen(min(finer, tuned[best], key=cost), best, refusal)
     raise UnsupportedError(f"no policy can be computed for {system.name} ({refusal}): train one and give --policy")
 
 
