@@ -13,12 +13,17 @@ class UnsupportedError(InputError):
     """An agent or an analysis cannot handle this system. The message gives the reason."""
 
 
-def suggest(word: str, known: Iterable[str]) -> str:
-    """The end of a message about an unknown word: the nearest known one, or else the choices."""
+def suggest(word: str, known: Iterable[str], listing: str = "") -> str:
+    """The end of a message about an unknown word: the nearest known one, or else the choices.
+
+    `listing` is the command that shows them, for choices that are too many for a message.
+    """
     choices = {choice.casefold(): choice for choice in known}
     nearest = difflib.get_close_matches(word.casefold(), choices, n=1)
     if nearest:
         return f"did you mean '{choices[nearest[0]]}'?"
+    if listing:
+        return f"`{listing}` shows them"
     names = list(choices.values())
     return "choose from " + ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
 

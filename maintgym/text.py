@@ -74,7 +74,7 @@ def percent(share: float | None, digits: int = 1) -> str:
 
 def slug(text: str) -> str:
     """Text as a safe part of a file's name."""
-    return re.sub(r"[^A-Za-z0-9_=-]+", "_", text).strip("_-")[:50] or "_"
+    return re.sub(r"[^A-Za-z0-9_=-]+", "_", text).strip("_-=")[:50] or "_"
 
 
 def to_csv(rows: Sequence[Mapping[str, Any]]) -> str:

@@ -74,7 +74,8 @@ def find_agent(name: str) -> Any:
         return entry.load()
     home, _, attribute = name.rpartition(":")
     if not home:
-        raise InputError(f"unknown agent '{name}'; {suggest(name, agent_names())} (name your own as file.py:Class)")
+        hint = suggest(name, agent_names(), "maintgym list --agents")
+        raise InputError(f"unknown agent '{name}'; {hint} (name your own as file.py:Class)")
     module = _import(home, name)
     if not hasattr(module, attribute):
         public = [known for known in vars(module) if not known.startswith("_")]

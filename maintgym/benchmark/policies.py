@@ -110,7 +110,8 @@ def check_same_system(trained_on: BaseSystem, system: BaseSystem) -> None:
     """Refuse a system whose dynamics or costs differ from those that a policy was made for."""
     if trained_on.fingerprint != system.fingerprint:
         old, new = trained_on.model_dump(by_alias=True), system.model_dump(by_alias=True)
-        changed = [key for key in new if old.get(key) != new[key] and key not in ("name", "description", "source")]
+        labels = ("name", "description", "source", "source_policy")
+        changed = [key for key in new if old.get(key) != new[key] and key not in labels]
         raise InputError(
             f"the policy was made for another system, '{trained_on.name}', which differs from this '{system.name}' "
             f"in: {', '.join(changed[:6])}; train one for this system"

@@ -43,5 +43,6 @@ def load(system: SystemLike) -> "BaseSystem":
             if system.casefold() in (name.casefold(), env_id(name).casefold()):
                 return read_system(path)
         if not Path(system).suffix and not os.path.exists(system):  # noqa: PTH110 - Path.exists can raise
-            raise InputError(f"'{system}' is neither a file nor a built-in system; {suggest(system, names())}")
+            hint = suggest(system, names(), "maintgym list")
+            raise InputError(f"'{system}' is neither a file nor a built-in system; {hint}")
     return read_system(system)

@@ -88,7 +88,7 @@ def _agent_entries(listed: str, settings: dict[str, Any]) -> list[dict[str, Any]
     entries: list[dict[str, Any]] = [{"name": name, "settings": {}} for name in dict.fromkeys(names)]
     by_label = {short_name(entry["name"]).casefold(): entry for entry in entries}
     for key, value in settings.items():
-        label, _, setting = key.partition(".")
+        label, _, setting = short_name(key).partition(".") if ":" in key else key.partition(".")
         if not setting:
             raise InputError(f"--set {key}: say whose setting it is, as in {next(iter(by_label))}.{key}")
         if label.casefold() not in by_label:

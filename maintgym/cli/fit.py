@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from maintgym.cli.output import JsonFlag, flag, print_json, print_notes, print_table
+from maintgym.cli.output import JsonFlag, check_place, flag, print_json, print_notes, print_table
 from maintgym.errors import InputError
 from maintgym.text import printable
 
@@ -22,6 +22,7 @@ def fit(
     limit: Annotated[float, flag("The reading at which a unit fails.")],
     out: Annotated[Path | None, flag("Write the best fit as a system file, with its plot beside it.")] = None,
     plot: Annotated[Path | None, flag("Write the plot here (.png, .svg or .pdf).")] = None,
+    force: Annotated[bool, flag("Replace the files of --out if they exist.", "--force")] = False,
     process: Annotated[str | None, flag("Only these, of gamma,wiener,inverse-gaussian.")] = None,
     power: Annotated[bool, flag("Also fit a power-law rate.", "--power")] = False,
     unit_effect: Annotated[bool, flag("Also fit a random factor per unit.", "--unit-effect")] = False,
@@ -68,7 +69,12 @@ def fit(
     paths = [path.resolve() for path in (data, out, plot) if path]
     if len(set(paths)) < len(paths):
         raise InputError("DATA, --out and --plot should be three different files")
-    result = ranking.fit(**{key: value for key, value in given.items() if key not in ("out", "plot", "as_json")})
+    if out:
+        check_place(out, force)  # The user has put costs into it by hand.
+    if plot:
+        check_place(plot, force or bool(given["plot"]))
+    options = {key: value for key, value in given.items() if key not in ("out", "plot", "force", "as_json")}
+    result = ranking.fit(**options)
     if plot:
         result.plot(plot)
     if out:

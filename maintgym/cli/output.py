@@ -1,12 +1,15 @@
 """What the commands share: common arguments, JSON, tables and progress bars."""
 
+import tempfile
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from maintgym.errors import InputError
 from maintgym.terminal import plain_console, progress_bars
 from maintgym.text import printable, to_json
 
@@ -19,6 +22,18 @@ JsonFlag = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
 def flag(words: str, *names: str, metavar: str | None = None) -> Any:
     """An option whose default is not worth showing."""
     return typer.Option(*names, help=words, metavar=metavar, show_default=False)
+
+
+def check_place(path: Path, force: bool) -> None:
+    """Refuse before the work a file that could not be written after it, or that exists unless `force`."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder: give the name of a file")
+    if path.exists() and not force:
+        raise InputError(f"{path} exists: choose another --out, or replace it with --force")
+    try:
+        tempfile.TemporaryFile(dir=next(folder for folder in path.resolve().parents if folder.exists())).close()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 
 
 def print_json(data: Any) -> None:

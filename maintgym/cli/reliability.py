@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from maintgym.cli import reliability_tables as tables
-from maintgym.cli.output import JsonFlag, SystemArgument, print_json, progress_bar
+from maintgym.cli.output import JsonFlag, SystemArgument, check_place, print_json, progress_bar
 from maintgym.cli.settings import read_settings
 from maintgym.errors import InputError
 
@@ -66,11 +66,12 @@ def reliability(
         from maintgym.pictures import picture_format
 
         picture_format(plot)
+        check_place(plot, force=True)
     loaded, asked = maintgym.load(system), None if times is None else _read_list(times, "--times")
     name = agent or ("threshold" if (availability or pareto or settings) and not policy else None)
     runs: dict[str, Any] = {"seed": seed} | ({} if episodes is None else {"episodes": episodes})
     with redirect_stdout(sys.stderr), progress_bar("Simulating") as runs["progress"]:  # An agent may print.
-        trainer = make_agent(name, **read_settings(settings or ())) if name else None
+        trainer = make_agent(name, **read_settings(settings or (), name)) if name else None
         saved = maintgym.load_policy(policy, loaded) if policy else None
         if availability:
             data, draw = _availability(loaded, trainer, saved, asked, window, runs)

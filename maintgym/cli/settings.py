@@ -7,8 +7,11 @@ from typing import Any
 from maintgym.errors import InputError
 
 
-def read_settings(assignments: Iterable[str]) -> dict[str, Any]:
-    """Each value is read as in TOML, or else as text. A whole number may be written like `3e6`."""
+def read_settings(assignments: Iterable[str], agent: str = "") -> dict[str, Any]:
+    """Each value is read as in TOML, or else as text. A whole number may be written like `3e6`.
+
+    Where there is only one `agent`, a key may still start with its name, as it must in `bench`.
+    """
     settings = {}
     for assignment in assignments:
         key, equals, text = (part.strip() for part in assignment.partition("="))
@@ -19,5 +22,7 @@ def read_settings(assignments: Iterable[str]) -> dict[str, Any]:
         except (ValueError, RecursionError):
             value = text
         whole = isinstance(value, float) and value.is_integer() and "e" in text.lower()
+        if agent and key.casefold().startswith(f"{agent.casefold()}."):
+            key = key[len(agent) + 1 :]
         settings[key] = int(value) if whole else value
     return settings

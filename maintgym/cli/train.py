@@ -1,7 +1,6 @@
 """`maintgym train` and `maintgym evaluate`."""
 
 import sys
-import tempfile
 import time
 from contextlib import redirect_stdout
 from pathlib import Path
@@ -9,7 +8,15 @@ from typing import Annotated, Any
 
 import typer
 
-from maintgym.cli.output import JsonFlag, SystemArgument, print_facts, print_json, print_table, progress_bar
+from maintgym.cli.output import (
+    JsonFlag,
+    SystemArgument,
+    check_place,
+    print_facts,
+    print_json,
+    print_table,
+    progress_bar,
+)
 from maintgym.cli.settings import read_settings
 from maintgym.errors import InputError, check_count
 from maintgym.terminal import note
@@ -39,12 +46,13 @@ def train(
     from maintgym.benchmark import TrainedPolicy, make_agent
     from maintgym.benchmark.study.recipes import short_name
 
-    loaded, name = maintgym.load(system), short_name(agent)
+    loaded = maintgym.load(system)
+    name = short_name(agent := _agent_for(loaded, agent))
     _check_counts(episodes, seed)
     path = out or Path(f"{slug(loaded.name)}-{slug(name)}.zip")
-    _check_place(path, force)
+    check_place(path, force)
     with redirect_stdout(sys.stderr):  # An agent may print.
-        made, started = make_agent(agent, **read_settings(settings or ())), time.process_time()
+        made, started = make_agent(agent, **read_settings(settings or (), name)), time.process_time()
         with progress_bar(f"Training {name}") as progress:
             policy = maintgym.train(loaded, made, seed=seed, progress=progress)
         seconds, saved = time.process_time() - started, isinstance(policy, TrainedPolicy)
@@ -67,7 +75,7 @@ def train(
 
 def evaluate(
     system: SystemArgument,
-    policies: Annotated[list[Path], typer.Argument(metavar="POLICY...", help="Files from `train` or `bench`.")],
+    policies: Annotated[list[Path], typer.Argument(metavar="POLICY", help="Files from `train` or `bench`.")],
     episodes: EpisodesOption = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The seed of the scenarios.")] = 0,
     json: JsonFlag = False,
@@ -76,6 +84,7 @@ def evaluate(
     import maintgym
     from maintgym.benchmark.study.statistics import difference
 
+    _check_policies(system, policies)
     loaded = maintgym.load(system)
     _check_counts(episodes, seed)
     read = [maintgym.load_policy(path, loaded) for path in policies]
@@ -107,16 +116,24 @@ def evaluate(
         print_table(["Policy", "Cost", "Less the first's", "Availability"], cells, title=title)
 
 
-def _check_place(path: Path, force: bool) -> None:
-    """Refuse before the training what would fail after it."""
-    if path.is_dir():
-        raise InputError(f"{path} is a folder: --out names the policy's file")
-    if path.exists() and not force:
-        raise InputError(f"{path} exists: choose another --out, or replace it with --force")
-    try:
-        tempfile.TemporaryFile(dir=next(folder for folder in path.resolve().parents if folder.exists())).close()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+def _agent_for(system: Any, agent: str) -> str:
+    """As in `bench`, the name `source` stands for the system's published policy."""
+    if agent.casefold() != "source":
+        return agent
+    if not system.source_policy:
+        raise InputError(f"{system.name} has no source_policy: name an agent (see `maintgym list --agents`)")
+    return system.source_policy
+
+
+def _check_policies(system: str, policies: list[Path]) -> None:
+    """Name the two usual mistakes, which the files' readers could not tell from any other."""
+    from maintgym.benchmark.agents import agent_names
+
+    if Path(system).suffix.casefold() == ".zip":
+        raise InputError(f"{system} is a policy: give the SYSTEM first, and then its policy files")
+    for path in policies:
+        if str(path) in agent_names() and not path.exists():
+            raise InputError(f"'{path}' is an agent, not a policy file: make one with `maintgym train {system} {path}`")
 
 
 def _check_counts(episodes: int | None, seed: int) -> None:

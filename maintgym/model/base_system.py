@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from maintgym.model.base import Description, Name, Positive
 from maintgym.model.layout import Block, Layout
@@ -45,6 +45,13 @@ class BaseSystem(Description):
     horizon: Positive | None = None
     discount: Annotated[Positive, Field(le=1)] = 1.0
     truncation: Positive | None = None
+
+    @field_validator("source_policy")
+    @classmethod
+    def _names_no_code(cls, agent: str) -> str:
+        if ":" in agent:  # A system file is data: using one must never import what it names.
+            raise ValueError("should be the name of an installed agent, not of a file or module")
+        return agent
 
     @model_validator(mode="after")
     def _episodes_end(self) -> Self:

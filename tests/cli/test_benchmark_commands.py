@@ -114,3 +114,26 @@ def test_settings_are_read_as_toml_or_text():
     found = read_settings(["steps=3e6", "rate=1e-3", "preset=yousefi", "parameters={a=1.0}", "tune=false"])
     assert found == {"steps": 3_000_000, "rate": 0.001, "preset": "yousefi", "parameters": {"a": 1}, "tune": False}
     assert type(found["steps"]) is int
+
+
+def test_train_takes_names_and_settings_as_bench_does(run):
+    trained = run("train SpoolSleeve source --set Threshold.tune=false --episodes 10 --json")
+    assert trained["agent"] == "threshold" and "tuning_episodes" not in trained["info"]
+    assert "no source_policy" in run("train TwoOfThree source", 2)
+
+
+def test_evaluate_names_the_usual_mistakes(run):
+    assert "maintgym train Tijms optimal" in run("evaluate Tijms optimal", 2)
+    assert "SYSTEM first" in run("evaluate policy.zip Tijms", 2)
+
+
+def test_a_system_file_cannot_name_code_to_import(run):
+    Path("theirs.toml").write_text('source_policy = "mine.py:Mine"\n' + Path("pump.toml").read_text())
+    assert "source_policy: should be the name of an installed agent" in run("bench theirs.toml --agents source", 2)
+
+
+def test_a_malformed_scheduler_address_never_reaches_a_client(run, monkeypatch):
+    client = pytest.importorskip("distributed").Client
+    monkeypatch.setattr(client, "__init__", lambda *_, **__: pytest.fail("a client was started"))
+    monkeypatch.setattr(client, "__del__", lambda _: None)
+    assert "tcp://HOST:8786" in run("bench Tijms --agents optimal --scheduler nonsense://", 2)

@@ -75,3 +75,14 @@ def test_a_mistake_gets_one_message(run, command, message):
     status, printed, errors = run(command)
     assert (status, printed, errors.count("\n")) == (2, "", 1)
     assert message in errors
+
+
+def test_fit_keeps_an_edited_system_file_unless_forced(run):
+    Path("walls.toml").write_text("# my costs")
+    status, printed, errors = run(f"fit {RECORDS} --limit 7.5 --out walls.toml")
+    assert (status, printed) == (2, "") and "--force" in errors
+    assert Path("walls.toml").read_text() == "# my costs"
+    assert "folder" in run(f"fit {RECORDS} --limit 7.5 --out docs")[2]
+    assert not list(Path().glob("*.png"))
+    assert run(f"fit {RECORDS} --limit 7.5 --out walls.toml --force")[0] == 0
+    assert "[[component]]" in Path("walls.toml").read_text()

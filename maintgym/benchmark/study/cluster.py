@@ -17,10 +17,13 @@ class ClusterWorkers:
     def __init__(self, scheduler: Any) -> None:
         try:
             from distributed import Client
+            from distributed.comm import get_address_host_port
         except ImportError:
             raise InputError("a scheduler needs Dask: install maintgym with the extra [cluster]") from None
         self._borrowed = isinstance(scheduler, Client)
         try:
+            if isinstance(scheduler, str):  # A client that fails on a malformed address hangs when Python exits.
+                get_address_host_port(scheduler)
             self._client = scheduler if self._borrowed else Client(scheduler, set_as_default=False)
         except (OSError, ValueError, TypeError) as error:
             raise InputError(
