@@ -74,10 +74,10 @@ def find_reference(name: str | int) -> tuple[str, float]:
 
 def run(case: Case, seed: int) -> dict[str, Any]:
     """Train once and score the policy."""
-    system, settings = _load(case.system), {"steps": case.steps} if case.steps else {}
+    system = _load(case.system)
     maintgym.train(system, case.agent, steps=100)  # Imports and compilation are no part of the time.
     began = time.process_time()
-    policy = maintgym.train(system, case.agent, seed=seed, **settings)
+    policy = maintgym.train(system, case.agent, seed=seed, steps=case.steps)
     seconds = time.process_time() - began
     cost, stderr = _score(system, policy)
     keys = {"system": system.name, "agent": case.agent, "steps": policy.info["steps"]}

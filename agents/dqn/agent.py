@@ -34,7 +34,7 @@ class DQN(BaseAgent):
         exploration: The noise on advantages, as a share of the spread of the costs to go.
     """
 
-    seconds: ClassVar[float] = 30
+    seconds: ClassVar[float] = 20
 
     steps: Count | None = None
     width: Annotated[Count, Field(le=1024)] | None = None

@@ -78,7 +78,7 @@ class Learner:
         batches = math.ceil(len(rows) / batch_size)
         parts = (tensor.tensor_split(batches) for tensor in (inputs, terms, torch.from_numpy(targets / self._unit)))
         for batch in zip(*parts, strict=True):
-            self._update(*batch, learning_rate)
+            self._update(learning_rate, *batch)
         self.target.vector.lerp_(self.online.vector, _TARGET_STEP)
         self.average.vector.lerp_(self.online.vector, averaging)
 
@@ -104,13 +104,13 @@ class Learner:
         return taken[:-1] + errors
 
     def _adapt_unit(self, spread: float) -> None:
-        """Follow the targets' spread, leaving the values as they are (van Hasselt and others, 2016)."""
+        """Follow the targets' spread, leaving the values as they are, as PopArt does."""
         unit = max(self._unit + _UNIT_STEP * (spread - self._unit) if self._unit else spread, 1e-6)
         for weights in (self.online, self.target, self.average):
             weights.scale_outputs(self._unit / unit)
         self._unit = unit
 
-    def _update(self, inputs: Tensor, terms: Tensor, targets: Tensor, learning_rate: float) -> None:
+    def _update(self, learning_rate: float, inputs: Tensor, terms: Tensor, targets: Tensor) -> None:
         """A step of Adam on the squared error. A loss that caps large errors would ignore rare failures."""
         with torch.enable_grad():
             outputs = self._network(self._leaves, inputs)

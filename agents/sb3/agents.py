@@ -103,11 +103,12 @@ class SB3DQN(_SB3Agent):
 
     def _build(self, system: BaseSystem, task: DiscountedTask, steps: int, **common: Any) -> Any:
         envs = task.num_envs
-        return sb3.DQN(
+        model = sb3.DQN(
             "MlpPolicy",
             task,
             gamma=task.discount,
-            buffer_size=min(steps + envs, 500_000),
+            # Short, since a stored reward counts from the cost rate of its day, which flatters early actions.
+            buffer_size=int(np.clip(steps // 10, 2000, 200_000)),
             learning_starts=min(steps // 100, 5000),
             batch_size=max(2 * envs, 64),
             train_freq=1,
@@ -117,6 +118,11 @@ class SB3DQN(_SB3Agent):
             exploration_final_eps=0.05,
             **common,
         )
+        # Random first values would dwarf the differences between actions, and linger on those seldom tried.
+        for network in (model.q_net, model.q_net_target):
+            for weight in network.q_net[-1].parameters():
+                torch.nn.init.zeros_(weight)
+        return model
 
     def _acting_modules(self, policy: Any) -> list[torch.nn.Module]:
         return list(policy.q_net.q_net)

@@ -38,7 +38,7 @@ class SB3Policy(NetworkPolicy):
     def from_modules(cls, system: BaseSystem, modules: list[torch.nn.Module], joint: bool) -> Self:
         """A copy of the linear layers among these."""
         layers = (module for module in modules if isinstance(module, torch.nn.Linear))
-        weights = {}
+        weights: dict[str, Floats] = {}
         for name, layer in zip(_LAYERS, layers, strict=True):
             weights |= {name: layer.weight.detach().numpy(), f"{name}_bias": layer.bias.detach().numpy()}
         return cls(system, weights, joint)
