@@ -1,3 +1,5 @@
+import copy
+
 import numpy as np
 import pytest
 
@@ -44,3 +46,11 @@ def test_the_sources_preset_yields_to_own_settings():
 def test_a_large_system_is_refused():
     with pytest.raises(UnsupportedError, match="use 'dqn'"):
         maintgym.train(small_system(1000), "q-learning")
+
+
+def test_a_copied_policy_does_not_point_into_the_original():
+    policy = maintgym.train("Production", "q-learning", steps=20_000)
+    cost, address = maintgym.evaluate("Production", policy, 100).cost, policy.compiled.params
+    copied = copy.deepcopy(policy)
+    assert copied.compiled.params != address
+    assert maintgym.evaluate("Production", copied, 100).cost == cost
