@@ -11,7 +11,7 @@ from maintgym.model import Action, Component, Spares, System, laws
 from maintgym.model.numerics import Floats, Integers
 from maintgym.model.wear import StageWear
 
-from .interpolation import Stencil, between, stencil
+from .interpolation import Stencil, along, between, stencil
 from .reach import age_nodes, least_gain, lowest_wear
 
 CUBIC = 4
@@ -140,11 +140,14 @@ class Axis:
             (shares[:, :, None] * weights[:, None]).reshape(len(rows), -1),
         )
 
-    def from_coarser(self, other: "Axis") -> Floats:
-        """The matrix that carries values over from the states of another axis of this component."""
+    def from_coarser(self, other: "Axis", values: Floats, place: int) -> Floats:
+        """Values carried over from the states of another axis of this component, which lies at `place`."""
         matrix = np.zeros((self.states, other.states))
         matrix[:-1, :-1], matrix[-1, -1] = between(other.wear, self.wear, self.width), 1.0
-        return np.kron(between(other.ages, self.ages, CUBIC), matrix).astype(float)
+        # Wear and age one after the other, since one matrix for both can take gigabytes.
+        before, after = values.shape[:place], values.shape[place + 1 :]
+        values = along(matrix, values.reshape(*before, len(other.ages), other.states, *after), place + 1)
+        return along(between(other.ages, self.ages, CUBIC), values, place).reshape(*before, -1, *after)
 
 
 class Store:

@@ -70,5 +70,5 @@ class Grid:
         """Values on another grid of this system, interpolated."""
         values = along(between(other.ages, self.ages, CUBIC), values, 1)
         for number, (axis, coarse) in enumerate(zip(self.axes, other.axes, strict=True), FIRST):
-            values = along(axis.from_coarser(coarse), values, number)
+            values = axis.from_coarser(coarse, values, number)
         return values

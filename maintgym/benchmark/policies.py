@@ -3,7 +3,7 @@
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, ClassVar, Protocol, Self, SupportsIndex
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 from gymnasium import spaces
@@ -61,11 +61,6 @@ class TrainedPolicy(ABC):
         if clock.shape not in ((), (1,), (len(batch),)) or not np.all(np.isfinite(clock) & (clock >= 0)):
             raise InputError(f"time is a finite number of at least 0, or one for each observation, not {time!r:.80}")
         return batch, np.broadcast_to(self._clock(batch) if time is None else np.asarray(time, float), len(batch))
-
-    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
-        if self.compiled is None:
-            return super().__reduce_ex__(protocol)
-        return type(self).from_arrays, (self.system, self.to_arrays(), self.info)  # Addresses do not travel.
 
     def _clock(self, observations: NDArray[np.float32]) -> NDArray[np.float64]:
         system = self.system

@@ -38,8 +38,8 @@ class Chain:
         below = place.astype(int)
         upper = masses * (place - below)
         law = np.add(np.bincount(below, masses - upper, last + 2), np.bincount(below + 1, upper, last + 2), dtype=float)
-        law[-1] = max(0.0, 1 - law.sum())
-        return law
+        law[-1] = 1 - law.sum()
+        return np.maximum(law, 0.0)  # Differences of a distribution function can round to below 0.
 
     def at(self, wear: float) -> Floats:
         """The law of a working component whose wear is known."""

@@ -86,6 +86,8 @@ def _time_problems(system: "System") -> Iterator[str]:
         yield "'random_life' takes the place of 'horizon' and 'truncation'"
     if system.random_life and not system.random_life.scipy().isf(1e-3) <= MAX_STEPS * system.interval:
         yield f"'random_life' would often take more than the limit of {MAX_STEPS:,} intervals"
+    if not system.episode_time > 0:
+        yield "the mean of 'random_life' rounds to 0"
     if system.final_visit and not system.horizon:
         yield "'final_visit' needs a 'horizon'"
     if system.intervals and system.episode_time / min(system.intervals) > MAX_STEPS:

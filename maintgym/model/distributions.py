@@ -120,7 +120,7 @@ class Weibull(Law):
     """A Weibull law with survival `exp(-(x / scale) ** shape)`."""
 
     distribution: Literal["weibull"] = "weibull"
-    shape: Positive
+    shape: Annotated[Positive, Field(ge=0.01)]  # Below this, a draw can overflow.
     scale: Positive
 
     @property

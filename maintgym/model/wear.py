@@ -28,7 +28,7 @@ class ContinuousWear(Description):
     unit draws afresh.
     """
 
-    power: Annotated[Positive, Field(le=20)] = 1.0
+    power: Annotated[Positive, Field(ge=0.001, le=20)] = 1.0
     effects: dict[str, Positive] = Field(default_factory=dict)
     unit_effect: Distribution | None = None
 

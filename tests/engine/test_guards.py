@@ -45,3 +45,8 @@ def test_every_thread_of_a_batch_gets_a_worker():
     envs.reset(seed=0)
     envs.step(np.zeros((8, 3), int))
     assert len(threads._workers) >= 3
+
+
+def test_rounding_gives_no_belief_below_zero():
+    simulator = started(small_system(part={"wear": {**GAMMA, "shape": 1e-100}}, inspection={"levels": 6}), 1)
+    assert step(simulator)[0].min() >= 0

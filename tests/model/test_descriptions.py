@@ -65,8 +65,11 @@ def test_values_without_names_are_refused_with_the_keys():
         ({"interval": 1e20, "part": {"wear": {**GAMMA, "power": 20}}}, "range of numbers"),
         ({"interval": 1e-20, "part": {"wear": {**GAMMA, "power": 20}}}, "range of numbers"),
         ({"random_life": {"distribution": "normal", "mean": 10, "sd": 1e12}}, "'random_life' would often"),
+        ({"random_life": {"distribution": "gamma", "shape": 1e-200, "scale": 1e-200}}, "rounds to 0"),
+        ({"part": {"wear": {**GAMMA, "power": 1e-20}}}, r"power: should be greater than or equal to 0\.001"),
+        ({"part": {"initial_wear": {"distribution": "weibull", "shape": 1e-6, "scale": 1}}}, "shape: should be"),
     ],
 )
-def test_numbers_on_which_a_simulation_would_hang_are_refused(keys, message):
+def test_numbers_on_which_a_simulation_would_hang_or_give_nan_are_refused(keys, message):
     with pytest.raises(InputError, match=message):
         small_system(**keys)
