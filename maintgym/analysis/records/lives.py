@@ -83,7 +83,7 @@ def _build(
         raise InputError(f"no row has both a time and a number under '{readings.value_name}'")
 
     sign = _direction(series, limit, start)
-    series = in_order(replace(series, wear=sign * series.wear), notes)
+    series = in_order(replace(series, wear=sign * series.wear), readings.dated, notes)
     if readings.shocks is not None:
         series = _shocks_since_last(series, counts, notes)
     if (gaps := np.isnan(series.wear)).any():

@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from maintgym.errors import InputError
 from maintgym.model.numerics import Floats
 
 Flags = NDArray[np.bool_]
@@ -53,7 +54,7 @@ def cite(rows: NDArray[np.int64]) -> str:
     return f"({len(rows):,}: row{'s' * (len(distinct) > 1)} {shown})"
 
 
-def in_order(series: Series, notes: list[str]) -> Series:
+def in_order(series: Series, dated: bool, notes: list[str]) -> Series:
     """The readings sorted by unit and time. A clock that starts again from the beginning is a new unit's."""
     filed = series[np.argsort(series.unit, kind="stable")]
     # At one time, the reading before a replacement precedes the one after it.
@@ -68,9 +69,21 @@ def in_order(series: Series, notes: list[str]) -> Series:
     gained = lost(-filed.wear, filed.follows & ~restarts)
     if lost(timed.wear, timed.follows) <= 2 * lost(filed.wear, filed.follows & ~restarts) + 0.02 * gained:
         return timed
+    if dated:
+        _refuse_stray_dates(filed, restarts)
     notes.append(f"Where the time starts again {cite(filed.row[restarts])}, a new unit was taken to begin.")
     unit = np.cumsum(~filed.follows | restarts, dtype=np.int64)
     return Series(unit, filed.time, filed.wear, filed.shocks, filed.marked, filed.row)
+
+
+def _refuse_stray_dates(filed: Series, restarts: Flags) -> None:
+    """A calendar that runs back while the wear runs on is a slip of the pen, and not a new unit."""
+    least = np.fmin.reduceat(filed.wear, np.flatnonzero(~filed.follows))[np.cumsum(~filed.follows) - 1]
+    for at in np.flatnonzero(restarts & (filed.wear > (least + np.roll(filed.wear, 1)) / 2)):
+        raise InputError(
+            f"the date of row {filed.row[at]} lies before that of row {filed.row[at - 1]}, although the wear runs on: "
+            "correct the one that is mistyped, or leave it empty"
+        )
 
 
 def resolution(values: Floats) -> float:

@@ -146,3 +146,11 @@ def test_repeated_readings_are_averaged():
 @pytest.mark.parametrize("process", PLAIN)
 def test_plain_scatter_is_not_taken_for_replacements(process):
     assert lives(simulate(process, PLAIN[process] | {"noise_sd": 0.3}, 2000, 20, seed=0), 10).first.sum() == 2000
+
+
+@pytest.mark.parametrize(("year", "rows"), [(2012, "row 7 lies before that of row 6"), (2031, "row 8 .* row 7")])
+def test_a_mistyped_year_is_not_taken_for_a_new_unit(tmp_path, year, rows):
+    dates = [f"{year if month == 6 else 2021}-{month:02}-15" for month in range(1, 11)]
+    pd.DataFrame({"date": dates, "wear": np.arange(10) / 2}).to_csv(tmp_path / "slip.csv", index=False)
+    with pytest.raises(InputError, match=rows):
+        lives(tmp_path / "slip.csv")
