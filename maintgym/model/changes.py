@@ -33,6 +33,10 @@ def changed(system: BaseSystem, changes: Mapping[str, Any]) -> BaseSystem:
 
 def _put(node: dict[str, Any] | list[Any], steps: list[str], value: Any) -> None:
     table: Any = node
+    if isinstance(node, list):  # A name may have dots of its own.
+        names = {fold(entry.get("name", "")) for entry in node if isinstance(entry, dict)}
+        size = max((n for n in range(1, len(steps) + 1) if fold(".".join(steps[:n])) in names), default=1)
+        steps = [".".join(steps[:size]), *steps[size:]]
     for place in _places(node, steps[0]):
         if len(steps) == 1:
             table[place] = value

@@ -117,3 +117,8 @@ def test_changes_reach_repeated_tables_by_name_number_or_star():
     system = changed(maintgym.load("TwoOfThree"), changes)
     assert [(unit.limit, unit.wear.scale) for unit in system.units] == [(9, 0.8), (9, 2.0), (9, 0.6)]
     assert (system.actions[0].cost, system.structure) == (1, {"k": 3})
+
+
+def test_a_change_reaches_a_name_with_a_dot():
+    dotted = changed(maintgym.load("TwoOfThree"), {"component.pump-b.name": "P-1.2"})
+    assert [unit.limit for unit in changed(dotted, {"component.P-1.2.limit": 5}).units] == [12, 5, 12]
