@@ -1,6 +1,7 @@
 """Writing a plot in the format that its file's name asks for."""
 
 import io
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -21,5 +22,7 @@ def picture_format(path: PathLike) -> str:
 
 def save_picture(figure: "Figure", path: PathLike) -> None:
     """Write the whole picture, or leave the old one as it was."""
-    figure.savefig(picture := io.BytesIO(), format=picture_format(path), dpi=130)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # The box that stands for such a letter says as much.
+        figure.savefig(picture := io.BytesIO(), format=picture_format(path), dpi=130)
     write_atomically(path, picture.getvalue())

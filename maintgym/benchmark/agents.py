@@ -4,6 +4,7 @@ import hashlib
 import importlib
 import inspect
 import sys
+import traceback
 from collections.abc import Callable
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -109,10 +110,20 @@ def _import(home: str, name: str) -> ModuleType:
             sys.path.append(folder)  # For the files that it imports from beside it.
         try:
             exec(compile(source, module.__file__, "exec"), vars(module))
-        except BaseException:
+        except BaseException as error:
             del sys.modules[alias]
+            if isinstance(error, SyntaxError | ImportError):
+                raise InputError(f"agent '{name}' cannot be made: {located(error)}") from error
             raise
     return sys.modules[alias]
+
+
+def located(error: BaseException) -> str:
+    """An error, with the last line on its way that belongs to no library."""
+    libraries = (sys.prefix, sys.base_prefix, str(Path(__file__).parents[1]), "<")
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith(libraries)]
+    place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
+    return f"{type(error).__name__}: {error}{place}"
 
 
 def make_agent(name: str, /, **settings: Any) -> Agent:
@@ -124,9 +135,14 @@ def make_agent(name: str, /, **settings: Any) -> Agent:
         agent = found(**settings)
     except (InputError, TypeError) as error:
         raise InputError(f"agent '{name}': {error}") from None
-    if not hasattr(agent, "train"):
+    if not hasattr(agent, "train") or not _takes_seed(agent.train):
         raise InputError(f"agent '{name}' has no method train(system, seed)")
     return agent
+
+
+def _takes_seed(method: Callable[..., Any]) -> bool:
+    parameters = inspect.signature(method).parameters.values()
+    return any(parameter.name == "seed" or parameter.kind is parameter.VAR_KEYWORD for parameter in parameters)
 
 
 def train(

@@ -10,7 +10,7 @@ import typer
 
 from maintgym.cli import reliability_tables as tables
 from maintgym.cli.output import JsonFlag, SystemArgument, check_place, print_json, progress_bar
-from maintgym.cli.settings import read_settings
+from maintgym.cli.settings import agent_for, read_settings
 from maintgym.errors import InputError
 
 Outcome = tuple[dict[str, Any], Callable[[Path], None]]
@@ -68,6 +68,7 @@ def reliability(
         picture_format(plot)
         check_place(plot, force=True)
     loaded, asked = maintgym.load(system), None if times is None else _read_list(times, "--times")
+    agent = agent and agent_for(loaded, agent)
     name = agent or ("threshold" if (availability or pareto or settings) and not policy else None)
     runs: dict[str, Any] = {"seed": seed} | ({} if episodes is None else {"episodes": episodes})
     with redirect_stdout(sys.stderr), progress_bar("Simulating") as runs["progress"]:  # An agent may print.

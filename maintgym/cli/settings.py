@@ -1,4 +1,4 @@
-"""Agents' settings on the command line, as `--set KEY=VALUE`."""
+"""Agents on the command line: their names, and their settings as `--set KEY=VALUE`."""
 
 import tomllib
 from collections.abc import Iterable
@@ -26,3 +26,12 @@ def read_settings(assignments: Iterable[str], agent: str = "") -> dict[str, Any]
             key = key[len(agent) + 1 :]
         settings[key] = int(value) if whole else value
     return settings
+
+
+def agent_for(system: Any, agent: str) -> str:
+    """As in `bench`, the name `source` stands for the system's published policy."""
+    if agent.casefold() != "source":
+        return agent
+    if not system.source_policy:
+        raise InputError(f"{system.name} has no source_policy: name an agent (see `maintgym list --agents`)")
+    return system.source_policy

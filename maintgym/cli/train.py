@@ -17,7 +17,7 @@ from maintgym.cli.output import (
     print_table,
     progress_bar,
 )
-from maintgym.cli.settings import read_settings
+from maintgym.cli.settings import agent_for, read_settings
 from maintgym.errors import InputError, check_count
 from maintgym.terminal import note
 from maintgym.text import SCORES, measured, percent, plain, slug
@@ -47,7 +47,7 @@ def train(
     from maintgym.benchmark.study.recipes import short_name
 
     loaded = maintgym.load(system)
-    name = short_name(agent := _agent_for(loaded, agent))
+    name = short_name(agent := agent_for(loaded, agent))
     _check_counts(episodes, seed)
     path = out or Path(f"{slug(loaded.name)}-{slug(name)}.zip")
     check_place(path, force)
@@ -114,15 +114,6 @@ def evaluate(
         ]
         title = f"{loaded.name}: {SCORES[loaded.criterion]} with its 95% interval, on {episodes:,} scenarios"
         print_table(["Policy", "Cost", "Less the first's", "Availability"], cells, title=title)
-
-
-def _agent_for(system: Any, agent: str) -> str:
-    """As in `bench`, the name `source` stands for the system's published policy."""
-    if agent.casefold() != "source":
-        return agent
-    if not system.source_policy:
-        raise InputError(f"{system.name} has no source_policy: name an agent (see `maintgym list --agents`)")
-    return system.source_policy
 
 
 def _check_policies(system: str, policies: list[Path]) -> None:

@@ -25,6 +25,8 @@ def read_system(path: PathLike) -> BaseSystem:
     content = read_bytes(path, MAX_BYTES)
     try:
         keys = fold_keys(_parse(_decode(content)))
+        if keys.keys() & {"system", "systems"} and keys.keys() & {"agent", "agents"}:
+            raise ValueError("this is a study file, not a system: run it with `maintgym bench --study`")
         return system_from_dict({"name": Path(path).stem, **keys})
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None

@@ -137,3 +137,21 @@ def test_a_malformed_scheduler_address_never_reaches_a_client(run, monkeypatch):
     monkeypatch.setattr(client, "__init__", lambda *_, **__: pytest.fail("a client was started"))
     monkeypatch.setattr(client, "__del__", lambda _: None)
     assert "tcp://HOST:8786" in run("bench Tijms --agents optimal --scheduler nonsense://", 2)
+
+
+@pytest.mark.parametrize(
+    ("code", "message"),
+    [
+        ("def f(:", "SyntaxError"),
+        ("import not_installed", "own.py, line 1"),
+        ("class Own:\n    def train(self, system): ...", "train(system, seed)"),
+    ],
+)
+def test_train_refuses_an_agent_that_cannot_start(run, code, message):
+    Path("own.py").write_text(code)
+    assert message in run("train Tijms own.py:Own", 2)
+
+
+def test_a_study_file_is_not_taken_for_a_system(run):
+    Path("paper.toml").write_text('systems = ["Tijms"]\nagents = ["optimal"]')
+    assert "--study" in run("bench paper.toml", 2)

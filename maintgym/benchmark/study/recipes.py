@@ -8,7 +8,6 @@ import pickle
 import re
 import sys
 import tempfile
-import traceback
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
@@ -18,8 +17,7 @@ from typing import Any
 import cloudpickle
 from pydantic import BaseModel
 
-import maintgym
-from maintgym.benchmark.agents import Agent, agent_file, find_agent, make_agent
+from maintgym.benchmark.agents import Agent, agent_file, find_agent, located, make_agent
 from maintgym.benchmark.study.agent_code import digest, is_installed, module_sources, sources
 from maintgym.errors import InputError
 from maintgym.files import write_atomically
@@ -94,7 +92,7 @@ def recipe_for(agent: Any, given: Mapping[str, Any]) -> Recipe:
     except InputError:
         raise
     except Exception as error:  # The researcher's own code.
-        raise InputError(f"agent '{short_name(agent)}' cannot be made: {_located(error)}") from error
+        raise InputError(f"agent '{short_name(agent)}' cannot be made: {located(error)}") from error
 
 
 def _file_digest(setting: Any) -> str:
@@ -103,14 +101,6 @@ def _file_digest(setting: Any) -> str:
         return ""
     with Path(setting).open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()[:16]
-
-
-def _located(error: BaseException) -> str:
-    """An error, with the last line on its way that belongs to no library."""
-    libraries = (sys.prefix, sys.base_prefix, str(Path(maintgym.__file__).parent), "<")
-    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith(libraries)]
-    place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
-    return f"{type(error).__name__}: {error}{place}"
 
 
 @contextmanager
