@@ -91,9 +91,14 @@ def age_nodes(system: System, component: Component | None, levels: int) -> Float
     steps = math.ceil(_oldest(system, component) / unit - 1e-9)
     if steps < 1.5 * levels:
         return np.linspace(0, steps * unit, steps + 1)
-    if component and getattr(component.wear, "power", 1) < 1:  # Wear that slows down changes most at first.
+    # Wear that slows down changes most at first. And where repairs make a great age possible, most units stay young.
+    if component and (getattr(component.wear, "power", 1) < 1 or not _only_renews(system)):
         return (np.arange(levels) + np.rint((steps + 1 - levels) * np.linspace(0, 1, levels) ** 4)).astype(float) * unit
     return np.linspace(0, steps * unit, levels)
+
+
+def _only_renews(system: System) -> bool:
+    return all(action.renews and not (action.pauses_wear and action.success < 1) for action in system.actions)
 
 
 def _oldest(system: System, component: Component | None) -> float:
@@ -101,9 +106,7 @@ def _oldest(system: System, component: Component | None) -> float:
     entries = (component,) if component else system.components
     in_step = component is not None or len(system.units) == 1 or system.maintenance == "system"
     # Repairs, pauses, or renewals of single components can take the wear back to nothing at any age.
-    from_new = in_step and all(
-        action.renews and not (action.pauses_wear and action.success < 1) for action in system.actions
-    )
+    from_new = in_step and _only_renews(system)
     shortest = min(durations(system))
     for age in np.geomspace(shortest, _OLDEST * max(durations(system)), 200).tolist():
         if system.horizon and age >= system.horizon:

@@ -2,8 +2,9 @@ import tracemalloc
 
 import numpy as np
 
+import maintgym
 from maintgym_agents.exact.axes import Axis
-from tests.systems import WIENER, small_system
+from tests.systems import GAMMA, WIENER, assert_mean, small_system
 
 
 def test_values_reach_a_finer_axis_in_little_memory():
@@ -22,3 +23,10 @@ def test_values_reach_a_finer_axis_in_little_memory():
     inside = (failed | (coarse.wear[0] <= wear) & (wear <= coarse.wear[-1])) & (age <= coarse.ages[-1])
     assert np.allclose(carried[inside], plane(fine)[inside])
     assert peak < plane(coarse).nbytes * plane(fine).size / 10
+
+
+def test_repairs_that_allow_a_great_age_do_not_blur_the_ages_that_matter():
+    system = small_system(part={"wear": {**GAMMA, "power": 1.4}}, costs={"setup": 4, "system_failure": 30})
+    policy = maintgym.train(system, "optimal", levels=33)
+    assert policy.info["optimum_error"] < 0.01 * policy.info["optimum"]
+    assert_mean(maintgym.evaluate(system, policy, 200).scores, policy.info["optimum"])
