@@ -36,6 +36,12 @@ def check_place(path: Path, force: bool) -> None:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 
 
+def named_values(parameters: Mapping[str, Any] | None) -> str:
+    """Parameters on one line."""
+    shown = {name: f"{v:.4g}" if isinstance(v, float) else v for name, v in (parameters or {}).items()}
+    return ", ".join(f"{name} {value}" for name, value in shown.items())
+
+
 def print_json(data: Any) -> None:
     """Print strict JSON: NaN and infinity become null, and NumPy values plain ones."""
     print(to_json(data))

@@ -3,7 +3,7 @@
 from collections.abc import Container, Mapping
 from typing import Any
 
-from maintgym.cli.output import print_facts, print_table
+from maintgym.cli.output import named_values, print_facts, print_table
 from maintgym.text import SCORES, measured, printable
 
 Data = Mapping[str, Any]
@@ -17,11 +17,6 @@ def _chance(value: float | None, stderr: float | None = None) -> str:
 
 def _figure(value: float | None, stderr: float | None) -> str:
     return measured(value, 1.96 * stderr if stderr else None)
-
-
-def _named(parameters: Data | None) -> str:
-    shown = {name: f"{v:.4g}" if isinstance(v, float) else v for name, v in (parameters or {}).items()}
-    return ", ".join(f"{name} {value}" for name, value in shown.items())
 
 
 def _rows(times: list[float], every_row: bool) -> range:
@@ -65,7 +60,7 @@ def print_curves(data: Data, every_row: bool) -> None:
                 f"{fit['log_likelihood']:z.2f}",
                 f"{fit['aic']:z.2f}",
                 _chance(fit["largest_error"]),
-                _named(fit["parameters"]),
+                named_values(fit["parameters"]),
             ]
             for fit in fits
         ]
@@ -88,7 +83,7 @@ def print_availability(data: Data, every_row: bool) -> None:
     rows = [[f"{data['times'][at]:g}", *(_chance(data[key]["value"][at]) for key in headings)] for at in places]
     error = max((error for key in headings for error in data[key]["stderr"] if error), default=0.0)
     facts = {
-        "Policy": _named(data["parameters"]),
+        "Policy": named_values(data["parameters"]),
         "Window w": f"{data['window']:g}",
         "Error": f"at most {1.96 * error:.4f} (95% interval, {data['episodes']:,} scenarios)",
     }
@@ -100,7 +95,7 @@ def print_availability(data: Data, every_row: bool) -> None:
 def _record(point: Data, left_out: Container[str] = ()) -> list[str]:
     share = _chance(point["availability"], point["availability_stderr"])
     parameters = {name: value for name, value in (point["parameters"] or {}).items() if name not in left_out}
-    return [_figure(point["cost"], point["stderr"]), share, _named(parameters)]
+    return [_figure(point["cost"], point["stderr"]), share, named_values(parameters)]
 
 
 def print_front(data: Data) -> None:
@@ -111,7 +106,7 @@ def print_front(data: Data) -> None:
     same = {k: v for k, v in points[0]["parameters"].items() if all(p["parameters"][k] == v for p in points)}
     print_table(headings, (_record(point, same) for point in points), title=title, left=(2,))
     if same:
-        print(printable(f"In all of them: {_named(same)}"))
+        print(printable(f"In all of them: {named_values(same)}"))
 
 
 def print_sweep(data: Data) -> None:

@@ -69,6 +69,8 @@ def train(
         print_json(run | {"train_seconds": seconds} | result.to_dict() | {"info": info})
         return
     found = {"Optimum": measured(info.get("optimum")), "Lower bound": measured(info.get("bound"))}
+    if isinstance(info.get("parameters"), dict):
+        found["Parameters"] = named_values(info["parameters"])
     run_facts = {"Training": f"{seconds:.1f} s", "Saved as": str(path) if saved else ""}
     print_facts(f"{name} on {loaded.name}", _facts(result) | found | run_facts)
 

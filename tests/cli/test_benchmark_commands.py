@@ -155,3 +155,9 @@ def test_train_refuses_an_agent_that_cannot_start(run, code, message):
 def test_a_study_file_is_not_taken_for_a_system(run):
     Path("paper.toml").write_text('systems = ["Tijms"]\nagents = ["optimal"]')
     assert "--study" in run("bench paper.toml", 2)
+
+
+def test_train_prints_a_rules_parameters(run):
+    assert "pump-b.replace_from 9" in run(
+        "train TwoOfThree threshold --set tune=false --set parameters={replace_from=9} --episodes 10"
+    )
