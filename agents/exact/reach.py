@@ -40,8 +40,8 @@ def obstacles(system: System) -> Iterator[str]:
         if system.load_sharing and entry.initial_wear:
             yield "a new unit's random wear would decide how the load is shared"
         uncertain = any(action.renews and action.success < 1 for action in system.actions_of(entry))
-        if uncertain and apart and system.shocks and system.shocks.depends_on_age:
-            yield "its age depends on whether several uncertain renewals all succeed"
+        if uncertain and system.maintenance != "system" and system.shocks and system.shocks.depends_on_age:
+            yield 'its age depends on whether uncertain renewals succeed, which takes maintenance = "system"'
 
 
 def durations(system: System) -> tuple[float, ...]:

@@ -111,3 +111,14 @@ def test_the_policy_achieves_the_computed_optimum(case):
     assert result.cost == pytest.approx(optimum, abs=4 * result.stderr + error)
     # A forced replacement that does not fit is refused whatever the policy asks for.
     assert system.corrective == "forced" or not result.totals["refused"].any()
+
+
+def test_a_renewal_that_fails_leaves_the_systems_age():
+    shocks = {"first": {"shape": 2.5, "scale": 3}, "fatal": 0.5}
+    system = small_system(horizon=8, costs=FAILURE, action=UNSURE, shocks=shocks)
+    with pytest.raises(maintgym.UnsupportedError, match='maintenance = "system"'):
+        maintgym.train(system, "optimal")
+    whole = system.replace(maintenance="system")
+    policy = maintgym.train(whole, "optimal", levels=21)
+    result = maintgym.evaluate(whole, policy, 40_000)
+    assert result.cost == pytest.approx(policy.info["optimum"], abs=4 * result.stderr)
