@@ -12,6 +12,7 @@ from maintgym.cli.output import (
     JsonFlag,
     SystemArgument,
     check_place,
+    named_values,
     print_facts,
     print_json,
     print_table,
