@@ -28,14 +28,14 @@ NAMES = {
     "maintgym.catalog": "load names",
     "maintgym.benchmark": "Agent BaseAgent Evaluation Policy TrainedPolicy agent_names make_agent training_seed",
     "maintgym.analysis.copulas": "CONSTANT TIME_VARYING Copula CopulaFit fit_copula rank_copulas",
-    "maintgym_agents.dqn": "DQN QPolicy",
+    "maintgym_agents.dqn": "DQN",
     "maintgym_agents.exact": "Optimal",
     "maintgym_agents.planning": "Lookahead Relaxation Rollout",
     "maintgym_agents.rules": """
         Opportunistic Parameter Periodic PeriodicInspection Rule RuleAgent RunToFailure Stage Threshold make_rule
         pointer tune
     """,
-    "maintgym_agents.sb3": "PPO SB3DQN SB3Policy",
+    "maintgym_agents.sb3": "PPO SB3DQN",
     "maintgym_agents.sources": """
         AgeReplacement AlarmVisits FailureFinding FixedAge GreedyInterval GreedyNetwork InspectionThreshold
         PeriodicImperfect ShrinkingIntervals
