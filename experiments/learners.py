@@ -41,11 +41,11 @@ class Case(NamedTuple):
 
 _LEARNERS = ("q-learning", "dqn", "sb3-dqn", "ppo")
 PARTS = {
-    "flagship": [Case("TwoOfThree", agent, 5) for agent in _LEARNERS] + [Case("TwoOfThree", "dqn", 5, 2_000_000)],
-    "staged": [Case(name, agent, 3) for name in ("StagedSeries", "Production") for agent in _LEARNERS],
-    "rare": [Case("WearSeries", agent, 5 if agent == "dqn" else 2) for agent in _LEARNERS],
+    "flagship": [Case("TwoOfThree", agent, 5) for agent in _LEARNERS[1:]] + [Case("TwoOfThree", "dqn", 5, 2_000_000)],
+    "staged": [Case(name, "q-learning", 5) for name in ("StagedSeries", "StagedSeriesParallel", "Production")],
+    "rare": [Case("WearSeries", "dqn", 5)],
     "generated": [Case(number, agent) for agent in _LEARNERS for number in range(6)],
-    "hidden": [Case(name, "dqn", 2) for name in SARSOP],
+    "hidden": [Case(name, "dqn") for name in SARSOP],
     "fleets": [Case(name, "dqn") for name in ("Fleet100", "Fleet10")],
 }
 

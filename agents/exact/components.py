@@ -76,7 +76,7 @@ def _bytes(grid: Grid, keep: bool) -> int:
 def _grids(system: System, agent: "Optimal") -> list[Grid]:
     """The grids that may be tried, or the reason why even the first few are out of reach."""
     for reason in obstacles(system):
-        raise UnsupportedError(f"no grid holds {system.name} exactly: {reason}; try 'relaxation' for a lower bound")
+        raise UnsupportedError(f"no grid holds {system.name} exactly: {reason}; 'relaxation' may give a lower bound")
     # Every component has at least two states, which keeps the numbers below within reason.
     agent.check_memory(system, 8 * 2 ** min(len(system.units), 1000))
     exact = all(entry.stages for entry in system.components) and not (system.shocks and system.shocks.depends_on_age)
