@@ -52,9 +52,9 @@ FLAGS = {
     "train": "--episodes --force --json --out --seed --set",
     "evaluate": "--episodes --json --seed",
     "fit": """
-        --confidence --corrective-cost --count --dates --decimal --downtime-cost --encoding --failure-cost --horizon
-        --inspection-cost --interval --json --layout --limit --no-noise --no-origin --no-resets --noise --origin
-        --out --plot --power --process --reading --replace-cost --replaced --resets --setup-cost --sheet
+        --confidence --corrective-cost --count --dates --decimal --downtime-cost --encoding --failure-cost --force
+        --horizon --inspection-cost --interval --json --layout --limit --no-noise --no-origin --no-resets --noise
+        --origin --out --plot --power --process --reading --replace-cost --replaced --resets --setup-cost --sheet
         --shock-counts --shocks --start --time --unit --unit-effect
     """,
     "advise": """
