@@ -23,7 +23,7 @@ from .policy import TablePolicy
 # Yousefi (2021), chapter 6: ten million episodes of 25 steps.
 _PRESETS = {"yousefi": {"steps": 250_000_000, "step_size": 1.0, "epsilon": 0.02, "optimism": 0.0, "discount": 0.9}}
 
-_FEWEST_STEPS, _MOST_STEPS = 20_000_000, 130_000_000
+_FEWEST_STEPS, _MOST_STEPS = 20_000_000, 180_000_000
 _CURVE_POINTS, _CURVE_STEPS, _CHUNK = 10, 200_000, 5_000_000
 
 
@@ -31,7 +31,7 @@ class QLearning(BaseAgent):
     """Tabular Q-learning with falling step sizes and optimistic exploration, on binned observations.
 
     Attributes:
-        steps: The env steps to learn from. By default 2,000 for each entry of the table, from 20 to 130 million.
+        steps: The env steps to learn from. By default 2,000 for each entry of the table, from 20 to 180 million.
         bins: The bins of each continuous entry. By default as many as leave 400 steps for each table entry.
         step_size: A constant step size. By default the n-th update of a pair has `forgetting / (forgetting + n - 1)`,
             which converges, and forgets early targets faster than a plain mean would.
