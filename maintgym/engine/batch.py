@@ -31,18 +31,18 @@ NEXT_STEP, SAME_STEP, NEVER = range(3)
 """When an episode that has ended is replaced by the next."""
 
 # The board's entries. The counters that threads fight over stand a cache line apart.
-_FRAMES, _ROWS, _THREADS, _AUTORESET, _OBSERVATIONS, _LEDGER, _ENDED, _FINAL = range(8)
-_POSTED, _FINISHED, _CLAIMS = 16, 32, 48
+_FRAMES, _ROWS, _THREADS, _AUTORESET, _ACTIONS, _OBSERVATIONS, _LEDGER, _ENDED, _FINAL = range(9)
+_POSTED, _FINISHED, _CLAIMS = 24, 40, 56
 
 _BLOCKS_PER_THREAD = 32
 _LOOKS = 500_000  # About 0.2 ms.
 
 
 class BatchStepper:
-    """Steps these frames, each with the action that it holds."""
+    """Steps these frames."""
 
     def __init__(self, frames: NDArray[Any], scratch: int, threads: int) -> None:
-        self.scratch = np.zeros((threads, scratch // 8 + 16))
+        self.scratch = np.zeros((threads, scratch // 8 + 1024))  # Pages apart, out of the prefetchers' reach.
         self._board = np.zeros(_CLAIMS + threads * _BLOCKS_PER_THREAD, np.int64)
         self._board[[_FRAMES, _ROWS, _THREADS]] = frames.ctypes.data, len(frames), threads
         self._helpers = [(self._board, self.scratch, thread) for thread in range(1, threads)]
@@ -51,20 +51,24 @@ class BatchStepper:
         self._awake: dict[int, SimpleQueue[Any]] = {}  # A worker's queue is empty until it has gone to sleep.
         self._process = os.getpid()
 
-    def step(self, autoreset: int, *outputs: NDArray[Any]) -> None:
-        """Step all rows, and fill the observations, the ledgers, the end flags and the final observations."""
+    def step(self, autoreset: int, actions: NDArray[np.int64], *outputs: NDArray[Any]) -> None:
+        """Step with these checked actions, and fill the observations, ledgers, end flags and final observations."""
         if self._helpers and self._process != os.getpid():
             self._awake, self._process = {}, os.getpid()
         for index, arguments in enumerate(self._helpers):
             if index not in self._awake or not self._awake[index].empty():
                 self._awake[index] = hand_over(_help, [arguments], len(self._helpers))
-        _lead(self._board, self.scratch, autoreset, *outputs)
+        _lead(self._board, self.scratch, autoreset, actions, *outputs)
 
 
 @kernel
 def _step_rows(board: NDArray[np.int64], first: int, last: int, scratch: int) -> None:
     ledger, ended = pointer(np.float64, board[_LEDGER]), pointer(np.uint8, board[_ENDED])
     frames, rows, autoreset = board[_FRAMES], board[_ROWS], board[_AUTORESET]
+    head = record(FRAME, frames, first)
+    width, taken, actions = head.action_size, pointer(np.int64, head.action), pointer(np.int64, board[_ACTIONS])
+    for index in range((last - first) * width):  # By the thread that steps them, so that they stay in its cache.
+        taken[index] = actions[first * width + index]
     for row in range(first, last):
         f = record(FRAME, frames, row)
         own, place = f.observation, 4 * row * f.observation_size
@@ -92,13 +96,15 @@ def _entry(board: NDArray[np.int64], index: int) -> int:
 def _take_blocks(board: NDArray[np.int64], scratch: NDArray[np.float64], thread: int, posted: int) -> None:
     """Step the unclaimed blocks of one posting: this thread's own in order, then the others' from their ends."""
     blocks, own = board[_THREADS] * _BLOCKS_PER_THREAD, thread * _BLOCKS_PER_THREAD
+    finished = 0
     for turn in range(blocks):
         block = own + turn if turn < _BLOCKS_PER_THREAD else (own + blocks + _BLOCKS_PER_THREAD - 1 - turn) % blocks
         claim = _entry(board, _CLAIMS + block)
         if atomic_read(claim) < posted and atomic_max(claim, posted) < posted:
             first, last = block * board[_ROWS] // blocks, (block + 1) * board[_ROWS] // blocks
             _step_rows(board, first, last, signed(scratch[thread].ctypes.data))
-            atomic_add(_entry(board, _FINISHED), 1)
+            finished += 1
+    atomic_add(_entry(board, _FINISHED), finished)
 
 
 @kernel
@@ -106,13 +112,14 @@ def _lead(
     board: NDArray[np.int64],
     scratch: NDArray[np.float64],
     autoreset: int,
+    actions: NDArray[np.int64],
     observations: NDArray[np.float32],
     ledger: NDArray[np.float64],
     ended: NDArray[np.bool_],
     final: NDArray[np.float32],
 ) -> None:
     board[_AUTORESET], board[_OBSERVATIONS], board[_LEDGER] = (autoreset, observations.ctypes.data, ledger.ctypes.data)
-    board[_ENDED], board[_FINAL] = ended.ctypes.data, final.ctypes.data
+    board[_ACTIONS], board[_ENDED], board[_FINAL] = actions.ctypes.data, ended.ctypes.data, final.ctypes.data
     posted = atomic_add(_entry(board, _POSTED), 1) + 1
     _take_blocks(board, scratch, 0, posted)
     while atomic_read(_entry(board, _FINISHED)) < posted * board[_THREADS] * _BLOCKS_PER_THREAD:

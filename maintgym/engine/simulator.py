@@ -140,27 +140,31 @@ class Simulator:
         _observe(self.address, self.size)
         return self.observations.copy()
 
-    def load_actions(self, actions: ArrayLike) -> None:
-        """Give every frame its next action, or raise an `InputError` that names a bad one."""
+    def _checked(self, actions: ArrayLike) -> NDArray[np.int64]:
         batch = as_actions(self.system, actions, (self.size,))
-        if not _load_actions(self.address, batch):
+        if not _in_range(batch, self.system.layout.options):
             raise refuse_range(self.system, batch)
+        return batch
+
+    def load_actions(self, actions: ArrayLike) -> None:
+        """Give every frame its next action for a compiled loop, or raise an `InputError` that names a bad one."""
+        self.actions[:] = self._checked(actions)
 
     def step(
         self, actions: ArrayLike, autoreset: int = NEVER
     ) -> tuple[NDArray[np.float32], NDArray[np.float64], NDArray[np.bool_], NDArray[np.float32]]:
-        """Step every episode.
+        """Step every episode, or none if an action is bad.
 
         Returns:
             New arrays: the observations; the ledgers; the terminated and the truncated flags, as two rows;
             and, for `SAME_STEP`, the last observations of the episodes that ended (other rows are arbitrary).
         """
-        self.load_actions(actions)
+        actions = self._checked(actions)
         observations = np.empty_like(self.observations)
         final = np.empty_like(observations) if autoreset == SAME_STEP else observations
         ledger, ended = np.empty((self.size, len(LEDGER))), np.empty((2, self.size), np.bool_)
         outputs = (observations, ledger, ended, final)
-        self._stepper.step(autoreset, *outputs)
+        self._stepper.step(autoreset, actions, *outputs)
         return outputs
 
 
@@ -193,14 +197,16 @@ def _observe(frames: int, count: int) -> None:
 
 
 @kernel
-def _load_actions(frames: int, actions: NDArray[np.int64]) -> bool:
-    f = record(FRAME, frames, 0)
-    source, target = pointer(np.uint64, actions.ctypes.data), pointer(np.uint64, f.action)
-    options, width, valid = pointer(np.uint64, f.options), f.action_size, True
+def _in_range(actions: NDArray[np.int64], options: NDArray[np.int64]) -> bool:
+    entries, largest = pointer(np.uint64, actions.ctypes.data), np.uint64(0)
+    for index in range(actions.size):  # Unsigned, so that a negative entry is a large one.
+        largest = max(largest, entries[index])
+    if largest < np.uint64(options.min()):  # The usual case, and the loop above is vectorised.
+        return True
+    valid = True
     for row in range(len(actions)):
-        for entry in range(width):
-            target[row * width + entry] = source[row * width + entry]
-            valid &= source[row * width + entry] < options[entry]
+        for entry in range(len(options)):
+            valid &= 0 <= actions[row, entry] < options[entry]
     return valid
 
 
