@@ -121,7 +121,8 @@ def _sources(systems: Mapping[str, list[Row]]) -> str:
     return (
         "## Saving over each source's policy\n\n"
         "The source's kind of policy is tuned or trained here like any other agent; it does not keep the published\n"
-        "parameters. A saving near 0 means that nothing here does better.\n\n" + to_markdown(headings, cells, (0, 1, 3))
+        "parameters. A saving near 0 means that nothing here does better. Most of MinimalRepair's comes from\n"
+        "[how its source counts wear](families/minimal-repair.md).\n\n" + to_markdown(headings, cells, (0, 1, 3))
     )
 
 
