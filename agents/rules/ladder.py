@@ -71,9 +71,7 @@ class LadderRule(Rule):
     def _fixed(self) -> tuple[Memory, dict[str, Any]]:
         """The fields that no parameter changes, and the memory behind their addresses."""
         system, layout, memory, count = self.system, self.system.layout, Memory(), len(self.system.units)
-        parents = np.full(count + len(system.gates), len(system.gates))
-        for number, gate in enumerate(system.gates):
-            parents[list(gate.inputs)] = number
+        parents = system.parents
         gates = [(parents[count + n], len(gate.inputs) - gate.need) for n, gate in enumerate(system.gates)]
         keeps = [1.0 if action.keep is None else action.keep for action in system.actions]
         return memory, {

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from maintgym.engine.jit import kernel, pointer
 from maintgym.errors import InputError, UnsupportedError
 from maintgym.model import BaseSystem
 
@@ -26,7 +27,7 @@ def whole_numbers(actions: Any) -> NDArray[np.int64]:
 
 
 def as_actions(system: BaseSystem, actions: Any, batch: tuple[int, ...]) -> NDArray[np.int64]:
-    """Whole numbers of the right shape. Their range is checked by the compiled code that copies them."""
+    """Whole numbers of the right shape. Their range is still to be checked."""
     values, entries = whole_numbers(actions), len(system.layout.choices)
     if entries == 1 and values.shape == batch:
         return values[..., None]
@@ -46,6 +47,28 @@ def refuse_range(system: BaseSystem, actions: NDArray[np.int64]) -> InputError:
     row = f" in row {place[0]}" if len(place) > 1 else ""
     more = ", ..." * (len(choice.options) > 12)
     return InputError(f"action {actions[place]} for '{choice.name}'{row} is out of range: choose {options}{more}")
+
+
+@kernel
+def _in_range(actions: NDArray[np.int64], options: NDArray[np.int64]) -> bool:
+    entries, largest = pointer(np.uint64, actions.ctypes.data), np.uint64(0)
+    for index in range(actions.size):  # Unsigned, so that a negative entry is a large one.
+        largest = max(largest, entries[index])
+    if largest < np.uint64(options.min()):  # The usual case, and the loop above is vectorised.
+        return True
+    valid = True
+    for row in range(len(actions)):
+        for entry in range(len(options)):
+            valid &= 0 <= actions[row, entry] < options[entry]
+    return valid
+
+
+def checked_batch(system: BaseSystem, actions: Any, rows: int) -> NDArray[np.int64]:
+    """A batch of actions that the kernel can trust, or an `InputError` that names a bad one."""
+    batch = as_actions(system, actions, (rows,))
+    if not _in_range(batch, system.layout.options):
+        raise refuse_range(system, batch)
+    return batch
 
 
 def check_joint(system: BaseSystem) -> int:

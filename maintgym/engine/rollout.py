@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from maintgym.engine.actions import refuse_range
+from maintgym.engine.actions import checked_batch
 from maintgym.engine.frame import COST_FIELDS, FRAME, LEDGER_SIZE, NEARLY, Stage, action_is_valid, advance, begin
 from maintgym.engine.jit import Record, call, inline, kernel, pointer, record
 from maintgym.engine.program import Memory
@@ -150,13 +150,8 @@ def run_compiled(
         )
     run_together(_run_compiled, calls)
     for simulator in simulators:
-        _check_range(system, simulator.actions)
+        checked_batch(system, simulator.actions, 1)  # A bad action stopped its loop, and is still there.
     return totals
-
-
-def _check_range(system: BaseSystem, actions: NDArray[np.int64]) -> None:
-    if np.any(actions.view(np.uint64) >= system.layout.options.view(np.uint64)):
-        raise refuse_range(system, actions)
 
 
 def run_out(simulator: Simulator, act: Act, window: Window | None = None) -> NDArray[np.float64]:
@@ -172,8 +167,7 @@ def run_out(simulator: Simulator, act: Act, window: Window | None = None) -> NDA
     observations = simulator.observe()
     while rows.size:
         actions = act(observations, clock[rows])
-        _check_range(simulator.system, actions)
-        simulator.actions[rows] = actions
+        simulator.actions[rows] = checked_batch(simulator.system, actions, len(rows))
         rows = rows[_step_rows(simulator.address, rows, window, starts, totals)]
         observations = simulator.observations[rows]
     return totals

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from maintgym.engine.actions import as_actions, refuse_range
+from maintgym.engine.actions import checked_batch
 from maintgym.engine.batch import NEVER, SAME_STEP, BatchStepper
 from maintgym.engine.families import program_of
 from maintgym.engine.frame import FRAME, LEDGER, LEDGER_SIZE, action_is_valid, advance, begin, observe
-from maintgym.engine.jit import kernel, pointer, record
+from maintgym.engine.jit import kernel, record
 from maintgym.engine.program import Memory, read_option
 from maintgym.engine.threads import thread_count
 from maintgym.errors import InputError
@@ -140,15 +140,9 @@ class Simulator:
         _observe(self.address, self.size)
         return self.observations.copy()
 
-    def _checked(self, actions: ArrayLike) -> NDArray[np.int64]:
-        batch = as_actions(self.system, actions, (self.size,))
-        if not _in_range(batch, self.system.layout.options):
-            raise refuse_range(self.system, batch)
-        return batch
-
     def load_actions(self, actions: ArrayLike) -> None:
         """Give every frame its next action for a compiled loop, or raise an `InputError` that names a bad one."""
-        self.actions[:] = self._checked(actions)
+        self.actions[:] = checked_batch(self.system, actions, self.size)
 
     def step(
         self, actions: ArrayLike, autoreset: int = NEVER
@@ -159,7 +153,7 @@ class Simulator:
             New arrays: the observations; the ledgers; the terminated and the truncated flags, as two rows;
             and, for `SAME_STEP`, the last observations of the episodes that ended (other rows are arbitrary).
         """
-        actions = self._checked(actions)
+        actions = checked_batch(self.system, actions, self.size)
         observations = np.empty_like(self.observations)
         final = np.empty_like(observations) if autoreset == SAME_STEP else observations
         ledger, ended = np.empty((self.size, len(LEDGER))), np.empty((2, self.size), np.bool_)
@@ -194,20 +188,6 @@ def _outlive(frames: int, rows: NDArray[np.int64]) -> None:
 def _observe(frames: int, count: int) -> None:
     for row in range(count):
         observe(record(FRAME, frames, row))
-
-
-@kernel
-def _in_range(actions: NDArray[np.int64], options: NDArray[np.int64]) -> bool:
-    entries, largest = pointer(np.uint64, actions.ctypes.data), np.uint64(0)
-    for index in range(actions.size):  # Unsigned, so that a negative entry is a large one.
-        largest = max(largest, entries[index])
-    if largest < np.uint64(options.min()):  # The usual case, and the loop above is vectorised.
-        return True
-    valid = True
-    for row in range(len(actions)):
-        for entry in range(len(options)):
-            valid &= 0 <= actions[row, entry] < options[entry]
-    return valid
 
 
 @kernel

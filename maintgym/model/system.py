@@ -99,6 +99,14 @@ class System(BaseSystem):
             first += entry.count
         return parse_structure(self.structure, groups, [unit.name for unit in self.units])
 
+    @cached_property
+    def parents(self) -> NDArray[np.int64]:
+        """For each unit and then each gate, the gate that it feeds. The system's own feeds one past the last."""
+        parents = np.full(len(self.units) + len(self.gates), len(self.gates))
+        for number, gate in enumerate(self.gates):
+            parents[list(gate.inputs)] = number
+        return parents
+
     def actions_of(self, component: Component) -> tuple[Action, ...]:
         """The actions with this component's own prices and chances of success."""
         own = {fold(name): terms.model_dump(exclude_none=True) for name, terms in component.actions.items()}

@@ -108,9 +108,7 @@ class Priced(Rule):
         prices: dict[str, Any] = {p.name: value for p, value in zip(self.parameters, values, strict=True)}
         typical = float(self._kinds.action_prices[:, 1:, 0].mean()) or system.cost_scale / len(system.units)
         tables, (chances, risks, _) = self._costs_to_go(prices, typical), self._risks
-        parents = np.full(len(system.units) + len(system.gates), len(system.gates))
-        for number, gate in enumerate(system.gates):
-            parents[list(gate.inputs)] = number
+        parents = system.parents
         spares = system.spares.model_dump(include={"capacity", "max_order", "lead_time"}) if system.spares else {}
         return memory.keep_record(
             PLAN,

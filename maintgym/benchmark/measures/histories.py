@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from maintgym.benchmark.agents import Progress
 from maintgym.benchmark.evaluation import Evaluation
+from maintgym.engine.actions import checked_batch
 from maintgym.engine.frame import FRAME, NEARLY, advance
 from maintgym.engine.jit import kernel, record
 from maintgym.engine.rollout import Act
@@ -78,8 +79,8 @@ def record_outages(simulator: Simulator, act: Act, until: float) -> Outages:
     """Follow a simulator's episodes until they end or are past a time. Time down is the last part of its step."""
     frames, rows, found = simulator.frames, np.arange(simulator.size), []
     while rows.size:
-        simulator.actions[rows] = act(simulator.observations[rows], frames["time"][rows])
-        simulator.load_actions(simulator.actions)  # This checks their range.
+        actions = act(simulator.observations[rows], frames["time"][rows])
+        simulator.actions[rows] = checked_batch(simulator.system, actions, len(rows))
         _advance(simulator.address, rows)
         now, down = frames["time"][rows], frames["duration"][rows] - frames["uptime"][rows]
         ended, hit = frames["terminated"][rows], (down > 0) | (frames["failures"][rows] > 0)

@@ -93,9 +93,7 @@ class ComponentProgram(Program):
 
     def _core(self) -> dict[str, Any]:
         system, layout, count = self._system, self._system.layout, len(self._system.units)
-        parents = np.full(count + len(system.gates), len(system.gates))
-        for number, gate in enumerate(system.gates):
-            parents[list(gate.inputs)] = number
+        parents = system.parents
         gates = [(parents[count + number], len(gate.inputs) - gate.need) for number, gate in enumerate(system.gates)]
         parts = np.concatenate([self._part(entry) for entry in system.components])[list(system.kinds)]
         parts["gate"] = parents[:count]

@@ -15,7 +15,7 @@ from maintgym.model.chain import Chain
 
 def _limits(system: System) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
     """Each unit's failure level, and whether it has stages."""
-    return np.array([unit.failure_level for unit in system.units]), np.array([unit.stages > 0 for unit in system.units])
+    return np.array([unit.failure_level for unit in system.units]), system.stages > 0
 
 
 def set_start(system: System, state: NDArray[Any], options: Mapping[str, Any]) -> None:
