@@ -6,11 +6,14 @@ from importlib.metadata import entry_points
 from pathlib import Path
 
 import gymnasium as gym
+import numpy as np
 import pytest
 import typer.main
 
 from maintgym.benchmark import agent_names, make_agent
 from maintgym.cli.app import app
+from maintgym.engine.frame import FRAME
+from tests.public_signatures import STORED, breaks, signatures
 
 ROOT = Path(__file__).parents[1]
 
@@ -96,6 +99,12 @@ POLICY_KINDS = """
     interval-network lookahead optimal-grid optimal-table q-network rollout rule sb3-network schedule table
 """
 
+# What the stage of a user's rule may read.
+FRAME_FIELDS = {
+    **dict.fromkeys(("observation", "observation_size", "action", "action_size", "options", "policy"), np.int64),
+    "time": np.float64,
+}
+
 
 @pytest.mark.parametrize("package", NAMES)
 def test_package_exports_exactly_its_listed_names(package):
@@ -135,3 +144,27 @@ def test_policy_files_of_a_kind_still_find_their_class(kind):
 def test_every_id_with_a_stored_trajectory_is_registered():
     stored = json.loads((ROOT / "tests" / "envs" / "trajectories.json").read_text())
     assert stored and set(stored) <= set(gym.registry)
+
+
+def test_calls_written_for_the_released_signatures_still_work():
+    released, present = json.loads(STORED.read_text()), signatures(NAMES)
+    assert len(released) > 400
+    assert sorted(released.keys() - present.keys()) == []
+    assert {name: found for name in released if (found := list(breaks(released[name], present[name])))} == {}
+
+
+@pytest.mark.parametrize(
+    ("present", "reason"),
+    [
+        ([], "'seed' is gone"),
+        ([["seed", "KEYWORD_ONLY", "0"]], "'seed' has moved"),
+        ([["seed", "POSITIONAL_OR_KEYWORD", "1"]], "the default of 'seed' has changed"),
+        ([["seed", "POSITIONAL_OR_KEYWORD", "0"], ["runs", "KEYWORD_ONLY", None]], "the new 'runs' has no default"),
+    ],
+)
+def test_a_broken_signature_is_noticed(present, reason):
+    assert list(breaks([["seed", "POSITIONAL_OR_KEYWORD", "0"]], present)) == [reason]
+
+
+def test_frame_keeps_the_fields_that_rules_read():
+    assert {name: FRAME[name] for name in FRAME_FIELDS} == FRAME_FIELDS
