@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from maintgym.benchmark import TrainedPolicy
-from maintgym.engine.rollout import PolicyKernel
+from maintgym.engine.api import PolicyKernel
 
 
 class CompiledPolicy(TrainedPolicy):

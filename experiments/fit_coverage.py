@@ -8,12 +8,12 @@ import sys
 import numpy as np
 
 from experiments.fit_records import PLAIN, simulate
-from maintgym.analysis.fitting.estimation import estimate
-from maintgym.analysis.fitting.increments import Increments
-from maintgym.analysis.fitting.likelihood import Model
-from maintgym.analysis.records.columns import Columns, find_readings
-from maintgym.analysis.records.lives import build_lives
-from maintgym.analysis.records.table import Spelling, read_first
+from maintgym.fitting.estimation import estimate
+from maintgym.fitting.increments import Increments
+from maintgym.fitting.likelihood import Model
+from maintgym.records.columns import Columns, find_readings
+from maintgym.records.lives import build_lives
+from maintgym.records.table import Spelling, read_first
 
 UNITS, STEPS = 20, 10
 

@@ -4,10 +4,10 @@ import csv
 from pathlib import Path
 from typing import Any
 
-from maintgym.benchmark.study import statistics
-from maintgym.benchmark.study.cases import Case, Entry, best_of
-from maintgym.benchmark.study.results import Results
 from maintgym.files import write_atomically
+from maintgym.study import statistics
+from maintgym.study.cases import Case, Entry, best_of
+from maintgym.study.results import Results
 from maintgym.text import to_csv
 
 ROOT = Path(__file__).parents[1]

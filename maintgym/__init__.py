@@ -11,19 +11,19 @@ from maintgym.envs.registration import make, make_parallel, make_sb3, make_vec, 
 from maintgym.errors import InputError, UnsupportedError
 
 if TYPE_CHECKING:
-    from maintgym.analysis.fitting.ranking import fit
+    from maintgym.advice.decision import advise
     from maintgym.analysis.reliability.cycles import schedule_cost
-    from maintgym.benchmark.advice.decision import advise
     from maintgym.benchmark.agents import train
     from maintgym.benchmark.evaluation import evaluate
-    from maintgym.benchmark.measures.availability import availability
-    from maintgym.benchmark.measures.pareto import pareto_front
-    from maintgym.benchmark.measures.reliability import reliability
-    from maintgym.benchmark.measures.sensitivity import sweep
     from maintgym.benchmark.policy_files import load_policy
-    from maintgym.benchmark.study.index import load_results
-    from maintgym.benchmark.study.runner import bench, run_study
+    from maintgym.fitting.ranking import fit
+    from maintgym.measures.availability import availability
+    from maintgym.measures.pareto import pareto_front
+    from maintgym.measures.reliability import reliability
+    from maintgym.measures.sensitivity import sweep
     from maintgym.model import System
+    from maintgym.study.index import load_results
+    from maintgym.study.runner import bench, run_study
 
 __version__ = "1.0.0"
 
@@ -54,18 +54,18 @@ __all__ = [
 # Loaded on first use, so that the import and `maintgym --help` stay quick.
 _HOMES = {
     "System": "maintgym.model",
-    "advise": "maintgym.benchmark.advice.decision",
-    "availability": "maintgym.benchmark.measures.availability",
-    "bench": "maintgym.benchmark.study.runner",
+    "advise": "maintgym.advice.decision",
+    "availability": "maintgym.measures.availability",
+    "bench": "maintgym.study.runner",
     "evaluate": "maintgym.benchmark.evaluation",
-    "fit": "maintgym.analysis.fitting.ranking",
+    "fit": "maintgym.fitting.ranking",
     "load_policy": "maintgym.benchmark.policy_files",
-    "load_results": "maintgym.benchmark.study.index",
-    "pareto_front": "maintgym.benchmark.measures.pareto",
-    "reliability": "maintgym.benchmark.measures.reliability",
-    "run_study": "maintgym.benchmark.study.runner",
+    "load_results": "maintgym.study.index",
+    "pareto_front": "maintgym.measures.pareto",
+    "reliability": "maintgym.measures.reliability",
+    "run_study": "maintgym.study.runner",
     "schedule_cost": "maintgym.analysis.reliability.cycles",
-    "sweep": "maintgym.benchmark.measures.sensitivity",
+    "sweep": "maintgym.measures.sensitivity",
     "train": "maintgym.benchmark.agents",
 }
 

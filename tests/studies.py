@@ -5,8 +5,8 @@ import sys
 import time
 from pathlib import Path
 
-from maintgym.benchmark.study import runner
-from maintgym.benchmark.study.jobs import execute
+from maintgym.study import runner
+from maintgym.study.jobs import execute
 
 AGENTS = '''
 import os, signal, time
@@ -112,7 +112,7 @@ def set_up(folder, monkeypatch, page=False):
     for name in [name for name in sys.modules if name == "limits" or name.startswith("_maintgym_agent_")]:
         del sys.modules[name]
     if not page:
-        monkeypatch.setattr("maintgym.benchmark.report.summaries.render_page", lambda results: "")
+        monkeypatch.setattr("maintgym.report.summaries.render_page", lambda results: "")
     return done
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from maintgym.engine.jit import inline, kernel
+from maintgym.engine.api import inline, kernel
 
 from ..neural.inputs import Floats
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from maintgym.benchmark.agents import Progress
-from maintgym.engine.actions import MAX_JOINT_ACTIONS
+from maintgym.engine.api import MAX_JOINT_ACTIONS
 from maintgym.errors import UnsupportedError
 from maintgym.model import BaseSystem, System
 from maintgym.model.numerics import Floats

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from maintgym.engine.jit import kernel
+from maintgym.engine.api import kernel
 from maintgym.model import BaseSystem, System
 from maintgym.model.numerics import Floats, Integers
 

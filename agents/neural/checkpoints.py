@@ -6,7 +6,7 @@ from collections.abc import Callable
 from maintgym.benchmark.agents import Progress, training_seed
 from maintgym.benchmark.evaluation import Evaluation, simulate
 from maintgym.benchmark.policies import TrainedPolicy
-from maintgym.engine.rollout import scoring_window
+from maintgym.engine.api import scoring_window
 from maintgym.model import BaseSystem
 
 # The shares of the budget at which the policy is scored: closer together while it changes quickly.

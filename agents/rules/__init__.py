@@ -1,7 +1,6 @@
 """Classical maintenance rules, the tuner that fits any rule to a system, and what a rule of your own needs."""
 
-from maintgym.engine.frame import Stage
-from maintgym.engine.jit import pointer
+from maintgym.engine.api import Stage, pointer
 
 from .agents import Opportunistic, Periodic, PeriodicInspection, RuleAgent, RunToFailure, Threshold
 from .parameters import Parameter

@@ -6,8 +6,7 @@ they are worth a visit, joined by inspections, and cut to the crew, the budget a
 
 import numpy as np
 
-from maintgym.engine.frame import Stage
-from maintgym.engine.jit import Record, fields, inline, kernel, pointer, record
+from maintgym.engine.api import Record, Stage, fields, inline, kernel, pointer, record
 
 from .supply import order_spares, ration
 

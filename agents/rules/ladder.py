@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from maintgym.engine.program import Memory
+from maintgym.engine.api import Memory
 from maintgym.model import System
 
 from .classes import UnitClass, unit_classes

@@ -10,9 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from maintgym import catalog
 from maintgym.catalog import SystemLike
-from maintgym.engine.frame import Stage
-from maintgym.engine.program import Memory
-from maintgym.engine.rollout import PolicyKernel, scoring_window
+from maintgym.engine.api import Memory, PolicyKernel, Stage, scoring_window
 from maintgym.errors import InputError, UnsupportedError, suggest
 from maintgym.model.base import fold
 

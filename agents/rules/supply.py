@@ -5,8 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from maintgym.engine.jit import Record, fields, inline, kernel, pointer, record
-from maintgym.engine.program import Memory
+from maintgym.engine.api import Memory, Record, fields, inline, kernel, pointer, record
 from maintgym.model import System
 
 _F, _I = np.float64, np.int64

@@ -4,9 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from maintgym.engine.frame import Stage
-from maintgym.engine.jit import Record, fields, pointer, record
-from maintgym.engine.program import Memory
+from maintgym.engine.api import Memory, Record, Stage, fields, pointer, record
 from maintgym.model.finite import FiniteSystem, TabularSystem
 from maintgym.model.numerics import Integers
 from maintgym.model.production import NO_SPARE, ProductionSystem

@@ -4,9 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from maintgym.engine.frame import Stage
-from maintgym.engine.jit import Record, fields, pointer, record
-from maintgym.engine.program import Memory
+from maintgym.engine.api import Memory, Record, Stage, fields, pointer, record
 from maintgym.errors import UnsupportedError
 from maintgym.model import System
 

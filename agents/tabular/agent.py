@@ -10,8 +10,7 @@ from pydantic import Field, model_validator
 from maintgym.benchmark import BaseAgent, training_seed
 from maintgym.benchmark.agents import Progress
 from maintgym.benchmark.evaluation import simulate
-from maintgym.engine.program import Memory, pack
-from maintgym.engine.simulator import Simulator
+from maintgym.engine.api import Memory, Simulator, pack
 from maintgym.envs.interface import joint_masks
 from maintgym.model import BaseSystem
 from maintgym.model.base import NonNegative, Positive, Probability, fold_keys

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from maintgym.engine.jit import Record, fields, inline, pointer, record
+from maintgym.engine.api import Record, fields, inline, pointer, record
 from maintgym.errors import UnsupportedError
 from maintgym.model.layout import Layout
 

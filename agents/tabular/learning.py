@@ -5,9 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from maintgym.engine.frame import FRAME, advance, begin
-from maintgym.engine.jit import Record, fields, inline, kernel, record
-from maintgym.engine.random import seek, uniform
+from maintgym.engine.api import FRAME, Record, advance, begin, fields, inline, kernel, record, seek, uniform
 
 from .bins import row_of, set_action
 

@@ -6,9 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from maintgym.engine.frame import Stage
-from maintgym.engine.jit import Record, fields, pointer, record
-from maintgym.engine.rollout import PolicyKernel
+from maintgym.engine.api import PolicyKernel, Record, Stage, fields, pointer, record
 from maintgym.model import BaseSystem
 
 from ..compiled import CompiledPolicy

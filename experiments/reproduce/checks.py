@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 import maintgym
 from experiments.reproduce.rows import Figure, Row, Verdict
 from experiments.reproduce.variants import at_interval
-from maintgym.benchmark.measures.histories import Estimate
+from maintgym.measures.histories import Estimate
 from maintgym.model import BaseSystem, System
 
 Policy = Callable[[NDArray[np.float32]], NDArray[np.int64]]

@@ -1,3 +1,3 @@
-"""Reliability, copulas and fitting to data."""
+"""Formulas that need no simulation: reliability, and copulas."""
 
 __all__: list[str] = []

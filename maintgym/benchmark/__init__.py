@@ -1,4 +1,4 @@
-"""Policies and agents, their evaluation, studies and reports."""
+"""Policies, agents and their evaluation."""
 
 from maintgym.benchmark.agents import Agent, BaseAgent, agent_names, make_agent, training_seed
 from maintgym.benchmark.evaluation import Evaluation

@@ -11,7 +11,7 @@ from maintgym.errors import InputError
 from maintgym.text import SCORES, printable
 
 if TYPE_CHECKING:
-    from maintgym.benchmark.advice.result import Advice, Recommendation
+    from maintgym.advice.result import Advice, Recommendation
 
 
 def advise(
@@ -34,7 +34,7 @@ def advise(
     as_json: JsonFlag = False,
 ) -> None:
     """Turn today's readings into an action, with its risk and cost."""
-    from maintgym.benchmark.advice import decision
+    from maintgym.advice import decision
 
     if readings and table:
         raise InputError("give --readings or --table, not both")

@@ -15,7 +15,7 @@ from maintgym.terminal import note
 from maintgym.text import printable
 
 if TYPE_CHECKING:
-    from maintgym.benchmark.study.results import Results
+    from maintgym.study.results import Results
 
 
 def bench(
@@ -47,8 +47,8 @@ def bench(
     With no arguments: tuned rules, Q-learning, DQN and the exact optimum on StagedSeries, Production and
     TwoOfThree. Finished runs are stored, so the same command resumes. A failed run gives exit status 1.
     """
-    from maintgym.benchmark.study import runner
-    from maintgym.benchmark.study.tensorboard import event_writer
+    from maintgym.study import runner
+    from maintgym.study.tensorboard import event_writer
 
     if tensorboard:
         event_writer()
@@ -80,7 +80,7 @@ def bench(
 
 
 def _agent_entries(listed: str, settings: dict[str, Any]) -> list[dict[str, Any]]:
-    from maintgym.benchmark.study.recipes import short_name
+    from maintgym.study.recipes import short_name
 
     names = [name.strip() for name in listed.split(",") if name.strip()]
     if not names:
@@ -98,7 +98,7 @@ def _agent_entries(listed: str, settings: dict[str, Any]) -> list[dict[str, Any]
 
 
 def _print_results(results: "Results") -> None:
-    from maintgym.benchmark.report.tables import overview, ranking
+    from maintgym.report.tables import overview, ranking
 
     for case in results.cases:
         table = ranking(results, case)

@@ -10,7 +10,7 @@ from maintgym.errors import InputError
 from maintgym.text import printable
 
 if TYPE_CHECKING:
-    from maintgym.analysis.fitting.result import FitResult
+    from maintgym.fitting.result import FitResult
 
 
 def _column(what: str) -> Any:
@@ -60,8 +60,8 @@ def fit(
     Columns, layout and spelling are found by themselves; all that was assumed is printed.
     """
     given = dict(locals())
-    from maintgym.analysis.fitting import ranking
-    from maintgym.analysis.fitting.system_file import Terms
+    from maintgym.fitting import ranking
+    from maintgym.fitting.system_file import Terms
 
     terms = {key: given.pop(key) for key in Terms.model_fields if key in given}
     Terms(**terms)  # A bad cost is refused before the work.

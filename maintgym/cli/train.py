@@ -45,7 +45,7 @@ def train(
     """Train, tune or solve; then save the policy and score it."""
     import maintgym
     from maintgym.benchmark import TrainedPolicy, make_agent
-    from maintgym.benchmark.study.recipes import short_name
+    from maintgym.study.recipes import short_name
 
     loaded = maintgym.load(system)
     name = short_name(agent := agent_for(loaded, agent))
@@ -85,7 +85,7 @@ def evaluate(
 ) -> None:
     """Score saved policies on the same scenarios, and compare each with the first."""
     import maintgym
-    from maintgym.benchmark.study.statistics import difference
+    from maintgym.study.statistics import difference
 
     _check_policies(system, policies)
     loaded = maintgym.load(system)
@@ -140,7 +140,7 @@ def _check_counts(episodes: int | None, seed: int) -> None:
 
 def _usual_episodes(system: Any, *scored: Any) -> int:
     """As many as in a study, or as few as a slow agent or policy asks for."""
-    from maintgym.benchmark.study.plan import default_episodes
+    from maintgym.study.plan import default_episodes
 
     return min(filter(None, [default_episodes(system), *(getattr(one, "max_episodes", None) for one in scored)]))
 

@@ -2,8 +2,8 @@ import maintgym
 from experiments import catalogue, leaderboard
 from experiments.standings import holder, read_standings, standings, write_standings
 from maintgym import catalog
-from maintgym.benchmark.study.description import read_study
-from maintgym.benchmark.study.plan import Plan
+from maintgym.study.description import read_study
+from maintgym.study.plan import Plan
 from tests.studies import set_up
 
 

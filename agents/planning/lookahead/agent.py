@@ -9,9 +9,7 @@ from pydantic import Field
 from maintgym.benchmark import BaseAgent, training_seed
 from maintgym.benchmark.agents import Progress
 from maintgym.benchmark.evaluation import simulate
-from maintgym.engine.batch import SAME_STEP
-from maintgym.engine.frame import LEDGER
-from maintgym.engine.simulator import Simulator
+from maintgym.engine.api import LEDGER, SAME_STEP, Simulator
 from maintgym.model import BaseSystem, System
 from maintgym.model.base import Positive, Probability
 from maintgym.model.numerics import Floats

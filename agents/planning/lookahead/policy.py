@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from maintgym.engine.rollout import PolicyKernel
+from maintgym.engine.api import PolicyKernel
 from maintgym.errors import UnsupportedError
 from maintgym.model import BaseSystem, System
 

@@ -12,8 +12,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from maintgym.engine.frame import Stage
-from maintgym.engine.jit import OPTIONS, Record, cached, fields, inline, kernel, pointer, record
+from maintgym.engine.api import OPTIONS, Record, Stage, cached, fields, inline, kernel, pointer, record
 from maintgym.model.numerics import Floats
 
 _F, _I = np.float64, np.int64

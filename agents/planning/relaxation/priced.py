@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from maintgym.engine.program import Memory
+from maintgym.engine.api import Memory
 from maintgym.errors import UnsupportedError
 from maintgym.model import System
 from maintgym.model.interface import belief_size

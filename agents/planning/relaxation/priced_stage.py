@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from maintgym.engine.frame import Stage
-from maintgym.engine.jit import Record, fields, inline, kernel, pointer, record
+from maintgym.engine.api import Record, Stage, fields, inline, kernel, pointer, record
 from maintgym.model.numerics import Floats, Integers
 
 _F, _I = np.float64, np.int64

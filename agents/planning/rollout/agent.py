@@ -11,7 +11,7 @@ from maintgym.benchmark.agents import Progress, train
 from maintgym.benchmark.evaluation import simulate
 from maintgym.benchmark.policies import check_made_for
 from maintgym.benchmark.policy_files import load_policy
-from maintgym.engine.simulator import Simulator
+from maintgym.engine.api import Simulator
 from maintgym.errors import InputError
 from maintgym.model import BaseSystem
 

@@ -8,10 +8,19 @@ from numpy.typing import NDArray
 
 from maintgym.benchmark import TrainedPolicy
 from maintgym.benchmark.policies import as_act
-from maintgym.engine.frame import FRAME, LEDGER, NEARLY, action_is_valid, advance
-from maintgym.engine.jit import call, kernel, record
-from maintgym.engine.rollout import run_out, scoring_window
-from maintgym.engine.simulator import Simulator
+from maintgym.engine.api import (
+    FRAME,
+    LEDGER,
+    NEARLY,
+    Simulator,
+    action_is_valid,
+    advance,
+    call,
+    kernel,
+    record,
+    run_out,
+    scoring_window,
+)
 from maintgym.errors import InputError
 from maintgym.model import BaseSystem
 

@@ -5,9 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from maintgym.engine.frame import Stage
-from maintgym.engine.jit import Record, fields, pointer, record
-from maintgym.engine.program import Memory
+from maintgym.engine.api import Memory, Record, Stage, fields, pointer, record
 from maintgym.errors import UnsupportedError
 from maintgym.model import DefectSystem, System
 

@@ -5,9 +5,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from maintgym.engine.frame import Stage
-from maintgym.engine.jit import Record, fields, pointer, record
-from maintgym.engine.program import Memory
+from maintgym.engine.api import Memory, Record, Stage, fields, pointer, record
 
 from ...rules import Parameter, Rule
 from ...rules.rule import Values

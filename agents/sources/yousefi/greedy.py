@@ -6,9 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from maintgym.engine.frame import Stage
-from maintgym.engine.jit import Record, fields, pointer, record
-from maintgym.engine.program import Memory
+from maintgym.engine.api import Memory, Record, Stage, fields, pointer, record
 from maintgym.model import System
 
 from ...rules import Parameter, Rule, RuleAgent

@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from maintgym.engine.jit import Record, fields, inline, kernel, pointer, record
-from maintgym.engine.program import Memory
+from maintgym.engine.api import Memory, Record, fields, inline, kernel, pointer, record
 from maintgym.errors import UnsupportedError
 from maintgym.model import Component, System, laws
 from maintgym.model.wear import GammaWear, InverseGaussianWear

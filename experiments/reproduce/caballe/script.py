@@ -21,7 +21,7 @@ from experiments.reproduce.caballe.runs import (
 from experiments.reproduce.checks import mean, spread
 from experiments.reproduce.rows import Figure, Row, Verdict
 from maintgym.analysis.reliability.formulas import mean_life
-from maintgym.benchmark.measures.histories import Estimate
+from maintgym.measures.histories import Estimate
 from maintgym.model.changes import changed
 
 SOURCE = "N. Caballé Cervigón (2017), Reliability and Maintenance Analysis for Deteriorating Systems, PhD thesis"

@@ -18,7 +18,7 @@ from experiments.reproduce.wang.formulas import minimal_repair_cost, undercounte
 from maintgym.analysis.reliability.cycles import schedule_cost
 from maintgym.analysis.reliability.formulas import curves
 from maintgym.benchmark import Evaluation
-from maintgym.benchmark.measures.histories import availability_of
+from maintgym.measures.histories import availability_of
 from maintgym.model import Exponential, Normal, PathSystem
 from maintgym_agents.rules import make_rule
 from maintgym_agents.sources import ShrinkingIntervals

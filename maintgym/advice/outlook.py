@@ -1,0 +1,130 @@
+"""What follows from an action in today's state, simulated on scenarios that all actions share."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice, product
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import softmax
+
+from maintgym.benchmark.agents import training_seed
+from maintgym.engine.frame import LEDGER
+from maintgym.engine.rollout import Act, run_out, scoring_window
+from maintgym.engine.simulator import Simulator
+from maintgym.fitting.processes import PROCESSES
+from maintgym.model import BaseSystem, Component, System
+from maintgym.model.wear import ContinuousWear
+
+Action = tuple[int, ...]
+
+MOST_RIVALS = 40
+"""With more actions than this, the rivals of one are those that differ from it in a single entry."""
+
+
+def learns_speed(unit: Component) -> bool:
+    """Whether a unit's wear at its age tells its own random effect, unclouded by anything else."""
+    wear = unit.wear
+    plain = unit.shock_damage is None and unit.initial_wear is None
+    return isinstance(wear, ContinuousWear) and wear.unit_effect is not None and not wear.effects and plain
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """A system in one state. If `aged`, the state's ages were observed and not guessed."""
+
+    system: BaseSystem
+    state: dict[str, Any]
+    seed: int
+    aged: bool = False
+
+    def _begin(self, episodes: int, purpose: str, system: BaseSystem | None = None) -> Simulator:
+        simulator = Simulator(system or self.system, episodes, threads=1)
+        simulator.begin(training_seed(self.seed, purpose), np.arange(episodes), self.state)
+        if self.aged and isinstance(self.system, System):
+            self._weigh_speeds(self.system, simulator.state["units"])
+        return simulator
+
+    def _weigh_speeds(self, system: System, units: NDArray[Any]) -> None:
+        """Redraw the hidden speeds by how well each explains the wear: a unit that is worn young is a fast one."""
+        random = np.random.default_rng(self.seed)
+        for index, unit in enumerate(system.units):
+            age, wear, sizes = units["age"][0, index], units["wear"][0, index], units["size"][:, index]
+            if learns_speed(unit) and isinstance(unit.wear, ContinuousWear) and age > 0 and unit.wear.parameters[0]:
+                size, other = unit.wear.parameters
+                fits = PROCESSES[unit.wear.process].tilt(size, other, age**unit.wear.power, wear, sizes / size)
+                sizes[:] = random.choice(sizes, len(sizes), p=softmax(fits))
+
+    def observe(self) -> tuple[NDArray[np.float32], NDArray[np.float64]]:
+        """What a policy sees of this state, and the clock, as batches of one."""
+        simulator = self._begin(1, "advice")
+        return simulator.observe(), simulator.frames["time"].copy()
+
+    def carried_out(self, actions: list[Action]) -> list[Action]:
+        """What is really done when these are asked for, where the system overrules."""
+        simulator = self._begin(len(actions), "advice")
+        simulator.step(np.array(actions))
+        return [tuple(row) for row in simulator.actions.tolist()]
+
+    def rivals(self, action: Action) -> list[Action]:
+        """The other useful actions, or if they are many, those nearest to this one."""
+        layout = self.system.layout
+        observation, _ = self.observe()
+        masks = np.split(self.system.action_masks(observation)[0], np.cumsum(layout.options)[:-1])
+        allowed = [np.flatnonzero(mask).tolist() for mask in masks]
+        asked = list(islice(product(*allowed), MOST_RIVALS + 2))
+        if len(asked) > MOST_RIVALS + 1:
+            asked = list(islice(self._neighbours(action, allowed, observation[0]), MOST_RIVALS))
+        return [rival for rival in dict.fromkeys(self.carried_out([action, *asked])) if rival != action]
+
+    def _neighbours(
+        self, action: Action, allowed: list[list[int]], observation: NDArray[np.float32]
+    ) -> Iterator[Action]:
+        """One change each, the closest calls first: the most worn left alone and the least worn treated."""
+        doubt = np.ones(len(action))
+        if isinstance(self.system, System) and self.system.layout.choices[0].per_component:
+            wear = observation[self.system.layout["wear"]]
+            treated = np.array(action[: len(wear)]) > 0
+            line = (wear[treated].min(initial=1) + wear[~treated].max(initial=0)) / 2
+            doubt[: len(wear)] = -np.abs(wear - line)
+        for entry in np.argsort(-doubt, kind="stable").tolist():
+            for option in allowed[entry]:
+                if option != action[entry]:
+                    yield (*action[:entry], option, *action[entry + 1 :])
+
+    def risks(self, action: Action, episodes: int) -> tuple[float, list[float]]:
+        """The chances that the system, and each component, is down by the next inspection."""
+        system = self.system
+        if isinstance(system, System) and (system.corrective == "automatic" or system.failures == "hidden"):
+            # The same step, but with its failures neither mended nor concealed.
+            system = system.replace(
+                corrective="chosen" if system.corrective == "automatic" else system.corrective,
+                failures="inspected" if system.failures == "hidden" else system.failures,
+                costs={},
+            )
+        simulator = self._begin(episodes, "risk", system)
+        ledger = dict(zip(LEDGER, simulator.step(np.tile(action, (episodes, 1)))[1].T, strict=True))
+        if not isinstance(system, System):
+            return float((ledger["failures"] > 0).mean()), []
+        down = (ledger["failures"] > 0) | (ledger["uptime"] < ledger["duration"])
+        return float(down.mean()), simulator.state["units"]["failed"].mean(axis=0).tolist()
+
+    def costs(self, actions: list[Action], policy: Act, episodes: int, purpose: str) -> NDArray[np.float64]:
+        """Each scenario's cost to go (columns) if an action (rows) is taken now and the policy followed after.
+
+        A continuing task without discount is followed for the time of one episode.
+        """
+        window = (0.0, *scoring_window(self.system)[1:])
+        return np.array(
+            [run_out(self._begin(episodes, purpose), _after(action, policy), window)[:, 0] for action in actions]
+        )
+
+
+def _after(action: Action, policy: Act) -> Act:
+    waiting = [action]
+
+    def act(observations: NDArray[np.float32], time: NDArray[np.float64]) -> NDArray[np.int64]:
+        return np.tile(waiting.pop(), (len(time), 1)) if waiting else policy(observations, time)
+
+    return act

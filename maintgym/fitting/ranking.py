@@ -1,0 +1,161 @@
+"""Fitting every candidate model to a user's records."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import product
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.special import gammaincinv
+
+from maintgym.errors import InputError
+from maintgym.files import PathLike
+from maintgym.fitting.estimation import Fit, Interval, estimate
+from maintgym.fitting.increments import Increments
+from maintgym.fitting.likelihood import Model
+from maintgym.fitting.processes import PROCESSES
+from maintgym.fitting.result import FitResult
+from maintgym.records.columns import Columns, find_readings
+from maintgym.records.lives import build_lives
+from maintgym.records.table import Spelling, choose, read_first
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_HINT_SAMPLE = 2000
+_CLEAR_GAIN = 8.0
+"""A fall in AIC that chance gives about once in 600 times."""
+
+
+def fit(
+    data: "PathLike | pd.DataFrame",
+    limit: float,
+    *,
+    process: str | Sequence[str] | None = None,
+    power: bool = False,
+    unit_effect: bool = False,
+    noise: bool | None = None,
+    confidence: float = 0.95,
+    start: float | None = None,
+    origin: bool | None = None,
+    resets: bool = True,
+    shock_counts: str | None = None,
+    unit: str | None = None,
+    time: str | None = None,
+    reading: str | None = None,
+    shocks: str | None = None,
+    replaced: str | None = None,
+    layout: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    dates: str | None = None,
+) -> FitResult:
+    """Fit wear processes to inspection records by maximum likelihood, and rank them by AIC.
+
+    Args:
+        data: A CSV, TSV or xlsx file, or a DataFrame; long or wide.
+        limit: The reading at which a unit fails.
+        process: The processes to fit, of `gamma`, `wiener` and `inverse-gaussian`. All by default.
+        power: Also fit each with a power-law rate.
+        unit_effect: Also fit each with a lognormal factor on the rate of every unit.
+        noise: Also fit each with measurement noise. By default, only if some increment is zero or backward.
+        confidence: The level of the intervals.
+        start: The reading of a new unit. By default the records tell.
+        origin: Whether units without a row at time 0 read `start` then. By default, if `start` is sure.
+        resets: Whether a sharp fall in wear is taken for a replacement or a repair.
+        shock_counts: `since-last` or `cumulative`. By default the counts tell.
+        unit, time, reading, shocks, replaced: Column names, where they are not found by themselves;
+            or `none` if the table has no such column.
+        layout: `long` or `wide`.
+        sheet, encoding: The sheet of a workbook, and the encoding of a text file.
+        decimal, dates: `point` or `comma`, and `day-first` or `month-first`, where the file is ambiguous.
+
+    Raises:
+        InputError: The records cannot be read, are ambiguous, or are too few.
+    """
+    listed = process.split(",") if isinstance(process, str) else process or PROCESSES
+    processes = list(dict.fromkeys(name.strip().casefold() for name in listed))
+    for name in processes:
+        choose("process", name, tuple(PROCESSES))
+    if not 0 < confidence < 1:
+        raise InputError(f"--confidence should lie between 0 and 1, as 0.95 does, not {confidence:g}")
+    columns = Columns(unit, time, reading, shocks, replaced, layout)
+    readings = read_first(data, Spelling(sheet, encoding, decimal, dates), lambda table: find_readings(table, columns))
+    lives = build_lives(readings, limit, start, origin, resets, shock_counts)
+    increments = Increments.of(lives)
+    if problem := _unfit(increments):
+        raise InputError(f"{readings.source}: {problem}")
+
+    notes, warnings, fits = list(lives.notes), [], []
+    if increments.awkward and noise is not False and processes != ["wiener"]:
+        notes.append(
+            "Gamma and inverse Gaussian wear always rises, so those two were fitted with measurement noise, "
+            f"no less than that of rounding to {lives.rounding:.3g}."
+        )
+    noises = (False, True) if noise or (noise is None and increments.awkward) else (False,)
+    for name, curved, varied, noisy in product(processes, {False, power}, {False, unit_effect}, noises):
+        model = Model(name, curved, varied, noisy, bool(increments.shocks.any()))
+        if increments.awkward and PROCESSES[name].monotone and not model.noise:
+            if noise is False:
+                warnings.append(f"{model} was not fitted: zero or backward increments need --noise.")
+        elif reason := _undetermined(model, increments):
+            warnings.append(f"{model} was not fitted: {reason}.")
+        elif found := estimate(model, increments, lives.rounding, confidence):
+            fits.append(found)
+        else:
+            warnings.append(f"{model} was not fitted: its likelihood has no maximum on these records.")
+    if not fits:
+        raise InputError(f"{readings.source}: {warnings[0]}")
+    fits.sort(key=lambda found: found.aic)
+    untried = [feature for feature, tried in (("power", power), ("unit_effect", unit_effect)) if not tried]
+    warnings += _hints(fits[0], untried, increments, lives.rounding)
+    if 2 * (increments.gain == 0).sum() > len(increments):
+        warnings.append("Most increments are zero: the rate holds, but the gauge is too coarse to show the scatter.")
+    rate, ends = _shock_rate(increments, confidence) if lives.shocks is not None else (None, None)
+    return FitResult(
+        tuple(fits), tuple(notes), tuple(warnings), confidence, rate, ends, bool(noise), readings.source, lives
+    )
+
+
+def _unfit(data: Increments) -> str | None:
+    """Why no model at all can be fitted."""
+    if len(data) < 3:
+        return f"a fit needs at least 3 increments between readings, and there are {len(data)}"
+    if data.gain.sum() <= 0:
+        return "on the whole the readings do not move towards the limit: check --limit and --reading"
+    rates = data.gain / data.duration
+    if np.ptp(rates) <= 1e-9 * rates.max():
+        return "the readings lie exactly on a line, so there is no randomness to fit: check --reading"
+    return None
+
+
+def _undetermined(model: Model, data: Increments) -> str | None:
+    """Why these records cannot determine this model."""
+    if len(data) <= 2 + len(model.extras):
+        return "it has as many parameters as there are increments"
+    if model.power and np.ptp(data.since) == np.ptp(data.until) == 0:
+        return "all readings are of one age"
+    if model.unit_effect and not 2 < len(data.starts) < len(data):
+        return "it takes 3 units or more, some with several increments"
+    return None
+
+
+def _hints(best: Fit, untried: list[str], data: Increments, rounding: float) -> Iterator[str]:
+    """Warnings about the features that the records show clearly but that were not asked for."""
+    meanings = {"power": "The rate changes with age", "unit_effect": "Some units wear faster than others"}
+    sample = data.sample(_HINT_SAMPLE // 4 if best.model.filtered else _HINT_SAMPLE)
+    base = best if sample is data or not untried else estimate(best.model, sample, rounding, 0.95)
+    for feature in untried:
+        richer = replace(best.model, **{feature: True})  # type: ignore[arg-type]
+        found = None if _undetermined(richer, sample) else estimate(richer, sample, rounding, 0.95)
+        if base and found and (gain := base.aic - found.aic) > _CLEAR_GAIN:
+            option = feature.replace("_", "-")
+            yield f"{meanings[feature]}: --{option} lowers the AIC by at least {int(gain)}."
+
+
+def _shock_rate(data: Increments, confidence: float) -> tuple[float, Interval]:
+    """The rate of a Poisson stream, with Garwood's exact interval."""
+    count, exposure = float(data.shocks.sum()), float(data.duration.sum())
+    low = gammaincinv(count, (1 - confidence) / 2) if count else 0.0
+    return count / exposure, (float(low) / exposure, float(gammaincinv(count + 1, (1 + confidence) / 2)) / exposure)

@@ -1,0 +1,177 @@
+"""The commented system file that a fit writes."""
+
+import json
+import textwrap
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import numpy as np
+from pydantic import Field
+
+from maintgym.fitting.likelihood import Law
+from maintgym.fitting.processes import PROCESSES
+from maintgym.model.base import Description, Name, NonNegative, Positive
+from maintgym.model.base_system import FORMAT
+from maintgym.records.cells import text
+
+if TYPE_CHECKING:
+    from maintgym.fitting.result import FitResult
+
+_PLACEHOLDER = "PLACEHOLDER"
+
+
+class Terms(Description):
+    """What records cannot tell. A term that is None gets a placeholder."""
+
+    name: Name = "Fitted"
+    count: Annotated[int, Field(ge=1)] = 1
+    interval: Positive | None = None
+    horizon: Positive | None = None
+    replace_cost: NonNegative | None = None
+    corrective_cost: NonNegative | None = None
+    failure_cost: NonNegative | None = None
+    inspection_cost: NonNegative | None = None
+    setup_cost: NonNegative | None = None
+    downtime_cost: NonNegative | None = None
+
+
+def typical_life(result: "FitResult") -> float:
+    """The age at which the mean path of a median unit reaches the limit."""
+    from scipy.optimize import brentq
+
+    law, limit = result.best.law, result.lives.gauge.limit
+    damage = max(law.shock_mean, 0) * (result.shock_rate or 0)
+    calm = min((limit / law.mean) ** (1 / law.power), 1e25, limit / damage if damage else np.inf)
+    if law.mean * calm**law.power + damage * calm <= limit * (1 + 1e-9):
+        return float(calm)
+    return float(calm * brentq(lambda x: law.mean * (calm * x) ** law.power + damage * calm * x - limit, 0, 1))
+
+
+def system_text(result: "FitResult", terms: Terms) -> str:
+    """The file's content."""
+    sections = [
+        _preamble(result),
+        _clock(result, terms),
+        _costs(terms),
+        _surroundings(result),
+        _component(result, terms),
+    ]
+    return "\n\n".join("\n".join(lines) for lines in sections if lines) + "\n"
+
+
+def _comment(words: str, bullet: str = "") -> list[str]:
+    return textwrap.wrap(text(words), 108, initial_indent=f"# {bullet}", subsequent_indent="# " + " " * len(bullet))
+
+
+def _key(key: str, value: float | str, remark: str) -> str:
+    shown = value if isinstance(value, str) else f"{value:.12g}"
+    return f"{f'{key} = {shown}':<26}  # {text(remark)}"
+
+
+def _term(key: str, given: float | None, default: float, remark: str) -> str:
+    return _key(key, default, f"{_PLACEHOLDER}: {remark}") if given is None else _key(key, given, remark)
+
+
+def _preamble(result: "FitResult") -> list[str]:
+    first = result.lives.first
+    lines = _comment(
+        f"Fitted by `maintgym fit` to {(~first).sum():,} increments of {first.sum():,} lives in "
+        f"{Path(result.source).name}. Times are in the unit of '{result.lives.time_name}', "
+        f"and wear in that of '{result.lives.reading_name}'."
+    )
+    lines += ["#", "# Assumed:"] + [line for note in result.assumptions for line in _comment(note, "- ")]
+    if result.warnings:
+        lines += ["# Mind:"] + [line for note in result.warnings for line in _comment(note, "- ")]
+    return lines
+
+
+def _clock(result: "FitResult", terms: Terms) -> list[str]:
+    lives, life = result.lives, typical_life(result)
+    usual = float(np.median(np.diff(lives.age)[~lives.first[1:]]))
+    if life / 50 <= usual <= life / 3:
+        interval, reason = float(f"{usual:.3g}"), "the usual one in the records"
+    else:
+        interval, reason = float(f"{life / 10:.1g}"), "about a tenth of a life"
+    step = terms.interval or interval
+    steps = int(np.clip(10 * round(life / step / 2), 10, 200))
+    return [
+        f"format = {FORMAT}",
+        f"name = {json.dumps(text(terms.name), ensure_ascii=False)}",
+        _term(
+            "interval", terms.interval, interval, "the time between inspections" + f", {reason}" * (not terms.interval)
+        ),
+        _term("horizon", terms.horizon, step * steps, "the time to plan for; without it, service has no end"),
+        *[_key("structure", '"series"', 'or "parallel", or { k = 2 } if two must work')] * (terms.count > 1),
+    ]
+
+
+def _costs(terms: Terms) -> list[str]:
+    price = 100.0 if terms.replace_cost is None else terms.replace_cost
+    optional = [
+        _key(key, given, remark) if given is not None else _key(f"# {key}", 0, remark)
+        for key, given, remark in [
+            ("setup", terms.setup_cost, "paid once by a visit with any action"),
+            ("downtime", terms.downtime_cost, "paid per unit of time down"),
+        ]
+    ]
+    return [
+        "[costs]",
+        _term("inspection", terms.inspection_cost, price / 50, "paid at every inspection"),
+        _term("system_failure", terms.failure_cost, price * 10, "paid by an interval that ends with the system down"),
+        *optional,
+        "",
+        "[[action]]",
+        'name = "replace"',
+        _key("keep", "0.0", "the share of wear that stays"),
+        _term("cost", terms.replace_cost, price, "of replacing a working unit"),
+        _term("corrective_cost", terms.corrective_cost, price, "of replacing a failed unit"),
+    ]
+
+
+def _surroundings(result: "FitResult") -> list[str]:
+    law, lines = result.best.law, []
+    if result.shock_rate and result.shock_rate_interval:
+        low, high = result.shock_rate_interval
+        lines += ["[shocks]", _key("rate", f"{result.shock_rate:.8g}", f"{low:.4g} to {high:.4g}")]
+    if result.best.model.noise:
+        table = ["[inspection]", "every_step = true", f"sd = {law.noise_sd:.6g}", 'observation = "readings"']
+        if not result.noise_asked:
+            table = ["# The readings have noise. With these lines in force, policies see noisy readings too."] + [
+                f"# {line}" for line in table
+            ]
+        lines += [""] * bool(lines) + table
+    return lines
+
+
+def _component(result: "FitResult", terms: Terms) -> list[str]:
+    best, gauge, law = result.best, result.lives.gauge, result.best.law
+    keys = PROCESSES[best.process].named(*law.pair) | ({"power": law.power} if best.model.power else {})
+    wear = [f'process = "{best.process}"', *(f"{key} = {value:.8g}" for key, value in keys.items())]
+    if law.unit_sigma > 1e-6:
+        wear.append(f'unit_effect = {{ distribution = "lognormal", median = 1.0, sigma = {law.unit_sigma:.6g} }}')
+    lines = [f"# The best by AIC is {best.model}. Its {result.confidence * 100:g}% intervals:"]
+    for name, ends in best.intervals.items():
+        lines.append(f"#   {name}: " + (f"{ends[0]:.4g} to {ends[1]:.4g}" if ends else "not determined"))
+    lines += ["[[component]]", 'name = "unit"', *[f"count = {terms.count}"] * (terms.count > 1)]
+    lines.append(f"wear = {{ {', '.join(wear)} }}")
+    lines.append(
+        _key("limit", gauge.limit, f"the wear at failure, which is a reading of {gauge.reading(gauge.limit):g}")
+    )
+    if gauge.start != 0:
+        lines.append(_key("new_reading", gauge.start, "`maintgym advise` takes readings as the records have them"))
+    if gauge.falls:
+        lines.append("reading_falls = true")
+    return lines + _damage(law)
+
+
+def _damage(law: Law) -> list[str]:
+    mean, sd = law.shock_mean, max(law.shock_sd, 1e-3 * law.shock_mean)
+    if mean <= 0:
+        return ["# The shocks do no damage that the records show."] * (sd > 0)
+    if mean > 2 * sd:
+        return [f'shock_damage = {{ distribution = "normal", mean = {mean:.6g}, sd = {sd:.6g} }}']
+    shape, scale = (mean / sd) ** 2, sd * sd / mean
+    return [
+        "# The fitted normal law would often be negative. This one has its mean and variance.",
+        f'shock_damage = {{ distribution = "gamma", shape = {shape:.6g}, scale = {scale:.6g} }}',
+    ]

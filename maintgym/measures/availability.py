@@ -1,0 +1,142 @@
+"""The five availability measures of Caballé (2017), for a system under any policy."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from maintgym import catalog
+from maintgym.analysis.reliability.formulas import check_times
+from maintgym.benchmark.agents import Progress
+from maintgym.benchmark.policies import as_act, check_made_for
+from maintgym.catalog import SystemLike
+from maintgym.errors import InputError, check_count
+from maintgym.files import PathLike
+from maintgym.measures.histories import MAX_EPISODES, Estimate, Outages, batches, record_outages
+from maintgym.model import BaseSystem
+from maintgym.model.numerics import Floats
+from maintgym.text import plain
+
+MAX_WORK = 10**9
+"""The most episodes times intervals."""
+
+# Sums of steps miss a round time by rounding.
+_SLACK = 1 + 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Availability:
+    """A record of when each simulated system was down, from new `until` a time.
+
+    Each measure takes numbers, or arrays that broadcast, and returns an `Estimate`. A system that is mended at a
+    time is up at that time. Where the life is random, a measure counts the systems that are still in service.
+    """
+
+    system: BaseSystem = field(repr=False)
+    until: float
+    outages: Outages = field(repr=False)
+
+    def point(self, time: ArrayLike) -> Estimate:
+        """The chance of being up at a time."""
+        return self._up_in(time, 0.0)
+
+    def joint(self, first: ArrayLike, second: ArrayLike) -> Estimate:
+        """The chance of being up at both of two times."""
+        return self._up_in(first, 0.0, second, 0.0)
+
+    def reliability(self, time: ArrayLike) -> Estimate:
+        """The chance of no failure up to a time. Preventive work is no failure."""
+        return self._up_in(0.0, time)
+
+    def interval(self, start: ArrayLike, length: ArrayLike) -> Estimate:
+        """The chance of being up throughout a span."""
+        return self._up_in(start, length)
+
+    def joint_interval(
+        self, first: ArrayLike, first_length: ArrayLike, second: ArrayLike, second_length: ArrayLike
+    ) -> Estimate:
+        """The chance of being up throughout both of two spans."""
+        return self._up_in(first, first_length, second, second_length)
+
+    def _up_in(self, *starts_and_lengths: ArrayLike) -> Estimate:
+        arrays = [check_times(values) for values in starts_and_lengths]
+        try:
+            spans = np.stack(np.broadcast_arrays(*arrays), axis=-1)
+        except ValueError:
+            raise InputError(f"the shapes of the times do not fit: {[a.shape for a in arrays]}") from None
+        starts, stops = spans[..., ::2], spans[..., ::2] + spans[..., 1::2]
+        if stops.max() > self.until * _SLACK:
+            raise InputError(f"time {stops.max():g} is beyond the {self.until:g} that were simulated")
+        log, up, counts = self.outages, np.empty(spans.shape[:-1]), np.empty(spans.shape[:-1])
+        for at in np.ndindex(up.shape):
+            counted = log.ends * _SLACK >= stops[at].max()
+            counts[at] = counted.sum()
+            for start, stop in zip(starts[at], stops[at], strict=True):
+                counted[log.episodes[(log.starts <= stop * _SLACK) & (log.stops > start * _SLACK)]] = False
+            up[at] = counted.sum()
+        counts[counts == 0] = np.nan
+        return Estimate.of_share((up / counts)[()], counts[()])
+
+    def curves(self, times: ArrayLike | None = None, window: float | None = None) -> dict[str, Any]:
+        """All five measures against time t, as `Estimate`s that are NaN where they reach beyond `until`.
+
+        With a window w, by default a tenth of the time: `interval` is for [t, t + w], `joint` for t and t + w,
+        and `joint_interval` for [t, t + w] and [t + 2 w, t + 3 w].
+        """
+        grid = np.linspace(0, self.until, 101) if times is None else check_times(times).ravel()
+        width = self.until / 10 if window is None else float(check_times(window, "the window"))
+
+        def within(windows: int, measure: Any) -> Estimate:
+            fits, figures = grid + windows * width <= self.until * _SLACK, np.full((2, len(grid)), np.nan)
+            if fits.any():
+                figures[:, fits] = measure(grid[fits])
+            return Estimate(*figures)
+
+        return {
+            "times": grid,
+            "window": width,
+            "point": within(0, self.point),
+            "joint": within(1, lambda t: self.joint(t, t + width)),
+            "reliability": within(0, self.reliability),
+            "interval": within(1, lambda t: self.interval(t, width)),
+            "joint_interval": within(3, lambda t: self.joint_interval(t, width, t + 2 * width, width)),
+        }
+
+    def to_dict(self, times: ArrayLike | None = None, window: float | None = None) -> dict[str, Any]:
+        """`curves` as JSON data."""
+        curves = {k: v._asdict() if isinstance(v, Estimate) else v for k, v in self.curves(times, window).items()}
+        return plain({"system": self.system.name, "episodes": len(self.outages.ends), **curves})
+
+    def plot(self, path: PathLike, times: Floats | None = None, window: float | None = None) -> None:
+        """Write `curves` as a .png, .svg or .pdf file."""
+        from maintgym.measures.plots import plot_availability
+
+        plot_availability(self.system.name, self.curves(times, window), path)
+
+
+def availability(
+    system: SystemLike,
+    policy: Any,
+    until: float | None = None,
+    *,
+    episodes: int = 20_000,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> Availability:
+    """Simulate a policy on the scenarios that `evaluate` uses, and keep the times at which the system was down.
+
+    `until` is by default the horizon, the mean of a random life, or else 20 intervals.
+    """
+    system = catalog.load(system)
+    check_made_for(policy, system)
+    episodes = check_count(episodes, "episodes", least=2, most=MAX_EPISODES)
+    seed, act = check_count(seed, "seed", least=0), as_act(system, policy)
+    usual = system.episode_time if system.terminates else 20 * system.interval
+    end = usual if until is None else float(check_times(until, "until"))
+    if system.horizon and end > system.horizon:
+        raise InputError(f"time {end:g} is beyond the horizon of {system.name}, {system.horizon:g}")
+    if max(episodes, 1000) * end / system.interval > MAX_WORK:
+        raise InputError(f"{episodes:,} episodes up to time {end:g} are over the limit of {MAX_WORK:,} steps")
+    logs = [record_outages(simulator, act, end) for simulator in batches(system, episodes, seed, progress)]
+    return Availability(system, end, Outages(*map(np.concatenate, zip(*logs, strict=True))))

@@ -1,0 +1,228 @@
+"""The reliability of a system that is left alone: by simulation, beside its formula where one exists."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from maintgym import catalog
+from maintgym.analysis import copulas
+from maintgym.analysis.reliability import formulas
+from maintgym.analysis.reliability.formulas import Curves, check_times, family_function
+from maintgym.benchmark.agents import Progress
+from maintgym.catalog import SystemLike
+from maintgym.engine.frame import FRAME, advance
+from maintgym.engine.jit import kernel, pointer, record
+from maintgym.engine.simulator import Simulator
+from maintgym.errors import UnsupportedError, check_count
+from maintgym.files import PathLike
+from maintgym.measures.histories import MAX_EPISODES, Estimate, batches
+from maintgym.model import BaseSystem
+from maintgym.model.numerics import Floats
+from maintgym.text import plain
+
+MEAN_STEPS = 2000
+"""Lives are followed until they have taken this many steps on average."""
+
+
+@dataclass(frozen=True, eq=False)
+class Reliability:
+    """The chance that a new system, left alone, has not failed by each of the `times`.
+
+    Attributes:
+        simulated: The simulated chances. They are NaN beyond the time up to which lives were followed.
+        simulated_mean_life: NaN unless every life was followed to its end.
+        simulated_states: The chance of each named state, at those times at which a step ends.
+        lives: The simulated lives, infinite where one was not followed to its end.
+        formula: The same by formula, with the curves of parts and states. None where there is no formula.
+        formula_mean_life: None where there is no formula.
+        note: Why there is no formula, or what it leaves out.
+    """
+
+    system: BaseSystem = field(repr=False)
+    times: Floats = field(repr=False)
+    simulated: Estimate = field(repr=False)
+    simulated_mean_life: Estimate
+    simulated_states: dict[str, Estimate] = field(repr=False)
+    lives: Floats = field(repr=False)
+    formula: Curves | None = field(repr=False)
+    formula_mean_life: float | None
+    note: str
+
+    @property
+    def reliability(self) -> Floats:
+        """The curve by formula if there is one, else by simulation."""
+        return self.formula.reliability if self.formula else self.simulated.value
+
+    @property
+    def mean_life(self) -> float:
+        """The mean time to the first failure, by formula if there is one, else by simulation."""
+        return self.simulated_mean_life.value if self.formula_mean_life is None else self.formula_mean_life
+
+    @property
+    def long_tail(self) -> bool:
+        """Whether the longest 1% of the lives make up a quarter of their sum. The mean's error is then too small."""
+        longest = np.sort(self.lives)[len(self.lives) - len(self.lives) // 100 :]
+        return bool(longest.sum() > self.lives.sum() / 4)
+
+    def life_quantile(self, share: float) -> float:
+        """The time by which this share of the simulated systems had failed."""
+        return float(np.quantile(self.lives, share, method="inverted_cdf"))
+
+    def rank_copulas(self) -> list[tuple[copulas.CopulaFit, float]]:
+        """For two parts in series: copulas fitted to their curves, best first, each with its largest error.
+
+        The error is that of the copula as a stand-in for the system's reliability, at `times`.
+        """
+        parts = list(self.formula.parts.values()) if self.formula else []
+        if len(parts) != 2 or np.any(self.reliability > np.minimum(*parts) + 1e-3):
+            raise UnsupportedError(f"copulas need the formulas of two parts in series, which {self.system.name} lacks")
+        order = np.argsort(self.times)
+        families = copulas.CONSTANT + (copulas.TIME_VARYING if len(order) >= 10 else ())
+        first, second = np.clip(parts, 0.0, 1.0)[:, order]
+        fits = copulas.rank_copulas(first, second, families)
+        truth = np.where(np.isnan(self.simulated.value) | (not self.note), self.reliability, self.simulated.value)
+        return [(fit, float(np.abs(fit.fitted - truth[order]).max())) for fit in fits]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The figures as JSON data."""
+        formula = self.formula and {
+            "mean_life": self.formula_mean_life,
+            **{key: getattr(self.formula, key) for key in ("reliability", "parts", "states")},
+        }
+        simulated = {
+            "episodes": len(self.lives),
+            "mean_life": self.simulated_mean_life.value,
+            "mean_life_stderr": self.simulated_mean_life.stderr,
+            "long_tail": self.long_tail,
+            "b10_life": self.life_quantile(0.1),
+            "median_life": self.life_quantile(0.5),
+            "reliability": self.simulated.value,
+            "stderr": self.simulated.stderr,
+            "states": {name: chances.value for name, chances in self.simulated_states.items()},
+        }
+        keys = {key: getattr(self, key) for key in ("mean_life", "times", "reliability", "note")}
+        return plain({"system": self.system.name, **keys, "formula": formula, "simulated": simulated})
+
+    def plot(self, path: PathLike) -> None:
+        """Write the curves as a .png, .svg or .pdf file."""
+        from maintgym.measures.plots import plot_reliability
+
+        plot_reliability(self, path)
+
+
+def reliability(
+    system: SystemLike,
+    times: ArrayLike | None = None,
+    *,
+    episodes: int = 20_000,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> Reliability:
+    """The reliability curve and the mean life of a system that starts new and gets no maintenance.
+
+    The horizon is ignored. By default the times are about 50 round ones that cover at least nine lives in ten.
+    """
+    system = catalog.load(system)
+    episodes = check_count(episodes, "episodes", least=2, most=MAX_EPISODES)
+    seed, asked = check_count(seed, "seed", least=0), None if times is None else check_times(times).ravel()
+    alone = (family_function(system, "unmaintained") or (lambda same: same))(system)
+    found = [_lives(simulator) for simulator in _endless(alone, episodes, seed, progress)]
+    lives, followed = np.concatenate([lives for lives, _ in found]), min(time for _, time in found)
+    grid = _round_times(alone, min(_bulk_end(lives), followed)) if asked is None else asked
+    failed = np.searchsorted(np.sort(lives), grid * (1 + 1e-9), side="right")
+    simulated = Estimate.of_share(np.where(grid <= followed, 1 - failed / episodes, np.nan), episodes)
+    mean = Estimate.of_mean(lives) if math.isinf(followed) else Estimate(math.nan, math.nan)
+    formula, formula_mean = None, None
+    try:
+        formula = formulas.curves(system, grid)
+        note, formula_mean = formula.note, formulas.mean_life(system)
+    except UnsupportedError as error:
+        note = str(error)
+    states = _state_chances(alone, grid, episodes, seed)
+    return Reliability(system, grid, simulated, mean, states, lives, formula, formula_mean, note)
+
+
+def _endless(system: BaseSystem, episodes: int, seed: int, progress: Progress | None) -> Iterator[Simulator]:
+    for simulator in batches(system, episodes, seed, progress):
+        simulator.frames["horizon"] = np.inf
+        yield simulator
+
+
+def _idle(system: BaseSystem) -> NDArray[np.int64]:
+    """Option 0 of every choice, and the interval that is nearest to the usual one."""
+    action, at = np.zeros(len(system.layout.choices), np.int64), system.layout.choice("interval")
+    if at >= 0:
+        action[at] = np.abs(np.array(system.layout.choices[at].options, float) - system.interval).argmin()
+    return action
+
+
+@kernel
+def _run_to_failure(frames: int, action: NDArray[np.int64], steps: int, lives: Floats) -> None:
+    """Take the episodes whose life is not yet known some steps further."""
+    for row in range(len(lives)):
+        f = record(FRAME, frames, row)
+        for _ in range(steps if lives[row] == math.inf else 0):
+            for entry in range(len(action)):
+                pointer(np.int64, f.action)[entry] = action[entry]
+            start = f.time
+            advance(f)
+            if f.failures > 0 or f.uptime < f.duration:
+                lives[row] = start + f.uptime
+                break
+
+
+def _lives(simulator: Simulator) -> tuple[Floats, float]:
+    """The times of the first failures, and the time up to which all are known."""
+    frames, lives = simulator.frames, np.full(simulator.size, np.inf)
+    # A small batch gets the steps of a larger one, or a single long life would use them up.
+    budget = MEAN_STEPS * max(simulator.size, 2**12 // simulator.system.layout.size)
+    action = _idle(simulator.system)
+    while (running := np.isinf(lives)).any() and (left := budget - frames["step"].sum()) > 0:
+        steps = 1 + min(left, budget // 20) // running.sum()  # In short calls, so that Ctrl-C works.
+        _run_to_failure(simulator.address, action, steps, lives)
+    return lives, float(frames["time"][running].min(initial=np.inf))
+
+
+def _bulk_end(lives: Floats) -> float:
+    """The time by which nearly all have failed, or less if a long tail would squeeze the rest into a corner."""
+    most, nearly_all = np.quantile(lives, [0.9, 0.995], method="higher")
+    return float(min(2.5 * most, nearly_all))
+
+
+def _round_times(system: BaseSystem, end: float) -> Floats:
+    """About 50 times from 0 to beyond `end`. Where there are states, steps end at these times."""
+    stepwise = bool(_states(system, np.zeros((1, system.layout.size), np.float32)))
+    unit = system.interval if stepwise else 1.0
+    rough = max((end or system.interval) / unit / 60, 1.0 * stepwise)
+    power = 10.0 ** math.floor(math.log10(rough))
+    step = unit * power * next(factor for factor in (1, 2, 5, 10) if factor * power >= rough)
+    return np.array([float(f"{step * count:.12g}") for count in range(math.ceil(end / step) + 2)])
+
+
+def _states(system: BaseSystem, observations: Any) -> dict[str, Any]:
+    states = family_function(system, "states")
+    return states(system, observations) if states else {}
+
+
+def _state_chances(system: BaseSystem, times: Floats, episodes: int, seed: int) -> dict[str, Estimate]:
+    names = list(_states(system, np.zeros((1, system.layout.size), np.float32)))
+    if not names:
+        return {}
+    counts, seen, idle = np.zeros((len(names), len(times))), np.zeros(len(times)), _idle(system)
+    for simulator in _endless(system, episodes, seed, None):
+        clock, observations = simulator.frames["time"], simulator.observations
+        for _ in range(MEAN_STEPS):
+            due = np.isclose(times, clock[0], rtol=1e-9, atol=0)
+            if due.any() and np.ptp(clock) == 0:
+                flags = _states(system, observations)
+                counts[:, due] += np.array([[flags[name].sum()] for name in names])
+                seen[due] += simulator.size
+            if clock[0] >= times.max():
+                break
+            observations = simulator.step(np.tile(idle, (simulator.size, 1)))[0]
+    shares = np.where(seen == episodes, counts / episodes, np.nan)
+    return {name: Estimate.of_share(share, episodes) for name, share in zip(names, shares, strict=True)}

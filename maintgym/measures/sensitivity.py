@@ -1,0 +1,114 @@
+"""How the mean life, and a policy's cost and availability, respond to one key of a system."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+from maintgym import catalog
+from maintgym.analysis.reliability.formulas import mean_life
+from maintgym.benchmark.agents import Progress, train
+from maintgym.benchmark.evaluation import MAX_EPISODES, Evaluation, simulate
+from maintgym.benchmark.policies import check_made_for
+from maintgym.catalog import SystemLike
+from maintgym.errors import InputError, UnsupportedError, check_count
+from maintgym.files import PathLike
+from maintgym.measures.histories import Estimate, availability_of
+from maintgym.measures.reliability import reliability
+from maintgym.model import BaseSystem
+from maintgym.model.changes import changed
+from maintgym.text import plain
+
+MAX_VALUES = 200
+
+
+@dataclass(frozen=True, eq=False)
+class SweepPoint:
+    """One value of the key. The mean life is that without maintenance; its error is 0 if it is by formula."""
+
+    value: Any
+    system: BaseSystem = field(repr=False)
+    mean_life: Estimate
+    policy: Any = None
+    evaluation: Evaluation | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The figures as JSON data."""
+        figures = {"value": self.value, "mean_life": self.mean_life.value, "mean_life_stderr": self.mean_life.stderr}
+        if self.evaluation:
+            share, error = availability_of(self.evaluation)
+            figures |= {"cost": self.evaluation.cost, "stderr": self.evaluation.stderr}
+            figures |= {"availability": share, "availability_stderr": error}
+            figures["parameters"] = getattr(self.policy, "info", {}).get("parameters")
+        return plain(figures)
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """The `points` in the order of their values, all on the same scenarios."""
+
+    system: BaseSystem = field(repr=False)
+    key: str
+    points: tuple[SweepPoint, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The figures as JSON data."""
+        points = [point.to_dict() for point in self.points]
+        return {"system": self.system.name, "key": self.key, "criterion": self.system.criterion, "sweep": points}
+
+    def plot(self, path: PathLike) -> None:
+        """Write the figures against the key as a .png, .svg or .pdf file."""
+        from maintgym.measures.plots import plot_sweep
+
+        plot_sweep(self.to_dict(), path)
+
+
+def sweep(
+    system: SystemLike,
+    key: str,
+    values: Iterable[Any],
+    *,
+    agent: Any = None,
+    policy: Any = None,
+    episodes: int = 10_000,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> Sweep:
+    """Set a key, such as `"component.pump-a.wear.scale"`, to each of some values in turn.
+
+    An `agent` is trained anew for each value, and a `policy` is kept as it is. With neither, only the mean life
+    is computed.
+    """
+    system, values = catalog.load(system), plain(list(values))
+    check_count(len(values), "the number of values", most=MAX_VALUES)
+    check_count(episodes, "episodes", least=2, most=MAX_EPISODES)
+    check_count(seed, "seed", least=0)
+    if agent is not None and policy is not None:
+        raise InputError("give an agent to train for each value or a policy to keep, not both")
+    check_made_for(policy, system)
+    variants = [_variant(system, key, value, keeps_policy=policy is not None) for value in values]
+    points = []
+    for value, variant in zip(values, variants, strict=True):
+        used = policy if agent is None else train(variant, agent, seed=seed)
+        evaluation = None if used is None else simulate(variant, used, episodes, seed % 2**64, timing=True)
+        points.append(SweepPoint(value, variant, _mean_life(variant, episodes, seed), used, evaluation))
+        if progress:
+            progress(len(points) / len(values))
+    return Sweep(system, key, tuple(points))
+
+
+def _variant(system: BaseSystem, key: str, value: Any, keeps_policy: bool) -> BaseSystem:
+    try:
+        variant = changed(system, {key: value})
+    except InputError as error:
+        raise InputError(f"{key} = {value!r}: {error}") from None
+    blocks = [[(block.name, len(block.levels)) for block in one.layout.blocks] for one in (system, variant)]
+    if keeps_policy and (blocks[0] != blocks[1] or variant.layout.choices != system.layout.choices):
+        raise InputError(f"{key} = {value!r} changes the observations or actions: give an agent, not a policy")
+    return variant
+
+
+def _mean_life(system: BaseSystem, episodes: int, seed: int) -> Estimate:
+    try:
+        return Estimate(mean_life(system), 0.0)
+    except UnsupportedError:
+        return reliability(system, [0.0], episodes=min(episodes, 100_000), seed=seed).simulated_mean_life

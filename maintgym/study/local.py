@@ -1,0 +1,117 @@
+"""Running jobs on this machine, in fresh processes of one thread each.
+
+These are plain subprocesses. `multiprocessing` would import the caller's script again in every worker, which
+fails without a main guard and in a notebook, and its pools do not outlive a worker that is killed.
+"""
+
+import os
+import pickle
+import subprocess
+import sys
+import threading
+from collections import deque
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from queue import SimpleQueue
+from typing import Any, Protocol
+
+import cloudpickle
+
+from maintgym.study.jobs import Job, Outcome, Problem
+
+Event = tuple[Job, float | Outcome]
+"""The share of a job that is done, or its end."""
+
+_ONE_THREAD = ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+# Ctrl-C reaches every process of the terminal. The study alone answers it, by ending its workers.
+_PROGRAM = (
+    "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN); from maintgym.study.worker import serve; serve()"
+)
+
+
+class Workers(Protocol):
+    """Something that runs jobs."""
+
+    def run(self, jobs: Sequence[Job]) -> Iterator[Event]:
+        """Start the jobs in this order, and yield what happens until all have ended."""
+
+    def close(self) -> None:
+        """Give up whatever still runs."""
+
+
+def core_count() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class _Process:
+    """A worker. Its messages go to the queue, and None after the last."""
+
+    def __init__(self, messages: SimpleQueue[tuple["_Process", Any]]) -> None:
+        search_path = os.pathsep.join(map(os.path.abspath, sys.path))
+        self._child = subprocess.Popen(
+            [sys.executable, "-P", "-c", _PROGRAM],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | dict.fromkeys(_ONE_THREAD, "1") | {"PYTHONPATH": search_path},
+        )
+        threading.Thread(target=self._listen, args=(messages,), daemon=True).start()
+
+    def _listen(self, messages: SimpleQueue[tuple["_Process", Any]]) -> None:
+        assert self._child.stdout
+        with self._child.stdout as replies, suppress(Exception):
+            while True:
+                messages.put((self, pickle.load(replies)))
+        messages.put((self, None))
+
+    def send(self, job: Job) -> None:
+        assert self._child.stdin
+        with suppress(BrokenPipeError):  # Its death arrives through the queue.
+            self._child.stdin.write(pickle.dumps(cloudpickle.dumps(job)))
+            self._child.stdin.flush()
+
+    def end(self) -> int:
+        assert self._child.stdin
+        self._child.kill()
+        with suppress(BrokenPipeError):
+            self._child.stdin.close()
+        return self._child.wait()
+
+
+class LocalWorkers:
+    """Up to `count` processes. A job whose worker dies gets one more try on a new one."""
+
+    def __init__(self, count: int) -> None:
+        self._count = count
+        self._messages: SimpleQueue[tuple[_Process, Any]] = SimpleQueue()
+        self._processes: list[_Process] = []
+
+    def run(self, jobs: Sequence[Job]) -> Iterator[Event]:
+        """Start the jobs in this order, and yield what happens until all have ended."""
+        waiting, retried = deque(jobs), set()
+        busy: dict[_Process, Job] = {}
+        while waiting or busy:
+            while waiting and len(busy) < self._count:
+                process = next((process for process in self._processes if process not in busy), None)
+                if process is None:
+                    self._processes.append(process := _Process(self._messages))
+                busy[process] = waiting.popleft()
+                process.send(busy[process])
+                yield busy[process], 0.0
+            process, message = self._messages.get()
+            if message is not None:
+                yield busy[process] if isinstance(message, float) else busy.pop(process), message
+                continue
+            self._processes.remove(process)
+            status, job = process.end(), busy.pop(process, None)
+            if job and job.key in retried:
+                cause = f"signal {-status}; was it out of memory?" if status < 0 else f"exit status {status}"
+                yield job, Problem("failed", f"its worker process died twice ({cause})")
+            elif job:
+                retried.add(job.key)
+                waiting.appendleft(job)
+
+    def close(self) -> None:
+        """End the processes."""
+        while self._processes:
+            self._processes.pop().end()

@@ -1,0 +1,175 @@
+"""A study spelled out: every system of every sweep, the agents that run on it, and their jobs."""
+
+import itertools
+import json
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from maintgym import catalog
+from maintgym.benchmark.agents import agent_names
+from maintgym.engine.rollout import scoring_window
+from maintgym.errors import InputError, suggest
+from maintgym.model import BaseSystem
+from maintgym.model.base import fold
+from maintgym.model.changes import changed
+from maintgym.study.description import AgentEntry, Study, SystemEntry
+from maintgym.study.jobs import Job
+from maintgym.study.recipes import Recipe, recipe_for, short_name
+from maintgym.text import plain
+
+MAX_RUNS = 100_000
+OPTIMUM_AGENT, BOUND_AGENT, SOURCE_AGENT = "optimal", "relaxation", "source"
+
+
+@dataclass(frozen=True)
+class PlannedEntry:
+    """An agent on one system, with a job for each seed. If not `listed`, it is only a reference."""
+
+    label: str
+    agent: str
+    swept: dict[str, Any]
+    jobs: list[Job]
+    listed: bool = True
+
+
+@dataclass(frozen=True)
+class PlannedCase:
+    """One system of a study, and the values that were changed to make it."""
+
+    label: str
+    system: BaseSystem
+    changes: dict[str, Any]
+    episodes: int
+    entries: list[PlannedEntry] = field(default_factory=list)
+
+
+def default_episodes(system: BaseSystem) -> int:
+    """Between 1,000 and 100,000 scenarios: about five million steps, and fewer with a long observation."""
+    warm_up, scored, _ = scoring_window(system)
+    steps = system.steps if system.terminates else (0.75 * warm_up + scored) / system.interval
+    count = min(max(5e6 / (steps * max(1, system.layout.size / 8)), 1000), 100_000)
+    return int(float(f"{count:.1g}"))
+
+
+class Plan:
+    """The cases of a study. Making it checks every system, agent and setting, before anything runs."""
+
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        self._recipes: dict[tuple[Any, str], Recipe] = {}
+        self._installed = agent_names()
+        _check_size(study)
+        self.cases: list[PlannedCase] = []
+        systems = []
+        for entry in study.systems:
+            for case in self._cases(entry):
+                self._add_agents(case, entry)
+                self.cases.append(case)
+                systems.append(entry.label or case.system.name)
+        for agent in study.agents:
+            _check_known(agent.systems or (), systems, f"agent '{short_name(agent.name)}': the study has no system")
+        _check_labels([case.label for case in self.cases], "system")
+        for case in self.cases:
+            self.add_reference(case, OPTIMUM_AGENT)
+            self.add_reference(case, case.system.source_policy)
+
+    def add_reference(self, case: PlannedCase, agent: str) -> None:
+        """Run an installed agent on a case for comparison, unless it runs there anyway."""
+        agent = fold(agent)
+        missing = all(entry.agent != agent for entry in case.entries)
+        if self.study.references and missing and agent in self._installed:
+            taken = any(fold(entry.label) == agent for entry in case.entries)
+            label = f"{agent} (reference)" if taken else agent
+            jobs = self._jobs(case, AgentEntry(name=agent), label, {})
+            case.entries.append(PlannedEntry(label, agent, {}, jobs, listed=False))
+
+    def _cases(self, entry: SystemEntry) -> Iterator[PlannedCase]:
+        base = catalog.load(entry.name)
+        name = entry.label or base.name
+        if not (entry.label or entry.changes or entry.sweep) and any(case.label == name for case in self.cases):
+            name = entry.name if isinstance(entry.name, str) else name  # An edited copy that kept its name.
+        for swept in _combinations(entry.sweep):
+            changes = entry.changes | swept
+            label = _labelled(name, swept if entry.label else changes)
+            try:
+                system = changed(base, changes) if changes else base
+            except InputError as error:
+                raise InputError(f"system '{label}': {error}") from None
+            episodes = entry.episodes or self.study.episodes or default_episodes(system)
+            yield PlannedCase(label, system, plain(changes, other=str), episodes)
+
+    def _add_agents(self, case: PlannedCase, entry: SystemEntry) -> None:
+        agents = [(agent.label or short_name(agent.name), agent) for agent in self.study.agents]
+        named = (*(entry.agents or ()), *entry.settings)
+        _check_known(named, [name for name, _ in agents], f"system '{case.label}': the study has no agent")
+        here = {fold(label): settings for label, settings in entry.settings.items()}
+        chosen = [
+            (name, agent)
+            for name, agent in agents
+            if _is_among(name, entry.agents) and _is_among(entry.label or case.system.name, agent.systems)
+        ]
+        for name, agent in chosen:
+            settings = agent.settings | here.get(fold(name), {})
+            if fold(agent.name) == SOURCE_AGENT:
+                source = fold(case.system.source_policy)
+                if not source or any(fold(other.name) == source for _, other in chosen):
+                    continue
+                name, agent = agent.label or source, agent.replace(name=source)
+            for swept in _combinations(agent.sweep):
+                label = _labelled(name, swept)
+                jobs = self._jobs(case, agent, label, settings | swept)
+                case.entries.append(PlannedEntry(label, jobs[0].recipe.name, plain(swept, other=str), jobs))
+        _check_labels([entry.label for entry in case.entries], "agent")
+
+    def _jobs(self, case: PlannedCase, agent: AgentEntry, label: str, settings: Mapping[str, Any]) -> list[Job]:
+        name = agent.name if isinstance(agent.name, str) else id(agent.name)
+        key = (name, json.dumps(plain(settings, other=id, infinite=repr)))
+        if key not in self._recipes:
+            self._recipes[key] = recipe_for(agent.name, settings)
+        recipe = self._recipes[key]
+        seeds = agent.seeds or self.study.seeds[: None if recipe.learns else 1]
+        episodes = min(case.episodes, agent.episodes or recipe.max_episodes or case.episodes)
+        titles = [f"{case.label}: {label}" + f", seed {seed}" * (len(seeds) > 1) for seed in seeds]
+        return [
+            Job(case.system, recipe, seed, episodes, self.study.evaluation_seed, title)
+            for seed, title in zip(seeds, titles, strict=True)
+        ]
+
+
+def _combinations(sweep: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
+    return [dict(zip(sweep, values, strict=True)) for values in itertools.product(*sweep.values())]
+
+
+def _labelled(name: str, values: Mapping[str, Any]) -> str:
+    return f"{name} ({', '.join(f'{key}={value}' for key, value in values.items())})" if values else name
+
+
+def _is_among(label: str, labels: Iterable[str] | None) -> bool:
+    return labels is None or fold(label) in map(fold, labels)
+
+
+def _check_known(labels: Iterable[str], known: list[str], complaint: str) -> None:
+    for label in labels:
+        if not _is_among(label, known):
+            raise InputError(f"{complaint} '{label}'; {suggest(label, known)}")
+
+
+def _check_size(study: Study) -> None:
+    def points(entry: AgentEntry | SystemEntry) -> int:
+        return math.prod(map(len, entry.sweep.values()))
+
+    runs = sum(map(points, study.systems)) * sum(
+        points(agent) * len(agent.seeds or study.seeds) for agent in study.agents
+    )
+    if runs > MAX_RUNS:
+        raise InputError(f"the study has {runs:,} runs, over the limit of {MAX_RUNS:,}: split it")
+
+
+def _check_labels(labels: list[str], what: str) -> None:
+    seen: set[str] = set()
+    for label in labels:
+        if fold(label) in seen:
+            raise InputError(f"the {what} '{label}' stands twice: remove one, or give it a 'label' in a study")
+        seen.add(fold(label))

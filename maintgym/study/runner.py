@@ -1,0 +1,116 @@
+"""Running a study: what is not stored yet goes to the workers, and each outcome is stored as it arrives."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any
+
+from maintgym.errors import InputError, check_count
+from maintgym.files import PathLike
+from maintgym.report.summaries import summaries
+from maintgym.study.cluster import ClusterWorkers
+from maintgym.study.description import read_study, study_from
+from maintgym.study.index import INDEX, index_of, results_from
+from maintgym.study.jobs import Finished, Job, Problem, Run
+from maintgym.study.local import LocalWorkers, Workers, core_count
+from maintgym.study.monitor import Monitor
+from maintgym.study.plan import BOUND_AGENT, OPTIMUM_AGENT, Plan
+from maintgym.study.results import Results
+from maintgym.study.store import DamagedRunError, Store
+from maintgym.text import slug, to_json
+
+DEMO_SYSTEMS = ("StagedSeries", "Production", "TwoOfThree")
+DEMO_AGENTS = ("run-to-failure", "periodic", "threshold", "opportunistic", "q-learning", "dqn", "optimal")
+MAX_WORKERS = 1024
+
+
+def bench(
+    systems: Any = DEMO_SYSTEMS,
+    agents: Any = DEMO_AGENTS,
+    *,
+    seeds: int | Sequence[int] = 1,
+    episodes: int | None = None,
+    references: bool = True,
+    **options: Any,
+) -> Results:
+    """Train the agents on the systems, and rank them on the same fresh scenarios.
+
+    Systems and agents are given as in a study file, or as objects. The options are those of `run_study`.
+    """
+    keys = {"seeds": seeds, "episodes": episodes, "references": references}
+    return run_study({"name": "bench", "systems": systems, "agents": agents, **keys}, **options)
+
+
+def run_study(
+    study: PathLike | Mapping[str, Any],
+    *,
+    out: PathLike | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: bool = True,
+) -> Results:
+    """Run a study, or resume it, and write its tables and its report.
+
+    An agent that fails does not end the study: see `Results.failed`.
+
+    Args:
+        study: A study file, or its keys as a dict.
+        out: The folder for all results; `results/<the study's name>` by default.
+        workers: The number of local processes; one a core by default.
+        scheduler: The address of a Dask scheduler, or a Dask cluster or client, to run on instead.
+        progress: Whether to show progress on standard error.
+    """
+    if scheduler is not None and workers is not None:
+        raise InputError("'workers' counts local processes: leave it out when there is a scheduler")
+    count = core_count() if workers is None else check_count(workers, "workers", most=MAX_WORKERS)
+    plan = _plan(study)
+    store = Store(Path("results", slug(plan.study.name)) if out is None else out)
+    store.prepare()
+    outcomes: dict[str, Run | Problem] = {}
+    with ExitStack() as stack:
+        pool = stack.enter_context(closing(LocalWorkers(count) if scheduler is None else ClusterWorkers(scheduler)))
+        monitor = stack.enter_context(Monitor(progress))
+        _complete(plan, outcomes, store, pool, monitor)
+        for case in plan.cases:
+            jobs = [job for entry in case.entries if entry.agent == OPTIMUM_AGENT for job in entry.jobs]
+            runs = [run for job in jobs if isinstance(run := outcomes[job.key], Run)]
+            if all(run.record["info"].get("optimum") is None for run in runs):
+                plan.add_reference(case, BOUND_AGENT)
+        _complete(plan, outcomes, store, pool, monitor)
+    index = index_of(plan, outcomes)
+    results = results_from(index, outcomes, store.folder)
+    if kept := store.publish({INDEX: to_json(index), **summaries(results)}):
+        monitor.remark(f"The folder's earlier tables and report are kept in {kept}.")
+    return results
+
+
+def _plan(study: PathLike | Mapping[str, Any]) -> Plan:
+    if isinstance(study, Mapping):
+        return Plan(study_from(study))
+    description = read_study(study)
+    try:
+        return Plan(description)
+    except InputError as error:
+        raise InputError(f"{study}: {error}") from None
+
+
+def _complete(plan: Plan, outcomes: dict[str, Run | Problem], store: Store, pool: Workers, monitor: Monitor) -> None:
+    """Give every job of the plan an outcome."""
+    jobs: dict[str, Job] = {}
+    for job in (job for case in plan.cases for entry in case.entries for job in entry.jobs):
+        if job.key not in outcomes:
+            jobs.setdefault(job.key, job)
+    for key in jobs:
+        try:
+            if run := store.read(key):
+                outcomes[key] = run
+        except DamagedRunError as error:
+            monitor.remark(f"{error}: moved to {store.set_aside([store.path_of(key)])}, and run again.")
+    missing = sorted((job for job in jobs.values() if job.key not in outcomes), key=lambda job: -job.recipe.seconds)
+    monitor.expect(missing, stored=len(jobs) - len(missing), folder=store.folder)
+    for job, event in pool.run(missing):
+        if isinstance(event, Finished | Problem):
+            outcomes[job.key] = store.write(job, event) if isinstance(event, Finished) else event
+            monitor.end(job, outcomes[job.key])
+        else:
+            monitor.advance(job, event)

@@ -1,0 +1,55 @@
+"""The program of a local worker. It reads jobs from standard input, and writes progress and outcomes back."""
+
+import os
+import pickle
+import sys
+import threading
+import time
+from queue import SimpleQueue
+from typing import IO, Any
+
+from maintgym.study.jobs import execute, failure
+
+_PROGRESS_PAUSE = 0.2
+
+
+def serve() -> None:
+    """Work until the study closes the pipe or dies."""
+    # What an agent prints must reach neither the pipe nor the output of `--json`.
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    jobs: SimpleQueue[bytes] = SimpleQueue()
+    threading.Thread(target=_listen, args=(requests, jobs), daemon=True).start()
+    due = 0.0
+
+    def send(message: Any) -> None:
+        try:
+            replies.write(pickle.dumps(message))
+            replies.flush()
+        except BrokenPipeError:
+            os._exit(0)
+
+    def report(share: float) -> None:
+        nonlocal due
+        if time.monotonic() >= due:
+            due = time.monotonic() + _PROGRESS_PAUSE
+            send(float(share))
+
+    while True:
+        request = jobs.get()
+        try:
+            outcome = execute(pickle.loads(request), report)
+        except Exception as error:  # A setting of a type that cannot be imported here.
+            outcome = failure(error)
+        sys.stdout.flush()
+        send(outcome)
+
+
+def _listen(requests: IO[bytes], jobs: SimpleQueue[bytes]) -> None:
+    """Runs beside the work, so that not even `kill -9` of the study leaves a worker training."""
+    try:
+        while True:
+            jobs.put(pickle.load(requests))
+    finally:
+        os._exit(0)
