@@ -6,12 +6,15 @@ overwrite this with what is really done). It adds to the costs and counts, and o
 `f.duration` and `f.uptime`. The observing stage writes float32 numbers to `f.observation`.
 """
 
+import sys
 from collections.abc import Callable
-from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from maintgym.engine.jit import Record, c_function, call, fields, inline, pointer
+from maintgym.engine.compiling.compiler import c_function
+from maintgym.engine.compiling.digest import Digest
+from maintgym.engine.jit import Record, call, fields, inline, pointer
 from maintgym.engine.random import episode_key, step_key
 
 COSTS = (
@@ -63,19 +66,27 @@ NEARLY = 1 - 1e-10
 
 
 class Stage:
-    """Marks a function of the frame as a stage. It is compiled when a system first needs it."""
+    """Marks a function of the frame as a stage.
+
+    It is compiled when it is first needed, and again after a change to anything that it reads.
+    """
 
     def __init__(self, function: Callable[[Record], None]) -> None:
         self._function = function
+        self._compiled: tuple[int, Digest] | None = None
 
-    @cached_property
-    def _compiled(self) -> Record:
-        return c_function(self._function, FRAME)
+    def __reduce__(self) -> tuple[Any, ...]:
+        function = self._function
+        if getattr(sys.modules.get(function.__module__), function.__qualname__, None) is self:
+            function.__qualname__ += "._function"  # The stage has taken the name under which pickle would look.
+        return type(self), (function,)
 
     @property
     def address(self) -> int:
-        """Where its machine code is."""
-        return self._compiled.address
+        """Where its machine code is, in this process."""
+        if self._compiled is None or not self._compiled[1].is_current():
+            self._compiled = c_function(self._function, FRAME)
+        return self._compiled[0]
 
 
 @inline

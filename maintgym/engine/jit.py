@@ -5,26 +5,21 @@ defeats the disk cache. So compiled code gets one record, and finds everything e
 Nothing checks these addresses or the indices used with them: whoever hands one out keeps its array alive.
 """
 
-import contextlib
-import hashlib
 from collections.abc import Callable
-from types import CodeType
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import caching, ccallback, types
-from numba.core.types.misc import CPointer
-from numba.extending import intrinsic, is_jitted
-from numba.np import numpy_support
+from numba import types
+from numba.extending import intrinsic
+
+from maintgym.engine.compiling.compiler import OPTIONS, cached
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 Record = Any
 """In compiled code, a reference to one element of a structured array."""
-
-OPTIONS = {"error_model": "numpy"}
 
 
 def fields(**kinds: Any) -> np.dtype:
@@ -32,48 +27,9 @@ def fields(**kinds: Any) -> np.dtype:
     return np.dtype(list(kinds.items()), align=True)
 
 
-def _digest(function: Any, seen: set[Any]) -> bytes:
-    """A digest of a function with all the kernels and constants that it uses."""
-    seen.add(function)
-    digest, codes = hashlib.sha256(), [function.__code__]
-    for code in codes:
-        codes += [constant for constant in code.co_consts if isinstance(constant, CodeType)]
-        constants = [constant for constant in code.co_consts if not isinstance(constant, CodeType | frozenset)]
-        digest.update(code.co_code + repr((code.co_names, constants)).encode())
-        for used in map(function.__globals__.get, code.co_names):
-            if is_jitted(used) and used.py_func not in seen:
-                digest.update(_digest(used.py_func, seen))
-            elif isinstance(used, np.dtype | np.number | int | float):
-                digest.update(repr(used).encode())
-    return digest.digest()
-
-
-class _Cache(caching.FunctionCache):
-    """Numba's disk cache, which alone would miss a change to a kernel in another file."""
-
-    def __init__(self, function: Any) -> None:
-        super().__init__(function)
-        self._stamp = self._cache_file._source_stamp
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        self._cache_file._source_stamp = (self._stamp, _digest(self._py_func, set()))
-        return super().load_overload(signature, context)
-
-    def save_overload(self, signature: Any, data: Any) -> None:
-        with contextlib.suppress(OSError):  # A full disk only costs the next start its time.
-            super().save_overload(signature, data)
-
-
-def cached(compiled: Any, function: Any) -> Any:
-    """Keep a function's machine code on disk: beside the source, or in the user's cache folder, or nowhere."""
-    with contextlib.suppress(RuntimeError):
-        compiled._cache = _Cache(function)
-    return compiled
-
-
 def kernel(function: Function) -> Function:
     """Compile on first use, without the GIL."""
-    return cached(numba.njit(nogil=True, no_cfunc_wrapper=True, **OPTIONS)(function), function)
+    return cached(numba.njit(nogil=True, no_cfunc_wrapper=True, **OPTIONS)(function))
 
 
 def compile_for(compiled: Any, arguments: tuple[Any, ...]) -> None:
@@ -98,7 +54,7 @@ def _record(_: Any, kind: Any, address: Any, index: Any) -> Any:
 
 @intrinsic
 def _pointer(_: Any, kind: Any, address: Any) -> Any:
-    result = CPointer(kind.dtype)
+    result = types.CPointer(kind.dtype)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.inttoptr(arguments[1], context.get_value_type(result))
@@ -165,11 +121,3 @@ atomic_add, atomic_max = _atomic("add"), _atomic("max")
 
 atomic_read: Callable[[int], int] = _atomic_read
 """The int64 at an address, as another thread may just have left it."""
-
-
-def c_function(function: Callable[[Record], None], argument: np.dtype) -> Any:
-    """Compile a function of one record now, so that it has an address."""
-    signature = ((numpy_support.from_dtype(argument),), types.void)
-    compiled = cached(ccallback.CFunc(function, signature, locals={}, options=dict(OPTIONS)), function)
-    compiled.compile()
-    return compiled

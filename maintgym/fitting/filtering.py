@@ -10,18 +10,17 @@ processes with noise, the one approximation is that the carried error is taken t
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from maintgym.engine.jit import kernel
 from maintgym.model.numerics import Floats
 
 KINDS = {"gamma": 0, "wiener": 1, "inverse-gaussian": 2}
 
 _NEGLIGIBLE = 1e-9
-_compile = njit(cache=True, error_model="numpy")
 
 
-@_compile
+@kernel
 def _peak(power: float, inverse: float, centre: float, variance: float) -> float:
     """The largest x at which `power * log(x) - inverse / x - (x - centre) ** 2 / (2 * variance)` peaks."""
     if inverse == 0:
@@ -39,7 +38,7 @@ def _peak(power: float, inverse: float, centre: float, variance: float) -> float
     return x
 
 
-@_compile
+@kernel
 def _integrate(power: float, rate: float, inverse: float, seen: float, variance: float) -> tuple[float, float, float]:
     """The log integral of `x ** (power - 1) * exp(-rate * x - inverse / x)` times a bell around `seen`.
 
@@ -80,7 +79,7 @@ def _integrate(power: float, rate: float, inverse: float, seen: float, variance:
     return height + math.log(total * step / math.sqrt(2 * math.pi * variance)), peak + shift, spread
 
 
-@_compile
+@kernel
 def _observe(
     kind: int, size: float, other: float, span: float, seen: float, variance: float
 ) -> tuple[float, float, float]:
@@ -102,7 +101,7 @@ def _observe(
     return constant + density, mean, spread
 
 
-@_compile
+@kernel
 def filter_lives(
     kind: int,
     sizes: Floats,

@@ -52,7 +52,7 @@ _FEW = 24
 
 def _vectorised(function: Callable[..., Any]) -> Any:
     """A kernel that may reorder its sums."""
-    return cached(numba.njit(nogil=True, fastmath={"reassoc", "contract", "nsz"}, **OPTIONS)(function), function)
+    return cached(numba.njit(nogil=True, fastmath={"reassoc", "contract", "nsz"}, **OPTIONS)(function))
 
 
 @inline
