@@ -1,10 +1,8 @@
-"""Keeps training apart from the caller's torch settings and global random state, in both directions."""
+"""Keeps training apart from the caller's torch settings, in both directions."""
 
-import random
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-import numpy as np
 import torch
 
 
@@ -20,15 +18,3 @@ def plain_torch(*, gradients: bool) -> Iterator[None]:
     finally:
         torch.set_num_threads(threads)
         torch.set_default_dtype(dtype)
-
-
-@contextmanager
-def borrowed_random_state() -> Iterator[None]:
-    """Put back the global generators, which Stable-Baselines3 seeds and draws from."""
-    python, numpy = random.getstate(), np.random.get_state()  # noqa: NPY002
-    try:
-        with torch.random.fork_rng(devices=[]):
-            yield
-    finally:
-        random.setstate(python)
-        np.random.set_state(numpy)  # noqa: NPY002

@@ -19,7 +19,7 @@ from maintgym.model.parts import Count
 
 from ..neural.checkpoints import Checkpoints
 from ..neural.inputs import is_small_table
-from ..neural.isolation import borrowed_random_state, plain_torch
+from ..neural.isolation import plain_torch
 from .policy import SB3Policy
 from .task import DiscountedTask
 
@@ -41,7 +41,7 @@ class _SB3Agent(BaseAgent):
         steps = self.steps or _default_steps(system)
         envs = int(np.clip(steps // 8000, 8, 256))
         checkpoints = Checkpoints(system, seed, steps, progress, effort=0.5)
-        with plain_torch(gradients=True), borrowed_random_state():
+        with plain_torch(gradients=True):
             model = self._build(
                 system,
                 DiscountedTask(system, envs, seed, joint=joint),

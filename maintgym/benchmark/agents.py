@@ -14,7 +14,10 @@ from typing import Any, ClassVar, Protocol
 from maintgym import catalog
 from maintgym.benchmark.policies import TrainedPolicy
 from maintgym.benchmark.policy_files import load_policy
+from maintgym.benchmark.seeding import seeded
+from maintgym.benchmark.seeding import training_seed as training_seed
 from maintgym.catalog import SystemLike
+from maintgym.envs.training import training_scenarios
 from maintgym.errors import InputError, check_count, suggest
 from maintgym.files import PathLike
 from maintgym.model import BaseSystem
@@ -45,7 +48,9 @@ class BaseAgent(Description):
 
     def train(self, system: SystemLike, *, seed: int = 0, progress: Progress | None = None) -> TrainedPolicy:
         """A policy for this system. The same seed gives the same one."""
-        return self._train(catalog.load(system), check_count(seed, "seed", least=0), progress or (lambda share: None))
+        system, seed = catalog.load(system), check_count(seed, "seed", least=0)
+        with seeded(seed), training_scenarios():
+            return self._train(system, seed, progress or (lambda share: None))
 
     def _train(self, system: BaseSystem, seed: int, progress: Progress) -> TrainedPolicy:
         raise NotImplementedError
@@ -54,14 +59,6 @@ class BaseAgent(Description):
     def load(path: PathLike, system: SystemLike | None = None) -> TrainedPolicy:
         """A policy that was saved with `policy.save(path)`."""
         return load_policy(path, system)
-
-
-def training_seed(seed: int, purpose: str = "training") -> int:
-    """A seed for an agent's own scenarios, far from the small ones on which results are reported.
-
-    Use one purpose for training and another, such as `"selection"`, for choosing between candidates.
-    """
-    return int.from_bytes(hashlib.sha256(f"{purpose}:{seed}".encode()).digest()[:7]) + 2**60
 
 
 def agent_names() -> list[str]:
@@ -148,10 +145,17 @@ def _takes_seed(method: Callable[..., Any]) -> bool:
 def train(
     system: SystemLike, agent: str | Agent, *, seed: int = 0, progress: Progress | None = None, **settings: Any
 ) -> Any:
-    """Train, tune or solve, and return the policy. An agent given by name takes its settings as keywords."""
+    """Train, tune or solve, and return the policy. An agent given by name takes its settings as keywords.
+
+    The global random generators are seeded for the agent, and put back afterwards. While it trains, small seeds
+    give other scenarios than the reported ones, whichever library seeds the envs.
+    """
+    seed = check_count(seed, "seed", least=0)
     if isinstance(agent, str):
-        agent = make_agent(agent, **settings)
+        with seeded(seed):
+            agent = make_agent(agent, **settings)
     elif settings:
         raise InputError(f"give the settings {', '.join(settings)} to the agent's constructor, or name the agent")
     extra = {"progress": progress} if progress and "progress" in inspect.signature(agent.train).parameters else {}
-    return agent.train(catalog.load(system), seed=seed, **extra)
+    with seeded(seed), training_scenarios():
+        return agent.train(catalog.load(system), seed=seed, **extra)
