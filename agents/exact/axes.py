@@ -36,6 +36,7 @@ class Axis:
             self._lay_out_wear(levels)
         self.ages = age_nodes(system, component, levels)
         self.states = len(self.wear) + 1
+        # An uncertain renewal never lands in the paused copies, but the tables of stored policies have those rows.
         self._copies = 1 + any(a.pauses_wear and (a.success < 1 or not a.renews) for a in self.actions)
         pausing = {action.pauses_wear for action in self.actions if action.renews}
         self._new_rows = sorted(pausing if component.initial_wear else pausing - {False})
@@ -110,7 +111,7 @@ class Axis:
             return self._locate(wear, failed, age, width, paused=False)
         chance, paused = action.success if chance is None else chance, action.pauses_wear
         if chance == 0:
-            return self._locate(wear, failed, age, width, paused)
+            return self._locate(wear, failed, age, width, paused=False)
         if action.renews:
             done = np.full((len(wear), 1), self._new_row(paused)), np.ones((len(wear), 1))
         elif self.component.stages:
@@ -120,7 +121,7 @@ class Axis:
             done = self._locate(wear * (action.keep or 0.0), failed, age, width, paused)
         if chance == 1:
             return done
-        same = self._locate(wear, failed, age, width, paused)
+        same = self._locate(wear, failed, age, width, paused=False)  # A failed action does not pause the wear.
         return np.hstack([done[0], same[0]]), np.hstack([chance * done[1], (1 - chance) * same[1]])
 
     def _new_row(self, paused: bool) -> int:

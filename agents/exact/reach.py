@@ -98,6 +98,7 @@ def age_nodes(system: System, component: Component | None, levels: int) -> Float
 
 
 def _only_renews(system: System) -> bool:
+    """Whether every unit's wear has run from new. Stored policies fix the cautious answer for uncertain pauses."""
     return all(action.renews and not (action.pauses_wear and action.success < 1) for action in system.actions)
 
 

@@ -1,7 +1,9 @@
 """What a rule is, how one is found, and the policy that a rule with values makes."""
 
 import math
+import warnings
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from importlib.metadata import entry_points
 from typing import Any, ClassVar, Self
 
@@ -13,6 +15,7 @@ from maintgym.catalog import SystemLike
 from maintgym.engine.api import Memory, PolicyKernel, Stage, scoring_window
 from maintgym.errors import InputError, UnsupportedError, suggest
 from maintgym.model.base import fold
+from maintgym.plugins import is_built_in
 
 from ..compiled import CompiledPolicy
 from .parameters import Parameter
@@ -27,7 +30,7 @@ class Rule:
     """A kind of policy for one system: a compiled stage, and the parameters that it reads.
 
     A subclass sets `name`, `family` and `stage`, and implements `declare`. Defining it makes it the rule of
-    that name for that family.
+    that name for that family. The name and family of a built-in rule are refused.
 
     Attributes:
         stage: It reads `f.observation`, `f.time` and what `pack` put at `f.policy`, and writes all of `f.action`.
@@ -41,11 +44,18 @@ class Rule:
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
-            _RULES[cls.name, cls.family] = cls
+            _register(cls)
 
     def __init__(self, system: Any) -> None:
         self.system = system
         self.parameters = tuple(self.declare())
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy computes its cached properties again, since they may hold addresses."""
+        kind = type(self)
+        return {
+            key: value for key, value in vars(self).items() if not isinstance(getattr(kind, key, 0), cached_property)
+        }
 
     def declare(self) -> Sequence[Parameter]:
         """The parameters for `self.system`. Raise `UnsupportedError` with the reason if the rule does not fit it."""
@@ -113,13 +123,39 @@ class Rule:
         return compiled
 
 
+def _import_rules(name: str, *, built_in_only: bool = False) -> None:
+    """Import the installed modules that may define a rule of this name. Importing a module defines its rules."""
+    entries = (*entry_points(group="maintgym.agents", name=name), *entry_points(group="maintgym.rules"))
+    for entry in entries:
+        if is_built_in(entry.module) or not built_in_only:
+            entry.load()
+
+
+def _register(rule: type[Rule]) -> None:
+    """List a rule under its name and family. Only a user's own rule can be defined again, as in a notebook."""
+    key = (fold(rule.name), rule.family)
+    if not is_built_in(rule.__module__):
+        _import_rules(key[0], built_in_only=True)
+        earlier = _RULES.get(key)
+        if earlier and is_built_in(earlier.__module__):
+            raise InputError(
+                f"{rule.__qualname__}: '{rule.name}' is a built-in rule for the {rule.family} family, and results "
+                "and policy files under that name must mean the built-in one; give yours another name"
+            )
+        if earlier and earlier.__module__ != rule.__module__ and earlier.__qualname__ != rule.__qualname__:
+            warnings.warn(
+                f"the rule '{rule.name}' now means {rule.__module__}.{rule.__qualname__}, "
+                f"and no longer {earlier.__module__}.{earlier.__qualname__}",
+                stacklevel=3,
+            )
+    _RULES[key] = rule
+
+
 def make_rule(name: str, system: SystemLike) -> Rule:
     """The named rule for this system's family."""
     loaded, name = catalog.load(system), fold(name)
     if (name, loaded.family) not in _RULES:
-        # Importing a module defines its rules. Only installed ones are tried, as the name may come from a file.
-        for entry in (*entry_points(group="maintgym.agents", name=name), *entry_points(group="maintgym.rules")):
-            entry.load()
+        _import_rules(name)  # Only installed modules are tried, as the name may come from a file.
     if (name, loaded.family) in _RULES:
         return _RULES[name, loaded.family](loaded)
     if families := sorted(family for known, family in _RULES if known == name):
@@ -141,6 +177,9 @@ class RulePolicy(CompiledPolicy):
         super().__init__(rule.system, {**(info or {}), **shown})
         self.rule, self.values = rule, values
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.rule, self.values, self.info)
+
     def __repr__(self) -> str:
         return f"RulePolicy({self.rule.name!r}, {self.system.name!r}, {self.info['parameters']})"
 
@@ -152,6 +191,13 @@ class RulePolicy(CompiledPolicy):
         return self.rule.kernel(self.values)
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
+        own = type(self.rule)
+        named = own if "name" in vars(own) else _RULES.get((fold(self.rule.name), own.family), own)
+        if (own.stage, own.pack) != (named.stage, named.pack):
+            raise InputError(
+                f"{own.__qualname__} acts differently from the rule '{self.rule.name}' whose name it inherits, so its "
+                "policy would load as that rule: give it a `name` of its own"
+            )
         return {"values": self.values}
 
     @classmethod

@@ -22,6 +22,7 @@ from maintgym.errors import InputError, check_count, suggest
 from maintgym.files import PathLike
 from maintgym.model import BaseSystem
 from maintgym.model.base import Description
+from maintgym.plugins import find_entry_point
 
 Progress = Callable[[float], None]
 """Takes the share of the work that is done."""
@@ -68,7 +69,7 @@ def agent_names() -> list[str]:
 
 def find_agent(name: str) -> Any:
     """The class or factory behind an installed name, `module:attribute` or `path/to/file.py:attribute`."""
-    for entry in entry_points(group="maintgym.agents", name=name.strip().casefold()):
+    if entry := find_entry_point("maintgym.agents", name.strip().casefold()):
         return entry.load()
     home, _, attribute = name.rpartition(":")
     if not home:

@@ -5,7 +5,6 @@ import json
 import math
 import zipfile
 from collections.abc import Mapping
-from importlib.metadata import entry_points
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from maintgym.errors import InputError
 from maintgym.files import PathLike, read_bytes, write_atomically
 from maintgym.model import BaseSystem
 from maintgym.model.files import system_from_dict, system_to_dict
+from maintgym.plugins import find_entry_point, is_built_in
 
 FORMAT = 1
 MAX_BYTES = 4 * 2**30
@@ -27,6 +27,12 @@ _HEADER = "policy.json"
 
 def policy_to_bytes(policy: TrainedPolicy) -> bytes:
     """The content of a policy's file. The same policy gives the same bytes."""
+    entry = find_entry_point("maintgym.policies", policy.kind)
+    if entry and is_built_in(entry.module) and not isinstance(policy, entry.load()):
+        raise InputError(
+            f"{type(policy).__qualname__} has the kind '{policy.kind}' of a built-in policy, so its file would load "
+            "as that one: give it another `kind`"
+        )
     header = {"format": FORMAT, "kind": policy.kind, "system": system_to_dict(policy.system), "info": policy.info}
     members = {_HEADER: json.dumps(header, indent=1).encode()}
     for name, array in policy.to_arrays().items():
@@ -63,7 +69,7 @@ def rebuild_policy(
     kind: str, system: BaseSystem, arrays: Mapping[str, NDArray[Any]], info: Mapping[str, Any]
 ) -> TrainedPolicy:
     """A policy from its stored parts. Only installed kinds are looked up, never a module that the file names."""
-    for entry in entry_points(group="maintgym.policies", name=str(kind)):
+    if entry := find_entry_point("maintgym.policies", str(kind)):
         return entry.load().from_arrays(system, arrays, info)
     raise InputError(f"no installed package provides policies of the kind '{kind}'")
 

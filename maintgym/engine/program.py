@@ -1,7 +1,7 @@
 """What a family gives the simulator for one system: its stages and their parameters."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,10 +11,20 @@ from maintgym.errors import InputError, UnsupportedError, suggest
 
 
 class Memory:
-    """Keeps alive the arrays whose addresses compiled code has been given."""
+    """Keeps alive the arrays whose addresses compiled code has been given.
+
+    It refuses to be pickled or copied, because the copy's addresses would point to the old arrays or to nothing.
+    Whatever keeps an address keeps its `Memory` too, and so is refused as well unless it packs its values anew.
+    """
 
     def __init__(self) -> None:
         self._arrays: list[NDArray[Any]] = []
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        raise TypeError(
+            f"a {type(self).__name__} holds addresses of this process, so it cannot be pickled or copied: "
+            "take the rule or policy that made it, and let a rule keep one only in a functools.cached_property"
+        )
 
     def keep(self, values: ArrayLike, dtype: Any = np.float64) -> int:
         """The address of these values as a contiguous array."""
@@ -53,6 +63,7 @@ class Program(Memory):
     """
 
     params: int
+    _arguments: tuple[Any, bool]
     state: np.dtype
     scratch: int = 0
     start: Sequence[Stage]
@@ -61,6 +72,14 @@ class Program(Memory):
     observe: Stage
     overrules: bool = False
     timed: bool = True
+
+    def __new__(cls, system: Any, timing: bool) -> Self:
+        program = super().__new__(cls)
+        program._arguments = (system, timing)
+        return program
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), self._arguments
 
     def set_start(self, state: NDArray[Any], options: Mapping[str, Any]) -> None:
         """Change freshly started states as the options of `reset` ask. The simulator deals with `time`."""

@@ -31,8 +31,8 @@ class Action(Description):
         keep: The share of continuous wear that stays. Only 0 revives a failed component, as a new unit.
         stages_back: How many stages it takes a component with stage wear back, also from failed.
         corrective_cost: The cost on a failed component, if that differs.
-        success: The chance that it works. If not, it is paid for and changes nothing.
-        pauses_wear: The component neither wears nor takes shocks in the step of this action.
+        success: The chance that it works. If not, it is paid for, takes its crew and spare, and changes nothing.
+        pauses_wear: If it works, the component neither wears nor takes shocks in the step of this action.
         opportunistic: It is carried out only in a step that also has an action without this mark.
         crew: What it takes of `limits.crew`.
     """

@@ -94,11 +94,11 @@ def _pay(f: Record, treatment: Record, failed: bool) -> None:
 def _treat(f: Record, index: int, treatment: Record) -> bool:
     """Apply an action to a component, and say whether that renewed it."""
     part, unit = part_of(f, index), unit_of(f, index)
-    unit.paused = treatment.pauses
     if treatment.success < 1:
         seek(f, SUCCESS, 0 if plant_of(f).whole else index, 0)
         if uniform(f) >= treatment.success:
             return False
+    unit.paused = treatment.pauses
     if treatment.renews:
         renew(f, index, 0)
     elif part.stages:

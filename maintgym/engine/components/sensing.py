@@ -105,6 +105,38 @@ def _move(f: Record, index: int, states: int, matrices: int, number: int) -> Non
         belief[state] = moved[state]
 
 
+@kernel
+def _move_with_pause(f: Record, index: int, sensor: Record, number: int, interval: int, failure: float) -> None:
+    """Move a belief through an action that pauses wear only if it succeeds, and through the step after it.
+
+    The action's matrix leaves the state as it is with probability `failure`. That share wears instead.
+    """
+    belief, moved, states = _belief(f, index), pointer(np.float64, f.scratch + _sensing(f).spare_offset), sensor.states
+    for target in range(states):
+        moved[target] = 0.0
+    for state in range(states):
+        treated = pointer(np.float64, sensor.treated + 8 * states * (number * states + state))
+        worn = pointer(np.float64, sensor.worn + 8 * states * (interval * states + state))
+        for target in range(states):
+            succeeded = max(treated[target] - failure, 0.0) if target == state else treated[target]
+            moved[target] += belief[state] * (succeeded + failure * worn[target])
+    for state in range(states):
+        belief[state] = moved[state]
+
+
+@inline
+def _predict(f: Record, index: int, sensor: Record, treatment: Record, number: int) -> None:
+    """Move a belief through action `number` (0 for none) and the step's wear."""
+    interval = pointer(np.int64, f.action)[plant_of(f).interval_at] if plant_of(f).interval_at >= 0 else 0
+    if f.duration > 0 and treatment.pauses and treatment.success < 1:
+        _move_with_pause(f, index, sensor, number - 1, interval, 1 - treatment.success)
+        return
+    if number and not treatment.inspects:
+        _move(f, index, sensor.states, sensor.treated, number - 1)
+    if f.duration > 0 and not treatment.pauses:
+        _move(f, index, sensor.states, sensor.worn, interval)
+
+
 @inline
 def _weigh(f: Record, index: int, sensor: Record, reading: float) -> None:
     """Bayes' rule for one reading: a stage, a level, or infinity for failed."""
@@ -188,13 +220,11 @@ def sense(f: Record) -> None:
         number = action[0 if plant.whole else index] if plant.treats else 0
         if number and not treatment.inspects:
             _note_action(f, index, treatment)
-            if sensing.width:
-                _move(f, index, sensor.states, sensor.treated, number - 1)
         known.unseen_for += f.duration
         if f.duration > 0 and not treatment.pauses:
             known.age += f.duration
-            if sensing.width:
-                _move(f, index, sensor.states, sensor.worn, action[plant.interval_at] if plant.interval_at >= 0 else 0)
+        if sensing.width:
+            _predict(f, index, sensor, treatment, number)
         routine = sensing.every_step and step_of(f).whole_interval
         if routine and (index == 0 or not plant.whole):
             f.inspection_cost += sensor.cost

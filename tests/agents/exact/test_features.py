@@ -36,6 +36,7 @@ CASES = {
     "unsure": {"action": UNSURE, "structure": "parallel"},
     "unsure, with intervals": {"action": UNSURE, "intervals": [1, 2], "costs": DOWNTIME},
     "pauses": {"action": [{**REPAIR, "pauses_wear": True}, {**REPLACE, "pauses_wear": True}], "costs": DOWNTIME},
+    "unsure pauses": {"action": [{**action, "pauses_wear": True} for action in UNSURE], "costs": DOWNTIME},
     "opportunistic": {"action": [REPLACE, {"name": "too", "keep": 0, "cost": 1, "opportunistic": True}]},
     "found down": {"costs": {"found_down": 30}, "final_visit": True},
     "final visit": {"corrective": "forced", "final_visit": True, "intervals": [1, 2.5], "costs": DOWNTIME},
