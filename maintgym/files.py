@@ -3,6 +3,8 @@
 import codecs
 import os
 import secrets
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from maintgym.errors import InputError
@@ -22,18 +24,59 @@ _MARKS = (
 def write_atomically(path: PathLike, content: str | bytes) -> None:
     """Write a whole file or leave the old one as it was. Missing folders are made."""
     target = Path(path).resolve()
-    draft = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
     target.parent.mkdir(parents=True, exist_ok=True)
+    with _draft(target, content, shown=path) as draft, _errors_about(path):
+        draft.replace(target)
+
+
+def replace_together(contents: Mapping[Path, bytes], keep_in: Path) -> None:
+    """Write several files, all or none. Old and new ones never stand side by side, even if the process is killed.
+
+    Args:
+        contents: The new content of each file. The first file is the one that is missing for the shortest time.
+        keep_in: A new folder for the files that are replaced. It is made only if there are any.
+    """
+    with ExitStack() as cleanup, ExitStack() as undo:
+        drafts = {path: cleanup.enter_context(_draft(path, content, shown=path)) for path, content in contents.items()}
+        old_files = [path for path in reversed(drafts) if os.path.lexists(path)]
+        if old_files:
+            keep_in.mkdir(parents=True)
+            undo.callback(keep_in.rmdir)
+        for path in old_files:
+            with _errors_about(path):
+                path.rename(keep_in / path.name)
+            undo.callback((keep_in / path.name).rename, path)
+        for path, draft in drafts.items():
+            with _errors_about(path):
+                draft.replace(path)
+            undo.callback(path.unlink)
+        undo.pop_all()
+
+
+@contextmanager
+def _draft(target: Path, content: str | bytes, shown: PathLike) -> Iterator[Path]:
+    """A hidden file beside the target, with the content safely on the disk. It is removed after the block."""
+    draft = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
     try:
-        with draft.open("xb") as file:
+        with _errors_about(shown, is_replaced=False), draft.open("xb") as file:
             file.write(content.encode() if isinstance(content, str) else content)
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
+        yield draft
     finally:
         draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def _errors_about(path: PathLike, *, is_replaced: bool = True) -> Iterator[None]:
+    """Have an error name the user's file, not its draft. Windows cannot move or replace a file that is open."""
+    try:
+        yield
+    except OSError as error:
+        reason = error.strerror
+        if is_replaced and isinstance(error, PermissionError):
+            reason = f"{reason} (is it open in another program, such as Excel?)"
+        raise OSError(error.errno, reason, str(path)) from None
 
 
 def read_bytes(path: PathLike, limit: int) -> bytes:

@@ -1,9 +1,13 @@
 """Tiny agents and a quick way to run them, for the tests of studies."""
 
+import importlib
+import shutil
 import subprocess
 import sys
 import time
 from pathlib import Path
+
+import psutil
 
 from maintgym.study import runner
 from maintgym.study.jobs import execute
@@ -21,6 +25,8 @@ from maintgym import UnsupportedError
 class Limit:
     """Replaces from a share of the limit that depends a little on the seed."""
 
+    untracked = ("hold",)
+
     def __init__(self, share=0.6, hold=""):
         self.share, self.hold = share, hold
 
@@ -36,6 +42,16 @@ class Limit:
 
         policy.info = {"curve": [[10, 900.0], [100, 800.0 + seed]]}
         return policy
+
+
+class Reader:
+    """Replaces from the share of the limit that stands in a file."""
+
+    def __init__(self, inputs=None):
+        self.share = float(Path(inputs["files"][0]).read_text())
+
+    def train(self, system, *, seed):
+        return lambda observations: (observations[:, :1] >= self.share).astype(int)
 
 
 class Idle:
@@ -85,7 +101,32 @@ shock_damage = { distribution = "gamma", shape = 2, scale = 0.5 }
 def write_files(folder):
     (folder / "mine.py").write_text(AGENTS)
     (folder / "limits.py").write_text("OFFSET = 0.0\n")
+    (folder / "share.txt").write_text("0.5")
     (folder / "pump.toml").write_text(PUMP)
+
+
+def write_held_study(folder):
+    """A study of three seeds, of which the second never ends while the folder `hold` exists."""
+    write_files(folder)
+    (folder / "hold").mkdir()
+    (folder / "study.toml").write_text(
+        f'seeds = 3\nepisodes = 200\nreferences = false\nsystems = ["pump.toml"]\n'
+        f"[[agent]]\nname = 'mine.py:Limit'\nsettings.hold = '{folder / 'hold'}'\n"
+    )
+    return folder
+
+
+def install(folder, name, version, source=""):
+    """A library of one module, as pip would leave it in a folder. With no source, only its metadata."""
+    for old in folder.glob(f"{name}-*.dist-info"):
+        shutil.rmtree(old)
+    record = folder / f"{name}-{version}.dist-info"
+    record.mkdir(parents=True)
+    (record / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {name}\nVersion: {version}\n")
+    (record / "RECORD").write_text(f"{name}.py,,\n")
+    if source:
+        (folder / f"{name}.py").write_text(source)
+    importlib.invalidate_caches()
 
 
 def set_up(folder, monkeypatch, page=False):
@@ -109,7 +150,7 @@ def set_up(folder, monkeypatch, page=False):
     monkeypatch.setattr(runner, "LocalWorkers", Inline)
     # Forget what an earlier test imported from its own folder.
     monkeypatch.setattr(sys, "path", [str(folder), *sys.path])
-    for name in [name for name in sys.modules if name == "limits" or name.startswith("_maintgym_agent_")]:
+    for name in [name for name in sys.modules if name == "limits"]:
         del sys.modules[name]
     if not page:
         monkeypatch.setattr("maintgym.report.summaries.render_page", lambda results: "")
@@ -135,6 +176,13 @@ def held_by(hold):
     """The ids of the process that `Limit` holds, and of its parent, as soon as there is one."""
     (mark,) = wait_for(lambda: list(Path(hold).iterdir()))
     return tuple(map(int, mark.name.split("-")))
+
+
+def is_gone(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
 
 
 def costs(rows):

@@ -1,14 +1,8 @@
 """What an agent is, and how one is found by name."""
 
-import hashlib
-import importlib
 import inspect
-import sys
-import traceback
 from collections.abc import Callable
 from importlib.metadata import entry_points
-from pathlib import Path
-from types import ModuleType
 from typing import Any, ClassVar, Protocol
 
 from maintgym import catalog
@@ -23,6 +17,7 @@ from maintgym.files import PathLike
 from maintgym.model import BaseSystem
 from maintgym.model.base import Description
 from maintgym.plugins import find_entry_point
+from maintgym.usercode.importing import load_reference
 
 Progress = Callable[[float], None]
 """Takes the share of the work that is done."""
@@ -71,57 +66,10 @@ def find_agent(name: str) -> Any:
     """The class or factory behind an installed name, `module:attribute` or `path/to/file.py:attribute`."""
     if entry := find_entry_point("maintgym.agents", name.strip().casefold()):
         return entry.load()
-    home, _, attribute = name.rpartition(":")
-    if not home:
+    if not name.rpartition(":")[0]:
         hint = suggest(name, agent_names(), "maintgym list --agents")
         raise InputError(f"unknown agent '{name}'; {hint} (name your own as file.py:Class)")
-    module = _import(home, name)
-    if not hasattr(module, attribute):
-        public = [known for known in vars(module) if not known.startswith("_")]
-        raise InputError(f"agent '{name}': {home} has no '{attribute}'; {suggest(attribute, public)}")
-    return getattr(module, attribute)
-
-
-def agent_file(name: str) -> Path | None:
-    """The file that an agent's name points to, if it is not part of an importable package."""
-    home = name.rpartition(":")[0]
-    path = Path(home if home.endswith(".py") else f"{home.replace('.', '/')}.py")
-    return path if home and path.is_file() else None
-
-
-def _import(home: str, name: str) -> ModuleType:
-    path = agent_file(name)
-    if path is None:
-        if home.endswith(".py"):
-            raise InputError(f"agent '{name}': there is no file {home}")
-        try:
-            return importlib.import_module(home)
-        except (ImportError, TypeError) as error:
-            raise InputError(f"agent '{name}': {error}") from None
-    # Named by its content, so that an edited file is never answered from the old import.
-    source = path.read_bytes()
-    alias = f"_maintgym_agent_{hashlib.sha256(source).hexdigest()[:16]}"
-    if alias not in sys.modules:
-        module = sys.modules[alias] = ModuleType(alias)
-        module.__file__ = str(path.resolve())
-        if (folder := str(path.resolve().parent)) not in sys.path:
-            sys.path.append(folder)  # For the files that it imports from beside it.
-        try:
-            exec(compile(source, module.__file__, "exec"), vars(module))
-        except BaseException as error:
-            del sys.modules[alias]
-            if isinstance(error, SyntaxError | ImportError):
-                raise InputError(f"agent '{name}' cannot be made: {located(error)}") from error
-            raise
-    return sys.modules[alias]
-
-
-def located(error: BaseException) -> str:
-    """An error, with the last line on its way that belongs to no library."""
-    libraries = (sys.prefix, sys.base_prefix, str(Path(__file__).parents[1]), "<")
-    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith(libraries)]
-    place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
-    return f"{type(error).__name__}: {error}{place}"
+    return load_reference(name, "agent")
 
 
 def make_agent(name: str, /, **settings: Any) -> Agent:

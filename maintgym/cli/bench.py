@@ -80,7 +80,7 @@ def bench(
 
 
 def _agent_entries(listed: str, settings: dict[str, Any]) -> list[dict[str, Any]]:
-    from maintgym.study.recipes import short_name
+    from maintgym.study.agent_spec import short_name
 
     names = [name.strip() for name in listed.split(",") if name.strip()]
     if not names:

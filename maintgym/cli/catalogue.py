@@ -30,7 +30,7 @@ def list_all(
 
 def _list_agents(json: bool) -> None:
     from maintgym.benchmark.agents import agent_names, find_agent
-    from maintgym.study.recipes import default_settings
+    from maintgym.study.agent_spec import default_settings
 
     rows: list[dict[str, Any]] = []
     for name in agent_names():

@@ -8,13 +8,13 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, field_validator
 
 from maintgym import catalog
-from maintgym.benchmark.agents import agent_file
 from maintgym.benchmark.evaluation import MAX_EPISODES
 from maintgym.errors import InputError
 from maintgym.files import PathLike, marked_encoding, read_bytes
 from maintgym.model.base import Description, Name, fold, fold_keys
 from maintgym.model.changes import dotted
 from maintgym.model.files import MAX_BYTES
+from maintgym.usercode.importing import reference_file
 
 MAX_SEEDS = 1000
 
@@ -150,7 +150,7 @@ def read_study(path: PathLike) -> Study:
         raise InputError(f"{path}: {error}") from None
     return study.replace(
         systems=[entry.replace(name=_system_beside(folder, entry.name)) for entry in study.systems],
-        agents=[entry.replace(name=_agent_beside(folder, entry.name)) for entry in study.agents],
+        agents=[entry.replace(name=_reference_beside(folder, entry.name)) for entry in study.agents],
     )
 
 
@@ -159,11 +159,12 @@ def _system_beside(folder: Path, name: Any) -> Any:
     return str(folder / name) if is_path else name
 
 
-def _agent_beside(folder: Path, name: Any) -> Any:
+def _reference_beside(folder: Path, name: Any) -> Any:
+    """`file.py:Name` counts from the folder, and so does `module:Name` if the folder has that module."""
     if not isinstance(name, str) or ":" not in name:
         return name
     home, _, attribute = name.rpartition(":")
     if home.endswith(".py"):
         return f"{folder / home}:{attribute}"
     beside = f"{folder / home.replace('.', '/')}.py:{attribute}"
-    return beside if agent_file(beside) else name
+    return beside if reference_file(beside) else name

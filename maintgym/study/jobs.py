@@ -2,74 +2,71 @@
 
 import hashlib
 import json
-import platform
-import random
-import sys
-import time
 import traceback
-from contextlib import suppress
-from dataclasses import dataclass, field
-from functools import cache, cached_property
-from importlib import metadata
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
 from typing import Any, Literal
 
-import numpy as np
-
-import maintgym
 from maintgym.benchmark.agents import Progress, train, training_seed
 from maintgym.benchmark.evaluation import Evaluation, evaluate, simulate
 from maintgym.benchmark.policies import TrainedPolicy
 from maintgym.benchmark.policy_files import policy_to_bytes
+from maintgym.benchmark.seeding import seeded
 from maintgym.errors import InputError, UnsupportedError
 from maintgym.model import BaseSystem
 from maintgym.model.files import system_to_dict
+from maintgym.study.agent_spec import AgentSpec, agent_from
+from maintgym.study.environment import Environment
 from maintgym.study.portraits import portray
-from maintgym.study.recipes import Recipe
+from maintgym.study.timing import training_time
 from maintgym.terminal import note
 from maintgym.text import plain
+from maintgym.usercode.bundle import MismatchError
 
 FORMAT = 1
 """The version of stored runs and of a study's index."""
 
-_LIBRARIES = ("numpy", "scipy", "numba", "gymnasium", "torch", "stable-baselines3")
 _TRAINING_SHARE = 0.9
-
-
-@cache
-def versions() -> dict[str, str]:
-    """The versions of all that a result depends on."""
-    found = {"maintgym": maintgym.__version__, "python": ".".join(platform.python_version_tuple()[:2])}
-    for name in _LIBRARIES:
-        with suppress(metadata.PackageNotFoundError):
-            found[name] = metadata.version(name)
-    return found
 
 
 @dataclass(frozen=True)
 class Job:
-    """All that a worker needs for a run. `title` is for people."""
+    """All that a worker needs for a run.
+
+    Attributes:
+        title: What the run is called in messages.
+        data: The digests of the files and folders that the agent's settings name.
+        contents: On a cluster's worker, the content of those files by digest.
+    """
 
     system: BaseSystem
-    recipe: Recipe
+    agent: AgentSpec
     seed: int
     episodes: int
     evaluation_seed: int
     title: str
-    release: str = maintgym.__version__
+    environment: Environment = field(repr=False)
+    data: dict[str, str]
+    contents: Mapping[str, bytes] | None = field(default=None, repr=False)
 
     @property
     def identity(self) -> dict[str, Any]:
         """All that the result depends on."""
+        libraries = self.agent.bundle.sources.requirements.versions
         return {
             "format": FORMAT,
             "fingerprint": self.system.fingerprint,
-            "agent": self.recipe.name,
-            "settings": self.recipe.settings,
-            "code": self.recipe.code,
+            "agent": self.agent.name,
+            "settings": self.agent.settings,
+            "code": self.agent.code,
+            "data": self.data,
             "seed": self.seed,
             "episodes": self.episodes,
             "evaluation_seed": self.evaluation_seed,
-            "versions": versions(),
+            "maintgym_code": self.environment.code,
+            "versions": self.environment.versions,
+            "libraries": {name: libraries[name] for name in libraries if name not in self.environment.versions},
         }
 
     @cached_property
@@ -83,8 +80,8 @@ class Run:
     """A finished run.
 
     Attributes:
-        record: JSON data: the job's identity, the `system`, the `figures` of its evaluation, the times,
-            the policy's `info`, and the path of its `policy` file, if it has one.
+        record: JSON data: the job's identity and `key`, the `system`, the `figures` of its evaluation,
+            the times, the policy's `info`, and the path of its `policy` file, if it has one.
         evaluation: Each reported scenario's cost and duration.
         selection: The same on other scenarios, on which the best agent is picked.
         portrait: The policy's maps and a sample life, as JSON data.
@@ -122,16 +119,26 @@ class Problem:
     details: str = ""
 
 
+class WorkerMismatch(Problem):
+    """The worker's software or data are not those of the job. `details` says what it has instead."""
+
+
 Outcome = Finished | Problem
 
 
 def execute(job: Job, progress: Progress) -> Outcome:
-    """Do a job in this process, which must be a worker's: the global random generators are seeded."""
-    if job.release != maintgym.__version__:
-        return Problem("failed", f"the worker has maintgym {maintgym.__version__}: install {job.release} there")
+    """Do a job in this process, unless its software differs from what the job's key says."""
     try:
-        with job.recipe.made() as agent:
-            return _run(job, agent, progress)
+        if differences := job.environment.requirements.unmet():
+            raise MismatchError(", ".join(differences))
+        # A result must not depend on what its worker did before, even if the agent ignores its seed.
+        with seeded(job.seed), job.agent.bundle.opened(job.contents) as opened:
+            with seeded(job.seed):  # As in `train`, whatever opening the bundle has drawn.
+                agent = agent_from(opened)
+            # If a data file has changed since the study began, the run gets the key of what it really reads.
+            return _run(replace(job, data=opened.data_digests), agent, progress)
+    except MismatchError as error:
+        return WorkerMismatch("failed", f"the software changed during the study: the worker has {error}", str(error))
     except UnsupportedError as error:
         return Problem("skipped", str(error))
     except (Exception, SystemExit) as error:
@@ -145,10 +152,9 @@ def failure(error: BaseException) -> Problem:
 
 
 def _run(job: Job, agent: Any, progress: Progress) -> Finished:
-    _seed_globals(job.seed)
-    system, started = job.system, (time.process_time(), time.perf_counter())
-    policy = train(system, agent, seed=job.seed, progress=lambda share: progress(_TRAINING_SHARE * share))
-    times = {"train_seconds": time.process_time() - started[0], "wall_seconds": time.perf_counter() - started[1]}
+    system = job.system
+    with training_time() as times:
+        policy = train(system, agent, seed=job.seed, progress=lambda share: progress(_TRAINING_SHARE * share))
     scored = evaluate(
         system,
         policy,
@@ -158,8 +164,9 @@ def _run(job: Job, agent: Any, progress: Progress) -> Finished:
     )
     held_out = simulate(system, policy, max(2, job.episodes // 5), training_seed(job.evaluation_seed, "ranking"))
     info = getattr(policy, "info", None)
-    record = job.identity | times
+    record = job.identity | asdict(times)
     record |= {
+        "key": job.key,
         "system": system_to_dict(system),
         "figures": scored.to_dict(),
         "info": plain(info, other=str) if isinstance(info, dict) else {},
@@ -174,14 +181,6 @@ def _saved(job: Job, policy: Any) -> bytes | None:
     except Exception as error:  # A researcher's own kind of policy. Its score stands all the same.
         note(f"{job.title}: the policy is not saved: {failure(error).reason}")
         return None
-
-
-def _seed_globals(seed: int) -> None:
-    """A result must not depend on what its worker did before, even if an agent ignores its seed."""
-    random.seed(seed)
-    np.random.seed(seed)  # noqa: NPY002
-    if torch := sys.modules.get("torch"):
-        torch.manual_seed(seed)
 
 
 def _costs_of(evaluation: Evaluation) -> Evaluation:

@@ -10,9 +10,9 @@ import subprocess
 import sys
 import threading
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from typing import Any, Protocol
 
 import cloudpickle
@@ -21,6 +21,9 @@ from maintgym.study.jobs import Job, Outcome, Problem
 
 Event = tuple[Job, float | Outcome]
 """The share of a job that is done, or its end."""
+
+POLL_SECONDS = 0.1
+"""The longest single wait. On Windows, Ctrl-C does not interrupt a wait for a lock or a queue."""
 
 _ONE_THREAD = ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 # Ctrl-C reaches every process of the terminal. The study alone answers it, by ending its workers.
@@ -59,57 +62,83 @@ class _Process:
 
     def _listen(self, messages: SimpleQueue[tuple["_Process", Any]]) -> None:
         assert self._child.stdout
-        with self._child.stdout as replies, suppress(Exception):
-            while True:
-                messages.put((self, pickle.load(replies)))
-        messages.put((self, None))
+        try:
+            with self._child.stdout as replies, suppress(EOFError, OSError, pickle.UnpicklingError):
+                while True:
+                    messages.put((self, pickle.load(replies)))
+        finally:
+            messages.put((self, None))
 
     def send(self, job: Job) -> None:
+        """Hand over a job. A pipe takes little until the worker has started, so a thread does the waiting."""
+        request = pickle.dumps(cloudpickle.dumps(job))
+        threading.Thread(target=self._write, args=(request,), daemon=True).start()
+
+    def _write(self, request: bytes) -> None:
         assert self._child.stdin
-        with suppress(BrokenPipeError):  # Its death arrives through the queue.
-            self._child.stdin.write(pickle.dumps(cloudpickle.dumps(job)))
+        # The worker's death arrives through the queue. A dead pipe gives EPIPE, but EINVAL on Windows,
+        # and a ValueError once `end` has closed it.
+        with suppress(OSError, ValueError):
+            self._child.stdin.write(request)
             self._child.stdin.flush()
 
     def end(self) -> int:
+        """Kill the worker, and return its exit status."""
         assert self._child.stdin
         self._child.kill()
-        with suppress(BrokenPipeError):
+        with suppress(OSError):
             self._child.stdin.close()
         return self._child.wait()
 
 
 class LocalWorkers:
-    """Up to `count` processes. A job whose worker dies gets one more try on a new one."""
+    """Up to `count` processes. A job whose worker dies gets one more try on a new one.
 
-    def __init__(self, count: int) -> None:
+    `stop_when` is asked several times a second, and ends `run` early by returning True.
+    """
+
+    def __init__(self, count: int, stop_when: Callable[[], bool] = lambda: False) -> None:
         self._count = count
+        self._stop_when = stop_when
         self._messages: SimpleQueue[tuple[_Process, Any]] = SimpleQueue()
         self._processes: list[_Process] = []
 
     def run(self, jobs: Sequence[Job]) -> Iterator[Event]:
         """Start the jobs in this order, and yield what happens until all have ended."""
-        waiting, retried = deque(jobs), set()
+        waiting = deque(jobs)
         busy: dict[_Process, Job] = {}
-        while waiting or busy:
+        retried: set[str] = set()
+        while (waiting or busy) and not self._stop_when():
             while waiting and len(busy) < self._count:
-                process = next((process for process in self._processes if process not in busy), None)
-                if process is None:
-                    self._processes.append(process := _Process(self._messages))
+                process = self._idle_process(busy)
                 busy[process] = waiting.popleft()
                 process.send(busy[process])
                 yield busy[process], 0.0
-            process, message = self._messages.get()
-            if message is not None:
-                yield busy[process] if isinstance(message, float) else busy.pop(process), message
+            try:
+                process, message = self._messages.get(timeout=POLL_SECONDS)
+            except Empty:
                 continue
-            self._processes.remove(process)
-            status, job = process.end(), busy.pop(process, None)
-            if job and job.key in retried:
-                cause = f"signal {-status}; was it out of memory?" if status < 0 else f"exit status {status}"
-                yield job, Problem("failed", f"its worker process died twice ({cause})")
-            elif job:
-                retried.add(job.key)
-                waiting.appendleft(job)
+            if isinstance(message, float):
+                yield busy[process], message
+            elif message is not None:
+                yield busy.pop(process), message
+            else:
+                self._processes.remove(process)
+                status = process.end()
+                job = busy.pop(process, None)
+                if job is not None and job.key in retried:
+                    cause = f"signal {-status}; was it out of memory?" if status < 0 else f"exit status {status}"
+                    yield job, Problem("failed", f"its worker process died twice ({cause})")
+                elif job is not None:
+                    retried.add(job.key)
+                    waiting.appendleft(job)
+
+    def _idle_process(self, busy: dict[_Process, Job]) -> _Process:
+        for process in self._processes:
+            if process not in busy:
+                return process
+        self._processes.append(_Process(self._messages))
+        return self._processes[-1]
 
     def close(self) -> None:
         """End the processes."""

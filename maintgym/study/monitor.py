@@ -13,11 +13,14 @@ class Monitor:
     """Shows progress if asked to. Remarks about files are always shown."""
 
     def __init__(self, shown: bool) -> None:
-        self._shown, self._bars = shown, progress_bars()
+        self._shown = shown
+        self._bars = progress_bars()
         self._bars.disable |= not shown
         self._whole = self._bars.add_task("All runs")
         self._running: dict[str, Any] = {}
-        self._expected = self._ended = 0
+        self._expected = 0
+        self._ended = 0
+        self._remarks: set[str] = set()
         self._work = 0.0
 
     def __enter__(self) -> Self:
@@ -31,13 +34,15 @@ class Monitor:
             self.remark("Interrupted. The finished runs are stored, and the same command resumes.")
 
     def remark(self, text: str) -> None:
-        """Say something that must not go unsaid."""
-        note(text)
+        """Say something that must not go unsaid, once."""
+        if text not in self._remarks:
+            self._remarks.add(text)
+            note(text)
 
     def expect(self, jobs: Sequence[Job], stored: int, folder: Path) -> None:
         """These jobs are to run, and so many more were found stored."""
         self._expected += len(jobs)
-        self._work += sum(job.recipe.seconds for job in jobs)
+        self._work += sum(job.agent.seconds for job in jobs)
         self._bars.update(self._whole, total=self._work)
         if stored and self._shown:
             note(f"Runs found in {folder}: {stored}. Still to do: {len(jobs)}.")
@@ -51,7 +56,7 @@ class Monitor:
     def end(self, job: Job, outcome: Run | Problem) -> None:
         """A job has ended."""
         self._ended += 1
-        self._bars.advance(self._whole, job.recipe.seconds)
+        self._bars.advance(self._whole, job.agent.seconds)
         if job.key in self._running:
             self._bars.remove_task(self._running.pop(job.key))
         if isinstance(outcome, Run):

@@ -14,9 +14,10 @@ from maintgym.errors import InputError, suggest
 from maintgym.model import BaseSystem
 from maintgym.model.base import fold
 from maintgym.model.changes import changed
+from maintgym.study.agent_spec import AgentSpec, agent_spec, short_name, study_bundler
 from maintgym.study.description import AgentEntry, Study, SystemEntry
+from maintgym.study.environment import current_environment
 from maintgym.study.jobs import Job
-from maintgym.study.recipes import Recipe, recipe_for, short_name
 from maintgym.text import plain
 
 MAX_RUNS = 100_000
@@ -58,9 +59,11 @@ class Plan:
 
     def __init__(self, study: Study) -> None:
         self.study = study
-        self._recipes: dict[tuple[Any, str], Recipe] = {}
-        self._installed = agent_names()
         _check_size(study)
+        self.environment = current_environment()
+        self._bundler = study_bundler()
+        self._specs: dict[tuple[Any, str], AgentSpec] = {}
+        self._installed = agent_names()
         self.cases: list[PlannedCase] = []
         systems = []
         for entry in study.systems:
@@ -120,21 +123,30 @@ class Plan:
             for swept in _combinations(agent.sweep):
                 label = _labelled(name, swept)
                 jobs = self._jobs(case, agent, label, settings | swept)
-                case.entries.append(PlannedEntry(label, jobs[0].recipe.name, plain(swept, other=str), jobs))
+                case.entries.append(PlannedEntry(label, jobs[0].agent.name, plain(swept, other=str), jobs))
         _check_labels([entry.label for entry in case.entries], "agent")
 
     def _jobs(self, case: PlannedCase, agent: AgentEntry, label: str, settings: Mapping[str, Any]) -> list[Job]:
         name = agent.name if isinstance(agent.name, str) else id(agent.name)
         key = (name, json.dumps(plain(settings, other=id, infinite=repr)))
-        if key not in self._recipes:
-            self._recipes[key] = recipe_for(agent.name, settings)
-        recipe = self._recipes[key]
-        seeds = agent.seeds or self.study.seeds[: None if recipe.learns else 1]
-        episodes = min(case.episodes, agent.episodes or recipe.max_episodes or case.episodes)
-        titles = [f"{case.label}: {label}" + f", seed {seed}" * (len(seeds) > 1) for seed in seeds]
+        if key not in self._specs:
+            self._specs[key] = agent_spec(agent.name, settings, self._bundler)
+        spec = self._specs[key]
+        seeds = agent.seeds or (self.study.seeds if spec.learns else self.study.seeds[:1])
+        episodes = min(case.episodes, agent.episodes or spec.max_episodes or case.episodes)
+        title = f"{case.label}: {label}"
         return [
-            Job(case.system, recipe, seed, episodes, self.study.evaluation_seed, title)
-            for seed, title in zip(seeds, titles, strict=True)
+            Job(
+                system=case.system,
+                agent=spec,
+                seed=seed,
+                episodes=episodes,
+                evaluation_seed=self.study.evaluation_seed,
+                title=f"{title}, seed {seed}" if len(seeds) > 1 else title,
+                environment=self.environment,
+                data=spec.bundle.data.digests,
+            )
+            for seed in seeds
         ]
 
 

@@ -16,7 +16,8 @@ from maintgym.study.local import LocalWorkers, Workers, core_count
 from maintgym.study.monitor import Monitor
 from maintgym.study.plan import BOUND_AGENT, OPTIMUM_AGENT, Plan
 from maintgym.study.results import Results
-from maintgym.study.store import DamagedRunError, Store
+from maintgym.study.reuse import UNTRACKED_HINT, changed_keys, why_not_reused
+from maintgym.study.store import Store
 from maintgym.text import slug, to_json
 
 DEMO_SYSTEMS = ("StagedSeries", "Production", "TwoOfThree")
@@ -78,7 +79,8 @@ def run_study(
                 plan.add_reference(case, BOUND_AGENT)
         _complete(plan, outcomes, store, pool, monitor)
     index = index_of(plan, outcomes)
-    results = results_from(index, outcomes, store.folder)
+    stored = {outcome.record["key"]: outcome for outcome in outcomes.values() if isinstance(outcome, Run)}
+    results = results_from(index, stored, store.folder)
     if kept := store.publish({INDEX: to_json(index), **summaries(results)}):
         monitor.remark(f"The folder's earlier tables and report are kept in {kept}.")
     return results
@@ -101,16 +103,24 @@ def _complete(plan: Plan, outcomes: dict[str, Run | Problem], store: Store, pool
         if job.key not in outcomes:
             jobs.setdefault(job.key, job)
     for key in jobs:
-        try:
-            if run := store.read(key):
-                outcomes[key] = run
-        except DamagedRunError as error:
-            monitor.remark(f"{error}: moved to {store.set_aside([store.path_of(key)])}, and run again.")
-    missing = sorted((job for job in jobs.values() if job.key not in outcomes), key=lambda job: -job.recipe.seconds)
+        if run := store.reusable(key):
+            outcomes[key] = run
+    missing = [job for job in jobs.values() if job.key not in outcomes]
+    missing.sort(key=lambda job: job.agent.seconds, reverse=True)
+    if explanation := why_not_reused(missing, outcomes.keys(), store):
+        monitor.remark(explanation)
     monitor.expect(missing, stored=len(jobs) - len(missing), folder=store.folder)
     for job, event in pool.run(missing):
-        if isinstance(event, Finished | Problem):
-            outcomes[job.key] = store.write(job, event) if isinstance(event, Finished) else event
-            monitor.end(job, outcomes[job.key])
+        if isinstance(event, Finished):
+            outcomes[job.key] = store.write(job, event)
+            for name in changed_keys(job.data, event.run.record["data"]):
+                monitor.remark(
+                    f"'{name}' is not as it was here when the study began. The runs that saw the difference are "
+                    f"stored under a key of their own ({UNTRACKED_HINT})."
+                )
+        elif isinstance(event, Problem):
+            outcomes[job.key] = event
         else:
             monitor.advance(job, event)
+            continue
+        monitor.end(job, outcomes[job.key])

@@ -8,19 +8,28 @@ import os
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
+import filelock
 import numpy as np
 
 from maintgym.benchmark.evaluation import Evaluation
 from maintgym.errors import InputError
-from maintgym.files import PathLike, write_atomically
+from maintgym.files import PathLike, replace_together, write_atomically
 from maintgym.study.jobs import FORMAT, Finished, Job, Run
+from maintgym.terminal import note
 from maintgym.text import slug
 
-_PARTS, _COLUMNS = ("evaluation", "selection"), ("cost", "duration")
+EARLIER = "earlier"
+
+_PARTS = ("evaluation", "selection")
+_COLUMNS = ("cost", "duration")
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError, ValueError)
+_QUIET_WAIT_SECONDS = 5
 
 
 class DamagedRunError(InputError):
@@ -28,10 +37,14 @@ class DamagedRunError(InputError):
 
 
 class Store:
-    """`runs/` holds the runs, `policies/` their policy files, and `earlier/` whatever had to make room."""
+    """`runs/` holds the runs, `policies/` their policy files, and `earlier/` whatever had to make room.
+
+    Several commands may use one folder at once: each change to it is made under a lock.
+    """
 
     def __init__(self, folder: PathLike) -> None:
         self.folder = Path(folder)
+        self._can_lock = True
 
     def prepare(self) -> None:
         """Find out now, and not after an hour of training, whether the folder can be written."""
@@ -59,49 +72,100 @@ class Store:
                     Evaluation(record["figures"]["criterion"], {key: arrays[f"{part}_{key}"] for key in _COLUMNS})
                     for part in _PARTS
                 )
-        except (zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError, ValueError) as error:
+        except _DAMAGE as error:
             raise DamagedRunError(f"{path}: the stored run is damaged ({error})") from None
         return Run(record, scored, held_out, portrait)
 
+    def reusable(self, key: str) -> Run | None:
+        """The stored run, if there is a sound one. A damaged one is moved out of the way."""
+        if not self.path_of(key).exists():
+            return None
+        with self._locked():
+            return self._read_or_set_aside(key)
+
+    def records(self, leave_out: Collection[str]) -> Iterator[dict[str, Any]]:
+        """The records of the sound runs that do not have these keys, the newest first."""
+        with self._locked():
+            paths = [path for path in self.folder.glob("runs/*.npz") if path.stem not in leave_out and path.is_file()]
+            paths.sort(key=lambda path: path.stat().st_mtime_ns, reverse=True)
+        for path in paths:
+            try:
+                run = self.read(path.stem)
+            except (DamagedRunError, OSError):  # That is reported when a study needs the run.
+                continue
+            if run is not None:
+                yield run.record
+
     def write(self, job: Job, finished: Finished) -> Run:
-        """Store a run. Its policy goes first, so that a run that is there is whole."""
-        if stored := self.read(job.key):  # Another process got here first.
-            return stored
-        name = f"policies/{slug(job.system.name)}-{slug(job.recipe.name)}-{job.seed}-{job.key}.zip"
-        run = replace(finished.run, record=finished.run.record | {"policy": finished.policy and name})
-        arrays = {f"{part}_{key}": getattr(run, part).totals[key] for part in _PARTS for key in _COLUMNS}
+        """Store a run under the key in its record. Its policy goes first, so that a run that is there is whole."""
+        key = finished.run.record["key"]
+        name = f"policies/{slug(job.system.name)}-{slug(job.agent.name)}-{job.seed}-{key}.zip"
+        run = replace(finished.run, record=finished.run.record | {"policy": name if finished.policy else None})
+        arrays = {f"{part}_{column}": getattr(run, part).totals[column] for part in _PARTS for column in _COLUMNS}
         for part in ("record", "portrait"):
             arrays[part] = np.frombuffer(json.dumps(getattr(run, part)).encode(), np.uint8)
-        np.savez_compressed(content := io.BytesIO(), **arrays)
-        if finished.policy:
-            _write(self.folder / name, finished.policy)
-        _write(self.path_of(job.key), content.getvalue())
+        content = io.BytesIO()
+        np.savez_compressed(content, **arrays)
+        with _resumable(), self._locked():
+            if stored := self._read_or_set_aside(key):  # Another command got here first.
+                return stored
+            if finished.policy:
+                write_atomically(self.folder / name, finished.policy)
+            write_atomically(self.path_of(key), content.getvalue())
         return run
 
     def publish(self, files: Mapping[str, str]) -> Path | None:
-        """Write a study's summaries. If they differ from those that are there, say where these were kept."""
+        """Write a study's summaries, all or none. If they differ from those that are there, say where these went."""
         contents = {self.folder / name: text.encode(errors="replace") for name, text in files.items()}
-        old = {path: path.read_bytes() for path in contents if path.exists()}
-        kept = self.set_aside(list(old)) if any(old[path] != contents[path] for path in old) else None
-        for path, content in contents.items():
-            _write(path, content)
-        return kept
+        with _resumable(), self._locked():
+            present = [path for path in contents if path.exists()]
+            if all(path.read_bytes() == contents[path] for path in present):
+                contents = {path: content for path, content in contents.items() if path not in present}
+                present = []
+            earlier = self._new_earlier_folder()
+            replace_together(contents, keep_in=earlier)
+        return earlier if present else None
 
-    def set_aside(self, paths: list[Path]) -> Path:
-        """Move files to a new numbered folder under `earlier/`."""
-        for number in itertools.count(1):
-            folder = self.folder / "earlier" / str(number)
-            if not os.path.lexists(folder):
-                break
-        folder.mkdir(parents=True)
-        for path in paths:
-            path.rename(folder / path.name)
-        return folder
+    def _read_or_set_aside(self, key: str) -> Run | None:
+        try:
+            return self.read(key)
+        except DamagedRunError as error:
+            earlier = self._new_earlier_folder()
+            earlier.mkdir(parents=True)
+            self.path_of(key).rename(earlier / self.path_of(key).name)
+            note(f"{error}: moved to {earlier}, and run again.")
+            return None
+
+    def _new_earlier_folder(self) -> Path:
+        folders = (self.folder / EARLIER / str(number) for number in itertools.count(1))
+        return next(folder for folder in folders if not os.path.lexists(folder))
+
+    @contextmanager
+    def _locked(self) -> Iterator[None]:
+        """The system frees the lock when its holder dies, so none is ever left behind."""
+        lock = filelock.FileLock(self.folder / ".lock", mode=0o666)
+        with ExitStack() as stack:
+            try:
+                if self._can_lock:
+                    stack.enter_context(self._acquire(lock))
+            except (NotImplementedError, OSError) as error:  # Some network disks have no locks.
+                self._can_lock = False
+                note(f"{self.folder} cannot be locked ({error}): let only one command at a time write there.")
+            yield
+
+    def _acquire(self, lock: filelock.BaseFileLock) -> Any:
+        try:
+            return lock.acquire(timeout=_QUIET_WAIT_SECONDS)
+        except filelock.Timeout:
+            note(f"Waiting for another command that writes to {self.folder}.")
+            return lock.acquire()
 
 
-def _write(path: Path, content: bytes) -> None:
+@contextmanager
+def _resumable() -> Iterator[None]:
+    """Add to an error in writing that nothing is lost."""
     try:
-        write_atomically(path, content)
+        yield
     except OSError as error:
         mend = "make room" if error.errno in (errno.ENOSPC, errno.EDQUOT) else "mend that"
         reason = f"{error.strerror}; {mend}, and the same command resumes from the finished runs"

@@ -16,25 +16,19 @@ _PROGRESS_PAUSE = 0.2
 def serve() -> None:
     """Work until the study closes the pipe or dies."""
     # What an agent prints must reach neither the pipe nor the output of `--json`.
-    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    requests = os.fdopen(os.dup(0), "rb")
+    replies = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     jobs: SimpleQueue[bytes] = SimpleQueue()
     threading.Thread(target=_listen, args=(requests, jobs), daemon=True).start()
     due = 0.0
 
-    def send(message: Any) -> None:
-        try:
-            replies.write(pickle.dumps(message))
-            replies.flush()
-        except BrokenPipeError:
-            os._exit(0)
-
     def report(share: float) -> None:
         nonlocal due
         if time.monotonic() >= due:
             due = time.monotonic() + _PROGRESS_PAUSE
-            send(float(share))
+            _send(replies, float(share))
 
     while True:
         request = jobs.get()
@@ -43,7 +37,16 @@ def serve() -> None:
         except Exception as error:  # A setting of a type that cannot be imported here.
             outcome = failure(error)
         sys.stdout.flush()
-        send(outcome)
+        _send(replies, outcome)
+
+
+def _send(replies: IO[bytes], message: Any) -> None:
+    content = pickle.dumps(message)
+    try:
+        replies.write(content)
+        replies.flush()
+    except OSError:  # The study has gone. A dead pipe gives EPIPE, but EINVAL on Windows.
+        os._exit(0)
 
 
 def _listen(requests: IO[bytes], jobs: SimpleQueue[bytes]) -> None:

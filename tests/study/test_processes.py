@@ -1,18 +1,26 @@
-"""Real worker processes, signals, and a Dask scheduler on the loopback address."""
+"""Real worker processes and signals, and what Windows does differently."""
 
+import _thread
+import errno
+import io
 import json
 import os
 import shutil
 import signal
 import subprocess
 import sys
-from contextlib import ExitStack
+import threading
+import time
+from contextlib import closing
+from types import SimpleNamespace
 
-import psutil
 import pytest
 
 import maintgym
-from tests.studies import costs, held_by, set_up, start, wait_for, write_files
+from maintgym.study import local, worker
+from maintgym.study.description import study_from
+from maintgym.study.plan import Plan
+from tests.studies import costs, held_by, is_gone, set_up, start, wait_for, write_files, write_held_study
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")
 
@@ -31,33 +39,19 @@ print(json.dumps(results.to_dict()))
 
 @pytest.fixture
 def held(tmp_path):
-    """A study of three seeds, of which the second never ends while the folder `hold` exists."""
-    write_files(tmp_path)
-    (tmp_path / "hold").mkdir()
-    (tmp_path / "study.toml").write_text(
-        f'seeds = 3\nepisodes = 200\nreferences = false\nsystems = ["pump.toml"]\n'
-        f"[[agent]]\nname = 'mine.py:Limit'\nsettings.hold = '{tmp_path / 'hold'}'\n"
-    )
-    return tmp_path
-
-
-def is_gone(pid):
-    try:
-        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
+    return write_held_study(tmp_path)
 
 
 @pytest.mark.parametrize("ending", ["ctrl-c", "kill -9"])
 def test_an_ended_study_leaves_no_worker_and_resumes(held, monkeypatch, ending):
     with start(held, "--study", "study.toml", "--workers", "1") as study:
         try:
-            worker, _ = held_by(held / "hold")
+            trainer, _ = held_by(held / "hold")
             os.killpg(study.pid, signal.SIGINT) if ending == "ctrl-c" else study.kill()
             output, errors = study.communicate(timeout=300)
         finally:
             study.kill()
-    wait_for(lambda: is_gone(worker))
+    wait_for(lambda: is_gone(trainer))
     assert output == "" and "Traceback" not in errors
     if ending == "ctrl-c":
         assert study.returncode == 130 and "same command resumes" in errors
@@ -77,37 +71,41 @@ def test_a_script_needs_no_main_guard_and_outlives_its_workers(tmp_path):
     assert [(row["agent"], "died twice (signal 9" in row["reason"]) for row in found["failed"]] == [("Dies", True)]
 
 
-def test_a_cluster_gives_the_local_results_without_the_files_and_with_a_worker_killed(held, monkeypatch):
-    pytest.importorskip("distributed")
-    (away := held / "away").mkdir()
-    loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    with ExitStack() as stack:
+@pytest.fixture
+def job(tmp_path, monkeypatch):
+    write_files(tmp_path)
+    monkeypatch.chdir(tmp_path)
+    plan = Plan(study_from({"systems": "pump.toml", "agents": "mine.py:Idle", "references": False}))
+    return plan.cases[0].entries[0].jobs[0]
 
-        def own(process):
-            stack.enter_context(process)
-            stack.callback(process.kill)
-            return process
 
-        def dask(program, *arguments):
-            command = [sys.executable, "-m", f"distributed.cli.dask_{program}", *arguments, *loopback]
-            return own(subprocess.Popen(command, cwd=away, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
+class DeadPipe:
+    """Windows reports a pipe without a reader as an invalid argument."""
 
-        scheduler, contact = dask("scheduler", "--port", "0", "--scheduler-file", "contact.json"), away / "contact.json"
-        wait_for(lambda: contact.exists() and contact.read_text().endswith("}"))
-        address = json.loads(contact.read_text())["address"]
-        study = own(start(held, "--study", "study.toml", "--scheduler", address))
-        assert "no workers yet" in study.stderr.readline()
-        for name in ("mine.py", "limits.py", "pump.toml"):
-            (held / name).unlink()
-        options = ["--no-nanny", "--nthreads", "1", "--local-directory", str(away)]
-        workers = {worker.pid: worker for worker in (dask("worker", address, *options) for _ in range(2))}
-        child, parent = held_by(held / "hold")
-        sockets = [found for pid in (scheduler.pid, *workers) for found in psutil.Process(pid).net_connections()]
-        assert {found.laddr.ip for found in sockets} == {"127.0.0.1"}
-        shutil.rmtree(held / "hold")
-        workers[parent].kill()
-        output, _ = study.communicate(timeout=300)
-        assert study.returncode == 0
-        wait_for(lambda: is_gone(child))
-    set_up(held, monkeypatch)
-    assert costs(json.loads(output)["results"]) == costs(maintgym.run_study("study.toml", out="local").rows)
+    def write(self, *_):
+        raise OSError(errno.EINVAL, "Invalid argument")
+
+    close = write
+
+
+@pytest.mark.filterwarnings("error::pytest.PytestUnhandledThreadExceptionWarning")
+def test_a_dead_pipe_as_on_windows_fails_only_the_run(job, monkeypatch):
+    def dead_worker(*_, **__):
+        return SimpleNamespace(stdin=DeadPipe(), stdout=io.BytesIO(), kill=lambda: None, wait=lambda: 3)
+
+    monkeypatch.setattr(local.subprocess, "Popen", dead_worker)
+    *_, (_, outcome) = local.LocalWorkers(1).run([job])
+    assert outcome.reason == "its worker process died twice (exit status 3)"
+    monkeypatch.setattr(worker.os, "_exit", sys.exit)
+    with pytest.raises(SystemExit):
+        worker._send(DeadPipe(), 0.5)
+
+
+def test_ctrl_c_needs_no_word_from_a_worker_where_it_cannot_interrupt_a_wait(job, monkeypatch):
+    """`interrupt_main` is Ctrl-C as on Windows: it takes effect only once the main thread runs Python again."""
+    monkeypatch.setattr(local, "_PROGRAM", "import time; time.sleep(20)")
+    started = time.monotonic()
+    with closing(local.LocalWorkers(1)) as workers, pytest.raises(KeyboardInterrupt):
+        for _ in workers.run([job]):
+            threading.Timer(0.3, _thread.interrupt_main).start()
+    assert time.monotonic() - started < 15

@@ -9,7 +9,6 @@ import pytest
 import maintgym
 from maintgym import InputError
 from maintgym.benchmark import TrainedPolicy, make_agent
-from maintgym.study import jobs
 from tests.studies import costs, set_up
 from tests.systems import small_system
 
@@ -90,7 +89,7 @@ def test_a_second_call_runs_only_what_is_missing_and_results_load_again(done):
         (lambda: rewrite("pump.toml", "setup = 3", "setup = 4"), True),
         (lambda: rewrite("mine.py", "share=0.6", "share=0.5"), True),
         (lambda: rewrite("mine.py", "0.01 * np", "0.3 * np"), True),
-        (lambda: rewrite("limits.py", "0.0", "0.25"), True),
+        (lambda: rewrite("limits.py", "0.0", "0.2"), True),
         (lambda: {"agents": {"name": "mine.py:Limit", "label": "x", "settings": {"share": 0.6}}}, False),
         (lambda: rewrite("mine.py", "class Limit:", "class Limit:  # A remark."), False),
     ],
@@ -102,20 +101,6 @@ def test_a_change_is_never_answered_from_an_old_run(done, change, again):
     assert len(list(Path("results/bench/runs").iterdir())) == 1 + again
 
 
-def test_a_file_that_a_setting_names_counts_by_its_content(done):
-    for content in ("a", "a", "b"):
-        Path("base.zip").write_text(content)
-        bench({"name": "mine.py:Limit", "settings": {"hold": "base.zip"}})
-    assert len(done) == 2
-
-
-def test_another_version_of_a_library_runs_again(done, monkeypatch):
-    bench()
-    monkeypatch.setitem(jobs.versions(), "numpy", "99")
-    bench()
-    assert len(done) == 2
-
-
 def test_earlier_tables_are_kept_and_that_is_said(done, capsys):
     bench()
     first = Path("results/bench/results.csv").read_text()
@@ -123,6 +108,7 @@ def test_earlier_tables_are_kept_and_that_is_said(done, capsys):
     assert not Path("results/bench/earlier").exists()
     bench("mine.py:Idle")
     assert Path("results/bench/earlier/1/results.csv").read_text() == first
+    assert [row["agent"] for row in maintgym.load_results("results/bench/earlier/1").rows] == ["Limit"]
     assert "earlier" in capsys.readouterr().err
 
 
@@ -192,7 +178,7 @@ def test_a_policy_that_cannot_be_saved_or_mapped_is_still_scored(done, capsys):
 
 def test_long_runs_start_first(done):
     bench(["mine.py:Idle", "mine.py:Limit"])
-    assert [job.recipe.name for job in done] == ["mine.py:Limit", "mine.py:Idle"]
+    assert [job.agent.name for job in done] == ["mine.py:Limit", "mine.py:Idle"]
 
 
 def test_learning_curves_reach_tensorboard_once(done):
