@@ -1,9 +1,10 @@
 """The built-in systems: one system file each, in a folder per source, named as the system is."""
 
 import os
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Union
+from typing import TYPE_CHECKING, Any, Union
 
 from maintgym.errors import InputError, suggest
 
@@ -12,7 +13,7 @@ if TYPE_CHECKING:
 
 __all__ = ["load", "names"]
 
-SystemLike = Union[str, os.PathLike[str], "BaseSystem"]
+SystemLike = Union[str, os.PathLike[str], Mapping[str, Any], "BaseSystem"]
 
 
 @cache
@@ -31,11 +32,17 @@ def env_id(name: str) -> str:
 
 
 def load(system: SystemLike) -> "BaseSystem":
-    """The description of a system, from a catalogue name or id (in any letter case), a path, or a description."""
+    """The description of a system, from a catalogue name or id (in any letter case), a path, or a description.
+
+    A description may be a dict with the keys of a system file, as it is in an env's `spec`.
+    """
     from maintgym.model import BaseSystem, read_system  # Registering the ids must not wait for pydantic.
+    from maintgym.model.files import system_from_dict
 
     if isinstance(system, BaseSystem):
         return system
+    if isinstance(system, Mapping):
+        return system_from_dict(system)
     if not isinstance(system, str | os.PathLike):
         raise InputError(f"a system is a catalogue name, a path or a description, not {system!r:.80}")
     if isinstance(system, str):

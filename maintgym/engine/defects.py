@@ -167,11 +167,18 @@ def _observe(f: Record) -> None:
     observation[params.age_at + 1] = head.count / (head.count + COUNT_SCALE)
 
 
+def _largest_first(state: NDArray[Any]) -> NDArray[np.float64]:
+    """The levels of the defects in falling order, and then zeros."""
+    present = np.arange(state["levels"].shape[1]) < state["head"]["count"][:, None]
+    return np.sort(np.where(present, state["levels"], 0.0), axis=1)[:, ::-1]
+
+
 class DefectProgram(Program):
     """Keeps the level of every defect, in the order of their onsets."""
 
     start, step, observe = (_start,), (_step,), _observe
     overrules = True
+    kept_hidden = ""
 
     def __init__(self, system: DefectSystem, timing: bool) -> None:
         super().__init__()
@@ -213,7 +220,6 @@ class DefectProgram(Program):
             head["age"] = read_option(options, "system_age", state.shape)
 
     def restore(self, state: NDArray[Any], observations: NDArray[np.float32], rng: np.random.Generator) -> None:
-        """The defects that are not shown are drawn from their law at this age, below the smallest one shown."""
         system, head, layout = self._system, state["head"], self._system.layout
         age, count = observations[:, layout.start("system_age") :].astype(float).T
         head["age"] = system.age_scale * age / np.maximum(1 - age, 1e-9)
@@ -221,6 +227,19 @@ class DefectProgram(Program):
         head["failed"] = observations[:, layout.start("failed")] >= 1
         levels, shown = state["levels"], system.shown
         levels[:, :shown] = np.minimum(observations[:, :shown].astype(float), 1 - 1e-7) * system.limit
+        self._draw_unshown(state, rng)
+
+    def hidden_state(self, state: NDArray[Any]) -> dict[str, NDArray[Any]]:
+        return {"unshown_wear": _largest_first(state)[:, self._system.shown :] / self._system.limit}
+
+    def redraw_hidden(self, state: NDArray[Any], rng: np.random.Generator) -> None:
+        state["levels"] = _largest_first(state)
+        self._draw_unshown(state, rng)
+
+    def _draw_unshown(self, state: NDArray[Any], rng: np.random.Generator) -> None:
+        """Draw the defects that are not shown from their law at this age, below the smallest one shown."""
+        system, head = self._system, state["head"]
+        levels, shown = state["levels"], system.shown
         rows, places = np.nonzero(np.arange(head["count"].max()) < head["count"][:, None])
         rows, places = rows[places >= shown], places[places >= shown]
         size, other = system.growth.parameters

@@ -60,6 +60,7 @@ class Program(Memory):
         observe: The stage that writes the observation.
         overrules: Whether the action carried out can differ from the one asked for.
         timed: Whether `uptime` is exact.
+        kept_hidden: The hidden state that `redraw_hidden` cannot draw again, in words; empty if there is none.
     """
 
     params: int
@@ -72,6 +73,7 @@ class Program(Memory):
     observe: Stage
     overrules: bool = False
     timed: bool = True
+    kept_hidden: str = "whatever the observation does not show"
 
     def __new__(cls, system: Any, timing: bool) -> Self:
         program = super().__new__(cls)
@@ -88,6 +90,20 @@ class Program(Memory):
     def restore(self, state: NDArray[Any], observations: NDArray[np.float32], rng: np.random.Generator) -> None:
         """Change freshly started states into ones that show these observations, drawing what is hidden."""
         raise UnsupportedError("this system's state cannot be rebuilt from an observation")
+
+    def hidden_state(self, state: NDArray[Any]) -> dict[str, NDArray[Any]]:
+        """What an observation lacks of the present state, as named arrays with a row per episode."""
+        return {}
+
+    def redraw_future(self, state: NDArray[Any], frames: NDArray[Any], rng: np.random.Generator) -> None:
+        """Draw again what these episodes have drawn ahead of time, given that it has not happened yet."""
+
+    def redraw_hidden(self, state: NDArray[Any], rng: np.random.Generator) -> None:
+        """Draw the hidden state again from what the agent knows. The observation stays as it is."""
+
+
+class OptionShapeError(InputError):
+    """A reset option holds neither one value nor one per episode."""
 
 
 def check_options(options: Mapping[str, Any], known: Sequence[str]) -> None:
@@ -112,7 +128,7 @@ def read_option(
     except (TypeError, ValueError):
         raise InputError(f"reset option '{name}' should hold numbers, not {options[name]!r:.80}") from None
     if values.shape not in (shape, shape[1:]):
-        raise InputError(f"reset option '{name}' should have shape {shape[1:]}, not {values.shape}")
+        raise OptionShapeError(f"reset option '{name}' should have shape {shape[1:]}, not {values.shape}")
     if not np.all(np.isfinite(values) & (values >= low) & (values <= high)):
         raise InputError(f"reset option '{name}' should be finite and lie between {low} and {high}, not {values}")
     if np.any(whole & (values != np.rint(values))):

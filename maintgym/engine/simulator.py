@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -21,6 +21,24 @@ MAX_BYTES = 8 * 2**30
 
 # Below this many observation entries a thread, waking it costs more than it saves.
 _THREAD_WORK = 6000
+
+# The fields of a frame that describe its episode. All others are addresses and sizes, which belong to a simulator.
+_EPISODE_FIELDS = [
+    *LEDGER,
+    *("horizon", "truncation", "seed", "episode", "step", "episode_key", "terminated", "truncated", "unfinished"),
+]
+
+Rows = NDArray[np.int64] | slice
+_ALL = slice(None)
+
+
+class Snapshot(NamedTuple):
+    """A copy of some episodes. It holds no address, so any simulator of the same system can load it."""
+
+    frames: dict[str, NDArray[Any]]
+    state: NDArray[Any]
+    actions: NDArray[np.int64]
+    observations: NDArray[np.float32]
 
 
 class Simulator:
@@ -46,7 +64,8 @@ class Simulator:
         self.observations = np.zeros((size, layout.size), np.float32)
         self._threads = max(1, min(threads or min(thread_count(), size * layout.size // _THREAD_WORK), size))
         self.frames["horizon"] = system.horizon or np.inf
-        self.frames["truncation"] = np.inf if system.terminates else system.episode_time
+        self.truncate_at(np.inf if system.terminates else system.episode_time)
+        self._books_at_once = False
         self._connect()
 
     def _connect(self) -> None:
@@ -69,13 +88,70 @@ class Simulator:
         """From now on, report every cost in the step that incurs it, as a score needs."""
         stages = [stage.address for stage in self.program.step if stage not in self.program.bookkeeping]
         self.frames["step_stages"] = self._memory.keep([*stages, 0], np.int64)
+        self._books_at_once = True
+
+    @property
+    def holds_back_costs(self) -> bool:
+        """Whether a step can report a cost later than it is incurred."""
+        return not self._books_at_once and any(stage in self.program.bookkeeping for stage in self.program.step)
+
+    def truncate_at(self, times: ArrayLike) -> None:
+        """Truncate each episode in the step that reaches this time. That step reports all costs held back."""
+        self.frames["truncation"] = times
+
+    def save(self, rows: Rows = _ALL) -> Snapshot:
+        """A copy of the episodes in these rows."""
+        frames = {name: self.frames[name][rows].copy() for name in _EPISODE_FIELDS}
+        return Snapshot(frames, self.state[rows].copy(), self.actions[rows].copy(), self.observations[rows].copy())
+
+    def load(self, saved: Snapshot, rows: Rows = _ALL) -> None:
+        """Put saved episodes into these rows."""
+        for name, values in saved.frames.items():
+            self.frames[name][rows] = values
+        self.state[rows], self.actions[rows], self.observations[rows] = saved.state, saved.actions, saved.observations
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return (functools.partial(Simulator, **self._settings), (self.system, self.size), (self.frames, self.state))
+        build = functools.partial(Simulator, **self._settings)
+        return build, (self.system, self.size), (self.save(), self._books_at_once)
 
-    def __setstate__(self, saved: tuple[NDArray[Any], NDArray[Any]]) -> None:
-        self.frames[:], self.state[:] = saved
-        self._connect()
+    def __setstate__(self, saved: tuple[Snapshot, bool]) -> None:
+        episodes, books_at_once = saved
+        self.load(episodes)
+        if books_at_once:
+            self.book_at_once()
+
+    @property
+    def seeds(self) -> NDArray[np.uint64]:
+        """A view of each row's seed."""
+        return self.frames["seed"]
+
+    @property
+    def episodes(self) -> NDArray[np.int64]:
+        """A view of the number of each row's episode."""
+        return self.frames["episode"]
+
+    @property
+    def ended(self) -> NDArray[np.bool_]:
+        """Whether each row's last step ended its episode."""
+        return self.frames["terminated"] | self.frames["truncated"]
+
+    def reseed(self, seeds: ArrayLike) -> None:
+        """Make each row's next episode the first one of this seed."""
+        self.seeds[:], self.episodes[:] = seeds, -1
+
+    def redraw_future(self, rng: np.random.Generator) -> None:
+        """Give the running episodes new random numbers from here on."""
+        self.frames["episode_key"] = rng.integers(2**64, size=self.size, dtype=np.uint64)
+        self.program.redraw_future(self.state, self.frames, rng)
+
+    def redraw_hidden(self, rng: np.random.Generator) -> None:
+        """Draw the hidden state again from what the agent knows, apart from `program.kept_hidden`."""
+        self.program.redraw_hidden(self.state, rng)
+
+    def hidden_state(self) -> dict[str, NDArray[Any]]:
+        """What the observations lack of the present states, as named arrays of shape (size, entries)."""
+        blocks = self.program.hidden_state(self.state)
+        return {name: block.reshape(self.size, -1) for name, block in blocks.items() if block.size}
 
     @property
     def ledger(self) -> NDArray[np.float64]:

@@ -63,6 +63,7 @@ class TabularProgram(Program):
     state = fields(number=np.int64)
     start, step, observe = (_start,), (_step,), _observe
     overrules = True
+    kept_hidden = ""
 
     def __init__(self, system: TabularSystem, timing: bool) -> None:
         super().__init__()

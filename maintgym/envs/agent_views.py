@@ -1,10 +1,12 @@
 """How a system is shared between the agents of the PettingZoo env. This module does not need PettingZoo."""
 
+import re
+
 import numpy as np
 from numpy.typing import NDArray
 
 from maintgym.errors import InputError
-from maintgym.model import BaseSystem
+from maintgym.model import BaseSystem, System
 
 
 def agent_entries(system: BaseSystem) -> dict[str, NDArray[np.intp]]:
@@ -24,3 +26,26 @@ def agent_entries(system: BaseSystem) -> dict[str, NDArray[np.intp]]:
         choice.name: np.flatnonzero((owners < 0) | (owners == index) | (not choice.per_component))
         for index, choice in enumerate(layout.choices)
     }
+
+
+def agent_groups(system: BaseSystem) -> dict[str, list[str]]:
+    """The names of the agents, in groups of those whose components differ in nothing but their names.
+
+    A group is named by the start that its members' names share, such as `pump` for `pump-1` and `pump-2`, or else
+    after its first member. An agent that is no component's is a group of its own.
+    """
+    choices = system.layout.choices
+    alike: dict[object, list[str]] = {}
+    for index, choice in enumerate(choices):
+        kind: object = index
+        if choice.per_component and isinstance(system, System):
+            unit = system.units[index]
+            kind = (unit.model_dump_json(exclude={"name", "count", "inspection"}), system.inspection_of(unit))
+        alike.setdefault(kind, []).append(choice.name)
+    groups: dict[str, list[str]] = {}
+    agents = {choice.name for choice in choices}
+    for members in alike.values():
+        stems = {re.sub(r"[-_ ][^-_ ]*$", "", member) for member in members}
+        name = stems.pop() if len(stems) == 1 and len(members) > 1 else ""
+        groups[name if name and name not in agents and name not in groups else members[0]] = members
+    return groups

@@ -1,5 +1,6 @@
 """The catalogue's Gymnasium ids, and envs for any other system."""
 
+import dataclasses
 from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
@@ -51,7 +52,12 @@ def make_sb3(system: SystemLike, num_envs: int = 1, **options: Any) -> "SB3VecEn
     """The native vector env as a Stable-Baselines3 `VecEnv`."""
     from maintgym.envs.sb3 import SB3VecEnv
 
-    return SB3VecEnv(system, num_envs, **options)
+    description = catalog.load(system)
+    envs = SB3VecEnv(description, num_envs, **options)
+    spec = _spec(description)
+    env_options = {name: value for name, value in options.items() if name != "full_info"}
+    envs.env.spec = dataclasses.replace(spec, kwargs=spec.kwargs | env_options)
+    return envs
 
 
 def make_parallel(system: SystemLike, **options: Any) -> "ParallelMaintenanceEnv":

@@ -1,19 +1,42 @@
 """One system as a Gymnasium env."""
 
+import math
+from dataclasses import dataclass
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 from numpy.typing import NDArray
 
 from maintgym.catalog import SystemLike
 from maintgym.engine.actions import as_actions, from_joint, refuse_range
-from maintgym.engine.simulator import next_episode, step_one
+from maintgym.engine.frame import LEDGER, NEARLY
+from maintgym.engine.simulator import Snapshot, next_episode, step_one
 from maintgym.envs.interface import EnvCore
 from maintgym.envs.rendering import RENDER_MODES, render
+from maintgym.envs.time_limits import limit_given_to_make, limits_of_wrappers
+from maintgym.envs.training import env_seed
 
 _INT64 = np.dtype(np.int64)
+_TIME = LEDGER.index("time")
+_NO_STEP_YET = {name: 0.0 for name in LEDGER if name != "uptime"}
+
+
+@dataclass(frozen=True, slots=True)
+class _Limits:
+    """When an episode whose steps are counted is cut off.
+
+    Attributes:
+        time: The env truncates it at this time.
+        steps: The env truncates it after this many steps.
+        report_all_at: The step from which on no cost is held back, because the env or a wrapper truncates there.
+    """
+
+    time: float
+    steps: float
+    report_all_at: float
 
 
 class MaintenanceEnv(EnvCore, gym.Env[NDArray[np.float32], Any]):
@@ -30,6 +53,7 @@ class MaintenanceEnv(EnvCore, gym.Env[NDArray[np.float32], Any]):
     ## Reward
     `-cost / cost_scale`. `info` has the undiscounted `cost` in money, its parts, and the step's `duration`.
     Where the system can overrule a request, `info["action"]` is what was done.
+    The `info` of `reset` has the same keys, with zeros and the starting `time`.
 
     ## Starting state
     New, or as in `reset(options={"wear": [...], "failed": [...], "age": [...], "time": ...})`.
@@ -44,6 +68,8 @@ class MaintenanceEnv(EnvCore, gym.Env[NDArray[np.float32], Any]):
     - `cost_scale`: by default about the largest cost of one step; 1 gives raw costs.
     - `vector_reward`: the reward is `[-cost / cost_scale, uptime / interval]`, as in MO-Gymnasium.
     - `timing`: put `uptime` in `info` even if no cost needs the failure times.
+    - `masks_in_info`: put `action_masks()` in `info["action_mask"]`, as int8.
+    - `max_episode_steps`: truncate after this many steps, in place of a continuing task's own limit; -1 for never.
     - `render_mode`: `"ansi"` or `"rgb_array"`.
     """
 
@@ -57,15 +83,30 @@ class MaintenanceEnv(EnvCore, gym.Env[NDArray[np.float32], Any]):
         cost_scale: float | None = None,
         vector_reward: bool = False,
         timing: bool = False,
+        masks_in_info: bool = False,
+        max_episode_steps: int | None = None,
         render_mode: str | None = None,
     ) -> None:
         self.observation_space, self.action_space = self._set_up(
-            system, 1, joint_actions, cost_scale, vector_reward, timing, render_mode
+            system,
+            1,
+            joint_actions=joint_actions,
+            cost_scale=cost_scale,
+            vector_reward=vector_reward,
+            timing=timing,
+            masks_in_info=masks_in_info,
+            max_episode_steps=limit_given_to_make(self) if max_episode_steps is None else max_episode_steps,
+            render_mode=render_mode,
         )
         layout = self.system.layout
         self._decoded = layout.decode(np.arange(layout.joint_actions)) if joint_actions else np.empty(0)
         self._shape = None if joint_actions else layout.options.shape
         self._running = False
+        self._steps = 0
+        self._holds_back_costs = self._simulator.holds_back_costs
+        self._limits = self._find_limits()
+        # A plain env needs nothing but the compiled step. One flag for all the rest keeps it fast.
+        self._plain = not (self._timed or self._overrules or masks_in_info or self._limits or self._holds_back_costs)
         self._view()
 
     def _view(self) -> None:
@@ -74,27 +115,65 @@ class MaintenanceEnv(EnvCore, gym.Env[NDArray[np.float32], Any]):
         self._action, self._observation = simulator.actions[0], simulator.observations[0]
         self._ledger, self._frame = simulator.ledger[0], simulator.address
 
+    def __getstate__(self) -> dict[str, Any]:
+        views = ("_action", "_observation", "_ledger", "_frame")
+        return {name: value for name, value in vars(self).items() if name not in views}
+
     def __setstate__(self, attributes: dict[str, Any]) -> None:
         self.__dict__.update(attributes)
         self._view()
 
+    def _take_episode(self, episode: Snapshot, started: bool, steps: int) -> None:
+        """Go on with an episode of a vector env, which has taken this many steps."""
+        self._simulator.load(episode)
+        self._seeded, self._started, self._steps = True, started, steps
+        self._running = started and not episode.frames["terminated"][0]
+
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[NDArray[np.float32], dict[str, Any]]:
-        super().reset(seed=seed)
+        simulator, info = self._simulator, _NO_STEP_YET.copy()
         if seed is not None:
+            seed = env_seed(seed)
+            super().reset(seed=seed)
             self.action_space.seed(seed)
-        elif not self._started:
-            seed = int(self.np_random.integers(2**63))
-        if seed is None and not options:
-            next_episode(self._frame)
-        elif seed is None:
-            frames = self._simulator.frames
-            self._simulator.begin(frames["seed"], frames["episode"] + 1, options)
+            simulator.begin(seed % 2**64, 0, options)
         else:
-            self._simulator.begin(seed % 2**64, 0, options)
-        self._started = self._running = True
-        return self._simulator.observe()[0] if options else self._observation.copy(), {}
+            if not self._seeded:
+                self._seed_from_generator()
+            if options:
+                simulator.begin(simulator.seeds, simulator.episodes + 1, options)
+            else:
+                next_episode(self._frame)
+        self._seeded = self._started = self._running = True
+        if options:
+            simulator.observe()
+            info["time"] = float(self._ledger[_TIME])
+        if not self._plain:
+            self._finish_reset(info)
+        return self._observation.copy(), info
+
+    def _finish_reset(self, info: dict[str, Any]) -> None:
+        if self._timed:
+            info["uptime"] = 0.0
+        if self._overrules:
+            info["action"] = np.int64(0) if self._joint_actions else np.zeros(len(self._action), np.int64)
+        if self._masks_in_info:
+            info["action_mask"] = self.action_masks().astype(np.int8)
+        if self._limits or self._holds_back_costs:
+            self._limits = self._find_limits()
+        if self._limits:
+            self._steps = 0
+            self._simulator.truncate_at(0.0 if self._limits.report_all_at == 1 else self._limits.time)
+
+    def _find_limits(self) -> _Limits | None:
+        """The limits of this episode, if its steps need to be counted."""
+        wrappers = limits_of_wrappers(self) if self._holds_back_costs else []
+        first = min([self._step_limit, *wrappers])
+        if first == math.inf:
+            self._simulator.truncate_at(self._time_limit)
+            return None
+        return _Limits(self._time_limit, self._step_limit, first)
 
     def step(self, action: Any) -> tuple[NDArray[np.float32], Any, bool, bool, dict[str, Any]]:
         if not self._running:
@@ -129,23 +208,41 @@ class MaintenanceEnv(EnvCore, gym.Env[NDArray[np.float32], Any]):
             "refused": refused,
             "time": time,
         }
-        if self._timed:
-            info["uptime"] = uptime
-        if self._overrules:
-            info["action"] = self._applied_actions()[0]
-        reward = self._both_rewards(self._ledger) if self._vector_reward else 0.0 - cost / self.cost_scale
-        return self._observation.copy(), reward, ending == 1, ending == 2, info
+        truncated = ending == 2
+        if not self._plain:
+            if self._timed:
+                info["uptime"] = uptime
+            if self._overrules:
+                info["action"] = self._applied_actions()[0] if self._joint_actions else self._action.copy()
+            if self._masks_in_info:
+                info["action_mask"] = self.action_masks().astype(np.int8)
+            if limits := self._limits:
+                self._steps = steps = self._steps + 1
+                if steps + 1 == limits.report_all_at:
+                    self._simulator.truncate_at(0.0)
+                truncated = steps >= limits.steps or time >= limits.time * NEARLY
+        reward = self._both_rewards(self._ledger) if self._vector_reward else 0.0 - cost / self._cost_scale
+        return self._observation.copy(), reward, ending == 1, truncated, info
 
     def _convert(self, action: Any) -> NDArray[np.int64]:
-        if not self._joint:
-            return as_actions(self.system, action, ())
+        if not self._joint_actions:
+            return as_actions(self._system, action, ())
         if isinstance(action, int | np.integer) and 0 <= action < len(self._decoded):
             return self._decoded[int(action)]
-        return from_joint(self.system, action, ())
+        return from_joint(self._system, action, ())
 
     def action_masks(self) -> NDArray[np.bool_]:
         """Which actions are of use now, in the flat form that sb3-contrib takes."""
         return self._masks()[0]
+
+    @property
+    def true_state_space(self) -> spaces.Box:
+        """The space of `true_state()`."""
+        return self._true_state_space()
+
+    def true_state(self) -> NDArray[np.float32]:
+        """The observation followed by all that it hides, for a centralised critic. `true_state_layout` names it."""
+        return self._true_states()[0]
 
     def render(self) -> Any:
         self._need_reset("render")

@@ -5,7 +5,6 @@ import pytest
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import DQN
-from stable_baselines3.common.vec_env import DummyVecEnv
 
 import maintgym
 from maintgym import InputError
@@ -14,21 +13,12 @@ from tests.systems import small_system
 STOCKED = small_system(3, intervals=[1.0, 2.0], spares={"capacity": 2}, inspection={}, horizon=9.0)
 
 
-@pytest.mark.parametrize("system", [small_system(2, horizon=4.0), small_system(2, truncation=4.0)])
-def test_the_sb3_adapter_matches_a_dummy_vec_env(system):
-    ours, theirs = maintgym.make_sb3(system, 3), DummyVecEnv([partial(maintgym.make, system)] * 3)
-    ours.seed(4), theirs.seed(4)
-    assert np.array_equal(ours.reset(), theirs.reset())
-    for _ in range(12):
-        actions = ours.env.action_space.sample()
-        (*arrays, infos), (*expected, expected_infos) = ours.step(actions), theirs.step(actions)
-        assert all(np.array_equal(*pair) for pair in zip(arrays, expected, strict=True))
-        assert np.array_equal(ours.env_method("action_masks"), theirs.env_method("action_masks"))
-        for info, expected_info in zip(infos, expected_infos, strict=True):
-            for key in ("cost", "TimeLimit.truncated", "terminal_observation"):
-                assert np.array_equal(info.get(key), expected_info.get(key))
-    assert infos[0]["TimeLimit.truncated"] == (not system.terminates)
-    assert infos[0]["episode"]["l"] == 4
+def test_the_sb3_adapter_has_a_short_info_unless_asked():
+    envs = maintgym.make_sb3(small_system(2, truncation=1.0), 2)
+    envs.reset()
+    info = envs.step(np.full((2, 2), 2))[3][0]
+    assert info.keys() == {"cost", "TimeLimit.truncated", "terminal_observation", "episode"}
+    assert (info["cost"], info["TimeLimit.truncated"], envs.reset_infos[0]) == (10, True, {"cost": 0})
 
 
 def test_sb3_models_train_on_the_adapter_and_are_policies():

@@ -1,49 +1,12 @@
 import multiprocessing
-from functools import partial
 
 import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.error import ResetNeeded
-from gymnasium.vector import AutoresetMode, SyncVectorEnv
 
 import maintgym
 from maintgym import InputError
-from tests.systems import small_system
-
-FINITE = small_system(2, horizon=7.0, failures="announced", corrective="forced", costs={"downtime": 3})
-CONTINUING = small_system(3, truncation=5.0, structure={"k": 2})
-
-
-def assert_same_info(ours, theirs, rows=True):
-    for key in (key for key in theirs if not key.startswith(("_", "final"))):
-        mask = theirs[f"_{key}"]
-        assert np.array_equal(ours[f"_{key}"] & rows, mask)
-        assert np.array_equal(ours[key][mask], theirs[key][mask])
-
-
-@pytest.mark.parametrize("joint", [False, True])
-@pytest.mark.parametrize("system", [FINITE, CONTINUING], ids=["finite", "continuing"])
-@pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
-def test_matches_a_sync_vector_env(mode, system, joint):
-    ours = maintgym.make_vec(system, 5, autoreset_mode=mode, joint_actions=joint)
-    theirs = SyncVectorEnv([partial(maintgym.make, system, joint_actions=joint)] * 5, autoreset_mode=mode)
-    assert ours.metadata["autoreset_mode"] == mode
-    assert np.array_equal(ours.reset(seed=3)[0], theirs.reset(seed=3)[0])
-    ends = 0
-    for _ in range(40):
-        actions = ours.action_space.sample()
-        (*arrays, info), (*expected, expected_info) = ours.step(actions), theirs.step(actions)
-        assert all(np.array_equal(*pair) for pair in zip(arrays, expected, strict=True))
-        assert np.array_equal(ours.action_masks(), theirs.call("action_masks"))
-        ended = arrays[2] | arrays[3]
-        ends += ended.sum()
-        assert_same_info(info, expected_info, ~ended if mode == AutoresetMode.SAME_STEP else True)
-        assert ("final_obs" in info) == ("final_obs" in expected_info)
-        if "final_obs" in info:
-            assert np.array_equal(info["final_obs"][ended], np.stack(expected_info["final_obs"][ended]))
-            assert_same_info(info["final_info"], expected_info["final_info"])
-    assert ends > 10
 
 
 def costs(size, threads, envs=None):

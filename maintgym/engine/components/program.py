@@ -7,7 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from maintgym.engine.components import coupling, maintenance, observing, resources, sensing, states, tracing, wearing
+from maintgym.engine.components import (
+    coupling,
+    hidden,
+    maintenance,
+    observing,
+    resources,
+    sensing,
+    states,
+    tracing,
+    wearing,
+)
 from maintgym.engine.components.records import GATE, HEAD, PART, PATH, PATHS_OFFSET, PLANT, TREATMENT, UNIT
 from maintgym.engine.frame import Stage
 from maintgym.engine.jit import fields
@@ -31,6 +41,7 @@ class ComponentProgram(Program):
         opportunism = any(action.opportunistic for action in system.actions)
         self.overrules = bool(system.corrective == "forced" or opportunism or system.limits or system.spares)
         self.timed = timing or system.costs.downtime > 0 or system.failures == "announced" or _needs_paths(system)
+        self.kept_hidden = hidden.kept_hidden(system)
         self._lay_out_memory()
         self.start, self.step = self._start_stages(), self._step_stages()
         sight = sensing.observe_knowledge if system.inspection else observing.observe_state
@@ -202,6 +213,15 @@ class ComponentProgram(Program):
 
     def restore(self, state: NDArray[Any], observations: NDArray[np.float32], rng: np.random.Generator) -> None:
         states.restore(self._system, state, observations, rng)
+
+    def hidden_state(self, state: NDArray[Any]) -> dict[str, NDArray[Any]]:
+        return hidden.hidden_state(self._system, state)
+
+    def redraw_future(self, state: NDArray[Any], frames: NDArray[Any], rng: np.random.Generator) -> None:
+        hidden.redraw_life(self._system, frames, rng)
+
+    def redraw_hidden(self, state: NDArray[Any], rng: np.random.Generator) -> None:
+        hidden.redraw_wear(self._system, state, rng)
 
 
 def _needs_paths(system: System) -> bool:

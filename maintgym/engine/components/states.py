@@ -56,9 +56,27 @@ def _reveal(system: System, state: NDArray[Any], limits: NDArray[np.float64]) ->
             state["beliefs"][row, index, : len(belief)] = belief
 
 
+def _set_wear(system: System, state: NDArray[Any], share: NDArray[np.float64], failed: NDArray[np.bool_]) -> None:
+    """Set each unit's wear from its share of the limit."""
+    units, (limits, staged) = state["units"], _limits(system)
+    units["wear"] = np.where(staged, np.rint(share.clip(0, 1) * limits), np.minimum(share, 1 - 1e-7) * limits)
+    units["failed"] = failed
+    state["head"]["broken"] = failed.sum(axis=1)
+
+
+def draw_from_beliefs(system: System, state: NDArray[Any], rng: np.random.Generator) -> None:
+    """Draw each unit's wear from the agent's belief about it."""
+    assert system.inspection
+    limits, staged = _limits(system)
+    cumulative = state["beliefs"].cumsum(axis=-1)
+    drawn = (cumulative < rng.random(state["units"].shape)[..., None] * cumulative[..., -1:]).sum(axis=-1)
+    last = np.where(staged, limits, system.inspection.levels)
+    _set_wear(system, state, drawn / np.where(staged, last, last - 1), drawn >= last)
+
+
 def restore(system: System, state: NDArray[Any], observations: NDArray[np.float32], rng: np.random.Generator) -> None:
     """Rebuild states from observations. A belief is sampled; random effects keep their fresh draw."""
-    layout, units, (limits, staged) = system.layout, state["units"], _limits(system)
+    layout, units = system.layout, state["units"]
 
     def block(name: str) -> NDArray[np.float64]:
         return observations[:, layout[name]].astype(float)
@@ -66,22 +84,17 @@ def restore(system: System, state: NDArray[Any], observations: NDArray[np.float3
     def ages(name: str) -> NDArray[np.float64]:
         return system.age_scale * block(name) / np.maximum(1 - block(name), 1e-9)
 
-    share, failed = block("wear"), block("failed") >= 1
     if system.inspection:
         if "belief" not in layout:
             raise UnsupportedError("readings alone do not say how the hidden wear is distributed: it takes a belief")
         known = state["knowledge"]
-        known["wear"], known["failed"] = share, block("failed")
+        known["wear"], known["failed"] = block("wear"), block("failed")
         known["reading"], known["unseen_for"] = block("reading"), ages("unseen_for")
         known["age"] = ages("age") if "age" in layout else 0.0
-        state["beliefs"] = beliefs = block("belief").reshape(state["beliefs"].shape)
-        cumulative = beliefs.cumsum(axis=-1)
-        drawn = (cumulative < rng.random(units.shape)[..., None] * cumulative[..., -1:]).sum(axis=-1)
-        last = np.where(staged, limits, system.inspection.levels)
-        share, failed = drawn / np.where(staged, last, last - 1), drawn >= last
-    units["wear"] = np.where(staged, np.rint(share.clip(0, 1) * limits), np.minimum(share, 1 - 1e-7) * limits)
-    units["failed"] = failed
-    state["head"]["broken"] = failed.sum(axis=1)
+        state["beliefs"] = block("belief").reshape(state["beliefs"].shape)
+        draw_from_beliefs(system, state, rng)
+    else:
+        _set_wear(system, state, block("wear"), block("failed") >= 1)
     if "age" in layout:
         units["age"] = ages("age")
     if "system_age" in layout:

@@ -90,6 +90,7 @@ class MinimalRepairProgram(UnitProgram):
 
     state = _UNIT
     start, step, observe = (_start,), (_step,), _observe
+    kept_hidden = "the unit's slope of wear"
 
     def __init__(self, system: MinimalRepairSystem, timing: bool) -> None:
         super().__init__()
@@ -112,3 +113,9 @@ class MinimalRepairProgram(UnitProgram):
         """The options are the first unit's `damage`, `slope` and `periods`."""
         check_options(options, ("damage", "slope", "periods"))
         set_numbers(state, options, ("damage", "slope"))
+
+    def hidden_state(self, state: NDArray[Any]) -> dict[str, NDArray[Any]]:
+        return {"slope": state["slope"], "damage": state["damage"]}
+
+    def redraw_future(self, state: NDArray[Any], frames: NDArray[Any], rng: np.random.Generator) -> None:
+        state["waited"] = 0.0  # Shocks have no memory, so the wait for the next one starts now.

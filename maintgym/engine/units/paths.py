@@ -107,6 +107,8 @@ class PathProgram(UnitProgram):
         self._system, shocks, count = system, system.shocks, len(system.paths)
         memory = system.maintenance.shock_memory if shocks.rate else 0
         self.state = fields(unit=UNIT, curves=(CURVE, (count,)), past=(np.float64, (memory or 1, count + 1)))
+        drawn = shocks.rate or any(path.coefficient or path.initial_wear for path in system.paths)
+        self.kept_hidden = "the unit's coefficients, initial wear and past shocks" if drawn else ""
         fatal_shape, fatal_scale = shocks.first_fatal.parameters if shocks.first_fatal else (0.0, 0.0)
         self.keep_parameters(
             SYSTEM,
@@ -158,3 +160,23 @@ class PathProgram(UnitProgram):
                     f"reset option 'age': path '{path.name}' would be past its limit; "
                     "lower the age, or give smaller 'coefficients'"
                 )
+
+    def hidden_state(self, state: NDArray[Any]) -> dict[str, NDArray[Any]]:
+        unit, curves, ring = state["unit"], state["curves"], state["past"]
+        back = np.arange(ring.shape[1])
+        latest_first = ring[np.arange(len(state))[:, None], (unit["shocks"][:, None] - 1 - back) % len(back)]
+        return {
+            "coefficients": curves["coefficient"],
+            "initial_wear": curves["initial"],
+            "damage": curves["damage"],
+            "shocks": unit["shocks"],
+            "at_alarm": unit["at_alarm"],
+            "past_shocks": np.where((back < unit["remembered"][:, None])[..., None], latest_first, 0.0),
+        }
+
+    def redraw_future(self, state: NDArray[Any], frames: NDArray[Any], rng: np.random.Generator) -> None:
+        unit = state["unit"]
+        unit["waited"] = 0.0  # Shocks have no memory, so the wait for the next one starts now.
+        if law := self._system.shocks.first_fatal:
+            hazard = (unit["age"] / law.scale) ** law.shape + rng.exponential(size=len(unit))
+            unit["fatal_age"] = law.scale * hazard ** (1 / law.shape)

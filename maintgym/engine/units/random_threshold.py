@@ -40,25 +40,29 @@ _SYSTEM = fields(
     jump=LAW,
     renewed=np.bool_,
 )
-_UNIT = fields(**STATE, failed=np.int64, age=np.float64, level=np.float64, last_shock=np.float64)
+# `strength` is the unit's fixed threshold before any lift, as a multiple of the mean.
+_UNIT = fields(**STATE, failed=np.int64, **dict.fromkeys(("age", "level", "last_shock", "strength"), np.float64))
 
 
 @inline
-def _renew(unit: Record, serial: int) -> None:
+def _renew(f: Record, unit: Record, serial: int) -> None:
     unit.serial, unit.periods, unit.shocks_met, unit.failed = serial, 0, 0, WORKING
     unit.age = unit.level = unit.last_shock = 0.0
+    seek_unit(f, serial, _THRESHOLD, 0, 0)
+    unit.strength = exponential(f)
 
 
 @Stage
 def _start(f: Record) -> None:
-    _renew(record(_UNIT, f.state, 0), 0)
+    _renew(f, record(_UNIT, f.state, 0), 0)
 
 
 @inline
 def _run(f: Record, p: Record, unit: Record, length: float) -> float:
     """Run for a period, and return the time to its first failure. Age and level go on growing after that."""
-    seek_unit(f, unit.serial, _THRESHOLD, 0, unit.periods if p.renewed else 0)
-    threshold = exponential(f) * p.threshold_mean * p.lift ** float(unit.periods) + p.renewed * unit.level
+    seek_unit(f, unit.serial, _THRESHOLD, 0, unit.periods)
+    strength = exponential(f) if p.renewed else unit.strength
+    threshold = strength * p.threshold_mean * p.lift ** float(unit.periods) + p.renewed * unit.level
     start, end, uptime = unit.age, unit.age + length, length
     unit.failed = WORKING
     while True:
@@ -89,7 +93,7 @@ def _step(f: Record) -> None:
         pause = p.job_durations[job]
     if job == _REPLACE:
         f.replacements = 1
-        _renew(unit, unit.serial + 1)
+        _renew(f, unit, unit.serial + 1)
     f.duration = min(pause + chosen_length(f, p), f.horizon - f.time)
     length = max(f.duration - pause, 0.0)
     f.uptime = _run(f, p, unit, length)
@@ -116,6 +120,7 @@ class RandomThresholdProgram(UnitProgram):
     def __init__(self, system: RandomThresholdSystem, timing: bool) -> None:
         super().__init__()
         self._system, shocks, costs = system, system.shocks, system.costs
+        self.kept_hidden = "the unit's level and threshold" if system.threshold == "fixed" else ""
         self.keep_parameters(
             _SYSTEM,
             system,
@@ -146,3 +151,15 @@ class RandomThresholdProgram(UnitProgram):
         state["age"] = state["last_shock"] = system.ages_of(observations)
         state["periods"] = system.periods_of(observations)
         state["failed"] = np.rint(observations[:, 0] + observations[:, 1])
+
+    def hidden_state(self, state: NDArray[Any]) -> dict[str, NDArray[Any]]:
+        blocks = {"level": state["level"], "true_periods": state["periods"]}
+        if self._system.threshold == "fixed":
+            blocks["threshold"] = state["strength"] * self._system.threshold_mean
+        return blocks
+
+    def redraw_future(self, state: NDArray[Any], frames: NDArray[Any], rng: np.random.Generator) -> None:
+        state["last_shock"] = state["age"]  # The next shock depends on the age alone, so its wait starts now.
+
+    def redraw_hidden(self, state: NDArray[Any], rng: np.random.Generator) -> None:
+        """With a renewed margin the level has no effect on anything to come, so it may stay."""
