@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from maintgym.engine.frame import FRAME, LEDGER_SIZE, advance, begin
+from maintgym.engine import failures
+from maintgym.engine.frame import FRAME, LEDGER_SIZE, try_to_advance, try_to_begin
 from maintgym.engine.jit import (
     atomic_add,
     atomic_max,
@@ -31,7 +32,7 @@ NEXT_STEP, SAME_STEP, NEVER = range(3)
 """When an episode that has ended is replaced by the next."""
 
 # The board's entries. The counters that threads fight over stand a cache line apart.
-_FRAMES, _ROWS, _THREADS, _AUTORESET, _ACTIONS, _OBSERVATIONS, _LEDGER, _ENDED, _FINAL = range(9)
+_FRAMES, _ROWS, _THREADS, _AUTORESET, _ACTIONS, _OBSERVATIONS, _LEDGER, _ENDED, _FINAL, _FAILED_ROW = range(10)
 _POSTED, _FINISHED, _CLAIMS = 24, 40, 56
 
 _BLOCKS_PER_THREAD = 32
@@ -50,6 +51,7 @@ class BatchStepper:
             compile_for(_help, self._helpers[0])
         self._awake: dict[int, SimpleQueue[Any]] = {}  # A worker's queue is empty until it has gone to sleep.
         self._process = os.getpid()
+        self._frames = frames
 
     def step(self, autoreset: int, actions: NDArray[np.int64], *outputs: NDArray[Any]) -> None:
         """Step with these checked actions, and fill the observations, ledgers, end flags and final observations."""
@@ -58,7 +60,18 @@ class BatchStepper:
         for index, arguments in enumerate(self._helpers):
             if index not in self._awake or not self._awake[index].empty():
                 self._awake[index] = hand_over(_help, [arguments], len(self._helpers))
-        _lead(self._board, self.scratch, autoreset, actions, *outputs)
+        failed_row = _lead(self._board, self.scratch, autoreset, actions, *outputs)
+        if failed_row >= 0:
+            raise self._error_in(failed_row)
+
+    def _error_in(self, row: int) -> BaseException:
+        """The exception of a row's stage. Some rows have not taken this step, so all need a reset."""
+        frames = self._frames
+        failed = np.flatnonzero(frames["failed"] == failures.FAILED).tolist()
+        errors = {index: failures.take(int(frames["self"][index])) for index in failed}
+        frames["failed"] = failures.REPORTED
+        frames["terminated"] = frames["truncated"] = False
+        return errors.get(row) or failures.BrokenEpisodeError()
 
 
 @kernel
@@ -74,17 +87,20 @@ def _step_rows(board: NDArray[np.int64], first: int, last: int, scratch: int) ->
         own, place = f.observation, 4 * row * f.observation_size
         f.observation, f.scratch = board[_OBSERVATIONS] + place, scratch
         if autoreset == NEXT_STEP and (f.terminated or f.truncated):
-            begin(f, f.episode + 1)
+            try_to_begin(f, f.episode + 1)
         else:
-            advance(f)
+            try_to_advance(f)
         for index in range(LEDGER_SIZE):
             ledger[row * LEDGER_SIZE + index] = pointer(np.float64, f.self)[index]
         ended[row], ended[rows + row] = f.terminated, f.truncated
-        if autoreset == SAME_STEP and (f.terminated or f.truncated):
+        if autoreset == SAME_STEP and (f.terminated or f.truncated) and not f.failed:
             for index in range(f.observation_size):
                 pointer(np.float32, board[_FINAL] + place)[index] = pointer(np.float32, f.observation)[index]
-            begin(f, f.episode + 1)
+            try_to_begin(f, f.episode + 1)
         f.observation = own
+        if f.failed:
+            board[_FAILED_ROW] = row
+            return
 
 
 @inline
@@ -102,7 +118,8 @@ def _take_blocks(board: NDArray[np.int64], scratch: NDArray[np.float64], thread:
         claim = _entry(board, _CLAIMS + block)
         if atomic_read(claim) < posted and atomic_max(claim, posted) < posted:
             first, last = block * board[_ROWS] // blocks, (block + 1) * board[_ROWS] // blocks
-            _step_rows(board, first, last, signed(scratch[thread].ctypes.data))
+            if board[_FAILED_ROW] < 0:
+                _step_rows(board, first, last, signed(scratch[thread].ctypes.data))
             finished += 1
     atomic_add(_entry(board, _FINISHED), finished)
 
@@ -117,13 +134,16 @@ def _lead(
     ledger: NDArray[np.float64],
     ended: NDArray[np.bool_],
     final: NDArray[np.float32],
-) -> None:
+) -> int:
+    """Post a step, help with it and wait for it. Returns a row in which a stage failed, or -1."""
+    board[_FAILED_ROW] = -1
     board[_AUTORESET], board[_OBSERVATIONS], board[_LEDGER] = (autoreset, observations.ctypes.data, ledger.ctypes.data)
     board[_ACTIONS], board[_ENDED], board[_FINAL] = actions.ctypes.data, ended.ctypes.data, final.ctypes.data
     posted = atomic_add(_entry(board, _POSTED), 1) + 1
     _take_blocks(board, scratch, 0, posted)
     while atomic_read(_entry(board, _FINISHED)) < posted * board[_THREADS] * _BLOCKS_PER_THREAD:
         pass
+    return board[_FAILED_ROW]
 
 
 @kernel

@@ -14,6 +14,7 @@ import numpy as np
 
 from maintgym.engine.compiling.compiler import c_function
 from maintgym.engine.compiling.digest import Digest
+from maintgym.engine.failures import FAILED, REPORTED, BrokenEpisodeError, Stopped
 from maintgym.engine.jit import Record, call, fields, inline, pointer
 from maintgym.engine.random import episode_key, step_key
 
@@ -59,6 +60,7 @@ FRAME = fields(
     terminated=np.bool_,  # Set at the horizon; a stage may set it sooner.
     truncated=np.bool_,
     unfinished=np.bool_,  # Set by a stage that wants one more step at the horizon.
+    failed=np.uint8,  # Set by a stage in which a researcher's function has raised. See `failures`.
 )
 
 # Sums of steps miss a horizon by rounding.
@@ -92,7 +94,7 @@ class Stage:
 @inline
 def _run(f: Record, address: int) -> None:
     stages, index = pointer(np.int64, address), 0
-    while stages[index]:
+    while stages[index] and not f.failed:
         call(stages[index], f)
         index += 1
 
@@ -106,26 +108,64 @@ def clear_ledger(f: Record) -> None:
 
 
 @inline
+def _raise_if_failed(f: Record) -> None:
+    if f.failed:
+        if f.failed == FAILED:
+            f.failed = REPORTED
+            raise Stopped
+        raise BrokenEpisodeError
+
+
+@inline
+def run_stage(address: int, f: Record) -> None:
+    """Run one stage, such as a policy. Like `observe`, `begin` and `advance`, this raises if the stage fails."""
+    call(address, f)
+    _raise_if_failed(f)
+
+
+@inline
+def _observe(f: Record) -> None:
+    if not f.failed:
+        call(pointer(np.int64, f.stages)[0], f)
+
+
+@inline
 def observe(f: Record) -> None:
     """Write the observation of the present state."""
-    call(pointer(np.int64, f.stages)[0], f)
+    _observe(f)
+    _raise_if_failed(f)
 
 
 @inline
 def begin(f: Record, episode: int) -> None:
     """Start this episode of the frame's seed, and observe."""
+    try_to_begin(f, episode)
+    _raise_if_failed(f)
+
+
+@inline
+def advance(f: Record) -> None:
+    """Take one step with the frame's action, which must be in range, and observe."""
+    try_to_advance(f)
+    _raise_if_failed(f)
+
+
+@inline
+def try_to_begin(f: Record, episode: int) -> None:
+    """`begin`, for a caller that looks at `f.failed` itself."""
+    f.failed = 0
     f.episode, f.step, f.time = episode, 0, 0.0
     f.terminated = f.truncated = False
     f.episode_key = episode_key(f.seed, episode)
     f.key = step_key(f.episode_key, -1)
     clear_ledger(f)
     _run(f, f.stages + 8)
-    observe(f)
+    _observe(f)
 
 
 @inline
-def advance(f: Record) -> None:
-    """Take one step with the frame's action, which must be in range, and observe."""
+def try_to_advance(f: Record) -> None:
+    """`advance`, for a caller that looks at `f.failed` itself."""
     clear_ledger(f)
     f.key = step_key(f.episode_key, f.step)
     f.unfinished = False
@@ -138,7 +178,7 @@ def advance(f: Record) -> None:
         f.time = f.horizon
         f.terminated = not f.unfinished
     f.truncated = f.time >= f.truncation * NEARLY
-    observe(f)
+    _observe(f)
 
 
 @inline

@@ -47,7 +47,7 @@ class _KernelCache(internals.Cache):
         if stored is not None:
             return stored
         _sharing_code.append(self._dispatcher)  # If it were collected, Numba would forget the copy's code too.
-        return internals.compile_result(_freeze(self._dispatcher), signature)
+        return internals.compile_result(freeze(self._dispatcher), signature)
 
 
 def c_function(function: Any, argument: np.dtype) -> tuple[int, Digest]:
@@ -79,7 +79,7 @@ def _empty_copy(function: FunctionType, digest: Digest) -> FunctionType:
     """
     namespace = {"__name__": __name__, "__builtins__": function.__builtins__}
     cells = tuple(CellType() for _ in function.__code__.co_freevars)
-    copy = FunctionType(function.__code__, namespace, function.__name__, _freeze(function.__defaults__), cells)
+    copy = FunctionType(function.__code__, namespace, function.__name__, freeze(function.__defaults__), cells)
     copy.__kwdefaults__, copy.__qualname__ = function.__kwdefaults__, digest.name
     return copy
 
@@ -95,12 +95,12 @@ def _fill(copy: FunctionType, function: FunctionType) -> None:
         if value is UNDEFINED:
             continue  # Numba reports it, with the line.
         if variable.in_closure:
-            cells[variable.name].cell_contents = _freeze(value, attributes)
+            cells[variable.name].cell_contents = freeze(value, attributes)
         else:
-            copy.__globals__[variable.name] = _freeze(value, attributes)
+            copy.__globals__[variable.name] = freeze(value, attributes)
 
 
-def _freeze(value: Any, uses: Sequence[tuple[str, ...]] = ((),)) -> Any:
+def freeze(value: Any, uses: Sequence[tuple[str, ...]] = ((),)) -> Any:
     """A copy of a value that later edits do not reach. Of a module, only the attributes in `uses` are copied."""
     if is_own_module(value):
         module = ModuleType(value.__name__)
@@ -108,11 +108,11 @@ def _freeze(value: Any, uses: Sequence[tuple[str, ...]] = ((),)) -> Any:
             vars(module).update(vars(value))
             return module
         for name in {use[0] for use in uses if hasattr(value, use[0])}:
-            setattr(module, name, _freeze(getattr(value, name), [use[1:] for use in uses if use[0] == name]))
+            setattr(module, name, freeze(getattr(value, name), [use[1:] for use in uses if use[0] == name]))
         return module
     if isinstance(value, tuple):
         make: Callable[[Any], Any] = getattr(value, "_make", tuple)
-        return make(_freeze(item) for item in value)
+        return make(freeze(item) for item in value)
     if isinstance(value, np.ndarray):
         return value.copy(order="K")
     if decorated := internals.undecorate(value):

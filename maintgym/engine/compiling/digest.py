@@ -120,6 +120,10 @@ class Digest:
             self._add(("enum", issubclass(value, int), *((name, member.value) for name, member in members.items())))
         elif isinstance(value, type) and issubclass(value, tuple) and hasattr(value, "_fields"):
             self._add(("named tuple", value._fields, value.__new__.__defaults__))
+        elif isinstance(value, type) and issubclass(value, Exception):  # Compiled code holds only its name.
+            self._lines.append(f"exception {value.__module__}.{value.__qualname__}")
+        elif isinstance(value, numba.types.Type) and hasattr(value, "digest_as"):  # A type of our own.
+            self._add(value.digest_as)
         elif id(value) in self._visited:
             self._lines.append(f"again {self._visited[id(value)]}")
         else:

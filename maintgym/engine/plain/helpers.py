@@ -1,0 +1,111 @@
+"""Giving Numba a researcher's function together with the plain functions that it calls."""
+
+import dis
+import functools
+import sys
+from collections.abc import Iterable, Sequence
+from types import CellType, CodeType, FunctionType, ModuleType
+from typing import Any
+
+import numba
+from numba.extending import is_jitted
+
+from maintgym.engine.compiling.bytecode import Read, parse
+from maintgym.engine.compiling.digest import UNDEFINED, getter
+
+CHECKED = {"boundscheck": True, "error_model": "python"}
+"""An index out of range and a division by zero raise, as they do in Python."""
+
+# Numba either knows the functions of these packages or cannot compile them.
+_LIBRARIES = {"numpy", "numba", "scipy", "pandas", "torch", "gymnasium", "pydantic", *sys.stdlib_module_names}
+_SHORT = 40
+
+
+def _is_library(module: str | None) -> bool:
+    return (module or "").partition(".")[0] in _LIBRARIES
+
+
+def options_for(function: FunctionType) -> dict[str, Any]:
+    """How to compile a function. A short one is copied into its callers."""
+    return {**CHECKED, "forceinline": sum(1 for _ in function.__code__.co_lines()) <= _SHORT}
+
+
+class Jitter:
+    """Makes jitted copies of functions, which call jitted copies of their helpers.
+
+    Attributes:
+        names: Every global and attribute name in the functions that it has copied.
+    """
+
+    def __init__(self) -> None:
+        self.names: set[str] = set()
+        self._copies: dict[FunctionType, Any] = {}
+
+    def jit(self, function: FunctionType) -> Any:
+        """The jitted copy of a plain function."""
+        if function in self._copies:
+            return self._copies[function]
+        code = function.__code__
+        cells = {name: CellType() for name in code.co_freevars}
+        namespace = {"__name__": __name__, "__builtins__": function.__builtins__}
+        copy = FunctionType(code, namespace, function.__name__, function.__defaults__, tuple(cells.values()))
+        copy.__kwdefaults__ = function.__kwdefaults__
+        # It is listed before its helpers are, as they may call it.
+        self._copies[function] = numba.njit(no_cfunc_wrapper=True, no_cpython_wrapper=True, **options_for(copy))(copy)
+        self.names.update(name for inner in _nested(code) for name in inner.co_names)
+
+        uses: dict[Read, list[tuple[str, ...]]] = {}
+        for read in parse(code).reads:
+            uses.setdefault(read._replace(attributes=()), []).append(read.attributes)
+        for variable, attributes in uses.items():
+            value = getter(function, variable)()
+            if value is UNDEFINED:
+                continue
+            if variable.in_closure:
+                cells[variable.name].cell_contents = self._convert(value, attributes)
+            else:
+                namespace[variable.name] = self._convert(value, attributes)
+        return self._copies[function]
+
+    def _convert(self, value: Any, uses: Sequence[tuple[str, ...]]) -> Any:
+        if is_jitted(value) and not (value.__module__ or "").startswith("maintgym."):
+            value = value.py_func  # Its author's own `njit` would not check indices.
+        if isinstance(value, FunctionType) and not _is_library(value.__module__):
+            return self.jit(value)
+        if isinstance(value, ModuleType) and not _is_library(value.__name__) and all(uses):
+            module = ModuleType(value.__name__)
+            for name in {use[0] for use in uses if hasattr(value, use[0])}:
+                setattr(module, name, self._convert(getattr(value, name), [use[1:] for use in uses if use[0] == name]))
+            return module
+        return value
+
+
+def _nested(code: CodeType) -> Iterable[CodeType]:
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _nested(constant)
+
+
+@functools.cache
+def uses_of_self(code: CodeType) -> tuple[tuple[str, ...], ...]:
+    """The chains of attributes that a function reads from its first argument. `self.law.mean` is `("law", "mean")`.
+
+    The chain is empty where the argument is passed on as a whole.
+    """
+    if not code.co_argcount:
+        return ()
+    chains: list[tuple[str, ...]] = []
+    for inner in _nested(code):
+        follows = False
+        for instruction in dis.get_instructions(inner):
+            operation, argument = instruction.opname, instruction.argval
+            if operation.startswith("LOAD_FAST") or "_LOAD_FAST" in operation or operation == "LOAD_DEREF":
+                names = argument if isinstance(argument, tuple) else (argument,)  # Python 3.13 joins two loads.
+                chains += [()] * names.count(code.co_varnames[0])
+                follows = names[-1] == code.co_varnames[0]
+            elif follows and operation in ("LOAD_ATTR", "LOAD_METHOD"):
+                chains[-1] += (argument,)
+            elif operation != "EXTENDED_ARG":
+                follows = False
+    return tuple(dict.fromkeys(chains))
