@@ -197,7 +197,8 @@ class MaintenanceVectorEnv(EnvCore, VectorEnv):
         return observations, info | dict.fromkeys(self._mask_keys, chosen)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
-        self._need_reset("step")
+        if not self._started:
+            self._need_reset("step")
         mode, restarted = self._mode, self._ended
         if mode == NEVER and restarted.any():
             raise ResetNeeded("an episode has ended: reset it with options={'reset_mask': ...} before the next step()")
