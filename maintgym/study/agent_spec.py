@@ -51,7 +51,7 @@ def agent_from(opened: Opened) -> Agent:
     agent, settings = opened.value
     if isinstance(agent, str):
         return make_agent(agent, **settings)
-    return agent(**settings) if inspect.isclass(agent) else agent
+    return agent(**settings) if isinstance(agent, type) else agent
 
 
 def short_name(agent: Any) -> str:

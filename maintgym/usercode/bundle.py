@@ -21,6 +21,7 @@ from maintgym.usercode.data import (
     strings_in,
 )
 from maintgym.usercode.importing import fresh_imports, reference_file
+from maintgym.usercode.installed import find_modules
 from maintgym.usercode.parsing import is_module_name
 from maintgym.usercode.pickling import Pickled, pickle_value
 from maintgym.usercode.sources import SourceFinder, Sources
@@ -47,12 +48,14 @@ class Bundle:
         sources: The code that it leads to.
         data: The data files that it names.
         references: The file of each `file.py:Name` in it.
+        module_references: Each `module:Name` in it that names no file in the working folder.
     """
 
     pickled: Pickled
     sources: Sources
     data: DataFiles
     references: dict[str, str]
+    module_references: tuple[str, ...]
 
     @contextmanager
     def opened(self, contents: Mapping[str, bytes] | None = None, *, check: bool = True) -> Iterator[Opened]:
@@ -112,11 +115,21 @@ class Bundle:
         folders = [place(folder) for folder in self.sources.folders]
         stack.enter_context(fresh_imports(folders, self.sources.packages, files))
         moved = {}
-        for reference, path in self.references.items():
+        for reference, file in self.references.items():
             found = reference_file(reference)
-            if found is None or found.resolve() != place(path):
-                moved[reference] = f"{place(path)}:{reference.rpartition(':')[2]}"
+            if found is None or found.resolve() != place(file):
+                moved[reference] = f"{place(file)}:{reference.rpartition(':')[2]}"
+        for reference in self.module_references:
+            _check_not_shadowed(reference)
         return moved
+
+
+def _check_not_shadowed(reference: str) -> None:
+    """A file in a worker's working folder would be loaded in place of the module with its name."""
+    if file := reference_file(reference):
+        modules = find_modules(reference.rpartition(":")[0])
+        if not modules or modules[-1].file is None or modules[-1].file.read_bytes() != file.read_bytes():
+            raise MismatchError(f"another {file} in its working folder")
 
 
 class _Copies:
@@ -170,21 +183,22 @@ class Bundler:
         setting_strings = strings_in(settings)
         strings = [*code, *setting_strings]
         references: dict[str, Path] = {}
-        modules: set[str] = set()
+        modules: dict[str, str] = {}
         for text in filter(_has_reference_form, strings):
             if file := reference_file(text):
                 references[text] = file.resolve()
             elif is_module_name(module := text.rpartition(":")[0]):
-                modules.add(module)
+                modules[text] = module
         pickled = pickle_value(value, paths=set(filter(self._is_movable, strings)), by_value=by_value)
         sources = self._finder.find(
             files=references.values(),
-            modules=modules | pickled.modules,
+            modules=[*modules.values(), *pickled.modules],
             strings=[*strings, *pickled.strings],
             editable=editable,
         )
         data = DataFiles(self._folder.as_posix(), {text: self._listing(text) for text in setting_strings})
-        return Bundle(pickled, sources, data, {text: file.as_posix() for text, file in references.items()})
+        files = {text: file.as_posix() for text, file in references.items()}
+        return Bundle(pickled, sources, data, files, tuple(modules))
 
     def has_movable_path(self, value: Any) -> bool:
         """Whether a value holds a text that may have to be replaced on another machine."""

@@ -80,6 +80,14 @@ def test_an_edit_counts_although_the_old_module_is_imported_and_its_bytecode_loo
     assert sys.modules["wear.tables.steel"] is imported
 
 
+def test_a_file_in_a_workers_folder_does_not_pass_for_a_module_of_its_name(project):
+    sys.path.append(str(project / "models"))
+    bundle = bundle_of("plant:Plant")
+    Path("plant.py").write_text("Plant = None")
+    with pytest.raises(MismatchError, match=r"another plant\.py"), bundle.opened({}):
+        pass
+
+
 def test_the_digest_does_not_depend_on_the_folder(project, tmp_path):
     shutil.copytree(project / "models", tmp_path / "moved")
     assert bundle_of(f"{tmp_path}/moved/plant.py:Plant").sources.digest == bundle_of(REFERENCE).sources.digest
