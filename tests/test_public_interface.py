@@ -29,7 +29,10 @@ NAMES = {
         read_system write_system
     """,
     "maintgym.catalog": "load names",
-    "maintgym.benchmark": "Agent BaseAgent Evaluation Policy TrainedPolicy agent_names make_agent training_seed",
+    "maintgym.benchmark": """
+        Agent BaseAgent Decentralised Evaluation Policy PolicyWithMemory ScoreWarning TrainedPolicy agent_names from_sb3
+        make_agent training_seed
+    """,
     "maintgym.analysis.copulas": "CONSTANT TIME_VARYING Copula CopulaFit fit_copula rank_copulas",
     "maintgym_agents.dqn": "DQN",
     "maintgym_agents.exact": "Optimal",
@@ -53,7 +56,7 @@ FLAGS = {
         --agents --episodes --json --no-references --out --scheduler --seeds --set --study --tensorboard --workers
     """,
     "train": "--episodes --force --json --out --seed --set",
-    "evaluate": "--episodes --json --seed",
+    "evaluate": "--allow-changed-system --deterministic --episodes --json --sample --seed",
     "fit": """
         --confidence --corrective-cost --count --dates --decimal --downtime-cost --encoding --failure-cost --force
         --horizon --inspection-cost --interval --json --layout --limit --no-noise --no-origin --no-resets --noise
@@ -96,7 +99,7 @@ SETTINGS = {
 }
 
 POLICY_KINDS = """
-    interval-network lookahead optimal-grid optimal-table q-network rollout rule sb3-network schedule table
+    interval-network lookahead optimal-grid optimal-table q-network rollout rule sb3-model sb3-network schedule table
 """
 
 # What the stage of a user's rule may read.

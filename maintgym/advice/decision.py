@@ -12,8 +12,10 @@ from maintgym.advice.outlook import Action, Outlook, learns_speed
 from maintgym.advice.policy import Chosen, IntervalCost, best_policy, interval_costs, intervals_to_try
 from maintgym.advice.readings import Installation, installations, reading_names, start_state
 from maintgym.advice.result import Advice, Alternative, Recommendation
+from maintgym.benchmark.actors import Actor
+from maintgym.benchmark.adapters import actor_without_memory
 from maintgym.benchmark.agents import Progress
-from maintgym.benchmark.policies import as_act, check_made_for
+from maintgym.benchmark.policies import check_made_for
 from maintgym.benchmark.policy_files import load_policy
 from maintgym.catalog import SystemLike
 from maintgym.errors import InputError, check_count
@@ -80,9 +82,10 @@ def advise(
         reason = own.refusal.partition("; ")[0]  # What follows is about bounds, which give no advice.
         notes.append(f"The optimum is out of reach ({reason}). Costs are simulated under the '{own.agent}' rule.")
     recommendations, work = [], len(found) + len(lengths)
+    actor = actor_without_memory(system, chosen.policy, "Advice") if chosen and found else None
     for installation, outlook in zip(found, outlooks, strict=True):
-        assert chosen
-        recommendations.append(_recommend(installation, outlook, chosen, min(episodes, draws), draws))
+        assert chosen and actor
+        recommendations.append(_recommend(installation, outlook, chosen, actor, min(episodes, draws), draws))
         report(len(recommendations) / work)
     tried = interval_costs(
         system, lengths, own, seed, episodes, lambda share: report(1 - (1 - share) * len(lengths) / work)
@@ -116,10 +119,9 @@ def _outlook(system: BaseSystem, found: Installation, seed: int, notes: list[str
     return outlook
 
 
-def _recommend(found: Installation, outlook: Outlook, chosen: Chosen, episodes: int, draws: int) -> Recommendation:
-    system, act = outlook.system, as_act(outlook.system, chosen.policy)
-    observation, clock = outlook.observe()
-    [action] = outlook.carried_out([tuple(act(observation, clock)[0].tolist())])
+def _recommend(found: Installation, outlook: Outlook, chosen: Chosen, actor: Actor, episodes: int, draws: int) -> Recommendation:
+    system = outlook.system
+    [action] = outlook.carried_out([outlook.action_of(actor)])
     rivals = outlook.rivals(action)
     values = _exact_values(outlook, chosen.policy)
     if values is not None:
@@ -129,7 +131,7 @@ def _recommend(found: Installation, outlook: Outlook, chosen: Chosen, episodes: 
         rivals = [asked for asked, real in zip(exact, done, strict=True) if asked == real != action][:1]
     elif len(rivals) > 1:
         # Screening on scenarios of its own keeps the reported difference free of selection bias.
-        screened = outlook.costs(rivals, act, max(16, episodes // min(8, len(rivals))), "screening").mean(axis=1)
+        screened = outlook.costs(rivals, actor, max(16, episodes // min(8, len(rivals))), "screening").mean(axis=1)
         rivals = [rivals[int(screened.argmin())]]
     actions = [action, *rivals]
 
@@ -137,9 +139,9 @@ def _recommend(found: Installation, outlook: Outlook, chosen: Chosen, episodes: 
     if known is not None and system.criterion != "long-run":
         samples = np.column_stack([known, known])
     elif known is not None:  # Long-run values are relative: exact in their differences only.
-        samples = outlook.costs([action], act, episodes, "advice") + (known - known[0])[:, None]
+        samples = outlook.costs([action], actor, episodes, "advice") + (known - known[0])[:, None]
     else:
-        samples = outlook.costs(actions, act, episodes, "advice")
+        samples = outlook.costs(actions, actor, episodes, "advice")
     if chosen.refusal and rivals and (saving := samples[0] - samples[1]).mean() > 3 * _stderr(saving):
         actions, samples = actions[::-1], samples[::-1]  # Looking one step ahead has improved on the rule.
 

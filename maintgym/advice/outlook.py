@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import softmax
 
-from maintgym.benchmark.agents import training_seed
+from maintgym.benchmark.actors import Actor
+from maintgym.benchmark.adapters import seeded_for_actions
+from maintgym.benchmark.seeding import training_seed
 from maintgym.engine.frame import LEDGER
 from maintgym.engine.rollout import Act, run_out, scoring_window
 from maintgym.engine.simulator import Simulator
@@ -110,21 +112,29 @@ class Outlook:
         down = (ledger["failures"] > 0) | (ledger["uptime"] < ledger["duration"])
         return float(down.mean()), simulator.state["units"]["failed"].mean(axis=0).tolist()
 
-    def costs(self, actions: list[Action], policy: Act, episodes: int, purpose: str) -> NDArray[np.float64]:
+    def costs(self, actions: list[Action], actor: Actor, episodes: int, purpose: str) -> NDArray[np.float64]:
         """Each scenario's cost to go (columns) if an action (rows) is taken now and the policy followed after.
 
         A continuing task without discount is followed for the time of one episode.
         """
         window = (0.0, *scoring_window(self.system)[1:])
-        return np.array(
-            [run_out(self._begin(episodes, purpose), _after(action, policy), window)[:, 0] for action in actions]
-        )
+        seed, costs = training_seed(self.seed, purpose), []
+        for action in actions:
+            with seeded_for_actions(seed):
+                act = _after(action, actor.start(seed, range(episodes)))
+                costs.append(run_out(self._begin(episodes, purpose), act, window)[:, 0])
+        return np.array(costs)
+
+    def action_of(self, actor: Actor) -> Action:
+        """What a policy asks for in this state."""
+        with seeded_for_actions(self.seed):
+            return tuple(actor.start(self.seed, range(1))(*self.observe(), np.arange(1))[0].tolist())
 
 
 def _after(action: Action, policy: Act) -> Act:
     waiting = [action]
 
-    def act(observations: NDArray[np.float32], time: NDArray[np.float64]) -> NDArray[np.int64]:
-        return np.tile(waiting.pop(), (len(time), 1)) if waiting else policy(observations, time)
+    def act(observations: NDArray[np.float32], time: NDArray[np.float64], rows: NDArray[np.int64]) -> NDArray[np.int64]:
+        return np.tile(waiting.pop(), (len(rows), 1)) if waiting else policy(observations, time, rows)
 
     return act

@@ -1,7 +1,10 @@
 """Policies, agents and their evaluation."""
 
-from maintgym.benchmark.agents import Agent, BaseAgent, agent_names, make_agent, training_seed
+from maintgym.benchmark.adapters import ScoreWarning, from_sb3
+from maintgym.benchmark.agents import Agent, BaseAgent, agent_names, make_agent
+from maintgym.benchmark.decentralised import Decentralised
 from maintgym.benchmark.evaluation import Evaluation
-from maintgym.benchmark.policies import Policy, TrainedPolicy
+from maintgym.benchmark.policies import Policy, PolicyWithMemory, TrainedPolicy
+from maintgym.benchmark.seeding import training_seed
 
-__all__ = ["Agent", "BaseAgent", "Evaluation", "Policy", "TrainedPolicy", "agent_names", "make_agent", "training_seed"]
+__all__ = ["Agent", "BaseAgent", "Decentralised", "Evaluation", "Policy", "PolicyWithMemory", "ScoreWarning", "TrainedPolicy", "agent_names", "from_sb3", "make_agent", "training_seed"]

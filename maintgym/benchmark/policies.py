@@ -1,17 +1,15 @@
 """What a policy is, and how any kind of one is asked for actions."""
 
-import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from itertools import groupby
 from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
-from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
-from maintgym.engine.actions import MAX_JOINT_ACTIONS, as_actions, from_joint, whole_numbers
-from maintgym.engine.rollout import Act, PolicyKernel
-from maintgym.envs.interface import joint_masks
+from maintgym.benchmark.actors import Actor, View
+from maintgym.engine.rollout import PolicyKernel
 from maintgym.errors import InputError
 from maintgym.files import PathLike
 from maintgym.model import BaseSystem
@@ -20,11 +18,29 @@ from maintgym.model import BaseSystem
 class Policy(Protocol):
     """Maps a batch of observations to a batch of actions, or of joint action numbers.
 
-    A plain function is one, and so is a Stable-Baselines3 model. A function with a parameter named `time`
-    also gets each episode's clock, which a calendar needs where there is no horizon.
+    A plain function is one. With a parameter named `time` it also gets each episode's clock, which a calendar needs
+    where there is no horizon, and with one named `action_masks` the masks. Wherever a policy goes, so does a
+    `PolicyWithMemory`, a `Decentralised` policy or a Stable-Baselines3 model.
     """
 
     def __call__(self, observations: NDArray[np.float32], /) -> ArrayLike: ...
+
+
+class PolicyWithMemory(Protocol):
+    """A policy whose actions depend on earlier steps. The protocol is that of Stable-Baselines3's models."""
+
+    def predict(self, observations: NDArray[np.float32], /, state: Any) -> tuple[ArrayLike, Any]:
+        """Choose one step's actions for a batch of episodes. Row i is the same episode at every step.
+
+        It also gets `episode_start`, `deterministic`, `time` and `action_masks`, if it has parameters of these names.
+
+        Args:
+            observations: A row for each episode. The row of one that has ended repeats its last observation.
+            state: None at the first step, and then whatever the step before returned.
+
+        Returns:
+            The actions, a row each, and the memory to hand to the next step.
+        """
 
 
 class TrainedPolicy(ABC):
@@ -46,6 +62,40 @@ class TrainedPolicy(ABC):
         """The action for one observation, or the actions for a batch. `time` is `info["time"]`."""
         actions = self.act(*self._checked(observations, time))
         return actions if np.ndim(observations) == 2 else actions[0]
+
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: Any = None,
+        episode_start: ArrayLike | None = None,
+        deterministic: bool | None = None,
+        *,
+        time: ArrayLike | None = None,
+    ) -> tuple[NDArray[np.int64], Any]:
+        """Act as a Stable-Baselines3 model does, so that tools such as its `evaluate_policy` take this policy.
+
+        Args:
+            observation: One observation, or a batch.
+            state: What the last call returned, or None at first.
+            episode_start: For each observation, whether it is the first of its episode.
+            deterministic: Whether to take the most likely action. It matters only to a policy that can sample.
+            time: `info["time"]`. A calendar without a horizon needs it, unless the steps are of equal length and
+                `state` and `episode_start` are given, from which they are counted.
+
+        Returns:
+            The action or actions, and the state for the next call, which is None if nothing must be remembered.
+        """
+        system = self.system
+        counts_steps = time is None and self.needs_time and not system.horizon and system.even_steps
+        if not counts_steps or (state is None and episode_start is None):
+            return self(observation, time), None
+        steps = np.zeros(len(np.atleast_2d(np.asarray(observation)))) if state is None else state[0]
+        steps = steps if episode_start is None else np.where(episode_start, 0, steps)
+        return self(observation, steps * system.interval), (steps + 1,)
+
+    def _own_actor(self, view: View, deterministic: bool | None) -> Actor | None:
+        """The actor of a policy that remembers or samples, for which `act` is not enough."""
+        return None
 
     def _checked(
         self, observations: ArrayLike, time: ArrayLike | None
@@ -109,59 +159,34 @@ def check_same_system(trained_on: BaseSystem, system: BaseSystem) -> None:
         changed = [key for key in new if old.get(key) != new[key] and key not in labels]
         raise InputError(
             f"the policy was made for another system, '{trained_on.name}', which differs from this '{system.name}' "
-            f"in: {', '.join(changed[:6])}; train one for this system"
+            f"in: {', '.join(changed[:6])}; train one for this system, or score it there all the same with "
+            "`evaluate` and allow_changed_system=True (--allow-changed-system)"
         )
 
 
-def check_made_for(policy: Any, system: BaseSystem) -> None:
-    """Refuse a trained policy of another system. A function or a model does not say what it was made for."""
-    if isinstance(policy, TrainedPolicy):
-        check_same_system(policy.system, system)
+def check_same_spaces(trained_on: BaseSystem, system: BaseSystem) -> None:
+    """Refuse a system whose observations or actions differ in form from those that a policy was made for."""
 
-
-def as_act(system: BaseSystem, policy: Any) -> Act:
-    """Any policy as a function from observations and clocks to actions of the right shape."""
-    if isinstance(policy, TrainedPolicy):
-        return lambda observations, time: as_actions(system, policy.act(observations, time), (len(observations),))
-    ask = _ask_model(system, policy) if hasattr(policy, "predict") else _ask_function(policy)
-    can_be_joint = len(system.layout.choices) > 1 and system.layout.joint_actions <= MAX_JOINT_ACTIONS
-
-    def act(observations: NDArray[np.float32], time: NDArray[np.float64]) -> NDArray[np.int64]:
-        count = len(observations)
-        if can_be_joint and count == len(system.layout.choices):
-            # One action for the whole batch would pass for joint numbers, so ask about one row more.
-            return act(np.vstack([observations, observations[:1]]), np.append(time, time[0]))[:count]
-        actions = whole_numbers(ask(observations, time))
-        if can_be_joint and actions.shape == (count,):
-            return from_joint(system, actions, (count,))
-        return as_actions(system, actions, (count,))
-
-    return act
-
-
-def _ask_function(policy: Any) -> Act:
-    if not callable(policy):
-        raise InputError(
-            f"a policy is a function of observations or a Stable-Baselines3 model, not {policy!r:.80}; "
-            "maintgym.train(system, agent) and maintgym.load_policy(path) give one"
+    def observations(one: BaseSystem) -> str:
+        return ", ".join(
+            f"{len(block.levels)} {block.name}" + (f" from {block.low:g}" if block.low else "")
+            for block in one.layout.blocks
         )
-    try:
-        takes_time = "time" in inspect.signature(policy).parameters
-    except ValueError:  # Some built-in functions have no signature.
-        takes_time = False
-    return lambda observations, time: policy(observations, time=time) if takes_time else policy(observations)
+
+    def actions(one: BaseSystem) -> str:
+        runs = [(options, len(list(run))) for options, run in groupby(one.layout.options.tolist())]
+        return ", ".join(f"{count} with {options} options" for options, count in runs)
+
+    for name, describe in (("observation", observations), ("action", actions)):
+        if describe(trained_on) != describe(system):
+            raise InputError(
+                f"the policy was made for '{trained_on.name}', whose {name} has other entries "
+                f"({describe(trained_on)}) than that of this '{system.name}' ({describe(system)})"
+            )
 
 
-def _ask_model(system: BaseSystem, model: Any) -> Act:
-    masked = "action_masks" in inspect.signature(model.predict).parameters
-    joint = isinstance(getattr(model, "action_space", None), spaces.Discrete)
-
-    def ask(observations: NDArray[np.float32], time: NDArray[np.float64]) -> NDArray[np.int64]:
-        if not masked:
-            return model.predict(observations, deterministic=True)[0]
-        masks = system.action_masks(observations)
-        return model.predict(
-            observations, deterministic=True, action_masks=joint_masks(system, masks) if joint else masks
-        )[0]
-
-    return ask
+def check_made_for(policy: Any, system: BaseSystem, *, allow_changed_system: bool = False) -> None:
+    """Refuse a trained policy of another system, or if changes are allowed, of one with other spaces."""
+    if isinstance(policy, TrainedPolicy):
+        check = check_same_spaces if allow_changed_system else check_same_system
+        check(policy.system, system)

@@ -2,6 +2,7 @@
 
 import sys
 import time
+import warnings
 from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any
@@ -44,7 +45,8 @@ def train(
 ) -> None:
     """Train, tune or solve; then save the policy and score it."""
     import maintgym
-    from maintgym.benchmark import TrainedPolicy, make_agent
+    from maintgym.benchmark import make_agent
+    from maintgym.benchmark.seeding import seeded
     from maintgym.study.recipes import short_name
 
     loaded = maintgym.load(system)
@@ -53,18 +55,17 @@ def train(
     path = out or Path(f"{slug(loaded.name)}-{slug(name)}.zip")
     check_place(path, force)
     with redirect_stdout(sys.stderr):  # An agent may print.
-        made, started = make_agent(agent, **read_settings(settings or (), name)), time.process_time()
+        with seeded(seed):
+            made = make_agent(agent, **read_settings(settings or (), name))
+        started = time.process_time()
         with progress_bar(f"Training {name}") as progress:
             policy = maintgym.train(loaded, made, seed=seed, progress=progress)
-        seconds, saved = time.process_time() - started, isinstance(policy, TrainedPolicy)
-        if saved:
-            policy.save(path)
-        else:
-            note("The policy is scored but not saved: only a TrainedPolicy can be.")
+        seconds = time.process_time() - started
+        saved = _save(loaded, policy, path)
         with progress_bar("Scoring") as progress:
             episodes = episodes or _usual_episodes(loaded, made, policy)
-            result = maintgym.evaluate(loaded, policy, episodes, progress=progress)
-    info = plain(policy.info, other=str) if saved else {}
+            result = _score(loaded, policy, episodes, progress=progress)
+    info = plain(saved.info, other=str) if saved else {}
     if json:
         run = {"env": loaded.name, "agent": name, "seed": seed, "policy": path if saved else None}
         print_json(run | {"train_seconds": seconds} | result.to_dict() | {"info": info})
@@ -76,25 +77,71 @@ def train(
     print_facts(f"{name} on {loaded.name}", _facts(result) | found | run_facts)
 
 
+def _score(*arguments: Any, **options: Any) -> Any:
+    """`maintgym.evaluate`, with its warnings printed as plain sentences."""
+    import maintgym
+    from maintgym.benchmark import ScoreWarning
+
+    with warnings.catch_warnings(action="ignore", category=ScoreWarning):
+        result = maintgym.evaluate(*arguments, **options)
+    for warning in result.warnings:
+        note(f"Warning: {warning}")
+    return result
+
+
+def _save(system: Any, policy: Any, path: Path) -> Any:
+    """Write a policy's file and return the policy as it was saved, or say why it cannot be saved and return None."""
+    from maintgym.benchmark import TrainedPolicy
+    from maintgym.benchmark.adapters import as_trained
+    from maintgym.benchmark.policy_files import policy_to_bytes
+    from maintgym.files import write_atomically
+
+    policy = as_trained(system, policy)
+    if not isinstance(policy, TrainedPolicy):
+        note("The policy is scored but not saved: only a TrainedPolicy or a Stable-Baselines3 model can be.")
+        return None
+    try:
+        content = policy_to_bytes(policy)
+    except InputError as error:
+        note(f"The policy is scored but not saved: {error}")
+        return None
+    write_atomically(path, content)
+    return policy
+
+
 def evaluate(
     system: SystemArgument,
     policies: Annotated[list[Path], typer.Argument(metavar="POLICY", help="Files from `train` or `bench`.")],
     episodes: EpisodesOption = None,
-    seed: Annotated[int, typer.Option(metavar="N", help="The seed of the scenarios.")] = 0,
+    seed: Annotated[int, typer.Option(metavar="N", help="The seed of the scenarios, and of sampled actions.")] = 0,
+    deterministic: Annotated[
+        bool | None,
+        typer.Option("--deterministic/--sample", help="Take a model's most likely actions, or sample them. By default, as it was saved.", show_default=False),
+    ] = None,
+    allow_changed_system: Annotated[
+        bool, typer.Option("--allow-changed-system", help="Accept policies made for another system with the same spaces.")
+    ] = False,
     json: JsonFlag = False,
 ) -> None:
     """Score saved policies on the same scenarios, and compare each with the first."""
     import maintgym
+    from maintgym.benchmark.adapters import as_actor
     from maintgym.study.statistics import difference
 
     _check_policies(system, policies)
     loaded = maintgym.load(system)
     _check_counts(episodes, seed)
-    read = [maintgym.load_policy(path, loaded) for path in policies]
+    read = [maintgym.load_policy(path, None if allow_changed_system else loaded) for path in policies]
+    options: dict[str, Any] = {"deterministic": deterministic, "allow_changed_system": allow_changed_system}
+    for path, policy in zip(policies, read, strict=True):
+        try:
+            as_actor(loaded, policy, **options)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
     episodes, results = episodes or _usual_episodes(loaded, *read), []
     for path, policy in zip(policies, read, strict=True):
         with progress_bar(f"Scoring {path.name}") as progress:
-            results.append(maintgym.evaluate(loaded, policy, episodes, seed, progress=progress))
+            results.append(_score(loaded, policy, episodes, seed, progress=progress, **options))
     pairs = [None, *(difference([result], results[:1]) for result in results[1:])]
     if json:
         rows = [

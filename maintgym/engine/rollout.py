@@ -18,7 +18,9 @@ from maintgym.errors import InputError, UnsupportedError
 from maintgym.model import BaseSystem
 from maintgym.model.base_system import MAX_STEPS
 
-Act = Callable[[NDArray[np.float32], NDArray[np.float64]], NDArray[np.int64]]
+Act = Callable[[NDArray[np.float32], NDArray[np.float64], NDArray[np.int64]], NDArray[np.int64]]
+"""Gives the actions of the episodes that are still running, from their observations, clocks and rows in the batch."""
+
 Window = tuple[float, float, float]
 
 # An endless discounted sum stops at this weight.
@@ -157,7 +159,6 @@ def run_compiled(
 def run_out(simulator: Simulator, act: Act, window: Window | None = None) -> NDArray[np.float64]:
     """Run every episode of a simulator from where it stands to the end of its score, and return the totals.
 
-    `act` gets the observations and the clocks of the episodes still running, and gives their int64 actions.
     Without a warm-up, the window and the discount count from each episode's present time.
     """
     window = window or scoring_window(simulator.system)
@@ -166,7 +167,7 @@ def run_out(simulator: Simulator, act: Act, window: Window | None = None) -> NDA
     simulator.book_at_once()
     observations = simulator.observe()
     while rows.size:
-        actions = act(observations, clock[rows])
+        actions = act(observations, clock[rows], rows)
         simulator.actions[rows] = checked_batch(simulator.system, actions, len(rows))
         rows = rows[_step_rows(simulator.address, rows, window, starts, totals)]
         observations = simulator.observations[rows]

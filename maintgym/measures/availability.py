@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 
 from maintgym import catalog
 from maintgym.analysis.reliability.formulas import check_times
+from maintgym.benchmark.adapters import as_actor, seeded_for_actions, warn_about
 from maintgym.benchmark.agents import Progress
-from maintgym.benchmark.policies import as_act, check_made_for
 from maintgym.catalog import SystemLike
+from maintgym.envs.training import scoring_seed
 from maintgym.errors import InputError, check_count
 from maintgym.files import PathLike
 from maintgym.measures.histories import MAX_EPISODES, Estimate, Outages, batches, record_outages
@@ -122,21 +123,29 @@ def availability(
     *,
     episodes: int = 20_000,
     seed: int = 0,
+    deterministic: bool | None = None,
+    allow_changed_system: bool = False,
     progress: Progress | None = None,
 ) -> Availability:
     """Simulate a policy on the scenarios that `evaluate` uses, and keep the times at which the system was down.
 
-    `until` is by default the horizon, the mean of a random life, or else 20 intervals.
+    `until` is by default the horizon, the mean of a random life, or else 20 intervals. `deterministic` and
+    `allow_changed_system` are as for `evaluate`.
     """
     system = catalog.load(system)
-    check_made_for(policy, system)
+    actor = as_actor(system, policy, deterministic=deterministic, allow_changed_system=allow_changed_system)
     episodes = check_count(episodes, "episodes", least=2, most=MAX_EPISODES)
-    seed, act = check_count(seed, "seed", least=0), as_act(system, policy)
+    seed = scoring_seed(check_count(seed, "seed", least=0))
     usual = system.episode_time if system.terminates else 20 * system.interval
     end = usual if until is None else float(check_times(until, "until"))
     if system.horizon and end > system.horizon:
         raise InputError(f"time {end:g} is beyond the horizon of {system.name}, {system.horizon:g}")
     if max(episodes, 1000) * end / system.interval > MAX_WORK:
         raise InputError(f"{episodes:,} episodes up to time {end:g} are over the limit of {MAX_WORK:,} steps")
-    logs = [record_outages(simulator, act, end) for simulator in batches(system, episodes, seed, progress)]
+    logs = []
+    with seeded_for_actions(seed):
+        for simulator in batches(system, episodes, seed, progress, actor.batch_size):
+            first = int(simulator.frames["episode"][0])
+            logs.append(record_outages(simulator, actor.start(seed, range(first, first + simulator.size)), end))
+    warn_about(actor, seed)
     return Availability(system, end, Outages(*map(np.concatenate, zip(*logs, strict=True))))

@@ -57,9 +57,9 @@ class Outages(NamedTuple):
     ends: Floats
 
 
-def batches(system: BaseSystem, episodes: int, seed: int, progress: Progress | None) -> Iterator[Simulator]:
-    """Simulators that between them have begun the first episodes of a seed."""
-    size = int(np.clip(2**20 // system.layout.size, 16, 4096))
+def batches(system: BaseSystem, episodes: int, seed: int, progress: Progress | None, size: int | None = None) -> Iterator[Simulator]:
+    """Simulators of at most `size` rows that between them have begun the first episodes of a seed."""
+    size = size or int(np.clip(2**20 // system.layout.size, 16, 4096))
     for first in range(0, episodes, size):
         numbers = np.arange(first, min(first + size, episodes))
         simulator = Simulator(system, len(numbers), timing=True, threads=1)
@@ -79,7 +79,7 @@ def record_outages(simulator: Simulator, act: Act, until: float) -> Outages:
     """Follow a simulator's episodes until they end or are past a time. Time down is the last part of its step."""
     frames, rows, found = simulator.frames, np.arange(simulator.size), []
     while rows.size:
-        actions = act(simulator.observations[rows], frames["time"][rows])
+        actions = act(simulator.observations[rows], frames["time"][rows], rows)
         simulator.actions[rows] = checked_batch(simulator.system, actions, len(rows))
         _advance(simulator.address, rows)
         now, down = frames["time"][rows], frames["duration"][rows] - frames["uptime"][rows]

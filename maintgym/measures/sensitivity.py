@@ -7,7 +7,7 @@ from typing import Any
 from maintgym import catalog
 from maintgym.analysis.reliability.formulas import mean_life
 from maintgym.benchmark.agents import Progress, train
-from maintgym.benchmark.evaluation import MAX_EPISODES, Evaluation, simulate
+from maintgym.benchmark.evaluation import MAX_EPISODES, Evaluation, evaluate
 from maintgym.benchmark.policies import check_made_for
 from maintgym.catalog import SystemLike
 from maintgym.errors import InputError, UnsupportedError, check_count
@@ -89,7 +89,7 @@ def sweep(
     points = []
     for value, variant in zip(values, variants, strict=True):
         used = policy if agent is None else train(variant, agent, seed=seed)
-        evaluation = None if used is None else simulate(variant, used, episodes, seed % 2**64, timing=True)
+        evaluation = None if used is None else evaluate(variant, used, episodes, seed, allow_changed_system=True)
         points.append(SweepPoint(value, variant, _mean_life(variant, episodes, seed), used, evaluation))
         if progress:
             progress(len(points) / len(values))

@@ -5,13 +5,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from maintgym.benchmark.policies import as_act
+from maintgym.benchmark.actors import Actor
+from maintgym.benchmark.adapters import as_actor, seeded_for_actions
+from maintgym.benchmark.agents import located
 from maintgym.engine.batch import SAME_STEP
 from maintgym.engine.frame import LEDGER
-from maintgym.engine.rollout import Act
 from maintgym.engine.simulator import Simulator
 from maintgym.model import BaseSystem, System
 from maintgym.model.finite import TabularSystem
+from maintgym.terminal import note
 from maintgym.text import plain
 
 _CELLS, _FEW_CELLS = 25, 16
@@ -29,12 +31,15 @@ class _Panel(NamedTuple):
 
 def portray(system: BaseSystem, policy: Any, episodes: int, seed: int) -> dict[str, Any]:
     """A policy's maps and life as JSON data. The work is small beside that of scoring `episodes`."""
-    act = as_act(system, policy)
-    try:
-        maps = _maps(system, act, episodes, seed)
-    except Exception:  # A researcher's policy, such as a dict of visited states, need not answer everywhere.
-        maps = []
-    return plain({"maps": maps, "life": _life(system, act, seed)})
+    actor = as_actor(system, policy)
+    with seeded_for_actions(seed):
+        life = _life(system, actor, seed)
+        try:
+            maps = _maps(system, actor, episodes, seed)
+        except Exception as error:  # A researcher's policy, such as a dict of visited states, need not answer everywhere.
+            note(f"{system.name}: the policy has no map in the report, since it raised {located(error)}")
+            maps = []
+    return plain({"maps": maps, "life": life})
 
 
 def _entry_name(system: BaseSystem, entry: int) -> str:
@@ -72,21 +77,22 @@ def _panels(system: BaseSystem) -> list[_Panel]:
     return panels
 
 
-def _maps(system: BaseSystem, act: Act, episodes: int, seed: int) -> list[dict[str, Any]]:
+def _maps(system: BaseSystem, actor: Actor, episodes: int, seed: int) -> list[dict[str, Any]]:
     layout, panels = system.layout, _panels(system)
     # With ages or beliefs, most combinations of entries cannot occur, and a policy need not make sense there.
     free = isinstance(system, TabularSystem) or (
         isinstance(system, System)
         and {block.name for block in layout.blocks} <= {"wear", "failed", "time_left", "stock"}
     )
-    visits = None if free else _visit(system, act, max(2, min(episodes // 5, 1000, 20_000 // layout.size)), seed)
+    free = free and not actor.remembers  # An observation that is made up has no history.
+    visits = None if free else _visit(system, actor, max(2, min(episodes // 5, 1000, 20_000 // layout.size)), seed)
     maps = []
     for panel in panels:
         sizes = [
             _cells(system, entry, _CELLS if free and episodes > 200 else _FEW_CELLS)
             for entry in (panel.up, panel.across)
         ]
-        observations, actions = visits or _probe(system, act, panel, sizes, seed)
+        observations, actions = visits or _probe(system, actor, panel, sizes, seed)
         choice = layout.choices[panel.choice]
         votes = np.zeros((*sizes, len(choice.options)), np.int64)
         up, across = (
@@ -114,7 +120,7 @@ def _cells(system: BaseSystem, entry: int | None, most: int) -> int:
 
 
 def _probe(
-    system: BaseSystem, act: Act, panel: _Panel, sizes: list[int], seed: int
+    system: BaseSystem, actor: Actor, panel: _Panel, sizes: list[int], seed: int
 ) -> tuple[NDArray[np.float32], NDArray[np.int64]]:
     """A grid of observations, otherwise new and halfway to the horizon, and what is really done there."""
     layout, grid = system.layout, np.meshgrid(*(np.linspace(0, 1, size) for size in sizes))
@@ -133,30 +139,39 @@ def _probe(
         left = observations[:, layout.start("time_left")]
         np.maximum(left, min(system.interval / system.horizon, 1), out=left)
     simulator.restore(observations, np.random.default_rng(seed))
-    simulator.step(act(simulator.observe(), simulator.frames["time"].copy()))
+    act = actor.start(seed, range(simulator.size))
+    simulator.step(act(simulator.observe(), simulator.frames["time"].copy(), np.arange(simulator.size)))
     return observations, simulator.actions.copy()
 
 
-def _visit(system: BaseSystem, act: Act, episodes: int, seed: int) -> tuple[NDArray[np.float32], NDArray[np.int64]]:
+def _visit(system: BaseSystem, actor: Actor, episodes: int, seed: int) -> tuple[NDArray[np.float32], NDArray[np.int64]]:
     """The observations met in some episodes, and what was really done there."""
     simulator = Simulator(system, episodes, threads=1)
     simulator.begin(seed, np.arange(episodes))
     seen, done = [], []
-    observations = simulator.observe()
+    observations, actions = simulator.observe(), np.zeros_like(simulator.actions)
+    act, rows = actor.start(seed, range(episodes)), np.arange(episodes)
     for _ in range(min(max(system.steps, _FEWEST_STEPS), _MOST_STEPS)):
-        seen.append(observations.copy())
-        observations = simulator.step(act(observations, simulator.frames["time"].copy()), SAME_STEP)[0]
-        done.append(simulator.actions.copy())
+        seen.append(observations[rows])
+        actions[rows] = act(observations[rows], simulator.frames["time"][rows], rows)
+        observations, _, ended, _ = simulator.step(actions, SAME_STEP)
+        done.append(simulator.actions[rows])
+        if actor.remembers:  # Its memory must not run on into the row's next episode.
+            rows = rows[~ended.any(axis=0)[rows]]
+            if not rows.size:
+                break
     return np.concatenate(seen), np.concatenate(done)
 
 
-def _life(system: BaseSystem, act: Act, seed: int) -> dict[str, Any]:
+def _life(system: BaseSystem, actor: Actor, seed: int) -> dict[str, Any]:
     """The first reported scenario, step by step. Each lane is an entry of the observation."""
     layout, simulator = system.layout, Simulator(system, 1, timing=True, threads=1)
     simulator.begin(seed, 0)
     seen, done, ledgers = [simulator.observe()[0]], [], []
+    act = actor.start(seed, range(1))
     for _ in range(_LIFE_STEPS):
-        observations, ledger, ended, _ = simulator.step(act(seen[-1][None].copy(), simulator.frames["time"].copy()))
+        actions = act(seen[-1][None].copy(), simulator.frames["time"].copy(), np.arange(1))
+        observations, ledger, ended, _ = simulator.step(actions)
         seen.append(observations[0])
         done.append(simulator.actions[0].copy())
         ledgers.append(ledger[0])

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from maintgym.benchmark import TrainedPolicy
-from maintgym.benchmark.policies import as_act
+from maintgym.benchmark.actors import Actor
 from maintgym.engine.api import (
     FRAME,
     LEDGER,
@@ -28,8 +28,8 @@ from maintgym.model import BaseSystem
 class Futures:
     """`size` futures at a time, shared out among some first actions, which all meet the same scenarios."""
 
-    def __init__(self, system: BaseSystem, base: Any, size: int, depth: int, cost_rate: float) -> None:
-        self.size, self._simulator, self._ask = size, Simulator(system, size, threads=1), as_act(system, base)
+    def __init__(self, system: BaseSystem, base: Any, actor: Actor, size: int, depth: int, cost_rate: float) -> None:
+        self.size, self._simulator, self._actor = size, Simulator(system, size, threads=1), actor
         self._compiled = base.compiled if isinstance(base, TrainedPolicy) else None
         self._span, self._decay, self._rate = depth * system.interval, scoring_window(system)[2], cost_rate
 
@@ -50,9 +50,9 @@ class Futures:
     def _run(self) -> NDArray[np.float64]:
         simulator = self._simulator
         if self._compiled is None:
-            first = [simulator.actions.copy()]
+            first, follow = [simulator.actions.copy()], self._actor.start(0, range(self.size))
             window = (0.0, self._span, self._decay)
-            totals = run_out(simulator, lambda *seen: first.pop() if first else self._ask(*seen), window)
+            totals = run_out(simulator, lambda *seen: first.pop() if first else follow(*seen), window)
             return totals[:, 0] - self._rate * totals[:, LEDGER.index("duration")]
         costs, simulator.frames["policy"] = np.zeros(self.size), self._compiled.params
         if not _follow(simulator.address, self._compiled.stage.address, self._span, self._decay, self._rate, costs):

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from maintgym.benchmark import TrainedPolicy
-from maintgym.benchmark.policies import as_act
+from maintgym.benchmark.adapters import actor_without_memory, as_trained
 from maintgym.benchmark.policy_files import rebuild_policy
-from maintgym.errors import InputError
+from maintgym.errors import InputError, UnsupportedError
 from maintgym.model import BaseSystem
 from maintgym.model.base import Description, NonNegative
 
@@ -42,10 +42,13 @@ class RolloutPolicy(TrainedPolicy):
     max_episodes = 100  # What the benchmark scores by default, since every decision simulates.
 
     def __init__(self, system: BaseSystem, base: Any, search: Search) -> None:
+        base = as_trained(system, base)
         described = {"kind": base.kind, "info": base.info} if isinstance(base, TrainedPolicy) else None
         super().__init__(system, {"search": search.model_dump(), "base": described})
-        self.base, self.search, self._ask = base, search, as_act(system, base)
-        self._futures = Futures(system, base, search.runs // _ROUNDS, search.depth, search.cost_rate)
+        self.base, self.search, self._actor = base, search, actor_without_memory(system, base, "A rollout")
+        if self._actor.samples:
+            raise UnsupportedError("a rollout needs a base that takes its most likely action, not one that samples")
+        self._futures = Futures(system, base, self._actor, search.runs // _ROUNDS, search.depth, search.cost_rate)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.system, self.base, self.search)
@@ -55,7 +58,8 @@ class RolloutPolicy(TrainedPolicy):
         return isinstance(self.base, TrainedPolicy) and self.base.needs_time
 
     def act(self, observations: NDArray[np.float32], time: NDArray[np.float64]) -> Actions:
-        actions, decided = self._ask(observations, time).copy(), dict[bytes, Actions]()
+        ask_base = self._actor.start(self.search.seed, range(len(observations)))
+        actions, decided = ask_base(observations, time, np.arange(len(observations))).copy(), dict[bytes, Actions]()
         for row, (observation, now) in enumerate(zip(observations, time, strict=True)):
             key = observation.tobytes() + np.float64(now).tobytes() * self.needs_time
             if key not in decided:

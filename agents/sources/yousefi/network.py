@@ -10,6 +10,7 @@ from pydantic import Field
 from scipy import optimize
 
 from maintgym.benchmark import BaseAgent, TrainedPolicy, training_seed
+from maintgym.benchmark.actors import MemorylessActor, View
 from maintgym.benchmark.agents import Progress
 from maintgym.benchmark.evaluation import simulate
 from maintgym.model import BaseSystem, System
@@ -115,14 +116,14 @@ class GreedyNetwork(BaseAgent):
     def _states_met(self, teacher: RulePolicy, seed: int) -> NDArray[np.float32]:
         met = []
 
-        def watch(observations: NDArray[np.float32]) -> NDArray[np.int64]:
+        def watch(observations: NDArray[np.float32], time: Floats) -> NDArray[np.int64]:
             met.append(observations.copy())
             return teacher(observations)
 
         # Many more states than cases, so that few cases are neighbours in time.
         system = teacher.system
         episodes = min(self.cases, math.ceil(100 * self.cases / system.steps))
-        simulate(system, watch, episodes, training_seed(seed, "cases"))
+        simulate(system, MemorylessActor(View.whole(system), watch), episodes, training_seed(seed, "cases"))
         return np.concatenate(met)
 
     def _fit(self, inputs: Floats, targets: Floats, random: np.random.Generator) -> Floats:

@@ -1,0 +1,160 @@
+"""Checks that a user's Stable-Baselines3 model fits a system, and prepares it to be run and stored.
+
+`maintgym` finds this module through the entry-point group `maintgym.adapters`, since it may not import torch.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
+
+from maintgym.benchmark.actors import Actor, View
+from maintgym.benchmark.policies import check_same_spaces
+from maintgym.envs.training import is_training_seed
+from maintgym.errors import InputError
+from maintgym.model import BaseSystem
+
+from .model import LiveNetwork, Model, Setup
+from .model_policy import ModelPolicy
+from .network import NotPlainError, PlainNetwork, plain_network
+from .preprocessing import Normalise
+from .wrappers import Wrapping, env_seeds, read_wrapping
+
+_GIVE_THE_ENV = (
+    "load it with the env and the wrappers that it was trained behind, as in "
+    "PPO.load(path, env=VecNormalize.load(statistics_path, maintgym.make_sb3(system)))"
+)
+
+
+def make_policy(system: BaseSystem, model: Any, env: Any, deterministic: bool) -> ModelPolicy:
+    """The policy that `from_sb3` returns. The caller has said which system it is for."""
+    adapted = _adapt(View.whole(system), model, env, allow_changed_system=False, warn_if_changed=False)
+    return ModelPolicy(system, adapted, bool(deterministic), {"algorithm": type(model).__name__})
+
+
+def make_actor(view: View, model: Any, deterministic: bool, allow_changed_system: bool) -> Actor:
+    """The actor for a model that is scored as it is."""
+    return _adapt(view, model, None, allow_changed_system=allow_changed_system, warn_if_changed=not allow_changed_system).actor(view, deterministic)
+
+
+def _adapt(view: View, model: Any, env: Any, *, allow_changed_system: bool, warn_if_changed: bool) -> Model:
+    own_env = getattr(model, "env", None)
+    env = own_env if env is None else env
+    wrapping = Wrapping() if env is None else read_wrapping(env, whole_system=view.agent is None)
+    warnings, same_system = wrapping.warnings, view.agent is None and not allow_changed_system
+    if wrapping.system is not None:
+        check_same_spaces(wrapping.system, view.system)
+        same_system = wrapping.system.fingerprint == view.system.fingerprint
+        if warn_if_changed and not same_system:
+            warnings.append(
+                f"The model's env simulates '{wrapping.system.name}', whose dynamics or costs differ from those of "
+                f"this '{view.system.name}'. If that is meant, say allow_changed_system=True."
+            )
+    _check_actions(view, model.action_space)
+    warnings += _normalisation_warnings(model, wrapping)
+    setup = Setup(
+        steps=tuple(wrapping.steps),
+        joint=isinstance(model.action_space, spaces.Discrete),
+        exploration=float(model.exploration_rate) if hasattr(model, "exploration_rate") else None,
+        seeds=_small_seeds(model, own_env) if view.agent is None else (),
+        warnings=tuple(warnings),
+    )
+    size = _check_observations(view, model, setup, same_system=same_system)
+    try:
+        return Model(setup, _plain_copy(model, setup.options(view), size))
+    except NotPlainError as error:
+        return Model(setup, LiveNetwork(model, str(error)))
+
+
+def _plain_copy(model: Any, options: tuple[int, ...], size: int) -> PlainNetwork:
+    policy = getattr(model, "policy", model)
+    for part in (model, policy):
+        if not getattr(part.predict, "__module__", "").startswith(("stable_baselines3.", "sb3_contrib.")):
+            raise NotPlainError(f"its {type(part).__name__} has a `predict` method of its own")
+    if isinstance(model.action_space, spaces.MultiBinary):
+        raise NotPlainError("its action space is MultiBinary, and not the system's MultiDiscrete")
+    return plain_network(policy, options, size)
+
+
+def _check_actions(view: View, space: Any) -> None:
+    options = view.options.tolist()
+    if isinstance(space, spaces.Discrete):
+        fits = space.n == math.prod(options) and space.start == 0
+    elif isinstance(space, spaces.MultiDiscrete):
+        fits = space.nvec.tolist() == options and not space.start.any()
+    else:
+        fits = isinstance(space, spaces.MultiBinary) and space.shape == (len(options),) and set(options) == {2}
+    if not fits:
+        raise InputError(
+            f"the model's actions are {space!s:.80}, but those of {view.name} are {spaces.MultiDiscrete(options)!s:.80} "
+            "or their joint numbers: it was trained on another system"
+        )
+
+
+def _check_observations(view: View, model: Any, setup: Setup, *, same_system: bool) -> int:
+    """The number of the network's inputs, if the system's observations give what the model was trained on."""
+    space, own_size = model.observation_space, len(view.entries)
+    if not isinstance(space, spaces.Box):
+        raise InputError(f"the model takes {type(space).__name__} observations, but those of {view.name} are a Box")
+    try:
+        size = setup.input_size(own_size)
+    except ValueError as error:
+        raise InputError(f"the model does not fit {view.name}: {error}") from None
+    taken = math.prod(space.shape)
+    if taken != size:
+        cause = "it was trained on another system"
+        if taken % size == 0:
+            cause = f"if it was trained on stacks of {taken // size} observations, {_GIVE_THE_ENV}"
+        raise InputError(f"the model takes {taken} observation entries, but {view.name} gives {size}: {cause}")
+    last = getattr(model, "_last_obs", None)  # The library keeps it with a model, also in a saved one.
+    is_raw = not any(isinstance(step, Normalise) for step in setup.steps)
+    if is_raw and isinstance(last, np.ndarray) and not _can_occur(view, last.reshape(-1, own_size), same_system):
+        raise InputError(
+            f"the last observation of the model's training cannot occur in {view.name}, so it was trained on another "
+            f"system, or on changed observations such as those of VecNormalize: {_GIVE_THE_ENV}"
+        )
+    return size
+
+
+def _can_occur(view: View, observations: Any, same_system: bool) -> bool:
+    """Whether every entry is within its bounds, and every discrete one has one of its values."""
+    layout, tolerance = view.system.layout, 1e-3
+    if np.any(observations < layout.low[view.entries] - tolerance) or np.any(observations > 1 + tolerance):
+        return False
+    gaps = np.zeros(layout.size)
+    for block in layout.blocks:
+        # Flags are the same in every system, but the number of stages is not. Training on another horizon is usual.
+        if block.name == "failed" or (same_system and block.name != "time_left"):
+            gaps[layout[block.name]] = np.maximum(np.array(block.levels) - 1, 0)
+    levels = observations * gaps[view.entries]
+    return bool(np.all(np.abs(levels - np.rint(levels)) < tolerance))
+
+
+def _normalisation_warnings(model: Any, wrapping: Wrapping) -> list[str]:
+    """Refuse statistics that were never updated, and warn if a `VecNormalize` of the training is missing."""
+    if not getattr(model, "num_timesteps", 0):
+        return []
+    for step in wrapping.steps:
+        if isinstance(step, Normalise) and not any(step.mean) and set(step.variance) == {1.0}:
+            raise InputError(f"the model's env normalises with new statistics, not those of its training: {_GIVE_THE_ENV}")
+    # An on-policy algorithm sets this only behind VecNormalize.
+    had_one = isinstance(model, OnPolicyAlgorithm) and model._last_original_obs is not None
+    if had_one and not wrapping.has_vec_normalize:
+        return [
+            "The model was trained behind VecNormalize, which it lacks now. Unless that only scaled the rewards, "
+            f"the score is wrong: {_GIVE_THE_ENV}."
+        ]
+    return []
+
+
+def _small_seeds(model: Any, env: Any) -> tuple[int, ...]:
+    """The seeds outside those for training that the model's envs seem to have been trained with."""
+    seeds = env_seeds(env)
+    is_closed = env is not None and not seeds
+    if not getattr(model, "num_timesteps", 0) or is_closed or any(map(is_training_seed, seeds)):
+        return ()
+    if model.seed is not None:  # The library gives env i the seed `model.seed + i`.
+        seeds += range(model.seed, model.seed + model.n_envs)
+    return tuple(sorted({int(seed) for seed in seeds if 0 <= seed < 2**32}))
