@@ -36,7 +36,9 @@ def make_policy(system: BaseSystem, model: Any, env: Any, deterministic: bool) -
 
 def make_actor(view: View, model: Any, deterministic: bool, allow_changed_system: bool) -> Actor:
     """The actor for a model that is scored as it is."""
-    return _adapt(view, model, None, allow_changed_system=allow_changed_system, warn_if_changed=not allow_changed_system).actor(view, deterministic)
+    return _adapt(
+        view, model, None, allow_changed_system=allow_changed_system, warn_if_changed=not allow_changed_system
+    ).actor(view, deterministic)
 
 
 def _adapt(view: View, model: Any, env: Any, *, allow_changed_system: bool, warn_if_changed: bool) -> Model:
@@ -88,8 +90,8 @@ def _check_actions(view: View, space: Any) -> None:
         fits = isinstance(space, spaces.MultiBinary) and space.shape == (len(options),) and set(options) == {2}
     if not fits:
         raise InputError(
-            f"the model's actions are {space!s:.80}, but those of {view.name} are {spaces.MultiDiscrete(options)!s:.80} "
-            "or their joint numbers: it was trained on another system"
+            f"the model's actions are {space!s:.80}, but those of {view.name} are "
+            f"{spaces.MultiDiscrete(options)!s:.80} or their joint numbers: it was trained on another system"
         )
 
 
@@ -138,7 +140,9 @@ def _normalisation_warnings(model: Any, wrapping: Wrapping) -> list[str]:
         return []
     for step in wrapping.steps:
         if isinstance(step, Normalise) and not any(step.mean) and set(step.variance) == {1.0}:
-            raise InputError(f"the model's env normalises with new statistics, not those of its training: {_GIVE_THE_ENV}")
+            raise InputError(
+                f"the model's env normalises with new statistics, not those of its training: {_GIVE_THE_ENV}"
+            )
     # An on-policy algorithm sets this only behind VecNormalize.
     had_one = isinstance(model, OnPolicyAlgorithm) and model._last_original_obs is not None
     if had_one and not wrapping.has_vec_normalize:

@@ -104,7 +104,13 @@ class Model:
         return actions, None if all(memory is None for memory in memories) else tuple(memories)
 
     def predict(
-        self, view: View, observations: Floats, state: State, first: NDArray[np.bool_], masks: Masks, deterministic: bool
+        self,
+        view: View,
+        observations: Floats,
+        state: State,
+        first: NDArray[np.bool_],
+        masks: Masks,
+        deterministic: bool,
     ) -> tuple[NDArray[np.int64], State]:
         """`step`, sampling with NumPy's global generator."""
 

@@ -21,7 +21,24 @@ Draw = Callable[[int], NDArray[np.float64]]
 
 ACTIVATIONS = {
     name: getattr(torch.nn, name)
-    for name in "CELU ELU GELU Hardswish Hardtanh Identity LeakyReLU Mish ReLU ReLU6 SELU SiLU Sigmoid Softplus Softsign Tanh".split()
+    for name in [
+        "CELU",
+        "ELU",
+        "GELU",
+        "Hardswish",
+        "Hardtanh",
+        "Identity",
+        "LeakyReLU",
+        "Mish",
+        "ReLU",
+        "ReLU6",
+        "SELU",
+        "SiLU",
+        "Sigmoid",
+        "Softplus",
+        "Softsign",
+        "Tanh",
+    ]
 }
 
 # By name, so that sb3-contrib need not be installed.
@@ -94,7 +111,9 @@ class PlainNetwork:
             logits = [_normalised(entry) for entry in signal.split(options, dim=1)]
             if head == "masked-logits":
                 allowed = torch.tensor(masks()).split(options, dim=1)
-                logits = [_normalised(one.where(mask, _MASKED_LOGIT)) for one, mask in zip(logits, allowed, strict=True)]
+                logits = [
+                    _normalised(one.where(mask, _MASKED_LOGIT)) for one, mask in zip(logits, allowed, strict=True)
+                ]
             probabilities = [entry.softmax(dim=1).numpy() for entry in logits]
         if draw is None:
             return np.stack([entry.argmax(axis=1) for entry in probabilities], axis=1), memory
@@ -153,7 +172,9 @@ def plain_network(policy: Any, options: tuple[int, ...], size: int) -> PlainNetw
     """A copy of what a library's policy needs for acting, or a `NotPlainError` that says why there can be none."""
     head: Any = _HEADS.get(f"{type(policy).__module__}.{type(policy).__name__}")
     if head is None:
-        raise NotPlainError(f"its policy is a {type(policy).__name__}, and not the library's MlpPolicy or MlpLstmPolicy")
+        raise NotPlainError(
+            f"its policy is a {type(policy).__name__}, and not the library's MlpPolicy or MlpLstmPolicy"
+        )
     if head == "values":
         network = policy.q_net if hasattr(policy, "q_net") else policy.quantile_net
         extractor = network.features_extractor
@@ -177,7 +198,9 @@ def plain_network(policy: Any, options: tuple[int, ...], size: int) -> PlainNetw
         tensors |= {f"lstm.{name}": tensor for name, tensor in lstm.state_dict().items()}
     layers = tuple(type(module).__name__ for module in modules)
     try:
-        architecture = Architecture(lstm_layers=lstm.num_layers if lstm else 0, layers=layers, head=head, options=options)
+        architecture = Architecture(
+            lstm_layers=lstm.num_layers if lstm else 0, layers=layers, head=head, options=options
+        )
         return PlainNetwork(architecture, {name: one.cpu().numpy().copy() for name, one in tensors.items()}, size)
     except (KeyError, TypeError, ValueError) as error:
         raise NotPlainError(f"its weights are not those of plain float32 layers ({error})") from None

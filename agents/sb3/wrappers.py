@@ -17,11 +17,23 @@ from .preprocessing import Normalise, Stack, Step
 
 # They change neither observations nor actions. By name, since that is all that a subprocess can safely be asked.
 _HARMLESS = frozenset(
-    """
-    Autoreset ClipReward HumanRendering Monitor NormalizeReward OrderEnforcing PassiveEnvChecker
-    RecordEpisodeStatistics RecordVideo RenderCollection TimeLimit TransformReward VecCheckNan VecMonitor
-    VecVideoRecorder
-    """.split()
+    [
+        "Autoreset",
+        "ClipReward",
+        "HumanRendering",
+        "Monitor",
+        "NormalizeReward",
+        "OrderEnforcing",
+        "PassiveEnvChecker",
+        "RecordEpisodeStatistics",
+        "RecordVideo",
+        "RenderCollection",
+        "TimeLimit",
+        "TransformReward",
+        "VecCheckNan",
+        "VecMonitor",
+        "VecVideoRecorder",
+    ]
 )
 _CHANGING = (gym.ObservationWrapper, gym.ActionWrapper, gym.wrappers.FrameStackObservation)
 _MEND = "score a function or a `predict` method that does the same and then asks the model"

@@ -119,7 +119,9 @@ def _outlook(system: BaseSystem, found: Installation, seed: int, notes: list[str
     return outlook
 
 
-def _recommend(found: Installation, outlook: Outlook, chosen: Chosen, actor: Actor, episodes: int, draws: int) -> Recommendation:
+def _recommend(
+    found: Installation, outlook: Outlook, chosen: Chosen, actor: Actor, episodes: int, draws: int
+) -> Recommendation:
     system = outlook.system
     [action] = outlook.carried_out([outlook.action_of(actor)])
     rivals = outlook.rivals(action)

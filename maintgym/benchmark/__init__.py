@@ -7,4 +7,17 @@ from maintgym.benchmark.evaluation import Evaluation
 from maintgym.benchmark.policies import Policy, PolicyWithMemory, TrainedPolicy
 from maintgym.benchmark.seeding import training_seed
 
-__all__ = ["Agent", "BaseAgent", "Decentralised", "Evaluation", "Policy", "PolicyWithMemory", "ScoreWarning", "TrainedPolicy", "agent_names", "from_sb3", "make_agent", "training_seed"]
+__all__ = [
+    "Agent",
+    "BaseAgent",
+    "Decentralised",
+    "Evaluation",
+    "Policy",
+    "PolicyWithMemory",
+    "ScoreWarning",
+    "TrainedPolicy",
+    "agent_names",
+    "from_sb3",
+    "make_agent",
+    "training_seed",
+]

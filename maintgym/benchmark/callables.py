@@ -38,6 +38,7 @@ class _Asked(NamedTuple):
     inputs: Inputs
     generators: GlobalGenerators
     actions: NDArray[np.int64]
+    step: int
 
 
 class FunctionActor(Actor):
@@ -47,6 +48,7 @@ class FunctionActor(Actor):
         super().__init__(view)
         self._function, self._parameters = function, parameters_of(function)
         self._asked: list[_Asked] = []
+        self._busiest: _Asked | None = None
         self._batches, self._hides_state = 0, False
 
     @property
@@ -68,11 +70,10 @@ class FunctionActor(Actor):
                     latest[name] = np.repeat(values[:1], size, axis=0)
                 # The row of an episode that has ended keeps its last values.
                 latest[name][slice(None) if len(values) == size else query.rows] = values
-            kept = self._batches == 1 and step in _REPEATED_STEPS
-            generators = GlobalGenerators() if kept else None
+            generators = GlobalGenerators() if self._batches == 1 else None
             actions, state = self._ask(_copy(latest), state, first=step == 0)
             if generators and state is None:
-                self._asked.append(_Asked(_copy(latest), generators, actions.copy()))
+                self._record(_Asked(latest, generators, actions, step))
             step += 1
             if actions.shape[:1] != (size,):
                 raise InputError(
@@ -102,21 +103,32 @@ class FunctionActor(Actor):
         """The policy's actions, and its memory after them."""
         return whole_numbers(self._function(inputs.pop("observations"), **inputs)), None
 
+    def _record(self, asked: _Asked) -> None:
+        """Keep a few fixed steps, and the one with the most work: a calendar does nothing at most steps."""
+        is_busiest = self._busiest is None or asked.actions.sum() > self._busiest.actions.sum()
+        if is_busiest or asked.step in _REPEATED_STEPS:
+            asked = asked._replace(inputs=_copy(asked.inputs), actions=asked.actions.copy())
+        if is_busiest:
+            self._busiest = asked
+        if asked.step in _REPEATED_STEPS:
+            self._asked.append(asked)
+
     def _ask_again(self) -> None:
-        """Repeat the recorded steps backwards. A policy without hidden state gives the same answers."""
-        if not self._asked:
+        """Repeat the recorded steps out of order. A policy without hidden state gives the same answers."""
+        if self._busiest is None:
             return
         present = GlobalGenerators()
-        while self._asked and not self._hides_state:
-            asked = self._asked.pop()
-            asked.generators.restore()
-            try:
-                actions, _ = self._ask(asked.inputs, None, first=not self._asked)
-                self._hides_state = not np.array_equal(actions, asked.actions)
-            except Exception:  # It answered this before, so it has changed. `warnings` says so.
-                self._hides_state = True
-        self._asked.clear()
+        self._hides_state = not all(map(self._repeats, [self._busiest, self._busiest, *reversed(self._asked)]))
+        self._asked, self._busiest = [], None
         present.restore()
+
+    def _repeats(self, asked: _Asked) -> bool:
+        asked.generators.restore()
+        try:
+            actions, _ = self._ask(_copy(asked.inputs), None, first=asked.step == 0)
+        except Exception:  # It answered this before, so it has changed. `warnings` says so.
+            return False
+        return np.array_equal(actions, asked.actions)
 
     def warnings(self, seed: int) -> list[str]:
         self._ask_again()

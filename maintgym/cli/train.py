@@ -116,10 +116,15 @@ def evaluate(
     seed: Annotated[int, typer.Option(metavar="N", help="The seed of the scenarios, and of sampled actions.")] = 0,
     deterministic: Annotated[
         bool | None,
-        typer.Option("--deterministic/--sample", help="Take a model's most likely actions, or sample them. By default, as it was saved.", show_default=False),
+        typer.Option(
+            "--deterministic/--sample",
+            help="Take a model's most likely actions, or sample them. By default, as it was saved.",
+            show_default=False,
+        ),
     ] = None,
     allow_changed_system: Annotated[
-        bool, typer.Option("--allow-changed-system", help="Accept policies made for another system with the same spaces.")
+        bool,
+        typer.Option("--allow-changed-system", help="Accept policies made for another system with the same spaces."),
     ] = False,
     json: JsonFlag = False,
 ) -> None:

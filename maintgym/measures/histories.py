@@ -57,7 +57,9 @@ class Outages(NamedTuple):
     ends: Floats
 
 
-def batches(system: BaseSystem, episodes: int, seed: int, progress: Progress | None, size: int | None = None) -> Iterator[Simulator]:
+def batches(
+    system: BaseSystem, episodes: int, seed: int, progress: Progress | None, size: int | None = None
+) -> Iterator[Simulator]:
     """Simulators of at most `size` rows that between them have begun the first episodes of a seed."""
     size = size or int(np.clip(2**20 // system.layout.size, 16, 4096))
     for first in range(0, episodes, size):

@@ -36,7 +36,7 @@ def portray(system: BaseSystem, policy: Any, episodes: int, seed: int) -> dict[s
         life = _life(system, actor, seed)
         try:
             maps = _maps(system, actor, episodes, seed)
-        except Exception as error:  # A researcher's policy, such as a dict of visited states, need not answer everywhere.
+        except Exception as error:  # A user's policy, such as a dict of visited states, need not answer everywhere.
             note(f"{system.name}: the policy has no map in the report, since it raised {located(error)}")
             maps = []
     return plain({"maps": maps, "life": life})
