@@ -184,7 +184,7 @@ def plain_network(policy: Any, options: tuple[int, ...], size: int) -> PlainNetw
         _require(policy.mlp_extractor, MlpExtractor)
         extractor, modules = policy.pi_features_extractor, [*policy.mlp_extractor.policy_net, policy.action_net]
     _require(extractor, FlattenExtractor)
-    tensors = {}
+    tensors: dict[str, torch.Tensor] = {}
     for index, module in enumerate(modules):
         activation = ACTIVATIONS.get(type(module).__name__)
         if activation is None or type(module) is not activation or repr(module) != repr(activation()):

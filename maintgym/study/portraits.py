@@ -157,7 +157,7 @@ def _visit(system: BaseSystem, actor: Actor, episodes: int, seed: int) -> tuple[
         observations, _, ended, _ = simulator.step(actions, SAME_STEP)
         done.append(simulator.actions[rows])
         if actor.remembers:  # Its memory must not run on into the row's next episode.
-            rows = rows[~ended.any(axis=0)[rows]]
+            rows = rows[~ended[:, rows].any(axis=0)]
             if not rows.size:
                 break
     return np.concatenate(seen), np.concatenate(done)
