@@ -1,7 +1,6 @@
 """`maintgym train` and `maintgym evaluate`."""
 
 import sys
-import time
 import warnings
 from contextlib import redirect_stdout
 from pathlib import Path
@@ -47,7 +46,8 @@ def train(
     import maintgym
     from maintgym.benchmark import make_agent
     from maintgym.benchmark.seeding import seeded
-    from maintgym.study.recipes import short_name
+    from maintgym.study.agent_spec import short_name
+    from maintgym.study.timing import training_time
 
     loaded = maintgym.load(system)
     name = short_name(agent := agent_for(loaded, agent))
@@ -57,10 +57,9 @@ def train(
     with redirect_stdout(sys.stderr):  # An agent may print.
         with seeded(seed):
             made = make_agent(agent, **read_settings(settings or (), name))
-        started = time.process_time()
-        with progress_bar(f"Training {name}") as progress:
+        with progress_bar(f"Training {name}") as progress, training_time() as times:
             policy = maintgym.train(loaded, made, seed=seed, progress=progress)
-        seconds = time.process_time() - started
+        seconds = times.train_seconds
         saved = _save(loaded, policy, path)
         with progress_bar("Scoring") as progress:
             episodes = episodes or _usual_episodes(loaded, made, policy)

@@ -3,11 +3,13 @@
 import hashlib
 import json
 import traceback
+import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
+from maintgym.benchmark.adapters import ScoreWarning, as_trained
 from maintgym.benchmark.agents import Progress, train, training_seed
 from maintgym.benchmark.evaluation import Evaluation, evaluate, simulate
 from maintgym.benchmark.policies import TrainedPolicy
@@ -155,13 +157,14 @@ def _run(job: Job, agent: Any, progress: Progress) -> Finished:
     system = job.system
     with training_time() as times:
         policy = train(system, agent, seed=job.seed, progress=lambda share: progress(_TRAINING_SHARE * share))
-    scored = evaluate(
-        system,
-        policy,
-        job.episodes,
-        job.evaluation_seed,
-        progress=lambda share: progress(_TRAINING_SHARE + (1 - _TRAINING_SHARE) * share),
-    )
+    with warnings.catch_warnings(action="ignore", category=ScoreWarning):  # They are stored, and the study shows them.
+        scored = evaluate(
+            system,
+            policy,
+            job.episodes,
+            job.evaluation_seed,
+            progress=lambda share: progress(_TRAINING_SHARE + (1 - _TRAINING_SHARE) * share),
+        )
     held_out = simulate(system, policy, max(2, job.episodes // 5), training_seed(job.evaluation_seed, "ranking"))
     info = getattr(policy, "info", None)
     record = job.identity | asdict(times)
@@ -177,8 +180,9 @@ def _run(job: Job, agent: Any, progress: Progress) -> Finished:
 
 def _saved(job: Job, policy: Any) -> bytes | None:
     try:
+        policy = as_trained(job.system, policy)
         return policy_to_bytes(policy) if isinstance(policy, TrainedPolicy) else None
-    except Exception as error:  # A researcher's own kind of policy. Its score stands all the same.
+    except Exception as error:  # A researcher's own kind of policy or model. Its score stands all the same.
         note(f"{job.title}: the policy is not saved: {failure(error).reason}")
         return None
 

@@ -78,12 +78,21 @@ def run_study(
             if all(run.record["info"].get("optimum") is None for run in runs):
                 plan.add_reference(case, BOUND_AGENT)
         _complete(plan, outcomes, store, pool, monitor)
+    _show_warnings(plan, outcomes, monitor)
     index = index_of(plan, outcomes)
     stored = {outcome.record["key"]: outcome for outcome in outcomes.values() if isinstance(outcome, Run)}
     results = results_from(index, stored, store.folder)
     if kept := store.publish({INDEX: to_json(index), **summaries(results)}):
         monitor.remark(f"The folder's earlier tables and report are kept in {kept}.")
     return results
+
+
+def _show_warnings(plan: Plan, outcomes: Mapping[str, Run | Problem], monitor: Monitor) -> None:
+    """Print the reasons to doubt a score, also of a run that was found stored."""
+    for job in (job for case in plan.cases for entry in case.entries for job in entry.jobs):
+        if isinstance(run := outcomes[job.key], Run):
+            for warning in run.record["figures"].get("warnings", ()):
+                monitor.remark(f"Warning for {job.title}: {warning}")
 
 
 def _plan(study: PathLike | Mapping[str, Any]) -> Plan:

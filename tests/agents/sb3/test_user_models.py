@@ -18,6 +18,7 @@ from maintgym import InputError
 from maintgym.benchmark import Decentralised, ScoreWarning, from_sb3, training_seed
 from maintgym.benchmark.actors import Actor
 from maintgym.benchmark.seeding import seeded
+from maintgym.cli.app import main
 from maintgym_agents.sb3.model_policy import ModelPolicy
 from tests.systems import assert_mean, small_system
 
@@ -247,3 +248,36 @@ def test_training_on_the_scored_scenarios_is_named():
     with pytest.warns(ScoreWarning, match="trains on the scenarios of seed 0"):
         scores(model)
     assert not maintgym.evaluate(SYSTEM, model, 5, seed=1).warnings
+
+
+AGENT = """
+import maintgym.benchmark
+
+class Mine:
+    def train(self, system, seed):
+        from stable_baselines3 import A2C
+        from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize, VecMonitor
+
+        class Quiet(VecMonitor):
+            pass
+
+        envs = VecFrameStack(VecNormalize(Quiet(maintgym.make_sb3(system, 2))), 2)
+        model = A2C("MlpPolicy", envs, seed=maintgym.benchmark.training_seed(seed, bits=32))
+        return model.learn(20)
+"""
+
+
+def test_a_study_and_the_command_keep_the_model_and_its_warnings(tmp_path, capfd, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mine.py").write_text(AGENT)
+    for _ in ("trained", "found stored"):
+        results = maintgym.bench(
+            "TwoOfThree", "mine.py:Mine", episodes=20, references=False, workers=1, out="out", progress=False
+        )
+        assert capfd.readouterr().err.count("has the wrapper Quiet") == 1
+    assert main(["train", "TwoOfThree", "mine.py:Mine", "--episodes", "20", "--out", "mine.zip"]) == 0
+    assert "Warning: The model's env has the wrapper Quiet" in capfd.readouterr().err
+    for path in ("mine.zip", *(tmp_path / "out" / "policies").iterdir()):
+        assert main(["evaluate", "TwoOfThree", str(path), "--episodes", "20", "--json"]) == 0
+        assert json.loads(capfd.readouterr().out)["results"][0]["cost"] == pytest.approx(results.rows[0]["cost"])
+    assert results.policy("TwoOfThree", "Mine").kind == "sb3-model"
