@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from maintgym.benchmark.actors import Actor
 from maintgym.benchmark.adapters import as_actor, seeded_for_actions
-from maintgym.benchmark.agents import located
 from maintgym.engine.batch import SAME_STEP
 from maintgym.engine.frame import LEDGER
 from maintgym.engine.simulator import Simulator
@@ -15,6 +14,7 @@ from maintgym.model import BaseSystem, System
 from maintgym.model.finite import TabularSystem
 from maintgym.terminal import note
 from maintgym.text import plain
+from maintgym.usercode.importing import located
 
 _CELLS, _FEW_CELLS = 25, 16
 _PANELS, _LANES = 3, 4
