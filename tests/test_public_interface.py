@@ -90,7 +90,7 @@ SETTINGS = {
     "periodic-inspection": "effort parameters tune",
     "ppo": "entropy learning_rate steps trace width",
     "q-learning": "bins discount epsilon forgetting optimism preset step_size steps",
-    "relaxation": "effort tune",
+    "relaxation": "effort memory tune",
     "rollout": "base base_settings confidence depth runs",
     "run-to-failure": "effort parameters tune",
     "sb3-dqn": "learning_rate return_steps steps width",

@@ -12,6 +12,12 @@ from maintgym.errors import UnsupportedError
 from maintgym.model import BaseSystem
 from maintgym.model.base import Positive
 
+WORK = 7e9
+"""The work at an effort of 1: about 15 seconds. See `work.py` for the unit."""
+
+OVERRUN = 4
+"""The least work that gives a result at all may be this many times `effort`."""
+
 SOLVERS = {
     "components": ".components:solve",
     "finite": ".tabular:solve",
@@ -19,6 +25,12 @@ SOLVERS = {
     "random-threshold": ".schedule:solve",
 }
 """Each family's `solve(system, agent, progress)`. Its policy's `info` has `optimum` and `optimum_error`."""
+
+
+def rounded_up(effort: float) -> str:
+    """An effort that is enough: a whole number, or one digit below 1."""
+    step = min(10 ** math.floor(math.log10(effort)), 1)
+    return f"{math.ceil(effort / step) * step:,.12g}"
 
 
 class Optimal(BaseAgent):
@@ -45,6 +57,19 @@ class Optimal(BaseAgent):
             )
         module, name = SOLVERS[system.family].split(":")
         return getattr(import_module(module, __package__), name)(system, self, progress)
+
+    @property
+    def most_work(self) -> float:
+        """The work that a solution may never pass."""
+        return OVERRUN * self.effort * WORK
+
+    def check_effort(self, system: BaseSystem, work: float) -> None:
+        """Refuse a solution that would take this much work, if that is too much."""
+        if work > self.most_work:
+            raise UnsupportedError(
+                f"{system.name} is too large to solve exactly with effort = {self.effort:g}: it takes "
+                f"{rounded_up(work / WORK / OVERRUN)}; 'relaxation' gives a lower bound"
+            )
 
     def check_memory(self, system: BaseSystem, size: int) -> None:
         """Refuse a solution that would take this many bytes, if that is too many."""

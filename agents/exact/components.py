@@ -2,7 +2,6 @@
 
 import math
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,21 +11,20 @@ from maintgym.errors import UnsupportedError
 from maintgym.model import BaseSystem, System
 from maintgym.model.numerics import Floats
 
-from .criteria import Solution, backward_induction, calendar, fixed_point
-from .deciding import Deciding, passes
+from .agent import WORK, Optimal
+from .criteria import OutOfEffortError, Solution, backward_induction, calendar, fixed_point
+from .deciding import Deciding
 from .grid import Grid
 from .grid_policy import GridPolicy
 from .reach import durations, obstacles
-from .running import Running, shock_chances
-
-if TYPE_CHECKING:
-    from .agent import Optimal
+from .running import Running
+from .work import memory_bytes, sweep_work, total_work
 
 LADDER = (7, 9, 13, 17, 25, 33, 49, 65, 97, 129, 193, 257)
 """The numbers of wear levels that are tried in turn."""
 
-_WORK = 7e9  # At an effort of 1: about 15 seconds.
 _LEAST_GRIDS = 3
+_WITH_PREPARING = 2  # The sweeps may take all of the effort, and with the rest of the work this many times as much.
 _EXACT = 1e-11
 _SWEEPS = 100  # A guess, until a coarser grid has shown how many a continuing task takes.
 _POLICY_ENTRIES = 4_000_000
@@ -42,38 +40,18 @@ class GridModel:
         self.run, self.decide, self.at_start = Running(grid).run, Deciding(grid).decide, grid.at_start
 
 
-def _solve_grid(grid: Grid, keep: bool, tolerance: float, guess: Floats | None, progress: Progress) -> Solution:
-    """The optimum on one grid."""
+def _solve_grid(
+    grid: Grid, keep: bool, tolerance: float, guess: Floats | None, most_work: float, progress: Progress
+) -> Solution:
+    """The optimum on one grid. Raises `OutOfEffortError` if value iteration would pass `most_work`."""
     model, kind = GridModel(grid), np.float32 if keep else None
     if grid.system.terminates:
         return backward_induction(model, kind, progress)
-    return fixed_point(model, kind, tolerance, guess)
+    preparing = total_work(grid, 0)
+    return fixed_point(model, kind, tolerance, guess, (most_work - preparing) / (total_work(grid, 1) - preparing))
 
 
-def _work(grid: Grid, sweeps: int) -> float:
-    """About how many numbers a solution goes through. It stands in for time, which would not be repeatable."""
-    system, size = grid.system, math.prod(grid.rows) + 3000
-    terms = sum(len(shock_chances(grid, length)[0]) for length in durations(system))
-    terms *= len(grid.axes) if system.load_sharing else 1
-    products = 2 + sum(1 + (axis.states + len(axis.ages)) / 40 + (len(axis.ages) > 1) for axis in grid.axes)
-    slowness = 1.5 if size > 10**6 else 1  # Past the processor's cache.
-    return sweeps * size * slowness * (terms * products + 4 * grid.plans + passes(grid))
-
-
-def _bytes(grid: Grid, keep: bool) -> int:
-    """About the most memory that a solution takes."""
-    system, (unit, times) = grid.system, calendar(grid.system)
-    held = min(times, max(durations(system)) / unit + 1) if system.terminates else 20
-    by_plan = 3 + bool(system.costs.downtime) + 16 * bool(system.random_life) + keep * times / 2
-    tallies = 2 ** min(len(grid.axes), 6) if system.limits or system.spares else 0
-    counts = len(shock_chances(grid, max(durations(system)))[0])
-    laws = sum(
-        counts * axis.states * (4000 + len(durations(system)) * len(axis.ages) * axis.rows) for axis in set(grid.axes)
-    )
-    return 8 * (math.ceil(held + tallies + 10 + by_plan * grid.plans) * math.prod(grid.rows) + laws)
-
-
-def _grids(system: System, agent: "Optimal") -> list[Grid]:
+def _grids(system: System, agent: Optimal) -> list[Grid]:
     """The grids that may be tried, or the reason why even the first few are out of reach."""
     for reason in obstacles(system):
         raise UnsupportedError(f"no grid holds {system.name} exactly: {reason}; 'relaxation' may give a lower bound")
@@ -84,19 +62,28 @@ def _grids(system: System, agent: "Optimal") -> list[Grid]:
     if agent.levels and not exact:
         ladder = (1 + round((agent.levels - 1) / 2), 1 + round((agent.levels - 1) * 0.7), agent.levels)
     grids = [Grid(system, levels) for levels in ladder]
-    needed = grids[:_LEAST_GRIDS][-1]
-    agent.check_memory(system, _bytes(needed, keep=True))
+    needed = grids[:_LEAST_GRIDS]
+    agent.check_memory(system, 8 * needed[-1].entries)  # This refuses the largest before their actions are counted.
     if system.layout.joint_actions > MAX_JOINT_ACTIONS:
-        raise UnsupportedError(f"{system.name} has more joint actions than the limit of {MAX_JOINT_ACTIONS:,}")
-    effort = _work(needed, calendar(system)[1] if system.terminates else _SWEEPS) / _WORK / 4
-    if effort > agent.effort and not agent.levels:
         raise UnsupportedError(
-            f"{system.name} is too large to solve exactly with effort = {agent.effort:g}: it takes "
-            f"{math.ceil(effort):,}; 'relaxation' gives a lower bound"
+            f"{system.name} is too large to solve exactly: it has more joint actions than the limit of "
+            f"{MAX_JOINT_ACTIONS:,}"
         )
-    # Each grid has a fixed cost, so the coarsest are skipped where finer ones are next to free.
+    agent.check_memory(system, memory_bytes(needed[-1], keep=True))
     sweeps = calendar(system)[1] if system.terminates else _SWEEPS
-    while len(grids) > 7 and _work(grids[3], sweeps) < _WORK * min(agent.effort, 1) / 8:
+    if not agent.levels:
+        agent.check_effort(system, sum(total_work(grid, sweeps) for grid in needed))
+
+    def can_skip_first() -> bool:
+        following = grids[1 : 1 + _LEAST_GRIDS]
+        return (
+            sweeps * sweep_work(following[-1]) < WORK * min(agent.effort, 1) / 8
+            and sum(total_work(grid, sweeps) for grid in following) < WORK * min(agent.effort, 1)
+            and memory_bytes(following[-1], keep=True) <= agent.memory * 2**30
+        )
+
+    # Each grid has a fixed cost, so the coarsest are skipped where finer ones are next to free.
+    while len(grids) > 7 and can_skip_first():
         del grids[0]
     return grids
 
@@ -105,24 +92,39 @@ def _part_of(progress: Progress, done: float, size: float, share: float) -> None
     progress(min(done + size * share, 0.99))
 
 
-def solve(system: System, agent: "Optimal", progress: Progress) -> GridPolicy:
+def solve(system: System, agent: Optimal, progress: Progress) -> GridPolicy:
     """Refine the grid until the error estimate meets the tolerance, or the next grid would take too much."""
     grids, times = _grids(system, agent), calendar(system)[1]
     costs: list[float] = []
     found: Solution | None = None
-    kept, error, spent, budget = None, math.inf, 0.0, agent.effort * _WORK
+    kept, error, budget = None, math.inf, agent.effort * WORK
+    spent = spent_on_sweeps = 0.0
     for number, grid in enumerate(grids):
         # The policy loses far less to a coarse grid than the value does, so it keeps the finest small one.
         small = times * grid.entries <= _POLICY_ENTRIES or grid.levels <= _POLICY_LEVELS
-        keep, work = small or not kept or bool(agent.levels), _work(grid, found.sweeps if found else times)
-        if number >= _LEAST_GRIDS and (spent + work > budget or _bytes(grid, keep) > agent.memory * 2**30):
+        keep = small or not kept or bool(agent.levels)
+        sweeps = found.sweeps if found else times
+        work = total_work(grid, sweeps)
+        if number >= _LEAST_GRIDS and (
+            spent_on_sweeps + sweeps * sweep_work(grid) > budget
+            or spent + work > _WITH_PREPARING * budget
+            or memory_bytes(grid, keep) > agent.memory * 2**30
+        ):
             break
         guess = grid.from_coarser(grids[number - 1], found.values) if found and not system.terminates else None
         # Iterating is of no use far below the error of the grid itself.
         reached = error / found.cost if found and number >= _LEAST_GRIDS and found.cost > 0 else 0.0
         tolerance = _EXACT if len(grids) == 1 else max(agent.tolerance / 5, min(reached, 0.02) / 20)
-        found = _solve_grid(grid, keep, tolerance, guess, partial(_part_of, progress, spent / budget, work / budget))
-        spent += _work(grid, found.sweeps)
+        left = math.inf if agent.levels else agent.most_work - spent
+        try:
+            report = partial(_part_of, progress, spent / budget, work / budget)
+            found = _solve_grid(grid, keep, tolerance, guess, left, report)
+        except OutOfEffortError:
+            if number < _LEAST_GRIDS:
+                raise
+            break  # The grids before it have given a result.
+        spent += total_work(grid, found.sweeps)
+        spent_on_sweeps += found.sweeps * sweep_work(grid)
         kept = (grid, found.tables) if found.tables is not None else kept
         costs.append(found.cost)
         error = found.error + _grid_error(costs)

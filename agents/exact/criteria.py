@@ -15,9 +15,15 @@ from maintgym.model.numerics import Floats, quadrature
 from .reach import time_unit
 
 MAX_SWEEPS = 5000
+CUT_POINTS = 8
+"""The quadrature points for the time at which a random life ends inside a step."""
 
 _MEMORY = 8
 _NEARLY = 1 - 1e-9
+
+
+class OutOfEffortError(UnsupportedError):
+    """Value iteration needs more sweeps than the setting `effort` allows."""
 
 
 class Model(Protocol):
@@ -84,7 +90,7 @@ def backward_induction(model: Model, keep: type | None, progress: Progress) -> S
         whole = model.run(later.get(slot + round(length / unit), nothing), length)
         if not law:
             return whole
-        ends, weights = quadrature(0, length, 8)
+        ends, weights = quadrature(0, length, CUT_POINTS)
         if length not in cut:
             cut[length] = np.array([model.run(None, end) for end in ends])
         lasts, weights = law.sf(time + length) / law.sf(time), weights * law.pdf(time + ends) + 1e-300
@@ -101,11 +107,13 @@ def backward_induction(model: Model, keep: type | None, progress: Progress) -> S
     return Solution(model.at_start(later[0]), 0.0, count, later[0], tables)
 
 
-def fixed_point(model: Model, keep: type | None, tolerance: float, guess: Floats | None = None) -> Solution:
+def fixed_point(
+    model: Model, keep: type | None, tolerance: float, guess: Floats | None = None, most_sweeps: float = math.inf
+) -> Solution:
     """Solve a continuing task, by value iteration with Anderson's acceleration, to a relative `tolerance`.
 
     In the long run the values are relative, with their level set so that the start's is the cost of the longest
-    step. The error is the usual bound from the largest change of any value.
+    step. The error is the usual bound from the largest change of any value. It gives up after `most_sweeps`.
     """
     system, longest, shortest = model.system, max(model.durations), min(model.durations)
     long_run = system.criterion == "long-run"
@@ -119,6 +127,11 @@ def fixed_point(model: Model, keep: type | None, tolerance: float, guess: Floats
         cost, error = rate if long_run else model.at_start(values), float(np.abs(change).max()) / weight
         if error <= tolerance * abs(cost) + 1e-14 * (np.abs(values).max() + system.cost_scale) / weight:
             return Solution(cost, error, sweep, values, table[None].astype(keep) if keep else None)
+        if sweep >= most_sweeps:
+            raise OutOfEffortError(
+                f"value iteration on {system.name} has not settled in the {sweep:,} sweeps that 'effort' allows: "
+                "raise it; 'relaxation' gives a lower bound"
+            )
         values = mixer.next(values.ravel(), change.ravel()).reshape(model.shape)
     raise UnsupportedError(
         f"value iteration did not settle in {MAX_SWEEPS:,} sweeps, as when the long-run cost depends on the "

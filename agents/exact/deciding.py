@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -138,18 +139,28 @@ def _landing(axis: Axis, action: Action | None, chance: float | None) -> Stencil
     return rows, weights
 
 
-def passes(grid: Grid) -> int:
-    """About how often `decide` goes through an array of the grid's size."""
+class Passes(NamedTuple):
+    """About how often `decide` goes through an array of the grid's size, and the most tallies that it has at once."""
+
+    passes: int
+    tallies: int
+
+
+def count_passes(grid: Grid) -> Passes:
+    """The size of the search for the best joint action."""
     system = grid.system
     if system.maintenance == "system":
-        return 4 * grid.plans * (1 + len(system.actions))
+        return Passes(4 * grid.plans * (1 + len(system.actions)), 1)
     gambles = math.prod(1 + sum(action.success < 1 for action in axis.actions) for axis in grid.axes)
     stocks = min(grid.store.shape[0], len(grid.axes) + 1)
-    rules, tallies, steps = Rules(system, stocks - 1), {Tally()}, 0
+    rules, tallies, steps, most = Rules(system, stocks - 1), {Tally()}, 0, 1
     for axis in grid.axes:
         choices = itertools.product(tallies, range(len(axis.actions) + 1), (False, True))
         steps += len(tallies) * (1 + 2 * len(axis.actions))
+        if len(axis.ages) > 1:  # A repair is interpolated in both wear and age.
+            steps += len(tallies) * 2 * CUBIC**2 * sum(not action.renews for action in axis.actions)
         tallies = set(filter(None, (rules.after(tally, axis.actions, n, failed) for tally, n, failed in choices)))
+        most = max(most, len(tallies))
         if steps > 10**5:
             break
-    return gambles * (grid.plans + stocks * steps)
+    return Passes(gambles * (grid.plans + stocks * steps), most)

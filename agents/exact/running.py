@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from maintgym.model import laws
+from maintgym.model import System, laws
 from maintgym.model.consistency import MAX_SHOCKS
 from maintgym.model.numerics import Floats, quadrature
 
@@ -37,6 +37,11 @@ def shock_chances(grid: Grid, duration: float) -> tuple[Floats, int]:
     chances = np.exp(special.xlogy(counts, means) - means - special.gammaln(counts + 1))
     chances[-1] += 1 - chances.sum(axis=0)
     return np.vstack([chances * spared, *[1 - spared] * bool(shocks.fatal)]), len(counts)
+
+
+def outage_points(system: System, start: float, end: float) -> int:
+    """The number of quadrature points for the time down between two times in a step."""
+    return min(3 + math.ceil(13 * (end - start) / min(end, system.interval)), 32)
 
 
 class Running:
@@ -170,7 +175,7 @@ class Running:
         """The mean time down; and, for announced failures, the weight that the next step gains by coming sooner."""
         if duration not in self._outages:
             start = max(known for known in self._outages if known < duration)
-            count = min(3 + math.ceil(13 * (duration - start) / min(duration, self._system.interval)), 32)
+            count = outage_points(self._system, start, duration)
             total = self._outages[start]
             for time, weight in zip(*quadrature(start, duration, count), strict=True):
                 weights = weight * np.array([1, -self._decay * math.exp(self._decay * time)])

@@ -15,12 +15,17 @@ from maintgym.analysis.reliability.cycles import period_means, schedule_cost
 from maintgym.benchmark import TrainedPolicy
 from maintgym.benchmark.agents import Progress
 from maintgym.errors import UnsupportedError
-from maintgym.model import RandomThresholdSystem
+from maintgym.model import Exponential, Gamma, RandomThresholdSystem
 from maintgym.model.numerics import Floats
 
 MAX_ENTRIES = 3_000_000
 
 _POINTS_PER_PERIOD = 48
+
+# What one length of period takes for each pair of a count of periods and an age, in the unit of `work.py`.
+_WORK_PER_PAIR = 1500
+_NUMBERS_PER_PAIR = 250
+_INTEGRATING = 3e8  # A damage whose Laplace transform has no formula.
 
 
 def _ages(system: RandomThresholdSystem, points: int) -> Floats:
@@ -119,6 +124,10 @@ def solve(system: RandomThresholdSystem, agent: Any, progress: Progress) -> Sche
             f"the table would have more than the limit of {MAX_ENTRIES:,} entries: "
             "lower 'max_periods' or give fewer 'intervals'"
         )
+    pairs = depth * len(ages)
+    agent.check_memory(system, 8 * pairs * (_NUMBERS_PER_PAIR + 6 * len(system.lengths)))
+    integrated = system.shocks and not isinstance(system.shocks.damage, Exponential | Gamma)
+    agent.check_effort(system, len(system.lengths) * (pairs * _WORK_PER_PAIR + _INTEGRATING * bool(integrated)))
     running = np.zeros((depth, len(ages), len(system.lengths)))
     for index, length in enumerate(system.lengths):
         running[..., index] = period_means(system, ages, np.arange(depth)[:, None], length).cost(system)

@@ -1,5 +1,6 @@
 """The optimum of a system whose states are listed."""
 
+import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Self
 
@@ -16,6 +17,8 @@ from .policy import ExactPolicy
 
 if TYPE_CHECKING:
     from .agent import Optimal
+
+_SWEEP_OVERHEAD = 10_000  # In the unit of `work.py`.
 
 
 class _TableModel:
@@ -59,11 +62,16 @@ class TablePolicy(ExactPolicy):
 
 def solve(system: TabularSystem, agent: "Optimal", progress: Progress) -> TablePolicy:
     """The optimal policy, exact to rounding."""
+    states = math.prod(block.levels[0] for block in system.layout.blocks if block.name != "time_left")
+    pairs, tables = states * system.layout.joint_actions, system.steps if system.terminates else 1
+    agent.check_memory(system, 8 * pairs * states + 9 * pairs * tables)
+    sweep = pairs * states / 2 + _SWEEP_OVERHEAD
+    agent.check_effort(system, tables * sweep)
     model = _TableModel(system)
-    agent.check_memory(system, 8 * (system.steps if system.terminates else 1) * system.table.allowed.size)
-    found = (
-        backward_induction(model, np.float64, progress) if system.terminates else fixed_point(model, np.float64, 1e-12)
-    )
+    if system.terminates:
+        found = backward_induction(model, np.float64, progress)
+    else:
+        found = fixed_point(model, np.float64, 1e-12, most_sweeps=agent.most_work / sweep)
     assert found.tables is not None
     info = {"optimum": found.cost, "optimum_error": found.error}
     return TablePolicy(system, found.tables, system.table.allowed.shape, info)

@@ -113,6 +113,11 @@ def _shifted(functions: Floats, cdf: Floats) -> Floats:
     return fft.irfft(fft.rfft(functions, length) * kernel, length)[:, :points]
 
 
+def splitting_pieces(rate: float, duration: float) -> int:
+    """Into how many pieces `_switching` splits a span with at most this shock rate."""
+    return 12 + math.ceil(10 * rate * duration)
+
+
 def _switching(axis: Axis, age: float, duration: float, functions: Floats) -> Floats:
     """The means at each lattice point under a shock rate that depends on wear, by Strang's splitting."""
     component, lattice, shocks = axis.component, axis.lattice, axis.system.shocks
@@ -121,7 +126,7 @@ def _switching(axis: Axis, age: float, duration: float, functions: Floats) -> Fl
     worn = np.clip((lattice - shocks.worn.above) / step + 0.5, 0, 1)
     rates = shocks.rate + (shocks.worn.rate - shocks.rate) * worn
     intact = (1 - shocks.fatal) * (1 - laws.break_chance(component))
-    pieces = 12 + math.ceil(10 * rates.max() * duration)
+    pieces = splitting_pieces(rates.max(), duration)
     edges, inside = lattice - lattice[0] + step / 2, np.append(np.ones(len(lattice) - 1), 0.5)
     damage = _cell_means(partial(laws.amount_cdf, component.shock_damage), edges) if component.shock_damage else None
     gain = cache(lambda span: _cell_means(partial(laws.gain_cdf, wear, span=span), edges))

@@ -1,6 +1,5 @@
 """What a rule is, how one is found, and the policy that a rule with values makes."""
 
-import math
 import warnings
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -12,13 +11,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from maintgym import catalog
 from maintgym.catalog import SystemLike
-from maintgym.engine.api import Memory, PolicyKernel, Stage, scoring_window
+from maintgym.engine.api import Memory, PolicyKernel, Stage
 from maintgym.errors import InputError, UnsupportedError, suggest
 from maintgym.model.base import fold
 from maintgym.plugins import is_built_in
 
 from ..compiled import CompiledPolicy
 from .parameters import Parameter
+from .work import episode_intervals
 
 Values = NDArray[np.float64]
 Given = Mapping[str, Any]
@@ -76,9 +76,12 @@ class Rule:
     @property
     def work(self) -> float:
         """The size of an episode's simulation, which sets how many the tuner takes. 5e7 is about a second."""
-        warm_up, scored, _ = scoring_window(self.system)
-        time = self.system.episode_time if math.isinf(scored) else 0.75 * warm_up + scored
-        return time / self.system.interval * max(self.system.layout.size, 4)
+        return episode_intervals(self.system) * max(self.system.layout.size, 4)
+
+    @property
+    def packing_work(self) -> float:
+        """The work of one call of `pack`, in the unit of `work`, if that is worth counting."""
+        return 0.0
 
     @property
     def bounds(self) -> tuple[Values, Values]:

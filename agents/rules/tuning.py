@@ -14,9 +14,11 @@ from numpy.typing import NDArray
 from maintgym.benchmark import training_seed
 from maintgym.benchmark.agents import Progress
 from maintgym.benchmark.evaluation import simulate
+from maintgym.errors import UnsupportedError
 
 from .parameters import NEVER
 from .rule import Rule, RulePolicy, Values
+from .work import episode_intervals, interval_work
 
 Axis = Sequence[int]
 """The positions of parameters that move as one."""
@@ -24,6 +26,14 @@ Axis = Sequence[int]
 _EPISODES_PER_PARAMETER = 65_000
 _MOST_WORK = 8e8
 _FEWEST_EPISODES = 4
+_OVERRUN = 4
+"""Every candidate needs a few episodes, so a search may pass its budget. It stops at this many times the most work."""
+
+_LEAST_LIMIT = 1e8  # About two seconds, which no effort is too small for.
+
+
+class _OutOfWorkError(Exception):
+    """The next comparison would pass the limit on the work."""
 
 
 def tune(
@@ -41,22 +51,39 @@ def tune(
     if not free:
         return RulePolicy(rule, start)
     size = 1 + sum(0.3 if rule.parameters[at].minor else 1.0 for at in free)
-    budget = effort * min(_EPISODES_PER_PARAMETER * size, _MOST_WORK / rule.work)
-    search = _Search(rule, seed, budget, progress or (lambda share: None))
+    episode_work = max(rule.work, episode_intervals(rule.system) * interval_work(rule.system) / 2)
+    budget = effort * min(_EPISODES_PER_PARAMETER * size, _MOST_WORK / episode_work)
+    limit = max(_OVERRUN * effort * _MOST_WORK, _LEAST_LIMIT)
+    search = _Search(rule, seed, budget, progress or (lambda share: None), episode_work, limit)
     guesses = [rule.values({**guess, **fixed}) for guess in rule.guesses()]
-    best = search.run(start, guesses, free)
+    info: dict[str, object] = {}
+    try:
+        best = search.run(start, guesses, free)
+    except _OutOfWorkError:
+        cause = f"'{rule.name}' is too slow to simulate on {rule.system.name} for effort = {effort:g}"
+        if search.best is None:
+            raise UnsupportedError(f"{cause}: raise it, or give the parameters with tune = false") from None
+        warnings.warn(f"{cause}, so its tuning stopped early: raise the effort for a better rule", stacklevel=2)
+        best, info = search.best, {"tuning_stopped_early": True}
     search.progress(1.0)
-    return RulePolicy(rule, best, {"tuning_episodes": search.spent})
+    return RulePolicy(rule, best, {"tuning_episodes": search.spent, **info})
 
 
 class _Search:
     """Screens the whole range, refines by CMA-ES and by scans along one axis, and picks among the stages' results.
 
-    Each step takes its `share` of the budget.
+    Each step takes its `share` of the budget, which is in episodes. `limit` is in the unit of `episode_work`.
+
+    Attributes:
+        best: The result of the last step that was finished.
     """
 
-    def __init__(self, rule: Rule, seed: int, budget: float, progress: Progress) -> None:
+    def __init__(
+        self, rule: Rule, seed: int, budget: float, progress: Progress, episode_work: float, limit: float
+    ) -> None:
         self.rule, self.budget, self.progress, self.spent = rule, budget, progress, 0
+        self.best: Values | None = None
+        self._episode_work, self._work_left = episode_work, limit
         self._seed, self._scenarios = seed, training_seed(seed)
         self._rng = np.random.default_rng(training_seed(seed, "search"))
 
@@ -69,18 +96,27 @@ class _Search:
         joint_tied, joint = ([a for a in axes if not parameters[a[0]].minor] for axes in (tied, single))
 
         leaders = self.race([start, *guesses, *self.spread(start, joint_tied)], 0.12)[:3]
+        self.best = leaders[0]
         found = [self.evolve(leader, joint_tied, 0.12, 0.04) for leader in leaders]
-        found.append(self.scan(self.race([*found, *leaders], 0.02)[0], tied, 0.06))
-        found.append(self.evolve(found[-1], joint, 0.1, 0.17))
-        found.append(self.scan(found[-1], single, 0.12))
-        found.append(self.evolve(found[-1], joint, 0.04, 0.2))
-        found.append(self.scan(self.race(found[-2:], 0.01)[0], single, 0.12, near=True))
+
+        def keep(values: Values) -> None:
+            self.best = values
+            found.append(values)
+
+        keep(self.scan(self.race([*found, *leaders], 0.02)[0], tied, 0.06))
+        keep(self.evolve(found[-1], joint, 0.1, 0.17))
+        keep(self.scan(found[-1], single, 0.12))
+        keep(self.evolve(found[-1], joint, 0.04, 0.2))
+        keep(self.scan(self.race(found[-2:], 0.01)[0], single, 0.12, near=True))
         self._scenarios = training_seed(self._seed, "selection")
         return self.tidy(self.race([*reversed(found), leaders[0], start, *guesses], 0.04)[0], free, 0.02)
 
     def scores(self, candidates: Sequence[Values], share: float) -> NDArray[np.float64]:
         """Each candidate's score in each of some new scenarios."""
         episodes = max(_FEWEST_EPISODES, int(share * self.budget / len(candidates)))
+        self._work_left -= len(candidates) * (episodes * self._episode_work + self.rule.packing_work)
+        if self._work_left < 0:
+            raise _OutOfWorkError
         self._scenarios += 1
         self.spent += episodes * len(candidates)
         self.progress(min(self.spent / self.budget, 0.99))

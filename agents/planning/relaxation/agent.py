@@ -17,16 +17,18 @@ from .loosening import revealed, stocked
 from .priced import Priced
 
 
-def lower_bound(system: System, effort: float = 1.0, progress: Progress = lambda share: None) -> tuple[float, str]:
+def lower_bound(
+    system: System, effort: float = 1.0, progress: Progress = lambda share: None, memory: float = 4.0
+) -> tuple[float, str]:
     """A cost that no policy gets below, and the easier problem that it comes from."""
     easier, saving = stocked(revealed(system))
     steps = ["wear in plain sight"] * bool(system.inspection) + ["spares always on hand"] * bool(system.spares)
     try:
-        info = Optimal(tolerance=1e-3, effort=effort / 2).train(easier, progress=progress).info
+        info = Optimal(tolerance=1e-3, effort=effort / 2, memory=memory).train(easier, progress=progress).info
         bound = info["optimum"] - 2 * info["optimum_error"]
     except UnsupportedError:
         try:
-            bound = lagrangian_bound(separable(easier), effort)
+            bound = lagrangian_bound(separable(easier), effort, memory)
         except UnsupportedError as error:
             raise UnsupportedError(f"no lower bound for {system.name}: {error}") from None
         steps += ["shared effects known"] * bool(system.effects) + ["each component alone"]
@@ -39,6 +41,7 @@ class Relaxation(BaseAgent):
     Attributes:
         effort: A factor on the work spent on the bound and on tuning the policy's prices.
         tune: Whether to tune the prices by simulation. The bound does not depend on it.
+        memory: The most memory to take, in GiB.
     """
 
     learns: ClassVar[bool] = False
@@ -46,6 +49,7 @@ class Relaxation(BaseAgent):
 
     effort: Annotated[Positive, Field(le=1000)] = 1.0
     tune: bool = True
+    memory: Positive = 4.0
 
     def _train(self, system: BaseSystem, seed: int, progress: Progress) -> TrainedPolicy:
         if not isinstance(system, System):
@@ -56,7 +60,7 @@ class Relaxation(BaseAgent):
             rule: Rule = Priced(system)
         except UnsupportedError:  # The bound is worth having all the same.
             rule = make_rule("periodic-inspection" if system.inspect_action else "opportunistic", system)
-        bound, source = lower_bound(system, self.effort, lambda share: progress(share / 4))
+        bound, source = lower_bound(system, self.effort, lambda share: progress(share / 4), self.memory)
         if self.tune:
             policy = tune(rule, seed=seed, effort=self.effort, progress=lambda share: progress((1 + 3 * share) / 4))
         else:

@@ -16,7 +16,8 @@ from ...exact.transitions import Motion
 
 # Shock counts are lumped where the chance of fewer shocks passes these.
 _LUMPS = (0.5, 0.8, 0.95, 0.99)
-_DOWNTIME_POINTS = 6
+MOST_LUMPS = len(_LUMPS) + 1
+DOWNTIME_POINTS = 6
 
 
 def lumps(chances: Floats) -> Floats:
@@ -94,11 +95,11 @@ class Kinds:
         if costs.system_failure:
             yield costs.system_failure, self.chances[:, 0], self.failing
         # A system stays down to the end of the step, so the left ends of its parts never count too much.
-        for part in range(_DOWNTIME_POINTS if costs.downtime else 0):
-            time = system.interval * max(part / _DOWNTIME_POINTS, 1e-9)
+        for part in range(DOWNTIME_POINTS if costs.downtime else 0):
+            time = system.interval * max(part / DOWNTIME_POINTS, 1e-9)
             chances, counts = shock_chances(self._grid, time)
             laws = [motion.survival(time, 1.0, counts) for motion in self._motions]
-            yield costs.downtime * system.interval / _DOWNTIME_POINTS, chances[:, 0], self._failing(laws)
+            yield costs.downtime * system.interval / DOWNTIME_POINTS, chances[:, 0], self._failing(laws)
 
     def ahead(self, values: Floats) -> Floats:
         """The mean of the next state's value, after each action."""

@@ -14,15 +14,19 @@ from maintgym.errors import UnsupportedError
 from maintgym.model import System
 from maintgym.model.numerics import Floats
 
+from ...exact.agent import OVERRUN, WORK, rounded_up
 from ...exact.reach import obstacles
 from .kinds import Kinds, lumps
 from .loosening import calmed, calming_is_safe, sliced
+from .work import Size
 
 MAX_KINDS = 1000
 MAX_STEPS = 10_000
 
 _HAZARD_CAPS = (0.5, 1.0, 2.0, 4.0)
-_WORK = 4e9
+_ASCENT_WORK = 4e9
+_LEAST_ROUNDS, _MOST_ROUNDS = 20, 500
+_ASCENT_SWEEPS, _CAP_SWEEPS, _FINAL_SWEEPS = 20, 200, 1000
 
 
 class Dual:
@@ -166,22 +170,44 @@ def separable(system: System) -> System:
     return calm
 
 
-def lagrangian_bound(system: System, effort: float) -> float:
-    """The bound for a `separable` system, less its grid error."""
+def _check_size(slices: list[System], coarse: int, fine: list[int], effort: float, memory: float) -> None:
+    """Refuse a bound whose least work passes `effort` as the exact solver's may, or that needs over `memory` GiB.
+
+    An effort below 1 only shortens the search for prices, since coarser grids would make the bound unsafe.
+    """
+    system = slices[0]  # It wears least, so it has the most ages.
+    long_run, steps = system.criterion == "long-run", scored_steps(system)
+    first, *final = (Size(system, levels, 1 if long_run else steps) for levels in (coarse, *fine))
+    if (needed := (first.bytes + final[-1].bytes) / 2**30) > memory:
+        raise UnsupportedError(f"it takes {rounded_up(needed)} GiB, and the setting 'memory' allows {memory:g}")
+    work = first.building(1 + len(_HAZARD_CAPS))
+    work += 2 * _LEAST_ROUNDS * min(effort, 1) * first.evaluating(_ASCENT_SWEEPS if long_run else steps)
+    work += len(slices) * sum(
+        size.building(1) + size.evaluating(_FINAL_SWEEPS if long_run else steps) for size in final
+    )
+    if work > OVERRUN * WORK * max(effort, 1):
+        raise UnsupportedError(f"it takes effort = {rounded_up(work / WORK / OVERRUN)}, not {effort:g}")
+
+
+def lagrangian_bound(system: System, effort: float, memory: float = 4.0) -> float:
+    """The bound for a `separable` system, less its grid error. `memory` is in GiB."""
     coarse, *fine = (9, 13, 17, 21) if system.wear_has_memory else (17, 49, 65, 97)
     slices = sliced(system)
+    _check_size(slices, coarse, fine, effort, memory)
     kinds = Kinds(slices[len(slices) // 2], coarse)
     duals: dict[float | None, Dual] = {None: Dual(kinds, None)}
     if all(gate.need == len(gate.inputs) for gate in system.gates) and not system.dependence:
         capped = {cap: Dual(kinds, cap) for cap in _HAZARD_CAPS}
-        best = max(capped, key=lambda cap: capped[cap](capped[cap].first_prices, 200)[0])
+        best = max(capped, key=lambda cap: capped[cap](capped[cap].first_prices, _CAP_SWEEPS)[0])
         duals[best] = capped[best]
-    steps = 20 if system.criterion == "long-run" else scored_steps(system)
+    steps = _ASCENT_SWEEPS if system.criterion == "long-run" else scored_steps(system)
     work = len(duals) * steps * (2 * kinds.moves.size + 400 * len(system.units) + 50_000)
-    rounds = int(effort * np.clip(_WORK / work, 20, 500)) + 1
+    rounds = int(effort * np.clip(_ASCENT_WORK / work, _LEAST_ROUNDS, _MOST_ROUNDS)) + 1
     found = {cap: _ascend(dual, rounds) for cap, dual in duals.items()}
     cap = max(found, key=lambda cap: found[cap][0])
-    bounds = [fmean(Dual(Kinds(part, levels), cap)(found[cap][1], 1000)[0] for part in slices) for levels in fine]
+    bounds = [
+        fmean(Dual(Kinds(part, levels), cap)(found[cap][1], _FINAL_SWEEPS)[0] for part in slices) for levels in fine
+    ]
     return min(bounds) - (max(bounds) - min(bounds))
 
 
@@ -191,7 +217,7 @@ def _ascend(dual: Dual, rounds: int) -> tuple[float, Floats]:
     mean = square = np.zeros(prices.shape)
     best = -math.inf, prices
     for number, rate in enumerate(np.geomspace(0.3, 0.003, rounds), 1):
-        bound, gradient = dual(prices, 20)
+        bound, gradient = dual(prices, _ASCENT_SWEEPS)
         best = (bound, prices) if bound > best[0] else best
         mean, square = 0.8 * mean + 0.2 * gradient, 0.95 * square + 0.05 * gradient**2
         step = mean / (1 - 0.8**number) / (np.sqrt(square / (1 - 0.95**number)) + 1e-300)

@@ -20,6 +20,7 @@ from .loosening import revealed, spare_price
 from .priced_stage import KIND, PLAN, plan
 
 _LEVELS = 33
+_PRODUCTS_PER_WORK = 30
 _MOST_TABLES = 100  # So far from the end, values no longer change but by a constant.
 
 
@@ -63,6 +64,10 @@ class Priced(Rule):
     @property
     def work(self) -> float:
         return super().work * (1.5 if self.system.inspection else 4)
+
+    @property
+    def packing_work(self) -> float:
+        return _MOST_TABLES * self._kinds.moves.size / _PRODUCTS_PER_WORK
 
     @cached_property
     def _kinds(self) -> Kinds:

@@ -1,0 +1,50 @@
+"""The work of simulating an episode: its length, and shocks, beliefs, defects and short steps that slow it down."""
+
+import math
+import statistics
+from typing import Any
+
+from maintgym.engine.api import scoring_window
+from maintgym.model import DefectSystem, PathSystem, Shocks, System
+from maintgym.model.consistency import MAX_SHOCKS
+from maintgym.model.interface import belief_size
+
+# In the unit of `Rule.work`, which is about 20 ns.
+_SHOCK = 2.0
+_BELIEF_PRODUCTS = 40
+
+
+def episode_intervals(system: Any) -> float:
+    """The mean length of a scored episode with its warm-up, in intervals."""
+    warm_up, scored, _ = scoring_window(system)
+    time = system.episode_time if math.isinf(scored) else 0.75 * warm_up + scored
+    return time / system.interval
+
+
+def interval_work(system: Any) -> float:
+    """The work of simulating one `interval` of a system's time, with every length of step equally likely."""
+    lengths = getattr(system, "intervals", ()) or (system.interval,)
+    steps = statistics.fmean(system.interval / length for length in lengths)
+    step, parts = float(system.layout.size), len(system.paths) if isinstance(system, PathSystem) else 1
+    if isinstance(system, System):
+        parts = len(system.units)
+        if "belief" in system.layout:
+            step += parts * belief_size(system) ** 2 / _BELIEF_PRODUCTS
+    elif isinstance(system, DefectSystem):
+        parts = system.capacity // 20  # The capacity is a rare extreme, and a maintained unit holds far fewer.
+        step += _SHOCK * parts
+    return steps * step + _SHOCK * (1 + parts) * _shocks_per_interval(system)
+
+
+def _shocks_per_interval(system: Any) -> float:
+    """About how many shocks an interval has, at an age of some intervals."""
+    shocks, age = getattr(system, "shocks", None), min(10 * system.interval, system.episode_time / 2)
+    if shocks is None:
+        return 0.0
+    if not isinstance(shocks, Shocks):
+        return min(shocks.rate * age ** getattr(shocks, "power", 0.0) * system.interval, MAX_SHOCKS)
+    try:
+        expected = max(shocks.expected(age, system.interval), shocks.worn.rate * system.interval if shocks.worn else 0)
+    except OverflowError:
+        expected = MAX_SHOCKS
+    return min(expected, 1 / shocks.fatal if shocks.fatal and not shocks.worn else MAX_SHOCKS, MAX_SHOCKS)
