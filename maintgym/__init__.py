@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from maintgym.catalog import load
 from maintgym.envs.registration import make, make_parallel, make_sb3, make_vec, register_catalogue
-from maintgym.errors import InputError, UnsupportedError
+from maintgym.errors import InputError, UnpaidCostWarning, UnsupportedError
 
 if TYPE_CHECKING:
     from maintgym.advice.decision import advise
@@ -30,6 +30,7 @@ __version__ = "1.0.0"
 __all__ = [
     "InputError",
     "System",
+    "UnpaidCostWarning",
     "UnsupportedError",
     "advise",
     "availability",

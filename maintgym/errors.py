@@ -1,4 +1,4 @@
-"""The errors that a user can mend."""
+"""The errors and warnings that a user can mend."""
 
 import difflib
 from collections.abc import Iterable
@@ -11,6 +11,10 @@ class InputError(ValueError):
 
 class UnsupportedError(InputError):
     """An agent or an analysis cannot handle this system. The message gives the reason."""
+
+
+class UnpaidCostWarning(UserWarning):
+    """A system names a cost that is never paid. The message gives the reason."""
 
 
 def suggest(word: str, known: Iterable[str], listing: str = "") -> str:

@@ -67,9 +67,19 @@ def measured(value: float | None, error: float | None = None, *, digits: int = 5
     return f"{value:z.{decimals}f}" + ("" if error is None else f" ± {error:.{decimals}f}")
 
 
+def failures_heading(criterion: str) -> str:
+    """The heading of a column of system failures, which are counted per episode or per unit time."""
+    return "Failures / time" if criterion == "long-run" else "Failures"
+
+
+def frequency(count: float | None) -> str:
+    """A mean number of events, to three digits."""
+    return "0" if count == 0 else measured(count, digits=3)
+
+
 def percent(share: float | None, digits: int = 1) -> str:
-    """A share in per cent, never as minus zero."""
-    return "" if share is None else f"{share:z.{digits}%}"
+    """A share in per cent, never as minus zero. An unknown share gives no text."""
+    return "" if share is None or math.isnan(share) else f"{share:z.{digits}%}"
 
 
 def slug(text: str) -> str:

@@ -19,6 +19,7 @@ ROOT = Path(__file__).parents[1]
 
 NAMES = {
     "maintgym": """
+        UnpaidCostWarning
         InputError System UnsupportedError advise availability bench evaluate fit load load_policy load_results make
         make_parallel make_sb3 make_vec pareto_front reliability run_study schedule_cost sweep train
     """,

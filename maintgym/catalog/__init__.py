@@ -34,8 +34,15 @@ def env_id(name: str) -> str:
 def load(system: SystemLike) -> "BaseSystem":
     """The description of a system, from a catalogue name or id (in any letter case), a path, or a description.
 
-    A description may be a dict with the keys of a system file, as it is in an env's `spec`.
+    A description may be a dict with the keys of a system file, as it is in an env's `spec`. A cost that
+    is never paid brings an `UnpaidCostWarning`.
     """
+    loaded = _load(system)
+    loaded._warn_of_unpaid_costs()
+    return loaded
+
+
+def _load(system: SystemLike) -> "BaseSystem":
     from maintgym.model import BaseSystem, read_system  # Registering the ids must not wait for pydantic.
     from maintgym.model.files import system_from_dict
 

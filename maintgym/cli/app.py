@@ -2,7 +2,9 @@
 
 import os
 import sys
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Annotated
 
 import typer
@@ -10,6 +12,7 @@ import typer
 import maintgym
 from maintgym.cli import advise, bench, catalogue, fit, reliability, train
 from maintgym.errors import InputError
+from maintgym.terminal import note
 
 app = typer.Typer(
     name="maintgym",
@@ -57,7 +60,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     try:
         try:
-            app(args=arguments, prog_name="maintgym")
+            with _plain_warnings():
+                app(args=arguments, prog_name="maintgym")
         finally:
             sys.stdout.flush()
     except SystemExit as end:
@@ -72,6 +76,21 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except OSError as error:
         return _refuse(f"{error.filename}: {error.strerror}" if error.filename else str(error))
     return 0
+
+
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Print each warning once, as a sentence without a file's name and line."""
+    said: set[str] = set()
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in said:
+            said.add(str(message))
+            note(f"Warning: {message}")
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show
+        yield
 
 
 def _refuse(message: str) -> int:

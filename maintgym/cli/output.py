@@ -2,7 +2,7 @@
 
 import tempfile
 import textwrap
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
@@ -54,8 +54,12 @@ def print_table(
     title: str = "",
     caption: str = "",
     left: Sequence[int] = (0,),
+    optional: Container[str] = (),
 ) -> None:
-    """Print a table. The columns numbered in `left` hold text and may wrap; the others hold figures."""
+    """Print a table. The columns numbered in `left` hold text and may wrap; the others hold figures.
+
+    A column whose heading is in `optional` is left out if all its cells are empty.
+    """
     from rich import box
     from rich.table import Table
     from rich.text import Text
@@ -64,10 +68,11 @@ def print_table(
     table = Table(
         box=box.SIMPLE_HEAD, show_header=any(headings), show_edge=False, pad_edge=False, collapse_padding=True
     )
-    for column, heading in enumerate(headings):
-        table.add_column(Text(heading), justify="left" if column in left else "right", overflow="fold")
+    shown = [at for at, heading in enumerate(headings) if heading not in optional or any(row[at] for row in cells)]
+    for column in shown:
+        table.add_column(Text(headings[column]), justify="left" if column in left else "right", overflow="fold")
     for row in cells:
-        table.add_row(*row)
+        table.add_row(*(cell for column, cell in enumerate(row) if column in shown))
     console = plain_console()
     with console.capture() as captured:
         for text, style in ((title, "bold"), (caption, "dim")):

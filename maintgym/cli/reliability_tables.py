@@ -4,7 +4,7 @@ from collections.abc import Container, Mapping
 from typing import Any
 
 from maintgym.cli.output import named_values, print_facts, print_table
-from maintgym.text import SCORES, measured, printable
+from maintgym.text import SCORES, failures_heading, frequency, measured, printable
 
 Data = Mapping[str, Any]
 
@@ -86,25 +86,29 @@ def print_availability(data: Data, every_row: bool) -> None:
         "Policy": named_values(data["parameters"]),
         "Window w": f"{data['window']:g}",
         "Error": f"at most {1.96 * error:.4f} (95% interval, {data['episodes']:,} scenarios)",
+        "Left out": data["note"],
     }
     print_facts(f"Availability of {data['system']}", facts)
     print()
-    print_table(["Time t", *headings.values()], rows, left=())
+    print_table(["Time t", *headings.values()], rows, left=(), optional=["Up at t", "At t and t+w"])
+
+
+def _record_headings(data: Data) -> list[str]:
+    return [SCORES[data["criterion"]].capitalize(), failures_heading(data["criterion"]), "Availability", "Parameters"]
 
 
 def _record(point: Data, left_out: Container[str] = ()) -> list[str]:
     share = _chance(point["availability"], point["availability_stderr"])
     parameters = {name: value for name, value in (point["parameters"] or {}).items() if name not in left_out}
-    return [_figure(point["cost"], point["stderr"]), share, named_values(parameters)]
+    return [_figure(point["cost"], point["stderr"]), frequency(point["failures"]), share, named_values(parameters)]
 
 
 def print_front(data: Data) -> None:
     """The front from its cheapest policy on."""
     title = f"{data['system']}: the front of the rule '{data['rule']}', with 95% intervals"
-    headings = [SCORES[data["criterion"]].capitalize(), "Availability", "Parameters"]
     points = data["front"]
     same = {k: v for k, v in points[0]["parameters"].items() if all(p["parameters"][k] == v for p in points)}
-    print_table(headings, (_record(point, same) for point in points), title=title, left=(2,))
+    print_table(_record_headings(data), (_record(point, same) for point in points), title=title, left=(3,))
     if same:
         print(printable(f"In all of them: {named_values(same)}"))
 
@@ -114,6 +118,8 @@ def print_sweep(data: Data) -> None:
     points, headings = data["sweep"], [data["key"], "Mean life"]
     rows = [[point["value"], _figure(point["mean_life"], point["mean_life_stderr"])] for point in points]
     if "cost" in points[0]:
-        headings += [SCORES[data["criterion"]].capitalize(), "Availability", "Parameters"]
+        headings += _record_headings(data)
         rows = [row + _record(point) for row, point in zip(rows, points, strict=True)]
-    print_table(headings, rows, title=f"{data['system']}: a sweep, with 95% intervals", left=(4,))
+    print_table(
+        headings, rows, title=f"{data['system']}: a sweep, with 95% intervals", left=(5,), optional=["Availability"]
+    )

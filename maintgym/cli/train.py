@@ -21,7 +21,7 @@ from maintgym.cli.output import (
 from maintgym.cli.settings import agent_for, read_settings
 from maintgym.errors import InputError, check_count
 from maintgym.terminal import note
-from maintgym.text import SCORES, measured, percent, plain, slug
+from maintgym.text import SCORES, failures_heading, frequency, measured, percent, plain, slug
 
 EpisodesOption = Annotated[
     int | None, typer.Option(metavar="N", help="Scenarios to score on. By default about five million steps' worth.")
@@ -162,12 +162,14 @@ def evaluate(
                 path,
                 _cost(result),
                 pair and measured(pair.value, pair.high - pair.value),
+                frequency(result.failures),
                 percent(result.availability, 2),
             ]
             for path, result, pair in zip(policies, results, pairs, strict=True)
         ]
         title = f"{loaded.name}: {SCORES[loaded.criterion]} with its 95% interval, on {episodes:,} scenarios"
-        print_table(["Policy", "Cost", "Less the first's", "Availability"], cells, title=title)
+        headings = ["Policy", "Cost", "Less the first's", failures_heading(loaded.criterion), "Availability"]
+        print_table(headings, cells, title=title, optional=["Availability"])
 
 
 def _check_policies(system: str, policies: list[Path]) -> None:

@@ -17,6 +17,7 @@ from maintgym.files import PathLike
 from maintgym.measures.histories import MAX_EPISODES, Estimate, Outages, batches, record_outages
 from maintgym.model import BaseSystem
 from maintgym.model.numerics import Floats
+from maintgym.model.outages import why_no_availability
 from maintgym.text import plain
 
 MAX_WORK = 10**9
@@ -39,12 +40,12 @@ class Availability:
     outages: Outages = field(repr=False)
 
     def point(self, time: ArrayLike) -> Estimate:
-        """The chance of being up at a time."""
-        return self._up_in(time, 0.0)
+        """The chance of being up at a time. It is NaN unless `system.measures_availability`."""
+        return self._if_measurable(self._up_in(time, 0.0))
 
     def joint(self, first: ArrayLike, second: ArrayLike) -> Estimate:
-        """The chance of being up at both of two times."""
-        return self._up_in(first, 0.0, second, 0.0)
+        """The chance of being up at both of two times. It is NaN unless `system.measures_availability`."""
+        return self._if_measurable(self._up_in(first, 0.0, second, 0.0))
 
     def reliability(self, time: ArrayLike) -> Estimate:
         """The chance of no failure up to a time. Preventive work is no failure."""
@@ -59,6 +60,10 @@ class Availability:
     ) -> Estimate:
         """The chance of being up throughout both of two spans."""
         return self._up_in(first, first_length, second, second_length)
+
+    def _if_measurable(self, estimate: Estimate) -> Estimate:
+        """Where failures take no time, only the measures over a span can see them."""
+        return estimate if self.system.measures_availability else Estimate(*(part * np.nan for part in estimate))
 
     def _up_in(self, *starts_and_lengths: ArrayLike) -> Estimate:
         arrays = [check_times(values) for values in starts_and_lengths]
@@ -107,7 +112,9 @@ class Availability:
     def to_dict(self, times: ArrayLike | None = None, window: float | None = None) -> dict[str, Any]:
         """`curves` as JSON data."""
         curves = {k: v._asdict() if isinstance(v, Estimate) else v for k, v in self.curves(times, window).items()}
-        return plain({"system": self.system.name, "episodes": len(self.outages.ends), **curves})
+        reason = why_no_availability(self.system)
+        note = reason and f"Availability at a time cannot be measured: {reason}."
+        return plain({"system": self.system.name, "episodes": len(self.outages.ends), **curves, "note": note})
 
     def plot(self, path: PathLike, times: Floats | None = None, window: float | None = None) -> None:
         """Write `curves` as a .png, .svg or .pdf file."""

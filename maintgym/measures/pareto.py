@@ -16,6 +16,7 @@ from maintgym.files import PathLike
 from maintgym.measures.histories import availability_of
 from maintgym.model import BaseSystem
 from maintgym.model.numerics import Floats
+from maintgym.model.outages import why_no_availability
 from maintgym.text import plain
 
 # The work of a candidate's simulation during the search, in the units of a rule's `work`: some milliseconds.
@@ -34,7 +35,7 @@ class ParetoPoint:
     def to_dict(self) -> dict[str, Any]:
         """The figures as JSON data."""
         share, error = availability_of(self.evaluation)
-        costs = {"cost": self.evaluation.cost, "stderr": self.evaluation.stderr}
+        costs = {"cost": self.evaluation.cost, "stderr": self.evaluation.stderr, "failures": self.evaluation.failures}
         parameters = self.policy.info["parameters"]
         return plain({**costs, "availability": share, "availability_stderr": error, "parameters": parameters})
 
@@ -80,6 +81,8 @@ def pareto_front(
     from pymoo.util.nds.non_dominated_sorting import find_non_dominated
 
     system, report = catalog.load(system), progress or (lambda share: None)
+    if reason := why_no_availability(system):
+        raise UnsupportedError(f"{system.name} has no availability to trade against cost: {reason}")
     check_count(population, "population", least=4, most=1000)
     check_count(generations, "generations", most=10_000)
     check_count(episodes, "episodes", least=2, most=MAX_EPISODES)

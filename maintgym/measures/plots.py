@@ -96,6 +96,8 @@ def plot_availability(name: str, curves: dict[str, Any], path: PathLike) -> None
     times = curves["times"][order]
     for key, label in labels.items():
         value, stderr = (figures[order] for figures in curves[key])
+        if np.isnan(value).all():
+            continue
         axes.plot(times, value, "-" if len(times) > 20 else ".-", label=label)
         axes.fill_between(times, value - 1.96 * stderr, value + 1.96 * stderr, alpha=0.2, lw=0)
     axes.set(xlabel="time t", ylabel="chance")
@@ -125,7 +127,9 @@ def plot_sweep(data: dict[str, Any], path: PathLike) -> None:
     rows = data["sweep"]
     labels = {"mean_life": "mean life without maintenance"}
     if "cost" in rows[0]:
-        labels |= {"cost": SCORES[data["criterion"]], "availability": "availability"}
+        labels |= {"cost": SCORES[data["criterion"]]}
+        if any(row["availability"] is not None for row in rows):
+            labels["availability"] = "availability"
     figure, panels = _panels(_literal(data["system"]), len(labels))
     numeric = all(type(row["value"]) in (int, float) for row in rows)
     rows = sorted(rows, key=lambda row: row["value"]) if numeric else rows

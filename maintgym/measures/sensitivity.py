@@ -37,6 +37,7 @@ class SweepPoint:
         if self.evaluation:
             share, error = availability_of(self.evaluation)
             figures |= {"cost": self.evaluation.cost, "stderr": self.evaluation.stderr}
+            figures["failures"] = self.evaluation.failures
             figures |= {"availability": share, "availability_stderr": error}
             figures["parameters"] = getattr(self.policy, "info", {}).get("parameters")
         return plain(figures)

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+import warnings
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
@@ -10,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, field_validator, model_validator
 
+from maintgym.errors import UnpaidCostWarning
 from maintgym.model.base import Description, Name, Positive
 from maintgym.model.layout import Block, Layout
 
@@ -80,6 +82,26 @@ class BaseSystem(Description):
     def even_steps(self) -> bool:
         """Whether every step lasts `interval`, apart from one that the horizon cuts short."""
         return True
+
+    @property
+    def measures_availability(self) -> bool:
+        """Whether a failure costs time up in this model. If not, availability is 100% however often it fails."""
+        from maintgym.model.outages import why_no_availability  # It imports the families, which import this.
+
+        return not why_no_availability(self)
+
+    def _warn_of_unpaid_costs(self) -> None:
+        """Issue an `UnpaidCostWarning` for each cost that is never paid, once for this object."""
+        from maintgym.model.unpaid import unpaid_costs
+
+        if "_warned" not in self.__dict__:
+            self.__dict__["_warned"] = True
+            for sentence in unpaid_costs(self):
+                warnings.warn(f"{self.name}: {sentence}", UnpaidCostWarning, stacklevel=3)
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        super().__setstate__(state)
+        self.__dict__["_warned"] = True  # A worker does not repeat what its client has said.
 
     @property
     def criterion(self) -> Criterion:

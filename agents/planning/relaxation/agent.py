@@ -1,12 +1,13 @@
 """The agent `relaxation`."""
 
+import warnings
 from typing import Annotated, ClassVar
 
 from pydantic import Field
 
 from maintgym.benchmark import BaseAgent, TrainedPolicy
 from maintgym.benchmark.agents import Progress
-from maintgym.errors import UnsupportedError
+from maintgym.errors import UnpaidCostWarning, UnsupportedError
 from maintgym.model import BaseSystem, System
 from maintgym.model.base import Positive
 
@@ -24,7 +25,8 @@ def lower_bound(
     easier, saving = stocked(revealed(system))
     steps = ["wear in plain sight"] * bool(system.inspection) + ["spares always on hand"] * bool(system.spares)
     try:
-        info = Optimal(tolerance=1e-3, effort=effort / 2, memory=memory).train(easier, progress=progress).info
+        with warnings.catch_warnings(action="ignore", category=UnpaidCostWarning):  # It is not the user's system.
+            info = Optimal(tolerance=1e-3, effort=effort / 2, memory=memory).train(easier, progress=progress).info
         bound = info["optimum"] - 2 * info["optimum_error"]
     except UnsupportedError:
         try:

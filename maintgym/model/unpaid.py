@@ -1,0 +1,203 @@
+"""Costs that a system names but that are never paid, so that they cannot affect a result as their author meant."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from maintgym.model.base import Description, fold
+from maintgym.model.base_system import BaseSystem
+from maintgym.model.defects import DefectSystem
+from maintgym.model.finite import FiniteSystem
+from maintgym.model.minimal_repair import MinimalRepairSystem
+from maintgym.model.parts import Action, Component, InspectionTerms
+from maintgym.model.production import ProductionSystem
+from maintgym.model.random_threshold import RandomThresholdSystem
+from maintgym.model.structure import works
+from maintgym.model.system import System
+
+_SLACK = 1 + 1e-9  # As in the engine, sums of prices may pass a limit by rounding.
+
+
+def unpaid_costs(system: BaseSystem) -> list[str]:
+    """A sentence for each cost that is never paid in an episode that starts as the system says.
+
+    The `paths` family has none: its validation refuses a monitoring cost without alarms.
+    """
+    found: Iterable[str] = ()
+    if isinstance(system, System):
+        found = (*_outage_costs(system), *_action_costs(system), *_step_costs(system))
+    elif isinstance(system, DefectSystem):
+        found = _inspection_cost(system)
+    elif isinstance(system, FiniteSystem):
+        found = _finite_costs(system)
+    elif isinstance(system, ProductionSystem):
+        found = _production_costs(system)
+    elif isinstance(system, RandomThresholdSystem):
+        found = _random_threshold_costs(system)
+    elif isinstance(system, MinimalRepairSystem) and system.repair and system.repair.cost and not system.shocks.rate:
+        found = ["repair.cost is never paid, because the unit fails only at shocks and their rate is 0"]
+    return list(found)
+
+
+def _never(costs: Description, keys: Sequence[str], reason: str) -> Iterator[str]:
+    """A sentence for each of these keys of `[costs]` that has a price."""
+    return (f"costs.{key} is never paid, because {reason}" for key in keys if getattr(costs, key))
+
+
+def _reachable(successors: Sequence[Iterable[int]], starts: Iterable[int]) -> set[int]:
+    found = set(starts)
+    waiting = list(found)
+    while waiting:
+        new = set(successors[waiting.pop()]) - found
+        found |= new
+        waiting += new
+    return found
+
+
+def _shocks_can_break(system: System, component: Component) -> bool:
+    shocks = system.shocks
+    return bool(shocks and (shocks.rate or shocks.first or shocks.worn) and (shocks.fatal or component.shock_load))
+
+
+def _can_fail(system: System, component: Component) -> bool:
+    wear: Any = component.wear
+    if wear.process != "markov" or _shocks_can_break(system, component):
+        return True
+    # A repair may lead to any earlier stage.
+    successors = [[*range(stage), *np.flatnonzero(row).tolist()] for stage, row in enumerate(wear.matrix)]
+    return component.stages - 1 in _reachable(successors, np.flatnonzero(wear.start or [1]).tolist())
+
+
+def _can_start_failed(component: Component) -> bool:
+    start = getattr(component.wear, "start", None)
+    return bool(component.initial_wear or (start and start[-1]))
+
+
+def _can_mend_at_once(system: System) -> bool:
+    """Whether every failure is seen at the end of its step, and can then be mended for certain."""
+    if system.inspection or system.limits or system.spares or any(entry.initial_wear for entry in system.components):
+        return False
+    return system.corrective == "automatic" or all(
+        any(a.success == 1 and not a.opportunistic and (a.renews or entry.stages) for a in system.actions_of(entry))
+        for entry in system.components
+    )
+
+
+def _outage_costs(system: System) -> Iterator[str]:
+    costs, entries = system.costs, system.components
+    failing = np.array([_can_fail(system, entry) for entry in entries])[list(system.kinds)]
+    if works(system.gates, ~failing):
+        yield from _never(costs, ("system_failure", "found_down", "downtime"), "the system cannot fail")
+        return
+    if system.corrective == "automatic" and not any(map(_can_start_failed, entries)):
+        yield from _never(costs, ["found_down"], "failed components are replaced before the next step starts")
+    if not costs.downtime or not _can_mend_at_once(system):
+        return
+    if system.failures == "announced":
+        reason = "an announced failure ends its step at once"
+    elif all(entry.stages for entry in entries) and not any(
+        entry.wear.process != "staged" and _shocks_can_break(system, entry) for entry in entries
+    ):
+        reason = "stage wear fails only at the end of a step"
+    else:
+        return
+    unless = " by a policy that mends each failure at once" if system.corrective == "chosen" else ""
+    yield f"costs.downtime is never paid{unless}, because {reason}; costs.system_failure puts a price on a failure"
+
+
+def _fits_limits(system: System, crew: float, price: float) -> bool:
+    limits = system.limits
+    return not limits or (crew <= (limits.crew or np.inf) * _SLACK and price <= (limits.budget or np.inf) * _SLACK)
+
+
+def _action_costs(system: System) -> Iterator[str]:
+    by_entry = [system.actions_of(entry) for entry in system.components]
+    for number, versions in enumerate(zip(*by_entry, strict=True), start=1):
+        name = versions[0].name
+        if not any(action.cost or action.corrective_cost for action in versions):
+            continue
+        if reason := _why_never_done(system, versions):
+            yield f"the cost of action '{name}' is never paid, because {reason}"
+        elif any(action.corrective_cost for action in versions) and (reason := _why_never_corrective(system, number)):
+            yield f"the corrective_cost of action '{name}' is never paid, because {reason}"
+
+
+def _why_never_done(system: System, versions: Sequence[Action]) -> str:
+    """Why an action, given as it is for each component, is never carried out; or ""."""
+    if all(action.opportunistic for action in system.actions):
+        return "it is opportunistic, and no other action gives it an opportunity"
+    setup = system.costs.setup
+    if not any(_fits_limits(system, a.crew, setup + min(a.cost, a.price(failed=True))) for a in versions):
+        return "it never fits the [limits]"
+    return ""
+
+
+def _why_never_corrective(system: System, number: int) -> str:
+    """Why the action with this number is never carried out on a failed component; or ""."""
+    if not any(_can_fail(system, entry) for entry in system.components):
+        return "no component can fail"
+    if number == system.replace_action or system.inspection or system.spares:
+        return ""
+    if system.corrective == "automatic" and not any(map(_can_start_failed, system.components)):
+        return "a failed component is replaced automatically"
+    if system.corrective == "forced":
+        return f"a failed component always gets '{system.actions[system.replace_action - 1].name}'"
+    return ""
+
+
+def _step_costs(system: System) -> Iterator[str]:
+    inspection = system.inspection if system.inspect_action else None
+    if not (system.actions or system.corrective == "automatic" or (inspection and inspection.pays_setup)):
+        yield from _never(system.costs, ["setup"], "there is no action that brings it")
+    if inspection:
+        setup = system.costs.setup * inspection.pays_setup
+        readings: list[InspectionTerms] = [system.inspection_of(entry) for entry in system.components]
+        if any(r.cost for r in readings) and not any(_fits_limits(system, r.crew, setup + r.cost) for r in readings):
+            yield "inspection.cost is never paid, because an inspection never fits the [limits]"
+    if system.failures != "announced":
+        yield from _inspection_cost(system)
+
+
+def _inspection_cost(system: System | DefectSystem) -> Iterator[str]:
+    if system.horizon and system.horizon * _SLACK < min(system.intervals or [system.interval]):
+        yield from _never(system.costs, ["inspection"], "the horizon comes before the first inspection")
+
+
+def _finite_costs(system: FiniteSystem) -> Iterator[str]:
+    numbers = {fold(state.name): number for number, state in enumerate(system.states)}
+    successors = [
+        [numbers[fold(name)] for move in state.actions.values() for name, share in move.next.items() if share]
+        for state in system.states
+    ]
+    reached = _reachable(successors, [0])
+    names = [
+        f"'{state.name}'"
+        for number, state in enumerate(system.states)
+        if number not in reached and any(move.cost for move in state.actions.values())
+    ]
+    if names:
+        listed = ", ".join(names[:5]) + (", ..." if len(names) > 5 else "")
+        yield f"the costs in {listed} are never paid, because no action leads there from the first state"
+
+
+def _production_costs(system: ProductionSystem) -> Iterator[str]:
+    matrices, failed = [system.matrix, *(level.matrix for level in system.levels)], len(system.matrix) - 1
+    successors = [
+        [target for matrix in matrices for target in np.flatnonzero(matrix[condition]).tolist()]
+        for condition in range(failed)
+    ]
+    if failed not in _reachable([*successors, []], [0]):
+        yield from _never(system.costs, ["failure"], "no matrix leads to the failed condition")
+    if system.arrival_chance == 0:
+        keys = ["replacement"] if system.levels else ["replacement", "shortage"]
+        yield from _never(system.costs, keys, "with arrival_chance = 0 no spare arrives")
+
+
+def _random_threshold_costs(system: RandomThresholdSystem) -> Iterator[str]:
+    shocked = bool(system.shocks and system.shocks.rate)
+    wears, fatal = shocked or system.wear_rate > 0, bool(shocked and system.shocks and system.shocks.fatal_growth)
+    if not fatal:
+        yield from _never(system.costs, ["shock_failure"], "no shock is fatal")
+    if not wears:
+        yield from _never(system.costs, ["wear_failure", "downtime"], "the unit neither wears nor meets shocks")
