@@ -29,9 +29,9 @@ def test_the_five_measures_match_their_closed_forms():
     assert_exposure(record.joint_interval(1, 2, 6.5, 1), 4.5)
 
 
-def test_a_failure_that_is_mended_at_once_breaks_spans_but_no_instant():
+def test_a_failure_that_is_mended_at_once_breaks_spans_and_instants_say_nothing():
     record = maintgym.availability(shocked(failures="announced"), idle, 6, episodes=5000)
-    assert record.point(3.3).value == 1
+    assert np.isnan(record.point(3.3).value)  # It would be 1, however often the system fails.
     assert_exposure(record.interval(3, 2), 2)
 
 
