@@ -8,6 +8,7 @@ from pydantic import Field
 
 from maintgym.benchmark.agents import BaseAgent, Progress, training_seed
 from maintgym.benchmark.policies import TrainedPolicy
+from maintgym.engine.api import slowness
 from maintgym.model import BaseSystem
 from maintgym.model.base import NonNegative, Positive, Probability
 from maintgym.model.parts import Count
@@ -46,7 +47,7 @@ class DQN(BaseAgent):
     def _train(self, system: BaseSystem, seed: int, progress: Progress) -> TrainedPolicy:
         heads = count_components(system.layout) if shares_weights(system) else 1
         steps = self.steps or _default_steps(system, heads)
-        batch_size = self.batch_size or _default_batch_size(steps, heads)
+        batch_size = self.batch_size or _default_batch_size(steps // slowness(system), heads)
         network = build_network(system, self.width or (32 if heads > 1 else 64))
         envs = batch_size  # So that a round has as many updates as steps.
         rounds = math.ceil(steps / (envs * ROUND))
@@ -58,7 +59,7 @@ class DQN(BaseAgent):
 
         with plain_torch(gradients=False):
             random = np.random.default_rng(training_seed(seed, "network"))
-            learner = Learner(network, system.discount, self.trace, random)
+            learner = Learner(network, system.discount, self.trace ** (1 / slowness(system)), random)
             experience = Experience(system, network.actions, envs, seed)
             for done in range(1, rounds + 1):
                 left = 1 - (done - 1) / rounds

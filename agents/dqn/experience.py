@@ -8,6 +8,7 @@ import numpy as np
 
 import maintgym
 from maintgym.benchmark.agents import training_seed
+from maintgym.engine.api import slowness, training_limit
 from maintgym.model import BaseSystem
 
 from ..neural.inputs import Floats, encode, input_size
@@ -19,6 +20,8 @@ ROUND = 8
 
 # The chances per step that an option is tried however bad it looks, and that a fleet gets no visit however good.
 _BLIND_TRIES, _SKIPPED_VISITS = 0.03, 0.1
+# About a life, in units of the system's slowness. Slow envs are spread over this, and not over a whole episode.
+_LIFE_STEPS = 25
 
 
 class Experience:
@@ -37,14 +40,16 @@ class Experience:
     def __init__(self, system: BaseSystem, actions: FactoredActions, envs: int, seed: int) -> None:
         self._system, self._actions = system, actions
         self._random = np.random.default_rng(training_seed(seed, "exploration"))
-        self._env: Any = maintgym.make_vec(system, envs, threads=1)
+        self._env: Any = maintgym.make_vec(system, envs, threads=1, max_episode_steps=training_limit(system))
+        self._slowness = slowness(system)
         self._observations, _ = self._env.reset(seed=training_seed(seed))
         self._by_component = actions.components > 0 and not isinstance(actions, ListedActions)
         if self._by_component:
             actions.loads = measure_loads(self._env, actions.components, self._random)
             self._observations, _ = self._env.reset()
         self._ended, self._steps = np.zeros(envs, dtype=bool), 0
-        self._start_at = self._random.permutation(envs) * system.steps / envs
+        spread = system.steps if self._slowness == 1 else _LIFE_STEPS * self._slowness
+        self._start_at = self._random.permutation(envs) * spread / envs
 
         self.inputs = np.empty((ROUND + 1, envs, input_size(system)), dtype=np.float32)
         self.taken, self.greedy = np.zeros((2, ROUND + 1, envs, actions.size), dtype=np.float32)
@@ -65,7 +70,7 @@ class Experience:
         noise[:, options] /= math.sqrt(len(self._system.layout.choices))
         if self._by_component:
             self._vary_visits(noise)
-        drawn[self._random.random(drawn.shape) < _BLIND_TRIES / drawn.shape[1]] = -1e4
+        drawn[self._random.random(drawn.shape) < _BLIND_TRIES / (drawn.shape[1] * self._slowness)] = -1e4
         return noise
 
     def _vary_visits(self, noise: Floats) -> None:
@@ -82,7 +87,7 @@ class Experience:
         """Play a round, with noise of this size on the advantages."""
         self._restart_some()
         actions, envs = self._actions, self._env.num_envs
-        noise_size = np.float32(exploration) * self._boldness
+        noise_size = np.float32(exploration / math.sqrt(self._slowness)) * self._boldness
         for step in range(ROUND + 1):
             self.inputs[step] = encode(self._system, self._observations)
             advantages = actions.advantages(outputs_of(self.inputs[step]), self._env.action_masks())

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from maintgym.benchmark.agents import Progress, training_seed
 from maintgym.benchmark.evaluation import Evaluation, simulate
 from maintgym.benchmark.policies import TrainedPolicy
-from maintgym.engine.api import scoring_window
+from maintgym.engine.api import fewer_episodes, scoring_window
 from maintgym.model import BaseSystem
 
 # The shares of the budget at which the policy is scored: closer together while it changes quickly.
@@ -23,7 +23,8 @@ class Checkpoints:
         self._system, self._steps, self._progress = system, steps, progress
         self._seed = training_seed(seed, "selection")
         length = system.steps if system.terminates else sum(scoring_window(system)[:2]) / system.interval
-        self._episodes = min(max(int(effort * steps / (len(_MARKS) * length)), 32), 4096)
+        fewest = fewer_episodes(system, 32, least=8)
+        self._episodes = min(max(int(effort * steps / (len(_MARKS) * length)), fewest), 4096)
         # Where even the fewest episodes are long against the budget, fewer marks keep the scoring in proportion.
         affordable = max(2, int(4 * effort * steps / (self._episodes * length)))
         self._due = [mark * steps for mark in _MARKS[:: -math.ceil(len(_MARKS) / affordable)]]

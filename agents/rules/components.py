@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from maintgym.engine.api import longest_period
 from maintgym.errors import UnsupportedError
 from maintgym.model import System
 
@@ -41,7 +42,7 @@ class RunToFailureRule(LadderRule):
         """A time between two events, in whole steps if the steps are even."""
         system = self.system
         least = min(system.intervals or [system.interval])
-        most = max(system.episode_time, least)
+        most = max(longest_period(system), least)
         return Parameter(name, least, most, start, step=least * (not system.intervals), never=True, log=True)
 
     def ending(self, name: str, steps: float, **more: Any) -> Iterator[Parameter]:

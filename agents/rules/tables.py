@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from maintgym.engine.api import Memory, Record, Stage, fields, pointer, record
+from maintgym.engine.api import Memory, Record, Stage, fields, longest_period, pointer, record
 from maintgym.model.finite import FiniteSystem, TabularSystem
 from maintgym.model.numerics import Integers
 from maintgym.model.production import NO_SPARE, ProductionSystem
@@ -171,7 +171,8 @@ class FinitePeriodic(FiniteRunToFailure):
     name, needs_time = "periodic", True
 
     def preventive(self) -> Iterator[Parameter]:
-        interval, longest = self.system.interval, self.system.steps * self.system.interval
+        interval = self.system.interval
+        longest = max(self.system.steps * interval, longest_period(self.system))
         if len(self.names) > 1:
             yield Parameter.choice("action", self.names[1:])
             yield Parameter("every", interval, longest, NEVER, step=interval, never=True, log=True)

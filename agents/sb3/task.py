@@ -8,12 +8,16 @@ from stable_baselines3.common.vec_env import VecEnvWrapper
 
 import maintgym
 from maintgym.benchmark.agents import training_seed
+from maintgym.engine.api import slowness, training_limit
 from maintgym.model import BaseSystem
 
 from ..neural.inputs import Floats, encode, input_size
 
 LONGEST_DISCOUNT = 0.98
-"""Per step, where the system's own would let values grow without bound or take too long to settle."""
+"""Per step, where the system's own would let values grow without bound or take too long to settle.
+
+Where a life takes many steps, it is spread over several of them.
+"""
 
 # The share of the way that the cost rate moves, per vector step, to that step's own.
 _RATE_STEP = 0.01
@@ -32,14 +36,22 @@ class DiscountedTask(VecEnvWrapper):
 
     def __init__(self, system: BaseSystem, envs: int, seed: int, *, joint: bool) -> None:
         self._uneven = not system.even_steps
-        venv = maintgym.make_sb3(system, envs, joint_actions=joint, full_info=self._uneven, threads=1)
+        venv = maintgym.make_sb3(
+            system,
+            envs,
+            joint_actions=joint,
+            full_info=self._uneven,
+            threads=1,
+            max_episode_steps=training_limit(system),
+        )
         super().__init__(venv, spaces.Box(-4.0, 3.0, (input_size(system),), np.float32))
         self._system, self._seed = system, training_seed(seed)
         self._random = np.random.default_rng(training_seed(seed, "endings"))
         self._steps, self._reward, self._length = 0, 0.0, 0.0
-        self.discount = system.discount if system.discount < 1 else LONGEST_DISCOUNT
+        longest = LONGEST_DISCOUNT ** (1 / slowness(system))
+        self.discount = system.discount if system.discount < 1 else longest
         if self._uneven:
-            self.discount = max(self.discount, LONGEST_DISCOUNT)
+            self.discount = max(self.discount, longest)
 
     def reset(self) -> Floats:
         self.venv.seed(self._seed)  # The model's own seed has only 32 bits, too few to keep clear of others.

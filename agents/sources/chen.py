@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from maintgym.engine.api import Memory, Record, Stage, fields, pointer, record
+from maintgym.engine.api import Memory, Record, Stage, fields, longest_period, pointer, record
 from maintgym.errors import UnsupportedError
 from maintgym.model import System
 
@@ -51,7 +51,7 @@ class AgeRule(Rule):
         if system.inspection or system.spares:
             raise UnsupportedError("age replacement neither inspects nor orders spares")
         shortest = min(system.intervals or [system.interval])
-        oldest, step = max(system.episode_time, shortest), 0.0 if system.intervals else shortest
+        oldest, step = max(longest_period(system), shortest), 0.0 if system.intervals else shortest
         parameters = [
             Parameter(f"{entry.name}.age", shortest, oldest, step=step, never=True, log=True, group="age")
             for entry in system.components

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from maintgym.benchmark import BaseAgent, training_seed
 from maintgym.benchmark.agents import Progress
 from maintgym.benchmark.evaluation import simulate
-from maintgym.engine.api import Memory, Simulator, pack
+from maintgym.engine.api import Memory, Simulator, fewer_episodes, pack, slowness, training_time
 from maintgym.envs.interface import joint_masks
 from maintgym.model import BaseSystem
 from maintgym.model.base import NonNegative, Positive, Probability, fold_keys
@@ -34,7 +34,8 @@ class QLearning(BaseAgent):
         bins: The bins of each continuous entry. By default as many as leave 400 steps for each table entry.
         step_size: A constant step size. By default the n-th update of a pair has `forgetting / (forgetting + n - 1)`,
             which converges, and forgets early targets faster than a plain mean would.
-        epsilon: The chance of a random action.
+        epsilon: The chance of a random action. Where a life takes many steps, it is spread over several of them,
+            and `forgetting` is raised by the same factor.
         optimism: A pair that was tried n times looks cheaper by this many standard errors.
         discount: The discount per interval, if not the system's own.
         preset: `"yousefi"` gives the settings of Yousefi (2021), whose step size of 1 cannot converge.
@@ -65,6 +66,8 @@ class QLearning(BaseAgent):
         visits, memory = np.zeros(allowed.shape, np.uint32), Memory()
         learner = self._learner(system, binning, memory)
         simulator = Simulator(system)
+        if not system.terminates:
+            simulator.truncate_at(training_time(system))
         simulator.begin(training_seed(seed), 0)
         total = self.steps or int(np.clip(2000 * allowed.sum(), _FEWEST_STEPS, _MOST_STEPS))
         done, curve = 0, []
@@ -77,7 +80,7 @@ class QLearning(BaseAgent):
                 values.argmin(axis=1) if self.step_size else _best_tried(binning, values, visits, allowed, learner)
             )
             policy = TablePolicy(system, binning, choices)
-            episodes = math.ceil(min(_CURVE_STEPS, total / 20) / system.steps)
+            episodes = fewer_episodes(system, math.ceil(min(_CURVE_STEPS, total / 20) / system.steps), least=8)
             curve.append([done, simulate(system, policy, episodes, training_seed(seed, "curve")).cost])
         policy.info = {"steps": total, "bins": binning.bins, "curve": curve}
         return policy
@@ -92,11 +95,11 @@ class QLearning(BaseAgent):
             axes=memory.keep(binning.axes, AXIS),
             axis_count=len(binning.axes),
             actions=memory.keep(layout.decode(np.arange(layout.joint_actions)), np.int64),
-            epsilon=self.epsilon,
+            epsilon=self.epsilon / slowness(system),
             optimism=self.optimism,
             step_size=self.step_size or 0.0,
-            forgetting=self.forgetting,
-            decay=-1 / system.episode_time if centred else decay,
+            forgetting=self.forgetting * slowness(system),
+            decay=-1 / training_time(system) if centred else decay,
             centred=centred,
             square_error=system.cost_scale**2,
             gain_time=0.01 * system.interval,

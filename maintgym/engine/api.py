@@ -8,5 +8,14 @@ from maintgym.engine.frame import FRAME, LEDGER, NEARLY, Stage, action_is_valid,
 from maintgym.engine.jit import OPTIONS, Record, cached, call, fields, inline, kernel, pointer, record
 from maintgym.engine.program import Memory, pack
 from maintgym.engine.random import seek, uniform
-from maintgym.engine.rollout import PolicyKernel, run_out, scoring_window
+from maintgym.engine.rollout import PolicyKernel, run_out
 from maintgym.engine.simulator import Simulator
+from maintgym.engine.window import (
+    fewer_episodes,
+    longest_period,
+    scenario_steps,
+    scoring_window,
+    slowness,
+    training_limit,
+    training_time,
+)

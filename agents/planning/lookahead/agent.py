@@ -1,5 +1,6 @@
 """Approximate dynamic programming on post-decision states (Powell, Approximate Dynamic Programming, 2011)."""
 
+from itertools import islice
 from typing import Annotated, ClassVar, NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from pydantic import Field
 from maintgym.benchmark import BaseAgent, training_seed
 from maintgym.benchmark.agents import Progress
 from maintgym.benchmark.evaluation import simulate
-from maintgym.engine.api import LEDGER, SAME_STEP, Simulator
+from maintgym.engine.api import LEDGER, SAME_STEP, Simulator, fewer_episodes, slowness, training_time
 from maintgym.model import BaseSystem, System
 from maintgym.model.base import Positive, Probability
 from maintgym.model.numerics import Floats
@@ -46,7 +47,7 @@ class Lookahead(BaseAgent):
         system, batch = check_supported(system), _ENVS * _STRETCH
         rounds = max(1, (self.steps or min(5_000_000, 500_000_000 // len(system.units))) // batch)
         learner, curve = _Learner(self, system, seed), []
-        trials = max(16, min(1000, rounds * batch // (200 * system.steps)))
+        trials = fewer_episodes(system, max(16, min(1000, rounds * batch // (200 * system.steps))), least=4)
         for done in range(1, rounds + 1):
             learner.learn(self.learning_rate * (1 - (done - 1) / rounds))
             if done * _CURVE_POINTS // rounds > (done - 1) * _CURVE_POINTS // rounds:
@@ -75,12 +76,16 @@ class _Learner:
         self.agent, self.system, self.policy = agent, system, LookaheadPolicy(system)
         self._rng = np.random.default_rng(training_seed(seed, "exploration"))
         self._simulator = Simulator(system, _ENVS, threads=1)
+        self._slowness = slowness(system)
+        if training_time(system) > system.episode_time:  # Unequal lengths keep the episodes out of step.
+            self._simulator.truncate_at(training_time(system) * np.linspace(0.5, 1, _ENVS))
         times = self._rng.integers(system.steps, size=_ENVS) * system.interval
         self._simulator.begin(training_seed(seed), np.arange(_ENVS) << 32, {"time": times})
         self._seen = self._simulator.observe()
         # A plain rule shows the usual size of the inputs.
         rule, clock = make_rule("threshold", system).policy(), self._simulator.frames["time"]
-        sample = np.concatenate([self._take(rule.act(self._seen, clock)).histograms for _ in range(40)])
+        steps = (self._take(rule.act(self._seen, clock)) for _ in range(40 * self._slowness))
+        sample = np.concatenate([step.histograms for step in islice(steps, 0, None, self._slowness)])
         self._network = ValueNetwork(sample, system.cost_scale / 5, self._rng)
         self._plans, self._values = self._plan()
         self._usual_cost = self._shock_cost = 0.0
@@ -102,7 +107,7 @@ class _Learner:
 
     def _explore(self) -> NDArray[np.int64]:
         """The planned actions; but now and then the other answer to "visit or not", or another action on a unit."""
-        draws = self._rng.random(_ENVS) / max(self.agent.exploration, 1e-12)
+        draws = self._rng.random(_ENVS) / max(self.agent.exploration / self._slowness, 1e-12)
         visits = (self._values[:, 0] < self._values[:, 1]) ^ (draws < 0.3)
         actions, rows = self._plans * visits[:, None], np.flatnonzero((draws >= 0.3) & (draws < 1))
         units = self._rng.integers(len(self.system.units), size=len(rows))
@@ -128,8 +133,9 @@ class _Learner:
             luck = (run.shocks - self._usual_shocks) * ~run.truncated
             surprises -= self._shock_cost * luck
             self._shock_cost += 0.1 * (surprises * luck).mean() / (self._usual_shocks + 0.01)
+        trace = self.agent.trace ** (1 / self._slowness)
         for step in range(_STRETCH - 2, -1, -1):
-            surprises[step] += self.agent.trace * weights[step] * ~run.truncated[step] * surprises[step + 1]
+            surprises[step] += trace * weights[step] * ~run.truncated[step] * surprises[step + 1]
         histograms, clocks, targets = map(np.concatenate, (run.histograms, run.clocks, values + surprises))
         for _ in range(_PASSES):
             for rows in self._rng.permutation(len(targets)).reshape(_STRETCH, -1):

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from maintgym.engine.api import Memory, Record, Stage, fields, pointer, record
+from maintgym.engine.api import Memory, Record, Stage, fields, longest_period, pointer, record
 from maintgym.errors import UnsupportedError
 from maintgym.model import DefectSystem, System
 
@@ -74,7 +74,7 @@ class LimitRule(Rule):
     def period(self, name: str, start: float | None = None) -> Parameter:
         """A time, in whole steps if the steps are even."""
         least, step = self.lengths[0], self.system.interval * self.system.even_steps
-        return Parameter(name, least, max(self.system.episode_time, least), start, step, never=True, log=True)
+        return Parameter(name, least, max(longest_period(self.system), least), start, step, never=True, log=True)
 
     def need_replacement(self) -> System:
         """The component system, if it can be kept going by replacements alone."""
