@@ -17,7 +17,7 @@ import pandas as pd
 import maintgym
 from experiments.generated_systems import generate
 from maintgym.benchmark.evaluation import simulate
-from maintgym.engine.rollout import scoring_window
+from maintgym.engine.window import scoring_window
 from maintgym.files import write_atomically
 from maintgym.model import BaseSystem
 

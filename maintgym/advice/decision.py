@@ -15,9 +15,11 @@ from maintgym.advice.result import Advice, Alternative, Recommendation
 from maintgym.benchmark.actors import Actor
 from maintgym.benchmark.adapters import actor_without_memory
 from maintgym.benchmark.agents import Progress
+from maintgym.benchmark.convergence import window_warnings
 from maintgym.benchmark.policies import check_made_for
 from maintgym.benchmark.policy_files import load_policy
 from maintgym.catalog import SystemLike
+from maintgym.engine.window import outlook_time, scoring_window
 from maintgym.errors import InputError, check_count
 from maintgym.model import BaseSystem, System
 from maintgym.model.wear import ContinuousWear
@@ -191,9 +193,9 @@ def _caveats(system: BaseSystem, found: list[Installation], tried: list[Interval
     if found and system.horizon and not any("time" in installation.extras for installation in found):
         notes.append(f"The whole horizon of {system.horizon:g} lies ahead; --time says how much has passed.")
     if found and system.criterion == "long-run":
-        notes.append(
-            f"Service has no end, so the cost to go is that of the next {system.episode_time:g} units of time."
-        )
+        ahead = outlook_time(system)
+        notes.append(f"Service has no end, so the cost to go is that of the next {ahead:g} units of time.")
+        notes += window_warnings(system, scoring_window(system))
     if not isinstance(system, System):
         return notes
     hidden = [u for u in system.units if isinstance(u.wear, ContinuousWear) and (u.wear.unit_effect or u.wear.effects)]

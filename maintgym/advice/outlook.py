@@ -13,8 +13,9 @@ from maintgym.benchmark.actors import Actor
 from maintgym.benchmark.adapters import seeded_for_actions
 from maintgym.benchmark.seeding import training_seed
 from maintgym.engine.frame import LEDGER
-from maintgym.engine.rollout import Act, run_out, scoring_window
+from maintgym.engine.rollout import Act, run_out
 from maintgym.engine.simulator import Simulator
+from maintgym.engine.window import Window, fewer_episodes, outlook_time, scoring_window
 from maintgym.fitting.processes import PROCESSES
 from maintgym.model import BaseSystem, Component, System
 from maintgym.model.wear import ContinuousWear
@@ -115,9 +116,12 @@ class Outlook:
     def costs(self, actions: list[Action], actor: Actor, episodes: int, purpose: str) -> NDArray[np.float64]:
         """Each scenario's cost to go (columns) if an action (rows) is taken now and the policy followed after.
 
-        A continuing task without discount is followed for the time of one episode.
+        A continuing task without discount is followed for its `outlook_time`, in fewer scenarios if that is long.
         """
-        window = (0.0, *scoring_window(self.system)[1:])
+        window = scoring_window(self.system)
+        if window.warm_up:
+            window = Window(0.0, outlook_time(self.system), 0.0)
+            episodes = fewer_episodes(self.system, episodes, least=500)
         seed, costs = training_seed(self.seed, purpose), []
         for action in actions:
             with seeded_for_actions(seed):

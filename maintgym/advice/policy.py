@@ -6,6 +6,7 @@ from typing import Any
 
 from maintgym.benchmark.agents import Progress, agent_names, find_agent, train, training_seed
 from maintgym.benchmark.evaluation import evaluate
+from maintgym.engine.window import fewer_episodes, longest_period
 from maintgym.errors import InputError, UnsupportedError
 from maintgym.model import BaseSystem, System
 
@@ -48,7 +49,7 @@ def best_policy(system: BaseSystem, seed: int, episodes: int) -> Chosen:
     rules = [*_RULES, *(name for name in source if hasattr(find_agent(name), "rule"))]
 
     def cost(policy: Any) -> float:
-        return evaluate(system, policy, episodes, training_seed(seed, "selection")).cost
+        return evaluate(system, policy, fewer_episodes(system, episodes), training_seed(seed, "selection")).cost
 
     for agents in (dict.fromkeys(rules), _LAST_RESORTS):
         tuned = {}
@@ -74,12 +75,12 @@ def intervals_to_try(system: BaseSystem, asked: Sequence[float] | bool) -> list[
         raise UnsupportedError(f"in {system.name} the next interval is part of the action: give today's readings")
     if asked is True:
         usual = [float(f"{factor * system.interval:.10g}") for factor in _FACTORS]
-        return [length for length in usual if length <= system.episode_time]
+        return [length for length in usual if length <= longest_period(system)]
     if len(asked) > MAX_INTERVALS:
         raise InputError(f"{len(asked)} intervals are over the limit of {MAX_INTERVALS}")
     for length in asked:
-        if not 0 < length <= system.episode_time:
-            raise InputError(f"an interval should be above 0 and at most {system.episode_time:g}, not {length:g}")
+        if not 0 < length <= longest_period(system):
+            raise InputError(f"an interval should be above 0 and at most {longest_period(system):g}, not {length:g}")
     return sorted(set(map(float, asked)))
 
 
@@ -92,7 +93,7 @@ def interval_costs(
         # The discount is per interval, and has to stay the same per unit of time.
         varied = system.replace(interval=length, discount=system.discount ** (length / system.interval))
         chosen = own if own and length == system.interval else best_policy(varied, seed, episodes)
-        score, info = evaluate(varied, chosen.policy, episodes, seed), chosen.policy.info
+        score, info = evaluate(varied, chosen.policy, fewer_episodes(varied, episodes), seed), chosen.policy.info
         cost, error = (info["optimum"], 0.0) if "optimum" in info else (score.cost, score.stderr)
         costs.append(IntervalCost(length, cost, error, score.availability, chosen.agent))
         progress(done / len(lengths))

@@ -17,6 +17,7 @@ from maintgym.benchmark.seeding import seeded, training_seed
 from maintgym.catalog import SystemLike
 from maintgym.engine.rollout import run_out
 from maintgym.engine.simulator import Simulator
+from maintgym.engine.window import Window
 from maintgym.errors import InputError, UnsupportedError
 from maintgym.model import BaseSystem
 
@@ -125,9 +126,9 @@ def seeded_for_actions(seed: int) -> AbstractContextManager[None]:
     return seeded(training_seed(seed, "actions"))
 
 
-def warn_about(actor: Actor, seed: int) -> tuple[str, ...]:
-    """Issue an actor's warnings, as from the line that called the caller, and return them."""
-    found = tuple(actor.warnings(seed))
+def warn_about(actor: Actor, seed: int, *others: str) -> tuple[str, ...]:
+    """Issue an actor's warnings and some others, as from the line that called the caller, and return them."""
+    found = (*actor.warnings(seed), *others)
     for warning in found:
         warnings.warn(warning, ScoreWarning, stacklevel=3)
     return found
@@ -144,7 +145,9 @@ def actor_without_memory(system: BaseSystem, policy: Any, user: str) -> Actor:
         if not isinstance(actor, MemorylessActor):  # A short trial shows a memory that is not declared.
             simulator = Simulator(system, _TRIAL_EPISODES, threads=1)
             simulator.begin(seed, np.arange(_TRIAL_EPISODES))
-            run_out(simulator, actor.start(seed, range(_TRIAL_EPISODES)), (0.0, _TRIAL_STEPS * system.interval, 0.0))
+            run_out(
+                simulator, actor.start(seed, range(_TRIAL_EPISODES)), Window(0.0, _TRIAL_STEPS * system.interval, 0.0)
+            )
     for warning in actor.warnings(seed):
         warnings.warn(f"{user} needs a policy without memory. {warning}", ScoreWarning, stacklevel=2)
     return actor

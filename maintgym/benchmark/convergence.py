@@ -11,8 +11,8 @@ from maintgym.model.base_system import MAX_STEPS
 
 # A window on which the cost has not settled is lengthened by this factor, at most so many times.
 _GROWTH, _MOST_EXTENSIONS = 4, 2
-# The most steps times observation entries of one longer run: about a minute, compiled or from Python.
-_MOST_COMPILED_WORK, _MOST_PYTHON_WORK = 3e9, 3e8
+# The most steps times observation entries of one longer run: a minute or two, compiled or from Python.
+_MOST_COMPILED_WORK, _MOST_PYTHON_WORK = 1e9, 2e8
 
 # The probability that a settled cost is taken for one that has not settled.
 _FALSE_ALARMS = 1e-4
@@ -62,7 +62,7 @@ def longer_windows(system: BaseSystem, window: Window, episodes: int, *, compile
     ]
 
 
-def window_warnings(system: BaseSystem, window: Window, drifted: float) -> tuple[str, ...]:
+def window_warnings(system: BaseSystem, window: Window, drifted: float = 0.0) -> tuple[str, ...]:
     """The reasons to doubt that a score on this window, with this `drift`, is the long-run cost."""
     if system.criterion != "long-run":
         return ()

@@ -13,17 +13,21 @@ from maintgym import catalog
 from maintgym.benchmark.actors import Actor
 from maintgym.benchmark.adapters import as_actor, seeded_for_actions, warn_about
 from maintgym.benchmark.agents import Progress
+from maintgym.benchmark.convergence import drift, longer_windows, window_warnings
 from maintgym.benchmark.policies import TrainedPolicy
+from maintgym.benchmark.references import below_known_reference
 from maintgym.catalog import SystemLike
-from maintgym.engine.frame import COSTS, LEDGER
-from maintgym.engine.rollout import Act, PolicyKernel, run_compiled, run_out, scoring_window
+from maintgym.engine.frame import COSTS, LEDGER, LEDGER_SIZE
+from maintgym.engine.rollout import PARTS, Act, PolicyKernel, run_compiled, run_out
 from maintgym.engine.simulator import Simulator
+from maintgym.engine.window import DefaultEpisodes, Window, fewer_episodes, scenario_steps, scoring_window
 from maintgym.envs.training import scoring_seed
 from maintgym.errors import check_count
 from maintgym.model import BaseSystem
 from maintgym.model.base_system import Criterion
 
 MAX_EPISODES = 20_000_000
+USUAL_EPISODES = DefaultEpisodes(10_000)
 
 TAIL = 0.05
 """The worst share of the episodes, whose mean cost is the tail cost."""
@@ -38,11 +42,21 @@ class Evaluation:
     Attributes:
         totals: Each episode's sums of the keys of `info`, the costs discounted if the system is.
         warnings: The reasons to doubt the score, which `evaluate` also issues as `ScoreWarning`s.
+        window: The `warm_up` of each scenario (at most), and the time that was `scored` after it.
+        converged: False if a long-run score may not be the long-run cost. `warnings` says why.
     """
 
     criterion: Criterion
     totals: dict[str, NDArray[np.float64]] = field(repr=False)
     warnings: tuple[str, ...] = ()
+    window: Window | None = None
+    converged: bool = True
+    # For a long-run score, each episode's costs in the parts of the window, and then their times.
+    _parts: NDArray[np.float64] | None = field(default=None, repr=False)
+
+    @cached_property
+    def _drift(self) -> float:
+        return 0.0 if self._parts is None else drift(self._parts[:, :PARTS], self._parts[:, PARTS:])
 
     def _mean(self, key: str) -> float:
         per = self.totals["duration"].sum() if self.criterion == "long-run" else self.episodes
@@ -112,22 +126,27 @@ class Evaluation:
 
 
 def simulate(
-    system: BaseSystem, policy: Any, episodes: int, seed: int, *, timing: bool = False, progress: Progress | None = None
+    system: BaseSystem,
+    policy: Any,
+    episodes: int,
+    seed: int,
+    *,
+    timing: bool = False,
+    window: Window | None = None,
+    progress: Progress | None = None,
 ) -> Evaluation:
-    """`evaluate` for tuning loops: it gives no warnings, and its availability is exact only with `timing`."""
-    report = progress or (lambda share: None)
+    """`evaluate` for tuning loops: it keeps its window, gives no warnings, and has exact availability with `timing`."""
+    report, window = progress or (lambda share: None), window or scoring_window(system)
     if isinstance(policy, TrainedPolicy) and policy.compiled:
-        totals = _compiled_totals(system, policy.compiled, episodes, seed, timing, report)
+        batches = _compiled_totals(system, policy.compiled, episodes, seed, window, timing, report)
     else:
         actor = as_actor(system, policy, allow_changed_system=True)
         with seeded_for_actions(seed):
-            totals = _actor_totals(system, actor, episodes, seed, timing, report)
-    return Evaluation(system.criterion, dict(zip(LEDGER, np.concatenate(totals).T, strict=True)))
-
-
-def _usual_steps(system: BaseSystem) -> int:
-    """About how many steps of an episode are scored."""
-    return system.steps if system.terminates else math.ceil(scoring_window(system)[1] / system.interval)
+            batches = _actor_totals(system, actor, episodes, seed, window, timing, report)
+    totals = np.concatenate(batches)
+    ledger = dict(zip(LEDGER, totals[:, :LEDGER_SIZE].T, strict=True))
+    parts = totals[:, LEDGER_SIZE:] if window.warm_up else None
+    return Evaluation(system.criterion, ledger, window=window, _parts=parts)
 
 
 def _batches(episodes: int, size: int) -> list[range]:
@@ -135,21 +154,22 @@ def _batches(episodes: int, size: int) -> list[range]:
 
 
 def _compiled_totals(
-    system: BaseSystem, policy: PolicyKernel, episodes: int, seed: int, timing: bool, progress: Progress
+    system: BaseSystem, policy: PolicyKernel, episodes: int, seed: int, window: Window, timing: bool, progress: Progress
 ) -> list[NDArray[np.float64]]:
     """The totals of each batch of episodes. A batch takes about a second, so that Ctrl-C works."""
     totals = []
-    for batch in _batches(episodes, max(10**8 // (_usual_steps(system) * system.layout.size), 16)):
-        totals.append(run_compiled(system, policy, seed, batch, timing=timing))
+    work = scenario_steps(system, window) * system.layout.size
+    for batch in _batches(episodes, max(int(1e8 / work), 16)):
+        totals.append(run_compiled(system, policy, seed, batch, window, timing=timing))
         progress(batch.stop / episodes)
     return totals
 
 
 def _actor_totals(
-    system: BaseSystem, actor: Actor, episodes: int, seed: int, timing: bool, progress: Progress
+    system: BaseSystem, actor: Actor, episodes: int, seed: int, window: Window, timing: bool, progress: Progress
 ) -> list[NDArray[np.float64]]:
     """The totals of each batch of episodes, under a policy that is asked from Python."""
-    steps = _usual_steps(system) + scoring_window(system)[0] / system.interval
+    steps = scenario_steps(system, window) + window.warm_up / (4 * system.interval)  # Those of the longest warm-up.
 
     def reporting(act: Act, batch: range) -> Act:
         """One batch may be the whole work, so its progress is told by the step."""
@@ -165,7 +185,7 @@ def _actor_totals(
     for batch in _batches(episodes, actor.batch_size):
         simulator = Simulator(system, len(batch), timing=timing, threads=1)
         simulator.begin(seed, np.array(batch))
-        totals.append(run_out(simulator, reporting(actor.start(seed, batch), batch)))
+        totals.append(run_out(simulator, reporting(actor.start(seed, batch), batch), window))
     progress(1.0)
     return totals
 
@@ -173,7 +193,7 @@ def _actor_totals(
 def evaluate(
     system: SystemLike,
     policy: Any,
-    episodes: int = 10_000,
+    episodes: int = USUAL_EPISODES,
     seed: int = 0,
     *,
     deterministic: bool | None = None,
@@ -182,13 +202,14 @@ def evaluate(
 ) -> Evaluation:
     """Score a policy on the first `episodes` scenarios of a seed.
 
-    Scenario k is the k-th episode of the single env after `reset(seed=seed)`.
+    Scenario k is the k-th episode of the single env after `reset(seed=seed)`. A long-run cost is scored over many
+    lives of the system. If it has not settled there, the scenarios are run again for longer.
 
     Args:
         system: A catalogue name, a path or a description.
         policy: A trained policy, a function of observations, an object with `predict`, a `Decentralised` policy,
             or a Stable-Baselines3 model.
-        episodes: The number of scenarios.
+        episodes: The number of scenarios. The default is smaller where a long life makes each of them long.
         seed: It fixes the scenarios, and any actions that are sampled.
         deterministic: False samples a model's actions, and True takes the most likely ones. By default they are the
             most likely ones, unless the policy was made with `from_sb3(..., deterministic=False)`.
@@ -199,9 +220,18 @@ def evaluate(
         The costs in money, with their standard error, and the system's record.
     """
     system = catalog.load(system)
+    if isinstance(episodes, DefaultEpisodes):
+        episodes = fewer_episodes(system, int(episodes))
     episodes = check_count(episodes, "episodes", most=MAX_EPISODES)
     seed = scoring_seed(check_count(seed, "seed", least=0))
     actor = as_actor(system, policy, deterministic=deterministic, allow_changed_system=allow_changed_system)
-    is_compiled = isinstance(policy, TrainedPolicy) and policy.compiled
-    result = simulate(system, policy if is_compiled else actor, episodes, seed, timing=True, progress=progress)
-    return replace(result, warnings=warn_about(actor, seed))
+    is_compiled = bool(isinstance(policy, TrainedPolicy) and policy.compiled)
+    scored, first = policy if is_compiled else actor, scoring_window(system)
+    for window in (first, *longer_windows(system, first, episodes, compiled=is_compiled)):
+        result = simulate(system, scored, episodes, seed, timing=True, window=window, progress=progress)
+        if not result._drift:
+            break
+    unsettled = window_warnings(system, window, result._drift)
+    impossible = below_known_reference(result.cost, result.stderr, system, [policy])
+    found = warn_about(actor, seed, *unsettled, *filter(None, [impossible]))
+    return replace(result, warnings=found, converged=not unsettled)

@@ -2,7 +2,9 @@
 
 import sys
 import warnings
+from collections.abc import Sequence
 from contextlib import redirect_stdout
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -76,13 +78,17 @@ def train(
     print_facts(f"{name} on {loaded.name}", _facts(result) | found | run_facts)
 
 
-def _score(*arguments: Any, **options: Any) -> Any:
-    """`maintgym.evaluate`, with its warnings printed as plain sentences."""
+def _score(system: Any, *arguments: Any, rivals: Sequence[Any] = (), **options: Any) -> Any:
+    """`maintgym.evaluate`, with its warnings printed as plain sentences. `rivals` may know an optimum or a bound."""
     import maintgym
     from maintgym.benchmark import ScoreWarning
+    from maintgym.benchmark.references import below_known_reference
 
     with warnings.catch_warnings(action="ignore", category=ScoreWarning):
-        result = maintgym.evaluate(*arguments, **options)
+        result = maintgym.evaluate(system, *arguments, **options)
+    impossible = below_known_reference(result.cost, result.stderr, system, rivals)
+    if impossible and impossible not in result.warnings:
+        result = replace(result, warnings=(*result.warnings, impossible))
     for warning in result.warnings:
         note(f"Warning: {warning}")
     return result
@@ -145,7 +151,7 @@ def evaluate(
     episodes, results = episodes or _usual_episodes(loaded, *read), []
     for path, policy in zip(policies, read, strict=True):
         with progress_bar(f"Scoring {path.name}") as progress:
-            results.append(_score(loaded, policy, episodes, seed, progress=progress, **options))
+            results.append(_score(loaded, policy, episodes, seed, rivals=read, progress=progress, **options))
     pairs = [None, *(difference([result], results[:1]) for result in results[1:])]
     if json:
         rows = [

@@ -11,6 +11,7 @@ from maintgym.engine.random import seek, uniform
 from maintgym.engine.rollout import PolicyKernel, run_out
 from maintgym.engine.simulator import Simulator
 from maintgym.engine.window import (
+    Window,
     fewer_episodes,
     longest_period,
     scenario_steps,

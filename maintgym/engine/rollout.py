@@ -14,17 +14,17 @@ from maintgym.engine.program import Memory
 from maintgym.engine.random import seek, step_key, uniform
 from maintgym.engine.simulator import Simulator
 from maintgym.engine.threads import run_together, thread_count
-from maintgym.errors import InputError, UnsupportedError
+from maintgym.engine.window import Window, scenario_steps, scoring_window
+from maintgym.errors import InputError
 from maintgym.model import BaseSystem
-from maintgym.model.base_system import MAX_STEPS
 
 Act = Callable[[NDArray[np.float32], NDArray[np.float64], NDArray[np.int64]], NDArray[np.int64]]
 """Gives the actions of the episodes that are still running, from their observations, clocks and rows in the batch."""
 
-Window = tuple[float, float, float]
+PARTS = 4
+"""An episode's totals are those of `LEDGER`, then its cost in so many parts of a long-run window, then their times."""
 
-# An endless discounted sum stops at this weight.
-_NEGLIGIBLE = 1e-6
+_TOTALS = LEDGER_SIZE + 2 * PARTS
 
 
 class PolicyKernel(Memory):
@@ -53,33 +53,13 @@ class PolicyKernel(Memory):
         return actions
 
 
-def scoring_window(system: BaseSystem) -> Window:
-    """The longest warm-up, the time scored after it, and the logarithm of the discount per unit time.
-
-    A long-run rate must not see that the system starts new. So each episode first runs for half an episode to
-    a whole one; that length is random so that a policy with a fixed cycle is caught in every phase alike.
-    """
-    decay = math.log(system.discount) / system.interval
-    if system.terminates:
-        return 0.0, math.inf, decay
-    if decay:
-        scored = math.log(_NEGLIGIBLE) / decay
-        if scored > MAX_STEPS * system.interval:
-            raise UnsupportedError(
-                f"with discount = {system.discount}, a score would take more than the limit of {MAX_STEPS:,} steps "
-                "an episode: give a 'horizon', or remove the discount to score the cost per unit time"
-            )
-        return 0.0, scored, decay
-    return system.episode_time, system.episode_time, 0.0
-
-
 @inline
 def _warm_up(f: Record, window: Window) -> float:
-    if window[0] == 0:
+    if window.warm_up == 0:
         return 0.0
     f.key = step_key(f.episode_key, -2)
     seek(f, 0, 0, 0)
-    return window[0] * (1 + uniform(f)) / 2
+    return window.warm_up * (1 + uniform(f)) / 2
 
 
 @inline
@@ -88,14 +68,18 @@ def _scored_step(f: Record, start: float, window: Window, totals: int) -> bool:
     time = f.time
     advance(f)
     if time >= start:
-        weight = math.exp(window[2] * (time - start)) if window[2] else 1.0
+        weight = math.exp(window.decay * (time - start)) if window.decay else 1.0
         ledger, total = pointer(np.float64, f.self), pointer(np.float64, totals)
         for index in range(COST_FIELDS):
             total[index] += weight * ledger[index]
         for index in range(COST_FIELDS, LEDGER_SIZE - 1):
             total[index] += ledger[index]
         total[LEDGER_SIZE - 1] = f.time
-    return not f.terminated and f.time < (start + window[1]) * NEARLY
+        if window.warm_up:
+            part = min(int(PARTS * (time - start) / window.scored), PARTS - 1)
+            total[LEDGER_SIZE + part] += f.cost
+            total[LEDGER_SIZE + PARTS + part] += f.duration
+    return not f.terminated and f.time < (start + window.scored) * NEARLY
 
 
 @kernel
@@ -136,20 +120,18 @@ def _step_rows(
 
 
 def run_compiled(
-    system: BaseSystem, policy: PolicyKernel, seed: int, episodes: range, *, timing: bool = False
+    system: BaseSystem, policy: PolicyKernel, seed: int, episodes: range, window: Window, *, timing: bool = False
 ) -> NDArray[np.float64]:
-    """Each episode's scored totals, in the order of `LEDGER`, under a compiled policy."""
-    totals = np.zeros((len(episodes), LEDGER_SIZE))
-    work = len(episodes) * system.steps * system.layout.size
+    """Each episode's scored totals (see `PARTS`) under a compiled policy."""
+    totals = np.zeros((len(episodes), _TOTALS if window.warm_up else LEDGER_SIZE))
+    work = int(len(episodes) * scenario_steps(system, window)) * system.layout.size
     cuts = np.linspace(0, len(episodes), min(thread_count(), 1 + work // 50_000, len(episodes)) + 1).astype(int)
     # A simulator each, so that no two threads write to one cache line.
     simulators, calls = [Simulator(system, 1, timing=timing) for _ in cuts[1:]], []
     for simulator, (first, last) in zip(simulators, pairwise(cuts.tolist()), strict=True):
         simulator.book_at_once()
         simulator.frames["seed"], simulator.frames["policy"] = seed, policy.params
-        calls.append(
-            (simulator.address, policy.stage.address, episodes[first], scoring_window(system), totals[first:last])
-        )
+        calls.append((simulator.address, policy.stage.address, episodes[first], window, totals[first:last]))
     run_together(_run_compiled, calls)
     for simulator in simulators:
         checked_batch(system, simulator.actions, 1)  # A bad action stopped its loop, and is still there.
@@ -162,8 +144,9 @@ def run_out(simulator: Simulator, act: Act, window: Window | None = None) -> NDA
     Without a warm-up, the window and the discount count from each episode's present time.
     """
     window = window or scoring_window(simulator.system)
-    totals, rows, clock = (np.zeros((simulator.size, LEDGER_SIZE)), np.arange(simulator.size), simulator.frames["time"])
-    starts = np.full(simulator.size, -1.0) if window[0] else clock.copy()
+    totals = np.zeros((simulator.size, _TOTALS if window.warm_up else LEDGER_SIZE))
+    rows, clock = np.arange(simulator.size), simulator.frames["time"]
+    starts = np.full(simulator.size, -1.0) if window.warm_up else clock.copy()
     simulator.book_at_once()
     observations = simulator.observe()
     while rows.size:

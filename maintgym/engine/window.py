@@ -37,6 +37,10 @@ class Window(NamedTuple):
     decay: float
 
 
+class DefaultEpisodes(int):
+    """A default number of scenarios. Unlike a number that the user gives, `fewer_episodes` is applied to it."""
+
+
 def life_of(system: BaseSystem) -> Life:
     """The pilot's result for a system, which is measured once. A system that terminates needs none, and has 0."""
     if system.terminates:
@@ -86,7 +90,7 @@ def scenario_steps(system: BaseSystem, window: Window | None = None) -> float:
     return (system.episode_time if math.isinf(scored) else 0.75 * warm_up + scored) / system.interval
 
 
-def fewer_episodes(system: BaseSystem, episodes: int, least: int = 100) -> int:
+def fewer_episodes(system: BaseSystem, episodes: int, least: int = 200) -> int:
     """A usual number of scenarios, reduced as far as a long life has lengthened each of them."""
     if system.criterion != "long-run":
         return episodes
@@ -112,6 +116,11 @@ def slowness(system: BaseSystem) -> int:
     """
     life = min(life_of(system).time, _time_to_weight(system, _SMALL_WEIGHT))
     return max(1, int(life / (_USUAL_LIFE * system.interval)))
+
+
+def outlook_time(system: BaseSystem) -> float:
+    """How far to look ahead for what one decision brings about: an episode, or three lives if that is more."""
+    return max(system.episode_time, 3 * life_of(system).time)
 
 
 def longest_period(system: BaseSystem) -> float:

@@ -11,6 +11,7 @@ from maintgym.analysis.reliability.formulas import check_times
 from maintgym.benchmark.adapters import as_actor, seeded_for_actions, warn_about
 from maintgym.benchmark.agents import Progress
 from maintgym.catalog import SystemLike
+from maintgym.engine.window import slowness
 from maintgym.envs.training import scoring_seed
 from maintgym.errors import InputError, check_count
 from maintgym.files import PathLike
@@ -123,6 +124,12 @@ class Availability:
         plot_availability(self.system.name, self.curves(times, window), path)
 
 
+def _usual_span(system: BaseSystem) -> float:
+    """20 intervals, or about one and a half lives where a life takes many steps."""
+    steps = slowness(system)
+    return system.interval * (20 if steps == 1 else 40 * steps)
+
+
 def availability(
     system: SystemLike,
     policy: Any,
@@ -136,14 +143,14 @@ def availability(
 ) -> Availability:
     """Simulate a policy on the scenarios that `evaluate` uses, and keep the times at which the system was down.
 
-    `until` is by default the horizon, the mean of a random life, or else 20 intervals. `deterministic` and
-    `allow_changed_system` are as for `evaluate`.
+    `until` is by default the horizon, the mean of a random life, or else 20 intervals, and more for a long life.
+    `deterministic` and `allow_changed_system` are as for `evaluate`.
     """
     system = catalog.load(system)
     actor = as_actor(system, policy, deterministic=deterministic, allow_changed_system=allow_changed_system)
     episodes = check_count(episodes, "episodes", least=2, most=MAX_EPISODES)
     seed = scoring_seed(check_count(seed, "seed", least=0))
-    usual = system.episode_time if system.terminates else 20 * system.interval
+    usual = system.episode_time if system.terminates else _usual_span(system)
     end = usual if until is None else float(check_times(until, "until"))
     if system.horizon and end > system.horizon:
         raise InputError(f"time {end:g} is beyond the horizon of {system.name}, {system.horizon:g}")

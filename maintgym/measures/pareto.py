@@ -11,6 +11,7 @@ from maintgym.benchmark.agents import Agent, Progress, make_agent, training_seed
 from maintgym.benchmark.evaluation import MAX_EPISODES, Evaluation, evaluate, simulate
 from maintgym.benchmark.policies import TrainedPolicy
 from maintgym.catalog import SystemLike
+from maintgym.engine.window import DefaultEpisodes
 from maintgym.errors import UnsupportedError, check_count
 from maintgym.files import PathLike
 from maintgym.measures.histories import availability_of
@@ -20,6 +21,7 @@ from maintgym.model.outages import why_no_availability
 from maintgym.text import plain
 
 # The work of a candidate's simulation during the search, in the units of a rule's `work`: some milliseconds.
+_USUAL_EPISODES = DefaultEpisodes(4000)
 _CANDIDATE_WORK = 2e5
 _THINNINGS = ((3, 4), (1, 20))
 """For each round after the search: the populations' worth of policies that enter it, and its factor on the episodes."""
@@ -66,7 +68,7 @@ def pareto_front(
     *,
     population: int = 32,
     generations: int = 20,
-    episodes: int = 4000,
+    episodes: int = _USUAL_EPISODES,
     seed: int = 0,
     progress: Progress | None = None,
 ) -> ParetoFront:

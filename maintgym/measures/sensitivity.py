@@ -7,7 +7,7 @@ from typing import Any
 from maintgym import catalog
 from maintgym.analysis.reliability.formulas import mean_life
 from maintgym.benchmark.agents import Progress, train
-from maintgym.benchmark.evaluation import MAX_EPISODES, Evaluation, evaluate
+from maintgym.benchmark.evaluation import MAX_EPISODES, USUAL_EPISODES, Evaluation, evaluate
 from maintgym.benchmark.policies import check_made_for
 from maintgym.catalog import SystemLike
 from maintgym.errors import InputError, UnsupportedError, check_count
@@ -70,7 +70,7 @@ def sweep(
     *,
     agent: Any = None,
     policy: Any = None,
-    episodes: int = 10_000,
+    episodes: int = USUAL_EPISODES,
     seed: int = 0,
     progress: Progress | None = None,
 ) -> Sweep:

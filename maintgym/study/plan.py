@@ -9,7 +9,7 @@ from typing import Any
 
 from maintgym import catalog
 from maintgym.benchmark.agents import agent_names
-from maintgym.engine.rollout import scoring_window
+from maintgym.engine.window import fewer_episodes, scenario_steps
 from maintgym.errors import InputError, suggest
 from maintgym.model import BaseSystem
 from maintgym.model.base import fold
@@ -47,10 +47,13 @@ class PlannedCase:
 
 
 def default_episodes(system: BaseSystem) -> int:
-    """Between 1,000 and 100,000 scenarios: about five million steps, and fewer with a long observation."""
-    warm_up, scored, _ = scoring_window(system)
-    steps = system.steps if system.terminates else (0.75 * warm_up + scored) / system.interval
-    count = min(max(5e6 / (steps * max(1, system.layout.size / 8)), 1000), 100_000)
+    """About five million steps, and fewer with a long observation.
+
+    That is between 1,000 and 100,000 scenarios, or at least 200 where a long life makes each of them long.
+    """
+    steps = system.steps if system.terminates else scenario_steps(system)
+    fewest = fewer_episodes(system, 1000)
+    count = min(max(5e6 / (steps * max(1, system.layout.size / 8)), fewest), 100_000)
     return int(float(f"{count:.1g}"))
 
 

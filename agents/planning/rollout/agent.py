@@ -11,7 +11,7 @@ from maintgym.benchmark.agents import Progress, train
 from maintgym.benchmark.evaluation import simulate
 from maintgym.benchmark.policies import check_made_for
 from maintgym.benchmark.policy_files import load_policy
-from maintgym.engine.api import Simulator
+from maintgym.engine.api import Simulator, fewer_episodes, slowness
 from maintgym.errors import InputError
 from maintgym.model import BaseSystem
 
@@ -28,7 +28,7 @@ class Rollout(BaseAgent):
         base: An agent's name, the path of a policy file, or any policy.
         base_settings: The settings of the named agent.
         runs: The most simulated futures for one decision. By default fewer, the larger the system.
-        depth: The most steps of a future.
+        depth: The most steps of a future. Where a life takes many steps, it is lengthened in proportion.
         confidence: By how many standard errors another action must win, in fresh futures.
     """
 
@@ -46,15 +46,18 @@ class Rollout(BaseAgent):
         probe.begin(0, 0)
         probe.restore(probe.observe(), np.random.default_rng(0))
         base = self._base_policy(system, seed, progress)
-        runs = _USUAL_WORK // (min(self.depth, system.steps) * system.layout.size)
+        stride = slowness(system)
+        depth = min(self.depth * stride, 100_000)
+        runs = _USUAL_WORK // (min(depth, system.steps * stride) * system.layout.size)
         # Futures of unequal length are compared by what they cost above the usual rate.
         uneven = system.criterion == "long-run" and not system.even_steps
         search = Search(
             runs=self.runs or min(max(runs, 256), 4096),
-            depth=self.depth,
+            depth=depth,
+            stride=stride,
             confidence=self.confidence,
             seed=training_seed(seed, "rollout"),
-            cost_rate=simulate(system, base, 500, training_seed(seed)).cost if uneven else 0.0,
+            cost_rate=simulate(system, base, fewer_episodes(system, 500), training_seed(seed)).cost if uneven else 0.0,
         )
         return RolloutPolicy(system, base, search)
 

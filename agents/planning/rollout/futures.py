@@ -13,6 +13,7 @@ from maintgym.engine.api import (
     LEDGER,
     NEARLY,
     Simulator,
+    Window,
     action_is_valid,
     advance,
     call,
@@ -51,7 +52,7 @@ class Futures:
         simulator = self._simulator
         if self._compiled is None:
             first, follow = [simulator.actions.copy()], self._actor.start(0, range(self.size))
-            window = (0.0, self._span, self._decay)
+            window = Window(0.0, self._span, self._decay)
             totals = run_out(simulator, lambda *seen: first.pop() if first else follow(*seen), window)
             return totals[:, 0] - self._rate * totals[:, LEDGER.index("duration")]
         costs, simulator.frames["policy"] = np.zeros(self.size), self._compiled.params

@@ -26,13 +26,18 @@ _FEWEST_FUTURES = 8
 
 
 class Search(Description):
-    """The settings of `Rollout`, the seed of its futures, and the base's cost per unit time if that is needed."""
+    """The settings of `Rollout`, the seed of its futures, and the base's cost per unit time if that is needed.
+
+    Attributes:
+        stride: Where the base treats no component, only every so many steps are searched.
+    """
 
     runs: Annotated[int, Field(ge=64, le=1_000_000)]
     depth: Annotated[int, Field(ge=1, le=100_000)]
     confidence: NonNegative
     seed: Annotated[int, Field(ge=0, lt=2**63)]
     cost_rate: NonNegative
+    stride: Annotated[int, Field(ge=1)] = 1
 
 
 class RolloutPolicy(TrainedPolicy):
@@ -55,12 +60,13 @@ class RolloutPolicy(TrainedPolicy):
 
     @property
     def needs_time(self) -> bool:
-        return isinstance(self.base, TrainedPolicy) and self.base.needs_time
+        return self.search.stride > 1 or (isinstance(self.base, TrainedPolicy) and self.base.needs_time)
 
     def act(self, observations: NDArray[np.float32], time: NDArray[np.float64]) -> Actions:
         ask_base = self._actor.start(self.search.seed, range(len(observations)))
         actions, decided = ask_base(observations, time, np.arange(len(observations))).copy(), dict[bytes, Actions]()
-        for row, (observation, now) in enumerate(zip(observations, time, strict=True)):
+        for row in np.flatnonzero(self._is_searched(actions, time)):
+            observation, now = observations[row], time[row]
             key = observation.tobytes() + np.float64(now).tobytes() * self.needs_time
             if key not in decided:
                 digest = int.from_bytes(hashlib.sha256(key).digest()[:8])
@@ -68,6 +74,12 @@ class RolloutPolicy(TrainedPolicy):
                 decided[key] = self._decide(observation, now, actions[row].copy(), rng)
             actions[row] = decided[key]
         return actions
+
+    def _is_searched(self, usual: Actions, time: NDArray[np.float64]) -> NDArray[np.bool_]:
+        """Which decisions are searched. In a slow system little changes in a step, and a life has too many."""
+        is_treatment = [choice.name != "interval" for choice in self.system.layout.choices]
+        on_stride = np.rint(time / self.system.interval) % self.search.stride == 0
+        return on_stride | usual[:, is_treatment].any(axis=1)
 
     def _decide(
         self, observation: NDArray[np.float32], time: float, usual: Actions, rng: np.random.Generator
