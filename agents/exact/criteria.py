@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from maintgym.benchmark.agents import Progress
+from maintgym.engine.api import slowness
 from maintgym.errors import UnsupportedError
 from maintgym.model import BaseSystem
 from maintgym.model.numerics import Floats, quadrature
@@ -120,7 +121,8 @@ def fixed_point(
     weight = shortest if long_run else 1 - system.discount ** (shortest / system.interval)
     values = np.zeros(model.shape) if guess is None else guess
     mixer = _Anderson(values.size, damping=0.7 if long_run else 1.0)
-    for sweep in range(1, MAX_SWEEPS + 1):
+    limit = MAX_SWEEPS * slowness(system)  # A sweep looks one step further ahead.
+    for sweep in range(1, limit + 1):
         rate = model.at_start(values) / longest if long_run else 0.0
         table = np.concatenate([model.run(values, length, rate) for length in model.durations])
         change = model.decide(table) - values
@@ -134,7 +136,7 @@ def fixed_point(
             )
         values = mixer.next(values.ravel(), change.ravel()).reshape(model.shape)
     raise UnsupportedError(
-        f"value iteration did not settle in {MAX_SWEEPS:,} sweeps, as when the long-run cost depends on the "
+        f"value iteration did not settle in {limit:,} sweeps, as when the long-run cost depends on the "
         "start: give the system a 'horizon' or a 'discount'"
     )
 
