@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: demo test lint reproduce leaderboard speed
+.PHONY: demo test lint lowest reproduce leaderboard speed
 
 demo: $(INSTALLED)
 	$(BIN)/maintgym bench
@@ -15,6 +15,9 @@ lint: $(INSTALLED)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy maintgym agents experiments
 	$(BIN)/lint-imports
+
+lowest: $(INSTALLED)
+	$(BIN)/python -m tests.lowest
 
 reproduce leaderboard speed: $(INSTALLED)
 	$(BIN)/python -m experiments.$@

@@ -20,6 +20,7 @@ def progress_bars() -> "Progress":
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
     console = plain_console(stderr=True)
+    console.quiet = not console.is_terminal  # Older releases of rich end even a disabled bar with an empty line.
     return Progress(
         TextColumn("{task.description}", markup=False),
         BarColumn(),

@@ -5,9 +5,9 @@ import statistics
 from typing import Any
 
 from maintgym.engine.api import scoring_window
-from maintgym.model import DefectSystem, PathSystem, Shocks, System
+from maintgym.model import Shocks
 from maintgym.model.consistency import MAX_SHOCKS
-from maintgym.model.interface import belief_size
+from maintgym.model.layout import Layout
 
 # In the unit of `Rule.work`, which is about 20 ns.
 _SHOCK = 2.0
@@ -25,15 +25,18 @@ def interval_work(system: Any) -> float:
     """The work of simulating one `interval` of a system's time, with every length of step equally likely."""
     lengths = getattr(system, "intervals", ()) or (system.interval,)
     steps = statistics.fmean(system.interval / length for length in lengths)
-    step, parts = float(system.layout.size), len(system.paths) if isinstance(system, PathSystem) else 1
-    if isinstance(system, System):
-        parts = len(system.units)
-        if "belief" in system.layout:
-            step += parts * belief_size(system) ** 2 / _BELIEF_PRODUCTS
-    elif isinstance(system, DefectSystem):
+    layout = system.layout
+    step, parts = float(layout.size), _entries(layout, "wear") or 1
+    step += _entries(layout, "belief") ** 2 / parts / _BELIEF_PRODUCTS
+    if "defects" in layout:
         parts = system.capacity // 20  # The capacity is a rare extreme, and a maintained unit holds far fewer.
         step += _SHOCK * parts
     return steps * step + _SHOCK * (1 + parts) * _shocks_per_interval(system)
+
+
+def _entries(layout: Layout, name: str) -> int:
+    """The size of a block of the observation, or 0 if there is none."""
+    return sum(len(block.levels) for block in layout.blocks if block.name == name)
 
 
 def _shocks_per_interval(system: Any) -> float:

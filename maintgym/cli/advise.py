@@ -8,7 +8,7 @@ import typer
 
 from maintgym.cli.output import JsonFlag, SystemArgument, flag, print_json, print_notes, print_table, progress_bar
 from maintgym.errors import InputError
-from maintgym.text import SCORES, printable
+from maintgym.text import SCORES, percent, printable
 
 if TYPE_CHECKING:
     from maintgym.advice.result import Advice, Recommendation
@@ -150,9 +150,15 @@ def _print_many(advice: "Advice") -> None:
 def _print_intervals(advice: "Advice") -> None:
     cost = SCORES[advice.criterion]
     rows = [
-        [f"{one.interval:g}", _money(one.cost, one.stderr), f"{one.availability:.2%}", one.policy]
+        [f"{one.interval:g}", _money(one.cost, one.stderr), percent(one.availability, 2), one.policy]
         for one in advice.intervals
     ]
     print(end="\n" * bool(advice.recommendations))
-    print_table(["interval", cost, "availability", "policy"], rows, title=f"{advice.system}, from new", left=(3,))
+    print_table(
+        ["interval", cost, "availability", "policy"],
+        rows,
+        title=f"{advice.system}, from new",
+        left=(3,),
+        optional=["availability"],
+    )
     print(printable(f"\nThe cheapest inspection interval is {advice.cheapest_interval:g}."))

@@ -5,7 +5,7 @@ import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -80,11 +80,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 @contextmanager
 def _plain_warnings() -> Iterator[None]:
-    """Print each warning once, as a sentence without a file's name and line."""
+    """Print each warning that is meant for users once, as a sentence without a file's name and line."""
     said: set[str] = set()
+    show_as_usual = warnings.showwarning
 
-    def show(message: Warning | str, *_: object, **__: object) -> None:
-        if str(message) not in said:
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if issubclass(category, DeprecationWarning) or not issubclass(category, UserWarning | RuntimeWarning):
+            show_as_usual(message, category, *place, **more)
+        elif str(message) not in said:
             said.add(str(message))
             note(f"Warning: {message}")
 

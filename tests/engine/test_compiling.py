@@ -1,6 +1,7 @@
 """Machine code always matches the source, on disk and within one process."""
 
 import os
+import re
 import subprocess
 import sys
 import types
@@ -230,7 +231,8 @@ def test_this_numba_has_every_private_name():
 def test_only_one_module_uses_numbas_private_modules():
     root = Path(__file__).parents[2]
     sources = [path for package in ("maintgym", "agents") for path in (root / package).rglob("*.py")]
-    users = [path.name for path in sources if any(word in path.read_text() for word in ("numba.core", "numba.np"))]
+    private = re.compile(r"numba\.np|numba\.core(?!\.errors| import event\n)")  # Numba documents those two.
+    users = [path.name for path in sources if private.search(path.read_text(encoding="utf-8"))]
     assert users == ["internals.py"]
 
 
