@@ -8,6 +8,7 @@ import sys
 import numpy as np
 
 from experiments.fit_records import PLAIN, simulate
+from maintgym.fitting.candidates import plain_models
 from maintgym.fitting.estimation import estimate
 from maintgym.fitting.increments import Increments
 from maintgym.fitting.likelihood import Model
@@ -29,7 +30,8 @@ FEATURES: dict[str, dict[str, float]] = {
 def coverage(process: str, feature: str, repeats: int) -> dict[str, tuple[float, float]]:
     """For each parameter, the share of intervals that hold it, and the median estimate over the truth."""
     truth = PLAIN[process] | FEATURES[feature]
-    model = Model(process, *(name in truth for name in ("power", "unit_sigma", "noise_sd", "shock_mean")))
+    (plain,) = plain_models(process)
+    model = Model(plain.kind, *(name in truth for name in ("power", "unit_sigma", "noise_sd", "shock_mean")))
     held, ratios = [], []
     for seed in range(repeats):
         # These are the steps of `maintgym.fit`, without the rival models that would take most of the time.

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from maintgym.measures.pareto import pareto_front
     from maintgym.measures.reliability import reliability
     from maintgym.measures.sensitivity import sweep
-    from maintgym.model import System
+    from maintgym.model import System, WearProcess
     from maintgym.study.index import load_results
     from maintgym.study.runner import bench, run_study
 
@@ -32,6 +32,7 @@ __all__ = [
     "System",
     "UnpaidCostWarning",
     "UnsupportedError",
+    "WearProcess",
     "advise",
     "availability",
     "bench",
@@ -55,6 +56,7 @@ __all__ = [
 # Loaded on first use, so that the import and `maintgym --help` stay quick.
 _HOMES = {
     "System": "maintgym.model",
+    "WearProcess": "maintgym.model",
     "advise": "maintgym.advice.decision",
     "availability": "maintgym.measures.availability",
     "bench": "maintgym.study.runner",

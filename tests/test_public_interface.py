@@ -19,7 +19,7 @@ ROOT = Path(__file__).parents[1]
 
 NAMES = {
     "maintgym": """
-        UnpaidCostWarning
+        UnpaidCostWarning WearProcess
         InputError System UnsupportedError advise availability bench evaluate fit load load_policy load_results make
         make_parallel make_sb3 make_vec pareto_front reliability run_study schedule_cost sweep train
     """,
@@ -27,7 +27,7 @@ NAMES = {
         Action BaseSystem Component Costs DefectSystem Dependence Effect Exponential FiniteSystem Gamma GammaWear
         Inspection InverseGaussianWear Limits Lognormal MarkovWear MinimalRepairSystem Normal PathSystem
         ProductionSystem RandomThresholdSystem Shocks Spares StagedWear System Uniform Weibull WienerWear
-        read_system write_system
+        WearProcess read_system write_system
     """,
     "maintgym.catalog": "load names",
     "maintgym.benchmark": """

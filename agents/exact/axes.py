@@ -12,7 +12,7 @@ from maintgym.model.numerics import Floats, Integers
 from maintgym.model.wear import StageWear
 
 from .interpolation import Stencil, along, between, stencil
-from .reach import age_nodes, least_gain, lowest_wear
+from .reach import age_nodes, least_increment, lowest_wear
 
 CUBIC = 4
 """The nodes that one interpolation uses."""
@@ -53,7 +53,7 @@ class Axis:
         self.places = np.arange(0, len(self.lattice), stride)
         # Values are singular at the limit itself, so the last node lies inside it, as in Alpert's (1999)
         # rule for a logarithmic singularity. But a step from there must often fail, or no node would.
-        inset = min(spacing / (2 * math.pi), least_gain(self.system, self.component) / 2)
+        inset = min(spacing / (2 * math.pi), least_increment(self.system, self.component) / 2)
         self.places[-1] -= int(stride * inset / spacing + 0.5)
         self.wear = self.lattice[self.places]
 

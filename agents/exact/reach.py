@@ -7,9 +7,10 @@ from fractions import Fraction
 import numpy as np
 
 from maintgym.errors import UnsupportedError
-from maintgym.model import Component, Normal, System, WienerWear, laws
+from maintgym.model import Component, Normal, System, laws
+from maintgym.model.increments import distribution_obstacles, fails_on_touch, increment_cdf, is_divisible
 from maintgym.model.numerics import Floats
-from maintgym.model.wear import ContinuousWear
+from maintgym.model.wear import WearProcess
 
 _NEGLIGIBLE = 1e-6
 _OLDEST = 2000  # In intervals.
@@ -31,10 +32,8 @@ def obstacles(system: System) -> Iterator[str]:
         yield "its shock rate depends on the wear of several components within a step"
     for entry in system.components:
         wear, damage = entry.wear, entry.shock_damage if system.shocks else None
-        if isinstance(wear, ContinuousWear) and (wear.effects or wear.unit_effect):
-            yield f"the wear of '{entry.name}' has a hidden random effect"
-        if isinstance(wear, WienerWear) and (damage or (system.shocks and system.shocks.worn)):
-            yield f"the Wiener wear of '{entry.name}' can touch a level unseen between two shocks"
+        if isinstance(wear, WearProcess):
+            yield from _process_obstacles(system, entry, wear)
         if isinstance(damage, Normal) and damage.allow_negative and damage.mean < 1.99 * damage.sd:
             yield f"negative shock damage often hides that '{entry.name}' has passed its limit"
         if system.load_sharing and entry.initial_wear:
@@ -42,6 +41,24 @@ def obstacles(system: System) -> Iterator[str]:
         uncertain = any(action.renews and action.success < 1 for action in system.actions_of(entry))
         if uncertain and system.maintenance != "system" and system.shocks and system.shocks.depends_on_age:
             yield 'its age depends on whether uncertain renewals succeed, which takes maintenance = "system"'
+
+
+def _process_obstacles(system: System, entry: Component, wear: WearProcess) -> Iterator[str]:
+    subject = f"the {wear.process.capitalize()} wear of '{entry.name}'"
+    worn_shocks = bool(system.shocks and system.shocks.worn)
+    if wear.has_random_effects:
+        yield f"the wear of '{entry.name}' has a hidden random effect"
+    yield from distribution_obstacles(system, entry)
+    if wear.can_fall and ((system.shocks and entry.shock_damage) or worn_shocks):
+        yield f"{subject} can touch a level unseen between two shocks"
+    if wear.can_fall and not fails_on_touch(wear) and (system.costs.downtime or system.failures == "announced"):
+        yield f"{subject} can fall and has no `first_passage`, so the time of its failure has no formula"
+    if worn_shocks and (wear.depends_on_wear() or not _is_divisible(system, entry, wear)):
+        yield f"the shock rate depends on {subject}, which has no independent increments in continuous time"
+
+
+def _is_divisible(system: System, entry: Component, wear: WearProcess) -> bool:
+    return wear.defines("cdf") and is_divisible(wear, entry.failure_level, min(durations(system)) ** wear.power)
 
 
 def durations(system: System) -> tuple[float, ...]:
@@ -56,22 +73,24 @@ def time_unit(system: System) -> float:
     return shortest / math.lcm(*(ratio.denominator for ratio in ratios))
 
 
-def least_gain(system: System, component: Component) -> float:
-    """The mean wear of a new unit's shortest step."""
+def least_increment(system: System, component: Component) -> float:
+    """The mean increment of a young unit's shortest step, close to its limit."""
     wear = component.wear
-    assert isinstance(wear, ContinuousWear)
-    size, other = wear.parameters
-    return size * (other if wear.process == "gamma" else 1) * min(durations(system)) ** wear.power
+    assert isinstance(wear, WearProcess)
+    return max(wear.moments(0.99 * component.failure_level, min(durations(system)) ** wear.power)[0], 0.0)
 
 
 def lowest_wear(system: System, component: Component) -> float:
     """A level that the wear hardly ever falls below."""
     wear, initial, limit = component.wear, component.initial_wear, component.failure_level
     depth = 0.0
-    if isinstance(wear, WienerWear):
-        # The running minimum is below -x with chance exp(-2 drift x / sigma^2).
-        depth = 3.5 * wear.sigma**2 / wear.drift if wear.drift else math.inf
-        depth = min(depth, 3.5 * wear.sigma * math.sqrt((system.horizon or math.inf) ** wear.power))
+    if isinstance(wear, WearProcess) and wear.can_fall:
+        # A Wiener process's running minimum is below -x with probability exp(-2 drift x / variance).
+        span = min(durations(system)) ** wear.power
+        drift, variance = (moment / span for moment in wear.moments(0.0, span))
+        depth = 3.5 * variance / drift if drift > 0 else math.inf
+        horizon = (system.horizon or math.inf) ** wear.power
+        depth = min(depth, 3.5 * math.sqrt(variance * horizon) + (-drift * horizon if drift < 0 else 0.0))
     if isinstance(initial, Normal) and initial.allow_negative:
         depth += max(3.5 * initial.sd - initial.mean, 0.0)
     if depth > 2 * limit:
@@ -84,7 +103,7 @@ def age_nodes(system: System, component: Component | None, levels: int) -> Float
     if component is None:
         matters = bool(system.shocks and system.shocks.depends_on_age)
     else:
-        matters = isinstance(component.wear, ContinuousWear) and component.wear.power != 1
+        matters = isinstance(component.wear, WearProcess) and component.wear.power != 1
     if not matters:
         return np.zeros(1)
     unit = time_unit(system)
@@ -121,9 +140,11 @@ def _oldest(system: System, component: Component | None) -> float:
 def _survival(system: System, component: Component, start: float, end: float, shocked: bool) -> float:
     """At least the chance that a component without wear lasts from one age to another."""
     wear, chance = component.wear, 1.0
-    if isinstance(wear, ContinuousWear) and not (start and shocked and wear.power != 1):
-        room = np.array(component.failure_level - lowest_wear(system, component))
-        chance = float(laws.gain_cdf(wear, room, end**wear.power - start**wear.power))
+    ages_known = isinstance(wear, WearProcess) and not (start and shocked and wear.power != 1)
+    if isinstance(wear, WearProcess) and ages_known and _is_divisible(system, component, wear):
+        lowest = lowest_wear(system, component)
+        span = end**wear.power - start**wear.power
+        chance = float(increment_cdf(wear, component.failure_level - lowest, span, wear=lowest))
     if shocked and system.shocks:
         intact = (1 - system.shocks.fatal) * (1 - laws.break_chance(component))
         try:

@@ -29,7 +29,7 @@ def shock_chances(grid: Grid, duration: float) -> tuple[Floats, int]:
         return np.ones((1, 1)), 1
     means = np.array([0.0 if shocks.worn else shocks.expected(age, duration) for age in grid.ages.tolist()])
     spared = np.exp(-shocks.fatal * means)
-    entries = [entry for entry in grid.system.components if entry.wear.process != "staged"]
+    entries = [entry for entry in grid.system.components if not entry.wear.includes_shocks]
     felt = any(entry.shock_damage or entry.shock_load for entry in entries)
     means = np.minimum(means * (1 - shocks.fatal), MAX_SHOCKS) * felt
     most = means[spared > _TAIL].max(initial=0.0)

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from maintgym.model import WienerWear, laws
+from maintgym.model import laws
+from maintgym.model.increments import fails_on_touch, increment_cdf, untouched_probability
 from maintgym.model.numerics import Floats
-from maintgym.model.wear import ContinuousWear
+from maintgym.model.wear import WearProcess
 
 from .axes import Axis
 
@@ -45,7 +46,7 @@ class Motion:
         """Add the shocks' loads, the failed state and the rows. Paused rows stay as they are `standing`."""
         axis, component, shocks = self._axis, self._axis.component, self._axis.system.shocks
         counts, ages, nodes, outcomes = working.shape
-        intact = 1.0 if component.wear.process == "staged" else 1 - laws.break_chance(component)
+        intact = 1.0 if component.wear.includes_shocks else 1 - laws.break_chance(component)
         moved = np.zeros((counts + bool(shocks and shocks.fatal), ages, nodes + 1, outcomes + 1))
         moved[:counts, :, :-1, :-1] = working * intact ** np.arange(counts)[:, None, None, None]
         moved[..., -1] = 1 - moved.sum(axis=-1)
@@ -54,24 +55,35 @@ class Motion:
     def _means(self, duration: float, speed: float, counts: int, by_node: bool) -> Floats:
         """From each node, the chance of staying below the limit, in all or shared out between the nodes."""
         axis, wear, shocks = self._axis, self._axis.component.wear, self._axis.system.shocks
-        assert isinstance(wear, ContinuousWear)
+        assert isinstance(wear, WearProcess)
         if shocks and shocks.worn:
             functions = self._functions(by_node)
             return np.array([[_switching(axis, age, duration, functions)[axis.places] for age in axis.ages]])
         damaged = [self._damaged(count if axis.component.shock_damage else 0, by_node) for count in range(counts)]
-        lattice, reach, points = axis.lattice, len(axis.lattice) - 1, len(damaged[0])
-        edges = (lattice[1] - lattice[0]) * (np.arange(-reach, points) + 0.5)
         means = np.empty((counts, len(axis.ages), len(axis.wear), damaged[0].shape[1]))
         for index, age in enumerate(axis.ages):
             span = speed * ((age + duration) ** wear.power - age**wear.power)
-            cdf = _cell_means(partial(laws.gain_cdf, wear, span=span), edges)
-            ends = sliding_window_view(np.diff(cdf, prepend=0.0), points)[reach - axis.places]
-            ends[:, 0] = cdf[reach - axis.places]
-            if isinstance(wear, WienerWear):  # It may have touched the limit on the way.
-                room = np.outer(lattice[-1] - axis.wear, lattice[-1] - lattice)
-                ends[:, : reach + 1] *= -np.expm1(-2 * room / (wear.sigma**2 * span))
+            ends = self._ends(wear, span, len(damaged[0]))
             means[:, index] = [ends @ functions for functions in damaged]
         return means
+
+    def _ends(self, process: WearProcess, span: float, points: int) -> Floats:
+        """From each node, the probability that wear alone ends a span at each of so many points of the lattice."""
+        axis, lattice = self._axis, self._axis.lattice
+        reach = len(lattice) - 1
+        increments = (lattice[1] - lattice[0]) * (np.arange(-reach, points) + 0.5)
+        if process.depends_on_wear():
+            windows = sliding_window_view(increments, points)[reach - axis.places]
+            from_nodes = (partial(increment_cdf, process, span=span, wear=level) for level in axis.wear)
+            cdf = np.array(list(map(_cell_means, from_nodes, windows)))
+            ends = np.diff(cdf, prepend=0.0)
+        else:  # One distribution serves every node.
+            cdf = _cell_means(partial(increment_cdf, process, span=span), increments)
+            ends = sliding_window_view(np.diff(cdf, prepend=0.0), points)[reach - axis.places]
+            ends[:, 0] = cdf[reach - axis.places]
+        if fails_on_touch(process):
+            ends[:, : reach + 1] *= untouched_probability(process, lattice[-1], axis.wear[:, None], lattice, span)
+        return ends
 
     def _functions(self, by_node: bool) -> Floats:
         return self._axis.basis if by_node else np.ones((len(self._axis.lattice), 1))
@@ -122,14 +134,14 @@ def _switching(axis: Axis, age: float, duration: float, functions: Floats) -> Fl
     """The means at each lattice point under a shock rate that depends on wear, by Strang's splitting."""
     component, lattice, shocks = axis.component, axis.lattice, axis.system.shocks
     wear, step = component.wear, lattice[1] - lattice[0]
-    assert shocks and shocks.worn and shocks.rate is not None and isinstance(wear, ContinuousWear)
+    assert shocks and shocks.worn and shocks.rate is not None and isinstance(wear, WearProcess)
     worn = np.clip((lattice - shocks.worn.above) / step + 0.5, 0, 1)
     rates = shocks.rate + (shocks.worn.rate - shocks.rate) * worn
     intact = (1 - shocks.fatal) * (1 - laws.break_chance(component))
     pieces = splitting_pieces(rates.max(), duration)
     edges, inside = lattice - lattice[0] + step / 2, np.append(np.ones(len(lattice) - 1), 0.5)
     damage = _cell_means(partial(laws.amount_cdf, component.shock_damage), edges) if component.shock_damage else None
-    gain = cache(lambda span: _cell_means(partial(laws.gain_cdf, wear, span=span), edges))
+    increment = cache(lambda span: _cell_means(partial(increment_cdf, wear, span=span), edges))
 
     def change(values: Floats) -> Floats:
         hit = values if damage is None or intact == 0 else _shifted(values * inside, damage)
@@ -140,5 +152,5 @@ def _switching(axis: Axis, age: float, duration: float, functions: Floats) -> Fl
 
     values = functions.T
     for span in np.diff(np.linspace(age, age + duration, pieces + 1) ** wear.power)[::-1]:
-        values = shocked(_shifted(shocked(values) * inside, gain(float(f"{span:.10g}"))))
+        values = shocked(_shifted(shocked(values) * inside, increment(float(f"{span:.10g}"))))
     return values.T

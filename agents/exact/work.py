@@ -8,7 +8,7 @@ import math
 from statistics import fmean
 
 from maintgym.model import System, laws
-from maintgym.model.wear import ContinuousWear
+from maintgym.model.wear import WearProcess
 
 from .axes import Axis
 from .criteria import CUT_POINTS, calendar
@@ -81,8 +81,8 @@ def _law_work(axis: Axis, duration: float, counts: int, outcomes: int) -> float:
     """The work of one axis's distribution over so many outcomes, from every state."""
     system, wear, ages, nodes = axis.system, axis.component.wear, len(axis.ages), len(axis.wear)
     by_row = 10 * _CALL + counts * ages * axis.rows * outcomes * (4 + nodes / _PRODUCTS_PER_NUMBER)
-    if not isinstance(wear, ContinuousWear):
-        if wear.process != "staged" or outcomes == 1:
+    if not isinstance(wear, WearProcess):
+        if not wear.includes_shocks or outcomes == 1:
             return by_row
         shocks = len(laws.shock_counts(system.shocks.expected(0, duration))) if system.shocks else 1
         return by_row + _STAGED_MATRIX * (1 + shocks)
@@ -94,7 +94,8 @@ def _law_work(axis: Axis, duration: float, counts: int, outcomes: int) -> float:
         increments = (1 if wear.power == 1 else pieces) * (points * _CDF + 20 * _CALL)
         return by_row + ages * (pieces * piece + increments + _SCIPY_CALL * bool(axis.component.shock_damage))
     products = counts * (nodes * points * (outcomes + 2) / _PRODUCTS_PER_NUMBER + _CALL)
-    increments = points * _CDF + 30 * _CALL + nodes * points * (5 if wear.process == "wiener" else 1)
+    distributions = nodes if wear.depends_on_wear() else 1
+    increments = distributions * (points * _CDF + 30 * _CALL) + nodes * points * (5 if wear.can_fall else 1)
     return by_row + ages * (increments + products)
 
 

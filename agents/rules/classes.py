@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from maintgym.model import Component, System
-from maintgym.model.wear import ContinuousWear, MarkovWear
 
 MAX_CLASSES = 8
 
@@ -52,18 +51,9 @@ def unit_classes(system: System) -> list[UnitClass]:
 
 def _traits(system: System, entry: Component) -> list[float]:
     """The mean and the spread of a step's wear as shares of the limit, and the price of a replacement."""
-    wear, time, level = entry.wear, system.interval, entry.failure_level
-    if isinstance(wear, MarkovWear):
-        mean = 1 - float(np.diag(wear.matrix)[:-1].mean())
-        variance = mean * (1 - mean)
-    elif isinstance(wear, ContinuousWear) and wear.process != "gamma":
-        size, other = wear.parameters
-        mean, variance = size * time, time * (other**2 if wear.process == "wiener" else size**3 / other)
-    else:
-        mean, variance = wear.shape * wear.size * time, wear.shape * wear.size**2 * time
-        level = wear.edges[-1] if wear.process == "staged" else level
+    mean, variance = entry.wear.step_moments(system.interval, entry.failure_level)
     return [
-        mean / level + 1e-4,
-        variance**0.5 / level + 1e-4,
+        abs(mean) + 1e-4,
+        variance**0.5 + 1e-4,
         system.replacement_cost(entry) + 1e-3 * system.cost_scale,
     ]

@@ -22,7 +22,7 @@ from maintgym.catalog import SystemLike
 from maintgym.engine.window import outlook_time, scoring_window
 from maintgym.errors import InputError, check_count
 from maintgym.model import BaseSystem, System
-from maintgym.model.wear import ContinuousWear
+from maintgym.model.wear import WearProcess
 from maintgym.records.table import Spelling
 
 _RISK_DRAWS = 25
@@ -198,7 +198,7 @@ def _caveats(system: BaseSystem, found: list[Installation], tried: list[Interval
         notes += window_warnings(system, scoring_window(system))
     if not isinstance(system, System):
         return notes
-    hidden = [u for u in system.units if isinstance(u.wear, ContinuousWear) and (u.wear.unit_effect or u.wear.effects)]
+    hidden = [u for u in system.units if isinstance(u.wear, WearProcess) and (u.wear.unit_effect or u.wear.effects)]
     if found and hidden and found[0].ages and all(map(learns_speed, hidden)):
         notes.append("Each unit's own speed is inferred from its wear at its age, as if it was never repaired.")
     elif found and hidden:

@@ -16,9 +16,8 @@ from maintgym.engine.frame import LEDGER
 from maintgym.engine.rollout import Act, run_out
 from maintgym.engine.simulator import Simulator
 from maintgym.engine.window import Window, fewer_episodes, outlook_time, scoring_window
-from maintgym.fitting.processes import PROCESSES
-from maintgym.model import BaseSystem, Component, System
-from maintgym.model.wear import ContinuousWear
+from maintgym.model import BaseSystem, Component, System, WearProcess
+from maintgym.model.increments import evaluate, is_divisible
 
 Action = tuple[int, ...]
 
@@ -29,8 +28,12 @@ MOST_RIVALS = 40
 def learns_speed(unit: Component) -> bool:
     """Whether a unit's wear at its age tells its own random effect, unclouded by anything else."""
     wear = unit.wear
-    plain = unit.shock_damage is None and unit.initial_wear is None
-    return isinstance(wear, ContinuousWear) and wear.unit_effect is not None and not wear.effects and plain
+    if not isinstance(wear, WearProcess) or wear.unit_effect is None or wear.effects:
+        return False
+    if unit.shock_damage or unit.initial_wear or not wear.defines("log_density"):
+        return False
+    # The density of all the wear so far is that of one long span only for wear in continuous time.
+    return wear.divisible or (wear.defines("cdf") and is_divisible(wear, unit.failure_level, 1.0))
 
 
 @dataclass(frozen=True)
@@ -53,11 +56,13 @@ class Outlook:
         """Redraw the hidden speeds by how well each explains the wear: a unit that is worn young is a fast one."""
         random = np.random.default_rng(self.seed)
         for index, unit in enumerate(system.units):
-            age, wear, sizes = units["age"][0, index], units["wear"][0, index], units["size"][:, index]
-            if learns_speed(unit) and isinstance(unit.wear, ContinuousWear) and age > 0 and unit.wear.parameters[0]:
-                size, other = unit.wear.parameters
-                fits = PROCESSES[unit.wear.process].tilt(size, other, age**unit.wear.power, wear, sizes / size)
-                sizes[:] = random.choice(sizes, len(sizes), p=softmax(fits))
+            process, age = unit.wear, units["age"][0, index]
+            if learns_speed(unit) and isinstance(process, WearProcess) and age > 0 and process.scaled_value:
+                wear, scaled = units["wear"][0, index], units["scaled"][:, index]
+                if not process.can_fall:  # A density may be 0 or infinite at 0.
+                    wear = max(wear, 1e-8 * unit.failure_level)
+                fits = evaluate(process, "log_density", wear, 0.0, age**process.power, scaled=scaled)
+                scaled[:] = random.choice(scaled, len(scaled), p=softmax(fits))
 
     def observe(self) -> tuple[NDArray[np.float32], NDArray[np.float64]]:
         """What a policy sees of this state, and the clock, as batches of one."""

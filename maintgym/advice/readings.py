@@ -12,7 +12,8 @@ import pandas as pd
 from maintgym.errors import InputError, UnsupportedError, suggest
 from maintgym.model import BaseSystem, Component, FiniteSystem, ProductionSystem, System
 from maintgym.model.defects import DefectSystem
-from maintgym.model.wear import ContinuousWear
+from maintgym.model.increments import span_to_reach
+from maintgym.model.wear import WearProcess
 from maintgym.records import cells
 from maintgym.records.columns import named
 from maintgym.records.table import Spelling, Table, plain_name, read_first
@@ -165,7 +166,7 @@ def start_state(system: BaseSystem, found: Installation, notes: list[str]) -> di
     ages = found.ages
     if ages is None and "age" in system.layout:
         notes.append("Ages matter here and none were given, so each is that at which a typical unit has this wear.")
-        ages = [_typical_age(unit, level) for unit, level in zip(system.units, wear, strict=True)]
+        ages = [_typical_age(unit, level, system.interval) for unit, level in zip(system.units, wear, strict=True)]
     if system.inspection:
         notes.append("Today's readings are taken to be free of error.")
     return found.extras | {"wear": wear} | ({} if ages is None else {"age": ages})
@@ -183,15 +184,14 @@ def _wear(unit: Component, reading: float, notes: list[str]) -> float:
     if wear < -unit.failure_level / 4:
         ends = f"{unit.new_reading:g} when new and {unit.new_reading + sign * unit.failure_level:g} when it fails"
         raise InputError(f"'{unit.name}' reads {ends}, so {reading:g} cannot be its reading")
-    if wear < 0 and unit.wear.process != "wiener":
+    if wear < 0 and not unit.wear.can_fall:
         notes.append("A reading that is better than new counts as new.")
         return 0.0
     return wear
 
 
-def _typical_age(unit: Component, wear: float) -> float:
-    if not isinstance(unit.wear, ContinuousWear):
+def _typical_age(unit: Component, wear: float, interval: float) -> float:
+    if not isinstance(unit.wear, WearProcess):
         return 0.0
-    size, other = unit.wear.parameters
-    rate = size * other if unit.wear.process == "gamma" else size
-    return float((max(wear, 0) / rate) ** (1 / unit.wear.power)) if rate else 0.0
+    span = span_to_reach(unit.wear, wear, interval**unit.wear.power) if wear > 0 else 0.0
+    return float(span ** (1 / unit.wear.power)) if span < np.inf else 0.0

@@ -45,12 +45,41 @@ def _program(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
+    imports: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--import",
+            metavar="FILE.py",
+            help="Run this file or module first, so that system files can name the classes that it defines.",
+        ),
+    ] = None,
 ) -> None:
     """Environments, tuned baselines and exact optima for maintenance research.
 
     A SYSTEM is a catalogue name such as TwoOfThree, or the path of a system file.
     New here? Try `maintgym bench`.
     """
+    for name in imports or ():
+        from maintgym.usercode.importing import load_module
+
+        load_module(name, f"--import {name}")
+
+
+def _imports_first(arguments: Sequence[str]) -> list[str]:
+    """Move each `--import` before the command, so that it may be written anywhere."""
+    first: list[str] = []
+    rest: list[str] = []
+    words = iter(arguments)
+    for word in words:
+        if word == "--":
+            rest += [word, *words]
+        elif word == "--import":
+            first += [word, next(words, "")]
+        elif word.startswith("--import="):
+            first.append(word)
+        else:
+            rest.append(word)
+    return first + rest
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -61,7 +90,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         try:
             with _plain_warnings():
-                app(args=arguments, prog_name="maintgym")
+                app(args=_imports_first(sys.argv[1:] if arguments is None else arguments), prog_name="maintgym")
         finally:
             sys.stdout.flush()
     except SystemExit as end:

@@ -68,7 +68,7 @@ def describe(
         print_json(facts | {"system": keys})
         return
     if toml:
-        print(tomli_w.dumps(keys), end="")
+        print(tomli_w.dumps(system_to_dict(loaded, pin_code=False)), end="")
         return
     print_facts(
         loaded.name,

@@ -23,7 +23,9 @@ def fit(
     out: Annotated[Path | None, flag("Write the best fit as a system file, with its plot beside it.")] = None,
     plot: Annotated[Path | None, flag("Write the plot here (.png, .svg or .pdf).")] = None,
     force: Annotated[bool, flag("Replace the files of --out if they exist.", "--force")] = False,
-    process: Annotated[str | None, flag("Only these, of gamma,wiener,inverse-gaussian.")] = None,
+    process: Annotated[
+        str | None, flag("Only these, of gamma,wiener,inverse-gaussian, or your own FILE.py:Name.")
+    ] = None,
     power: Annotated[bool, flag("Also fit a power-law rate.", "--power")] = False,
     unit_effect: Annotated[bool, flag("Also fit a random factor per unit.", "--unit-effect")] = False,
     noise: Annotated[

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -9,28 +10,29 @@ from numpy.typing import NDArray
 
 from maintgym.engine.components.program import shock_rates
 from maintgym.engine.frame import NEARLY, Stage, time_left
-from maintgym.engine.jit import Record, fields, inline, kernel, pointer, record
-from maintgym.engine.processes import PROCESSES, increment, passage
+from maintgym.engine.jit import Record, call, fields, inline, kernel, pointer, record
+from maintgym.engine.processes.compiled import PATH_METHODS, QUERY, ProcessCompiler, passage
 from maintgym.engine.program import Program, check_options, read_option
 from maintgym.engine.random import exponential, seek, uniform
 from maintgym.errors import InputError
 from maintgym.model.consistency import MAX_SHOCKS
 from maintgym.model.defects import COUNT_SCALE, DefectCosts, DefectSystem
-from maintgym.model.wear import GammaWear
 
 _GROWTH, _ONSETS, _SHOCKS = range(3)
 
 _F, _I = np.float64, np.int64
 
 _PARAMS = fields(
-    **dict.fromkeys(("interval", "size", "other", "limit", "onset_scale", "onset_shape", "age_scale"), _F),
-    **dict.fromkeys(("intervals", "process", "capacity", "shown", "time_at", "age_at"), _I),
+    **dict.fromkeys(("interval", "limit", "onset_scale", "onset_shape", "age_scale"), _F),
+    **dict.fromkeys(("intervals", "grow", "sampler", "capacity", "shown", "time_at", "age_at"), _I),
     **dict.fromkeys(DefectCosts.model_fields, _F),
     # As in the component family: where the rate depends on wear, `shock_rate` is the larger one.
     **dict.fromkeys(("shock_rate", "shock_growth", "shock_power", "fatal"), _F),
     **dict.fromkeys(("worn_above", "fresh_share", "worn_share"), _F),
+    paths=PATH_METHODS,
 )
 _HEAD = fields(age=_F, count=_I, failed=np.bool_)
+_SCRATCH = fields(query=QUERY, segment=_I, start=_F, end=_F, failure=_F)
 _LEVELS_OFFSET = _HEAD.itemsize
 
 
@@ -61,41 +63,54 @@ def _next_shock(f: Record, params: Record, age: float) -> float:
     return ((params.shock_rate * age) ** power + wait) ** (1 / power) / params.shock_rate
 
 
+@cache
+def _growing_stage(sample: Any) -> Stage:
+    """The stage behind `_grow`, for one sampler."""
+
+    @inline
+    def grow_one(f: Record, index: int, segment: int, start: float, end: float) -> float:
+        """Grow a defect between two ages. Returns the age at which it reaches the limit, if it does."""
+        params, levels = _params(f), _levels(f)
+        seek(f, _GROWTH, index, segment)
+        wear, span = levels[index], end - start
+        increment = sample(f, params.sampler, 1.0, wear, span) if span > 0 else 0.0
+        levels[index] += increment
+        if increment < params.limit - wear:
+            return math.inf
+        return start + passage(f, params.paths, 1.0, params.limit - wear, increment, wear, span)
+
+    def grow(f: Record) -> None:
+        params, head, levels, asked = _params(f), _head(f), _levels(f), record(_SCRATCH, f.scratch, 0)
+        segment, start, end = asked.segment, asked.start, asked.end
+        failure = math.inf
+        for index in range(head.count):
+            if failure > start:
+                failure = min(failure, grow_one(f, index, segment, start, min(end, failure)))
+        expected = (start / params.onset_scale) ** params.onset_shape
+        while head.count < params.capacity:
+            seek(f, _ONSETS, head.count, segment)
+            expected += exponential(f)
+            onset = params.onset_scale * expected ** (1 / params.onset_shape)
+            if onset >= min(end, failure):
+                break
+            levels[head.count] = 0.0
+            failure = min(failure, grow_one(f, head.count, segment, onset, min(end, failure)))
+            head.count += 1
+        asked.failure = failure
+
+    return Stage(grow)
+
+
 @inline
-def _grow_one(f: Record, index: int, segment: int, start: float, end: float) -> float:
-    """Grow a defect between two ages. Returns the age at which it reaches the limit, if it does."""
-    params, levels = _params(f), _levels(f)
-    seek(f, _GROWTH, index, segment)
-    headroom = params.limit - levels[index]
-    gain = increment(f, params.process, params.size, params.other, end - start)
-    levels[index] += gain
-    if gain < headroom:
-        return math.inf
-    return start + passage(f, params.process, params.other, headroom, gain, end - start)
-
-
-@kernel
 def _grow(f: Record, segment: int, start: float, end: float) -> float:
     """Grow the old defects and add new ones between two ages. Returns the age at failure, if there is one.
 
     Only the first failure matters, so each defect is followed just up to the earliest one found so far.
     """
-    params, head, levels = _params(f), _head(f), _levels(f)
-    failure = math.inf
-    for index in range(head.count):
-        if failure > start:
-            failure = min(failure, _grow_one(f, index, segment, start, min(end, failure)))
-    expected = (start / params.onset_scale) ** params.onset_shape
-    while head.count < params.capacity:
-        seek(f, _ONSETS, head.count, segment)
-        expected += exponential(f)
-        onset = params.onset_scale * expected ** (1 / params.onset_shape)
-        if onset >= min(end, failure):
-            break
-        levels[head.count] = 0.0
-        failure = min(failure, _grow_one(f, head.count, segment, onset, min(end, failure)))
-        head.count += 1
-    return failure
+    asked = record(_SCRATCH, f.scratch, 0)
+    asked.segment, asked.start, asked.end = segment, start, end
+    call(_params(f).grow, f)
+    return asked.failure
 
 
 @kernel
@@ -178,19 +193,24 @@ class DefectProgram(Program):
 
     start, step, observe = (_start,), (_step,), _observe
     overrules = True
+    scratch = _SCRATCH.itemsize
     kept_hidden = ""
 
     def __init__(self, system: DefectSystem, timing: bool) -> None:
         super().__init__()
         self._system = system
         self.state = fields(head=_HEAD, levels=(_F, (system.capacity,)))
+        self._processes = ProcessCompiler()
+        sampler = self._processes.sampler(system.growth)
+        paths = self._processes.path_methods(system.growth, system.limit, system.interval, bridge=False)
+        self.in_python = self._processes.in_python
         self.params = self.keep_record(
             _PARAMS,
             interval=system.interval,
             intervals=self.keep(system.intervals),
-            process=PROCESSES.index(system.growth.process),
-            size=system.growth.parameters[0],
-            other=system.growth.parameters[1],
+            grow=_growing_stage(sampler.call).address,
+            sampler=sampler.parameters,
+            paths=paths,
             limit=system.limit,
             onset_scale=system.onsets.scale,
             onset_shape=system.onsets.shape,
@@ -242,11 +262,9 @@ class DefectProgram(Program):
         levels, shown = state["levels"], system.shown
         rows, places = np.nonzero(np.arange(head["count"].max()) < head["count"][:, None])
         rows, places = rows[places >= shown], places[places >= shown]
-        size, other = system.growth.parameters
         for _ in range(50):
             spans = head["age"][rows] * (1 - rng.random(len(rows)) ** (1 / system.onsets.shape)) + 1e-12
-            gamma = isinstance(system.growth, GammaWear)
-            drawn = rng.gamma(other * spans, size) if gamma else rng.wald(size * spans, other * spans**2)
+            drawn = system.growth.sample_many(np.zeros(len(rows)), spans, rng)
             ceiling = levels[rows, shown - 1]
             levels[rows, places] = np.minimum(drawn, ceiling)
             rows, places = rows[drawn > ceiling], places[drawn > ceiling]

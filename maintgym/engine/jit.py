@@ -72,16 +72,6 @@ def _call(_: Any, address: Any, argument: Any) -> Any:
     return types.void(types.int64, argument), generate
 
 
-@intrinsic
-def _call_special(_: Any, address: Any, first: Any, second: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        double, flag = ir.DoubleType(), ir.IntType(32)
-        function = ir.FunctionType(double, [double, double, flag])
-        return builder.call(builder.inttoptr(arguments[0], function.as_pointer()), [*arguments[1:], flag(0)])
-
-    return types.float64(types.int64, types.float64, types.float64), generate
-
-
 def _atomic(operation: str) -> Callable[[int, int], int]:
     def change(_: Any, address: Any, value: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -112,9 +102,6 @@ signed: Callable[[Any], Any] = np.int64
 
 call: Callable[[int, Record], None] = _call
 """`call(address, frame)` runs the stage at an address."""
-
-call_special: Callable[[int, float, float], float] = _call_special
-"""`call_special(address, a, b)` runs a two-argument function of `scipy.special.cython_special`."""
 
 atomic_add, atomic_max = _atomic("add"), _atomic("max")
 """Change the int64 at an address as one step, and return what it was."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import combinations
 from typing import Any
 
@@ -10,8 +10,10 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import stdtrit
 
+from maintgym.fitting.coordinates import SPREADS, Coordinates, around_moments, log_interval
+from maintgym.fitting.guessing import around_a_search
 from maintgym.fitting.increments import Increments
-from maintgym.fitting.likelihood import SPREADS, Coordinates, Law, Model, log_likelihood
+from maintgym.fitting.likelihood import Model, Values, log_likelihood
 from maintgym.model.numerics import Floats
 
 SAMPLE = 10_000
@@ -28,7 +30,7 @@ class Fit:
     """One fitted model.
 
     Attributes:
-        parameters: The process's two under their names in a system file, and as far as they were fitted,
+        parameters: The process's own under their names in a system file, and as far as they were fitted,
             `power`, `unit_sigma`, `noise_sd`, `shock_mean` and `shock_sd`.
         intervals: The confidence interval of each, or None if the records do not determine it.
     """
@@ -37,11 +39,11 @@ class Fit:
     parameters: dict[str, float]
     intervals: dict[str, Interval | None]
     log_likelihood: float
-    law: Law = field(repr=False)
+    values: Values = field(repr=False)
 
     @property
     def process(self) -> str:
-        """`gamma`, `wiener` or `inverse-gaussian`."""
+        """The name of the process, such as `gamma`."""
         return self.model.process
 
     @property
@@ -65,14 +67,25 @@ def estimate(model: Model, data: Increments, rounding: float, confidence: float)
     """The maximum-likelihood fit, or None if the likelihood has no finite maximum."""
     sample = data.sample(SAMPLE)
     # Without this floor, one zero increment would let the likelihood grow without bound.
-    coordinates = _start(model, sample, rounding / math.sqrt(12) if data.awkward else 0.0)
+    least_noise = rounding / math.sqrt(12) if data.awkward else 0.0
+    around = around_moments if model.kind.defines("from_moments") else around_a_search
+    with np.errstate(all="ignore"):
+        coordinates = around(model, sample, least_noise)
 
     def on(increments: Increments) -> Function:
-        return lambda point: log_likelihood(model, coordinates.law(point), increments)
+        def function(point: Floats) -> float:
+            try:
+                return log_likelihood(coordinates.values(point), increments)
+            except (ArithmeticError, ValueError):
+                if point.any():  # This is how `math` answers absurd values. At the first guess it is a real mistake.
+                    return -math.inf
+                raise
+
+        return function
 
     searched = on(sample)
     with np.errstate(all="ignore"):
-        point = np.zeros(2 + len(model.extras))
+        point = np.zeros(coordinates.size)
         search = {"eps": 1e-6, "gtol": 1e-4, "maxiter": 200}
         point = minimize(lambda x: min(-searched(x) / len(sample), 1e100), point, method="BFGS", options=search).x
         point, value, covariance = _newton(searched, point)
@@ -80,40 +93,13 @@ def estimate(model: Model, data: Increments, rounding: float, confidence: float)
             # The filter is too dear for second derivatives on all the data, and the sample's serve as well.
             scaled = covariance * len(sample) / len(data) if model.filtered and not model.unit_effect else None
             point, value, covariance = _newton(on(data), point, scaled)
-        if not math.isfinite(value) or point[1] < -25:
+        if not math.isfinite(value) or coordinates.own.is_degenerate(point[: len(model.fitted)]):
             return None
         freedom = len(data.starts) - 1 if model.unit_effect else len(data) - len(point)
         reach = float(stdtrit(freedom, (1 + confidence) / 2))
         intervals = _intervals(coordinates, point, covariance, reach)
-    return Fit(model, coordinates.parameters(point), intervals, value, coordinates.law(point))
-
-
-def _start(model: Model, data: Increments, least_noise: float) -> Coordinates:
-    """Coordinates around moment estimates."""
-    weight = data.duration**-0.5
-    design = np.column_stack([data.duration, data.shocks])
-    mean, damage = np.linalg.lstsq(design * weight[:, None], data.gain * weight)[0]
-    mean = max(mean, 0.02 * np.abs(data.gain).sum() / data.duration.sum())
-    squares = (data.gain - mean * data.duration - damage * data.shocks) ** 2
-    calm = data.shocks == 0 if (data.shocks == 0).sum() > 5 else np.ones(len(data), dtype=bool)
-    variance = max(squares[calm].sum() / data.duration[calm].sum(), 1e-3 * squares.sum() / data.duration.sum())
-    law = Law(model.process, mean, variance, unit_sigma=0.3 * model.unit_effect)
-    if model.shocks:
-        law = replace(
-            law,
-            shock_mean=damage,
-            shock_sd=math.sqrt(squares[data.shocks > 0].mean() / 2) if data.shocks.any() else 1.0,
-        )
-    if model.noise:
-        # Noise may be the whole scatter or mere rounding: take the largest that is about the likeliest.
-        largest = math.sqrt(squares[calm].mean() / 3)
-        sizes = np.geomspace(largest, min(max(least_noise, largest * 1e-9), largest), 8 if least_noise else 1)
-        laws = [replace(law, noise_sd=size, variance=variance * (1 - 2 / 3 * (size / largest) ** 2)) for size in sizes]
-        scores = np.array(
-            [log_likelihood(replace(model, unit_effect=False), replace(one, unit_sigma=0.0), data) for one in laws]
-        )
-        law = laws[int(np.argmax(scores >= scores.max() - 2))]
-    return Coordinates(model, law, float(np.mean(data.until)), least_noise)
+    values = coordinates.values(point)
+    return Fit(model, values.named(), intervals, value, values)
 
 
 def _newton(function: Function, point: Floats, fixed: Floats | None = None) -> tuple[Floats, float, Floats]:
@@ -156,9 +142,9 @@ def _curvature(function: Function, point: Floats, value: float) -> tuple[Floats,
 
 def _intervals(coordinates: Coordinates, point: Floats, covariance: Floats, reach: float) -> dict[str, Interval | None]:
     """Wald intervals, on the log scale where a parameter must be positive."""
-    parameters = coordinates.parameters(point)
+    parameters = coordinates.values(point).named()
     values = np.array(list(parameters.values()))
-    moved = [list(coordinates.parameters(point + move).values()) for move in 1e-7 * np.eye(len(point))]
+    moved = [list(coordinates.values(point + move).named().values()) for move in 1e-7 * np.eye(len(point))]
     slopes = (np.array(moved) - values).T / 1e-7
     intervals: dict[str, Interval | None] = {}
     for index, (name, value) in enumerate(parameters.items()):
@@ -170,7 +156,8 @@ def _intervals(coordinates: Coordinates, point: Floats, covariance: Floats, reac
                 continue
         if name == "shock_mean":
             intervals[name] = value - margin, value + margin
+        elif name in coordinates.start.own:
+            intervals[name] = coordinates.own.interval(name, value, margin)
         else:
-            factor = math.exp(margin / value) if margin < 15 * value else None
-            intervals[name] = None if factor is None else (value / factor, value * factor)
+            intervals[name] = log_interval(value, margin)
     return intervals

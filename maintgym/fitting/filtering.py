@@ -1,6 +1,6 @@
 """The likelihood of wear that is seen through measurement noise or mixed with shock damage.
 
-A recorded gain is the true increment plus a normal disturbance: the damage of the shocks, plus this
+A recorded increment is the true increment plus a normal disturbance: the damage of the shocks, plus this
 reading's error, less the error of the one before. The filter integrates the true increment out and
 carries the mean and variance of the latest error forward. For the Wiener process that is the Kalman
 filter, and without noise it is the convolution of Yousefi's appendix A: both are exact. For the other
@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from maintgym.engine.jit import kernel
+from maintgym.fitting.increments import Increments
+from maintgym.model.densities import DensityForm, NormalDensity
 from maintgym.model.numerics import Floats
-
-KINDS = {"gamma": 0, "wiener": 1, "inverse-gaussian": 2}
 
 _NEGLIGIBLE = 1e-9
 
@@ -59,7 +59,7 @@ def _integrate(power: float, rate: float, inverse: float, seen: float, variance:
                 fall -= inverse * gap / (x * peak)
             term = math.exp(power * stride * count - fall)
             if inverse == 0 and stride < 0 and x * (abs(centre) + x) < 1e-4 * variance:
-                # A gamma law of small shape has a long tail in log x, but one that sums in closed form.
+                # A gamma distribution of small shape has a long tail in log x, but one that sums in closed form.
                 plain = -term / math.expm1(power * stride)
                 linear = -term / math.expm1((power + 1) * stride)
                 square = -term / math.expm1((power + 2) * stride)
@@ -80,49 +80,62 @@ def _integrate(power: float, rate: float, inverse: float, seen: float, variance:
 
 
 @kernel
-def _observe(
-    kind: int, size: float, other: float, span: float, seen: float, variance: float
-) -> tuple[float, float, float]:
-    """The log density of an increment plus a centred normal error, and the increment's mean and variance."""
-    if kind == 1:
-        own = other * other * span
-        surprise, total = seen - size * span, own + variance
-        density = -0.5 * (surprise * surprise / total + math.log(2 * math.pi * total))
-        return density, size * span + surprise * own / total, own * variance / total
-    if kind == 0:
-        power, rate, inverse = other * span, 1 / size, 0.0
-        constant = -math.lgamma(power) - power * math.log(size)
-    else:
-        power, rate, inverse = -0.5, other / (2 * size * size), other * span * span / 2
-        constant = 0.5 * math.log(inverse / math.pi) + other * span / size
-    if seen > 0 and variance < 1e-12 * seen * seen:
-        return constant + (power - 1) * math.log(seen) - rate * seen - inverse / seen, seen, variance
-    density, mean, spread = _integrate(power, rate, inverse, seen, variance)
-    return constant + density, mean, spread
+def _observe_normal(mean: float, own: float, seen: float, variance: float) -> tuple[float, float, float]:
+    """The log density of an increment plus a centred normal error, and the increment's mean and variance given it."""
+    residual = seen - mean
+    total = own + variance
+    log_density = -0.5 * (residual * residual / total + math.log(2 * math.pi * total))
+    return log_density, mean + residual * own / total, own * variance / total
 
 
 @kernel
+def _observe_positive(
+    power: float, rate: float, inverse: float, seen: float, variance: float
+) -> tuple[float, float, float]:
+    """The same for a generalized inverse Gaussian increment, without the density's constant."""
+    if seen > 0 and variance < 1e-12 * seen * seen:
+        return (power - 1) * math.log(seen) - rate * seen - inverse / seen, seen, variance
+    return _integrate(power, rate, inverse, seen, variance)
+
+
 def filter_lives(
-    kind: int,
-    sizes: Floats,
-    other: float,
-    span: Floats,
-    gain: Floats,
+    form: DensityForm, increment: Floats, damage_variance: Floats, data: Increments, noise: float
+) -> Floats:
+    """The log-likelihood of each life. `increment` is net of the shocks' mean damage."""
+    terms = np.empty((len(form), len(increment)))
+    for row, values in zip(terms, form, strict=True):
+        row[:] = values
+    is_normal = isinstance(form, NormalDensity)
+    return data.per_life(_filter(is_normal, terms, increment, damage_variance, data.opens, data.exact, float(noise)))
+
+
+@kernel
+def _filter(
+    is_normal: bool,
+    terms: Floats,
+    increment: Floats,
     damage_variance: Floats,
     opens: NDArray[np.bool_],
     exact: NDArray[np.bool_],
     noise: float,
 ) -> Floats:
-    """The log-likelihood of each life, given its size. `gain` is net of the shocks' mean damage."""
-    result = np.zeros(len(sizes))
-    life, error, doubt = -1, 0.0, 0.0
-    for index in range(len(gain)):
+    """The log density of each recorded increment, given the earlier ones of its life."""
+    result = np.empty(len(increment))
+    error_mean = error_variance = 0.0
+    for index in range(len(increment)):
         if opens[index]:
-            life, error, doubt = life + 1, 0.0, 0.0 if exact[index] else noise * noise
-        seen, variance = gain[index] + error, noise * noise + doubt + damage_variance[index]
-        density, mean, spread = _observe(kind, sizes[life], other, span[index], seen, variance)
-        result[life] += density
+            error_mean = 0.0
+            error_variance = 0.0 if exact[index] else noise * noise
+        seen = increment[index] + error_mean
+        variance = noise * noise + error_variance + damage_variance[index]
+        if is_normal:
+            density, mean, spread = _observe_normal(terms[0, index], terms[1, index], seen, variance)
+        else:
+            density, mean, spread = _observe_positive(terms[1, index], terms[2, index], terms[3, index], seen, variance)
+            density += terms[0, index]
+        result[index] = density
         if noise > 0:
             share = noise * noise / variance
-            error, doubt = share * (seen - mean), noise * noise * (1 - share) + share * share * spread
+            error_mean = share * (seen - mean)
+            error_variance = noise * noise * (1 - share) + share * share * spread
     return result

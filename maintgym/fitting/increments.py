@@ -1,6 +1,6 @@
 """The increments between successive readings, in the form that the likelihoods need."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Self
 
@@ -17,13 +17,15 @@ class Increments:
 
     Attributes:
         since: The age at the earlier reading, and `until` that at the later one.
+        wear: The wear at the earlier reading.
         opens: Flags the first increment of each life.
         exact: Flags the increments that start from a reading without error.
     """
 
     since: Floats
     until: Floats
-    gain: Floats
+    wear: Floats
+    increment: Floats
     shocks: Floats
     opens: NDArray[np.bool_]
     exact: NDArray[np.bool_]
@@ -33,16 +35,29 @@ class Increments:
         """The increments within these lives."""
         later = np.flatnonzero(~lives.first)
         shocks = np.zeros(len(later)) if lives.shocks is None else lives.shocks[later]
-        gain = lives.wear[later] - lives.wear[later - 1]
-        return cls(lives.age[later - 1], lives.age[later], gain, shocks, lives.first[later - 1], lives.exact[later - 1])
+        earlier = later - 1
+        return cls(
+            since=lives.age[earlier],
+            until=lives.age[later],
+            wear=lives.wear[earlier],
+            increment=lives.wear[later] - lives.wear[earlier],
+            shocks=shocks,
+            opens=lives.first[earlier],
+            exact=lives.exact[earlier],
+        )
 
     def __len__(self) -> int:
-        return len(self.gain)
+        return len(self.increment)
 
     @cached_property
     def starts(self) -> NDArray[np.intp]:
         """Where each life starts."""
         return np.flatnonzero(self.opens)
+
+    @cached_property
+    def life(self) -> NDArray[np.intp]:
+        """The number of each increment's life."""
+        return np.cumsum(self.opens) - 1
 
     @cached_property
     def duration(self) -> Floats:
@@ -52,7 +67,7 @@ class Increments:
     @cached_property
     def awkward(self) -> int:
         """The number of increments that neither rising wear nor a shock could explain."""
-        return int(((self.gain <= 0) & (self.shocks == 0)).sum())
+        return int(((self.increment <= 0) & (self.shocks == 0)).sum())
 
     def per_life(self, values: Floats) -> Floats:
         """The sums over each life."""
@@ -62,11 +77,10 @@ class Increments:
         """About `size` increments: whole lives chosen at random, long ones being cut into pieces."""
         if len(self) <= size:
             return self
-        position = np.arange(len(self)) - self.starts[np.cumsum(self.opens) - 1]
+        position = np.arange(len(self)) - self.starts[self.life]
         opens = position % (size // 20) == 0
         piece = np.cumsum(opens) - 1
         order = np.random.default_rng(0).permutation(piece[-1] + 1)
         kept = np.isin(piece, order[np.cumsum(np.bincount(piece)[order]) <= size])
-        return type(self)(
-            self.since[kept], self.until[kept], self.gain[kept], self.shocks[kept], opens[kept], self.exact[kept]
-        )
+        columns = {column.name: getattr(self, column.name) for column in fields(self)} | {"opens": opens}
+        return type(self)(**{name: values[kept] for name, values in columns.items()})

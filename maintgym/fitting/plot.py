@@ -1,5 +1,6 @@
 """The recorded paths against the band of the best fit."""
 
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -7,7 +8,6 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from maintgym.files import PathLike
-from maintgym.fitting.processes import PROCESSES
 from maintgym.model.numerics import Floats
 from maintgym.pictures import picture_format, save_picture
 
@@ -20,14 +20,21 @@ _DRAWS = 10_000
 
 def band(result: "FitResult", ages: Floats) -> Floats:
     """The lower end, the median and the upper end of what a unit reads at these ages, which rise from 0."""
-    law, random = result.best.law, np.random.default_rng(0)
-    size, other = law.pair
-    sizes = size * random.lognormal(0, law.unit_sigma, (_DRAWS, 1))
-    spans = np.maximum(np.diff(ages**law.power), 1e-100)
-    shocks = random.poisson((result.shock_rate or 0) * np.diff(ages), (_DRAWS, len(spans)))
-    gains = PROCESSES[law.process].draw(random, sizes, other, spans)
-    gains += random.normal(law.shock_mean * shocks, law.shock_sd * np.sqrt(shocks))
-    wear = np.pad(gains.cumsum(axis=1), ((0, 0), (1, 0))) + random.normal(0, law.noise_sd, (_DRAWS, 1))
+    values, random = result.best.values, np.random.default_rng(0)
+    process = values.wear
+    draws = _DRAWS if process.vectorized else _DRAWS // 5
+    scaled = process.scaled_value * random.lognormal(0, values.unit_sigma, draws) if values.unit_sigma else None
+    limit = result.lives.gauge.limit
+    # Beyond the limit and the records, a rate that depends on the wear need not be defined.
+    highest = max(limit, result.lives.wear.max()) if process.depends_on_wear() else np.inf
+    wear = np.zeros((draws, len(ages)))
+    for step, (since, until) in enumerate(pairwise(ages)):
+        span = max(until**values.power - since**values.power, 1e-100)
+        shocks = random.poisson((result.shock_rate or 0) * (until - since), draws)
+        damage = random.normal(values.shock_mean * shocks, values.shock_sd * np.sqrt(shocks))
+        increments = process.sample_many(wear[:, step], span, random, scaled)
+        wear[:, step + 1] = np.minimum(wear[:, step] + increments + damage, highest)
+    wear += random.normal(0, values.noise_sd, (draws, 1))
     tail = (1 - result.confidence) / 2
     return np.quantile(result.lives.gauge.reading(wear), [tail, 0.5, 1 - tail], axis=0)
 

@@ -10,14 +10,13 @@ from scipy.special import gammaincinv
 
 from maintgym.errors import InputError
 from maintgym.files import PathLike
+from maintgym.fitting.candidates import Candidate, plain_models, why_unfit
 from maintgym.fitting.estimation import Fit, Interval, estimate
 from maintgym.fitting.increments import Increments
-from maintgym.fitting.likelihood import Model
-from maintgym.fitting.processes import PROCESSES
 from maintgym.fitting.result import FitResult
 from maintgym.records.columns import Columns, find_readings
 from maintgym.records.lives import build_lives
-from maintgym.records.table import Spelling, choose, read_first
+from maintgym.records.table import Spelling, read_first
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,7 +30,7 @@ def fit(
     data: "PathLike | pd.DataFrame",
     limit: float,
     *,
-    process: str | Sequence[str] | None = None,
+    process: Candidate | Sequence[Candidate] | None = None,
     power: bool = False,
     unit_effect: bool = False,
     noise: bool | None = None,
@@ -56,7 +55,9 @@ def fit(
     Args:
         data: A CSV, TSV or xlsx file, or a DataFrame; long or wide.
         limit: The reading at which a unit fails.
-        process: The processes to fit, of `gamma`, `wiener` and `inverse-gaussian`. All by default.
+        process: The processes to fit; by default `gamma`, `wiener` and `inverse-gaussian`. Each is a name, a
+            `WearProcess` class that has `log_density`, an instance of one whose values are the first guess, or
+            `file.py:Name`.
         power: Also fit each with a power-law rate.
         unit_effect: Also fit each with a lognormal factor on the rate of every unit.
         noise: Also fit each with measurement noise. By default, only if some increment is zero or backward.
@@ -74,10 +75,7 @@ def fit(
     Raises:
         InputError: The records cannot be read, are ambiguous, or are too few.
     """
-    listed = process.split(",") if isinstance(process, str) else process or PROCESSES
-    processes = list(dict.fromkeys(name.strip().casefold() for name in listed))
-    for name in processes:
-        choose("process", name, tuple(PROCESSES))
+    processes = plain_models(process)
     if not 0 < confidence < 1:
         raise InputError(f"--confidence should lie between 0 and 1, as 0.95 does, not {confidence:g}")
     columns = Columns(unit, time, reading, shocks, replaced, layout)
@@ -88,18 +86,19 @@ def fit(
         raise InputError(f"{readings.source}: {problem}")
 
     notes, warnings, fits = list(lives.notes), [], []
-    if increments.awkward and noise is not False and processes != ["wiener"]:
+    rising = [model.process for model in processes if not model.kind.can_fall and model.kind.defines("density_form")]
+    if increments.awkward and noise is not False and rising:
         notes.append(
-            "Gamma and inverse Gaussian wear always rises, so those two were fitted with measurement noise, "
+            f"Wear that always rises ({', '.join(rising)}) was fitted with measurement noise, "
             f"no less than that of rounding to {lives.rounding:.3g}."
         )
     noises = (False, True) if noise or (noise is None and increments.awkward) else (False,)
-    for name, curved, varied, noisy in product(processes, {False, power}, {False, unit_effect}, noises):
-        model = Model(name, curved, varied, noisy, bool(increments.shocks.any()))
-        if increments.awkward and PROCESSES[name].monotone and not model.noise:
+    for plain, curved, varied, noisy in product(processes, {False, power}, {False, unit_effect}, noises):
+        model = replace(plain, power=curved, unit_effect=varied, noise=noisy, shocks=bool(increments.shocks.any()))
+        if increments.awkward and not model.kind.can_fall and not model.noise:
             if noise is False:
                 warnings.append(f"{model} was not fitted: zero or backward increments need --noise.")
-        elif reason := _undetermined(model, increments):
+        elif reason := why_unfit(model, increments):
             warnings.append(f"{model} was not fitted: {reason}.")
         elif found := estimate(model, increments, lives.rounding, confidence):
             fits.append(found)
@@ -110,7 +109,7 @@ def fit(
     fits.sort(key=lambda found: found.aic)
     untried = [feature for feature, tried in (("power", power), ("unit_effect", unit_effect)) if not tried]
     warnings += _hints(fits[0], untried, increments, lives.rounding)
-    if 2 * (increments.gain == 0).sum() > len(increments):
+    if 2 * (increments.increment == 0).sum() > len(increments):
         warnings.append("Most increments are zero: the rate holds, but the gauge is too coarse to show the scatter.")
     rate, ends = _shock_rate(increments, confidence) if lives.shocks is not None else (None, None)
     return FitResult(
@@ -122,22 +121,11 @@ def _unfit(data: Increments) -> str | None:
     """Why no model at all can be fitted."""
     if len(data) < 3:
         return f"a fit needs at least 3 increments between readings, and there are {len(data)}"
-    if data.gain.sum() <= 0:
+    if data.increment.sum() <= 0:
         return "on the whole the readings do not move towards the limit: check --limit and --reading"
-    rates = data.gain / data.duration
+    rates = data.increment / data.duration
     if np.ptp(rates) <= 1e-9 * rates.max():
         return "the readings lie exactly on a line, so there is no randomness to fit: check --reading"
-    return None
-
-
-def _undetermined(model: Model, data: Increments) -> str | None:
-    """Why these records cannot determine this model."""
-    if len(data) <= 2 + len(model.extras):
-        return "it has as many parameters as there are increments"
-    if model.power and np.ptp(data.since) == np.ptp(data.until) == 0:
-        return "all readings are of one age"
-    if model.unit_effect and not 2 < len(data.starts) < len(data):
-        return "it takes 3 units or more, some with several increments"
     return None
 
 
@@ -148,7 +136,7 @@ def _hints(best: Fit, untried: list[str], data: Increments, rounding: float) -> 
     base = best if sample is data or not untried else estimate(best.model, sample, rounding, 0.95)
     for feature in untried:
         richer = replace(best.model, **{feature: True})  # type: ignore[arg-type]
-        found = None if _undetermined(richer, sample) else estimate(richer, sample, rounding, 0.95)
+        found = None if why_unfit(richer, sample) else estimate(richer, sample, rounding, 0.95)
         if base and found and (gain := base.aic - found.aic) > _CLEAR_GAIN:
             option = feature.replace("_", "-")
             yield f"{meanings[feature]}: --{option} lowers the AIC by at least {int(gain)}."

@@ -44,7 +44,10 @@ class FitResult:
         The terms are `name`, `count`, `interval`, `horizon`, `replace_cost`, `corrective_cost`,
         `failure_cost`, `inspection_cost`, `setup_cost` and `downtime_cost`. Those left out get placeholders.
         """
-        return system_from_dict(tomllib.loads(system_text(self, Terms(**terms))))
+        keys = tomllib.loads(system_text(self, Terms(**terms)))
+        # A later class may have taken the name of the one that was fitted.
+        keys["component"][0]["wear"] = self.best.model.kind(**keys["component"][0]["wear"])
+        return system_from_dict(keys)
 
     def write(self, path: PathLike, **terms: Any) -> None:
         """Write that system as a commented file."""

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 import numpy as np
 from pydantic import Field
 
-from maintgym.fitting.likelihood import Law
-from maintgym.fitting.processes import PROCESSES
+from maintgym.fitting.likelihood import Values
 from maintgym.model.base import Description, Name, NonNegative, Positive
 from maintgym.model.base_system import FORMAT
+from maintgym.model.increments import span_to_reach
 from maintgym.records.cells import text
 
 if TYPE_CHECKING:
@@ -39,12 +39,20 @@ def typical_life(result: "FitResult") -> float:
     """The age at which the mean path of a median unit reaches the limit."""
     from scipy.optimize import brentq
 
-    law, limit = result.best.law, result.lives.gauge.limit
-    damage = max(law.shock_mean, 0) * (result.shock_rate or 0)
-    calm = min((limit / law.mean) ** (1 / law.power), 1e25, limit / damage if damage else np.inf)
-    if law.mean * calm**law.power + damage * calm <= limit * (1 + 1e-9):
-        return float(calm)
-    return float(calm * brentq(lambda x: law.mean * (calm * x) ** law.power + damage * calm * x - limit, 0, 1))
+    values, limit = result.best.values, result.lives.gauge.limit
+    ages = result.lives.age**values.power
+    usual_span = float(np.median(np.diff(ages)[~result.lives.first[1:]]))
+    rate = limit / min(span_to_reach(values.wear, limit, usual_span), 1e100)
+    damage = max(values.shock_mean, 0) * (result.shock_rate or 0)
+
+    def excess(age: float) -> float:
+        return rate * age**values.power + damage * age - limit
+
+    with np.errstate(over="ignore"):
+        latest = min(np.float64(limit / rate) ** (1 / values.power), 1e25, limit / damage if damage else np.inf)
+    if excess(latest) <= 1e-9 * limit:
+        return float(latest)
+    return float(latest * brentq(lambda share: excess(latest * share), 0, 1))
 
 
 def system_text(result: "FitResult", terms: Terms) -> str:
@@ -129,12 +137,17 @@ def _costs(terms: Terms) -> list[str]:
 
 
 def _surroundings(result: "FitResult") -> list[str]:
-    law, lines = result.best.law, []
+    lines = []
     if result.shock_rate and result.shock_rate_interval:
         low, high = result.shock_rate_interval
         lines += ["[shocks]", _key("rate", f"{result.shock_rate:.8g}", f"{low:.4g} to {high:.4g}")]
     if result.best.model.noise:
-        table = ["[inspection]", "every_step = true", f"sd = {law.noise_sd:.6g}", 'observation = "readings"']
+        table = [
+            "[inspection]",
+            "every_step = true",
+            f"sd = {result.best.values.noise_sd:.6g}",
+            'observation = "readings"',
+        ]
         if not result.noise_asked:
             table = ["# The readings have noise. With these lines in force, policies see noisy readings too."] + [
                 f"# {line}" for line in table
@@ -144,14 +157,17 @@ def _surroundings(result: "FitResult") -> list[str]:
 
 
 def _component(result: "FitResult", terms: Terms) -> list[str]:
-    best, gauge, law = result.best, result.lives.gauge, result.best.law
-    keys = PROCESSES[best.process].named(*law.pair) | ({"power": law.power} if best.model.power else {})
-    wear = [f'process = "{best.process}"', *(f"{key} = {value:.8g}" for key, value in keys.items())]
-    if law.unit_sigma > 1e-6:
-        wear.append(f'unit_effect = {{ distribution = "lognormal", median = 1.0, sigma = {law.unit_sigma:.6g} }}')
+    best, gauge, values = result.best, result.lives.gauge, result.best.values
+    keys = values.own | ({"power": values.power} if best.model.power else {})
+    wear = [f"process = {json.dumps(best.process)}", *(f"{key} = {value:.8g}" for key, value in keys.items())]
+    wear += [f"{key} = {json.dumps(value)}" for key, value in best.model.given if key not in keys]
+    if values.unit_sigma > 1e-6:
+        wear.append(f'unit_effect = {{ distribution = "lognormal", median = 1.0, sigma = {values.unit_sigma:.6g} }}')
     lines = [f"# The best by AIC is {best.model}. Its {result.confidence * 100:g}% intervals:"]
     for name, ends in best.intervals.items():
         lines.append(f"#   {name}: " + (f"{ends[0]:.4g} to {ends[1]:.4g}" if ends else "not determined"))
+    if not best.model.kind.is_built_in():
+        lines += _comment(f"The class {best.model.kind.__name__} must be imported: `maintgym --import FILE.py ...`.")
     lines += ["[[component]]", 'name = "unit"', *[f"count = {terms.count}"] * (terms.count > 1)]
     lines.append(f"wear = {{ {', '.join(wear)} }}")
     lines.append(
@@ -161,17 +177,17 @@ def _component(result: "FitResult", terms: Terms) -> list[str]:
         lines.append(_key("new_reading", gauge.start, "`maintgym advise` takes readings as the records have them"))
     if gauge.falls:
         lines.append("reading_falls = true")
-    return lines + _damage(law)
+    return lines + _damage(values)
 
 
-def _damage(law: Law) -> list[str]:
-    mean, sd = law.shock_mean, max(law.shock_sd, 1e-3 * law.shock_mean)
+def _damage(values: Values) -> list[str]:
+    mean, sd = values.shock_mean, max(values.shock_sd, 1e-3 * values.shock_mean)
     if mean <= 0:
         return ["# The shocks do no damage that the records show."] * (sd > 0)
     if mean > 2 * sd:
         return [f'shock_damage = {{ distribution = "normal", mean = {mean:.6g}, sd = {sd:.6g} }}']
     shape, scale = (mean / sd) ** 2, sd * sd / mean
     return [
-        "# The fitted normal law would often be negative. This one has its mean and variance.",
+        "# The fitted normal distribution would often be negative. This one has its mean and variance.",
         f'shock_damage = {{ distribution = "gamma", shape = {shape:.6g}, scale = {scale:.6g} }}',
     ]

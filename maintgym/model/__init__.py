@@ -8,10 +8,15 @@ from maintgym.model.finite import FiniteSystem
 from maintgym.model.minimal_repair import MinimalRepairSystem
 from maintgym.model.parts import Action, Component, Costs, Dependence, Effect, Inspection, Limits, Shocks, Spares
 from maintgym.model.paths import PathSystem
+from maintgym.model.processes.gamma import GammaWear
+from maintgym.model.processes.inverse_gaussian import InverseGaussianWear
+from maintgym.model.processes.markov import MarkovWear
+from maintgym.model.processes.staged import StagedWear
+from maintgym.model.processes.wiener import WienerWear
 from maintgym.model.production import ProductionSystem
 from maintgym.model.random_threshold import RandomThresholdSystem
 from maintgym.model.system import System
-from maintgym.model.wear import GammaWear, InverseGaussianWear, MarkovWear, StagedWear, WienerWear
+from maintgym.model.wear import WearProcess
 
 __all__ = [
     "Action",
@@ -40,6 +45,7 @@ __all__ = [
     "StagedWear",
     "System",
     "Uniform",
+    "WearProcess",
     "Weibull",
     "WienerWear",
     "read_system",

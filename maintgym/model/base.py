@@ -154,6 +154,8 @@ class Description(_Explained):
         data = fold_keys(data)
         if isinstance(data, Mapping):
             keys = [field.alias or name for name, field in cls.model_fields.items()]
+            spellings = {fold(name): name for name in cls.model_fields}  # A user's parameter may be named `C`.
+            data = {spellings.get(key, key): value for key, value in data.items()}
             for key in data:
                 if key not in keys and key not in cls.model_fields:
                     raise ValueError(f"unknown key '{key}'; {suggest(str(key), keys) if keys else 'none is known'}")
@@ -162,7 +164,7 @@ class Description(_Explained):
     def replace(self, **changes: Any) -> Self:
         """A copy with some keys changed, validated anew."""
         kept = {name: getattr(self, name) for name in self.model_fields_set}
-        names = {field.alias: name for name, field in type(self).model_fields.items()}
+        names = {fold(field.alias or name): name for name, field in type(self).model_fields.items()}
         return type(self)(**kept | {names.get(fold(key), fold(key)): value for key, value in changes.items()})
 
     # Pydantic would compare, copy and pickle the cached properties too, and these hold arrays.

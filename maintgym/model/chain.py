@@ -1,15 +1,16 @@
 """One component on its own as a Markov chain: its stages, or a grid of wear levels, and then the failed state."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from maintgym.model import laws
+from maintgym.model.increments import untouched_probability
 from maintgym.model.numerics import Floats
 from maintgym.model.parts import Action, Component
 from maintgym.model.system import System
-from maintgym.model.wear import ContinuousWear, StageWear, WienerWear
+from maintgym.model.wear import StageWear, WearProcess
 
 
 @dataclass(frozen=True)
@@ -74,29 +75,33 @@ class Chain:
     def worn(self, duration: float) -> Floats:
         """The matrix of running for `duration`, for wear and shocks that do not depend on age."""
         shocks, component, wear = self.system.shocks, self.component, self.component.wear
-        if wear.process == "staged":
+        if wear.includes_shocks:
             return laws.stage_matrix(self.system, component)
         counts = laws.shock_counts(shocks.expected(0, duration) if shocks else 0.0)
         intact = (1 - laws.break_chance(component)) * (1 - (shocks.fatal if shocks else 0.0))
         counts = counts * intact ** np.arange(len(counts))
-        if isinstance(wear, ContinuousWear):
+        if isinstance(wear, WearProcess):
             matrix = self._continuous(wear, duration, counts)
         else:
             matrix = counts.sum() * laws.stage_matrix(self.system, component)
         matrix[:, -1] = np.maximum(1 - matrix[:, :-1].sum(axis=1), 0.0)
         return matrix
 
-    def _continuous(self, wear: ContinuousWear, duration: float, counts: Floats) -> Floats:
+    def _continuous(self, process: WearProcess, duration: float, counts: Floats) -> Floats:
         limit = self.component.failure_level
         step = self.wear[1] / max(1, laws.LATTICE // (self.levels - 1))
         reach = round(2 * limit / step)
-        gains = laws.total_gains(wear, self.component.shock_damage, duration, step, reach)
-        masses = sum(chance * next(gains) for chance in counts)
+
+        @cache
+        def masses_from(level: float) -> Floats:
+            totals = laws.total_increments(process, self.component.shock_damage, duration, step, reach, level)
+            return np.asarray(sum(probability * next(totals) for probability in counts))
+
         rows = []
-        for level in self.wear:
+        for level in self.wear.tolist():
+            masses = masses_from(level if process.depends_on_wear() else 0.0)
             ends = level + step * np.arange(-reach, reach + 1)
             survives = np.clip((limit - ends) / step + 0.5, 0, 1)
-            if isinstance(wear, WienerWear):  # It may have touched the limit on the way.
-                survives *= -np.expm1(-2 * (limit - level) * np.maximum(limit - ends, 0) / (wear.sigma**2 * duration))
+            survives *= untouched_probability(process, limit, level, ends, duration)
             rows.append(self.spread(ends, masses * survives))
         return np.vstack([*rows, np.zeros(self.levels + 1)])

@@ -8,8 +8,9 @@ from maintgym.errors import suggest
 from maintgym.model.base import check_unique, fold
 from maintgym.model.base_system import MAX_STEPS
 from maintgym.model.distributions import check_positive
+from maintgym.model.increments import distribution_obstacles, restarts_at_shocks
 from maintgym.model.parts import MAX_COMPONENTS, Component
-from maintgym.model.wear import ContinuousWear
+from maintgym.model.wear import WearProcess
 
 if TYPE_CHECKING:
     from maintgym.model.system import System
@@ -44,7 +45,7 @@ def _component_problems(system: "System", entry: Component) -> Iterator[str]:
     for name in entry.actions:
         if fold(name) not in map(fold, actions):
             yield f"there is no action '{name}'; {suggest(name, actions)}"
-    if isinstance(entry.wear, ContinuousWear):
+    if isinstance(entry.wear, WearProcess):
         for name in entry.wear.effects:
             if fold(name) not in (fold(effect.name) for effect in system.effects):
                 yield f"there is no [[effect]] named '{name}'"
@@ -52,6 +53,10 @@ def _component_problems(system: "System", entry: Component) -> Iterator[str]:
         digits = max(-math.log10(min(lengths)), math.log10(MAX_STEPS * max(lengths)))
         if digits * entry.wear.power > _MOST_DIGITS:
             yield "its clock, age ** power, would leave the range of numbers: measure time in units nearer the interval"
+        if system.dependence and not entry.wear.defines("cdf"):
+            yield f"[dependence] needs a distribution function, and '{entry.wear.process}' wear has no method `cdf`"
+        if system.dependence and restarts_at_shocks(system, entry):
+            yield "[dependence] couples whole steps, but shock damage changes the rate of this wear within a step"
     for action in system.actions:
         if not action.renews and (action.stages_back if entry.stages else action.keep) is None:
             yield f"its wear needs '{'stages_back' if entry.stages else 'keep'}' in action '{action.name}'"
@@ -77,7 +82,7 @@ def _stage_problems(system: "System", entry: Component) -> Iterator[str]:
         )
     if system.load_sharing or system.dependence or (system.shocks and system.shocks.worn):
         yield "'load_sharing', [dependence] and 'shocks.worn' need continuous wear"
-    if entry.wear.process == "staged" and system.shocks and (system.shocks.depends_on_age or system.shocks.fatal):
+    if entry.wear.includes_shocks and system.shocks and (system.shocks.depends_on_age or system.shocks.fatal):
         yield "staged wear folds the shocks into its matrix, so they need a constant rate and cannot be fatal"
 
 
@@ -132,3 +137,7 @@ def _observation_problems(system: "System") -> Iterator[str]:
             "a belief needs wear and shocks whose laws depend on neither age, effects nor other components: "
             'set observation = "readings" under [inspection]'
         )
+    if system.inspection.observation == "belief":
+        for entry in system.components:
+            for obstacle in distribution_obstacles(system, entry):
+                yield f'there is no belief, because {obstacle}: set observation = "readings" under [inspection]'

@@ -11,10 +11,12 @@ from maintgym.model.base import Description, NonNegative, Positive
 from maintgym.model.base_system import MAX_STEPS, BaseSystem
 from maintgym.model.consistency import MAX_SHOCKS
 from maintgym.model.distributions import Weibull
+from maintgym.model.increments import increment_cdf, is_divisible
 from maintgym.model.layout import Block, Choice, Layout
 from maintgym.model.numerics import Floats, quadrature
 from maintgym.model.parts import Count, Shocks
-from maintgym.model.wear import GammaWear, InverseGaussianWear, Wear
+from maintgym.model.processes.lookup import Wear
+from maintgym.model.wear import WearProcess
 
 MAX_DEFECTS = 20_000
 """The most defects that a working unit may come to hold."""
@@ -54,9 +56,11 @@ class DefectSystem(BaseSystem):
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         wear = self.wear
-        if not isinstance(wear, GammaWear | InverseGaussianWear):
-            raise ValueError('wear: a defect never shrinks, so the process is "gamma" or "inverse-gaussian"')
-        if wear.power != 1 or wear.effects or wear.unit_effect:
+        if not isinstance(wear, WearProcess) or wear.can_fall:
+            raise ValueError('wear: a defect never shrinks, so take a process such as "gamma" or "inverse-gaussian"')
+        if not wear.defines("cdf"):
+            raise ValueError(f"wear: '{wear.process}' needs the method `cdf`, to tell how many defects a unit gathers")
+        if wear.power != 1 or wear.has_random_effects:
             raise ValueError("wear: defects take neither 'power', 'effects' nor 'unit_effect'")
         if self.shocks and not self.shocks.fatal:
             raise ValueError("shocks: they add no wear here, so give 'fatal', the chance that one fails the unit")
@@ -66,6 +70,13 @@ class DefectSystem(BaseSystem):
         for stream in (self.shocks, self.shocks and self.shocks.worn):
             if stream and (stream.rate or 0) * max(lengths) > MAX_SHOCKS:
                 raise ValueError(f"shocks: a step would expect more than the limit of {MAX_SHOCKS}")
+        if not wear.is_available():
+            return self
+        if not is_divisible(wear, self.limit, self.interval):
+            raise ValueError(
+                f"wear: defects start at any time, so two spans of '{wear.process}' wear in a row must give the same "
+                "distribution as one of their total length"
+            )
         if self.capacity > MAX_DEFECTS:
             raise ValueError(
                 f"onsets: a unit could gather more than the limit of {MAX_DEFECTS:,} defects before it wears out"
@@ -73,9 +84,9 @@ class DefectSystem(BaseSystem):
         return self
 
     @property
-    def growth(self) -> GammaWear | InverseGaussianWear:
+    def growth(self) -> WearProcess:
         """`wear`, as the type that it is known to have."""
-        assert isinstance(self.wear, GammaWear | InverseGaussianWear)
+        assert isinstance(self.wear, WearProcess)
         return self.wear
 
     @property
@@ -97,10 +108,8 @@ class DefectSystem(BaseSystem):
 
     def expected_failures(self, age: float) -> float:
         """The mean number of defects past the limit by an age. None is, with chance `exp(-expected_failures)`."""
-        from maintgym.model.laws import gain_cdf  # SciPy is slow to import.
-
         ages, counts = self.onset_nodes(0.0, age, 48)
-        return float(counts @ [1 - gain_cdf(self.growth, np.array(self.limit), span) for span in age - ages])
+        return float(counts @ [1 - increment_cdf(self.growth, self.limit, span) for span in age - ages])
 
     @cached_property
     def capacity(self) -> int:

@@ -1,6 +1,7 @@
 """The laws of shock damage, shock loads, initial wear, random effects and random lives."""
 
 import math
+from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, WrapSerializer, model_validator
@@ -42,10 +43,12 @@ class ShapeAndScale(Description):
             raise ValueError("'scale' should be greater than 0")
         return self
 
-    @property
+    @cached_property
     def size(self) -> float:
         """The scale, however it was given."""
-        return 1 / self.rate if self.rate else self.scale or 0.0
+        if self.rate is not None:
+            return 1 / self.rate
+        return 0.0 if self.scale is None else self.scale
 
 
 class Gamma(ShapeAndScale, Law):

@@ -14,6 +14,7 @@ from maintgym.files import PathLike, marked_encoding, read_bytes, write_atomical
 from maintgym.model.base import fold_keys
 from maintgym.model.base_system import FORMAT, BaseSystem
 from maintgym.model.families import FAMILIES
+from maintgym.model.wear import Process
 
 MAX_BYTES = 4 * 2**20
 
@@ -68,22 +69,28 @@ def system_from_dict(keys: Mapping[str, Any]) -> BaseSystem:
     return FAMILIES[family](**keys)
 
 
-def system_to_dict(system: BaseSystem) -> dict[str, Any]:
-    """The keys of a system's file, as plain data."""
-    return {"format": FORMAT, **_plain(system)}
+def system_to_dict(system: BaseSystem, *, pin_code: bool = True) -> dict[str, Any]:
+    """The keys of a system's file, as plain data.
+
+    With `pin_code`, they hold the digest of a user's wear process, and stand for that version of its code alone.
+    """
+    return {"format": FORMAT, **_plain(system, pin_code)}
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: Any, pin_code: bool) -> Any:
     if isinstance(value, BaseModel):
         fields = type(value).model_fields
         kept = [name for name in fields if name in _KINDS]
         kept += [name for name in fields if name in value.model_fields_set and getattr(value, name) is not None]
-        return {fields[name].alias or name: _plain(getattr(value, name)) for name in kept}
+        keys = {fields[name].alias or name: _plain(getattr(value, name), pin_code) for name in kept}
+        if isinstance(value, Process) and (pin_code or not value.is_available()):
+            return value.stored_keys(keys)
+        return keys
     if isinstance(value, Mapping):
-        return {key: _plain(entry) for key, entry in value.items()}
-    return [_plain(entry) for entry in value] if isinstance(value, list | tuple) else value
+        return {key: _plain(entry, pin_code) for key, entry in value.items()}
+    return [_plain(entry, pin_code) for entry in value] if isinstance(value, list | tuple) else value
 
 
 def write_system(system: BaseSystem, path: PathLike) -> None:
     """Write a system file that `maintgym.load` reads back as the same system."""
-    write_atomically(path, tomli_w.dumps(system_to_dict(system)))
+    write_atomically(path, tomli_w.dumps(system_to_dict(system, pin_code=False)))

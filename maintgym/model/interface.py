@@ -24,7 +24,7 @@ def belief_size(system: "System") -> int:
 
 def _core_blocks(system: "System") -> tuple[Block, ...]:
     believed = system.inspection is not None and system.inspection.observation == "belief"
-    falls = any(entry.wear.process == "wiener" for entry in system.components)
+    falls = any(entry.wear.can_fall for entry in system.components)
     stages = tuple(0 if believed else unit.stages for unit in system.units)
     flags = (0 if believed else 2,) * len(stages)
     return Block("wear", stages, True, low=-1.0 if falls else 0.0), Block("failed", flags, True)

@@ -17,7 +17,8 @@ from maintgym.model.base import (
     check_matrix,
 )
 from maintgym.model.distributions import Distribution, Weibull, check_positive
-from maintgym.model.wear import StageWear, Wear
+from maintgym.model.processes.lookup import Wear
+from maintgym.model.wear import StageWear
 
 MAX_COMPONENTS = 10_000
 
@@ -138,7 +139,7 @@ class Component(Description):
             raise ValueError("'limit', the wear at which it fails, is required")
         if self.stages and (self.limit is not None or self.initial_wear is not None):
             raise ValueError("stage wear fails in its last stage, and takes neither 'limit' nor 'initial_wear'")
-        if self.wear.process == "markov" and self.shock_damage is not None:
+        if not self.wear.takes_damage and self.shock_damage is not None:
             raise ValueError("Markov stages have no level that 'shock_damage' could add to: put it in the matrix")
         return self
 

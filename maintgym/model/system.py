@@ -26,7 +26,7 @@ from maintgym.model.parts import (
     Spares,
 )
 from maintgym.model.structure import Gate, parse_structure
-from maintgym.model.wear import ContinuousWear
+from maintgym.model.wear import WearProcess
 
 
 class System(BaseSystem):
@@ -137,8 +137,8 @@ class System(BaseSystem):
     @property
     def wear_has_memory(self) -> bool:
         """Whether a unit's age says something about its future wear: power-law wear, or random effects."""
-        wears = [entry.wear for entry in self.components if isinstance(entry.wear, ContinuousWear)]
-        return any(wear.power != 1 or wear.effects or wear.unit_effect for wear in wears)
+        wears = [entry.wear for entry in self.components if isinstance(entry.wear, WearProcess)]
+        return any(wear.power != 1 or wear.has_random_effects for wear in wears)
 
     @property
     def age_scale(self) -> float:

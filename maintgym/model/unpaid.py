@@ -1,7 +1,6 @@
 """Costs that a system names but that are never paid, so that they cannot affect a result as their author meant."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from maintgym.model.production import ProductionSystem
 from maintgym.model.random_threshold import RandomThresholdSystem
 from maintgym.model.structure import works
 from maintgym.model.system import System
+from maintgym.model.wear import StageWear
 
 _SLACK = 1 + 1e-9  # As in the engine, sums of prices may pass a limit by rounding.
 
@@ -61,11 +61,12 @@ def _shocks_can_break(system: System, component: Component) -> bool:
 
 
 def _can_fail(system: System, component: Component) -> bool:
-    wear: Any = component.wear
-    if wear.process != "markov" or _shocks_can_break(system, component):
+    wear = component.wear
+    if not isinstance(wear, StageWear) or wear.includes_shocks or _shocks_can_break(system, component):
         return True
     # A repair may lead to any earlier stage.
-    successors = [[*range(stage), *np.flatnonzero(row).tolist()] for stage, row in enumerate(wear.matrix)]
+    matrix = wear.transition_matrix(system, component)
+    successors = [[*range(stage), *np.flatnonzero(row).tolist()] for stage, row in enumerate(matrix)]
     return component.stages - 1 in _reachable(successors, np.flatnonzero(wear.start or [1]).tolist())
 
 
@@ -97,7 +98,7 @@ def _outage_costs(system: System) -> Iterator[str]:
     if system.failures == "announced":
         reason = "an announced failure ends its step at once"
     elif all(entry.stages for entry in entries) and not any(
-        entry.wear.process != "staged" and _shocks_can_break(system, entry) for entry in entries
+        not entry.wear.includes_shocks and _shocks_can_break(system, entry) for entry in entries
     ):
         reason = "stage wear fails only at the end of a step"
     else:

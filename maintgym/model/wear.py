@@ -1,86 +1,303 @@
-"""The wear processes: three continuous ones, and two that move through stages."""
+"""The interface of a wear process. Ours, in `processes/`, use it just as a researcher's own do."""
 
-from itertools import pairwise
-from typing import Annotated, Literal, Self
+import dis
+import re
+from functools import cache
+from pathlib import Path
+from types import FunctionType
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+import numpy as np
+from pydantic import Field, model_validator
 
-from maintgym.model.base import (
-    Description,
-    Matrix,
-    NonNegative,
-    Positive,
-    Probability,
-    check_distribution,
-    check_matrix,
-    fold_keys,
-)
-from maintgym.model.distributions import Distribution, ShapeAndScale, check_positive
+from maintgym.errors import InputError
+from maintgym.model.base import LARGEST, Description, Positive, Probability, check_distribution, fold
+from maintgym.model.densities import DensityForm
+from maintgym.model.distributions import Distribution, check_positive
+from maintgym.model.numerics import Floats
+from maintgym.model.user_code import code_digest
+
+if TYPE_CHECKING:
+    from maintgym.model.parts import Component
+    from maintgym.model.system import System
 
 MAX_STAGES = 200
 
+DEFINED: list[type["Process"]] = []
+"""Every class of process that this program has defined, oldest first."""
 
-class ContinuousWear(Description):
-    """A process with independent increments on the clock `age ** power`.
+_RESERVED_KEYS = ("power", "effects", "unit_effect", "code", "can_fall")
+_MOMENT_DRAWS = 2000
+_QUANTILE_HALVINGS = 44
 
-    Its *size* (gamma's scale, Wiener's drift, the inverse Gaussian's mean) gains each of the system's
-    shared `effects` times its weight here, and is then multiplied by `unit_effect`, which every new
-    unit draws afresh.
+# What describes one sampler, and so is not inherited by a class that has another.
+_TIED_TO_SAMPLER = (
+    *("cdf", "log_density", "bridge", "first_passage", "touch_probability", "survival", "quantile", "moments"),
+    *("from_moments", "density_form", "divisible", "proportional", "total_is_sufficient", "vectorized"),
+)
+
+
+def name_key(name: str) -> str:
+    """What counts of a process's name: `InverseGaussianWear` and `inverse-gaussian` are the same."""
+    key = re.sub(r"[-_ ]", "", fold(name))
+    return key.removesuffix("wear") or key
+
+
+class Process(Description):
+    """What continuous wear and stage wear share.
+
+    Attributes:
+        process: Its name in a system file. It follows from the class: `CrackGrowthWear` is "crack-growth".
+        can_fall: Whether the wear can go down by itself.
+        includes_shocks: Whether the process accounts for the component's shocks itself.
+        takes_damage: Whether it has a level that a shock can add to.
+    """
+
+    process: str = ""
+
+    can_fall: ClassVar[bool] = False
+    includes_shocks: ClassVar[bool] = False
+    takes_damage: ClassVar[bool] = True
+
+    def __init_subclass__(cls, *, abstract: bool = False, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if abstract:
+            return
+        for key in cls.__annotations__:
+            if fold(key) in _RESERVED_KEYS and "ClassVar" not in str(cls.__annotations__[key]):
+                raise InputError(f"{cls.__name__}: maintgym uses the key '{key}' itself, so rename this parameter")
+        words = re.sub(r"(?<=[a-z0-9])(?=[A-Z])|_", "-", cls.__name__.strip("_")).casefold()
+        name = fold(vars(cls).get("process", words.removesuffix("-wear")))
+        if any(other.is_built_in() and name_key(other.process_name()) == name_key(name) for other in DEFINED):
+            raise InputError(f"{cls.__name__}: '{name}' is the name of a built-in process, so rename this class")
+        cls.__annotations__["process"] = str
+        cls.process = name
+        DEFINED.append(cls)
+
+    @classmethod
+    def process_name(cls) -> str:
+        """Its name in a system file."""
+        return str(cls.model_fields["process"].default)
+
+    @classmethod
+    def is_built_in(cls) -> bool:
+        """Whether it comes with maintgym, so that its code is no part of a system's fingerprint."""
+        return cls.__module__.startswith("maintgym.model.processes.")
+
+    @classmethod
+    def code_digest(cls) -> str:
+        """A digest of its methods, and of the helpers and constants that they read."""
+        return code_digest(cls)
+
+    @classmethod
+    def parameter_names(cls) -> list[str]:
+        """The names of its own parameters, without the keys that every process has."""
+        return [name for name in cls.model_fields if name != "process" and name not in _RESERVED_KEYS]
+
+    @classmethod
+    def locate(cls, method: str) -> str:
+        """A method's name with its file and line, for a message."""
+        code = getattr(getattr(cls, method), "__code__", None)
+        place = f" ({Path(code.co_filename).name}, line {code.co_firstlineno})" if code else ""
+        return f"{cls.__name__}.{method}{place}"
+
+    def stored_keys(self, keys: dict[str, Any]) -> dict[str, Any]:
+        """Complete some of its keys to all that identifies it: for a user's process, that includes its code."""
+        if self.is_built_in():
+            return keys
+        own = self.model_dump(mode="json", include=set(self.parameter_names()), exclude_none=True)
+        common = {key: value for key, value in keys.items() if key in _RESERVED_KEYS}
+        falls = {"can_fall": True} if self.can_fall else {}
+        parameters = {fold(name): value for name, value in own.items()}
+        return {"process": self.process, **parameters, **common, "code": self.code_digest(), **falls}
+
+    def is_available(self) -> bool:
+        """False for a stored process whose code is not here. Calling its methods then says so."""
+        return True
+
+    @model_validator(mode="after")
+    def _has_its_own_name(self) -> Self:
+        if self.process != self.process_name():
+            raise ValueError(f"process: should be '{self.process_name()}', not '{self.process}'")
+        return self
+
+    def step_moments(self, span: float, failure_level: float) -> tuple[float, float]:
+        """The mean and the variance of a typical step's increment, with the failure level as the unit of wear."""
+        raise NotImplementedError
+
+
+class WearProcess(Process, abstract=True):
+    """Continuous wear. A subclass lists its parameters as annotated attributes, and defines `sample`.
+
+    With `cdf` it also gets exact optima, beliefs, copulas and reliability formulas, and with `log_density` it can be
+    fitted. The other methods are optional. In all of them, `wear` is the level at the start of the span, and `span` is
+    time on the process's clock, `age ** power`. Methods that take `rng` get single numbers, and are compiled if Numba
+    can. The others get arrays if they can take them.
+
+    Example:
+        >>> class Crack(WearProcess):
+        ...     speed: float
+        ...
+        ...     def sample(self, wear, span, rng):
+        ...         return rng.gamma(4 * span, self.speed * (1 + wear))
+
+    Attributes:
+        scaled_parameter: The parameter that random effects act on. It gains each of the system's shared `effects`
+            times its weight here, and is then multiplied by `unit_effect`, which every new unit draws afresh.
+        divisible: A promise that two spans in a row give the same distribution as one of their total length.
+            Without the promise this is tested, where a formula needs it.
+        proportional: A promise that increments are proportional to the scaled parameter.
+        total_is_sufficient: A promise that a life's total wear says all about its scaled parameter.
+        vectorized: A promise that `sample` takes arrays too, and then draws each entry independently.
     """
 
     power: Annotated[Positive, Field(ge=0.001, le=20)] = 1.0
     effects: dict[str, Positive] = Field(default_factory=dict)
     unit_effect: Distribution | None = None
 
+    scaled_parameter: ClassVar[str | None] = None
+    divisible: ClassVar[bool] = False
+    proportional: ClassVar[bool] = False
+    total_is_sufficient: ClassVar[bool] = False
+    vectorized: ClassVar[bool] = False
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "sample" not in vars(cls):
+            return
+        for name in _TIED_TO_SAMPLER:
+            owner = next(base for base in cls.__mro__ if name in vars(base))
+            if owner not in (cls, WearProcess) and "sample" in vars(owner):
+                setattr(cls, name, vars(WearProcess)[name])
+
     @model_validator(mode="after")
-    def _effect_is_positive(self) -> Self:
+    def _is_complete(self) -> Self:
+        name = type(self).__name__
+        if not self.defines("sample"):
+            raise ValueError(f"{name} needs a method sample(self, wear, span, rng)")
         check_positive(self.unit_effect, "'unit_effect'")
+        if self.has_random_effects and self.scaled_parameter is None:
+            raise ValueError(f'random effects need a parameter to act on: set scaled_parameter = "..." in {name}')
+        if self.scaled_parameter is not None and not hasattr(self, self.scaled_parameter):
+            raise ValueError(f"the scaled_parameter of {name}, '{self.scaled_parameter}', is none of its parameters")
         return self
 
-    @property
-    def parameters(self) -> tuple[float, float]:
-        """The size, and the process's other parameter."""
+    # What a subclass defines.
+
+    def sample(self, wear: float, span: float, rng: np.random.Generator) -> float:
+        """Draw the increment over a span, which is longer than 0. All randomness must come from `rng`."""
         raise NotImplementedError
 
+    def cdf(self, increment: Floats, wear: Floats, span: Floats) -> Floats:
+        """The probability that the increment over a span is at most `increment`."""
+        raise NotImplementedError
 
-class GammaWear(ShapeAndScale, ContinuousWear):
-    """Wear gains Gamma(`shape` * dt, `scale`)."""
+    def log_density(self, increment: Floats, wear: Floats, span: Floats) -> Floats:
+        """The logarithm of the density of the increment over a span."""
+        raise NotImplementedError
 
-    process: Literal["gamma"] = "gamma"
+    def bridge(self, increment: float, wear: float, first: float, rest: float, rng: np.random.Generator) -> float:
+        """Draw how much of the `increment` over two spans in a row falls in the `first`."""
+        raise NotImplementedError
+
+    def first_passage(
+        self, headroom: float, increment: float, wear: float, span: float, rng: np.random.Generator
+    ) -> float:
+        """For wear that can fall: draw when it first rose by `headroom`, given its increment. Infinite if never."""
+        raise NotImplementedError
+
+    def touch_probability(self, headroom: Floats, increment: Floats, wear: Floats, span: Floats) -> Floats:
+        """The probability that `first_passage` is finite, for an increment of at most `headroom`."""
+        raise NotImplementedError
+
+    def survival(self, headroom: Floats, wear: Floats, span: Floats) -> Floats:
+        """With `first_passage`: the probability of never rising by `headroom` within a span."""
+        raise NotImplementedError
+
+    def quantile(self, probability: float, wear: float, span: float) -> float:
+        """The inverse of `cdf`, for copulas. By default it is found by bisection."""
+        cdf_at_zero = self.cdf(1e-300, wear, span)  # type: ignore[arg-type]
+        sign = 1.0 if cdf_at_zero < probability else -1.0
+        if sign < 0 and not self.can_fall:
+            return 0.0
+        # Powers of 2 from 1 outwards find the order of magnitude, and halving then finds the digits.
+        inner, outer = 0.0, 1.0
+        while outer < LARGEST and sign * (self.cdf(sign * outer, wear, span) - probability) < 0:  # type: ignore
+            inner, outer = outer, 4 * outer
+        for _ in range(4 * _QUANTILE_HALVINGS):
+            middle = (inner + outer) / 2
+            if sign * (self.cdf(sign * middle, wear, span) - probability) < 0:  # type: ignore[arg-type]
+                inner = middle
+            else:
+                outer = middle
+            if outer - inner < outer * 0.5**_QUANTILE_HALVINGS:
+                break
+        return sign * outer
+
+    def moments(self, wear: float, span: float) -> tuple[float, float]:
+        """The mean and the variance of the increment. They only set grids and first guesses, so a sample serves."""
+        increments = self.sample_many(np.full(_MOMENT_DRAWS, wear), span, np.random.default_rng(0))
+        return float(increments.mean()), float(increments.var())
+
+    @classmethod
+    def from_moments(cls, mean: float, variance: float) -> dict[str, float]:
+        """For a process of two parameters: those with this mean and variance per unit of span. It speeds up a fit."""
+        raise NotImplementedError
+
+    def density_form(self, span: Floats) -> DensityForm:
+        """The density in one of two closed forms. A fit needs it to separate wear from noise or shock damage."""
+        raise NotImplementedError
+
+    # What follows from those.
+
+    @classmethod
+    def defines(cls, method: str) -> bool:
+        """Whether the class has its own version of one of the methods above."""
+        own, default = getattr(cls, method), getattr(WearProcess, method)
+        return getattr(own, "__func__", own) is not getattr(default, "__func__", default)
+
+    @classmethod
+    def depends_on_wear(cls) -> bool:
+        """Whether the increments depend on the present level, which is so if `sample` uses its argument `wear`."""
+        return _uses_first_argument(cls.sample)
 
     @property
-    def parameters(self) -> tuple[float, float]:
-        return self.size, self.shape
-
-
-class WienerWear(ContinuousWear):
-    """Wear gains Normal(`drift` * dt, variance `sigma` ** 2 * dt), and fails on first touching the limit."""
-
-    process: Literal["wiener"] = "wiener"
-    drift: NonNegative
-    sigma: Positive
+    def has_random_effects(self) -> bool:
+        """Whether units differ in their scaled parameter."""
+        return bool(self.effects or self.unit_effect)
 
     @property
-    def parameters(self) -> tuple[float, float]:
-        return self.drift, self.sigma
+    def scaled_value(self) -> float:
+        """The value of the scaled parameter before any random effect, or 1 if there is no such parameter."""
+        return 1.0 if self.scaled_parameter is None else getattr(self, self.scaled_parameter)
+
+    def with_scaled_value(self, value: float | Floats) -> Self:
+        """An unchecked copy with another value of the scaled parameter, or with an array of them."""
+        return self if self.scaled_parameter is None else self.model_copy(update={self.scaled_parameter: value})
+
+    def sample_many(
+        self, wear: Floats, span: float | Floats, rng: np.random.Generator, scaled: Floats | None = None
+    ) -> Floats:
+        """One increment for each level in a flat array, if need be with its own span and scaled parameter."""
+        spans: Any = np.broadcast_to(span, wear.shape)
+        if self.vectorized:
+            process = self if scaled is None else self.with_scaled_value(scaled)
+            return np.asarray(process.sample(wear, spans, rng))  # type: ignore[arg-type]
+        increments = np.empty(len(wear))
+        for index in range(len(wear)):
+            process = self if scaled is None else self.with_scaled_value(scaled[index])
+            increments[index] = process.sample(wear[index], spans[index], rng)
+        return np.minimum(increments, LARGEST)
+
+    def step_moments(self, span: float, failure_level: float) -> tuple[float, float]:
+        mean, variance = self.moments(failure_level / 2, span)
+        return mean / failure_level, variance / failure_level**2
 
 
-class InverseGaussianWear(ContinuousWear):
-    """Wear gains an inverse Gaussian number with mean `mean` * dt and shape `shape` * dt ** 2."""
-
-    process: Literal["inverse-gaussian"] = "inverse-gaussian"
-    mean: Positive
-    shape: Positive
-
-    @property
-    def parameters(self) -> tuple[float, float]:
-        return self.mean, self.shape
-
-
-class StageWear(Description):
+class StageWear(Process, abstract=True):
     """Wear that moves between stages once per interval. Stage 0 is new and the last one is failed.
 
-    `start` gives the chance of each stage at the start of an episode.
+    `start` gives the probability of each stage at the start of an episode.
     """
 
     start: tuple[Probability, ...] | None = None
@@ -88,6 +305,10 @@ class StageWear(Description):
     @property
     def stages(self) -> int:
         """The number of stages, the failed one included."""
+        raise NotImplementedError
+
+    def transition_matrix(self, system: "System", component: "Component") -> Floats:
+        """The probability of each stage (column) one interval after each stage (row)."""
         raise NotImplementedError
 
     @model_validator(mode="after")
@@ -99,47 +320,17 @@ class StageWear(Description):
         return self
 
 
-class MarkovWear(StageWear):
-    """Stages with a given transition `matrix` for one interval."""
-
-    process: Literal["markov"] = "markov"
-    matrix: Annotated[Matrix, Field(min_length=2, max_length=MAX_STAGES)]
-
-    @model_validator(mode="after")
-    def _is_a_chain(self) -> Self:
-        check_matrix(self.matrix, "'matrix'")
-        if any(self.matrix[-1][:-1]):
-            raise ValueError("the last stage is the failed one, so the last row of 'matrix' should be 0, ..., 0, 1")
-        return self
-
-    @property
-    def stages(self) -> int:
-        return len(self.matrix)
-
-
-class StagedWear(ShapeAndScale, StageWear):
-    """Gamma wear seen as stages: new, a band below each of the `edges`, and failed.
-
-    The matrix is derived by taking the level as uniform within its band. The component's shocks are
-    part of that matrix, so such components move independently of one another.
-    """
-
-    process: Literal["staged"] = "staged"
-    edges: Annotated[tuple[Positive, ...], Field(min_length=1, max_length=MAX_STAGES - 2)]
-
-    @model_validator(mode="after")
-    def _edges_rise(self) -> Self:
-        if any(low >= high for low, high in pairwise(self.edges)):
-            raise ValueError("'edges' should rise")
-        return self
-
-    @property
-    def stages(self) -> int:
-        return len(self.edges) + 2
-
-
-Wear = Annotated[
-    GammaWear | WienerWear | InverseGaussianWear | MarkovWear | StagedWear,
-    Field(discriminator="process"),
-    BeforeValidator(fold_keys),
-]
+@cache
+def _uses_first_argument(method: Any) -> bool:
+    """Whether a method may read its first argument after `self`. In doubt, it does."""
+    if not isinstance(method, FunctionType) or method.__code__.co_argcount < 2:
+        return True
+    code = method.__code__
+    name = code.co_varnames[1]
+    if name in code.co_cellvars or {"locals", "vars", "eval"} & set(code.co_names):
+        return True
+    for instruction in dis.get_instructions(code):
+        names = instruction.argval if isinstance(instruction.argval, tuple) else (instruction.argval,)
+        if "FAST" in instruction.opname and name in names:
+            return True
+    return False

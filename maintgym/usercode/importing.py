@@ -37,23 +37,29 @@ def load_reference(reference: str, kind: str) -> Any:
     """
     module_name, _, attribute = reference.rpartition(":")
     subject = f"{kind} '{reference}'"
-    path = reference_file(reference)
-    if path is not None:
-        try:
-            module = _import_file(path.resolve())
-        except (SyntaxError, ImportError) as error:
-            raise InputError(f"{subject} cannot be made: {located(error)}") from error
-    elif module_name.endswith(".py"):
-        raise InputError(f"{subject}: there is no file {module_name}")
-    else:
-        try:
-            module = importlib.import_module(module_name)
-        except (ImportError, TypeError) as error:
-            raise InputError(f"{subject}: {error}") from None
+    module = load_module(module_name, subject)
     if not hasattr(module, attribute):
         public = [name for name in vars(module) if not name.startswith("_")]
         raise InputError(f"{subject}: {module_name} has no '{attribute}'; {suggest(attribute, public)}")
     return getattr(module, attribute)
+
+
+def load_module(name: str, subject: str) -> ModuleType:
+    """Import `path/to/file.py` or a module, which the user must have named. `subject` begins an error's message."""
+    path = reference_file(f"{name}:")
+    if path is not None:
+        try:
+            return _import_file(path.resolve())
+        except (SyntaxError, ImportError) as error:
+            raise InputError(f"{subject} cannot be made: {located(error)}") from error
+    if name.endswith(".py"):
+        raise InputError(f"{subject}: there is no file {name}")
+    if not name:
+        raise InputError(f"{subject}: the name of a file or module is missing")
+    try:
+        return importlib.import_module(name)
+    except (ImportError, TypeError) as error:
+        raise InputError(f"{subject}: {error}") from None
 
 
 def _import_file(path: Path) -> ModuleType:

@@ -5,7 +5,6 @@ from scipy import stats
 from maintgym.engine import random
 from maintgym.engine.frame import FRAME
 from maintgym.engine.jit import kernel
-from maintgym.engine.processes import GAMMA, INVERSE_GAUSSIAN, WIENER, increment, split
 from maintgym.model import Exponential, Gamma, Lognormal, Normal, Uniform, Weibull
 
 LAWS = [
@@ -54,20 +53,3 @@ def test_streams_of_neighbouring_keys_are_uncorrelated():
     columns = np.column_stack([drawn[:-350], drawn[1:-349, 0], drawn[7:-343, 0], drawn[350:, 0]])
     correlations = np.corrcoef(columns.T) - np.eye(columns.shape[1])
     assert np.abs(correlations).max() < 4.5 / np.sqrt(len(columns))
-
-
-@kernel
-def _halves(frames, process, count):
-    f, parts = frames[0], np.empty((count, 3))
-    for row in range(count):
-        gain = increment(f, process, 1.2, 0.7, 1.0)
-        early = split(f, process, 0.7, gain, 0.4, 0.6)
-        parts[row, 0], parts[row, 1], parts[row, 2] = (early, gain - early, increment(f, process, 1.2, 0.7, 0.4))
-    return parts
-
-
-@pytest.mark.parametrize("process", [GAMMA, WIENER, INVERSE_GAUSSIAN])
-def test_a_bridge_splits_a_gain_into_independent_increments(process):
-    early, late, direct = _halves(np.zeros(1, FRAME), process, 100_000).T
-    assert stats.ks_2samp(early, direct).pvalue > 1e-4
-    assert abs(stats.spearmanr(early, late).statistic) < 4 / np.sqrt(len(early))

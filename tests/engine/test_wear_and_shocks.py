@@ -6,6 +6,7 @@ from scipy import integrate, stats
 
 from maintgym.model import laws
 from maintgym.model.chain import Chain
+from maintgym.model.increments import increment_cdf
 from maintgym.model.structure import works
 from tests.systems import GAMMA, INVERSE_GAUSSIAN, WIENER, assert_mean, small_system, started, step
 
@@ -140,7 +141,7 @@ def test_a_copula_couples_increments_and_keeps_their_laws(wear, copula, paramete
     step(simulator)
     first, second = simulator.state["units"]["wear"].T
     assert stats.kendalltau(first, second).statistic == pytest.approx(tau, abs=0.02)
-    assert stats.kstest(first, lambda x: laws.gain_cdf(system.units[0].wear, x, 1.0)).pvalue > 1e-4
+    assert stats.kstest(first, lambda x: increment_cdf(system.units[0].wear, x, 1.0)).pvalue > 1e-4
 
 
 def test_a_shared_effect_outlasts_replacement_and_a_unit_effect_does_not():

@@ -49,7 +49,7 @@ def test_zero_increments_do_not_bias_the_rate():
     ends = records.groupby("unit").last().sum()
     result = maintgym.fit(records, 5, process="gamma")
     assert (records["wear"].diff() == 0).mean() > 0.3
-    assert result.best.law.mean == pytest.approx(ends["wear"] / ends["time"], rel=0.01)
+    assert result.best.values.wear.moments(0.0, 1.0)[0] == pytest.approx(ends["wear"] / ends["time"], rel=0.01)
     with pytest.raises(InputError, match="need --noise"):
         maintgym.fit(records, 5, process="gamma", noise=False)
 

@@ -18,7 +18,7 @@ def lives(frame, limit=6.0, **options):
 
 def steps(found):
     data = Increments.of(found)
-    return np.column_stack([data.since, data.until, data.gain])
+    return np.column_stack([data.since, data.until, data.increment])
 
 
 def said(found, words):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from maintgym.errors import UnsupportedError
-from maintgym.model import Component, GammaWear, Limits, Shocks, System
+from maintgym.model import Component, Limits, Shocks, System, WearProcess
 from maintgym.model.base import fold
 from maintgym.model.parts import ActionTerms
 
@@ -81,7 +81,7 @@ def calmed(system: System) -> System:
 
 
 def sliced(system: System) -> list[System]:
-    """Equally likely systems in which the shared effects on gamma wear are known, and rounded down.
+    """Equally likely systems in which the shared effects are known, and rounded down, where they scale the wear.
 
     Each component has its own quantiles, so these serve only a bound that takes the components one by one.
     """
@@ -93,13 +93,14 @@ def sliced(system: System) -> list[System]:
         quantiles[fold(effect.name)] = law.ppf(law.cdf(0) + ranks * law.sf(0))
 
     def slices(entry: Component) -> list[Component]:
-        if not isinstance(entry.wear, GammaWear):
+        process = entry.wear
+        if not (isinstance(process, WearProcess) and process.proportional):
             return [entry] * _SLICES
-        sizes = np.full(_QUANTILES, entry.wear.size)
-        for name, weight in entry.wear.effects.items():
-            sizes = np.sort(np.add.outer(sizes, weight * quantiles[fold(name)]), axis=None)[::_QUANTILES]
-        least = np.maximum(sizes[:: _QUANTILES // _SLICES], 1e-12 * entry.failure_level).tolist()
-        return [entry.replace(wear=entry.wear.replace(scale=size, rate=None, effects={})) for size in least]
+        values = np.full(_QUANTILES, process.scaled_value)
+        for name, weight in process.effects.items():
+            values = np.sort(np.add.outer(values, weight * quantiles[fold(name)]), axis=None)[::_QUANTILES]
+        least = np.maximum(values[:: _QUANTILES // _SLICES], 1e-12 * entry.failure_level).tolist()
+        return [entry.replace(wear=process.with_scaled_value(value).replace(effects={})) for value in least]
 
     return [system.replace(components=entries) for entries in zip(*map(slices, system.components), strict=True)]
 
@@ -107,7 +108,8 @@ def sliced(system: System) -> list[System]:
 def calming_is_safe(system: System) -> bool:
     """Whether less wear can never cost more, as `calmed` and `sliced` take for granted."""
     return system.corrective != "automatic" and all(
-        entry.wear.process != "wiener"
+        not entry.wear.can_fall
+        and not (isinstance(entry.wear, WearProcess) and entry.wear.depends_on_wear())
         and not getattr(entry.shock_damage, "allow_negative", False)
         and all(action.cost <= action.price(failed=True) for action in system.actions_of(entry))
         for entry in system.components

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from maintgym.engine.api import Memory, Record, fields, inline, kernel, pointer, record
 from maintgym.errors import UnsupportedError
 from maintgym.model import Component, System, laws
-from maintgym.model.wear import GammaWear, InverseGaussianWear
+from maintgym.model.increments import increment_cdf
+from maintgym.model.wear import WearProcess
 
 _F, _I = np.float64, np.int64
 
@@ -49,8 +50,8 @@ def check_supported(system: System) -> None:
     obstacles = {
         "has no 'intervals' to choose from": not system.intervals,
         "never replaces a failed component": not system.replace_action and system.corrective != "automatic",
-        "has wear that is neither gamma nor inverse Gaussian": not all(
-            isinstance(entry.wear, GammaWear | InverseGaussianWear) for entry in entries
+        "has wear without independent, rising increments of a known distribution, such as gamma wear has": not all(
+            _rises_independently(entry) for entry in entries
         ),
         "has random effects or initial wear": system.effects
         or any(entry.initial_wear or getattr(entry.wear, "unit_effect", None) for entry in entries),
@@ -111,20 +112,25 @@ def _nodes(memory: Memory, system: System) -> NDArray[Any]:
     return nodes
 
 
+def _rises_independently(entry: Component) -> bool:
+    wear = entry.wear
+    return isinstance(wear, WearProcess) and wear.defines("cdf") and not (wear.can_fall or wear.depends_on_wear())
+
+
 def _lasting(system: System, entry: Component, shocks: int) -> tuple[NDArray[np.float64], float, float]:
     """A unit's chance of lasting by span, distance to the limit and shocks; its power; the longest span."""
     wear, limit = entry.wear, entry.failure_level
-    assert isinstance(wear, GammaWear | InverseGaussianWear)
+    assert isinstance(wear, WearProcess)
     longest = max(system.intervals) ** wear.power
-    while wear.power > 1 and laws.gain_cdf(wear, np.array(limit), longest) > _NEGLIGIBLE:
+    while wear.power > 1 and increment_cdf(wear, limit, longest) > _NEGLIGIBLE:
         longest *= 1.25  # An old unit's clock runs fast, so the table goes on until failure is certain.
     gaps, reach = limit * np.linspace(0, 1, _GAPS + 1) ** 2, 1024
     step, table = 1.5 * limit / reach, np.zeros((_SPANS + 1, _GAPS + 1, shocks))
     edges = step * (np.arange(-reach, reach + 1) + 0.5)
     for row, span in zip(table, longest * np.linspace(0, 1, _SPANS + 1) ** 2, strict=True):
-        row[:] = laws.gain_cdf(wear, gaps, span)[:, None]
+        row[:] = increment_cdf(wear, gaps, span)[:, None]
         if entry.shock_damage and shocks > 1:
-            gains = laws.total_gains(wear, entry.shock_damage, span, step, reach)
+            gains = laws.total_increments(wear, entry.shock_damage, span, step, reach)
             next(gains)
             for count in range(1, shocks):
                 row[:, count] = np.interp(gaps, edges, next(gains).cumsum())

@@ -11,11 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import integrate, optimize, signal, special
 
-from maintgym.model import Component, System, laws
+from maintgym.model import Component, GammaWear, System, laws
 from maintgym.model.distributions import Normal
 from maintgym.model.numerics import Floats
 from maintgym.model.structure import chance_of_working
-from maintgym.model.wear import GammaWear
 
 _CELLS = 300
 _NODES = 24

@@ -15,18 +15,20 @@ from scipy import interpolate, signal, special, stats
 
 from maintgym.analysis.reliability.formulas import Curves, step_laws
 from maintgym.analysis.reliability.shocks import below_both, expected_shocks, survives_switch
+from maintgym.analysis.reliability.stepwise import stepwise_survival
 from maintgym.errors import UnsupportedError
-from maintgym.model import Action, Component, Normal, System, WienerWear, laws
+from maintgym.model import Action, Component, Normal, System, laws
 from maintgym.model.base import fold
 from maintgym.model.distributions import Law
+from maintgym.model.increments import distribution_obstacles, evaluate, fails_on_touch, increment_cdf, is_divisible
 from maintgym.model.numerics import Floats
 from maintgym.model.structure import chance_of_working
-from maintgym.model.wear import ContinuousWear, StageWear
+from maintgym.model.wear import StageWear, WearProcess
 
 MAX_SHOCKS = 2000
 """The most shocks that the formula adds up."""
 
-_SIZES = 96
+_SCALED_VALUES = 96
 _NEGLIGIBLE = 1e-12
 
 # A mean life asks for the curves dozens of times.
@@ -59,10 +61,13 @@ def curves(system: System, times: Floats) -> Curves:
     """The parts are the entries of `components`, and the states their stages."""
     if len(system.units) > 1 and (system.dependence or system.load_sharing):
         raise UnsupportedError("components that are coupled by [dependence] or 'load_sharing' have no formula")
+    for entry in system.components:
+        for obstacle in distribution_obstacles(system, entry):
+            raise UnsupportedError(obstacle)
     if system.shocks and system.shocks.worn:
         return _with_worn_shocks(system, times)
     fatal, expected = system.shocks.fatal if system.shocks else 0.0, expected_shocks(system.shocks, times)
-    harmed = any(e.wear.process != "staged" and (e.shock_damage or e.shock_load) for e in system.components)
+    harmed = any(not e.wear.includes_shocks and (e.shock_damage or e.shock_load) for e in system.components)
     spared, expected = np.exp(-fatal * expected), (1 - fatal) * harmed * expected
     tables = _damage_tables(system, expected[spared > _NEGLIGIBLE].max(initial=0.0))
     counts = np.arange(len(tables[0][1]))
@@ -139,17 +144,19 @@ def _damage_tables(system: System, expected: float) -> list[tuple[Floats, Floats
 
 def _damage_laws(entry: Component, most: int) -> Iterator[tuple[Floats, Floats]]:
     """The law of initial wear plus damage on a lattice, without the units that are past the limit or broken."""
-    staged = entry.wear.process == "staged"  # Its shocks are in its matrix.
+    staged = entry.wear.includes_shocks
     damage = None if staged or most == 1 else entry.shock_damage
-    if damage and isinstance(entry.wear, WienerWear):
-        raise UnsupportedError("the first passage of Wiener wear with shock damage has no formula")
+    if damage and entry.wear.can_fall:
+        raise UnsupportedError(
+            f"the first passage of {entry.wear.process.capitalize()} wear with shock damage has no formula"
+        )
     low = high = 0.0
     for law, count in ((entry.initial_wear, 1), (damage, most)):
         if law:
             least, largest = count * law.scipy().ppf([1e-10, 1 - 1e-10])
             low, high = low + min(least, 0) * getattr(law, "allow_negative", False), high + max(largest, 0)
     low, high = max(low, -entry.failure_level), min(high, entry.failure_level)
-    random = isinstance(entry.wear, ContinuousWear) and (entry.wear.effects or entry.wear.unit_effect)
+    random = isinstance(entry.wear, WearProcess) and entry.wear.has_random_effects
     points = int(np.clip(8 * most, 256 if random else 2048, 8192)) if high > 0 else 0
     step = high / (points + 0.5)  # So that the limit falls between two points.
     below = min(math.ceil(-low / step), 4 * points) if points else 0
@@ -173,37 +180,45 @@ def _damage_laws(entry: Component, most: int) -> Iterator[tuple[Floats, Floats]]
 def _working(system: System, entry: Component, table: tuple[Floats, Floats], effects: Floats, times: Floats) -> Floats:
     """The chance that a unit works, by time, number of shocks and node of the shared effects."""
     wear, (levels, masses) = entry.wear, table
-    if not isinstance(wear, ContinuousWear):
+    if not isinstance(wear, WearProcess):
         return np.outer(_stage_laws(system, entry, times).sum(axis=1), masses.sum(axis=1))[..., None]
+    if not _has_closed_form(system, entry, wear):
+        return stepwise_survival(wear, entry, system.interval, levels, masses, times)[..., None]
     named = {fold(name): weight for name, weight in wear.effects.items()}
-    shared = wear.parameters[0] + effects @ np.array([named.get(fold(e.name), 0.0) for e in system.effects])
+    shared = wear.scaled_value + effects @ np.array([named.get(fold(e.name), 0.0) for e in system.effects])
     shared, places = np.unique(shared, return_inverse=True)
     factors, weights = _nodes([wear.unit_effect] if wear.unit_effect else [])
-    sizes = np.maximum(np.outer(shared, factors.prod(axis=1)), 1e-300)
-    grid = sizes.ravel()
-    if coarse := grid.size > 2 * _SIZES:  # Evaluate at some of the sizes, and interpolate.
-        spread = np.geomspace(grid.min(), grid.max(), _SIZES // 3)
-        grid = np.exp(np.unique(np.log([*spread, *np.quantile(grid, np.linspace(0, 1, _SIZES))]).round(9)))
+    values = np.maximum(np.outer(shared, factors.prod(axis=1)), 1e-300)  # Of the scaled parameter.
+    grid = values.ravel()
+    interpolated = grid.size > 2 * _SCALED_VALUES
+    if interpolated:
+        spread = np.geomspace(grid.min(), grid.max(), _SCALED_VALUES // 3)
+        grid = np.exp(np.unique(np.log([*spread, *np.quantile(grid, np.linspace(0, 1, _SCALED_VALUES))]).round(9)))
     used = masses.max(axis=0) > 1e-15
-    headroom, results = (entry.failure_level - levels[used])[:, None], []
+    scaled = grid if wear.has_random_effects else None
+    results = []
     for span in times**wear.power:
-        chances = masses[:, used] @ _stays_below(wear, headroom, span, grid)
-        if coarse and chances.shape[1] > 1:
-            chances = interpolate.Akima1DInterpolator(np.log(grid), chances, axis=1, extrapolate=True)(
-                np.log(sizes.ravel())
-            )
-        chances = np.broadcast_to(chances, (len(masses), sizes.size)).reshape(-1, *sizes.shape)
-        results.append((chances @ weights)[:, places])
+        working = masses[:, used] @ _stays_below(wear, levels[used, None], entry.failure_level, span, scaled)
+        if interpolated and working.shape[1] > 1:
+            curve = interpolate.Akima1DInterpolator(np.log(grid), working, axis=1, extrapolate=True)
+            working = curve(np.log(values.ravel()))
+        working = np.broadcast_to(working, (len(masses), values.size)).reshape(-1, *values.shape)
+        results.append((working @ weights)[:, places])
     return np.array(results)
 
 
-def _stays_below(wear: ContinuousWear, headroom: Floats, span: float, sizes: Floats) -> Floats:
-    """The chance of never gaining `headroom` (a column) within a span, for each size (a row)."""
-    chances = laws.gain_cdf(wear, headroom, span, sizes)  # type: ignore[arg-type]
-    if isinstance(wear, WienerWear) and span > 0:  # Less the paths that touched the limit and fell back.
-        mirrored = special.log_ndtr(-(headroom + sizes * span) / (wear.sigma * math.sqrt(span)))
-        chances = chances - np.exp(2 * sizes * headroom / wear.sigma**2 + mirrored)
-    return chances
+def _has_closed_form(system: System, entry: Component, wear: WearProcess) -> bool:
+    """Whether one call of the process gives the probability of surviving any number of steps."""
+    if wear.can_fall and not (fails_on_touch(wear) and wear.defines("survival")):
+        return False
+    return is_divisible(wear, entry.failure_level, system.interval**wear.power)
+
+
+def _stays_below(wear: WearProcess, levels: Floats, limit: float, span: float, scaled: Floats | None) -> Floats:
+    """The probability of not reaching the limit within a span, by level (a column) and scaled parameter (a row)."""
+    if wear.can_fall and span > 0:
+        return evaluate(wear, "survival", limit - levels, levels, span, scaled=scaled)
+    return increment_cdf(wear, limit - levels, span, wear=levels, scaled=scaled)
 
 
 def _with_worn_shocks(system: System, times: Floats) -> Curves:
@@ -211,12 +226,13 @@ def _with_worn_shocks(system: System, times: Floats) -> Curves:
     level, wears = system.shocks.worn.above, []
     for entry in system.components:
         wear = entry.wear
-        assert isinstance(wear, ContinuousWear)
-        varies = entry.shock_damage or entry.initial_wear or wear.effects or wear.unit_effect
-        if varies or isinstance(wear, WienerWear) or any(g.need < len(g.inputs) for g in system.gates):
+        assert isinstance(wear, WearProcess)
+        varies = entry.shock_damage or entry.initial_wear or wear.has_random_effects
+        in_series = all(gate.need == len(gate.inputs) for gate in system.gates)
+        if varies or wear.can_fall or not in_series or not _has_closed_form(system, entry, wear):
             raise UnsupportedError(
-                "shocks whose rate depends on wear have a formula only for a series of gamma or inverse Gaussian "
-                "components without shock damage, initial wear or random effects"
+                "shocks whose rate depends on wear have a formula only for a series of components whose wear rises in "
+                "continuous time, as gamma wear does, without shock damage, initial wear or random effects"
             )
         wears.append((entry, wear))
 

@@ -12,7 +12,7 @@ import numpy as np
 from maintgym.analysis.reliability.formulas import Curves
 from maintgym.analysis.reliability.shocks import below_both, expected_shocks, survives_switch
 from maintgym.model import DefectSystem
-from maintgym.model.laws import gain_cdf
+from maintgym.model.increments import increment_cdf
 from maintgym.model.numerics import Floats
 
 
@@ -40,7 +40,7 @@ def _not_worn(system: DefectSystem, level: float, time: float, age: float) -> fl
     wear, limit = system.growth, system.limit
     onsets, counts = system.onset_nodes(0.0, age, 16)
     chances = [
-        gain_cdf(wear, np.array(limit), time - onset) - below_both(wear, level, age - onset, limit, time - onset)
+        increment_cdf(wear, limit, time - onset) - below_both(wear, level, age - onset, limit, time - onset)
         for onset in onsets
     ]
     return math.exp(-counts @ chances)

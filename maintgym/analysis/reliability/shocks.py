@@ -6,9 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from maintgym.model import Shocks
-from maintgym.model.laws import gain_cdf
+from maintgym.model.increments import increment_cdf
 from maintgym.model.numerics import Floats, quadrature
-from maintgym.model.wear import ContinuousWear
+from maintgym.model.wear import WearProcess
 
 _COUNTLESS = 1e15
 # Cells that shrink towards both ends, where the distribution functions are steep.
@@ -27,11 +27,11 @@ def expected_shocks(shocks: Shocks | None, times: Floats) -> Floats:
     return np.array([by(age) for age in times.tolist()])
 
 
-def below_both(wear: ContinuousWear, level: float, early: float, limit: float, late: float) -> float:
+def below_both(wear: WearProcess, level: float, early: float, limit: float, late: float) -> float:
     """The chance that rising wear is below `level` at one time of its clock, and below `limit` at a later one."""
     edges = min(level, limit) * _EDGES
-    rest = gain_cdf(wear, limit - edges, late - early)
-    first = gain_cdf(wear, np.append((edges[1:] + edges[:-1]) / 2, edges[-1]), early)
+    rest = increment_cdf(wear, limit - edges, late - early, wear=edges)
+    first = increment_cdf(wear, np.append((edges[1:] + edges[:-1]) / 2, edges[-1]), early)
     return float(first @ -np.diff(rest, append=0.0))
 
 

@@ -7,12 +7,12 @@ from numpy.typing import NDArray
 
 from maintgym.engine.components.states import draw_from_beliefs
 from maintgym.model import System
-from maintgym.model.wear import ContinuousWear
+from maintgym.model.wear import WearProcess
 
 
 def _has_random_effects(system: System) -> bool:
     wears = [entry.wear for entry in system.components]
-    return any(isinstance(wear, ContinuousWear) and (wear.effects or wear.unit_effect) for wear in wears)
+    return any(isinstance(wear, WearProcess) and (wear.effects or wear.unit_effect) for wear in wears)
 
 
 def hidden_state(system: System, state: NDArray[Any]) -> dict[str, NDArray[Any]]:
@@ -28,7 +28,7 @@ def hidden_state(system: System, state: NDArray[Any]) -> dict[str, NDArray[Any]]
         blocks["held_back_cost"] = (head["unbooked_downtime"] + head["unbooked_failure"]) / system.cost_scale
     if _has_random_effects(system):
         blocks["effects"] = state["effects"]
-        blocks["wear_parameter"] = units["size"]
+        blocks["wear_parameter"] = units["scaled"]
     return blocks
 
 

@@ -40,10 +40,10 @@ def _draw_unit(f: Record, index: int, occasion: int) -> None:
     plant, part, unit = plant_of(f), part_of(f, index), unit_of(f, index)
     effects, weights = pointer(np.float64, f.state + plant.effects_offset), pointer(np.float64, part.weights)
     for effect in range(plant.effect_count):
-        unit.size += weights[effect] * effects[effect]
+        unit.scaled += weights[effect] * effects[effect]
     seek(f, RENEWAL, index, occasion)
     if part.unit_effect.kind:
-        unit.size *= draw_positive(f, part.unit_effect)
+        unit.scaled *= draw_positive(f, part.unit_effect)
     unit.wear = draw(f, part.initial)
     set_failed(f, unit, unit.wear >= part.limit)
 
@@ -52,7 +52,7 @@ def _draw_unit(f: Record, index: int, occasion: int) -> None:
 def renew(f: Record, index: int, occasion: int) -> None:
     """Put in a new unit. The `occasion` tells apart two renewals in one step."""
     unit = unit_of(f, index)
-    unit.wear, unit.age, unit.size = 0.0, 0.0, part_of(f, index).size
+    unit.wear, unit.age, unit.scaled = 0.0, 0.0, part_of(f, index).scaled
     set_failed(f, unit, False)
     if not plant_of(f).simple_renewal:
         _draw_unit(f, index, occasion)

@@ -21,17 +21,18 @@ from maintgym.engine.components import (
 from maintgym.engine.components.records import GATE, HEAD, PART, PATH, PATHS_OFFSET, PLANT, TREATMENT, UNIT
 from maintgym.engine.frame import Stage
 from maintgym.engine.jit import fields
-from maintgym.engine.processes import PROCESSES, STAGES
+from maintgym.engine.processes.compiled import ProcessCompiler, sampling_method
 from maintgym.engine.program import Program, pack
 from maintgym.engine.random import LAW, pack_law
 from maintgym.model import Component, Shocks, System, laws
 from maintgym.model.base import fold
+from maintgym.model.increments import restarts_at_shocks
 from maintgym.model.interface import belief_size
-from maintgym.model.wear import ContinuousWear
+from maintgym.model.wear import WearProcess
 
 
 class ComponentProgram(Program):
-    """Every system runs `maintain`, a draw of gains, `wear` and `settle`. Features add stages around these."""
+    """Every system runs `maintain`, the draws of increments, `wear` and `settle`. Features add stages around these."""
 
     bookkeeping = (sensing.conceal,)
 
@@ -43,7 +44,8 @@ class ComponentProgram(Program):
         self.timed = timing or system.costs.downtime > 0 or system.failures == "announced" or _needs_paths(system)
         self.kept_hidden = hidden.kept_hidden(system)
         self._lay_out_memory()
-        self.start, self.step = self._start_stages(), self._step_stages()
+        self._processes = ProcessCompiler()
+        self._draws: list[Any] = []  # The samplers or quantiles, by the number in `drawn_by`.
         sight = sensing.observe_knowledge if system.inspection else observing.observe_state
         self.observe = resources.observe_store if system.spares else sight
         self.params = self.keep_record(
@@ -54,6 +56,8 @@ class ComponentProgram(Program):
             **system.costs.model_dump(exclude={"replacement"}),
             **shock_rates(system.shocks),
         )
+        self.start, self.step = self._start_stages(), self._step_stages()
+        self.in_python = self._processes.in_python
 
     def _lay_out_memory(self) -> None:
         system, count = self._system, len(self._system.units)
@@ -89,10 +93,13 @@ class ComponentProgram(Program):
 
     def _step_stages(self) -> list[Stage]:
         system = self._system
+        drawing = coupling.invert_ranks if system.dependence else wearing.draw_increments
         wanted = {
             resources.arrange: self.overrules,
             maintenance.maintain: True,
-            coupling.draw_coupled_gains if system.dependence else wearing.draw_gains: True,
+            coupling.draw_ranks: system.dependence,
+            **{drawing(draw, number): True for number, draw in enumerate(self._draws)},
+            wearing.draw_stages: system.stages.any(),
             wearing.wear: True,
             tracing.trace: self.timed,
             wearing.settle: True,
@@ -167,19 +174,37 @@ class ComponentProgram(Program):
             treatments=self.keep(self._treatments(component), TREATMENT),
             replacement=system.replacement_cost(component),
         )
-        if wear.process != "staged":  # Staged wear has its shocks in its matrix.
+        if not wear.includes_shocks:
             part["break_chance"], part["damage"] = (laws.break_chance(component), pack_law(component.shock_damage))
-        if isinstance(wear, ContinuousWear):
+        if isinstance(wear, WearProcess):
             weights = {fold(name): weight for name, weight in wear.effects.items()}
-            part["process"], part["power"] = PROCESSES.index(wear.process), wear.power
-            part["size"], part["other"] = wear.parameters
+            self._add_process(part, component, wear)
             part["unit_effect"] = pack_law(wear.unit_effect)
         else:
             weights = {}
             rows = np.vstack([laws.stage_matrix(system, component), wear.start or np.eye(wear.stages)[0]])
-            part["process"], part["stages"], part["matrix"] = (STAGES, wear.stages, self.keep(rows.cumsum(axis=1)))
+            part["drawn_by"] = -1
+            part["stages"] = wear.stages
+            part["matrix"] = self.keep(rows.cumsum(axis=1))
         part["weights"] = self.keep([weights.get(fold(effect.name), 0.0) for effect in system.effects])
         return part
+
+    def _add_process(self, part: NDArray[Any], component: Component, process: WearProcess) -> None:
+        """Compile what the system needs of a component's process, and enter it in the component's record."""
+        system, compiler = self._system, self._processes
+        draw = compiler.quantile(process) if system.dependence else compiler.sampler(process)
+        if draw.call not in self._draws:
+            self._draws.append(draw.call)
+        part["drawn_by"] = self._draws.index(draw.call)
+        part["parameters"] = draw.parameters
+        part["scaled"] = process.scaled_value
+        part["power"] = process.power
+        if self.timed:
+            splits = bool(system.shocks) or system.failures == "announced"
+            span = system.interval**process.power
+            part["paths"] = compiler.path_methods(process, component.failure_level, span, bridge=splits)
+        if restarts_at_shocks(system, component):
+            part["restart"] = sampling_method(draw)
 
     def _treatments(self, component: Component) -> NDArray[Any]:
         system = self._system
@@ -226,11 +251,12 @@ class ComponentProgram(Program):
 
 def _needs_paths(system: System) -> bool:
     """Whether the end of a step depends on the way there."""
-    falls = any(
-        entry.wear.process == "wiener" or getattr(entry.shock_damage, "allow_negative", False)
-        for entry in system.components
-    )
-    return falls or bool(system.shocks and system.shocks.worn)
+    for entry in system.components:
+        if entry.wear.can_fall or getattr(entry.shock_damage, "allow_negative", False):
+            return True
+        if restarts_at_shocks(system, entry):
+            return True
+    return bool(system.shocks and system.shocks.worn)
 
 
 def shock_rates(shocks: Shocks | None) -> dict[str, float]:

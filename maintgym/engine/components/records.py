@@ -3,6 +3,7 @@
 import numpy as np
 
 from maintgym.engine.jit import Record, fields, inline, record
+from maintgym.engine.processes.compiled import METHOD, PATH_METHODS, QUERY
 from maintgym.engine.random import LAW
 from maintgym.model.consistency import MAX_SHOCKS
 
@@ -67,9 +68,9 @@ PLANT = fields(
 """The system's parameters, at `f.params`."""
 
 PART = fields(
-    process=_I,
-    size=_F,
-    other=_F,
+    drawn_by=_I,  # The number of the stage that draws its increments, or -1 for stage wear.
+    parameters=_I,  # Those of that stage's sampler or quantile.
+    scaled=_F,  # The parameter that random effects act on, before they do.
     power=_F,
     limit=_F,
     inverse_limit=_F,
@@ -84,6 +85,8 @@ PART = fields(
     treatments=_I,
     replacement=_F,
     gate=_I,
+    paths=PATH_METHODS,  # Set only if the step is traced.
+    restart=METHOD,  # The sampler, if increments are drawn from shock to shock.
 )
 """One component's parameters."""
 
@@ -107,13 +110,13 @@ GATE = fields(parent=_I, bearable=_I)
 HEAD = fields(system_age=_F, broken=_I, unbooked_downtime=_F, unbooked_failure=_F)
 """The start of an episode's state. `broken` counts the failed components."""
 
-UNIT = fields(wear=_F, age=_F, size=_F, failed=_B, paused=_B)
+UNIT = fields(wear=_F, age=_F, scaled=_F, failed=_B, paused=_B)
 """One component's state. These follow the head. Stage wear is the stage's number."""
 
-STEP = fields(shocks=_I, was_down=_B, whole_interval=_B, speed=_F, down_at=_F)
+STEP = fields(query=QUERY, shocks=_I, was_down=_B, whole_interval=_B, speed=_F, down_at=_F)
 """The start of the scratch space: what one stage tells the next."""
 
-PATH = fields(before=_F, gain=_F, peak=_F, running=_B, traced=_B, level=_F, piece=_F, failed_at=_F)
+PATH = fields(before=_F, increment=_F, peak=_F, running=_B, traced=_B, level=_F, piece=_F, failed_at=_F)
 """One component's way through the step, in the scratch space after the shocks' arrivals."""
 
 HEAD_SIZE, ARRIVALS_OFFSET = HEAD.itemsize, STEP.itemsize

@@ -1,19 +1,20 @@
 """Following the components through the step, from shock to shock, when its end state does not say enough.
 
 That is so when a failure's time matters, when wear can fall back below its limit, and when the shock rate
-depends on wear. The gains and the shocks are those already drawn; only the bridges between them are new.
+depends on wear. The increments and the shocks are those already drawn; only the bridges between them are new.
+The exception is wear whose rate depends on its level and that shocks damage. It is drawn anew after each shock.
 """
 
 import math
 
 from maintgym.engine.components.maintenance import set_failed
-from maintgym.engine.components.records import BRIDGE, THINNING, part_of, path_of, plant_of, step_of, unit_of
+from maintgym.engine.components.records import BRIDGE, THINNING, WEAR, part_of, path_of, plant_of, step_of, unit_of
 from maintgym.engine.components.shocks import arrival_time, hit, is_fatal
 from maintgym.engine.components.structure import down_time, is_down
 from maintgym.engine.components.wearing import clock_span
 from maintgym.engine.frame import Stage
 from maintgym.engine.jit import Record, inline, kernel
-from maintgym.engine.processes import WIENER, passage, split
+from maintgym.engine.processes.compiled import passage, sample_by_address, split
 from maintgym.engine.random import seek, uniform
 
 # Tries at a path that stays below the limit, before its start level is taken.
@@ -24,37 +25,59 @@ _TRIES = 1000
 def _is_unsure(f: Record, index: int) -> bool:
     """Whether a component may have touched its limit although it ends the step below it."""
     part, path = part_of(f, index), path_of(f, index)
-    return path.running and (part.process == WIENER or path.peak >= part.limit)
+    return path.running and (part.paths.touches or path.peak >= part.limit)
+
+
+@inline
+def _restarts(f: Record, index: int) -> bool:
+    """Whether a component's increment over the whole step is void, because a shock changes its rate."""
+    return step_of(f).shocks > 0 and part_of(f, index).restart.stage != 0 and path_of(f, index).running
+
+
+@inline
+def _rate_level(f: Record, index: int) -> float:
+    """The level that sets a component's present rate of wear."""
+    path = path_of(f, index)
+    return path.before if part_of(f, index).paths.rate_is_held and not _restarts(f, index) else path.level
 
 
 @inline
 def _cross(f: Record, index: int, segment: int, start: float, end: float) -> None:
     """Take a component through the wear between two shocks."""
-    part, path, age, speed = (part_of(f, index), path_of(f, index), unit_of(f, index).age + start, step_of(f).speed)
+    part, unit, path = part_of(f, index), unit_of(f, index), path_of(f, index)
+    age, speed = unit.age + start, step_of(f).speed
     span = clock_span(part, age, end - start, speed)
-    seek(f, BRIDGE, index, 2 * segment)
-    path.piece = split(
-        f, part.process, part.other, path.gain, span, clock_span(part, age + end - start, f.duration - end, speed)
-    )
-    when = passage(f, part.process, part.other, part.limit - path.level, path.piece, span)
+    headroom, wear = part.limit - path.level, _rate_level(f, index)
+    if _restarts(f, index):
+        seek(f, WEAR, index, segment)
+        path.piece = sample_by_address(f, part.restart, unit.scaled, wear, span)
+        seek(f, BRIDGE, index, 2 * segment)
+    else:
+        seek(f, BRIDGE, index, 2 * segment)
+        rest = clock_span(part, age + end - start, f.duration - end, speed)
+        path.piece = split(f, part.paths, unit.scaled, headroom, path.increment, wear, span, rest)
+    when = passage(f, part.paths, unit.scaled, headroom, path.piece, wear, span)
     if when < math.inf:
         passed = when / speed if part.power == 1 else (age**part.power + when / speed) ** (1 / part.power) - age
         path.failed_at = min(start + max(passed, 0.0), end)
     path.level += path.piece
-    path.gain -= path.piece
+    path.increment -= path.piece
 
 
 @inline
 def _rewind(f: Record, index: int, segment: int, start: float, stop: float, end: float) -> None:
     """Take a component that was still working at `stop` back to that time."""
-    part, path, age, speed = part_of(f, index), path_of(f, index), unit_of(f, index).age, step_of(f).speed
-    first, rest = (clock_span(part, age + start, stop - start, speed), clock_span(part, age + stop, end - stop, speed))
-    path.level, path.failed_at = path.level - path.piece, math.inf
+    part, unit, path = part_of(f, index), unit_of(f, index), path_of(f, index)
+    first = clock_span(part, unit.age + start, stop - start, step_of(f).speed)
+    rest = clock_span(part, unit.age + stop, end - stop, step_of(f).speed)
+    path.level -= path.piece
+    path.failed_at = math.inf
+    headroom, wear = part.limit - path.level, _rate_level(f, index)
     seek(f, BRIDGE, index, 2 * segment + 1)
     for _ in range(_TRIES):
-        gain = split(f, part.process, part.other, path.piece, first, rest)
-        if passage(f, part.process, part.other, part.limit - path.level, gain, first) == math.inf:
-            path.level += gain
+        increment = split(f, part.paths, unit.scaled, headroom, path.piece, wear, first, rest)
+        if passage(f, part.paths, unit.scaled, headroom, increment, wear, first) == math.inf:
+            path.level += increment
             return
 
 
@@ -115,17 +138,18 @@ def trace(f: Record) -> None:
     thinning = plant.worn_above < math.inf and step.shocks > 0
     needed = thinning or (not step.was_down and is_down(f))
     for index in range(plant.count):
-        needed |= not unit_of(f, index).failed and _is_unsure(f, index)
+        needed |= (not unit_of(f, index).failed and _is_unsure(f, index)) or _restarts(f, index)
     if not needed or f.duration == 0:
         return
     for index in range(plant.count):
         unit, path = unit_of(f, index), path_of(f, index)
-        path.traced = path.running and (thinning or plant.announced or unit.failed or _is_unsure(f, index))
+        redrawn = thinning or plant.announced or _restarts(f, index)
+        path.traced = path.running and (redrawn or unit.failed or _is_unsure(f, index))
         path.level, path.failed_at = path.before, 0.0 if unit.failed and not path.running else math.inf
     _walk(f)
     for index in range(plant.count):
         unit, path = unit_of(f, index), path_of(f, index)
-        if path.traced and (thinning or plant.announced):
+        if path.traced and (thinning or plant.announced or _restarts(f, index)):
             unit.wear = path.level
             set_failed(f, unit, path.failed_at < math.inf)
         elif path.traced and (unit.failed or path.failed_at < math.inf):

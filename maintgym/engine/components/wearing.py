@@ -1,6 +1,8 @@
 """Running the system for the step: wear, shocks, failures and what they cost."""
 
 import math
+from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +12,6 @@ from maintgym.engine.components.shocks import draw_arrivals, hit, is_fatal
 from maintgym.engine.components.structure import is_down
 from maintgym.engine.frame import Stage
 from maintgym.engine.jit import Record, inline, pointer
-from maintgym.engine.processes import STAGES, increment
 from maintgym.engine.random import pick, seek
 
 
@@ -31,26 +32,44 @@ def clock_span(part: Record, age: float, duration: float, speed: float) -> float
     return speed * ((age + duration) ** part.power - age**part.power)
 
 
+@cache
+def draw_increments(sample: Any, number: int) -> Stage:
+    """The stage that draws the whole step's increment of each component that is `drawn_by` this number."""
+
+    def draw(f: Record) -> None:
+        duration, speed = f.duration, wear_speed(f)
+        step_of(f).speed = speed
+        for index in range(plant_of(f).count):
+            part, unit = part_of(f, index), unit_of(f, index)
+            if part.drawn_by == number:
+                span = clock_span(part, unit.age, duration, speed)
+                increment = 0.0
+                if span > 0 and not unit.failed:
+                    seek(f, WEAR, index, 0)
+                    increment = sample(f, part.parameters, unit.scaled, unit.wear, span)
+                path_of(f, index).increment = increment
+
+    return Stage(draw)
+
+
 @Stage
-def draw_gains(f: Record) -> None:
-    """Draw each component's wear over the whole step, independently."""
-    duration, speed = f.duration, wear_speed(f)
-    step_of(f).speed = speed
+def draw_stages(f: Record) -> None:
+    """Draw the next stage of each component with stage wear."""
+    step_of(f).speed = 1.0
     for index in range(plant_of(f).count):
-        part, unit, gain = part_of(f, index), unit_of(f, index), 0.0
-        seek(f, WEAR, index, 0)
-        if duration > 0 and not unit.failed:
-            if part.process == STAGES:
+        part, unit = part_of(f, index), unit_of(f, index)
+        if part.stages:
+            increment = 0.0
+            if f.duration > 0 and not unit.failed:
+                seek(f, WEAR, index, 0)
                 row = np.int64(unit.wear) * part.stages
-                gain = pick(f, pointer(np.float64, part.matrix), row, part.stages) - unit.wear
-            else:
-                gain = increment(f, part.process, unit.size, part.other, clock_span(part, unit.age, duration, speed))
-        path_of(f, index).gain = gain
+                increment = pick(f, pointer(np.float64, part.matrix), row, part.stages) - unit.wear
+            path_of(f, index).increment = increment
 
 
 @Stage
 def wear(f: Record) -> None:
-    """Add the gains and the shocks, and mark what has failed by the end of the step."""
+    """Add the increments and the shocks, and mark what has failed by the end of the step."""
     plant, step = plant_of(f), step_of(f)
     step.shocks = draw_arrivals(f) if plant.shock_rate > 0 else 0
     step.down_at = f.duration
@@ -60,7 +79,7 @@ def wear(f: Record) -> None:
     for index in range(plant.count):
         unit, path = unit_of(f, index), path_of(f, index)
         path.running, path.before = not (unit.failed | unit.paused), unit.wear
-        unit.wear = path.peak = unit.wear + (path.gain if path.running else 0.0)
+        unit.wear = path.peak = unit.wear + (path.increment if path.running else 0.0)
     for shock in range(shocks):
         fatal = is_fatal(f, shock)
         for index in range(plant.count):

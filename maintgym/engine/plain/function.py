@@ -16,7 +16,7 @@ from maintgym.engine.compiling.digest import Digest
 from maintgym.engine.frame import FRAME
 from maintgym.engine.plain.calling import RNG, Changed, Signature, build_call
 from maintgym.engine.plain.explaining import Place, cause_of, place_of, warn_once
-from maintgym.engine.plain.helpers import Jitter, uses_of_self
+from maintgym.engine.plain.helpers import Jitter, uses_with_helpers
 from maintgym.engine.plain.parameters import CannotCompile, Members, as_seen, members_of, pack_members, parameters_type
 from maintgym.engine.plain.records import array_at, plain_record_class
 from maintgym.engine.plain.rng import Rng
@@ -93,7 +93,7 @@ class PlainFunction:
         return self._give_up(*_refusals[name]) if name in _refusals else call
 
     def _members_of(self, seen: Any) -> Members:
-        return members_of(seen, uses_of_self(self.function.__code__), self.signature.varying)
+        return members_of(seen, uses_with_helpers(self.function), self.signature.varying)
 
     def _give_up(self, cause: str, place: Place) -> None:
         self.why_slow = f"{self._name} runs in plain Python, which is much slower, as Numba cannot compile it: {cause}"

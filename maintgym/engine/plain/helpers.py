@@ -12,6 +12,7 @@ from numba.extending import is_jitted
 
 from maintgym.engine.compiling.bytecode import Read, parse
 from maintgym.engine.compiling.digest import UNDEFINED, getter
+from maintgym.engine.plain.special import compiled_version
 
 CHECKED = {"boundscheck": True, "error_model": "python"}
 """An index out of range and a division by zero raise, as they do in Python."""
@@ -23,6 +24,10 @@ _SHORT = 40
 
 def _is_library(module: str | None) -> bool:
     return (module or "").partition(".")[0] in _LIBRARIES
+
+
+def _has_compiled_parts(module: str) -> bool:
+    return module in ("scipy", "scipy.special") or not _is_library(module)
 
 
 def options_for(function: FunctionType) -> dict[str, Any]:
@@ -68,11 +73,13 @@ class Jitter:
         return self._copies[function]
 
     def _convert(self, value: Any, uses: Sequence[tuple[str, ...]]) -> Any:
+        if (compiled := compiled_version(value)) is not None:
+            return compiled
         if is_jitted(value) and not (value.__module__ or "").startswith("maintgym."):
             value = value.py_func  # Its author's own `njit` would not check indices.
         if isinstance(value, FunctionType) and not _is_library(value.__module__):
             return self.jit(value)
-        if isinstance(value, ModuleType) and not _is_library(value.__name__) and all(uses):
+        if isinstance(value, ModuleType) and _has_compiled_parts(value.__name__) and all(uses):
             module = ModuleType(value.__name__)
             for name in {use[0] for use in uses if hasattr(value, use[0])}:
                 setattr(module, name, self._convert(getattr(value, name), [use[1:] for use in uses if use[0] == name]))
@@ -109,3 +116,18 @@ def uses_of_self(code: CodeType) -> tuple[tuple[str, ...], ...]:
             elif operation != "EXTENDED_ARG":
                 follows = False
     return tuple(dict.fromkeys(chains))
+
+
+def uses_with_helpers(function: FunctionType) -> list[tuple[str, ...]]:
+    """`uses_of_self` of a function, and of the plain functions that it calls whose first argument is named `self`."""
+    functions = [function]
+    for caller in functions:  # The list grows.
+        for read in parse(caller.__code__).reads:
+            value = getter(caller, read)()
+            if isinstance(value, FunctionType) and value.__code__.co_varnames[:1] == ("self",):
+                functions += [] if value in functions else [value]
+    chains = []
+    for one in functions:
+        is_ours = len(functions) > 1 and one.__module__.startswith("maintgym.")  # Ours pass `self` only to those.
+        chains += [chain for chain in uses_of_self(one.__code__) if chain or not is_ours]
+    return chains

@@ -110,6 +110,8 @@ def members_of(seen: Any, uses: Iterable[tuple[str, ...]], varying: Sequence[str
             if name not in code:
                 code[name] = Member(name, "method", static)
                 waiting += uses_of_self(static.__code__)
+        elif name in varying:
+            continue
         elif varying and isinstance(inspect.getattr_static(type(seen), name, 0), property | functools.cached_property):
             raise CannotCompile(f"self.{name} is a property, but {varying[0]} varies; write it as a method")
         else:

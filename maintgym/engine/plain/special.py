@@ -1,0 +1,51 @@
+"""Compiled versions of some of SciPy's special functions, which distribution functions often call."""
+
+import math
+from functools import cache
+from typing import Any
+
+import llvmlite.binding
+from llvmlite import ir
+from numba import types
+from numba.extending import get_cython_function_address, intrinsic
+
+from maintgym.engine.jit import inline
+from maintgym.model import special
+
+
+def _of_two_numbers(name: str) -> Any:
+    """A function of `scipy.special.cython_special`. Machine code finds it by a name, so it can be kept on disk."""
+    symbol = f"maintgym_{name}"
+    llvmlite.binding.add_symbol(symbol, get_cython_function_address("scipy.special.cython_special", name))
+
+    @intrinsic
+    def compiled(_: Any, first: Any, second: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            double, flag = ir.DoubleType(), ir.IntType(32)
+            kind = ir.FunctionType(double, [double, double, flag])
+            function = builder.module.globals.get(symbol) or ir.Function(builder.module, kind, symbol)
+            return builder.call(function, [*arguments, flag(0)])
+
+        if isinstance(first, types.Number) and isinstance(second, types.Number):
+            return types.float64(types.float64, types.float64), generate
+        return None
+
+    return compiled
+
+
+@inline
+def _normal_cdf(x: float) -> float:
+    return math.erfc(-x / math.sqrt(2.0)) / 2
+
+
+@cache
+def _version(name: str) -> Any:
+    return _normal_cdf if name == "ndtr" else _of_two_numbers(name)
+
+
+def compiled_version(value: Any) -> Any:
+    """The compiled version of a special function, or None."""
+    if value is special.gamma_quantile:
+        return _version("gammaincinv")
+    name = getattr(value, "__name__", None) if type(value).__name__ == "ufunc" else None
+    return _version(name) if name in ("gammainc", "gammaincc", "gammaincinv", "ndtr") else None

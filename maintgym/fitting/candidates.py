@@ -1,0 +1,73 @@
+"""Which processes are to be fitted, and which models the records can determine."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from maintgym.errors import InputError
+from maintgym.fitting.increments import Increments
+from maintgym.fitting.likelihood import Model
+from maintgym.model.processes.lookup import BUILT_IN, find_process
+from maintgym.model.wear import WearProcess
+from maintgym.usercode.importing import load_reference
+
+Candidate = str | type[WearProcess] | WearProcess
+
+_EXTRAS = ("unit_sigma", "noise_sd", "shock_mean", "shock_sd")
+
+
+def plain_models(process: Candidate | Sequence[Candidate] | None) -> list[Model]:
+    """A model without features for each process that the user asked for. By default these are the built-in ones."""
+    listed: Sequence[object]
+    if isinstance(process, str):
+        listed = process.split(",")
+    elif isinstance(process, Sequence) or process is None:
+        listed = process or [kind for kind in BUILT_IN if issubclass(kind, WearProcess)]
+    else:
+        listed = [process]
+    models = [_plain_model(candidate) for candidate in listed]
+    return [model for index, model in enumerate(models) if model not in models[:index]]
+
+
+def _plain_model(candidate: object) -> Model:
+    if isinstance(candidate, str):
+        name = candidate.strip()
+        candidate = load_reference(name, "process") if ":" in name else find_process(name)
+    if isinstance(candidate, WearProcess):
+        kind = type(candidate)
+        given = candidate.model_dump(include=set(kind.parameter_names()), exclude_none=True)
+        model = Model(kind, given=() if kind.is_built_in() else tuple(given.items()))
+    elif isinstance(candidate, type) and issubclass(candidate, WearProcess):
+        model = Model(candidate)
+    else:
+        raise InputError(f"--process should be continuous wear, by its name or its class, not {candidate!r:.80}")
+    name = model.kind.__name__
+    if not model.kind.defines("log_density"):
+        raise InputError(f"to be fitted, {name} needs a method log_density(self, increment, wear, span)")
+    if not model.fitted:
+        raise InputError(f"{name} has nothing to fit: annotate its parameters as `float`")
+    for key in model.kind.parameter_names():
+        if key in _EXTRAS:
+            raise InputError(f"{name}: a fit uses the name '{key}' itself, so rename this parameter")
+        if key not in model.fitted and key not in dict(model.given) and model.kind.model_fields[key].is_required():
+            raise InputError(f"{name}: '{key}' is no `float`, so it is not fitted and needs a default")
+    return model
+
+
+def why_unfit(model: Model, data: Increments) -> str | None:
+    """Why this model cannot be fitted to these records."""
+    if model.filtered and (model.kind.depends_on_wear() or not model.kind.defines("density_form")):
+        cause = "zero or backward increments, which mean noise," if data.awkward else "noise"
+        return (
+            f"{'shock damage' if model.shocks else cause} can be separated only from a process that has the method "
+            "`density_form` and does not depend on its level"
+        )
+    if model.unit_effect and model.kind.scaled_parameter is None:
+        return "a unit effect needs the class to name its `scaled_parameter`"
+    if len(data) <= len(model.fitted) + len(model.extras):
+        return "it has as many parameters as there are increments"
+    if model.power and np.ptp(data.since) == np.ptp(data.until) == 0:
+        return "all readings are of one age"
+    if model.unit_effect and not 2 < len(data.starts) < len(data):
+        return "it takes 3 units or more, some with several increments"
+    return None
