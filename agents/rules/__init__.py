@@ -3,6 +3,7 @@
 from maintgym.engine.api import Stage, pointer
 
 from .agents import Opportunistic, Periodic, PeriodicInspection, RuleAgent, RunToFailure, Threshold
+from .functions import function_rule
 from .parameters import Parameter
 from .rule import Rule, make_rule
 from .tuning import tune
@@ -17,6 +18,7 @@ __all__ = [
     "RunToFailure",
     "Stage",
     "Threshold",
+    "function_rule",
     "make_rule",
     "pointer",
     "tune",

@@ -9,7 +9,7 @@ from maintgym.benchmark.agents import Progress
 from maintgym.model import BaseSystem
 from maintgym.model.base import Positive
 
-from .rule import RulePolicy, make_rule
+from .rule import Rule, RulePolicy, make_rule
 from .tuning import tune
 
 
@@ -29,8 +29,11 @@ class RuleAgent(BaseAgent):
     tune: bool = True
     effort: Annotated[Positive, Field(le=1000)] = 1.0
 
+    def _make_rule(self, system: BaseSystem) -> Rule:
+        return make_rule(self.rule, system)
+
     def _train(self, system: BaseSystem, seed: int, progress: Progress) -> RulePolicy:
-        rule = make_rule(self.rule, system)
+        rule = self._make_rule(system)
         if not self.tune:
             return rule.policy(self.parameters)
         return tune(rule, seed=seed, fixed=self.parameters, effort=self.effort, progress=progress)

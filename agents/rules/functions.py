@@ -1,7 +1,6 @@
 """A researcher's plain function as a rule: tuned, compiled and saved like the built-in ones."""
 
 import inspect
-import sys
 import warnings
 from collections import defaultdict, deque
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -15,17 +14,17 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from maintgym.engine.api import PlainPolicy, PolicyKernel, code_digest
+from maintgym.engine.api import PlainPolicy, PolicyKernel
 from maintgym.errors import InputError, suggest
 from maintgym.model import BaseSystem
 from maintgym.model.base import fold
+from maintgym.model.user_code import code_digest
 
 from .agents import RuleAgent
 from .parameters import Parameter
 from .rule import Given, Rule, RulePolicy, Values
 from .work import episode_intervals
 
-_PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 _PYTHON_CALL_WORK = 2000
 """One call of a function that Numba cannot compile, in the unit of `Rule.work`."""
 
@@ -71,6 +70,7 @@ def function_rule(
             raise InputError(f"function_rule takes a plain function, not {function!r:.80}")
         definition = Definition(function, parameters, arrays)
         _check(definition)
+        code_digest(function)  # This reads the source now, before its file can be edited.
         _remember(definition)
         members = {name: getattr(function, name) for name in ("__module__", "__qualname__", "__doc__")}
         members |= {"rule": function.__name__, "definition": definition, "function": staticmethod(function)}
@@ -146,12 +146,9 @@ class FunctionRulePolicy(RulePolicy):
                 "train it again, or name the earlier code"
             )
         if saved["code"] != rule.code:
-            if saved["python"] == _PYTHON:
-                doubt = "has changed since its policy was saved"
-            else:
-                doubt = f"cannot be compared with that of its policy, which was saved under Python {saved['python']}"
             warnings.warn(
-                f"the code of the rule '{name}' {doubt}; the saved parameters are used with the present code",
+                f"the code of the rule '{name}' has changed since its policy was saved, "
+                "so the saved parameters are used with code that they were not tuned for",
                 stacklevel=4,
             )
         return cls(rule, rule.values(values), info)
@@ -178,8 +175,6 @@ def _find_definition(name: str, saved: Given) -> Definition:
 
 class FunctionRule(Rule):
     """The rule that a plain function makes for one system, of any family."""
-
-    policy_class = FunctionRulePolicy
 
     def __init__(self, system: BaseSystem, definition: Definition) -> None:
         self.definition = definition
@@ -215,12 +210,15 @@ class FunctionRule(Rule):
         labels = {one.name: one.labels for one in self.definition.parameters if _has_text_labels(one)}
         return PlainPolicy(self.definition.function, self.system.layout, self._arguments(self.values()), labels)
 
+    def _policy(self, values: Values, info: Given | None = None) -> RulePolicy:
+        return FunctionRulePolicy(self, values, info)
+
     def kernel(self, values: Values) -> PolicyKernel:
         return self._plain.kernel(self._arguments(values))
 
     def notes(self) -> dict[str, Any]:
         file = Path(self.definition.function.__code__.co_filename).name
-        return {"function": {"file": file if file.endswith(".py") else "FILE.py", "code": self.code, "python": _PYTHON}}
+        return {"function": {"file": file if file.endswith(".py") else "FILE.py", "code": self.code}}
 
     @property
     def work(self) -> float:
@@ -234,5 +232,5 @@ class FunctionRuleAgent(RuleAgent):
     definition: ClassVar[Definition]
     function: ClassVar[Callable[..., Any]]
 
-    def make_rule(self, system: BaseSystem) -> Rule:
+    def _make_rule(self, system: BaseSystem) -> Rule:
         return FunctionRule(system, self.definition)

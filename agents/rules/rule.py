@@ -117,7 +117,10 @@ class Rule:
 
     def policy(self, given: Given | ArrayLike | None = None) -> "RulePolicy":
         """The policy with these values, untuned."""
-        return RulePolicy(self, self.values(given))
+        return self._policy(self.values(given))
+
+    def _policy(self, values: Values, info: Given | None = None) -> "RulePolicy":
+        return RulePolicy(self, values, info)
 
     def kernel(self, values: Values) -> PolicyKernel:
         """The compiled policy for values that are in range."""

@@ -49,7 +49,7 @@ def tune(
     start, held = rule.values(fixed), rule.read(fixed)
     free = [at for at, p in enumerate(rule.parameters) if at not in held and (p.low < p.high or p.never)]
     if not free:
-        return RulePolicy(rule, start)
+        return rule._policy(start)
     size = 1 + sum(0.3 if rule.parameters[at].minor else 1.0 for at in free)
     episode_work = max(rule.work, episode_intervals(rule.system) * interval_work(rule.system) / 2)
     budget = effort * min(_EPISODES_PER_PARAMETER * size, _MOST_WORK / episode_work)
@@ -66,7 +66,7 @@ def tune(
         warnings.warn(f"{cause}, so its tuning stopped early: raise the effort for a better rule", stacklevel=2)
         best, info = search.best, {"tuning_stopped_early": True}
     search.progress(1.0)
-    return RulePolicy(rule, best, {"tuning_episodes": search.spent, **info})
+    return rule._policy(best, {"tuning_episodes": search.spent, **info})
 
 
 class _Search:

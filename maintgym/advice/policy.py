@@ -4,19 +4,25 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from maintgym.benchmark.agents import Progress, agent_names, find_agent, train, training_seed
+from maintgym.benchmark.agents import Progress, agent_names, make_agent, train, training_seed
 from maintgym.benchmark.evaluation import evaluate
+from maintgym.benchmark.protocols import RuleTuner
 from maintgym.engine.window import fewer_episodes, longest_period
 from maintgym.errors import InputError, UnsupportedError
 from maintgym.model import BaseSystem, System
 
 MAX_INTERVALS = 20
 
+_SOLVER = "optimal"
 _RULES = ("opportunistic", "threshold", "periodic-inspection")
 _LAST_RESORTS = ("periodic", "run-to-failure")
-_SCREENING_EFFORT, _FINAL_EFFORT = 0.04, 0.25
+"""The installed agents that are tried, in this order. All but the solver are `RuleTuner`s."""
+
+_SCREENING_EFFORT = 0.04
+_FINAL_EFFORT = 0.25
 """Somebody is waiting, so the rules are compared after a rough tuning, and only the winner gets a finer one."""
-_FACTORS = (0.25, 0.5, 1, 1.5, 2, 3)
+
+_INTERVAL_FACTORS = (0.25, 0.5, 1, 1.5, 2, 3)
 
 
 @dataclass(frozen=True)
@@ -42,11 +48,13 @@ class IntervalCost:
 def best_policy(system: BaseSystem, seed: int, episodes: int) -> Chosen:
     """The exact optimum, or where that is out of reach, the tuned rule that costs least."""
     try:
-        return Chosen(train(system, "optimal", seed=seed), "optimal")
+        return Chosen(train(system, _SOLVER, seed=seed), _SOLVER)
     except UnsupportedError as error:
         refusal = str(error)
-    source = [name for name in agent_names() if name == system.source_policy.casefold()]
-    rules = [*_RULES, *(name for name in source if hasattr(find_agent(name), "rule"))]
+    rules = list(_RULES)
+    published = system.source_policy.casefold()
+    if published in agent_names() and isinstance(make_agent(published), RuleTuner):
+        rules.append(published)
 
     def cost(policy: Any) -> float:
         return evaluate(system, policy, fewer_episodes(system, episodes), training_seed(seed, "selection")).cost
@@ -74,7 +82,7 @@ def intervals_to_try(system: BaseSystem, asked: Sequence[float] | bool) -> list[
     if system.intervals:
         raise UnsupportedError(f"in {system.name} the next interval is part of the action: give today's readings")
     if asked is True:
-        usual = [float(f"{factor * system.interval:.10g}") for factor in _FACTORS]
+        usual = [float(f"{factor * system.interval:.10g}") for factor in _INTERVAL_FACTORS]
         return [length for length in usual if length <= longest_period(system)]
     if len(asked) > MAX_INTERVALS:
         raise InputError(f"{len(asked)} intervals are over the limit of {MAX_INTERVALS}")

@@ -80,9 +80,27 @@ def make_agent(name: str, /, **settings: Any) -> Agent:
     try:
         agent = found(**settings)
     except (InputError, TypeError) as error:
-        raise InputError(f"agent '{name}': {error}") from None
+        is_bare_function = inspect.isfunction(found) and "required" in str(error) and isinstance(error, TypeError)
+        hint = "; if it is a rule, decorate it with maintgym_agents.rules.function_rule" if is_bare_function else ""
+        raise InputError(f"agent '{name}': {error}{hint}") from None
     if not hasattr(agent, "train") or not _takes_seed(agent.train):
         raise InputError(f"agent '{name}' has no method train(system, seed)")
+    return agent
+
+
+def as_agent(agent: str | Agent | type[Agent], /, **settings: Any) -> Agent:
+    """An agent from its name or its class, with these settings. One that is already made is returned as it is."""
+    if isinstance(agent, str):
+        return make_agent(agent, **settings)
+    if isinstance(agent, type):
+        return agent(**settings)
+    if not hasattr(agent, "train"):
+        raise InputError(
+            f"an agent is a name or has a method train(system, seed), unlike {agent!r:.80}; "
+            "decorate a rule with maintgym_agents.rules.function_rule"
+        )
+    if settings:
+        raise InputError(f"give the settings {', '.join(settings)} to the agent's constructor, or name the agent")
     return agent
 
 
@@ -92,19 +110,21 @@ def _takes_seed(method: Callable[..., Any]) -> bool:
 
 
 def train(
-    system: SystemLike, agent: str | Agent, *, seed: int = 0, progress: Progress | None = None, **settings: Any
+    system: SystemLike,
+    agent: str | Agent | type[Agent],
+    *,
+    seed: int = 0,
+    progress: Progress | None = None,
+    **settings: Any,
 ) -> Any:
-    """Train, tune or solve, and return the policy. An agent given by name takes its settings as keywords.
+    """Train, tune or solve, and return the policy. An agent's name or class takes its settings as keywords.
 
     The global random generators are seeded for the agent, and put back afterwards. While it trains, small seeds
     give other scenarios than the reported ones, whichever library seeds the envs.
     """
     seed = check_count(seed, "seed", least=0)
-    if isinstance(agent, str):
-        with seeded(seed):
-            agent = make_agent(agent, **settings)
-    elif settings:
-        raise InputError(f"give the settings {', '.join(settings)} to the agent's constructor, or name the agent")
+    with seeded(seed):
+        agent = as_agent(agent, **settings)
     extra = {"progress": progress} if progress and "progress" in inspect.signature(agent.train).parameters else {}
     with seeded(seed), training_scenarios():
         return agent.train(catalog.load(system), seed=seed, **extra)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from maintgym.cli.output import JsonFlag, SystemArgument, flag, print_json, print_notes, print_table, progress_bar
+from maintgym.cli.settings import RuleOption, import_rules
 from maintgym.errors import InputError
 from maintgym.text import SCORES, percent, printable
 
@@ -22,6 +23,7 @@ def advise(
     ] = None,
     table: Annotated[Path | None, flag("A table with a row per installation and a column per component.")] = None,
     policy: Annotated[Path | None, flag("A saved policy. By default, the best that can be computed.")] = None,
+    rules: RuleOption = None,
     ages: Annotated[list[str] | None, flag("The components' ages, written like the readings.", metavar="LIST")] = None,
     time: Annotated[float | None, flag("The time that has passed of the horizon.")] = None,
     stock: Annotated[int | None, flag("The spares on hand.")] = None,
@@ -38,6 +40,7 @@ def advise(
 
     if readings and table:
         raise InputError("give --readings or --table, not both")
+    import_rules(rules)
     with progress_bar("Working out the advice") as progress:
         result = decision.advise(
             system,
@@ -88,9 +91,9 @@ def _lengths(given: str | None) -> list[float] | bool:
         raise InputError(f"--intervals takes numbers, as in 30,60,90, or auto, not '{given}'") from None
 
 
-def _risk(chance: float, advice: "Advice") -> str:
+def _risk(probability: float, advice: "Advice") -> str:
     floor = 3 / advice.risk_scenarios  # The 95% bound when no scenario fails.
-    return f"<{100 * floor:.1g}%" if chance < floor else f"{100 * chance:.{3 if chance > 0.1 else 2}g}%"
+    return f"<{100 * floor:.1g}%" if probability < floor else f"{100 * probability:.{3 if probability > 0.1 else 2}g}%"
 
 
 def _money(amount: float, stderr: float = 0.0, sign: str = "") -> str:

@@ -10,14 +10,14 @@ import typer
 
 from maintgym.cli import reliability_tables as tables
 from maintgym.cli.output import JsonFlag, SystemArgument, check_place, print_json, progress_bar
-from maintgym.cli.settings import agent_for, read_settings
+from maintgym.cli.settings import RuleOption, agent_for, import_rules, read_settings
 from maintgym.errors import InputError
 
 Outcome = tuple[dict[str, Any], Callable[[Path], None]]
 """An analysis's JSON data, and the function that plots it."""
 
 # The flags that choose an analysis, and the other flags that each one takes.
-_TAKES = {
+_FLAGS_OF_MODE = {
     "the reliability curve": ("--times", "--copulas"),
     "--availability": ("--times", "--window", "--agent", "--set", "--policy"),
     "--pareto": ("--agent", "--set"),
@@ -46,6 +46,7 @@ def reliability(
         list[str] | None, _option("KEY=VALUE", "A setting of the agent. May be repeated.", "--set")
     ] = None,
     policy: Annotated[Path | None, _option("FILE", "A saved policy, in place of an agent.")] = None,
+    rules: RuleOption = None,
     episodes: Annotated[int | None, _option("N", "The scenarios to simulate.")] = None,
     seed: Annotated[int, _option("N", "Their seed.")] = 0,
     plot: Annotated[Path | None, _option("FILE", "Draw the result as .png, .svg or .pdf.")] = None,
@@ -67,12 +68,14 @@ def reliability(
 
         picture_format(plot)
         check_place(plot, force=True)
-    loaded, asked = maintgym.load(system), None if times is None else _read_list(times, "--times")
+    loaded = maintgym.load(system)
+    asked = None if times is None else _read_list(times, "--times")
     agent = agent and agent_for(loaded, agent)
     name = agent or ("threshold" if (availability or pareto or settings) and not policy else None)
     runs: dict[str, Any] = {"seed": seed} | ({} if episodes is None else {"episodes": episodes})
     with redirect_stdout(sys.stderr), progress_bar("Simulating") as runs["progress"]:  # An agent may print.
         trainer = make_agent(name, **read_settings(settings or (), name)) if name else None
+        import_rules(rules)
         saved = maintgym.load_policy(policy, loaded) if policy else None
         if availability:
             data, draw = _availability(loaded, trainer, saved, asked, window, runs)
@@ -100,10 +103,10 @@ def reliability(
 
 def _choose(given: Sequence[str]) -> str:
     """The analysis that the flags ask for. A flag that would have no effect is refused."""
-    mode = next((flag for flag in given if flag in _TAKES), "the reliability curve")
+    mode = next((flag for flag in given if flag in _FLAGS_OF_MODE), "the reliability curve")
     for flag in given:
-        if flag != mode and flag not in _TAKES[mode]:
-            homes = " or ".join(home for home, takes in _TAKES.items() if flag in takes)
+        if flag != mode and flag not in _FLAGS_OF_MODE[mode]:
+            homes = " or ".join(home for home, takes in _FLAGS_OF_MODE.items() if flag in takes)
             raise InputError(f"{flag} does not go with {mode}: " + (f"it is for {homes}" if homes else "give one"))
     if "--policy" in given and {"--agent", "--set"} & set(given):
         raise InputError("give --policy or --agent with its --set, not both")

@@ -20,7 +20,7 @@ from maintgym.cli.output import (
     print_table,
     progress_bar,
 )
-from maintgym.cli.settings import agent_for, read_settings
+from maintgym.cli.settings import RuleOption, agent_for, import_rules, read_settings
 from maintgym.errors import InputError, check_count
 from maintgym.terminal import note
 from maintgym.text import SCORES, failures_heading, frequency, measured, percent, plain, slug
@@ -32,7 +32,9 @@ EpisodesOption = Annotated[
 
 def train(
     system: SystemArgument,
-    agent: Annotated[str, typer.Argument(metavar="AGENT", help="A name from `list --agents`, or file.py:Class.")],
+    agent: Annotated[
+        str, typer.Argument(metavar="AGENT", help="A name from `list --agents`, or your own as file.py:Name.")
+    ],
     settings: Annotated[
         list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A setting of the agent. May be repeated.")
     ] = None,
@@ -131,6 +133,7 @@ def evaluate(
         bool,
         typer.Option("--allow-changed-system", help="Accept policies made for another system with the same spaces."),
     ] = False,
+    rules: RuleOption = None,
     json: JsonFlag = False,
 ) -> None:
     """Score saved policies on the same scenarios, and compare each with the first."""
@@ -141,6 +144,7 @@ def evaluate(
     _check_policies(system, policies)
     loaded = maintgym.load(system)
     _check_counts(episodes, seed)
+    import_rules(rules)
     read = [maintgym.load_policy(path, None if allow_changed_system else loaded) for path in policies]
     options: dict[str, Any] = {"deterministic": deterministic, "allow_changed_system": allow_changed_system}
     for path, policy in zip(policies, read, strict=True):

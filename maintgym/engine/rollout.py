@@ -8,8 +8,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from maintgym.engine.actions import checked_batch
-from maintgym.engine.frame import COST_FIELDS, FRAME, LEDGER_SIZE, NEARLY, Stage, action_is_valid, advance, begin
-from maintgym.engine.jit import Record, call, inline, kernel, pointer, record
+from maintgym.engine.frame import (
+    COST_FIELDS,
+    FRAME,
+    LEDGER_SIZE,
+    NEARLY,
+    Stage,
+    action_is_valid,
+    advance,
+    begin,
+    run_stage,
+)
+from maintgym.engine.jit import Record, inline, kernel, pointer, record
 from maintgym.engine.program import Memory
 from maintgym.engine.random import seek, step_key, uniform
 from maintgym.engine.simulator import Simulator
@@ -89,7 +99,7 @@ def _act(
     f = record(FRAME, frame, 0)
     for row in range(len(observations)):
         f.observation, f.action, f.time = observations[row].ctypes.data, actions[row].ctypes.data, time[row]
-        call(policy, f)
+        run_stage(policy, f)
 
 
 @kernel
@@ -99,7 +109,7 @@ def _run_compiled(frame: int, policy: int, first: int, window: Window, totals: N
         begin(f, first + row)
         start, going = _warm_up(f, window), True
         while going:
-            call(policy, f)
+            run_stage(policy, f)
             if not action_is_valid(f):
                 return
             going = _scored_step(f, start, window, totals[row].ctypes.data)

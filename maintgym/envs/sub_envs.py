@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from gymnasium.utils import seeding
@@ -12,9 +12,6 @@ from gymnasium.utils import seeding
 from maintgym.envs.interface import OPTIONS
 from maintgym.envs.single import MaintenanceEnv
 from maintgym.errors import InputError
-
-if TYPE_CHECKING:
-    from maintgym.envs.vector import MaintenanceVectorEnv
 
 _VECTOR_OPTIONS = ("num_envs", "autoreset_mode", "threads", "vectorization_mode")
 
@@ -25,10 +22,11 @@ _BATCHED = ("action_masks", "render", "true_state")
 class SubEnvs:
     """Lends a row's episode to a real single env, so that a row does whatever a single env does.
 
+    `vector` is the `MaintenanceVectorEnv`, whose module imports this one.
     A row's single env is added to `singles` when it is first needed. It keeps what a user sets on that row.
     """
 
-    def __init__(self, vector: "MaintenanceVectorEnv", singles: dict[int, MaintenanceEnv]) -> None:
+    def __init__(self, vector: Any, singles: dict[int, MaintenanceEnv]) -> None:
         self._vector, self._singles = vector, singles
 
     def call(self, rows: Iterable[int], name: str, /, *args: Any, **kwargs: Any) -> list[Any]:

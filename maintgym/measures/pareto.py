@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from maintgym import catalog
-from maintgym.benchmark.agents import Agent, Progress, make_agent, training_seed
+from maintgym.benchmark.agents import Agent, Progress, as_agent, training_seed
 from maintgym.benchmark.evaluation import MAX_EPISODES, Evaluation, evaluate, simulate
 from maintgym.benchmark.policies import TrainedPolicy
+from maintgym.benchmark.protocols import RuleTuner, TunedPolicy
 from maintgym.catalog import SystemLike
 from maintgym.engine.window import DefaultEpisodes
 from maintgym.errors import UnsupportedError, check_count
@@ -23,6 +23,8 @@ from maintgym.text import plain
 # The work of a candidate's simulation during the search, in the units of a rule's `work`: some milliseconds.
 _USUAL_EPISODES = DefaultEpisodes(4000)
 _CANDIDATE_WORK = 2e5
+_FEWEST_EPISODES = 16
+_COPIED_SHARE = 0.7
 _THINNINGS = ((3, 4), (1, 20))
 """For each round after the search: the populations' worth of policies that enter it, and its factor on the episodes."""
 
@@ -64,7 +66,7 @@ class ParetoFront:
 
 def pareto_front(
     system: SystemLike,
-    agent: str | Agent = "threshold",
+    agent: str | Agent | type[Agent] = "threshold",
     *,
     population: int = 32,
     generations: int = 20,
@@ -78,70 +80,96 @@ def pareto_front(
     given stay fixed. The front is searched on one set of scenarios, thinned on two larger ones, and evaluated
     on `episodes` of those of `seed`.
     """
-    from pymoo.algorithms.moo.nsga2 import NSGA2
-    from pymoo.core.problem import Problem
     from pymoo.util.nds.non_dominated_sorting import find_non_dominated
 
-    system, report = catalog.load(system), progress or (lambda share: None)
+    system = catalog.load(system)
+    report = progress or (lambda share: None)
     if reason := why_no_availability(system):
         raise UnsupportedError(f"{system.name} has no availability to trade against cost: {reason}")
     check_count(population, "population", least=4, most=1000)
     check_count(generations, "generations", most=10_000)
     check_count(episodes, "episodes", least=2, most=MAX_EPISODES)
-    tuner: Any = make_agent(agent) if isinstance(agent, str) else agent
-    if not hasattr(tuner, "rule"):
+    tuner: object = as_agent(agent)
+    if not isinstance(tuner, RuleTuner):
         raise UnsupportedError("a Pareto front needs an agent that tunes a rule, such as 'threshold'")
     cheapest = tuner.train(system, seed=seed, progress=lambda share: report(0.3 * share))
-    rule, held = cheapest.rule, cheapest.rule.read(tuner.parameters)
-    free = [at for at in range(len(rule.parameters)) if at not in held]
-    trial_episodes = max(16, int(tuner.effort * _CANDIDATE_WORK / rule.work))
+    search = _Search(system, tuner, cheapest, seed)
+    search.run(population, generations, lambda share: report(0.3 + 0.2 * share))
 
-    def policy_at(places: Floats) -> TrainedPolicy:
-        values = cheapest.values.copy()
-        values[free] = [rule.parameters[at].from_unit(place) for at, place in zip(free, places, strict=True)]
-        return rule.policy(values)
-
-    def objectives(policies: list[Any], count: int, purpose: str) -> NDArray[np.float64]:
-        runs = (simulate(system, one, count, training_seed(seed, purpose), timing=True) for one in policies)
-        return np.array([(run.cost, -run.availability) for run in runs])
-
-    tried: dict[bytes, tuple[TrainedPolicy, Floats]] = {}
-
-    def trial(places: Floats) -> Floats:
-        policy: Any = policy_at(places)
-        if (key := policy.values.tobytes()) not in tried:  # Whole-numbered parameters repeat often.
-            tried[key] = policy, objectives([policy], trial_episodes, "pareto")[0]
-        return tried[key][1]
-
-    if free:
-        rng = np.random.default_rng(training_seed(seed, "search"))
-        start = rng.random((population, len(free)))
-        # Half of the first generation differs from the cheapest policy in a few parameters only.
-        near = rng.random(start.shape) < np.linspace(2, 0, population)[:, None] - 1e-9
-        near[1:] &= rng.random(start.shape)[1:] < 0.7
-        start = np.where(near, [rule.parameters[at].to_unit(cheapest.values[at]) for at in free], start)
-        search = NSGA2(pop_size=population, sampling=start)
-        problem = Problem(n_var=len(free), n_obj=2, xl=0.0, xu=1.0)
-        search.setup(problem, termination=("n_gen", generations), seed=int(rng.integers(2**31)))
-        while search.has_next():
-            offspring = search.ask()
-            if offspring is None:  # Breeding gave nothing new.
-                break
-            offspring.set("F", np.array([*map(trial, offspring.get("X"))]))
-            search.tell(infills=offspring)
-            report(0.3 + 0.2 * (search.n_gen - 1) / generations)
     # The search's scores are noisy, so all that it tried get a second chance, and not only its survivors.
-    found, scores = [policy for policy, _ in tried.values()], np.array([score for _, score in tried.values()])
+    found = [policy for policy, _ in search.tried.values()]
+    scores = np.array([score for _, score in search.tried.values()])
     for done, (populations, factor) in enumerate(_THINNINGS, start=1):
         found = [cheapest, *(found[index] for index in _leaders(scores, populations * population))]
-        scores = objectives(found, factor * trial_episodes, f"selection {done}")
+        scores = search.objectives(found, f"selection {done}", factor)
         report(0.5 + 0.15 * done)
     scores, distinct = np.unique(scores, axis=0, return_index=True)
-    kept, points = distinct[find_non_dominated(scores)], []
+    kept = distinct[find_non_dominated(scores)]
+    points = []
     for index in kept:
         points.append(ParetoPoint(found[index], evaluate(system, found[index], episodes, seed)))
         report(0.8 + 0.2 * len(points) / len(kept))
-    return ParetoFront(system, rule.name, tuple(sorted(points, key=lambda point: point.evaluation.cost)))
+    return ParetoFront(system, cheapest.rule.name, tuple(sorted(points, key=lambda point: point.evaluation.cost)))
+
+
+class _Search:
+    """NSGA-II over the parameters that are not given, each as a place between 0 and 1.
+
+    Attributes:
+        tried: Each policy that was simulated, with its objectives, by its values.
+    """
+
+    def __init__(self, system: BaseSystem, tuner: RuleTuner, cheapest: TunedPolicy, seed: int) -> None:
+        self._system = system
+        self._rule = cheapest.rule
+        self._cheapest_values = cheapest.values
+        self._seed = seed
+        given = self._rule.read(tuner.parameters)
+        self._free = [index for index in range(len(self._rule.parameters)) if index not in given]
+        self._episodes = max(_FEWEST_EPISODES, int(tuner.effort * _CANDIDATE_WORK / self._rule.work))
+        self.tried: dict[bytes, tuple[Any, Floats]] = {}
+
+    def objectives(self, policies: list[Any], purpose: str, factor: int = 1) -> Floats:
+        """A row for each policy: its cost, and minus its availability. Each purpose has its own scenarios."""
+        seed = training_seed(self._seed, purpose)
+        runs = (simulate(self._system, policy, factor * self._episodes, seed, timing=True) for policy in policies)
+        return np.array([(run.cost, -run.availability) for run in runs])
+
+    def run(self, population: int, generations: int, progress: Progress) -> None:
+        from pymoo.algorithms.moo.nsga2 import NSGA2
+        from pymoo.core.problem import Problem
+
+        if not self._free:
+            return
+        rng = np.random.default_rng(training_seed(self._seed, "search"))
+        algorithm = NSGA2(pop_size=population, sampling=self._first_generation(population, rng))
+        problem = Problem(n_var=len(self._free), n_obj=2, xl=0.0, xu=1.0)
+        algorithm.setup(problem, termination=("n_gen", generations), seed=int(rng.integers(2**31)))
+        while algorithm.has_next():
+            offspring = algorithm.ask()
+            if offspring is None:  # Breeding gave nothing new.
+                break
+            offspring.set("F", np.array([self._try(places) for places in offspring.get("X")]))
+            algorithm.tell(infills=offspring)
+            progress((algorithm.n_gen - 1) / generations)
+
+    def _first_generation(self, population: int, rng: np.random.Generator) -> Floats:
+        """Random places. Half of the rows differ from the cheapest policy in a few parameters only."""
+        places = rng.random((population, len(self._free)))
+        is_copied = rng.random(places.shape) < np.linspace(2, 0, population)[:, None] - 1e-9
+        is_copied[1:] &= rng.random(places.shape)[1:] < _COPIED_SHARE
+        cheapest = [self._rule.parameters[index].to_unit(self._cheapest_values[index]) for index in self._free]
+        return np.where(is_copied, cheapest, places)
+
+    def _try(self, places: Floats) -> Floats:
+        values = self._cheapest_values.copy()
+        for index, place in zip(self._free, places, strict=True):
+            values[index] = self._rule.parameters[index].from_unit(place)
+        policy = self._rule.policy(values)
+        key = policy.values.tobytes()
+        if key not in self.tried:  # Whole-numbered parameters repeat often.
+            self.tried[key] = policy, self.objectives([policy], "pareto")[0]
+        return self.tried[key][1]
 
 
 def _leaders(scores: Floats, count: int) -> list[int]:

@@ -1,27 +1,28 @@
 """The pictures of reliability curves, availability measures, Pareto fronts and sweeps."""
 
 from itertools import groupby
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from maintgym.analysis.reliability.formulas import Curves
 from maintgym.files import PathLike
 from maintgym.measures.histories import Estimate
+from maintgym.model import BaseSystem
 from maintgym.model.numerics import Floats
 from maintgym.pictures import save_picture
 from maintgym.text import SCORES, printable
 
-if TYPE_CHECKING:
-    from maintgym.measures.reliability import Reliability
-
 _MOST_LINES = 9
+_LONGEST_LABEL = 60
 
 
 def _literal(text: object) -> str:
     """A user's text, which neither starts mathematics nor is hidden from a legend."""
-    return printable(str(text))[:60].replace("$", r"\$").replace("_", "\u200b_", str(text).startswith("_"))
+    shown = printable(str(text))[:_LONGEST_LABEL].replace("$", r"\$")
+    return "\u200b" + shown if shown.startswith("_") else shown
 
 
 def _panels(title: str, count: int = 1) -> tuple[Figure, list[Axes]]:
@@ -38,9 +39,9 @@ def _legend(axes: Axes) -> None:
     axes.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
 
 
-def _curve(axes: Axes, times: Floats, chances: Floats, *marks: str, **style: Any) -> None:
+def _curve(axes: Axes, times: Floats, probabilities: Floats, *marks: str, **style: Any) -> None:
     order = np.argsort(times)
-    axes.plot(times[order], chances[order], *marks, **style)
+    axes.plot(times[order], probabilities[order], *marks, **style)
 
 
 def _styles(states: list[str]) -> list[tuple[str, str, str]]:
@@ -53,30 +54,38 @@ def _styles(states: list[str]) -> list[tuple[str, str, str]]:
     ][: 2 * _MOST_LINES]
 
 
-def plot_reliability(result: "Reliability", path: PathLike) -> None:
+def plot_reliability(
+    system: BaseSystem,
+    times: Floats,
+    path: PathLike,
+    *,
+    formula: Curves | None,
+    simulated: Estimate,
+    simulated_states: dict[str, Estimate],
+    mean_life: float,
+) -> None:
     """Formulas as lines and the simulation as points, with the states in a panel of their own."""
-    formula, times = result.formula, result.times
-    states = list({**(formula.states if formula else {}), **result.simulated_states})
-    life = f", mean life {result.mean_life:.4g}" if np.isfinite(result.mean_life) else ""
-    figure, panels = _panels(f"{_literal(result.system.name)} without maintenance{life}", 1 + bool(states))
-    stepwise = formula and formula.jumps and np.allclose(np.diff(times), result.system.interval)
+    states = list({**(formula.states if formula else {}), **simulated_states})
+    life = f", mean life {mean_life:.4g}" if np.isfinite(mean_life) else ""
+    figure, panels = _panels(f"{_literal(system.name)} without maintenance{life}", 2 if states else 1)
+    stepwise = formula and formula.jumps and np.allclose(np.diff(times), system.interval)
     line = {"drawstyle": "steps-post" if stepwise else "default"}
     if formula:
         _curve(panels[0], times, formula.reliability, color="black", label="formula", **line)
-        for name, chances in list(formula.parts.items())[:_MOST_LINES]:
-            _curve(panels[0], times, chances, "--", lw=1, label=_literal(name), **line)
-    value, stderr = result.simulated
+        for name, probabilities in list(formula.parts.items())[:_MOST_LINES]:
+            _curve(panels[0], times, probabilities, "--", lw=1, label=_literal(name), **line)
+    value, stderr = simulated
     panels[0].errorbar(times, value, 1.96 * stderr, fmt="k.", ms=4, lw=1, label="simulation, 95%")
     for name, colour, dashes in _styles(states):
         label = _literal(name)
         if formula and name in formula.states:
             _curve(panels[1], times, formula.states[name], dashes, color=colour, lw=1.2, label=label, **line)
             label = ""
-        if name in result.simulated_states:
-            panels[1].plot(times, result.simulated_states[name].value, ".", color=colour, ms=3, label=label)
+        if name in simulated_states:
+            panels[1].plot(times, simulated_states[name].value, ".", color=colour, ms=3, label=label)
     if (shown := len(_styles(states))) < len(states):
         panels[1].set_title(f"the first {shown} of {len(states)} states", fontsize="small")
-    for axes, label in zip(panels, ("reliability", "chance of the state"), strict=False):
+    for axes, label in zip(panels, ("reliability", "probability of the state"), strict=False):
         axes.set(xlabel="time", ylabel=label, ylim=(-0.02, 1.02))
         _legend(axes)
     save_picture(figure, path)
@@ -100,7 +109,7 @@ def plot_availability(name: str, curves: dict[str, Any], path: PathLike) -> None
             continue
         axes.plot(times, value, "-" if len(times) > 20 else ".-", label=label)
         axes.fill_between(times, value - 1.96 * stderr, value + 1.96 * stderr, alpha=0.2, lw=0)
-    axes.set(xlabel="time t", ylabel="chance")
+    axes.set(xlabel="time t", ylabel="probability")
     _legend(axes)
     save_picture(figure, path)
 

@@ -30,12 +30,12 @@ MEAN_STEPS = 2000
 
 @dataclass(frozen=True, eq=False)
 class Reliability:
-    """The chance that a new system, left alone, has not failed by each of the `times`.
+    """The probability that a new system, left alone, has not failed by each of the `times`.
 
     Attributes:
-        simulated: The simulated chances. They are NaN beyond the time up to which lives were followed.
+        simulated: The simulated probabilities. They are NaN beyond the time up to which lives were followed.
         simulated_mean_life: NaN unless every life was followed to its end.
-        simulated_states: The chance of each named state, at those times at which a step ends.
+        simulated_states: The probability of each named state, at those times at which a step ends.
         lives: The simulated lives, infinite where one was not followed to its end.
         formula: The same by formula, with the curves of parts and states. None where there is no formula.
         formula_mean_life: None where there is no formula.
@@ -102,7 +102,7 @@ class Reliability:
             "median_life": self.life_quantile(0.5),
             "reliability": self.simulated.value,
             "stderr": self.simulated.stderr,
-            "states": {name: chances.value for name, chances in self.simulated_states.items()},
+            "states": {name: probabilities.value for name, probabilities in self.simulated_states.items()},
         }
         keys = {key: getattr(self, key) for key in ("mean_life", "times", "reliability", "note")}
         return plain({"system": self.system.name, **keys, "formula": formula, "simulated": simulated})
@@ -111,7 +111,15 @@ class Reliability:
         """Write the curves as a .png, .svg or .pdf file."""
         from maintgym.measures.plots import plot_reliability
 
-        plot_reliability(self, path)
+        plot_reliability(
+            self.system,
+            self.times,
+            path,
+            formula=self.formula,
+            simulated=self.simulated,
+            simulated_states=self.simulated_states,
+            mean_life=self.mean_life,
+        )
 
 
 def reliability(
@@ -128,10 +136,13 @@ def reliability(
     """
     system = catalog.load(system)
     episodes = check_count(episodes, "episodes", least=2, most=MAX_EPISODES)
-    seed, asked = check_count(seed, "seed", least=0), None if times is None else check_times(times).ravel()
-    alone = (family_function(system, "unmaintained") or (lambda same: same))(system)
+    seed = check_count(seed, "seed", least=0)
+    asked = None if times is None else check_times(times).ravel()
+    unmaintained = family_function(system, "unmaintained")
+    alone = unmaintained(system) if unmaintained else system
     found = [_lives(simulator) for simulator in _endless(alone, episodes, seed, progress)]
-    lives, followed = np.concatenate([lives for lives, _ in found]), min(time for _, time in found)
+    lives = np.concatenate([lives for lives, _ in found])
+    followed = min(time for _, time in found)
     grid = _round_times(alone, min(_bulk_end(lives), followed)) if asked is None else asked
     failed = np.searchsorted(np.sort(lives), grid * (1 + 1e-9), side="right")
     simulated = Estimate.of_share(np.where(grid <= followed, 1 - failed / episodes, np.nan), episodes)
@@ -139,10 +150,11 @@ def reliability(
     formula, formula_mean = None, None
     try:
         formula = formulas.curves(system, grid)
-        note, formula_mean = formula.note, formulas.mean_life(system)
+        formula_mean = formulas.mean_life(system)
+        note = formula.note
     except UnsupportedError as error:
         note = str(error)
-    states = _state_chances(alone, grid, episodes, seed)
+    states = _state_probabilities(alone, grid, episodes, seed)
     return Reliability(system, grid, simulated, mean, states, lives, formula, formula_mean, note)
 
 
@@ -154,7 +166,8 @@ def _endless(system: BaseSystem, episodes: int, seed: int, progress: Progress | 
 
 def _idle(system: BaseSystem) -> NDArray[np.int64]:
     """Option 0 of every choice, and the interval that is nearest to the usual one."""
-    action, at = np.zeros(len(system.layout.choices), np.int64), system.layout.choice("interval")
+    action = np.zeros(len(system.layout.choices), np.int64)
+    at = system.layout.choice("interval")
     if at >= 0:
         action[at] = np.abs(np.array(system.layout.choices[at].options, float) - system.interval).argmin()
     return action
@@ -177,7 +190,8 @@ def _run_to_failure(frames: int, action: NDArray[np.int64], steps: int, lives: F
 
 def _lives(simulator: Simulator) -> tuple[Floats, float]:
     """The times of the first failures, and the time up to which all are known."""
-    frames, lives = simulator.frames, np.full(simulator.size, np.inf)
+    frames = simulator.frames
+    lives = np.full(simulator.size, np.inf)
     # A small batch gets the steps of a larger one, or a single long life would use them up.
     budget = MEAN_STEPS * max(simulator.size, 2**12 // simulator.system.layout.size)
     action = _idle(simulator.system)
@@ -197,7 +211,7 @@ def _round_times(system: BaseSystem, end: float) -> Floats:
     """About 50 times from 0 to beyond `end`. Where there are states, steps end at these times."""
     stepwise = bool(_states(system, np.zeros((1, system.layout.size), np.float32)))
     unit = system.interval if stepwise else 1.0
-    rough = max((end or system.interval) / unit / 60, 1.0 * stepwise)
+    rough = max((end or system.interval) / unit / 60, 1.0 if stepwise else 0.0)
     power = 10.0 ** math.floor(math.log10(rough))
     step = unit * power * next(factor for factor in (1, 2, 5, 10) if factor * power >= rough)
     return np.array([float(f"{step * count:.12g}") for count in range(math.ceil(end / step) + 2)])
@@ -208,11 +222,13 @@ def _states(system: BaseSystem, observations: Any) -> dict[str, Any]:
     return states(system, observations) if states else {}
 
 
-def _state_chances(system: BaseSystem, times: Floats, episodes: int, seed: int) -> dict[str, Estimate]:
+def _state_probabilities(system: BaseSystem, times: Floats, episodes: int, seed: int) -> dict[str, Estimate]:
     names = list(_states(system, np.zeros((1, system.layout.size), np.float32)))
     if not names:
         return {}
-    counts, seen, idle = np.zeros((len(names), len(times))), np.zeros(len(times)), _idle(system)
+    counts = np.zeros((len(names), len(times)))
+    seen = np.zeros(len(times))
+    idle = _idle(system)
     for simulator in _endless(system, episodes, seed, None):
         clock, observations = simulator.frames["time"], simulator.observations
         for _ in range(MEAN_STEPS):
