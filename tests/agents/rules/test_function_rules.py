@@ -159,9 +159,7 @@ def test_a_saved_policy_needs_its_rule_to_be_named(rule_file, capsys):
 
 def test_it_is_an_agent_in_a_benchmark(rule_file):
     agents = [{"name": "mine.py:worn_out", "settings": {"effort": 0.01}}, replace_worn(effort=0.01)]
-    results = maintgym.bench(
-        ["TwoOfThree"], agents, references=False, episodes=50, out="results", workers=1
-    )
+    results = maintgym.bench(["TwoOfThree"], agents, references=False, episodes=50, out="results", workers=1)
     costs = {row["agent"]: row["cost"] for row in results.rows}
     for name in ("worn_out", "replace_worn"):
         assert maintgym.evaluate("TwoOfThree", results.policy("TwoOfThree", name), 50).cost == pytest.approx(
