@@ -39,8 +39,8 @@ NAMES = {
     "maintgym_agents.exact": "Optimal",
     "maintgym_agents.planning": "Lookahead Relaxation Rollout",
     "maintgym_agents.rules": """
-        Opportunistic Parameter Periodic PeriodicInspection Rule RuleAgent RunToFailure Stage Threshold make_rule
-        pointer tune
+        Opportunistic Parameter Periodic PeriodicInspection Rule RuleAgent RunToFailure Stage Threshold function_rule
+        make_rule pointer tune
     """,
     "maintgym_agents.sb3": "PPO SB3DQN",
     "maintgym_agents.sources": """
@@ -57,7 +57,7 @@ FLAGS = {
         --agents --episodes --json --no-references --out --scheduler --seeds --set --study --tensorboard --workers
     """,
     "train": "--episodes --force --json --out --seed --set",
-    "evaluate": "--allow-changed-system --deterministic --episodes --json --sample --seed",
+    "evaluate": "--allow-changed-system --deterministic --episodes --json --rule --sample --seed",
     "fit": """
         --confidence --corrective-cost --count --dates --decimal --downtime-cost --encoding --failure-cost --force
         --horizon --inspection-cost --interval --json --layout --limit --no-noise --no-origin --no-resets --noise
@@ -65,12 +65,12 @@ FLAGS = {
         --shock-counts --shocks --start --time --unit --unit-effect
     """,
     "advise": """
-        --ages --decimal --encoding --episodes --intervals --json --policy --reading --readings --seed --sheet
+        --ages --decimal --encoding --episodes --intervals --json --policy --reading --readings --rule --seed --sheet
         --stock --table --time
     """,
     "reliability": """
-        --agent --availability --copulas --episodes --json --pareto --plot --policy --seed --set --sweep --times
-        --window
+        --agent --availability --copulas --episodes --json --pareto --plot --policy --rule --seed --set --sweep
+        --times --window
     """,
 }
 
@@ -100,7 +100,8 @@ SETTINGS = {
 }
 
 POLICY_KINDS = """
-    interval-network lookahead optimal-grid optimal-table q-network rollout rule sb3-model sb3-network schedule table
+    function-rule interval-network lookahead optimal-grid optimal-table q-network rollout rule sb3-model sb3-network
+    schedule table
 """
 
 # What the stage of a user's rule may read.
