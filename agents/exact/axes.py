@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from maintgym.model import Action, Component, Spares, System, laws
+from maintgym.model import Component, Spares, System, laws
 from maintgym.model.numerics import Floats, Integers
+from maintgym.model.tables import Option
 from maintgym.model.wear import StageWear
 
 from .interpolation import Stencil, along, between, stencil
@@ -28,7 +29,7 @@ class Axis:
     """
 
     def __init__(self, system: System, component: Component, levels: int, width: int = CUBIC) -> None:
-        self.system, self.component, self.actions = system, component, system.actions_of(component)
+        self.system, self.component, self.actions = system, component, system.tables.actions_of(component)
         self.width = 1 if component.stages else width
         if component.stages:
             self.wear: Floats = np.arange(component.stages - 1, dtype=np.float64)
@@ -100,7 +101,7 @@ class Axis:
 
     def landing(
         self,
-        action: Action | None,
+        action: Option | None,
         units: tuple[Floats, NDArray[np.bool_], Floats],
         width: int,
         chance: float | None = None,
@@ -115,10 +116,10 @@ class Axis:
         if action.renews:
             done = np.full((len(wear), 1), self._new_row(paused)), np.ones((len(wear), 1))
         elif self.component.stages:
-            back = np.maximum(wear - (action.stages_back or 0), 0)
+            back = np.maximum(wear - action.stages_back, 0)
             done = self._locate(back, np.zeros_like(failed), age, width, paused)
         else:
-            done = self._locate(wear * (action.keep or 0.0), failed, age, width, paused)
+            done = self._locate(wear * action.keep, failed, age, width, paused)
         if chance == 1:
             return done
         same = self._locate(wear, failed, age, width, paused=False)  # A failed action does not pause the wear.

@@ -59,17 +59,17 @@ def calendar(system: BaseSystem) -> tuple[float, int]:
     """The spacing and the number of the times at which decisions can fall. A continuing task has just one."""
     if not system.terminates:
         return math.inf, 1
-    unit = time_unit(system) if getattr(system, "intervals", ()) else system.interval  # type: ignore[arg-type]
-    if life := getattr(system, "random_life", None):
+    unit = time_unit(system)
+    if life := system.timing.random_life:
         return unit, math.ceil(life.scipy().isf(1e-7) / unit)
-    return unit, math.ceil(system.episode_time / unit * _NEARLY) + getattr(system, "final_visit", False)
+    return unit, math.ceil(system.episode_time / unit * _NEARLY) + system.timing.final_visit
 
 
 def time_slots(system: BaseSystem, time: Floats) -> NDArray[np.int64]:
     """Which table holds at each time."""
     unit, count = calendar(system)
     slots = np.clip(np.rint(time / unit), 0, count - 1).astype(np.int64)
-    if getattr(system, "final_visit", False):
+    if system.timing.final_visit:
         return np.where(time >= system.episode_time * (1 - 1e-7), count - 1, np.minimum(slots, count - 2))
     return slots
 
@@ -78,8 +78,8 @@ def backward_induction(model: Model, keep: type | None, progress: Progress) -> S
     """Solve a task that ends. The tables are kept in the number type `keep`, if there is one."""
     system = model.system
     unit, count = calendar(system)
-    life = getattr(system, "random_life", None)
-    law, horizon, final = (life and life.scipy(), system.horizon or math.inf, getattr(system, "final_visit", False))
+    life, final = system.timing.random_life, system.timing.final_visit
+    law, horizon = life and life.scipy(), system.horizon or math.inf
     later: dict[int, Floats] = {}
     tables: NDArray[np.floating] | None = None
     nothing, cut = np.zeros(model.shape), {}

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maintgym.model import Action
 from maintgym.model.numerics import Floats
+from maintgym.model.tables import Option
 
 from .axes import CUBIC, Axis
 from .grid import FIRST, Grid
@@ -21,7 +21,7 @@ _FORBIDDEN = 1e30
 
 
 class Deciding:
-    """Takes the values of the rows, by plan, to the values of the states."""
+    """Bellman minimisation: V(s) = min over a of c(s, a) + W(s after a), where W is the table of the rows."""
 
     def __init__(self, grid: Grid) -> None:
         self._grid, self._system = grid, grid.system
@@ -32,7 +32,8 @@ class Deciding:
     def decide(self, table: Floats) -> Floats:
         """The least cost from each state."""
         values = self._for_system(table) if self._system.maintenance == "system" else self._by_component(table)
-        return values + self._system.costs.found_down * self._grid.down if self._system.costs.found_down else values
+        found_down = self._system.tables.outage.found_down
+        return values + found_down * self._grid.down if found_down else values
 
     def _treat(self, values: Floats, unit: int, number: int, chance: float | None = None) -> Floats:
         """The values before an action on one component. An axis that it makes irrelevant has length 1."""
@@ -56,11 +57,12 @@ class Deciding:
     def _for_system(self, table: Floats) -> Floats:
         system, failed, rules = self._system, self._grid.broken > 0, self._stocks[0][0]
         best = np.full(self._grid.shape, _FORBIDDEN)
-        for number, action in enumerate((None, *system.actions)):
+        actions = self._grid.axes[0].actions  # All components have the same prices.
+        for number, action in enumerate((None, *actions)):
             ahead = self._treat_all(table[:, :, :1] if action and action.renews else table, number, 1.0)
             if action and action.success < 1:
                 ahead = action.success * ahead + (1 - action.success) * self._treat_all(table, number, 0.0)
-            tallies = [rules.after(Tally(), system.actions, number, flag) for flag in (False, True)]
+            tallies = [rules.after(Tally(), actions, number, flag) for flag in (False, True)]
             prices = [
                 _FORBIDDEN if not tally or tally.waiting else system.costs.setup + action.price(flag) if action else 0.0
                 for flag, tally in zip((False, True), tallies, strict=True)
@@ -129,7 +131,7 @@ class Deciding:
         return found
 
 
-def _landing(axis: Axis, action: Action | None, chance: float | None) -> Stencil:
+def _landing(axis: Axis, action: Option | None, chance: float | None) -> Stencil:
     """Where the states land, in the fewest rows and columns that say so."""
     rows, weights = axis.landing(action, axis.nodes, CUBIC, chance)
     if np.allclose(np.abs(weights).sum(axis=1), weights.max(axis=1), rtol=0, atol=1e-12):

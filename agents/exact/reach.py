@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from maintgym.errors import UnsupportedError
-from maintgym.model import Component, Normal, System, laws
+from maintgym.model import BaseSystem, Component, Normal, System, laws
 from maintgym.model.increments import distribution_obstacles, fails_on_touch, increment_cdf, is_divisible
 from maintgym.model.numerics import Floats
 from maintgym.model.wear import WearProcess
@@ -46,8 +46,6 @@ def obstacles(system: System) -> Iterator[str]:
 def _process_obstacles(system: System, entry: Component, wear: WearProcess) -> Iterator[str]:
     subject = f"the {wear.process.capitalize()} wear of '{entry.name}'"
     worn_shocks = bool(system.shocks and system.shocks.worn)
-    if wear.has_random_effects:
-        yield f"the wear of '{entry.name}' has a hidden random effect"
     yield from distribution_obstacles(system, entry)
     if wear.can_fall and ((system.shocks and entry.shock_damage) or worn_shocks):
         yield f"{subject} can touch a level unseen between two shocks"
@@ -61,12 +59,12 @@ def _is_divisible(system: System, entry: Component, wear: WearProcess) -> bool:
     return wear.defines("cdf") and is_divisible(wear, entry.failure_level, min(durations(system)) ** wear.power)
 
 
-def durations(system: System) -> tuple[float, ...]:
+def durations(system: BaseSystem) -> tuple[float, ...]:
     """The lengths that a step can be given."""
-    return system.intervals or (system.interval,)
+    return system.timing.step_lengths
 
 
-def time_unit(system: System) -> float:
+def time_unit(system: BaseSystem) -> float:
     """The longest time of which every step's length is a multiple."""
     shortest = min(durations(system))
     ratios = [Fraction(length / shortest).limit_denominator(10**6) for length in durations(system)]

@@ -7,9 +7,8 @@ joint action is found with one minimum per axis and tally.
 import math
 from typing import NamedTuple
 
-from maintgym.model import Action, System
-
-_SLACK = 1 + 1e-9
+from maintgym.model import System
+from maintgym.model.tables import Option
 
 
 class Use(NamedTuple):
@@ -33,16 +32,16 @@ class Rules:
     """The rules for one number of spares on hand. What does not matter to the system stays out of the tally."""
 
     def __init__(self, system: System, stock: int) -> None:
-        limits = system.limits
-        self._crew = _SLACK * ((limits and limits.crew) or math.inf)
-        self._budget = _SLACK * ((limits and limits.budget) or math.inf) - system.costs.setup
-        self._stock = stock if system.spares else math.inf
+        tables, capacity = system.tables, system.tables.capacity.with_slack()
+        self._crew = capacity.crew
+        self._budget = capacity.budget - system.costs.setup
+        self._stock = stock if capacity.spares else math.inf
         self._counts = bool(system.spares or (system.shocks and system.shocks.depends_on_age))
-        self._opportunism = any(action.opportunistic for action in system.actions)
-        self._forces = system.corrective == "forced" and self._stock > 0
-        self._replace = system.replace_action
+        self._opportunism = tables.has_opportunistic
+        self._forces = tables.forced_option > 0 and self._stock > 0
+        self._replace = tables.forced_option
 
-    def after(self, tally: Tally, actions: tuple[Action, ...], number: int, failed: bool) -> Tally | None:
+    def after(self, tally: Tally, actions: tuple[Option, ...], number: int, failed: bool) -> Tally | None:
         """The tally after the next component's action, or None if that would be overruled."""
         if failed and self._forces:
             forced = self._add(tally.forced, actions[self._replace - 1], failed)
@@ -57,7 +56,7 @@ class Rules:
         regular = self._opportunism and (tally.regular or not action.opportunistic)
         return Tally(use, tally.forced, regular, self._opportunism and not regular)
 
-    def _add(self, use: Use, action: Action, failed: bool) -> Use | None:
+    def _add(self, use: Use, action: Option, failed: bool) -> Use | None:
         total = Use(
             round(use.crew + action.crew, 9) if self._crew < math.inf else 0.0,
             round(use.spent + action.price(failed), 9) if self._budget < math.inf else 0.0,

@@ -32,8 +32,9 @@ def unit_classes(system: System) -> list[UnitClass]:
     from scipy.cluster.vq import kmeans2
 
     spare = np.zeros(len(entries))
-    for gate in system.gates:
-        spare[[system.kinds[unit] for unit in gate.inputs if unit < len(system.units)]] = len(gate.inputs) - gate.need
+    tables, kinds = system.tables, np.array(system.kinds)
+    for number, bearable in enumerate(tables.gates["bearable"]):
+        spare[kinds[tables.gate_of == number]] = bearable
     # Logarithms, so that twice the pace weighs the same as twice the price. Redundancy changes a rule most.
     traits = np.column_stack([np.log([_traits(system, entry) for entry in entries]), 3 * (spare > 0)])
     centres = traits[:1]

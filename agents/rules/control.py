@@ -7,6 +7,7 @@ they are worth a visit, joined by inspections, and cut to the crew, the budget a
 import numpy as np
 
 from maintgym.engine.api import Record, Stage, fields, inline, kernel, pointer, record
+from maintgym.model.tables import GATE, OPTION
 
 from .supply import order_spares, ration
 
@@ -27,14 +28,13 @@ CLASS = fields(
 )
 """What some units share. Wear is a share of the limit."""
 
-GATE = fields(parent=_I, bearable=_I)
-
 CONTROL = fields(
     count=_I,
     classes=_I,
     class_of=_I,
     rung_count=_I,
-    marked=_I,  # For each action, whether it needs another one's opportunity.
+    option_count=_I,
+    options=_I,  # `OPTION` records by (unit, number).
     inspect_action=_I,
     treats=_B,
     whole=_B,
@@ -58,7 +58,6 @@ CONTROL = fields(
     interval_new=_F,
     interval_worn=_F,
     interval_order=_I,
-    keeps=_I,
     gate_count=_I,
     gates=_I,
     gate_of=_I,
@@ -72,6 +71,11 @@ _SLACK = 1e-6
 @inline
 def _class_of(c: Record, index: int) -> Record:
     return record(CLASS, c.classes, pointer(np.int64, c.class_of)[index])
+
+
+@inline
+def _option(c: Record, index: int, number: int) -> Record:
+    return record(OPTION, c.options, index * c.option_count + number)
 
 
 @inline
@@ -119,7 +123,7 @@ def _due_rung(f: Record, c: Record, index: int, wear: float, step: int) -> int:
 @inline
 def _wish(f: Record, c: Record, time_left: float, step: int) -> bool:
     """Ask for each unit's due action, and say whether they are worth a visit."""
-    action, marked = pointer(np.int64, f.action), pointer(np.uint8, c.marked)
+    action = pointer(np.int64, f.action)
     called, wishes, failures, best = False, 0, 0, c.rung_count
     down = -1  # Worked out only if it is needed.
     for index in range(c.count):
@@ -137,8 +141,9 @@ def _wish(f: Record, c: Record, time_left: float, step: int) -> bool:
             if place < (best if c.whole else c.rung_count):
                 number, best = record(RUNG, own.rungs, place).action, place
                 action[0 if c.whole else index] = number
-                wishes += not marked[number]
-                called |= not marked[number] and (own.visit <= 0 or wear >= own.visit)
+                stands_alone = not _option(c, index, number).opportunistic
+                wishes += stands_alone
+                called |= stands_alone and (own.visit <= 0 or wear >= own.visit)
     if called or failures >= c.wait_for or wishes + failures >= c.batch:
         return True
     return failures > 0 and _looks_down(f, c)
@@ -174,7 +179,7 @@ def _choose_interval(f: Record, c: Record) -> None:
     for index in range(c.count):
         number = action[0 if c.whole else index] if c.treats else 0
         if not (c.forced and seen[c.count + index] >= 1):
-            worst = max(worst, seen[index] * pointer(np.float64, c.keeps)[number])
+            worst = max(worst, seen[index] * _option(c, index, number).keep)
     place = round(c.interval_new + (c.interval_worn - c.interval_new) * min(worst, 1.0))
     action[c.interval_at] = pointer(np.int64, c.interval_order)[place]
 

@@ -8,12 +8,15 @@ import numpy as np
 
 from maintgym.engine.api import Memory
 from maintgym.model import System
+from maintgym.model.features import ANY_DYNAMICS
+from maintgym.model.known_features import CORE_INTERFACE
+from maintgym.model.tables import GATE, OPTION
 
 from .classes import UnitClass, unit_classes
-from .control import CLASS, CONTROL, GATE, RUNG, control
+from .control import CLASS, CONTROL, RUNG, control
 from .parameters import NEVER
 from .rule import Rule, Values
-from .supply import needs_of, pack_supply
+from .supply import pack_supply
 
 
 class LadderRule(Rule):
@@ -24,22 +27,24 @@ class LadderRule(Rule):
 
     system: System
     stage = control
+    supports = CORE_INTERFACE | {"components", ANY_DYNAMICS}
     fresh_only: ClassVar[bool] = False
 
     @cached_property
     def classes(self) -> list[UnitClass]:
         return unit_classes(self.system)
 
-    @cached_property
+    @property
     def is_redundant(self) -> bool:
         """Whether the system bears some failure."""
-        return any(gate.need < len(gate.inputs) for gate in self.system.gates)
+        return self.system.tables.is_redundant
 
     def cures(self, units: UnitClass) -> list[str]:
         """The actions that revive a failed unit, the usual replacement first."""
         system = self.system
-        staged = all(system.components[kind].stages for kind in units.members)
-        found = [a for a in system.actions if (a.renews or staged) and not a.opportunistic]
+        options = system.tables.by_kind[list(units.members)]
+        usable = (options["revives"] & ~options["opportunistic"]).all(axis=0)
+        found = [action for number, action in enumerate(system.actions, start=1) if usable[number]]
         return [action.name for action in sorted(found, key=lambda action: not action.renews)]
 
     def notes(self) -> dict[str, Any]:
@@ -71,14 +76,13 @@ class LadderRule(Rule):
     def _fixed(self) -> tuple[Memory, dict[str, Any]]:
         """The fields that no parameter changes, and the memory behind their addresses."""
         system, layout, memory, count = self.system, self.system.layout, Memory(), len(self.system.units)
-        parents = system.parents
-        gates = [(parents[count + n], len(gate.inputs) - gate.need) for n, gate in enumerate(system.gates)]
-        keeps = [1.0 if action.keep is None else action.keep for action in system.actions]
+        tables = system.tables
         return memory, {
             "count": count,
             "class_of": memory.keep(self._class_of, np.int64),
             "rung_count": len(system.actions),
-            "marked": memory.keep([False, *(action.opportunistic for action in system.actions)], np.uint8),
+            "option_count": tables.by_unit.shape[1],
+            "options": memory.keep(tables.by_unit, OPTION),
             "inspect_action": system.inspect_action,
             "treats": bool(system.actions or system.inspect_action),
             "whole": system.maintenance == "system",
@@ -93,20 +97,15 @@ class LadderRule(Rule):
             "reading_at": layout.start("reading" if "reading" in layout else "wear"),
             "interval_at": layout.choice("interval"),
             "interval_order": memory.keep(np.unique(system.intervals, return_index=True)[1], np.int64),
-            "keeps": memory.keep([1.0, *keeps, 1.0]),
-            "gate_count": len(gates),
-            "gates": memory.keep(gates, GATE),
-            "gate_of": memory.keep(parents, np.int64),
+            "gate_count": len(tables.gates),
+            "gates": memory.keep(tables.gates, GATE),
+            "gate_of": memory.keep(tables.gate_of, np.int64),
         }
 
     @cached_property
     def _class_of(self) -> np.ndarray:
         numbers = {kind: number for number, units in enumerate(self.classes) for kind in units.members}
         return np.array([numbers[kind] for kind in self.system.kinds])
-
-    @cached_property
-    def _needs(self) -> np.ndarray:
-        return needs_of(self.system)
 
     def pack(self, memory: Memory, values: Values) -> int:
         system, shared = self.system, {}
@@ -117,12 +116,12 @@ class LadderRule(Rule):
             else:
                 shared[parameter.name] = value
         chosen = shared.get("interval", 0)
-        length = sorted(set(system.intervals))[int(chosen)] if system.intervals else system.interval
+        length = sorted(set(system.timing.step_lengths))[int(chosen)]
         classes = [self._pack_class(memory, units, owned[units.name], length) for units in self.classes]
         supply = 0
-        if system.limits or system.spares:
+        if system.tables.capacity.binds:
             priorities = np.array([owned[units.name].get("priority", 0.0) for units in self.classes])
-            supply = pack_supply(memory, system, self._needs, priorities[self._class_of].tolist(), shared)
+            supply = pack_supply(memory, system, priorities[self._class_of].tolist(), shared)
         return memory.keep_record(
             CONTROL,
             **self._fixed[1],

@@ -7,23 +7,18 @@ import numpy as np
 
 from maintgym.engine.api import Memory, Record, fields, inline, kernel, pointer, record
 from maintgym.model import System
+from maintgym.model.tables import CAPACITY_FIELDS, OPTION
 
 _F, _I = np.float64, np.int64
 
-NEED = fields(crew=_F, cost=_F, corrective_cost=_F, setup=_F, spares=_I, inspects=_I)
-"""What one action on one unit takes."""
-
 _SUPPLY = fields(
+    **CAPACITY_FIELDS,
     count=_I,
-    options=_I,
-    needs=_I,
+    option_count=_I,
+    options=_I,  # `OPTION` records by (unit, number).
     priorities=_I,
-    forced_action=_I,
-    crew=_F,
-    budget=_F,
-    capacity=_I,
-    max_order=_I,
-    lead_time=_I,
+    forced_option=_I,
+    setup=_F,
     stock_at=_I,
     order_at=_I,
     reserve=_F,
@@ -34,49 +29,39 @@ _SUPPLY = fields(
 )
 
 
-def needs_of(system: System) -> np.ndarray:
-    """A `NEED` for each unit and each option of its action entry."""
-    setup, rows = system.costs.setup, []
-    for entry in system.components:
-        row = [(0.0, 0.0, 0.0, 0.0, 0, 0)]
-        row += [(a.crew, a.cost, a.price(failed=True), setup, a.renews, 0) for a in system.actions_of(entry)]
-        if system.inspection and system.inspect_action:
-            terms = system.inspection_of(entry)
-            row.append((terms.crew, terms.cost, terms.cost, setup * system.inspection.pays_setup, 0, 1))
-        rows.append(row)
-    return np.array(rows, NEED)[list(system.kinds)]
+# Urgency is about 0 to 2. These put a forced replacement before all else, and an inspection after all else.
+_FORCED_URGENCY = 10
+_INSPECTION_DELAY = 5
 
 
-def pack_supply(
-    memory: Memory, system: System, needs: np.ndarray, priorities: Sequence[float], rule: Mapping[str, float]
-) -> int:
+def pack_supply(memory: Memory, system: System, priorities: Sequence[float], rule: Mapping[str, float]) -> int:
     """The address of the parameters of `ration` and `order_spares`."""
-    limits, spares = system.limits, system.spares
+    tables = system.tables
     return memory.keep_record(
         _SUPPLY,
-        count=len(needs),
-        options=needs.shape[1],
-        needs=memory.keep(needs, NEED),
+        **tables.spares.with_slack()._asdict(),
+        count=len(system.units),
+        option_count=tables.by_unit.shape[1],
+        options=memory.keep(tables.by_unit, OPTION),
         priorities=memory.keep(priorities),
-        forced_action=system.replace_action * (system.corrective == "forced"),
-        crew=((limits and limits.crew) or math.inf) * (1 + 1e-9),
-        budget=((limits and limits.budget) or math.inf) * (1 + 1e-9),
+        forced_option=tables.forced_option,
+        setup=system.costs.setup,
         stock_at=system.layout.start("stock"),
         order_at=system.layout.choice("order"),
-        **(spares.model_dump(include={"capacity", "max_order", "lead_time"}) if spares else {}),
         **{name: rule.get(name, 0.0) for name in ("reserve", "reorder_point", "order_size", "last_order")},
         foresee=rule.get("foresee", math.inf),
     )
 
 
 @inline
-def _need(f: Record, s: Record, index: int) -> Record:
-    return record(NEED, s.needs, index * s.options + pointer(np.int64, f.action)[index])
+def _asked(f: Record, s: Record, index: int) -> Record:
+    """The option that the action asks for a unit."""
+    return record(OPTION, s.options, index * s.option_count + pointer(np.int64, f.action)[index])
 
 
 @inline
 def _stock(f: Record, s: Record) -> int:
-    return round(pointer(np.float32, f.observation)[s.stock_at] * s.capacity) if s.capacity else s.count
+    return round(pointer(np.float32, f.observation)[s.stock_at] * s.spares) if s.spares else s.count
 
 
 @kernel
@@ -87,19 +72,23 @@ def _grant_by_urgency(f: Record, s: Record) -> None:
         if action[index]:
             failed = seen[s.count + index]
             urgency = seen[index] + failed + pointer(np.float64, s.priorities)[index]
-            if s.forced_action and failed >= 1:
-                urgency += 10
-            asking[count], calm[count] = index, 5 * _need(f, s, index).inspects - urgency
+            if s.forced_option and failed >= 1:
+                urgency += _FORCED_URGENCY
+            asking[count] = index
+            calm[count] = _INSPECTION_DELAY * _asked(f, s, index).inspects - urgency
             count += 1
     crew, budget, stock, paid = s.crew, s.budget, _stock(f, s), 0.0
     for place in np.argsort(calm[:count]):
         index = asking[place]
-        need, failed = _need(f, s, index), seen[s.count + index] >= 1
-        price = (need.corrective_cost if failed else need.cost) + max(need.setup - paid, 0.0)
-        in_stock = need.spares == 0 or stock > (0 if failed else s.reserve)
-        if need.crew <= crew and price <= budget and in_stock:
-            crew, budget, stock = crew - need.crew, budget - price, stock - need.spares
-            paid = max(paid, need.setup)
+        option, failed = _asked(f, s, index), seen[s.count + index] >= 1
+        setup = s.setup if option.pays_setup else 0.0
+        price = (option.corrective_cost if failed else option.cost) + max(setup - paid, 0.0)
+        in_stock = not option.renews or stock > (0 if failed else s.reserve)
+        if option.crew <= crew and price <= budget and in_stock:
+            crew -= option.crew
+            budget -= price
+            stock -= np.int64(option.renews)
+            paid = max(paid, setup)
         else:
             action[index] = 0
 
@@ -110,9 +99,12 @@ def ration(f: Record, supply: int) -> None:
     s = record(_SUPPLY, supply, 0)
     crew, cost, setup, spares = 0.0, 0.0, 0.0, 0
     for index in range(s.count):
-        need = _need(f, s, index)
-        crew, cost = crew + need.crew, cost + max(need.cost, need.corrective_cost)
-        setup, spares = max(setup, need.setup), spares + need.spares
+        option = _asked(f, s, index)
+        crew += option.crew
+        cost += max(option.cost, option.corrective_cost)
+        spares += np.int64(option.renews)
+        if option.pays_setup:
+            setup = s.setup
     if crew > s.crew or cost + setup > s.budget or spares > max(_stock(f, s) - s.reserve, 0):
         _grant_by_urgency(f, s)
 
@@ -121,14 +113,14 @@ def ration(f: Record, supply: int) -> None:
 def order_spares(f: Record, supply: int, time_left: float) -> None:
     """Order when the units on hand and on order, less those soon to be needed, fall to the reorder point."""
     s, seen = record(_SUPPLY, supply, 0), pointer(np.float32, f.observation)
-    if s.capacity == 0 or time_left <= s.last_order:
+    if s.spares == 0 or time_left <= s.last_order:
         return
     held, claimed = _stock(f, s), 0
     for wait in range(1, s.lead_time):
         held += round(seen[s.stock_at + wait] * s.max_order)
     for index in range(s.count):
-        used = _need(f, s, index).spares
+        used = np.int64(_asked(f, s, index).renews)
         held, claimed = held - used, claimed + (used == 0 and seen[index] >= min(s.foresee, 1.0))
     if held - claimed <= s.reorder_point:
         wanted = s.reorder_point + s.order_size - (held - claimed)
-        pointer(np.int64, f.action)[s.order_at] = max(min(wanted, s.max_order, s.capacity - held), 0)
+        pointer(np.int64, f.action)[s.order_at] = max(min(wanted, s.max_order, s.spares - held), 0)

@@ -1,6 +1,6 @@
 """What a family gives the simulator for one system: its stages and their parameters."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from maintgym.engine.frame import Stage
 from maintgym.errors import InputError, UnsupportedError, suggest
+from maintgym.model.known_features import FAMILIES
 
 
 class Memory:
@@ -51,6 +52,7 @@ class Program(Memory):
     change anything else in the episode.
 
     Attributes:
+        supports: The features that it simulates. By default, those that the small families have.
         params: The address of the parameters.
         state: The record type of one episode's state.
         scratch: The bytes of working space that a step needs.
@@ -63,6 +65,7 @@ class Program(Memory):
         kept_hidden: The hidden state that `redraw_hidden` cannot draw again, in words; empty if there is none.
     """
 
+    supports: Collection[str] = FAMILIES | {"intervals", "shocks"}
     params: int
     _arguments: tuple[Any, bool]
     state: np.dtype

@@ -4,8 +4,9 @@ import hashlib
 import json
 import math
 import warnings
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,8 @@ from pydantic import Field, field_validator, model_validator
 
 from maintgym.errors import UnpaidCostWarning
 from maintgym.model.base import Description, Name, Positive
+from maintgym.model.distributions import Law
+from maintgym.model.features import Feature, find_features
 from maintgym.model.layout import Block, Layout
 
 FORMAT = 1
@@ -26,6 +29,20 @@ _LABELS: dict[str, Any] = {
 }
 
 
+class Timing(NamedTuple):
+    """When the decisions of a system fall.
+
+    Attributes:
+        step_lengths: The lengths that a step can be given, by their number in the action. Without a choice, just one.
+        random_life: The distribution of the time at which an episode ends, if that is random.
+        final_visit: Whether one more step of no length follows an inspection that falls on the horizon.
+    """
+
+    step_lengths: tuple[float, ...]
+    random_life: Law | None = None
+    final_visit: bool = False
+
+
 class BaseSystem(Description):
     """The keys that every system has, whatever its family.
 
@@ -36,6 +53,8 @@ class BaseSystem(Description):
         horizon: The time at which an episode terminates. Without one, the task is continuing.
         discount: The weight of a cost one `interval` later.
         truncation: The time after which an episode of a continuing task is truncated (200 intervals by default).
+        passive_keys: The keys that a subclass adds and that are no features, because they are labels or act only
+            through the methods that it overrides.
     """
 
     family: str
@@ -47,6 +66,8 @@ class BaseSystem(Description):
     horizon: Positive | None = None
     discount: Annotated[Positive, Field(le=1)] = 1.0
     truncation: Positive | None = None
+
+    passive_keys: ClassVar[tuple[str, ...]] = ()
 
     @field_validator("source_policy")
     @classmethod
@@ -72,6 +93,26 @@ class BaseSystem(Description):
     def cost_scale(self) -> float:
         """About the largest cost of one step. Rewards are costs divided by it."""
         raise NotImplementedError
+
+    @cached_property
+    def features(self) -> Mapping[str, Feature]:
+        """What an agent must support to take this system, by name: its family, and what its keys add to that."""
+        return find_features(self, self.name, self.family, BaseSystem.model_fields)
+
+    @cached_property
+    def timing(self) -> Timing:
+        """The lengths of its steps, and how an episode ends."""
+        return Timing((self.interval,))
+
+    @property
+    def component_names(self) -> tuple[str, ...]:
+        """The components that the observation's blocks `wear` and `failed` have one entry for, if there are such."""
+        return ()
+
+    @property
+    def component_kinds(self) -> tuple[int, ...]:
+        """For each of those components, a number that it shares with its exact copies."""
+        return tuple(range(len(self.component_names)))
 
     @property
     def terminates(self) -> bool:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from maintgym.errors import suggest
 from maintgym.model.base import check_unique, fold
@@ -10,10 +9,8 @@ from maintgym.model.base_system import MAX_STEPS
 from maintgym.model.distributions import check_positive
 from maintgym.model.increments import distribution_obstacles, restarts_at_shocks
 from maintgym.model.parts import MAX_COMPONENTS, Component
+from maintgym.model.system_keys import SystemKeys
 from maintgym.model.wear import WearProcess
-
-if TYPE_CHECKING:
-    from maintgym.model.system import System
 
 MAX_SHOCKS = 1000
 """The most shocks that one step may expect."""
@@ -22,7 +19,7 @@ MAX_SHOCKS = 1000
 _MOST_DIGITS = 250
 
 
-def check_system(system: "System") -> None:
+def check_system(system: SystemKeys) -> None:
     """Raise a ValueError for the first rule that the system breaks."""
     if (count := sum(entry.count for entry in system.components)) > MAX_COMPONENTS:
         raise ValueError(f"{count:,} components are more than the limit of {MAX_COMPONENTS:,}")
@@ -40,7 +37,7 @@ def check_system(system: "System") -> None:
             raise ValueError(problem)
 
 
-def _component_problems(system: "System", entry: Component) -> Iterator[str]:
+def _component_problems(system: SystemKeys, entry: Component) -> Iterator[str]:
     actions = [action.name for action in system.actions]
     for name in entry.actions:
         if fold(name) not in map(fold, actions):
@@ -73,7 +70,7 @@ def _component_problems(system: "System", entry: Component) -> Iterator[str]:
         yield from _stage_problems(system, entry)
 
 
-def _stage_problems(system: "System", entry: Component) -> Iterator[str]:
+def _stage_problems(system: SystemKeys, entry: Component) -> Iterator[str]:
     cut_short = system.horizon and not math.isclose(system.steps * system.interval, system.horizon)
     if not system.even_steps or system.random_life or cut_short:
         yield (
@@ -86,7 +83,7 @@ def _stage_problems(system: "System", entry: Component) -> Iterator[str]:
         yield "staged wear folds the shocks into its matrix, so they need a constant rate and cannot be fatal"
 
 
-def _time_problems(system: "System") -> Iterator[str]:
+def _time_problems(system: SystemKeys) -> Iterator[str]:
     if system.random_life and (system.horizon or system.truncation):
         yield "'random_life' takes the place of 'horizon' and 'truncation'"
     if system.random_life and not system.random_life.scipy().isf(1e-3) <= MAX_STEPS * system.interval:
@@ -103,7 +100,7 @@ def _time_problems(system: "System") -> Iterator[str]:
             yield f"shocks.rate: {expected:g} shocks a step are more than the limit of {MAX_SHOCKS}"
 
 
-def _maintenance_problems(system: "System") -> Iterator[str]:
+def _maintenance_problems(system: SystemKeys) -> Iterator[str]:
     if not (system.actions or system.intervals or system.inspect_action):
         yield "there is nothing to decide: add an [[action]] or 'intervals'"
     if system.inspect_action and any(fold(action.name) == "inspect" for action in system.actions):
@@ -121,7 +118,7 @@ def _maintenance_problems(system: "System") -> Iterator[str]:
         yield "[spares] needs an action with keep = 0"
 
 
-def _observation_problems(system: "System") -> Iterator[str]:
+def _observation_problems(system: SystemKeys) -> Iterator[str]:
     if system.failures == "hidden" and not system.inspect_action:
         yield "hidden failures need an [inspection] action that finds them"
     if not system.inspection:

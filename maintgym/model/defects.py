@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from maintgym.model.base import Description, NonNegative, Positive
-from maintgym.model.base_system import MAX_STEPS, BaseSystem
+from maintgym.model.base_system import MAX_STEPS, BaseSystem, Timing
 from maintgym.model.consistency import MAX_SHOCKS
 from maintgym.model.distributions import Weibull
 from maintgym.model.increments import increment_cdf, is_divisible
@@ -93,6 +93,10 @@ class DefectSystem(BaseSystem):
     def age_scale(self) -> float:
         """An age is observed as `age / (age + age_scale)`, which stays below 1."""
         return 10 * self.interval
+
+    @cached_property
+    def timing(self) -> Timing:
+        return Timing(self.intervals or (self.interval,))
 
     @property
     def even_steps(self) -> bool:

@@ -1,28 +1,24 @@
 """What an agent sees of a component system, and what it may do."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from numpy.typing import NDArray
 
 from maintgym.model.layout import Block, Choice, Layout
-
-if TYPE_CHECKING:
-    from maintgym.model.system import System
+from maintgym.model.system_keys import SystemKeys
 
 
-def build_layout(system: "System", clock: tuple[Block, ...]) -> Layout:
+def build_layout(system: SystemKeys, clock: tuple[Block, ...]) -> Layout:
     """The core blocks (wear, failed, time left), then those that the system's features need."""
     return Layout((*_core_blocks(system), *clock, *_feature_blocks(system)), tuple(_choices(system)))
 
 
-def belief_size(system: "System") -> int:
+def belief_size(system: SystemKeys) -> int:
     """The entries of one component's belief: the most stages, or grid levels and the failed state."""
     assert system.inspection
     return max(entry.stages or system.inspection.levels + 1 for entry in system.components)
 
 
-def _core_blocks(system: "System") -> tuple[Block, ...]:
+def _core_blocks(system: SystemKeys) -> tuple[Block, ...]:
     believed = system.inspection is not None and system.inspection.observation == "belief"
     falls = any(entry.wear.can_fall for entry in system.components)
     stages = tuple(0 if believed else unit.stages for unit in system.units)
@@ -30,7 +26,7 @@ def _core_blocks(system: "System") -> tuple[Block, ...]:
     return Block("wear", stages, True, low=-1.0 if falls else 0.0), Block("failed", flags, True)
 
 
-def _feature_blocks(system: "System") -> list[Block]:
+def _feature_blocks(system: SystemKeys) -> list[Block]:
     each = (0,) * len(system.units)
     blocks = [Block("elapsed")] if system.random_life else []
     if system.wear_has_memory or system.observe_ages or system.failures != "inspected":
@@ -48,8 +44,10 @@ def _feature_blocks(system: "System") -> list[Block]:
     return blocks
 
 
-def _choices(system: "System") -> list[Choice]:
-    options = ("nothing", *(action.name for action in system.actions), *["inspect"] * bool(system.inspect_action))
+def _choices(system: SystemKeys) -> list[Choice]:
+    options = ("nothing", *(action.name for action in system.actions))
+    if system.inspect_action:
+        options += ("inspect",)
     choices = []
     if len(options) > 1 and system.maintenance == "system":
         choices.append(Choice("system", options))
@@ -62,7 +60,7 @@ def _choices(system: "System") -> list[Choice]:
     return choices
 
 
-def build_masks(system: "System", observations: NDArray[np.float32]) -> NDArray[np.bool_]:
+def build_masks(system: SystemKeys, observations: NDArray[np.float32]) -> NDArray[np.bool_]:
     """Mask what is known to be wasted, overruled or impossible. Limits that bind actions jointly are not masked."""
     layout, rows = system.layout, len(observations)
     masks = []
@@ -81,7 +79,7 @@ def build_masks(system: "System", observations: NDArray[np.float32]) -> NDArray[
     return np.concatenate(masks, axis=1)
 
 
-def _maintenance_masks(system: "System", observations: NDArray[np.float32]) -> NDArray[np.bool_]:
+def _maintenance_masks(system: SystemKeys, observations: NDArray[np.float32]) -> NDArray[np.bool_]:
     layout = system.layout
     failed = observations[:, layout["failed"]] >= 1
     staged = system.stages > 0

@@ -1,35 +1,21 @@
 """The component family: a structure of components that wear, share shocks and are maintained."""
 
+import math
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
-from maintgym.model.base import AnyCase, NonNegative, Positive, fold
-from maintgym.model.base_system import BaseSystem
 from maintgym.model.consistency import check_system
-from maintgym.model.distributions import Distribution
 from maintgym.model.interface import build_layout, build_masks
 from maintgym.model.layout import Layout
-from maintgym.model.parts import (
-    Action,
-    Component,
-    Costs,
-    Dependence,
-    Effect,
-    Inspection,
-    InspectionTerms,
-    Limits,
-    Shocks,
-    Spares,
-)
-from maintgym.model.structure import Gate, parse_structure
-from maintgym.model.wear import WearProcess
+from maintgym.model.system_keys import SystemKeys
+from maintgym.model.tables import Tables
 
 
-class System(BaseSystem):
+class System(SystemKeys):
     """A system of components. Every table may be given as a description or as a plain dict.
 
     Attributes:
@@ -45,117 +31,15 @@ class System(BaseSystem):
         observe_ages: Show each component's age, even if nothing depends on it.
     """
 
-    family: Literal["components"] = "components"
-    intervals: Annotated[tuple[Positive, ...], Field(max_length=1000)] = ()
-    random_life: Distribution | None = None
-    final_visit: bool = False
-    structure: Any = "series"
-    corrective: Annotated[Literal["chosen", "automatic", "forced"], AnyCase] = "chosen"
-    maintenance: Annotated[Literal["component", "system"], AnyCase] = "component"
-    failures: Annotated[Literal["inspected", "announced", "hidden"], AnyCase] = "inspected"
-    load_sharing: Annotated[NonNegative, Field(le=10)] = 0.0
-    observe_ages: bool = False
-    shocks: Shocks | None = None
-    costs: Costs = Costs()
-    inspection: Inspection | None = None
-    limits: Limits | None = None
-    spares: Spares | None = None
-    dependence: Dependence | None = None
-    effects: tuple[Effect, ...] = Field((), alias="effect", max_length=100)
-    actions: tuple[Action, ...] = Field((), alias="action", max_length=100)
-    components: tuple[Component, ...] = Field(alias="component", min_length=1)
-
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         check_system(self)
         return self
 
     @cached_property
-    def units(self) -> tuple[Component, ...]:
-        """The components one by one, with every `count` spelled out."""
-        return tuple(
-            entry if entry.count == 1 else entry.model_copy(update={"name": f"{entry.name}-{number}", "count": 1})
-            for entry in self.components
-            for number in range(1, entry.count + 1)
-        )
-
-    @cached_property
-    def kinds(self) -> tuple[int, ...]:
-        """For each unit, the index of its entry in `components`."""
-        return tuple(kind for kind, entry in enumerate(self.components) for _ in range(entry.count))
-
-    @cached_property
-    def stages(self) -> NDArray[np.int64]:
-        """For each unit, its number of stages, or 0 for continuous wear."""
-        return np.array([unit.stages for unit in self.units])
-
-    @cached_property
-    def gates(self) -> tuple[Gate, ...]:
-        """The structure as k-out-of-n gates, the system's own last."""
-        groups = {fold(unit.name): [index] for index, unit in enumerate(self.units)}
-        first = 0
-        for entry in self.components:
-            groups[fold(entry.name)] = list(range(first, first + entry.count))
-            first += entry.count
-        return parse_structure(self.structure, groups, [unit.name for unit in self.units])
-
-    @cached_property
-    def parents(self) -> NDArray[np.int64]:
-        """For each unit and then each gate, the gate that it feeds. The system's own feeds one past the last."""
-        parents = np.full(len(self.units) + len(self.gates), len(self.gates))
-        for number, gate in enumerate(self.gates):
-            parents[list(gate.inputs)] = number
-        return parents
-
-    def actions_of(self, component: Component) -> tuple[Action, ...]:
-        """The actions with this component's own prices and chances of success."""
-        own = {fold(name): terms.model_dump(exclude_none=True) for name, terms in component.actions.items()}
-        return tuple(action.model_copy(update=own.get(fold(action.name))) for action in self.actions)
-
-    def inspection_of(self, component: Component) -> InspectionTerms:
-        """The price and noise of a reading of this component."""
-        own = component.inspection.model_dump(exclude_unset=True) if component.inspection else None
-        return (self.inspection or InspectionTerms()).model_copy(update=own)
-
-    @property
-    def replace_action(self) -> int:
-        """The number of the action that replaces a failed component, or 0 if none does."""
-        found = (n for n, action in enumerate(self.actions, 1) if action.renews and not action.opportunistic)
-        return next(found, 0)
-
-    @property
-    def inspect_action(self) -> int:
-        """The number of the action that inspects, or 0 if there is none."""
-        return len(self.actions) + 1 if self.inspection and not self.inspection.every_step else 0
-
-    def replacement_cost(self, component: Component) -> float:
-        """The price of replacing this component automatically."""
-        if not self.replace_action:
-            return self.costs.replacement
-        return self.actions_of(component)[self.replace_action - 1].price(failed=True)
-
-    @property
-    def wear_has_memory(self) -> bool:
-        """Whether a unit's age says something about its future wear: power-law wear, or random effects."""
-        wears = [entry.wear for entry in self.components if isinstance(entry.wear, WearProcess)]
-        return any(wear.power != 1 or wear.has_random_effects for wear in wears)
-
-    @property
-    def age_scale(self) -> float:
-        """An age is observed as `age / (age + age_scale)`, which stays below 1."""
-        return 10 * self.interval
-
-    @property
-    def terminates(self) -> bool:
-        return self.horizon is not None or self.random_life is not None
-
-    @property
-    def even_steps(self) -> bool:
-        return not self.intervals and self.failures != "announced"
-
-    @property
-    def episode_time(self) -> float:
-        return float(self.random_life.scipy().mean()) if self.random_life else super().episode_time
+    def tables(self) -> Tables:
+        """Each component's options, the structure, the limits and the outage costs, as every consumer reads them."""
+        return Tables(self)
 
     @cached_property
     def layout(self) -> Layout:
@@ -163,18 +47,20 @@ class System(BaseSystem):
 
     @cached_property
     def cost_scale(self) -> float:
+        capacity = self.tables.capacity
         dearest = [
             max(
                 self.replacement_cost(entry),
                 self.inspection_of(entry).cost,
-                *(action.price(failed) for action in self.actions_of(entry) for failed in (False, True)),
+                *(max(option.cost, option.corrective_cost) for option in options),
             )
-            for entry in self.components
+            for entry, options in zip(self.components, self.tables.options, strict=True)
         ]
         work = max(dearest) if self.maintenance == "system" else sum(dearest[kind] for kind in self.kinds)
         if self.limits:
-            work = min(work, self.limits.budget or work, (self.limits.crew or len(self.units)) * max(dearest))
-        outage = self.costs.system_failure + self.costs.found_down + self.costs.downtime * self.interval
+            treated = capacity.crew if capacity.crew < math.inf else len(self.units)
+            work = min(work, capacity.budget, treated * max(dearest))
+        outage = self.tables.outage.over(self.interval)
         return max(outage, work + self.costs.setup + self.costs.inspection) or 1.0
 
     def _essence(self) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from maintgym.model.base import Description, NonNegative, Positive, Probability
-from maintgym.model.base_system import MAX_STEPS, BaseSystem
+from maintgym.model.base_system import MAX_STEPS, BaseSystem, Timing
 from maintgym.model.consistency import MAX_SHOCKS
 from maintgym.model.layout import Block, Choice, Layout
 
@@ -66,6 +66,10 @@ class UnitSystem(BaseSystem):
     def age_scale(self) -> float:
         """An age is observed as `age / (age + age_scale)`, which stays below 1."""
         return 3 * self.interval
+
+    @cached_property
+    def timing(self) -> Timing:
+        return Timing(self.intervals or (self.interval,))
 
     @property
     def even_steps(self) -> bool:

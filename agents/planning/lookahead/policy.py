@@ -1,6 +1,5 @@
 """The policy that looks one decision ahead with a learned value."""
 
-import math
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -10,10 +9,11 @@ from numpy.typing import NDArray
 from maintgym.engine.api import PolicyKernel
 from maintgym.errors import UnsupportedError
 from maintgym.model import BaseSystem, System
+from maintgym.model.tables import OPTION
 
 from ...compiled import CompiledPolicy
 from ...rules.classes import unit_classes
-from .search import CLOCKS, HIDDEN, LEVELS, OPTION, PLANNER, decide
+from .search import CLOCKS, HIDDEN, LEVELS, PLANNER, decide
 
 _MAX_GROUPS = 12
 
@@ -44,22 +44,9 @@ def check_supported(system: BaseSystem) -> System:
 def unit_groups(system: System) -> NDArray[np.int64]:
     """Each unit's histogram: one for each class and place in the structure, or for each class if those are many."""
     numbers = {kind: number for number, units in enumerate(unit_classes(system)) for kind in units.members}
-    gates = {unit: number for number, gate in enumerate(system.gates) for unit in gate.inputs}
-    pairs = np.array([(numbers[kind], gates[unit]) for unit, kind in enumerate(system.kinds)])
+    pairs = np.column_stack([[numbers[kind] for kind in system.kinds], system.tables.gate_of])
     groups = np.unique(pairs, axis=0, return_inverse=True)[1].ravel()
     return groups if groups.max() < _MAX_GROUPS else pairs[:, 0]
-
-
-def _options(system: System) -> NDArray[Any]:
-    rows = []
-    for entry in system.components:
-        row = [(0.0, 0.0, 0.0, 1.0, 0.0, 1.0, False)]
-        for a in system.actions_of(entry):
-            staged = entry.stages and not a.renews
-            keep, back = (1.0, (a.stages_back or 0) / entry.failure_level) if staged else (a.keep or 0.0, 0.0)
-            row.append((a.cost, a.price(failed=True), a.crew, keep, back, a.success, a.renews))
-        rows.append(row)
-    return np.array(rows, OPTION)[list(system.kinds)]
 
 
 class LookaheadPolicy(CompiledPolicy):
@@ -80,8 +67,8 @@ class LookaheadPolicy(CompiledPolicy):
         self.weights = {name: np.zeros(shape, np.float32) for name, shape in shapes.items()}
 
     def _compile(self) -> PolicyKernel:
-        system, options, limits = self.system, _options(self.system), self.system.limits
-        budget = ((limits and limits.budget) or math.inf) * (1 + 1e-9) - system.costs.setup
+        system, tables = self.system, self.system.tables
+        options, capacity = tables.by_unit, tables.capacity.with_slack()
         kernel = PolicyKernel(decide)
         kernel.params = kernel.keep_record(
             PLANNER,
@@ -90,10 +77,10 @@ class LookaheadPolicy(CompiledPolicy):
             options=kernel.keep(options, OPTION),
             first_bin=kernel.keep(self.groups * (LEVELS + 1), np.int64),
             bins=self._bins,
-            forced_action=system.replace_action * (system.corrective == "forced"),
+            forced_action=tables.forced_option,
             setup=system.costs.setup,
-            crew=((limits and limits.crew) or math.inf) * (1 + 1e-9),
-            budget=max(budget, 1e-30),
+            crew=capacity.crew,
+            budget=max(capacity.budget - system.costs.setup, 1e-30),
             usual_toll=system.cost_scale / 30,
             doubt=options["cost"].max(),
             steps=system.steps,

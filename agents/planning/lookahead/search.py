@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from maintgym.engine.api import OPTIONS, Record, Stage, cached, fields, inline, kernel, pointer, record
 from maintgym.model.numerics import Floats
+from maintgym.model.tables import OPTION
 
 _F, _I = np.float64, np.int64
 Singles = NDArray[np.float32]
@@ -23,9 +24,6 @@ LEVELS = 13
 HIDDEN = 64
 CLOCKS = 5
 """The network sees the clock as 1, the share of the horizon left, and three ever shorter end effects."""
-
-OPTION = fields(cost=_F, corrective_cost=_F, crew=_F, keep=_F, back=_F, success=_F, renews=_I)
-"""One action on one unit. `back` is the share of the stages that it undoes."""
 
 PLANNER = fields(
     count=_I,
@@ -78,9 +76,9 @@ def _price(p: Record, seen: Singles, unit: int, number: int) -> float:
 def _place(p: Record, seen: Singles, unit: int, number: int) -> float:
     """Where among all bins a unit stands after an action that succeeds. It may be between two."""
     option, first = _option(p, unit, number), pointer(np.int64, p.first_bin)[unit]
-    if seen[p.count + unit] >= 1 and not option.renews and option.back == 0:
+    if seen[p.count + unit] >= 1 and not option.revives:
         return first + LEVELS
-    return first + min(max(seen[unit] * option.keep - option.back, 0.0), 1.0) * (LEVELS - 1)
+    return first + min(max(seen[unit] * option.share_kept - option.share_back, 0.0), 1.0) * (LEVELS - 1)
 
 
 @inline

@@ -40,15 +40,16 @@ class Kinds:
         self.system, self._grid = system, Grid(system, levels)
         self.axes = list(dict.fromkeys(self._grid.axes))
         self.counts = np.array([entry.count for entry in system.components], float)
-        self.crew = np.array([[0.0, *(action.crew for action in axis.actions)] for axis in self.axes])
+        options = system.tables.by_kind
+        self.crew = options["crew"].copy()
         self._motions = [Motion(axis) for axis in self.axes]
         self._landings = [_landings(axis) for axis in self.axes]
         self._states = max(len(axis.failed) for axis in self.axes)
         self.real = self._stack([np.ones(len(axis.failed)) for axis in self.axes]) > 0
         self.start = self._stack([axis.start for axis in self.axes])
         self.failed = self._stack([axis.failed for axis in self.axes])
-        own = [[[0.0, 0.0], *([a.cost, a.price(failed=True)] for a in axis.actions)] for axis in self.axes]
-        self.action_prices = np.array(own) @ np.stack([1 - self.failed, self.failed], axis=1)
+        own = np.stack([options["cost"], options["corrective_cost"]], axis=-1)
+        self.action_prices = own @ np.stack([1 - self.failed, self.failed], axis=1)
         self.prices, self.moves = self.action_prices.copy(), np.zeros((*self.action_prices.shape, self._states))
         self.chances, counts = shock_chances(self._grid, system.interval)
         self._laws = [motion.transitions(system.interval, 1.0, counts) for motion in self._motions]
@@ -89,7 +90,7 @@ class Kinds:
 
     def outages(self) -> Iterator[tuple[float, Floats, Floats]]:
         """The moments at which being down has a cost: that cost, the chances of the shock counts, and `failing`."""
-        system, costs = self.system, self.system.costs
+        system, costs = self.system, self.system.tables.outage
         if costs.found_down:
             yield costs.found_down, np.ones(1), np.broadcast_to(self.failed[:, None], (1, *self.prices.shape))
         if costs.system_failure:

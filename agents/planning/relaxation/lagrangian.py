@@ -55,12 +55,9 @@ class Dual:
         if system.corrective == "forced" and not system.limits:
             others = np.arange(self._own.shape[1]) != system.replace_action
             self._own[others[:, None] & (kinds.failed[:, None] > 0)] = np.inf
-        self._outage_costs, limits, self._scale = (
-            np.array(costs),
-            system.limits,
-            system.costs.setup or system.cost_scale / 10,
-        )
-        crew, budget = (limits and limits.crew) or math.inf, (limits and limits.budget) or math.inf
+        self._outage_costs = np.array(costs)
+        self._scale = system.costs.setup or system.cost_scale / 10
+        crew, budget = system.tables.capacity.crew, system.tables.capacity.budget
         acts = np.broadcast_to(np.arange(self._own.shape[1])[:, None] > 0, self._own.shape)
         uses = kinds.crew[..., None] * acts / crew, kinds.action_prices / max(budget - system.costs.setup, 1e-9), acts
         # What one unit of each price charges, by (kind, price, action and state).
@@ -196,7 +193,7 @@ def lagrangian_bound(system: System, effort: float, memory: float = 4.0) -> floa
     _check_size(slices, coarse, fine, effort, memory)
     kinds = Kinds(slices[len(slices) // 2], coarse)
     duals: dict[float | None, Dual] = {None: Dual(kinds, None)}
-    if all(gate.need == len(gate.inputs) for gate in system.gates) and not system.dependence:
+    if not system.tables.is_redundant and not system.dependence:
         capped = {cap: Dual(kinds, cap) for cap in _HAZARD_CAPS}
         best = max(capped, key=lambda cap: capped[cap](capped[cap].first_prices, _CAP_SWEEPS)[0])
         duals[best] = capped[best]

@@ -11,6 +11,7 @@ from maintgym.errors import UnsupportedError
 from maintgym.model import System
 from maintgym.model.interface import belief_size
 from maintgym.model.numerics import Floats
+from maintgym.model.tables import GATE, OPTION
 
 from ...exact.interpolation import between
 from ...rules import Parameter, Rule
@@ -97,7 +98,7 @@ class Priced(Rule):
     def _costs_to_go(self, prices: dict[str, float], typical: float) -> Floats:
         """By (steps left, kind, level, action), what the action costs more than doing nothing."""
         system, kinds, chance = self.system, self._kinds, prices["visit_chance"]
-        renews = np.array([False, *(action.renews for action in system.actions)])
+        renews = self._alone.tables.by_kind["renews"][0]
         extra = prices["surcharge"] * typical * (np.arange(len(renews)) > 0) + spare_price(system) * renews
         costs = kinds.prices + extra[:, None] + prices["failed_price"] * typical * self._risks[2]
         tables = np.empty((min(system.steps, _MOST_TABLES) if system.horizon else _MOST_TABLES, *costs.shape))
@@ -109,20 +110,20 @@ class Priced(Rule):
         return self._even @ (tables - tables[:, :, :1]).swapaxes(2, 3)
 
     def pack(self, memory: Memory, values: Floats) -> int:
-        system, layout, costs, limits = self.system, self.system.layout, self.system.costs, self.system.limits
+        system, layout, costs = self.system, self.system.layout, self.system.costs
+        resolved, capacity = system.tables, system.tables.capacity
         prices: dict[str, Any] = {p.name: value for p, value in zip(self.parameters, values, strict=True)}
         typical = float(self._kinds.action_prices[:, 1:, 0].mean()) or system.cost_scale / len(system.units)
         tables, (chances, risks, _) = self._costs_to_go(prices, typical), self._risks
-        parents = system.parents
-        spares = system.spares.model_dump(include={"capacity", "max_order", "lead_time"}) if system.spares else {}
         return memory.keep_record(
             PLAN,
             count=len(system.units),
             options=1 + len(system.actions),
             kind_count=len(system.components),
             kind_of=memory.keep(system.kinds, np.int64),
-            kinds=memory.keep([self._kind(memory, number) for number in range(len(system.components))], KIND),
-            renews=memory.keep([0, *(action.renews for action in system.actions)]),
+            kinds=memory.keep([self._kind(number) for number in range(len(system.components))], KIND),
+            option_count=resolved.by_unit.shape[1],
+            unit_options=memory.keep(resolved.by_unit, OPTION),
             width=self._even.shape[1],
             table_count=len(tables),
             tables=memory.keep(tables),
@@ -134,13 +135,12 @@ class Priced(Rule):
             lumps=len(chances),
             chances=memory.keep(chances),
             risks=memory.keep(risks),
-            gate_count=len(system.gates),
-            parents=memory.keep(parents, np.int64),
-            bearable=memory.keep([len(gate.inputs) - gate.need for gate in system.gates], np.int64),
-            crew=(limits and limits.crew) or np.inf,
-            budget=max(((limits and limits.budget) or np.inf) - costs.setup, 1e-300),
+            gate_count=len(resolved.gates),
+            gates=memory.keep(resolved.gates, GATE),
+            gate_of=memory.keep(resolved.gate_of, np.int64),
+            **capacity._replace(budget=max(capacity.budget - costs.setup, 1e-300))._asdict(),
             setup=costs.setup * prices["patience"],
-            outage=prices["caution"] * (costs.system_failure + costs.found_down + costs.downtime * system.interval),
+            outage=prices["caution"] * resolved.outage.over(system.interval),
             forced=system.corrective == "forced",
             inspect=system.inspect_action,
             reading_setup=costs.setup * bool(system.inspection and system.inspection.pays_setup),
@@ -149,18 +149,9 @@ class Priced(Rule):
                 for name in ("curiosity", "reorder_at", "order_up_to", "last_steps")
                 if name in prices
             },
-            **spares,
         )
 
-    def _kind(self, memory: Memory, number: int) -> tuple[int, float, float, int, int]:
-        entry, kinds = self.system.components[number], self._kinds
-        failed = int(self._even[number, :, kinds.axes[number].states - 1].argmax())
-        prices = kinds.action_prices[number][:, [0, kinds.axes[number].states - 1]]
-        levels = failed if entry.stages else failed - 1  # What an observed wear of 1 stands for.
-        return (
-            failed,
-            levels,
-            self.system.inspection_of(entry).cost,
-            memory.keep(kinds.crew[number]),
-            memory.keep(prices),
-        )
+    def _kind(self, number: int) -> tuple[int, float]:
+        """The level of a kind's failed state, and the level that an observed wear of 1 stands for."""
+        failed = int(self._even[number, :, self._kinds.axes[number].states - 1].argmax())
+        return failed, failed if self.system.components[number].stages else failed - 1

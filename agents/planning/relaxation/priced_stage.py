@@ -6,17 +6,20 @@ import numpy as np
 
 from maintgym.engine.api import Record, Stage, fields, inline, kernel, pointer, record
 from maintgym.model.numerics import Floats, Integers
+from maintgym.model.tables import CAPACITY_FIELDS, GATE, OPTION
 
 _F, _I = np.float64, np.int64
 
-KIND = fields(failed_level=_I, levels=_F, reading_cost=_F, crew=_I, prices=_I)
+KIND = fields(failed_level=_I, levels=_F)
 PLAN = fields(
+    **CAPACITY_FIELDS,  # The budget is what is left after the set-up.
     count=_I,
-    options=_I,
+    options=_I,  # The number of a unit's options, without the inspection.
     kind_count=_I,
     kind_of=_I,
     kinds=_I,
-    renews=_I,
+    option_count=_I,  # The same number with the inspection.
+    unit_options=_I,  # `OPTION` records by (unit, number).
     width=_I,
     table_count=_I,
     tables=_I,  # By (steps left, kind, level, action).
@@ -29,10 +32,8 @@ PLAN = fields(
     chances=_I,
     risks=_I,  # By (kind, level, action, lump).
     gate_count=_I,
-    parents=_I,
-    bearable=_I,
-    crew=_F,
-    budget=_F,
+    gates=_I,
+    gate_of=_I,
     setup=_F,
     outage=_F,
     forced=np.bool_,
@@ -42,9 +43,6 @@ PLAN = fields(
     reorder_at=_F,
     order_up_to=_F,
     last_steps=_F,
-    capacity=_F,
-    max_order=_F,
-    lead_time=_I,
 )
 
 # The shares of an outage's cost at which a component's own risk is priced, one for each set of actions tried.
@@ -54,6 +52,16 @@ _URGENCIES = (0.0, 0.1, 1.0)
 @inline
 def _kind(p: Record, unit: int) -> Record:
     return record(KIND, p.kinds, pointer(_I, p.kind_of)[unit])
+
+
+@inline
+def _option(p: Record, unit: int, number: int) -> Record:
+    return record(OPTION, p.unit_options, unit * p.option_count + number)
+
+
+@inline
+def _gate(p: Record, number: int) -> Record:
+    return record(GATE, p.gates, number)
 
 
 @inline
@@ -92,17 +100,17 @@ def _look_up(f: Record, p: Record, left: float, costs: Floats, risks: Floats, in
 @kernel
 def _chance_down(p: Record, risks: Floats, choice: Integers, laws: Floats) -> float:
     """The chance of ending the step down. `laws` has room for each gate's law of its count of failed inputs."""
-    parents, bearable, total = pointer(_I, p.parents), pointer(_I, p.bearable), 0.0
+    total = 0.0
     for lump in range(p.lumps):
         laws[:] = 0.0
         laws[:, 0] = 1.0
         for node in range(p.count + p.gate_count):
             fails = risks[node, choice[node], lump] if node < p.count else 1 - laws[node - p.count].sum()
-            gate = parents[node]
+            gate = pointer(_I, p.gate_of)[node] if node < p.count else _gate(p, node - p.count).parent
             if gate == p.gate_count:
                 total += pointer(_F, p.chances)[lump] * fails
             elif fails > 1e-9:
-                for count in range(bearable[gate], 0, -1):
+                for count in range(_gate(p, gate).bearable, 0, -1):
                     laws[gate, count] += fails * (laws[gate, count - 1] - laws[gate, count])
                 laws[gate, 0] *= 1 - fails
     return total
@@ -112,9 +120,9 @@ def _chance_down(p: Record, risks: Floats, choice: Integers, laws: Floats) -> fl
 def _takes(f: Record, p: Record, unit: int, option: int, stock: float) -> tuple[float, float, float]:
     """The shares of the crew, the budget and the stock that an action takes."""
     failed = pointer(np.float32, f.observation)[p.count + unit] >= 1
-    price = pointer(_F, _kind(p, unit).prices)[2 * option + failed]
-    crew = pointer(_F, _kind(p, unit).crew)[option]
-    return crew / p.crew, price / p.budget, pointer(_F, p.renews)[option] / stock
+    row = _option(p, unit, option)
+    price = row.corrective_cost if failed else row.cost
+    return row.crew / p.crew, price / p.budget, np.float64(row.renews) / stock
 
 
 @kernel
@@ -161,7 +169,7 @@ def _choose(f: Record, p: Record, costs: Floats, risks: Floats, stock: float) ->
     """Write the best of a few sets of actions, or none at all, and say whether there is a visit."""
     action, choice, hope, most, due = pointer(_I, f.action), np.zeros(p.count, _I), 0.0, 0, False
     for gate in range(p.gate_count):
-        most = max(most, pointer(_I, p.bearable)[gate])
+        most = max(most, _gate(p, gate).bearable)
     for unit in range(p.count):
         action[unit] = 0
         hope += costs[unit].min()
@@ -197,7 +205,7 @@ def _inspect(f: Record, p: Record, costs: Floats, informed: Floats, visits: bool
     """Read the units that are left alone, where knowing their wear is worth more than it costs."""
     action, total = pointer(_I, f.action), 0.0 if visits else -p.reading_setup
     for unit in range(p.count):
-        informed[unit] = p.curiosity * (costs[unit].min() - informed[unit]) - _kind(p, unit).reading_cost
+        informed[unit] = p.curiosity * (costs[unit].min() - informed[unit]) - _option(p, unit, p.inspect).cost
         total += max(informed[unit], 0.0) * (action[unit] == 0)
     for unit in range(p.count):
         if total > 0 and informed[unit] > 0 and action[unit] == 0:
@@ -210,7 +218,7 @@ def _order(f: Record, p: Record, stock: float, left: float) -> None:
     for wait in range(1, p.lead_time):
         held += round(pointer(np.float32, f.observation)[p.stock_at + wait] * p.max_order)
     for unit in range(p.count):
-        held -= action[unit] < p.options and pointer(_F, p.renews)[action[unit]] > 0
+        held -= np.int64(_option(p, unit, action[unit]).renews)
     wanted = held <= p.reorder_at and left > p.last_steps
     action[p.count] = min(max(p.order_up_to - held, 0), p.max_order) if wanted else 0
 
@@ -219,11 +227,11 @@ def _order(f: Record, p: Record, stock: float, left: float) -> None:
 def plan(f: Record) -> None:
     p, seen = record(PLAN, f.policy, 0), pointer(np.float32, f.observation)
     left = np.ceil(seen[p.time_at] * p.steps - 1e-3) if p.time_at >= 0 else np.inf
-    stock = round(seen[p.stock_at] * p.capacity) + 1e-9 if p.capacity else np.inf
+    stock = round(seen[p.stock_at] * p.spares) + 1e-9 if p.spares else np.inf
     costs, risks, informed = np.zeros((p.count, p.options)), np.zeros((p.count, p.options, p.lumps)), np.zeros(p.count)
     _look_up(f, p, left, costs, risks, informed)
     visits = _choose(f, p, costs, risks, stock)
     if p.inspect:
         _inspect(f, p, costs, informed, visits)
-    if p.capacity:
+    if p.spares:
         _order(f, p, stock, left)

@@ -8,7 +8,6 @@ from maintgym.engine.components.records import (
     RENEWAL,
     START,
     SUCCESS,
-    TREATMENT,
     head_of,
     part_of,
     plant_of,
@@ -19,13 +18,14 @@ from maintgym.engine.components.structure import is_down
 from maintgym.engine.frame import NEARLY, Stage
 from maintgym.engine.jit import Record, inline, kernel, pointer, record
 from maintgym.engine.random import LAW, draw, draw_positive, pick, seek, uniform
+from maintgym.model.tables import OPTION
 
 
 @inline
 def treatment_of(f: Record, index: int) -> Record:
     """What the step's action asks for a component."""
     number = pointer(np.int64, f.action)[0 if plant_of(f).whole else index] if plant_of(f).treats else 0
-    return record(TREATMENT, part_of(f, index).treatments, number)
+    return record(OPTION, part_of(f, index).options, number)
 
 
 @inline
@@ -98,7 +98,7 @@ def _treat(f: Record, index: int, treatment: Record) -> bool:
         seek(f, SUCCESS, 0 if plant_of(f).whole else index, 0)
         if uniform(f) >= treatment.success:
             return False
-    unit.paused = treatment.pauses
+    unit.paused = treatment.pauses_wear
     if treatment.renews:
         renew(f, index, 0)
     elif part.stages:

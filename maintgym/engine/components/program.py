@@ -18,7 +18,7 @@ from maintgym.engine.components import (
     tracing,
     wearing,
 )
-from maintgym.engine.components.records import GATE, HEAD, PART, PATH, PATHS_OFFSET, PLANT, TREATMENT, UNIT
+from maintgym.engine.components.records import HEAD, PART, PATH, PATHS_OFFSET, PLANT, UNIT
 from maintgym.engine.frame import Stage
 from maintgym.engine.jit import fields
 from maintgym.engine.processes.compiled import ProcessCompiler, sampling_method
@@ -28,20 +28,23 @@ from maintgym.model import Component, Shocks, System, laws
 from maintgym.model.base import fold
 from maintgym.model.increments import restarts_at_shocks
 from maintgym.model.interface import belief_size
+from maintgym.model.known_features import CORE
+from maintgym.model.tables import GATE, OPTION
 from maintgym.model.wear import WearProcess
 
 
 class ComponentProgram(Program):
     """Every system runs `maintain`, the draws of increments, `wear` and `settle`. Features add stages around these."""
 
+    supports = CORE | {"components"}
     bookkeeping = (sensing.conceal,)
 
     def __init__(self, system: System, timing: bool) -> None:
         super().__init__()
         self._system = system
-        opportunism = any(action.opportunistic for action in system.actions)
-        self.overrules = bool(system.corrective == "forced" or opportunism or system.limits or system.spares)
-        self.timed = timing or system.costs.downtime > 0 or system.failures == "announced" or _needs_paths(system)
+        tables = system.tables
+        self.overrules = bool(tables.forced_option or tables.has_opportunistic or tables.capacity.binds)
+        self.timed = timing or tables.outage.downtime > 0 or system.failures == "announced" or _needs_paths(system)
         self.kept_hidden = hidden.kept_hidden(system)
         self._lay_out_memory()
         self._processes = ProcessCompiler()
@@ -50,10 +53,12 @@ class ComponentProgram(Program):
         self.observe = resources.observe_store if system.spares else sight
         self.params = self.keep_record(
             PLANT,
-            opportunism=opportunism,
+            opportunism=tables.has_opportunistic,
             **self._core(),
             **self._optional(sight),
-            **system.costs.model_dump(exclude={"replacement"}),
+            inspection=system.costs.inspection,
+            setup=system.costs.setup,
+            **tables.outage._asdict(),
             **shock_rates(system.shocks),
         )
         self.start, self.step = self._start_stages(), self._step_stages()
@@ -73,7 +78,7 @@ class ComponentProgram(Program):
         scratch = fields(
             fixed=(np.uint8, (PATHS_OFFSET,)),
             paths=(PATH, (count,)),
-            counts=(np.int64, (len(system.gates) + 1,)),
+            counts=(np.int64, (len(system.tables.gates) + 1,)),
             queue=(resources.REQUEST, (count + 1,)),
             spare=(np.float64, (width,)),
         )
@@ -111,20 +116,19 @@ class ComponentProgram(Program):
 
     def _core(self) -> dict[str, Any]:
         system, layout, count = self._system, self._system.layout, len(self._system.units)
-        parents = system.parents
-        gates = [(parents[count + number], len(gate.inputs) - gate.need) for number, gate in enumerate(system.gates)]
+        gates = system.tables.gates
         parts = np.concatenate([self._part(entry) for entry in system.components])[list(system.kinds)]
-        parts["gate"] = parents[:count]
+        parts["gate"] = system.tables.gate_of
         drawn = system.effects or parts["initial"]["kind"].any() or parts["unit_effect"]["kind"].any()
         return {
             "count": count,
             "parts": self.keep(parts, PART),
             "interval": system.interval,
-            "intervals": self.keep(system.intervals),
+            "intervals": self.keep(system.timing.step_lengths),
             "interval_at": layout.choice("interval"),
             "gate_count": len(gates),
             "gates": self.keep(gates, GATE),
-            "bearable": gates[-1][1],
+            "bearable": gates["bearable"][-1],
             "treats": bool(system.actions or system.inspect_action),
             "whole": system.maintenance == "system",
             "automatic": system.corrective == "automatic",
@@ -171,7 +175,7 @@ class ComponentProgram(Program):
             inverse_limit=1 / component.failure_level,
             lowest=system.layout.blocks[0].low,
             initial=pack_law(component.initial_wear),
-            treatments=self.keep(self._treatments(component), TREATMENT),
+            options=self.keep(list(system.tables.options_of(component)), OPTION),
             replacement=system.replacement_cost(component),
         )
         if not wear.includes_shocks:
@@ -205,33 +209,6 @@ class ComponentProgram(Program):
             part["paths"] = compiler.path_methods(process, component.failure_level, span, bridge=splits)
         if restarts_at_shocks(system, component):
             part["restart"] = sampling_method(draw)
-
-    def _treatments(self, component: Component) -> NDArray[Any]:
-        system = self._system
-        rows = [pack(TREATMENT, keep=1.0, success=1.0)]
-        for action in system.actions_of(component):
-            rows.append(
-                pack(
-                    TREATMENT,
-                    keep=action.keep or 0.0,
-                    stages_back=action.stages_back or 0,
-                    cost=action.cost,
-                    corrective_cost=action.price(failed=True),
-                    success=action.success,
-                    crew=action.crew,
-                    renews=action.renews,
-                    pauses=action.pauses_wear,
-                    opportunistic=action.opportunistic,
-                    pays_setup=True,
-                )
-            )
-        if system.inspection and system.inspect_action:
-            terms = system.inspection_of(component)
-            prices = {"cost": terms.cost, "corrective_cost": terms.cost, "crew": terms.crew}
-            rows.append(
-                pack(TREATMENT, keep=1.0, success=1.0, inspects=True, pays_setup=system.inspection.pays_setup, **prices)
-            )
-        return np.concatenate(rows)
 
     def set_start(self, state: NDArray[Any], options: Mapping[str, Any]) -> None:
         states.set_start(self._system, state, options)

@@ -82,30 +82,13 @@ PART = fields(
     weights=_I,
     stages=_I,
     matrix=_I,  # Cumulative rows, and one more for the start.
-    treatments=_I,
+    options=_I,  # Its `OPTION` records.
     replacement=_F,
     gate=_I,
     paths=PATH_METHODS,  # Set only if the step is traced.
     restart=METHOD,  # The sampler, if increments are drawn from shock to shock.
 )
 """One component's parameters."""
-
-TREATMENT = fields(
-    keep=_F,
-    stages_back=_F,
-    cost=_F,
-    corrective_cost=_F,
-    success=_F,
-    crew=_F,
-    renews=_B,
-    pauses=_B,
-    opportunistic=_B,
-    inspects=_B,
-    pays_setup=_B,
-)
-"""One action on one component. Number 0 is doing nothing."""
-
-GATE = fields(parent=_I, bearable=_I)
 
 HEAD = fields(system_age=_F, broken=_I, unbooked_downtime=_F, unbooked_failure=_F)
 """The start of an episode's state. `broken` counts the failed components."""

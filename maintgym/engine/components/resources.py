@@ -12,16 +12,13 @@ from maintgym.engine.frame import Stage
 from maintgym.engine.jit import Record, call, fields, inline, kernel, pointer, record
 from maintgym.engine.program import Memory
 from maintgym.model import System
+from maintgym.model.tables import CAPACITY_FIELDS
 
 _F, _I = np.float64, np.int64
 
 _RESOURCES = fields(
-    crew=_F,
-    budget=_F,
-    capacity=_I,  # 0 if there are no spares.
+    **CAPACITY_FIELDS,
     stock=_I,
-    max_order=_I,
-    lead_time=_I,
     order_cost=_F,
     unit_cost=_F,
     holding_cost=_F,
@@ -33,20 +30,17 @@ _RESOURCES = fields(
 )
 REQUEST = fields(urgency=_F, index=_I)
 
-# Sums of prices may pass a limit by rounding.
-_SLACK = 1 + 1e-9
-
 
 def pack_resources(memory: Memory, system: System, **places: int) -> int:
     """The address of these stages' parameters."""
-    limits, layout = system.limits, system.layout
+    capacity, layout = system.tables.capacity.with_slack(), system.layout
+    stock_terms = {"stock", "order_cost", "unit_cost", "holding_cost"}
     return memory.keep_record(
         _RESOURCES,
-        crew=(limits and limits.crew) or math.inf,
-        budget=(limits and limits.budget) or math.inf,
+        **capacity._asdict(),
         order_at=layout.choice("order"),
         stock_at=layout.start("stock"),
-        **(system.spares.model_dump() if system.spares else {}),
+        **(system.spares.model_dump(include=stock_terms) if system.spares else {}),
         **places,
     )
 
@@ -112,8 +106,8 @@ def _ration(f: Record) -> None:
             count += 1
     for place in range(count // 2 - 1, -1, -1):
         _sift(queue, place, count)
-    crew, budget, setup = resources.crew * _SLACK, resources.budget * _SLACK, plant.setup
-    stock = _store(f)[0] if resources.capacity else plant.count
+    crew, budget, setup = resources.crew, resources.budget, plant.setup
+    stock = _store(f)[0] if resources.spares else plant.count
     top = record(REQUEST, queue, 0)
     for left in range(count - 1, -1, -1):
         treatment = treatment_of(f, top.index)
@@ -143,13 +137,13 @@ def _drop_lone_opportunities(f: Record) -> None:
 @Stage
 def arrange(f: Record) -> None:
     plant, resources, action = plant_of(f), _resources(f), pointer(np.int64, f.action)
-    if plant.forced and (resources.capacity == 0 or _store(f)[0] > 0):
+    if plant.forced and (resources.spares == 0 or _store(f)[0] > 0):
         for index in range(plant.count):
             if _seen(f, index)[1] >= 1:
                 action[0 if plant.whole else index] = plant.replace_action
     if plant.opportunism:
         _drop_lone_opportunities(f)
-    if resources.capacity or min(resources.crew, resources.budget) < math.inf:
+    if resources.spares or min(resources.crew, resources.budget) < math.inf:
         _ration(f)
         if plant.opportunism:  # The action that gave the opportunity may just have been dropped.
             _drop_lone_opportunities(f)
@@ -168,7 +162,7 @@ def restock(f: Record) -> None:
     resources, store, action = _resources(f), _store(f), pointer(np.int64, f.action)
     for index in range(plant_of(f).count):
         store[0] -= np.int64(treatment_of(f, index).renews)
-    room = resources.capacity
+    room = resources.spares
     for wait in range(resources.lead_time):
         room -= store[wait]
     order = min(action[resources.order_at], room)
@@ -186,6 +180,6 @@ def restock(f: Record) -> None:
 def observe_store(f: Record) -> None:
     resources, store, observation = _resources(f), _store(f), pointer(np.float32, f.observation)
     call(resources.observe, f)
-    observation[resources.stock_at] = store[0] / resources.capacity
+    observation[resources.stock_at] = store[0] / resources.spares
     for wait in range(1, resources.lead_time):
         observation[resources.stock_at + wait] = store[wait] / resources.max_order

@@ -71,7 +71,7 @@ def _pack_sensor(memory: Memory, system: System, component: Component, believes:
         chain = Chain(system, component, system.inspection.levels)
         sensor["states"], sensor["start"] = len(chain.start), memory.keep(chain.start)
         sensor["treated"] = memory.keep([chain.treated(action) for action in system.actions_of(component)])
-        sensor["worn"] = memory.keep([chain.worn(length) for length in system.intervals or [system.interval]])
+        sensor["worn"] = memory.keep([chain.worn(length) for length in system.timing.step_lengths])
     return sensor
 
 
@@ -128,12 +128,12 @@ def _move_with_pause(f: Record, index: int, sensor: Record, number: int, interva
 def _predict(f: Record, index: int, sensor: Record, treatment: Record, number: int) -> None:
     """Move a belief through action `number` (0 for none) and the step's wear."""
     interval = pointer(np.int64, f.action)[plant_of(f).interval_at] if plant_of(f).interval_at >= 0 else 0
-    if f.duration > 0 and treatment.pauses and treatment.success < 1:
+    if f.duration > 0 and treatment.pauses_wear and treatment.success < 1:
         _move_with_pause(f, index, sensor, number - 1, interval, 1 - treatment.success)
         return
     if number and not treatment.inspects:
         _move(f, index, sensor.states, sensor.treated, number - 1)
-    if f.duration > 0 and not treatment.pauses:
+    if f.duration > 0 and not treatment.pauses_wear:
         _move(f, index, sensor.states, sensor.worn, interval)
 
 
@@ -221,7 +221,7 @@ def sense(f: Record) -> None:
         if number and not treatment.inspects:
             _note_action(f, index, treatment)
         known.unseen_for += f.duration
-        if f.duration > 0 and not treatment.pauses:
+        if f.duration > 0 and not treatment.pauses_wear:
             known.age += f.duration
         if sensing.width:
             _predict(f, index, sensor, treatment, number)

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from maintgym.engine.components.records import GATE, head_of, part_of, path_of, plant_of, unit_of
+from maintgym.engine.components.records import head_of, part_of, path_of, plant_of, unit_of
 from maintgym.engine.jit import Record, inline, kernel, pointer, record
+from maintgym.model.tables import GATE
 
 
 @kernel

@@ -1,0 +1,196 @@
+"""The features that have a name, and the keys that bring them.
+
+A key, a keyword or a form of value that is not listed here becomes a feature of its own as soon as a system uses it.
+Nobody claims that feature, so the simulator, the formulas and every agent refuse the system. To add a key, give it a
+new entry in `FEATURES` and in `KEYS`, and then claim it in the `supports` of each consumer that handles it.
+"""
+
+from typing import Literal, NamedTuple
+
+Change = Literal["family", "dynamics", "interface"]
+
+
+class Known(NamedTuple):
+    """What a feature changes, and its meaning in words that can follow "does not support".
+
+    A feature that adds entries to the observation or the action changes the `"interface"`. One that only changes what
+    happens and what it costs changes the `"dynamics"`.
+    """
+
+    changes: Change
+    meaning: str
+
+
+OWN_FAMILY = "own-family"
+
+FEATURES: dict[str, Known] = {
+    "components": Known("family", "the components family"),
+    "defects": Known("family", "the defects family"),
+    "finite": Known("family", "the finite family"),
+    "minimal-repair": Known("family", "the minimal-repair family"),
+    "paths": Known("family", "the paths family"),
+    "production": Known("family", "the production family"),
+    "random-threshold": Known("family", "the random-threshold family"),
+    OWN_FAMILY: Known("family", "a system that is written as code"),
+    "stage-wear": Known("dynamics", "wear in stages"),
+    "wiener-wear": Known("dynamics", "Wiener wear"),
+    "own-process": Known("dynamics", "a wear process of your own"),
+    "initial-wear": Known("dynamics", "new units that are already worn"),
+    "shocks": Known("dynamics", "shocks"),
+    "fatal-shocks": Known("dynamics", "fatal shocks"),
+    "worn-shocks": Known("dynamics", "a shock rate that depends on wear"),
+    "load-sharing": Known("dynamics", "load sharing"),
+    "copula": Known("dynamics", "wear that is coupled by a copula"),
+    "uncertain-actions": Known("dynamics", "actions that can fail"),
+    "pausing-actions": Known("dynamics", "actions that pause wear"),
+    "opportunistic-actions": Known("dynamics", "opportunistic actions"),
+    "forced-replacement": Known("dynamics", "forced replacement"),
+    "automatic-replacement": Known("dynamics", "automatic replacement"),
+    "limits": Known("dynamics", "limits on the crew or the budget"),
+    "final-visit": Known("dynamics", "a final visit"),
+    "ageing-wear": Known("interface", "wear that depends on age"),
+    "random-effects": Known("interface", "wear with a hidden random effect"),
+    "ageing-shocks": Known("interface", "a shock rate that depends on age"),
+    "observed-ages": Known("interface", "observed ages"),
+    "inspection": Known("interface", "wear that is hidden between inspections"),
+    "announced-failures": Known("interface", "announced failures"),
+    "hidden-failures": Known("interface", "hidden failures"),
+    "system-maintenance": Known("interface", "one action for the whole system"),
+    "intervals": Known("interface", "a choice of intervals"),
+    "random-life": Known("interface", "a random life"),
+    "spares": Known("interface", "spares"),
+}
+
+BASIC = ""
+"""In `KEYS`: the keys that bring no feature beyond that of their family, or of the table in which they stand."""
+
+ITSELF = "*"
+"""In `KEYS`: the class brings the feature, whatever its keys."""
+
+# For each class, the keys of each feature. `key` takes a number, a flag or a text, `key[]` a list, `key{}` a table,
+# and `key=word` that keyword. A class also has the keys of its base classes.
+KEYS: dict[str, dict[str, str]] = {
+    "BaseSystem": {BASIC: "family name description source source_policy interval horizon discount truncation"},
+    # Distributions.
+    "Exponential": {BASIC: "mean"},
+    "Gamma": {},
+    "Lognormal": {BASIC: "median sigma"},
+    "Normal": {BASIC: "mean sd allow_negative"},
+    "ShapeAndScale": {BASIC: "shape scale rate"},
+    "Uniform": {BASIC: "low high"},
+    "Weibull": {BASIC: "shape scale"},
+    # Wear.
+    "Process": {BASIC: "process"},
+    "WearProcess": {"ageing-wear": "power", "random-effects": "effects{} unit_effect{}"},
+    "StageWear": {"stage-wear": ITSELF, BASIC: "start[]"},
+    "GammaWear": {},
+    "InverseGaussianWear": {BASIC: "mean shape"},
+    "WienerWear": {"wiener-wear": ITSELF, BASIC: "drift sigma"},
+    "MarkovWear": {BASIC: "matrix[]"},
+    "StagedWear": {BASIC: "edges[]"},
+    "UnavailableWear": {"own-process": "own_keys{}"},
+    "UnavailableFallingWear": {},
+    # The components family.
+    "System": {
+        BASIC: "components[] actions[] effects[] costs{} structure structure{}"
+        " structure.series structure.parallel structure.k structure.of",
+        "intervals": "intervals[]",
+        "random-life": "random_life{}",
+        "final-visit": "final_visit",
+        "automatic-replacement": "corrective=automatic",
+        "forced-replacement": "corrective=forced",
+        "system-maintenance": "maintenance=system",
+        "announced-failures": "failures=announced",
+        "hidden-failures": "failures=hidden",
+        "load-sharing": "load_sharing",
+        "observed-ages": "observe_ages",
+        "shocks": "shocks{}",
+        "inspection": "inspection{}",
+        "limits": "limits{}",
+        "spares": "spares{}",
+        "copula": "dependence{}",
+    },
+    "Component": {
+        BASIC: "name count wear{} limit shock_damage{} shock_load{} strength actions{} inspection{}"
+        " new_reading reading_falls",
+        "initial-wear": "initial_wear{}",
+    },
+    "Action": {
+        BASIC: "name keep stages_back cost corrective_cost crew",
+        "uncertain-actions": "success",
+        "pausing-actions": "pauses_wear",
+        "opportunistic-actions": "opportunistic",
+    },
+    "ActionTerms": {BASIC: "cost corrective_cost crew", "uncertain-actions": "success"},
+    "Costs": {BASIC: "inspection setup system_failure found_down downtime replacement"},
+    "Dependence": {BASIC: "copula=gaussian copula=clayton copula=gumbel copula=frank parameter"},
+    "Effect": {BASIC: "name law{}"},
+    "Inspection": {BASIC: "every_step pays_setup observation=readings levels"},
+    "InspectionTerms": {BASIC: "cost crew sd matrix[]"},
+    "Limits": {BASIC: "crew budget"},
+    "Shocks": {BASIC: "rate", "ageing-shocks": "growth first{}", "worn-shocks": "worn{}", "fatal-shocks": "fatal"},
+    "Spares": {BASIC: "stock capacity max_order lead_time order_cost unit_cost holding_cost"},
+    "WornShocks": {BASIC: "above rate"},
+    # The defects family.
+    "DefectSystem": {BASIC: "onsets{} wear{} limit shown costs{}", "intervals": "intervals[]", "shocks": "shocks{}"},
+    "DefectCosts": {BASIC: "inspection preventive corrective downtime"},
+    # The finite and production families.
+    "FiniteSystem": {BASIC: "states[]"},
+    "State": {BASIC: "name down actions{}"},
+    "Move": {BASIC: "cost next{}"},
+    "ProductionSystem": {BASIC: "max_age matrix[] arrival_chance replacement_success costs{} levels[]"},
+    "ProductionCosts": {BASIC: "running condition_offset failure shortage order replacement"},
+    "MaintenanceLevel": {BASIC: "name cost keep matrix[]"},
+    # The families of one unit.
+    "UnitSystem": {BASIC: "max_periods", "intervals": "intervals[]"},
+    "Job": {BASIC: "cost"},
+    "Reduction": {BASIC: "keep"},
+    "MinimalRepairSystem": {
+        BASIC: "slope{} fragility wear_counted=elapsed maintenance{} replacement{} repair{}",
+        "shocks": "shocks{}",
+    },
+    "DamagingShocks": {BASIC: "rate damage{}"},
+    "PathSystem": {
+        BASIC: "paths[] alarms[] joint_limits[] observation=bands corrective=chosen maintenance{} replacement{}"
+        " costs{} states[]",
+        "shocks": "shocks{}",
+    },
+    "WearPath": {
+        BASIC: "name limit scale coefficient{} initial_wear{} curve=log power offset shock_damage{}"
+        " speedup_per_shock speedup_per_damage bands[]"
+    },
+    "PathShocks": {BASIC: "rate fatal_growth first_fatal{}"},
+    "PathCosts": {BASIC: "downtime monitoring_setup monitoring"},
+    "HealthState": {BASIC: "name levels[]"},
+    "Rewind": {BASIC: "shock_memory"},
+    "RandomThresholdSystem": {
+        BASIC: "wear_rate threshold_mean threshold=fixed maintenance{} replacement{} costs{}",
+        "shocks": "shocks{}",
+    },
+    "AgeingShocks": {BASIC: "power fatal_growth"},
+    "HiddenFailureCosts": {BASIC: "downtime wear_failure shock_failure"},
+    "Lift": {BASIC: "lift"},
+    "TimedJob": {BASIC: "duration"},
+}
+
+OPEN_CLASSES = {"Process": "own-process"}
+"""Classes that users are meant to extend, and the one feature that stands for such a subclass and its own keys."""
+
+# What consumers build their claims from. A new feature is never added to these sets: each consumer claims it itself.
+
+FAMILIES = frozenset(
+    {"components", "defects", "finite", "minimal-repair", "paths", "production", "random-threshold", OWN_FAMILY}
+)
+
+CORE_DYNAMICS = frozenset(
+    {"stage-wear", "wiener-wear", "own-process", "initial-wear", "shocks", "fatal-shocks", "worn-shocks"}
+    | {"load-sharing", "copula", "uncertain-actions", "pausing-actions", "opportunistic-actions"}
+    | {"forced-replacement", "automatic-replacement", "limits", "final-visit"}
+)
+
+CORE_INTERFACE = frozenset(
+    {"ageing-wear", "random-effects", "ageing-shocks", "observed-ages", "inspection", "announced-failures"}
+    | {"hidden-failures", "system-maintenance", "intervals", "random-life", "spares"}
+)
+
+CORE = CORE_DYNAMICS | CORE_INTERFACE

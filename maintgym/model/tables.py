@@ -1,0 +1,223 @@
+"""What a component system means, resolved once into tables that the engine and every agent read.
+
+Python code reads the rows as named tuples. Compiled code reads the same rows as NumPy records, whose types follow
+from those tuples. So a new column is one attribute here, and one line where the row is filled in.
+"""
+
+import math
+from functools import cached_property
+from typing import Any, NamedTuple, get_type_hints
+
+import numpy as np
+from numpy.typing import NDArray
+
+from maintgym.model.parts import Action, Component
+from maintgym.model.system_keys import SystemKeys
+
+SLACK = 1 + 1e-9
+"""Sums of prices and of crew may pass a limit by this factor, through rounding."""
+
+
+def _columns(row: type[tuple[Any, ...]]) -> dict[str, type]:
+    """The NumPy type of each column of a named tuple."""
+    scalars = {float: np.float64, int: np.int64, bool: np.bool_}
+    return {name: scalars[kind] for name, kind in get_type_hints(row).items()}
+
+
+class Option(NamedTuple):
+    """One option of one component's action entry. The defaults are those of option 0, which does nothing.
+
+    Attributes:
+        keep: The share of continuous wear that stays.
+        stages_back: How many stages it takes stage wear back.
+        share_kept: With `share_back`, the effect on wear as a share of the failure level, for either kind of wear:
+            the share becomes `share * share_kept - share_back`, and at least 0.
+        cost: The price on a working component.
+        corrective_cost: The price on a failed one.
+        success: The probability that it has its effect.
+        crew: What it takes of the crew.
+        renews: Whether it puts in a new unit, which takes a spare.
+        revives: Whether it can bring a failed component back.
+    """
+
+    keep: float = 1.0
+    stages_back: float = 0.0
+    share_kept: float = 1.0
+    share_back: float = 0.0
+    cost: float = 0.0
+    corrective_cost: float = 0.0
+    success: float = 1.0
+    crew: float = 0.0
+    renews: bool = False
+    revives: bool = False
+    pauses_wear: bool = False
+    opportunistic: bool = False
+    inspects: bool = False
+    pays_setup: bool = False
+
+    def price(self, failed: bool) -> float:
+        """What it costs on a working or a failed component."""
+        return self.corrective_cost if failed else self.cost
+
+
+class PackedGate(NamedTuple):
+    """A gate that fails if more than `bearable` of its inputs do, and is itself an input of the gate `parent`."""
+
+    parent: int
+    bearable: int
+
+
+class Capacity(NamedTuple):
+    """What the actions of one step may take. A limit that the system does not have is infinite.
+
+    Attributes:
+        crew: The crew of one step.
+        budget: The budget of one step, from which the set-up is paid too.
+        spares: The most spares on hand and on order together, or 0 if renewals need none.
+        max_order: The most spares in one order.
+        lead_time: The steps until an order can be used.
+    """
+
+    crew: float = math.inf
+    budget: float = math.inf
+    spares: int = 0
+    max_order: int = 0
+    lead_time: int = 0
+
+    @property
+    def binds(self) -> bool:
+        """Whether a request can be dropped for lack of crew, budget or spares."""
+        return self.spares > 0 or min(self.crew, self.budget) < math.inf
+
+    def with_slack(self) -> "Capacity":
+        """The limits with which a sum of floats is compared."""
+        return self._replace(crew=self.crew * SLACK, budget=self.budget * SLACK)
+
+
+class Outage(NamedTuple):
+    """The costs of being down: in a step that starts so, in one that ends so, and per unit of time."""
+
+    found_down: float
+    system_failure: float
+    downtime: float
+
+    def over(self, duration: float) -> float:
+        """The cost of being down for the whole of a step of this length."""
+        return self.system_failure + self.found_down + self.downtime * duration
+
+
+OPTION = np.dtype(list(_columns(Option).items()), align=True)
+GATE = np.dtype(list(_columns(PackedGate).items()), align=True)
+CAPACITY_FIELDS = _columns(Capacity)
+"""The columns of `Capacity`, for a record of parameters that includes them."""
+
+
+class Tables:
+    """The resolved form of a component system. Its arrays are read-only. Step lengths are in `system.timing`.
+
+    Attributes:
+        options: For each entry of `system.components`, its options by their number in the action.
+        capacity: The limits on crew, budget and spares.
+        outage: The costs of being down.
+        forced_option: The option that a failed component gets whatever was asked for, or 0.
+        has_opportunistic: Whether some option is carried out only together with another.
+    """
+
+    def __init__(self, system: SystemKeys) -> None:
+        self._system = system
+        self.options = tuple(_resolve_options(system, entry) for entry in system.components)
+        self.capacity = _resolve_capacity(system)
+        self.outage = Outage(system.costs.found_down, system.costs.system_failure, system.costs.downtime)
+        self.forced_option = system.replace_action if system.corrective == "forced" else 0
+        self.has_opportunistic = any(option.opportunistic for options in self.options for option in options)
+        self._kind_by_name = {unit.name: kind for unit, kind in zip(system.units, system.kinds, strict=True)}
+        self._kind_by_name |= {entry.name: kind for kind, entry in enumerate(system.components)}
+
+    def options_of(self, component: Component) -> tuple[Option, ...]:
+        """The options of an entry of `system.components` or of `system.units`."""
+        return self.options[self._kind_by_name[component.name]]
+
+    def actions_of(self, component: Component) -> tuple[Option, ...]:
+        """Those of its options that come from an [[action]]. The first is option 1."""
+        return self.options_of(component)[1 : 1 + len(self._system.actions)]
+
+    @cached_property
+    def by_kind(self) -> NDArray[Any]:
+        """The options as `OPTION` records, by (entry of `system.components`, number)."""
+        return _read_only(np.array([list(options) for options in self.options], OPTION))
+
+    @cached_property
+    def by_unit(self) -> NDArray[Any]:
+        """The options as `OPTION` records, by (unit, number)."""
+        return _read_only(self.by_kind[list(self._system.kinds)])
+
+    @cached_property
+    def gate_of(self) -> NDArray[np.int64]:
+        """For each unit, the gate of which it is an input."""
+        return _read_only(self._system.parents[: len(self._system.units)])
+
+    @cached_property
+    def gates(self) -> NDArray[Any]:
+        """The structure as `GATE` records, inner gates first. The last is the system, whose parent is one past it."""
+        system = self._system
+        parents = system.parents[len(system.units) :].tolist()
+        rows = [
+            PackedGate(parent, len(gate.inputs) - gate.need) for parent, gate in zip(parents, system.gates, strict=True)
+        ]
+        return _read_only(np.array(rows, GATE))
+
+    @property
+    def is_redundant(self) -> bool:
+        """Whether some gate bears a failure. If none does, the components are in series."""
+        return bool(self.gates["bearable"].any())
+
+
+def _read_only(array: NDArray[Any]) -> NDArray[Any]:
+    array.flags.writeable = False
+    return array
+
+
+def _resolve_options(system: SystemKeys, component: Component) -> tuple[Option, ...]:
+    options = [Option(), *(_action_option(action, component) for action in system.actions_of(component))]
+    if system.inspection and system.inspect_action:
+        terms = system.inspection_of(component)
+        options.append(
+            Option(
+                cost=terms.cost,
+                corrective_cost=terms.cost,
+                crew=terms.crew,
+                inspects=True,
+                pays_setup=system.inspection.pays_setup,
+            )
+        )
+    return tuple(options)
+
+
+def _action_option(action: Action, component: Component) -> Option:
+    keep = 1.0 if action.keep is None else action.keep
+    stages_back = float(action.stages_back or 0)
+    moves_stages = component.stages > 0 and not action.renews
+    return Option(
+        keep=keep,
+        stages_back=stages_back,
+        share_kept=1.0 if moves_stages else keep,
+        share_back=stages_back / component.failure_level if moves_stages else 0.0,
+        cost=action.cost,
+        corrective_cost=action.price(failed=True),
+        success=action.success,
+        crew=action.crew,
+        renews=action.renews,
+        revives=action.renews or moves_stages,
+        pauses_wear=action.pauses_wear,
+        opportunistic=action.opportunistic,
+        pays_setup=True,
+    )
+
+
+def _resolve_capacity(system: SystemKeys) -> Capacity:
+    capacity = Capacity()
+    if limits := system.limits:
+        capacity = capacity._replace(crew=limits.crew or math.inf, budget=limits.budget or math.inf)
+    if spares := system.spares:
+        capacity = capacity._replace(spares=spares.capacity, max_order=spares.max_order, lead_time=spares.lead_time)
+    return capacity
