@@ -11,6 +11,7 @@ from maintgym.benchmark.policies import TrainedPolicy
 from maintgym.engine.api import slowness
 from maintgym.model import BaseSystem
 from maintgym.model.base import NonNegative, Positive, Probability
+from maintgym.model.features import MODEL_FREE
 from maintgym.model.parts import Count
 
 from ..neural.checkpoints import Checkpoints
@@ -34,6 +35,8 @@ class DQN(BaseAgent):
         trace: The lambda of the returns: 0 gives one-step targets.
         exploration: The noise on advantages, as a share of the spread of the costs to go.
     """
+
+    supports = MODEL_FREE
 
     seconds: ClassVar[float] = 20
 

@@ -69,7 +69,7 @@ class SharedNetwork:
             [columns[layout[block.name]].reshape(count, -1) for block in layout.blocks if block.per_component]
         )
         self._own, self._common = torch.from_numpy(own.ravel()), torch.from_numpy(np.setdiff1d(columns, own))
-        self._kinds = torch.tensor(getattr(system, "kinds", range(count)))
+        self._kinds = torch.tensor(system.component_kinds or range(count))
         options, kinds = int(layout.options[0]), int(self._kinds.max()) + 1
         self.shapes = (
             {"first": (own.shape[1], width), "first_bias": (kinds, width)}

@@ -11,6 +11,7 @@ from maintgym.benchmark.policies import TrainedPolicy
 from maintgym.errors import UnsupportedError
 from maintgym.model import BaseSystem
 from maintgym.model.base import Positive
+from maintgym.model.known_features import CORE
 
 WORK = 7e9
 """The work at an effort of 1: about 15 seconds. See `work.py` for the unit."""
@@ -43,6 +44,8 @@ class Optimal(BaseAgent):
         levels: The wear levels of the finest grid, in place of `tolerance` and `effort`.
     """
 
+    supports = (CORE - {"inspection", "hidden-failures", "copula", "random-effects"}) | set(SOLVERS)
+    instead = "'relaxation' may give a lower bound"
     learns: ClassVar[bool] = False
 
     tolerance: Annotated[float, Field(ge=1e-8, le=0.1)] = 2e-4
@@ -51,10 +54,6 @@ class Optimal(BaseAgent):
     levels: Annotated[int, Field(strict=True, ge=7, le=1025)] | None = None
 
     def _train(self, system: BaseSystem, seed: int, progress: Progress) -> TrainedPolicy:
-        if system.family not in SOLVERS:
-            raise UnsupportedError(
-                f"no grid holds {system.name}: there is no exact model of the {system.family} family"
-            )
         module, name = SOLVERS[system.family].split(":")
         return getattr(import_module(module, __package__), name)(system, self, progress)
 

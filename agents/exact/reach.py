@@ -17,13 +17,9 @@ _OLDEST = 2000  # In intervals.
 
 
 def obstacles(system: System) -> Iterator[str]:
-    """The reasons, other than its size, for which no grid holds this system exactly."""
+    """The combinations of supported features for which no grid holds this system exactly."""
     several = len(system.units) > 1
     apart = several and system.maintenance != "system"
-    if system.inspection:
-        yield "its wear is hidden between inspections"
-    if system.dependence:
-        yield "a copula couples its components' wear"
     if system.failures == "announced" and system.terminates:
         yield "announced failures move its inspections off any calendar before the end of its life"
     if system.failures == "announced" and apart:

@@ -8,8 +8,10 @@ from maintgym.benchmark import BaseAgent
 from maintgym.benchmark.agents import Progress
 from maintgym.model import BaseSystem
 from maintgym.model.base import Positive
+from maintgym.model.features import is_supported
+from maintgym.model.known_features import FAMILIES, FEATURES
 
-from .rule import Rule, RulePolicy, make_rule
+from .rule import Rule, RulePolicy, make_rule, rules_named
 from .tuning import tune
 
 
@@ -28,6 +30,19 @@ class RuleAgent(BaseAgent):
     parameters: dict[str, Any] = Field(default_factory=dict)
     tune: bool = True
     effort: Annotated[Positive, Field(le=1000)] = 1.0
+
+    @classmethod
+    def supported_features(cls) -> list[str] | None:
+        """What the rule of its name claims in any family. It is the rule that refuses the other features."""
+        rules = rules_named(cls.rule) if hasattr(cls, "rule") else []
+        if not rules:
+            return None
+        claimed: set[str] = set()
+        for rule in rules:
+            if rule.supports is None:
+                return None
+            claimed |= {rule.family} | (set(rule.supports) - FAMILIES)
+        return [name for name in FEATURES if is_supported(name, claimed)]
 
     def _make_rule(self, system: BaseSystem) -> Rule:
         return make_rule(self.rule, system)

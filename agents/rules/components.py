@@ -41,7 +41,7 @@ class RunToFailureRule(LadderRule):
     def period(self, name: str, start: float = NEVER) -> Parameter:
         """A time between two events, in whole steps if the steps are even."""
         system = self.system
-        least = min(system.intervals or [system.interval])
+        least = min(system.timing.step_lengths)
         most = max(longest_period(system), least)
         return Parameter(name, least, most, start, step=least * (not system.intervals), never=True, log=True)
 
@@ -49,7 +49,7 @@ class RunToFailureRule(LadderRule):
         """A time before the horizon, of at most so many steps."""
         system = self.system
         if system.horizon:
-            longest = min(system.horizon, steps * max(system.intervals or [system.interval]))
+            longest = min(system.horizon, steps * max(system.timing.step_lengths))
             step = system.interval * system.even_steps
             yield replace(Parameter(name, 0, longest, 0, step=step, minor=True), **more)
 

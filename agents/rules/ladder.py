@@ -9,7 +9,7 @@ import numpy as np
 from maintgym.engine.api import Memory
 from maintgym.model import System
 from maintgym.model.features import ANY_DYNAMICS
-from maintgym.model.known_features import CORE_INTERFACE
+from maintgym.model.known_features import CORE_INTERFACE, FAMILIES
 from maintgym.model.tables import GATE, OPTION
 
 from .classes import UnitClass, unit_classes
@@ -27,7 +27,7 @@ class LadderRule(Rule):
 
     system: System
     stage = control
-    supports = CORE_INTERFACE | {"components", ANY_DYNAMICS}
+    supports = FAMILIES | CORE_INTERFACE | {ANY_DYNAMICS}  # Tuning by simulation takes in any dynamics.
     fresh_only: ClassVar[bool] = False
 
     @cached_property
@@ -56,7 +56,7 @@ class LadderRule(Rule):
     @property
     def work(self) -> float:
         system = self.system
-        lengths = system.intervals or (system.interval,)
+        lengths = system.timing.step_lengths
         traced = system.costs.downtime > 0 or system.failures == "announced"
         dear = (1 + traced) * (4 if system.dependence else 1)
         return super().work * dear * system.interval / float(np.median(lengths))

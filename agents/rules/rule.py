@@ -1,7 +1,7 @@
 """What a rule is, how one is found, and the policy that a rule with values makes."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from importlib.metadata import entry_points
 from typing import Any, ClassVar, Self
@@ -14,6 +14,7 @@ from maintgym.catalog import SystemLike
 from maintgym.engine.api import Memory, PolicyKernel, Stage
 from maintgym.errors import InputError, UnsupportedError, suggest
 from maintgym.model.base import fold
+from maintgym.model.features import check_supported
 from maintgym.plugins import is_built_in
 
 from ..compiled import CompiledPolicy
@@ -34,12 +35,14 @@ class Rule:
 
     Attributes:
         stage: It reads `f.observation`, `f.time` and what `pack` put at `f.policy`, and writes all of `f.action`.
+        supports: The names of the features that it handles; any other is refused. With None, nothing is checked.
         needs_time: Whether the stage reads `f.time`.
     """
 
     name: ClassVar[str]
     family: ClassVar[str] = "components"
     stage: ClassVar[Stage]
+    supports: ClassVar[Collection[str] | None] = None
     needs_time: bool = False
 
     def __init_subclass__(cls) -> None:
@@ -47,6 +50,7 @@ class Rule:
             _register(cls)
 
     def __init__(self, system: Any) -> None:
+        check_supported(system, self.supports, f"the rule '{getattr(self, 'name', type(self).__name__)}'")
         self.system = system
         self.parameters = tuple(self.declare())
 
@@ -155,6 +159,12 @@ def _register(rule: type[Rule]) -> None:
                 stacklevel=3,
             )
     _RULES[key] = rule
+
+
+def rules_named(name: str) -> list[type[Rule]]:
+    """The rules of this name, one for each family that has one."""
+    _import_rules(fold(name))
+    return [rule for (known, _), rule in _RULES.items() if known == fold(name)]
 
 
 def make_rule(name: str, system: SystemLike) -> Rule:

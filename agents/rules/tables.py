@@ -6,6 +6,7 @@ import numpy as np
 
 from maintgym.engine.api import Memory, Record, Stage, fields, longest_period, pointer, record
 from maintgym.model.finite import FiniteSystem, TabularSystem
+from maintgym.model.known_features import SMALL_FAMILIES
 from maintgym.model.numerics import Integers
 from maintgym.model.production import NO_SPARE, ProductionSystem
 
@@ -32,6 +33,7 @@ def _look_up(f: Record) -> None:
 class _TableRule(Rule):
     """Each state has a wished action, which is dropped where it is not allowed or within its `stop` of the end."""
 
+    supports = SMALL_FAMILIES
     system: TabularSystem
     stage = _look_up
 

@@ -15,6 +15,7 @@ from maintgym.benchmark.policies import TrainedPolicy
 from maintgym.errors import UnsupportedError
 from maintgym.model import BaseSystem
 from maintgym.model.base import NonNegative, Positive, Probability
+from maintgym.model.features import MODEL_FREE
 from maintgym.model.parts import Count
 
 from ..neural.checkpoints import Checkpoints
@@ -29,6 +30,8 @@ _MOST_JOINT_PPO_ACTIONS = 128
 
 class _SB3Agent(BaseAgent):
     """Trains a model without a trace in the caller's process, and keeps its acting layers."""
+
+    supports = MODEL_FREE
 
     seconds: ClassVar[float] = 30
 

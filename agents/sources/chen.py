@@ -7,6 +7,8 @@ import numpy as np
 from maintgym.engine.api import Memory, Record, Stage, fields, longest_period, pointer, record
 from maintgym.errors import UnsupportedError
 from maintgym.model import System
+from maintgym.model.features import ANY_DYNAMICS
+from maintgym.model.known_features import CORE_INTERFACE, FAMILIES
 
 from ..rules import Parameter, Rule, RuleAgent
 from ..rules.parameters import EARLY
@@ -39,6 +41,7 @@ def _replace_by_age(f: Record) -> None:
 class AgeRule(Rule):
     """An `age` for each `[[component]]`, and one of the `intervals` if there is a choice."""
 
+    supports = FAMILIES | (CORE_INTERFACE - {"inspection", "hidden-failures", "spares"}) | {ANY_DYNAMICS}
     name, stage = "age-replacement", _replace_by_age
     system: System
 
@@ -48,9 +51,7 @@ class AgeRule(Rule):
             raise UnsupportedError(f"{system.name} does not show ages: set observe_ages = true")
         if not system.replace_action:
             raise UnsupportedError(f"{system.name} has no action with keep = 0 to replace with")
-        if system.inspection or system.spares:
-            raise UnsupportedError("age replacement neither inspects nor orders spares")
-        shortest = min(system.intervals or [system.interval])
+        shortest = min(system.timing.step_lengths)
         oldest, step = max(longest_period(system), shortest), 0.0 if system.intervals else shortest
         parameters = [
             Parameter(f"{entry.name}.age", shortest, oldest, step=step, never=True, log=True, group="age")

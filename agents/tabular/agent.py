@@ -14,6 +14,7 @@ from maintgym.engine.api import Memory, Simulator, fewer_episodes, pack, slownes
 from maintgym.envs.interface import joint_masks
 from maintgym.model import BaseSystem
 from maintgym.model.base import NonNegative, Positive, Probability, fold_keys
+from maintgym.model.features import MODEL_FREE
 
 from .bins import AXIS, Binning
 from .learning import LEARNER, learn
@@ -40,6 +41,8 @@ class QLearning(BaseAgent):
         discount: The discount per interval, if not the system's own.
         preset: `"yousefi"` gives the settings of Yousefi (2021), whose step size of 1 cannot converge.
     """
+
+    supports = MODEL_FREE
 
     seconds: ClassVar[float] = 20
 

@@ -22,8 +22,13 @@ from maintgym.catalog import SystemLike
 from maintgym.engine.window import outlook_time, scoring_window
 from maintgym.errors import InputError, check_count
 from maintgym.model import BaseSystem, System
+from maintgym.model.features import check_supported
+from maintgym.model.known_features import CORE, FAMILIES
 from maintgym.model.wear import WearProcess
 from maintgym.records.table import Spelling
+
+SUPPORTS = FAMILIES | CORE
+"""The features whose state follows from readings, ages, the time and the stock."""
 
 _RISK_DRAWS = 25
 """A single step is cheap, so a risk rests on this many times as many scenarios as a cost."""
@@ -62,6 +67,7 @@ def advise(
         sheet, encoding, decimal: As for `maintgym.fit`.
     """
     system = catalog.load(system)
+    check_supported(system, SUPPORTS, "advice")
     episodes, seed = (check_count(episodes, "episodes", least=16, most=100_000), check_count(seed, "seed", least=0))
     lengths = intervals_to_try(system, intervals)
     if readings is None and not lengths:

@@ -1,7 +1,8 @@
 """What an agent is, and how one is found by name."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from functools import cache
 from importlib.metadata import entry_points
 from typing import Any, ClassVar, Protocol
 
@@ -16,6 +17,8 @@ from maintgym.errors import InputError, check_count, suggest
 from maintgym.files import PathLike
 from maintgym.model import BaseSystem
 from maintgym.model.base import Description
+from maintgym.model.features import check_supported, is_supported
+from maintgym.model.known_features import FEATURES
 from maintgym.plugins import find_entry_point
 from maintgym.usercode.importing import load_reference
 
@@ -27,7 +30,8 @@ class Agent(Protocol):
     """Trains, tunes or solves, and returns a policy. Its settings are its constructor's keyword arguments.
 
     It raises `UnsupportedError` with the reason for a system that it cannot handle. If `train` has a
-    parameter named `progress`, it is given a `Progress`.
+    parameter named `progress`, it is given a `Progress`. If it has `supports`, as a `BaseAgent` may, `train`
+    refuses a system with any other feature.
     """
 
     def train(self, system: BaseSystem, *, seed: int) -> Any: ...
@@ -38,13 +42,25 @@ class BaseAgent(Description):
 
     Attributes:
         learns: Whether the result depends on the seed enough that a study should run several.
+        supports: The names of the features that it handles; see `system.features`. A system with any other is refused
+            before training starts. With None, nothing is checked.
+        instead: What a user could do about such a refusal, for the end of its message.
     """
 
     learns: ClassVar[bool] = True
+    supports: ClassVar[Collection[str] | None] = None
+    instead: ClassVar[str] = ""
+
+    @classmethod
+    def supported_features(cls) -> list[str] | None:
+        """The named features that it claims, or None if it declares nothing."""
+        supports = cls.supports
+        return None if supports is None else [name for name in FEATURES if is_supported(name, supports)]
 
     def train(self, system: SystemLike, *, seed: int = 0, progress: Progress | None = None) -> TrainedPolicy:
         """A policy for this system. The same seed gives the same one."""
         system, seed = catalog.load(system), check_count(seed, "seed", least=0)
+        check_agent_supports(self, system)
         with seeded(seed), training_scenarios():
             return self._train(system, seed, progress or (lambda share: None))
 
@@ -55,6 +71,23 @@ class BaseAgent(Description):
     def load(path: PathLike, system: SystemLike | None = None) -> TrainedPolicy:
         """A policy that was saved with `policy.save(path)`."""
         return load_policy(path, system)
+
+
+def check_agent_supports(agent: Agent, system: BaseSystem) -> None:
+    """Refuse a system that has a feature which is not in the agent's `supports`, if it declares that."""
+    supports = getattr(agent, "supports", None)
+    if isinstance(supports, set | frozenset | list | tuple):  # An agent may use the word for something else.
+        check_supported(system, supports, _installed_name(type(agent)), getattr(agent, "instead", ""))
+
+
+@cache
+def _installed_name(kind: Any) -> str:
+    """The name under which an agent's class is installed, or else the name of the class."""
+    package = kind.__module__.partition(".")[0]
+    for entry in entry_points(group="maintgym.agents"):
+        if entry.attr == kind.__name__ and entry.module.partition(".")[0] == package:
+            return entry.name
+    return kind.__name__
 
 
 def agent_names() -> list[str]:
@@ -126,5 +159,7 @@ def train(
     with seeded(seed):
         agent = as_agent(agent, **settings)
     extra = {"progress": progress} if progress and "progress" in inspect.signature(agent.train).parameters else {}
+    system = catalog.load(system)
+    check_agent_supports(agent, system)
     with seeded(seed), training_scenarios():
-        return agent.train(catalog.load(system), seed=seed, **extra)
+        return agent.train(system, seed=seed, **extra)

@@ -76,6 +76,7 @@ def describe(
             "Description": loaded.description,
             "Source": loaded.source + f" (its policy: {loaded.source_policy})" * bool(loaded.source_policy),
             "Score": f"{SCORES[loaded.criterion]}, {facts['episode']}",
+            "Features": ", ".join(loaded.features),
             "Observation": f"{loaded.layout.size} numbers: {facts['observation_text']}",
             "Action": facts["action_text"],
             "Reward": f"-cost / {loaded.cost_scale:g}",

@@ -4,6 +4,7 @@ from importlib import import_module
 
 from maintgym.engine.program import Program
 from maintgym.model import BaseSystem
+from maintgym.model.features import check_supported
 
 # By name, so that a system loads only its own family's code.
 PROGRAMS = {
@@ -22,11 +23,13 @@ _recent: dict[tuple[str, bool], Program] = {}
 
 def program_of(system: BaseSystem, timing: bool) -> Program:
     """A system's program. The last few are kept, since tuning asks for the same one thousands of times."""
+    module, name = PROGRAMS[system.family].split(":")
+    make_program = getattr(import_module(module), name)
+    check_supported(system, getattr(make_program, "supports", None), "the simulator")
     key = (system.fingerprint, timing)
     program = _recent.get(key)
     if program is None:
-        module, name = PROGRAMS[system.family].split(":")
         if len(_recent) >= _KEPT:
             _recent.clear()
-        program = _recent[key] = getattr(import_module(module), name)(system, timing)
+        program = _recent[key] = make_program(system, timing)
     return program

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from maintgym.engine.frame import Stage
 from maintgym.errors import InputError, UnsupportedError, suggest
-from maintgym.model.known_features import FAMILIES
+from maintgym.model.known_features import SMALL_FAMILIES
 
 
 class Memory:
@@ -65,7 +65,7 @@ class Program(Memory):
         kept_hidden: The hidden state that `redraw_hidden` cannot draw again, in words; empty if there is none.
     """
 
-    supports: Collection[str] = FAMILIES | {"intervals", "shocks"}
+    supports: Collection[str] = SMALL_FAMILIES
     params: int
     _arguments: tuple[Any, bool]
     state: np.dtype

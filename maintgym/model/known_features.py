@@ -182,6 +182,9 @@ FAMILIES = frozenset(
     {"components", "defects", "finite", "minimal-repair", "paths", "production", "random-threshold", OWN_FAMILY}
 )
 
+SMALL_FAMILIES = FAMILIES | {"intervals", "shocks"}
+"""All that a system of another family than `components` can have."""
+
 CORE_DYNAMICS = frozenset(
     {"stage-wear", "wiener-wear", "own-process", "initial-wear", "shocks", "fatal-shocks", "worn-shocks"}
     | {"load-sharing", "copula", "uncertain-actions", "pausing-actions", "opportunistic-actions"}

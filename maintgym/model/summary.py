@@ -13,6 +13,7 @@ def summarise(system: BaseSystem) -> dict[str, Any]:
     labels = ("name", "family", "description", "source", "source_policy", "criterion", "cost_scale")
     return {label: getattr(system, label) for label in labels} | {
         "episode": _episode(system),
+        "features": [feature._asdict() for feature in system.features.values()],
         "observation": [{"name": name, "size": size} for name, size in sizes.items()],
         "observation_text": ", ".join(f"{name} ({size})" if size > 1 else name for name, size in sizes.items()),
         "actions": [{"name": choice.name, "options": list(choice.options)} for choice in layout.choices],
@@ -25,7 +26,7 @@ def _episode(system: BaseSystem) -> str:
         text = f"horizon {system.horizon:g}"
     else:
         text = f"random life of mean {system.episode_time:g}" if system.terminates else "no horizon"
-    return text + f", discount {system.discount:g}" * (system.discount < 1)
+    return f"{text}, discount {system.discount:g}" if system.discount < 1 else text
 
 
 def _actions(system: BaseSystem) -> str:

@@ -17,7 +17,7 @@ from maintgym.model.numerics import Floats
 
 from ...rules import make_rule
 from .network import ValueNetwork
-from .policy import LookaheadPolicy, check_supported
+from .policy import INSTEAD, SUPPORTS, LookaheadPolicy, plannable
 from .search import CLOCKS, Singles, describe, plan_visits
 
 _ENVS = 256
@@ -36,6 +36,9 @@ class Lookahead(BaseAgent):
         exploration: The share of the steps in which the plan is disturbed.
     """
 
+    supports = SUPPORTS
+    instead = INSTEAD
+
     seconds: ClassVar[float] = 80
 
     steps: Annotated[int, Field(strict=True, ge=1, le=10**10)] | None = None
@@ -44,7 +47,7 @@ class Lookahead(BaseAgent):
     exploration: Probability = 0.1
 
     def _train(self, system: BaseSystem, seed: int, progress: Progress) -> LookaheadPolicy:
-        system, batch = check_supported(system), _ENVS * _STRETCH
+        system, batch = plannable(system), _ENVS * _STRETCH
         rounds = max(1, (self.steps or min(5_000_000, 500_000_000 // len(system.units))) // batch)
         learner, curve = _Learner(self, system, seed), []
         trials = fewer_episodes(system, max(16, min(1000, rounds * batch // (200 * system.steps))), least=4)

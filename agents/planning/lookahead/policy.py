@@ -1,7 +1,7 @@
 """The policy that looks one decision ahead with a learned value."""
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from maintgym.engine.api import PolicyKernel
 from maintgym.errors import UnsupportedError
 from maintgym.model import BaseSystem, System
+from maintgym.model.features import check_supported
+from maintgym.model.known_features import CORE_DYNAMICS
 from maintgym.model.tables import OPTION
 
 from ...compiled import CompiledPolicy
@@ -17,28 +19,19 @@ from .search import CLOCKS, HIDDEN, LEVELS, PLANNER, decide
 
 _MAX_GROUPS = 12
 
+SUPPORTS = (CORE_DYNAMICS - {"opportunistic-actions", "pausing-actions"}) | {"components", "observed-ages"}
+"""The features under which the state that an action leaves is known from the observation's wear alone."""
 
-def check_supported(system: BaseSystem) -> System:
-    """The system, if the state that an action leaves is known from the observation's wear alone."""
-    if not isinstance(system, System):
-        raise UnsupportedError(f"'lookahead' plans over components, and {system.name} has none: use 'rollout'")
-    obstacles = {
-        "no maintenance actions": not system.actions,
-        "hidden wear": system.inspection,
-        "spares": system.spares,
-        "steps of uneven length": not system.even_steps,
-        "a random life": system.random_life,
-        "one action for the whole system": system.maintenance == "system",
-        "opportunistic actions": any(action.opportunistic for action in system.actions),
-        "actions that pause wear": any(action.pauses_wear for action in system.actions),
-        "wear or shocks that depend on age": system.wear_has_memory or "system_age" in system.layout,
-    }
-    if found := [name for name, present in obstacles.items() if present]:
-        raise UnsupportedError(
-            f"'lookahead' needs to know the state that an action leaves, and {system.name} has {found[0]}: "
-            "use 'rollout' or 'dqn'"
-        )
-    return system
+INSTEAD = "use 'rollout' or 'dqn'"
+
+
+def plannable(system: BaseSystem) -> System:
+    """The system, if `lookahead` can plan for it."""
+    check_supported(system, SUPPORTS, "lookahead", INSTEAD)
+    components = cast(System, system)
+    if not components.actions:
+        raise UnsupportedError(f"lookahead needs maintenance actions, and {system.name} has none; {INSTEAD}")
+    return components
 
 
 def unit_groups(system: System) -> NDArray[np.int64]:
@@ -94,7 +87,7 @@ class LookaheadPolicy(CompiledPolicy):
 
     @classmethod
     def from_arrays(cls, system: BaseSystem, arrays: Mapping[str, NDArray[Any]], info: Mapping[str, Any]) -> Self:
-        policy = cls(check_supported(system), info)
+        policy = cls(plannable(system), info)
         for name, weights in policy.weights.items():
             if arrays[name].shape != weights.shape or not np.all(np.abs(arrays[name]) < 1e30):
                 raise ValueError(f"the weights '{name}' do not fit the system")

@@ -1,15 +1,17 @@
 """The agent `relaxation`."""
 
 import warnings
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
 from maintgym.benchmark import BaseAgent, TrainedPolicy
 from maintgym.benchmark.agents import Progress
 from maintgym.errors import UnpaidCostWarning, UnsupportedError
-from maintgym.model import BaseSystem, System
+from maintgym.model import System
 from maintgym.model.base import Positive
+from maintgym.model.features import check_supported
+from maintgym.model.known_features import CORE
 
 from ...exact import Optimal
 from ...rules import Rule, make_rule, tune
@@ -22,6 +24,7 @@ def lower_bound(
     system: System, effort: float = 1.0, progress: Progress = lambda share: None, memory: float = 4.0
 ) -> tuple[float, str]:
     """A cost that no policy gets below, and the easier problem that it comes from."""
+    check_supported(system, Relaxation.supports, "relaxation")
     easier, saving = stocked(revealed(system))
     steps = ["wear in plain sight"] * bool(system.inspection) + ["spares always on hand"] * bool(system.spares)
     try:
@@ -46,6 +49,7 @@ class Relaxation(BaseAgent):
         memory: The most memory to take, in GiB.
     """
 
+    supports = CORE | {"components"}
     learns: ClassVar[bool] = False
     seconds: ClassVar[float] = 25.0
 
@@ -53,11 +57,7 @@ class Relaxation(BaseAgent):
     tune: bool = True
     memory: Positive = 4.0
 
-    def _train(self, system: BaseSystem, seed: int, progress: Progress) -> TrainedPolicy:
-        if not isinstance(system, System):
-            raise UnsupportedError(
-                f"it relaxes systems of components, and {system.name} is of the {system.family} family"
-            )
+    def _train(self, system: Any, seed: int, progress: Progress) -> TrainedPolicy:
         try:
             rule: Rule = Priced(system)
         except UnsupportedError:  # The bound is worth having all the same.

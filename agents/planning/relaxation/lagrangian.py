@@ -12,8 +12,10 @@ import numpy as np
 
 from maintgym.errors import UnsupportedError
 from maintgym.model import System
+from maintgym.model.features import check_supported
 from maintgym.model.numerics import Floats
 
+from ...exact import Optimal
 from ...exact.agent import OVERRUN, WORK, rounded_up
 from ...exact.reach import obstacles
 from .kinds import Kinds, lumps
@@ -155,6 +157,7 @@ def separable(system: System) -> System:
     calm = calmed(system)
     linked = calm != system or bool(system.effects)
     uncoupled = sliced(calm)[0].replace(dependence=None)
+    check_supported(uncoupled, Optimal.supports, "a bound from each component alone")
     reasons = {
         "its components are maintained as one": system.maintenance == "system",
         "the lengths of its steps tie its components together": not system.even_steps or system.random_life,

@@ -10,6 +10,7 @@ from maintgym.engine.api import Memory
 from maintgym.errors import UnsupportedError
 from maintgym.model import System
 from maintgym.model.interface import belief_size
+from maintgym.model.known_features import CORE
 from maintgym.model.numerics import Floats
 from maintgym.model.tables import GATE, OPTION
 
@@ -38,12 +39,15 @@ class Priced(Rule):
 
     name = "relaxation"
     stage = plan
+    supports = (CORE - {"ageing-wear", "random-effects"}) | {"components"}
     system: System
 
     def declare(self) -> Sequence[Parameter]:
         system = self.system
-        if not system.actions or system.wear_has_memory or (system.inspection and "belief" not in system.layout):
-            raise UnsupportedError("prices need actions, and a state or belief that ages have no part in")
+        if not system.actions:
+            raise UnsupportedError(f"the policy of relaxation needs an [[action]], and {system.name} has none")
+        if system.inspection and "belief" not in system.layout:
+            raise UnsupportedError(f"the policy of relaxation needs a belief, and {system.name} shows only readings")
         self._alone = separable(revealed(system))
         parameters = [
             Parameter("visit_chance", 0.03, 1.0, 0.4, log=True),

@@ -14,6 +14,7 @@ from maintgym.benchmark.policy_files import load_policy
 from maintgym.engine.api import Simulator, fewer_episodes, slowness
 from maintgym.errors import InputError
 from maintgym.model import BaseSystem
+from maintgym.model.known_features import CORE, FAMILIES
 
 from .policy import RolloutPolicy, Search
 
@@ -32,6 +33,7 @@ class Rollout(BaseAgent):
         confidence: By how many standard errors another action must win, in fresh futures.
     """
 
+    supports = CORE | (FAMILIES - {"minimal-repair", "paths"})  # Their state cannot be rebuilt from an observation.
     learns: ClassVar[bool] = False
     max_episodes: ClassVar[int] = RolloutPolicy.max_episodes
 

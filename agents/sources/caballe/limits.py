@@ -8,6 +8,8 @@ import numpy as np
 from maintgym.engine.api import Memory, Record, Stage, fields, longest_period, pointer, record
 from maintgym.errors import UnsupportedError
 from maintgym.model import DefectSystem, System
+from maintgym.model.features import ANY_DYNAMICS
+from maintgym.model.known_features import CORE_INTERFACE, FAMILIES
 
 from ...rules import Parameter, Rule
 from ...rules.parameters import EARLY, NEVER
@@ -50,6 +52,7 @@ class LimitRule(Rule):
     before the horizon in which nothing is prevented. `first_interval` is for a new unit, if not `interval`.
     """
 
+    supports = FAMILIES | (CORE_INTERFACE - {"spares"}) | {ANY_DYNAMICS}
     stage = _apply_limits
     age_block: ClassVar[str] = "system_age"
     system: System | DefectSystem
@@ -57,7 +60,7 @@ class LimitRule(Rule):
     @property
     def lengths(self) -> list[float]:
         """The lengths that a step can have, rising."""
-        return sorted(set(self.system.intervals or [self.system.interval]))
+        return sorted(set(self.system.timing.step_lengths))
 
     @property
     def work(self) -> float:
@@ -82,8 +85,6 @@ class LimitRule(Rule):
         assert isinstance(system, System)
         if not system.replace_action:
             raise UnsupportedError(f"{system.name} has no action with keep = 0 to replace with")
-        if system.spares:
-            raise UnsupportedError(f"the rule '{self.name}' orders no spares: use 'threshold'")
         return system
 
     def pack(self, memory: Memory, values: Values) -> int:
@@ -101,7 +102,7 @@ class LimitRule(Rule):
 
         usual = named.get("interval", 0)
         first, later = (self.lengths[int(place)] for place in (named.get("first_interval", usual), usual))
-        options = system.intervals or (system.interval,)
+        options = system.timing.step_lengths
         return memory.keep_record(
             _LIMITS,
             count=len(shares),

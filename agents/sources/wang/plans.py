@@ -6,6 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from maintgym.engine.api import Memory, Record, Stage, fields, pointer, record
+from maintgym.model.known_features import SMALL_FAMILIES
 
 from ...rules import Parameter, Rule
 from ...rules.rule import Values
@@ -40,6 +41,7 @@ def _follow(f: Record) -> None:
 class PlanRule(Rule):
     """A rule that `planned` and `triggers` describe. Both get the values by name, a choice as its index."""
 
+    supports = SMALL_FAMILIES
     stage = _follow
     step_work: ClassVar[int] = 8  # A step goes from shock to shock.
 

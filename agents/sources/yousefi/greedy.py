@@ -11,7 +11,7 @@ from maintgym.model import System
 
 from ...rules import Parameter, Rule, RuleAgent
 from ...rules.rule import Values
-from .outlook import best_interval, check_supported, pack_outlook
+from .outlook import SUPPORTS, best_interval, check_fits, pack_outlook
 
 _GREEDY = fields(
     outlook=np.int64,
@@ -51,11 +51,12 @@ class GreedyRule(Rule):
     it would never replace anything in time; here they are tuned for the long run.
     """
 
+    supports = SUPPORTS
     name, stage = "greedy-interval", _replace_and_schedule
     system: System
 
     def declare(self) -> Sequence[Parameter]:
-        check_supported(self.system)
+        check_fits(self.system)
         return [
             Parameter(f"{entry.name}.replace", 0.0, entry.failure_level, group="replace")
             for entry in self.system.components

@@ -20,6 +20,7 @@ from maintgym.model.parts import Count
 
 from ...rules.rule import RulePolicy
 from .greedy import GreedyInterval, GreedyRule
+from .outlook import SUPPORTS
 
 _TRAINING_SHARE = 0.7
 _RESTARTS = 4
@@ -88,6 +89,8 @@ class GreedyNetwork(BaseAgent):
         parameters: The rule's thresholds by name. Those not given are tuned.
         effort: A factor on the number of episodes that this tuning simulates.
     """
+
+    supports = SUPPORTS
 
     cases: Annotated[Count, Field(ge=10, le=20_000)] = 1000
     width: Annotated[Count, Field(le=64)] = 6

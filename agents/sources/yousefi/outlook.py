@@ -43,26 +43,26 @@ _PANELS = 12
 _NEGLIGIBLE = 1e-6
 _MOST_SHOCKS, _MOST_COMPONENTS = 50, 50
 
+SUPPORTS = frozenset(
+    {"components", "intervals", "shocks", "ageing-wear", "observed-ages", "system-maintenance", "random-life"}
+    | {"uncertain-actions", "pausing-actions", "opportunistic-actions", "final-visit"}
+    | {"forced-replacement", "automatic-replacement", "own-process"}
+)
+"""The features under which the next interval can be told from what is observed."""
 
-def check_supported(system: System) -> None:
-    """Refuse a system whose next interval cannot be told from what is observed."""
-    shocks, entries = system.shocks, system.components
+
+def check_fits(system: System) -> None:
+    """Refuse a system that lacks what the rule needs, or that is too large for its tables."""
+    shocks = system.shocks
     obstacles = {
         "has no 'intervals' to choose from": not system.intervals,
         "never replaces a failed component": not system.replace_action and system.corrective != "automatic",
         "has wear without independent, rising increments of a known distribution, such as gamma wear has": not all(
-            _rises_independently(entry) for entry in entries
+            _rises_independently(entry) for entry in system.components
         ),
-        "has random effects or initial wear": system.effects
-        or any(entry.initial_wear or getattr(entry.wear, "unit_effect", None) for entry in entries),
-        "has shocks that are fatal or change their rate": shocks
-        and (shocks.fatal or shocks.depends_on_age or shocks.worn),
-        "has failures that are announced or hidden": system.failures != "inspected",
-        "has load sharing or a copula": system.load_sharing or system.dependence,
-        "has [inspection], [limits] or [spares]": system.inspection or system.limits or system.spares,
         f"has more than {_MOST_COMPONENTS} components": len(system.units) > _MOST_COMPONENTS,
         f"expects more than {_MOST_SHOCKS} shocks in an interval": shocks
-        and (shocks.rate or 0) * max(system.intervals, default=0) > _MOST_SHOCKS,
+        and (shocks.rate or 0) * max(system.timing.step_lengths) > _MOST_SHOCKS,
     }
     for obstacle, found in obstacles.items():
         if found:
@@ -77,7 +77,11 @@ def pack_outlook(memory: Memory, system: System) -> int:
     for entry in system.components:
         table, power, span = _lasting(system, entry, shocks)
         parts.append((memory.keep(table), power, span, 0.0 if whole else system.replacement_cost(entry)))
-    gates = [(len(g.inputs) - g.need, len(g.inputs), memory.keep(g.inputs, _I)) for g in system.gates]
+    outage = system.tables.outage
+    gates = [
+        (bearable, len(gate.inputs), memory.keep(gate.inputs, _I))
+        for gate, bearable in zip(system.gates, system.tables.gates["bearable"], strict=True)
+    ]
     return memory.keep_record(
         OUTLOOK,
         count=len(system.units),
@@ -89,8 +93,8 @@ def pack_outlook(memory: Memory, system: System) -> int:
         gates=memory.keep(gates, _GATE),
         inspection=costs.inspection,
         visit=costs.setup + whole * system.replacement_cost(system.components[0]),
-        outage=costs.system_failure + (costs.found_down if system.corrective != "automatic" else 0.0),
-        downtime=costs.downtime,
+        outage=outage.system_failure + (outage.found_down if system.corrective != "automatic" else 0.0),
+        downtime=outage.downtime,
     )
 
 

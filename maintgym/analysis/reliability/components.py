@@ -21,9 +21,16 @@ from maintgym.model import Action, Component, Normal, System, laws
 from maintgym.model.base import fold
 from maintgym.model.distributions import Law
 from maintgym.model.increments import distribution_obstacles, evaluate, fails_on_touch, increment_cdf, is_divisible
+from maintgym.model.known_features import CORE
 from maintgym.model.numerics import Floats
 from maintgym.model.structure import chance_of_working
 from maintgym.model.wear import StageWear, WearProcess
+
+SUPPORTS = {
+    "unmaintained": CORE | {"components"},
+    "states": CORE | {"components"},
+    "curves": CORE | {"components"},
+}
 
 MAX_SHOCKS = 2000
 """The most shocks that the formula adds up."""
@@ -228,8 +235,7 @@ def _with_worn_shocks(system: System, times: Floats) -> Curves:
         wear = entry.wear
         assert isinstance(wear, WearProcess)
         varies = entry.shock_damage or entry.initial_wear or wear.has_random_effects
-        in_series = all(gate.need == len(gate.inputs) for gate in system.gates)
-        if varies or wear.can_fall or not in_series or not _has_closed_form(system, entry, wear):
+        if varies or wear.can_fall or system.tables.is_redundant or not _has_closed_form(system, entry, wear):
             raise UnsupportedError(
                 "shocks whose rate depends on wear have a formula only for a series of components whose wear rises in "
                 "continuous time, as gamma wear does, without shock damage, initial wear or random effects"

@@ -4,7 +4,7 @@ A schedule is the lengths of a cycle's periods. Each ends in maintenance, and th
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from scipy import integrate, special
 from maintgym.errors import InputError, UnsupportedError
 from maintgym.model import BaseSystem, Exponential, Gamma, MinimalRepairSystem, RandomThresholdSystem
 from maintgym.model.distributions import Law
+from maintgym.model.features import check_supported
 from maintgym.model.numerics import Floats, quadrature
 
 
@@ -43,16 +44,33 @@ def schedule_cost(system: BaseSystem, lengths: Sequence[float]) -> Cycle:
         spans = np.array([])
     if spans.ndim != 1 or not 1 <= len(spans) <= 10_000 or not np.all((spans > 0) & (spans < 1e30)):
         raise InputError(f"a schedule is a list of 1 to 10,000 positive lengths, not {lengths!r:.80}")
-    if not isinstance(system, MinimalRepairSystem | RandomThresholdSystem):
-        raise UnsupportedError("a schedule's cost has a formula for minimal-repair and random-threshold systems")
-    jobs = (len(spans) - 1) * system.maintenance.cost + system.replacement.cost
-    if isinstance(system, MinimalRepairSystem):
-        if system.repair is None:
-            raise UnsupportedError("the formula needs a 'repair'")
-        return Cycle(float((jobs + system.repair.cost * _repairs(system, spans)) / spans.sum()), 1.0)
+    instead = "it is for minimal-repair and random-threshold systems"
+    check_supported(system, {*_CYCLES, "intervals", "shocks"}, "the formula for a schedule's cost", instead)
+    return _CYCLES[system.family](system, spans)
+
+
+def _job_costs(system: MinimalRepairSystem | RandomThresholdSystem, spans: Floats) -> float:
+    return (len(spans) - 1) * system.maintenance.cost + system.replacement.cost
+
+
+def _minimal_repair_cycle(system: MinimalRepairSystem, spans: Floats) -> Cycle:
+    if system.repair is None:
+        raise UnsupportedError("the formula needs a 'repair'")
+    cost = _job_costs(system, spans) + system.repair.cost * _repairs(system, spans)
+    return Cycle(float(cost / spans.sum()), 1.0)
+
+
+def _random_threshold_cycle(system: RandomThresholdSystem, spans: Floats) -> Cycle:
+    jobs = _job_costs(system, spans)
     periods = period_means(system, np.cumsum(spans) - spans, np.arange(len(spans)), spans)
     time = spans.sum() + (len(spans) - 1) * system.maintenance.duration + system.replacement.duration
     return Cycle(float((jobs + periods.cost(system).sum()) / time), float((spans - periods.downtime).sum() / time))
+
+
+_CYCLES: dict[str, Callable[[Any, Floats], Cycle]] = {
+    "minimal-repair": _minimal_repair_cycle,
+    "random-threshold": _random_threshold_cycle,
+}
 
 
 def laplace(law: Law, rates: Any) -> Floats:

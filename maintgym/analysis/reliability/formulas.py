@@ -5,6 +5,9 @@ A family joins by naming a module in `FORMULAS`. It may define any of these:
 - `curves(system, times) -> Curves`, which raises `UnsupportedError` with the reason where no formula exists;
 - `states(system, observations) -> {name: flags}`, from which a simulation estimates state probabilities;
 - `unmaintained(system)`, a copy in which nothing is repaired by itself.
+
+Its `SUPPORTS` gives, by the name of the function, the features that this takes into account or may safely ignore.
+Without an entry, these are the features of the small families.
 """
 
 import math
@@ -19,6 +22,8 @@ from numpy.typing import ArrayLike
 from maintgym.errors import InputError, UnsupportedError
 from maintgym.model import BaseSystem
 from maintgym.model.base import LARGEST
+from maintgym.model.features import check_supported
+from maintgym.model.known_features import SMALL_FAMILIES
 from maintgym.model.numerics import Floats, quadrature
 
 FORMULAS = {
@@ -57,9 +62,15 @@ class Curves:
 
 
 def family_function(system: BaseSystem, name: str) -> Any:
-    """One of the functions that the system's family may define, or None."""
-    module = FORMULAS.get(system.family)
-    return getattr(import_module(module), name, None) if module else None
+    """One of the functions that the system's family may define, or None. It refuses features that it does not know."""
+    if system.family not in FORMULAS:
+        return None
+    module = import_module(FORMULAS[system.family])
+    function = getattr(module, name, None)
+    if function:
+        who = "the reliability formula" if name == "curves" else "the reliability analysis"
+        check_supported(system, getattr(module, "SUPPORTS", {}).get(name, SMALL_FAMILIES), who)
+    return function
 
 
 def check_times(times: ArrayLike, name: str = "times") -> Floats:

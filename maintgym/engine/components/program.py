@@ -28,7 +28,7 @@ from maintgym.model import Component, Shocks, System, laws
 from maintgym.model.base import fold
 from maintgym.model.increments import restarts_at_shocks
 from maintgym.model.interface import belief_size
-from maintgym.model.known_features import CORE
+from maintgym.model.known_features import CORE, FAMILIES
 from maintgym.model.tables import GATE, OPTION
 from maintgym.model.wear import WearProcess
 
@@ -36,7 +36,7 @@ from maintgym.model.wear import WearProcess
 class ComponentProgram(Program):
     """Every system runs `maintain`, the draws of increments, `wear` and `settle`. Features add stages around these."""
 
-    supports = CORE | {"components"}
+    supports = FAMILIES | CORE
     bookkeeping = (sensing.conceal,)
 
     def __init__(self, system: System, timing: bool) -> None:
