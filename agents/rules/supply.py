@@ -39,7 +39,7 @@ def pack_supply(memory: Memory, system: System, priorities: Sequence[float], rul
     tables = system.tables
     return memory.keep_record(
         _SUPPLY,
-        **tables.spares.with_slack()._asdict(),
+        **tables.capacity.with_slack()._asdict(),
         count=len(system.units),
         option_count=tables.by_unit.shape[1],
         options=memory.keep(tables.by_unit, OPTION),

@@ -182,7 +182,7 @@ FAMILIES = frozenset(
     {"components", "defects", "finite", "minimal-repair", "paths", "production", "random-threshold", OWN_FAMILY}
 )
 
-SMALL_FAMILIES = FAMILIES | {"intervals", "shocks"}
+SMALL_FAMILIES = FAMILIES | {"intervals", "shocks", "fatal-shocks", "ageing-shocks", "worn-shocks"}
 """All that a system of another family than `components` can have."""
 
 CORE_DYNAMICS = frozenset(

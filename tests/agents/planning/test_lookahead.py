@@ -41,7 +41,8 @@ def test_a_file_with_bad_weights_is_refused(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "reason"), [("NoisyGirders", "hidden wear"), ("SparePumps", "spares"), ("Tijms", "none")]
+    ("name", "reason"),
+    [("NoisyGirders", "hidden between inspections"), ("SparePumps", "spares"), ("Tijms", "finite family")],
 )
 def test_what_it_cannot_plan_is_refused_with_the_reason(name, reason):
     with pytest.raises(UnsupportedError, match=reason):

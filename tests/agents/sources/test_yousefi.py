@@ -69,8 +69,8 @@ def test_tuned_greedy_rule_beats_the_best_fixed_interval():
     [
         ("SpoolSleeve", {}, "no 'intervals'"),
         ("IntervalSeries", {"corrective": "chosen"}, "never replaces"),
-        ("ClusteredValve", {"intervals": [1, 2]}, "random effects"),
-        ("IntervalSeries", {"shocks": {"rate": 1, "growth": 0.1}}, "shocks"),
+        ("ClusteredValve", {"intervals": [1, 2]}, "random effect"),
+        ("IntervalSeries", {"shocks": {"rate": 1, "growth": 0.1}}, "shock rate that depends on age"),
         ("Production", {}, "family"),
     ],
 )
