@@ -14,7 +14,7 @@ from maintgym.engine.api import inline, kernel
 from ..neural.inputs import Floats
 
 _TRIAL_STEPS = 16
-_FULL = 1 + 1e-5
+_FULL_LOAD = 1 + 1e-5
 
 
 def measure_loads(env: Any, components: int, random: np.random.Generator) -> Floats:
@@ -55,7 +55,7 @@ def plan_visits(own: Floats, visit: Floats, loads: Floats, work: NDArray[np.int6
             chosen[component] = best
             load += loads[best]
             extra += advantages[component, best] - advantages[component, 0]
-        if extra + visit[row] < 0 and (extra == 0 or load > _FULL):
+        if extra + visit[row] < 0 and (extra == 0 or load > _FULL_LOAD):
             extra = _fill(advantages, loads, chosen)
         if extra + visit[row] >= 0:
             for component in range(len(advantages)):
@@ -64,15 +64,15 @@ def plan_visits(own: Floats, visit: Floats, loads: Floats, work: NDArray[np.int6
 
 @kernel
 def _fill(advantages: Floats, loads: Floats, chosen: NDArray[np.int64]) -> float:
-    """The greedy knapsack: start from no work, and keep making the change that gains most per load and still fits.
+    """The greedy knapsack: start from no work, and keep making the change that saves most per load and still fits.
 
     A visit treats at least one component, so the first change is made even at a loss. Returns the sum of advantages.
     """
     worths, changes = np.empty(len(advantages)), np.empty(len(advantages), np.int64)
     for component in range(len(advantages)):
         chosen[component] = 0
-        worths[component], changes[component] = _best_change(advantages, component, 0, loads, _FULL)
-    room, extra, least_worth = _FULL, 0.0, -np.inf
+        worths[component], changes[component] = _best_change(advantages, component, 0, loads, _FULL_LOAD)
+    room, extra, least_worth = _FULL_LOAD, 0.0, -np.inf
     while True:
         component, worth = -1, least_worth
         for candidate in range(len(worths)):
@@ -94,8 +94,8 @@ def _fill(advantages: Floats, loads: Floats, chosen: NDArray[np.int64]) -> float
 def _best_change(advantages: Floats, component: int, now: int, loads: Floats, room: float) -> tuple[float, int]:
     best_worth, best = -np.inf, 0
     for option in range(1, len(loads)):
-        gain, more = advantages[component, now] - advantages[component, option], loads[option] - loads[now]
-        worth = gain / max(more, 1e-6) if gain > 0 else gain
-        if worth > best_worth and more <= room:
+        saving, added_load = advantages[component, now] - advantages[component, option], loads[option] - loads[now]
+        worth = saving / max(added_load, 1e-6) if saving > 0 else saving
+        if worth > best_worth and added_load <= room:
             best_worth, best = worth, option
     return best_worth, best

@@ -34,7 +34,8 @@ class QPolicy(NetworkPolicy):
         self._weights = {name: torch.tensor(array) for name, array in checked.items()}
 
     def _choose(self, inputs: Floats, masks: NDArray[np.bool_]) -> NDArray[np.int64]:
-        outputs, actions = self._network(self._weights, torch.from_numpy(inputs)), self._network.actions
+        outputs = self._network(self._weights, torch.from_numpy(inputs))
+        actions = self._network.actions
         return actions.cheapest(actions.advantages(outputs.numpy(), masks))
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:

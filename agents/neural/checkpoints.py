@@ -10,7 +10,7 @@ from maintgym.engine.api import fewer_episodes, scoring_window
 from maintgym.model import BaseSystem
 
 # The shares of the budget at which the policy is scored: closer together while it changes quickly.
-_MARKS = (0.02, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.75, 0.9, 1.0)
+_CHECKPOINTS = (0.02, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.75, 0.9, 1.0)
 
 
 class Checkpoints:
@@ -20,20 +20,22 @@ class Checkpoints:
     """
 
     def __init__(self, system: BaseSystem, seed: int, steps: int, progress: Progress, effort: float = 0.15) -> None:
-        self._system, self._steps, self._progress = system, steps, progress
+        self._system = system
+        self._steps = steps
+        self._progress = progress
         self._seed = training_seed(seed, "selection")
         length = system.steps if system.terminates else sum(scoring_window(system)[:2]) / system.interval
         fewest = fewer_episodes(system, 32, least=8)
-        self._episodes = min(max(int(effort * steps / (len(_MARKS) * length)), fewest), 4096)
-        # Where even the fewest episodes are long against the budget, fewer marks keep the scoring in proportion.
+        self._episodes = min(max(int(effort * steps / (len(_CHECKPOINTS) * length)), fewest), 4096)
+        # Where even the fewest episodes are long against the budget, fewer checkpoints keep the scoring in proportion.
         affordable = max(2, int(4 * effort * steps / (self._episodes * length)))
-        self._due = [mark * steps for mark in _MARKS[:: -math.ceil(len(_MARKS) / affordable)]]
+        self._due = [share * steps for share in _CHECKPOINTS[:: -math.ceil(len(_CHECKPOINTS) / affordable)]]
         self._scored: list[tuple[int, TrainedPolicy, Evaluation]] = []
 
     def reach(self, done: int, snapshot: Callable[[], TrainedPolicy]) -> None:
-        """Report that `done` steps are taken. If a mark is passed, `snapshot` gives the policy to score."""
+        """Report that `done` steps are taken. If a checkpoint is passed, `snapshot` gives the policy to score."""
         if self._due and done >= self._due[-1]:
-            self._due = [mark for mark in self._due if mark > done]
+            self._due = [due for due in self._due if due > done]
             policy = snapshot()
             self._scored.append((done, policy, simulate(self._system, policy, self._episodes, self._seed)))
         self._progress(min(done / self._steps, 1.0))

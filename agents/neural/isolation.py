@@ -9,7 +9,8 @@ import torch
 @contextmanager
 def plain_torch(*, gradients: bool) -> Iterator[None]:
     """One thread and float32. Small networks gain nothing from more threads, and their sums would differ."""
-    threads, dtype = torch.get_num_threads(), torch.get_default_dtype()
+    threads = torch.get_num_threads()
+    dtype = torch.get_default_dtype()
     torch.set_num_threads(1)
     torch.set_default_dtype(torch.float32)
     try:

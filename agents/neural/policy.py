@@ -23,7 +23,8 @@ class NetworkPolicy(TrainedPolicy):
 
     def act(self, observations: Floats, time: NDArray[np.float64]) -> NDArray[np.int64]:
         actions = np.empty((len(observations), len(self.system.layout.choices)), dtype=np.int64)
-        inputs, masks = encode(self.system, observations), self.system.action_masks(observations)
+        inputs = encode(self.system, observations)
+        masks = self.system.action_masks(observations)
         rows = min(max(_CHUNK // self.system.layout.size, 64), 1024)
         with plain_torch(gradients=False):
             for first in range(0, len(actions), rows):

@@ -97,15 +97,16 @@ class Parameter:
         if self.labels:
             known = [fold(label) for label in self.labels]
             if isinstance(given, bool) or fold(given) not in known:
-                mend = suggest(str(given), map(str, self.labels))
-                raise InputError(f"parameter '{self.name}' cannot be {given!r}; {mend}")
+                hint = suggest(str(given), map(str, self.labels))
+                raise InputError(f"parameter '{self.name}' cannot be {given!r}; {hint}")
             return known.index(fold(given))
         value = NEVER if fold(given) == "never" else given
         if isinstance(value, Real) and not isinstance(value, bool) and not math.isnan(value):
             snapped = self.snap(float(value))
             if math.isclose(snapped, value, rel_tol=1e-9, abs_tol=1e-12):
                 return snapped
-        steps, never = f" in steps of {self.step:g}" * bool(self.step), ", or 'never'" * self.never
+        steps = f" in steps of {self.step:g}" if self.step else ""
+        never = ", or 'never'" if self.never else ""
         raise InputError(
             f"parameter '{self.name}' should be a number from {self.low:g} to {self.high:g}{steps}{never}, "
             f"not {given!r}"

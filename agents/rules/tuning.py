@@ -46,7 +46,8 @@ def tune(
 ) -> RulePolicy:
     """The rule's best policy, with the parameters in `fixed` left as given. Time grows in line with `effort`."""
     fixed = fixed or {}
-    start, held = rule.values(fixed), rule.read(fixed)
+    start = rule.values(fixed)
+    held = rule.read(fixed)
     free = [at for at, p in enumerate(rule.parameters) if at not in held and (p.low < p.high or p.never)]
     if not free:
         return rule._policy(start)
@@ -64,7 +65,8 @@ def tune(
         if search.best is None:
             raise UnsupportedError(f"{cause}: raise it, or give the parameters with tune = false") from None
         warnings.warn(f"{cause}, so its tuning stopped early: raise the effort for a better rule", stacklevel=2)
-        best, info = search.best, {"tuning_stopped_early": True}
+        best = search.best
+        info = {"tuning_stopped_early": True}
     search.progress(1.0)
     return rule._policy(best, {"tuning_episodes": search.spent, **info})
 
@@ -81,14 +83,20 @@ class _Search:
     def __init__(
         self, rule: Rule, seed: int, budget: float, progress: Progress, episode_work: float, limit: float
     ) -> None:
-        self.rule, self.budget, self.progress, self.spent = rule, budget, progress, 0
+        self.rule = rule
+        self.budget = budget
+        self.progress = progress
+        self.spent = 0
         self.best: Values | None = None
-        self._episode_work, self._work_left = episode_work, limit
-        self._seed, self._scenarios = seed, training_seed(seed)
+        self._episode_work = episode_work
+        self._work_left = limit
+        self._seed = seed
+        self._scenarios = training_seed(seed)
         self._rng = np.random.default_rng(training_seed(seed, "search"))
 
     def run(self, start: Values, guesses: list[Values], free: list[int]) -> Values:
-        parameters, groups = self.rule.parameters, dict[str, list[int]]()
+        parameters = self.rule.parameters
+        groups = dict[str, list[int]]()
         for at in free:
             groups.setdefault(parameters[at].group or parameters[at].name, []).append(at)
         tied: list[Axis] = list(groups.values())
@@ -143,7 +151,8 @@ class _Search:
     def race(self, candidates: Sequence[Values], share: float) -> list[Values]:
         """The candidates from best to worst, by successive halving. A tie goes to the one listed first."""
         ranked = list({values.tobytes(): values for values in candidates}.values())
-        rounds, running = math.ceil(math.log(len(ranked), 3)), len(ranked)
+        rounds = math.ceil(math.log(len(ranked), 3))
+        running = len(ranked)
         totals = np.zeros(running)
         for _ in range(rounds):
             totals = totals[:running] + self.scores(ranked[:running], share / rounds).sum(axis=1)
@@ -172,7 +181,8 @@ class _Search:
                 "signals_filename": "",
             }
             first = np.clip([self.place(start, axis) for axis in axes], 0.0, 1.0)
-            strategy, means = cma.CMAEvolutionStrategy(first, spread, options), []
+            strategy = cma.CMAEvolutionStrategy(first, spread, options)
+            means = []
             weights = np.linspace(1, 3, generations)
             for weight in weights / weights.sum():
                 points = strategy.ask()
@@ -190,15 +200,19 @@ class _Search:
             others = [values for values in self.along(best, axis, near) if not np.array_equal(values, best)]
             if others:
                 challenger = self.race(others, 0.6 * share / len(axes))[0]
-                gains = np.subtract(*self.scores([best, challenger], 0.4 * share / len(axes)))
-                if gains.mean() > gains.std() / math.sqrt(len(gains)):
+                savings = np.subtract(*self.scores([best, challenger], 0.4 * share / len(axes)))
+                if savings.mean() > savings.std() / math.sqrt(len(savings)):
                     best = challenger
         return best
 
     def along(self, values: Values, axis: Axis, near: bool) -> list[Values]:
-        here, parameter = self.place(values, axis), self.rule.parameters[axis[0]]
+        here = self.place(values, axis)
+        parameter = self.rule.parameters[axis[0]]
         places = [here + shift for shift in ((-0.08, -0.03, 0.03, 0.08) if near else (-0.06, 0.06))]
-        places += [1.0] * parameter.never if near else np.linspace(0, 1, 8).tolist()
+        if not near:
+            places += np.linspace(0, 1, 8).tolist()
+        elif parameter.never:
+            places.append(1.0)
         found = [self.moved(values, [axis], [min(max(place, 0.0), 1.0)]) for place in places]
         for steps in (-1, 1) if parameter.step else ():
             found.append(values.copy())

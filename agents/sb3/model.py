@@ -57,7 +57,8 @@ class LiveNetwork:
     """
 
     def __init__(self, model: Any, reason: str) -> None:
-        self._model, self.reason = model, reason
+        self._model = model
+        self.reason = reason
         self._parameters = parameters_of(model.predict)
 
     def choose(
@@ -79,7 +80,8 @@ class Model:
     """Takes the system's own observations through the steps and the network."""
 
     def __init__(self, setup: Setup, network: PlainNetwork | LiveNetwork) -> None:
-        self.setup, self.network = setup, network
+        self.setup = setup
+        self.network = network
 
     def step(
         self, view: View, observations: Floats, state: State, first: NDArray[np.bool_], masks: Masks, draw: Draw | None
@@ -142,7 +144,8 @@ class _PlainActor(Actor):
 
     def __init__(self, view: View, model: Model, deterministic: bool) -> None:
         super().__init__(view)
-        self._model, self._deterministic = model, deterministic
+        self._model = model
+        self._deterministic = deterministic
 
     @property
     def remembers(self) -> bool:

@@ -41,7 +41,9 @@ class ModelPolicy(TrainedPolicy):
         self, system: BaseSystem, model: Model, deterministic: bool, info: Mapping[str, Any] | None = None
     ) -> None:
         super().__init__(system, info)
-        self._model, self._view, self.deterministic = model, View.whole(system), deterministic
+        self._model = model
+        self._view = View.whole(system)
+        self.deterministic = deterministic
 
     def act(self, observations: Floats, time: NDArray[np.float64]) -> NDArray[np.int64]:
         actions, state = self.predict(observations, time=time)

@@ -95,7 +95,8 @@ class PlainNetwork:
         self, inputs: Floats, memory: Floats | None, first: NDArray[np.bool_], masks: Masks, draw: Draw | None
     ) -> tuple[NDArray[np.int64], Floats | None]:
         """A row of action entries for each input, and the LSTM's new state. With `draw`, actions are sampled."""
-        head, options = self.architecture.head, self.architecture.options
+        head = self.architecture.head
+        options = self.architecture.options
         with plain_torch(gradients=False):
             signal = torch.tensor(inputs)
             if self._lstm is not None:
@@ -182,7 +183,8 @@ def plain_network(policy: Any, options: tuple[int, ...], size: int) -> PlainNetw
         _require(modules, torch.nn.Sequential)
     else:
         _require(policy.mlp_extractor, MlpExtractor)
-        extractor, modules = policy.pi_features_extractor, [*policy.mlp_extractor.policy_net, policy.action_net]
+        extractor = policy.pi_features_extractor
+        modules = [*policy.mlp_extractor.policy_net, policy.action_net]
     _require(extractor, FlattenExtractor)
     tensors: dict[str, torch.Tensor] = {}
     for index, module in enumerate(modules):

@@ -26,7 +26,8 @@ class SB3Policy(NetworkPolicy):
         self, system: BaseSystem, weights: Mapping[str, Floats], joint: bool, info: Mapping[str, Any] | None = None
     ) -> None:
         super().__init__(system, info)
-        layout, width = system.layout, len(weights["first"])
+        layout = system.layout
+        width = len(weights["first"])
         sizes = (input_size(system), width, width, layout.joint_actions if joint else int(layout.options.sum()))
         shapes: Shapes = {}
         for name, inputs, outputs in zip(_LAYERS, sizes, sizes[1:], strict=False):
@@ -44,7 +45,8 @@ class SB3Policy(NetworkPolicy):
         return cls(system, weights, joint)
 
     def _choose(self, inputs: Floats, masks: NDArray[np.bool_]) -> NDArray[np.int64]:
-        layout, signal = self.system.layout, torch.from_numpy(inputs)
+        layout = self.system.layout
+        signal = torch.from_numpy(inputs)
         for name in _LAYERS:
             signal = linear(signal, self._weights[name], self._weights[f"{name}_bias"])
             signal = signal if name == "output" else silu(signal)

@@ -35,7 +35,8 @@ class Normalise(Description):
 
     def apply(self, observations: Floats, memory: None, first: NDArray[np.bool_]) -> tuple[Floats, None]:
         """The normalised observations. There is no memory."""
-        mean, variance = np.array(self.mean, self.precision), np.array(self.variance, self.precision)
+        mean = np.array(self.mean, self.precision)
+        variance = np.array(self.variance, self.precision)
         scaled = (observations - mean) / np.sqrt(variance + self.epsilon)
         if self.clip is not None:
             scaled = np.clip(scaled, -self.clip, self.clip)

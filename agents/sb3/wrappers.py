@@ -141,7 +141,8 @@ def _read_single_envs(envs: list[Any], found: Wrapping) -> None:
 def _single_steps(env: Any, found: Wrapping) -> list[Step]:
     steps: list[Step] = []
     while isinstance(env, gym.Wrapper):
-        kind, inner = type(env), env.env
+        kind = type(env)
+        inner = env.env
         wrapper: Any = env
         if kind is gym.wrappers.NormalizeObservation:
             steps.insert(0, _normalise(wrapper, None))
@@ -164,7 +165,8 @@ def _single_steps(env: Any, found: Wrapping) -> list[Step]:
 
 def _numbers_joint_actions(wrapper: Any) -> bool:
     """Whether a wrapper turns one number into an action exactly as `joint_actions=True` does."""
-    outer, inner = wrapper.action_space, wrapper.env.action_space
+    outer = wrapper.action_space
+    inner = wrapper.env.action_space
     if not isinstance(wrapper, gym.ActionWrapper) or not isinstance(inner, gym.spaces.MultiDiscrete):
         return False
     options = inner.nvec.tolist()

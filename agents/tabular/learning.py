@@ -46,7 +46,7 @@ def _least(table: Table, row: int) -> int:
 
 @inline
 def _explore(f: Record, learner: Record, hopes: Table, row: int) -> int:
-    """The most hopeful action, or with chance epsilon any one that is not masked."""
+    """The most hopeful action, or with probability epsilon any one that is not masked."""
     seek(f, _EXPLORATION, 0, 0)
     if uniform(f) < learner.epsilon:
         while True:

@@ -30,10 +30,13 @@ class TablePolicy(CompiledPolicy):
         self, system: BaseSystem, binning: Binning, choices: NDArray[np.integer], info: Mapping[str, Any] | None = None
     ) -> None:
         super().__init__(system, info)
-        self._binning, self._choices = binning, choices.astype(np.int32)
+        self._binning = binning
+        self._choices = choices.astype(np.int32)
 
     def _compile(self) -> PolicyKernel:
-        kernel, layout, binning = PolicyKernel(_look_up), self.system.layout, self._binning
+        kernel = PolicyKernel(_look_up)
+        layout = self.system.layout
+        binning = self._binning
         kernel.params = kernel.keep_record(
             _TABLE,
             axes=kernel.keep(binning.axes, AXIS),
@@ -48,7 +51,8 @@ class TablePolicy(CompiledPolicy):
 
     @classmethod
     def from_arrays(cls, system: BaseSystem, arrays: Mapping[str, NDArray[Any]], info: Mapping[str, Any]) -> Self:
-        binning, choices = Binning.choose(system.layout, max(int(arrays["bins"]), 1)), arrays["choices"]
+        binning = Binning.choose(system.layout, max(int(arrays["bins"]), 1))
+        choices = arrays["choices"]
         if choices.shape != (binning.rows,) or not np.all((choices >= 0) & (choices < system.layout.joint_actions)):
             raise ValueError("the table does not fit the system")
         return cls(system, binning, choices, info)

@@ -27,14 +27,16 @@ def history() -> str:
     random = np.random.default_rng(1)
     lines = ["Simulated inspection records for the maintgym tutorial", "", "Pump,Date,Wall thickness (mm)"]
     for pump in range(1, 13):
-        day, wall = date(2022, 1, 3) + timedelta(days=int(random.integers(60))), NEW
+        day = date(2022, 1, 3) + timedelta(days=int(random.integers(60)))
+        wall = NEW
         for visit in range(14):
             missed = visit > 0 and random.random() < 0.04
             lines.append(f"P{pump},{day},{'' if missed else f'{wall:.2f}'}")
             if wall < 8.6 and not missed:
                 wall = NEW
             days = int(random.integers(50, 71))
-            day, wall = day + timedelta(days=days), wall - random.gamma(SHAPE * days, SCALE)
+            day = day + timedelta(days=days)
+            wall = wall - random.gamma(SHAPE * days, SCALE)
     return "\n".join(lines) + "\n"
 
 

@@ -26,7 +26,7 @@ MOST_RIVALS = 40
 
 
 def learns_speed(unit: Component) -> bool:
-    """Whether a unit's wear at its age tells its own random effect, unclouded by anything else."""
+    """Whether a unit's own random effect can be inferred from its wear and age, as nothing else affects its wear."""
     wear = unit.wear
     if not isinstance(wear, WearProcess) or wear.unit_effect is None or wear.effects:
         return False
@@ -49,20 +49,22 @@ class Outlook:
         simulator = Simulator(system or self.system, episodes, threads=1)
         simulator.begin(training_seed(self.seed, purpose), np.arange(episodes), self.state)
         if self.aged and isinstance(self.system, System):
-            self._weigh_speeds(self.system, simulator.state["units"])
+            self._resample_speeds(self.system, simulator.state["units"])
         return simulator
 
-    def _weigh_speeds(self, system: System, units: NDArray[Any]) -> None:
-        """Redraw the hidden speeds by how well each explains the wear: a unit that is worn young is a fast one."""
+    def _resample_speeds(self, system: System, units: NDArray[Any]) -> None:
+        """Resample the hidden speeds in proportion to the likelihood of the wear that was found at its age."""
         random = np.random.default_rng(self.seed)
         for index, unit in enumerate(system.units):
-            process, age = unit.wear, units["age"][0, index]
+            process = unit.wear
+            age = units["age"][0, index]
             if learns_speed(unit) and isinstance(process, WearProcess) and age > 0 and process.scaled_value:
-                wear, scaled = units["wear"][0, index], units["scaled"][:, index]
+                wear = units["wear"][0, index]
+                scaled = units["scaled"][:, index]
                 if not process.can_fall:  # A density may be 0 or infinite at 0.
                     wear = max(wear, 1e-8 * unit.failure_level)
-                fits = evaluate(process, "log_density", wear, 0.0, age**process.power, scaled=scaled)
-                scaled[:] = random.choice(scaled, len(scaled), p=softmax(fits))
+                log_likelihoods = evaluate(process, "log_density", wear, 0.0, age**process.power, scaled=scaled)
+                scaled[:] = random.choice(scaled, len(scaled), p=softmax(log_likelihoods))
 
     def observe(self) -> tuple[NDArray[np.float32], NDArray[np.float64]]:
         """What a policy sees of this state, and the clock, as batches of one."""
@@ -89,20 +91,23 @@ class Outlook:
     def _neighbours(
         self, action: Action, allowed: list[list[int]], observation: NDArray[np.float32]
     ) -> Iterator[Action]:
-        """One change each, the closest calls first: the most worn left alone and the least worn treated."""
-        doubt = np.ones(len(action))
+        """The actions that differ from this one in one entry.
+
+        Close decisions come first: the most worn component that is left alone, and the least worn that is treated.
+        """
+        closeness = np.ones(len(action))
         if isinstance(self.system, System) and self.system.layout.choices[0].per_component:
             wear = observation[self.system.layout["wear"]]
             treated = np.array(action[: len(wear)]) > 0
             line = (wear[treated].min(initial=1) + wear[~treated].max(initial=0)) / 2
-            doubt[: len(wear)] = -np.abs(wear - line)
-        for entry in np.argsort(-doubt, kind="stable").tolist():
+            closeness[: len(wear)] = -np.abs(wear - line)
+        for entry in np.argsort(-closeness, kind="stable").tolist():
             for option in allowed[entry]:
                 if option != action[entry]:
                     yield (*action[:entry], option, *action[entry + 1 :])
 
     def risks(self, action: Action, episodes: int) -> tuple[float, list[float]]:
-        """The chances that the system, and each component, is down by the next inspection."""
+        """The probabilities that the system, and each component, is down by the next inspection."""
         system = self.system
         if isinstance(system, System) and (system.corrective == "automatic" or system.failures == "hidden"):
             # The same step, but with its failures neither mended nor concealed.
@@ -127,10 +132,11 @@ class Outlook:
         if window.warm_up:
             window = Window(0.0, outlook_time(self.system), 0.0)
             episodes = fewer_episodes(self.system, episodes, least=500)
-        seed, costs = training_seed(self.seed, purpose), []
+        seed = training_seed(self.seed, purpose)
+        costs = []
         for action in actions:
             with seeded_for_actions(seed):
-                act = _after(action, actor.start(seed, range(episodes)))
+                act = _starting_with(action, actor.start(seed, range(episodes)))
                 costs.append(run_out(self._begin(episodes, purpose), act, window)[:, 0])
         return np.array(costs)
 
@@ -140,7 +146,8 @@ class Outlook:
             return tuple(actor.start(self.seed, range(1))(*self.observe(), np.arange(1))[0].tolist())
 
 
-def _after(action: Action, policy: Act) -> Act:
+def _starting_with(action: Action, policy: Act) -> Act:
+    """A policy that takes this action first, and then follows the given one."""
     waiting = [action]
 
     def act(observations: NDArray[np.float32], time: NDArray[np.float64], rows: NDArray[np.int64]) -> NDArray[np.int64]:

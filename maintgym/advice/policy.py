@@ -101,7 +101,8 @@ def interval_costs(
         # The discount is per interval, and has to stay the same per unit of time.
         varied = system.replace(interval=length, discount=system.discount ** (length / system.interval))
         chosen = own if own and length == system.interval else best_policy(varied, seed, episodes)
-        score, info = evaluate(varied, chosen.policy, fewer_episodes(varied, episodes), seed), chosen.policy.info
+        score = evaluate(varied, chosen.policy, fewer_episodes(varied, episodes), seed)
+        info = chosen.policy.info
         cost, error = (info["optimum"], 0.0) if "optimum" in info else (score.cost, score.stderr)
         costs.append(IntervalCost(length, cost, error, score.availability, chosen.agent))
         progress(done / len(lengths))

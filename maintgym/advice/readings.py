@@ -46,7 +46,7 @@ def reading_names(system: BaseSystem) -> list[str]:
 
 
 def _age_names(system: BaseSystem) -> list[str]:
-    """What has an age that its reading does not tell."""
+    """The names of the things whose age must be given besides their reading."""
     if isinstance(system, System):
         return reading_names(system)
     return ["system"] if isinstance(system, DefectSystem) else []
@@ -56,7 +56,8 @@ def installations(
     system: BaseSystem, readings: Any, ages: Any, extras: dict[str, float], spelling: Spelling
 ) -> list[Installation]:
     """One installation for a list or a mapping, and one per row for a file or a DataFrame."""
-    names, aging = reading_names(system), _age_names(system)
+    names = reading_names(system)
+    aging = _age_names(system)
     if ages is not None and not aging:
         raise InputError(f"the readings are the whole state of {system.name}: leave out the ages")
     given_ages = None if ages is None else _in_order(ages, aging, "age")
@@ -77,7 +78,7 @@ def _in_order(given: Any, names: list[str], what: str) -> list[float]:
         given = [by_name[name.casefold()] for name in names]
     values = np.atleast_1d(np.asarray(given, dtype=object)).tolist()
     if len(values) != len(names):
-        listed = ", ".join(names[:10]) + ", ..." * (len(names) > 10)
+        listed = ", ".join(names[:10]) + (", ..." if len(names) > 10 else "")
         raise InputError(f"give one {what} each for {listed}: that is {len(names)}, not {len(values)}")
     return [_number(value, name, what) for value, name in zip(values, names, strict=True)]
 
@@ -90,7 +91,8 @@ def _number(value: Any, name: str, what: str) -> float:
             return number
     except (TypeError, ValueError):
         pass
-    raise InputError(f"the {what} of '{name}' should be a number{' or failed' * (what == 'reading')}, not '{value}'")
+    wanted = "a number or failed" if what == "reading" else "a number"
+    raise InputError(f"the {what} of '{name}' should be {wanted}, not '{value}'")
 
 
 def _rows(table: Table, names: list[str], aging: list[str]) -> list[Installation]:
@@ -134,22 +136,24 @@ def _rows(table: Table, names: list[str], aging: list[str]) -> list[Installation
     ]
 
 
-def _sole_reading(table: Table, namesake: int | None, among: list[int]) -> int | None:
-    """With one component, its column may bear any name. One named after it may instead hold the units' names."""
+def _sole_reading(table: Table, same_name: int | None, among: list[int]) -> int | None:
+    """The column of the only component's readings. It may have any name, since a column that is named after the
+    component may hold the installations' names instead.
+    """
     numeric = [index for index in among if table.kind(index) == "number"]
     others = [index for index in numeric if index not in named(table, "unit", numeric)]
-    found = named(table, "reading", among) or ([] if namesake in others else others)
-    return found[0] if len(found) == 1 else namesake
+    found = named(table, "reading", among) or ([] if same_name in others else others)
+    return found[0] if len(found) == 1 else same_name
 
 
 def _filled(table: Table, column: int, words: tuple[str, ...] = ()) -> list[float]:
     """A column without gaps, in which these words stand for NaN."""
-    worded = np.array([cells.text(cell).casefold() in words for cell in table.columns[column]])
-    blanked = np.where(worded, "", table.columns[column].astype(object))
+    has_word = np.array([cells.text(cell).casefold() in words for cell in table.columns[column]])
+    blanked = np.where(has_word, "", table.columns[column].astype(object))
     values = replace(table, columns=[*table.columns[:column], blanked, *table.columns[column + 1 :]]).numbers(column)
-    if (gaps := np.isnan(values) & ~worded).any():
-        mend = "give a number" + " or the word failed" * bool(words)
-        raise table.error(f"row {table.rows[gaps.argmax()]}, column '{table.names[column]}' is empty: {mend}")
+    if (gaps := np.isnan(values) & ~has_word).any():
+        hint = "give a number or the word failed" if words else "give a number"
+        raise table.error(f"row {table.rows[gaps.argmax()]}, column '{table.names[column]}' is empty: {hint}")
     return values.tolist()
 
 

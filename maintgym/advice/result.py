@@ -27,7 +27,7 @@ class Recommendation:
     Attributes:
         readings: Today's readings; None stands for the word "failed".
         action: The action for each component, and the next interval or order where those are chosen.
-        failure_risk: The chance that the system is down by the next inspection, after this action.
+        failure_risk: The probability that the system is down by the next inspection, after this action.
         component_risks: The same for each component.
         risk_if_idle: The system's risk if nothing is done.
         cost_to_go: The expected cost from now on, this action included. Its `stderr` is 0 if it is exact.

@@ -121,7 +121,9 @@ def _print_one(advice: "Advice", one: "Recommendation") -> None:
     ]
     title = f"{one.installation}, by the {advice.policy} policy"
     print_table(["", "reading", "action", "risk", "next best"], rows, title=title, left=(0, 2, 4))
-    idle = f" ({_risk(one.risk_if_idle, advice)} if nothing is done)" * (one.risk_if_idle != one.failure_risk)
+    idle = ""
+    if one.risk_if_idle != one.failure_risk:
+        idle = f" ({_risk(one.risk_if_idle, advice)} if nothing is done)"
     print(f"\nRisk of system failure before the next inspection: {_risk(one.failure_risk, advice)}{idle}")
     print(f"Expected cost to go: {_money(one.cost_to_go, one.stderr)}")
     if best := one.next_best:
@@ -156,7 +158,8 @@ def _print_intervals(advice: "Advice") -> None:
         [f"{one.interval:g}", _money(one.cost, one.stderr), percent(one.availability, 2), one.policy]
         for one in advice.intervals
     ]
-    print(end="\n" * bool(advice.recommendations))
+    if advice.recommendations:
+        print()
     print_table(
         ["interval", cost, "availability", "policy"],
         rows,

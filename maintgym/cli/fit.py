@@ -86,7 +86,7 @@ def fit(
         return
     _print(result)
     if out:
-        marked = " Check the lines marked PLACEHOLDER." * ("# PLACEHOLDER" in out.read_text("utf-8"))
+        marked = " Check the lines marked PLACEHOLDER." if "# PLACEHOLDER" in out.read_text("utf-8") else ""
         print(printable(f"Wrote {out} and {plot}.{marked}"))
     else:
         print(printable(f"Wrote {plot}." if plot else "Give --out system.toml for a system file and a plot."))

@@ -9,9 +9,10 @@ from maintgym.text import SCORES, failures_heading, frequency, measured, printab
 Data = Mapping[str, Any]
 
 _ROWS, _COLUMNS = 12, 6
+_LONG_TAIL = "A few very long lives carry the mean, so that interval is too narrow."
 
 
-def _chance(value: float | None, stderr: float | None = None) -> str:
+def _probability(value: float | None, stderr: float | None = None) -> str:
     return "" if value is None else f"{value:z.4f}" + ("" if stderr is None else f" ± {1.96 * stderr:.4f}")
 
 
@@ -26,13 +27,15 @@ def _rows(times: list[float], every_row: bool) -> range:
 
 def print_curves(data: Data, every_row: bool) -> None:
     """The mean life, the curves, the states and the copulas."""
-    formula, simulated, times = data["formula"] or {}, data["simulated"], data["times"]
+    formula = data["formula"] or {}
+    simulated = data["simulated"]
+    times = data["times"]
     life = _figure(simulated["mean_life"], simulated["mean_life_stderr"])
     life = life and f"{life} (95% interval, {simulated['episodes']:,} lives)"
     facts = {
         "Mean life by formula": measured(formula.get("mean_life")),
         "Mean life by simulation": life or "unknown: some lives were too long to follow",
-        "Mind": "A few very long lives carry the mean, so that interval is too narrow." * simulated["long_tail"],
+        "Mind": _LONG_TAIL if simulated["long_tail"] else "",
         "10% have failed by": measured(simulated["b10_life"], digits=3),
         "Half have failed by": measured(simulated["median_life"], digits=3),
         "The formula" if formula else "No formula": data["note"],
@@ -41,15 +44,15 @@ def print_curves(data: Data, every_row: bool) -> None:
     exact = [("Formula", formula["reliability"])] if formula else []
     parts = list(formula.get("parts", {}).items())[:_COLUMNS]
     rows = [
-        [f"{times[at]:g}", _chance(simulated["reliability"][at], simulated["stderr"][at])]
-        + [_chance(curve[at]) for _, curve in exact + parts]
+        [f"{times[at]:g}", _probability(simulated["reliability"][at], simulated["stderr"][at])]
+        + [_probability(curve[at]) for _, curve in exact + parts]
         for at in _rows(times, every_row)
     ]
     print()
     print_table(["Time", "Simulation", *(name for name, _ in exact + parts)], rows, title="Reliability", left=())
     if states := formula.get("states") or simulated["states"]:
         shown = _rows(times, every_row)[:: 1 + len(_rows(times, every_row)) // (_COLUMNS + 2)]
-        rows = [[name, *(_chance(curve[at]) for at in shown)] for name, curve in states.items()]
+        rows = [[name, *(_probability(curve[at]) for at in shown)] for name, curve in states.items()]
         title = "State probabilities by " + ("formula" if formula.get("states") else "simulation")
         print()
         print_table(["Time", *(f"{times[at]:g}" for at in shown)], rows, title=title)
@@ -59,7 +62,7 @@ def print_curves(data: Data, every_row: bool) -> None:
                 fit["family"],
                 f"{fit['log_likelihood']:z.2f}",
                 f"{fit['aic']:z.2f}",
-                _chance(fit["largest_error"]),
+                _probability(fit["largest_error"]),
                 named_values(fit["parameters"]),
             ]
             for fit in fits
@@ -80,7 +83,7 @@ def print_availability(data: Data, every_row: bool) -> None:
     }
     # Every tenth time of the default grid is a round one, and so often that of an inspection.
     places = range(len(data["times"])) if every_row else range(0, len(data["times"]), 7)
-    rows = [[f"{data['times'][at]:g}", *(_chance(data[key]["value"][at]) for key in headings)] for at in places]
+    rows = [[f"{data['times'][at]:g}", *(_probability(data[key]["value"][at]) for key in headings)] for at in places]
     error = max((error for key in headings for error in data[key]["stderr"] if error), default=0.0)
     facts = {
         "Policy": named_values(data["parameters"]),
@@ -98,7 +101,7 @@ def _record_headings(data: Data) -> list[str]:
 
 
 def _record(point: Data, left_out: Container[str] = ()) -> list[str]:
-    share = _chance(point["availability"], point["availability_stderr"])
+    share = _probability(point["availability"], point["availability_stderr"])
     parameters = {name: value for name, value in (point["parameters"] or {}).items() if name not in left_out}
     return [_figure(point["cost"], point["stderr"]), frequency(point["failures"]), share, named_values(parameters)]
 
@@ -115,7 +118,8 @@ def print_front(data: Data) -> None:
 
 def print_sweep(data: Data) -> None:
     """A row for each value."""
-    points, headings = data["sweep"], [data["key"], "Mean life"]
+    points = data["sweep"]
+    headings = [data["key"], "Mean life"]
     rows = [[point["value"], _figure(point["mean_life"], point["mean_life_stderr"])] for point in points]
     if "cost" in points[0]:
         headings += _record_headings(data)

@@ -41,25 +41,25 @@ class Availability:
     outages: Outages = field(repr=False)
 
     def point(self, time: ArrayLike) -> Estimate:
-        """The chance of being up at a time. It is NaN unless `system.measures_availability`."""
+        """The probability of being up at a time. It is NaN unless `system.measures_availability`."""
         return self._if_measurable(self._up_in(time, 0.0))
 
     def joint(self, first: ArrayLike, second: ArrayLike) -> Estimate:
-        """The chance of being up at both of two times. It is NaN unless `system.measures_availability`."""
+        """The probability of being up at both of two times. It is NaN unless `system.measures_availability`."""
         return self._if_measurable(self._up_in(first, 0.0, second, 0.0))
 
     def reliability(self, time: ArrayLike) -> Estimate:
-        """The chance of no failure up to a time. Preventive work is no failure."""
+        """The probability of no failure up to a time. Preventive work is no failure."""
         return self._up_in(0.0, time)
 
     def interval(self, start: ArrayLike, length: ArrayLike) -> Estimate:
-        """The chance of being up throughout a span."""
+        """The probability of being up throughout a span."""
         return self._up_in(start, length)
 
     def joint_interval(
         self, first: ArrayLike, first_length: ArrayLike, second: ArrayLike, second_length: ArrayLike
     ) -> Estimate:
-        """The chance of being up throughout both of two spans."""
+        """The probability of being up throughout both of two spans."""
         return self._up_in(first, first_length, second, second_length)
 
     def _if_measurable(self, estimate: Estimate) -> Estimate:
@@ -72,10 +72,13 @@ class Availability:
             spans = np.stack(np.broadcast_arrays(*arrays), axis=-1)
         except ValueError:
             raise InputError(f"the shapes of the times do not fit: {[a.shape for a in arrays]}") from None
-        starts, stops = spans[..., ::2], spans[..., ::2] + spans[..., 1::2]
+        starts = spans[..., ::2]
+        stops = spans[..., ::2] + spans[..., 1::2]
         if stops.max() > self.until * _SLACK:
             raise InputError(f"time {stops.max():g} is beyond the {self.until:g} that were simulated")
-        log, up, counts = self.outages, np.empty(spans.shape[:-1]), np.empty(spans.shape[:-1])
+        log = self.outages
+        up = np.empty(spans.shape[:-1])
+        counts = np.empty(spans.shape[:-1])
         for at in np.ndindex(up.shape):
             counted = log.ends * _SLACK >= stops[at].max()
             counts[at] = counted.sum()
@@ -95,7 +98,8 @@ class Availability:
         width = self.until / 10 if window is None else float(check_times(window, "the window"))
 
         def within(windows: int, measure: Any) -> Estimate:
-            fits, figures = grid + windows * width <= self.until * _SLACK, np.full((2, len(grid)), np.nan)
+            fits = grid + windows * width <= self.until * _SLACK
+            figures = np.full((2, len(grid)), np.nan)
             if fits.any():
                 figures[:, fits] = measure(grid[fits])
             return Estimate(*figures)

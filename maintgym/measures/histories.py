@@ -79,13 +79,17 @@ def _advance(frames: int, rows: NDArray[np.int64]) -> None:
 
 def record_outages(simulator: Simulator, act: Act, until: float) -> Outages:
     """Follow a simulator's episodes until they end or are past a time. Time down is the last part of its step."""
-    frames, rows, found = simulator.frames, np.arange(simulator.size), []
+    frames = simulator.frames
+    rows = np.arange(simulator.size)
+    found = []
     while rows.size:
         actions = act(simulator.observations[rows], frames["time"][rows], rows)
         simulator.actions[rows] = checked_batch(simulator.system, actions, len(rows))
         _advance(simulator.address, rows)
-        now, down = frames["time"][rows], frames["duration"][rows] - frames["uptime"][rows]
-        ended, hit = frames["terminated"][rows], (down > 0) | (frames["failures"][rows] > 0)
+        now = frames["time"][rows]
+        down = frames["duration"][rows] - frames["uptime"][rows]
+        ended = frames["terminated"][rows]
+        hit = (down > 0) | (frames["failures"][rows] > 0)
         # No step follows the last one, so nothing mends what is down at its end.
         stops = np.where(ended & (down > 0), np.inf, now)
         found.append((frames["episode"][rows[hit]], (now - down)[hit], stops[hit]))

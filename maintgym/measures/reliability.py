@@ -230,7 +230,8 @@ def _state_probabilities(system: BaseSystem, times: Floats, episodes: int, seed:
     seen = np.zeros(len(times))
     idle = _idle(system)
     for simulator in _endless(system, episodes, seed, None):
-        clock, observations = simulator.frames["time"], simulator.observations
+        clock = simulator.frames["time"]
+        observations = simulator.observations
         for _ in range(MEAN_STEPS):
             due = np.isclose(times, clock[0], rtol=1e-9, atol=0)
             if due.any() and np.ptp(clock) == 0:

@@ -79,7 +79,8 @@ def sweep(
     An `agent` is trained anew for each value, and a `policy` is kept as it is. With neither, only the mean life
     is computed.
     """
-    system, values = catalog.load(system), plain(list(values))
+    system = catalog.load(system)
+    values = plain(list(values))
     check_count(len(values), "the number of values", most=MAX_VALUES)
     check_count(episodes, "episodes", least=2, most=MAX_EPISODES)
     check_count(seed, "seed", least=0)

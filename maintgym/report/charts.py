@@ -71,7 +71,8 @@ def learning_curves(case: Case, colours: Mapping[str, str]) -> str | None:
     if not curves:
         return None
     with _figure(2.9) as figure:
-        axes, handles = figure.subplots(gridspec_kw=_margins(figure)), {}
+        axes = figure.subplots(gridspec_kw=_margins(figure))
+        handles = {}
         for label, points in curves:
             (handles[label],) = axes.plot(*points.T, color=colours[label], linewidth=1.4, marker=".", markersize=3)
         levels = []
@@ -110,8 +111,11 @@ def _scale(axes: "Axes", curves: list[Any], levels: list[float]) -> None:
 
 def sample_life(life: Mapping[str, Any]) -> str:
     """What is observed at each inspection and done then, with the shocks, the outages and the cost so far."""
-    time, lanes = np.array(life["time"]), life["lanes"]
-    middles, shocks, down = (time[1:] + time[:-1]) / 2, np.array(life["shocks"]) > 0, np.array(life["down"])
+    time = np.array(life["time"])
+    lanes = life["lanes"]
+    middles = (time[1:] + time[:-1]) / 2
+    shocks = np.array(life["shocks"]) > 0
+    down = np.array(life["down"])
     with _figure(0.7 + 0.85 * (len(lanes) + 1)) as figure:
         rows = figure.subplots(len(lanes) + 1, sharex=True, gridspec_kw=_margins(figure) | {"hspace": 0.55})
         handles: dict[str, Any] = {}
@@ -136,11 +140,13 @@ def sample_life(life: Mapping[str, Any]) -> str:
 
 
 def _draw_lane(axes: "Axes", time: Any, lane: Mapping[str, Any]) -> dict[str, Any]:
-    values, handles = np.array(lane["values"]), {}
+    values = np.array(lane["values"])
+    handles = {}
     axes.plot(time, values, color="#5b6472", linewidth=1.1, marker=".", markersize=2.5)
     axes.set(ylim=(min(0, values.min()) - 0.12, 1.15), yticks=[0, 1])
     axes.set_title(printable(lane["name"]), loc="left", fontsize=9, pad=3, y=1)
-    options, actions = lane.get("options", ()), np.array(lane.get("actions", ()))
+    options = lane.get("options", ())
+    actions = np.array(lane.get("actions", ()))
     for number, (name, colour) in enumerate(zip(options, option_colours(options), strict=True)):
         if number and (taken := np.flatnonzero(actions == number)).size:
             marker = _MARKERS[(number - 1) % len(_MARKERS)]

@@ -122,7 +122,8 @@ class Plan:
                 source = fold(case.system.source_policy)
                 if not source or any(fold(other.name) == source for _, other in chosen):
                     continue
-                name, agent = agent.label or source, agent.replace(name=source)
+                name = agent.label or source
+                agent = agent.replace(name=source)
             for swept in _combinations(agent.sweep):
                 label = _labelled(name, swept)
                 jobs = self._jobs(case, agent, label, settings | swept)

@@ -30,15 +30,20 @@ class Futures:
     """`size` futures at a time, shared out among some first actions, which all meet the same scenarios."""
 
     def __init__(self, system: BaseSystem, base: Any, actor: Actor, size: int, depth: int, cost_rate: float) -> None:
-        self.size, self._simulator, self._actor = size, Simulator(system, size, threads=1), actor
+        self.size = size
+        self._simulator = Simulator(system, size, threads=1)
+        self._actor = actor
         self._compiled = base.compiled if isinstance(base, TrainedPolicy) else None
-        self._span, self._decay, self._rate = depth * system.interval, scoring_window(system)[2], cost_rate
+        self._span = depth * system.interval
+        self._decay = scoring_window(system)[2]
+        self._rate = cost_rate
 
     def costs(
         self, observation: NDArray[np.float32], time: float, actions: NDArray[np.int64], rng: np.random.Generator
     ) -> NDArray[np.float64]:
         """A row for each first action, with its cost in each scenario."""
-        simulator, each = self._simulator, self.size // len(actions)
+        simulator = self._simulator
+        each = self.size // len(actions)
         rows = np.arange(self.size)
         simulator.begin(int(rng.integers(2**62, 2**63)), rows % each)
         if not simulator.system.terminates:
@@ -51,11 +56,13 @@ class Futures:
     def _run(self) -> NDArray[np.float64]:
         simulator = self._simulator
         if self._compiled is None:
-            first, follow = [simulator.actions.copy()], self._actor.start(0, range(self.size))
+            first = [simulator.actions.copy()]
+            follow = self._actor.start(0, range(self.size))
             window = Window(0.0, self._span, self._decay)
             totals = run_out(simulator, lambda *seen: first.pop() if first else follow(*seen), window)
             return totals[:, 0] - self._rate * totals[:, LEDGER.index("duration")]
-        costs, simulator.frames["policy"] = np.zeros(self.size), self._compiled.params
+        costs = np.zeros(self.size)
+        simulator.frames["policy"] = self._compiled.params
         if not _follow(simulator.address, self._compiled.stage.address, self._span, self._decay, self._rate, costs):
             raise InputError("the base policy chose an action that is out of range")
         return costs

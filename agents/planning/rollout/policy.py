@@ -50,7 +50,9 @@ class RolloutPolicy(TrainedPolicy):
         base = as_trained(system, base)
         described = {"kind": base.kind, "info": base.info} if isinstance(base, TrainedPolicy) else None
         super().__init__(system, {"search": search.model_dump(), "base": described})
-        self.base, self.search, self._actor = base, search, actor_without_memory(system, base, "A rollout")
+        self.base = base
+        self.search = search
+        self._actor = actor_without_memory(system, base, "A rollout")
         if self._actor.samples:
             raise UnsupportedError("a rollout needs a base that takes its most likely action, not one that samples")
         self._futures = Futures(system, base, self._actor, search.runs // _ROUNDS, search.depth, search.cost_rate)
@@ -64,9 +66,11 @@ class RolloutPolicy(TrainedPolicy):
 
     def act(self, observations: NDArray[np.float32], time: NDArray[np.float64]) -> Actions:
         ask_base = self._actor.start(self.search.seed, range(len(observations)))
-        actions, decided = ask_base(observations, time, np.arange(len(observations))).copy(), dict[bytes, Actions]()
+        actions = ask_base(observations, time, np.arange(len(observations))).copy()
+        decided = dict[bytes, Actions]()
         for row in np.flatnonzero(self._is_searched(actions, time)):
-            observation, now = observations[row], time[row]
+            observation = observations[row]
+            now = time[row]
             key = observation.tobytes() + np.float64(now).tobytes() * self.needs_time
             if key not in decided:
                 digest = int.from_bytes(hashlib.sha256(key).digest()[:8])
@@ -92,12 +96,13 @@ class RolloutPolicy(TrainedPolicy):
             if len(others) > kept:
                 costs = self._futures.costs(observation, time, others, rng).mean(axis=1)
                 others = others[np.argsort(costs, kind="stable")[:kept]]
-        pair, gains = np.array([usual, others[0]]), np.empty(0)
+        pair = np.array([usual, others[0]])
+        savings = np.empty(0)
         for _ in range(2):
-            gains = np.append(gains, np.subtract(*self._futures.costs(observation, time, pair, rng)))
-            if gains.mean() <= 0:
+            savings = np.append(savings, np.subtract(*self._futures.costs(observation, time, pair, rng)))
+            if savings.mean() <= 0:
                 return usual
-        return others[0] if gains.mean() > self.search.confidence * gains.std() / math.sqrt(len(gains)) else usual
+        return others[0] if savings.mean() > self.search.confidence * savings.std() / math.sqrt(len(savings)) else usual
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
         if not isinstance(self.base, TrainedPolicy):
@@ -120,9 +125,11 @@ def candidates(
     """
     layout = system.layout
     allowed = np.split(system.action_masks(observation[None])[0], np.cumsum(layout.options)[:-1])
-    units, broad = sum(choice.per_component for choice in layout.choices), []
+    units = sum(choice.per_component for choice in layout.choices)
+    broad = []
     if units > 1:
-        mask, worst = np.array(allowed[:units]), np.argsort(-observation[layout["wear"]], kind="stable")
+        mask = np.array(allowed[:units])
+        worst = np.argsort(-observation[layout["wear"]], kind="stable")
         broad.append(np.concatenate([mask.argmax(axis=1), usual[units:]]))
         for count in np.unique(np.geomspace(2, units, 4).round().astype(int)):
             for option in range(1, mask.shape[1]):

@@ -138,7 +138,7 @@ class Copula:
         self.parameters = {parameter.name: float(parameters[parameter.name]) for parameter in wanted}
 
     def cdf(self, u: ArrayLike, v: ArrayLike) -> Array:
-        """The chance that the first variable is at most u and the second at most v."""
+        """The probability that the first variable is at most u and the second at most v."""
         return FAMILIES[self.family].joint(*read_points(u, v), *self.parameters.values())
 
     def log_density(self, u: ArrayLike, v: ArrayLike) -> Array:

@@ -80,7 +80,8 @@ def _estimate_constant(name: str, u: Array, v: Array) -> list[float]:
 def _estimate_varying(name: str, u: Array, v: Array) -> tuple[Array, list[Array]]:
     """The coefficients, a row for each parameter, and the parameters' paths."""
     dynamics = DYNAMICS[name]
-    family, recent = FAMILIES[dynamics.base], dynamics.recent(u, v)
+    family = FAMILIES[dynamics.base]
+    recent = dynamics.recent(u, v)
     constant = _estimate_constant(dynamics.base, u, v)
 
     def paths(coefficients: Array) -> list[Array]:

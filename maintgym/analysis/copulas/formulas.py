@@ -47,19 +47,23 @@ def gaussian_cdf(u: Array, v: Array, correlation: Any) -> Array:
 
 def gaussian_log_density(u: Array, v: Array, correlation: Any) -> Array:
     """Its log density."""
-    x, y = special.ndtri(u), special.ndtri(v)
+    x = special.ndtri(u)
+    y = special.ndtri(v)
     return (x * x + y * y - _distance(x, y, correlation) - np.log1p(-(correlation**2))) / 2
 
 
 def student_cdf(u: Array, v: Array, correlation: Any, degrees: Any) -> Array:
     """Student's t copula."""
-    x, y = special.stdtrit(degrees, u), special.stdtrit(degrees, v)
+    x = special.stdtrit(degrees, u)
+    y = special.stdtrit(degrees, v)
     return _elliptical_cdf(u, v, x, y, correlation, lambda d: (1 + d / degrees) ** (-degrees / 2))
 
 
 def student_log_density(u: Array, v: Array, correlation: Any, degrees: Any) -> Array:
     """Its log density."""
-    x, y, half = special.stdtrit(degrees, u), special.stdtrit(degrees, v), degrees / 2
+    x = special.stdtrit(degrees, u)
+    y = special.stdtrit(degrees, v)
+    half = degrees / 2
     constant = special.gammaln(half + 1) + special.gammaln(half) - 2 * special.gammaln(half + 0.5)
     margins = (half + 0.5) * (np.log1p(x * x / degrees) + np.log1p(y * y / degrees))
     joint = (half + 1) * np.log1p(_distance(x, y, correlation) / degrees)
@@ -94,7 +98,9 @@ def gumbel_cdf(u: Array, v: Array, dependence: Any) -> Array:
 def gumbel_log_density(u: Array, v: Array, dependence: Any) -> Array:
     """Its log density."""
     log_norm = _gumbel_log_norm(u, v, dependence)
-    norm, x, y = np.exp(log_norm), -np.log(u), -np.log(v)
+    norm = np.exp(log_norm)
+    x = -np.log(u)
+    y = -np.log(v)
     powers = (dependence - 1) * np.log(x * y) + (1 - 2 * dependence) * log_norm
     return x + y - norm + powers + np.log(norm + (dependence - 1))
 
@@ -114,7 +120,8 @@ def frank_cdf(u: Array, v: Array, dependence: float) -> Array:
 
 def frank_log_density(u: Array, v: Array, dependence: float) -> Array:
     """Its log density."""
-    size, v = max(abs(dependence), 1e-7), 1 - v if dependence < 0 else v
+    size = max(abs(dependence), 1e-7)
+    v = 1 - v if dependence < 0 else v
     return np.log(-size * np.expm1(-size)) - size * (u + v) - 2 * _frank_log_gap(u, v, size)
 
 
@@ -136,7 +143,8 @@ def plackett_log_density(u: Array, v: Array, odds_ratio: float) -> Array:
 
 def _joe_clayton(u: Array, v: Array, upper_tail: Any, lower_tail: Any) -> tuple[Array, Array]:
     """The Joe-Clayton copula and its log density: Clayton's copula between Joe's transforms of u and v."""
-    joe, clayton = 1 / np.log2(2 - upper_tail), -1 / np.log2(lower_tail)
+    joe = 1 / np.log2(2 - upper_tail)
+    clayton = -1 / np.log2(lower_tail)
     log_rests = [joe * np.log1p(-share) for share in (u, v)]
     log_shares = [_log_one_minus_exp(rest) for rest in log_rests]
     first, second = (

@@ -33,7 +33,8 @@ class Dynamics(NamedTuple):
     def path(self, first: float, coefficients: Array, recent: Array) -> Array:
         """One parameter's value at each point."""
         intercept, persistence, response = coefficients.tolist()
-        values, link = [first], self.link
+        values = [first]
+        link = self.link
         for push in (intercept + response * recent).tolist():
             values.append(link(push + persistence * values[-1]))
         return np.array(values)

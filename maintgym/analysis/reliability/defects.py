@@ -18,7 +18,8 @@ from maintgym.model.numerics import Floats
 
 def curves(system: DefectSystem, times: Floats) -> Curves:
     """The parts are the survival of wear alone and, if they do not depend on wear, of the shocks alone."""
-    shocks, wear = system.shocks, np.exp([-system.expected_failures(time) for time in times])
+    shocks = system.shocks
+    wear = np.exp([-system.expected_failures(time) for time in times])
     if shocks is None:
         return Curves(wear)
     if shocks.worn is None:
@@ -34,13 +35,14 @@ def curves(system: DefectSystem, times: Floats) -> Curves:
 
 
 def _not_worn(system: DefectSystem, level: float, time: float, age: float) -> float:
-    """The chance that no defect is above `level` at `age`, given that none reaches the limit by `time`."""
+    """The probability that no defect is above `level` at `age`, given that none reaches the limit by `time`."""
     if age == 0:
         return 1.0
-    wear, limit = system.growth, system.limit
+    wear = system.growth
+    limit = system.limit
     onsets, counts = system.onset_nodes(0.0, age, 16)
-    chances = [
+    probabilities = [
         increment_cdf(wear, limit, time - onset) - below_both(wear, level, age - onset, limit, time - onset)
         for onset in onsets
     ]
-    return math.exp(-counts @ chances)
+    return math.exp(-counts @ probabilities)

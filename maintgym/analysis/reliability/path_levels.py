@@ -1,4 +1,4 @@
-"""The law of a wear path's level, given its age and the number of shocks that it has met."""
+"""The distribution of a wear path's level, given its age and the number of shocks that it has met."""
 
 from collections.abc import Callable
 from typing import Any
@@ -19,40 +19,41 @@ _HALVINGS = 44
 
 
 def total_damage(path: WearPath, shocks: Any) -> Any:
-    """The SciPy law of the damage of at least one shock."""
-    law = path.shock_damage
-    if isinstance(law, Exponential):
-        return stats.gamma(shocks, scale=law.mean)
-    if isinstance(law, Gamma):
-        return stats.gamma(shocks * law.shape, scale=law.size)
-    if isinstance(law, Normal) and (law.allow_negative or law.mean >= 5 * law.sd):
-        return stats.norm(shocks * law.mean, np.sqrt(shocks) * law.sd)
+    """The SciPy distribution of the damage of at least one shock."""
+    distribution = path.shock_damage
+    if isinstance(distribution, Exponential):
+        return stats.gamma(shocks, scale=distribution.mean)
+    if isinstance(distribution, Gamma):
+        return stats.gamma(shocks * distribution.shape, scale=distribution.size)
+    if isinstance(distribution, Normal) and (distribution.allow_negative or distribution.mean >= 5 * distribution.sd):
+        return stats.norm(shocks * distribution.mean, np.sqrt(shocks) * distribution.sd)
     raise UnsupportedError(
         f"path '{path.name}': the formula needs shock damage that is exponential, gamma, or normal and not cut off at 0"
     )
 
 
 def below_given_damage(path: WearPath, level: float, ages: Any, shocks: Any, damage: Any) -> Floats:
-    """The chance that the path is below a level, after shocks with this total damage."""
-    growth, room = path.growth(ages, shocks, damage), level - damage
+    """The probability that the path is below a level, after shocks with this total damage."""
+    growth = path.growth(ages, shocks, damage)
+    room = level - damage
     if path.coefficient is None:
         return amount_cdf(path.initial_wear, room - growth) if path.initial_wear else 1.0 * (room > growth)
     if path.initial_wear:
         raise UnsupportedError(f"path '{path.name}': the formula takes 'coefficient' or 'initial_wear', not both")
-    law = path.coefficient.scipy()
+    distribution = path.coefficient.scipy()
     with np.errstate(over="ignore"):
-        chances = law.cdf(np.maximum(room, 0) / np.maximum(growth, 1e-300))
-    return (chances - law.cdf(0)) / law.sf(0)  # A negative coefficient is drawn again.
+        probabilities = distribution.cdf(np.maximum(room, 0) / np.maximum(growth, 1e-300))
+    return (probabilities - distribution.cdf(0)) / distribution.sf(0)  # A negative coefficient is drawn again.
 
 
 def _wear_range(path: WearPath) -> list[tuple[float, float]]:
     """The initial wear and the coefficient of the best and of the worst unit that need be thought of."""
 
-    def ends(law: Any, fixed: float) -> Floats:
-        if law is None:
+    def ends(distribution: Any, fixed: float) -> Floats:
+        if distribution is None:
             return np.full(2, fixed)
-        found = np.array([law.scipy().ppf(NEGLIGIBLE), law.scipy().isf(NEGLIGIBLE)])
-        return found if getattr(law, "allow_negative", False) else np.maximum(found, 1e-300)
+        found = np.array([distribution.scipy().ppf(NEGLIGIBLE), distribution.scipy().isf(NEGLIGIBLE)])
+        return found if getattr(distribution, "allow_negative", False) else np.maximum(found, 1e-300)
 
     return list(zip(ends(path.initial_wear, 0.0), ends(path.coefficient, 1.0), strict=True))
 
@@ -62,30 +63,35 @@ def _root(rising: Callable[[Floats], Floats], low: Floats, high: Floats) -> Floa
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
         above = rising(middle) > 0
-        low, high = np.where(above, low, middle), np.where(above, middle, high)
+        low = np.where(above, low, middle)
+        high = np.where(above, middle, high)
     return low
 
 
-def chance_below(path: WearPath, level: float, ages: Floats, shocks: Floats) -> Floats:
-    """The chance that the path is below a level, for each pair of an age and a number of shocks."""
-    chances, hit = below_given_damage(path, level, ages, shocks, 0.0), shocks > 0
+def probability_below(path: WearPath, level: float, ages: Floats, shocks: Floats) -> Floats:
+    """The probability that the path is below a level, for each pair of an age and a number of shocks."""
+    probabilities = below_given_damage(path, level, ages, shocks, 0.0)
+    hit = shocks > 0
     if path.shock_damage is None or not hit.any():
-        return chances
-    ages, shocks = ages[hit], shocks[hit]
+        return probabilities
+    ages = ages[hit]
+    shocks = shocks[hit]
     counts, places = np.unique(shocks, return_inverse=True)
     distinct = total_damage(path, counts)
-    least, most = distinct.ppf(NEGLIGIBLE)[places], distinct.isf(NEGLIGIBLE)[places]
+    least = distinct.ppf(NEGLIGIBLE)[places]
+    most = distinct.isf(NEGLIGIBLE)[places]
 
     def tolerated(initial: float, coefficient: float) -> Floats:
         return _root(lambda z: initial + coefficient * path.growth(ages, shocks, z) + z - level, least, most)
 
     # Every unit is below the level with less damage than `low`, and none with more than `high`. The nodes go
-    # in between, since either of the two laws may be far narrower than the other.
+    # in between, since either of the two distributions may be far narrower than the other.
     high, low = (tolerated(*unit) for unit in _wear_range(path))
     nodes, weights = quadrature(0.0, 1.0, _NODES)
-    damage, total = low + (high - low) * nodes[:, None], total_damage(path, shocks)
+    damage = low + (high - low) * nodes[:, None]
+    total = total_damage(path, shocks)
     # Taking out the value at `low` tames a density that is infinite there.
     first = below_given_damage(path, level, ages, shocks, low + (high - low) * 1e-9)
     drop = (below_given_damage(path, level, ages, shocks, damage) - first) * total.pdf(damage + 1e-300)
-    chances[hit] = (1 - first) * total.cdf(low) + first * total.cdf(high) + (high - low) * (weights @ drop)
-    return np.clip(chances, 0.0, 1.0)
+    probabilities[hit] = (1 - first) * total.cdf(low) + first * total.cdf(high) + (high - low) * (weights @ drop)
+    return np.clip(probabilities, 0.0, 1.0)

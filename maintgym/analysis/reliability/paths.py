@@ -1,6 +1,6 @@
 """Reliability and state probabilities of the paths family.
 
-Given the number of shocks the paths are independent, so the joint law is a Poisson mixture of products, and
+Given the number of shocks the paths are independent, so the joint distribution is a Poisson mixture of products, and
 needs no copula.
 """
 
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy import interpolate, stats
 
 from maintgym.analysis.reliability.formulas import Curves
-from maintgym.analysis.reliability.path_levels import NEGLIGIBLE, chance_below, total_damage
+from maintgym.analysis.reliability.path_levels import NEGLIGIBLE, probability_below, total_damage
 from maintgym.errors import UnsupportedError
 from maintgym.model.distributions import Normal
 from maintgym.model.numerics import Floats
@@ -57,14 +57,15 @@ def states(system: PathSystem, observations: NDArray[np.float32]) -> dict[str, N
 
 def expected_shocks(system: PathSystem, times: Floats) -> tuple[Floats, Floats]:
     """The mean numbers of damaging and of fatal shocks by these ages."""
-    shocks, growth = system.shocks, system.shocks.fatal_growth
+    shocks = system.shocks
+    growth = system.shocks.fatal_growth
     damaging = shocks.rate * (-np.expm1(-growth * times) / growth if growth else times)
     fatal = np.maximum(shocks.rate * times - damaging, 0.0)
     return damaging, fatal - (shocks.first_fatal.scipy().logsf(times) if shocks.first_fatal else 0.0)
 
 
 def _shock_counts(system: PathSystem, means: Floats) -> tuple[NDArray[np.intp], Floats, Floats]:
-    """Each pair of a time and a number of shocks that matters: the time's index, the number, its chance."""
+    """Each pair of a time and a number of shocks that matters: the time's index, the number, its probability."""
     counts = np.arange(min(means.max() + 10 * math.sqrt(means.max()) + 20, MAX_SHOCKS + 1))
     survivable = np.zeros(len(counts), bool)
     for path in system.paths:
@@ -76,13 +77,13 @@ def _shock_counts(system: PathSystem, means: Floats) -> tuple[NDArray[np.intp], 
     if counts[-1] == MAX_SHOCKS and survivable[-1]:
         raise UnsupportedError(f"the formula would sum over more than the limit of {MAX_SHOCKS:,} shocks")
     counts = counts[survivable]
-    chances = stats.poisson.pmf(counts, means[:, None])
-    rows, columns = np.nonzero(chances > NEGLIGIBLE / 100)
-    return rows, counts[columns], chances[rows, columns]
+    probabilities = stats.poisson.pmf(counts, means[:, None])
+    rows, columns = np.nonzero(probabilities > NEGLIGIBLE / 100)
+    return rows, counts[columns], probabilities[rows, columns]
 
 
-def _wear_laws(system: PathSystem, times: Floats) -> tuple[Floats, Floats]:
-    """Were no shock fatal: the chance of each working state, and of each path being below its limit."""
+def _wear_distributions(system: PathSystem, times: Floats) -> tuple[Floats, Floats]:
+    """The probability of each working state, and of each path being below its limit, if no shock were fatal."""
     named = _named_states(system)
     marks = np.array([*system.joint_limits, *(state.levels for state in named)])
     floors = [np.unique(column[column < path.limit]) for column, path in zip(marks.T, system.paths, strict=True)]
@@ -98,51 +99,53 @@ def _wear_laws(system: PathSystem, times: Floats) -> tuple[Floats, Floats]:
     for first in range(0, len(rows), _CHUNK):
         part = slice(first, first + _CHUNK)
         below = [
-            np.array([chance_below(path, top, times[rows[part]], counts[part]) for top in (*low[1:], path.limit)])
+            np.array([probability_below(path, top, times[rows[part]], counts[part]) for top in (*low[1:], path.limit)])
             for path, low in zip(system.paths, floors, strict=True)
         ]
-        bands = [np.diff(chances, axis=0, prepend=0.0) for chances in below]
+        bands = [np.diff(probabilities, axis=0, prepend=0.0) for probabilities in below]
         cells = reduce(lambda joint, band: (joint[:, None] * band).reshape(-1, band.shape[1]), bands)
-        found = np.vstack([members @ cells, *(chances[-1] for chances in below)])
+        found = np.vstack([members @ cells, *(probabilities[-1] for probabilities in below)])
         np.add.at(sums, rows[part], (found * weights[part]).T)
-    laws = np.clip(sums.T, 0.0, 1.0)
-    return laws[: len(named)], laws[len(named) :]
+    distributions = np.clip(sums.T, 0.0, 1.0)
+    return distributions[: len(named)], distributions[len(named) :]
 
 
-def _spared(system: PathSystem, times: Floats) -> Floats:
+def _no_fatal_shock(system: PathSystem, times: Floats) -> Floats:
     with np.errstate(over="ignore"):
         return np.exp(-expected_shocks(system, times)[1])
 
 
 @lru_cache(maxsize=8)
 def _fatal_first(system: PathSystem) -> tuple[Floats, Floats]:
-    """A table over the whole life of the chance that a fatal shock has come, and came before wearing out."""
+    """Times over the whole life, and the probability by each that a fatal shock came before wearing out."""
 
     def unworn(times: Floats) -> Floats:
-        return _wear_laws(system, times)[0].sum(axis=0)
+        return _wear_distributions(system, times)[0].sum(axis=0)
 
     end = np.array([system.interval / 1024])
-    while end[0] < 1e30 and (_spared(system, end) * unworn(end))[0] > 1e-9:
+    while end[0] < 1e30 and (_no_fatal_shock(system, end) * unworn(end))[0] > 1e-9:
         end *= 4
     coarse, fine = (end * np.linspace(0, 1, count) ** 2 for count in (200, 20_000))
     middles = interpolate.CubicSpline(coarse, unworn(coarse))((fine[1:] + fine[:-1]) / 2)
-    return fine, np.append(0.0, np.cumsum(np.clip(middles, 0, 1) * -np.diff(_spared(system, fine))))
+    return fine, np.append(0.0, np.cumsum(np.clip(middles, 0, 1) * -np.diff(_no_fatal_shock(system, fine))))
 
 
-def _falls(law: Any) -> bool:
-    return isinstance(law, Normal) and law.allow_negative and law.mean < 4 * law.sd
+def _falls(distribution: Any) -> bool:
+    return isinstance(distribution, Normal) and distribution.allow_negative and distribution.mean < 4 * distribution.sd
 
 
 def curves(system: PathSystem, times: Floats) -> Curves:
-    """The exact curves. The parts are the paths' own reliabilities, were no shock fatal."""
-    working, marginals = _wear_laws(system, times)
-    working = working * _spared(system, times)
+    """The exact curves. The parts are the paths' own reliabilities if no shock were fatal."""
+    working, marginals = _wear_distributions(system, times)
+    working = working * _no_fatal_shock(system, times)
     reliability = np.minimum(working.sum(axis=0), 1.0)
-    chances = {state.name: row for state, row in zip(_named_states(system), working, strict=True)}
-    chances["worn out"] = 1 - reliability
+    probabilities = {state.name: row for state, row in zip(_named_states(system), working, strict=True)}
+    probabilities["worn out"] = 1 - reliability
     if system.shocks.can_kill:
-        chances["fatal shock"] = np.minimum(np.interp(times, *_fatal_first(system)), 1 - reliability)
-        chances["worn out"] = 1 - reliability - chances["fatal shock"]
+        probabilities["fatal shock"] = np.minimum(np.interp(times, *_fatal_first(system)), 1 - reliability)
+        probabilities["worn out"] = 1 - reliability - probabilities["fatal shock"]
     falls = any(_falls(path.shock_damage) for path in system.paths)
-    note = "a unit that negative damage has taken back below its limit counts as working" * falls
-    return Curves(reliability, {p.name: row for p, row in zip(system.paths, marginals, strict=True)}, chances, note)
+    note = "a unit that negative damage has taken back below its limit counts as working" if falls else ""
+    return Curves(
+        reliability, {p.name: row for p, row in zip(system.paths, marginals, strict=True)}, probabilities, note
+    )

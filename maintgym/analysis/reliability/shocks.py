@@ -28,7 +28,7 @@ def expected_shocks(shocks: Shocks | None, times: Floats) -> Floats:
 
 
 def below_both(wear: WearProcess, level: float, early: float, limit: float, late: float) -> float:
-    """The chance that rising wear is below `level` at one time of its clock, and below `limit` at a later one."""
+    """The probability that rising wear is below `level` at one time of its clock, and below `limit` at a later one."""
     edges = min(level, limit) * _EDGES
     rest = increment_cdf(wear, limit - edges, late - early, wear=edges)
     first = increment_cdf(wear, np.append((edges[1:] + edges[:-1]) / 2, edges[-1]), early)
@@ -36,11 +36,11 @@ def below_both(wear: WearProcess, level: float, early: float, limit: float, late
 
 
 def survives_switch(shocks: Shocks, deadly: float, time: float, both: Callable[[float], float]) -> float:
-    """The chance of surviving wear, and shocks whose rate changes when the wear passes a level.
+    """The probability of surviving wear, and shocks whose rate changes when the wear passes a level.
 
-    `deadly` is the chance that a shock fails the system. `both(s)` is the chance of not being worn at s and not
-    worn out at `time`. The result follows from writing the survival of the extra shocks after the passage as an
-    integral over s.
+    `deadly` is the probability that a shock fails the system. `both(s)` is the probability of not being worn at s
+    and not worn out at `time`. The result follows from writing the survival of the extra shocks after the passage as
+    an integral over s.
     """
     assert shocks.worn
     fresh, worn = deadly * (shocks.rate or 0.0), deadly * shocks.worn.rate

@@ -8,9 +8,9 @@ from maintgym.model.numerics import Floats
 
 
 def curves(system: TabularSystem, times: Floats) -> Curves:
-    """The chance of having met no down state, when each state takes its first allowed action."""
+    """The probability of having met no down state, when each state takes its first allowed action."""
     table = system.table
     states = np.arange(len(table.down))
     matrix = table.transitions[states, table.allowed.argmax(axis=1)] * ~table.down
-    laws = step_laws(1.0 * (states == 0) * ~table.down, matrix, system.interval, times)
-    return Curves(laws.sum(axis=1), jumps=True)
+    distributions = step_laws(1.0 * (states == 0) * ~table.down, matrix, system.interval, times)
+    return Curves(distributions.sum(axis=1), jumps=True)

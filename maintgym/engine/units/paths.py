@@ -104,7 +104,9 @@ class PathProgram(UnitProgram):
 
     def __init__(self, system: PathSystem, timing: bool) -> None:
         super().__init__()
-        self._system, shocks, count = system, system.shocks, len(system.paths)
+        self._system = system
+        shocks = system.shocks
+        count = len(system.paths)
         memory = system.maintenance.shock_memory if shocks.rate else 0
         self.state = fields(unit=UNIT, curves=(CURVE, (count,)), past=(np.float64, (memory or 1, count + 1)))
         drawn = shocks.rate or any(path.coefficient or path.initial_wear for path in system.paths)
@@ -139,20 +141,22 @@ class PathProgram(UnitProgram):
 
     def _pack(self, path: WearPath) -> Any:
         numbers = path.scale, path.power, path.offset, path.speedup_per_shock, path.speedup_per_damage
-        laws = map(pack_law, (path.coefficient, path.initial_wear, path.shock_damage))
-        return *numbers, *laws, self.keep(path.bands), len(path.bands), path.curve == "log"
+        distributions = map(pack_law, (path.coefficient, path.initial_wear, path.shock_damage))
+        return *numbers, *distributions, self.keep(path.bands), len(path.bands), path.curve == "log"
 
     def set_start(self, state: NDArray[Any], options: Mapping[str, Any]) -> None:
         """The options are the first unit's `coefficients`, `age` and `periods`. It has met no shock."""
         check_options(options, ("coefficients", "age", "periods"))
-        system, unit, curves = self._system, state["unit"], state["curves"]
+        system = self._system
+        unit = state["unit"]
+        curves = state["curves"]
         if "coefficients" in options:
             curves["coefficient"] = read_option(options, "coefficients", curves.shape, low=1e-30, high=1e30)
         set_numbers(unit, options, ("age",), most_age=system.episode_time)
         unit["at_alarm"] = bool(system.alarms) & (unit["periods"] == 1)
-        if law := system.shocks.first_fatal:  # It has outlived the fatal shocks up to its age.
-            hazards = [law.shape * np.log(np.maximum(unit[key], 1e-300)) for key in ("age", "fatal_age")]
-            unit["fatal_age"] = np.exp(np.logaddexp(*hazards) / law.shape)
+        if distribution := system.shocks.first_fatal:  # It has outlived the fatal shocks up to its age.
+            hazards = [distribution.shape * np.log(np.maximum(unit[key], 1e-300)) for key in ("age", "fatal_age")]
+            unit["fatal_age"] = np.exp(np.logaddexp(*hazards) / distribution.shape)
         for index, path in enumerate(system.paths):
             wear = curves["initial"][:, index] + curves["coefficient"][:, index] * path.growth(unit["age"])
             if np.any((wear >= path.limit) & (unit["age"] > 0)):
@@ -162,7 +166,9 @@ class PathProgram(UnitProgram):
                 )
 
     def hidden_state(self, state: NDArray[Any]) -> dict[str, NDArray[Any]]:
-        unit, curves, ring = state["unit"], state["curves"], state["past"]
+        unit = state["unit"]
+        curves = state["curves"]
+        ring = state["past"]
         back = np.arange(ring.shape[1])
         latest_first = ring[np.arange(len(state))[:, None], (unit["shocks"][:, None] - 1 - back) % len(back)]
         return {
@@ -177,6 +183,6 @@ class PathProgram(UnitProgram):
     def redraw_future(self, state: NDArray[Any], frames: NDArray[Any], rng: np.random.Generator) -> None:
         unit = state["unit"]
         unit["waited"] = 0.0  # Shocks have no memory, so the wait for the next one starts now.
-        if law := self._system.shocks.first_fatal:
-            hazard = (unit["age"] / law.scale) ** law.shape + rng.exponential(size=len(unit))
-            unit["fatal_age"] = law.scale * hazard ** (1 / law.shape)
+        if distribution := self._system.shocks.first_fatal:
+            hazard = (unit["age"] / distribution.scale) ** distribution.shape + rng.exponential(size=len(unit))
+            unit["fatal_age"] = distribution.scale * hazard ** (1 / distribution.shape)

@@ -119,7 +119,9 @@ class RandomThresholdProgram(UnitProgram):
 
     def __init__(self, system: RandomThresholdSystem, timing: bool) -> None:
         super().__init__()
-        self._system, shocks, costs = system, system.shocks, system.costs
+        self._system = system
+        shocks = system.shocks
+        costs = system.costs
         self.kept_hidden = "the unit's level and threshold" if system.threshold == "fixed" else ""
         self.keep_parameters(
             _SYSTEM,
@@ -147,7 +149,9 @@ class RandomThresholdProgram(UnitProgram):
     def restore(self, state: NDArray[Any], observations: NDArray[np.float32], rng: np.random.Generator) -> None:
         system = self._system
         if system.threshold == "fixed":
-            raise UnsupportedError("a fixed threshold's law depends on earlier failures, which are not observed")
+            raise UnsupportedError(
+                "a fixed threshold's distribution depends on earlier failures, which are not observed"
+            )
         state["age"] = state["last_shock"] = system.ages_of(observations)
         state["periods"] = system.periods_of(observations)
         state["failed"] = np.rint(observations[:, 0] + observations[:, 1])
