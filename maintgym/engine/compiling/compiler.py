@@ -7,6 +7,7 @@ here. It gets copies, which read copies of the present values and call copies of
 The digest in a copy's name also keeps two versions of one function apart when the linker looks for a symbol.
 """
 
+import builtins
 from collections.abc import Callable, Sequence
 from types import CellType, FunctionType, ModuleType
 from typing import Any
@@ -77,7 +78,7 @@ def _empty_copy(function: FunctionType, digest: Digest) -> FunctionType:
 
     It claims to be of this module, because Numba imports a function's module when it loads the code.
     """
-    namespace = {"__name__": __name__, "__builtins__": function.__builtins__}
+    namespace = {"__name__": __name__, "__builtins__": builtins}
     cells = tuple(CellType() for _ in function.__code__.co_freevars)
     copy = FunctionType(function.__code__, namespace, function.__name__, freeze(function.__defaults__), cells)
     copy.__kwdefaults__, copy.__qualname__ = function.__kwdefaults__, digest.name
