@@ -1,24 +1,21 @@
 """The recorded paths against the band of the best fit."""
 
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from maintgym.files import PathLike
+from maintgym.fitting.findings import Findings
 from maintgym.model.numerics import Floats
 from maintgym.pictures import picture_format, save_picture
-
-if TYPE_CHECKING:
-    from maintgym.fitting.result import FitResult
 
 _MOST_PATHS = 200
 _DRAWS = 10_000
 
 
-def band(result: "FitResult", ages: Floats) -> Floats:
+def band(result: Findings, ages: Floats) -> Floats:
     """The lower end, the median and the upper end of what a unit reads at these ages, which rise from 0."""
     values, random = result.best.values, np.random.default_rng(0)
     process = values.wear
@@ -39,7 +36,7 @@ def band(result: "FitResult", ages: Floats) -> Floats:
     return np.quantile(result.lives.gauge.reading(wear), [tail, 0.5, 1 - tail], axis=0)
 
 
-def save_plot(result: "FitResult", path: PathLike) -> None:
+def save_plot(result: Findings, path: PathLike) -> None:
     """Write the picture in the format that the file's name ends in."""
     picture_format(path)  # A bad name is refused before the drawing.
     lives, gauge = result.lives, result.lives.gauge

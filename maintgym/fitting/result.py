@@ -1,42 +1,21 @@
 """What a fit returns."""
 
 import tomllib
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from maintgym.files import PathLike, write_atomically
-from maintgym.fitting.estimation import Fit, Interval
+from maintgym.fitting.findings import Findings
 from maintgym.fitting.system_file import Terms, system_text
 from maintgym.model.base_system import BaseSystem
 from maintgym.model.files import system_from_dict
-from maintgym.records.lives import Lives
 
 FORMAT = 1
 
 
 @dataclass(frozen=True)
-class FitResult:
-    """The fitted models, best first, and all that was assumed on the way.
-
-    Attributes:
-        warnings: Models that could not be fitted, and features that would fit clearly better.
-        shock_rate: Shocks per unit of time, where the records count them.
-    """
-
-    fits: tuple[Fit, ...]
-    assumptions: tuple[str, ...]
-    warnings: tuple[str, ...]
-    confidence: float
-    shock_rate: float | None
-    shock_rate_interval: Interval | None
-    noise_asked: bool = field(repr=False)
-    source: str = field(repr=False)
-    lives: Lives = field(repr=False)
-
-    @property
-    def best(self) -> Fit:
-        """The fit with the lowest AIC."""
-        return self.fits[0]
+class FitResult(Findings):
+    """The `Findings` of a fit: `fits` with the `best` first, `assumptions` and `warnings`. It writes and draws them."""
 
     def system(self, **terms: Any) -> BaseSystem:
         """A system with the best fit's wear.

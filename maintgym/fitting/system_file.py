@@ -3,19 +3,17 @@
 import json
 import textwrap
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
+from maintgym.fitting.findings import Findings
 from maintgym.fitting.likelihood import Values
 from maintgym.model.base import Description, Name, NonNegative, Positive
 from maintgym.model.base_system import FORMAT
 from maintgym.model.increments import span_to_reach
 from maintgym.records.cells import text
-
-if TYPE_CHECKING:
-    from maintgym.fitting.result import FitResult
 
 _PLACEHOLDER = "PLACEHOLDER"
 
@@ -35,7 +33,7 @@ class Terms(Description):
     downtime_cost: NonNegative | None = None
 
 
-def typical_life(result: "FitResult") -> float:
+def typical_life(result: Findings) -> float:
     """The age at which the mean path of a median unit reaches the limit."""
     from scipy.optimize import brentq
 
@@ -55,7 +53,7 @@ def typical_life(result: "FitResult") -> float:
     return float(latest * brentq(lambda share: excess(latest * share), 0, 1))
 
 
-def system_text(result: "FitResult", terms: Terms) -> str:
+def system_text(result: Findings, terms: Terms) -> str:
     """The file's content."""
     sections = [
         _preamble(result),
@@ -80,7 +78,7 @@ def _term(key: str, given: float | None, default: float, remark: str) -> str:
     return _key(key, default, f"{_PLACEHOLDER}: {remark}") if given is None else _key(key, given, remark)
 
 
-def _preamble(result: "FitResult") -> list[str]:
+def _preamble(result: Findings) -> list[str]:
     first = result.lives.first
     lines = _comment(
         f"Fitted by `maintgym fit` to {(~first).sum():,} increments of {first.sum():,} lives in "
@@ -93,7 +91,7 @@ def _preamble(result: "FitResult") -> list[str]:
     return lines
 
 
-def _clock(result: "FitResult", terms: Terms) -> list[str]:
+def _clock(result: Findings, terms: Terms) -> list[str]:
     lives, life = result.lives, typical_life(result)
     usual = float(np.median(np.diff(lives.age)[~lives.first[1:]]))
     if life / 50 <= usual <= life / 3:
@@ -136,7 +134,7 @@ def _costs(terms: Terms) -> list[str]:
     ]
 
 
-def _surroundings(result: "FitResult") -> list[str]:
+def _surroundings(result: Findings) -> list[str]:
     lines = []
     if result.shock_rate and result.shock_rate_interval:
         low, high = result.shock_rate_interval
@@ -156,7 +154,7 @@ def _surroundings(result: "FitResult") -> list[str]:
     return lines
 
 
-def _component(result: "FitResult", terms: Terms) -> list[str]:
+def _component(result: Findings, terms: Terms) -> list[str]:
     best, gauge, values = result.best, result.lives.gauge, result.best.values
     keys = values.own | ({"power": values.power} if best.model.power else {})
     wear = [f"process = {json.dumps(best.process)}", *(f"{key} = {value:.8g}" for key, value in keys.items())]
