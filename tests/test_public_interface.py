@@ -32,7 +32,7 @@ NAMES = {
     "maintgym.catalog": "load names",
     "maintgym.benchmark": """
         Agent BaseAgent Decentralised Evaluation Policy PolicyWithMemory ScoreWarning TrainedPolicy agent_names from_sb3
-        make_agent training_seed
+        make_agent training_seed Regret Solution
     """,
     "maintgym.analysis.copulas": "CONSTANT TIME_VARYING Copula CopulaFit fit_copula rank_copulas",
     "maintgym_agents.dqn": "DQN",
@@ -56,8 +56,8 @@ FLAGS = {
     "bench": """
         --agents --episodes --json --no-references --out --scheduler --seeds --set --study --tensorboard --workers
     """,
-    "train": "--episodes --force --json --out --seed --set",
-    "evaluate": "--allow-changed-system --deterministic --episodes --json --rule --sample --seed",
+    "train": "--episodes --force --json --optimal --out --regret --seed --set",
+    "evaluate": "--allow-changed-system --deterministic --episodes --json --optimal --regret --rule --sample --seed",
     "fit": """
         --confidence --corrective-cost --count --dates --decimal --downtime-cost --encoding --failure-cost --force
         --horizon --inspection-cost --interval --json --layout --limit --no-noise --no-origin --no-resets --noise

@@ -35,6 +35,7 @@ class GridPolicy(ExactPolicy):
         # A cubic in many dimensions takes too many look-ups.
         dimensions = sum((axis.width > 1) + (len(axis.ages) > 1) for axis in grid.axes)
         self._width = CUBIC if dimensions <= 2 else 2
+        self._width_for_one_action = CUBIC if dimensions <= 5 else 2
         self._prices: dict[int, Floats] = {}
         self._list_outcomes()
 
@@ -85,6 +86,17 @@ class GridPolicy(ExactPolicy):
         return prices + system.costs.found_down * self._grid.down_patterns[tuple(map(int, flags))]
 
     def _values(self, observations: NDArray[np.float32], time: Floats) -> Floats:
+        return self._interpolate(observations, time, self._width)
+
+    def _chosen_values(self, observations: NDArray[np.float32], time: Floats, joint: Integers) -> Floats:
+        """Linear interpolation is good enough to choose an action, but a sum of its errors would bias a regret."""
+        values = self._interpolate(observations, time, self._width_for_one_action, only=joint)
+        return values[np.arange(len(joint)), joint]
+
+    def _interpolate(
+        self, observations: NDArray[np.float32], time: Floats, width: int, only: Integers | None = None
+    ) -> Floats:
+        """The values of all joint actions, or at least of the one that `only` gives for each row."""
         grid, layout, units = self._grid, self.system.layout, len(self._grid.axes)
         failed, store = observations[:, layout["failed"]] >= 1, self._store_states(observations)
         keys = np.minimum(grid.store.stock[store], units) << units | failed @ (1 << np.arange(units))
@@ -97,10 +109,12 @@ class GridPolicy(ExactPolicy):
             if self.system.random_life:
                 time = _unsquash(observations[:, layout.start("elapsed")], self.system.episode_time)
             firsts = time_slots(self.system, time) * grid.entries
-            stencils = self._stencils(observations, failed, store)
+            stencils = self._stencils(observations, failed, store, width)
             bounds = np.cumsum([0, *(rows.shape[1] for rows, _ in stencils)])
             places, weights = (np.concatenate(parts, axis=1) for parts in zip(*stencils, strict=True))
             values[:] = prices[cases, :, None]
+            if only is not None:  # An action with an infinite price is not looked up.
+                values[np.arange(values.shape[1]) != (only // grid.plans)[:, None]] = np.inf
             outcomes = self._outcomes, self._targets, self._chances
             _add_tables(self._tables.ravel(), math.prod(grid.rows), firsts, places, weights, bounds, *outcomes, values)
         return values.reshape(-1, layout.joint_actions)
@@ -112,7 +126,9 @@ class GridPolicy(ExactPolicy):
         held = np.rint(observations[:, first : first + len(shape)] * (np.array(shape) - 1)).astype(np.int64)
         return np.asarray(np.ravel_multi_index(tuple(held.T), shape))
 
-    def _stencils(self, observations: NDArray[np.float32], failed: NDArray[np.bool_], store: Integers) -> list[Stencil]:
+    def _stencils(
+        self, observations: NDArray[np.float32], failed: NDArray[np.bool_], store: Integers, width: int
+    ) -> list[Stencil]:
         """For each move, the offsets in a table and their weights."""
         grid, layout, count = self._grid, self.system.layout, len(observations)
         strides = [math.prod(grid.rows[number + 1 :]) for number in range(len(grid.rows))]
@@ -125,7 +141,7 @@ class GridPolicy(ExactPolicy):
         takings = range(len(grid.axes) + 1 if self.system.spares else 1)
         found = [(0, (grid.store.after_taking(taken)[store, None], np.ones((count, 1)))) for taken in takings]
         found += [
-            (1, stencil(grid.ages, ages("system_age", 0), self._width)),
+            (1, stencil(grid.ages, ages("system_age", 0), width)),
             (1, stencil(grid.ages, np.zeros(count), 1)),
         ]
         for unit, axis in enumerate(grid.axes):
@@ -137,7 +153,7 @@ class GridPolicy(ExactPolicy):
             for number, chance in self._moves:
                 action = axis.actions[number - 1] if number else None
                 chance = 1.0 if chance == 0 and action and action.success == 1 else chance
-                found.append((2 + unit, axis.landing(action, seen, self._width, chance)))
+                found.append((2 + unit, axis.landing(action, seen, width, chance)))
         return [(rows * strides[number], weights) for number, (rows, weights) in found]
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:

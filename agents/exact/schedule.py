@@ -58,7 +58,21 @@ class SchedulePolicy(TrainedPolicy):
         return self._values(self.system.periods_of(seen), self.system.ages_of(seen))
 
     def act(self, observations: NDArray[np.float32], time: NDArray[np.float64]) -> NDArray[np.int64]:
-        return self.system.layout.decode(self.action_values(observations).argmin(axis=1))
+        return self.best_actions(observations, time)
+
+    def best_actions(self, observations: NDArray[np.float32], time: Floats) -> NDArray[np.int64]:
+        """An action of least cost to go for each row of a batch of observations."""
+        best = [self.action_values(batch).argmin(axis=1) for batch in self._batches(observations)]
+        return self.system.layout.decode(np.concatenate(best))
+
+    def cost_to_go(self, observations: NDArray[np.float32], time: Floats, actions: NDArray[np.int64]) -> Floats:
+        """The cost to go of one action for each row of a batch of observations."""
+        batches = zip(self._batches(observations), self._batches(self.system.layout.encode(actions)), strict=True)
+        return np.concatenate([self.action_values(seen)[np.arange(len(seen)), joint] for seen, joint in batches])
+
+    def _batches(self, rows: NDArray[Any]) -> list[NDArray[Any]]:
+        """Runs of rows whose values of all actions fit the processor's cache."""
+        return np.array_split(rows, 1 + len(rows) * self.system.layout.joint_actions // 2**18)
 
     def schedule(self) -> list[float]:
         """The lengths of the first cycle's periods."""

@@ -5,6 +5,7 @@ from maintgym.benchmark.agents import Agent, BaseAgent, agent_names, make_agent
 from maintgym.benchmark.decentralised import Decentralised
 from maintgym.benchmark.evaluation import Evaluation
 from maintgym.benchmark.policies import Policy, PolicyWithMemory, TrainedPolicy
+from maintgym.benchmark.regret import Regret, Solution
 from maintgym.benchmark.seeding import training_seed
 
 __all__ = [
@@ -14,7 +15,9 @@ __all__ = [
     "Evaluation",
     "Policy",
     "PolicyWithMemory",
+    "Regret",
     "ScoreWarning",
+    "Solution",
     "TrainedPolicy",
     "agent_names",
     "from_sb3",

@@ -126,9 +126,9 @@ def seeded_for_actions(seed: int) -> AbstractContextManager[None]:
     return seeded(training_seed(seed, "actions"))
 
 
-def warn_about(actor: Actor, seed: int, *others: str) -> tuple[str, ...]:
-    """Issue an actor's warnings and some others, as from the line that called the caller, and return them."""
-    found = (*actor.warnings(seed), *others)
+def warn_about(actor: Actor, seed: int) -> tuple[str, ...]:
+    """Issue an actor's warnings, as from the line that called the caller, and return them."""
+    found = tuple(actor.warnings(seed))
     for warning in found:
         warnings.warn(warning, ScoreWarning, stacklevel=3)
     return found

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import warnings
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -11,13 +12,17 @@ from numpy.typing import NDArray
 
 from maintgym import catalog
 from maintgym.benchmark.actors import Actor
-from maintgym.benchmark.adapters import as_actor, seeded_for_actions, warn_about
+from maintgym.benchmark.adapters import ScoreWarning, as_actor, seeded_for_actions
+from maintgym.benchmark.advantages import measure_regret
 from maintgym.benchmark.agents import Progress
 from maintgym.benchmark.convergence import drift, longer_windows, window_warnings
 from maintgym.benchmark.policies import TrainedPolicy
-from maintgym.benchmark.references import below_known_reference
+from maintgym.benchmark.recording import RecordingActor, logged_episodes
+from maintgym.benchmark.references import below_known_reference, below_reference
+from maintgym.benchmark.regret import Regret, Solution, solution_for
 from maintgym.catalog import SystemLike
 from maintgym.engine.frame import COSTS, LEDGER, LEDGER_SIZE
+from maintgym.engine.replay import ActionLog, log_compiled
 from maintgym.engine.rollout import PARTS, Act, PolicyKernel, run_compiled, run_out
 from maintgym.engine.simulator import Simulator
 from maintgym.engine.window import DefaultEpisodes, Window, fewer_episodes, scenario_steps, scoring_window
@@ -44,6 +49,7 @@ class Evaluation:
         warnings: The reasons to doubt the score, which `evaluate` also issues as `ScoreWarning`s.
         window: The `warm_up` of each scenario (at most), and the time that was `scored` after it.
         converged: False if a long-run score may not be the long-run cost. `warnings` says why.
+        regret: The cost above the optimum, if `evaluate` was asked for it.
     """
 
     criterion: Criterion
@@ -51,6 +57,7 @@ class Evaluation:
     warnings: tuple[str, ...] = ()
     window: Window | None = None
     converged: bool = True
+    regret: Regret | None = None
     # For a long-run score, each episode's costs in the parts of the window, and then their times.
     _parts: NDArray[np.float64] | None = field(default=None, repr=False)
 
@@ -114,13 +121,16 @@ class Evaluation:
         """The figures as JSON data."""
         keys = ("criterion", "episodes", "cost", "stderr", "availability", "failures", "tail_cost", "breakdown")
         figures = {key: getattr(self, key) for key in keys}
+        if self.regret:
+            figures |= self.regret.to_dict()
         if self.warnings:
             figures["warnings"] = list(self.warnings)
         return figures | ({} if self.episodes > 1 else {"stderr": None})
 
     def __repr__(self) -> str:
+        regret = f"regret={self.regret.value:.6g}, regret_stderr={self.regret.stderr:.2g}, " if self.regret else ""
         return (
-            f"Evaluation(cost={self.cost:.6g}, stderr={self.stderr:.2g}, "
+            f"Evaluation(cost={self.cost:.6g}, stderr={self.stderr:.2g}, {regret}"
             f"availability={self.availability:.4f}, episodes={self.episodes})"
         )
 
@@ -190,6 +200,41 @@ def _actor_totals(
     return totals
 
 
+def score(
+    system: BaseSystem, policy: Any, actor: Actor, episodes: int, seed: int, *, log: bool, progress: Progress | None
+) -> tuple[Evaluation, ActionLog | None]:
+    """`evaluate` for checked arguments and the policy's actor. Its warnings are kept, and not issued.
+
+    With `log`, it also gives the actions on the first scenarios, from which their regret can be measured.
+    """
+    compiled = policy.compiled if isinstance(policy, TrainedPolicy) else None
+    logged = logged_episodes(system, scenario_steps(system), episodes)
+    recording = RecordingActor(actor, logged)
+    scored = policy if compiled else recording if log else actor
+    first = scoring_window(system)
+    for window in (first, *longer_windows(system, first, episodes, compiled=bool(compiled))):
+        result = simulate(system, scored, episodes, seed, timing=True, window=window, progress=progress)
+        if not result._drift:
+            break
+    unsettled = window_warnings(system, window, result._drift)
+    impossible = below_known_reference(result.cost, result.stderr, system, [policy])
+    found = (*actor.warnings(seed), *unsettled, *filter(None, [impossible]))
+    result = replace(result, warnings=found, converged=not unsettled)
+    if not log:
+        return result, None
+    return result, log_compiled(system, compiled, seed, result.totals["time"][:logged]) if compiled else recording.log()
+
+
+def _with_regret(result: Evaluation, solution: Solution, log: ActionLog) -> Evaluation:
+    """The result with its regret, and with a warning if its cost contradicts the regret or the optimum."""
+    regret = measure_regret(solution, log, result.totals)
+    doubts = (
+        below_reference(result.cost, result.stderr, regret.optimum, regret.optimum_error),
+        regret.disagreement(result.cost, result.stderr, result.episodes),
+    )
+    return replace(result, regret=regret, warnings=tuple(dict.fromkeys([*result.warnings, *filter(None, doubts)])))
+
+
 def evaluate(
     system: SystemLike,
     policy: Any,
@@ -198,6 +243,7 @@ def evaluate(
     *,
     deterministic: bool | None = None,
     allow_changed_system: bool = False,
+    regret: bool | Solution = False,
     progress: Progress | None = None,
 ) -> Evaluation:
     """Score a policy on the first `episodes` scenarios of a seed.
@@ -214,6 +260,8 @@ def evaluate(
         deterministic: False samples a model's actions, and True takes the most likely ones. By default they are the
             most likely ones, unless the policy was made with `from_sb3(..., deterministic=False)`.
         allow_changed_system: Accept a policy that was made for another system with the same observations and actions.
+        regret: Also measure the cost above the optimum, with far less noise than `cost` has. Give the system's
+            policy from the agent `optimal`, or True to solve the system first.
         progress: A function that takes the share of the work that is done.
 
     Returns:
@@ -225,13 +273,10 @@ def evaluate(
     episodes = check_count(episodes, "episodes", most=MAX_EPISODES)
     seed = scoring_seed(check_count(seed, "seed", least=0))
     actor = as_actor(system, policy, deterministic=deterministic, allow_changed_system=allow_changed_system)
-    is_compiled = bool(isinstance(policy, TrainedPolicy) and policy.compiled)
-    scored, first = policy if is_compiled else actor, scoring_window(system)
-    for window in (first, *longer_windows(system, first, episodes, compiled=is_compiled)):
-        result = simulate(system, scored, episodes, seed, timing=True, window=window, progress=progress)
-        if not result._drift:
-            break
-    unsettled = window_warnings(system, window, result._drift)
-    impossible = below_known_reference(result.cost, result.stderr, system, [policy])
-    found = warn_about(actor, seed, *unsettled, *filter(None, [impossible]))
-    return replace(result, warnings=found, converged=not unsettled)
+    solution = None if regret is False else solution_for(system, regret, [policy])
+    result, log = score(system, policy, actor, episodes, seed, log=solution is not None, progress=progress)
+    if solution is not None and log is not None:
+        result = _with_regret(result, solution, log)
+    for warning in result.warnings:
+        warnings.warn(warning, ScoreWarning, stacklevel=2)
+    return result

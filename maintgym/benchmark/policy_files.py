@@ -52,7 +52,11 @@ def save_policy(policy: TrainedPolicy, path: PathLike) -> None:
 def load_policy(path: PathLike, system: SystemLike | None = None) -> TrainedPolicy:
     """The policy in a file. If a system is given, a policy that was made for another one is refused."""
     wanted = None if system is None else catalog.load(system)
-    content = read_bytes(path, MAX_BYTES)
+    return policy_from_bytes(read_bytes(path, MAX_BYTES), path, wanted)
+
+
+def policy_from_bytes(content: bytes, path: PathLike, wanted: BaseSystem | None = None) -> TrainedPolicy:
+    """The policy in the content of a file. `path` names the file in errors."""
     try:
         header, arrays = _unpack(content)
         stored = system_from_dict(header["system"])

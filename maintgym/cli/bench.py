@@ -11,10 +11,11 @@ from maintgym.cli.output import JsonFlag, print_json, print_table
 from maintgym.cli.settings import read_settings
 from maintgym.cli.train import EpisodesOption
 from maintgym.errors import InputError, suggest
-from maintgym.terminal import note
+from maintgym.terminal import note, plain_console
 from maintgym.text import printable
 
 if TYPE_CHECKING:
+    from maintgym.report.tables import Table
     from maintgym.study.results import Results
 
 
@@ -97,13 +98,25 @@ def _agent_entries(listed: str, settings: dict[str, Any]) -> list[dict[str, Any]
     return entries
 
 
+def _fitted(table: "Table") -> "Table":
+    """A ranking without its least needed columns, as far as the terminal is too narrow. The files have them all."""
+    columns = dict(zip(table.headings, zip(*table.rows, strict=True), strict=False))
+    for heading in ("Tail cost", "Training", "Scenarios", "Seeds"):
+        width = sum(max(map(len, (name, *cells))) + 2 for name, cells in columns.items()) - 2
+        if width > plain_console().width:
+            columns.pop(heading, None)
+    return table._replace(headings=list(columns), rows=[list(row) for row in zip(*columns.values(), strict=True)])
+
+
 def _print_results(results: "Results") -> None:
     from maintgym.report.tables import overview, ranking
 
     for case in results.cases:
-        table = ranking(results, case)
+        table = _fitted(ranking(results, case))
         if table.rows:
             print_table(table.headings, table.rows, title=table.title, caption=table.caption)
+        for warning in table.notes:
+            print(printable(warning))
         for word, rows in (("Skipped", results.skipped), ("FAILED", results.failed)):
             lines = (
                 f"{word} {row['agent']} on {case.label}: {row['reason']}" for row in rows if row["env"] == case.label

@@ -28,6 +28,12 @@ from maintgym.text import SCORES, failures_heading, frequency, measured, percent
 EpisodesOption = Annotated[
     int | None, typer.Option(metavar="N", help="Scenarios to score on. By default about five million steps' worth.")
 ]
+RegretFlag = Annotated[
+    bool, typer.Option("--regret", help="Solve the system, and measure the cost above its optimum with little noise.")
+]
+OptimalOption = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Measure the regret against this saved policy of `optimal`.")
+]
 
 
 def train(
@@ -44,6 +50,8 @@ def train(
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace that file if it exists.")] = False,
     episodes: EpisodesOption = None,
+    regret: RegretFlag = False,
+    optimal: OptimalOption = None,
     json: JsonFlag = False,
 ) -> None:
     """Train, tune or solve; then save the policy and score it."""
@@ -61,13 +69,15 @@ def train(
     with redirect_stdout(sys.stderr):  # An agent may print.
         with seeded(seed):
             made = make_agent(agent, **read_settings(settings or (), name))
+        # A system that cannot be solved is refused before the training. `optimal` is its own solution.
+        solution = regret if name == "optimal" and not optimal else _solution(loaded, regret, optimal)
         with progress_bar(f"Training {name}") as progress, training_time() as times:
             policy = maintgym.train(loaded, made, seed=seed, progress=progress)
         seconds = times.train_seconds
         saved = _save(loaded, policy, path)
         with progress_bar("Scoring") as progress:
             episodes = episodes or _usual_episodes(loaded, made, policy)
-            result = _score(loaded, policy, episodes, progress=progress)
+            result = _score(loaded, policy, episodes, regret=solution, progress=progress)
     info = plain(saved.info, other=str) if saved else {}
     if json:
         run = {"env": loaded.name, "agent": name, "seed": seed, "policy": path if saved else None}
@@ -77,7 +87,22 @@ def train(
     if isinstance(info.get("parameters"), dict):
         found["Parameters"] = named_values(info["parameters"])
     run_facts = {"Training": f"{seconds:.1f} s", "Saved as": str(path) if saved else ""}
-    print_facts(f"{name} on {loaded.name}", _facts(result) | found | run_facts)
+    print_facts(
+        f"{name} on {loaded.name}", _facts(result) | {key: text for key, text in found.items() if text} | run_facts
+    )
+
+
+def _solution(system: Any, regret: bool, optimal: Path | None, policies: Sequence[Any] = ()) -> Any:
+    """What regret is measured against, or False. One of the `policies` serves if it is the system's solution."""
+    import maintgym
+    from maintgym.benchmark.regret import solution_for
+
+    if optimal:
+        return solution_for(system, maintgym.load_policy(optimal, system))
+    if not regret:
+        return False
+    with progress_bar("Solving") as progress:
+        return solution_for(system, True, policies, progress)
 
 
 def _score(system: Any, *arguments: Any, rivals: Sequence[Any] = (), **options: Any) -> Any:
@@ -134,12 +159,14 @@ def evaluate(
         typer.Option("--allow-changed-system", help="Accept policies made for another system with the same spaces."),
     ] = False,
     rules: RuleOption = None,
+    regret: RegretFlag = False,
+    optimal: OptimalOption = None,
     json: JsonFlag = False,
 ) -> None:
     """Score saved policies on the same scenarios, and compare each with the first."""
     import maintgym
     from maintgym.benchmark.adapters import as_actor
-    from maintgym.study.statistics import difference
+    from maintgym.study.statistics import as_costs, difference
 
     _check_policies(system, policies)
     loaded = maintgym.load(system)
@@ -152,11 +179,13 @@ def evaluate(
             as_actor(loaded, policy, **options)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
+    options["regret"] = _solution(loaded, regret, optimal, read)
     episodes, results = episodes or _usual_episodes(loaded, *read), []
     for path, policy in zip(policies, read, strict=True):
         with progress_bar(f"Scoring {path.name}") as progress:
             results.append(_score(loaded, policy, episodes, seed, rivals=read, progress=progress, **options))
-    pairs = [None, *(difference([result], results[:1]) for result in results[1:])]
+    compared = [as_costs(result.regret) if result.regret else result for result in results]
+    pairs = [None, *(difference([costs], compared[:1]) for costs in compared[1:])]
     if json:
         rows = [
             {"env": loaded.name, "policy": path, **result.to_dict()}
@@ -171,6 +200,7 @@ def evaluate(
             [
                 path,
                 _cost(result),
+                _regret(result),
                 pair and measured(pair.value, pair.high - pair.value),
                 frequency(result.failures),
                 percent(result.availability, 2),
@@ -178,8 +208,8 @@ def evaluate(
             for path, result, pair in zip(policies, results, pairs, strict=True)
         ]
         title = f"{loaded.name}: {SCORES[loaded.criterion]} with its 95% interval, on {episodes:,} scenarios"
-        headings = ["Policy", "Cost", "Less the first's", failures_heading(loaded.criterion), "Availability"]
-        print_table(headings, cells, title=title, optional=["Availability"])
+        headings = ["Policy", "Cost", "Regret", "Less the first's", failures_heading(loaded.criterion), "Availability"]
+        print_table(headings, cells, title=title, optional=["Regret", "Availability"])
 
 
 def _check_policies(system: str, policies: list[Path]) -> None:
@@ -212,6 +242,22 @@ def _cost(result: Any) -> str:
     return measured(result.cost, result.interval[1] - result.cost)
 
 
+def _regret(result: Any) -> str:
+    return measured(result.regret.value, result.regret.interval[1] - result.regret.value) if result.regret else ""
+
+
+def _regret_facts(result: Any) -> dict[str, str]:
+    if not (regret := result.regret):
+        return {}
+    gap = "" if regret.gap is None else f"{percent(regret.gap, 2)} of the optimum; "
+    kinds = (f"{kind} {measured(loss, digits=3)}" for kind, loss in regret.by_kind.items() if loss)
+    return {
+        "Optimum": measured(regret.optimum),
+        "Regret": f"{_regret(result)} ({gap}{regret.episodes:,} scenarios)",
+        "Lost by": ", ".join(kinds),
+    }
+
+
 def _facts(result: Any) -> dict[str, str]:
     per = "per unit time" if result.criterion == "long-run" else "an episode"
     return {
@@ -222,4 +268,5 @@ def _facts(result: Any) -> dict[str, str]:
         "Tail cost": f"{measured(result.tail_cost)} (mean of the worst 5%)",
         "Availability": percent(result.availability, 2),
         "System failures": f"{result.failures:.3g} {per}",
+        **_regret_facts(result),
     }

@@ -16,6 +16,8 @@ COST_PARTS = {
     "spares": "#d9c935",
 }
 
+MISTAKES = {"too early": "#0072b2", "too late": "#d55e00", "wrong action": "#7f8a99"}
+
 _IDLE = "#e6eaf0"
 _SERIES = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#6f4bb3", "#8c6d31", "#7f8a99", "#b5a800")
 

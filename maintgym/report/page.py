@@ -8,6 +8,7 @@ import jinja2
 
 from maintgym.report import charts, tables
 from maintgym.report.colours import COST_PARTS, agent_colours
+from maintgym.report.losses import loss_charts
 from maintgym.report.maps import policy_maps
 from maintgym.study.cases import Case
 from maintgym.study.results import Results
@@ -63,7 +64,7 @@ def _section(results: Results, case: Case, colours: dict[str, str]) -> dict[str,
     if not rows:
         return section
     ranking = tables.ranking(results, case)
-    if len(rows) > 1:
+    if len(rows) > 1 and not (case.uses_regret and rows[0]["regret"] == 0):  # Else it would repeat the regret.
         ranking.headings.insert(2, "Behind the first")
         for cells, step in zip(ranking.rows, tables.steps_down(results, case), strict=True):
             cells.insert(2, step)
@@ -78,6 +79,7 @@ def _section(results: Results, case: Case, colours: dict[str, str]) -> dict[str,
             {"cut": row["cost"] > widest, "parts": row["breakdown"], "scale": 100 / max(widest, row["cost"])}
             for row in rows
         ],
+        "losses": loss_charts(case),
         "curves": charts.learning_curves(case, colours),
         "maps": policy_maps(case),
         "life": charts.sample_life(case.ranking[0].runs[0].portrait["life"]),
@@ -93,5 +95,6 @@ def _overview_cells(case: Case, rows: list[dict[str, Any]]) -> dict[str, dict[st
         share = gap if gap is not None else case.level(entry) / best - 1 if best > 0 else None
         if share is not None:
             text = percent(share, 1 if share < 1 else 0)
+            text += " (!)" if row["warnings"] else ""
             cells[row["agent"]] = {"text": text, "solved": gap is not None, "shade": bisect.bisect(_SHADES, share)}
     return cells

@@ -5,26 +5,43 @@ from typing import Any, NamedTuple
 from maintgym.study.cases import Case
 from maintgym.study.plan import OPTIMUM_AGENT
 from maintgym.study.results import Results
-from maintgym.text import SCORES, escape_latex, escape_markdown, measured, percent, to_latex, to_markdown
+from maintgym.text import (
+    SCORES,
+    escape_latex,
+    escape_markdown,
+    failures_heading,
+    frequency,
+    measured,
+    percent,
+    to_latex,
+    to_markdown,
+)
+
+_MARK = "(!)"
 
 
 class Table(NamedTuple):
-    """Cells of plain text. The columns numbered in `left` hold names, and the others figures."""
+    """Cells of plain text. The columns numbered in `left` hold names, and the others figures.
+
+    The `notes` stand under the table, and explain its marks.
+    """
 
     title: str
     caption: str
     headings: list[str]
     rows: list[list[str]]
     left: tuple[int, ...] = (0,)
+    notes: tuple[str, ...] = ()
 
     def markdown(self) -> str:
         """A section with the table."""
         head = f"## {escape_markdown(self.title)}\n\n{escape_markdown(self.caption)}\n\n"
-        return head + to_markdown(self.headings, self.rows, self.left)
+        notes = "".join(f"\n{escape_markdown(note)}\n" for note in self.notes)
+        return head + to_markdown(self.headings, self.rows, self.left) + notes
 
     def latex(self) -> str:
         """A floating table."""
-        caption = escape_latex(f"{self.title}. {self.caption}")
+        caption = escape_latex(" ".join([f"{self.title}.", self.caption, *self.notes]))
         body = to_latex(self.headings, self.rows, self.left)
         return f"\\begin{{table}}[htbp]\n\\centering\\small\n\\caption{{{caption}}}\n{body}\\end{{table}}\n"
 
@@ -47,9 +64,11 @@ def ranking(results: Results, case: Case) -> Table:
     gap = "gap" if case.reference["bound"] is None else "gap_to_bound"
     most = max((row["episodes"] for row in rows), default=0)
     columns = {
-        "Agent": [row["agent"] for row in rows],
+        "Agent": [f"{row['agent']} {_MARK}" if row["warnings"] else row["agent"] for row in rows],
         "Cost": [measured(row["cost"], row["high"] - row["cost"]) for row in rows],
-        "Gap" if gap == "gap" else "Above bound": [percent(row[gap]) for row in rows],
+        "Regret": [_regret_text(row) for row in rows],
+        "Gap" if gap == "gap" else "Above bound": [percent(row[gap], 2 if case.uses_regret else 1) for row in rows],
+        failures_heading(case.system.criterion): [frequency(row["failures"]) for row in rows],
         "Availability": [percent(row["availability"], 2) for row in rows],
         "Tail cost": [measured(row["tail_cost"], digits=4) for row in rows],
         "Seeds": [str(row["seeds"]) for row in rows if any(row["seeds"] > 1 for row in rows)],
@@ -59,7 +78,20 @@ def ranking(results: Results, case: Case) -> Table:
     columns = {heading: cells for heading, cells in columns.items() if any(cells)}
     score = SCORES[case.system.criterion].capitalize()
     caption = f"{score} with its 95% interval, on {most:,} scenarios. {reference_text(case)}."
-    return Table(case.label, caption, list(columns), [list(cells) for cells in zip(*columns.values(), strict=True)])
+    if case.uses_regret:
+        measured_on = max((row["regret_episodes"] for row in rows), default=most)
+        caption += " The order and the gap come from the regret: the cost above the optimum, with less noise"
+        caption += f", on {measured_on:,} scenarios." if measured_on < most else "."
+    warnings = (row for row in results.warnings if row["env"] == case.label)
+    notes = tuple(f"{_MARK} {row['agent']}: {row['warning']}" for row in warnings)
+    cells = [list(row) for row in zip(*columns.values(), strict=True)]
+    return Table(case.label, caption, list(columns), cells, notes=notes)
+
+
+def _regret_text(row: dict[str, Any]) -> str:
+    if row["regret"] is None:
+        return ""
+    return measured(row["regret"], row["regret_high"] - row["regret"], digits=4) if row["regret"] else "0"
 
 
 def steps_down(results: Results, case: Case) -> list[str]:
@@ -87,7 +119,8 @@ def savings(results: Results) -> Table:
     """What is gained over the published policies."""
     return Table(
         "Saving over the source's own policy",
-        "The source's policy is tuned too. The best other policy is picked on separate scenarios.",
+        "The source's policy is tuned too. The best other policy is picked on separate scenarios. "
+        "Where the optimum is known, the saving comes from the regrets.",
         ["System", "Source's policy", "Cost", "Best other", "Cost", "Saving", "95% interval"],
         [
             [

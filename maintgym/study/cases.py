@@ -1,5 +1,6 @@
 """The results on one system: each agent's runs, the optimum, and who is best."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from operator import getitem
@@ -8,11 +9,15 @@ from typing import Any
 import numpy as np
 
 from maintgym.benchmark.evaluation import Evaluation
+from maintgym.benchmark.references import below_reference
+from maintgym.benchmark.regret import Regret
 from maintgym.model import BaseSystem
 from maintgym.model.base import fold
 from maintgym.study import statistics
 from maintgym.study.jobs import Run
 from maintgym.study.plan import BOUND_AGENT, OPTIMUM_AGENT
+
+_BELOW = "significantly below"
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +41,17 @@ class Entry:
         """The mean cost over seeds."""
         return statistics.mean_cost(self.evaluations)
 
+    @property
+    def regrets(self) -> list[Regret]:
+        """The regret of each seed; or none at all, unless every run has one."""
+        regrets = [run.regret for run in self.runs if run.regret]
+        return regrets if len(regrets) == len(self.runs) else []
+
+    @cached_property
+    def regret(self) -> statistics.Estimate | None:
+        """The mean regret over seeds, if it is known."""
+        return statistics.mean_cost([statistics.as_costs(regret) for regret in self.regrets]) if self.regrets else None
+
     def mean(self, *keys: str) -> float:
         """The mean over seeds of a figure in the runs' records."""
         figures: list[Any] = [reduce(getitem, keys, run.record) for run in self.runs]
@@ -56,8 +72,25 @@ class Case:
         """The listed agents that have a result, the cheapest first."""
         return sorted((entry for entry in self.entries if entry.listed and entry.runs), key=self.level)
 
+    @cached_property
+    def uses_regret(self) -> bool:
+        """Whether agents are ranked and compared by their regret. That takes a regret for each of them."""
+        entries = [entry for entry in self.entries if entry.runs]
+        return bool(entries) and all(entry.regrets for entry in entries)
+
+    def compared(self, entry: Entry) -> list[Evaluation]:
+        """The costs by which an agent is compared, seed by seed: the optimum plus the regret, where that is known."""
+        if self.uses_regret:
+            return [statistics.as_costs(regret, regret.optimum) for regret in entry.regrets]
+        return entry.evaluations
+
     def level(self, entry: Entry) -> float:
-        """The cost; with fewer scenarios than others, corrected by how these treated the best other agent."""
+        """The best estimate of an agent's cost: the optimum plus the regret, or else the mean cost.
+
+        A mean over fewer scenarios than others have is corrected by how these treated the best other agent.
+        """
+        if self.uses_regret and entry.regret:
+            return entry.regrets[0].optimum + entry.regret.value
         most = max(other.runs[0].evaluation.episodes for other in self.entries if other.runs)
         if entry.runs[0].evaluation.episodes == most:
             return entry.cost.value
@@ -69,19 +102,42 @@ class Case:
         """The entry of an installed agent. Of several, such as a sweep's, the best."""
         return best_of([entry for entry in self.entries if entry.agent == fold(agent)])
 
-    def _found(self, key: str, *agents: str) -> list[dict[str, Any]]:
-        infos = (run.record["info"] for entry in self.entries if entry.agent in agents for run in entry.runs)
-        return [info for info in infos if info.get(key) is not None]
+    def _runs_of(self, *agents: str) -> list[Run]:
+        return [run for entry in self.entries if entry.agent in agents for run in entry.runs]
 
     @cached_property
     def reference(self) -> dict[str, float | None]:
         """The `optimum` with its `optimum_error`; or, where it is unknown, a lower `bound` on it."""
-        solved = self._found("optimum", OPTIMUM_AGENT)
-        if solved:
-            best = min(solved, key=lambda info: np.inf if info.get("optimum_error") is None else info["optimum_error"])
-            return {"optimum": best["optimum"], "optimum_error": best.get("optimum_error"), "bound": None}
-        bounds = [info["bound"] for info in self._found("bound", OPTIMUM_AGENT, BOUND_AGENT)]
+        if solved := most_exact(self._runs_of(OPTIMUM_AGENT)):
+            info = solved.record["info"]
+            return {"optimum": info["optimum"], "optimum_error": info.get("optimum_error"), "bound": None}
+        found = (run.record["info"].get("bound") for run in self._runs_of(OPTIMUM_AGENT, BOUND_AGENT))
+        bounds = [bound for bound in found if bound is not None]
         return {"optimum": None, "optimum_error": None, "bound": max(bounds, default=None)}
+
+    def warnings(self, entry: Entry) -> list[str]:
+        """The reasons to doubt an agent's figures. One that does not hold for every seed names its seed."""
+        by_seed = {run.record["seed"]: self._warnings_of(run) for run in entry.runs}
+        found = [
+            warning if all(warning in others for others in by_seed.values()) else f"Seed {seed}: {warning}"
+            for seed, warnings in by_seed.items()
+            for warning in warnings
+        ]
+        # Seeds that are each a little too low may be far too low together.
+        together = below_reference(entry.cost.value, entry.cost.stderr, **self.reference)
+        if together and not any(_BELOW in warning for warning in found):
+            found.append(together)
+        return list(dict.fromkeys(found))
+
+    def _warnings_of(self, run: Run) -> list[str]:
+        scored = run.evaluation
+        found = list(run.record["figures"].get("warnings", ()))
+        if below := below_reference(scored.cost, scored.stderr, **self.reference):
+            # A solver's policy has been checked against its own figure already.
+            found = [*(warning for warning in found if _BELOW not in warning), below]
+        if run.regret and (disagreement := run.regret.disagreement(scored.cost, scored.stderr, scored.episodes)):
+            found.append(disagreement)
+        return found
 
     def gap(self, cost: float, to: str = "optimum") -> float | None:
         """How far a cost lies above the optimum, or above the bound."""
@@ -93,7 +149,7 @@ class Case:
         """How much the best other policy saves over the source's own, tuned."""
         source = self.of_agent(self.system.source_policy)
         best = source and best_of([entry for entry in self.entries if entry.agent != source.agent])
-        share = statistics.saving(best.evaluations, source.evaluations) if source and best else None
+        share = statistics.saving(self.compared(best), self.compared(source)) if source and best else None
         if not (source and best and share):
             return None
         return {
@@ -107,6 +163,16 @@ class Case:
             "low": share.low,
             "high": share.high,
         }
+
+
+def most_exact(runs: Iterable[Run]) -> Run | None:
+    """Of a solver's runs, the one whose optimum has the least error."""
+
+    def error(run: Run) -> float:
+        found = run.record["info"].get("optimum_error")
+        return np.inf if found is None else found
+
+    return min((run for run in runs if run.record["info"].get("optimum") is not None), key=error, default=None)
 
 
 def best_of(entries: list[Entry]) -> Entry | None:

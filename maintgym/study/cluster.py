@@ -100,17 +100,18 @@ class ClusterWorkers:
         """Each file is a task of its own, so that it travels once and outlives any worker."""
         files = job.agent.bundle.data
         digests = {digest for _, digest in files.files()}
-        if not digests <= self._data.keys():
-            for digest, content in files.read(MAX_SENT_BYTES).items():
-                if digest not in self._data:
-                    self._data[digest] = self._client.submit(bytes, content, key=_new_key(f"data-{digest}"))
+        contents = {} if digests <= self._data.keys() else files.read(MAX_SENT_BYTES)
+        for name, content in {**contents, **(job.contents or {})}.items():
+            if name not in self._data:
+                self._data[name] = self._client.submit(bytes, content, key=_new_key(f"data-{name}"))
+        digests.update(job.contents or ())
         return {digest: self._data[digest] for digest in digests & self._data.keys()}
 
     def _submit(self, task: _Task) -> None:
         future = self._client.submit(
             _portable_task(),
             pickle.dumps(task.job.environment.requirements),
-            cloudpickle.dumps(task.job),
+            cloudpickle.dumps(replace(task.job, contents=None)),
             task.data,
             key=_new_key(task.job.key),
             priority=task.priority,

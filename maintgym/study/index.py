@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from maintgym.model.files import system_from_dict, system_to_dict
 from maintgym.study.cases import Case, Entry
 from maintgym.study.jobs import FORMAT, Problem, Run
 from maintgym.study.plan import Plan, PlannedEntry
+from maintgym.study.regrets import Regrets
 from maintgym.study.results import Results
 from maintgym.study.store import EARLIER, Store
 
@@ -19,47 +20,65 @@ INDEX = "index.json"
 _MAX_BYTES = 2**30
 
 
-def index_of(plan: Plan, outcomes: Mapping[str, Run | Problem]) -> dict[str, Any]:
+def index_of(plan: Plan, outcomes: Mapping[str, Run | Problem], regrets: Regrets) -> dict[str, Any]:
     """The index of a plan whose jobs have all ended, as JSON data."""
     cases = [
         {
             "label": case.label,
             "system": system_to_dict(case.system),
             "changes": case.changes,
-            "entries": [_index_entry(entry, outcomes) for entry in case.entries],
+            "entries": [_index_entry(case.label, entry, outcomes, regrets) for entry in case.entries],
         }
         for case in plan.cases
     ]
     return {"format": FORMAT, "name": plan.study.name, "versions": plan.environment.versions, "cases": cases}
 
 
-def _index_entry(entry: PlannedEntry, outcomes: Mapping[str, Run | Problem]) -> dict[str, Any]:
+def _index_entry(
+    system: str, entry: PlannedEntry, outcomes: Mapping[str, Run | Problem], regrets: Regrets
+) -> dict[str, Any]:
     runs = []
+    regret_keys = {}
     problems = []
     for job in entry.jobs:
         outcome = outcomes[job.key]
         if isinstance(outcome, Problem):
             problems.append(asdict(outcome) | {"seed": job.seed})
-        else:
-            runs.append(outcome.record["key"])
+            continue
+        runs.append(outcome.record["key"])
+        if key := regrets.keys.get((system, runs[-1])):
+            if isinstance(problem := regrets.outcomes[key], Problem):
+                reason = f"its regret could not be measured: {problem.reason}"
+                problems.append({"kind": "failed", "reason": reason, "details": problem.details, "seed": job.seed})
+            else:
+                regret_keys[runs[-1]] = key
     return {
         "label": entry.label,
         "agent": entry.agent,
         "swept": entry.swept,
         "listed": entry.listed,
         "runs": runs,
+        "regrets": regret_keys,
         "problems": problems,
     }
 
 
-def results_from(index: Mapping[str, Any], runs: Mapping[str, Any], folder: Path) -> Results:
-    """The results that an index lists."""
+def results_from(
+    index: Mapping[str, Any], runs: Mapping[str, Any], regrets: Mapping[str, Any], folder: Path
+) -> Results:
+    """The results that an index lists, given the runs and the regrets by their keys."""
+
+    def entry_from(entry: Mapping[str, Any]) -> Entry:
+        found = {run: regrets[key] for run, key in entry.get("regrets", {}).items()}
+        own = [replace(runs[key], regret=found.get(key)) for key in entry["runs"]]
+        return Entry(entry["label"], entry["agent"], entry["swept"], entry["listed"], own, entry["problems"])
+
     cases = [
         Case(
             case["label"],
             system_from_dict(case["system"]),
             case["changes"],
-            [Entry(**entry | {"runs": [runs[key] for key in entry["runs"]]}) for entry in case["entries"]],
+            [entry_from(entry) for entry in case["entries"]],
         )
         for case in index["cases"]
     ]
@@ -79,11 +98,14 @@ def load_results(folder: PathLike) -> Results:
         index = json.loads(content)
         if index["format"] != FORMAT:
             raise InputError(f"{path}: this release reads format {FORMAT}, not {index['format']!r}: upgrade maintgym")
-        runs = {key: store.read(key) for case in index["cases"] for entry in case["entries"] for key in entry["runs"]}
-        for key, run in runs.items():
-            if run is None:
-                raise InputError(f"{store.path_of(key)} is missing: run the study again")
-        return results_from(index, runs, store.folder)
+        entries = [entry for case in index["cases"] for entry in case["entries"]]
+        runs = {key: store.read(key) for entry in entries for key in entry["runs"]}
+        regrets = {key: store.read_regret(key) for entry in entries for key in dict(entry.get("regrets", {})).values()}
+        missing = [store.path_of(key) for key, run in runs.items() if run is None]
+        missing += [store.regret_path(key) for key, regret in regrets.items() if regret is None]
+        if missing:
+            raise InputError(f"{missing[0]} is missing: run the study again")
+        return results_from(index, runs, regrets, store.folder)
     except InputError:
         raise
     except (LookupError, TypeError, ValueError) as error:

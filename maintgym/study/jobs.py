@@ -3,21 +3,25 @@
 import hashlib
 import json
 import traceback
-import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
-from maintgym.benchmark.adapters import ScoreWarning, as_trained
+from maintgym.benchmark.adapters import as_actor, as_trained
+from maintgym.benchmark.advantages import measure_regret
 from maintgym.benchmark.agents import Progress, train, training_seed
-from maintgym.benchmark.evaluation import Evaluation, evaluate, simulate
+from maintgym.benchmark.evaluation import Evaluation, score, simulate
 from maintgym.benchmark.policies import TrainedPolicy
-from maintgym.benchmark.policy_files import policy_to_bytes
+from maintgym.benchmark.policy_files import policy_from_bytes, policy_to_bytes
+from maintgym.benchmark.regret import Regret, solution_for
 from maintgym.benchmark.seeding import seeded
+from maintgym.engine.replay import ActionLog
+from maintgym.envs.training import scoring_seed
 from maintgym.errors import InputError, UnsupportedError
 from maintgym.model import BaseSystem
 from maintgym.model.files import system_to_dict
+from maintgym.model.numerics import Floats
 from maintgym.study.agent_spec import AgentSpec, agent_from
 from maintgym.study.environment import Environment
 from maintgym.study.portraits import portray
@@ -39,7 +43,7 @@ class Job:
     Attributes:
         title: What the run is called in messages.
         data: The digests of the files and folders that the agent's settings name.
-        contents: On a cluster's worker, the content of those files by digest.
+        contents: On a cluster's worker, the content of those files by digest; and any other large input.
     """
 
     system: BaseSystem
@@ -77,6 +81,28 @@ class Job:
         return hashlib.sha256(json.dumps(self.identity, sort_keys=True).encode()).hexdigest()[:20]
 
 
+@dataclass(frozen=True, kw_only=True)
+class RegretJob(Job):
+    """Measures the regret of a finished run. The other fields are those of the job that solved its system.
+
+    Attributes:
+        solution_key: The key of the solver's run. `contents` holds its policy file under this name.
+        run_key: The key of the run whose regret is measured.
+        actions: That run's log of actions.
+        totals: Its `cost` and `duration` in each scenario.
+    """
+
+    solution_key: str
+    run_key: str
+    actions: bytes = field(repr=False)
+    totals: dict[str, Floats] = field(repr=False)
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        """The two keys cover the system, the scenarios, both agents' settings and code, and maintgym's code."""
+        return {"format": FORMAT, "regret_of": self.run_key, "solution": self.solution_key}
+
+
 @dataclass(frozen=True)
 class Run:
     """A finished run.
@@ -87,12 +113,16 @@ class Run:
         evaluation: Each reported scenario's cost and duration.
         selection: The same on other scenarios, on which the best agent is picked.
         portrait: The policy's maps and a sample life, as JSON data.
+        actions: The log of its actions on the first scenarios, compressed. Runs of the first release have none.
+        regret: Its regret, once that is measured. It is stored apart, because it depends on the solver's run too.
     """
 
     record: dict[str, Any]
     evaluation: Evaluation
     selection: Evaluation
     portrait: dict[str, Any] = field(repr=False)
+    actions: bytes | None = field(default=None, repr=False)
+    regret: Regret | None = None
 
     @property
     def curve(self) -> list[tuple[float, float]]:
@@ -125,7 +155,7 @@ class WorkerMismatch(Problem):
     """The worker's software or data are not those of the job. `details` says what it has instead."""
 
 
-Outcome = Finished | Problem
+Outcome = Finished | Regret | Problem
 
 
 def execute(job: Job, progress: Progress) -> Outcome:
@@ -135,6 +165,8 @@ def execute(job: Job, progress: Progress) -> Outcome:
             raise MismatchError(", ".join(differences))
         # A result must not depend on what its worker did before, even if the agent ignores its seed.
         with seeded(job.seed), job.agent.bundle.opened(job.contents) as opened:
+            if isinstance(job, RegretJob):  # Opening the bundle has checked the solver's code.
+                return _measure(job)
             with seeded(job.seed):  # As in `train`, whatever opening the bundle has drawn.
                 agent = agent_from(opened)
             # If a data file has changed since the study began, the run gets the key of what it really reads.
@@ -157,14 +189,15 @@ def _run(job: Job, agent: Any, progress: Progress) -> Finished:
     system = job.system
     with training_time() as times:
         policy = train(system, agent, seed=job.seed, progress=lambda share: progress(_TRAINING_SHARE * share))
-    with warnings.catch_warnings(action="ignore", category=ScoreWarning):  # They are stored, and the study shows them.
-        scored = evaluate(
-            system,
-            policy,
-            job.episodes,
-            job.evaluation_seed,
-            progress=lambda share: progress(_TRAINING_SHARE + (1 - _TRAINING_SHARE) * share),
-        )
+    scored, log = score(
+        system,
+        policy,
+        as_actor(system, policy),
+        job.episodes,
+        scoring_seed(job.evaluation_seed),
+        log=True,
+        progress=lambda share: progress(_TRAINING_SHARE + (1 - _TRAINING_SHARE) * share),
+    )
     held_out = simulate(system, policy, max(2, job.episodes // 5), training_seed(job.evaluation_seed, "ranking"))
     info = getattr(policy, "info", None)
     record = job.identity | asdict(times)
@@ -172,10 +205,19 @@ def _run(job: Job, agent: Any, progress: Progress) -> Finished:
         "key": job.key,
         "system": system_to_dict(system),
         "figures": scored.to_dict(),
+        "converged": scored.converged,
         "info": plain(info, other=str) if isinstance(info, dict) else {},
     }
     portrait = portray(system, policy, job.episodes, job.evaluation_seed)
-    return Finished(Run(plain(record), _costs_of(scored), _costs_of(held_out), portrait), _saved(job, policy))
+    assert log
+    run = Run(plain(record), _costs_of(scored), _costs_of(held_out), portrait, log.to_bytes())
+    return Finished(run, _saved(job, policy))
+
+
+def _measure(job: RegretJob) -> Regret:
+    assert job.contents
+    solution = policy_from_bytes(job.contents[job.solution_key], "the optimal policy's file", job.system)
+    return measure_regret(solution_for(job.system, solution), ActionLog.from_bytes(job.actions), job.totals)
 
 
 def _saved(job: Job, policy: Any) -> bytes | None:

@@ -47,6 +47,16 @@ class Monitor:
         if stored and self._shown:
             note(f"Runs found in {folder}: {stored}. Still to do: {len(jobs)}.")
 
+    def expect_regrets(self, count: int) -> None:
+        """All runs have ended, and so many regrets are still to be measured."""
+        self._bars.update(self._whole, description="Regrets", total=count, completed=0)
+        if count and self._shown:
+            note(f"Regrets to measure: {count}.")
+
+    def end_regret(self) -> None:
+        """One of those has ended."""
+        self._bars.advance(self._whole)
+
     def advance(self, job: Job, share: float) -> None:
         """A job has come this far."""
         if job.key not in self._running:

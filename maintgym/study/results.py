@@ -6,14 +6,16 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from maintgym.benchmark.mistakes import KINDS
 from maintgym.benchmark.policies import TrainedPolicy
 from maintgym.benchmark.policy_files import load_policy
+from maintgym.benchmark.regret import Regret
 from maintgym.errors import InputError, suggest
 from maintgym.files import PathLike
 from maintgym.model.base import fold
 from maintgym.study import statistics
 from maintgym.study.cases import Case, Entry
-from maintgym.study.jobs import FORMAT
+from maintgym.study.jobs import FORMAT, Run
 from maintgym.study.tensorboard import write_curves
 from maintgym.text import plain
 
@@ -38,7 +40,7 @@ class Results:
 
     @cached_property
     def rows(self) -> list[Row]:
-        """A row for each system and agent, averaged over seeds, each system's cheapest first."""
+        """A row for each system and agent, averaged over seeds. Each system's best is first, by regret if known."""
         return [_row(case, entry) for case in self.cases for entry in case.ranking]
 
     @property
@@ -51,6 +53,17 @@ class Results:
     def failed(self) -> list[Row]:
         """The runs that ended in an error, with the `reason` and the traceback as `details`."""
         return self._problems("failed")
+
+    @cached_property
+    def warnings(self) -> list[Row]:
+        """Each `warning` about a score, also of the references that have no row."""
+        return [
+            {"env": case.label, "agent": entry.label, "warning": warning}
+            for case in self.cases
+            for entry in case.entries
+            if entry.runs
+            for warning in case.warnings(entry)
+        ]
 
     def _problems(self, kind: str) -> list[Row]:
         return [
@@ -77,7 +90,7 @@ class Results:
         rows = []
         for label, entries in self._by_agent.items():
             known = [
-                (entry.evaluations, optimum)
+                (case.compared(entry), optimum)
                 for case, entry in entries.items()
                 if (optimum := case.reference["optimum"]) and optimum > 0
             ]
@@ -91,7 +104,7 @@ class Results:
         """For two agents, the `probability` that a run of the first is cheaper, on their shared `systems`."""
         rows = []
         for (first, ours), (second, theirs) in _pairs(list(self._by_agent.items())):
-            if shared := [(ours[case].evaluations, theirs[case].evaluations) for case in ours if case in theirs]:
+            if shared := [(case.compared(ours[case]), case.compared(theirs[case])) for case in ours if case in theirs]:
                 chance = statistics.improvement(shared)
                 rows.append({"agent": first, "versus": second, "systems": len(shared)} | _named("probability", chance))
         return rows
@@ -112,18 +125,29 @@ class Results:
 
     @staticmethod
     def _difference(case: Case, first: Entry, second: Entry) -> Row:
-        paired = statistics.difference(first.evaluations, second.evaluations)
-        episodes = min(first.evaluations[0].episodes, second.evaluations[0].episodes)
+        ours, theirs = case.compared(first), case.compared(second)
+        paired = statistics.difference(ours, theirs)
+        episodes = min(run.episodes for run in [*ours, *theirs])
         row = {"env": case.label, "agent": first.label, "versus": second.label}
-        return row | _named("difference", paired) | {"episodes": episodes}
+        return row | _named("difference", paired) | {"episodes": episodes, "by_regret": case.uses_regret}
+
+    def regret(self, system: str, agent: str, seed: int | None = None) -> Regret | None:
+        """A run's regret, with its parts by kind of mistake, by time and by state.
+
+        Args:
+            system: The system's label.
+            agent: The agent's label.
+            seed: The training seed; the first by default.
+
+        Returns:
+            The regret, or None if the system has no exact solution.
+        """
+        return _run_of(self._find(system, agent)[1], seed).regret
 
     def policy(self, system: str, agent: str, seed: int | None = None) -> TrainedPolicy:
         """A stored policy; that of the first seed by default."""
         case, entry = self._find(system, agent)
-        records = {run.record["seed"]: run.record for run in entry.runs}
-        record = records.get(next(iter(records)) if seed is None else seed)
-        if record is None:
-            raise InputError(f"'{agent}' has no run with seed {seed!r}; its seeds are {list(records)}")
+        record = _run_of(entry, seed).record
         if not record["policy"]:
             raise InputError(f"the policy of '{agent}' was not stored: only a TrainedPolicy can be saved")
         return load_policy(self.folder / record["policy"], case.system)
@@ -134,7 +158,7 @@ class Results:
 
     def to_dict(self) -> dict[str, Any]:
         """All tables as JSON data. `rows` is under the key `results`."""
-        tables = ("skipped", "failed", "savings", "summary", "improvement", "differences")
+        tables = ("skipped", "failed", "warnings", "savings", "summary", "improvement", "differences")
         head = {"format": FORMAT, "name": self.name, "results": self.rows}
         return plain(head | {name: getattr(self, name) for name in tables} | {"versions": self.versions})
 
@@ -150,13 +174,17 @@ class Results:
 
     def __repr__(self) -> str:
         counts = f"{len(self.rows)} rows, {len(self.skipped)} skipped, {len(self.failed)} failed"
+        if self.warnings:
+            counts += f", {len(self.warnings)} warnings"
         return f"<Results of '{self.name}' in {self.folder}: {counts}>"
 
 
 def flat_row(row: Row) -> Row:
     """A row of `Results.rows` with single values only."""
-    flat = {key: value for key, value in row.items() if not isinstance(value, dict | list)}
+    flat = {key: value for key, value in row.items() if not isinstance(value, dict | list) and key != "regret_by_kind"}
     flat |= {f"{part}_cost": value for part, value in row["breakdown"].items()}
+    flat |= {f"regret_{kind.replace(' ', '_')}": value for kind, value in (row["regret_by_kind"] or {}).items()}
+    flat["warnings"] = " ".join(row["warnings"])
     flat |= {f"system.{key}": value for key, value in row["changes"].items()}
     return flat | {f"agent.{key}": value for key, value in row["swept"].items()}
 
@@ -169,22 +197,50 @@ def _row(case: Case, entry: Entry) -> Row:
         "agent": entry.label,
         **_named("cost", entry.cost),
         **case.reference,
-        "gap": case.gap(entry.cost.value),
+        **_regret_figures(entry),
+        "gap": case.gap(case.level(entry) if case.uses_regret else entry.cost.value),
+        "plain_gap": case.gap(entry.cost.value),
         "gap_to_bound": case.gap(entry.cost.value, "bound"),
-        **{key: entry.mean("figures", key) for key in ("availability", "failures", "tail_cost")},
+        # Runs of the first release hold an availability of 1 where the model cannot measure one.
+        "availability": entry.mean("figures", "availability") if case.system.measures_availability else None,
+        **{key: entry.mean("figures", key) for key in ("failures", "tail_cost")},
         **{key: entry.mean(key) for key in ("train_seconds", "wall_seconds")},
         "criterion": figures["criterion"],
         "episodes": figures["episodes"],
         "seeds": len(records),
+        "converged": all(record["converged"] for record in records) if "converged" in records[0] else None,
+        "warnings": case.warnings(entry),
         "breakdown": {part: entry.mean("figures", "breakdown", part) for part in figures["breakdown"]},
         "changes": case.changes,
         "swept": entry.swept,
         "settings": records[0]["settings"],
         "runs": [
-            {"seed": record["seed"], "cost": record["figures"]["cost"], "policy": record["policy"]}
-            for record in records
+            {
+                "seed": run.record["seed"],
+                "cost": run.record["figures"]["cost"],
+                "regret": run.regret.value if run.regret else None,
+                "policy": run.record["policy"],
+            }
+            for run in entry.runs
         ],
     }
+
+
+def _regret_figures(entry: Entry) -> Row:
+    keys = ("regret", "regret_stderr", "regret_low", "regret_high", "regret_episodes", "regret_by_kind")
+    if entry.regret is None:
+        return dict.fromkeys(keys)
+    regrets = entry.regrets
+    by_kind = {kind: sum(regret.by_kind[kind] for regret in regrets) / len(regrets) for kind in KINDS}
+    episodes = min(regret.episodes for regret in regrets)
+    return dict(zip(keys, [*entry.regret, episodes, by_kind], strict=True))
+
+
+def _run_of(entry: Entry, seed: int | None) -> Run:
+    runs = {run.record["seed"]: run for run in entry.runs}
+    if seed is not None and seed not in runs:
+        raise InputError(f"'{entry.label}' has no run with seed {seed!r}; its seeds are {list(runs)}")
+    return entry.runs[0] if seed is None else runs[seed]
 
 
 def _named(name: str, estimate: statistics.Estimate) -> Row:

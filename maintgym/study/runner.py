@@ -15,6 +15,7 @@ from maintgym.study.jobs import Finished, Job, Problem, Run
 from maintgym.study.local import LocalWorkers, Workers, core_count
 from maintgym.study.monitor import Monitor
 from maintgym.study.plan import BOUND_AGENT, OPTIMUM_AGENT, Plan
+from maintgym.study.regrets import measure_regrets
 from maintgym.study.results import Results
 from maintgym.study.reuse import UNTRACKED_HINT, changed_keys, why_not_reused
 from maintgym.study.store import Store
@@ -78,21 +79,15 @@ def run_study(
             if all(run.record["info"].get("optimum") is None for run in runs):
                 plan.add_reference(case, BOUND_AGENT)
         _complete(plan, outcomes, store, pool, monitor)
-    _show_warnings(plan, outcomes, monitor)
-    index = index_of(plan, outcomes)
+        regrets = measure_regrets(plan, outcomes, store, pool, monitor)
+    index = index_of(plan, outcomes, regrets)
     stored = {outcome.record["key"]: outcome for outcome in outcomes.values() if isinstance(outcome, Run)}
-    results = results_from(index, stored, store.folder)
+    results = results_from(index, stored, regrets.outcomes, store.folder)
+    for row in results.warnings:
+        monitor.remark(f"Warning for {row['env']}: {row['agent']}: {row['warning']}")
     if kept := store.publish({INDEX: to_json(index), **summaries(results)}):
         monitor.remark(f"The folder's earlier tables and report are kept in {kept}.")
     return results
-
-
-def _show_warnings(plan: Plan, outcomes: Mapping[str, Run | Problem], monitor: Monitor) -> None:
-    """Print the reasons to doubt a score, also of a run that was found stored."""
-    for job in (job for case in plan.cases for entry in case.entries for job in entry.jobs):
-        if isinstance(run := outcomes[job.key], Run):
-            for warning in run.record["figures"].get("warnings", ()):
-                monitor.remark(f"Warning for {job.title}: {warning}")
 
 
 def _plan(study: PathLike | Mapping[str, Any]) -> Plan:
@@ -130,6 +125,7 @@ def _complete(plan: Plan, outcomes: dict[str, Run | Problem], store: Store, pool
         elif isinstance(event, Problem):
             outcomes[job.key] = event
         else:
+            assert isinstance(event, float)
             monitor.advance(job, event)
             continue
         monitor.end(job, outcomes[job.key])

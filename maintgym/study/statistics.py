@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy import special, stats
 
 from maintgym.benchmark.evaluation import Evaluation
+from maintgym.benchmark.regret import Regret
 
 Seeds = Sequence[Evaluation]
 
@@ -24,9 +25,15 @@ class Estimate(NamedTuple):
     high: float
 
 
+def as_costs(regret: Regret, level: float = 0.0) -> Evaluation:
+    """Each scenario's regret, plus a level such as the optimum, in the form that the functions here take."""
+    costs = regret.losses + level * regret.exposures
+    return Evaluation(regret.criterion, {"cost": costs, "duration": regret.durations})
+
+
 def mean_cost(runs: Seeds) -> Estimate:
     """The mean over seeds. Its error counts both the scenarios and, given several seeds, the training."""
-    scores = _scores(runs, runs[0].episodes)
+    scores = _common_scores(runs)[0]
     return _estimate(scores.mean(), scores.mean(axis=0), scores.mean(axis=1))
 
 
@@ -80,7 +87,7 @@ def _scores(runs: Seeds, episodes: int) -> NDArray[np.float64]:
 
 
 def _common_scores(*agents: Seeds) -> list[NDArray[np.float64]]:
-    episodes = min(runs[0].episodes for runs in agents)
+    episodes = min(run.episodes for runs in agents for run in runs)
     return [_scores(runs, episodes) for runs in agents]
 
 

@@ -16,8 +16,10 @@ from typing import Any
 
 import filelock
 import numpy as np
+from numpy.typing import NDArray
 
 from maintgym.benchmark.evaluation import Evaluation
+from maintgym.benchmark.regret import Regret
 from maintgym.errors import InputError
 from maintgym.files import PathLike, replace_together, write_atomically
 from maintgym.study.jobs import FORMAT, Finished, Job, Run
@@ -37,8 +39,9 @@ class DamagedRunError(InputError):
 
 
 class Store:
-    """`runs/` holds the runs, `policies/` their policy files, and `earlier/` whatever had to make room.
+    """`runs/` holds the runs, `policies/` their policy files, and `regrets/` their regrets.
 
+    `earlier/` holds whatever had to make room.
     Several commands may use one folder at once: each change to it is made under a lock.
     """
 
@@ -72,9 +75,45 @@ class Store:
                     Evaluation(record["figures"]["criterion"], {key: arrays[f"{part}_{key}"] for key in _COLUMNS})
                     for part in _PARTS
                 )
+                actions = arrays["actions"].tobytes() if "actions" in arrays else None
         except _DAMAGE as error:
             raise DamagedRunError(f"{path}: the stored run is damaged ({error})") from None
-        return Run(record, scored, held_out, portrait)
+        return Run(record, scored, held_out, portrait, actions)
+
+    def regret_path(self, key: str) -> Path:
+        """Where a regret is stored."""
+        return self.folder / "regrets" / f"{slug(key)}.npz"
+
+    def read_regret(self, key: str) -> Regret | None:
+        """The stored regret, if there is one."""
+        path = self.regret_path(key)
+        if not path.exists():
+            return None
+        try:
+            with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+                record = json.loads(arrays["record"].tobytes())
+                if record["format"] != FORMAT:
+                    raise ValueError(f"its format is {record['format']!r}, not {FORMAT}")
+                return Regret.from_dict(record["figures"], record["criterion"], arrays["losses"], arrays["durations"])
+        except _DAMAGE as error:
+            raise DamagedRunError(f"{path}: the stored regret is damaged ({error})") from None
+
+    def reusable_regret(self, key: str) -> Regret | None:
+        """The stored regret, if there is a sound one. A damaged one is moved out of the way."""
+        with self._locked():
+            try:
+                return self.read_regret(key)
+            except DamagedRunError as error:
+                self._set_aside(self.regret_path(key), error)
+                return None
+
+    def write_regret(self, job: Job, regret: Regret) -> None:
+        """Store the regret that a job has measured."""
+        record = job.identity | {"criterion": regret.criterion, "figures": regret.to_dict()}
+        content = io.BytesIO()
+        np.savez_compressed(content, record=_as_array(record), losses=regret.losses, durations=regret.durations)
+        with _resumable(), self._locked():
+            write_atomically(self.regret_path(job.key), content.getvalue())
 
     def reusable(self, key: str) -> Run | None:
         """The stored run, if there is a sound one. A damaged one is moved out of the way."""
@@ -103,7 +142,9 @@ class Store:
         run = replace(finished.run, record=finished.run.record | {"policy": name if finished.policy else None})
         arrays = {f"{part}_{column}": getattr(run, part).totals[column] for part in _PARTS for column in _COLUMNS}
         for part in ("record", "portrait"):
-            arrays[part] = np.frombuffer(json.dumps(getattr(run, part)).encode(), np.uint8)
+            arrays[part] = _as_array(getattr(run, part))
+        if run.actions:
+            arrays["actions"] = np.frombuffer(run.actions, np.uint8)
         content = io.BytesIO()
         np.savez_compressed(content, **arrays)
         with _resumable(), self._locked():
@@ -130,11 +171,14 @@ class Store:
         try:
             return self.read(key)
         except DamagedRunError as error:
-            earlier = self._new_earlier_folder()
-            earlier.mkdir(parents=True)
-            self.path_of(key).rename(earlier / self.path_of(key).name)
-            note(f"{error}: moved to {earlier}, and run again.")
+            self._set_aside(self.path_of(key), error)
             return None
+
+    def _set_aside(self, path: Path, error: DamagedRunError) -> None:
+        earlier = self._new_earlier_folder()
+        earlier.mkdir(parents=True)
+        path.rename(earlier / path.name)
+        note(f"{error}: moved to {earlier}, and run again.")
 
     def _new_earlier_folder(self) -> Path:
         folders = (self.folder / EARLIER / str(number) for number in itertools.count(1))
@@ -159,6 +203,10 @@ class Store:
         except filelock.Timeout:
             note(f"Waiting for another command that writes to {self.folder}.")
             return lock.acquire()
+
+
+def _as_array(data: Any) -> NDArray[np.uint8]:
+    return np.frombuffer(json.dumps(data).encode(), np.uint8)
 
 
 @contextmanager

@@ -66,6 +66,17 @@ def test_train_saves_what_evaluate_scores(run):
     assert run("train pump.toml mine.py:Limit --episodes 50 --json")["policy"] is None
 
 
+def test_train_and_evaluate_measure_the_regret(run):
+    assert run("train Production optimal --regret --episodes 200 --out best.zip --json")["regret"] == 0
+    trained = run("train Production run-to-failure --regret --episodes 200 --out idle.zip --json")
+    assert trained["regret"] == pytest.approx(trained["cost"] - trained["optimum"], abs=4 * trained["stderr"])
+    _, row = run("evaluate Production best.zip idle.zip --regret --episodes 200 --json")["results"]
+    assert (row["regret"], row["difference"]) == pytest.approx((trained["regret"], trained["regret"]))
+    assert "too late" in run("evaluate Production idle.zip --optimal best.zip --episodes 200")
+    assert "agent 'optimal'" in run("evaluate Production best.zip --optimal idle.zip", 2)
+    assert "regret needs the exact optimum" in run("train MinimalRepair mine.py:Broken --regret", 2)
+
+
 def test_bench_prints_a_row_for_each_system_and_agent(run):
     rows = run("bench pump.toml Tijms --agents mine.py:Idle,optimal --episodes 50 --out here --json")["results"]
     assert [(row["env"], row["agent"]) for row in rows] == [

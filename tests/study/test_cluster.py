@@ -109,3 +109,14 @@ def test_unfit_workers_are_named_and_passed_over_and_ctrl_c_stops_the_training(h
     assert study.returncode == 130 and "Traceback" not in errors
     wait_for(lambda: is_gone(child))
     assert fit_worker.poll() is None
+
+
+def test_the_optimal_policy_reaches_the_workers_that_measure_regret(tmp_path, cluster, monkeypatch):
+    done = set_up(tmp_path, monkeypatch)
+    options = {"episodes": 50, "progress": False}
+    (local,) = maintgym.bench("Production", "mine.py:Idle", **options).rows
+    shutil.rmtree("results/bench/regrets")
+    done.clear()
+    cluster.worker()
+    (remote,) = maintgym.bench("Production", "mine.py:Idle", scheduler=cluster.address, **options).rows
+    assert remote["regret"] == local["regret"] > 0 and not done

@@ -34,7 +34,8 @@ def test_the_optimum_is_found_even_if_its_agent_is_not_listed(done):
     optimum = maintgym.train("pump.toml", "optimal").info["optimum"]
     for row in results.rows:
         assert row["optimum"] == optimum
-        assert row["gap"] == row["cost"] / optimum - 1
+        assert row["plain_gap"] == row["cost"] / optimum - 1
+        assert row["gap"] == pytest.approx(row["regret"] / optimum)
         assert sum(row["breakdown"].values()) == pytest.approx(row["cost"])
     idle = maintgym.evaluate("pump.toml", maintgym.train("pump.toml", "mine.py:Idle"), 300)
     assert (results.rows[1]["cost"], results.rows[1]["stderr"]) == pytest.approx((idle.cost, idle.stderr))
@@ -56,10 +57,18 @@ def test_the_saving_over_the_sources_policy_is_paired(done):
     results = bench("mine.py:Idle", system, references=True)
     (saving,) = results.savings
     assert (saving["source_policy"], saving["best"]) == ("run-to-failure", "optimal")
-    best, source = (maintgym.evaluate(system, results.policy("pump", a), 300) for a in ("optimal", "run-to-failure"))
-    assert saving["saving"] == pytest.approx(1 - best.cost / source.cost)
-    paired = results.compare("pump", "optimal", "run-to-failure")
-    assert paired["stderr"] == pytest.approx(np.std(best.scores - source.scores, ddof=1) / 300**0.5)
+    optimal = results.policy("pump", "optimal")
+    source = maintgym.evaluate(system, results.policy("pump", "run-to-failure"), 300, regret=optimal).regret
+    assert saving["saving"] == pytest.approx(source.value / (source.optimum + source.value))
+    assert results.compare("pump", "optimal", "run-to-failure")["stderr"] == pytest.approx(source.stderr)
+
+    unsolved = bench(["mine.py:Idle", "run-to-failure"], system)
+    idle, source = (
+        maintgym.evaluate(system, maintgym.train(system, a), 300) for a in ("mine.py:Idle", "run-to-failure")
+    )
+    assert unsolved.savings[0]["saving"] == pytest.approx(1 - idle.cost / source.cost)
+    paired = unsolved.compare("pump", "Idle", "run-to-failure")
+    assert paired["stderr"] == pytest.approx(np.std(idle.scores - source.scores, ddof=1) / 300**0.5)
 
 
 def test_a_refusal_is_skipped_and_a_failure_does_not_end_the_study(done):
