@@ -1,13 +1,16 @@
 """What a system is: frozen, validated descriptions, and the files that hold them."""
 
+from maintgym.model.actions import Action
 from maintgym.model.base_system import BaseSystem
 from maintgym.model.defects import DefectSystem
-from maintgym.model.distributions import Exponential, Gamma, Lognormal, Normal, Uniform, Weibull
+from maintgym.model.distributions import Beta, Exponential, Gamma, Lognormal, Normal, Uniform, Weibull
+from maintgym.model.environment import Environment, EnvironmentState
 from maintgym.model.files import read_system, write_system
 from maintgym.model.finite import FiniteSystem
 from maintgym.model.minimal_repair import MinimalRepairSystem
-from maintgym.model.parts import Action, Component, Costs, Dependence, Effect, Inspection, Limits, Shocks, Spares
+from maintgym.model.parts import Component, Costs, Dependence, Effect, Inspection, Limits, Shocks, Spares
 from maintgym.model.paths import PathSystem
+from maintgym.model.places import Group, Site, Travel
 from maintgym.model.processes.gamma import GammaWear
 from maintgym.model.processes.inverse_gaussian import InverseGaussianWear
 from maintgym.model.processes.markov import MarkovWear
@@ -21,15 +24,19 @@ from maintgym.model.wear import WearProcess
 __all__ = [
     "Action",
     "BaseSystem",
+    "Beta",
     "Component",
     "Costs",
     "DefectSystem",
     "Dependence",
     "Effect",
+    "Environment",
+    "EnvironmentState",
     "Exponential",
     "FiniteSystem",
     "Gamma",
     "GammaWear",
+    "Group",
     "Inspection",
     "InverseGaussianWear",
     "Limits",
@@ -41,9 +48,11 @@ __all__ = [
     "ProductionSystem",
     "RandomThresholdSystem",
     "Shocks",
+    "Site",
     "Spares",
     "StagedWear",
     "System",
+    "Travel",
     "Uniform",
     "WearProcess",
     "Weibull",

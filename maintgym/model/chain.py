@@ -69,7 +69,7 @@ class Chain:
         elif self.component.stages:
             done = same[np.maximum(np.arange(len(same)) - (action.stages_back or 0), 0)]
         else:
-            done = np.vstack([*(self.at(level * (action.keep or 0.0)) for level in self.wear), same[-1]])
+            done = np.vstack([*(self.at(level * action.mean_keep) for level in self.wear), same[-1]])
         return action.success * done + (1 - action.success) * same
 
     def worn(self, duration: float) -> Floats:

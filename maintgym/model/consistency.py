@@ -11,6 +11,7 @@ from maintgym.model.increments import distribution_obstacles, restarts_at_shocks
 from maintgym.model.parts import MAX_COMPONENTS, Component
 from maintgym.model.system_keys import SystemKeys
 from maintgym.model.wear import WearProcess
+from maintgym.model.work_consistency import action_problems, work_problems
 
 MAX_SHOCKS = 1000
 """The most shocks that one step may expect."""
@@ -32,7 +33,7 @@ def check_system(system: SystemKeys) -> None:
     for entry in system.components:
         for problem in _component_problems(system, entry):
             raise ValueError(f"component '{entry.name}': {problem}")
-    for problems in (_time_problems, _maintenance_problems, _observation_problems):
+    for problems in (_time_problems, _maintenance_problems, _observation_problems, work_problems):
         for problem in problems(system):
             raise ValueError(problem)
 
@@ -54,9 +55,7 @@ def _component_problems(system: SystemKeys, entry: Component) -> Iterator[str]:
             yield f"[dependence] needs a distribution function, and '{entry.wear.process}' wear has no method `cdf`"
         if system.dependence and restarts_at_shocks(system, entry):
             yield "[dependence] couples whole steps, but shock damage changes the rate of this wear within a step"
-    for action in system.actions:
-        if not action.renews and (action.stages_back if entry.stages else action.keep) is None:
-            yield f"its wear needs '{'stages_back' if entry.stages else 'keep'}' in action '{action.name}'"
+    yield from action_problems(system, entry)
     if entry.inspection and not system.inspection:
         yield "'inspection' needs an [inspection] table in the system"
     if system.maintenance == "system" and (entry.actions or (entry.inspection and entry.inspection.cost)):

@@ -149,6 +149,21 @@ class Lognormal(Law):
         return _stats().lognorm(self.sigma, scale=self.median)
 
 
+class Beta(Law):
+    """A beta distribution between 0 and 1, with mean `a / (a + b)`. It serves as an action's `keep`."""
+
+    distribution: Literal["beta"] = "beta"
+    a: Annotated[Positive, Field(ge=0.001, le=1e6)]
+    b: Annotated[Positive, Field(ge=0.001, le=1e6)]
+
+    @property
+    def parameters(self) -> tuple[float, float]:
+        return self.a, self.b
+
+    def scipy(self) -> Any:
+        return _stats().beta(self.a, self.b)
+
+
 def _dump(law: Law, dump: Any) -> Any:
     """A dump without defaults lacks the name of the law, and a Weibull law has the keys of a gamma law."""
     return {**dump(law), "distribution": "weibull"} if isinstance(law, Weibull) else dump(law)

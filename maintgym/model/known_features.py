@@ -48,6 +48,22 @@ FEATURES: dict[str, Known] = {
     "automatic-replacement": Known("dynamics", "automatic replacement"),
     "limits": Known("dynamics", "limits on the crew or the budget"),
     "final-visit": Known("dynamics", "a final visit"),
+    "found-costs": Known("dynamics", "a cost for the condition in which a component is found"),
+    "running-costs": Known("dynamics", "running costs"),
+    "component-downtime": Known("dynamics", "a component's own downtime cost"),
+    "breakdown-cost": Known("dynamics", "a cost per breakdown"),
+    "group-setups": Known("dynamics", "set-up costs per group"),
+    "actions-without-setup": Known("dynamics", "actions that bring no set-up cost"),
+    "prices-by-condition": Known("dynamics", "prices that depend on the condition"),
+    "prices-by-depth": Known("dynamics", "prices that depend on the depth of a repair"),
+    "action-matrices": Known("dynamics", "actions with a transition matrix"),
+    "random-repairs": Known("dynamics", "repairs of random depth"),
+    "renewal-distributions": Known("dynamics", "renewal to a distribution"),
+    "virtual-age": Known("dynamics", "repairs that take back the age"),
+    "action-speeds": Known("dynamics", "load settings and other actions that change the speed of wear"),
+    "restricted-actions": Known("dynamics", "actions that are allowed only in some stages"),
+    "own-effects": Known("dynamics", "an action whose effect differs between components"),
+    "environment-speeds": Known("dynamics", "an environment that changes the speed of wear"),
     "ageing-wear": Known("interface", "wear that depends on age"),
     "random-effects": Known("interface", "wear with a hidden random effect"),
     "ageing-shocks": Known("interface", "a shock rate that depends on age"),
@@ -59,6 +75,10 @@ FEATURES: dict[str, Known] = {
     "intervals": Known("interface", "a choice of intervals"),
     "random-life": Known("interface", "a random life"),
     "spares": Known("interface", "spares"),
+    "durations": Known("interface", "actions that take time"),
+    "environment": Known("interface", "a calendar or a random environment"),
+    "travel": Known("interface", "a crew that travels"),
+    "budget-periods": Known("interface", "a budget over several steps"),
 }
 
 BASIC = ""
@@ -67,11 +87,26 @@ BASIC = ""
 ITSELF = "*"
 """In `KEYS`: the class brings the feature, whatever its keys."""
 
+# The keys that an action shares with a component's own version of it.
+_ACTION_TERMS = {
+    "uncertain-actions": "success",
+    "prices-by-condition": "cost[]",
+    "prices-by-depth": "depth_exponent",
+    "action-matrices": "matrix[]",
+    "random-repairs": "keep{}",
+    "renewal-distributions": "renew_to[] renew_to{}",
+    "virtual-age": "age_keep",
+    "action-speeds": "speed",
+    "restricted-actions": "only_in[]",
+    "durations": "duration",
+}
+
 # For each class, the keys of each feature. `key` takes a number, a flag or a text, `key[]` a list, `key{}` a table,
 # and `key=word` that keyword. A class also has the keys of its base classes.
 KEYS: dict[str, dict[str, str]] = {
     "BaseSystem": {BASIC: "family name description source source_policy interval horizon discount truncation"},
     # Distributions.
+    "Beta": {BASIC: "a b"},
     "Exponential": {BASIC: "mean"},
     "Gamma": {},
     "Lognormal": {BASIC: "median sigma"},
@@ -109,25 +144,37 @@ KEYS: dict[str, dict[str, str]] = {
         "limits": "limits{}",
         "spares": "spares{}",
         "copula": "dependence{}",
+        "environment": "environment{}",
+        "travel": "travel{}",
+        "group-setups": "groups[]",
     },
     "Component": {
         BASIC: "name count wear{} limit shock_damage{} shock_load{} strength actions{} inspection{}"
         " new_reading reading_falls",
         "initial-wear": "initial_wear{}",
+        "found-costs": "found_cost found_cost[]",
+        "running-costs": "running_cost running_cost[]",
+        "component-downtime": "downtime_cost",
     },
     "Action": {
         BASIC: "name keep stages_back cost corrective_cost crew",
-        "uncertain-actions": "success",
+        **_ACTION_TERMS,
+        "actions-without-setup": "pays_setup",
         "pausing-actions": "pauses_wear",
         "opportunistic-actions": "opportunistic",
     },
-    "ActionTerms": {BASIC: "cost corrective_cost crew", "uncertain-actions": "success"},
-    "Costs": {BASIC: "inspection setup system_failure found_down downtime replacement"},
+    "ActionTerms": {BASIC: "cost corrective_cost crew", **_ACTION_TERMS, "own-effects": "keep stages_back pauses_wear"},
+    "Costs": {BASIC: "inspection setup system_failure found_down downtime replacement", "breakdown-cost": "breakdown"},
     "Dependence": {BASIC: "copula=gaussian copula=clayton copula=gumbel copula=frank parameter"},
     "Effect": {BASIC: "name law{}"},
     "Inspection": {BASIC: "every_step pays_setup observation=readings levels"},
     "InspectionTerms": {BASIC: "cost crew sd matrix[]"},
-    "Limits": {BASIC: "crew budget"},
+    "Limits": {BASIC: "crew budget", "budget-periods": "budget_steps"},
+    "Environment": {BASIC: "states[] matrix[] start start[]"},
+    "EnvironmentState": {BASIC: "name prices output closed closed[]", "environment-speeds": "speed"},
+    "Group": {BASIC: "name components[] setup"},
+    "Site": {BASIC: "name components[] cost"},
+    "Travel": {BASIC: "sites[] times times[] cost cost[]"},
     "Shocks": {BASIC: "rate", "ageing-shocks": "growth first{}", "worn-shocks": "worn{}", "fatal-shocks": "fatal"},
     "Spares": {BASIC: "stock capacity max_order lead_time order_cost unit_cost holding_cost"},
     "WornShocks": {BASIC: "above rate"},

@@ -1,10 +1,12 @@
-"""The tables of a component system's file: components, actions, shocks, costs and resources."""
+"""The tables of a component system's file: components, shocks, costs and resources."""
 
 import math
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from maintgym.model.actions import Action as Action
+from maintgym.model.actions import ActionTerms
 from maintgym.model.base import (
     AnyCase,
     Description,
@@ -16,63 +18,15 @@ from maintgym.model.base import (
     Real,
     check_matrix,
 )
+from maintgym.model.by_condition import ByCondition
 from maintgym.model.distributions import Distribution, Weibull, check_positive
 from maintgym.model.processes.lookup import Wear
 from maintgym.model.wear import StageWear
 
 MAX_COMPONENTS = 10_000
+MAX_BUDGET_STEPS = 100_000
 
 Count = Annotated[int, Field(strict=True, ge=1)]
-
-
-class Action(Description):
-    """Something that can be done to a component.
-
-    Attributes:
-        keep: The share of continuous wear that stays. Only 0 revives a failed component, as a new unit.
-        stages_back: How many stages it takes a component with stage wear back, also from failed.
-        corrective_cost: The cost on a failed component, if that differs.
-        success: The chance that it works. If not, it is paid for, takes its crew and spare, and changes nothing.
-        pauses_wear: If it works, the component neither wears nor takes shocks in the step of this action.
-        opportunistic: It is carried out only in a step that also has an action without this mark.
-        crew: What it takes of `limits.crew`.
-    """
-
-    name: Name
-    keep: Probability | None = None
-    stages_back: Count | None = None
-    cost: NonNegative = 0.0
-    corrective_cost: NonNegative | None = None
-    success: Probability = 1.0
-    pauses_wear: bool = False
-    opportunistic: bool = False
-    crew: NonNegative = 1.0
-
-    @model_validator(mode="after")
-    def _does_something(self) -> Self:
-        if self.keep is None and self.stages_back is None:
-            raise ValueError("give 'keep', the share of wear that stays (or 'stages_back' for stage wear)")
-        if self.keep == 0 and self.stages_back is not None:
-            raise ValueError("'keep = 0' renews the component, so 'stages_back' has no meaning")
-        return self
-
-    @property
-    def renews(self) -> bool:
-        """Whether it puts in a new unit."""
-        return self.keep == 0
-
-    def price(self, failed: bool) -> float:
-        """What it costs on a working or a failed component."""
-        return self.corrective_cost if failed and self.corrective_cost is not None else self.cost
-
-
-class ActionTerms(Description):
-    """What differs about an action on one component."""
-
-    cost: NonNegative | None = None
-    corrective_cost: NonNegative | None = None
-    success: Probability | None = None
-    crew: NonNegative | None = None
 
 
 class InspectionTerms(Description):
@@ -116,6 +70,12 @@ class Component(Description):
     """One component, or `count` alike ones, named `name-1`, `name-2` and so on.
 
     `new_reading` and `reading_falls` only tell `advise` how to turn a gauge's reading into wear.
+
+    Attributes:
+        found_cost: Paid in every step for the condition before the actions: a number, or a list by condition.
+        running_cost: Paid per unit of time for the condition after the actions, unless it is out of service.
+        downtime_cost: Paid per unit of time that it is failed or out of service.
+        actions: What differs about the system's actions on this component, by their names.
     """
 
     name: Name
@@ -126,6 +86,9 @@ class Component(Description):
     shock_damage: Distribution | None = None
     shock_load: Distribution | None = None
     strength: Real | None = None
+    found_cost: ByCondition = 0.0
+    running_cost: ByCondition = 0.0
+    downtime_cost: NonNegative = 0.0
     actions: dict[str, ActionTerms] = Field(default_factory=dict)
     inspection: InspectionTerms | None = None
     new_reading: Real = 0.0
@@ -208,6 +171,7 @@ class Costs(Description):
         setup: Paid once in a step with any action.
         system_failure: Paid by a step that ends with the system down.
         found_down: Paid by a step that starts with the system down, whatever is done then.
+        breakdown: Paid by a step in which the system goes from up to down.
         downtime: Paid per unit of time down.
         replacement: The price of an automatic replacement, where no action has `keep = 0`.
     """
@@ -216,6 +180,7 @@ class Costs(Description):
     setup: NonNegative = 0.0
     system_failure: NonNegative = 0.0
     found_down: NonNegative = 0.0
+    breakdown: NonNegative = 0.0
     downtime: NonNegative = 0.0
     replacement: NonNegative = 0.0
 
@@ -247,15 +212,24 @@ class Dependence(Description):
 
 
 class Limits(Description):
-    """What the actions of one step may take. Requests over it are dropped, least urgent first."""
+    """What the actions may take. Requests over it are dropped, least urgent first.
+
+    Attributes:
+        crew: The crew of one step, which work that goes on holds too.
+        budget: The money for the work of one period, set-ups included.
+        budget_steps: The steps in a period.
+    """
 
     crew: Positive | None = None
     budget: Positive | None = None
+    budget_steps: Annotated[Count, Field(le=MAX_BUDGET_STEPS)] = 1
 
     @model_validator(mode="after")
     def _limits_something(self) -> Self:
         if self.crew is None and self.budget is None:
             raise ValueError("give 'crew', 'budget' or both")
+        if self.budget_steps > 1 and self.budget is None:
+            raise ValueError("'budget_steps' needs a 'budget'")
         return self
 
 

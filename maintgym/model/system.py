@@ -1,6 +1,5 @@
 """The component family: a structure of components that wear, share shocks and are maintained."""
 
-import math
 from functools import cached_property
 from typing import Any, Self
 
@@ -9,8 +8,10 @@ from numpy.typing import NDArray
 from pydantic import model_validator
 
 from maintgym.model.consistency import check_system
-from maintgym.model.interface import build_layout, build_masks
+from maintgym.model.cost_scale import largest_step_cost
+from maintgym.model.interface import build_layout
 from maintgym.model.layout import Layout
+from maintgym.model.masks import build_masks
 from maintgym.model.system_keys import SystemKeys
 from maintgym.model.tables import Tables
 
@@ -29,6 +30,9 @@ class System(SystemKeys):
             (`"announced"`), or is not even charged before a visit finds it (`"hidden"`).
         load_sharing: Wear runs `(components / working ones) ** load_sharing` times as fast.
         observe_ages: Show each component's age, even if nothing depends on it.
+        environment: A calendar or a Markov chain that drives prices, wear and access.
+        travel: The sites between which one crew travels.
+        groups: Sets of components that share a set-up cost.
     """
 
     @model_validator(mode="after")
@@ -47,21 +51,7 @@ class System(SystemKeys):
 
     @cached_property
     def cost_scale(self) -> float:
-        capacity = self.tables.capacity
-        dearest = [
-            max(
-                self.replacement_cost(entry),
-                self.inspection_of(entry).cost,
-                *(max(option.cost, option.corrective_cost) for option in options),
-            )
-            for entry, options in zip(self.components, self.tables.options, strict=True)
-        ]
-        work = max(dearest) if self.maintenance == "system" else sum(dearest[kind] for kind in self.kinds)
-        if self.limits:
-            treated = capacity.crew if capacity.crew < math.inf else len(self.units)
-            work = min(work, capacity.budget, treated * max(dearest))
-        outage = self.tables.outage.over(self.interval)
-        return max(outage, work + self.costs.setup + self.costs.inspection) or 1.0
+        return largest_step_cost(self, self.tables) or 1.0
 
     def _essence(self) -> dict[str, Any]:
         keys = super()._essence()
@@ -71,4 +61,4 @@ class System(SystemKeys):
         return keys
 
     def action_masks(self, observations: NDArray[np.float32]) -> NDArray[np.bool_]:
-        return build_masks(self, observations)
+        return build_masks(self, self.tables, observations)

@@ -1,5 +1,6 @@
 """The keys of a component system, and what follows from them directly. `System` adds the checks and the tables."""
 
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
@@ -7,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
+from maintgym.model.actions import Action
 from maintgym.model.base import AnyCase, NonNegative, Positive, fold
 from maintgym.model.base_system import BaseSystem, Timing
 from maintgym.model.distributions import Distribution
+from maintgym.model.environment import Environment
 from maintgym.model.parts import (
-    Action,
     Component,
     Costs,
     Dependence,
@@ -22,6 +24,7 @@ from maintgym.model.parts import (
     Shocks,
     Spares,
 )
+from maintgym.model.places import MAX_GROUPS, Group, Travel
 from maintgym.model.structure import Gate, parse_structure
 from maintgym.model.wear import WearProcess
 
@@ -45,6 +48,9 @@ class SystemKeys(BaseSystem):
     limits: Limits | None = None
     spares: Spares | None = None
     dependence: Dependence | None = None
+    environment: Environment | None = None
+    travel: Travel | None = None
+    groups: tuple[Group, ...] = Field((), alias="group", max_length=MAX_GROUPS)
     effects: tuple[Effect, ...] = Field((), alias="effect", max_length=100)
     actions: tuple[Action, ...] = Field((), alias="action", max_length=100)
     components: tuple[Component, ...] = Field(alias="component", min_length=1)
@@ -69,14 +75,23 @@ class SystemKeys(BaseSystem):
         return np.array([unit.stages for unit in self.units])
 
     @cached_property
-    def gates(self) -> tuple[Gate, ...]:
-        """The structure as k-out-of-n gates, the system's own last."""
-        groups = {fold(unit.name): [index] for index, unit in enumerate(self.units)}
+    def unit_numbers(self) -> dict[str, range]:
+        """The units that each name, in lower case, stands for. That of a counted entry stands for all its members."""
+        numbers = {fold(unit.name): range(index, index + 1) for index, unit in enumerate(self.units)}
         first = 0
         for entry in self.components:
-            groups[fold(entry.name)] = list(range(first, first + entry.count))
+            numbers[fold(entry.name)] = range(first, first + entry.count)
             first += entry.count
-        return parse_structure(self.structure, groups, [unit.name for unit in self.units])
+        return numbers
+
+    def units_named(self, names: Iterable[str]) -> tuple[int, ...]:
+        """The units that these names stand for, each once and in order."""
+        return tuple(sorted({index for name in set(map(fold, names)) for index in self.unit_numbers[name]}))
+
+    @cached_property
+    def gates(self) -> tuple[Gate, ...]:
+        """The structure as k-out-of-n gates, the system's own last."""
+        return parse_structure(self.structure, self.unit_numbers, [unit.name for unit in self.units])
 
     @cached_property
     def parents(self) -> NDArray[np.int64]:
@@ -87,9 +102,21 @@ class SystemKeys(BaseSystem):
         return parents
 
     def actions_of(self, component: Component) -> tuple[Action, ...]:
-        """The actions with this component's own prices and chances of success."""
-        own = {fold(name): terms.model_dump(exclude_none=True) for name, terms in component.actions.items()}
-        return tuple(action.model_copy(update=own.get(fold(action.name))) for action in self.actions)
+        """The actions with this component's own prices and effects."""
+        own = {fold(name): terms for name, terms in component.actions.items()}
+        if not own:
+            return self.actions
+        return tuple(action.with_terms(own.get(fold(action.name))) for action in self.actions)
+
+    @cached_property
+    def longest_duration(self) -> int:
+        """The most steps for which an action takes a component out of service."""
+        return max((action.duration for entry in self.components for action in self.actions_of(entry)), default=0)
+
+    @property
+    def budget_steps(self) -> int:
+        """The steps in one period of the budget."""
+        return self.limits.budget_steps if self.limits else 1
 
     def inspection_of(self, component: Component) -> InspectionTerms:
         """The price and noise of a reading of this component."""

@@ -11,8 +11,10 @@ from typing import Any, NamedTuple, get_type_hints
 import numpy as np
 from numpy.typing import NDArray
 
-from maintgym.model.parts import Action, Component
+from maintgym.model.actions import Action
+from maintgym.model.parts import Component
 from maintgym.model.system_keys import SystemKeys
+from maintgym.model.work_tables import WorkTables
 
 SLACK = 1 + 1e-9
 """Sums of prices and of crew may pass a limit by this factor, through rounding."""
@@ -27,15 +29,21 @@ def _columns(row: type[tuple[Any, ...]]) -> dict[str, type]:
 class Option(NamedTuple):
     """One option of one component's action entry. The defaults are those of option 0, which does nothing.
 
+    Where an action has a list, a matrix or a distribution, one number here stands for it. `Tables.work` has the whole.
+
     Attributes:
-        keep: The share of continuous wear that stays.
+        keep: The share of continuous wear that stays; the mean, if that is random.
         stages_back: How many stages it takes stage wear back.
         share_kept: With `share_back`, the effect on wear as a share of the failure level, for either kind of wear:
-            the share becomes `share * share_kept - share_back`, and at least 0.
-        cost: The price on a working component.
+            the share becomes `share * share_kept - share_back`, and at least 0. For a `matrix` this is a rough mean.
+        age_keep: The share of the age that a repair leaves.
+        speed: The component's speed of wear in this step.
+        cost: The price on a working component: the highest, if it goes by condition or depth. 0 for a load setting.
         corrective_cost: The price on a failed one.
         success: The probability that it has its effect.
         crew: What it takes of the crew.
+        duration: The steps for which the component is out of service.
+        is_work: False for doing nothing and for a load setting.
         renews: Whether it puts in a new unit, which takes a spare.
         revives: Whether it can bring a failed component back.
     """
@@ -44,10 +52,15 @@ class Option(NamedTuple):
     stages_back: float = 0.0
     share_kept: float = 1.0
     share_back: float = 0.0
+    age_keep: float = 1.0
+    speed: float = 1.0
     cost: float = 0.0
     corrective_cost: float = 0.0
+    depth_exponent: float = 0.0
     success: float = 1.0
     crew: float = 0.0
+    duration: int = 0
+    is_work: bool = False
     renews: bool = False
     revives: bool = False
     pauses_wear: bool = False
@@ -72,7 +85,7 @@ class Capacity(NamedTuple):
 
     Attributes:
         crew: The crew of one step.
-        budget: The budget of one step, from which the set-up is paid too.
+        budget: The budget of one period of `system.budget_steps` steps, from which the set-up is paid too.
         spares: The most spares on hand and on order together, or 0 if renewals need none.
         max_order: The most spares in one order.
         lead_time: The steps until an order can be used.
@@ -121,6 +134,7 @@ class Tables:
         outage: The costs of being down.
         forced_option: The option that a failed component gets whatever was asked for, or 0.
         has_opportunistic: Whether some option is carried out only together with another.
+        work: Values by condition, action matrices, groups, sites, and what the environment closes.
     """
 
     def __init__(self, system: SystemKeys) -> None:
@@ -130,6 +144,7 @@ class Tables:
         self.outage = Outage(system.costs.found_down, system.costs.system_failure, system.costs.downtime)
         self.forced_option = system.replace_action if system.corrective == "forced" else 0
         self.has_opportunistic = any(option.opportunistic for options in self.options for option in options)
+        self.work = WorkTables(system, len(self.options[0]))
         self._kind_by_name = {unit.name: kind for unit, kind in zip(system.units, system.kinds, strict=True)}
         self._kind_by_name |= {entry.name: kind for kind, entry in enumerate(system.components)}
 
@@ -166,6 +181,14 @@ class Tables:
         ]
         return _read_only(np.array(rows, GATE))
 
+    @cached_property
+    def restricts_access(self) -> bool:
+        """Whether work that goes on, the crew's place, the environment or `only_in` can forbid an option."""
+        system = self._system
+        if system.longest_duration > 1 or system.travel or self.work.closed.any():
+            return True
+        return any(action.only_in is not None for entry in system.components for action in system.actions_of(entry))
+
     @property
     def is_redundant(self) -> bool:
         """Whether some gate bears a failure. If none does, the components are in series."""
@@ -186,6 +209,7 @@ def _resolve_options(system: SystemKeys, component: Component) -> tuple[Option, 
                 cost=terms.cost,
                 corrective_cost=terms.cost,
                 crew=terms.crew,
+                is_work=True,
                 inspects=True,
                 pays_setup=system.inspection.pays_setup,
             )
@@ -194,23 +218,34 @@ def _resolve_options(system: SystemKeys, component: Component) -> tuple[Option, 
 
 
 def _action_option(action: Action, component: Component) -> Option:
-    keep = 1.0 if action.keep is None else action.keep
-    stages_back = float(action.stages_back or 0)
+    speed = 1.0 if action.speed is None else action.speed
+    if action.kind == "load setting":
+        return Option(speed=speed)
+    keep, stages_back = action.mean_keep, float(action.stages_back or 0)
     moves_stages = component.stages > 0 and not action.renews
+    share_kept, revives = 1.0 if moves_stages else keep, action.renews or (moves_stages and stages_back > 0)
+    if moves_stages and action.matrix:
+        stages = np.arange(len(action.matrix))
+        share_kept, revives = float((action.matrix @ stages)[1:].sum() / stages.sum()), any(action.matrix[-1][:-1])
     return Option(
         keep=keep,
         stages_back=stages_back,
-        share_kept=1.0 if moves_stages else keep,
+        share_kept=share_kept,
         share_back=stages_back / component.failure_level if moves_stages else 0.0,
-        cost=action.cost,
+        age_keep=1.0 if action.age_keep is None else action.age_keep,
+        speed=speed,
+        cost=action.price(failed=False),
         corrective_cost=action.price(failed=True),
+        depth_exponent=action.depth_exponent,
         success=action.success,
         crew=action.crew,
+        duration=action.duration,
+        is_work=True,
         renews=action.renews,
-        revives=action.renews or moves_stages,
+        revives=revives,
         pauses_wear=action.pauses_wear,
         opportunistic=action.opportunistic,
-        pays_setup=True,
+        pays_setup=action.pays_setup,
     )
 
 

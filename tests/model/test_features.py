@@ -94,7 +94,7 @@ def test_the_simulator_and_the_analyses_refuse_it_too(use):
 def test_new_keys_keywords_and_forms_are_found_at_any_depth():
     class Slow(Action):
         delay: int = 0
-        cost: Any = 0.0
+        crew: Any = 1.0
 
     class Lazy(System):
         corrective: Literal["chosen", "never"] = "chosen"
@@ -102,7 +102,7 @@ def test_new_keys_keywords_and_forms_are_found_at_any_depth():
 
     assert unclassed(plant(action=[Slow(name="replace", keep=0.0)])) == []
     assert unclassed(plant(action=[Slow(name="replace", keep=0.0, delay=2)])) == ["action.delay"]
-    assert unclassed(plant(action=[Slow(name="replace", keep=0.0, cost=[1, 2])])) == ["action.cost[]"]
+    assert unclassed(plant(action=[Slow(name="replace", keep=0.0, crew=[1, 2])])) == ["action.crew[]"]
     assert unclassed(plant(Lazy, corrective="never")) == ["corrective=never"]
     assert "load-sharing" in plant(Lazy).features
     assert unclassed(plant().model_copy(update={"structure": {"series": [{"ring": ["pump"]}]}})) == ["structure.ring"]
