@@ -50,6 +50,7 @@ class Evaluation:
         window: The `warm_up` of each scenario (at most), and the time that was `scored` after it.
         converged: False if a long-run score may not be the long-run cost. `warnings` says why.
         regret: The cost above the optimum, if `evaluate` was asked for it.
+        measures_availability: False if the system's model gives failures no duration.
     """
 
     criterion: Criterion
@@ -58,6 +59,7 @@ class Evaluation:
     window: Window | None = None
     converged: bool = True
     regret: Regret | None = None
+    measures_availability: bool = True
     # For a long-run score, each episode's costs in the parts of the window, and then their times.
     _parts: NDArray[np.float64] | None = field(default=None, repr=False)
 
@@ -104,7 +106,9 @@ class Evaluation:
 
     @property
     def availability(self) -> float:
-        """The share of the time that the system is up."""
+        """The share of the time that the system is up, or NaN if its model cannot measure that."""
+        if not self.measures_availability:
+            return math.nan
         return float(self.totals["uptime"].sum() / self.totals["duration"].sum())
 
     @property
@@ -121,6 +125,8 @@ class Evaluation:
         """The figures as JSON data."""
         keys = ("criterion", "episodes", "cost", "stderr", "availability", "failures", "tail_cost", "breakdown")
         figures = {key: getattr(self, key) for key in keys}
+        if not self.measures_availability:
+            figures["availability"] = None
         if self.regret:
             figures |= self.regret.to_dict()
         if self.warnings:
@@ -129,9 +135,10 @@ class Evaluation:
 
     def __repr__(self) -> str:
         regret = f"regret={self.regret.value:.6g}, regret_stderr={self.regret.stderr:.2g}, " if self.regret else ""
+        availability = f"availability={self.availability:.4f}, " if self.measures_availability else ""
         return (
             f"Evaluation(cost={self.cost:.6g}, stderr={self.stderr:.2g}, {regret}"
-            f"availability={self.availability:.4f}, episodes={self.episodes})"
+            f"failures={self.failures:.3g}, {availability}episodes={self.episodes})"
         )
 
 
@@ -156,7 +163,9 @@ def simulate(
     totals = np.concatenate(batches)
     ledger = dict(zip(LEDGER, totals[:, :LEDGER_SIZE].T, strict=True))
     parts = totals[:, LEDGER_SIZE:] if window.warm_up else None
-    return Evaluation(system.criterion, ledger, window=window, _parts=parts)
+    return Evaluation(
+        system.criterion, ledger, window=window, measures_availability=system.measures_availability, _parts=parts
+    )
 
 
 def _batches(episodes: int, size: int) -> list[range]:
