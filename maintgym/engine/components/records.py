@@ -99,7 +99,7 @@ UNIT = fields(wear=_F, age=_F, scaled=_F, failed=_B, paused=_B)
 STEP = fields(query=QUERY, shocks=_I, was_down=_B, whole_interval=_B, speed=_F, down_at=_F)
 """The start of the scratch space: what one stage tells the next."""
 
-PATH = fields(before=_F, increment=_F, peak=_F, running=_B, traced=_B, level=_F, piece=_F, failed_at=_F)
+PATH = fields(before=_F, increment=_F, peak=_F, running=_B, traced=_B, restarts=_B, level=_F, piece=_F, failed_at=_F)
 """One component's way through the step, in the scratch space after the shocks' arrivals."""
 
 HEAD_SIZE, ARRIVALS_OFFSET = HEAD.itemsize, STEP.itemsize

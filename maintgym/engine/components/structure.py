@@ -38,6 +38,10 @@ def is_down(f: Record) -> bool:
 def down_time(f: Record) -> float:
     """The first of the traced failure times at which the system is down, or infinity."""
     up, down = -1.0, math.inf
+    if plant_of(f).gate_count == 1 and plant_of(f).bearable == 0:  # A series is down from its first failure.
+        for index in range(plant_of(f).count):
+            down = min(down, path_of(f, index).failed_at)
+        return down
     # Each test halves, on average, the failure times that lie between the last known up and down.
     for index in range(plant_of(f).count):
         time = path_of(f, index).failed_at

@@ -29,16 +29,10 @@ def _is_unsure(f: Record, index: int) -> bool:
 
 
 @inline
-def _restarts(f: Record, index: int) -> bool:
-    """Whether a component's increment over the whole step is void, because a shock changes its rate."""
-    return step_of(f).shocks > 0 and part_of(f, index).restart.stage != 0 and path_of(f, index).running
-
-
-@inline
 def _rate_level(f: Record, index: int) -> float:
     """The level that sets a component's present rate of wear."""
     path = path_of(f, index)
-    return path.before if part_of(f, index).paths.rate_is_held and not _restarts(f, index) else path.level
+    return path.before if part_of(f, index).paths.rate_is_held and not path.restarts else path.level
 
 
 @inline
@@ -48,7 +42,7 @@ def _cross(f: Record, index: int, segment: int, start: float, end: float) -> Non
     age, speed = unit.age + start, step_of(f).speed
     span = clock_span(part, age, end - start, speed)
     headroom, wear = part.limit - path.level, _rate_level(f, index)
-    if _restarts(f, index):
+    if path.restarts:
         seek(f, WEAR, index, segment)
         path.piece = sample_by_address(f, part.restart, unit.scaled, wear, span)
         seek(f, BRIDGE, index, 2 * segment)
@@ -94,8 +88,9 @@ def _is_real(f: Record, shock: int) -> bool:
 
 
 @inline
-def _strike(f: Record, shock: int, time: float) -> None:
-    fatal = is_fatal(f, shock)
+def _strike(f: Record, shock: int, time: float) -> bool:
+    """Let a shock hit the components. Returns whether it failed any."""
+    fatal, failed_any = is_fatal(f, shock), False
     for index in range(plant_of(f).count):
         part, path = part_of(f, index), path_of(f, index)
         if path.traced and path.failed_at == math.inf:
@@ -103,6 +98,8 @@ def _strike(f: Record, shock: int, time: float) -> None:
             path.level += damage
             if fatal or breaks or path.level >= part.limit:
                 path.failed_at = time
+                failed_any = True
+    return failed_any
 
 
 @kernel
@@ -123,8 +120,8 @@ def _walk(f: Record) -> None:
             break
         if segment < step.shocks and _is_real(f, segment):
             f.shocks += 1
-            _strike(f, segment, end)
-            stop = down_time(f) if stops else math.inf
+            failed_any = _strike(f, segment, end)
+            stop = down_time(f) if stops and failed_any else math.inf
             if stop < math.inf:
                 break
         start = end
@@ -138,18 +135,21 @@ def trace(f: Record) -> None:
     thinning = plant.worn_above < math.inf and step.shocks > 0
     needed = thinning or (not step.was_down and is_down(f))
     for index in range(plant.count):
-        needed |= (not unit_of(f, index).failed and _is_unsure(f, index)) or _restarts(f, index)
+        path = path_of(f, index)
+        # If a shock changes its rate, the increment that was drawn for the whole step is void.
+        path.restarts = step.shocks > 0 and part_of(f, index).restart.stage != 0 and path.running
+        needed |= (not unit_of(f, index).failed and _is_unsure(f, index)) or path.restarts
     if not needed or f.duration == 0:
         return
     for index in range(plant.count):
         unit, path = unit_of(f, index), path_of(f, index)
-        redrawn = thinning or plant.announced or _restarts(f, index)
+        redrawn = thinning or plant.announced or path.restarts
         path.traced = path.running and (redrawn or unit.failed or _is_unsure(f, index))
         path.level, path.failed_at = path.before, 0.0 if unit.failed and not path.running else math.inf
     _walk(f)
     for index in range(plant.count):
         unit, path = unit_of(f, index), path_of(f, index)
-        if path.traced and (thinning or plant.announced or _restarts(f, index)):
+        if path.traced and (thinning or plant.announced or path.restarts):
             unit.wear = path.level
             set_failed(f, unit, path.failed_at < math.inf)
         elif path.traced and (unit.failed or path.failed_at < math.inf):
