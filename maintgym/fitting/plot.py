@@ -1,5 +1,6 @@
 """The recorded paths against the band of the best fit."""
 
+import math
 from itertools import pairwise
 
 import numpy as np
@@ -13,6 +14,7 @@ from maintgym.pictures import picture_format, save_picture
 
 _MOST_PATHS = 200
 _DRAWS = 10_000
+_MOST_STEPS = 1000
 
 
 def band(result: Findings, ages: Floats) -> Floats:
@@ -46,6 +48,8 @@ def save_plot(result: Findings, path: PathLike) -> None:
     paths = [points[edges[life] : edges[life + 1]] for life in shown]
     paths = [line[:: len(line) // 2000 + 1] for line in paths]
     ages = np.linspace(0, 1.03 * max(line[-1, 0] for line in paths), 81)
+    if result.own_step:
+        ages = result.own_step * np.arange(min(math.ceil(ages[-1] / result.own_step / 1.03), _MOST_STEPS) + 1.0)
     low, median, high = band(result, ages)
 
     figure = Figure(figsize=(7.5, 4.5), layout="constrained")

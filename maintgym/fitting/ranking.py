@@ -112,9 +112,16 @@ def fit(
     if 2 * (increments.increment == 0).sum() > len(increments):
         warnings.append("Most increments are zero: the rate holds, but the gauge is too coarse to show the scatter.")
     rate, ends = _shock_rate(increments, confidence) if lives.shocks is not None else (None, None)
-    return FitResult(
+    result = FitResult(
         tuple(fits), tuple(notes), tuple(warnings), confidence, rate, ends, bool(noise), readings.source, lives
     )
+    if result.own_step is None:
+        return result
+    caution = (
+        f"Two short steps of {fits[0].process} wear may differ from one long step, so its parameters hold for an "
+        f"interval near the records' own, {result.own_step:.3g}."
+    )
+    return replace(result, warnings=(*result.warnings, caution))
 
 
 def _unfit(data: Increments) -> str | None:

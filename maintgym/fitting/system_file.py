@@ -94,7 +94,7 @@ def _preamble(result: Findings) -> list[str]:
 def _clock(result: Findings, terms: Terms) -> list[str]:
     lives, life = result.lives, typical_life(result)
     usual = float(np.median(np.diff(lives.age)[~lives.first[1:]]))
-    if life / 50 <= usual <= life / 3:
+    if result.own_step or life / 50 <= usual <= life / 3:
         interval, reason = float(f"{usual:.3g}"), "the usual one in the records"
     else:
         interval, reason = float(f"{life / 10:.1g}"), "about a tenth of a life"

@@ -1,6 +1,7 @@
 """The interface of a wear process. Ours, in `processes/`, use it just as a researcher's own do."""
 
 import dis
+import pickle
 import re
 from functools import cache
 from pathlib import Path
@@ -15,7 +16,7 @@ from maintgym.model.base import LARGEST, Description, Positive, Probability, che
 from maintgym.model.densities import DensityForm
 from maintgym.model.distributions import Distribution, check_positive
 from maintgym.model.numerics import Floats
-from maintgym.model.user_code import code_digest
+from maintgym.model.user_code import code_digest, is_library
 
 if TYPE_CHECKING:
     from maintgym.model.parts import Component
@@ -110,6 +111,14 @@ class Process(Description):
         falls = {"can_fall": True} if self.can_fall else {}
         parameters = {fold(name): value for name, value in own.items()}
         return {"process": self.process, **parameters, **common, "code": self.code_digest(), **falls}
+
+    def __reduce__(self) -> str | tuple[Any, ...]:
+        """A researcher's process takes its code along, so that it also runs on a worker that lacks their files."""
+        if self.is_built_in():
+            return _blank, (type(self),), self.__getstate__()
+        from maintgym.usercode.pickling import pickle_with_code
+
+        return _unpickle_blank, (pickle_with_code(type(self), is_library),), self.__getstate__()
 
     def is_available(self) -> bool:
         """False for a stored process whose code is not here. Calling its methods then says so."""
@@ -318,6 +327,14 @@ class StageWear(Process, abstract=True):
                 raise ValueError(f"'start' has {len(self.start)} entries, but there are {self.stages} stages")
             check_distribution(self.start, "'start'")
         return self
+
+
+def _blank(kind: type[Process]) -> Process:
+    return kind.__new__(kind)
+
+
+def _unpickle_blank(pickled_class: bytes) -> Process:
+    return _blank(pickle.loads(pickled_class))
 
 
 @cache

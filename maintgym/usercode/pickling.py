@@ -5,7 +5,7 @@ import os
 import pickle
 import re
 import sys
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path, PurePath
@@ -112,6 +112,20 @@ def _describe_constant(value: Any) -> str:
         constants = [_describe_constant(constant) for constant in value.co_consts]
         return repr((value.co_code, value.co_exceptiontable, arguments, names, constants))
     return repr(sorted(map(repr, value))) if isinstance(value, frozenset) else repr(value)
+
+
+def pickle_with_code(value: Any, is_installed: Callable[[str], bool]) -> bytes:
+    """A pickle that loads without the researcher's files: it holds the code of each module that is not installed."""
+    by_value: set[str] = set()
+    while True:
+        pickled = pickle_value(value, by_value=by_value)
+        sources = {
+            name for name in pickled.modules if str(getattr(sys.modules.get(name), "__file__", "")).endswith(".py")
+        }
+        own = {name for name in sources if not is_installed(name)}
+        if own <= by_value:
+            return pickled.content
+        by_value |= own
 
 
 class _Pickler(cloudpickle.Pickler):

@@ -2,7 +2,10 @@
 
 import json
 import math
+import pickle
 import random
+import subprocess
+import sys
 from importlib.metadata import EntryPoint
 
 import numpy as np
@@ -93,6 +96,18 @@ def test_the_command_line_imports_what_the_user_names(tmp_path, monkeypatch, cap
     assert "process creep" in capsys.readouterr().out
 
 
+def test_a_pickle_takes_the_code_along(tmp_path):
+    (tmp_path / "creep_rates.py").write_text("def rate(speed):\n    return 2 * speed")
+    source = SOURCE.replace("self.speed)", "rate(self.speed))") + "from creep_rates import rate"
+    system = small_system(1, {"wear": define(tmp_path, source)()})
+    content = pickle.dumps(system)
+    for path in tmp_path.glob("*.py"):
+        path.unlink()
+    script = "import pickle, sys; print(pickle.load(sys.stdin.buffer).fingerprint)"
+    other = subprocess.run([sys.executable, "-c", script], input=content, capture_output=True, check=False)
+    assert other.stdout.decode().strip() == system.fingerprint, other.stderr.decode()
+
+
 def test_another_sampler_inherits_nothing_that_describes_the_old_one():
     class Doubled(GammaWear):
         def sample(self, wear, span, rng):
@@ -151,6 +166,8 @@ def test_a_fit_recovers_any_named_parameters(speed, spread, tmp_path):
     assert (result.best.process, list(result.best.parameters)) == ("paris", list(truth))
     for name, (low, high) in result.best.intervals.items():
         assert truth[name] / 2.5 < low < truth[name] < high < truth[name] * 2.5
+    assert result.system().interval == 0.5
+    assert "interval near the records' own, 0.5" in result.warnings[-1]
     result.write(tmp_path / "fitted.toml")
     assert maintgym.load(tmp_path / "fitted.toml").units[0].wear.m == pytest.approx(result.best.parameters["m"])
 
