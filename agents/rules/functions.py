@@ -122,8 +122,7 @@ def _as_argument(parameter: Parameter, values: Values) -> NDArray[Any]:
 
 def _component_names(system: BaseSystem) -> list[str]:
     """Where a system has no components, each entry of the action counts as one."""
-    units = getattr(system, "units", ())
-    return [unit.name for unit in units] or [choice.name for choice in system.layout.choices]
+    return list(system.component_names) or [choice.name for choice in system.layout.choices]
 
 
 class FunctionRulePolicy(RulePolicy):

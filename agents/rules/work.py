@@ -23,8 +23,7 @@ def episode_intervals(system: Any) -> float:
 
 def interval_work(system: Any) -> float:
     """The work of simulating one `interval` of a system's time, with every length of step equally likely."""
-    lengths = getattr(system, "intervals", ()) or (system.interval,)
-    steps = statistics.fmean(system.interval / length for length in lengths)
+    steps = statistics.fmean(system.interval / length for length in system.timing.step_lengths)
     layout = system.layout
     step, parts = float(layout.size), _entries(layout, "wear") or 1
     step += _entries(layout, "belief") ** 2 / parts / _BELIEF_PRODUCTS
@@ -41,9 +40,9 @@ def _entries(layout: Layout, name: str) -> int:
 
 def _shocks_per_interval(system: Any) -> float:
     """About how many shocks an interval has, at an age of some intervals."""
-    shocks, age = getattr(system, "shocks", None), min(10 * system.interval, system.episode_time / 2)
-    if shocks is None:
+    if "shocks" not in system.features:
         return 0.0
+    shocks, age = system.shocks, min(10 * system.interval, system.episode_time / 2)
     if not isinstance(shocks, Shocks):
         return min(shocks.rate * age ** getattr(shocks, "power", 0.0) * system.interval, MAX_SHOCKS)
     try:

@@ -10,8 +10,9 @@ import numpy as np
 from maintgym import catalog
 from maintgym.advice.outlook import Action, Outlook, learns_speed
 from maintgym.advice.policy import Chosen, IntervalCost, best_policy, interval_costs, intervals_to_try
-from maintgym.advice.readings import Installation, installations, reading_names, start_state
+from maintgym.advice.readings import installations
 from maintgym.advice.result import Advice, Alternative, Recommendation
+from maintgym.advice.start_states import Installation, reader_of
 from maintgym.benchmark.actors import Actor
 from maintgym.benchmark.adapters import actor_without_memory
 from maintgym.benchmark.agents import Progress
@@ -71,7 +72,7 @@ def advise(
     episodes, seed = (check_count(episodes, "episodes", least=16, most=100_000), check_count(seed, "seed", least=0))
     lengths = intervals_to_try(system, intervals)
     if readings is None and not lengths:
-        names = ",".join(f"{name}=..." for name in reading_names(system)[:4])
+        names = ",".join(f"{name}=..." for name in reader_of(system).names[:4])
         raise InputError(f"give today's readings (--readings {names}, or --table FILE), or --intervals")
     if stock is not None and "stock" not in system.layout:
         raise InputError(f"{system.name} keeps no stock of spares: leave out --stock")
@@ -82,7 +83,7 @@ def advise(
 
     report, draws = (
         progress or (lambda share: None),
-        min(_RISK_DRAWS * episodes, _MOST_UNITS // len(reading_names(system))),
+        min(_RISK_DRAWS * episodes, _MOST_UNITS // len(reader_of(system).names)),
     )
     own = best_policy(system, seed, episodes) if found and policy is None else None
     chosen = own or (None if policy is None else _given(system, policy))
@@ -114,7 +115,7 @@ def _given(system: BaseSystem, policy: Any) -> Chosen:
 
 def _outlook(system: BaseSystem, found: Installation, seed: int, notes: list[str]) -> Outlook:
     try:
-        state = start_state(system, found, notes)
+        state = reader_of(system).start_state(found, notes)
         if system.even_steps and 0 < state.get("time", 0) < system.episode_time:
             step = min(round(state["time"] / system.interval), system.steps - 1)
             if not math.isclose(step * system.interval, state["time"]):
@@ -171,7 +172,7 @@ def _recommend(
     idle = tuple(
         number * (choice.name == "interval") for choice, number in zip(system.layout.choices, actions[0], strict=True)
     )
-    names = reading_names(system)
+    names = reader_of(system).names
     return Recommendation(
         found.name,
         {name: None if math.isnan(value) else value for name, value in zip(names, found.readings, strict=True)},

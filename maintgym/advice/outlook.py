@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice, product
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,8 +48,8 @@ class Outlook:
     def _begin(self, episodes: int, purpose: str, system: BaseSystem | None = None) -> Simulator:
         simulator = Simulator(system or self.system, episodes, threads=1)
         simulator.begin(training_seed(self.seed, purpose), np.arange(episodes), self.state)
-        if self.aged and isinstance(self.system, System):
-            self._resample_speeds(self.system, simulator.state["units"])
+        if self.aged and "random-effects" in self.system.features:
+            self._resample_speeds(cast(System, self.system), simulator.state["units"])
         return simulator
 
     def _resample_speeds(self, system: System, units: NDArray[Any]) -> None:
@@ -96,7 +96,7 @@ class Outlook:
         Close decisions come first: the most worn component that is left alone, and the least worn that is treated.
         """
         closeness = np.ones(len(action))
-        if isinstance(self.system, System) and self.system.layout.choices[0].per_component:
+        if self.system.component_names and self.system.layout.choices[0].per_component:
             wear = observation[self.system.layout["wear"]]
             treated = np.array(action[: len(wear)]) > 0
             line = (wear[treated].min(initial=1) + wear[~treated].max(initial=0)) / 2
@@ -109,16 +109,14 @@ class Outlook:
     def risks(self, action: Action, episodes: int) -> tuple[float, list[float]]:
         """The probabilities that the system, and each component, is down by the next inspection."""
         system = self.system
-        if isinstance(system, System) and (system.corrective == "automatic" or system.failures == "hidden"):
-            # The same step, but with its failures neither mended nor concealed.
-            system = system.replace(
-                corrective="chosen" if system.corrective == "automatic" else system.corrective,
-                failures="inspected" if system.failures == "hidden" else system.failures,
-                costs={},
-            )
+        # The same step, but with its failures neither mended nor concealed.
+        if "automatic-replacement" in system.features:
+            system = system.replace(corrective="chosen", costs={})
+        if "hidden-failures" in system.features:
+            system = system.replace(failures="inspected", costs={})
         simulator = self._begin(episodes, "risk", system)
         ledger = dict(zip(LEDGER, simulator.step(np.tile(action, (episodes, 1)))[1].T, strict=True))
-        if not isinstance(system, System):
+        if not system.component_names:
             return float((ledger["failures"] > 0).mean()), []
         down = (ledger["failures"] > 0) | (ledger["uptime"] < ledger["duration"])
         return float(down.mean()), simulator.state["units"]["failed"].mean(axis=0).tolist()

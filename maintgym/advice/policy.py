@@ -9,7 +9,9 @@ from maintgym.benchmark.evaluation import evaluate
 from maintgym.benchmark.protocols import RuleTuner
 from maintgym.engine.window import fewer_episodes, longest_period
 from maintgym.errors import InputError, UnsupportedError
-from maintgym.model import BaseSystem, System
+from maintgym.model import BaseSystem
+from maintgym.model.features import check_supported
+from maintgym.model.known_features import CORE
 
 MAX_INTERVALS = 20
 
@@ -77,9 +79,9 @@ def intervals_to_try(system: BaseSystem, asked: Sequence[float] | bool) -> list[
     """The intervals that were asked for, or for True a range around the system's own."""
     if asked is False:
         return []
-    if not isinstance(system, System) or any(unit.stages for unit in system.units):
-        raise UnsupportedError(f"the wear of {system.name} is defined for one interval only, so no other can be tried")
-    if system.intervals:
+    reason = "its wear is defined for one interval only"
+    check_supported(system, (CORE - {"stage-wear"}) | {"components"}, "a comparison of intervals", reason)
+    if "intervals" in system.features:
         raise UnsupportedError(f"in {system.name} the next interval is part of the action: give today's readings")
     if asked is True:
         usual = [float(f"{factor * system.interval:.10g}") for factor in _INTERVAL_FACTORS]

@@ -1,19 +1,17 @@
-"""Today's readings, from a list, a mapping or a table, as start states of a system."""
+"""Today's readings, from a list, a mapping or a table, as one `Installation` for each copy of a system."""
 
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from maintgym.errors import InputError, UnsupportedError, suggest
-from maintgym.model import BaseSystem, Component, FiniteSystem, ProductionSystem, System
-from maintgym.model.defects import DefectSystem
-from maintgym.model.increments import span_to_reach
-from maintgym.model.wear import WearProcess
+from maintgym.advice.start_states import Installation, reader_of
+from maintgym.errors import InputError, suggest
+from maintgym.model import BaseSystem
 from maintgym.records import cells
 from maintgym.records.columns import named
 from maintgym.records.table import Spelling, Table, plain_name, read_first
@@ -23,41 +21,12 @@ MAX_INSTALLATIONS = 10_000
 _FAILED = ("failed", "broken", "down")
 
 
-@dataclass(frozen=True)
-class Installation:
-    """One copy of the system as it was found. A failed component reads NaN."""
-
-    name: str
-    readings: list[float]
-    ages: list[float] | None = None
-    extras: dict[str, float] = field(default_factory=dict)
-    place: str = ""
-
-
-def reading_names(system: BaseSystem) -> list[str]:
-    """What takes a reading: the components, the largest defects, or the parts of a finite state."""
-    if isinstance(system, System):
-        return [unit.name for unit in system.units]
-    if isinstance(system, DefectSystem):
-        return [f"defect-{number}" for number in range(1, system.shown + 1)]
-    if isinstance(system, FiniteSystem | ProductionSystem):
-        return [block.name for block in system.layout.blocks if block.name != "time_left"]
-    raise UnsupportedError(f"readings do not fix the state of {system.name}, whose family is '{system.family}'")
-
-
-def _age_names(system: BaseSystem) -> list[str]:
-    """The names of the things whose age must be given besides their reading."""
-    if isinstance(system, System):
-        return reading_names(system)
-    return ["system"] if isinstance(system, DefectSystem) else []
-
-
 def installations(
     system: BaseSystem, readings: Any, ages: Any, extras: dict[str, float], spelling: Spelling
 ) -> list[Installation]:
     """One installation for a list or a mapping, and one per row for a file or a DataFrame."""
-    names = reading_names(system)
-    aging = _age_names(system)
+    reader = reader_of(system)
+    names, aging = reader.names, reader.age_names
     if ages is not None and not aging:
         raise InputError(f"the readings are the whole state of {system.name}: leave out the ages")
     given_ages = None if ages is None else _in_order(ages, aging, "age")
@@ -155,47 +124,3 @@ def _filled(table: Table, column: int, words: tuple[str, ...] = ()) -> list[floa
         hint = "give a number or the word failed" if words else "give a number"
         raise table.error(f"row {table.rows[gaps.argmax()]}, column '{table.names[column]}' is empty: {hint}")
     return values.tolist()
-
-
-def start_state(system: BaseSystem, found: Installation, notes: list[str]) -> dict[str, Any]:
-    """The options of `reset` that put the system into the state that was found."""
-    if isinstance(system, DefectSystem):
-        if found.ages is None:
-            raise InputError(f"defects appear at a rate that depends on the age of {system.name}: give --ages")
-        levels = [system.limit if math.isnan(level) else level for level in found.readings if level != 0]
-        return found.extras | {"wear": levels, "system_age": found.ages[0]}
-    if not isinstance(system, System):
-        return found.extras | dict(zip(reading_names(system), found.readings, strict=True))
-    wear = [_wear(unit, reading, notes) for unit, reading in zip(system.units, found.readings, strict=True)]
-    ages = found.ages
-    if ages is None and "age" in system.layout:
-        notes.append("Ages matter here and none were given, so each is that at which a typical unit has this wear.")
-        ages = [_typical_age(unit, level, system.interval) for unit, level in zip(system.units, wear, strict=True)]
-    if system.inspection:
-        notes.append("Today's readings are taken to be free of error.")
-    return found.extras | {"wear": wear} | ({} if ages is None else {"age": ages})
-
-
-def _wear(unit: Component, reading: float, notes: list[str]) -> float:
-    if math.isnan(reading):
-        return unit.failure_level
-    if unit.stages:
-        if reading not in range(unit.stages):
-            raise InputError(f"'{unit.name}' reads a stage from 0 (new) to {unit.stages - 1} (failed), not {reading:g}")
-        return reading
-    sign = -1 if unit.reading_falls else 1
-    wear = float(f"{sign * (reading - unit.new_reading):.12g}")  # So that 1.6 - 0.9 reaches a limit of 0.7.
-    if wear < -unit.failure_level / 4:
-        ends = f"{unit.new_reading:g} when new and {unit.new_reading + sign * unit.failure_level:g} when it fails"
-        raise InputError(f"'{unit.name}' reads {ends}, so {reading:g} cannot be its reading")
-    if wear < 0 and not unit.wear.can_fall:
-        notes.append("A reading that is better than new counts as new.")
-        return 0.0
-    return wear
-
-
-def _typical_age(unit: Component, wear: float, interval: float) -> float:
-    if not isinstance(unit.wear, WearProcess):
-        return 0.0
-    span = span_to_reach(unit.wear, wear, interval**unit.wear.power) if wear > 0 else 0.0
-    return float(span ** (1 / unit.wear.power)) if span < np.inf else 0.0

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Union
 
 from maintgym.errors import InputError, suggest
+from maintgym.model.unpaid import warn_of_unpaid_costs
 
 if TYPE_CHECKING:
     from maintgym.model import BaseSystem
@@ -38,7 +39,7 @@ def load(system: SystemLike) -> "BaseSystem":
     is never paid brings an `UnpaidCostWarning`.
     """
     loaded = _load(system)
-    loaded._warn_of_unpaid_costs()
+    warn_of_unpaid_costs(loaded)
     return loaded
 
 

@@ -3,7 +3,6 @@
 import hashlib
 import json
 import math
-import warnings
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
@@ -12,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, field_validator, model_validator
 
-from maintgym.errors import UnpaidCostWarning
 from maintgym.model.base import Description, Name, Positive
 from maintgym.model.distributions import Law
 from maintgym.model.features import Feature, find_features
@@ -130,15 +128,6 @@ class BaseSystem(Description):
         from maintgym.model.outages import why_no_availability  # It imports the families, which import this.
 
         return not why_no_availability(self)
-
-    def _warn_of_unpaid_costs(self) -> None:
-        """Issue an `UnpaidCostWarning` for each cost that is never paid, once for this object."""
-        from maintgym.model.unpaid import unpaid_costs
-
-        if "_warned" not in self.__dict__:
-            self.__dict__["_warned"] = True
-            for sentence in unpaid_costs(self):
-                warnings.warn(f"{self.name}: {sentence}", UnpaidCostWarning, stacklevel=3)
 
     def __setstate__(self, state: dict[Any, Any]) -> None:
         super().__setstate__(state)

@@ -4,6 +4,7 @@ Nothing here samples, so the solvers and formulas built on it check the simulato
 """
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import fft, special
@@ -11,9 +12,11 @@ from scipy import fft, special
 from maintgym.model.distributions import Law, Normal
 from maintgym.model.increments import increment_cdf
 from maintgym.model.numerics import Floats
-from maintgym.model.parts import Component
-from maintgym.model.system import System
 from maintgym.model.wear import StageWear, WearProcess
+
+if TYPE_CHECKING:
+    from maintgym.model.parts import Component
+    from maintgym.model.system import System
 
 # Sums of wear and damage are convolved on a lattice with about this many points up to the limit.
 LATTICE = 4096
@@ -25,7 +28,7 @@ def amount_cdf(law: Law, amount: Floats) -> Floats:
     return np.where(amount < 0, 0.0, chances) if isinstance(law, Normal) and not law.allow_negative else chances
 
 
-def break_chance(component: Component) -> float:
+def break_chance(component: "Component") -> float:
     """The chance that one shock's load exceeds the component's strength."""
     load, strength = component.shock_load, component.strength
     if load is None or strength is None:
@@ -59,7 +62,7 @@ def total_increments(
             masses = np.maximum(fft.irfft(fft.rfft(masses, length) * jump, length)[reach : 3 * reach + 1], 0.0)
 
 
-def stage_matrix(system: System, component: Component) -> Floats:
+def stage_matrix(system: "System", component: "Component") -> Floats:
     """One interval's transition matrix of stage wear. That of staged wear includes the shocks."""
     assert isinstance(component.wear, StageWear)
     return component.wear.transition_matrix(system, component)

@@ -1,9 +1,12 @@
 """Costs that a system names but that are never paid, so that they cannot affect a result as their author meant."""
 
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
+from functools import singledispatch
 
 import numpy as np
 
+from maintgym.errors import UnpaidCostWarning
 from maintgym.model.base import Description, fold
 from maintgym.model.base_system import BaseSystem
 from maintgym.model.defects import DefectSystem
@@ -14,30 +17,38 @@ from maintgym.model.production import ProductionSystem
 from maintgym.model.random_threshold import RandomThresholdSystem
 from maintgym.model.structure import works
 from maintgym.model.system import System
+from maintgym.model.tables import SLACK
 from maintgym.model.wear import StageWear
 
-_SLACK = 1 + 1e-9  # As in the engine, sums of prices may pass a limit by rounding.
+
+def warn_of_unpaid_costs(system: BaseSystem) -> None:
+    """Issue an `UnpaidCostWarning` for each cost that is never paid, once for this object."""
+    if "_warned" not in system.__dict__:
+        system.__dict__["_warned"] = True
+        for sentence in unpaid_costs(system):
+            warnings.warn(f"{system.name}: {sentence}", UnpaidCostWarning, stacklevel=3)
 
 
 def unpaid_costs(system: BaseSystem) -> list[str]:
-    """A sentence for each cost that is never paid in an episode that starts as the system says.
+    """A sentence for each cost that is never paid in an episode that starts as the system says."""
+    return list(_unpaid(system))
 
-    The `paths` family has none: its validation refuses a monitoring cost without alarms.
-    """
-    found: Iterable[str] = ()
-    if isinstance(system, System):
-        found = (*_outage_costs(system), *_action_costs(system), *_step_costs(system))
-    elif isinstance(system, DefectSystem):
-        found = _inspection_cost(system)
-    elif isinstance(system, FiniteSystem):
-        found = _finite_costs(system)
-    elif isinstance(system, ProductionSystem):
-        found = _production_costs(system)
-    elif isinstance(system, RandomThresholdSystem):
-        found = _random_threshold_costs(system)
-    elif isinstance(system, MinimalRepairSystem) and system.repair and system.repair.cost and not system.shocks.rate:
-        found = ["repair.cost is never paid, because the unit fails only at shocks and their rate is 0"]
-    return list(found)
+
+@singledispatch
+def _unpaid(system: BaseSystem) -> Iterable[str]:
+    """Each family registers its own. `paths` needs none: its validation refuses a monitoring cost without alarms."""
+    return ()
+
+
+@_unpaid.register
+def _component_costs(system: System) -> Iterable[str]:
+    return (*_outage_costs(system), *_action_costs(system), *_step_costs(system))
+
+
+@_unpaid.register
+def _minimal_repair_costs(system: MinimalRepairSystem) -> Iterator[str]:
+    if system.repair and system.repair.cost and not system.shocks.rate:
+        yield "repair.cost is never paid, because the unit fails only at shocks and their rate is 0"
 
 
 def _never(costs: Description, keys: Sequence[str], reason: str) -> Iterator[str]:
@@ -108,8 +119,8 @@ def _outage_costs(system: System) -> Iterator[str]:
 
 
 def _fits_limits(system: System, crew: float, price: float) -> bool:
-    limits = system.limits
-    return not limits or (crew <= (limits.crew or np.inf) * _SLACK and price <= (limits.budget or np.inf) * _SLACK)
+    capacity = system.tables.capacity.with_slack()
+    return crew <= capacity.crew and price <= capacity.budget
 
 
 def _action_costs(system: System) -> Iterator[str]:
@@ -160,11 +171,13 @@ def _step_costs(system: System) -> Iterator[str]:
         yield from _inspection_cost(system)
 
 
+@_unpaid.register(DefectSystem)
 def _inspection_cost(system: System | DefectSystem) -> Iterator[str]:
-    if system.horizon and system.horizon * _SLACK < min(system.intervals or [system.interval]):
+    if system.horizon and system.horizon * SLACK < min(system.timing.step_lengths):
         yield from _never(system.costs, ["inspection"], "the horizon comes before the first inspection")
 
 
+@_unpaid.register
 def _finite_costs(system: FiniteSystem) -> Iterator[str]:
     numbers = {fold(state.name): number for number, state in enumerate(system.states)}
     successors = [
@@ -182,6 +195,7 @@ def _finite_costs(system: FiniteSystem) -> Iterator[str]:
         yield f"the costs in {listed} are never paid, because no action leads there from the first state"
 
 
+@_unpaid.register
 def _production_costs(system: ProductionSystem) -> Iterator[str]:
     matrices, failed = [system.matrix, *(level.matrix for level in system.levels)], len(system.matrix) - 1
     successors = [
@@ -195,6 +209,7 @@ def _production_costs(system: ProductionSystem) -> Iterator[str]:
         yield from _never(system.costs, keys, "with arrival_chance = 0 no spare arrives")
 
 
+@_unpaid.register
 def _random_threshold_costs(system: RandomThresholdSystem) -> Iterator[str]:
     shocked = bool(system.shocks and system.shocks.rate)
     wears, fatal = shocked or system.wear_rate > 0, bool(shocked and system.shocks and system.shocks.fatal_growth)

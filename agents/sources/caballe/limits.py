@@ -1,13 +1,13 @@
 """Replacement at limits on wear or age: the one stage behind the rules of Caballé and Guo, and those for defects."""
 
 from collections.abc import Iterator
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from maintgym.engine.api import Memory, Record, Stage, fields, longest_period, pointer, record
 from maintgym.errors import UnsupportedError
-from maintgym.model import DefectSystem, System
+from maintgym.model import System
 from maintgym.model.features import ANY_DYNAMICS
 from maintgym.model.known_features import CORE_INTERFACE, FAMILIES
 
@@ -55,7 +55,7 @@ class LimitRule(Rule):
     supports = FAMILIES | (CORE_INTERFACE - {"spares"}) | {ANY_DYNAMICS}
     stage = _apply_limits
     age_block: ClassVar[str] = "system_age"
-    system: System | DefectSystem
+    system: Any
 
     @property
     def lengths(self) -> list[float]:
@@ -64,9 +64,7 @@ class LimitRule(Rule):
 
     @property
     def work(self) -> float:
-        # Short intervals take many steps, and a step with defects follows each of them.
-        defects = self.system.capacity**0.5 / 5 if isinstance(self.system, DefectSystem) else 1.0
-        return super().work * 2 * defects
+        return super().work * 2  # Short intervals take many steps.
 
     def interval(self, name: str = "interval") -> Iterator[Parameter]:
         """The choice among the system's intervals, if it has some."""
@@ -81,21 +79,30 @@ class LimitRule(Rule):
 
     def need_replacement(self) -> System:
         """The component system, if it can be kept going by replacements alone."""
-        system = self.system
-        assert isinstance(system, System)
+        system: System = self.system
         if not system.replace_action:
             raise UnsupportedError(f"{system.name} has no action with keep = 0 to replace with")
         return system
 
+    def _shares(self, named: dict[str, float]) -> list[float]:
+        """For each unit, the share of its limit from which it is replaced."""
+        system = self.system
+        each = [named.get(f"{entry.name}.replace_from", NEVER) / entry.failure_level for entry in system.components]
+        return [each[kind] for kind in system.kinds]
+
+    def _action_fields(self) -> dict[str, int]:
+        """Whether one entry of the action serves all units, and its options that replace and inspect."""
+        system = self.system
+        return {
+            "whole": system.maintenance == "system",
+            "replace": system.replace_action,
+            "inspect": system.inspect_action,
+        }
+
     def pack(self, memory: Memory, values: Values) -> int:
         system, layout = self.system, self.system.layout
         named = {p.name: value for p, value in zip(self.parameters, values.tolist(), strict=True)}
-        if isinstance(system, DefectSystem):
-            shares, whole, replace, inspect = [named.get("replace_from", NEVER) / system.limit], True, 1, 0
-        else:
-            each = [named.get(f"{e.name}.replace_from", NEVER) / e.failure_level for e in system.components]
-            shares, whole = [each[kind] for kind in system.kinds], system.maintenance == "system"
-            replace, inspect = system.replace_action, system.inspect_action
+        shares = self._shares(named)
 
         def shown(age: float) -> float:
             return NEVER if age == NEVER else EARLY * age / (age + system.age_scale)
@@ -107,9 +114,7 @@ class LimitRule(Rule):
             _LIMITS,
             count=len(shares),
             shares=memory.keep(EARLY * np.array(shares)),
-            whole=whole,
-            replace=replace,
-            inspect=inspect,
+            **self._action_fields(),
             first_interval=options.index(first),
             interval=options.index(later),
             renewal_age=shown(named.get("renewal_age", NEVER)),
@@ -121,3 +126,19 @@ class LimitRule(Rule):
             time_at=layout.start("time_left"),
             interval_at=layout.choice("interval"),
         )
+
+
+class DefectLimitRule(LimitRule):
+    """The same for a unit with defects, which is replaced as a whole by its largest one."""
+
+    family = "defects"
+
+    @property
+    def work(self) -> float:
+        return super().work * (self.system.capacity**0.5 / 5)  # A step follows each of the defects.
+
+    def _shares(self, named: dict[str, float]) -> list[float]:
+        return [named.get("replace_from", NEVER) / self.system.limit]
+
+    def _action_fields(self) -> dict[str, int]:
+        return {"whole": True, "replace": 1, "inspect": 0}

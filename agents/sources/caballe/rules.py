@@ -7,7 +7,7 @@ from maintgym.model import DefectSystem
 
 from ...rules import Parameter, RuleAgent
 from ...rules.parameters import NEVER
-from .limits import LimitRule
+from .limits import DefectLimitRule, LimitRule
 
 
 def _threshold(name: str, limit: float) -> Parameter:
@@ -33,10 +33,10 @@ class InspectionThreshold(RuleAgent):
     rule = "inspection-threshold"
 
 
-class DefectsRunToFailure(LimitRule):
+class DefectsRunToFailure(DefectLimitRule):
     """Only the interval, at which failures are found."""
 
-    name, family = "run-to-failure", "defects"
+    name = "run-to-failure"
     system: DefectSystem
 
     def declare(self) -> Sequence[Parameter]:

@@ -13,8 +13,9 @@ from maintgym.benchmark import BaseAgent, TrainedPolicy, training_seed
 from maintgym.benchmark.actors import MemorylessActor, View
 from maintgym.benchmark.agents import Progress
 from maintgym.benchmark.evaluation import simulate
-from maintgym.model import BaseSystem, System
+from maintgym.model import System
 from maintgym.model.base import Positive
+from maintgym.model.features import check_supported
 from maintgym.model.numerics import Floats
 from maintgym.model.parts import Count
 
@@ -66,8 +67,9 @@ class IntervalNetwork(TrainedPolicy):
         return {"thresholds": self.thresholds, "weights": self.weights}
 
     @classmethod
-    def from_arrays(cls, system: BaseSystem, arrays: Mapping[str, NDArray[Any]], info: Mapping[str, Any]) -> Self:
-        if not isinstance(system, System) or not system.intervals:
+    def from_arrays(cls, system: Any, arrays: Mapping[str, NDArray[Any]], info: Mapping[str, Any]) -> Self:
+        check_supported(system, SUPPORTS, "greedy-network")
+        if not system.intervals:
             raise ValueError("its system has no intervals to choose from")
         thresholds, weights = (arrays[name].astype(float) for name in ("thresholds", "weights"))
         inputs = len(system.units) * (1 + ("age" in system.layout))
@@ -97,11 +99,11 @@ class GreedyNetwork(BaseAgent):
     parameters: dict[str, Any] = Field(default_factory=dict)
     effort: Annotated[Positive, Field(le=1000)] = 1.0
 
-    def _train(self, system: BaseSystem, seed: int, progress: Progress) -> IntervalNetwork:
+    def _train(self, system: Any, seed: int, progress: Progress) -> IntervalNetwork:
         teacher = GreedyInterval(parameters=self.parameters, effort=self.effort).train(
             system, seed=seed, progress=lambda share: progress(0.9 * share)
         )
-        assert isinstance(system, System) and isinstance(teacher, RulePolicy)
+        assert isinstance(teacher, RulePolicy)
         random = np.random.default_rng(training_seed(seed, "network"))
         observations = random.permutation(self._states_met(teacher, seed))[: self.cases]
         # The source's interval is continuous, so the cases are solved on a much finer list than the system's.
