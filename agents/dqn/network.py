@@ -68,9 +68,11 @@ class SharedNetwork:
         own = np.hstack(
             [columns[layout[block.name]].reshape(count, -1) for block in layout.blocks if block.per_component]
         )
-        self._own, self._common = torch.from_numpy(own.ravel()), torch.from_numpy(np.setdiff1d(columns, own))
+        self._own = torch.from_numpy(own.ravel())
+        self._common = torch.from_numpy(np.setdiff1d(columns, own))
         self._kinds = torch.tensor(system.component_kinds or range(count))
-        options, kinds = int(layout.options[0]), int(self._kinds.max()) + 1
+        options = int(layout.options[0])
+        kinds = int(self._kinds.max()) + 1
         self.shapes = (
             {"first": (own.shape[1], width), "first_bias": (kinds, width)}
             | _layer("context", width + len(self._common), 2 * width)
@@ -83,7 +85,9 @@ class SharedNetwork:
 
     def __call__(self, weights: Weights, inputs: Tensor) -> Tensor:
         # Components run along the last axis, where these narrow products and their sums vectorise best.
-        rows, count, width = len(inputs), len(self._kinds), len(weights["second"])
+        rows = len(inputs)
+        count = len(self._kinds)
+        width = len(weights["second"])
 
         def per_component(name: str, signal: Tensor) -> Tensor:
             return (weights[name].T @ signal.view(-1, rows * count)).view(-1, rows, count)

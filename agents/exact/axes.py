@@ -29,7 +29,9 @@ class Axis:
     """
 
     def __init__(self, system: System, component: Component, levels: int, width: int = CUBIC) -> None:
-        self.system, self.component, self.actions = system, component, system.tables.actions_of(component)
+        self.system = system
+        self.component = component
+        self.actions = system.tables.actions_of(component)
         self.width = 1 if component.stages else width
         if component.stages:
             self.wear: Floats = np.arange(component.stages - 1, dtype=np.float64)
@@ -46,7 +48,8 @@ class Axis:
 
     def _lay_out_wear(self, levels: int) -> None:
         """Sums of wear and damage are convolved on a fine `lattice`, in which the nodes have their `places`."""
-        spacing, stride = self.component.failure_level / (levels - 1), max(4, _LATTICE // (levels - 1))
+        spacing = self.component.failure_level / (levels - 1)
+        stride = max(4, _LATTICE // (levels - 1))
         below = math.ceil(-lowest_wear(self.system, self.component) / spacing)
         self.lattice: Floats = (
             spacing / stride * np.arange(-below * stride, (levels - 1) * stride + 1, dtype=np.float64)
@@ -65,27 +68,27 @@ class Axis:
 
     @cached_property
     def new(self) -> Floats:
-        """The law of a new unit's state."""
+        """The distribution of a new unit's state."""
         if (initial := self.component.initial_wear) is None:
             return np.append(between(self.wear, np.zeros(1), self.width), 0.0)
         edges = np.append((self.lattice[:-1] + self.lattice[1:]) / 2, self.lattice[-1])
         working = np.diff(laws.amount_cdf(initial, edges), prepend=0.0) @ self.basis
         return np.append(working, 1 - working.sum())
 
-    def at_age_zero(self, law: Floats) -> Floats:
-        """A law of the state as one over all ages."""
-        return np.pad(law, (0, (len(self.ages) - 1) * self.states))
+    def at_age_zero(self, distribution: Floats) -> Floats:
+        """A distribution of the state as one over all ages."""
+        return np.pad(distribution, (0, (len(self.ages) - 1) * self.states))
 
     @property
     def start(self) -> Floats:
-        """The law at the start of an episode."""
+        """The distribution at the start of an episode."""
         wear = self.component.wear
         given = isinstance(wear, StageWear) and wear.start
         return self.at_age_zero(np.array(given) if given else self.new)
 
     @cached_property
-    def row_laws(self) -> Floats:
-        """The law of the state in each row."""
+    def row_distributions(self) -> Floats:
+        """The distribution of the state in each row."""
         return np.vstack([*[np.eye(self.states)] * self._copies, *[self.new] * len(self._new_rows)])
 
     @cached_property
@@ -104,14 +107,15 @@ class Axis:
         action: Option | None,
         units: tuple[Floats, NDArray[np.bool_], Floats],
         width: int,
-        chance: float | None = None,
+        probability: float | None = None,
     ) -> Stencil:
-        """The rows in which units (wear, failed, age) end after an action that succeeds with this chance."""
+        """The rows in which units (wear, failed, age) end after an action that succeeds with this probability."""
         wear, failed, age = units
         if action is None:
             return self._locate(wear, failed, age, width, paused=False)
-        chance, paused = action.success if chance is None else chance, action.pauses_wear
-        if chance == 0:
+        probability = action.success if probability is None else probability
+        paused = action.pauses_wear
+        if probability == 0:
             return self._locate(wear, failed, age, width, paused=False)
         if action.renews:
             done = np.full((len(wear), 1), self._new_row(paused)), np.ones((len(wear), 1))
@@ -120,10 +124,10 @@ class Axis:
             done = self._locate(back, np.zeros_like(failed), age, width, paused)
         else:
             done = self._locate(wear * action.keep, failed, age, width, paused)
-        if chance == 1:
+        if probability == 1:
             return done
         same = self._locate(wear, failed, age, width, paused=False)  # A failed action does not pause the wear.
-        return np.hstack([done[0], same[0]]), np.hstack([chance * done[1], (1 - chance) * same[1]])
+        return np.hstack([done[0], same[0]]), np.hstack([probability * done[1], (1 - probability) * same[1]])
 
     def _new_row(self, paused: bool) -> int:
         if paused in self._new_rows:
@@ -145,7 +149,8 @@ class Axis:
     def from_coarser(self, other: "Axis", values: Floats, place: int) -> Floats:
         """Values carried over from the states of another axis of this component, which lies at `place`."""
         matrix = np.zeros((self.states, other.states))
-        matrix[:-1, :-1], matrix[-1, -1] = between(other.wear, self.wear, self.width), 1.0
+        matrix[:-1, :-1] = between(other.wear, self.wear, self.width)
+        matrix[-1, -1] = 1.0
         # Wear and age one after the other, since one matrix for both can take gigabytes.
         before, after = values.shape[:place], values.shape[place + 1 :]
         values = along(matrix, values.reshape(*before, len(other.ages), other.states, *after), place + 1)
@@ -158,7 +163,8 @@ class Store:
     def __init__(self, spares: Spares | None) -> None:
         self.spares = spares
         self.shape = (spares.capacity + 1, *[spares.max_order + 1] * (spares.lead_time - 1)) if spares else (1,)
-        self.size, self.orders = math.prod(self.shape), spares.max_order + 1 if spares else 1
+        self.size = math.prod(self.shape)
+        self.orders = spares.max_order + 1 if spares else 1
         self._stride = self.size // self.shape[0]
         self.start = spares.stock * self._stride if spares else 0
 
@@ -174,7 +180,8 @@ class Store:
     @cached_property
     def ordering(self) -> tuple[Integers, Floats]:
         """For each order and state, the next state and the order's price. An order is cut to the room left."""
-        following, prices = np.zeros((self.orders, self.size), np.int64), np.zeros((self.orders, self.size))
+        following = np.zeros((self.orders, self.size), np.int64)
+        prices = np.zeros((self.orders, self.size))
         if spares := self.spares:
             for asked, (state, held) in itertools.product(range(self.orders), enumerate(np.ndindex(self.shape))):
                 order = max(min(asked, spares.capacity - sum(held)), 0)

@@ -12,15 +12,15 @@ from maintgym.model import BaseSystem, System
 from maintgym.model.numerics import Floats
 
 from .agent import WORK, Optimal
+from .bellman import BellmanUpdate
 from .criteria import OutOfEffortError, Solution, backward_induction, calendar, fixed_point
-from .deciding import Deciding
 from .grid import Grid
 from .grid_policy import GridPolicy
 from .reach import durations, obstacles
-from .running import Running
+from .running import StepExpectation
 from .work import memory_bytes, sweep_work, total_work
 
-LADDER = (7, 9, 13, 17, 25, 33, 49, 65, 97, 129, 193, 257)
+GRID_LEVELS = (7, 9, 13, 17, 25, 33, 49, 65, 97, 129, 193, 257)
 """The numbers of wear levels that are tried in turn."""
 
 _LEAST_GRIDS = 3
@@ -36,19 +36,23 @@ class GridModel:
 
     def __init__(self, grid: Grid) -> None:
         self.system: BaseSystem = grid.system
-        self.shape, self.durations = grid.shape, durations(grid.system)
-        self.run, self.decide, self.at_start = Running(grid).run, Deciding(grid).decide, grid.at_start
+        self.shape = grid.shape
+        self.durations = durations(grid.system)
+        self.run = StepExpectation(grid).run
+        self.decide = BellmanUpdate(grid).decide
+        self.at_start = grid.at_start
 
 
 def _solve_grid(
     grid: Grid, keep: bool, tolerance: float, guess: Floats | None, most_work: float, progress: Progress
 ) -> Solution:
     """The optimum on one grid. Raises `OutOfEffortError` if value iteration would pass `most_work`."""
-    model, kind = GridModel(grid), np.float32 if keep else None
+    model = GridModel(grid)
+    table_type = np.float32 if keep else None
     if grid.system.terminates:
-        return backward_induction(model, kind, progress)
+        return backward_induction(model, table_type, progress)
     preparing = total_work(grid, 0)
-    return fixed_point(model, kind, tolerance, guess, (most_work - preparing) / (total_work(grid, 1) - preparing))
+    return fixed_point(model, table_type, tolerance, guess, (most_work - preparing) / (total_work(grid, 1) - preparing))
 
 
 def _grids(system: System, agent: Optimal) -> list[Grid]:
@@ -58,10 +62,10 @@ def _grids(system: System, agent: Optimal) -> list[Grid]:
     # Every component has at least two states, which keeps the numbers below within reason.
     agent.check_memory(system, 8 * 2 ** min(len(system.units), 1000))
     exact = all(entry.stages for entry in system.components) and not (system.shocks and system.shocks.depends_on_age)
-    ladder: tuple[int, ...] = LADDER[-1:] if exact else LADDER
+    counts: tuple[int, ...] = GRID_LEVELS[-1:] if exact else GRID_LEVELS
     if agent.levels and not exact:
-        ladder = (1 + round((agent.levels - 1) / 2), 1 + round((agent.levels - 1) * 0.7), agent.levels)
-    grids = [Grid(system, levels) for levels in ladder]
+        counts = (1 + round((agent.levels - 1) / 2), 1 + round((agent.levels - 1) * 0.7), agent.levels)
+    grids = [Grid(system, levels) for levels in counts]
     needed = grids[:_LEAST_GRIDS]
     agent.check_memory(system, 8 * needed[-1].entries)  # This refuses the largest before their actions are counted.
     if system.layout.joint_actions > MAX_JOINT_ACTIONS:
@@ -94,10 +98,13 @@ def _part_of(progress: Progress, done: float, size: float, share: float) -> None
 
 def solve(system: System, agent: Optimal, progress: Progress) -> GridPolicy:
     """Refine the grid until the error estimate meets the tolerance, or the next grid would take too much."""
-    grids, times = _grids(system, agent), calendar(system)[1]
+    grids = _grids(system, agent)
+    times = calendar(system)[1]
     costs: list[float] = []
     found: Solution | None = None
-    kept, error, budget = None, math.inf, agent.effort * WORK
+    kept = None
+    error = math.inf
+    budget = agent.effort * WORK
     spent = spent_on_sweeps = 0.0
     for number, grid in enumerate(grids):
         # The policy loses far less to a coarse grid than the value does, so it keeps the finest small one.

@@ -19,7 +19,7 @@ MAX_SWEEPS = 5000
 CUT_POINTS = 8
 """The quadrature points for the time at which a random life ends inside a step."""
 
-_MEMORY = 8
+_ANDERSON_MEMORY = 8
 _NEARLY = 1 - 1e-9
 
 
@@ -78,23 +78,27 @@ def backward_induction(model: Model, keep: type | None, progress: Progress) -> S
     """Solve a task that ends. The tables are kept in the number type `keep`, if there is one."""
     system = model.system
     unit, count = calendar(system)
-    life, final = system.timing.random_life, system.timing.final_visit
-    law, horizon = life and life.scipy(), system.horizon or math.inf
+    life = system.timing.random_life
+    final = system.timing.final_visit
+    distribution = life and life.scipy()
+    horizon = system.horizon or math.inf
     later: dict[int, Floats] = {}
     tables: NDArray[np.floating] | None = None
-    nothing, cut = np.zeros(model.shape), {}
+    nothing = np.zeros(model.shape)
+    cut = {}
 
     def step(slot: int, length: float) -> Floats:
         time = slot * unit
         if (time + length) * _NEARLY > horizon:
             return model.run(None, 0.0 if final and slot == count - 1 else round(horizon - time, 12))
         whole = model.run(later.get(slot + round(length / unit), nothing), length)
-        if not law:
+        if not distribution:
             return whole
         ends, weights = quadrature(0, length, CUT_POINTS)
         if length not in cut:
             cut[length] = np.array([model.run(None, end) for end in ends])
-        lasts, weights = law.sf(time + length) / law.sf(time), weights * law.pdf(time + ends) + 1e-300
+        lasts = distribution.sf(time + length) / distribution.sf(time)
+        weights = weights * distribution.pdf(time + ends) + 1e-300
         return lasts * whole + np.tensordot((1 - lasts) * weights / weights.sum(), cut[length], 1)
 
     for slot in reversed(range(count)):
@@ -116,7 +120,9 @@ def fixed_point(
     In the long run the values are relative, with their level set so that the start's is the cost of the longest
     step. The error is the usual bound from the largest change of any value. It gives up after `most_sweeps`.
     """
-    system, longest, shortest = model.system, max(model.durations), min(model.durations)
+    system = model.system
+    longest = max(model.durations)
+    shortest = min(model.durations)
     long_run = system.criterion == "long-run"
     weight = shortest if long_run else 1 - system.discount ** (shortest / system.interval)
     values = np.zeros(model.shape) if guess is None else guess
@@ -126,7 +132,8 @@ def fixed_point(
         rate = model.at_start(values) / longest if long_run else 0.0
         table = np.concatenate([model.run(values, length, rate) for length in model.durations])
         change = model.decide(table) - values
-        cost, error = rate if long_run else model.at_start(values), float(np.abs(change).max()) / weight
+        cost = rate if long_run else model.at_start(values)
+        error = float(np.abs(change).max()) / weight
         if error <= tolerance * abs(cost) + 1e-14 * (np.abs(values).max() + system.cost_scale) / weight:
             return Solution(cost, error, sweep, values, table[None].astype(keep) if keep else None)
         if sweep >= most_sweeps:
@@ -145,26 +152,36 @@ class _Anderson:
     """Steps to the mix of the last few iterates whose change is least, and plain steps while that does not pay."""
 
     def __init__(self, size: int, damping: float) -> None:
-        self._targets, self._changes = np.empty((2, _MEMORY, size))
-        self._products, self._damping = np.zeros((_MEMORY, _MEMORY)), damping
-        self._count, self._plain, self._patience = 0, 0, 2
-        self._least, self._since, self._fallback = math.inf, 0, np.empty(0)
+        self._targets, self._changes = np.empty((2, _ANDERSON_MEMORY, size))
+        self._products = np.zeros((_ANDERSON_MEMORY, _ANDERSON_MEMORY))
+        self._damping = damping
+        self._count = 0
+        self._plain = 0
+        self._patience = 2
+        self._least = math.inf
+        self._since = 0
+        self._fallback = np.empty(0)
 
     def next(self, values: Floats, change: Floats) -> Floats:
-        target, size = values + self._damping * change, float(change @ change)
+        target = values + self._damping * change
+        size = float(change @ change)
         if self._plain:
             self._plain -= 1
             return target
         self._since += 1
         if size < 0.99 * self._least:
-            self._least, self._since, self._fallback = size, 0, target
-        elif self._since > 2 * _MEMORY or size > 1e4 * self._least:
+            self._least = size
+            self._since = 0
+            self._fallback = target
+        elif self._since > 2 * _ANDERSON_MEMORY or size > 1e4 * self._least:
             self._patience *= 2
             self._count, self._plain, self._least = 0, self._patience, math.inf
             return self._fallback
-        slot, self._count = self._count % _MEMORY, self._count + 1
-        used = min(self._count, _MEMORY)
-        self._targets[slot], self._changes[slot] = target, change
+        slot = self._count % _ANDERSON_MEMORY
+        self._count = self._count + 1
+        used = min(self._count, _ANDERSON_MEMORY)
+        self._targets[slot] = target
+        self._changes[slot] = change
         self._products[slot, :used] = self._products[:used, slot] = self._changes[:used] @ change
         products = self._products[:used, :used]
         shares = np.linalg.solve(products + 1e-10 * np.diag(products.diagonal()), np.ones(used))

@@ -11,7 +11,7 @@ from maintgym.model.numerics import Floats
 from maintgym.model.structure import works
 
 from .axes import CUBIC, Axis, Store
-from .interpolation import along, between, lying
+from .interpolation import along, between, reshaped_along
 from .reach import age_nodes, durations
 
 FIRST = 2
@@ -28,10 +28,12 @@ class Grid:
     """
 
     def __init__(self, system: System, levels: int) -> None:
-        self.system, self.levels = system, levels
+        self.system = system
+        self.levels = levels
         kinds = [Axis(system, entry, levels) for entry in system.components]
         self.axes = [kinds[kind] for kind in system.kinds]
-        self.ages, self.store = age_nodes(system, None, levels), Store(system.spares)
+        self.ages = age_nodes(system, None, levels)
+        self.store = Store(system.spares)
         shared = self.store.size, len(self.ages)
         self.shape = (*shared, *(axis.states * len(axis.ages) for axis in self.axes))
         self.rows = (*shared, *(axis.rows * len(axis.ages) for axis in self.axes))
@@ -44,7 +46,7 @@ class Grid:
 
     def count(self, flags: list[NDArray[np.bool_]]) -> NDArray[np.int8]:
         """How many components have their flag set, at each point."""
-        spread = (lying(flag.astype(np.int8), unit, len(flags)) for unit, flag in enumerate(flags))
+        spread = (reshaped_along(flag.astype(np.int8), unit, len(flags)) for unit, flag in enumerate(flags))
         return reduce(np.add, spread)
 
     @cached_property

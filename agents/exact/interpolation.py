@@ -55,6 +55,6 @@ def along(matrix: Floats, values: Floats, axis: int) -> Floats:
     return result.reshape(*before, -1, *after)
 
 
-def lying(vector: NDArray, axis: int, dimensions: int) -> NDArray:
+def reshaped_along(vector: NDArray, axis: int, dimensions: int) -> NDArray:
     """A vector that broadcasts along one axis."""
     return vector.reshape(-1, *[1] * (dimensions - axis - 1))

@@ -99,7 +99,8 @@ class SchedulePolicy(TrainedPolicy):
 
 def _induct(system: RandomThresholdSystem, ages: Floats, running: Floats) -> tuple[float, Floats]:
     """The optimum and the costs to go, from each period's mean cost: (lifts, age, length)."""
-    lengths, discounted = np.array(system.lengths), system.discount < 1
+    lengths = np.array(system.lengths)
+    discounted = system.discount < 1
 
     def step(job: Any, costs: Floats, start: Any, later: Floats, rate: float) -> Floats:
         time = lengths + (job.duration if job else 0.0)
@@ -109,7 +110,8 @@ def _induct(system: RandomThresholdSystem, ages: Floats, running: Floats) -> tup
     def table_for(unknown: float) -> Floats:
         """The unknown is a replacement's discounted cost to go, or else the cost per unit time."""
         rate, renewal = (0.0, unknown) if discounted else (unknown, 0.0)
-        table, later = np.zeros((len(running) + 1, len(ages), 2, len(lengths))), np.full(len(ages), renewal)
+        table = np.zeros((len(running) + 1, len(ages), 2, len(lengths)))
+        later = np.full(len(ages), renewal)
         for periods in range(len(running) - 1, 0, -1):
             table[periods, :, 0] = step(system.maintenance, running[periods], ages[:, None], later, rate)
             later = np.minimum(table[periods, :, 0].min(axis=1), renewal)
@@ -132,7 +134,8 @@ def solve(system: RandomThresholdSystem, agent: Any, progress: Progress) -> Sche
         raise UnsupportedError("the best schedule is found for continuing tasks: remove the 'horizon'")
     if system.threshold != "renewed":
         raise UnsupportedError("a fixed threshold is hidden state, which the optimum would have to infer")
-    ages, depth = _ages(system, system.max_periods * _POINTS_PER_PERIOD + 1), system.max_periods
+    ages = _ages(system, system.max_periods * _POINTS_PER_PERIOD + 1)
+    depth = system.max_periods
     if depth * len(ages) * len(system.lengths) > MAX_ENTRIES:
         raise UnsupportedError(
             f"the table would have more than the limit of {MAX_ENTRIES:,} entries: "

@@ -32,7 +32,8 @@ class Rules:
     """The rules for one number of spares on hand. What does not matter to the system stays out of the tally."""
 
     def __init__(self, system: System, stock: int) -> None:
-        tables, capacity = system.tables, system.tables.capacity.with_slack()
+        tables = system.tables
+        capacity = system.tables.capacity.with_slack()
         self._crew = capacity.crew
         self._budget = capacity.budget - system.costs.setup
         self._stock = stock if capacity.spares else math.inf

@@ -18,24 +18,25 @@ from .axes import Axis
 _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(16)
 
 
-class Motion:
-    """Laws by (shock count, age, row). Where shocks can be fatal, that case comes after the `counts`."""
+class Transitions:
+    """Distributions by (shock count, age, row). Where shocks can be fatal, that case comes after the `counts`."""
 
     def __init__(self, axis: Axis) -> None:
         self._axis = axis
         self._damaged = cache(self._after_damage)
 
     def transitions(self, duration: float, speed: float, counts: int) -> Floats:
-        """The law of the next state."""
+        """The distribution of the next state."""
         axis = self._axis
         if axis.component.stages:
             matrix = laws.stage_matrix(axis.system, axis.component)[:-1, :-1]
-            return self._by_row(np.broadcast_to(matrix, (counts, 1, *matrix.shape)), axis.row_laws)
-        return self._by_row(self._means(duration, speed, counts, by_node=True), axis.row_laws)
+            return self._by_row(np.broadcast_to(matrix, (counts, 1, *matrix.shape)), axis.row_distributions)
+        return self._by_row(self._means(duration, speed, counts, by_node=True), axis.row_distributions)
 
     def survival(self, time: float, speed: float, counts: int) -> Floats:
-        """The chances of working and of having failed at a time inside a step. Stages move only at its end."""
-        axis, failed = self._axis, self._axis.row_laws[:, -1]
+        """The probabilities of working and of having failed at a time inside a step. Stages move only at its end."""
+        axis = self._axis
+        failed = self._axis.row_distributions[:, -1]
         if axis.component.stages:
             working = np.ones((counts, 1, axis.states - 1, 1))
         else:
@@ -44,17 +45,21 @@ class Motion:
 
     def _by_row(self, working: Floats, standing: Floats) -> Floats:
         """Add the shocks' loads, the failed state and the rows. Paused rows stay as they are `standing`."""
-        axis, component, shocks = self._axis, self._axis.component, self._axis.system.shocks
+        axis = self._axis
+        component = self._axis.component
+        shocks = self._axis.system.shocks
         counts, ages, nodes, outcomes = working.shape
         intact = 1.0 if component.wear.includes_shocks else 1 - laws.break_chance(component)
         moved = np.zeros((counts + bool(shocks and shocks.fatal), ages, nodes + 1, outcomes + 1))
         moved[:counts, :, :-1, :-1] = working * intact ** np.arange(counts)[:, None, None, None]
         moved[..., -1] = 1 - moved.sum(axis=-1)
-        return np.where(axis.paused[:, None], standing, axis.row_laws @ moved)
+        return np.where(axis.paused[:, None], standing, axis.row_distributions @ moved)
 
     def _means(self, duration: float, speed: float, counts: int, by_node: bool) -> Floats:
-        """From each node, the chance of staying below the limit, in all or shared out between the nodes."""
-        axis, wear, shocks = self._axis, self._axis.component.wear, self._axis.system.shocks
+        """From each node, the probability of staying below the limit, in all or shared out between the nodes."""
+        axis = self._axis
+        wear = self._axis.component.wear
+        shocks = self._axis.system.shocks
         assert isinstance(wear, WearProcess)
         if shocks and shocks.worn:
             functions = self._functions(by_node)
@@ -69,7 +74,8 @@ class Motion:
 
     def _ends(self, process: WearProcess, span: float, points: int) -> Floats:
         """From each node, the probability that wear alone ends a span at each of so many points of the lattice."""
-        axis, lattice = self._axis, self._axis.lattice
+        axis = self._axis
+        lattice = self._axis.lattice
         reach = len(lattice) - 1
         increments = (lattice[1] - lattice[0]) * (np.arange(-reach, points) + 0.5)
         if process.depends_on_wear():
@@ -93,7 +99,8 @@ class Motion:
 
         Negative damage can bring back wear that lies over the limit, so for it the lattice goes on.
         """
-        axis, damage = self._axis, self._axis.component.shock_damage
+        axis = self._axis
+        damage = self._axis.component.shock_damage
         margin = len(axis.lattice) // 8 if getattr(damage, "allow_negative", False) else 0
         if count == 0:
             functions = np.pad(self._functions(by_node), ((0, margin), (0, 0)))
@@ -108,7 +115,7 @@ class Motion:
 
 
 def _cell_means(cdf: Callable[[Floats], Floats], middles: Floats) -> Floats:
-    """A distribution function's mean over each cell. As a law on the lattice, that keeps even a tiny jump's mean."""
+    """A distribution function's mean over each cell. On the lattice, this keeps the mean of even a tiny jump."""
     means = cdf(middles)
     rises = np.diff(means, prepend=0.0, append=means[-1]) > 0.02
     steep = rises[:-1] | rises[1:]
@@ -118,7 +125,7 @@ def _cell_means(cdf: Callable[[Floats], Floats], middles: Floats) -> Floats:
 
 
 def _shifted(functions: Floats, cdf: Floats) -> Floats:
-    """The means of functions, which are 0 past their end, after a jump of 0, 1, 2, ... points with this law."""
+    """The means of functions, which are 0 past their end, after a jump whose length in points has this `cdf`."""
     points = functions.shape[1]
     length = fft.next_fast_len(2 * points, real=True)
     kernel = fft.rfft(np.diff(cdf, prepend=0.0), length).conj()
@@ -132,14 +139,18 @@ def splitting_pieces(rate: float, duration: float) -> int:
 
 def _switching(axis: Axis, age: float, duration: float, functions: Floats) -> Floats:
     """The means at each lattice point under a shock rate that depends on wear, by Strang's splitting."""
-    component, lattice, shocks = axis.component, axis.lattice, axis.system.shocks
-    wear, step = component.wear, lattice[1] - lattice[0]
+    component = axis.component
+    lattice = axis.lattice
+    shocks = axis.system.shocks
+    wear = component.wear
+    step = lattice[1] - lattice[0]
     assert shocks and shocks.worn and shocks.rate is not None and isinstance(wear, WearProcess)
     worn = np.clip((lattice - shocks.worn.above) / step + 0.5, 0, 1)
     rates = shocks.rate + (shocks.worn.rate - shocks.rate) * worn
     intact = (1 - shocks.fatal) * (1 - laws.break_chance(component))
     pieces = splitting_pieces(rates.max(), duration)
-    edges, inside = lattice - lattice[0] + step / 2, np.append(np.ones(len(lattice) - 1), 0.5)
+    edges = lattice - lattice[0] + step / 2
+    inside = np.append(np.ones(len(lattice) - 1), 0.5)
     damage = _cell_means(partial(laws.amount_cdf, component.shock_damage), edges) if component.shock_damage else None
     increment = cache(lambda span: _cell_means(partial(increment_cdf, wear, span=span), edges))
 

@@ -11,11 +11,11 @@ from maintgym.model import System, laws
 from maintgym.model.wear import WearProcess
 
 from .axes import Axis
+from .bellman import count_passes
 from .criteria import CUT_POINTS, calendar
-from .deciding import count_passes
 from .grid import Grid
 from .reach import durations
-from .running import outage_points, shock_chances
+from .running import outage_points, shock_probabilities
 from .transitions import splitting_pieces
 
 _CALL = 3000  # The fixed cost of one operation on arrays.
@@ -30,8 +30,9 @@ _CACHE_SIZE = 10**6
 
 def sweep_work(grid: Grid) -> float:
     """The work of one Bellman update."""
-    system, size = grid.system, math.prod(grid.rows) + _CALL
-    terms = sum(len(shock_chances(grid, length)[0]) for length in durations(system)) * _speeds(grid)
+    system = grid.system
+    size = math.prod(grid.rows) + _CALL
+    terms = sum(len(shock_probabilities(grid, length)[0]) for length in durations(system)) * _speeds(grid)
     products = 2 + sum(1 + (axis.states + len(axis.ages)) / 40 + (len(axis.ages) > 1) for axis in grid.axes)
     slowness = 1.5 if size > _CACHE_SIZE else 1
     return size * slowness * (terms * products + 4 * grid.plans + count_passes(grid).passes)
@@ -39,7 +40,8 @@ def sweep_work(grid: Grid) -> float:
 
 def total_work(grid: Grid, sweeps: int) -> float:
     """The work of a solution with this many Bellman updates, with that of preparing them."""
-    system, lengths = grid.system, len(durations(grid.system))
+    system = grid.system
+    lengths = len(durations(grid.system))
     aged_axes = sum(len(axis.ages) > 1 for axis in grid.axes) + (len(grid.ages) > 1)
     each_sweep = sweep_work(grid) + lengths * aged_axes * _AGE_STENCIL
     if system.random_life:
@@ -53,25 +55,25 @@ def total_work(grid: Grid, sweeps: int) -> float:
 
 def transition_work(grid: Grid, duration: float) -> float:
     """The work of every kind of component's transition matrices for one length of step."""
-    counts = shock_chances(grid, duration)[1]
+    counts = shock_probabilities(grid, duration)[1]
     return sum(_law_work(axis, duration, counts, len(axis.wear)) for axis in set(grid.axes))
 
 
 def survival_work(grid: Grid, duration: float) -> float:
     """The work of every kind of component's probabilities of failure at one time inside a step."""
-    counts = shock_chances(grid, duration)[1]
+    counts = shock_probabilities(grid, duration)[1]
     return sum(_law_work(axis, duration, counts, 1) for axis in set(grid.axes))
 
 
 def _down_work(grid: Grid, time: float) -> float:
     """The work of the probability that the system is down at one time inside a step."""
-    terms = len(shock_chances(grid, time)[0])
+    terms = len(shock_probabilities(grid, time)[0])
     return survival_work(grid, time) + terms * (3 * math.prod(grid.rows[1:]) + 5 * _CALL * len(grid.axes))
 
 
 def damage_work(grid: Grid) -> float:
     """The work of convolving the shocks' damage, which is done once for a grid."""
-    counts = shock_chances(grid, max(durations(grid.system)))[1]
+    counts = shock_probabilities(grid, max(durations(grid.system)))[1]
     damaged = [axis for axis in set(grid.axes) if axis.component.shock_damage and not axis.component.stages]
     each = (4 * _SCIPY_CALL + len(axis.lattice) * len(axis.wear) * 2 * _CONVOLUTION for axis in damaged)
     return (counts - 1) * sum(each)
@@ -79,7 +81,10 @@ def damage_work(grid: Grid) -> float:
 
 def _law_work(axis: Axis, duration: float, counts: int, outcomes: int) -> float:
     """The work of one axis's distribution over so many outcomes, from every state."""
-    system, wear, ages, nodes = axis.system, axis.component.wear, len(axis.ages), len(axis.wear)
+    system = axis.system
+    wear = axis.component.wear
+    ages = len(axis.ages)
+    nodes = len(axis.wear)
     by_row = 10 * _CALL + counts * ages * axis.rows * outcomes * (4 + nodes / _PRODUCTS_PER_NUMBER)
     if not isinstance(wear, WearProcess):
         if not wear.includes_shocks or outcomes == 1:
@@ -106,7 +111,8 @@ def _speeds(grid: Grid) -> int:
 
 def _short_steps(system: System) -> tuple[int, int]:
     """How many steps that the end of life cuts short are solved, and how many different lengths they have."""
-    lengths, (unit, times) = durations(system), calendar(system)
+    lengths = durations(system)
+    (unit, times) = calendar(system)
     if system.random_life:
         return CUT_POINTS * len(lengths), CUT_POINTS * len(lengths)
     if not system.horizon:
@@ -132,8 +138,9 @@ def _times_inside_steps(system: System) -> int:
 
 def law_numbers(grid: Grid) -> int:
     """How many numbers the components' distributions take in memory."""
-    lengths, total = durations(grid.system), 0
-    terms = len(shock_chances(grid, max(lengths))[0])
+    lengths = durations(grid.system)
+    total = 0
+    terms = len(shock_probabilities(grid, max(lengths))[0])
     for axis in set(grid.axes):
         copies = len(lengths) * _speeds(grid) + 3  # Three more while one is made.
         total += terms * axis.states * copies * len(axis.ages) * axis.rows
@@ -144,7 +151,8 @@ def law_numbers(grid: Grid) -> int:
 
 def memory_bytes(grid: Grid, keep: bool) -> int:
     """About the most memory that a solution takes, if it does or does not keep its policy's tables."""
-    system, (unit, times) = grid.system, calendar(grid.system)
+    system = grid.system
+    (unit, times) = calendar(grid.system)
     held = min(times, max(durations(system)) / unit + 1) if system.terminates else 20
     by_plan = 3 + bool(system.costs.downtime) + 2 * CUT_POINTS * bool(system.random_life) + keep * times / 2
     arrays = math.ceil(held + 2 * count_passes(grid).tallies + 8 + by_plan * grid.plans)

@@ -32,7 +32,8 @@ def unit_classes(system: System) -> list[UnitClass]:
     from scipy.cluster.vq import kmeans2
 
     spare = np.zeros(len(entries))
-    tables, kinds = system.tables, np.array(system.kinds)
+    tables = system.tables
+    kinds = np.array(system.kinds)
     for number, bearable in enumerate(tables.gates["bearable"]):
         spare[kinds[tables.gate_of == number]] = bearable
     # Logarithms, so that twice the pace weighs the same as twice the price. Redundancy changes a rule most.

@@ -1,4 +1,4 @@
-"""The five rules for the component family: which of the control stage's knobs each one turns."""
+"""The five rules for the component family: which settings of the control stage each one tunes."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -11,12 +11,12 @@ from maintgym.errors import UnsupportedError
 from maintgym.model import System
 
 from .classes import UnitClass
-from .ladder import LadderRule
+from .control_limits import ControlLimitRule
 from .parameters import NEVER, Parameter
 from .rule import Given
 
 
-class RunToFailureRule(LadderRule):
+class RunToFailureRule(ControlLimitRule):
     """Corrective actions, with whatever inspections and orders they need."""
 
     name = "run-to-failure"
@@ -55,7 +55,7 @@ class RunToFailureRule(LadderRule):
 
     def corrective(self, units: UnitClass) -> Iterator[Parameter]:
         if self.system.corrective == "chosen" and (cures := self.cures(units)):
-            yield Parameter.choice("on_failure", [*cures, *["nothing"] * self.may_abandon], minor=True)
+            yield Parameter.choice("on_failure", [*cures, "nothing"] if self.may_abandon else cures, minor=True)
             if len(self.system.units) > 1 and self.is_redundant:
                 yield from self.ending("leave", 14)
 

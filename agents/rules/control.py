@@ -1,7 +1,8 @@
 """The compiled stage behind all five rules for the component family.
 
-Each unit climbs a ladder of actions by its wear, its age or the calendar. The wishes are then held back until
-they are worth a visit, joined by inspections, and cut to the crew, the budget and the stock.
+Each action has control limits on a unit's wear, its age and the calendar. A unit that reaches one requests the action.
+The requests wait until they are worth a visit. Inspections are then added, and all is cut to the crew, the budget and
+the stock.
 """
 
 import numpy as np
@@ -13,11 +14,11 @@ from .supply import order_spares, ration
 
 _F, _I, _B = np.float64, np.int64, np.bool_
 
-RUNG = fields(action=_I, threshold=_F, period=_F, age=_F)
+CONTROL_LIMIT = fields(action=_I, threshold=_F, period=_F, age=_F)
 """A preventive action, and the wear share, the number of steps and the age from which it is due."""
 
 CLASS = fields(
-    rungs=_I,  # From the action that is preferred if several are due.
+    limits=_I,  # From the action that is preferred if several are due.
     on_failure=_I,
     visit=_F,
     coast=_F,
@@ -32,7 +33,7 @@ CONTROL = fields(
     count=_I,
     classes=_I,
     class_of=_I,
-    rung_count=_I,
+    limit_count=_I,
     option_count=_I,
     options=_I,  # `OPTION` records by (unit, number).
     inspect_action=_I,
@@ -107,24 +108,24 @@ def _looks_down(f: Record, c: Record) -> bool:
 
 
 @inline
-def _due_rung(f: Record, c: Record, index: int, wear: float, step: int) -> int:
-    """The first rung of a working unit's ladder that is due, or the number of rungs."""
+def _first_limit_reached(f: Record, c: Record, index: int, wear: float, step: int) -> int:
+    """The index of the first control limit that a working unit has reached, or the number of limits."""
     age = _age(f, c, c.age_at + index) if c.age_at >= 0 else 0.0
     step = round(age / c.length) if c.by_age else step
-    for place in range(c.rung_count):
-        rung = record(RUNG, _class_of(c, index).rungs, place)
-        if wear >= rung.threshold or age >= rung.age:
+    for place in range(c.limit_count):
+        limit = record(CONTROL_LIMIT, _class_of(c, index).limits, place)
+        if wear >= limit.threshold or age >= limit.age:
             return place
-        if rung.period <= step and step % np.int64(rung.period) == 0:
+        if limit.period <= step and step % np.int64(limit.period) == 0:
             return place
-    return c.rung_count
+    return c.limit_count
 
 
 @inline
-def _wish(f: Record, c: Record, time_left: float, step: int) -> bool:
+def _request_actions(f: Record, c: Record, time_left: float, step: int) -> bool:
     """Ask for each unit's due action, and say whether they are worth a visit."""
     action = pointer(np.int64, f.action)
-    called, wishes, failures, best = False, 0, 0, c.rung_count
+    called, requests, failures, best = False, 0, 0, c.limit_count
     down = -1  # Worked out only if it is needed.
     for index in range(c.count):
         own = _class_of(c, index)
@@ -137,14 +138,14 @@ def _wish(f: Record, c: Record, time_left: float, step: int) -> bool:
                 action[0 if c.whole else index], best = own.on_failure, -1
                 failures += 1
         elif time_left >= own.coast * (1 - max(wear, 0.0)):
-            place = _due_rung(f, c, index, wear, step)
-            if place < (best if c.whole else c.rung_count):
-                number, best = record(RUNG, own.rungs, place).action, place
+            place = _first_limit_reached(f, c, index, wear, step)
+            if place < (best if c.whole else c.limit_count):
+                number, best = record(CONTROL_LIMIT, own.limits, place).action, place
                 action[0 if c.whole else index] = number
                 stands_alone = not _option(c, index, number).opportunistic
-                wishes += stands_alone
+                requests += stands_alone
                 called |= stands_alone and (own.visit <= 0 or wear >= own.visit)
-    if called or failures >= c.wait_for or wishes + failures >= c.batch:
+    if called or failures >= c.wait_for or requests + failures >= c.batch:
         return True
     return failures > 0 and _looks_down(f, c)
 
@@ -193,7 +194,7 @@ def control(f: Record) -> None:
     step, working = round(f.time / c.length), c.treats and time_left > c.stop
     for entry in range(f.action_size):
         action[entry] = 0
-    visit = working and _wish(f, c, time_left, step)
+    visit = working and _request_actions(f, c, time_left, step)
     if not visit:
         for entry in range(f.action_size):
             action[entry] = 0

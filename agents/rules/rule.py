@@ -169,7 +169,8 @@ def rules_named(name: str) -> list[type[Rule]]:
 
 def make_rule(name: str, system: SystemLike) -> Rule:
     """The named rule for this system's family."""
-    loaded, name = catalog.load(system), fold(name)
+    loaded = catalog.load(system)
+    name = fold(name)
     if (name, loaded.family) not in _RULES:
         _import_rules(name)  # Only installed modules are tried, as the name may come from a file.
     if (name, loaded.family) in _RULES:
@@ -191,7 +192,8 @@ class RulePolicy(CompiledPolicy):
     def __init__(self, rule: Rule, values: Values, info: Given | None = None) -> None:
         shown = {"rule": rule.name, "parameters": rule.show(values), **rule.notes()}
         super().__init__(rule.system, {**(info or {}), **shown})
-        self.rule, self.values = rule, values
+        self.rule = rule
+        self.values = values
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.rule, self.values, self.info)

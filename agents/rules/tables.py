@@ -53,7 +53,8 @@ class _TableRule(Rule):
             yield Parameter(f"{name}_stop", 0, longest, 0, step=system.interval, minor=True)
 
     def pack(self, memory: Memory, values: Values) -> int:
-        system, allowed = self.system, self.system.table.allowed
+        system = self.system
+        allowed = self.system.table.allowed
         named = {p.name: value for p, value in zip(self.parameters, values.tolist(), strict=True)}
         rows = np.zeros(len(allowed), _ROW)
         wished, rows["period"] = self.wishes(named)
@@ -155,7 +156,8 @@ class FiniteThreshold(FiniteRunToFailure):
             yield Parameter.choice(f"{name}_from", [*states, "never"], len(states))
 
     def wishes(self, named: dict[str, float]) -> tuple[Integers, Integers]:
-        table, (wished, periods) = self.system.table, super().wishes(named)
+        table = self.system.table
+        (wished, periods) = super().wishes(named)
         for first, action in sorted((named[f"{n}_from"], a) for a, n in enumerate(self.names) if a):
             wished[(np.arange(len(wished)) >= first) & table.allowed[:, action] & ~table.down] = action
         return wished, periods
@@ -180,7 +182,8 @@ class FinitePeriodic(FiniteRunToFailure):
             yield Parameter("every", interval, longest, NEVER, step=interval, never=True, log=True)
 
     def wishes(self, named: dict[str, float]) -> tuple[Integers, Integers]:
-        working, (wished, periods) = ~self.system.table.down, super().wishes(named)
+        working = ~self.system.table.down
+        (wished, periods) = super().wishes(named)
         if named.get("every", NEVER) != NEVER:
             wished[working], periods[working] = (named["action"] + 1, round(named["every"] / self.system.interval))
         return wished, periods

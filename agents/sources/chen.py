@@ -52,7 +52,8 @@ class AgeRule(Rule):
         if not system.replace_action:
             raise UnsupportedError(f"{system.name} has no action with keep = 0 to replace with")
         shortest = min(system.timing.step_lengths)
-        oldest, step = max(longest_period(system), shortest), 0.0 if system.intervals else shortest
+        oldest = max(longest_period(system), shortest)
+        step = 0.0 if system.intervals else shortest
         parameters = [
             Parameter(f"{entry.name}.age", shortest, oldest, step=step, never=True, log=True, group="age")
             for entry in system.components

@@ -30,7 +30,9 @@ class ValueNetwork:
         summaries = _summaries(bins // (LEVELS + 1))
         summaries /= (sample @ summaries).std(axis=0) + 0.3
         summaries[:, -bins:] *= 0.3
-        self._summaries, self._mean, self._scale = summaries.astype(np.float32), sample.mean(axis=0), scale
+        self._summaries = summaries.astype(np.float32)
+        self._mean = sample.mean(axis=0)
+        self._scale = scale
         inputs = summaries.shape[1]
         shapes = [(inputs, HIDDEN), (CLOCKS, HIDDEN), (CLOCKS, HIDDEN), (CLOCKS, inputs), (CLOCKS,)]
         ends = np.cumsum([np.prod(shape) for shape in shapes])
@@ -58,11 +60,13 @@ class ValueNetwork:
         centred = histograms - self._mean
         sums = centred @ (self._summaries @ self._inner) + clocks @ self._timing
         roots = np.sqrt(sums * sums + 1)
-        hidden, outer = sums + roots, clocks @ self._outer / 8
+        hidden = sums + roots
+        outer = clocks @ self._outer / 8
         direct = centred @ (self._summaries @ self._direct.T) + 10 * self._offset
         errors = np.einsum("ij,ij->i", hidden, outer) + np.einsum("ij,ij->i", direct, clocks)
         errors -= (targets / self._scale).astype(np.float32)
-        timed, back = clocks * errors[:, None], outer * errors[:, None] * hidden / roots
+        timed = clocks * errors[:, None]
+        back = outer * errors[:, None] * hidden / roots
         parts = [
             self._summaries.T @ (centred.T @ back),
             clocks.T @ back,
@@ -80,9 +84,11 @@ class ValueNetwork:
     def export(self, weights: Mapping[str, Singles]) -> None:
         """Write the same function, of raw histograms and in money, into a policy's weights."""
         inner, timing, outer, direct, offset = self._averaged
-        inner, direct = self._summaries @ inner, direct @ self._summaries.T
+        inner = self._summaries @ inner
+        direct = direct @ self._summaries.T
         bins = len(inner)
-        weights["inner"][:bins], weights["inner"][bins:] = inner, timing
+        weights["inner"][:bins] = inner
+        weights["inner"][bins:] = timing
         weights["inner"][bins] -= self._mean @ inner
         weights["outer"][:] = outer * (self._scale / 8)
         weights["direct"][:, :-1] = direct * self._scale

@@ -60,8 +60,10 @@ class LookaheadPolicy(CompiledPolicy):
         self.weights = {name: np.zeros(shape, np.float32) for name, shape in shapes.items()}
 
     def _compile(self) -> PolicyKernel:
-        system, tables = self.system, self.system.tables
-        options, capacity = tables.by_unit, tables.capacity.with_slack()
+        system = self.system
+        tables = self.system.tables
+        options = tables.by_unit
+        capacity = tables.capacity.with_slack()
         kernel = PolicyKernel(decide)
         kernel.params = kernel.keep_record(
             PLANNER,

@@ -111,7 +111,8 @@ def _leave(p: Record, seen: Singles, plan: NDArray[np.int64], histogram: Singles
 @_vectorised
 def _value(p: Record, histogram: Singles, net: Singles, direct: Singles) -> Any:
     """`net` holds the hidden layer's bias and output weights, and is left with its slopes in the third row."""
-    inner, total = pointer(np.float32, p.inner), np.float32(direct[p.bins])
+    inner = pointer(np.float32, p.inner)
+    total = np.float32(direct[p.bins])
     sums = net[2]
     sums[:] = net[0]
     for index in range(p.bins):
@@ -140,7 +141,9 @@ def _slopes(p: Record, net: Singles, direct: Singles, slopes: Singles, weight: f
 
 @_vectorised
 def _at_this_time(p: Record, seen: Singles, net: Singles, direct: Singles) -> None:
-    inner, outer, linear = pointer(np.float32, p.inner), pointer(np.float32, p.outer), pointer(np.float32, p.direct)
+    inner = pointer(np.float32, p.inner)
+    outer = pointer(np.float32, p.outer)
+    linear = pointer(np.float32, p.direct)
     for index in range(CLOCKS):
         clock = np.float32(_clock(p, seen, index))
         for node in range(HIDDEN):

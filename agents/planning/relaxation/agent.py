@@ -16,8 +16,8 @@ from maintgym.model.known_features import CORE
 from ...exact import Optimal
 from ...rules import Rule, make_rule, tune
 from .lagrangian import lagrangian_bound, separable
-from .loosening import revealed, stocked
 from .priced import Priced
+from .relaxations import fully_observed, with_unlimited_spares
 
 
 def lower_bound(
@@ -25,8 +25,12 @@ def lower_bound(
 ) -> tuple[float, str]:
     """A cost that no policy gets below, and the easier problem that it comes from."""
     check_supported(system, Relaxation.supports, "relaxation")
-    easier, saving = stocked(revealed(system))
-    steps = ["wear in plain sight"] * bool(system.inspection) + ["spares always on hand"] * bool(system.spares)
+    easier, saving = with_unlimited_spares(fully_observed(system))
+    steps = []
+    if system.inspection:
+        steps.append("wear in plain sight")
+    if system.spares:
+        steps.append("spares always on hand")
     try:
         with warnings.catch_warnings(action="ignore", category=UnpaidCostWarning):  # It is not the user's system.
             info = Optimal(tolerance=1e-3, effort=effort / 2, memory=memory).train(easier, progress=progress).info
@@ -36,7 +40,9 @@ def lower_bound(
             bound = lagrangian_bound(separable(easier), effort, memory)
         except UnsupportedError as error:
             raise UnsupportedError(f"no lower bound for {system.name}: {error}") from None
-        steps += ["shared effects known"] * bool(system.effects) + ["each component alone"]
+        if system.effects:
+            steps.append("shared effects known")
+        steps.append("each component alone")
     return max(bound - saving, 0.0), ", ".join(steps) or "the system itself"
 
 

@@ -11,19 +11,19 @@ from maintgym.model.numerics import Floats
 from ...exact.axes import CUBIC, Axis
 from ...exact.grid import Grid
 from ...exact.interpolation import as_matrix, between
-from ...exact.running import move, shock_chances
-from ...exact.transitions import Motion
+from ...exact.running import move, shock_probabilities
+from ...exact.transitions import Transitions
 
-# Shock counts are lumped where the chance of fewer shocks passes these.
-_LUMPS = (0.5, 0.8, 0.95, 0.99)
-MOST_LUMPS = len(_LUMPS) + 1
+# Shock counts are put into bins, whose edges lie where the probability of fewer shocks passes these.
+_BIN_EDGES = (0.5, 0.8, 0.95, 0.99)
+MOST_BINS = len(_BIN_EDGES) + 1
 DOWNTIME_POINTS = 6
 
 
-def lumps(chances: Floats) -> Floats:
-    """A few groups of shock counts: each row has the chances of one group's counts, and 0 for the others."""
-    groups = np.searchsorted(_LUMPS, np.cumsum(chances) - chances)
-    rows = chances * (groups == np.unique(groups)[:, None])
+def shock_bins(probabilities: Floats) -> Floats:
+    """A few bins of shock counts: each row has the probabilities of one bin's counts, and 0 for the others."""
+    groups = np.searchsorted(_BIN_EDGES, np.cumsum(probabilities) - probabilities)
+    rows = probabilities * (groups == np.unique(groups)[:, None])
     return rows[rows.sum(axis=1) > 0]
 
 
@@ -32,17 +32,18 @@ class Kinds:
 
     Attributes:
         prices: What a step costs the component itself.
-        moves: The law of the next state.
+        moves: The distribution of the next state.
         real: The states that are no padding.
     """
 
     def __init__(self, system: System, levels: int) -> None:
-        self.system, self._grid = system, Grid(system, levels)
+        self.system = system
+        self._grid = Grid(system, levels)
         self.axes = list(dict.fromkeys(self._grid.axes))
         self.counts = np.array([entry.count for entry in system.components], float)
         options = system.tables.by_kind
         self.crew = options["crew"].copy()
-        self._motions = [Motion(axis) for axis in self.axes]
+        self._motions = [Transitions(axis) for axis in self.axes]
         self._landings = [_landings(axis) for axis in self.axes]
         self._states = max(len(axis.failed) for axis in self.axes)
         self.real = self._stack([np.ones(len(axis.failed)) for axis in self.axes]) > 0
@@ -50,9 +51,10 @@ class Kinds:
         self.failed = self._stack([axis.failed for axis in self.axes])
         own = np.stack([options["cost"], options["corrective_cost"]], axis=-1)
         self.action_prices = own @ np.stack([1 - self.failed, self.failed], axis=1)
-        self.prices, self.moves = self.action_prices.copy(), np.zeros((*self.action_prices.shape, self._states))
-        self.chances, counts = shock_chances(self._grid, system.interval)
-        self._laws = [motion.transitions(system.interval, 1.0, counts) for motion in self._motions]
+        self.prices = self.action_prices.copy()
+        self.moves = np.zeros((*self.action_prices.shape, self._states))
+        self.probabilities, counts = shock_probabilities(self._grid, system.interval)
+        self._distributions = [motion.transitions(system.interval, 1.0, counts) for motion in self._motions]
         for kind in range(len(self.axes)):
             self._fill(kind)
 
@@ -63,11 +65,12 @@ class Kinds:
         return padded
 
     def _fill(self, kind: int) -> None:
-        system, axis = self.system, self.axes[kind]
+        system = self.system
+        axis = self.axes[kind]
         size = len(axis.failed)
         older = between(axis.ages, axis.ages + system.interval, CUBIC) if len(axis.ages) > 1 else None
-        law = np.tensordot(self.chances[:, 0], self._laws[kind], 1)
-        moves = self._landings[kind] @ move(axis, law, older, np.eye(size), 0)
+        distribution = np.tensordot(self.probabilities[:, 0], self._distributions[kind], 1)
+        moves = self._landings[kind] @ move(axis, distribution, older, np.eye(size), 0)
         if system.corrective == "automatic":
             fails = moves @ axis.failed
             moves = moves * ~axis.failed + fails[..., None] * axis.at_age_zero(axis.new)
@@ -75,32 +78,33 @@ class Kinds:
             self.prices[kind, :, :size] += fails * (system.replacement_cost(axis.component) + setup)
         self.moves[kind, :, :size, :size] = moves
 
-    def _failing(self, laws: list[Floats]) -> Floats:
-        """By (shock count, kind, action, state), the chance of the last outcome of these laws."""
+    def _failing(self, distributions: list[Floats]) -> Floats:
+        """By (shock count, kind, action, state), the probability of the last outcome of these distributions."""
         each = [
-            (to @ law[..., -1].reshape(len(law), -1).T).transpose(2, 0, 1)
-            for to, law in zip(self._landings, laws, strict=True)
+            (to @ distribution[..., -1].reshape(len(distribution), -1).T).transpose(2, 0, 1)
+            for to, distribution in zip(self._landings, distributions, strict=True)
         ]
         return np.clip(self._stack(each).swapaxes(0, 1), 0.0, 1.0)
 
     @property
     def failing(self) -> Floats:
-        """By (shock count, kind, action, state), the chance of being failed at the end of the step."""
-        return self._failing(self._laws)
+        """By (shock count, kind, action, state), the probability of being failed at the end of the step."""
+        return self._failing(self._distributions)
 
     def outages(self) -> Iterator[tuple[float, Floats, Floats]]:
-        """The moments at which being down has a cost: that cost, the chances of the shock counts, and `failing`."""
-        system, costs = self.system, self.system.tables.outage
+        """For each moment at which being down has a cost: that cost, the shock counts' probabilities, and `failing`."""
+        system = self.system
+        costs = self.system.tables.outage
         if costs.found_down:
             yield costs.found_down, np.ones(1), np.broadcast_to(self.failed[:, None], (1, *self.prices.shape))
         if costs.system_failure:
-            yield costs.system_failure, self.chances[:, 0], self.failing
+            yield costs.system_failure, self.probabilities[:, 0], self.failing
         # A system stays down to the end of the step, so the left ends of its parts never count too much.
         for part in range(DOWNTIME_POINTS if costs.downtime else 0):
             time = system.interval * max(part / DOWNTIME_POINTS, 1e-9)
-            chances, counts = shock_chances(self._grid, time)
-            laws = [motion.survival(time, 1.0, counts) for motion in self._motions]
-            yield costs.downtime * system.interval / DOWNTIME_POINTS, chances[:, 0], self._failing(laws)
+            probabilities, counts = shock_probabilities(self._grid, time)
+            distributions = [motion.survival(time, 1.0, counts) for motion in self._motions]
+            yield costs.downtime * system.interval / DOWNTIME_POINTS, probabilities[:, 0], self._failing(distributions)
 
     def ahead(self, values: Floats) -> Floats:
         """The mean of the next state's value, after each action."""
@@ -108,7 +112,7 @@ class Kinds:
         return (self.moves.reshape(kinds, -1, states) @ values[..., None]).reshape(kinds, actions, states)
 
     def onward(self, shares: Floats) -> Floats:
-        """The law of the next state, from the chance of each action and state."""
+        """The distribution of the next state, from the probability of each action and state."""
         kinds, states = self.start.shape
         return (shares.reshape(kinds, 1, -1) @ self.moves.reshape(kinds, -1, states))[:, 0]
 

@@ -18,8 +18,8 @@ from maintgym.model.numerics import Floats
 from ...exact import Optimal
 from ...exact.agent import OVERRUN, WORK, rounded_up
 from ...exact.reach import obstacles
-from .kinds import Kinds, lumps
-from .loosening import calmed, calming_is_safe, sliced
+from .kinds import Kinds, shock_bins
+from .relaxations import less_wear_is_cheaper, with_known_effects, with_least_wear
 from .work import Size
 
 MAX_KINDS = 1000
@@ -39,34 +39,42 @@ class Dual:
 
     A price on failures can charge a series system's component only its share of an outage, although its failure
     alone causes one. With a `cap`, each is charged by its hazard instead, up to its share of the cap: then the
-    charges add up to no more than the chance of an outage, which is concave in the sum of the hazards.
+    charges add up to no more than the probability of an outage, which is concave in the sum of the hazards.
     """
 
     def __init__(self, kinds: Kinds, cap: float | None) -> None:
-        self._kinds, system, count = kinds, kinds.system, len(kinds.system.units)
-        self._system, self._steps, self._long_run = system, scored_steps(system), system.criterion == "long-run"
-        self._own, costs, failing = kinds.prices.copy(), [], []
-        for cost, chances, fails in kinds.outages():
+        self._kinds = kinds
+        system = kinds.system
+        count = len(kinds.system.units)
+        self._system = system
+        self._steps = scored_steps(system)
+        self._long_run = system.criterion == "long-run"
+        self._own = kinds.prices.copy()
+        costs = []
+        failing = []
+        for cost, probabilities, fails in kinds.outages():
             if cap:
                 hazards = np.minimum(-np.log(np.maximum(1 - fails, 1e-300)), cap / count)
-                self._own += cost * -math.expm1(-cap) / cap * np.tensordot(chances, hazards, 1)
+                self._own += cost * -math.expm1(-cap) / cap * np.tensordot(probabilities, hazards, 1)
                 continue
-            for lump in lumps(chances):
-                costs.append(cost * lump.sum())
-                failing.append(cost * np.tensordot(lump, fails, 1))
+            for shock_bin in shock_bins(probabilities):
+                costs.append(cost * shock_bin.sum())
+                failing.append(cost * np.tensordot(shock_bin, fails, 1))
         if system.corrective == "forced" and not system.limits:
             others = np.arange(self._own.shape[1]) != system.replace_action
             self._own[others[:, None] & (kinds.failed[:, None] > 0)] = np.inf
         self._outage_costs = np.array(costs)
         self._scale = system.costs.setup or system.cost_scale / 10
-        crew, budget = system.tables.capacity.crew, system.tables.capacity.budget
+        crew = system.tables.capacity.crew
+        budget = system.tables.capacity.budget
         acts = np.broadcast_to(np.arange(self._own.shape[1])[:, None] > 0, self._own.shape)
         uses = kinds.crew[..., None] * acts / crew, kinds.action_prices / max(budget - system.costs.setup, 1e-9), acts
         # What one unit of each price charges, by (kind, price, action and state).
         charges = np.array([*(self._scale * use for use in uses), *failing])
         self._charges = charges.reshape(*charges.shape[:2], -1).swapaxes(0, 1).copy()
         self._caps = np.array([crew < math.inf, budget < math.inf, *kinds.counts])
-        self._values, self._law = np.zeros(kinds.start.shape), kinds.start
+        self._values = np.zeros(kinds.start.shape)
+        self._distribution = kinds.start
 
     @property
     def first_prices(self) -> Floats:
@@ -76,7 +84,9 @@ class Dual:
 
     def __call__(self, prices: Floats, sweeps: int) -> tuple[float, Floats]:
         """The bound at these prices, and its gradient. The long run goes on for `sweeps` from the last call."""
-        kinds, system, rows = self._kinds, self._system, len(prices)
+        kinds = self._kinds
+        system = self._system
+        rows = len(prices)
         by_kind = prices[:, 2:].reshape(rows, -1, len(kinds.axes))
         shared = np.broadcast_to(prices[:, :2, None], (rows, 2, len(kinds.axes)))
         charged = np.concatenate([shared, by_kind], axis=1).transpose(2, 0, 1) @ self._charges
@@ -92,22 +102,26 @@ class Dual:
     def _overcharge(self, prices: Floats, failures: Floats) -> tuple[Floats, Floats]:
         """The most by which each step's prices can exceed its true shared costs, and the gradient of that."""
         visit = self._scale * prices[:, : len(self._caps)] @ self._caps - self._system.costs.setup
-        counts, borne = self._kinds.counts, _dearest_borne(self._system, failures)
-        down, up = failures @ counts - 1, (failures * borne).sum(axis=-1)
-        failed = np.where((down > up)[..., None], counts, borne) * self._outage_costs[:, None]
+        counts = self._kinds.counts
+        tolerated = _costliest_tolerated(self._system, failures)
+        down = failures @ counts - 1
+        up = (failures * tolerated).sum(axis=-1)
+        failed = np.where((down > up)[..., None], counts, tolerated) * self._outage_costs[:, None]
         slopes = np.hstack([self._scale * (visit > 0)[:, None] * self._caps, failed.reshape(len(prices), -1)])
         return np.maximum(visit, 0) + np.maximum(down, up) @ self._outage_costs, slopes
 
     def _finite(self, costs: Floats) -> tuple[Floats, Floats]:
-        """Each kind's least cost, and the chance of each action and state in each step."""
-        kinds, values, law = self._kinds, np.zeros(self._kinds.start.shape), self._kinds.start
+        """Each kind's least cost, and the probability of each action and state in each step."""
+        kinds = self._kinds
+        values = np.zeros(self._kinds.start.shape)
+        distribution = self._kinds.start
         for step in costs[::-1]:
             step += kinds.ahead(self._system.discount * values)
             values = step.min(axis=1)
         shares = _chosen(costs)
         for step in shares:
-            step *= law[:, None]
-            law = kinds.onward(step)
+            step *= distribution[:, None]
+            distribution = kinds.onward(step)
         return (values * kinds.start).sum(axis=1), shares
 
     def _stationary(self, costs: Floats, sweeps: int) -> tuple[Floats, Floats]:
@@ -119,28 +133,32 @@ class Dual:
             self._values = self._values + 0.7 * (change - change[:, :1])
         chosen = _chosen(totals)
         for _ in range(sweeps):
-            self._law = 0.3 * self._law + 0.7 * kinds.onward(chosen * self._law[:, None])
-        return change.min(axis=1, where=kinds.real, initial=np.inf), (chosen * self._law[:, None])[None]
+            self._distribution = 0.3 * self._distribution + 0.7 * kinds.onward(chosen * self._distribution[:, None])
+        return change.min(axis=1, where=kinds.real, initial=np.inf), (chosen * self._distribution[:, None])[None]
 
 
 def _chosen(costs: Floats) -> Floats:
     return (costs.argmin(axis=-2)[..., None, :] == np.arange(costs.shape[-2])[:, None]).astype(float)
 
 
-def _dearest_borne(system: System, prices: Floats) -> Floats:
-    """How many of each kind (the last axis) have failed in the dearest set of failures that leaves the system up."""
-    count, one_of = len(system.units), np.eye(prices.shape[-1])[list(system.kinds)]
-    inner: list[tuple[Floats, Floats]] = []  # For each gate, all that is under it and what it bears.
+def _costliest_tolerated(system: System, prices: Floats) -> Floats:
+    """How many of each kind (the last axis) have failed in the costliest set of failures that leaves the system up."""
+    count = len(system.units)
+    one_of = np.eye(prices.shape[-1])[list(system.kinds)]
+    inner: list[
+        tuple[Floats, Floats]
+    ] = []  # For each gate, all the components under it, and the failures that it tolerates.
     for gate in system.gates:
         leaves = one_of[[index for index in gate.inputs if index < count]]
         gates = [inner[index - count] for index in gate.inputs if index >= count]
-        gains = [prices @ leaves.T, *(((whole - part) * prices).sum(axis=-1, keepdims=True) for whole, part in gates)]
-        order, lost = np.argsort(-np.concatenate(gains, axis=-1)), np.zeros((*prices.shape[:-1], len(gate.inputs)))
+        charges = [prices @ leaves.T, *(((whole - part) * prices).sum(axis=-1, keepdims=True) for whole, part in gates)]
+        order = np.argsort(-np.concatenate(charges, axis=-1))
+        lost = np.zeros((*prices.shape[:-1], len(gate.inputs)))
         np.put_along_axis(lost, order[..., : len(gate.inputs) - gate.need], 1.0, axis=-1)
-        borne = lost[..., : len(leaves)] @ leaves
+        tolerated = lost[..., : len(leaves)] @ leaves
         for place, (whole, part) in enumerate(gates, len(leaves)):
-            borne += np.where(lost[..., place, None], whole, part)
-        inner.append((leaves.sum(axis=0) + sum(whole for whole, _ in gates), borne))
+            tolerated += np.where(lost[..., place, None], whole, part)
+        inner.append((leaves.sum(axis=0) + sum(whole for whole, _ in gates), tolerated))
     return inner[-1][1]
 
 
@@ -154,20 +172,20 @@ def scored_steps(system: System) -> int:
 
 def separable(system: System) -> System:
     """The fully observed system in the form whose components can be solved alone, or the reason why it has none."""
-    calm = calmed(system)
-    linked = calm != system or bool(system.effects)
-    uncoupled = sliced(calm)[0].replace(dependence=None)
+    relaxed = with_least_wear(system)
+    linked = relaxed != system or bool(system.effects)
+    uncoupled = with_known_effects(relaxed)[0].replace(dependence=None)
     check_supported(uncoupled, Optimal.supports, "a bound from each component alone")
     reasons = {
         "its components are maintained as one": system.maintenance == "system",
         "the lengths of its steps tie its components together": not system.even_steps or system.random_life,
         f"it has more than {MAX_KINDS:,} kinds of component": len(system.components) > MAX_KINDS,
-        "its components' wear is linked, and less wear could cost more": linked and not calming_is_safe(system),
+        "its components' wear is linked, and less wear could cost more": linked and not less_wear_is_cheaper(system),
         "it ends within its first step": scored_steps(system) == 0,
     }
     for reason in (*(reason for reason, holds in reasons.items() if holds), *obstacles(uncoupled)):
         raise UnsupportedError(reason)
-    return calm
+    return relaxed
 
 
 def _check_size(slices: list[System], coarse: int, fine: list[int], effort: float, memory: float) -> None:
@@ -176,7 +194,8 @@ def _check_size(slices: list[System], coarse: int, fine: list[int], effort: floa
     An effort below 1 only shortens the search for prices, since coarser grids would make the bound unsafe.
     """
     system = slices[0]  # It wears least, so it has the most ages.
-    long_run, steps = system.criterion == "long-run", scored_steps(system)
+    long_run = system.criterion == "long-run"
+    steps = scored_steps(system)
     first, *final = (Size(system, levels, 1 if long_run else steps) for levels in (coarse, *fine))
     if (needed := (first.bytes + final[-1].bytes) / 2**30) > memory:
         raise UnsupportedError(f"it takes {rounded_up(needed)} GiB, and the setting 'memory' allows {memory:g}")
@@ -192,7 +211,7 @@ def _check_size(slices: list[System], coarse: int, fine: list[int], effort: floa
 def lagrangian_bound(system: System, effort: float, memory: float = 4.0) -> float:
     """The bound for a `separable` system, less its grid error. `memory` is in GiB."""
     coarse, *fine = (9, 13, 17, 21) if system.wear_has_memory else (17, 49, 65, 97)
-    slices = sliced(system)
+    slices = with_known_effects(system)
     _check_size(slices, coarse, fine, effort, memory)
     kinds = Kinds(slices[len(slices) // 2], coarse)
     duals: dict[float | None, Dual] = {None: Dual(kinds, None)}
@@ -219,7 +238,8 @@ def _ascend(dual: Dual, rounds: int) -> tuple[float, Floats]:
     for number, rate in enumerate(np.geomspace(0.3, 0.003, rounds), 1):
         bound, gradient = dual(prices, _ASCENT_SWEEPS)
         best = (bound, prices) if bound > best[0] else best
-        mean, square = 0.8 * mean + 0.2 * gradient, 0.95 * square + 0.05 * gradient**2
+        mean = 0.8 * mean + 0.2 * gradient
+        square = 0.95 * square + 0.05 * gradient**2
         step = mean / (1 - 0.8**number) / (np.sqrt(square / (1 - 0.95**number)) + 1e-300)
         prices = np.clip(prices * np.exp(rate * step), 1e-8, 1e4)
 

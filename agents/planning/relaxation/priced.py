@@ -16,10 +16,10 @@ from maintgym.model.tables import GATE, OPTION
 
 from ...exact.interpolation import between
 from ...rules import Parameter, Rule
-from .kinds import Kinds, lumps
+from .kinds import Kinds, shock_bins
 from .lagrangian import separable
-from .loosening import revealed, spare_price
 from .priced_stage import KIND, PLAN, plan
+from .relaxations import fully_observed, spare_price
 
 _LEVELS = 33
 _PRODUCTS_PER_WORK = 30
@@ -27,9 +27,9 @@ _MOST_TABLES = 100  # So far from the end, values no longer change but by a cons
 
 
 class Priced(Rule):
-    """Visits when the best set of actions that fits the limits gains more than the set-up costs.
+    """Visits when the best set of actions that fits the limits saves more than the set-up costs.
 
-    An action's gain is the fall in its component's own cost to go, and in the risk that the system ends the
+    An action's saving is the fall in its component's own cost to go, and in the risk that the system ends the
     step down. A component alone expects a visit with `visit_chance`, pays `surcharge` times a typical action's
     cost with each action, and pays `failed_price` times that cost for each step that it ends failed. The
     set-up counts `patience` times, and the risk `caution` times. A reading is taken if
@@ -48,7 +48,7 @@ class Priced(Rule):
             raise UnsupportedError(f"the policy of relaxation needs an [[action]], and {system.name} has none")
         if system.inspection and "belief" not in system.layout:
             raise UnsupportedError(f"the policy of relaxation needs a belief, and {system.name} shows only readings")
-        self._alone = separable(revealed(system))
+        self._alone = separable(fully_observed(system))
         parameters = [
             Parameter("visit_chance", 0.03, 1.0, 0.4, log=True),
             Parameter("failed_price", 0.01, 100.0, 2.0, log=True),
@@ -93,15 +93,17 @@ class Priced(Rule):
 
     @cached_property
     def _risks(self) -> tuple[Floats, Floats, Floats]:
-        """The chance of each lump of shock counts, that of failing given each, and that of failing at all."""
-        groups = lumps(self._kinds.chances[:, 0])
+        """The probability of each bin of shock counts, that of failing given each, and that of failing at all."""
+        groups = shock_bins(self._kinds.probabilities[:, 0])
         failing = np.tensordot(groups, self._kinds.failing, 1)
         given = np.einsum("kls,gkas->klag", self._even, failing) / groups.sum(axis=1)
         return groups.sum(axis=1), np.ascontiguousarray(given), failing.sum(axis=0)
 
     def _costs_to_go(self, prices: dict[str, float], typical: float) -> Floats:
         """By (steps left, kind, level, action), what the action costs more than doing nothing."""
-        system, kinds, chance = self.system, self._kinds, prices["visit_chance"]
+        system = self.system
+        kinds = self._kinds
+        probability = prices["visit_chance"]
         renews = self._alone.tables.by_kind["renews"][0]
         extra = prices["surcharge"] * typical * (np.arange(len(renews)) > 0) + spare_price(system) * renews
         costs = kinds.prices + extra[:, None] + prices["failed_price"] * typical * self._risks[2]
@@ -109,16 +111,20 @@ class Priced(Rule):
         values = np.zeros(kinds.start.shape)
         for table in tables:
             table[:] = costs + kinds.ahead(system.discount * values)
-            values = chance * table.min(axis=1) + (1 - chance) * table[:, 0]
+            values = probability * table.min(axis=1) + (1 - probability) * table[:, 0]
         tables = tables if system.horizon else tables[-1:]
         return self._even @ (tables - tables[:, :, :1]).swapaxes(2, 3)
 
     def pack(self, memory: Memory, values: Floats) -> int:
-        system, layout, costs = self.system, self.system.layout, self.system.costs
-        resolved, capacity = system.tables, system.tables.capacity
+        system = self.system
+        layout = self.system.layout
+        costs = self.system.costs
+        resolved = system.tables
+        capacity = system.tables.capacity
         prices: dict[str, Any] = {p.name: value for p, value in zip(self.parameters, values, strict=True)}
         typical = float(self._kinds.action_prices[:, 1:, 0].mean()) or system.cost_scale / len(system.units)
-        tables, (chances, risks, _) = self._costs_to_go(prices, typical), self._risks
+        tables = self._costs_to_go(prices, typical)
+        (probabilities, risks, _) = self._risks
         return memory.keep_record(
             PLAN,
             count=len(system.units),
@@ -136,8 +142,8 @@ class Priced(Rule):
             belief_at=layout.start("belief"),
             belief_size=belief_size(system) if system.inspection else 0,
             stock_at=layout.start("stock"),
-            lumps=len(chances),
-            chances=memory.keep(chances),
+            bins=len(probabilities),
+            probabilities=memory.keep(probabilities),
             risks=memory.keep(risks),
             gate_count=len(resolved.gates),
             gates=memory.keep(resolved.gates, GATE),

@@ -28,9 +28,9 @@ PLAN = fields(
     belief_at=_I,
     belief_size=_I,
     stock_at=_I,
-    lumps=_I,
-    chances=_I,
-    risks=_I,  # By (kind, level, action, lump).
+    bins=_I,
+    probabilities=_I,
+    risks=_I,  # By (kind, level, action, bin).
     gate_count=_I,
     gates=_I,
     gate_of=_I,
@@ -72,14 +72,14 @@ def _add_level(p: Record, table: int, unit: int, level: int, weight: float, cost
         cost = pointer(_F, p.tables)[table + place + option]
         costs[unit, option] += weight * cost
         least = min(least, cost)
-        for lump in range(p.lumps):
-            risks[unit, option, lump] += weight * pointer(_F, p.risks)[(place + option) * p.lumps + lump]
+        for shock_bin in range(p.bins):
+            risks[unit, option, shock_bin] += weight * pointer(_F, p.risks)[(place + option) * p.bins + shock_bin]
     return weight * least
 
 
 @inline
 def _look_up(f: Record, p: Record, left: float, costs: Floats, risks: Floats, informed: Floats) -> None:
-    """Each action's cost to go and chances of failure, and the least cost if the true wear were known."""
+    """Each action's cost to go and probabilities of failure, and the least cost if the true wear were known."""
     seen = pointer(np.float32, f.observation)
     table = _I(min(max(left - 1, 0), p.table_count - 1)) * p.kind_count * p.width * p.options
     for unit in range(p.count):
@@ -98,21 +98,24 @@ def _look_up(f: Record, p: Record, left: float, costs: Floats, risks: Floats, in
 
 
 @kernel
-def _chance_down(p: Record, risks: Floats, choice: Integers, laws: Floats) -> float:
-    """The chance of ending the step down. `laws` has room for each gate's law of its count of failed inputs."""
+def _probability_down(p: Record, risks: Floats, choice: Integers, distributions: Floats) -> float:
+    """The probability of ending the step down.
+
+    `distributions` has room for the distribution of the number of failed inputs of each gate.
+    """
     total = 0.0
-    for lump in range(p.lumps):
-        laws[:] = 0.0
-        laws[:, 0] = 1.0
+    for shock_bin in range(p.bins):
+        distributions[:] = 0.0
+        distributions[:, 0] = 1.0
         for node in range(p.count + p.gate_count):
-            fails = risks[node, choice[node], lump] if node < p.count else 1 - laws[node - p.count].sum()
+            fails = risks[node, choice[node], shock_bin] if node < p.count else 1 - distributions[node - p.count].sum()
             gate = pointer(_I, p.gate_of)[node] if node < p.count else _gate(p, node - p.count).parent
             if gate == p.gate_count:
-                total += pointer(_F, p.chances)[lump] * fails
+                total += pointer(_F, p.probabilities)[shock_bin] * fails
             elif fails > 1e-9:
                 for count in range(_gate(p, gate).bearable, 0, -1):
-                    laws[gate, count] += fails * (laws[gate, count - 1] - laws[gate, count])
-                laws[gate, 0] *= 1 - fails
+                    distributions[gate, count] += fails * (distributions[gate, count - 1] - distributions[gate, count])
+                distributions[gate, 0] *= 1 - fails
     return total
 
 
@@ -127,7 +130,7 @@ def _takes(f: Record, p: Record, unit: int, option: int, stock: float) -> tuple[
 
 @kernel
 def _fill(f: Record, p: Record, costs: Floats, stock: float, choice: Integers) -> None:
-    """The cheapest action for each unit or, if those do not fit, the best gains per load first."""
+    """The cheapest action for each unit or, if those do not fit, the best savings per load first."""
     crew = budget = spares = 0.0
     for unit in range(p.count):
         choice[unit] = 0
@@ -167,28 +170,30 @@ def _fill(f: Record, p: Record, costs: Floats, stock: float, choice: Integers) -
 @inline
 def _choose(f: Record, p: Record, costs: Floats, risks: Floats, stock: float) -> bool:
     """Write the best of a few sets of actions, or none at all, and say whether there is a visit."""
-    action, choice, hope, most, due = pointer(_I, f.action), np.zeros(p.count, _I), 0.0, 0, False
+    action, choice, best_case, most, due = pointer(_I, f.action), np.zeros(p.count, _I), 0.0, 0, False
     for gate in range(p.gate_count):
         most = max(most, _gate(p, gate).bearable)
     for unit in range(p.count):
         action[unit] = 0
-        hope += costs[unit].min()
+        best_case += costs[unit].min()
         due |= p.forced and stock >= 1 and pointer(np.float32, f.observation)[p.count + unit] >= 1
-    laws = np.empty((p.gate_count, most + 1))
-    least, visits = p.outage * _chance_down(p, risks, choice, laws), False
+    distributions = np.empty((p.gate_count, most + 1))
+    least, visits = p.outage * _probability_down(p, risks, choice, distributions), False
     setup = 0.0 if due else p.setup
-    if setup + hope >= least:
+    if setup + best_case >= least:
         return due
     urged = costs.copy()
     for urgency in _URGENCIES:
         for unit in range(p.count if urgency else 0):
             for option in range(p.options):
                 change = 0.0
-                for lump in range(p.lumps):
-                    change += pointer(_F, p.chances)[lump] * (risks[unit, option, lump] - risks[unit, 0, lump])
+                for shock_bin in range(p.bins):
+                    change += pointer(_F, p.probabilities)[shock_bin] * (
+                        risks[unit, option, shock_bin] - risks[unit, 0, shock_bin]
+                    )
                 urged[unit, option] = costs[unit, option] + urgency * p.outage * change
         _fill(f, p, urged, stock, choice)
-        risk, total = p.outage * _chance_down(p, risks, choice, laws), setup
+        risk, total = p.outage * _probability_down(p, risks, choice, distributions), setup
         for unit in range(p.count):
             total += costs[unit, choice[unit]]
         if total + risk < least:
@@ -228,7 +233,7 @@ def plan(f: Record) -> None:
     p, seen = record(PLAN, f.policy, 0), pointer(np.float32, f.observation)
     left = np.ceil(seen[p.time_at] * p.steps - 1e-3) if p.time_at >= 0 else np.inf
     stock = round(seen[p.stock_at] * p.spares) + 1e-9 if p.spares else np.inf
-    costs, risks, informed = np.zeros((p.count, p.options)), np.zeros((p.count, p.options, p.lumps)), np.zeros(p.count)
+    costs, risks, informed = np.zeros((p.count, p.options)), np.zeros((p.count, p.options, p.bins)), np.zeros(p.count)
     _look_up(f, p, left, costs, risks, informed)
     visits = _choose(f, p, costs, risks, stock)
     if p.inspect:

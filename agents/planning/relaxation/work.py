@@ -3,27 +3,30 @@
 from maintgym.model import System
 
 from ...exact.grid import Grid
-from ...exact.running import shock_chances
+from ...exact.running import shock_probabilities
 from ...exact.work import damage_work, law_numbers, survival_work, transition_work
-from .kinds import DOWNTIME_POINTS, MOST_LUMPS
+from .kinds import DOWNTIME_POINTS, MOST_BINS
 
 
 class Size:
     """The sizes of the arrays of `Kinds` and `Dual`, known without making them. `rows` counts the rows of prices."""
 
     def __init__(self, system: System, levels: int, rows: int) -> None:
-        self._system, self._grid, self._rows = system, Grid(system, levels), rows
+        self._system = system
+        self._grid = Grid(system, levels)
+        self._rows = rows
         self._kinds = len(system.components)
         self._states = max(axis.states * len(axis.ages) for axis in self._grid.axes)
         self._pairs = self._kinds * (1 + len(system.actions)) * self._states
-        self._counts = len(shock_chances(self._grid, system.interval)[0])
+        self._counts = len(shock_probabilities(self._grid, system.interval)[0])
         costs = system.costs
         moments = bool(costs.system_failure) + DOWNTIME_POINTS * bool(costs.downtime)
-        self._prices = 3 + bool(costs.found_down) + moments * min(self._counts, MOST_LUMPS)
+        self._prices = 3 + bool(costs.found_down) + moments * min(self._counts, MOST_BINS)
 
     def building(self, duals: int) -> float:
         """The work of making the kinds' matrices, and this many duals of them."""
-        grid, interval = self._grid, self._system.interval
+        grid = self._grid
+        interval = self._system.interval
         matrices = self._pairs * self._states * (8 + self._states / 20) + 200_000 * self._kinds
         outages = DOWNTIME_POINTS * survival_work(grid, interval) if self._system.costs.downtime else 0
         return transition_work(grid, interval) + damage_work(grid) + matrices + duals * outages

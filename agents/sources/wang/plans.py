@@ -64,7 +64,8 @@ class PlanRule(Rule):
     def pack(self, memory: Memory, values: Values) -> int:
         pairs = zip(self.parameters, values.tolist(), strict=True)
         named = {p.name: int(value) if p.labels else value for p, value in pairs}
-        system, triggers = self.system, self.triggers(named)
+        system = self.system
+        triggers = self.triggers(named)
         actions = [self.planned(named, periods) for periods in range(system.max_periods + 1)]
         return memory.keep_record(
             _PLAN,

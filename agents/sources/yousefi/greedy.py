@@ -81,7 +81,8 @@ class GreedyRule(Rule):
         return (values / [entry.failure_level for entry in system.components])[list(system.kinds)]
 
     def pack(self, memory: Memory, values: Values) -> int:
-        system, (tables, outlook) = self.system, self._outlook
+        system = self.system
+        (tables, outlook) = self._outlook
         memory.keep(np.array(tables), object)  # The tables are shared, and must outlive every kernel.
         return memory.keep_record(
             _GREEDY,

@@ -1,7 +1,7 @@
 """Which interval has the least expected cost per unit time, looking no further than its end.
 
 This is the rate of Yousefi (2021), Eqs. 5.4 and 5.14, with only failed components replaced at the end. Given the
-number of shocks the components are independent, so each one's chance of lasting is tabulated beforehand.
+number of shocks the components are independent, so each one's probability of lasting is tabulated beforehand.
 """
 
 import math
@@ -71,7 +71,9 @@ def check_fits(system: System) -> None:
 
 def pack_outlook(memory: Memory, system: System) -> int:
     """The address of all that `best_interval` needs."""
-    nodes, costs, whole = _nodes(memory, system), system.costs, system.maintenance == "system"
+    nodes = _nodes(memory, system)
+    costs = system.costs
+    whole = system.maintenance == "system"
     shocks = int(nodes["shocks"].max())
     parts = []
     for entry in system.components:
@@ -104,14 +106,15 @@ def _nodes(memory: Memory, system: System) -> NDArray[Any]:
     for start, end in pairwise(ends):
         edges += np.linspace(start, end, 1 + math.ceil((end - start) / ends[-1] * _PANELS - 1e-9))[1:-1].tolist()
         edges.append(end)
-    widths, nodes = np.diff(edges), np.zeros(2 * len(edges) - 2, _NODE)
+    widths = np.diff(edges)
+    nodes = np.zeros(2 * len(edges) - 2, _NODE)
     nodes["time"][1::2], nodes["time"][::2] = edges[1:], edges[1:] - widths / 2
     nodes["before"][1::2], nodes["before"][::2] = widths / 6, 4 * widths / 6
     nodes["after"][1:-1:2] = widths[1:] / 6
     for node in nodes:
         time = float(node["time"])
-        chances = laws.shock_counts(system.shocks.expected(0, time) if system.shocks else 0.0, _NEGLIGIBLE)
-        node["shocks"], node["chances"] = len(chances), memory.keep(chances)
+        probabilities = laws.shock_counts(system.shocks.expected(0, time) if system.shocks else 0.0, _NEGLIGIBLE)
+        node["shocks"], node["chances"] = len(probabilities), memory.keep(probabilities)
         node["option"] = system.intervals.index(time) if time in system.intervals else -1
     return nodes
 
@@ -122,22 +125,25 @@ def _rises_independently(entry: Component) -> bool:
 
 
 def _lasting(system: System, entry: Component, shocks: int) -> tuple[NDArray[np.float64], float, float]:
-    """A unit's chance of lasting by span, distance to the limit and shocks; its power; the longest span."""
-    wear, limit = entry.wear, entry.failure_level
+    """A unit's probability of lasting by span, distance to the limit and shocks; its power; the longest span."""
+    wear = entry.wear
+    limit = entry.failure_level
     assert isinstance(wear, WearProcess)
     longest = max(system.intervals) ** wear.power
     while wear.power > 1 and increment_cdf(wear, limit, longest) > _NEGLIGIBLE:
         longest *= 1.25  # An old unit's clock runs fast, so the table goes on until failure is certain.
-    gaps, reach = limit * np.linspace(0, 1, _GAPS + 1) ** 2, 1024
-    step, table = 1.5 * limit / reach, np.zeros((_SPANS + 1, _GAPS + 1, shocks))
+    gaps = limit * np.linspace(0, 1, _GAPS + 1) ** 2
+    reach = 1024
+    step = 1.5 * limit / reach
+    table = np.zeros((_SPANS + 1, _GAPS + 1, shocks))
     edges = step * (np.arange(-reach, reach + 1) + 0.5)
     for row, span in zip(table, longest * np.linspace(0, 1, _SPANS + 1) ** 2, strict=True):
         row[:] = increment_cdf(wear, gaps, span)[:, None]
         if entry.shock_damage and shocks > 1:
-            gains = laws.total_increments(wear, entry.shock_damage, span, step, reach)
-            next(gains)
+            increments = laws.total_increments(wear, entry.shock_damage, span, step, reach)
+            next(increments)
             for count in range(1, shocks):
-                row[:, count] = np.interp(gaps, edges, next(gains).cumsum())
+                row[:, count] = np.interp(gaps, edges, next(increments).cumsum())
     return table * (1 - laws.break_chance(entry)) ** np.arange(shocks), wear.power, longest
 
 
@@ -157,21 +163,21 @@ def _interpolate(table: int, shocks: int, span: float, gap: float, count: int) -
 
 
 @inline
-def _chance_of_working(outlook: Record, chances: NDArray[np.float64], failures: NDArray[np.float64]) -> float:
-    """`structure.chance_of_working`, compiled. It puts each gate's chance after the components' in `chances`."""
+def _chance_of_working(outlook: Record, probabilities: NDArray[np.float64], failures: NDArray[np.float64]) -> float:
+    """`structure.chance_of_working`, compiled. It puts each gate's probability after the components' in `chances`."""
     for number in range(outlook.gate_count):
         gate = record(_GATE, outlook.gates, number)
         for count in range(gate.spare + 1):
             failures[count] = count == 0
         for place in range(gate.size):
-            chance = chances[pointer(np.int64, gate.inputs)[place]]
+            probability = probabilities[pointer(np.int64, gate.inputs)[place]]
             for count in range(gate.spare, 0, -1):
-                failures[count] = failures[count] * chance + failures[count - 1] * (1 - chance)
-            failures[0] *= chance
-        chances[outlook.count + number] = 0.0
+                failures[count] = failures[count] * probability + failures[count - 1] * (1 - probability)
+            failures[0] *= probability
+        probabilities[outlook.count + number] = 0.0
         for count in range(gate.spare + 1):
-            chances[outlook.count + number] += failures[count]
-    return chances[outlook.count + outlook.gate_count - 1]
+            probabilities[outlook.count + number] += failures[count]
+    return probabilities[outlook.count + outlook.gate_count - 1]
 
 
 @kernel
@@ -179,7 +185,7 @@ def best_interval(address: int, wear: NDArray[np.float64], ages: NDArray[np.floa
     """The number of the best interval for working units with these shares of their limits, and these ages."""
     outlook = record(OUTLOOK, address, 0)
     room = np.empty((4, outlook.count + outlook.gate_count))
-    gaps, spans, chances, failures = room[0], room[1], room[2], room[3]
+    gaps, spans, probabilities, failures = room[0], room[1], room[2], room[3]
     for index in range(outlook.count):
         gaps[index] = _place(1 - wear[index], _GAPS)
     best, least, time_down = 0, math.inf, 0.0
@@ -195,10 +201,10 @@ def best_interval(address: int, wear: NDArray[np.float64], ages: NDArray[np.floa
             intact, prices = 1.0, 0.0
             for index in range(outlook.count):
                 part = record(_PART, outlook.parts, index)
-                chances[index] = _interpolate(part.table, outlook.shocks, spans[index], gaps[index], count)
-                intact, prices = intact * chances[index], prices + part.price * (1 - chances[index])
+                probabilities[index] = _interpolate(part.table, outlook.shocks, spans[index], gaps[index], count)
+                intact, prices = intact * probabilities[index], prices + part.price * (1 - probabilities[index])
             weight = pointer(np.float64, node.chances)[count]
-            down += weight * (1 - _chance_of_working(outlook, chances, failures))
+            down += weight * (1 - _chance_of_working(outlook, probabilities, failures))
             repairs += weight * (prices + outlook.visit * (1 - intact))
         time_down += node.before * down
         if node.option >= 0:

@@ -1,7 +1,7 @@
 """The reliability of a component system.
 
 Given the number of shocks and the shared effects, the components are independent. So the system's reliability
-is a mixture, over both, of its structure's polynomial in the components' chances.
+is a mixture, over both, of its structure's polynomial in the components' probabilities.
 """
 
 import itertools
@@ -73,14 +73,17 @@ def curves(system: System, times: Floats) -> Curves:
             raise UnsupportedError(obstacle)
     if system.shocks and system.shocks.worn:
         return _with_worn_shocks(system, times)
-    fatal, expected = system.shocks.fatal if system.shocks else 0.0, expected_shocks(system.shocks, times)
+    fatal = system.shocks.fatal if system.shocks else 0.0
+    expected = expected_shocks(system.shocks, times)
     harmed = any(not e.wear.includes_shocks and (e.shock_damage or e.shock_load) for e in system.components)
-    spared, expected = np.exp(-fatal * expected), (1 - fatal) * harmed * expected
+    spared = np.exp(-fatal * expected)
+    expected = (1 - fatal) * harmed * expected
     tables = _damage_tables(system, expected[spared > _NEGLIGIBLE].max(initial=0.0))
     counts = np.arange(len(tables[0][1]))
-    chances = stats.poisson.pmf(counts, expected[:, None]) * spared[:, None]
+    probabilities = stats.poisson.pmf(counts, expected[:, None]) * spared[:, None]
     effects, weights = _nodes([effect.law for effect in system.effects])
-    whole, parts = [], []
+    whole = []
+    parts = []
     chunk = max(1, 4_000_000 // (len(counts) * len(weights) * len(system.units)))
     for first in range(0, len(times), chunk):
         rows = slice(first, first + chunk)
@@ -90,8 +93,8 @@ def curves(system: System, times: Floats) -> Curves:
         ]
         working = np.stack(np.broadcast_arrays(*each), axis=-1)  # By time, count, effects and entry.
         together = chance_of_working(system.gates, working[..., list(system.kinds)])
-        whole.append(np.einsum("tc,tce,e->t", chances[rows], together, weights))
-        parts.append(np.einsum("tc,tcek,e->tk", chances[rows], working, weights))
+        whole.append(np.einsum("tc,tce,e->t", probabilities[rows], together, weights))
+        parts.append(np.einsum("tc,tcek,e->tk", probabilities[rows], working, weights))
     alone = dict(zip((entry.name for entry in system.components), np.concatenate(parts).T, strict=True))
     falls = any(getattr(entry.shock_damage, "allow_negative", False) for entry in system.components)
     return Curves(
@@ -111,9 +114,12 @@ def _stage_laws(system: System, entry: Component, times: Floats) -> Floats:
 
 def _stage_chances(system: System, alone: dict[str, Floats], times: Floats) -> Iterator[tuple[str, Floats]]:
     for entry in (entry for entry in system.components if entry.stages):
-        law, working = _stage_laws(system, entry, times), alone[entry.name]
-        law = law * (working / np.maximum(law.sum(axis=1), 1e-300))[:, None]  # Shocks strike every stage alike.
-        yield from zip(_stage_names(entry), [*law.T, 1 - working], strict=True)
+        distribution = _stage_laws(system, entry, times)
+        working = alone[entry.name]
+        distribution = (
+            distribution * (working / np.maximum(distribution.sum(axis=1), 1e-300))[:, None]
+        )  # Shocks strike every stage alike.
+        yield from zip(_stage_names(entry), [*distribution.T, 1 - working], strict=True)
 
 
 def _nodes(random: list[Law]) -> tuple[Floats, Floats]:
@@ -124,15 +130,16 @@ def _nodes(random: list[Law]) -> tuple[Floats, Floats]:
     else:  # The trapezoid rule on normal scores, which converges fast and reaches far into the tails.
         line = np.linspace(-5, 5, (1, 101, 51, 21)[len(random)])
         scores = np.array(list(itertools.product(line, repeat=len(random))))
-        shares, weights = special.ndtr(scores), np.exp(-(scores**2).sum(axis=1) / 2)
-    for column, law in enumerate(random):
-        cut = law.scipy().cdf(0) if isinstance(law, Normal) else 0.0
-        shares[:, column] = law.scipy().ppf(cut + (1 - cut) * shares[:, column])
+        shares = special.ndtr(scores)
+        weights = np.exp(-(scores**2).sum(axis=1) / 2)
+    for column, distribution in enumerate(random):
+        cut = distribution.scipy().cdf(0) if isinstance(distribution, Normal) else 0.0
+        shares[:, column] = distribution.scipy().ppf(cut + (1 - cut) * shares[:, column])
     return shares, weights / weights.sum()
 
 
 def _damage_tables(system: System, expected: float) -> list[tuple[Floats, Floats]]:
-    """For each entry, levels and their chances after 0, 1, 2, ... shocks, as far as they can matter."""
+    """For each entry, levels and their probabilities after 0, 1, 2, ... shocks, as far as they can matter."""
     needed = len(laws.shock_counts(min(expected, MAX_SHOCKS)))
     sources = [_damage_laws(entry, needed) for entry in system.components]
     rows = []
@@ -150,7 +157,7 @@ def _damage_tables(system: System, expected: float) -> list[tuple[Floats, Floats
 
 
 def _damage_laws(entry: Component, most: int) -> Iterator[tuple[Floats, Floats]]:
-    """The law of initial wear plus damage on a lattice, without the units that are past the limit or broken."""
+    """The distribution of initial wear plus damage on a lattice, without the units that have failed."""
     staged = entry.wear.includes_shocks
     damage = None if staged or most == 1 else entry.shock_damage
     if damage and entry.wear.can_fall:
@@ -158,25 +165,28 @@ def _damage_laws(entry: Component, most: int) -> Iterator[tuple[Floats, Floats]]
             f"the first passage of {entry.wear.process.capitalize()} wear with shock damage has no formula"
         )
     low = high = 0.0
-    for law, count in ((entry.initial_wear, 1), (damage, most)):
-        if law:
-            least, largest = count * law.scipy().ppf([1e-10, 1 - 1e-10])
-            low, high = low + min(least, 0) * getattr(law, "allow_negative", False), high + max(largest, 0)
-    low, high = max(low, -entry.failure_level), min(high, entry.failure_level)
+    for distribution, count in ((entry.initial_wear, 1), (damage, most)):
+        if distribution:
+            least, largest = count * distribution.scipy().ppf([1e-10, 1 - 1e-10])
+            low = low + min(least, 0) * getattr(distribution, "allow_negative", False)
+            high = high + max(largest, 0)
+    low = max(low, -entry.failure_level)
+    high = min(high, entry.failure_level)
     random = isinstance(entry.wear, WearProcess) and entry.wear.has_random_effects
     points = int(np.clip(8 * most, 256 if random else 2048, 8192)) if high > 0 else 0
     step = high / (points + 0.5)  # So that the limit falls between two points.
     below = min(math.ceil(-low / step), 4 * points) if points else 0
     levels: Floats = step * np.arange(-below, points + 1, dtype=np.float64)
 
-    def lattice(law: Law | None) -> Floats:
-        if law is None or not points:
+    def lattice(distribution: Law | None) -> Floats:
+        if distribution is None or not points:
             return 1.0 * (levels == 0)
         # Averaging the distribution function over each cell keeps the mean, however small the amounts are.
         inside = levels[:, None] + step * (np.arange(16) + 0.5) / 16
-        return np.diff(laws.amount_cdf(law, inside).mean(axis=1), prepend=0.0)
+        return np.diff(laws.amount_cdf(distribution, inside).mean(axis=1), prepend=0.0)
 
-    masses, jump = lattice(entry.initial_wear), lattice(damage)
+    masses = lattice(entry.initial_wear)
+    jump = lattice(damage)
     while True:
         yield levels, masses
         if damage:
@@ -185,8 +195,9 @@ def _damage_laws(entry: Component, most: int) -> Iterator[tuple[Floats, Floats]]
 
 
 def _working(system: System, entry: Component, table: tuple[Floats, Floats], effects: Floats, times: Floats) -> Floats:
-    """The chance that a unit works, by time, number of shocks and node of the shared effects."""
-    wear, (levels, masses) = entry.wear, table
+    """The probability that a unit works, by time, number of shocks and node of the shared effects."""
+    wear = entry.wear
+    (levels, masses) = table
     if not isinstance(wear, WearProcess):
         return np.outer(_stage_laws(system, entry, times).sum(axis=1), masses.sum(axis=1))[..., None]
     if not _has_closed_form(system, entry, wear):
@@ -230,7 +241,8 @@ def _stays_below(wear: WearProcess, levels: Floats, limit: float, span: float, s
 
 def _with_worn_shocks(system: System, times: Floats) -> Curves:
     assert system.shocks and system.shocks.worn
-    level, wears = system.shocks.worn.above, []
+    level = system.shocks.worn.above
+    wears = []
     for entry in system.components:
         wear = entry.wear
         assert isinstance(wear, WearProcess)

@@ -25,7 +25,7 @@ class Cycle(NamedTuple):
 
 
 class Period(NamedTuple):
-    """The mean time spent failed in a period, and the chances of the two kinds of failure."""
+    """The mean time spent failed in a period, and the probabilities of the two kinds of failure."""
 
     downtime: Floats
     wear_failure: Floats
@@ -73,19 +73,21 @@ _CYCLES: dict[str, Callable[[Any, Floats], Cycle]] = {
 }
 
 
-def laplace(law: Law, rates: Any) -> Floats:
+def laplace(distribution: Law, rates: Any) -> Floats:
     """The mean of `exp(-rate * X)` for each rate, with a negative X counted as 0."""
-    if isinstance(law, Exponential | Gamma):
-        shape, scale = law.parameters if isinstance(law, Gamma) else (1.0, law.mean)
+    if isinstance(distribution, Exponential | Gamma):
+        shape, scale = distribution.parameters if isinstance(distribution, Gamma) else (1.0, distribution.mean)
         return (1 + scale * np.asarray(rates)) ** -shape
-    quantile = law.scipy().ppf
+    quantile = distribution.scipy().ppf
     return integrate.quad_vec(lambda share: np.exp(-rates * max(quantile(share), 0.0)), 0, 1, epsabs=1e-10)[0]
 
 
 def _repairs(system: MinimalRepairSystem, spans: Floats) -> float:
     """The mean number of failures in a cycle: all shocks, less those that are survived."""
-    rate, fragility, keep = system.shocks.rate, system.fragility, system.maintenance.keep
-    # The chance of surviving one earlier shock's damage, after 0, 1, 2, ... reductions.
+    rate = system.shocks.rate
+    fragility = system.fragility
+    keep = system.maintenance.keep
+    # The probability of surviving one earlier shock's damage, after 0, 1, 2, ... reductions.
     spared = laplace(system.shocks.damage, fragility * keep ** np.arange(len(spans)))
     nodes, weights = quadrature(0.0, 1.0, 64)
     survived = 0.0
@@ -105,7 +107,9 @@ def expected_shocks(system: RandomThresholdSystem, ages: Any) -> tuple[Floats, F
     """The mean numbers of damaging and of fatal shocks by these ages."""
     if system.shocks is None:
         return np.zeros_like(ages), np.zeros_like(ages)
-    rate, exponent, growth = system.shocks.rate, 1 + system.shocks.power, system.shocks.fatal_growth
+    rate = system.shocks.rate
+    exponent = 1 + system.shocks.power
+    growth = system.shocks.fatal_growth
     every = rate * ages**exponent / exponent
     if growth < 1e-30:
         return every, np.zeros_like(every)
@@ -131,9 +135,11 @@ def period_means(system: RandomThresholdSystem, start: Any, lifts: Any, length: 
     start, lifts, length = (np.asarray(values, dtype=float)[..., None] for values in (start, lifts, length))
     # Squared nodes smooth a shock rate such as the root of the age, and resolve early failures.
     nodes, weights = quadrature(0.0, 1.0, 48)
-    spans, weights = length * nodes**2, length * 2 * nodes * weights
+    spans = length * nodes**2
+    weights = length * 2 * nodes * weights
     working = np.exp(-np.add(*hazards(system, start, lifts, spans))) * weights
-    shocks, ages = system.shocks, start + spans
+    shocks = system.shocks
+    ages = start + spans
     fatal_rate = shocks.rate * ages**shocks.power * -np.expm1(-shocks.fatal_growth * ages) if shocks else 0.0
     by_shock = (working * fatal_rate).sum(axis=-1)
     failure = -np.expm1(-np.add(*hazards(system, start, lifts, length)))[..., 0]

@@ -8,12 +8,12 @@ from maintgym.errors import UnsupportedError
 from maintgym.model import System
 from maintgym_agents.planning.relaxation.agent import lower_bound
 from maintgym_agents.planning.relaxation.lagrangian import lagrangian_bound, separable
-from maintgym_agents.planning.relaxation.loosening import stocked
+from maintgym_agents.planning.relaxation.relaxations import with_unlimited_spares
 from tests.systems import GAMMA, small_system
 
 
 def bound_alone(system, effort=0.1):
-    easier, saving = stocked(system)
+    easier, saving = with_unlimited_spares(system)
     return lagrangian_bound(separable(easier), effort) - saving
 
 

@@ -13,16 +13,16 @@ from maintgym.model.known_features import CORE_INTERFACE, FAMILIES
 from maintgym.model.tables import GATE, OPTION
 
 from .classes import UnitClass, unit_classes
-from .control import CLASS, CONTROL, RUNG, control
+from .control import CLASS, CONTROL, CONTROL_LIMIT, control
 from .parameters import NEVER
 from .rule import Rule, Values
 from .supply import pack_supply
 
 
-class LadderRule(Rule):
-    """A rule on the control stage. A knob for which it declares no parameter stays switched off.
+class ControlLimitRule(Rule):
+    """A rule that runs on the control stage. A setting of the stage for which it declares no parameter stays off.
 
-    A class's parameter has the knob's name as its group; the others have it as their name.
+    A class's parameter has the setting's name as its group; the others have it as their name.
     """
 
     system: System
@@ -36,7 +36,7 @@ class LadderRule(Rule):
 
     @property
     def is_redundant(self) -> bool:
-        """Whether the system bears some failure."""
+        """Whether the system stays up after some component's failure."""
         return self.system.tables.is_redundant
 
     def cures(self, units: UnitClass) -> list[str]:
@@ -58,11 +58,11 @@ class LadderRule(Rule):
         system = self.system
         lengths = system.timing.step_lengths
         traced = system.costs.downtime > 0 or system.failures == "announced"
-        dear = (1 + traced) * (4 if system.dependence else 1)
-        return super().work * dear * system.interval / float(np.median(lengths))
+        slowdown = (1 + traced) * (4 if system.dependence else 1)
+        return super().work * slowdown * system.interval / float(np.median(lengths))
 
     @cached_property
-    def _ladder(self) -> list[int]:
+    def _actions_by_preference(self) -> list[int]:
         """The actions by preference: the strongest first, and those that need an opportunity last."""
 
         def weakness(number: int) -> tuple[Any, ...]:
@@ -75,12 +75,15 @@ class LadderRule(Rule):
     @cached_property
     def _fixed(self) -> tuple[Memory, dict[str, Any]]:
         """The fields that no parameter changes, and the memory behind their addresses."""
-        system, layout, memory, count = self.system, self.system.layout, Memory(), len(self.system.units)
+        system = self.system
+        layout = self.system.layout
+        memory = Memory()
+        count = len(self.system.units)
         tables = system.tables
         return memory, {
             "count": count,
             "class_of": memory.keep(self._class_of, np.int64),
-            "rung_count": len(system.actions),
+            "limit_count": len(system.actions),
             "option_count": tables.by_unit.shape[1],
             "options": memory.keep(tables.by_unit, OPTION),
             "inspect_action": system.inspect_action,
@@ -108,7 +111,8 @@ class LadderRule(Rule):
         return np.array([numbers[kind] for kind in self.system.kinds])
 
     def pack(self, memory: Memory, values: Values) -> int:
-        system, shared = self.system, {}
+        system = self.system
+        shared = {}
         owned: dict[str, dict[str, float]] = defaultdict(dict)
         for parameter, value in zip(self.parameters, values.tolist(), strict=True):
             if parameter.name.endswith(f".{parameter.group}"):
@@ -139,18 +143,19 @@ class LadderRule(Rule):
         )
 
     def _pack_class(self, memory: Memory, units: UnitClass, own: dict[str, float], length: float) -> tuple[Any, ...]:
-        system, rungs = self.system, []
+        system = self.system
+        limits = []
         names = [action.name for action in system.actions]
-        for number in self._ladder:
+        for number in self._actions_by_preference:
             threshold = own.get(f"{names[number - 1]}_from", NEVER) / units.scale
             period = _in_steps(own.get(f"{names[number - 1]}_every", NEVER), length)
             age = own.get("renewal_age", NEVER) if number == system.replace_action else NEVER
-            rungs.append((number, threshold, period, age))
+            limits.append((number, threshold, period, age))
         on_failure = system.replace_action
         if "on_failure" in own:
             on_failure = [*(names.index(name) + 1 for name in self.cures(units)), 0][int(own["on_failure"])]
         return (
-            memory.keep(rungs, RUNG),
+            memory.keep(limits, CONTROL_LIMIT),
             on_failure,
             own.get("trigger", 0.0) / units.scale,
             own.get("coast", 0.0),

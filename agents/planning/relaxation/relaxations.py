@@ -1,4 +1,4 @@
-"""Easier systems: whatever a policy achieves on the real one, some policy achieves on these."""
+"""Relaxations of a system: easier systems whose optimal cost is a lower bound on that of the real one."""
 
 import numpy as np
 
@@ -11,8 +11,8 @@ _SLICES = 10
 _QUANTILES = 500
 
 
-def revealed(system: System) -> System:
-    """The system with its wear in plain sight."""
+def fully_observed(system: System) -> System:
+    """The system with its wear fully observed."""
     if not system.inspection:
         return system
     if not (system.actions or system.intervals):
@@ -35,7 +35,7 @@ def spare_price(system: System) -> float:
     return spares.unit_cost + spares.order_cost / spares.max_order if spares else 0.0
 
 
-def stocked(system: System) -> tuple[System, float]:
+def with_unlimited_spares(system: System) -> tuple[System, float]:
     """The system with spares always on hand at their least price, and what the starting stock can save on that."""
     if not system.spares:
         return system, 0.0
@@ -66,7 +66,7 @@ def _without_budget(limits: Limits | None) -> Limits | None:
     return Limits(crew=limits.crew) if limits and limits.crew else None
 
 
-def calmed(system: System) -> System:
+def with_least_wear(system: System) -> System:
     """The system without load sharing and at its least shock rate, so that each component moves by itself.
 
     That cannot cost more: a planner could draw the missing wear and shocks and act as if they were real.
@@ -80,17 +80,18 @@ def calmed(system: System) -> System:
     return system.replace(shocks=shocks, load_sharing=0.0, corrective="chosen" if system.actions else system.corrective)
 
 
-def sliced(system: System) -> list[System]:
+def with_known_effects(system: System) -> list[System]:
     """Equally likely systems in which the shared effects are known, and rounded down, where they scale the wear.
 
     Each component has its own quantiles, so these serve only a bound that takes the components one by one.
     """
     if not system.effects:
         return [system]
-    ranks, quantiles = np.arange(_QUANTILES) / _QUANTILES, {}
+    ranks = np.arange(_QUANTILES) / _QUANTILES
+    quantiles = {}
     for effect in system.effects:
-        law = effect.law.scipy()
-        quantiles[fold(effect.name)] = law.ppf(law.cdf(0) + ranks * law.sf(0))
+        distribution = effect.law.scipy()
+        quantiles[fold(effect.name)] = distribution.ppf(distribution.cdf(0) + ranks * distribution.sf(0))
 
     def slices(entry: Component) -> list[Component]:
         process = entry.wear
@@ -105,8 +106,8 @@ def sliced(system: System) -> list[System]:
     return [system.replace(components=entries) for entries in zip(*map(slices, system.components), strict=True)]
 
 
-def calming_is_safe(system: System) -> bool:
-    """Whether less wear can never cost more, as `calmed` and `sliced` take for granted."""
+def less_wear_is_cheaper(system: System) -> bool:
+    """Whether less wear can never cost more, as `with_least_wear` and `with_known_effects` take for granted."""
     return system.corrective != "automatic" and all(
         not entry.wear.can_fall
         and not (isinstance(entry.wear, WearProcess) and entry.wear.depends_on_wear())
