@@ -89,7 +89,8 @@ class Axis:
     @cached_property
     def row_distributions(self) -> Floats:
         """The distribution of the state in each row."""
-        return np.vstack([*[np.eye(self.states)] * self._copies, *[self.new] * len(self._new_rows)])
+        unchanged = np.tile(np.eye(self.states), (self._copies, 1))
+        return np.vstack([unchanged, *(self.new for _ in self._new_rows)])
 
     @cached_property
     def failed(self) -> NDArray[np.bool_]:

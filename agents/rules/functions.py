@@ -135,7 +135,8 @@ class FunctionRulePolicy(RulePolicy):
 
     @classmethod
     def from_arrays(cls, system: Any, arrays: Mapping[str, NDArray[Any]], info: Given) -> Self:
-        name, saved = str(info["rule"]), info["function"]
+        name = str(info["rule"])
+        saved = info["function"]
         rule = FunctionRule(system, _find_definition(name, saved))
         values = np.asarray(arrays["values"], float)
         has_same_names = list(info["parameters"]) == [parameter.name for parameter in rule.parameters]
@@ -195,7 +196,8 @@ class FunctionRule(Rule):
 
     def _arguments(self, values: Values) -> dict[str, Any]:
         """The values by the names of the function's arguments."""
-        arguments, start = {}, 0
+        arguments = {}
+        start = 0
         for parameter in self.definition.parameters:
             is_array = parameter.name in self.definition.per_component
             count = len(_component_names(self.system)) if is_array else 1

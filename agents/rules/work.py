@@ -25,7 +25,8 @@ def interval_work(system: Any) -> float:
     """The work of simulating one `interval` of a system's time, with every length of step equally likely."""
     steps = statistics.fmean(system.interval / length for length in system.timing.step_lengths)
     layout = system.layout
-    step, parts = float(layout.size), _entries(layout, "wear") or 1
+    step = float(layout.size)
+    parts = _entries(layout, "wear") or 1
     step += _entries(layout, "belief") ** 2 / parts / _BELIEF_PRODUCTS
     if "defects" in layout:
         parts = system.capacity // 20  # The capacity is a rare extreme, and a maintained unit holds far fewer.
@@ -42,7 +43,8 @@ def _shocks_per_interval(system: Any) -> float:
     """About how many shocks an interval has, at an age of some intervals."""
     if "shocks" not in system.features:
         return 0.0
-    shocks, age = system.shocks, min(10 * system.interval, system.episode_time / 2)
+    shocks = system.shocks
+    age = min(10 * system.interval, system.episode_time / 2)
     if not isinstance(shocks, Shocks):
         return min(shocks.rate * age ** getattr(shocks, "power", 0.0) * system.interval, MAX_SHOCKS)
     try:

@@ -19,6 +19,7 @@ from maintgym.benchmark.agents import Progress
 from maintgym.benchmark.convergence import window_warnings
 from maintgym.benchmark.policies import check_made_for
 from maintgym.benchmark.policy_files import load_policy
+from maintgym.benchmark.protocols import HasActionValues
 from maintgym.catalog import SystemLike
 from maintgym.engine.window import outlook_time, scoring_window
 from maintgym.errors import InputError, check_count
@@ -33,6 +34,9 @@ SUPPORTS = FAMILIES | CORE
 
 _RISK_DRAWS = 25
 """A single step is cheap, so a risk rests on this many times as many scenarios as a cost."""
+
+_MOST_EXACT_RIVALS = 50
+"""The next-best action is looked for among this many of the cheapest."""
 
 _MOST_UNITS = 2_000_000
 """The most components that are simulated side by side."""
@@ -69,7 +73,8 @@ def advise(
     """
     system = catalog.load(system)
     check_supported(system, SUPPORTS, "advice")
-    episodes, seed = (check_count(episodes, "episodes", least=16, most=100_000), check_count(seed, "seed", least=0))
+    episodes = check_count(episodes, "episodes", least=16, most=100_000)
+    seed = check_count(seed, "seed", least=0)
     lengths = intervals_to_try(system, intervals)
     if readings is None and not lengths:
         names = ",".join(f"{name}=..." for name in reader_of(system).names[:4])
@@ -77,20 +82,20 @@ def advise(
     if stock is not None and "stock" not in system.layout:
         raise InputError(f"{system.name} keeps no stock of spares: leave out --stock")
     extras = {key: value for key, value in {"time": time, "stock": stock}.items() if value is not None}
-    spelling, notes = Spelling(sheet, encoding, decimal), list[str]()
+    spelling = Spelling(sheet, encoding, decimal)
+    notes = list[str]()
     found = [] if readings is None else installations(system, readings, ages, extras, spelling)
     outlooks = [_outlook(system, installation, seed, notes) for installation in found]
 
-    report, draws = (
-        progress or (lambda share: None),
-        min(_RISK_DRAWS * episodes, _MOST_UNITS // len(reader_of(system).names)),
-    )
+    report = progress or (lambda share: None)
+    draws = min(_RISK_DRAWS * episodes, _MOST_UNITS // len(reader_of(system).names))
     own = best_policy(system, seed, episodes) if found and policy is None else None
     chosen = own or (None if policy is None else _given(system, policy))
     if own and own.refusal:
         reason = own.refusal.partition("; ")[0]  # What follows is about bounds, which give no advice.
         notes.append(f"The optimum is out of reach ({reason}). Costs are simulated under the '{own.agent}' rule.")
-    recommendations, work = [], len(found) + len(lengths)
+    recommendations = []
+    work = len(found) + len(lengths)
     actor = actor_without_memory(system, chosen.policy, "Advice") if chosen and found else None
     for installation, outlook in zip(found, outlooks, strict=True):
         assert chosen and actor
@@ -136,7 +141,7 @@ def _recommend(
     rivals = outlook.rivals(action)
     values = _exact_values(outlook, chosen.policy)
     if values is not None:
-        order = np.argsort(values, kind="stable")[np.sort(values) < np.inf][:50]
+        order = np.argsort(values, kind="stable")[np.sort(values) < np.inf][:_MOST_EXACT_RIVALS]
         exact = dict(zip(map(tuple, system.layout.decode(order).tolist()), values[order], strict=True))
         done = outlook.carried_out(list(exact)) if exact else []
         rivals = [asked for asked, real in zip(exact, done, strict=True) if asked == real != action][:1]
@@ -188,7 +193,7 @@ def _recommend(
 
 def _exact_values(outlook: Outlook, policy: Any) -> Any:
     """The cost to go of every joint action, if the policy knows them."""
-    return policy.action_values(*outlook.observe())[0] if hasattr(policy, "action_values") else None
+    return policy.action_values(*outlook.observe())[0] if isinstance(policy, HasActionValues) else None
 
 
 def _stderr(samples: Any) -> float:

@@ -26,7 +26,8 @@ def installations(
 ) -> list[Installation]:
     """One installation for a list or a mapping, and one per row for a file or a DataFrame."""
     reader = reader_of(system)
-    names, aging = reader.names, reader.age_names
+    names = reader.names
+    aging = reader.age_names
     if ages is not None and not aging:
         raise InputError(f"the readings are the whole state of {system.name}: leave out the ages")
     given_ages = None if ages is None else _in_order(ages, aging, "age")

@@ -18,6 +18,7 @@ from maintgym.files import PathLike, read_bytes, write_atomically
 from maintgym.model import BaseSystem
 from maintgym.model.files import system_from_dict, system_to_dict
 from maintgym.plugins import find_entry_point, is_built_in
+from maintgym.usercode.importing import load_reference
 
 FORMAT = 1
 MAX_BYTES = 4 * 2**30
@@ -49,8 +50,19 @@ def save_policy(policy: TrainedPolicy, path: PathLike) -> None:
     write_atomically(path, policy_to_bytes(policy))
 
 
-def load_policy(path: PathLike, system: SystemLike | None = None) -> TrainedPolicy:
-    """The policy in a file. If a system is given, a policy that was made for another one is refused."""
+def load_policy(path: PathLike, system: SystemLike | None = None, *, rule: str | None = None) -> TrainedPolicy:
+    """Read a policy file.
+
+    Args:
+        path: The file.
+        system: If it is given, a policy that was made for another system is refused.
+        rule: Your own rule as `file.py:name` or `module:name`, if the policy runs one that is not yet imported.
+
+    Returns:
+        The policy.
+    """
+    if rule is not None:
+        load_reference(rule, "rule")
     wanted = None if system is None else catalog.load(system)
     return policy_from_bytes(read_bytes(path, MAX_BYTES), path, wanted)
 

@@ -180,7 +180,8 @@ def evaluate(
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
     options["regret"] = _solution(loaded, regret, optimal, read)
-    episodes, results = episodes or _usual_episodes(loaded, *read), []
+    episodes = episodes or _usual_episodes(loaded, *read)
+    results = []
     for path, policy in zip(policies, read, strict=True):
         with progress_bar(f"Scoring {path.name}") as progress:
             results.append(_score(loaded, policy, episodes, seed, rivals=read, progress=progress, **options))

@@ -226,7 +226,8 @@ class DefectProgram(Program):
     def set_start(self, state: NDArray[Any], options: Mapping[str, Any]) -> None:
         """The options are `wear` (the level of each defect, in the file's units), `failed` and `system_age`."""
         check_options(options, ("wear", "failed", "system_age"))
-        head, system = state["head"], self._system
+        head = state["head"]
+        system = self._system
         if "wear" in options:
             count = np.array(options["wear"], dtype=object, ndmin=1).shape[-1]
             if count > system.capacity:
@@ -240,12 +241,15 @@ class DefectProgram(Program):
             head["age"] = read_option(options, "system_age", state.shape)
 
     def restore(self, state: NDArray[Any], observations: NDArray[np.float32], rng: np.random.Generator) -> None:
-        system, head, layout = self._system, state["head"], self._system.layout
+        system = self._system
+        head = state["head"]
+        layout = self._system.layout
         age, count = observations[:, layout.start("system_age") :].astype(float).T
         head["age"] = system.age_scale * age / np.maximum(1 - age, 1e-9)
         head["count"] = np.minimum(np.rint(COUNT_SCALE * count / np.maximum(1 - count, 1e-9)), system.capacity)
         head["failed"] = observations[:, layout.start("failed")] >= 1
-        levels, shown = state["levels"], system.shown
+        levels = state["levels"]
+        shown = system.shown
         levels[:, :shown] = np.minimum(observations[:, :shown].astype(float), 1 - 1e-7) * system.limit
         self._draw_unshown(state, rng)
 
@@ -257,14 +261,18 @@ class DefectProgram(Program):
         self._draw_unshown(state, rng)
 
     def _draw_unshown(self, state: NDArray[Any], rng: np.random.Generator) -> None:
-        """Draw the defects that are not shown from their law at this age, below the smallest one shown."""
-        system, head = self._system, state["head"]
-        levels, shown = state["levels"], system.shown
+        """Draw the defects that are not shown from their distribution at this age, below the smallest one shown."""
+        system = self._system
+        head = state["head"]
+        levels = state["levels"]
+        shown = system.shown
         rows, places = np.nonzero(np.arange(head["count"].max()) < head["count"][:, None])
-        rows, places = rows[places >= shown], places[places >= shown]
+        rows = rows[places >= shown]
+        places = places[places >= shown]
         for _ in range(50):
             spans = head["age"][rows] * (1 - rng.random(len(rows)) ** (1 / system.onsets.shape)) + 1e-12
             drawn = system.growth.sample_many(np.zeros(len(rows)), spans, rng)
             ceiling = levels[rows, shown - 1]
             levels[rows, places] = np.minimum(drawn, ceiling)
-            rows, places = rows[drawn > ceiling], places[drawn > ceiling]
+            rows = rows[drawn > ceiling]
+            places = places[drawn > ceiling]

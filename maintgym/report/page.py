@@ -92,7 +92,9 @@ def _overview_cells(case: Case, rows: list[dict[str, Any]]) -> dict[str, dict[st
     for row, entry in zip(rows, case.ranking, strict=True):
         best = case.level(case.ranking[0])
         gap = case.gap(case.level(entry))
-        share = gap if gap is not None else case.level(entry) / best - 1 if best > 0 else None
+        share = gap
+        if gap is None and best > 0:
+            share = case.level(entry) / best - 1
         if share is not None:
             text = percent(share, 1 if share < 1 else 0)
             text += " (!)" if row["warnings"] else ""

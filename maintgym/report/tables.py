@@ -116,7 +116,7 @@ def gaps(results: Results) -> Table:
 
 
 def savings(results: Results) -> Table:
-    """What is gained over the published policies."""
+    """What is saved over the published policies."""
     return Table(
         "Saving over the source's own policy",
         "The source's policy is tuned too. The best other policy is picked on separate scenarios. "
@@ -142,7 +142,7 @@ def improvement(results: Results) -> Table:
     """Every pair of agents."""
     return Table(
         "Probability of improvement",
-        "The chance that a run of the agent costs less than one of the other, on a system that both handle.",
+        "The probability that a run of the agent costs less than one of the other, on a system that both handle.",
         ["Agent", "Other", "Probability", "95% interval", "Systems"],
         [
             [row["agent"], row["versus"], percent(row["probability"], 0), _span(row, 0), str(row["systems"])]
@@ -155,5 +155,7 @@ def improvement(results: Results) -> Table:
 def overview(results: Results, *, pairs: bool = True) -> list[Table]:
     """The tables that span the systems, as far as they have anything to say."""
     several = len(results.cases) > 1
-    tables = [gaps(results)] * several + [savings(results)] + [improvement(results)] * (several and pairs)
+    tables = [gaps(results), savings(results)] if several else [savings(results)]
+    if several and pairs:
+        tables.append(improvement(results))
     return [table for table in tables if table.rows]

@@ -105,8 +105,10 @@ class Results:
         rows = []
         for (first, ours), (second, theirs) in _pairs(list(self._by_agent.items())):
             if shared := [(case.compared(ours[case]), case.compared(theirs[case])) for case in ours if case in theirs]:
-                chance = statistics.improvement(shared)
-                rows.append({"agent": first, "versus": second, "systems": len(shared)} | _named("probability", chance))
+                probability = statistics.improvement(shared)
+                rows.append(
+                    {"agent": first, "versus": second, "systems": len(shared)} | _named("probability", probability)
+                )
         return rows
 
     @cached_property
@@ -125,7 +127,8 @@ class Results:
 
     @staticmethod
     def _difference(case: Case, first: Entry, second: Entry) -> Row:
-        ours, theirs = case.compared(first), case.compared(second)
+        ours = case.compared(first)
+        theirs = case.compared(second)
         paired = statistics.difference(ours, theirs)
         episodes = min(run.episodes for run in [*ours, *theirs])
         row = {"env": case.label, "agent": first.label, "versus": second.label}

@@ -13,7 +13,8 @@ from maintgym.benchmark.regret import Regret
 
 Seeds = Sequence[Evaluation]
 
-_BLOCKS, _RESAMPLES = 50, 2000
+_BLOCKS = 50
+_RESAMPLES = 2000
 
 
 class Estimate(NamedTuple):
@@ -65,7 +66,7 @@ def interquartile_gap(systems: Sequence[tuple[Seeds, float]]) -> Estimate:
 
 
 def improvement(systems: Sequence[tuple[Seeds, Seeds]]) -> Estimate:
-    """The chance that a run of the first agent costs less than one of the second, on a random system.
+    """The probability that a run of the first agent costs less than one of the second, on a random system.
 
     A tie counts half.
     """
@@ -98,7 +99,8 @@ def _estimate(value: float, scenarios: NDArray[np.float64], *seeds: NDArray[np.f
     pooled degrees of freedom cover too seldom, and a bootstrap far too seldom.
     """
     variances, margins = zip(_spread([scenarios]), _spread(seeds), strict=True)
-    value, margin = float(value), math.hypot(*margins)
+    value = float(value)
+    margin = math.hypot(*margins)
     return Estimate(value, math.sqrt(sum(variances)), value - margin, value + margin)
 
 
@@ -119,7 +121,8 @@ def _bootstrap(
 
     Within each system it draws blocks of scenarios, the same for all agents, and each agent's seeds.
     """
-    tables, samples = [], []
+    tables = []
+    samples = []
     for agents in systems:
         scores = _common_scores(*agents)
         episodes = scores[0].shape[1]
@@ -130,7 +133,8 @@ def _bootstrap(
         samples += [np.arange(len(starts)), *(np.arange(max(len(table), 2)) % len(table) for table in sums)]
 
     def resampled(*draws: NDArray[Any], axis: int = -1) -> Any:
-        remaining, costs = (draw.astype(int) for draw in draws), []
+        remaining = (draw.astype(int) for draw in draws)
+        costs = []
         for sizes, sums in tables:
             blocks = next(remaining)
             means = [np.moveaxis(table[:, blocks].sum(axis=-1) / sizes[blocks].sum(axis=-1), 0, -1) for table in sums]

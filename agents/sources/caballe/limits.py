@@ -74,7 +74,8 @@ class LimitRule(Rule):
 
     def period(self, name: str, start: float | None = None) -> Parameter:
         """A time, in whole steps if the steps are even."""
-        least, step = self.lengths[0], self.system.interval * self.system.even_steps
+        least = self.lengths[0]
+        step = self.system.interval * self.system.even_steps
         return Parameter(name, least, max(longest_period(self.system), least), start, step, never=True, log=True)
 
     def need_replacement(self) -> System:
@@ -100,7 +101,8 @@ class LimitRule(Rule):
         }
 
     def pack(self, memory: Memory, values: Values) -> int:
-        system, layout = self.system, self.system.layout
+        system = self.system
+        layout = self.system.layout
         named = {p.name: value for p, value in zip(self.parameters, values.tolist(), strict=True)}
         shares = self._shares(named)
 

@@ -54,7 +54,8 @@ class IntervalNetwork(TrainedPolicy):
 
     def __init__(self, system: System, thresholds: Floats, weights: Floats, info: Mapping[str, Any]) -> None:
         super().__init__(system, info)
-        self.thresholds, self.weights = thresholds, weights
+        self.thresholds = thresholds
+        self.weights = weights
 
     def act(self, observations: NDArray[np.float32], time: Floats) -> NDArray[np.int64]:
         actions, inputs = _maintain(self.system, self.thresholds, observations)
@@ -111,7 +112,8 @@ class GreedyNetwork(BaseAgent):
         fine = GreedyRule(system.replace(intervals=lengths.tolist()))
         targets = lengths[fine.policy(teacher.values)(observations)[:, -1]]
         thresholds = fine.shares(teacher.values)
-        inputs, cut = _maintain(system, thresholds, observations)[1], round(_TRAINING_SHARE * self.cases)
+        inputs = _maintain(system, thresholds, observations)[1]
+        cut = round(_TRAINING_SHARE * self.cases)
         weights = self._fit(inputs[:cut], targets[:cut], random)
         errors = (_predict(weights, inputs) - targets) ** 2
         progress(1.0)
@@ -133,7 +135,8 @@ class GreedyNetwork(BaseAgent):
 
     def _fit(self, inputs: Floats, targets: Floats, random: np.random.Generator) -> Floats:
         """The least squared error of a few starts, with weights on the scale of the intervals."""
-        size, scale = inputs.shape[1] + 2, targets.mean()
+        size = inputs.shape[1] + 2
+        scale = targets.mean()
         fits = [
             optimize.least_squares(
                 lambda weights: _predict(weights, inputs) - targets / scale,

@@ -101,7 +101,7 @@ def curves(system: System, times: Floats) -> Curves:
         np.clip(np.concatenate(whole), 0.0, 1.0),
         alone if len(system.units) > 1 else {},
         dict(_stage_chances(system, alone, times)),
-        "a component that negative damage takes back below its limit counts as working" * falls,
+        "a component that negative damage takes back below its limit counts as working" if falls else "",
         jumps=any(entry.stages for entry in system.components),
     )
 

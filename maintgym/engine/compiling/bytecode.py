@@ -33,7 +33,8 @@ def parse(code: CodeType) -> Bytecode:
     reads: list[Read] = []
     imports = follows_read = False
     for instruction in dis.get_instructions(code):
-        operation, argument = instruction.opname, instruction.argval
+        operation = instruction.opname
+        argument = instruction.argval
         if operation == "EXTENDED_ARG":
             continue
         if instruction.opcode in dis.hasconst:

@@ -63,7 +63,8 @@ def c_function(function: Any, argument: np.dtype) -> tuple[int, Digest]:
         digest = Digest(function)
         key = (digest.name, argument)
         if key not in _c_functions:
-            copy, record = _empty_copy(function, digest), numba.from_dtype(argument)
+            copy = _empty_copy(function, digest)
+            record = numba.from_dtype(argument)
             if internals.available():
                 cache = DiskCache(digest, on_miss=lambda: _fill(copy, function))
                 _c_functions[key] = internals.compile_c_function(copy, record, OPTIONS, cache)

@@ -62,7 +62,8 @@ class DiskCache(internals.Cache):
     """The stored machine code of the function with this digest. `on_miss` is called before Numba compiles."""
 
     def __init__(self, digest: Digest, on_miss: Callable[[], None] = lambda: None) -> None:
-        self._digest, self._on_miss = digest, on_miss
+        self._digest = digest
+        self._on_miss = on_miss
         self._processor = ""
 
     def load_overload(self, signature: Any, context: Any) -> Any:

@@ -155,6 +155,7 @@ def test_a_saved_policy_needs_its_rule_to_be_named(rule_file, capsys):
     status, _, errors = run_afresh(SOURCE + "\n")
     assert status == 2 and "--rule mine.py:worn_out" in " ".join(errors.split())
     assert not rule_file.with_suffix(".imported").exists()
+    assert maintgym.load_policy("p.zip", rule="mine.py:worn_out").info["rule"] == "worn_out"
 
 
 def test_it_is_an_agent_in_a_benchmark(rule_file):
