@@ -7,6 +7,7 @@ from maintgym.benchmark.evaluation import Evaluation
 from maintgym.benchmark.policies import Policy, PolicyWithMemory, TrainedPolicy
 from maintgym.benchmark.regret import Regret, Solution
 from maintgym.benchmark.seeding import training_seed
+from maintgym.engine.window import training_limit
 
 __all__ = [
     "Agent",
@@ -22,5 +23,6 @@ __all__ = [
     "agent_names",
     "from_sb3",
     "make_agent",
+    "training_limit",
     "training_seed",
 ]

@@ -104,7 +104,14 @@ def training_time(system: BaseSystem) -> float:
 
 
 def training_limit(system: BaseSystem) -> int | None:
-    """`training_time` as an env's `max_episode_steps`, or None if the env's own episodes are long enough."""
+    """The `max_episode_steps` with which an env's episodes hold many lives of a continuing system.
+
+    Args:
+        system: The system's description, as `maintgym.load` gives it.
+
+    Returns:
+        A number of steps, or None if the env's own episodes are long enough.
+    """
     time = training_time(system)
     return math.ceil(time / system.interval) if time > system.episode_time else None
 
