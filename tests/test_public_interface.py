@@ -33,7 +33,7 @@ NAMES = {
     "maintgym.catalog": "load names",
     "maintgym.benchmark": """
         Agent BaseAgent Decentralised Evaluation Policy PolicyWithMemory ScoreWarning TrainedPolicy agent_names from_sb3
-        make_agent training_seed Regret Solution
+        make_agent training_limit training_seed Regret Solution
     """,
     "maintgym.analysis.copulas": "CONSTANT TIME_VARYING Copula CopulaFit fit_copula rank_copulas",
     "maintgym_agents.dqn": "DQN",

@@ -6,6 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from maintgym.engine.api import slowness
 from maintgym.errors import UnsupportedError
 from maintgym.model import BaseSystem, Component, Normal, System, laws
 from maintgym.model.increments import distribution_obstacles, fails_on_touch, increment_cdf, is_divisible
@@ -13,7 +14,7 @@ from maintgym.model.numerics import Floats
 from maintgym.model.wear import WearProcess
 
 _NEGLIGIBLE = 1e-6
-_OLDEST = 2000  # In intervals.
+_OLDEST = 2000  # In intervals, and more in proportion where a life takes many of them.
 
 
 def obstacles(system: System) -> Iterator[str]:
@@ -122,7 +123,8 @@ def _oldest(system: System, component: Component | None) -> float:
     # Repairs, pauses, or renewals of single components can take the wear back to nothing at any age.
     from_new = in_step and _only_renews(system)
     shortest = min(durations(system))
-    for age in np.geomspace(shortest, _OLDEST * max(durations(system)), 200).tolist():
+    oldest = _OLDEST * max(durations(system)) * slowness(system)
+    for age in np.geomspace(shortest, oldest, 200).tolist():
         if system.horizon and age >= system.horizon:
             return system.horizon
         since = 0.0 if from_new else age - shortest

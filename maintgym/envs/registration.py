@@ -1,6 +1,7 @@
 """The catalogue's Gymnasium ids, and envs for any other system."""
 
 import dataclasses
+import warnings
 from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
@@ -30,6 +31,25 @@ def register_catalogue() -> None:
             gym.register(catalog.env_id(name), kwargs={"system": name}, **_SPEC)
 
 
+def _warn_of_short_episodes(system: SystemLike, options: dict[str, Any]) -> None:
+    """Warn if the default time limit would hide the end of a life from a learner. A limit that was chosen is kept."""
+    from maintgym.engine.window import life_of, training_limit
+
+    description = catalog.load(system)
+    if description.terminates or description.truncation or options.get("max_episode_steps"):
+        return
+    if _spec(description).id != catalog.env_id("Custom"):  # The catalogue's limits are long enough.
+        return
+    limit = training_limit(description)
+    if limit and 2 * life_of(description).time > description.episode_time:
+        warnings.warn(
+            f"{description.name} lasts about {life_of(description).time:.3g} units of time, but its episodes are "
+            f"truncated after {description.episode_time:g}, so a learner will seldom see it wear out. "
+            f"Give the env max_episode_steps={limit}.",
+            stacklevel=3,
+        )
+
+
 def _spec(system: SystemLike) -> EnvSpec:
     description = catalog.load(system)
     built_in = description.name in catalog.names() and description == catalog.load(description.name)
@@ -40,11 +60,13 @@ def _spec(system: SystemLike) -> EnvSpec:
 
 def make(system: SystemLike, **options: Any) -> gym.Env[Any, Any]:
     """An env for a catalogue name, a path or a description. The options are those of `MaintenanceEnv`."""
+    _warn_of_short_episodes(system, options)
     return gym.make(_spec(system), **options)
 
 
 def make_vec(system: SystemLike, num_envs: int = 1, **options: Any) -> gym.vector.VectorEnv:
     """The native vector env. The options are those of `MaintenanceVectorEnv`."""
+    _warn_of_short_episodes(system, options)
     return gym.make_vec(_spec(system), num_envs=num_envs, **options)
 
 
@@ -52,6 +74,7 @@ def make_sb3(system: SystemLike, num_envs: int = 1, **options: Any) -> "SB3VecEn
     """The native vector env as a Stable-Baselines3 `VecEnv`."""
     from maintgym.envs.sb3 import SB3VecEnv
 
+    _warn_of_short_episodes(system, options)
     description = catalog.load(system)
     envs = SB3VecEnv(description, num_envs, **options)
     spec = _spec(description)
@@ -64,4 +87,5 @@ def make_parallel(system: SystemLike, **options: Any) -> "ParallelMaintenanceEnv
     """A PettingZoo parallel env with one agent per component. It needs the `multiagent` extra."""
     from maintgym.envs.parallel import ParallelMaintenanceEnv
 
+    _warn_of_short_episodes(system, options)
     return ParallelMaintenanceEnv(system, **options)

@@ -11,6 +11,7 @@ from maintgym.benchmark.convergence import drift
 from maintgym.benchmark.references import below_reference
 from maintgym.engine.window import life_of, scenario_steps, scoring_window, slowness, training_limit
 from maintgym.study.plan import default_episodes
+from maintgym_agents.exact.reach import age_nodes
 from maintgym_agents.rules import make_rule
 
 pytestmark = pytest.mark.filterwarnings("error::maintgym.benchmark.ScoreWarning")
@@ -170,3 +171,35 @@ def test_q_learning_meets_the_end_of_a_long_life():
     system = unit(500)
     result = maintgym.evaluate(system, maintgym.train(system, "q-learning", steps=10_000_000), 200)
     assert result.cost < 1.1 * renewal_reward(500, 9.1)
+
+
+def test_an_env_warns_if_it_truncates_before_a_life_ends(recwarn):
+    system = unit(500)
+    maintgym.make(system, max_episode_steps=training_limit(system))
+    maintgym.make(unit(10))
+    assert not recwarn
+    with pytest.warns(UserWarning, match=f"max_episode_steps={training_limit(system)}"):
+        maintgym.make_vec(system, 2)
+
+
+def test_the_solver_reaches_a_long_life():
+    optimum = maintgym.train(unit(5000), "optimal").info["optimum"]
+    assert optimum == pytest.approx(renewal_reward(5000, 9.1), rel=0.002)
+
+
+def test_the_solver_follows_an_age_beyond_2000_intervals():
+    aging = {"name": "unit", "wear": {"process": "gamma", "shape": 50 / 2500**2, "scale": 0.2, "power": 2}, "limit": 10}
+    assert age_nodes(system := unit(1, component=[aging]), system.components[0], 17)[-1] > 2500
+
+
+def test_the_optimal_policy_of_a_coarse_grid_never_skips_a_worn_unit():
+    wear = np.linspace(0.92, 0.999, 200, dtype=np.float32)
+    assert maintgym.train(unit(500), "optimal", levels=33)(np.column_stack([wear, 0 * wear])).all()
+
+
+def test_a_rollout_looks_a_life_ahead_and_searches_less_often():
+    system = unit(500)
+    policy = maintgym.train(system, "rollout", base=rule("run-to-failure", system), runs=256)
+    stride, worn = policy.search.stride, np.float32([[0.97, 0], [0.97, 0]])
+    assert policy.search.depth == pytest.approx(500, rel=0.1)
+    assert policy.act(worn, np.array([stride, stride + 1.0]))[:, 0].tolist() == [1, 0]
