@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from maintgym.engine.api import kernel
+from maintgym.engine.api import kernel, slowness
 from maintgym.model import BaseSystem, System
 from maintgym.model.numerics import Floats, Integers
 
@@ -34,7 +34,9 @@ class GridPolicy(ExactPolicy):
         self._tables = np.ascontiguousarray(tables, np.float32)
         # A cubic in many dimensions takes too many look-ups.
         dimensions = sum((axis.width > 1) + (len(axis.ages) > 1) for axis in grid.axes)
-        self._width = CUBIC if dimensions <= 2 else 2
+        # Where a life takes many steps, the risk of a step rises so steeply near the limit that a cubic swings below
+        # the nodes on both sides, and would make it look cheap to leave a worn unit alone.
+        self._width = CUBIC if dimensions <= 2 and slowness(grid.system) == 1 else 2
         self._width_for_one_action = CUBIC if dimensions <= 5 else 2
         self._prices: dict[int, Floats] = {}
         self._list_outcomes()
