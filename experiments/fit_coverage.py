@@ -31,7 +31,7 @@ def coverage(process: str, feature: str, repeats: int) -> dict[str, tuple[float,
     """For each parameter, the share of intervals that hold it, and the median estimate over the truth."""
     truth = PLAIN[process] | FEATURES[feature]
     (plain,) = plain_models(process)
-    model = Model(plain.kind, *(name in truth for name in ("power", "unit_sigma", "noise_sd", "shock_mean")))
+    model = Model(plain.kind, "power" in truth, "unit_sigma" in truth, "noise_sd" in truth, "shock_mean" in truth)
     held, ratios = [], []
     for seed in range(repeats):
         # These are the steps of `maintgym.fit`, without the rival models that would take most of the time.

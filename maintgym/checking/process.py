@@ -9,7 +9,8 @@ import numpy as np
 from maintgym.engine.plain import Rng, as_seen
 from maintgym.model.increments import evaluate, increment_cdf
 from maintgym.model.numerics import Floats, quadrature
-from maintgym.model.wear import Process, WearProcess
+from maintgym.model.process import Process
+from maintgym.model.wear import WearProcess
 from maintgym.usercode.importing import located
 
 _DRAWS = 10_000

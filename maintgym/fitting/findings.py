@@ -1,8 +1,12 @@
 """The data of a fit's result, from which its plot and its system file are made."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
 
 from maintgym.fitting.estimation import Fit, Interval
+from maintgym.model.increments import is_divisible
 from maintgym.records.lives import Lives
 
 
@@ -29,3 +33,12 @@ class Findings:
     def best(self) -> Fit:
         """The fit with the lowest AIC."""
         return self.fits[0]
+
+    @cached_property
+    def own_step(self) -> float | None:
+        """The records' usual time between readings, if the best fit may hold only for steps of that length."""
+        values = self.best.values
+        step = float(np.median(np.diff(self.lives.age)[~self.lives.first[1:]]))
+        process, limit = values.wear, self.lives.gauge.limit
+        known = process.divisible or (process.defines("cdf") and is_divisible(process, limit, step**values.power))
+        return None if known else step

@@ -2,17 +2,13 @@
 
 import tomllib
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
-
-import numpy as np
 
 from maintgym.files import PathLike, write_atomically
 from maintgym.fitting.findings import Findings
 from maintgym.fitting.system_file import Terms, system_text
 from maintgym.model.base_system import BaseSystem
 from maintgym.model.files import system_from_dict
-from maintgym.model.increments import is_divisible
 
 FORMAT = 1
 
@@ -20,15 +16,6 @@ FORMAT = 1
 @dataclass(frozen=True)
 class FitResult(Findings):
     """The `Findings` of a fit: `fits` with the `best` first, `assumptions` and `warnings`. It writes and draws them."""
-
-    @cached_property
-    def own_step(self) -> float | None:
-        """The records' usual time between readings, if the best fit may hold only for steps of that length."""
-        values = self.best.values
-        step = float(np.median(np.diff(self.lives.age)[~self.lives.first[1:]]))
-        process, limit = values.wear, self.lives.gauge.limit
-        known = process.divisible or (process.defines("cdf") and is_divisible(process, limit, step**values.power))
-        return None if known else step
 
     def system(self, **terms: Any) -> BaseSystem:
         """A system with the best fit's wear.

@@ -14,7 +14,7 @@ from maintgym.files import PathLike, marked_encoding, read_bytes, write_atomical
 from maintgym.model.base import fold_keys
 from maintgym.model.base_system import FORMAT, BaseSystem
 from maintgym.model.families import FAMILIES
-from maintgym.model.wear import Process
+from maintgym.model.process import Process
 
 MAX_BYTES = 4 * 2**20
 

@@ -12,7 +12,7 @@ from maintgym.model.wear import WearProcess
 
 if TYPE_CHECKING:
     from maintgym.model.parts import Component
-    from maintgym.model.system import System
+    from maintgym.model.system_keys import SystemKeys
 
 _TINY = 1e-300
 _DIVISIBLE_WITHIN = 1e-3
@@ -26,7 +26,7 @@ def evaluate(process: WearProcess, method: str, *arguments: Any, scaled: Floats 
 
     `scaled` replaces the value of the scaled parameter, and may be an array too.
     """
-    shape = np.broadcast_shapes(np.shape(scaled), *map(np.shape, arguments))
+    shape = np.broadcast_shapes(np.shape(0.0 if scaled is None else scaled), *map(np.shape, arguments))
     with np.errstate(all="ignore"):
         try:
             whole = process if scaled is None else process.with_scaled_value(scaled)
@@ -71,14 +71,14 @@ def untouched_probability(process: WearProcess, limit: float, wear: Any, ends: F
     return 1 - evaluate(process, "touch_probability", limit - wear, np.minimum(ends, limit) - wear, wear, span)
 
 
-def restarts_at_shocks(system: "System", component: "Component") -> bool:
+def restarts_at_shocks(system: "SystemKeys", component: "Component") -> bool:
     """Whether a step's increments must be drawn from shock to shock, because damage changes the rate of wear."""
     process = component.wear
     damaged = bool(system.shocks and component.shock_damage)
     return damaged and isinstance(process, WearProcess) and process.depends_on_wear()
 
 
-def distribution_obstacles(system: "System", component: "Component") -> Iterator[str]:
+def distribution_obstacles(system: "SystemKeys", component: "Component") -> Iterator[str]:
     """The reasons why the distribution of a component's state after one step cannot be computed."""
     process = component.wear
     if not isinstance(process, WearProcess):

@@ -19,8 +19,8 @@ from maintgym.cli.app import main
 from maintgym.model import GammaWear, read_system, write_system
 from maintgym.model.changes import changed
 from maintgym.model.files import system_from_dict, system_to_dict
+from maintgym.model.process import DEFINED
 from maintgym.model.processes import lookup
-from maintgym.model.wear import DEFINED
 from maintgym.usercode.importing import load_reference
 from tests.own_processes import PARIS, LogGamma, OnlySampled, Paris
 from tests.systems import GAMMA, INVERSE_GAUSSIAN, WIENER, small_system, started

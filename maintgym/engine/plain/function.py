@@ -93,7 +93,7 @@ class PlainFunction:
         return self._give_up(*_refusals[name]) if name in _refusals else call
 
     def _members_of(self, seen: Any) -> Members:
-        return members_of(seen, uses_with_helpers(self.function), self.signature.varying)
+        return members_of(seen, uses_with_helpers(self.function), self.signature.varying)  # type: ignore[arg-type]
 
     def _give_up(self, cause: str, place: Place) -> None:
         self.why_slow = f"{self._name} runs in plain Python, which is much slower, as Numba cannot compile it: {cause}"

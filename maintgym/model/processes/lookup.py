@@ -12,13 +12,14 @@ from pydantic import PlainSerializer, PlainValidator, SerializationInfo
 
 from maintgym.errors import InputError, suggest
 from maintgym.model.base import fold_keys
+from maintgym.model.process import DEFINED, Process, name_key
 from maintgym.model.processes.gamma import GammaWear
 from maintgym.model.processes.inverse_gaussian import InverseGaussianWear
 from maintgym.model.processes.markov import MarkovWear
 from maintgym.model.processes.staged import StagedWear
 from maintgym.model.processes.unavailable import UnavailableFallingWear, UnavailableWear
 from maintgym.model.processes.wiener import WienerWear
-from maintgym.model.wear import DEFINED, Process, StageWear, WearProcess, name_key
+from maintgym.model.wear import StageWear, WearProcess
 
 ENTRY_POINTS = "maintgym.processes"
 

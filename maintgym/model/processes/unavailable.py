@@ -46,7 +46,7 @@ class UnavailableWear(WearProcess, abstract=True):
             "import the file that defines it, as it was then (`maintgym --import FILE.py ...`)"
         )
 
-    sample = cdf = log_density = moments = _refuse
+    sample = cdf = log_density = moments = _refuse  # type: ignore[assignment, pydantic-field]
 
 
 class UnavailableFallingWear(UnavailableWear, abstract=True):
