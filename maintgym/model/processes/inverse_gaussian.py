@@ -29,10 +29,10 @@ class InverseGaussianWear(WearProcess):
             return 0.0
         typical = rest / first
         half = typical * rng.standard_normal() ** 2 / (2 * (self.shape * rest * rest / increment))
-        ratio = typical / (1 + half + math.sqrt(half * (half + 2)))
-        if rng.random() * (1 + typical) * (typical + ratio) > typical * (1 + ratio):
-            ratio = typical * typical / ratio
-        return increment / (1 + ratio)
+        smaller = typical / (1 + half + math.sqrt(half * (half + 2)))
+        larger = typical * typical / smaller
+        takes_larger = rng.random() * (1 + typical) * (typical + smaller) > typical * (1 + smaller)
+        return increment / (1 + (larger if takes_larger else smaller))
 
     def cdf(self, increment: Floats, wear: Floats, span: Floats) -> Floats:
         mean, shape = self.mean * span, self.shape * span**2
