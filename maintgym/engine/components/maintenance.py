@@ -22,10 +22,30 @@ from maintgym.model.tables import OPTION
 
 
 @inline
+def number_of(f: Record, index: int) -> int:
+    """The number of the option that the step's action asks for a component."""
+    return pointer(np.int64, f.action)[0 if plant_of(f).whole else index] if plant_of(f).treats else 0
+
+
+@inline
+def option_of(f: Record, index: int, number: int) -> Record:
+    """One of a component's options."""
+    return record(OPTION, part_of(f, index).options, number)
+
+
+@inline
 def treatment_of(f: Record, index: int) -> Record:
     """What the step's action asks for a component."""
-    number = pointer(np.int64, f.action)[0 if plant_of(f).whole else index] if plant_of(f).treats else 0
-    return record(OPTION, part_of(f, index).options, number)
+    return option_of(f, index, number_of(f, index))
+
+
+@inline
+def succeeds(f: Record, index: int, treatment: Record) -> bool:
+    """Whether the step's action on a component works. Every stage that asks gets the same answer."""
+    if treatment.success == 1:
+        return True
+    seek(f, SUCCESS, 0 if plant_of(f).whole else index, 0)
+    return uniform(f) < treatment.success
 
 
 @inline
@@ -94,10 +114,8 @@ def _pay(f: Record, treatment: Record, failed: bool) -> None:
 def _treat(f: Record, index: int, treatment: Record) -> bool:
     """Apply an action to a component, and say whether that renewed it."""
     part, unit = part_of(f, index), unit_of(f, index)
-    if treatment.success < 1:
-        seek(f, SUCCESS, 0 if plant_of(f).whole else index, 0)
-        if uniform(f) >= treatment.success:
-            return False
+    if not succeeds(f, index, treatment):
+        return False
     unit.paused = treatment.pauses_wear
     if treatment.renews:
         renew(f, index, 0)

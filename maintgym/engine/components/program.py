@@ -19,6 +19,9 @@ from maintgym.engine.components import (
     wearing,
 )
 from maintgym.engine.components.records import HEAD, PART, PATH, PATHS_OFFSET, PLANT, UNIT
+from maintgym.engine.components.work import plan
+from maintgym.engine.components.work.context import observe_context
+from maintgym.engine.components.work.packing import pack_work
 from maintgym.engine.frame import Stage
 from maintgym.engine.jit import fields
 from maintgym.engine.processes.compiled import ProcessCompiler, sampling_method
@@ -36,26 +39,29 @@ from maintgym.model.wear import WearProcess
 class ComponentProgram(Program):
     """Every system runs `maintain`, the draws of increments, `wear` and `settle`. Features add stages around these."""
 
-    supports = FAMILIES | CORE
+    supports = FAMILIES | CORE | plan.SUPPORTS
     bookkeeping = (sensing.conceal,)
 
     def __init__(self, system: System, timing: bool) -> None:
         super().__init__()
         self._system = system
         tables = system.tables
-        self.overrules = bool(tables.forced_option or tables.has_opportunistic or tables.capacity.binds)
+        self._work = work = plan.WorkPlan(system)
+        self.overrules = bool(tables.forced_option or tables.has_opportunistic or tables.capacity.binds or work.forces)
         self.timed = timing or tables.outage.downtime > 0 or system.failures == "announced" or _needs_paths(system)
+        self.timed |= work.needs_times
         self.kept_hidden = hidden.kept_hidden(system)
         self._lay_out_memory()
         self._processes = ProcessCompiler()
         self._draws: list[Any] = []  # The samplers or quantiles, by the number in `drawn_by`.
         sight = sensing.observe_knowledge if system.inspection else observing.observe_state
-        self.observe = resources.observe_store if system.spares else sight
+        with_store = resources.observe_store if system.spares else sight
+        self.observe = observe_context if work.shows_context else with_store
         self.params = self.keep_record(
             PLANT,
             opportunism=tables.has_opportunistic,
             **self._core(),
-            **self._optional(sight),
+            **self._optional(sight, with_store),
             inspection=system.costs.inspection,
             setup=system.costs.setup,
             **tables.outage._asdict(),
@@ -74,6 +80,7 @@ class ComponentProgram(Program):
             store=(np.int64, (system.spares.lead_time + 1 if system.spares else 0,)),
             knowledge=(sensing.KNOWLEDGE, (count if system.inspection else 0,)),
             beliefs=(np.float64, (count, width)),
+            **self._work.state_fields(),
         )
         scratch = fields(
             fixed=(np.uint8, (PATHS_OFFSET,)),
@@ -81,6 +88,7 @@ class ComponentProgram(Program):
             counts=(np.int64, (len(system.tables.gates) + 1,)),
             queue=(resources.REQUEST, (count + 1,)),
             spare=(np.float64, (width,)),
+            **self._work.scratch_fields(),
         )
         self.scratch = scratch.itemsize
         self._offsets = {
@@ -93,22 +101,29 @@ class ComponentProgram(Program):
             maintenance.start: True,
             sensing.start_sensing: system.inspection,
             resources.start_store: system.spares,
+            **dict.fromkeys(self._work.start, True),
         }
         return [stage for stage, needed in wanted.items() if needed]
 
     def _step_stages(self) -> list[Stage]:
-        system = self._system
+        system, tables, work = self._system, self._system.tables, self._work
+        arranges = tables.has_opportunistic or tables.capacity.binds or (tables.forced_option and not work.forces)
         drawing = coupling.invert_ranks if system.dependence else wearing.draw_increments
         wanted = {
-            resources.arrange: self.overrules,
+            **dict.fromkeys(work.arranging, True),
+            resources.arrange: arranges and not work.rations,
+            **dict.fromkeys(work.before_actions, True),
             maintenance.maintain: True,
+            **dict.fromkeys(work.after_actions, True),
             coupling.draw_ranks: system.dependence,
             **{drawing(draw, number): True for number, draw in enumerate(self._draws)},
             wearing.draw_stages: system.stages.any(),
             wearing.wear: True,
             tracing.trace: self.timed,
             wearing.settle: True,
+            **dict.fromkeys(work.after_settling, True),
             sensing.sense: system.inspection,
+            **dict.fromkeys(work.closing, True),
             sensing.conceal: system.failures == "hidden",
             resources.restock: system.spares,
         }
@@ -131,8 +146,9 @@ class ComponentProgram(Program):
             "bearable": gates["bearable"][-1],
             "treats": bool(system.actions or system.inspect_action),
             "whole": system.maintenance == "system",
-            "automatic": system.corrective == "automatic",
-            "forced": system.corrective == "forced",
+            "automatic": system.corrective == "automatic" and not self._work.replaces,
+            "forced": system.corrective == "forced" and not self._work.forces,
+            "times_failures": self._work.times_failures,
             "final_visit": system.final_visit,
             "announced": system.failures == "announced",
             "simple_renewal": not drawn,
@@ -151,7 +167,7 @@ class ComponentProgram(Program):
             "counts_offset": self._offsets["counts"],
         }
 
-    def _optional(self, sight: Stage) -> dict[str, int]:
+    def _optional(self, sight: Stage, with_store: Stage) -> dict[str, int]:
         system, at = self._system, self._offsets
         addresses = {
             "resources": resources.pack_resources(
@@ -164,6 +180,9 @@ class ComponentProgram(Program):
             )
         if system.dependence:
             addresses["coupling"] = coupling.pack_coupling(self, system.dependence)
+        if self._work.is_used:
+            offsets = {f"{name}_offset": at[name] for name in self._work.state_fields() | self._work.scratch_fields()}
+            addresses["work"] = pack_work(self, system, observe=with_store.address, traced=self.timed, **offsets)
         return addresses
 
     def _part(self, component: Component) -> NDArray[Any]:

@@ -8,6 +8,7 @@ from maintgym.engine.random import LAW
 from maintgym.model.consistency import MAX_SHOCKS
 
 WEAR, ARRIVALS, SHOCK, FATAL, BRIDGE, THINNING, SUCCESS, RENEWAL, START, EFFECT, READING, COUPLING, LIFE = range(13)
+OUTCOME, ENVIRONMENT = 13, 14
 
 _F, _I, _B = np.float64, np.int64, np.bool_
 
@@ -30,6 +31,7 @@ PLANT = fields(
     announced=_B,
     opportunism=_B,
     simple_renewal=_B,
+    times_failures=_B,  # Whether each component's failure is timed, also while the system stays up.
     replace_action=_I,
     # Costs.
     inspection=_F,
@@ -61,6 +63,7 @@ PLANT = fields(
     resources=_I,
     sensing=_I,
     coupling=_I,
+    work=_I,
     # Byte offsets in the state and the scratch space.
     effects_offset=_I,
     counts_offset=_I,
@@ -90,8 +93,11 @@ PART = fields(
 )
 """One component's parameters."""
 
-HEAD = fields(system_age=_F, broken=_I, unbooked_downtime=_F, unbooked_failure=_F)
-"""The start of an episode's state. `broken` counts the failed components."""
+HEAD = fields(system_age=_F, broken=_I, resting=_I, unbooked_downtime=_F, unbooked_failure=_F)
+"""The start of an episode's state.
+
+`broken` counts the failed components, and `resting` the others that are out of service in the present step.
+"""
 
 UNIT = fields(wear=_F, age=_F, scaled=_F, failed=_B, paused=_B)
 """One component's state. These follow the head. Stage wear is the stage's number."""

@@ -46,17 +46,17 @@ def pack_resources(memory: Memory, system: System, **places: int) -> int:
 
 
 @inline
-def _resources(f: Record) -> Record:
+def resources_of(f: Record) -> Record:
     return record(_RESOURCES, plant_of(f).resources, 0)
 
 
 @inline
-def _store(f: Record) -> Record:
-    return pointer(np.int64, f.state + _resources(f).store_offset)
+def store_of(f: Record) -> Record:
+    return pointer(np.int64, f.state + resources_of(f).store_offset)
 
 
 @inline
-def _seen(f: Record, index: int) -> tuple[float, float]:
+def seen(f: Record, index: int) -> tuple[float, float]:
     """The wear and the failed flag that the agent was shown. Nothing here may depend on more."""
     if plant_of(f).sensing:
         return np.float64(knowledge_of(f, index).wear), np.float64(knowledge_of(f, index).failed)
@@ -66,7 +66,7 @@ def _seen(f: Record, index: int) -> tuple[float, float]:
 @inline
 def _price(f: Record, index: int) -> float:
     treatment = treatment_of(f, index)
-    return treatment.corrective_cost if _seen(f, index)[1] >= 1 else treatment.cost
+    return treatment.corrective_cost if seen(f, index)[1] >= 1 else treatment.cost
 
 
 @inline
@@ -94,39 +94,56 @@ def _sift(queue: int, place: int, count: int) -> None:
 
 
 @inline
-def _ration(f: Record) -> None:
-    """Grant the requests by urgency (failed, then most worn, then first listed), dropping each that does not fit."""
-    plant, resources, action = plant_of(f), _resources(f), pointer(np.int64, f.action)
-    queue, count = f.scratch + resources.queue_offset, 0
-    for index in range(plant.count):
-        if action[index]:
-            wear, failed = _seen(f, index)
+def queue_requests(f: Record) -> int:
+    """Queue the requests by urgency (failed, then most worn, then first listed), and return their number."""
+    queue, count = f.scratch + resources_of(f).queue_offset, 0
+    for index in range(plant_of(f).count):
+        if pointer(np.int64, f.action)[index]:
+            wear, failed = seen(f, index)
             request = record(REQUEST, queue, count)
             request.urgency, request.index = wear + failed, index
             count += 1
     for place in range(count // 2 - 1, -1, -1):
         _sift(queue, place, count)
+    return count
+
+
+@inline
+def pop_request(f: Record, count: int) -> int:
+    """Take the most urgent of the `count` requests that are still queued, and return its component."""
+    queue = f.scratch + resources_of(f).queue_offset
+    top, last = record(REQUEST, queue, 0), record(REQUEST, queue, count - 1)
+    index = top.index
+    top.urgency, top.index = last.urgency, last.index
+    _sift(queue, 0, count - 1)
+    return index
+
+
+@inline
+def _ration(f: Record) -> None:
+    """Grant the requests by urgency, dropping each that does not fit."""
+    plant, resources = plant_of(f), resources_of(f)
     crew, budget, setup = resources.crew, resources.budget, plant.setup
-    stock = _store(f)[0] if resources.spares else plant.count
-    top = record(REQUEST, queue, 0)
-    for left in range(count - 1, -1, -1):
-        treatment = treatment_of(f, top.index)
-        price = _price(f, top.index) + (setup if treatment.pays_setup else 0.0)
+    stock = store_of(f)[0] if resources.spares else plant.count
+    for left in range(queue_requests(f), 0, -1):
+        index = pop_request(f, left)
+        treatment = treatment_of(f, index)
+        price = _price(f, index) + (setup if treatment.pays_setup else 0.0)
         if treatment.crew <= crew and price <= budget and np.int64(treatment.renews) <= stock:
             crew, budget, stock = crew - treatment.crew, budget - price, stock - np.int64(treatment.renews)
             setup = 0.0 if treatment.pays_setup else setup
         else:
-            action[top.index] = 0
+            pointer(np.int64, f.action)[index] = 0
             f.refused += 1
-        top.urgency, top.index = record(REQUEST, queue, left).urgency, record(REQUEST, queue, left).index
-        _sift(queue, 0, left)
 
 
 @inline
-def _drop_lone_opportunities(f: Record) -> None:
+def drop_lone_opportunities(f: Record) -> None:
+    """Drop the opportunistic actions, unless other work than inspections is requested too."""
     action, entries = pointer(np.int64, f.action), 1 if plant_of(f).whole else plant_of(f).count
     for index in range(entries):
-        if action[index] and not (treatment_of(f, index).opportunistic or treatment_of(f, index).inspects):
+        treatment = treatment_of(f, index)
+        if treatment.is_work and not (treatment.opportunistic or treatment.inspects):
             return
     for index in range(entries):
         if treatment_of(f, index).opportunistic:
@@ -136,30 +153,30 @@ def _drop_lone_opportunities(f: Record) -> None:
 
 @Stage
 def arrange(f: Record) -> None:
-    plant, resources, action = plant_of(f), _resources(f), pointer(np.int64, f.action)
-    if plant.forced and (resources.spares == 0 or _store(f)[0] > 0):
+    plant, resources, action = plant_of(f), resources_of(f), pointer(np.int64, f.action)
+    if plant.forced and (resources.spares == 0 or store_of(f)[0] > 0):
         for index in range(plant.count):
-            if _seen(f, index)[1] >= 1:
+            if seen(f, index)[1] >= 1:
                 action[0 if plant.whole else index] = plant.replace_action
     if plant.opportunism:
-        _drop_lone_opportunities(f)
+        drop_lone_opportunities(f)
     if resources.spares or min(resources.crew, resources.budget) < math.inf:
         _ration(f)
         if plant.opportunism:  # The action that gave the opportunity may just have been dropped.
-            _drop_lone_opportunities(f)
+            drop_lone_opportunities(f)
 
 
 @Stage
 def start_store(f: Record) -> None:
-    store = _store(f)
-    store[0] = _resources(f).stock
-    for wait in range(1, _resources(f).lead_time + 1):
+    store = store_of(f)
+    store[0] = resources_of(f).stock
+    for wait in range(1, resources_of(f).lead_time + 1):
         store[wait] = 0
 
 
 @Stage
 def restock(f: Record) -> None:
-    resources, store, action = _resources(f), _store(f), pointer(np.int64, f.action)
+    resources, store, action = resources_of(f), store_of(f), pointer(np.int64, f.action)
     for index in range(plant_of(f).count):
         store[0] -= np.int64(treatment_of(f, index).renews)
     room = resources.spares
@@ -178,7 +195,7 @@ def restock(f: Record) -> None:
 
 @Stage
 def observe_store(f: Record) -> None:
-    resources, store, observation = _resources(f), _store(f), pointer(np.float32, f.observation)
+    resources, store, observation = resources_of(f), store_of(f), pointer(np.float32, f.observation)
     call(resources.observe, f)
     observation[resources.stock_at] = store[0] / resources.spares
     for wait in range(1, resources.lead_time):

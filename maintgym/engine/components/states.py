@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from maintgym.engine.components.work.context import context_options, restore_context, set_context
 from maintgym.engine.program import check_options, read_option
 from maintgym.errors import UnsupportedError
 from maintgym.model import System
@@ -19,8 +20,10 @@ def _limits(system: System) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
 
 
 def set_start(system: System, state: NDArray[Any], options: Mapping[str, Any]) -> None:
-    """Apply `wear` (in the file's units, or as a stage), `failed`, `age`, `system_age` and `stock`."""
-    check_options(options, ["wear", "failed", "age", "system_age", *["stock"] * bool(system.spares)])
+    """Apply `wear` (in the file's units, or as a stage), `failed`, `age`, `system_age`, `stock` and the context."""
+    known = ["wear", "failed", "age", "system_age", *context_options(system)]
+    check_options(options, [*known, "stock"] if system.spares else known)
+    set_context(system, state, options)
     units, (limits, staged) = state["units"], _limits(system)
     if "wear" in options:
         low = np.where(staged, 0.0, -np.inf) if system.layout.blocks[0].low else 0.0
@@ -103,3 +106,4 @@ def restore(system: System, state: NDArray[Any], observations: NDArray[np.float3
         state["store"][:, :1] = np.rint(block("stock") * system.spares.capacity)
         if "on_order" in layout:
             state["store"][:, 1:-1] = np.rint(block("on_order") * system.spares.max_order)
+    restore_context(system, state, observations)

@@ -17,11 +17,11 @@ from maintgym.engine.random import pick, seek
 
 @inline
 def wear_speed(f: Record) -> float:
-    """How much faster the working components wear because they carry the failed ones' load."""
-    plant = plant_of(f)
-    if plant.load_sharing == 0 or head_of(f).broken == 0:
+    """How much faster the working components wear because they carry the others' load."""
+    plant, head = plant_of(f), head_of(f)
+    if plant.load_sharing == 0 or head.broken + head.resting == 0:
         return 1.0
-    return (plant.count / max(plant.count - head_of(f).broken, 1)) ** plant.load_sharing
+    return (plant.count / max(plant.count - head.broken - head.resting, 1)) ** plant.load_sharing
 
 
 @inline
@@ -97,7 +97,8 @@ def wear(f: Record) -> None:
 
 
 @inline
-def _replace_failed(f: Record) -> None:
+def replace_failed(f: Record) -> None:
+    """Replace the failed components automatically, and pay for that."""
     plant, head = plant_of(f), head_of(f)
     f.setup_cost += plant.setup
     if plant.whole or head.broken == plant.count:
@@ -128,4 +129,4 @@ def settle(f: Record) -> None:
     if step.whole_interval:  # A step that the horizon cuts short ends with no inspection.
         f.inspection_cost += plant.inspection
         if plant.automatic and head.broken:
-            _replace_failed(f)
+            replace_failed(f)
