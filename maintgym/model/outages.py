@@ -12,7 +12,7 @@ def why_no_availability(system: BaseSystem) -> str:
         if system.failures == "announced":
             return "an announced failure ends its step at once, and mending it takes no time"
         # A failure that waits for an inspection lasts whole steps, and those are counted.
-        if any(entry.stages for entry in system.components) and not system.inspect_action:
+        if system.stages.any() and not (system.inspect_action or system.tables.delays_work):
             return "stage wear fails only at the end of a step, and mending it takes no time"
     if isinstance(system, MinimalRepairSystem) and system.repair:
         return "a minimal repair takes no time"

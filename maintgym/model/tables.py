@@ -181,6 +181,11 @@ class Tables:
         ]
         return _read_only(np.array(rows, GATE))
 
+    @property
+    def delays_work(self) -> bool:
+        """Whether mending a failure takes time, or may have to wait for the crew or the environment."""
+        return bool(self._system.longest_duration or self._system.travel or self.work.closed.any())
+
     @cached_property
     def restricts_access(self) -> bool:
         """Whether work that goes on, the crew's place, the environment or `only_in` can forbid an option."""

@@ -12,6 +12,7 @@ from maintgym.model.base_system import BaseSystem
 from maintgym.model.defects import DefectSystem
 from maintgym.model.finite import FiniteSystem
 from maintgym.model.minimal_repair import MinimalRepairSystem
+from maintgym.model.numerics import Floats
 from maintgym.model.parts import Action, Component, InspectionTerms
 from maintgym.model.production import ProductionSystem
 from maintgym.model.random_threshold import RandomThresholdSystem
@@ -19,6 +20,7 @@ from maintgym.model.structure import works
 from maintgym.model.system import System
 from maintgym.model.tables import SLACK
 from maintgym.model.wear import StageWear
+from maintgym.model.work_tables import stage_transition
 
 
 def warn_of_unpaid_costs(system: BaseSystem) -> None:
@@ -75,52 +77,79 @@ def _can_fail(system: System, component: Component) -> bool:
     wear = component.wear
     if not isinstance(wear, StageWear) or wear.includes_shocks or _shocks_can_break(system, component):
         return True
-    # A repair may lead to any earlier stage.
-    matrix = wear.transition_matrix(system, component)
-    successors = [[*range(stage), *np.flatnonzero(row).tolist()] for stage, row in enumerate(matrix)]
-    return component.stages - 1 in _reachable(successors, np.flatnonzero(wear.start or [1]).tolist())
+    starts = np.flatnonzero(wear.start or [1]).tolist()
+
+    def reaches_failure(moves: Floats) -> bool:
+        return component.stages - 1 in _reachable([np.flatnonzero(row).tolist() for row in moves], starts)
+
+    worn = wear.transition_matrix(system, component)
+    treated = (stage_transition(action, component.stages) for action in _allowed_actions(system, component))
+    return reaches_failure(worn) or reaches_failure(sum(treated, worn))
 
 
-def _can_start_failed(component: Component) -> bool:
-    start = getattr(component.wear, "start", None)
-    return bool(component.initial_wear or (start and start[-1]))
+def _allowed_actions(system: System, component: Component) -> list[Action]:
+    return [action for action in system.actions_of(component) if action.only_in != ()]
+
+
+def _can_start_failed(system: System) -> bool:
+    """Whether some component can be failed at the start of an episode, or as a new unit."""
+    for entry in system.components:
+        starts = [getattr(entry.wear, "start", None), *(action.renew_to for action in system.actions_of(entry))]
+        if entry.initial_wear or any(start[-1] if isinstance(start, tuple) else start for start in starts):
+            return True
+    return False
 
 
 def _can_mend_at_once(system: System) -> bool:
     """Whether every failure is seen at the end of its step, and can then be mended for certain."""
-    if system.inspection or system.limits or system.spares or any(entry.initial_wear for entry in system.components):
+    if system.inspection or system.limits or system.spares or system.tables.delays_work:
         return False
+    for entry in system.components:
+        # These can leave a component failed, or fail it, before the step has run.
+        if entry.initial_wear or any(a.matrix or a.renew_to for a in system.actions_of(entry)):
+            return False
     return system.corrective == "automatic" or all(
-        any(a.success == 1 and not a.opportunistic and (a.renews or entry.stages) for a in system.actions_of(entry))
-        for entry in system.components
+        any(_surely_revives(action, entry) for action in _allowed_actions(system, entry)) for entry in system.components
     )
+
+
+def _surely_revives(action: Action, component: Component) -> bool:
+    if component.stages and action.only_in and component.stages - 1 not in action.only_in:
+        return False
+    revives = action.renews or bool(component.stages and action.stages_back)
+    return revives and action.success == 1 and not action.opportunistic
 
 
 def _outage_costs(system: System) -> Iterator[str]:
     costs, entries = system.costs, system.components
     failing = np.array([_can_fail(system, entry) for entry in entries])[list(system.kinds)]
     if works(system.gates, ~failing):
-        yield from _never(costs, ("system_failure", "found_down", "downtime"), "the system cannot fail")
+        keys = ["system_failure", "found_down", "breakdown"]
+        yield from _never(costs, keys if system.longest_duration else [*keys, "downtime"], "the system cannot fail")
         return
-    if system.corrective == "automatic" and not any(map(_can_start_failed, entries)):
+    if system.corrective == "automatic" and not _can_start_failed(system):
         yield from _never(costs, ["found_down"], "failed components are replaced before the next step starts")
-    if not costs.downtime or not _can_mend_at_once(system):
-        return
-    if system.failures == "announced":
-        reason = "an announced failure ends its step at once"
-    elif all(entry.stages for entry in entries) and not any(
-        not entry.wear.includes_shocks and _shocks_can_break(system, entry) for entry in entries
-    ):
-        reason = "stage wear fails only at the end of a step"
-    else:
+    if not (costs.downtime or "component-downtime" in system.features) or not _can_mend_at_once(system):
         return
     unless = " by a policy that mends each failure at once" if system.corrective == "chosen" else ""
-    yield f"costs.downtime is never paid{unless}, because {reason}; costs.system_failure puts a price on a failure"
+    at_the_end = "stage wear fails only at the end of a step"
+    fail_at_the_end = [
+        entry.stages and (entry.wear.includes_shocks or not _shocks_can_break(system, entry)) for entry in entries
+    ]
+    if costs.downtime and (system.failures == "announced" or all(fail_at_the_end)):
+        reason = "an announced failure ends its step at once" if system.failures == "announced" else at_the_end
+        yield f"costs.downtime is never paid{unless}, because {reason}; costs.system_failure puts a price on a failure"
+    if unpaid := [e.name for e, late in zip(entries, fail_at_the_end, strict=True) if late and e.downtime_cost]:
+        yield (
+            f"the downtime_cost of component '{unpaid[0]}' is never paid{unless}, because {at_the_end}; "
+            "found_cost puts a price on a failure"
+        )
 
 
 def _fits_limits(system: System, crew: float, price: float) -> bool:
     capacity = system.tables.capacity.with_slack()
-    return crew <= capacity.crew and price <= capacity.budget
+    lowest = min(state.prices for state in system.environment.states) if system.environment else 1.0
+    return crew <= capacity.crew and lowest * price <= capacity.budget
 
 
 def _action_costs(system: System) -> Iterator[str]:
@@ -129,18 +158,26 @@ def _action_costs(system: System) -> Iterator[str]:
         name = versions[0].name
         if not any(action.cost or action.corrective_cost for action in versions):
             continue
-        if reason := _why_never_done(system, versions):
+        if reason := _why_never_done(system, number, versions):
             yield f"the cost of action '{name}' is never paid, because {reason}"
         elif any(action.corrective_cost for action in versions) and (reason := _why_never_corrective(system, number)):
             yield f"the corrective_cost of action '{name}' is never paid, because {reason}"
 
 
-def _why_never_done(system: System, versions: Sequence[Action]) -> str:
-    """Why an action, given as it is for each component, is never carried out; or ""."""
-    if all(action.opportunistic for action in system.actions):
+def _why_never_done(system: System, number: int, versions: Sequence[Action]) -> str:
+    """Why the action with this number, given as it is for each component, is never carried out; or ""."""
+    work, action = system.tables.work, versions[0]
+    if all(version.only_in == () for version in versions):
+        return "its 'only_in' is empty"
+    if work.closed[:, number].all():
+        return "it is closed in every state of the environment"
+    if action.opportunistic and all(a.opportunistic or a.kind == "load setting" for a in system.actions):
         return "it is opportunistic, and no other action gives it an opportunity"
-    setup = system.costs.setup
-    if not any(_fits_limits(system, a.crew, setup + min(a.cost, a.price(failed=True))) for a in versions):
+    if not system.limits:
+        return ""
+    setup = system.costs.setup if action.pays_setup else 0.0
+    quotes = [min(*details[number].quote.points, details[number].quote.failed) for details in work.details]
+    if not any(_fits_limits(system, a.crew, setup + quote) for a, quote in zip(versions, quotes, strict=True)):
         return "it never fits the [limits]"
     return ""
 
@@ -151,17 +188,20 @@ def _why_never_corrective(system: System, number: int) -> str:
         return "no component can fail"
     if number == system.replace_action or system.inspection or system.spares:
         return ""
-    if system.corrective == "automatic" and not any(map(_can_start_failed, system.components)):
+    if system.corrective == "automatic" and not _can_start_failed(system):
         return "a failed component is replaced automatically"
-    if system.corrective == "forced":
+    if system.corrective == "forced" and not system.tables.delays_work:
         return f"a failed component always gets '{system.actions[system.replace_action - 1].name}'"
     return ""
 
 
 def _step_costs(system: System) -> Iterator[str]:
     inspection = system.inspection if system.inspect_action else None
-    if not (system.actions or system.corrective == "automatic" or (inspection and inspection.pays_setup)):
+    replaces_without_action = system.corrective == "automatic" and not system.replace_action
+    if not (replaces_without_action or system.tables.by_kind["pays_setup"].any()):
         yield from _never(system.costs, ["setup"], "there is no action that brings it")
+        if any(group.setup for group in system.groups):
+            yield "the set-ups of the groups are never paid, because there is no action that brings them"
     if inspection:
         setup = system.costs.setup * inspection.pays_setup
         readings: list[InspectionTerms] = [system.inspection_of(entry) for entry in system.components]

@@ -7,6 +7,7 @@ import pytest
 from maintgym import InputError
 from maintgym.model import Action, Beta, Uniform, read_system, write_system
 from maintgym.model.changes import changed
+from maintgym.model.unpaid import unpaid_costs
 from tests.systems import REPAIR, REPLACE, small_system
 from tests.work_systems import EVERYTHING, STAGES, WEATHER
 
@@ -119,3 +120,27 @@ def test_the_cost_scale_counts_the_new_costs():
     group = {"name": "g", "components": ["unit"], "setup": 7}
     system = small_system(2, action=[{**REPAIR, "cost": [1, 20, 3]}, REPLACE], group=[group], environment=seasons)
     assert system.cost_scale == 2 * (2 * 20 + 7)
+
+
+FRAIL = {"wear": {"process": "markov", "matrix": [[0.9, 0.1], [0, 1]]}, "limit": None}
+FAILURE_COSTS = {"costs": {"breakdown": 1, "downtime": 1}}
+
+
+@pytest.mark.parametrize(
+    ("part", "keys", "unpaid"),
+    [
+        (STAGES, action(keep=0) | FAILURE_COSTS, ["costs.breakdown", "costs.downtime"]),
+        (STAGES, action(keep=0, duration=1) | FAILURE_COSTS, ["costs.breakdown"]),
+        (STAGES, action(matrix=[[0.5, 0, 0, 0.5]] * 4) | FAILURE_COSTS, []),
+        (FRAIL | {"downtime_cost": 1}, action(keep=0), ["downtime_cost of component 'unit'"]),
+        (FRAIL | {"downtime_cost": 1}, action(keep=0) | FAILURE_COSTS | {"environment": WEATHER}, []),
+        ({}, action(keep=0, pays_setup=False) | {"costs": {"setup": 1}}, ["costs.setup"]),
+        ({}, action(keep=0, cost=[2, 9]) | {"limits": {"budget": 1}}, ["never fits"]),
+        ({}, action(keep=0.5, cost=[2, 9], depth_exponent=1) | {"limits": {"budget": 1}}, []),
+        ({}, action(keep=0, cost=1, only_in=[]), ["'only_in' is empty"]),
+    ],
+)
+def test_costs_that_are_never_paid_are_found(part, keys, unpaid):
+    sentences = unpaid_costs(small_system(1, part, **keys))
+    assert len(sentences) == len(unpaid)
+    assert all(words in sentence for words, sentence in zip(unpaid, sentences, strict=True))
