@@ -1,4 +1,4 @@
-"""The kernel of the families whose states can be listed."""
+"""The program of a custom system that lists its transitions and has no `step`."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,45 +6,80 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from maintgym.engine.frame import Stage, time_left
-from maintgym.engine.jit import Record, fields, pointer, record
+from maintgym.engine.frame import COSTS, Stage, time_left
+from maintgym.engine.jit import Record, fields, inline, kernel, pointer, record
 from maintgym.engine.program import Program, check_options, read_option
 from maintgym.engine.random import pick, seek
-from maintgym.model.finite import COST_KINDS, TabularSystem
+from maintgym.errors import InputError
+from maintgym.model.custom import CustomSystem
+from maintgym.model.declarations import STEP_KEYS
+from maintgym.model.variables import Variables
 
+INFO = fields(**dict.fromkeys(STEP_KEYS, np.float64))
+"""What a step reports."""
+
+_COST_COUNT = len(COSTS)
 _TABLE = fields(
-    interval=np.float64,
     actions=np.int64,
     width=np.int64,
+    start_count=np.int64,
+    # Addresses.
+    starts=np.int64,
+    start_cumulative=np.int64,
     features=np.int64,
-    down=np.int64,
     moves=np.int64,
-    targets=np.int64,
+    outcomes=np.int64,
     cumulative=np.int64,
+    infos=np.int64,
 )
-_MOVE = fields(**dict.fromkeys(COST_KINDS, np.float64), action=np.int64, first=np.int64, count=np.int64)
+_MOVE = fields(action=np.int32, first=np.int32, count=np.int32)
+_OUTCOME = fields(target=np.int32, info=np.int32)
+
+
+@inline
+def report_step(f: Record, address: int) -> None:
+    """Put the `INFO` at an address into the frame. The horizon cuts a step short."""
+    info = record(INFO, address, 0)
+    for index in range(_COST_COUNT):
+        pointer(np.float64, f.self)[1 + index] = pointer(np.float64, address)[index]
+    overshoots = f.time + info.duration > f.horizon * (1 + 1e-9)
+    f.duration = f.horizon - f.time if overshoots else info.duration
+    f.uptime = max(f.duration - info.downtime, 0.0)
+    f.failures, f.replacements, f.shocks = info.failures, info.replacements, info.shocks
+    if info.terminated:
+        f.terminated = True
 
 
 @Stage
 def _start(f: Record) -> None:
-    pointer(np.int64, f.state)[0] = 0
+    table = record(_TABLE, f.params, 0)
+    seek(f, 0, 0, 0)
+    chosen = pick(f, pointer(np.float64, table.start_cumulative), 0, table.start_count)
+    pointer(np.int64, f.state)[0] = pointer(np.int64, table.starts)[chosen]
 
 
 @Stage
 def _step(f: Record) -> None:
-    table, state, action = (record(_TABLE, f.params, 0), pointer(np.int64, f.state), pointer(np.int64, f.action))
-    move = record(_MOVE, table.moves, state[0] * table.actions + action[0])
-    f.refused = move.action != action[0]
-    action[0] = move.action
-    f.running_cost, f.spares_cost, f.downtime_cost = move.running_cost, move.spares_cost, move.downtime_cost
-    f.preventive_cost, f.corrective_cost = move.preventive_cost, move.corrective_cost
+    table, state = record(_TABLE, f.params, 0), pointer(np.int64, f.state)
+    action, options = pointer(np.int64, f.action), pointer(np.int64, f.options)
+    asked = action[0]
+    for entry in range(1, f.action_size):
+        asked = asked * options[entry] + action[entry]
+    move = record(_MOVE, table.moves, state[0] * table.actions + asked)
+    if move.action != asked:
+        rest = np.int64(move.action)
+        for entry in range(f.action_size - 1, -1, -1):
+            rest, option = divmod(rest, options[entry]) if entry else (0, rest)
+            f.refused += option != action[entry]
+            action[entry] = option
     seek(f, 0, 0, 0)
-    outcome = pick(f, pointer(np.float64, table.cumulative), move.first, move.count)
-    target, down = pointer(np.int64, table.targets)[move.first + outcome], pointer(np.uint8, table.down)
-    f.duration = table.interval
-    f.uptime = 0.0 if down[state[0]] else table.interval
-    f.failures = down[target] > down[state[0]]
-    state[0] = target
+    chosen = move.first + pick(f, pointer(np.float64, table.cumulative), move.first, move.count)
+    outcome = record(_OUTCOME, table.outcomes, chosen)
+    report_step(f, table.infos + outcome.info * _INFO_BYTES)
+    state[0] = outcome.target
+
+
+_INFO_BYTES = INFO.itemsize
 
 
 @Stage
@@ -57,47 +92,74 @@ def _observe(f: Record) -> None:
         observation[table.width] = time_left(f)
 
 
+@kernel
+def _accumulate(first: NDArray[np.int64], probabilities: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The cumulative probabilities within each pair of a state and an action."""
+    cumulative = np.empty_like(probabilities)
+    for pair in range(len(first) - 1):
+        total = 0.0
+        for outcome in range(first[pair], first[pair + 1]):
+            total += probabilities[outcome]
+            cumulative[outcome] = total
+    return cumulative
+
+
+def set_variables(variables: Variables, rows: NDArray[np.float64], options: Mapping[str, Any]) -> None:
+    """Change rows of a state's variables as the options of `reset` ask."""
+    check_options(options, list(variables.declared))
+    for name in options:
+        variable, shape = variables.declared[name], (len(rows), *variables.declared[name].shape)
+        whole = variable.dtype is np.int64
+        values = read_option(options, name, shape, low=variable.low[()], high=variable.high[()], whole=whole)
+        rows[:, variables.places[name]] = values.reshape(len(rows), -1)
+
+
 class TabularProgram(Program):
     """Samples the next state from a system's table."""
 
     state = fields(number=np.int64)
     start, step, observe = (_start,), (_step,), _observe
-    overrules = True
-    kept_hidden = ""
 
-    def __init__(self, system: TabularSystem, timing: bool) -> None:
+    def __init__(self, system: CustomSystem, timing: bool) -> None:
         super().__init__()
-        self._system, table = system, system.table
-        possible = table.transitions > 0
-        moves = np.zeros(table.allowed.shape, _MOVE)
-        moves["action"] = np.arange(moves.shape[1])
-        moves["count"] = possible.sum(axis=-1)
-        moves["first"] = np.cumsum(moves["count"]).reshape(moves.shape) - moves["count"]
-        for index, kind in enumerate(COST_KINDS):
-            moves[kind] = table.costs[..., index]
-        applied = np.where(table.allowed, moves["action"], table.allowed.argmax(axis=1, keepdims=True))
+        self._variables, self._table = system.declarations.state, system.transition_table
+        table = self._table
+        self.overrules = "allows" in system.declarations.methods
+        self.kept_hidden = self.kept_hidden if table.look_alikes else ""
+        pairs = np.arange(len(table.states))[:, None] * table.applied.shape[1] + table.applied
+        moves = np.zeros(pairs.shape, _MOVE)
+        moves["action"], moves["first"], moves["count"] = table.applied, table.first[pairs], np.diff(table.first)[pairs]
+        outcomes = np.zeros(len(table.targets), _OUTCOME)
+        outcomes["target"], outcomes["info"] = table.targets, table.reports
+        starts = np.flatnonzero(table.starts)
         self.params = self.keep_record(
             _TABLE,
-            interval=system.interval,
             actions=moves.shape[1],
             width=table.features.shape[1],
+            start_count=len(starts),
+            starts=self.keep(starts, np.int64),
+            start_cumulative=self.keep(np.cumsum(table.starts[starts])),
             features=self.keep(table.features, np.float32),
-            down=self.keep(table.down, np.uint8),
-            moves=self.keep(np.take_along_axis(moves, applied, axis=1), _MOVE),
-            targets=self.keep(np.nonzero(possible)[-1], np.int64),
-            cumulative=self.keep(np.cumsum(table.transitions, axis=-1)[possible]),
+            moves=self.keep(moves, _MOVE),
+            outcomes=self.keep(outcomes, _OUTCOME),
+            cumulative=self.keep(_accumulate(table.first, table.probabilities)),
+            infos=self.keep(table.infos),
         )
 
     def set_start(self, state: NDArray[Any], options: Mapping[str, Any]) -> None:
-        """The options are the observation's blocks, as whole numbers."""
-        blocks = [block for block in self._system.layout.blocks if block.name != "time_left"]
-        check_options(options, [block.name for block in blocks])
-        features = np.zeros((len(state), len(blocks)), np.float32)
-        for index, block in enumerate(blocks):
-            if block.name in options:
-                last = block.levels[0] - 1
-                features[:, index] = read_option(options, block.name, state.shape, high=last, whole=True) / last
-        state["number"] = self._system.states_of(features)
+        """The options are the variables of the state."""
+        rows = self._table.states[state["number"]]
+        set_variables(self._variables, rows, options)
+        state["number"] = numbers = self._table.numbers_of(rows)
+        if (numbers < 0).any():
+            unknown = self._variables.named(rows[numbers.argmin()])
+            raise InputError(f"{unknown} cannot be reached; to start there, set `lists_all_states = True`")
 
     def restore(self, state: NDArray[Any], observations: NDArray[np.float32], rng: np.random.Generator) -> None:
-        state["number"] = self._system.states_of(observations)
+        if self._table.look_alikes:
+            super().restore(state, observations, rng)
+        state["number"] = self._table.states_of(observations)
+
+    def hidden_state(self, state: NDArray[Any]) -> dict[str, NDArray[Any]]:
+        rows = self._table.states[state["number"]]
+        return {name: rows[:, place] for name, place in self._variables.places.items() if self._table.look_alikes}

@@ -1,20 +1,76 @@
-"""The families of systems, by the `family` key of a system file."""
+"""The one registry of the families of systems. It names each part, so that a system loads only its own family's."""
 
-from maintgym.model.base_system import BaseSystem
-from maintgym.model.defects import DefectSystem
-from maintgym.model.finite import FiniteSystem
-from maintgym.model.minimal_repair import MinimalRepairSystem
-from maintgym.model.paths import PathSystem
-from maintgym.model.production import ProductionSystem
-from maintgym.model.random_threshold import RandomThresholdSystem
-from maintgym.model.system import System
+from pkgutil import resolve_name as resolve
+from typing import NamedTuple
 
-FAMILIES: dict[str, type[BaseSystem]] = {
-    "components": System,
-    "defects": DefectSystem,
-    "finite": FiniteSystem,
-    "minimal-repair": MinimalRepairSystem,
-    "paths": PathSystem,
-    "production": ProductionSystem,
-    "random-threshold": RandomThresholdSystem,
+__all__ = ["FAMILIES", "Family", "resolve"]
+
+
+class Family(NamedTuple):
+    """Where the parts of one family are. A reference is `module:name`, and `resolve` imports it.
+
+    Attributes:
+        description: Makes a system from the keys of its file.
+        program: Makes the engine's program from a system and the flag `timing`.
+        formulas: The module of its reliability formulas, if it has any.
+        solver: The module of the agent `optimal` that solves it, if there is one.
+        own_envs: The module that makes its envs and scores users' policies, if those use spaces other than ours.
+    """
+
+    description: str
+    program: str
+    formulas: str | None = None
+    solver: str | None = None
+    own_envs: str | None = None
+
+
+_CUSTOM_PROGRAM = "maintgym.engine.custom:custom_program"
+
+FAMILIES = {
+    "components": Family(
+        "maintgym.model.system:System",
+        "maintgym.engine.components.program:ComponentProgram",
+        "maintgym.analysis.reliability.components",
+        solver="components",
+    ),
+    "custom": Family("maintgym.model.stored:read_custom", _CUSTOM_PROGRAM, solver="tabular"),
+    "defects": Family(
+        "maintgym.model.defects:DefectSystem",
+        "maintgym.engine.defects:DefectProgram",
+        "maintgym.analysis.reliability.defects",
+    ),
+    "finite": Family(
+        "maintgym.model.finite:FiniteSystem",
+        _CUSTOM_PROGRAM,
+        "maintgym.analysis.reliability.tabular",
+        solver="tabular",
+    ),
+    "gymnasium": Family(
+        "maintgym.model.stored:read_gymnasium",
+        "maintgym.envs.foreign.program:GymnasiumProgram",
+        own_envs="maintgym.envs.foreign.native",
+    ),
+    "minimal-repair": Family(
+        "maintgym.model.minimal_repair:MinimalRepairSystem",
+        "maintgym.engine.units.minimal_repair:MinimalRepairProgram",
+        "maintgym.analysis.reliability.units",
+    ),
+    "paths": Family(
+        "maintgym.model.paths:PathSystem",
+        "maintgym.engine.units.paths:PathProgram",
+        "maintgym.analysis.reliability.paths",
+    ),
+    "production": Family(
+        "maintgym.model.production:ProductionSystem",
+        _CUSTOM_PROGRAM,
+        "maintgym.analysis.reliability.tabular",
+        solver="tabular",
+    ),
+    "random-threshold": Family(
+        "maintgym.model.random_threshold:RandomThresholdSystem",
+        "maintgym.engine.units.random_threshold:RandomThresholdProgram",
+        "maintgym.analysis.reliability.units",
+        solver="schedule",
+    ),
 }
+"""By the `family` key of a system file."""

@@ -1,6 +1,6 @@
 """The finite family: a maintenance problem written out as states, actions and transition chances."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, Literal, Self
 
@@ -10,48 +10,22 @@ from pydantic import Field, model_validator
 
 from maintgym.errors import suggest
 from maintgym.model.base import Description, Name, NonNegative, Probability, check_distribution, check_unique, fold
-from maintgym.model.base_system import BaseSystem
-from maintgym.model.layout import Block, Choice, Layout
+from maintgym.model.custom import CustomSystem
+from maintgym.model.transition_table import Table
+from maintgym.model.variables import Integer, Real
 
 MAX_STATES = 1000
 
-COST_KINDS = ("running_cost", "preventive_cost", "corrective_cost", "downtime_cost", "spares_cost")
+Outcomes = Iterator[tuple[float, dict[str, int], dict[str, float]]]
 
 
-@dataclass(frozen=True)
-class Table:
-    """A Markov decision process with S states and A actions. It starts in state 0.
+class TabularSystem(CustomSystem):
+    """What the built-in systems that list their transitions share.
 
-    Attributes:
-        features: (S, F) what an observation shows of each state, before the time left.
-        allowed: (S, A) the actions of each state. Any other is replaced by the state's first allowed one.
-        transitions: (S, A, S) the chances of the next state, for allowed actions.
-        costs: (S, A, 5) the cost of a step, split by `COST_KINDS`.
-        down: (S,) the states in which the system does not work.
+    Every variable of the state counts from 0, and is observed as a share of its largest value.
     """
 
-    features: NDArray[np.float32]
-    allowed: NDArray[np.bool_]
-    transitions: NDArray[np.float64]
-    costs: NDArray[np.float64]
-    down: NDArray[np.bool_]
-
-    @classmethod
-    def blank(cls, features: NDArray[np.floating], actions: int, down: NDArray[np.bool_]) -> Self:
-        """A table in which nothing is allowed yet."""
-        shape = (len(features), actions)
-        transitions, costs = np.zeros((*shape, len(features))), np.zeros((*shape, len(COST_KINDS)))
-        return cls(features.astype(np.float32), np.zeros(shape, dtype=bool), transitions, costs, down)
-
-    def allow(self, state: int, action: int, **costs: float) -> NDArray[np.float64]:
-        """Allow an action at these costs, and return its row of transitions to be filled in."""
-        self.allowed[state, action] = True
-        self.costs[state, action] = [costs.get(kind, 0.0) for kind in COST_KINDS]
-        return self.transitions[state, action]
-
-
-class TabularSystem(BaseSystem):
-    """A system whose states can all be listed."""
+    lists_all_states = True
 
     @model_validator(mode="after")
     def _has_whole_steps(self) -> Self:
@@ -59,21 +33,34 @@ class TabularSystem(BaseSystem):
             raise ValueError("'horizon' should be a multiple of 'interval'")
         return self
 
+    @cached_property
+    def _largest(self) -> dict[str, int]:
+        return {name: int(variable.high) for name, variable in self.state.items()}
+
+    @property
+    def observation(self) -> dict[str, Real]:  # type: ignore[override]
+        return {name: Real(0, 1, levels=largest + 1) for name, largest in self._largest.items()}
+
+    def observe(self, state: Any, observation: Any) -> None:
+        for name, largest in self._largest.items():
+            setattr(observation, name, getattr(state, name) / largest)
+
+    def _number(self, observation: Any, name: str) -> int:
+        """A variable of the state, from an observation."""
+        return round(getattr(observation, name) * self._largest[name])
+
+    def _info(self, costs: dict[str, float], was_down: bool, is_down: bool) -> dict[str, float]:
+        """The report of a step with these costs. The system goes down, if it does, at the step's end."""
+        return {**costs, "downtime": self.interval if was_down else 0.0, "failures": is_down and not was_down}
+
     @property
     def table(self) -> Table:
         """The whole model, for planners."""
-        raise NotImplementedError
+        return self.transition_table
 
     def states_of(self, observations: NDArray[np.float32]) -> NDArray[np.int64]:
         """The state's number for each observation."""
-        raise NotImplementedError
-
-    @cached_property
-    def cost_scale(self) -> float:
-        return float(self.table.costs.sum(axis=-1).max()) or 1.0
-
-    def action_masks(self, observations: NDArray[np.float32]) -> NDArray[np.bool_]:
-        return self.table.allowed[self.states_of(observations)]
+        return self.table.states_of(observations)
 
 
 class Move(Description):
@@ -124,24 +111,29 @@ class FiniteSystem(TabularSystem):
     def _essence(self) -> dict[str, Any]:
         return {**super()._essence(), "actions": self.action_names}  # Their order numbers them.
 
-    @cached_property
-    def layout(self) -> Layout:
-        blocks = (Block("state", (len(self.states),)), *self._clock_blocks())
-        return Layout(blocks, (Choice("action", self.action_names),))
+    @property
+    def state(self) -> dict[str, Real]:  # type: ignore[override]
+        return {"state": Integer(0, len(self.states) - 1)}
+
+    @property
+    def actions(self) -> tuple[str, ...]:  # type: ignore[override]
+        return self.action_names
 
     @cached_property
-    def table(self) -> Table:
-        numbers = {fold(state.name): number for number, state in enumerate(self.states)}
-        down = np.array([state.down for state in self.states])
-        table = Table.blank(np.linspace(0, 1, len(numbers))[:, None], len(self.action_names), down)
-        for number, state in enumerate(self.states):
-            for name, move in state.actions.items():
-                action = self.action_names.index(fold(name))
-                kind = "running_cost" if action == 0 else "corrective_cost" if state.down else "preventive_cost"
-                row = table.allow(number, action, **{kind: move.cost})
-                for target, chance in move.next.items():
-                    row[numbers[fold(target)]] += chance
-        return table
+    def _state_numbers(self) -> dict[str, int]:
+        return {fold(state.name): number for number, state in enumerate(self.states)}
 
-    def states_of(self, observations: NDArray[np.float32]) -> NDArray[np.int64]:
-        return np.rint(observations[:, 0] * (len(self.states) - 1)).astype(np.int64)
+    @cached_property
+    def _moves(self) -> list[dict[int, Move]]:
+        """Each state's actions by number."""
+        numbers = {name: number for number, name in enumerate(self.action_names)}
+        return [{numbers[fold(name)]: move for name, move in state.actions.items()} for state in self.states]
+
+    def allows(self, observation: Any, action: int) -> bool:  # type: ignore[override]
+        return action in self._moves[self._number(observation, "state")]
+
+    def transitions(self, state: Any, action: int) -> Outcomes:
+        move, is_down = self._moves[state.state][action], self.states[state.state].down
+        kind = "running_cost" if action == 0 else "corrective_cost" if is_down else "preventive_cost"
+        for target, probability in sorted((self._state_numbers[fold(name)], p) for name, p in move.next.items()):
+            yield probability, {"state": target}, self._info({kind: move.cost}, is_down, self.states[target].down)

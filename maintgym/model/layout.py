@@ -5,21 +5,34 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+
+
+Bound = float | tuple[float, ...]
+"""One number for all the entries of a block, or one for each."""
 
 
 @dataclass(frozen=True)
 class Block:
-    """A run of observation entries between `low` and 1.
+    """A run of observation entries between `low` and `high`.
 
     `levels` has a number per entry: 0 if it is continuous, else the count of its evenly spaced values.
     A block that is `per_component` holds equally many entries for each component, one component after another.
+    A block in a researcher's own units has a `usual` range, which learners scale to the range from 0 to 1.
     """
 
     name: str
     levels: tuple[int, ...] = (0,)
     per_component: bool = False
-    low: float = 0.0
+    low: Bound = 0.0
+    high: Bound = 1.0
+    usual: tuple[Bound, Bound] | None = None
+
+    @staticmethod
+    def bound(values: ArrayLike) -> Bound:
+        """An array of bounds as one number, if they are all equal."""
+        flat = np.asarray(values, float).ravel()
+        return float(flat[0]) if (flat == flat[0]).all() else tuple(flat.tolist())
 
 
 @dataclass(frozen=True)
@@ -68,10 +81,41 @@ class Layout:
         """For each observation entry, the count of its values, or 0 if it is continuous."""
         return np.concatenate([block.levels for block in self.blocks]).astype(np.int64)
 
+    def _per_entry(self, bounds: list[Bound]) -> NDArray[np.float32]:
+        parts = [np.full(len(block.levels), bound, np.float32) for block, bound in zip(self.blocks, bounds, strict=True)]
+        return np.concatenate(parts)
+
     @cached_property
     def low(self) -> NDArray[np.float32]:
-        """The least value of each observation entry. The largest is 1."""
-        return np.concatenate([np.full(len(block.levels), block.low, np.float32) for block in self.blocks])
+        """The least value of each observation entry."""
+        return self._per_entry([block.low for block in self.blocks])
+
+    @cached_property
+    def high(self) -> NDArray[np.float32]:
+        """The largest value of each observation entry."""
+        return self._per_entry([block.high for block in self.blocks])
+
+    @cached_property
+    def has_own_units(self) -> bool:
+        """Whether a researcher has declared the blocks. Their names then mean nothing to us, but for the clock's."""
+        return any(block.usual for block in self.blocks)
+
+    @cached_property
+    def scaling(self) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+        """For each observation entry, the start and the length of its usual range."""
+        start, end = (self._per_entry([(block.usual or (0.0, 1.0))[side] for block in self.blocks]) for side in (0, 1))
+        return start, np.where(end > start, end - start, np.float32(1))
+
+    def shares(self, observations: NDArray[np.float32]) -> NDArray[np.float32]:
+        """Observations, or their first entries, scaled so that each entry's usual range is from 0 to 1."""
+        if not self.has_own_units:
+            return observations
+        start, length = (values[: observations.shape[-1]] for values in self.scaling)
+        return (observations - start) / length
+
+    def from_shares(self, shares: NDArray[np.float32]) -> NDArray[np.float32]:
+        """The observations with these `shares`."""
+        return self.scaling[0] + shares * self.scaling[1] if self.has_own_units else shares
 
     @cached_property
     def options(self) -> NDArray[np.int64]:

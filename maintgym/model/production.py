@@ -1,15 +1,13 @@
 """The production family: one machine with a virtual age, a condition and a spare part to order."""
 
-from functools import cached_property
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from maintgym.model.base import Description, Matrix, Name, NonNegative, Probability, check_distribution, check_matrix
-from maintgym.model.finite import MAX_STATES, Table, TabularSystem
-from maintgym.model.layout import Block, Choice, Layout
+from maintgym.model.finite import MAX_STATES, Outcomes, TabularSystem
+from maintgym.model.variables import Integer, Real
 
 NO_SPARE, ORDERED, ARRIVED = range(3)
 
@@ -73,46 +71,56 @@ class ProductionSystem(TabularSystem):
         """The numbers of ages, conditions and spare states. States are numbered in this order."""
         return self.max_age + 1, len(self.matrix), 3
 
-    @cached_property
-    def layout(self) -> Layout:
-        blocks = [Block(name, (count,)) for name, count in zip(("age", "condition", "spare"), self.shape, strict=True)]
-        options = ("nothing", *(level.name for level in self.levels), "replace", "order")
-        return Layout((*blocks, *self._clock_blocks()), (Choice("machine", options),))
+    @property
+    def state(self) -> dict[str, Real]:  # type: ignore[override]
+        names = ("age", "condition", "spare")
+        return {name: Integer(0, count - 1) for name, count in zip(names, self.shape, strict=True)}
 
-    @cached_property
-    def table(self) -> Table:
-        states = np.indices(self.shape).reshape(3, -1).T
-        down = states[:, 1] == len(self.matrix) - 1
-        table = Table.blank(states / (np.array(self.shape) - 1), len(self.levels) + 3, down)
-        for number, (age, condition, spare) in enumerate(states.tolist()):
-            self._add_moves(table, number, age, condition, spare)
-        return table
+    @property
+    def actions(self) -> dict[str, tuple[str, ...]]:  # type: ignore[override]
+        return {"machine": ("nothing", *(level.name for level in self.levels), "replace", "order")}
 
-    def _add_moves(self, table: Table, state: int, age: int, condition: int, spare: int) -> None:
-        costs, failed = self.costs, bool(table.down[state])
+    def allows(self, observation: Any, agent: int, action: int) -> bool:  # type: ignore[override]
+        age, condition, spare = (self._number(observation, name) for name in ("age", "condition", "spare"))
         replace, order = len(self.levels) + 1, len(self.levels) + 2
-        if spare == ARRIVED:
-            price = {"corrective_cost" if failed else "preventive_cost": costs.replacement}
-            row = table.allow(state, replace, downtime_cost=costs.shortage, **price)
-            row[0] += self.replacement_success
-            row[state] += 1 - self.replacement_success
-            return
-        running = costs.running * max(condition + costs.condition_offset, age)
-        run = {"downtime_cost": costs.failure} if failed else {"running_cost": running}
-        older = min(age + 1, self.max_age)
-        waiting = (
-            table.allow(state, 0, **run)
-            if spare == ORDERED
-            else table.allow(state, order, spares_cost=costs.order, **run)
-        )
-        spares = (0, 1 - self.arrival_chance, self.arrival_chance)
-        waiting.reshape(self.shape)[older] = np.outer(self.matrix[condition], spares)
-        if spare == NO_SPARE and not failed and age < self.max_age:
-            table.allow(state, 0, **run).reshape(self.shape)[older, :, NO_SPARE] = self.matrix[condition]
-            for action, level in enumerate(self.levels, start=1):
-                row = table.allow(state, action, preventive_cost=level.cost, downtime_cost=costs.shortage)
-                row.reshape(self.shape)[round(level.keep * age), :, NO_SPARE] = level.matrix[condition]
+        if spare != NO_SPARE:
+            return action == (replace if spare == ARRIVED else 0)
+        must_order = condition == len(self.matrix) - 1 or age == self.max_age
+        return action == order if must_order else action != replace
 
-    def states_of(self, observations: NDArray[np.float32]) -> NDArray[np.int64]:
-        digits = np.rint(observations[:, :3] * (np.array(self.shape) - 1)).astype(np.int64)
-        return np.asarray(np.ravel_multi_index(tuple(digits.T), self.shape))
+    def transitions(self, state: Any, action: Any) -> Outcomes:
+        failed = len(self.matrix) - 1
+        costs = self._costs(state, action[0], state.condition == failed)
+        for probability, age, condition, spare in self._next_states(state, action[0]):
+            info = self._info(costs, state.condition == failed, condition == failed)
+            yield float(probability), {"age": age, "condition": condition, "spare": spare}, info
+
+    def _costs(self, state: Any, action: int, is_failed: bool) -> dict[str, float]:
+        costs = self.costs
+        if state.spare == ARRIVED:
+            kind = "corrective_cost" if is_failed else "preventive_cost"
+            return {kind: costs.replacement, "downtime_cost": costs.shortage}
+        if 1 <= action <= len(self.levels):
+            return {"preventive_cost": self.levels[action - 1].cost, "downtime_cost": costs.shortage}
+        order = {"spares_cost": costs.order if action else 0.0}
+        if is_failed:
+            return {"downtime_cost": costs.failure, **order}
+        return {"running_cost": costs.running * max(state.condition + costs.condition_offset, state.age), **order}
+
+    def _next_states(self, state: Any, action: int) -> list[tuple[float, int, int, int]]:
+        """The probability, age, condition and spare state of each outcome."""
+        if state.spare == ARRIVED:
+            success = self.replacement_success
+            return [(success, 0, 0, NO_SPARE), (1 - success, state.age, state.condition, ARRIVED)]
+        age, conditions, spares = min(state.age + 1, self.max_age), self.matrix[state.condition], {NO_SPARE: 1.0}
+        if 1 <= action <= len(self.levels):
+            level = self.levels[action - 1]
+            age, conditions = round(level.keep * state.age), level.matrix[state.condition]
+        elif action or state.spare == ORDERED:
+            spares = {ORDERED: 1 - self.arrival_chance, ARRIVED: self.arrival_chance}
+        return [
+            (probability * share, age, condition, spare)
+            for condition, probability in enumerate(conditions)
+            if probability > 0
+            for spare, share in spares.items()
+        ]

@@ -5,6 +5,7 @@ layout, file names and whatever else the file holds. A library's function or cla
 """
 
 import ast
+import copyreg
 import dis
 import enum
 import functools
@@ -28,6 +29,9 @@ _OURS = ("maintgym", "maintgym_agents")
 # What Python and pydantic put into a class by themselves.
 _BOOKKEEPING = ("__", "_abc_", "model_config", "model_post_init")
 _LIBRARY_DEPTH = 2
+
+# Before Python 3.12 a cached property holds a lock, so a class that has one could not be sent to a worker.
+copyreg.pickle(functools.cached_property, lambda own: (type(own), (own.func,), {"attrname": own.attrname}))
 
 
 def code_digest(*things: Any) -> str:

@@ -17,12 +17,11 @@ from maintgym.engine.frame import FRAME
 from maintgym.engine.plain.calling import RNG, Changed, Signature, build_call
 from maintgym.engine.plain.explaining import Place, cause_of, place_of, warn_once
 from maintgym.engine.plain.helpers import Jitter, uses_with_helpers
-from maintgym.engine.plain.parameters import CannotCompile, Members, as_seen, members_of, pack_members, parameters_type
+from maintgym.engine.plain.parameters import CannotCompile, Members, members_of, pack_members, parameters_type
 from maintgym.engine.plain.records import array_at, plain_record_class
 from maintgym.engine.plain.rng import Rng
 from maintgym.errors import InputError
-
-__all__ = ["RNG", "Changed", "Packed", "PlainFunction"]
+from maintgym.model.seen import as_seen
 
 _calls: dict[str, Any] = {}
 _refusals: dict[str, tuple[str, Place]] = {}
@@ -82,6 +81,12 @@ class PlainFunction:
         jitter = Jitter()
         function, own = jitter.jit(self.function), parameters_type(self._members, jitter, self.signature.varying)  # type: ignore[arg-type]
         call = build_call(self.signature, function, own, streams="stream" in jitter.names)
+        for code in jitter.draws_elsewhere[:1]:
+            warn_once(
+                f"{code.co_name} uses random numbers that do not come from `rng`, so a seed does not fix the result, "
+                "and policies do not meet the same scenarios",
+                Place(code.co_filename, code.co_firstlineno),
+            )
         name = Digest(call).name
         if name not in _calls and name not in _refusals:
             try:

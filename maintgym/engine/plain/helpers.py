@@ -2,12 +2,14 @@
 
 import dis
 import functools
+import random
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numba
+import numpy as np
 from numba.extending import is_jitted
 
 from maintgym.engine.compiling.bytecode import Read, parse
@@ -35,15 +37,36 @@ def options_for(function: FunctionType) -> dict[str, Any]:
     return {**CHECKED, "forceinline": sum(1 for _ in function.__code__.co_lines()) <= _SHORT}
 
 
+def python_only(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Mark a helper of ours that explains an error. Compiled code that comes to it leaves the call to Python."""
+    vars(function)["python_only"] = True
+    return function
+
+
+def _leave_to_python(*_: Any) -> None:
+    raise ValueError("this is for plain Python")
+
+
+def _is_a_generator(value: Any, uses: Sequence[tuple[str, ...]]) -> bool:
+    """Whether a value is a source of random numbers other than the `rng` that we hand in."""
+    if isinstance(value, ModuleType):
+        is_numpys = value is np and any(use[:1] == ("random",) and use[1:2] != ("Generator",) for use in uses)
+        return is_numpys or value is np.random or value is random
+    generators = (np.random.Generator, np.random.RandomState, random.Random)
+    return isinstance(getattr(value, "__self__", value), generators) or value is np.random.default_rng
+
+
 class Jitter:
     """Makes jitted copies of functions, which call jitted copies of their helpers.
 
     Attributes:
         names: Every global and attribute name in the functions that it has copied.
+        draws_elsewhere: Those of them that use random numbers which we did not hand in.
     """
 
     def __init__(self) -> None:
         self.names: set[str] = set()
+        self.draws_elsewhere: list[CodeType] = []
         self._copies: dict[FunctionType, Any] = {}
 
     def jit(self, function: FunctionType) -> Any:
@@ -66,6 +89,8 @@ class Jitter:
             value = getter(function, variable)()
             if value is UNDEFINED:
                 continue
+            if _is_a_generator(value, attributes):
+                self.draws_elsewhere.append(code)
             if variable.in_closure:
                 cells[variable.name].cell_contents = self._convert(value, attributes)
             else:
@@ -77,6 +102,8 @@ class Jitter:
             return compiled
         if is_jitted(value) and not (value.__module__ or "").startswith("maintgym."):
             value = value.py_func  # Its author's own `njit` would not check indices.
+        if isinstance(value, FunctionType) and vars(value).get("python_only"):
+            return self.jit(_leave_to_python)  # type: ignore[arg-type]
         if isinstance(value, FunctionType) and not _is_library(value.__module__):
             return self.jit(value)
         if isinstance(value, ModuleType) and _has_compiled_parts(value.__name__) and all(uses):

@@ -3,7 +3,6 @@
 Only the kinds of the parameters and the shapes of arrays are built into machine code. New values compile nothing.
 """
 
-import copy
 import functools
 import inspect
 from collections.abc import Iterable, Sequence
@@ -25,33 +24,6 @@ _MISSING = object()
 
 class CannotCompile(Exception):
     """The function reads something that compiled code cannot hold. The message says what."""
-
-
-def _as_array(value: Any) -> Any:
-    """A tuple of numbers, or a table of them, as a read-only array. Anything else stays as it is."""
-    if isinstance(value, BaseModel):
-        return as_seen(value)
-    if not isinstance(value, tuple | list | np.ndarray) or hasattr(value, "_fields"):
-        return value
-    first = value
-    while isinstance(first, tuple | list) and first:
-        first = first[0]
-    if not isinstance(first, int | float | tuple | list | np.ndarray | np.number):
-        return value
-    try:
-        array = np.asarray(value).view()
-    except ValueError:  # The rows differ in length.
-        return value
-    array.flags.writeable = False
-    return array if array.dtype.kind in "biuf" else value
-
-
-def as_seen(owner: Any) -> Any:
-    """A copy of an object as its methods see it in a stage: its lists of numbers are read-only arrays."""
-    seen = copy.copy(owner)
-    if hasattr(seen, "__dict__"):
-        vars(seen).update({name: _as_array(value) for name, value in vars(seen).items()})
-    return seen
 
 
 class Member(NamedTuple):

@@ -1,0 +1,130 @@
+"""What a custom system declares about itself, checked and put in order."""
+
+import inspect
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from maintgym.errors import InputError
+from maintgym.model.layout import Choice, Layout
+from maintgym.model.variables import Variables
+
+if TYPE_CHECKING:
+    from maintgym.model.custom import CustomSystem
+
+COST_KEYS = (
+    "inspection_cost",
+    "preventive_cost",
+    "corrective_cost",
+    "setup_cost",
+    "failure_cost",
+    "downtime_cost",
+    "running_cost",
+    "spares_cost",
+)
+STEP_KEYS = (*COST_KEYS, "duration", "downtime", "failures", "replacements", "shocks", "terminated")
+"""What a step can report, besides a plain `cost`, which counts as running cost."""
+
+_METHODS = {
+    "start": ("state", "rng"),
+    "step": ("state", "action", "info", "rng"),
+    "observe": ("state", "observation"),
+    "allows": ("observation", "action"),
+    "transitions": ("state", "action"),
+    "start_states": (),
+}
+
+
+class Declarations:
+    """The declarations of one custom system.
+
+    Attributes:
+        state: The variables of its state.
+        observation: Those of its observation.
+        shown: The variables that are copied from the state to the observation.
+        has_entries: Whether an action is an array of named entries, and not one number.
+        methods: The names of the methods that it defines.
+    """
+
+    def __init__(self, system: "CustomSystem", base: type) -> None:
+        self._system = system
+        self.methods = {name for name in _METHODS if getattr(type(system), name) is not getattr(base, name)}
+        self.state = Variables(system.state, "state")
+        self.observation = Variables(system.state if system.observation is None else system.observation, "observation")
+        self.has_entries = isinstance(system.actions, Mapping)
+        self.shown = [name for name in self.observation.declared if self._is_in_state(name)]
+        self.layout = Layout((*self.observation.blocks(), *system._clock_blocks()), self._choices())
+        self._check_methods()
+
+    def _is_in_state(self, name: str) -> bool:
+        seen, kept = self.observation.declared[name], self.state.declared.get(name)
+        if kept is not None and (kept.dtype, kept.shape) == (seen.dtype, seen.shape):
+            return True
+        if "observe" not in self.methods:
+            raise InputError(f"the state has no '{name}' of this type and size, so a method `observe` must compute it")
+        return False
+
+    def _choices(self) -> tuple[Choice, ...]:
+        actions: Any = self._system.actions
+        entries = dict(actions) if self.has_entries else {"action": actions}
+        for name, options in entries.items() or [("", None)]:
+            is_list = isinstance(options, Sequence) and not isinstance(options, str) and len(options) > 0
+            if not (isinstance(name, str) and is_list):
+                raise InputError(
+                    '`actions` should be a list of names, such as ("nothing", "replace"), or a dict with such a list '
+                    f"for each agent, not {actions!r:.60}"
+                )
+            if name == "interval" and not all(map(_is_number, options)):
+                raise InputError("the options of an action entry named 'interval' should be the lengths of time")
+        counts = {one.shape[0] for one in self.observation.declared.values() if one.per_agent}
+        agents = max(counts, default=0)
+        sizes = {len(options) for options in list(entries.values())[:agents]}
+        if len(counts) > 1 or agents > len(entries) or len(sizes) > 1:
+            raise InputError(
+                "variables with per_agent=True need one row for each of the first entries of `actions`, and those "
+                f"entries need equally many options; here the rows number {sorted(counts)}, and there are "
+                f"{len(entries)} entries"
+            )
+        return tuple(
+            Choice(name, tuple(map(str, options)), per_component=index < agents)
+            for index, (name, options) in enumerate(entries.items())
+        )
+
+    def _check_methods(self) -> None:
+        system = self._system
+        if not self.methods & {"step", "transitions"}:
+            raise InputError("it needs a method step(self, state, action, info, rng), or `transitions`")
+        if {"step", "start_states"} <= self.methods and "start" not in self.methods:
+            raise InputError("`start_states` only lists the starts, so `step` needs a method `start` that draws one")
+        for name in self.methods:
+            wanted = ("observation", "agent", "action") if name == "allows" and self.has_entries else _METHODS[name]
+            try:
+                inspect.signature(getattr(system, name)).bind(*wanted)
+            except TypeError:
+                raise InputError(f"its method should be {name}({', '.join(['self', *wanted])})") from None
+        if system.may_end_early and system.criterion == "long-run":
+            raise InputError("a system that may end early needs a 'horizon' or a 'discount'")
+
+    def complaint_about_step(self, info: Mapping[str, Any], usual_duration: float) -> str | None:
+        """What is wrong with the report of a step, or None."""
+        for key, value in info.items():
+            if not math.isfinite(value):
+                return f"info.{key} is {'NaN' if math.isnan(value) else 'infinite'}"
+            if value < 0 and not key.endswith("cost"):
+                return f"info.{key} is {value:g}, which is negative"
+        if info["duration"] != usual_duration and self._system.even_steps:
+            return "it sets info.duration, so the class must say `even_steps = False`"
+        if info["duration"] == 0:
+            return "info.duration is 0, but a step must take some time"
+        if info["downtime"] > max(info["duration"], self._system.interval) * (1 + 1e-9):
+            return f"info.downtime is {info['downtime']:g}, but the step lasts only {info['duration']:g}"
+        if info["terminated"] and not self._system.may_end_early:
+            return "it sets info.terminated, so the class must say `may_end_early = True`"
+        return None
+
+
+def _is_number(option: Any) -> bool:
+    try:
+        return float(option) > 0
+    except (TypeError, ValueError):
+        return False
