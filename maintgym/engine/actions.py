@@ -91,3 +91,12 @@ def from_joint(system: BaseSystem, joint: Any, batch: tuple[int, ...]) -> NDArra
     if (bad := values[(values < 0) | (values >= count)]).size:
         raise InputError(f"joint action {bad[0]} is out of range: choose 0 to {count - 1}")
     return system.layout.decode(values.reshape(batch))
+
+
+def trial_actions(options: NDArray[np.int64], episodes: int, step: int) -> NDArray[np.int64]:
+    """Actions that try much: the first episode does nothing, and each further one acts at random more often."""
+    # Plain arithmetic, since NumPy does not promise to keep its random numbers.
+    places = np.add.outer(np.arange(episodes) * 7919, np.arange(len(options)) * 104_729) + step * 1_299_709
+    mixed = (places % 1_000_003) ** 3 % 1_000_003
+    acts = mixed % 1000 < 1000 * np.linspace(0, 1, episodes)[:, None] ** 2
+    return np.where(acts, mixed // 1000 % options, 0)

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from maintgym.engine import custom_stages as stages
+from maintgym.engine.actions import trial_actions
 from maintgym.engine.batch import SAME_STEP
 from maintgym.engine.custom_stages import FULL_INFO, SYSTEM, observation_is_valid, state_is_valid, step_is_valid
 from maintgym.engine.families import program_of
@@ -41,15 +42,6 @@ def action_masks(system: CustomSystem, observations: NDArray[np.float32]) -> NDA
     masks, options = program.masks(observations), system.layout.options
     any_allowed = np.logical_or.reduceat(masks, np.cumsum(options) - options, axis=1)
     return masks | np.repeat(~any_allowed, options, axis=1)  # Where nothing is allowed, any request stands.
-
-
-def trial_actions(options: NDArray[np.int64], episodes: int, step: int) -> NDArray[np.int64]:
-    """Actions that try much: the first episode does nothing, and each further one acts at random more often."""
-    # Plain arithmetic, since NumPy does not promise to keep its random numbers.
-    places = np.add.outer(np.arange(episodes) * 7919, np.arange(len(options)) * 104_729) + step * 1_299_709
-    mixed = (places % 1_000_003) ** 3 % 1_000_003
-    acts = mixed % 1000 < 1000 * np.linspace(0, 1, episodes)[:, None] ** 2
-    return np.where(acts, mixed // 1000 % options, 0)
 
 
 def largest_cost(system: CustomSystem) -> float:
