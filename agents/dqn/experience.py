@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-import maintgym
 from maintgym.benchmark.agents import training_seed
 from maintgym.engine.api import slowness, training_limit
+from maintgym.envs.vector import MaintenanceVectorEnv
 from maintgym.model import BaseSystem
 
 from ..neural.inputs import Floats, encode, input_size
@@ -34,14 +34,16 @@ class Experience:
         costs: In units of the env's `cost_scale`.
         spans: The steps' durations, in intervals.
         goes_on: False where the episode terminated. After a truncation the next row holds its last observation.
+        may_end_early: Whether the length of an episode can depend on the policy.
         real: False for a step that only reset its env.
     """
 
     def __init__(self, system: BaseSystem, actions: FactoredActions, envs: int, seed: int) -> None:
         self._system, self._actions = system, actions
         self._random = np.random.default_rng(training_seed(seed, "exploration"))
-        self._env: Any = maintgym.make_vec(system, envs, threads=1, max_episode_steps=training_limit(system))
+        self._env: Any = MaintenanceVectorEnv(system, envs, threads=1, max_episode_steps=training_limit(system))
         self._slowness = slowness(system)
+        self.may_end_early = system.may_end_early
         self._observations, _ = self._env.reset(seed=training_seed(seed))
         self._by_component = actions.components > 0 and not isinstance(actions, ListedActions)
         if self._by_component:

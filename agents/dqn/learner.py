@@ -50,6 +50,7 @@ class Learner:
     The networks give *relative* costs to go: each step's cost counts less a cost rate times the step's discounted
     length. No policy changes the sum of those lengths, so the best one stays the same; but values stay small
     under any horizon or discount, and finite in the long run, where this is relative value iteration.
+    Where a policy can end an episode early, it does change that sum, so there the rate is 0.
     """
 
     def __init__(self, network: Network, discount: float, trace: float, random: np.random.Generator) -> None:
@@ -96,7 +97,7 @@ class Learner:
             lengths = np.expm1(lengths * math.log(self._discount)) / (self._discount - 1)
         kept = kept * experience.goes_on
         errors = experience.costs + kept * best[1:] - taken[:-1]
-        if (length := lengths[real].sum()) > 0:
+        if (length := lengths[real].sum()) > 0 and not experience.may_end_early:
             errors -= lengths * ((errors + _LEVEL_STEP * best[:-1])[real].sum() / length)
         errors *= real
         for step in reversed(range(ROUND - 1)):

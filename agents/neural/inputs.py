@@ -9,6 +9,7 @@ Floats = NDArray[np.float32]
 
 # In intervals. The best action changes quickly just before the horizon, and hardly at all before that.
 _END_SPANS = np.array([1.5, 5.0], dtype=np.float32)
+_FARTHEST = 10
 
 
 def input_size(system: BaseSystem) -> int:
@@ -20,7 +21,9 @@ def encode(system: BaseSystem, observations: Floats) -> Floats:
     """The observations spread around 0, followed by how near the horizon is, if there is one."""
     layout = system.layout
     inputs = np.empty((len(observations), input_size(system)), dtype=np.float32)
-    inputs[:, : layout.size] = 3 * observations - 1
+    inputs[:, : layout.size] = 3 * layout.shares(observations) - 1
+    if layout.has_own_units:  # An entry without bounds can go far beyond its usual range.
+        np.clip(inputs[:, : layout.size], -_FARTHEST, _FARTHEST, out=inputs[:, : layout.size])
     if "time_left" in layout:
         left = observations[:, layout.start("time_left")] * system.steps
         # Capped, because arithmetic on subnormal numbers is a hundred times slower.

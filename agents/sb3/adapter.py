@@ -123,14 +123,16 @@ def _check_observations(view: View, model: Any, setup: Setup, *, same_system: bo
 def _can_occur(view: View, observations: Any, same_system: bool) -> bool:
     """Whether every entry is within its bounds, and every discrete one has one of its values."""
     layout, tolerance = view.system.layout, 1e-3
-    if np.any(observations < layout.low[view.entries] - tolerance) or np.any(observations > 1 + tolerance):
+    low, high = layout.low[view.entries], layout.high[view.entries]
+    if np.any(observations < low - tolerance) or np.any(observations > high + tolerance):
         return False
     gaps = np.zeros(layout.size)
     for block in layout.blocks:
         # Flags are the same in every system, but the number of stages is not. Training on another horizon is usual.
-        if block.name == "failed" or (same_system and block.name != "time_left"):
+        if (block.name == "failed" and not block.usual) or (same_system and block.name != "time_left"):
             gaps[layout[block.name]] = np.maximum(np.array(block.levels) - 1, 0)
-    levels = observations * gaps[view.entries]
+    start, length = (values[view.entries] for values in layout.scaling)
+    levels = (observations - start) / length * gaps[view.entries]
     return bool(np.all(np.abs(levels - np.rint(levels)) < tolerance))
 
 

@@ -6,9 +6,9 @@ import numpy as np
 from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnvWrapper
 
-import maintgym
 from maintgym.benchmark.agents import training_seed
 from maintgym.engine.api import slowness, training_limit
+from maintgym.envs.sb3 import SB3VecEnv
 from maintgym.model import BaseSystem
 
 from ..neural.inputs import Floats, encode, input_size
@@ -36,7 +36,7 @@ class DiscountedTask(VecEnvWrapper):
 
     def __init__(self, system: BaseSystem, envs: int, seed: int, *, joint: bool) -> None:
         self._uneven = not system.even_steps
-        venv = maintgym.make_sb3(
+        venv = SB3VecEnv(
             system,
             envs,
             joint_actions=joint,
@@ -73,6 +73,8 @@ class DiscountedTask(VecEnvWrapper):
                 kept = system.discount**lengths
                 lengths = (1 - kept) / (1 - system.discount)
                 ended = ended | (self._random.random(len(kept)) > kept / self.discount)
+        if system.may_end_early:  # A saving against the rate would hide what it is worth to go on.
+            return encode(system, np.asarray(observations)), rewards, ended, infos
         self._steps += 1
         share = max(_RATE_STEP, 1 / self._steps)
         self._reward += share * (float(rewards.mean()) - self._reward)

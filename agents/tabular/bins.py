@@ -50,16 +50,30 @@ class Binning:
 
     @property
     def _flags_are_shown(self) -> bool:
+        if self.layout.has_own_units:
+            return False
         return "wear" in self.layout and "failed" in self.layout and self._size("wear") == self._size("failed")
+
+    @property
+    def _has_beliefs(self) -> bool:
+        return "belief" in self.layout and not self.layout.has_own_units
 
     def _size(self, block: str) -> int:
         return len(self.layout.levels[self.layout[block]])
 
     @property
     def axes(self) -> NDArray[np.void]:
-        """The entries that count, the most significant first."""
+        """The entries that count, the most significant first. A value has the digit `value * scale + shift`."""
+        axes = self._axes_of_shares
+        start, length = (values[axes["entry"]] for values in self.layout.scaling)
+        axes["scale"] /= length
+        axes["shift"] -= start * axes["scale"]
+        return axes
+
+    @property
+    def _axes_of_shares(self) -> NDArray[np.void]:
         layout, kept = self.layout, np.ones(self.layout.size, dtype=bool)
-        for name in ("reading", "belief") if "belief" in layout else ("failed",) * self._flags_are_shown:
+        for name in ("reading", "belief") if self._has_beliefs else ("failed",) * self._flags_are_shown:
             kept[layout[name]] = False
         axes = [
             (entry, levels - 1, 0.5, levels) if levels else (entry, self.bins, 0.0, self.bins + 1)
@@ -79,13 +93,13 @@ class Binning:
 
     def typical_observations(self) -> NDArray[np.float32]:
         """An observation from the middle of each row."""
-        layout, axes = self.layout, self.axes
+        layout, axes = self.layout, self._axes_of_shares
         observations = np.zeros((self.rows, layout.size), np.float32)
         for axis, digits in zip(axes, np.unravel_index(np.arange(self.rows), axes["size"]), strict=True):
             observations[:, axis["entry"]] = np.minimum((digits + 0.5 - axis["shift"]) / max(axis["scale"], 1), 1)
         if self._flags_are_shown and "belief" not in layout:
             observations[:, layout["failed"]] = observations[:, layout["wear"]] >= 1
-        return observations
+        return layout.from_shares(observations)
 
 
 @inline

@@ -106,7 +106,7 @@ class TrainedPolicy(ABC):
             raise InputError(
                 f"an observation of {self.system.name} is {size} finite numbers; these have shape {given.shape}"
             )
-        batch = np.ascontiguousarray(np.clip(np.atleast_2d(given), self.system.layout.low, 1.0))
+        batch = np.ascontiguousarray(np.clip(np.atleast_2d(given), self.system.layout.low, self.system.layout.high))
         clock = self._clock(batch) if time is None else np.asarray(time, float)
         if clock.shape not in ((), (1,), (len(batch),)) or not np.all(np.isfinite(clock) & (clock >= 0)):
             raise InputError(f"time is a finite number of at least 0, or one for each observation, not {time!r:.80}")
@@ -154,9 +154,10 @@ class TrainedPolicy(ABC):
 def check_same_system(trained_on: BaseSystem, system: BaseSystem) -> None:
     """Refuse a system whose dynamics or costs differ from those that a policy was made for."""
     if trained_on.fingerprint != system.fingerprint:
-        old, new = trained_on.model_dump(by_alias=True), system.model_dump(by_alias=True)
-        labels = ("name", "description", "source", "source_policy")
+        old, new = (one._own_keys() or one.model_dump(by_alias=True) for one in (trained_on, system))
+        labels = ("name", "description", "source", "source_policy", "stored")
         changed = [key for key in new if old.get(key) != new[key] and key not in labels]
+        changed = changed or ["its code or its data"]
         raise InputError(
             f"the policy was made for another system, '{trained_on.name}', which differs from this '{system.name}' "
             f"in: {', '.join(changed[:6])}; train one for this system, or score it there all the same with "
@@ -169,7 +170,7 @@ def check_same_spaces(trained_on: BaseSystem, system: BaseSystem) -> None:
 
     def observations(one: BaseSystem) -> str:
         return ", ".join(
-            f"{len(block.levels)} {block.name}" + (f" from {block.low:g}" if block.low else "")
+            f"{len(block.levels)} {block.name}" + (f" from {block.low:g}" if block.low and not block.usual else "")
             for block in one.layout.blocks
         )
 

@@ -14,7 +14,9 @@ if TYPE_CHECKING:
 
 __all__ = ["load", "names"]
 
-SystemLike = Union[str, os.PathLike[str], Mapping[str, Any], "BaseSystem"]
+SystemLike = Union[str, os.PathLike[str], Mapping[str, Any], "BaseSystem", type["BaseSystem"]]
+
+_ENTRY_POINTS = "maintgym.systems"
 
 
 @cache
@@ -33,10 +35,15 @@ def env_id(name: str) -> str:
 
 
 def load(system: SystemLike) -> "BaseSystem":
-    """The description of a system, from a catalogue name or id (in any letter case), a path, or a description.
+    """The description of a system.
 
-    A description may be a dict with the keys of a system file, as it is in an env's `spec`. A cost that
-    is never paid brings an `UnpaidCostWarning`.
+    Args:
+        system: A catalogue name or id, or the name of a system that a package has installed, in any letter case;
+            the path of a system file; `file.py:Name` or `module:Name`; a description, or its class if no parameter
+            is required; or a dict with the keys of a system file, as in an env's `spec`.
+
+    Returns:
+        The description. A cost that is never paid brings an `UnpaidCostWarning`.
     """
     loaded = _load(system)
     warn_of_unpaid_costs(loaded)
@@ -51,13 +58,56 @@ def _load(system: SystemLike) -> "BaseSystem":
         return system
     if isinstance(system, Mapping):
         return system_from_dict(system)
+    if isinstance(system, type) and issubclass(system, BaseSystem):
+        return _from_code(system, system.__name__)
     if not isinstance(system, str | os.PathLike):
-        raise InputError(f"a system is a catalogue name, a path or a description, not {system!r:.80}")
+        hint = "; for a Gymnasium env, use maintgym.from_gymnasium" if callable(system) or hasattr(system, "step") else ""
+        raise InputError(f"a system is a catalogue name, a path or a description, not {system!r:.80}{hint}")
     if isinstance(system, str):
         for name, path in _files().items():
             if system.casefold() in (name.casefold(), env_id(name).casefold()):
                 return read_system(path)
-        if not Path(system).suffix and not os.path.exists(system):  # noqa: PTH110 - Path.exists can raise
-            hint = suggest(system, names(), "maintgym list")
-            raise InputError(f"'{system}' is neither a file nor a built-in system; {hint}")
+    text = os.fspath(system)
+    if not os.path.exists(text):  # noqa: PTH110 - Path.exists can raise
+        if ":" in text and text.rpartition(":")[2].isidentifier():
+            from maintgym.usercode.importing import load_reference
+
+            return _from_code(load_reference(text, "system"), text)
+        if isinstance(system, str) and not Path(system).suffix:
+            return _installed(system)
+    if text.endswith(".py"):
+        raise InputError(f"'{text}' is Python, so name the system in it, as in {text}:MySystem")
     return read_system(system)
+
+
+def installed_names() -> list[str]:
+    """The names of the systems that packages offer through the entry-point group `maintgym.systems`."""
+    from importlib.metadata import entry_points
+
+    return sorted(entry_points(group=_ENTRY_POINTS).names)
+
+
+def _installed(wanted: str) -> "BaseSystem":
+    from maintgym.plugins import find_entry_point
+
+    for name in installed_names():
+        if name.casefold() == wanted.casefold() and (entry := find_entry_point(_ENTRY_POINTS, name)):
+            return _from_code(entry.load(), name)
+    hint = suggest(wanted, [*names(), *installed_names()], "maintgym list")
+    raise InputError(f"'{wanted}' is neither a file nor a built-in system; {hint}")
+
+
+def _from_code(offered: Any, name: str) -> "BaseSystem":
+    """A system, from itself, its class, or a function that returns it."""
+    from maintgym.model import BaseSystem
+
+    try:
+        system = offered() if callable(offered) else offered
+    except InputError as error:
+        raise InputError(f"system '{name}': {error}") from error.__cause__
+    if not isinstance(system, BaseSystem):
+        raise InputError(
+            f"'{name}' gives {system!r:.60}, which is not a system: write a subclass of maintgym.CustomSystem, or "
+            "for a Gymnasium env, name the result of maintgym.from_gymnasium(...)"
+        )
+    return system

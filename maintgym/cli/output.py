@@ -14,7 +14,7 @@ from maintgym.terminal import plain_console, progress_bars
 from maintgym.text import printable, to_json
 
 SystemArgument = Annotated[
-    str, typer.Argument(metavar="SYSTEM", help="A catalogue name (see `maintgym list`) or a system file.")
+    str, typer.Argument(metavar="SYSTEM", help="A name (see `maintgym list`), a system file or FILE.py:Name.")
 ]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
 

@@ -63,6 +63,8 @@ class Simulator:
         self.actions = np.zeros((size, len(layout.choices)), np.int64)
         self.observations = np.zeros((size, layout.size), np.float32)
         self._threads = max(1, min(threads or min(thread_count(), size * layout.size // _THREAD_WORK), size))
+        if program.in_python:  # Only one thread can run Python at a time.
+            self._threads = 1
         self.frames["horizon"] = system.horizon or np.inf
         self.truncate_at(np.inf if system.terminates else system.episode_time)
         self._books_at_once = False
@@ -83,6 +85,7 @@ class Simulator:
         self._stepper = BatchStepper(frames, program.scratch, self._threads)
         frames["scratch"] = self._stepper.scratch.ctypes.data
         self.address: int = frames.ctypes.data
+        program.attach(self)
 
     def book_at_once(self) -> None:
         """From now on, report every cost in the step that incurs it, as a score needs."""

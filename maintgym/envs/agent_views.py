@@ -38,7 +38,9 @@ def agent_groups(system: BaseSystem) -> dict[str, list[str]]:
     alike: dict[object, list[str]] = {}
     for index, choice in enumerate(choices):
         kind: object = index
-        if choice.per_component and isinstance(system, System):
+        if choice.per_component and system.layout.has_own_units:
+            kind = choice.options
+        elif choice.per_component and isinstance(system, System):
             unit = system.units[index]
             kind = (unit.model_dump_json(exclude={"name", "count", "inspection"}), system.inspection_of(unit))
         alike.setdefault(kind, []).append(choice.name)

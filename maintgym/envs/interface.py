@@ -100,7 +100,7 @@ class EnvCore:
         if vector_reward:
             self.reward_dim = 2
             self.reward_space = spaces.Box(np.array([-np.inf, 0.0]), np.array([0.0, np.inf]), dtype=np.float64)
-        return spaces.Box(layout.low, np.ones_like(layout.low), dtype=np.float32), actions
+        return spaces.Box(layout.low, layout.high, dtype=np.float32), actions
 
     @property
     def _time_limit(self) -> float:
@@ -207,7 +207,7 @@ class EnvCore:
     def _true_state_space(self) -> spaces.Box:
         seen, size = self.system.layout, max(place.stop for place in self.true_state_layout.values())
         low, high = np.full(size, -np.inf, np.float32), np.full(size, np.inf, np.float32)
-        low[: seen.size], high[: seen.size] = seen.low, 1.0
+        low[: seen.size], high[: seen.size] = seen.low, seen.high
         return spaces.Box(low, high, dtype=np.float32)
 
     def _true_states(self) -> NDArray[np.float32]:

@@ -57,7 +57,7 @@ class ParallelMaintenanceEnv(ParallelEnv):
         self.agents: list[str] = []
         self.group_map = agent_groups(self.env.system)
         self.observation_spaces = {
-            agent: spaces.Box(layout.low[entries], 1.0) for agent, entries in self._entries.items()
+            agent: spaces.Box(layout.low[entries], layout.high[entries]) for agent, entries in self._entries.items()
         }
         self.action_spaces: dict[str, spaces.Space[Any]] = {
             choice.name: spaces.Discrete(len(choice.options)) for choice in layout.choices

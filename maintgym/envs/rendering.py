@@ -19,9 +19,12 @@ class _Bar(NamedTuple):
     label: str
     share: float
     failed: bool = False
+    value: float | None = None  # In the system's own units, if it has any.
 
     @property
     def note(self) -> str:
+        if self.value is not None:
+            return f"{self.value:.4g}"
         return "failed" if self.failed else f"{self.share:.0%}"
 
 
@@ -30,10 +33,13 @@ def _bars(system: BaseSystem, observation: NDArray[np.float32]) -> list[_Bar]:
     if isinstance(system, System):
         states = zip(system.units, observation[layout["wear"]], observation[layout["failed"]], strict=True)
         bars = [_Bar(unit.name, max(float(wear), 0.0), failed >= 1) for unit, wear, failed in states]
+    shares = layout.shares(observation).clip(0, 1) if layout.has_own_units else observation
     for block in layout.blocks:
-        if block.name != "time_left" and not (bars and block.per_component):
-            for number, share in enumerate(observation[layout[block.name]], start=1):
-                bars.append(_Bar(f"{block.name} {number}" if len(block.levels) > 1 else block.name, float(share)))
+        if block.name != "time_left" and not (bars and block.per_component and not layout.has_own_units):
+            for number, entry in enumerate(range(layout.size)[layout[block.name]], start=1):
+                label = f"{block.name} {number}" if len(block.levels) > 1 else block.name
+                is_share = not layout.has_own_units or (block.low, block.high) == (0, 1)
+                bars.append(_Bar(label, float(shares[entry]), value=None if is_share else float(observation[entry])))
     return bars
 
 

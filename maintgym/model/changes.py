@@ -23,11 +23,14 @@ def dotted(table: Mapping[str, Any]) -> dict[str, Any]:
 def changed(system: BaseSystem, changes: Mapping[str, Any]) -> BaseSystem:
     """A validated copy with new values. Pick a repeated table by name, by number from 1, or all by `*`."""
     keys = system_to_dict(system)
+    has_own_code = keys.pop("stored", None) is not None
     for path, value in changes.items():
         try:
             _put(keys, path.split("."), value)
         except InputError as error:
             raise InputError(f"key '{path}': {error}") from None
+    if has_own_code:  # Another class may have the same name.
+        return system.replace(**{key: value for key, value in keys.items() if key not in ("format", "class")})
     return system_from_dict(keys)
 
 

@@ -1,9 +1,12 @@
 """The one registry of the families of systems. It names each part, so that a system loads only its own family's."""
 
 from pkgutil import resolve_name as resolve
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-__all__ = ["FAMILIES", "Family", "resolve"]
+if TYPE_CHECKING:
+    from maintgym.model.base_system import BaseSystem
+
+__all__ = ["FAMILIES", "Family", "own_envs_of", "resolve"]
 
 
 class Family(NamedTuple):
@@ -74,3 +77,9 @@ FAMILIES = {
     ),
 }
 """By the `family` key of a system file."""
+
+
+def own_envs_of(system: "BaseSystem") -> Any:
+    """The module `own_envs` of a system's family, or None."""
+    module = FAMILIES[system.family].own_envs
+    return module and resolve(module)

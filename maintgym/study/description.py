@@ -65,7 +65,7 @@ class SystemEntry(Description):
     """A system in a study.
 
     Attributes:
-        name: A catalogue name or a path; in Python also a description.
+        name: A catalogue name, a path or `file.py:Name`; in Python also a description.
         changes: New values for keys of the system file, by their dotted names.
         sweep: Such keys with a list of values each. Every combination becomes a system of its own.
         agents: The labels of the study's agents that run here. By default all do.
@@ -155,6 +155,8 @@ def read_study(path: PathLike) -> Study:
 
 
 def _system_beside(folder: Path, name: Any) -> Any:
+    if isinstance(name, str) and ":" in name and name.rpartition(":")[2].isidentifier():
+        return _reference_beside(folder, name)
     is_path = isinstance(name, str) and Path(name).suffix
     return str(folder / name) if is_path else name
 

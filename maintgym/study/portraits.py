@@ -98,7 +98,7 @@ def _maps(system: BaseSystem, actor: Actor, episodes: int, seed: int) -> list[di
         up, across = (
             np.zeros(len(actions), int)
             if entry is None
-            else np.rint(observations[:, entry].clip(0, 1) * (size - 1)).astype(int)
+            else np.rint(layout.shares(observations)[:, entry].clip(0, 1) * (size - 1)).astype(int)
             for entry, size in zip((panel.up, panel.across), sizes, strict=True)
         )
         np.add.at(votes, (up, across, actions[:, panel.choice]), 1)
@@ -184,7 +184,7 @@ def _life(system: BaseSystem, actor: Actor, seed: int) -> dict[str, Any]:
         entries = [entry for block in blocks for entry in range(layout.size)[block][:2]][:_LANES]
     lanes = []
     for entry in entries:
-        lanes.append({"name": _entry_name(system, entry), "values": np.array(seen)[:, entry].astype(float).round(4)})
+        lanes.append({"name": _entry_name(system, entry), "values": layout.shares(np.array(seen))[:, entry].astype(float).round(4)})
         if layout.choices and layout.choices[0].name != "interval":
             choice = entry if layout.choices[0].per_component else 0
             lanes[-1] |= {"options": layout.choices[choice].options, "actions": np.array(done)[:, choice]}
