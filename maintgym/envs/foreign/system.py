@@ -1,5 +1,6 @@
 """`from_gymnasium`, and the system that it returns."""
 
+import warnings
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any, Literal, Self
@@ -114,6 +115,8 @@ def from_gymnasium(
             f"not {make_env!r:.80}"
         )
     trial = run_trial(make_env)
+    for doubt in trial.doubts:
+        warnings.warn(doubt, stacklevel=2)
     system = GymnasiumSystem(make_env=make_env, name=name or trial.name, discount=discount)
     vars(system)["trial"] = trial
     ALIVE[system.fingerprint] = system

@@ -1,7 +1,6 @@
 """A short trial of an env, which shows what its spaces do not: its costs, its episodes and its usual observations."""
 
 import random
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from typing import Any, NamedTuple
@@ -31,6 +30,7 @@ class Trial(NamedTuple):
         steps: The mean length of an episode.
         lengths_vary: Whether the episodes differed in length.
         digest: A digest of the env's classes, its spaces and, if a seed repeats them, its costs.
+        doubts: A sentence for each thing that makes its scores doubtful.
     """
 
     name: str
@@ -40,6 +40,7 @@ class Trial(NamedTuple):
     steps: int
     lengths_vary: bool
     digest: str
+    doubts: tuple[str, ...]
 
 
 class _Run(NamedTuple):
@@ -52,7 +53,7 @@ class _Run(NamedTuple):
 
 
 def run_trial(make_env: Callable[[], Any]) -> Trial:
-    """Try an env, and warn of what would make its scores doubtful."""
+    """Try an env."""
     with _fixed_global_generators(), closing(new_env(make_env)) as env, closing(new_env(make_env)) as other:
         if env.unwrapped is other.unwrapped:
             raise InputError("the function should make a new env at each call, but it returns the same one")
@@ -65,14 +66,14 @@ def run_trial(make_env: Callable[[], Any]) -> Trial:
                 break
         repeats = all(runs[1].repeats(_run(one, flattening, _ORDER[1])) for one in (other, env))
         parts = _parts_of(env)
+    doubts = []
     if not repeats:
-        warnings.warn(
-            "this env does not repeat an episode after reset() with the same seed: it draws numbers from elsewhere "
-            "than self.np_random, or remembers earlier episodes. Policies will not meet the same scenarios.",
-            stacklevel=2,
+        doubts.append(
+            "The env does not repeat an episode after reset() with the same seed, so policies do not meet the same "
+            "scenarios. It draws random numbers from elsewhere than self.np_random, or remembers earlier episodes."
         )
     if len(set.union(*(run.has_cost for run in runs))) > 1:
-        warnings.warn('only some steps have info["cost"]; the others cost minus their reward', stacklevel=2)
+        doubts.append('Only some steps of the env have info["cost"]. The others cost minus their reward.')
     layout = Layout(flattening.blocks(np.concatenate([run.rows for run in runs])), flattening.choices())
     lengths = [len(run.costs) for run in runs]
     largest = max(abs(cost) for run in runs for cost in run.costs)
@@ -85,6 +86,7 @@ def run_trial(make_env: Callable[[], Any]) -> Trial:
         steps=round(sum(lengths) / len(lengths)),
         lengths_vary=len(set(lengths)) > 1,
         digest=code_digest(make_env, parts, repr(layout), totals),
+        doubts=tuple(doubts),
     )
 
 
