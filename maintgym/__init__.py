@@ -16,19 +16,24 @@ if TYPE_CHECKING:
     from maintgym.benchmark.agents import train
     from maintgym.benchmark.evaluation import evaluate
     from maintgym.benchmark.policy_files import load_policy
+    from maintgym.checking.check import check
+    from maintgym.envs.foreign.system import from_gymnasium
     from maintgym.fitting.ranking import fit
     from maintgym.measures.availability import availability
     from maintgym.measures.pareto import pareto_front
     from maintgym.measures.reliability import reliability
     from maintgym.measures.sensitivity import sweep
-    from maintgym.model import System, WearProcess
+    from maintgym.model import CustomSystem, Integer, Real, System, WearProcess
     from maintgym.study.index import load_results
     from maintgym.study.runner import bench, run_study
 
 __version__ = "1.0.0"
 
 __all__ = [
+    "CustomSystem",
     "InputError",
+    "Integer",
+    "Real",
     "System",
     "UnpaidCostWarning",
     "UnsupportedError",
@@ -36,8 +41,10 @@ __all__ = [
     "advise",
     "availability",
     "bench",
+    "check",
     "evaluate",
     "fit",
+    "from_gymnasium",
     "load",
     "load_policy",
     "load_results",
@@ -55,13 +62,18 @@ __all__ = [
 
 # Loaded on first use, so that the import and `maintgym --help` stay quick.
 _HOMES = {
+    "CustomSystem": "maintgym.model",
+    "Integer": "maintgym.model",
+    "Real": "maintgym.model",
     "System": "maintgym.model",
     "WearProcess": "maintgym.model",
     "advise": "maintgym.advice.decision",
     "availability": "maintgym.measures.availability",
     "bench": "maintgym.study.runner",
+    "check": "maintgym.checking.check",
     "evaluate": "maintgym.benchmark.evaluation",
     "fit": "maintgym.fitting.ranking",
+    "from_gymnasium": "maintgym.envs.foreign.system",
     "load_policy": "maintgym.benchmark.policy_files",
     "load_results": "maintgym.study.index",
     "pareto_front": "maintgym.measures.pareto",

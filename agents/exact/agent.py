@@ -11,7 +11,8 @@ from maintgym.benchmark.policies import TrainedPolicy
 from maintgym.errors import UnsupportedError
 from maintgym.model import BaseSystem
 from maintgym.model.base import Positive
-from maintgym.model.known_features import CORE
+from maintgym.model.families import FAMILIES
+from maintgym.model.known_features import CORE, FEATURES, OWN_FAMILY
 
 WORK = 7e9
 """The work at an effort of 1: about 15 seconds. See `work.py` for the unit."""
@@ -19,13 +20,7 @@ WORK = 7e9
 OVERRUN = 4
 """The least work that gives a result at all may be this many times `effort`."""
 
-SOLVERS = {
-    "components": ".components:solve",
-    "finite": ".tabular:solve",
-    "production": ".tabular:solve",
-    "random-threshold": ".schedule:solve",
-}
-"""Each family's `solve(system, agent, progress)`. Its policy's `info` has `optimum` and `optimum_error`."""
+_SOLVED = {name for name, family in FAMILIES.items() if family.solver and name in FEATURES} | {OWN_FAMILY}
 
 
 def rounded_up(effort: float) -> str:
@@ -44,7 +39,7 @@ class Optimal(BaseAgent):
         levels: The wear levels of the finest grid, in place of `tolerance` and `effort`.
     """
 
-    supports = (CORE - {"inspection", "hidden-failures", "copula", "random-effects"}) | set(SOLVERS)
+    supports = (CORE - {"inspection", "hidden-failures", "copula", "random-effects"}) | _SOLVED
     instead = "'relaxation' may give a lower bound"
     learns: ClassVar[bool] = False
 
@@ -54,8 +49,11 @@ class Optimal(BaseAgent):
     levels: Annotated[int, Field(strict=True, ge=7, le=1025)] | None = None
 
     def _train(self, system: BaseSystem, seed: int, progress: Progress) -> TrainedPolicy:
-        module, name = SOLVERS[system.family].split(":")
-        return getattr(import_module(module, __package__), name)(system, self, progress)
+        # Each solver's module has `solve(system, agent, progress)`, whose policy's `info` has the `optimum`.
+        solver = FAMILIES[system.family].solver
+        if solver is None:
+            raise UnsupportedError(f"{system.name} does not list its transitions, so it cannot be solved exactly")
+        return import_module(f".{solver}", __package__).solve(system, self, progress)
 
     @property
     def most_work(self) -> float:

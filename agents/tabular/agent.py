@@ -24,6 +24,7 @@ from .policy import TablePolicy
 _PRESETS = {"yousefi": {"steps": 250_000_000, "step_size": 1.0, "epsilon": 0.02, "optimism": 0.0, "discount": 0.9}}
 
 _FEWEST_STEPS, _MOST_STEPS = 20_000_000, 180_000_000
+_FEWER_IN_PYTHON = 50
 _CURVE_POINTS, _CURVE_STEPS, _CHUNK = 10, 200_000, 5_000_000
 
 
@@ -31,7 +32,8 @@ class QLearning(BaseAgent):
     """Tabular Q-learning with falling step sizes and optimistic exploration, on binned observations.
 
     Attributes:
-        steps: The env steps to learn from. By default 2,000 for each entry of the table, from 20 to 180 million.
+        steps: The env steps to learn from. By default 2,000 for each entry of the table, from 20 to 180 million,
+            or a fiftieth of these limits if the system runs in plain Python.
         bins: The bins of each continuous entry. By default as many as leave 400 steps for each table entry.
         step_size: A constant step size. By default the n-th update of a pair has `forgetting / (forgetting + n - 1)`,
             which converges, and forgets early targets faster than a plain mean would.
@@ -62,17 +64,18 @@ class QLearning(BaseAgent):
         return {**_PRESETS.get(str(settings.get("preset")), {}), **settings}
 
     def _train(self, system: BaseSystem, seed: int, progress: Progress) -> TablePolicy:
-        binning = Binning.choose(system.layout, self.bins, self.steps or _MOST_STEPS)
+        simulator = Simulator(system)
+        fewer = _FEWER_IN_PYTHON if simulator.program.in_python else 1
+        binning = Binning.choose(system.layout, self.bins, self.steps or _MOST_STEPS // fewer)
         allowed = joint_masks(system, system.action_masks(binning.typical_observations()))
         values = np.where(allowed, 0, np.inf)
         hopes = np.where(allowed, -np.inf if self.optimism else 0, np.inf)
         visits, memory = np.zeros(allowed.shape, np.uint32), Memory()
         learner = self._learner(system, binning, memory)
-        simulator = Simulator(system)
         if not system.terminates:
             simulator.truncate_at(training_time(system))
         simulator.begin(training_seed(seed), 0)
-        total = self.steps or int(np.clip(2000 * allowed.sum(), _FEWEST_STEPS, _MOST_STEPS))
+        total = self.steps or int(np.clip(2000 * allowed.sum(), _FEWEST_STEPS // fewer, _MOST_STEPS // fewer))
         done, curve = 0, []
         for mark in np.unique(np.ceil(total * np.geomspace(0.002, 1, _CURVE_POINTS)).astype(int)).tolist():
             while done < mark:

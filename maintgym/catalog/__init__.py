@@ -61,7 +61,9 @@ def _load(system: SystemLike) -> "BaseSystem":
     if isinstance(system, type) and issubclass(system, BaseSystem):
         return _from_code(system, system.__name__)
     if not isinstance(system, str | os.PathLike):
-        hint = "; for a Gymnasium env, use maintgym.from_gymnasium" if callable(system) or hasattr(system, "step") else ""
+        hint = (
+            "; for a Gymnasium env, use maintgym.from_gymnasium" if callable(system) or hasattr(system, "step") else ""
+        )
         raise InputError(f"a system is a catalogue name, a path or a description, not {system!r:.80}{hint}")
     if isinstance(system, str):
         for name, path in _files().items():

@@ -71,7 +71,7 @@ def problems(system: CustomSystem) -> Iterator[str]:
 def _in_python(system: CustomSystem) -> CustomSystem:
     kind = type(system)
     namespace = {"compiled": False, "__module__": kind.__module__, "__qualname__": f"{kind.__name__} in Python"}
-    return type(kind)(namespace["__qualname__"], (kind,), namespace)(**dict(system))  # type: ignore[misc]
+    return type(kind)(namespace["__qualname__"], (kind,), namespace)(**system._keys())  # type: ignore[misc]
 
 
 def _trial(system: CustomSystem, episodes: int, most_steps: int, seconds: float = np.inf) -> tuple[_Steps, int]:
@@ -99,7 +99,8 @@ def _without_any_action(system: CustomSystem, steps: _Steps) -> Iterator[str]:
     assert isinstance(program, CustomProgram)
     has_one = np.logical_or.reduceat(program.masks(steps.observations), np.cumsum(options) - options, axis=1)
     if not has_one.all():
-        yield f"`allows` refuses every action in {system.declarations.state.named(steps.before[has_one.all(1).argmin()])}."
+        state = system.declarations.state.named(steps.before[has_one.all(axis=1).argmin()])
+        yield f"`allows` refuses every action in {state}."
 
 
 def _numbers(table: Table, rows: NDArray[np.float64]) -> NDArray[np.int64]:
@@ -147,8 +148,8 @@ def _disagreements(system: CustomSystem, table: Table, steps: _Steps, episodes: 
     trials = np.bincount(pairs[known], minlength=table.applied.size)[listed // count]
     if (place := _unlikely(counts, trials, probabilities)) is not None:
         yield (
-            f"`step` went {move(place)} in {counts[place]:,} of {trials[place]:,} tries "
-            f"({counts[place] / trials[place]:.3g}), but `transitions` gives the probability {probabilities[place]:.3g}."
+            f"`step` went {move(place)} in {counts[place]:,} of {trials[place]:,} tries, "
+            f"but `transitions` gives the probability {probabilities[place]:.3g}."
         )
     is_whole = ledgers[:, LEDGER.index("time")] < (system.horizon or np.inf)  # The horizon cuts a duration short.
     for key, parts, rows in (("cost", COST_KEYS, slice(None)), ("duration", ("duration",), is_whole)):

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 import maintgym
-from maintgym.cli import advise, bench, catalogue, fit, reliability, train
+from maintgym.cli import advise, bench, catalogue, check, fit, reliability, train
 from maintgym.errors import InputError
 from maintgym.terminal import note
 
@@ -26,6 +26,7 @@ app = typer.Typer(
 # One line per command, in the order of `--help`.
 app.command("list")(catalogue.list_all)
 app.command()(catalogue.describe)
+app.command()(check.check)
 app.command()(bench.bench)
 app.command()(train.train)
 app.command()(train.evaluate)
@@ -56,7 +57,7 @@ def _program(
 ) -> None:
     """Environments, tuned baselines and exact optima for maintenance research.
 
-    A SYSTEM is a catalogue name such as TwoOfThree, or the path of a system file.
+    A SYSTEM is a catalogue name such as TwoOfThree, the path of a system file, or FILE.py:Name.
     New here? Try `maintgym bench`.
     """
     for name in imports or ():

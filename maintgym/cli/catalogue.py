@@ -21,10 +21,12 @@ def list_all(
 
     rows = [{"id": catalog.env_id(name), **summarise(catalog.load(name))} for name in catalog.names()]
     keys = ("name", "id", "family", "criterion", "source", "source_policy", "description")
+    installed = catalog.installed_names()  # Their code is not run just to list them.
     if json:
-        print_json({"systems": [{key: row[key] for key in keys} for row in rows]})
+        print_json({"systems": [{key: row[key] for key in keys} for row in rows], "installed": installed})
     else:
         cells = [[row["name"], row["source"].split(",")[0], row["description"]] for row in rows]
+        cells += [[name, "Installed package", ""] for name in installed]
         print_table(["System", "Source", "Description"], cells, left=(0, 1, 2))
 
 
@@ -83,7 +85,7 @@ def describe(
         },
     )
     print()
-    shown = {key: value for key, value in keys.items() if key not in (*facts, "format")}
+    shown = {key: value for key, value in keys.items() if key not in (*facts, "format", "stored")}
     print_facts("Keys (--toml prints the file)", dict(line for key in shown for line in _lines(key, shown[key])))
 
 

@@ -175,7 +175,11 @@ def overruling(read: Any, allows: Any) -> Stage:
     """The stage that replaces each option that is not allowed by the first one that is."""
 
     def stage(f: Record) -> None:
-        system, action, values = record(SYSTEM, f.params, 0), pointer(np.int64, f.action), pointer(np.float64, f.scratch)
+        system, action, values = (
+            record(SYSTEM, f.params, 0),
+            pointer(np.int64, f.action),
+            pointer(np.float64, f.scratch),
+        )
         read(f)
         for index in range(system.seen_run_count):
             run = record(RUN, system.seen_runs, index)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from maintgym.engine.families import program_of
 from maintgym.engine.frame import FRAME, LEDGER, advance
 from maintgym.engine.jit import fields, kernel, pointer, record
 from maintgym.engine.simulator import Simulator
@@ -15,7 +16,7 @@ MAX_PILOT_STEPS = 60_000
 
 # Far above the seeds on which results are reported.
 _SEED = 2**62 + 1
-_EPISODES, _FEWEST_EPISODES = 64, 4
+_EPISODES, _FEWEST_EPISODES, _EPISODES_IN_PYTHON = 64, 4, 8
 # The most steps times episodes times observation entries: a few seconds, if some life does not end.
 _MOST_WORK = 2e8
 _MOST_TRIED_ACTIONS = 256
@@ -59,6 +60,8 @@ class _Pilot:
 
     def __init__(self, system: BaseSystem, action: NDArray[np.int64]) -> None:
         episodes = int(np.clip(_MOST_WORK / (MAX_PILOT_STEPS * system.layout.size), _FEWEST_EPISODES, _EPISODES))
+        if program_of(system, False).in_python:
+            episodes = min(episodes, _EPISODES_IN_PYTHON)
         self.simulator = Simulator(system, episodes, threads=1)
         self.simulator.book_at_once()
         self.simulator.begin(_SEED, np.arange(episodes))

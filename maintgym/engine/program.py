@@ -62,6 +62,7 @@ class Program(Memory):
         observe: The stage that writes the observation.
         overrules: Whether the action carried out can differ from the one asked for.
         timed: Whether `uptime` is exact.
+        in_python: Whether a stage calls back into Python, so that it is slow and gains nothing from threads.
         kept_hidden: The hidden state that `redraw_hidden` cannot draw again, in words; empty if there is none.
     """
 
@@ -76,6 +77,7 @@ class Program(Memory):
     observe: Stage
     overrules: bool = False
     timed: bool = True
+    in_python: bool = False
     kept_hidden: str = "whatever the observation does not show"
 
     def __new__(cls, system: Any, timing: bool) -> Self:
@@ -85,6 +87,12 @@ class Program(Memory):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), self._arguments
+
+    def attach(self, simulator: Any) -> None:
+        """Take note of a new simulator, if a part of each episode's state is kept outside of it."""
+
+    def check_copyable(self) -> None:
+        """Refuse, if running episodes cannot be copied."""
 
     def set_start(self, state: NDArray[Any], options: Mapping[str, Any]) -> None:
         """Change freshly started states as the options of `reset` ask. The simulator deals with `time`."""

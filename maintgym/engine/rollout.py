@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from maintgym.engine.actions import checked_batch
+from maintgym.engine.families import program_of
 from maintgym.engine.frame import (
     COST_FIELDS,
     FRAME,
@@ -135,7 +136,8 @@ def run_compiled(
     """Each episode's scored totals (see `PARTS`) under a compiled policy."""
     totals = np.zeros((len(episodes), _TOTALS if window.warm_up else LEDGER_SIZE))
     work = int(len(episodes) * scenario_steps(system, window)) * system.layout.size
-    cuts = np.linspace(0, len(episodes), min(thread_count(), 1 + work // 50_000, len(episodes)) + 1).astype(int)
+    threads = 1 if program_of(system, timing).in_python else thread_count()
+    cuts = np.linspace(0, len(episodes), min(threads, 1 + work // 50_000, len(episodes)) + 1).astype(int)
     # A simulator each, so that no two threads write to one cache line.
     simulators, calls = [Simulator(system, 1, timing=timing) for _ in cuts[1:]], []
     for simulator, (first, last) in zip(simulators, pairwise(cuts.tolist()), strict=True):

@@ -104,6 +104,7 @@ class Simulator:
 
     def save(self, rows: Rows = _ALL) -> Snapshot:
         """A copy of the episodes in these rows."""
+        self.program.check_copyable()
         frames = {name: self.frames[name][rows].copy() for name in _EPISODE_FIELDS}
         return Snapshot(frames, self.state[rows].copy(), self.actions[rows].copy(), self.observations[rows].copy())
 

@@ -2,6 +2,7 @@
 
 from maintgym.model.actions import Action
 from maintgym.model.base_system import BaseSystem
+from maintgym.model.custom import CustomSystem
 from maintgym.model.defects import DefectSystem
 from maintgym.model.distributions import Beta, Exponential, Gamma, Lognormal, Normal, Uniform, Weibull
 from maintgym.model.environment import Environment, EnvironmentState
@@ -19,6 +20,7 @@ from maintgym.model.processes.wiener import WienerWear
 from maintgym.model.production import ProductionSystem
 from maintgym.model.random_threshold import RandomThresholdSystem
 from maintgym.model.system import System
+from maintgym.model.variables import Integer, Real
 from maintgym.model.wear import WearProcess
 
 __all__ = [
@@ -27,6 +29,7 @@ __all__ = [
     "Beta",
     "Component",
     "Costs",
+    "CustomSystem",
     "DefectSystem",
     "Dependence",
     "Effect",
@@ -38,6 +41,7 @@ __all__ = [
     "GammaWear",
     "Group",
     "Inspection",
+    "Integer",
     "InverseGaussianWear",
     "Limits",
     "Lognormal",
@@ -47,6 +51,7 @@ __all__ = [
     "PathSystem",
     "ProductionSystem",
     "RandomThresholdSystem",
+    "Real",
     "Shocks",
     "Site",
     "Spares",

@@ -118,6 +118,11 @@ class BaseSystem(Description):
         return self.horizon is not None
 
     @property
+    def may_end_early(self) -> bool:
+        """Whether the time at which an episode ends can depend on the policy."""
+        return False
+
+    @property
     def even_steps(self) -> bool:
         """Whether every step lasts `interval`, apart from one that the horizon cuts short."""
         return True
@@ -156,6 +161,13 @@ class BaseSystem(Description):
     def _essence(self) -> dict[str, Any]:
         """The data behind the fingerprint. Systems that agree in it share one compiled program."""
         return self.model_dump(mode="json", exclude_defaults=True, exclude=_LABELS)
+
+    def _own_keys(self) -> dict[str, Any] | None:
+        """The keys that stand for a system whose code is a researcher's. See `stored`."""
+        return None
+
+    def check_code(self) -> None:
+        """Refuse, if this was opened from a file and the researcher's code that it needs is not here."""
 
     def action_masks(self, observations: NDArray[np.float32]) -> NDArray[np.bool_]:
         """For each observation, the useful options of each action entry, one entry after another.

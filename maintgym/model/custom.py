@@ -127,7 +127,10 @@ class CustomSystem(BaseSystem):
         names: dict[str, str] = {}
         for name, field in cls.model_fields.items():
             if name in ("format", "stored") or (name not in CustomSystem.model_fields and hasattr(CustomSystem, name)):
-                raise InputError(f"{cls.__name__}: '{name}' cannot be a parameter, as every system uses that name")
+                raise InputError(
+                    f"{cls.__name__}: every system uses the name '{name}', so it cannot be a parameter: choose "
+                    "another name or, if you meant to set it, leave out the annotation"
+                )
             if np.ndarray in (field.annotation, typing.get_origin(field.annotation)):
                 raise InputError(
                     f"{cls.__name__}: annotate '{name}' as list[float], or list[list[float]] for a matrix. It takes "

@@ -62,7 +62,8 @@ class _Enumeration:
         self._applied, self._first = array("i"), array("q", [0])
         self._targets, self._probabilities, self._reports = array("i"), array("d"), array("i")
         self._state_of_row = self._declared.state.named
-        self._bounds = list(zip(*(getattr(self._declared.state, key).tolist() for key in ("low", "high", "whole"))))
+        state = self._declared.state
+        self._bounds = list(zip(state.low.tolist(), state.high.tolist(), state.whole.tolist(), strict=True))
 
     def run(self) -> Table:
         system, declared, layout = self._system, self._declared, self._declared.layout
@@ -237,7 +238,9 @@ def _writable(variables: Variables, row: Row) -> SimpleNamespace:
 def _changed(variables: Variables, row: Row, changes: Any) -> Row:
     """A row with new values for some variables."""
     if type(changes) is not dict and not isinstance(changes, Mapping):
-        raise _Mistake(f'a state is given as a dict of the variables that change, such as {{"wear": 1}}: {changes!r:.60}')
+        raise _Mistake(
+            f'a state is given as a dict of the variables that change, such as {{"wear": 1}}: {changes!r:.60}'
+        )
     changed = list(row)
     for name, value in changes.items():
         place = variables.places.get(name)

@@ -1,12 +1,10 @@
 """The one registry of the families of systems. It names each part, so that a system loads only its own family's."""
 
-from pkgutil import resolve_name as resolve
+import pkgutil
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
     from maintgym.model.base_system import BaseSystem
-
-__all__ = ["FAMILIES", "Family", "own_envs_of", "resolve"]
 
 
 class Family(NamedTuple):
@@ -18,6 +16,7 @@ class Family(NamedTuple):
         formulas: The module of its reliability formulas, if it has any.
         solver: The module of the agent `optimal` that solves it, if there is one.
         own_envs: The module that makes its envs and scores users' policies, if those use spaces other than ours.
+        check: Yields a sentence for each mistake that `maintgym.check` finds in a system.
     """
 
     description: str
@@ -25,6 +24,7 @@ class Family(NamedTuple):
     formulas: str | None = None
     solver: str | None = None
     own_envs: str | None = None
+    check: str = "maintgym.checking.check:process_problems"
 
 
 _CUSTOM_PROGRAM = "maintgym.engine.custom:custom_program"
@@ -36,7 +36,12 @@ FAMILIES = {
         "maintgym.analysis.reliability.components",
         solver="components",
     ),
-    "custom": Family("maintgym.model.stored:read_custom", _CUSTOM_PROGRAM, solver="tabular"),
+    "custom": Family(
+        "maintgym.model.stored:read_custom",
+        _CUSTOM_PROGRAM,
+        solver="tabular",
+        check="maintgym.checking.custom:problems",
+    ),
     "defects": Family(
         "maintgym.model.defects:DefectSystem",
         "maintgym.engine.defects:DefectProgram",
@@ -52,6 +57,7 @@ FAMILIES = {
         "maintgym.model.stored:read_gymnasium",
         "maintgym.envs.foreign.program:GymnasiumProgram",
         own_envs="maintgym.envs.foreign.native",
+        check="maintgym.checking.foreign:problems",
     ),
     "minimal-repair": Family(
         "maintgym.model.minimal_repair:MinimalRepairSystem",
@@ -77,6 +83,11 @@ FAMILIES = {
     ),
 }
 """By the `family` key of a system file."""
+
+
+def resolve(reference: str) -> Any:
+    """Import one of the parts that this module names."""
+    return pkgutil.resolve_name(reference)
 
 
 def own_envs_of(system: "BaseSystem") -> Any:

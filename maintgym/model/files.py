@@ -13,7 +13,7 @@ from maintgym.errors import InputError, suggest
 from maintgym.files import PathLike, marked_encoding, read_bytes, write_atomically
 from maintgym.model.base import fold_keys
 from maintgym.model.base_system import FORMAT, BaseSystem
-from maintgym.model.families import FAMILIES
+from maintgym.model.families import FAMILIES, resolve
 from maintgym.model.process import Process
 
 MAX_BYTES = 4 * 2**20
@@ -66,15 +66,31 @@ def system_from_dict(keys: Mapping[str, Any]) -> BaseSystem:
     family = str(keys.get("family", "components"))
     if family not in FAMILIES:
         raise InputError(f"unknown family '{family}'; {suggest(family, FAMILIES)}")
-    return FAMILIES[family](**keys)
+    return resolve(FAMILIES[family].description)(**keys)
 
 
 def system_to_dict(system: BaseSystem, *, pin_code: bool = True) -> dict[str, Any]:
     """The keys of a system's file, as plain data.
 
-    With `pin_code`, they hold the digest of a user's wear process, and stand for that version of its code alone.
+    With `pin_code`, they hold the digest of a user's wear process or system, and stand for that version of its code
+    alone. Without it they are for a file that people edit.
     """
-    return {"format": FORMAT, **_plain(system, pin_code)}
+    own = system._own_keys()
+    if own is None:
+        return {"format": FORMAT, **_plain(system, pin_code)}
+    if pin_code:
+        return {"format": FORMAT, **own}
+    system.check_code()
+    if "class" not in own:
+        raise InputError(f"{system.name} is a Gymnasium env, so it has no system file")
+    fields = type(system).model_fields
+    for name, field in fields.items():
+        if own[name] is None and field.default is not None:
+            raise InputError(f"a system file cannot say that '{name}' is None: change its default in {own['class']}")
+    return {
+        "format": FORMAT,
+        **{key: value for key, value in own.items() if key != "stored" and value not in (None, "")},
+    }
 
 
 def _plain(value: Any, pin_code: bool) -> Any:

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-
 Bound = float | tuple[float, ...]
 """One number for all the entries of a block, or one for each."""
 
@@ -82,7 +81,9 @@ class Layout:
         return np.concatenate([block.levels for block in self.blocks]).astype(np.int64)
 
     def _per_entry(self, bounds: list[Bound]) -> NDArray[np.float32]:
-        parts = [np.full(len(block.levels), bound, np.float32) for block, bound in zip(self.blocks, bounds, strict=True)]
+        parts = [
+            np.full(len(block.levels), bound, np.float32) for block, bound in zip(self.blocks, bounds, strict=True)
+        ]
         return np.concatenate(parts)
 
     @cached_property

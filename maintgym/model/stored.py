@@ -14,7 +14,7 @@ from typing import Annotated, Any, NoReturn, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from maintgym.errors import InputError, UnsupportedError, suggest
 from maintgym.model.base import Description, Positive, fold
@@ -32,7 +32,7 @@ ALIVE: "weakref.WeakValueDictionary[str, BaseSystem]" = weakref.WeakValueDiction
 _HOW = "define or import its class first, or run `maintgym --import FILE.py ...`"
 
 # JSON has no infinite numbers, so they are stored as text.
-_Number = Annotated[float, BeforeValidator(float), Field(allow_inf_nan=True)]
+_Number = Annotated[float, Field(allow_inf_nan=True)]
 _Bound = _Number | tuple[_Number, ...]
 
 

@@ -15,7 +15,6 @@ COST_KINDS = ("running_cost", "preventive_cost", "corrective_cost", "downtime_co
 """The parts of `Table.costs`."""
 
 
-
 @dataclass(frozen=True, eq=False)
 class Table:
     """S states and A joint actions. The pair of state s and action a has the number s * A + a.

@@ -184,7 +184,12 @@ def _life(system: BaseSystem, actor: Actor, seed: int) -> dict[str, Any]:
         entries = [entry for block in blocks for entry in range(layout.size)[block][:2]][:_LANES]
     lanes = []
     for entry in entries:
-        lanes.append({"name": _entry_name(system, entry), "values": layout.shares(np.array(seen))[:, entry].astype(float).round(4)})
+        lanes.append(
+            {
+                "name": _entry_name(system, entry),
+                "values": layout.shares(np.array(seen))[:, entry].astype(float).round(4),
+            }
+        )
         if layout.choices and layout.choices[0].name != "interval":
             choice = entry if layout.choices[0].per_component else 0
             lanes[-1] |= {"options": layout.choices[choice].options, "actions": np.array(done)[:, choice]}

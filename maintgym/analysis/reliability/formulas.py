@@ -1,6 +1,6 @@
 """Reliability by formula, for a system that starts new and is left alone.
 
-A family joins by naming a module in `FORMULAS`. It may define any of these:
+A family joins by naming a module in `model/families.py`. It may define any of these:
 
 - `curves(system, times) -> Curves`, which raises `UnsupportedError` with the reason where no formula exists;
 - `states(system, observations) -> {name: flags}`, from which a simulation estimates state probabilities;
@@ -13,7 +13,6 @@ Without an entry, these are the features of the small families.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -22,19 +21,10 @@ from numpy.typing import ArrayLike
 from maintgym.errors import InputError, UnsupportedError
 from maintgym.model import BaseSystem
 from maintgym.model.base import LARGEST
+from maintgym.model.families import FAMILIES, resolve
 from maintgym.model.features import check_supported
 from maintgym.model.known_features import SMALL_FAMILIES
 from maintgym.model.numerics import Floats, quadrature
-
-FORMULAS = {
-    "components": "maintgym.analysis.reliability.components",
-    "defects": "maintgym.analysis.reliability.defects",
-    "finite": "maintgym.analysis.reliability.tabular",
-    "minimal-repair": "maintgym.analysis.reliability.units",
-    "paths": "maintgym.analysis.reliability.paths",
-    "production": "maintgym.analysis.reliability.tabular",
-    "random-threshold": "maintgym.analysis.reliability.units",
-}
 
 MAX_TIMES = 10_000
 
@@ -63,9 +53,10 @@ class Curves:
 
 def family_function(system: BaseSystem, name: str) -> Any:
     """One of the functions that the system's family may define, or None. It refuses features that it does not know."""
-    if system.family not in FORMULAS:
+    reference = FAMILIES[system.family].formulas
+    if reference is None:
         return None
-    module = import_module(FORMULAS[system.family])
+    module = resolve(reference)
     function = getattr(module, name, None)
     if function:
         who = "the reliability formula" if name == "curves" else "the reliability analysis"

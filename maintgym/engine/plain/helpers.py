@@ -21,7 +21,7 @@ CHECKED = {"boundscheck": True, "error_model": "python"}
 
 # Numba either knows the functions of these packages or cannot compile them.
 _LIBRARIES = {"numpy", "numba", "scipy", "pandas", "torch", "gymnasium", "pydantic", *sys.stdlib_module_names}
-_SHORT = 40
+_SHORT = 100
 
 
 def _is_library(module: str | None) -> bool:

@@ -54,7 +54,9 @@ class _Asker:
                 raise InputError(f"`predict` should return a pair, the actions and the state, not {answer!r:.80}")
             answer, self._state = answer
         try:
-            return unstacked(env.action_space, answer if self.takes_batches else stacked(env.action_space, [answer]), count)
+            return unstacked(
+                env.action_space, answer if self.takes_batches else stacked(env.action_space, [answer]), count
+            )
         except (TypeError, ValueError, LookupError) as error:
             raise InputError(f"the policy's answer does not fit the env: {error}") from None
 
