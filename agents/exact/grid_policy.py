@@ -71,7 +71,7 @@ class GridPolicy(ExactPolicy):
         system, rules = self.system, Rules(self.system, stock)
         flags = [bool(pattern >> unit & 1) for unit in range(len(system.units))]
         entries = (
-            [(system.actions, any(flags))]
+            [(self._grid.axes[0].actions, any(flags))]
             if self._whole
             else zip((axis.actions for axis in self._grid.axes), flags, strict=True)
         )

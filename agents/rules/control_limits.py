@@ -67,8 +67,8 @@ class ControlLimitRule(Rule):
 
         def weakness(number: int) -> tuple[Any, ...]:
             action = self.system.actions[number - 1]
-            keep = 1.0 if action.keep is None else action.keep
-            return action.opportunistic, keep, -(action.stages_back or 0), -action.success, -action.cost
+            price = action.price(failed=False)
+            return action.opportunistic, action.mean_keep, -(action.stages_back or 0), -action.success, -price
 
         return sorted(range(1, len(self.system.actions) + 1), key=weakness)
 

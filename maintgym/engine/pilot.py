@@ -80,7 +80,7 @@ class _Pilot:
 
 
 def _component_life(system: System) -> Life:
-    """The life of the slowest kind of component, or the cycle of the stock of spares if that is longer."""
+    """The life of the slowest kind of component, or the cycle of the spares, environment or budget if longer."""
     action = np.zeros(len(system.layout.choices), np.int64)
     if system.intervals:
         action[system.layout.choice("interval")] = np.abs(np.array(system.intervals) - system.interval).argmin()
@@ -106,7 +106,11 @@ def _component_life(system: System) -> Life:
             unfinished.append(f"component '{component.name}'")
     if system.spares and demand:
         longest = max(longest, system.spares.capacity / demand) + system.spares.lead_time * system.interval
-    return Life(longest, tuple(unfinished))
+    if system.environment:
+        longest = max(longest, system.environment.memory * system.interval)
+    if system.budget_steps > 1:
+        longest = max(longest, system.budget_steps * system.interval)
+    return Life(longest + system.longest_duration * system.interval, tuple(unfinished))
 
 
 def _general_life(system: BaseSystem) -> Life:

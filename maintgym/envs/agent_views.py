@@ -16,7 +16,7 @@ def agent_entries(system: BaseSystem) -> dict[str, NDArray[np.intp]]:
     """
     layout = system.layout
     if len({choice.name for choice in layout.choices}) < len(layout.choices):
-        raise InputError("a component is named 'interval' or 'order', as another agent is: rename it")
+        raise InputError("a component is named 'interval', 'travel' or 'order', as another agent is: rename it")
     components = sum(choice.per_component for choice in layout.choices)
     owners = np.full(layout.size, -1)
     for block in layout.blocks:
@@ -41,8 +41,9 @@ def agent_groups(system: BaseSystem) -> dict[str, list[str]]:
         if choice.per_component and system.layout.has_own_units:
             kind = choice.options
         elif choice.per_component and isinstance(system, System):
-            unit = system.units[index]
-            kind = (unit.model_dump_json(exclude={"name", "count", "inspection"}), system.inspection_of(unit))
+            unit, work = system.units[index], system.tables.work
+            keys = unit.model_dump_json(exclude={"name", "count", "inspection"})
+            kind = (keys, system.inspection_of(unit), work.site_of[index], work.groups_of[index])
         alike.setdefault(kind, []).append(choice.name)
     groups: dict[str, list[str]] = {}
     agents = {choice.name for choice in choices}

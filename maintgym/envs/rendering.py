@@ -7,12 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from maintgym.engine.simulator import Simulator
+from maintgym.envs.context_text import context_lines
 from maintgym.model import BaseSystem, System
+from maintgym.model.context import Context, read_context
 
 RENDER_MODES = ["ansi", "rgb_array"]
 
 _ROW, _COLUMN, _ROWS = 24, 384, 25
-_WORKING, _WORN, _FAILED, _EMPTY = "#3b7dbb", "#e09f3e", "#c23b33", "#e8e8e8"
+_WORKING, _WORN, _FAILED, _BUSY, _EMPTY = "#3b7dbb", "#e09f3e", "#c23b33", "#8a8a8a", "#e8e8e8"
 
 
 class _Bar(NamedTuple):
@@ -20,45 +22,55 @@ class _Bar(NamedTuple):
     share: float
     failed: bool = False
     value: float | None = None  # In the system's own units, if it has any.
+    busy: int = 0  # The steps for which the component is still out of service.
 
     @property
     def note(self) -> str:
         if self.value is not None:
             return f"{self.value:.4g}"
+        if self.busy:
+            return f"busy {self.busy}"
         return "failed" if self.failed else f"{self.share:.0%}"
 
 
-def _bars(system: BaseSystem, observation: NDArray[np.float32]) -> list[_Bar]:
-    layout, bars = system.layout, []
+def _lines_and_bars(system: BaseSystem, observation: NDArray[np.float32]) -> tuple[list[str], list[_Bar]]:
+    """What is said in words, and what is drawn as bars."""
+    layout, lines, bars, shown = system.layout, [], [], {"time_left"}
     if isinstance(system, System):
-        states = zip(system.units, observation[layout["wear"]], observation[layout["failed"]], strict=True)
-        bars = [_Bar(unit.name, max(float(wear), 0.0), failed >= 1) for unit, wear, failed in states]
+        context = read_context(system, observation[None])
+        lines, shown = context_lines(system, context), shown | set(Context._fields)
+        wear, failed = observation[layout["wear"]].clip(0).tolist(), observation[layout["failed"]] >= 1
+        bars = [
+            _Bar(unit.name, wear[index], failed[index], busy=context.busy[0, index])
+            for index, unit in enumerate(system.units)
+        ]
     shares = layout.shares(observation).clip(0, 1) if layout.has_own_units else observation
     for block in layout.blocks:
-        if block.name != "time_left" and not (bars and block.per_component and not layout.has_own_units):
+        if block.name not in shown and not (bars and block.per_component and not layout.has_own_units):
             for number, entry in enumerate(range(layout.size)[layout[block.name]], start=1):
                 label = f"{block.name} {number}" if len(block.levels) > 1 else block.name
                 is_share = not layout.has_own_units or (block.low, block.high) == (0, 1)
                 bars.append(_Bar(label, float(shares[entry]), value=None if is_share else float(observation[entry])))
-    return bars
+    return lines, bars
 
 
-def _text(title: str, bars: list[_Bar]) -> str:
+def _text(lines: list[str], bars: list[_Bar]) -> str:
     width = max(len(bar.label) for bar in bars)
     rows = [f"{bar.label:<{width}} [{'#' * round(20 * bar.share):.<20}] {bar.note}" for bar in bars]
-    return "\n".join([title, *rows]) + "\n"
+    return "\n".join([*lines, *rows]) + "\n"
 
 
-def _picture(title: str, bars: list[_Bar]) -> NDArray[np.uint8]:
+def _picture(lines: list[str], bars: list[_Bar]) -> NDArray[np.uint8]:
     from PIL import Image, ImageDraw, ImageFont
 
     columns = -(-len(bars) // _ROWS)
-    image = Image.new("RGB", (_COLUMN * columns, _ROW * (min(len(bars), _ROWS) + 2)), "white")
+    image = Image.new("RGB", (_COLUMN * columns, _ROW * (min(len(bars), _ROWS) + len(lines) + 1)), "white")
     pen, font = ImageDraw.Draw(image), ImageFont.load_default(13)
-    pen.text((8, 10), title, fill="black", font=font)
+    for number, line in enumerate(lines):
+        pen.text((8, 10 + _ROW * number), line, fill="black", font=font)
     for index, bar in enumerate(bars):
-        left, top = _COLUMN * (index // _ROWS), _ROW * (index % _ROWS) + 38
-        colour = _FAILED if bar.failed else _WORN if bar.share > 0.7 else _WORKING
+        left, top = _COLUMN * (index // _ROWS), _ROW * (index % _ROWS + len(lines)) + 14
+        colour = _FAILED if bar.failed else _BUSY if bar.busy else _WORN if bar.share > 0.7 else _WORKING
         pen.text((left + 8, top), bar.label[:16], fill="black", font=font)
         pen.rectangle((left + 125, top, left + 325, top + 16), fill=_EMPTY)
         pen.rectangle((left + 125, top, left + 125 + round(200 * max(bar.share, 0)), top + 16), fill=colour)
@@ -70,10 +82,9 @@ def render(simulator: Simulator, mode: str, rows: Iterable[int]) -> list[Any]:
     """A string or an RGB array for each of these episodes."""
     system, observations, frames = simulator.system, simulator.observe(), simulator.frames
     draw, end = _text if mode == "ansi" else _picture, f" of {system.horizon:g}" if system.horizon else ""
-    return [
-        draw(
-            f"{system.name}: time {frames['time'][row]:.4g}{end}, last cost {frames['cost'][row]:.5g}",
-            _bars(system, observations[row]),
-        )
-        for row in rows
-    ]
+    pictures = []
+    for row in rows:
+        title = f"{system.name}: time {frames['time'][row]:.4g}{end}, last cost {frames['cost'][row]:.5g}"
+        lines, bars = _lines_and_bars(system, observations[row])
+        pictures.append(draw([title, *lines], bars))
+    return pictures

@@ -93,3 +93,12 @@ class Environment(Description):
             return np.array(self.start)
         first = fold(self.start or self.names[0])
         return np.array([fold(name) == first for name in self.names], dtype=float)
+
+    @property
+    def memory(self) -> float:
+        """About the steps after which the first state no longer shows; for a calendar, one round of it."""
+        if self.matrix is None:
+            return float(len(self.states))
+        sizes = np.abs(np.linalg.eigvals(self.transition_matrix))
+        fading = sizes[sizes < 1 - 1e-9]  # The others stand for the long-run shares, and for the phases of a cycle.
+        return max(float(len(sizes) - len(fading)), 1 / (1 - float(fading.max(initial=0.0))))

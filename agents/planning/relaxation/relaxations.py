@@ -44,7 +44,7 @@ def with_unlimited_spares(system: System) -> tuple[System, float]:
     def priced(entry: Component) -> Component:
         terms = {
             action.name: ActionTerms(
-                cost=action.cost + price * action.renews,
+                cost=action.price(failed=False) + price * action.renews,
                 corrective_cost=action.price(failed=True) + price * action.renews,
                 success=action.success,
                 crew=action.crew,
@@ -112,6 +112,6 @@ def less_wear_is_cheaper(system: System) -> bool:
         not entry.wear.can_fall
         and not (isinstance(entry.wear, WearProcess) and entry.wear.depends_on_wear())
         and not getattr(entry.shock_damage, "allow_negative", False)
-        and all(action.cost <= action.price(failed=True) for action in system.actions_of(entry))
+        and all(action.price(failed=False) <= action.price(failed=True) for action in system.actions_of(entry))
         for entry in system.components
     )

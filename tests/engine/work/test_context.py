@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from maintgym import InputError
+from maintgym import InputError, evaluate
 from tests.systems import REPAIR, REPLACE, assert_mean, small_system, started, step
 from tests.work_systems import DOOMED, EVERYTHING, STAGES, STILL, WEATHER, column, masks, run
 
@@ -35,6 +35,18 @@ def test_the_weather_is_a_markov_chain_on_a_stream_of_its_own():
         assert_mean(observations[:, 2], (start @ np.linalg.matrix_power(matrix, steps))[1])
         assert np.array_equal(observations[:, 2], step(busy, 2)[0][:, 2])
         assert np.array_equal(observations[:, :2], step(plain)[0])
+
+
+def test_a_long_run_score_outlasts_a_long_calendar():
+    year = {"state": [{"name": f"day {day}", "output": float(day >= 200)} for day in range(400)]}
+    system = small_system(1, {"running_cost": 2}, environment=year)
+    result = evaluate(system, lambda observations: np.zeros((len(observations), 1), int), episodes=10)
+    assert result.cost == pytest.approx(1)
+
+
+@pytest.mark.parametrize(("matrix", "steps"), [([[0.998, 0.002], [0.002, 0.998]], 250), ([[0, 1], [1, 0]], 2)])
+def test_how_long_the_weather_is_remembered(matrix, steps):
+    assert small_system(environment=WEATHER | {"matrix": matrix}).environment.memory == pytest.approx(steps)
 
 
 def test_a_forced_replacement_waits_while_it_is_closed():

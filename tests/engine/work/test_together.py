@@ -79,6 +79,12 @@ def test_all_envs_agree():
     check_env(maintgym.make(EVERYTHING).unwrapped, skip_render_check=True)
 
 
+def test_agents_at_different_sites_are_not_alike():
+    sites = [{"name": "a", "components": ["unit-1", "unit-2"]}, {"name": "b", "components": ["unit-3"]}]
+    groups = maintgym.make_parallel(small_system(3, travel={"site": sites})).group_map
+    assert list(groups.values()) == [["unit-1", "unit-2"], ["unit-3"], ["travel"]]
+
+
 def test_a_branch_keeps_the_context_and_has_weather_of_its_own():
     env = maintgym.make(EVERYTHING).unwrapped
     observation, _ = env.reset(seed=0, options={"busy": [2, 0, 0], "budget_left": 7, "environment": 1})
@@ -87,3 +93,13 @@ def test_a_branch_keeps_the_context_and_has_weather_of_its_own():
     assert set(futures[:, LAYOUT.start("environment")]) == {0, 1}
     assert (futures[:, LAYOUT.start("busy")] == 0.5).all()
     assert futures[:, LAYOUT.start("budget_left")] == pytest.approx(7 / 40)
+
+
+def test_the_context_is_rendered_in_words():
+    env = maintgym.make(EVERYTHING, render_mode="ansi")
+    env.reset(options={"wear": [1, 0, 0], "busy": [2, 0, 0], "budget_left": 10, "environment": "rough"})
+    text = env.render()
+    for words in ("....] busy 2", "environment: rough", "crew: at north", "budget: 10 of 40 left for 3 steps"):
+        assert words in text
+    env.reset(options={"site": "south", "travel_left": 1})
+    assert "crew: 1 step from south" in env.render()
