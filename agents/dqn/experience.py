@@ -18,7 +18,7 @@ from .capacity import measure_loads
 ROUND = 8
 """The steps that each env takes between two bouts of learning."""
 
-# The chances per step that an option is tried however bad it looks, and that a fleet gets no visit however good.
+# The probabilities per step that an option is tried however bad it looks, and that a fleet gets no visit however good.
 _BLIND_TRIES, _SKIPPED_VISITS = 0.03, 0.1
 # About a life, in units of the system's slowness. Slow envs are spread over this, and not over a whole episode.
 _LIFE_STEPS = 25
@@ -39,7 +39,8 @@ class Experience:
     """
 
     def __init__(self, system: BaseSystem, actions: FactoredActions, envs: int, seed: int) -> None:
-        self._system, self._actions = system, actions
+        self._system = system
+        self._actions = actions
         self._random = np.random.default_rng(training_seed(seed, "exploration"))
         self._env: Any = MaintenanceVectorEnv(system, envs, threads=1, max_episode_steps=training_limit(system))
         self._slowness = slowness(system)
@@ -49,7 +50,8 @@ class Experience:
         if self._by_component:
             actions.loads = measure_loads(self._env, actions.components, self._random)
             self._observations, _ = self._env.reset()
-        self._ended, self._steps = np.zeros(envs, dtype=bool), 0
+        self._ended = np.zeros(envs, dtype=bool)
+        self._steps = 0
         spread = system.steps if self._slowness == 1 else _LIFE_STEPS * self._slowness
         self._start_at = self._random.permutation(envs) * spread / envs
 
@@ -62,8 +64,8 @@ class Experience:
         self._boldness = np.geomspace(0.25, 2, envs, dtype=np.float32)[:, None]
 
     def _draw_noise(self, rows: int) -> Floats:
-        """Noise on advantages. With this law's tails, an option is tried in inverse proportion to the square of
-        its disadvantage, which is how the samples needed to rule it out fall.
+        """Noise on advantages. With these tails, an option is tried in inverse proportion to the square of
+        its disadvantage. The number of samples that rule it out falls in the same way.
         """
         options = self._actions.options
         noise = np.zeros((rows, self._actions.size), dtype=np.float32)
@@ -79,7 +81,8 @@ class Experience:
         """Make the amount of work vary. Independent noise on many components would always find some to treat, and
         the price of work cannot be learned from steps that all have the same amount of it.
         """
-        count, options = self._actions.components, len(self._actions.loads)
+        count = self._actions.components
+        options = len(self._actions.loads)
         own = noise[:, OPTIONS : OPTIONS + count * options]
         shared = self._random.standard_t(2, (len(noise), options)) / math.sqrt(count)
         own[:] = own / count**0.25 + np.tile(shared / 2, count)
@@ -88,7 +91,8 @@ class Experience:
     def collect(self, outputs_of: Callable[[Floats], Floats], exploration: float) -> None:
         """Play a round, with noise of this size on the advantages."""
         self._restart_some()
-        actions, envs = self._actions, self._env.num_envs
+        actions = self._actions
+        envs = self._env.num_envs
         noise_size = np.float32(exploration / math.sqrt(self._slowness)) * self._boldness
         for step in range(ROUND + 1):
             self.inputs[step] = encode(self._system, self._observations)

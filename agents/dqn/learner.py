@@ -14,7 +14,9 @@ from .network import Network
 
 # Per round: the share of the way that the target network moves to the online one, that the unit of value moves
 # to the targets' spread, and that the mean value moves to 0.
-_TARGET_STEP, _UNIT_STEP, _LEVEL_STEP = 0.5, 0.1, 0.1
+_TARGET_STEP = 0.5
+_UNIT_STEP = 0.1
+_LEVEL_STEP = 0.1
 
 
 class FlatWeights:
@@ -54,11 +56,16 @@ class Learner:
     """
 
     def __init__(self, network: Network, discount: float, trace: float, random: np.random.Generator) -> None:
-        self._network, self._discount, self._trace, self._random = network, discount, trace, random
+        self._network = network
+        self._discount = discount
+        self._trace = trace
+        self._random = random
         first = _first_weights(network.shapes, random)
         self.online, self.target, self.average = (FlatWeights(network.shapes, first.clone()) for _ in range(3))
         self._leaves = {name: weight.detach().requires_grad_() for name, weight in self.online.named.items()}
-        self._momentum, self._square, self._updates = torch.zeros_like(first), torch.zeros_like(first), 0
+        self._momentum = torch.zeros_like(first)
+        self._square = torch.zeros_like(first)
+        self._updates = 0
         self._unit = 0.0  # The cost that an output of 1 stands for.
 
     def outputs(self, inputs: Floats) -> Floats:
@@ -91,7 +98,8 @@ class Learner:
         taken, best = (
             self._unit * np.einsum("tek,tek->te", outputs, terms) for terms in (experience.taken, experience.greedy)
         )
-        real, lengths = experience.real, experience.spans
+        real = experience.real
+        lengths = experience.spans
         kept = self._discount**lengths
         if self._discount < 1:
             lengths = np.expm1(lengths * math.log(self._discount)) / (self._discount - 1)

@@ -28,7 +28,8 @@ def obstacles(system: System) -> Iterator[str]:
     if system.shocks and system.shocks.worn and several:
         yield "its shock rate depends on the wear of several components within a step"
     for entry in system.components:
-        wear, damage = entry.wear, entry.shock_damage if system.shocks else None
+        wear = entry.wear
+        damage = entry.shock_damage if system.shocks else None
         if isinstance(wear, WearProcess):
             yield from _process_obstacles(system, entry, wear)
         if isinstance(damage, Normal) and damage.allow_negative and damage.mean < 1.99 * damage.sd:
@@ -77,7 +78,9 @@ def least_increment(system: System, component: Component) -> float:
 
 def lowest_wear(system: System, component: Component) -> float:
     """A level that the wear hardly ever falls below."""
-    wear, initial, limit = component.wear, component.initial_wear, component.failure_level
+    wear = component.wear
+    initial = component.initial_wear
+    limit = component.failure_level
     depth = 0.0
     if isinstance(wear, WearProcess) and wear.can_fall:
         # A Wiener process's running minimum is below -x with probability exp(-2 drift x / variance).
@@ -134,20 +137,21 @@ def _oldest(system: System, component: Component | None) -> float:
 
 
 def _survival(system: System, component: Component, start: float, end: float, shocked: bool) -> float:
-    """At least the chance that a component without wear lasts from one age to another."""
-    wear, chance = component.wear, 1.0
+    """At least the probability that a component without wear lasts from one age to another."""
+    wear = component.wear
+    probability = 1.0
     ages_known = isinstance(wear, WearProcess) and not (start and shocked and wear.power != 1)
     if isinstance(wear, WearProcess) and ages_known and _is_divisible(system, component, wear):
         lowest = lowest_wear(system, component)
         span = end**wear.power - start**wear.power
-        chance = float(increment_cdf(wear, component.failure_level - lowest, span, wear=lowest))
+        probability = float(increment_cdf(wear, component.failure_level - lowest, span, wear=lowest))
     if shocked and system.shocks:
         intact = (1 - system.shocks.fatal) * (1 - laws.break_chance(component))
         try:
             shocks = system.shocks.expected(start, end - start)
         except OverflowError:
             return 0.0
-        chance *= math.exp(-shocks * (1 - intact))
+        probability *= math.exp(-shocks * (1 - intact))
         if component.shock_damage and not component.stages:
             # Chernoff's bound on the damage alone staying below the limit.
             edges = np.linspace(0, component.failure_level, 200)
@@ -155,5 +159,5 @@ def _survival(system: System, component: Component, start: float, end: float, sh
             tilts = np.geomspace(1, 100, 20)
             kept = np.exp(-np.outer(tilts, np.maximum(edges - edges[1], 0) / edges[-1])) @ masses
             kept += (1 - masses.sum()) * np.exp(-tilts)
-            chance = min(chance, math.exp(min((tilts + shocks * (kept - 1)).min(), 0.0)))
-    return chance
+            probability = min(probability, math.exp(min((tilts + shocks * (kept - 1)).min(), 0.0)))
+    return probability

@@ -38,7 +38,8 @@ class _TableModel:
         self.shape: tuple[int, ...] = table.starts.shape
         self.durations: tuple[float, ...] = (float(self._lengths.max()),)
         self.unevenness = float(self._lengths.max() / self._lengths.min())
-        self._costs, self._mean_lengths = table.expected(table.reported(*COST_KEYS)), table.expected(self._lengths)
+        self._costs = table.expected(table.reported(*COST_KEYS))
+        self._mean_lengths = table.expected(self._lengths)
         goes_on = table.reported("terminated") == 0
         self._weights = table.probabilities * goes_on * system.discount ** (self._lengths / system.interval)
         self._matrix = self._sparse(self._weights)
@@ -59,7 +60,8 @@ class _TableModel:
 
     def backward_induction(self, progress: Progress) -> tuple[float, Floats]:
         """The optimum up to the horizon, and Q for each step of the calendar."""
-        system, count = self.system, self.system.steps
+        system = self.system
+        count = self.system.steps
         steps = np.rint(self._lengths / system.interval)
         if not np.allclose(steps * system.interval, self._lengths, rtol=1e-9, atol=0):
             raise UnsupportedError(
@@ -70,7 +72,8 @@ class _TableModel:
         for length in np.unique(steps[steps < count]):
             matrices[int(length)] = matrix = self._sparse(self._weights * (steps == length)).copy()
             matrix.eliminate_zeros()
-        tables, values = np.empty((count, *self._costs.shape)), np.empty((count, *self.shape))
+        tables = np.empty((count, *self._costs.shape))
+        values = np.empty((count, *self.shape))
         for slot in reversed(range(count)):
             tables[slot] = self._costs
             for length, matrix in matrices.items():
@@ -100,7 +103,9 @@ class TablePolicy(ExactPolicy):
             raise ValueError("the observations of the states do not fit the system")
         if allowed.shape != tables.shape[1:] or allowed.dtype != bool or not allowed.any(axis=1).all():
             raise ValueError("the allowed actions do not fit the system")
-        self._features, self._allowed, self._index = features, allowed, StateIndex(layout, features)
+        self._features = features
+        self._allowed = allowed
+        self._index = StateIndex(layout, features)
 
     def _values(self, observations: NDArray[np.float32], time: Floats) -> Floats:
         states = known_states(self._index, observations)
@@ -124,16 +129,21 @@ def solve(system: CustomSystem, agent: "Optimal", progress: Progress) -> TablePo
     if table.look_alikes:
         one, other = (system.declarations.state.named(table.states[number]) for number in table.look_alikes)
         raise UnsupportedError(f"{system.name} hides a part of its state: {one} and {other} give the same observation")
-    pairs, outcomes, slots = table.applied.size, len(table.targets), system.steps if system.terminates else 1
+    pairs = table.applied.size
+    outcomes = len(table.targets)
+    slots = system.steps if system.terminates else 1
     states = len(table.states)
     agent.check_memory(system, _BYTES_PER_OUTCOME * outcomes + _BYTES_PER_STATE * states + 8 * (pairs + states) * slots)
     sweep = _PER_OUTCOME * outcomes + _PER_PAIR * pairs + _SWEEP_OVERHEAD
     agent.check_effort(system, slots * sweep)
     model = _TableModel(system)
     if system.terminates:
-        (cost, tables), error = model.backward_induction(progress), 0.0
+        (cost, tables) = model.backward_induction(progress)
+        error = 0.0
     else:
         found = fixed_point(model, np.float64, 1e-12, most_sweeps=agent.most_work / sweep)
         assert found.tables is not None
-        cost, tables, error = found.cost, found.tables, found.error * model.unevenness
+        cost = found.cost
+        tables = found.tables
+        error = found.error * model.unevenness
     return TablePolicy(system, tables, table.features, table.allowed, {"optimum": cost, "optimum_error": error})

@@ -233,5 +233,9 @@ class FunctionRuleAgent(RuleAgent):
     definition: ClassVar[Definition]
     function: ClassVar[Callable[..., Any]]
 
+    @classmethod
+    def supported_features(cls) -> None:
+        """Nothing is checked, even if the function has the name of a built-in rule."""
+
     def _make_rule(self, system: BaseSystem) -> Rule:
         return FunctionRule(system, self.definition)

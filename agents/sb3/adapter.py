@@ -45,7 +45,8 @@ def _adapt(view: View, model: Any, env: Any, *, allow_changed_system: bool, warn
     own_env = getattr(model, "env", None)
     env = own_env if env is None else env
     wrapping = Wrapping() if env is None else read_wrapping(env, whole_system=view.agent is None)
-    warnings, same_system = wrapping.warnings, view.agent is None and not allow_changed_system
+    warnings = wrapping.warnings
+    same_system = view.agent is None and not allow_changed_system
     if wrapping.system is not None:
         check_same_spaces(wrapping.system, view.system)
         same_system = wrapping.system.fingerprint == view.system.fingerprint
@@ -97,7 +98,8 @@ def _check_actions(view: View, space: Any) -> None:
 
 def _check_observations(view: View, model: Any, setup: Setup, *, same_system: bool) -> int:
     """The number of the network's inputs, if the system's observations give what the model was trained on."""
-    space, own_size = model.observation_space, len(view.entries)
+    space = model.observation_space
+    own_size = len(view.entries)
     if not isinstance(space, spaces.Box):
         raise InputError(f"the model takes {type(space).__name__} observations, but those of {view.name} are a Box")
     try:
@@ -122,8 +124,10 @@ def _check_observations(view: View, model: Any, setup: Setup, *, same_system: bo
 
 def _can_occur(view: View, observations: Any, same_system: bool) -> bool:
     """Whether every entry is within its bounds, and every discrete one has one of its values."""
-    layout, tolerance = view.system.layout, 1e-3
-    low, high = layout.low[view.entries], layout.high[view.entries]
+    layout = view.system.layout
+    tolerance = 1e-3
+    low = layout.low[view.entries]
+    high = layout.high[view.entries]
     if np.any(observations < low - tolerance) or np.any(observations > high + tolerance):
         return False
     gaps = np.zeros(layout.size)

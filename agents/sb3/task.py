@@ -28,7 +28,7 @@ class DiscountedTask(VecEnvWrapper):
 
     Without that, a fixed discount per step would favour short steps, which put off the costs to come. Where the
     system discounts by time and steps are uneven, the learner is told that the episode has ended, with the
-    chance that makes up the difference.
+    probability that makes up the difference.
 
     Attributes:
         discount: The discount per step that the learner should use.
@@ -45,9 +45,12 @@ class DiscountedTask(VecEnvWrapper):
             max_episode_steps=training_limit(system),
         )
         super().__init__(venv, spaces.Box(-4.0, 3.0, (input_size(system),), np.float32))
-        self._system, self._seed = system, training_seed(seed)
+        self._system = system
+        self._seed = training_seed(seed)
         self._random = np.random.default_rng(training_seed(seed, "endings"))
-        self._steps, self._reward, self._length = 0, 0.0, 0.0
+        self._steps = 0
+        self._reward = 0.0
+        self._length = 0.0
         longest = LONGEST_DISCOUNT ** (1 / slowness(system))
         self.discount = system.discount if system.discount < 1 else longest
         if self._uneven:

@@ -37,7 +37,7 @@ class QLearning(BaseAgent):
         bins: The bins of each continuous entry. By default as many as leave 400 steps for each table entry.
         step_size: A constant step size. By default the n-th update of a pair has `forgetting / (forgetting + n - 1)`,
             which converges, and forgets early targets faster than a plain mean would.
-        epsilon: The chance of a random action. Where a life takes many steps, it is spread over several of them,
+        epsilon: The probability of a random action. Where a life takes many steps, it is spread over several of them,
             and `forgetting` is raised by the same factor.
         optimism: A pair that was tried n times looks cheaper by this many standard errors.
         discount: The discount per interval, if not the system's own.
@@ -69,17 +69,19 @@ class QLearning(BaseAgent):
         binning = Binning.choose(system.layout, self.bins, self.steps or _MOST_STEPS // fewer)
         allowed = joint_masks(system, system.action_masks(binning.typical_observations()))
         values = np.where(allowed, 0, np.inf)
-        hopes = np.where(allowed, -np.inf if self.optimism else 0, np.inf)
-        visits, memory = np.zeros(allowed.shape, np.uint32), Memory()
+        optimistic = np.where(allowed, -np.inf if self.optimism else 0, np.inf)
+        visits = np.zeros(allowed.shape, np.uint32)
+        memory = Memory()
         learner = self._learner(system, binning, memory)
         if not system.terminates:
             simulator.truncate_at(training_time(system))
         simulator.begin(training_seed(seed), 0)
         total = self.steps or int(np.clip(2000 * allowed.sum(), _FEWEST_STEPS // fewer, _MOST_STEPS // fewer))
-        done, curve = 0, []
+        done = 0
+        curve = []
         for mark in np.unique(np.ceil(total * np.geomspace(0.002, 1, _CURVE_POINTS)).astype(int)).tolist():
             while done < mark:
-                learn(simulator.address, learner.ctypes.data, values, hopes, visits, min(mark - done, _CHUNK))
+                learn(simulator.address, learner.ctypes.data, values, optimistic, visits, min(mark - done, _CHUNK))
                 done = min(mark, done + _CHUNK)
                 progress(done / total)
             choices = (
@@ -92,7 +94,8 @@ class QLearning(BaseAgent):
         return policy
 
     def _learner(self, system: BaseSystem, binning: Binning, memory: Memory) -> NDArray[Any]:
-        layout, decay = system.layout, math.log(self.discount or system.discount) / system.interval
+        layout = system.layout
+        decay = math.log(self.discount or system.discount) / system.interval
         # For a cost per unit time, costs are taken relative to the best policy's rate (R-learning). A discount
         # as slow as an episode keeps that stable, and hardly changes which action is best.
         centred = decay == 0 and not system.terminates
@@ -108,7 +111,7 @@ class QLearning(BaseAgent):
             decay=-1 / training_time(system) if centred else decay,
             centred=centred,
             square_error=system.cost_scale**2,
-            gain_time=0.01 * system.interval,
+            mean_duration=0.01 * system.interval,
         )
 
 

@@ -26,7 +26,7 @@ class Binning:
 
     A discrete entry keeps its values. A continuous one is cut into `bins` even parts of 0 to 1, and one more
     for 1 itself, which for wear means failed. Entries that add little to the others are left out: a failed flag
-    that the wear already shows, and a belief beyond its mean and its chance of failure. Where there are bins,
+    that the wear already shows, and a belief beyond its mean and its probability of failure. Where there are bins,
     only the last few steps before the horizon are told apart, which leaves room for finer ones.
     """
 
@@ -72,9 +72,12 @@ class Binning:
 
     @property
     def _axes_of_shares(self) -> NDArray[np.void]:
-        layout, kept = self.layout, np.ones(self.layout.size, dtype=bool)
-        for name in ("reading", "belief") if self._has_beliefs else ("failed",) * self._flags_are_shown:
-            kept[layout[name]] = False
+        layout = self.layout
+        kept = np.ones(self.layout.size, dtype=bool)
+        if self._has_beliefs:
+            kept[layout["reading"]] = kept[layout["belief"]] = False
+        elif self._flags_are_shown:
+            kept[layout["failed"]] = False
         axes = [
             (entry, levels - 1, 0.5, levels) if levels else (entry, self.bins, 0.0, self.bins + 1)
             for entry, levels in enumerate(layout.levels.tolist())
@@ -93,7 +96,8 @@ class Binning:
 
     def typical_observations(self) -> NDArray[np.float32]:
         """An observation from the middle of each row."""
-        layout, axes = self.layout, self._axes_of_shares
+        layout = self.layout
+        axes = self._axes_of_shares
         observations = np.zeros((self.rows, layout.size), np.float32)
         for axis, digits in zip(axes, np.unravel_index(np.arange(self.rows), axes["size"]), strict=True):
             observations[:, axis["entry"]] = np.minimum((digits + 0.5 - axis["shift"]) / max(axis["scale"], 1), 1)

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from maintgym.benchmark.actors import Actor, View
+from maintgym.benchmark.policy_writing import policy_to_bytes
 from maintgym.engine.rollout import PolicyKernel
 from maintgym.errors import InputError
-from maintgym.files import PathLike
+from maintgym.files import PathLike, write_atomically
 from maintgym.model import BaseSystem
 
 
@@ -146,9 +147,7 @@ class TrainedPolicy(ABC):
 
     def save(self, path: PathLike) -> None:
         """Write a policy file, which `maintgym.load_policy` reads."""
-        from maintgym.benchmark.policy_files import save_policy
-
-        save_policy(self, path)
+        write_atomically(path, policy_to_bytes(self))
 
 
 def check_same_system(trained_on: BaseSystem, system: BaseSystem) -> None:

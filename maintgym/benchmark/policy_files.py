@@ -1,4 +1,4 @@
-"""Policy files: a zip of `policy.json` and plain NumPy arrays. Nothing in one is ever unpickled or run."""
+"""Reading a policy file: a zip of `policy.json` and plain NumPy arrays. Nothing in one is ever unpickled or run."""
 
 import io
 import json
@@ -12,42 +12,16 @@ from numpy.typing import NDArray
 
 from maintgym import catalog
 from maintgym.benchmark.policies import TrainedPolicy, check_same_system
+from maintgym.benchmark.policy_writing import FORMAT, HEADER
 from maintgym.catalog import SystemLike
 from maintgym.errors import InputError
-from maintgym.files import PathLike, read_bytes, write_atomically
+from maintgym.files import PathLike, read_bytes
 from maintgym.model import BaseSystem
-from maintgym.model.files import system_from_dict, system_to_dict
-from maintgym.plugins import find_entry_point, is_built_in
+from maintgym.model.files import system_from_dict
+from maintgym.plugins import find_entry_point
 from maintgym.usercode.importing import load_reference
 
-FORMAT = 1
 MAX_BYTES = 4 * 2**30
-
-_HEADER = "policy.json"
-
-
-def policy_to_bytes(policy: TrainedPolicy) -> bytes:
-    """The content of a policy's file. The same policy gives the same bytes."""
-    entry = find_entry_point("maintgym.policies", policy.kind)
-    if entry and is_built_in(entry.module) and not isinstance(policy, entry.load()):
-        raise InputError(
-            f"{type(policy).__qualname__} has the kind '{policy.kind}' of a built-in policy, so its file would load "
-            "as that one: give it another `kind`"
-        )
-    header = {"format": FORMAT, "kind": policy.kind, "system": system_to_dict(policy.system), "info": policy.info}
-    members = {_HEADER: json.dumps(header, indent=1).encode()}
-    for name, array in policy.to_arrays().items():
-        np.save(buffer := io.BytesIO(), array, allow_pickle=False)
-        members[f"{name}.npy"] = buffer.getvalue()
-    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
-        for name, member in members.items():
-            archive.writestr(zipfile.ZipInfo(name), member, zipfile.ZIP_DEFLATED, compresslevel=1)
-    return content.getvalue()
-
-
-def save_policy(policy: TrainedPolicy, path: PathLike) -> None:
-    """Write a policy file."""
-    write_atomically(path, policy_to_bytes(policy))
 
 
 def load_policy(path: PathLike, system: SystemLike | None = None, *, rule: str | None = None) -> TrainedPolicy:
@@ -94,7 +68,7 @@ def _unpack(content: bytes) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
             raise InputError(f"it unpacks to more than the limit of {MAX_BYTES >> 30} GiB")
-        header = json.loads(archive.read(_HEADER))
+        header = json.loads(archive.read(HEADER))
         if header["format"] != FORMAT:
             raise InputError(f"this release reads policy format {FORMAT}, not {header['format']!r}: upgrade maintgym")
         names = [name for name in archive.namelist() if name.endswith(".npy")]

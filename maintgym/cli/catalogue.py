@@ -65,7 +65,8 @@ def describe(
     from maintgym.model.summary import summarise
 
     loaded = catalog.load(system)
-    facts, keys = summarise(loaded), system_to_dict(loaded)
+    facts = summarise(loaded)
+    keys = system_to_dict(loaded)
     if json:
         print_json(facts | {"system": keys})
         return
@@ -76,7 +77,7 @@ def describe(
         loaded.name,
         {
             "Description": loaded.description,
-            "Source": loaded.source + f" (its policy: {loaded.source_policy})" * bool(loaded.source_policy),
+            "Source": loaded.source + (f" (its policy: {loaded.source_policy})" if loaded.source_policy else ""),
             "Score": f"{SCORES[loaded.criterion]}, {facts['episode']}",
             "Features": ", ".join(loaded.features),
             "Observation": f"{loaded.layout.size} numbers: {facts['observation_text']}",

@@ -125,7 +125,7 @@ def _save(system: Any, policy: Any, path: Path) -> Any:
     """Write a policy's file and return the policy as it was saved, or say why it cannot be saved and return None."""
     from maintgym.benchmark import TrainedPolicy
     from maintgym.benchmark.adapters import as_trained
-    from maintgym.benchmark.policy_files import policy_to_bytes
+    from maintgym.benchmark.policy_writing import policy_to_bytes
     from maintgym.files import write_atomically
 
     policy = as_trained(system, policy)

@@ -28,7 +28,8 @@ def whole_numbers(actions: Any) -> NDArray[np.int64]:
 
 def as_actions(system: BaseSystem, actions: Any, batch: tuple[int, ...]) -> NDArray[np.int64]:
     """Whole numbers of the right shape. Their range is still to be checked."""
-    values, entries = whole_numbers(actions), len(system.layout.choices)
+    values = whole_numbers(actions)
+    entries = len(system.layout.choices)
     if entries == 1 and values.shape == batch:
         return values[..., None]
     if values.shape != (*batch, entries):
@@ -45,7 +46,7 @@ def refuse_range(system: BaseSystem, actions: NDArray[np.int64]) -> InputError:
     choice = system.layout.choices[place[-1]]
     options = ", ".join(f"{number} ({name})" for number, name in enumerate(choice.options[:12]))
     row = f" in row {place[0]}" if len(place) > 1 else ""
-    more = ", ..." * (len(choice.options) > 12)
+    more = ", ..." if len(choice.options) > 12 else ""
     return InputError(f"action {actions[place]} for '{choice.name}'{row} is out of range: choose {options}{more}")
 
 
@@ -85,7 +86,8 @@ def check_joint(system: BaseSystem) -> int:
 
 def from_joint(system: BaseSystem, joint: Any, batch: tuple[int, ...]) -> NDArray[np.int64]:
     """Actions from their joint numbers, which are checked."""
-    values, count = whole_numbers(joint), check_joint(system)
+    values = whole_numbers(joint)
+    count = check_joint(system)
     if values.shape not in (batch, (*batch, 1)):
         raise InputError(f"a joint action is one number, so the shape should be {batch}, not {values.shape}")
     if (bad := values[(values < 0) | (values >= count)]).size:

@@ -45,7 +45,8 @@ class PolicyKernel(Memory):
 
     def __init__(self, stage: Stage) -> None:
         super().__init__()
-        self.stage, self.params = stage, 0
+        self.stage = stage
+        self.params = 0
 
     def act(
         self, system: BaseSystem, observations: NDArray[np.float32], time: NDArray[np.float64]
@@ -54,7 +55,8 @@ class PolicyKernel(Memory):
         observations = np.ascontiguousarray(observations, dtype=np.float32)
         if observations.shape[1:] != (system.layout.size,) or np.shape(time) != observations.shape[:1]:
             raise InputError(f"observations of {system.name} have {system.layout.size} entries, and one time each")
-        actions, frame = (np.zeros((len(observations), len(system.layout.choices)), np.int64), np.zeros(1, FRAME))
+        actions = np.zeros((len(observations), len(system.layout.choices)), np.int64)
+        frame = np.zeros(1, FRAME)
         frame["policy"], frame["action_size"], frame["observation_size"] = (
             self.params,
             actions.shape[1],
@@ -139,7 +141,8 @@ def run_compiled(
     threads = 1 if program_of(system, timing).in_python else thread_count()
     cuts = np.linspace(0, len(episodes), min(threads, 1 + work // 50_000, len(episodes)) + 1).astype(int)
     # A simulator each, so that no two threads write to one cache line.
-    simulators, calls = [Simulator(system, 1, timing=timing) for _ in cuts[1:]], []
+    simulators = [Simulator(system, 1, timing=timing) for _ in cuts[1:]]
+    calls = []
     for simulator, (first, last) in zip(simulators, pairwise(cuts.tolist()), strict=True):
         simulator.book_at_once()
         simulator.frames["seed"], simulator.frames["policy"] = seed, policy.params
@@ -157,7 +160,8 @@ def run_out(simulator: Simulator, act: Act, window: Window | None = None) -> NDA
     """
     window = window or scoring_window(simulator.system)
     totals = np.zeros((simulator.size, _TOTALS if window.warm_up else LEDGER_SIZE))
-    rows, clock = np.arange(simulator.size), simulator.frames["time"]
+    rows = np.arange(simulator.size)
+    clock = simulator.frames["time"]
     starts = np.full(simulator.size, -1.0) if window.warm_up else clock.copy()
     simulator.book_at_once()
     observations = simulator.observe()

@@ -52,7 +52,8 @@ class Simulator:
     """
 
     def __init__(self, system: BaseSystem, size: int = 1, *, timing: bool = False, threads: int | None = None) -> None:
-        self.system, self.size = system, size
+        self.system = system
+        self.size = size
         self._settings: dict[str, Any] = {"timing": timing, "threads": threads}
         self.program = program = program_of(system, timing)
         layout = system.layout
@@ -72,7 +73,9 @@ class Simulator:
 
     def _connect(self) -> None:
         """Put this simulator's addresses into its frames."""
-        program, frames, layout = self.program, self.frames, self.system.layout
+        program = self.program
+        frames = self.frames
+        layout = self.system.layout
         self._memory = memory = Memory()
         starting = [program.observe.address, *(stage.address for stage in program.start), 0]
         frames["stages"] = memory.keep(starting, np.int64)
@@ -141,7 +144,8 @@ class Simulator:
 
     def reseed(self, seeds: ArrayLike) -> None:
         """Make each row's next episode the first one of this seed."""
-        self.seeds[:], self.episodes[:] = seeds, -1
+        self.seeds[:] = seeds
+        self.episodes[:] = -1
 
     def redraw_future(self, rng: np.random.Generator) -> None:
         """Give the running episodes new random numbers from here on."""
@@ -172,7 +176,8 @@ class Simulator:
         """Start these episodes of these seeds, in all rows or in some, from new or from the state in `options`."""
         rows = np.arange(self.size) if rows is None else rows
         before = (self.frames.copy(), self.state.copy()) if options else None
-        self.frames["seed"][rows], self.frames["episode"][rows] = seeds, episodes
+        self.frames["seed"][rows] = seeds
+        self.frames["episode"][rows] = episodes
         _begin(self.address, rows)
         if options and before:
             try:
@@ -203,7 +208,8 @@ class Simulator:
 
     def restore(self, observations: NDArray[np.float32], rng: np.random.Generator) -> None:
         """Move the episodes just begun to states that show these observations. Hidden state is drawn from `rng`."""
-        system, layout = self.system, self.system.layout
+        system = self.system
+        layout = self.system.layout
         if system.horizon:
             time = (1 - observations[:, layout.start("time_left")].astype(float)) * system.horizon
             steps = np.rint(time / system.interval)
@@ -236,7 +242,8 @@ class Simulator:
         actions = checked_batch(self.system, actions, self.size)
         observations = np.empty_like(self.observations)
         final = np.empty_like(observations) if autoreset == SAME_STEP else observations
-        ledger, ended = np.empty((self.size, len(LEDGER))), np.empty((2, self.size), np.bool_)
+        ledger = np.empty((self.size, len(LEDGER)))
+        ended = np.empty((2, self.size), np.bool_)
         outputs = (observations, ledger, ended, final)
         self._stepper.step(autoreset, actions, *outputs)
         return outputs

@@ -108,7 +108,8 @@ def set_variables(variables: Variables, rows: NDArray[np.float64], options: Mapp
     """Change rows of a state's variables as the options of `reset` ask."""
     check_options(options, list(variables.declared))
     for name in options:
-        variable, shape = variables.declared[name], (len(rows), *variables.declared[name].shape)
+        variable = variables.declared[name]
+        shape = (len(rows), *variables.declared[name].shape)
         whole = variable.dtype is np.int64
         values = read_option(options, name, shape, low=variable.low[()], high=variable.high[()], whole=whole)
         rows[:, variables.places[name]] = values.reshape(len(rows), -1)
@@ -122,7 +123,8 @@ class TabularProgram(Program):
 
     def __init__(self, system: CustomSystem, timing: bool) -> None:
         super().__init__()
-        self._variables, self._table = system.declarations.state, system.transition_table
+        self._variables = system.declarations.state
+        self._table = system.transition_table
         table = self._table
         self.overrules = "allows" in system.declarations.methods
         self.kept_hidden = self.kept_hidden if table.look_alikes else ""

@@ -18,10 +18,10 @@ def policy_maps(case: Case) -> dict[str, Any]:
     """A column for each policy, the optimal one first, and a row for each shown entry of the action."""
     optimal = case.of_agent(OPTIMUM_AGENT)
     candidates = dict.fromkeys(filter(None, [optimal, *case.ranking]))
-    entries = [entry for entry in candidates if entry.runs[0].portrait["maps"]][:_POLICIES]
+    entries = [entry for entry in candidates if entry.runs[0].behaviour["maps"]][:_POLICIES]
     rows = [
         panels[0] | {"images": [_image(panel) for panel in panels], "legend": _legend(panels)}
-        for panels in zip(*(entry.runs[0].portrait["maps"] for entry in entries), strict=True)
+        for panels in zip(*(entry.runs[0].behaviour["maps"] for entry in entries), strict=True)
     ]
     return {"labels": [entry.label for entry in entries], "rows": rows}
 

@@ -82,7 +82,7 @@ def _section(results: Results, case: Case, colours: dict[str, str]) -> dict[str,
         "losses": loss_charts(case),
         "curves": charts.learning_curves(case, colours),
         "maps": policy_maps(case),
-        "life": charts.sample_life(case.ranking[0].runs[0].portrait["life"]),
+        "life": charts.sample_life(case.ranking[0].runs[0].behaviour["life"]),
     }
 
 

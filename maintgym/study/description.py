@@ -140,7 +140,8 @@ def _tables(entry: Any) -> list[Any]:
 
 def read_study(path: PathLike) -> Study:
     """The study in a TOML file. Its paths count from the file's folder, and it is named after the file."""
-    content, folder = read_bytes(path, MAX_BYTES), Path(path).parent
+    content = read_bytes(path, MAX_BYTES)
+    folder = Path(path).parent
     try:
         keys = fold_keys(tomllib.loads(content.decode(marked_encoding(content) or "utf-8")))
         study = study_from({"name": Path(path).stem, **keys})

@@ -13,7 +13,8 @@ from maintgym.benchmark.advantages import measure_regret
 from maintgym.benchmark.agents import Progress, train, training_seed
 from maintgym.benchmark.evaluation import Evaluation, score, simulate
 from maintgym.benchmark.policies import TrainedPolicy
-from maintgym.benchmark.policy_files import policy_from_bytes, policy_to_bytes
+from maintgym.benchmark.policy_files import policy_from_bytes
+from maintgym.benchmark.policy_writing import policy_to_bytes
 from maintgym.benchmark.regret import Regret, solution_for
 from maintgym.benchmark.seeding import seeded
 from maintgym.engine.replay import ActionLog
@@ -24,7 +25,7 @@ from maintgym.model.files import system_to_dict
 from maintgym.model.numerics import Floats
 from maintgym.study.agent_spec import AgentSpec, agent_from
 from maintgym.study.environment import Environment
-from maintgym.study.portraits import portray
+from maintgym.study.policy_maps import record_behaviour
 from maintgym.study.timing import training_time
 from maintgym.terminal import note
 from maintgym.text import plain
@@ -112,7 +113,7 @@ class Run:
             the times, the policy's `info`, and the path of its `policy` file, if it has one.
         evaluation: Each reported scenario's cost and duration.
         selection: The same on other scenarios, on which the best agent is picked.
-        portrait: The policy's maps and a sample life, as JSON data.
+        behaviour: The policy's maps and a sample life, as JSON data.
         actions: The log of its actions on the first scenarios, compressed. Runs of the first release have none.
         regret: Its regret, once that is measured. It is stored apart, because it depends on the solver's run too.
     """
@@ -120,7 +121,7 @@ class Run:
     record: dict[str, Any]
     evaluation: Evaluation
     selection: Evaluation
-    portrait: dict[str, Any] = field(repr=False)
+    behaviour: dict[str, Any] = field(repr=False)
     actions: bytes | None = field(default=None, repr=False)
     regret: Regret | None = None
 
@@ -208,9 +209,9 @@ def _run(job: Job, agent: Any, progress: Progress) -> Finished:
         "converged": scored.converged,
         "info": plain(info, other=str) if isinstance(info, dict) else {},
     }
-    portrait = portray(system, policy, job.episodes, job.evaluation_seed)
+    behaviour = record_behaviour(system, policy, job.episodes, job.evaluation_seed)
     assert log
-    run = Run(plain(record), _costs_of(scored), _costs_of(held_out), portrait, log.to_bytes())
+    run = Run(plain(record), _costs_of(scored), _costs_of(held_out), behaviour, log.to_bytes())
     return Finished(run, _saved(job, policy))
 
 

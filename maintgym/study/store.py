@@ -68,7 +68,7 @@ class Store:
             return None
         try:
             with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
-                record, portrait = (json.loads(arrays[name].tobytes()) for name in ("record", "portrait"))
+                record, behaviour = (json.loads(arrays[name].tobytes()) for name in ("record", "portrait"))
                 if record["format"] != FORMAT:
                     raise ValueError(f"its format is {record['format']!r}, not {FORMAT}")
                 scored, held_out = (
@@ -78,7 +78,7 @@ class Store:
                 actions = arrays["actions"].tobytes() if "actions" in arrays else None
         except _DAMAGE as error:
             raise DamagedRunError(f"{path}: the stored run is damaged ({error})") from None
-        return Run(record, scored, held_out, portrait, actions)
+        return Run(record, scored, held_out, behaviour, actions)
 
     def regret_path(self, key: str) -> Path:
         """Where a regret is stored."""
@@ -141,8 +141,8 @@ class Store:
         name = f"policies/{slug(job.system.name)}-{slug(job.agent.name)}-{job.seed}-{key}.zip"
         run = replace(finished.run, record=finished.run.record | {"policy": name if finished.policy else None})
         arrays = {f"{part}_{column}": getattr(run, part).totals[column] for part in _PARTS for column in _COLUMNS}
-        for part in ("record", "portrait"):
-            arrays[part] = _as_array(getattr(run, part))
+        arrays["record"] = _as_array(run.record)
+        arrays["portrait"] = _as_array(run.behaviour)
         if run.actions:
             arrays["actions"] = np.frombuffer(run.actions, np.uint8)
         content = io.BytesIO()

@@ -8,7 +8,7 @@ from maintgym import InputError, UnsupportedError
 from maintgym.benchmark import Decentralised, ScoreWarning, TrainedPolicy, callables
 from maintgym.benchmark.seeding import seeded
 from maintgym.cli.app import main
-from maintgym.study.portraits import portray
+from maintgym.study.policy_maps import record_behaviour
 from tests.systems import small_system
 
 pytestmark = pytest.mark.filterwarnings("error::maintgym.benchmark.ScoreWarning")
@@ -80,15 +80,15 @@ def test_a_hidden_memory_over_several_batches_is_not_passed_as_right(monkeypatch
         maintgym.evaluate(RANDOM_LIFE, Hidden(), 100)
 
 
-def test_availability_and_portraits_carry_the_memory(right):
+def test_availability_and_policy_maps_carry_the_memory(right):
     with pytest.warns(ScoreWarning):
         hidden = maintgym.availability(RANDOM_LIFE, Hidden(), episodes=200)
     declared = maintgym.availability(RANDOM_LIFE, Declared(), episodes=200)
     forgetful = maintgym.availability(RANDOM_LIFE, lambda seen: Hidden()(seen), episodes=200)
     assert hidden.outages.starts.tolist() == declared.outages.starts.tolist() != forgetful.outages.starts.tolist()
-    portrait = portray(maintgym.load(RANDOM_LIFE), Declared(), 100, 0)
-    assert sum(portrait["life"]["cost"]) == pytest.approx(right[0])
-    assert portrait["maps"] and all(one["visited"] for one in portrait["maps"])
+    behaviour = record_behaviour(maintgym.load(RANDOM_LIFE), Declared(), 100, 0)
+    assert sum(behaviour["life"]["cost"]) == pytest.approx(right[0])
+    assert behaviour["maps"] and all(one["visited"] for one in behaviour["maps"])
 
 
 def test_what_starts_in_mid_episode_refuses_a_memory():

@@ -7,7 +7,7 @@ import pytest
 
 import maintgym
 from maintgym import catalog
-from maintgym.study.portraits import portray
+from maintgym.study.policy_maps import record_behaviour
 from maintgym.text import escape_latex, measured
 from tests.studies import set_up
 
@@ -81,24 +81,24 @@ def test_a_figure_stops_where_its_error_does():
     assert shown == ["1825.5", "1826 ± 13", "0.4338 ± 0.0021", "0.0 ± 0.0"]
 
 
-def test_a_portrait_shows_what_the_policy_does():
+def test_the_maps_and_the_life_show_what_the_policy_does():
     system = maintgym.load("TwoOfThree")
 
     def policy(observations):
         return 2 * (observations[:, :3] > 0.49)
 
-    portrait = portray(system, policy, 1000, 0)
-    assert [panel["across"] for panel in portrait["maps"]] == [f"pump-{letter} wear" for letter in "abc"]
-    assert np.all(portrait["maps"][0]["cells"] == 2 * (np.linspace(0, 1, 25) > 0.49))
-    life = portrait["life"]
+    behaviour = record_behaviour(system, policy, 1000, 0)
+    assert [panel["across"] for panel in behaviour["maps"]] == [f"pump-{letter} wear" for letter in "abc"]
+    assert np.all(behaviour["maps"][0]["cells"] == 2 * (np.linspace(0, 1, 25) > 0.49))
+    life = behaviour["life"]
     assert sum(life["cost"]) == pytest.approx(maintgym.evaluate(system, policy, 1).cost)
     assert sum(life["shocks"]) > 0
     assert life["lanes"][1]["actions"] == [2 * (wear > 0.49) for wear in life["lanes"][1]["values"][:-1]]
 
 
 @pytest.mark.parametrize("name", catalog.names())
-def test_every_built_in_system_can_be_portrayed(name):
+def test_every_built_in_system_can_be_mapped(name):
     system = maintgym.load(name)
-    portrait = portray(system, lambda seen: np.zeros((len(seen), len(system.layout.choices)), int), 10, 0)
-    assert portrait["maps"] and all(np.max(panel["cells"]) >= 0 for panel in portrait["maps"])
-    assert all(len(lane["values"]) == len(portrait["life"]["time"]) > 1 for lane in portrait["life"]["lanes"])
+    behaviour = record_behaviour(system, lambda seen: np.zeros((len(seen), len(system.layout.choices)), int), 10, 0)
+    assert behaviour["maps"] and all(np.max(panel["cells"]) >= 0 for panel in behaviour["maps"])
+    assert all(len(lane["values"]) == len(behaviour["life"]["time"]) > 1 for lane in behaviour["life"]["lanes"])

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import interpolate, signal, special, stats
 
-from maintgym.analysis.reliability.formulas import Curves, step_laws
+from maintgym.analysis.reliability.formulas import Curves, step_distributions
 from maintgym.analysis.reliability.shocks import below_both, expected_shocks, survives_switch
 from maintgym.analysis.reliability.stepwise import stepwise_survival
 from maintgym.errors import UnsupportedError
@@ -109,7 +109,7 @@ def curves(system: System, times: Floats) -> Curves:
 def _stage_laws(system: System, entry: Component, times: Floats) -> Floats:
     assert isinstance(entry.wear, StageWear)
     start = np.array(entry.wear.start or np.eye(entry.stages)[0])
-    return step_laws(start, _stage_matrix(system, entry), system.interval, times)[:, :-1]
+    return step_distributions(start, _stage_matrix(system, entry), system.interval, times)[:, :-1]
 
 
 def _stage_chances(system: System, alone: dict[str, Floats], times: Floats) -> Iterator[tuple[str, Floats]]:

@@ -34,7 +34,7 @@ _DOUBLINGS = 50
 
 @dataclass(frozen=True, eq=False)
 class Curves:
-    """Chances at some times.
+    """Probabilities at some times.
 
     Attributes:
         reliability: That the system has not failed yet.
@@ -91,9 +91,12 @@ def mean_life(system: BaseSystem) -> float:
     def reliability(times: Floats) -> Floats:
         return curves(system, times).reliability
 
-    total, start, end = 0.0, 0.0, system.interval
+    total = 0.0
+    start = 0.0
+    end = system.interval
     for _ in range(_DOUBLINGS):
-        last, steps = curves(system, [end]), round((end - start) / system.interval)
+        last = curves(system, [end])
+        steps = round((end - start) / system.interval)
         if last.jumps and steps <= 1024:
             total += _panels(reliability, np.linspace(start, end, steps + 1), 4).sum()
         else:
@@ -101,7 +104,8 @@ def mean_life(system: BaseSystem) -> float:
             total += _refine(reliability, start, end, whole, _TOLERANCE * (total + whole), depth=12)
         if last.reliability[0] * end <= _TOLERANCE * total:
             return float(total)
-        start, end = end, 2 * end
+        start = end
+        end = 2 * end
     return math.inf
 
 
@@ -123,10 +127,10 @@ def _refine(
     return sum(_refine(function, edges[i], edges[i + 1], halves[i], tolerance, depth - 1) for i in (0, 1))
 
 
-def step_laws(start: Floats, matrix: Floats, interval: float, times: Floats) -> Floats:
-    """The law at each time of a Markov chain that moves at the end of each interval."""
+def step_distributions(start: Floats, matrix: Floats, interval: float, times: Floats) -> Floats:
+    """The distribution at each time of a Markov chain that moves at the end of each interval."""
     steps, places = np.unique(np.floor(times / interval + 1e-9), return_inverse=True)
-    laws = [start]
+    distributions = [start]
     for count in np.diff(steps, prepend=0.0):
-        laws.append(laws[-1] @ np.linalg.matrix_power(matrix, int(count)))
-    return np.array(laws[1:])[places]
+        distributions.append(distributions[-1] @ np.linalg.matrix_power(matrix, int(count)))
+    return np.array(distributions[1:])[places]

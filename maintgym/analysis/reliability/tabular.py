@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from maintgym.analysis.reliability.formulas import Curves, step_laws
+from maintgym.analysis.reliability.formulas import Curves, step_distributions
 from maintgym.model.finite import TabularSystem
 from maintgym.model.numerics import Floats
 
@@ -12,5 +12,5 @@ def curves(system: TabularSystem, times: Floats) -> Curves:
     table = system.table
     states = np.arange(len(table.down))
     matrix = table.transitions[states, table.allowed.argmax(axis=1)] * ~table.down
-    distributions = step_laws(1.0 * (states == 0) * ~table.down, matrix, system.interval, times)
+    distributions = step_distributions(1.0 * (states == 0) * ~table.down, matrix, system.interval, times)
     return Curves(distributions.sum(axis=1), jumps=True)

@@ -8,7 +8,7 @@ import pytest
 import torch
 
 import maintgym
-from maintgym.benchmark.policy_files import policy_to_bytes
+from maintgym.benchmark.policy_writing import policy_to_bytes
 from maintgym.errors import InputError
 from maintgym.model import System
 from maintgym_agents.neural.checkpoints import Checkpoints

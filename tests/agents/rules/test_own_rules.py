@@ -14,7 +14,7 @@ import maintgym
 from maintgym import InputError, plugins
 from maintgym.benchmark import TrainedPolicy
 from maintgym.benchmark.agents import find_agent
-from maintgym.benchmark.policy_files import policy_to_bytes
+from maintgym.benchmark.policy_writing import policy_to_bytes
 from maintgym.engine.families import program_of
 from maintgym_agents.rules import Rule, Stage, Threshold, make_rule, pointer
 from maintgym_agents.rules.control import control

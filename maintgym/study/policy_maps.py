@@ -16,9 +16,12 @@ from maintgym.terminal import note
 from maintgym.text import plain
 from maintgym.usercode.importing import located
 
-_CELLS, _FEW_CELLS = 25, 16
-_PANELS, _LANES = 3, 4
-_FEWEST_STEPS, _MOST_STEPS, _LIFE_STEPS = 30, 200, 60
+_CELLS = 25
+_FEW_CELLS = 16
+_PANELS = 3
+_LANES = 4
+_FEWEST_STEPS, _MOST_STEPS = 30, 200
+_LIFE_STEPS = 60
 
 
 class _Panel(NamedTuple):
@@ -29,8 +32,8 @@ class _Panel(NamedTuple):
     up: int | None
 
 
-def portray(system: BaseSystem, policy: Any, episodes: int, seed: int) -> dict[str, Any]:
-    """A policy's maps and life as JSON data. The work is small beside that of scoring `episodes`."""
+def record_behaviour(system: BaseSystem, policy: Any, episodes: int, seed: int) -> dict[str, Any]:
+    """A policy's maps and one sample life, as JSON data. The work is small beside that of scoring `episodes`."""
     actor = as_actor(system, policy)
     with seeded_for_actions(seed):
         life = _life(system, actor, seed)
@@ -45,7 +48,8 @@ def portray(system: BaseSystem, policy: Any, episodes: int, seed: int) -> dict[s
 def _entry_name(system: BaseSystem, entry: int) -> str:
     layout = system.layout
     block = next(block for block in layout.blocks if layout[block.name].stop > entry)
-    name, index = block.name.replace("_", " "), entry - layout[block.name].start
+    name = block.name.replace("_", " ")
+    index = entry - layout[block.name].start
     if isinstance(system, System) and block.per_component:
         return f"{system.units[index].name} {name}"
     return f"{name} {index + 1}" if len(block.levels) > 1 else name
@@ -64,8 +68,8 @@ def _panels(system: BaseSystem) -> list[_Panel]:
         starts = [layout.start(block.name) for block in layout.blocks if block.name != "failed"]
         return [_Panel(choice, starts[0], next(iter(starts[1:]), None)) for choice in choices[:_PANELS]]
     units = _shown_units(system, _PANELS)
-    lone = next((layout.start(name) for name in ("age", "time_left") if name in layout), None)
-    others = [*units[1:], units[0]] if len(units) > 1 else [lone]
+    second_axis = next((layout.start(name) for name in ("age", "time_left") if name in layout), None)
+    others = [*units[1:], units[0]] if len(units) > 1 else [second_axis]
     if "unseen_for" in layout:  # Whether to inspect depends more on this than on a neighbour.
         others = [layout.start("unseen_for") + unit for unit in units]
     panels = [_Panel(unit, unit, other) for unit, other in zip(units, others, strict=True)]
@@ -78,18 +82,19 @@ def _panels(system: BaseSystem) -> list[_Panel]:
 
 
 def _maps(system: BaseSystem, actor: Actor, episodes: int, seed: int) -> list[dict[str, Any]]:
-    layout, panels = system.layout, _panels(system)
+    layout = system.layout
+    panels = _panels(system)
     # With ages or beliefs, most combinations of entries cannot occur, and a policy need not make sense there.
-    free = isinstance(system, TabularSystem) or (
+    can_probe = isinstance(system, TabularSystem) or (
         isinstance(system, System)
         and {block.name for block in layout.blocks} <= {"wear", "failed", "time_left", "stock"}
     )
-    free = free and not actor.remembers  # An observation that is made up has no history.
-    visits = None if free else _visit(system, actor, max(2, min(episodes // 5, 1000, 20_000 // layout.size)), seed)
+    can_probe = can_probe and not actor.remembers  # An observation that is made up has no history.
+    visits = None if can_probe else _visit(system, actor, max(2, min(episodes // 5, 1000, 20_000 // layout.size)), seed)
     maps = []
     for panel in panels:
         sizes = [
-            _cells(system, entry, _CELLS if free and episodes > 200 else _FEW_CELLS)
+            _cells(system, entry, _CELLS if can_probe and episodes > 200 else _FEW_CELLS)
             for entry in (panel.up, panel.across)
         ]
         observations, actions = visits or _probe(system, actor, panel, sizes, seed)
@@ -108,7 +113,7 @@ def _maps(system: BaseSystem, actor: Actor, episodes: int, seed: int) -> list[di
                 "options": choice.options,
                 "across": _entry_name(system, panel.across),
                 "up": "" if panel.up is None else _entry_name(system, panel.up),
-                "visited": not free,
+                "visited": not can_probe,
                 "cells": np.where(votes.any(axis=-1), votes.argmax(axis=-1), -1),
             }
         )
@@ -123,7 +128,8 @@ def _probe(
     system: BaseSystem, actor: Actor, panel: _Panel, sizes: list[int], seed: int
 ) -> tuple[NDArray[np.float32], NDArray[np.int64]]:
     """A grid of observations, otherwise new and halfway to the horizon, and what is really done there."""
-    layout, grid = system.layout, np.meshgrid(*(np.linspace(0, 1, size) for size in sizes))
+    layout = system.layout
+    grid = np.meshgrid(*(np.linspace(0, 1, size) for size in sizes))
     simulator = Simulator(system, grid[0].size, threads=1)
     simulator.begin(seed, 0)
     observations = simulator.observe()
@@ -148,9 +154,12 @@ def _visit(system: BaseSystem, actor: Actor, episodes: int, seed: int) -> tuple[
     """The observations met in some episodes, and what was really done there."""
     simulator = Simulator(system, episodes, threads=1)
     simulator.begin(seed, np.arange(episodes))
-    seen, done = [], []
-    observations, actions = simulator.observe(), np.zeros_like(simulator.actions)
-    act, rows = actor.start(seed, range(episodes)), np.arange(episodes)
+    seen = []
+    done = []
+    observations = simulator.observe()
+    actions = np.zeros_like(simulator.actions)
+    act = actor.start(seed, range(episodes))
+    rows = np.arange(episodes)
     for _ in range(min(max(system.steps, _FEWEST_STEPS), _MOST_STEPS)):
         seen.append(observations[rows])
         actions[rows] = act(observations[rows], simulator.frames["time"][rows], rows)
@@ -165,9 +174,12 @@ def _visit(system: BaseSystem, actor: Actor, episodes: int, seed: int) -> tuple[
 
 def _life(system: BaseSystem, actor: Actor, seed: int) -> dict[str, Any]:
     """The first reported scenario, step by step. Each lane is an entry of the observation."""
-    layout, simulator = system.layout, Simulator(system, 1, timing=True, threads=1)
+    layout = system.layout
+    simulator = Simulator(system, 1, timing=True, threads=1)
     simulator.begin(seed, 0)
-    seen, done, ledgers = [simulator.observe()[0]], [], []
+    seen = [simulator.observe()[0]]
+    done = []
+    ledgers = []
     act = actor.start(seed, range(1))
     for _ in range(_LIFE_STEPS):
         actions = act(seen[-1][None].copy(), simulator.frames["time"].copy(), np.arange(1))
