@@ -2,7 +2,7 @@
 
 The expected cost less the optimum equals the expected (discounted) sum of Q*(s, a) - V*(s) along the policy's own
 episodes; in the long run, that sum per unit time. A lucky or unlucky step adds nothing to it, so it is far less noisy
-than the cost itself. This is the performance difference lemma of Kakade and Langford (2002).
+than the cost itself. This is the performance difference lemma.
 """
 
 import math

@@ -244,7 +244,9 @@ def _cost(result: Any) -> str:
 
 
 def _regret(result: Any) -> str:
-    return measured(result.regret.value, result.regret.interval[1] - result.regret.value) if result.regret else ""
+    if not (regret := result.regret):
+        return ""
+    return measured(regret.value, regret.interval[1] - regret.value) if regret.value else "0"
 
 
 def _regret_facts(result: Any) -> dict[str, str]:

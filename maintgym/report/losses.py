@@ -1,5 +1,6 @@
 """Where each agent loses its money, as the heights and labels of small bar charts."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from maintgym.study.cases import Case, Entry
 from maintgym.text import measured, percent
 
 _AGENTS, _STATE_CHARTS, _TICKS = 12, 2, 6
+_AXIS_LETTERS = 36  # So many fit under the narrowest chart.
 _NEGLIGIBLE = 1e-7  # A share of the optimum.
 
 
@@ -62,7 +64,8 @@ def _chart(histogram: Histogram, width: int) -> dict[str, Any]:
     losses = histogram.losses.clip(min=0)  # A sampled loss can be negative.
     shares: Floats = losses[:, :width] / losses.sum()
     tallest = shares.sum(axis=0).max()
-    stride = 1 if width <= 2 * _TICKS else -(-width // _TICKS)
+    longest = max(map(len, histogram.bins[:width])) + 1
+    stride = max(math.ceil(width * longest / _AXIS_LETTERS), math.ceil(width / _TICKS) if width > 2 * _TICKS else 1)
     bars = []
     for number, label in enumerate(histogram.bins[:width]):
         parts = list(zip(KINDS, shares[:, number].tolist(), strict=True))

@@ -80,7 +80,7 @@ def ranking(results: Results, case: Case) -> Table:
     caption = f"{score} with its 95% interval, on {most:,} scenarios. {reference_text(case)}."
     if case.uses_regret:
         measured_on = max((row["regret_episodes"] for row in rows), default=most)
-        caption += " The order and the gap come from the regret: the cost above the optimum, with less noise"
+        caption += " The gap and the order come from the regret"
         caption += f", on {measured_on:,} scenarios." if measured_on < most else "."
     warnings = (row for row in results.warnings if row["env"] == case.label)
     notes = tuple(f"{_MARK} {row['agent']}: {row['warning']}" for row in warnings)
