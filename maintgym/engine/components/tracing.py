@@ -139,7 +139,8 @@ def trace(f: Record) -> None:
         # If a shock changes its rate, the increment that was drawn for the whole step is void.
         path.restarts = step.shocks > 0 and part_of(f, index).restart.stage != 0 and path.running
         needed |= (not unit_of(f, index).failed and _is_unsure(f, index)) or path.restarts
-        needed |= plant.times_failures and unit_of(f, index).failed and path.running
+    for index in range(plant.count if plant.times_failures else 0):
+        needed |= unit_of(f, index).failed and path_of(f, index).running
     if not needed or f.duration == 0:
         return
     for index in range(plant.count):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
+from maintgym.engine.components.program import ComponentProgram
 from maintgym.model import System
 from tests.systems import GAMMA, REPAIR, REPLACE, assert_mean, small_system, started, step
 from tests.work_systems import DOOMED, STAGES, STILL, column, masks, run
@@ -121,6 +122,26 @@ def test_the_system_is_down_once_the_twin_of_a_stopped_component_fails():
     assert_mean(ledger["downtime_cost"], integrate.quad(lambda t: stats.gamma.sf(1, 1.5 * t, scale=0.8), 0, 1)[0])
     assert ledger["uptime"] + ledger["downtime_cost"] == pytest.approx(1)
     assert not ledger["failures"].any()
+
+
+def test_the_others_carry_the_load_of_a_stopped_component():
+    system = small_system(3, {"limit": 1e3}, action=[{**REPLACE, "duration": 1}], load_sharing=1.0)
+    simulator = started(system, SIZE)
+    for action, expected in (([1, 0, 0], 1.2 * 3 / 2), (0, 1.2 * 5 / 2)):
+        step(simulator, action)
+        assert_mean(simulator.state["units"]["wear"][:, 1], expected)
+
+
+def test_a_load_setting_costs_output_and_is_no_work(monkeypatch):
+    monkeypatch.setattr(ComponentProgram, "supports", {*ComponentProgram.supports, "action-speeds"})
+    actions = [{"name": "derate", "speed": 0.5, "cost": [4, 9]}, {**REPAIR, "opportunistic": True}, REPLACE]
+    storm = {"state": [{"name": "storm", "closed": True, "output": 3, "prices": 7}, {"name": "calm"}]}
+    keys = {"interval": 2.0, "environment": storm, "costs": {"setup": 1}, "limits": {"budget": 3, "crew": 1}}
+    system = small_system(2, STILL, action=actions, **keys)
+    steps = run(system, [1, 1], [1, 2], wear=[1, 0])
+    assert column(steps, "done") == [[1, 1], [1, 0]]
+    assert column(steps, "cost") == column(steps, "running_cost") == pytest.approx([3 * 2 * (5 + 4), 2 * 5])
+    assert masks(system, failed=[0, 1]) == [[1, 1, 0, 0], [1, 0, 0, 0]]
 
 
 def test_work_that_goes_on_holds_its_crew():
