@@ -16,6 +16,7 @@ from maintgym.benchmark import TrainedPolicy
 from maintgym.benchmark.agents import Progress
 from maintgym.errors import UnsupportedError
 from maintgym.model import Exponential, Gamma, RandomThresholdSystem
+from maintgym.model.features import check_supported
 from maintgym.model.numerics import Floats
 
 MAX_ENTRIES = 3_000_000
@@ -89,7 +90,8 @@ class SchedulePolicy(TrainedPolicy):
     @classmethod
     def from_arrays(cls, system: Any, arrays: Mapping[str, NDArray[Any]], info: Mapping[str, Any]) -> Self:
         table = np.asarray(arrays["table"], dtype=float)
-        fits = isinstance(system, RandomThresholdSystem) and table.ndim == 3 and table.shape[1] > 1
+        check_supported(system, {"random-threshold", "intervals", "shocks"}, "a schedule")
+        fits = table.ndim == 3 and table.shape[1] > 1
         if not fits or table.shape[::2] != (system.max_periods + 1, system.layout.joint_actions):
             raise ValueError("its table does not fit the system")
         if not np.isfinite(table).all():

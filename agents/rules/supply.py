@@ -87,7 +87,7 @@ def _grant_by_urgency(f: Record, s: Record) -> None:
         if option.crew <= crew and price <= budget and in_stock:
             crew -= option.crew
             budget -= price
-            stock -= np.int64(option.renews)
+            stock -= 1 if option.renews else 0
             paid = max(paid, setup)
         else:
             action[index] = 0
@@ -102,7 +102,7 @@ def ration(f: Record, supply: int) -> None:
         option = _asked(f, s, index)
         crew += option.crew
         cost += max(option.cost, option.corrective_cost)
-        spares += np.int64(option.renews)
+        spares += 1 if option.renews else 0
         if option.pays_setup:
             setup = s.setup
     if crew > s.crew or cost + setup > s.budget or spares > max(_stock(f, s) - s.reserve, 0):
@@ -119,7 +119,7 @@ def order_spares(f: Record, supply: int, time_left: float) -> None:
     for wait in range(1, s.lead_time):
         held += round(seen[s.stock_at + wait] * s.max_order)
     for index in range(s.count):
-        used = np.int64(_asked(f, s, index).renews)
+        used = 1 if _asked(f, s, index).renews else 0
         held, claimed = held - used, claimed + (used == 0 and seen[index] >= min(s.foresee, 1.0))
     if held - claimed <= s.reorder_point:
         wanted = s.reorder_point + s.order_size - (held - claimed)

@@ -18,7 +18,6 @@ from maintgym.files import PathLike
 from maintgym.measures.histories import MAX_EPISODES, Estimate, Outages, batches, record_outages
 from maintgym.model import BaseSystem
 from maintgym.model.numerics import Floats
-from maintgym.model.outages import why_no_availability
 from maintgym.text import plain
 
 MAX_WORK = 10**9
@@ -117,7 +116,7 @@ class Availability:
     def to_dict(self, times: ArrayLike | None = None, window: float | None = None) -> dict[str, Any]:
         """`curves` as JSON data."""
         curves = {k: v._asdict() if isinstance(v, Estimate) else v for k, v in self.curves(times, window).items()}
-        reason = why_no_availability(self.system)
+        reason = self.system.why_no_availability()
         note = reason and f"Availability at a time cannot be measured: {reason}."
         return plain({"system": self.system.name, "episodes": len(self.outages.ends), **curves, "note": note})
 

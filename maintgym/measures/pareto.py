@@ -17,7 +17,6 @@ from maintgym.files import PathLike
 from maintgym.measures.histories import availability_of
 from maintgym.model import BaseSystem
 from maintgym.model.numerics import Floats
-from maintgym.model.outages import why_no_availability
 from maintgym.text import plain
 
 # The work of a candidate's simulation during the search, in the units of a rule's `work`: some milliseconds.
@@ -84,7 +83,7 @@ def pareto_front(
 
     system = catalog.load(system)
     report = progress or (lambda share: None)
-    if reason := why_no_availability(system):
+    if reason := system.why_no_availability():
         raise UnsupportedError(f"{system.name} has no availability to trade against cost: {reason}")
     check_count(population, "population", least=4, most=1000)
     check_count(generations, "generations", most=10_000)

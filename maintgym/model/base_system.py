@@ -130,9 +130,11 @@ class BaseSystem(Description):
     @property
     def measures_availability(self) -> bool:
         """Whether a failure costs time up in this model. If not, availability is 100% however often it fails."""
-        from maintgym.model.outages import why_no_availability  # It imports the families, which import this.
+        return not self.why_no_availability()
 
-        return not why_no_availability(self)
+    def why_no_availability(self) -> str:
+        """Why the share of the time up says nothing about this system's failures, or "" if it does."""
+        return ""
 
     def __setstate__(self, state: dict[Any, Any]) -> None:
         super().__setstate__(state)

@@ -62,7 +62,7 @@ FAMILIES = {
     "minimal-repair": Family(
         "maintgym.model.minimal_repair:MinimalRepairSystem",
         "maintgym.engine.units.minimal_repair:MinimalRepairProgram",
-        "maintgym.analysis.reliability.units",
+        "maintgym.analysis.reliability.minimal_repair",
     ),
     "paths": Family(
         "maintgym.model.paths:PathSystem",
@@ -78,7 +78,7 @@ FAMILIES = {
     "random-threshold": Family(
         "maintgym.model.random_threshold:RandomThresholdSystem",
         "maintgym.engine.units.random_threshold:RandomThresholdProgram",
-        "maintgym.analysis.reliability.units",
+        "maintgym.analysis.reliability.random_threshold",
         solver="schedule",
     ),
 }

@@ -108,6 +108,9 @@ class FiniteSystem(TabularSystem):
         """The actions in the order of their first mention."""
         return tuple(dict.fromkeys(fold(name) for state in self.states for name in state.actions))
 
+    def why_no_availability(self) -> str:
+        return "" if any(state.down for state in self.states) else "none of its states is marked as down"
+
     def _essence(self) -> dict[str, Any]:
         return {**super()._essence(), "actions": self.action_names}  # Their order numbers them.
 

@@ -55,6 +55,9 @@ class MinimalRepairSystem(UnitSystem):
     def _condition_blocks(self) -> tuple[Block, ...]:
         return (Block("risk"),)
 
+    def why_no_availability(self) -> str:
+        return "a minimal repair takes no time" if self.repair else ""
+
     @cached_property
     def cost_scale(self) -> float:
         repairs = self.repair.cost * max(self.shocks.rate * self.interval, 1.0) if self.repair else 0.0

@@ -53,6 +53,14 @@ class System(SystemKeys):
     def cost_scale(self) -> float:
         return largest_step_cost(self, self.tables) or 1.0
 
+    def why_no_availability(self) -> str:
+        if self.failures == "announced":
+            return "an announced failure ends its step at once, and mending it takes no time"
+        # A failure that waits for an inspection lasts whole steps, and those are counted.
+        if self.stages.any() and not (self.inspect_action or self.tables.delays_work):
+            return "stage wear fails only at the end of a step, and mending it takes no time"
+        return ""
+
     def _essence(self) -> dict[str, Any]:
         keys = super()._essence()
         for entry, dumped in zip(self.components, keys["components"], strict=True):

@@ -10,7 +10,7 @@ from maintgym.benchmark.adapters import as_actor, seeded_for_actions
 from maintgym.engine.batch import SAME_STEP
 from maintgym.engine.frame import LEDGER
 from maintgym.engine.simulator import Simulator
-from maintgym.model import BaseSystem, System
+from maintgym.model import BaseSystem
 from maintgym.model.finite import TabularSystem
 from maintgym.terminal import note
 from maintgym.text import plain
@@ -50,21 +50,22 @@ def _entry_name(system: BaseSystem, entry: int) -> str:
     block = next(block for block in layout.blocks if layout[block.name].stop > entry)
     name = block.name.replace("_", " ")
     index = entry - layout[block.name].start
-    if isinstance(system, System) and block.per_component:
-        return f"{system.units[index].name} {name}"
+    if system.component_names and block.per_component:
+        return f"{system.component_names[index]} {name}"
     return f"{name} {index + 1}" if len(block.levels) > 1 else name
 
 
-def _shown_units(system: System, most: int) -> list[int]:
+def _shown_units(system: BaseSystem, most: int) -> list[int]:
     """The first unit of each kind, and then others."""
-    firsts = [unit for unit, kind in enumerate(system.kinds) if unit == 0 or kind != system.kinds[unit - 1]]
-    return sorted(list(dict.fromkeys([*firsts, *range(min(most, len(system.units)))]))[:most])
+    kinds = system.component_kinds
+    firsts = [unit for unit, kind in enumerate(kinds) if unit == 0 or kind != kinds[unit - 1]]
+    return sorted(list(dict.fromkeys([*firsts, *range(min(most, len(kinds)))]))[:most])
 
 
 def _panels(system: BaseSystem) -> list[_Panel]:
     layout = system.layout
     choices = range(len(layout.choices))
-    if not isinstance(system, System):
+    if not system.component_names:
         starts = [layout.start(block.name) for block in layout.blocks if block.name != "failed"]
         return [_Panel(choice, starts[0], next(iter(starts[1:]), None)) for choice in choices[:_PANELS]]
     units = _shown_units(system, _PANELS)
@@ -86,7 +87,7 @@ def _maps(system: BaseSystem, actor: Actor, episodes: int, seed: int) -> list[di
     panels = _panels(system)
     # With ages or beliefs, most combinations of entries cannot occur, and a policy need not make sense there.
     can_probe = isinstance(system, TabularSystem) or (
-        isinstance(system, System)
+        bool(system.component_names)
         and {block.name for block in layout.blocks} <= {"wear", "failed", "time_left", "stock"}
     )
     can_probe = can_probe and not actor.remembers  # An observation that is made up has no history.
@@ -139,7 +140,7 @@ def _probe(
         if entry is not None:
             gaps = layout.levels[entry] - 1
             observations[:, entry] = np.rint(values.ravel() * gaps) / gaps if gaps > 0 else values.ravel()
-    if isinstance(system, System):
+    if system.component_names:
         observations[:, layout["failed"]] = observations[:, layout["wear"]] >= 1
     if system.horizon:  # Nothing is decided at the horizon itself.
         left = observations[:, layout.start("time_left")]
@@ -189,7 +190,7 @@ def _life(system: BaseSystem, actor: Actor, seed: int) -> dict[str, Any]:
         ledgers.append(ledger[0])
         if ended.any():
             break
-    if isinstance(system, System):
+    if system.component_names:
         entries = _shown_units(system, _LANES)
     else:
         blocks = [layout[block.name] for block in layout.blocks if block.name not in ("failed", "time_left")]

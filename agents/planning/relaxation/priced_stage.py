@@ -223,7 +223,7 @@ def _order(f: Record, p: Record, stock: float, left: float) -> None:
     for wait in range(1, p.lead_time):
         held += round(pointer(np.float32, f.observation)[p.stock_at + wait] * p.max_order)
     for unit in range(p.count):
-        held -= np.int64(_option(p, unit, action[unit]).renews)
+        held -= 1 if _option(p, unit, action[unit]).renews else 0
     wanted = held <= p.reorder_at and left > p.last_steps
     action[p.count] = min(max(p.order_up_to - held, 0), p.max_order) if wanted else 0
 
