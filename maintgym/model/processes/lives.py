@@ -1,0 +1,142 @@
+"""The usual life distributions."""
+
+import math
+from statistics import NormalDist
+from typing import Annotated
+
+from pydantic import Field
+
+from maintgym.model.base import Positive
+from maintgym.model.distributions import ShapeAndScale
+from maintgym.model.life import Life
+from maintgym.model.special import gamma_quantile, gamma_survival
+
+# Below this shape, the ages that matter span more orders of magnitude than a step can resolve.
+_Shape = Annotated[Positive, Field(ge=0.05, le=1e6)]
+
+_LARGEST_EXPONENT = 700.0
+_TINY = 1e-300
+_FRACTION_TERMS = 40
+
+
+def _normal_hazard(score: float) -> float:
+    """Minus the logarithm of the standard normal survival function."""
+    if score < 0:
+        return -math.log1p(-math.erfc(-score / math.sqrt(2.0)) / 2)
+    if score < 35:
+        return -math.log(math.erfc(score / math.sqrt(2.0)) / 2)
+    # Here the survival function underflows, and its asymptotic series takes over.
+    inverse = 1 / (score * score)
+    series = 1 - inverse * (1 - 3 * inverse * (1 - 5 * inverse))
+    return score * score / 2 + math.log(score * math.sqrt(2 * math.pi) / series)
+
+
+class WeibullLife(Life):
+    """A life with survival `exp(-(age / scale) ** shape)`."""
+
+    process = "weibull"
+
+    shape: _Shape
+    scale: Positive
+
+    def cumulative_hazard(self, age: float) -> float:
+        if age <= 0:
+            return 0.0
+        exponent = self.shape * (math.log(age) - math.log(self.scale))
+        return math.exp(exponent) if exponent < _LARGEST_EXPONENT else math.inf
+
+    @property
+    def median_life(self) -> float:
+        return self.scale * math.log(2) ** (1 / self.shape)
+
+
+class ExponentialLife(Life):
+    """A life that does not age, with survival `exp(-age / mean)`."""
+
+    process = "exponential"
+
+    mean: Positive
+
+    def cumulative_hazard(self, age: float) -> float:
+        return age / self.mean
+
+    @property
+    def median_life(self) -> float:
+        return self.mean * math.log(2)
+
+
+class LognormalLife(Life):
+    """A life whose logarithm is normal, with mean `log(median)` and standard deviation `sigma`."""
+
+    process = "lognormal"
+
+    median: Positive
+    sigma: Annotated[Positive, Field(le=10)]
+
+    def cumulative_hazard(self, age: float) -> float:
+        return _normal_hazard((math.log(age) - math.log(self.median)) / self.sigma) if age > 0 else 0.0
+
+    @property
+    def median_life(self) -> float:
+        return self.median
+
+
+class LogLogisticLife(Life):
+    """A life with survival `1 / (1 + (age / scale) ** shape)`. With a `shape` of at most 1 it has no mean."""
+
+    process = "log-logistic"
+
+    shape: _Shape
+    scale: Positive
+
+    def cumulative_hazard(self, age: float) -> float:
+        if age <= 0:
+            return 0.0
+        exponent = self.shape * (math.log(age) - math.log(self.scale))
+        return math.log1p(math.exp(exponent)) if exponent < _LARGEST_EXPONENT else exponent
+
+    @property
+    def median_life(self) -> float:
+        return self.scale
+
+
+class GammaLife(ShapeAndScale, Life):
+    """A life with a gamma distribution of mean `shape * scale`. The scale may be given as a `rate`."""
+
+    process = "gamma-life"
+
+    shape: _Shape
+
+    def cumulative_hazard(self, age: float) -> float:
+        x = age / self.size
+        survival = gamma_survival(self.shape, x)
+        if survival > _TINY:
+            return -math.log(survival)
+        if x == math.inf:
+            return x
+        # Here the survival function underflows, and Legendre's continued fraction takes over.
+        tail = 0.0
+        for term in range(_FRACTION_TERMS, 0, -1):
+            tail = term * (self.shape - term) / (x + 2 * term + 1 - self.shape + tail)
+        return x - self.shape * math.log(x) + math.lgamma(self.shape) + math.log(x + 1 - self.shape + tail)
+
+    @property
+    def median_life(self) -> float:
+        return self.size * float(gamma_quantile(self.shape, 0.5))
+
+
+class NormalLife(Life):
+    """A normal life with this `mean` and `sd`, given that it is above 0."""
+
+    process = "normal"
+
+    mean: Positive
+    sd: Positive
+
+    def cumulative_hazard(self, age: float) -> float:
+        return _normal_hazard((age - self.mean) / self.sd)
+
+    @property
+    def median_life(self) -> float:
+        normal = NormalDist(self.mean, self.sd)
+        return normal.inv_cdf((1 + normal.cdf(0.0)) / 2)

@@ -1,0 +1,45 @@
+"""The rules that tie lives, reviving repairs and interactions to the rest of a system."""
+
+from collections.abc import Iterator
+
+from maintgym.errors import suggest
+from maintgym.model.base import fold
+from maintgym.model.parts import Component
+from maintgym.model.places import MAX_MEMBERS
+from maintgym.model.system_keys import SystemKeys
+
+
+def life_problems(system: SystemKeys, entry: Component) -> Iterator[str]:
+    """What is wrong with a component's life, or with the repairs that revive it."""
+    actions = [action for action in system.actions_of(entry) if action.only_in != ()]
+    if not entry.life:
+        for action in actions:
+            if action.revives and action.keep == 1 and not entry.stages:
+                yield f"failed wear is at its limit, so action '{action.name}' needs a 'keep' below 1 with 'revives'"
+        return
+    if system.dependence or (system.shocks and system.shocks.worn):
+        yield "[dependence] and 'shocks.worn' need continuous wear, and it has a life"
+    for action in actions:
+        if action.age_keep is not None and action.keep is None:
+            yield f"the wear of a life is its age, so action '{action.name}' needs 'keep' in the place of 'age_keep'"
+    values = {"'found_cost'": entry.found_cost, "'running_cost'": entry.running_cost}
+    values |= {f"the 'cost' of action '{action.name}'": action.cost for action in actions}
+    for key, value in values.items():
+        if isinstance(value, tuple) and entry.limit is None:
+            yield f"{key} is a list from new to the limit, so its life needs a 'limit', the greatest age"
+
+
+def interaction_problems(system: SystemKeys) -> Iterator[str]:
+    """What is wrong with the names in the [[interaction]] tables."""
+    members = 0
+    for number, interaction in enumerate(system.interactions, start=1):
+        for key in ("components", "causes", "affected"):
+            for name in getattr(interaction, key):
+                if fold(name) not in system.unit_numbers:
+                    hint = suggest(name, system.component_names)
+                    yield f"interaction[{number}].{key}: there is no component '{name}'; {hint}"
+                members += len(system.unit_numbers[fold(name)])
+        if members > MAX_MEMBERS:
+            yield f"interaction: the interactions have more than the limit of {MAX_MEMBERS:,} members together"
+        if len(system.units_named((*interaction.components, *interaction.causes, *interaction.affected))) < 2:
+            yield f"interaction[{number}]: a component does not act on itself, so it takes at least two"
