@@ -24,6 +24,7 @@ NAMES = {
         make_parallel make_sb3 make_vec pareto_front reliability run_study schedule_cost sweep train
     """,
     "maintgym.model": """
+        ExponentialLife GammaLife Interaction LogLogisticLife LognormalLife NormalLife WeibullLife
         Beta Environment EnvironmentState Group Site Travel
         Action BaseSystem Component Costs DefectSystem Dependence Effect Exponential FiniteSystem Gamma GammaWear
         Inspection InverseGaussianWear Limits Lognormal MarkovWear MinimalRepairSystem Normal PathSystem

@@ -8,12 +8,21 @@ from maintgym.model.distributions import Beta, Exponential, Gamma, Lognormal, No
 from maintgym.model.environment import Environment, EnvironmentState
 from maintgym.model.files import read_system, write_system
 from maintgym.model.finite import FiniteSystem
+from maintgym.model.interactions import Interaction
 from maintgym.model.minimal_repair import MinimalRepairSystem
 from maintgym.model.parts import Component, Costs, Dependence, Effect, Inspection, Limits, Shocks, Spares
 from maintgym.model.paths import PathSystem
 from maintgym.model.places import Group, Site, Travel
 from maintgym.model.processes.gamma import GammaWear
 from maintgym.model.processes.inverse_gaussian import InverseGaussianWear
+from maintgym.model.processes.lives import (
+    ExponentialLife,
+    GammaLife,
+    LogLogisticLife,
+    LognormalLife,
+    NormalLife,
+    WeibullLife,
+)
 from maintgym.model.processes.markov import MarkovWear
 from maintgym.model.processes.staged import StagedWear
 from maintgym.model.processes.wiener import WienerWear
@@ -36,18 +45,24 @@ __all__ = [
     "Environment",
     "EnvironmentState",
     "Exponential",
+    "ExponentialLife",
     "FiniteSystem",
     "Gamma",
+    "GammaLife",
     "GammaWear",
     "Group",
     "Inspection",
     "Integer",
+    "Interaction",
     "InverseGaussianWear",
     "Limits",
+    "LogLogisticLife",
     "Lognormal",
+    "LognormalLife",
     "MarkovWear",
     "MinimalRepairSystem",
     "Normal",
+    "NormalLife",
     "PathSystem",
     "ProductionSystem",
     "RandomThresholdSystem",
@@ -61,6 +76,7 @@ __all__ = [
     "Uniform",
     "WearProcess",
     "Weibull",
+    "WeibullLife",
     "WienerWear",
     "read_system",
     "write_system",

@@ -49,6 +49,7 @@ class ActionTerms(Description):
     """What differs about an action on one component. The keys are those of `Action`."""
 
     keep: _Keep | None = None
+    revives: bool | None = None
     stages_back: _StagesBack | None = None
     matrix: _StageMatrix | None = None
     renew_to: _NewWear | None = None
@@ -71,6 +72,7 @@ class Action(Description):
 
     Attributes:
         keep: The share of continuous wear that stays, or its distribution. 0 puts in a new unit.
+        revives: A repair with `keep` also mends failed continuous wear or a failed life. `keep = 1` is then minimal.
         stages_back: How many stages it takes a component with stage wear back, also from failed.
         matrix: For stage wear, the probability of each stage after it (column) in each stage before it (row).
         renew_to: The wear of the new unit: a distribution, or the probability of each stage.
@@ -90,6 +92,7 @@ class Action(Description):
 
     name: Name
     keep: _Keep | None = None
+    revives: bool = False
     stages_back: _StagesBack | None = None
     matrix: _StageMatrix | None = None
     renew_to: _NewWear | None = None
@@ -130,6 +133,8 @@ class Action(Description):
         for key in ("stages_back", "matrix", "age_keep"):
             if self.renews and getattr(self, key) is not None:
                 yield f"'keep = 0' renews the component, so '{key}' has no meaning"
+        if self.revives and (self.keep is None or self.renews):
+            yield "'revives' is for a repair with a 'keep' above 0; renewals and stage repairs mend failures anyway"
         if self.matrix is not None:
             if self.stages_back is not None:
                 yield "give either 'stages_back' or 'matrix'"

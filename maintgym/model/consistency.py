@@ -11,6 +11,7 @@ from maintgym.model.increments import distribution_obstacles, restarts_at_shocks
 from maintgym.model.parts import MAX_COMPONENTS, Component
 from maintgym.model.system_keys import SystemKeys
 from maintgym.model.wear import WearProcess
+from maintgym.model.wear_consistency import interaction_problems, life_problems
 from maintgym.model.work_consistency import action_problems, work_problems
 
 MAX_SHOCKS = 1000
@@ -33,7 +34,7 @@ def check_system(system: SystemKeys) -> None:
     for entry in system.components:
         for problem in _component_problems(system, entry):
             raise ValueError(f"component '{entry.name}': {problem}")
-    for problems in (_time_problems, _maintenance_problems, _observation_problems, work_problems):
+    for problems in (_time_problems, _maintenance_problems, _observation_problems, work_problems, interaction_problems):
         for problem in problems(system):
             raise ValueError(problem)
 
@@ -56,6 +57,7 @@ def _component_problems(system: SystemKeys, entry: Component) -> Iterator[str]:
         if system.dependence and restarts_at_shocks(system, entry):
             yield "[dependence] couples whole steps, but shock damage changes the rate of this wear within a step"
     yield from action_problems(system, entry)
+    yield from life_problems(system, entry)
     if entry.inspection and not system.inspection:
         yield "'inspection' needs an [inspection] table in the system"
     if system.maintenance == "system" and (entry.actions or (entry.inspection and entry.inspection.cost)):
@@ -76,8 +78,8 @@ def _stage_problems(system: SystemKeys, entry: Component) -> Iterator[str]:
             "stage wear moves once per whole 'interval', so it rules out 'intervals', announced failures, "
             "'random_life' and a 'horizon' that is no multiple of the interval"
         )
-    if system.load_sharing or system.dependence or (system.shocks and system.shocks.worn):
-        yield "'load_sharing', [dependence] and 'shocks.worn' need continuous wear"
+    if system.dependence or (system.shocks and system.shocks.worn):
+        yield "[dependence] and 'shocks.worn' need continuous wear"
     if entry.wear.includes_shocks and system.shocks and (system.shocks.depends_on_age or system.shocks.fatal):
         yield "staged wear folds the shocks into its matrix, so they need a constant rate and cannot be fatal"
 

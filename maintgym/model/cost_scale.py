@@ -6,6 +6,8 @@ from maintgym.model.by_condition import Curve
 from maintgym.model.system_keys import SystemKeys
 from maintgym.model.tables import Tables
 
+_MOST_REPAIRS = 1000.0
+
 
 def largest_step_cost(system: SystemKeys, tables: Tables) -> float:
     """The larger of the cost of being down and that of the dearest work, in the dearest state of the environment."""
@@ -16,6 +18,9 @@ def largest_step_cost(system: SystemKeys, tables: Tables) -> float:
     for entry in system.components:
         settings = [action.prices.highest for action in system.actions_of(entry) if action.kind == "load setting"]
         found += entry.count * Curve.of(entry.found_cost).highest
+        if entry.life and entry.minimal_repair_cost:  # That of a step at the median age, and at least one repair.
+            repairs = entry.life.hazard_over(entry.life.median_life, system.interval)
+            found += entry.count * prices * entry.minimal_repair_cost * min(max(repairs, 1.0), _MOST_REPAIRS)
         running += entry.count * (Curve.of(entry.running_cost).highest + entry.downtime_cost + max(settings, default=0))
     time = output * system.interval
     outage = tables.outage.over(time) + system.costs.breakdown + found + running * time

@@ -18,6 +18,7 @@ from maintgym.model.known_features import (
     KEYS,
     OPEN_CLASSES,
     OWN_FAMILY,
+    TABLES_OF_NAMES,
     Change,
 )
 
@@ -89,7 +90,7 @@ def find_features(system: Description, name: str, family: str, shared_keys: Coll
     A family that is not built in has code of its own for its keys, so only the `shared_keys` of all systems count.
     """
     built_in = family in FAMILIES - {OWN_FAMILY}
-    first = _named(family if built_in else OWN_FAMILY, f"{name} has family = '{family}'")
+    first = named_feature(family if built_in else OWN_FAMILY, f"{name} has family = '{family}'")
     found = {first.name: first}
     keys = type(system).model_fields if built_in else shared_keys
     for feature in _of_keys(system, keys, _Place(name, "", "")):
@@ -151,7 +152,8 @@ def _class_facts(kind: type[Description]) -> _Class:
     return _Class(listed[0] if listed else Description, features, _is_ours(kind) and kind not in listed, extends)
 
 
-def _named(name: str, evidence: str) -> Feature:
+def named_feature(name: str, evidence: str) -> Feature:
+    """The feature of this name in `FEATURES`."""
     return Feature(name, FEATURES[name].meaning, evidence, FEATURES[name].changes)
 
 
@@ -188,7 +190,7 @@ def _of_keys(table: Description, keys: Collection[str], place: _Place) -> Iterat
             yield Feature(path + suffix if is_listed else path, meaning, place.evidence(written, value), None)
             continue
         if name != BASIC:
-            yield _named(name, place.evidence(written, value))
+            yield named_feature(name, place.evidence(written, value))
         if field.annotation is Any:
             yield from _of_free_table(value, key, facts, place)
         else:
@@ -199,14 +201,14 @@ def _of_free_table(value: Any, key: str, facts: _Class, place: _Place) -> Iterat
     """The features of a value that is kept as it was written, such as `structure`: its keys at any depth."""
     entries = value if _form(value) == "[]" else ()
     if isinstance(value, Mapping):
-        entries = value.values()
+        entries = [entry for inner, entry in value.items() if f"{key}.{fold(inner)}" not in TABLES_OF_NAMES]
         for inner in value:
             path = f"{key}.{fold(inner)}"
             evidence = f"{place.owner} has '{fold(inner)}' in its {key}"
             if (name := facts.features.get(path)) is None:
                 yield Feature(place.from_top + path, f"the key '{place.from_top}{path}'", evidence, None)
             elif name != BASIC:
-                yield _named(name, evidence)
+                yield named_feature(name, evidence)
     for entry in entries:
         yield from _of_free_table(entry, key, facts, place)
 
@@ -231,7 +233,7 @@ def _of_table(table: Description, key: str, place: _Place) -> Iterator[Feature]:
         return
     for name in (facts.extends, facts.features.get(ITSELF)):
         if name:
-            yield _named(name, evidence)
+            yield named_feature(name, evidence)
     inside = place.below(key)
     if "name" in facts.base.model_fields:
         inside = _Place(f"{key} '{getattr(table, 'name', '')}'", "", inside.from_top)

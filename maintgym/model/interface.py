@@ -31,6 +31,8 @@ def _feature_blocks(system: SystemKeys) -> list[Block]:
     blocks = [Block("elapsed")] if system.random_life else []
     if system.wear_has_memory or system.observe_ages or system.failures != "inspected":
         blocks.append(Block("age", each, True))
+    if system.revives_lives:
+        blocks.append(Block("failure_age", each, True))
     if system.shocks and system.shocks.depends_on_age:
         blocks.append(Block("system_age"))
     if system.spares:

@@ -64,6 +64,14 @@ FEATURES: dict[str, Known] = {
     "restricted-actions": Known("dynamics", "actions that are allowed only in some stages"),
     "own-effects": Known("dynamics", "an action whose effect differs between components"),
     "environment-speeds": Known("dynamics", "an environment that changes the speed of wear"),
+    "interactions": Known("dynamics", "components whose condition speeds up the wear of others"),
+    "stage-load-sharing": Known("dynamics", "load sharing with wear in stages"),
+    "coherent-structure": Known("dynamics", "a structure of paths, cuts or a network"),
+    "standby": Known("dynamics", "cold standby"),
+    "minimal-repairs": Known("dynamics", "failures that are mended at once, as bad as old"),
+    "lives": Known("interface", "components with a life distribution"),
+    "reviving-repairs": Known("interface", "repairs that mend a failed component without renewing it"),
+    "ageing-stages": Known("interface", "stage matrices that depend on age"),
     "ageing-wear": Known("interface", "wear that depends on age"),
     "random-effects": Known("interface", "wear with a hidden random effect"),
     "ageing-shocks": Known("interface", "a shock rate that depends on age"),
@@ -99,6 +107,7 @@ _ACTION_TERMS = {
     "action-speeds": "speed",
     "restricted-actions": "only_in[]",
     "durations": "duration",
+    "reviving-repairs": "revives",
 }
 
 # For each class, the keys of each feature. `key` takes a number, a flag or a text, `key[]` a list, `key{}` a table,
@@ -121,8 +130,15 @@ KEYS: dict[str, dict[str, str]] = {
     "GammaWear": {},
     "InverseGaussianWear": {BASIC: "mean shape"},
     "WienerWear": {"wiener-wear": ITSELF, BASIC: "drift sigma"},
-    "MarkovWear": {BASIC: "matrix[]"},
+    "MarkovWear": {BASIC: "matrix[]", "ageing-stages": "matrices[]"},
     "StagedWear": {BASIC: "edges[]"},
+    "Life": {"lives": ITSELF},
+    "WeibullLife": {BASIC: "shape scale"},
+    "ExponentialLife": {BASIC: "mean"},
+    "LognormalLife": {BASIC: "median sigma"},
+    "LogLogisticLife": {BASIC: "shape scale"},
+    "GammaLife": {},
+    "NormalLife": {BASIC: "mean sd"},
     "UnavailableWear": {"own-process": "own_keys{}"},
     "UnavailableFallingWear": {},
     # The components family.
@@ -147,6 +163,9 @@ KEYS: dict[str, dict[str, str]] = {
         "environment": "environment{}",
         "travel": "travel{}",
         "group-setups": "groups[]",
+        "interactions": "interactions[]",
+        "coherent-structure": "structure.paths structure.cuts structure.network structure.source structure.sink",
+        "standby": "structure.standby",
     },
     "Component": {
         BASIC: "name count wear{} limit shock_damage{} shock_load{} strength actions{} inspection{}"
@@ -155,6 +174,7 @@ KEYS: dict[str, dict[str, str]] = {
         "found-costs": "found_cost found_cost[]",
         "running-costs": "running_cost running_cost[]",
         "component-downtime": "downtime_cost",
+        "minimal-repairs": "minimal_repair_cost",
     },
     "Action": {
         BASIC: "name keep stages_back cost corrective_cost crew",
@@ -173,6 +193,7 @@ KEYS: dict[str, dict[str, str]] = {
     "Environment": {BASIC: "states[] matrix[] start start[]"},
     "EnvironmentState": {BASIC: "name prices output closed closed[]", "environment-speeds": "speed"},
     "Group": {BASIC: "name components[] setup"},
+    "Interaction": {BASIC: "components[] causes[] affected[] weight"},
     "Site": {BASIC: "name components[] cost"},
     "Travel": {BASIC: "sites[] times times[] cost cost[]"},
     "Shocks": {BASIC: "rate", "ageing-shocks": "growth first{}", "worn-shocks": "worn{}", "fatal-shocks": "fatal"},
@@ -219,6 +240,9 @@ KEYS: dict[str, dict[str, str]] = {
     "Lift": {BASIC: "lift"},
     "TimedJob": {BASIC: "duration"},
 }
+
+TABLES_OF_NAMES = {"structure.network"}
+"""Tables whose keys are a user's own names."""
 
 OPEN_CLASSES = {"Process": "own-process"}
 """Classes that users are meant to extend, and the one feature that stands for such a subclass and its own keys."""

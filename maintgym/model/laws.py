@@ -63,6 +63,6 @@ def total_increments(
 
 
 def stage_matrix(system: "System", component: "Component") -> Floats:
-    """One interval's transition matrix of stage wear. That of staged wear includes the shocks."""
+    """One interval's transition matrix of stage wear, at age 0. That of staged wear includes the shocks."""
     assert isinstance(component.wear, StageWear)
     return component.wear.transition_matrix(system, component)

@@ -59,12 +59,19 @@ def _maintenance_masks(system: SystemKeys, tables: Tables, observations: NDArray
         if option.renews:
             allowed[..., number] = in_stock
         else:
-            allowed[..., number] = staged | ~failed if option.is_work else ~idle
+            mends = staged | _revives(tables, number, whole)
+            allowed[..., number] = mends | ~failed if option.is_work else ~idle
     if tables.restricts_access:
         allowed &= can_start(system, tables, observations)[:, : failed.shape[1]]
     if forced := tables.forced_option:
         allowed[failed & allowed[..., forced]] = np.arange(layout.options[0]) == forced
     return allowed
+
+
+def _revives(tables: Tables, number: int, whole: bool) -> Flags:
+    """For each action entry, whether an option mends what has failed."""
+    revives = tables.by_unit["revives"][:, number]
+    return np.asarray(revives.all(keepdims=True)) if whole else revives
 
 
 def _travel_masks(sites: int, tables: Tables, context: Context) -> Flags:

@@ -1,8 +1,11 @@
 """The tables of a component system's file: components, shocks, costs and resources."""
 
 import math
+from functools import cached_property
 from typing import Annotated, Literal, Self
 
+import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
 from maintgym.model.actions import Action as Action
@@ -20,6 +23,8 @@ from maintgym.model.base import (
 )
 from maintgym.model.by_condition import ByCondition
 from maintgym.model.distributions import Distribution, Weibull, check_positive
+from maintgym.model.life import Life
+from maintgym.model.numerics import Floats
 from maintgym.model.processes.lookup import Wear
 from maintgym.model.wear import StageWear
 
@@ -75,6 +80,7 @@ class Component(Description):
         found_cost: Paid in every step for the condition before the actions: a number, or a list by condition.
         running_cost: Paid per unit of time for the condition after the actions, unless it is out of service.
         downtime_cost: Paid per unit of time that it is failed or out of service.
+        minimal_repair_cost: Each end of its life is mended at once, as bad as old, for this price.
         actions: What differs about the system's actions on this component, by their names.
     """
 
@@ -89,6 +95,7 @@ class Component(Description):
     found_cost: ByCondition = 0.0
     running_cost: ByCondition = 0.0
     downtime_cost: NonNegative = 0.0
+    minimal_repair_cost: NonNegative | None = None
     actions: dict[str, ActionTerms] = Field(default_factory=dict)
     inspection: InspectionTerms | None = None
     new_reading: Real = 0.0
@@ -98,8 +105,15 @@ class Component(Description):
     def _is_consistent(self) -> Self:
         if (self.shock_load is None) != (self.strength is None):
             raise ValueError("'shock_load' and 'strength' go together: give both or neither")
-        if not self.stages and self.limit is None:
-            raise ValueError("'limit', the wear at which it fails, is required")
+        if not (self.stages or self.life) and self.limit is None:
+            hint = ' (a gamma-distributed life is process = "gamma-life")' if self.wear.process == "gamma" else ""
+            raise ValueError(f"'limit', the wear at which it fails, is required{hint}")
+        if self.minimal_repair_cost is not None and not (self.life and self.limit is None):
+            raise ValueError("'minimal_repair_cost' needs a life, such as process = \"weibull\", without a 'limit'")
+        if self.life and self.shock_damage is not None:
+            raise ValueError("a life has no level that 'shock_damage' could add to: a 'shock_load' can break it")
+        if self.life and getattr(self.initial_wear, "allow_negative", False):
+            raise ValueError("the 'initial_wear' of a life is an age, so it takes no 'allow_negative'")
         if self.stages and (self.limit is not None or self.initial_wear is not None):
             raise ValueError("stage wear fails in its last stage, and takes neither 'limit' nor 'initial_wear'")
         if not self.wear.takes_damage and self.shock_damage is not None:
@@ -112,9 +126,29 @@ class Component(Description):
         return self.wear.stages if isinstance(self.wear, StageWear) else 0
 
     @property
+    def life(self) -> Life | None:
+        """Its life distribution, if it has one in the place of wear."""
+        return self.wear if isinstance(self.wear, Life) else None
+
+    @property
     def failure_level(self) -> float:
-        """The wear at which it fails: its limit, or the number of its last stage."""
-        return self.limit or self.stages - 1.0
+        """The wear at which it fails: its limit, or the number of its last stage. Infinite for a life without limit."""
+        return self.limit or (math.inf if self.life else self.stages - 1.0)
+
+    @cached_property
+    def wear_scale(self) -> float:
+        """The unit in which its wear is observed: the failure level, or else the median life."""
+        return self.life.median_life if self.life and self.limit is None else self.failure_level
+
+    def share_of(self, wear: ArrayLike) -> Floats:
+        """The wear of a working unit as the observation shows it."""
+        ratio = np.asarray(wear, dtype=float) / self.wear_scale
+        return ratio if self.failure_level < math.inf else ratio / (1 + ratio)
+
+    def wear_at(self, share: ArrayLike) -> Floats:
+        """The inverse of `share_of`."""
+        share = np.asarray(share, dtype=float)
+        return self.wear_scale * (share if self.failure_level < math.inf else share / np.maximum(1 - share, 1e-9))
 
 
 class WornShocks(Description):

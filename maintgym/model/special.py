@@ -14,6 +14,11 @@ def gamma_cdf(shape: Any, x: Any) -> Any:
     return _scipy().gammainc(shape, x)
 
 
+def gamma_survival(shape: Any, x: Any) -> Any:
+    """One minus `gamma_cdf`, exact far into the upper tail. The engine has a compiled version."""
+    return _scipy().gammaincc(shape, x)
+
+
 def gamma_quantile(shape: Any, probability: Any) -> Any:
     """The inverse of `gamma_cdf`. The engine has a compiled version."""
     return _scipy().gammaincinv(shape, probability)

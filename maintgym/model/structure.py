@@ -192,6 +192,9 @@ def chance_of_working(gates: Sequence[Gate], chances: NDArray[np.float64]) -> ND
     """The chance that the system works, for independent components along the last axis."""
     nodes = list(np.moveaxis(np.asarray(chances, dtype=float), -1, 0))
     for gate in gates:
+        if gate.diagram:
+            nodes.append(gate.diagram.probability([nodes[index] for index in gate.inputs]))
+            continue
         spare = len(gate.inputs) - gate.need
         failures = np.zeros((spare + 1, *nodes[0].shape))  # The law of the count, as far as it is borne.
         failures[0] = 1

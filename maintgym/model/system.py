@@ -1,5 +1,6 @@
 """The component family: a structure of components that wear, share shocks and are maintained."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, Self
 
@@ -9,6 +10,7 @@ from pydantic import model_validator
 
 from maintgym.model.consistency import check_system
 from maintgym.model.cost_scale import largest_step_cost
+from maintgym.model.features import Feature, named_feature
 from maintgym.model.interface import build_layout
 from maintgym.model.layout import Layout
 from maintgym.model.masks import build_masks
@@ -33,6 +35,7 @@ class System(SystemKeys):
         environment: A calendar or a Markov chain that drives prices, wear and access.
         travel: The sites between which one crew travels.
         groups: Sets of components that share a set-up cost.
+        interactions: Worn components that make others wear faster.
     """
 
     @model_validator(mode="after")
@@ -46,6 +49,13 @@ class System(SystemKeys):
         return Tables(self)
 
     @cached_property
+    def features(self) -> Mapping[str, Feature]:
+        found = dict(super().features)
+        if "load-sharing" in found and "stage-wear" in found:  # Either can be supported without the two together.
+            found["stage-load-sharing"] = named_feature("stage-load-sharing", found["load-sharing"].evidence)
+        return found
+
+    @cached_property
     def layout(self) -> Layout:
         return build_layout(self, self._clock_blocks())
 
@@ -56,6 +66,8 @@ class System(SystemKeys):
     def why_no_availability(self) -> str:
         if self.failures == "announced":
             return "an announced failure ends its step at once, and mending it takes no time"
+        if all(entry.minimal_repair_cost is not None for entry in self.components) and not self.shocks:
+            return "a minimal repair takes no time"
         # A failure that waits for an inspection lasts whole steps, and those are counted.
         if self.stages.any() and not (self.inspect_action or self.tables.delays_work):
             return "stage wear fails only at the end of a step, and mending it takes no time"

@@ -13,6 +13,7 @@ from maintgym.model.base import AnyCase, NonNegative, Positive, fold
 from maintgym.model.base_system import BaseSystem, Timing
 from maintgym.model.distributions import Distribution
 from maintgym.model.environment import Environment
+from maintgym.model.interactions import MAX_INTERACTIONS, Interaction
 from maintgym.model.parts import (
     Component,
     Costs,
@@ -26,7 +27,7 @@ from maintgym.model.parts import (
 )
 from maintgym.model.places import MAX_GROUPS, Group, Travel
 from maintgym.model.structure import Gate, parse_structure
-from maintgym.model.wear import WearProcess
+from maintgym.model.wear import StageWear, WearProcess
 
 
 class SystemKeys(BaseSystem):
@@ -51,6 +52,7 @@ class SystemKeys(BaseSystem):
     environment: Environment | None = None
     travel: Travel | None = None
     groups: tuple[Group, ...] = Field((), alias="group", max_length=MAX_GROUPS)
+    interactions: tuple[Interaction, ...] = Field((), alias="interaction", max_length=MAX_INTERACTIONS)
     effects: tuple[Effect, ...] = Field((), alias="effect", max_length=100)
     actions: tuple[Action, ...] = Field((), alias="action", max_length=100)
     components: tuple[Component, ...] = Field(alias="component", min_length=1)
@@ -90,7 +92,7 @@ class SystemKeys(BaseSystem):
 
     @cached_property
     def gates(self) -> tuple[Gate, ...]:
-        """The structure as k-out-of-n gates, the system's own last."""
+        """The structure as gates, the system's own last."""
         return parse_structure(self.structure, self.unit_numbers, [unit.name for unit in self.units])
 
     @cached_property
@@ -142,9 +144,16 @@ class SystemKeys(BaseSystem):
 
     @property
     def wear_has_memory(self) -> bool:
-        """Whether a unit's age says something about its future wear: power-law wear, or random effects."""
+        """Whether a unit's age says something about its future wear: power laws, `matrices` or random effects."""
+        if any(isinstance(entry.wear, StageWear) and entry.wear.depends_on_age for entry in self.components):
+            return True
         wears = [entry.wear for entry in self.components if isinstance(entry.wear, WearProcess)]
         return any(wear.power != 1 or wear.has_random_effects for wear in wears)
+
+    @property
+    def revives_lives(self) -> bool:
+        """Whether some repair mends a failed life, so that its age at failure matters."""
+        return any(action.revives for entry in self.components if entry.life for action in self.actions_of(entry))
 
     @property
     def age_scale(self) -> float:

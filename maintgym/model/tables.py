@@ -12,6 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from maintgym.model.actions import Action
+from maintgym.model.diagrams import FAILS, Node
+from maintgym.model.interactions import Influence
 from maintgym.model.parts import Component
 from maintgym.model.system_keys import SystemKeys
 from maintgym.model.work_tables import WorkTables
@@ -36,6 +38,7 @@ class Option(NamedTuple):
         stages_back: How many stages it takes stage wear back.
         share_kept: With `share_back`, the effect on wear as a share of the failure level, for either kind of wear:
             the share becomes `share * share_kept - share_back`, and at least 0. For a `matrix` this is a rough mean.
+            For a life without a limit it holds for the age, which is `component.wear_at(share)`.
         age_keep: The share of the age that a repair leaves.
         speed: The component's speed of wear in this step.
         cost: The price on a working component: the highest, if it goes by condition or depth. 0 for a load setting.
@@ -74,10 +77,15 @@ class Option(NamedTuple):
 
 
 class PackedGate(NamedTuple):
-    """A gate that fails if more than `bearable` of its inputs do, and is itself an input of the gate `parent`."""
+    """A gate that fails if more than `bearable` of its inputs do, and is itself an input of the gate `parent`.
+
+    If it has a `root` above 0, the diagram that starts at this entry of `Tables.nodes` decides instead. It then bears
+    any `bearable` failures, and may bear more.
+    """
 
     parent: int
     bearable: int
+    root: int
 
 
 class Capacity(NamedTuple):
@@ -121,6 +129,7 @@ class Outage(NamedTuple):
 
 OPTION = np.dtype(list(_columns(Option).items()), align=True)
 GATE = np.dtype(list(_columns(PackedGate).items()), align=True)
+NODE = np.dtype([("unit", np.int64), ("if_failed", np.int64), ("if_working", np.int64)], align=True)
 CAPACITY_FIELDS = _columns(Capacity)
 """The columns of `Capacity`, for a record of parameters that includes them."""
 
@@ -176,10 +185,30 @@ class Tables:
         """The structure as `GATE` records, inner gates first. The last is the system, whose parent is one past it."""
         system = self._system
         parents = system.parents[len(system.units) :].tolist()
-        rows = [
-            PackedGate(parent, len(gate.inputs) - gate.need) for parent, gate in zip(parents, system.gates, strict=True)
-        ]
+        rows, last_node = [], 1
+        for parent, gate in zip(parents, system.gates, strict=True):
+            last_node += len(gate.diagram.nodes) - 2 if gate.diagram else 0
+            rows.append(PackedGate(parent, len(gate.inputs) - gate.need, last_node if gate.diagram else 0))
         return _read_only(np.array(rows, GATE))
+
+    @cached_property
+    def nodes(self) -> NDArray[Any]:
+        """The decision diagrams of all gates as `NODE` records. They share the ends: 0 is failed, and 1 is working."""
+        rows = [Node(0, 0, 0), Node(0, 1, 1)]
+        for diagram in (gate.diagram for gate in self._system.gates if gate.diagram):
+            numbers = [0, 1, *range(len(rows), len(rows) + len(diagram.nodes) - 2)]
+            for place, if_failed, if_working in diagram.nodes[2:]:
+                rows.append(Node(diagram.inputs[place], numbers[if_failed], numbers[if_working]))
+        return _read_only(np.array(rows, NODE))
+
+    @cached_property
+    def influences(self) -> tuple[Influence, ...]:
+        """The [[interaction]] tables, by the numbers of their units. `interactions.stresses` applies them."""
+        named = self._system.units_named
+        return tuple(
+            Influence(one.weight, named(one.causes or one.components), named(one.affected or one.components))
+            for one in self._system.interactions
+        )
 
     @property
     def delays_work(self) -> bool:
@@ -197,7 +226,7 @@ class Tables:
     @property
     def is_redundant(self) -> bool:
         """Whether some gate bears a failure. If none does, the components are in series."""
-        return bool(self.gates["bearable"].any())
+        return bool(self.gates["bearable"].any() or (self.nodes["if_failed"][2:] != FAILS).any())
 
 
 def _read_only(array: NDArray[Any]) -> NDArray[Any]:
@@ -229,6 +258,7 @@ def _action_option(action: Action, component: Component) -> Option:
     keep, stages_back = action.mean_keep, float(action.stages_back or 0)
     moves_stages = component.stages > 0 and not action.renews
     share_kept, revives = 1.0 if moves_stages else keep, action.renews or (moves_stages and stages_back > 0)
+    revives |= action.revives and not component.stages
     if moves_stages and action.matrix:
         stages = np.arange(len(action.matrix))
         share_kept, revives = float((action.matrix @ stages)[1:].sum() / stages.sum()), any(action.matrix[-1][:-1])

@@ -75,6 +75,8 @@ def _shocks_can_break(system: System, component: Component) -> bool:
 
 def _can_fail(system: System, component: Component) -> bool:
     wear = component.wear
+    if component.minimal_repair_cost is not None:
+        return _shocks_can_break(system, component)
     if not isinstance(wear, StageWear) or wear.includes_shocks or _shocks_can_break(system, component):
         return True
     starts = np.flatnonzero(wear.start or [1]).tolist()
@@ -82,7 +84,7 @@ def _can_fail(system: System, component: Component) -> bool:
     def reaches_failure(moves: Floats) -> bool:
         return component.stages - 1 in _reachable([np.flatnonzero(row).tolist() for row in moves], starts)
 
-    worn = wear.transition_matrix(system, component)
+    worn = wear.transition_matrices(system, component).sum(axis=0)
     treated = (stage_transition(action, component.stages) for action in _allowed_actions(system, component))
     return reaches_failure(worn) or reaches_failure(sum(treated, worn))
 
@@ -116,7 +118,7 @@ def _can_mend_at_once(system: System) -> bool:
 def _surely_revives(action: Action, component: Component) -> bool:
     if component.stages and action.only_in and component.stages - 1 not in action.only_in:
         return False
-    revives = action.renews or bool(component.stages and action.stages_back)
+    revives = action.renews or bool(action.stages_back if component.stages else action.revives)
     return revives and action.success == 1 and not action.opportunistic
 
 

@@ -212,8 +212,17 @@ class StageWear(Process, abstract=True):
         raise NotImplementedError
 
     def transition_matrix(self, system: "System", component: "Component") -> Floats:
-        """The probability of each stage (column) one interval after each stage (row)."""
+        """The probability of each stage (column) one interval after each stage (row), for a unit of age 0."""
         raise NotImplementedError
+
+    @property
+    def depends_on_age(self) -> bool:
+        """Whether older units have other matrices."""
+        return False
+
+    def transition_matrices(self, system: "System", component: "Component") -> Floats:
+        """A matrix for each interval of age. The last holds from then on."""
+        return self.transition_matrix(system, component)[None]
 
     @model_validator(mode="after")
     def _start_fits(self) -> Self:

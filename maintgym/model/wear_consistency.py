@@ -22,6 +22,8 @@ def life_problems(system: SystemKeys, entry: Component) -> Iterator[str]:
     for action in actions:
         if action.age_keep is not None and action.keep is None:
             yield f"the wear of a life is its age, so action '{action.name}' needs 'keep' in the place of 'age_keep'"
+        if getattr(action.renew_to, "allow_negative", False):
+            yield f"for a life, 'renew_to' in action '{action.name}' is an age, so it takes no 'allow_negative'"
     values = {"'found_cost'": entry.found_cost, "'running_cost'": entry.running_cost}
     values |= {f"the 'cost' of action '{action.name}'": action.cost for action in actions}
     for key, value in values.items():

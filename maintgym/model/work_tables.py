@@ -149,7 +149,7 @@ def _greatest_depths(action: Action, component: Component) -> Floats:
         least = action.keep.low if isinstance(action.keep, Uniform) else 0.0
     else:
         least = action.mean_keep
-    return np.array([1 - least, 0.0])
+    return np.array([1 - least, 1 - least if action.revives else 0.0])
 
 
 def _quote(action: Action, component: Component, hidden: bool) -> Curve:

@@ -174,6 +174,6 @@ def test_the_tables_hold_each_components_own_options():
     assert tables.by_kind[["share_kept", "share_back", "revives"]][:, 1].tolist() == [(0.5, 0, False), (1, 0.25, True)]
     assert tables.by_kind["pays_setup"][0].tolist() == [False, True, True, False]
     assert tables.gate_of.tolist() == [1, 0, 0]
-    assert tables.gates.tolist() == [(1, 1), (2, 0)]
+    assert tables.gates.tolist() == [(1, 1, 0), (2, 0, 0)]
     assert tables.capacity[:3] == (2.0, np.inf, 0)
     assert system.tables is tables and not tables.by_unit.flags.writeable

@@ -47,5 +47,7 @@ def compiled_version(value: Any) -> Any:
     """The compiled version of a special function, or None."""
     if value is special.gamma_quantile:
         return _version("gammaincinv")
+    if value is special.gamma_survival:
+        return _version("gammaincc")
     name = getattr(value, "__name__", None) if type(value).__name__ == "ufunc" else None
     return _version(name) if name in ("gammainc", "gammaincc", "gammaincinv", "ndtr") else None

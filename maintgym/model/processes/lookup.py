@@ -12,9 +12,18 @@ from pydantic import PlainSerializer, PlainValidator, SerializationInfo
 
 from maintgym.errors import InputError, suggest
 from maintgym.model.base import fold_keys
+from maintgym.model.life import Life
 from maintgym.model.process import DEFINED, Process, name_key
 from maintgym.model.processes.gamma import GammaWear
 from maintgym.model.processes.inverse_gaussian import InverseGaussianWear
+from maintgym.model.processes.lives import (
+    ExponentialLife,
+    GammaLife,
+    LogLogisticLife,
+    LognormalLife,
+    NormalLife,
+    WeibullLife,
+)
 from maintgym.model.processes.markov import MarkovWear
 from maintgym.model.processes.staged import StagedWear
 from maintgym.model.processes.unavailable import UnavailableFallingWear, UnavailableWear
@@ -23,7 +32,10 @@ from maintgym.model.wear import StageWear, WearProcess
 
 ENTRY_POINTS = "maintgym.processes"
 
-BUILT_IN: tuple[type[Process], ...] = (GammaWear, WienerWear, InverseGaussianWear, MarkovWear, StagedWear)
+BUILT_IN: tuple[type[Process], ...] = (
+    *(GammaWear, WienerWear, InverseGaussianWear, MarkovWear, StagedWear),
+    *(WeibullLife, ExponentialLife, LognormalLife, LogLogisticLife, GammaLife, NormalLife),
+)
 
 
 def _classes_named(name: str) -> Iterator[type[Process]]:
@@ -84,5 +96,5 @@ def _dump(process: Process, info: SerializationInfo) -> dict[str, Any]:
     return process.stored_keys(keys)
 
 
-Wear = Annotated[WearProcess | StageWear, PlainValidator(_read), PlainSerializer(_dump)]
+Wear = Annotated[WearProcess | StageWear | Life, PlainValidator(_read), PlainSerializer(_dump)]
 """The type of a key that holds a process."""

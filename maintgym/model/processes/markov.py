@@ -1,4 +1,4 @@
-"""Stages with a given transition matrix."""
+"""Stages with given transition matrices."""
 
 from typing import TYPE_CHECKING, Annotated, Self
 
@@ -13,28 +13,55 @@ if TYPE_CHECKING:
     from maintgym.model.parts import Component
     from maintgym.model.system import System
 
+MAX_MATRICES = 1000
+
+_StageMatrix = Annotated[Matrix, Field(min_length=2, max_length=MAX_STAGES)]
+
 
 class MarkovWear(StageWear):
-    """Stages with a given transition `matrix` for one interval."""
+    """Stages with a given transition `matrix` for one interval.
 
-    matrix: Annotated[Matrix, Field(min_length=2, max_length=MAX_STAGES)]
+    Attributes:
+        matrices: In place of `matrix`, one for each interval of the unit's age. The last holds from then on.
+    """
+
+    matrix: _StageMatrix | None = None
+    matrices: Annotated[tuple[_StageMatrix, ...], Field(min_length=1, max_length=MAX_MATRICES)] | None = None
 
     takes_damage = False
 
     @model_validator(mode="after")
     def _is_a_chain(self) -> Self:
-        check_matrix(self.matrix, "'matrix'")
-        if any(self.matrix[-1][:-1]):
-            raise ValueError("the last stage is the failed one, so the last row of 'matrix' should be 0, ..., 0, 1")
+        for number, matrix in enumerate(self._by_age(), start=1):
+            what = f"matrix {number} of 'matrices'" if self.matrices else "'matrix'"
+            if len(matrix) != self.stages:
+                raise ValueError(f"{what} has {len(matrix)} rows, but the first has {self.stages}")
+            check_matrix(matrix, what)
+            if any(matrix[-1][:-1]):
+                raise ValueError(f"the last stage is the failed one, so the last row of {what} should be 0, ..., 0, 1")
         return self
+
+    def _by_age(self) -> tuple[Matrix, ...]:
+        if self.matrix and not self.matrices:
+            return (self.matrix,)
+        if self.matrices and not self.matrix:
+            return self.matrices
+        raise ValueError("give either 'matrix', or 'matrices' with one for each interval of age")
 
     @property
     def stages(self) -> int:
-        return len(self.matrix)
+        return len(self._by_age()[0])
+
+    @property
+    def depends_on_age(self) -> bool:
+        return self.matrices is not None
 
     def transition_matrix(self, system: "System", component: "Component") -> Floats:
-        return np.array(self.matrix)
+        return np.array(self._by_age()[0])
+
+    def transition_matrices(self, system: "System", component: "Component") -> Floats:
+        return np.array(self._by_age())
 
     def step_moments(self, span: float, failure_level: float) -> tuple[float, float]:
-        moves = 1 - float(np.diag(self.matrix)[:-1].mean())
+        moves = 1 - float(np.mean([np.diag(matrix)[:-1] for matrix in self._by_age()]))
         return moves / failure_level, moves * (1 - moves) / failure_level**2
