@@ -42,7 +42,7 @@ def main() -> None:
         axes.imshow(
             kinds.reshape(2 * [int(len(seen) ** 0.5)]), colours, vmin=0, vmax=3, origin="lower", extent=(0, 1, 0, 1)
         )
-        gap = "" if agent == "optimal" else f": {rows[agent]['gap']:+.1%}"
+        gap = "" if agent == "optimal" else f": {rows[agent]['regret_gap']:+.1%}"
         axes.set(title=agent + gap, xlabel="wear of pump a", xticks=[0, 0.5, 1], yticks=[0, 0.5, 1])
     panels[0].set_ylabel("wear of pump b")
     patches = [Patch(facecolor=colour, edgecolor="#8892a0", label=label) for label, colour in KINDS.items()]

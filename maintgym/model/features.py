@@ -39,12 +39,14 @@ class Feature(NamedTuple):
         meaning: The feature in words.
         evidence: The first key that brings it, as in "component 'pump' has power = 2".
         changes: Whether it is the `"family"`, or changes the `"dynamics"` or the `"interface"`. None if unknown.
+        added_by_user: Whether it is a key that a user's subclass adds to one of our descriptions.
     """
 
     name: str
     meaning: str
     evidence: str
     changes: Change | None
+    added_by_user: bool = False
 
 
 class _HasFeatures(Protocol):
@@ -187,7 +189,9 @@ def _of_keys(table: Description, keys: Collection[str], place: _Place) -> Iterat
             is_listed = any(known.rstrip("[]{}").partition("=")[0] == key for known in facts.features)
             path = place.from_top + written
             meaning = f"this kind of value for '{path}'" if is_listed else f"the key '{path}'"
-            yield Feature(path + suffix if is_listed else path, meaning, place.evidence(written, value), None)
+            added_by_user = key not in base_fields and not _is_ours(kind)
+            evidence = place.evidence(written, value)
+            yield Feature(path + suffix if is_listed else path, meaning, evidence, None, added_by_user)
             continue
         if name != BASIC:
             yield named_feature(name, place.evidence(written, value))

@@ -61,13 +61,16 @@ def reference_text(case: Case) -> str:
 def ranking(results: Results, case: Case) -> Table:
     """One system's agents, the cheapest first."""
     rows = [row for row in results.rows if row["env"] == case.label]
-    gap = "gap" if case.reference["bound"] is None else "gap_to_bound"
+    if case.reference["bound"] is not None:
+        gap, gap_heading = "gap_to_bound", "Above bound"
+    else:
+        gap, gap_heading = "regret_gap" if case.uses_regret else "gap", "Gap"
     most = max((row["episodes"] for row in rows), default=0)
     columns = {
         "Agent": [f"{row['agent']} {_MARK}" if row["warnings"] else row["agent"] for row in rows],
         "Cost": [measured(row["cost"], row["high"] - row["cost"]) for row in rows],
         "Regret": [_regret_text(row) for row in rows],
-        "Gap" if gap == "gap" else "Above bound": [percent(row[gap], 2 if case.uses_regret else 1) for row in rows],
+        gap_heading: [percent(row[gap], 2 if case.uses_regret else 1) for row in rows],
         failures_heading(case.system.criterion): [frequency(row["failures"]) for row in rows],
         "Availability": [percent(row["availability"], 2) for row in rows],
         "Tail cost": [measured(row["tail_cost"], digits=4) for row in rows],

@@ -201,8 +201,8 @@ def _row(case: Case, entry: Entry) -> Row:
         **_named("cost", entry.cost),
         **case.reference,
         **_regret_figures(entry),
-        "gap": case.gap(case.level(entry) if case.uses_regret else entry.cost.value),
-        "plain_gap": case.gap(entry.cost.value),
+        "gap": case.gap(entry.cost.value),
+        "regret_gap": case.gap(case.level(entry)) if case.uses_regret else None,
         "gap_to_bound": case.gap(entry.cost.value, "bound"),
         # Runs of the first release hold an availability of 1 where the model cannot measure one.
         "availability": entry.mean("figures", "availability") if case.system.measures_availability else None,

@@ -80,13 +80,23 @@ def test_every_agent_refuses_a_made_up_feature(agent):
     "use",
     [
         lambda system: maintgym.make(system).reset(seed=0),
-        lambda system: maintgym.evaluate(system, lambda observation: [0], episodes=2),
+        lambda system: maintgym.evaluate(system, lambda seen: 0 * seen[:, 0], episodes=2),
+    ],
+)
+def test_the_simulator_runs_it_as_the_release_did_but_says_what_it_ignores(use):
+    with pytest.warns(UserWarning, match="the simulator ignores the key 'corrosion'"):
+        use(plant(Corroding, corrosion=0.3))
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
         lambda system: formulas.curves(system, [1.0]),
         lambda system: maintgym.reliability(system, episodes=2),
         lambda system: maintgym.advise(system, [1.0]),
     ],
 )
-def test_the_simulator_and_the_analyses_refuse_it_too(use):
+def test_the_analyses_refuse_it_too(use):
     with pytest.raises(UnsupportedError, match="the key 'corrosion'"):
         use(plant(Corroding, corrosion=0.3))
 

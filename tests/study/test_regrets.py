@@ -30,7 +30,7 @@ def test_rows_hold_the_regret_that_evaluate_gives_and_count_the_seeds(done):
     results = bench(["mine.py:Idle", "mine.py:Limit", "optimal"], seeds=3)
     assert [row["agent"] for row in results.rows] == ["optimal", "Limit", "Idle"]
     best, limit, idle = results.rows
-    assert (best["regret"], best["regret_stderr"], best["gap"]) == (0, 0, 0)
+    assert (best["regret"], best["regret_stderr"], best["regret_gap"]) == (0, 0, 0)
     policy = maintgym.train("pump.toml", "mine.py:Idle")
     alone = maintgym.evaluate("pump.toml", policy, 300, regret=results.policy("pump", "optimal")).regret
     assert (idle["regret"], idle["regret_stderr"]) == pytest.approx((alone.value, alone.stderr))
@@ -39,7 +39,7 @@ def test_rows_hold_the_regret_that_evaluate_gives_and_count_the_seeds(done):
     variance = losses.mean(axis=0).var(ddof=1) / 300 + losses.mean(axis=1).var(ddof=1) / 3
     assert (limit["regret"], limit["regret_stderr"]) == pytest.approx((losses.mean(), variance**0.5))
     assert results.compare("pump", "Idle", "Limit")["difference"] == pytest.approx(idle["regret"] - limit["regret"])
-    assert results.summary[-1]["iqm_gap"] == pytest.approx(idle["gap"])
+    assert results.summary[-1]["iqm_gap"] == pytest.approx(idle["regret_gap"])
     assert not results.warnings
     assert maintgym.load_results(results.folder).to_dict() == results.to_dict()
 
@@ -74,7 +74,7 @@ def test_a_damaged_regret_is_measured_again_and_a_missing_solution_is_named(done
         path.unlink()
     results = bench(["mine.py:Limit", "mine.py:Idle"])
     assert "the optimal policy is missing" in results.failed[0]["reason"]
-    assert all(row["gap"] == row["plain_gap"] for row in results.rows)
+    assert all(row["regret_gap"] is None for row in results.rows)
 
 
 def test_a_log_that_does_not_give_the_scored_costs_is_refused(done):

@@ -34,8 +34,8 @@ def test_the_optimum_is_found_even_if_its_agent_is_not_listed(done):
     optimum = maintgym.train("pump.toml", "optimal").info["optimum"]
     for row in results.rows:
         assert row["optimum"] == optimum
-        assert row["plain_gap"] == row["cost"] / optimum - 1
-        assert row["gap"] == pytest.approx(row["regret"] / optimum)
+        assert row["gap"] == row["cost"] / optimum - 1
+        assert row["regret_gap"] == pytest.approx(row["regret"] / optimum)
         assert sum(row["breakdown"].values()) == pytest.approx(row["cost"])
     idle = maintgym.evaluate("pump.toml", maintgym.train("pump.toml", "mine.py:Idle"), 300)
     assert (results.rows[1]["cost"], results.rows[1]["stderr"]) == pytest.approx((idle.cost, idle.stderr))
