@@ -19,7 +19,7 @@ ROOT = Path(__file__).parents[1]
 
 NAMES = {
     "maintgym": """
-        UnpaidCostWarning WearProcess
+        CustomSystem Integer Real UnpaidCostWarning WearProcess check from_gymnasium
         InputError System UnsupportedError advise availability bench evaluate fit load load_policy load_results make
         make_parallel make_sb3 make_vec pareto_front reliability run_study schedule_cost sweep train
     """,
@@ -29,7 +29,7 @@ NAMES = {
         Action BaseSystem Component Costs DefectSystem Dependence Effect Exponential FiniteSystem Gamma GammaWear
         Inspection InverseGaussianWear Limits Lognormal MarkovWear MinimalRepairSystem Normal PathSystem
         ProductionSystem RandomThresholdSystem Shocks Spares StagedWear System Uniform Weibull WienerWear
-        WearProcess read_system write_system
+        CustomSystem Integer Real WearProcess read_system write_system
     """,
     "maintgym.catalog": "load names",
     "maintgym.benchmark": """
@@ -55,6 +55,7 @@ NAMES = {
 FLAGS = {
     "list": "--agents --json",
     "describe": "--json --toml",
+    "check": "",
     "bench": """
         --agents --episodes --json --no-references --out --scheduler --seeds --set --study --tensorboard --workers
     """,

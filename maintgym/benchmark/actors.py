@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from maintgym.engine.actions import MAX_JOINT_ACTIONS, as_actions, from_joint, whole_numbers
 from maintgym.engine.rollout import Act
+from maintgym.errors import UnsupportedError
 from maintgym.model import BaseSystem
 
 _BATCH_EPISODES, _BATCH_ENTRIES = 4096, 2**20
@@ -69,7 +70,13 @@ Answer = Callable[[Query], Any]
 
 
 class Actor(ABC):
-    """A policy, ready to be run. Each `start` begins with an empty memory, and ends the batch before it."""
+    """A policy, ready to be run. Each `start` begins with an empty memory, and ends the batch before it.
+
+    Attributes:
+        scorer: For a policy that needs the spaces of a researcher's own env, what runs it there in place of `start`.
+    """
+
+    scorer: Any = None
 
     def __init__(self, view: View) -> None:
         self.view = view
@@ -117,6 +124,17 @@ class MemorylessActor(Actor):
 
     def begin(self, seed: int, episodes: range) -> Answer:
         return lambda query: self._act(query.observations, query.time)
+
+
+class OwnSpacesActor(Actor):
+    """A policy for a system from `from_gymnasium` that takes the env's own observations."""
+
+    def __init__(self, view: View, scorer: Any) -> None:
+        super().__init__(view)
+        self.scorer = scorer
+
+    def begin(self, seed: int, episodes: range) -> Answer:
+        raise UnsupportedError(f"a policy in the own spaces of {self.view.name} can be scored, but not used for this")
 
 
 def system_actions(system: BaseSystem, answer: Any, count: int) -> NDArray[np.int64]:

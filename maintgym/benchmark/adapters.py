@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from maintgym import catalog
-from maintgym.benchmark.actors import Actor, MemorylessActor, View
+from maintgym.benchmark.actors import Actor, MemorylessActor, OwnSpacesActor, View
 from maintgym.benchmark.callables import FunctionActor, PredictActor, parameters_of
 from maintgym.benchmark.decentralised import Decentralised, DecentralisedActor
 from maintgym.benchmark.policies import TrainedPolicy, check_made_for
@@ -20,6 +20,7 @@ from maintgym.engine.simulator import Simulator
 from maintgym.engine.window import Window
 from maintgym.errors import InputError, UnsupportedError
 from maintgym.model import BaseSystem
+from maintgym.model.families import own_envs_of
 
 _TRIAL_EPISODES, _TRIAL_STEPS = 64, 20
 
@@ -55,12 +56,17 @@ def from_sb3(system: SystemLike, model: Any, env: Any = None, *, deterministic: 
     """
     if not _is_sb3(model):
         raise InputError(f"from_sb3 takes a Stable-Baselines3 model, not {model!r:.80}")
-    return _sb3_adapter().make_policy(catalog.load(system), model, env, deterministic)
+    system = catalog.load(system)
+    if own_envs_of(system):
+        raise UnsupportedError(
+            f"{system.name} is a Gymnasium env: score the model as it is, and save it with its `save`"
+        )
+    return _sb3_adapter().make_policy(system, model, env, deterministic)
 
 
 def as_trained(system: BaseSystem, policy: Any) -> Any:
     """A library's model as a `TrainedPolicy`. Any other policy is returned as it is."""
-    return from_sb3(system, policy) if _is_sb3(policy) else policy
+    return from_sb3(system, policy) if _is_sb3(policy) and not own_envs_of(system) else policy
 
 
 def as_actor(
@@ -78,6 +84,8 @@ def as_actor(
     def make(view: View, one: Any) -> Actor:
         if isinstance(one, Actor):
             return one
+        if (envs := own_envs_of(system)) and not isinstance(one, TrainedPolicy):
+            return OwnSpacesActor(view, envs.Scorer(system, one, deterministic))
         if view.agent is not None and isinstance(one, TrainedPolicy | Decentralised):
             raise InputError(f"the policy of {view.name} is one for a whole system: score it without Decentralised")
         if isinstance(one, Decentralised):

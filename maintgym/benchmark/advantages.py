@@ -70,7 +70,7 @@ def _distinct(system: BaseSystem, steps: Steps, rows: Integers) -> tuple[Integer
     sizes = [*layout.levels.tolist(), *layout.options.tolist()]
     if not 0 < math.prod(sizes) < 2**62:
         return rows, np.arange(len(rows))
-    digits = np.rint(steps.observations[rows] * (layout.levels - 1).astype(np.float32)).astype(np.int64)
+    digits = np.rint(layout.shares(steps.observations[rows]) * (layout.levels - 1).astype(np.float32)).astype(np.int64)
     keys = np.zeros(len(rows), np.int64)
     for size, column in zip(sizes, [*digits.T, *steps.actions[rows].T], strict=True):
         keys = keys * size + column

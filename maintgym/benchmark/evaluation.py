@@ -21,6 +21,7 @@ from maintgym.benchmark.recording import RecordingActor, logged_episodes
 from maintgym.benchmark.references import below_known_reference, below_reference
 from maintgym.benchmark.regret import Regret, Solution, solution_for
 from maintgym.catalog import SystemLike
+from maintgym.engine.families import program_of
 from maintgym.engine.frame import COSTS, LEDGER, LEDGER_SIZE
 from maintgym.engine.replay import ActionLog, log_compiled
 from maintgym.engine.rollout import PARTS, Act, PolicyKernel, run_compiled, run_out
@@ -127,6 +128,8 @@ class Evaluation:
         figures = {key: getattr(self, key) for key in keys}
         if not self.measures_availability:
             figures["availability"] = None
+        if math.isnan(self.failures):  # A researcher's own env need not report them.
+            figures["failures"] = None
         if self.regret:
             figures |= self.regret.to_dict()
         if self.warnings:
@@ -188,6 +191,8 @@ def _actor_totals(
     system: BaseSystem, actor: Actor, episodes: int, seed: int, window: Window, timing: bool, progress: Progress
 ) -> list[NDArray[np.float64]]:
     """The totals of each batch of episodes, under a policy that is asked from Python."""
+    if actor.scorer:
+        return [actor.scorer.totals(episodes, seed, progress)]
     steps = scenario_steps(system, window) + window.warm_up / (4 * system.interval)  # Those of the longest warm-up.
 
     def reporting(act: Act, batch: range) -> Act:
@@ -201,7 +206,7 @@ def _actor_totals(
         return report_and_act
 
     totals = []
-    for batch in _batches(episodes, actor.batch_size):
+    for batch in _batches(episodes, min(actor.batch_size, program_of(system, timing).most_episodes)):
         simulator = Simulator(system, len(batch), timing=timing, threads=1)
         simulator.begin(seed, np.array(batch))
         totals.append(run_out(simulator, reporting(actor.start(seed, batch), batch), window))
@@ -217,6 +222,7 @@ def score(
     With `log`, it also gives the actions on the first scenarios, from which their regret can be measured.
     """
     compiled = policy.compiled if isinstance(policy, TrainedPolicy) else None
+    log = log and not actor.scorer
     logged = logged_episodes(system, scenario_steps(system), episodes)
     recording = RecordingActor(actor, logged)
     scored = policy if compiled else recording if log else actor

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from maintgym.engine.replay import Steps
 from maintgym.model import BaseSystem
-from maintgym.model.layout import Block
+from maintgym.model.layout import Block, Layout
 from maintgym.model.numerics import Floats, Integers
 
 KINDS = ("too early", "too late", "wrong action")
@@ -17,6 +17,7 @@ _EARLY, _LATE, _WRONG = range(3)
 
 _MOST_BINS = 25
 _CONTINUOUS_BINS = 20
+_MOST_OWN_ENTRIES = 8
 _DOUBLINGS = 21  # An episode has at most a million steps.
 _LAST_WEIGHT = 0.02  # The last bin of a discounted task begins about where a cost has this weight.
 _RANDOM_LIVES = 2  # That of a random life begins about at so many mean lives.
@@ -87,16 +88,18 @@ class MistakeTally:
 
     def __init__(self, system: BaseSystem) -> None:
         self._system = system
-        self._blocks = [block for block in system.layout.blocks if block.name not in _NOT_STATES]
+        self._blocks = _state_blocks(system.layout)
         self._time_edges = _time_edges(system)
         time = "time since the last work" if system.criterion == "long-run" else "time"
         self._by_time = _empty(time, [f"{edge:.4g}" for edge in self._time_edges])
-        self._by_state = [_empty(block.name.replace("_", " "), _state_labels(system, block)) for block in self._blocks]
+        self._by_state = [
+            _empty(block.name.replace("_", " "), _state_labels(system, block)) for _, block in self._blocks
+        ]
 
     def add(self, steps: Steps, rows: Integers, best: Integers, losses: Floats) -> None:
         """Count the mistakes in these rows of the steps, given the best action and the money lost for each."""
         system = self._system
-        observations, actions = steps.observations[rows], steps.actions[rows]
+        observations, actions = system.layout.shares(steps.observations[rows]), steps.actions[rows]
         kinds = kinds_of(system, actions, best)
 
         def count(histogram: Histogram, bins: Integers) -> None:
@@ -106,8 +109,8 @@ class MistakeTally:
         time = _time_since_work(system, steps) if system.criterion == "long-run" else steps.time
         count(self._by_time, np.searchsorted(self._time_edges, time[rows] + 1e-6 * system.interval, side="right") - 1)
         components = _components_concerned(system, observations, actions != best)
-        for block, histogram in zip(self._blocks, self._by_state, strict=True):
-            count(histogram, _state_bins(system, block, observations, components))
+        for (first, block), histogram in zip(self._blocks, self._by_state, strict=True):
+            count(histogram, _state_bins(system, block, first, observations, components))
 
     def histograms(self, per: float) -> tuple[Histogram, tuple[Histogram, ...]]:
         """The losses by time, and those by each part of the state, divided by `per`."""
@@ -115,6 +118,15 @@ class MistakeTally:
             Histogram(sums.quantity, sums.bins, sums.losses / per) for sums in (self._by_time, *self._by_state)
         )
         return by_time, tuple(by_state)
+
+
+def _state_blocks(layout: Layout) -> list[tuple[int, Block]]:
+    """The blocks by which losses are split, with their starts. Of a researcher's own, each entry is a block."""
+    if not layout.has_own_units:
+        return [(layout.start(block.name), block) for block in layout.blocks if block.name not in _NOT_STATES]
+    entries = range(min(layout.size - ("time_left" in layout), _MOST_OWN_ENTRIES))
+    low, high, levels = layout.low.tolist(), layout.high.tolist(), layout.levels.tolist()
+    return [(at, Block(layout.entry_name(at), (levels[at],), low=low[at], high=high[at])) for at in entries]
 
 
 def _empty(quantity: str, bins: list[str]) -> Histogram:
@@ -149,7 +161,7 @@ def _time_since_work(system: BaseSystem, steps: Steps) -> Floats:
 def _components_concerned(system: BaseSystem, observations: NDArray[np.float32], wrong: NDArray[np.bool_]) -> Integers:
     """The most worn of the components whose entry is `wrong`; of all, if the mistake was no component's."""
     layout = system.layout
-    if not any(_is_wear(block) for block in layout.blocks):
+    if layout.has_own_units or not any(_is_wear(block) for block in layout.blocks):
         return np.zeros(len(wrong), np.int64)
     urgency = observations[:, layout["wear"]].astype(float)
     if own := [entry for entry, choice in enumerate(layout.choices) if choice.per_component]:
@@ -167,6 +179,10 @@ def _is_wear(block: Block) -> bool:
 
 
 def _state_labels(system: BaseSystem, block: Block) -> list[str]:
+    if system.layout.has_own_units and (block.low, block.high) != (0, 1):
+        levels = _levels(block)
+        edges = np.linspace(block.low, block.high, levels or _CONTINUOUS_BINS, endpoint=levels > 0)
+        return [f"{edge:.4g}" for edge in edges[:: -(-len(edges) // _MOST_BINS)]]
     if levels := _levels(block):
         labels = [str(level) for level in range(0, levels - _is_wear(block), -(-levels // _MOST_BINS))]
     else:
@@ -178,10 +194,12 @@ def _state_labels(system: BaseSystem, block: Block) -> list[str]:
     return [*labels, "failed"] if _is_wear(block) else labels
 
 
-def _state_bins(system: BaseSystem, block: Block, observations: NDArray[np.float32], components: Integers) -> Integers:
+def _state_bins(
+    system: BaseSystem, block: Block, first: int, observations: NDArray[np.float32], components: Integers
+) -> Integers:
     rows = np.arange(len(observations))
     offsets = components if block.per_component else 0
-    values = observations[rows, system.layout.start(block.name) + offsets].astype(float).clip(0, 1)
+    values = observations[rows, first + offsets].astype(float).clip(0, 1)
     if levels := _levels(block):
         bins = np.rint(values * (levels - 1)).astype(np.int64) // -(-levels // _MOST_BINS)
     else:

@@ -14,6 +14,7 @@ from maintgym.engine.rollout import PolicyKernel
 from maintgym.errors import InputError
 from maintgym.files import PathLike, write_atomically
 from maintgym.model import BaseSystem
+from maintgym.model.base import fold_keys
 
 
 class Policy(Protocol):
@@ -153,7 +154,7 @@ class TrainedPolicy(ABC):
 def check_same_system(trained_on: BaseSystem, system: BaseSystem) -> None:
     """Refuse a system whose dynamics or costs differ from those that a policy was made for."""
     if trained_on.fingerprint != system.fingerprint:
-        old, new = (one._own_keys() or one.model_dump(by_alias=True) for one in (trained_on, system))
+        old, new = (fold_keys(one._own_keys() or one.model_dump(by_alias=True)) for one in (trained_on, system))
         labels = ("name", "description", "source", "source_policy", "stored")
         changed = [key for key in new if old.get(key) != new[key] and key not in labels]
         changed = changed or ["its code or its data"]

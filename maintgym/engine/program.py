@@ -88,6 +88,11 @@ class Program(Memory):
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), self._arguments
 
+    @property
+    def most_episodes(self) -> int:
+        """How many episodes a score should run side by side at most."""
+        return max(16, 2**29 // self.state.itemsize)
+
     def attach(self, simulator: Any) -> None:
         """Take note of a new simulator, if a part of each episode's state is kept outside of it."""
 

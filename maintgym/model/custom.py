@@ -3,11 +3,11 @@
 import typing
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self, SupportsIndex
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import model_validator
+from pydantic import ConfigDict, model_validator
 
 from maintgym.errors import InputError, suggest
 from maintgym.model.base import fold
@@ -17,14 +17,14 @@ from maintgym.model.enumeration import table_of
 from maintgym.model.families import resolve
 from maintgym.model.layout import Layout
 from maintgym.model.seen import as_seen
+from maintgym.model.sending import reduce_with_code
 from maintgym.model.stored import DEFINED, keys_with_summary
 from maintgym.model.transition_table import Table
-from maintgym.model.user_code import code_digest
+from maintgym.model.user_code import code_digest, words_in
 from maintgym.model.variables import Real
 from maintgym.plugins import is_built_in
 
 _LABELS = {"name", "description", "source", "source_policy"}
-_TRAVELLING = ("fingerprint", "cost_scale", "_tables")
 
 
 class CustomSystem(BaseSystem):
@@ -46,6 +46,8 @@ class CustomSystem(BaseSystem):
         compiled: False runs the methods in plain Python, where `print` and a debugger work as usual.
         lists_all_states: True solves for every state within the bounds, and not only for those that can be reached.
     """
+
+    model_config = ConfigDict(validate_default=True)  # So that `rate: float = 1` is a float.
 
     family: str = "custom"
 
@@ -217,10 +219,13 @@ class CustomSystem(BaseSystem):
         keys = {"family": self.family, "class": type(self).__name__, **self.model_dump(mode="json")}
         return keys_with_summary(self, keys, has_masks="allows" in self.declarations.methods)
 
-    def __getstate__(self) -> dict[Any, Any]:
+    def _why_no_downtime(self) -> str:
+        if self.family == "custom" and "downtime" not in words_in(type(self)):
+            return "its steps do not report a `downtime`"
+        return ""
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[Any, ...]:
         """A worker gets the tables and the fingerprint too, as it may lack the files that they came from."""
-        state = super().__getstate__()
-        if self.family == "custom":
-            state["__dict__"] |= {"fingerprint": self.fingerprint}
-            state["__dict__"] |= {name: vars(self)[name] for name in _TRAVELLING if name in vars(self)}
-        return state
+        if self.family != "custom":
+            return super().__reduce_ex__(protocol)
+        return reduce_with_code(self, {"fingerprint": self.fingerprint, "_tables": self._tables})

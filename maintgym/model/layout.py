@@ -65,6 +65,12 @@ class Layout:
         """Where a block starts, or -1 if there is none."""
         return self[name].start if name in self else -1
 
+    def entry_name(self, entry: int) -> str:
+        """The name of an observation entry: its block's, and its number if the block has several."""
+        block = next(block for block in self.blocks if self[block.name].stop > entry)
+        name = block.name.replace("_", " ")
+        return f"{name} {entry - self[block.name].start + 1}" if len(block.levels) > 1 else name
+
     def choice(self, name: str) -> int:
         """Where a choice that is not a component's stands in an action, or -1 if there is none."""
         found = (i for i, choice in enumerate(self.choices) if choice.name == name and not choice.per_component)

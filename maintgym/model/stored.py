@@ -63,6 +63,7 @@ class _Summary(Description):
     even_steps: bool
     may_end_early: bool
     has_masks: bool
+    why_no_downtime: str
 
 
 def _as_json(value: Any) -> Any:
@@ -76,7 +77,8 @@ def _as_json(value: Any) -> Any:
 def keys_with_summary(system: BaseSystem, keys: dict[str, Any], *, has_masks: bool) -> dict[str, Any]:
     """A system's keys, with its summary under `stored`."""
     facts = ("fingerprint", "cost_scale", "episode_time", "terminates", "even_steps", "may_end_early")
-    summary = {fact: getattr(system, fact) for fact in facts} | {"has_masks": has_masks}
+    summary = {fact: getattr(system, fact) for fact in facts}
+    summary |= {"has_masks": has_masks, "why_no_downtime": system._why_no_downtime()}
     return {**keys, "stored": summary | _as_json(dataclasses.asdict(system.layout))}
 
 
@@ -105,6 +107,9 @@ class StoredSystem(BaseSystem):
     terminates = property(lambda self: self.summary.terminates)
     even_steps = property(lambda self: self.summary.even_steps)
     may_end_early = property(lambda self: self.summary.may_end_early)
+
+    def _why_no_downtime(self) -> str:
+        return self.summary.why_no_downtime
 
     def check_code(self) -> NoReturn:
         how = _HOW if "class" in self.keys else "call maintgym.from_gymnasium with the same function first"

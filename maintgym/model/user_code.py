@@ -44,6 +44,14 @@ def code_digest(*things: Any) -> str:
     return walk.digest.hexdigest()[:16]
 
 
+@functools.lru_cache(maxsize=64)
+def words_in(kind: type) -> frozenset[str]:
+    """The attribute names and the texts in the code that a class's digest covers."""
+    walk = _Walk(_package(kind.__module__))
+    walk.add(kind)
+    return frozenset(walk.words)
+
+
 def _package(module: str | None) -> str:
     return (module or "").partition(".")[0]
 
@@ -61,6 +69,7 @@ def is_library(module: str | None) -> bool:
 class _Walk:
     def __init__(self, own_package: str) -> None:
         self.digest = hashlib.sha256()
+        self.words: set[str] = set()
         self._own_package = None if own_package in (*_OURS, "builtins", "functools") else own_package
         self._seen: dict[int, Any] = {}
 
@@ -76,10 +85,13 @@ class _Walk:
             self.add((value.name, value.value))
         elif isinstance(value, np.generic):
             self._write(repr(value.item()))
+        elif _is_a_path(value):  # A project may be moved, so only the name of a file counts.
+            self._write(Path(value).name if Path(value).suffix else "a folder")
         elif value is None or isinstance(value, bool | int | float | complex | str | bytes | range):
             self._write(repr(value))
+            self.words.update([value] if isinstance(value, str) else [])
         elif isinstance(value, os.PathLike):
-            self._write(Path(value).name)
+            self._write(Path(value).as_posix())
         elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
             self._add_array(value)
         elif isinstance(value, tuple):
@@ -156,6 +168,9 @@ class _Walk:
 
     def _add_function(self, function: FunctionType) -> None:
         self._write(_text_of(function))
+        for code in _nested(function.__code__):
+            texts = [part for one in code.co_consts for part in (one if isinstance(one, tuple) else (one,))]
+            self.words.update(code.co_names, (text for text in texts if isinstance(text, str)))
         self.add((function.__defaults__, function.__kwdefaults__ or {}))
         instructions = [
             instruction for code in _nested(function.__code__) for instruction in dis.get_instructions(code)
@@ -164,7 +179,11 @@ class _Walk:
         def names(*operations: str) -> list[str]:
             return sorted({instruction.argval for instruction in instructions if instruction.opname in operations})
 
-        read = [function.__globals__[name] for name in names("LOAD_GLOBAL") if name in function.__globals__]
+        read = [
+            function.__globals__[name]
+            for name in names("LOAD_GLOBAL")
+            if name in function.__globals__ and name[:2] != "__"
+        ]
         for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
             if name != "__class__" and cell != type(cell)():  # An empty cell is a variable that is not set yet.
                 read.append(cell.cell_contents)
@@ -183,6 +202,11 @@ class _Walk:
             origin = getattr(importlib.util.find_spec(name), "origin", None) or ""
             if origin.endswith(".py") and not origin.startswith(_LIBRARY_FOLDERS):
                 self._write(_plain_text(ast.parse(Path(origin).read_bytes())))
+
+
+def _is_a_path(value: Any) -> bool:
+    is_text = isinstance(value, str | os.PathLike)
+    return is_text and os.path.isabs(value) and os.path.exists(value)  # noqa: PTH110, PTH117 - Path.exists can raise
 
 
 def _nested(code: CodeType) -> Iterator[CodeType]:

@@ -52,10 +52,10 @@ class Entry:
         """The mean regret over seeds, if it is known."""
         return statistics.mean_cost([statistics.as_costs(regret) for regret in self.regrets]) if self.regrets else None
 
-    def mean(self, *keys: str) -> float:
-        """The mean over seeds of a figure in the runs' records."""
+    def mean(self, *keys: str) -> Any:
+        """The mean over seeds of a figure in the runs' records, or None if it is not known."""
         figures: list[Any] = [reduce(getitem, keys, run.record) for run in self.runs]
-        return sum(figures) / len(figures)
+        return None if None in figures else sum(figures) / len(figures)
 
 
 @dataclass(frozen=True, eq=False)

@@ -210,8 +210,7 @@ def _run(job: Job, agent: Any, progress: Progress) -> Finished:
         "info": plain(info, other=str) if isinstance(info, dict) else {},
     }
     behaviour = record_behaviour(system, policy, job.episodes, job.evaluation_seed)
-    assert log
-    run = Run(plain(record), _costs_of(scored), _costs_of(held_out), behaviour, log.to_bytes())
+    run = Run(plain(record), _costs_of(scored), _costs_of(held_out), behaviour, log.to_bytes() if log else None)
     return Finished(run, _saved(job, policy))
 
 

@@ -9,11 +9,13 @@ from typing import Any
 
 from maintgym import catalog
 from maintgym.benchmark.agents import agent_names
+from maintgym.engine.families import program_of
 from maintgym.engine.window import fewer_episodes, scenario_steps
 from maintgym.errors import InputError, suggest
 from maintgym.model import BaseSystem
 from maintgym.model.base import fold
 from maintgym.model.changes import changed
+from maintgym.model.families import own_envs_of
 from maintgym.study.agent_spec import AgentSpec, agent_spec, short_name, study_bundler
 from maintgym.study.description import AgentEntry, Study, SystemEntry
 from maintgym.study.environment import current_environment
@@ -50,11 +52,20 @@ def default_episodes(system: BaseSystem) -> int:
     """About five million steps, and fewer with a long observation.
 
     That is between 1,000 and 100,000 scenarios, or at least 200 where a long life makes each of them long.
+    A system that runs in plain Python gets a twentieth of the steps.
     """
     steps = system.steps if system.terminates else scenario_steps(system)
     fewest = fewer_episodes(system, 1000)
     count = min(max(5e6 / (steps * max(1, system.layout.size / 8)), fewest), 100_000)
+    if _runs_in_python(system):
+        count = max(min(count, 2.5e5 / steps), 200)
     return int(float(f"{count:.1g}"))
+
+
+def _runs_in_python(system: BaseSystem) -> bool:
+    if own_envs_of(system):
+        return True
+    return system._own_keys() is not None and program_of(system, False).in_python
 
 
 class Plan:

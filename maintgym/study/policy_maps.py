@@ -38,7 +38,7 @@ def record_behaviour(system: BaseSystem, policy: Any, episodes: int, seed: int) 
     with seeded_for_actions(seed):
         life = _life(system, actor, seed)
         try:
-            maps = _maps(system, actor, episodes, seed)
+            maps = [] if actor.scorer else _maps(system, actor, episodes, seed)
         except Exception as error:  # A user's policy, such as a dict of visited states, need not answer everywhere.
             note(f"{system.name}: the policy has no map in the report, since it raised {located(error)}")
             maps = []
@@ -52,7 +52,19 @@ def _entry_name(system: BaseSystem, entry: int) -> str:
     index = entry - layout[block.name].start
     if system.component_names and block.per_component:
         return f"{system.component_names[index]} {name}"
-    return f"{name} {index + 1}" if len(block.levels) > 1 else name
+    start, length = (float(values[entry]) for values in layout.scaling)
+    span = "" if (start, length) == (0, 1) else f" ({start:.3g} to {start + length:.3g})"
+    return layout.entry_name(entry) + span
+
+
+def _agent_of(system: BaseSystem, entry: int) -> int:
+    """The entry of the action that belongs to an entry of the observation, or else the first."""
+    layout = system.layout
+    agents = sum(choice.per_component for choice in layout.choices)
+    for block in layout.blocks:
+        if block.per_component and entry in (entries := range(layout.size)[layout[block.name]]):
+            return entries.index(entry) * agents // len(entries)
+    return 0
 
 
 def _shown_units(system: BaseSystem, most: int) -> list[int]:
@@ -62,11 +74,26 @@ def _shown_units(system: BaseSystem, most: int) -> list[int]:
     return sorted(list(dict.fromkeys([*firsts, *range(min(most, len(kinds)))]))[:most])
 
 
+def _own_panel(system: BaseSystem, choice: int) -> _Panel:
+    """The first two entries that the agent sees, where a block with an entry for each agent counts as its own."""
+    layout, entries = system.layout, []
+    for block in layout.blocks:
+        places = range(layout.size)[layout[block.name]]
+        if block.per_component and layout.choices[choice].per_component:
+            places = places[choice * len(places) // sum(one.per_component for one in layout.choices) :][:1]
+        elif len(places) == len(layout.choices):
+            places = places[choice:][:1]
+        entries += places[:2]
+    return _Panel(choice, entries[0], next(iter(entries[1:]), None))
+
+
 def _panels(system: BaseSystem) -> list[_Panel]:
     layout = system.layout
     choices = range(len(layout.choices))
     if not system.component_names:
         starts = [layout.start(block.name) for block in layout.blocks if block.name != "failed"]
+        if layout.has_own_units:
+            return [_own_panel(system, choice) for choice in choices[:_PANELS]]
         return [_Panel(choice, starts[0], next(iter(starts[1:]), None)) for choice in choices[:_PANELS]]
     units = _shown_units(system, _PANELS)
     second_axis = next((layout.start(name) for name in ("age", "time_left") if name in layout), None)
@@ -173,9 +200,10 @@ def _visit(system: BaseSystem, actor: Actor, episodes: int, seed: int) -> tuple[
     return np.concatenate(seen), np.concatenate(done)
 
 
-def _life(system: BaseSystem, actor: Actor, seed: int) -> dict[str, Any]:
-    """The first reported scenario, step by step. Each lane is an entry of the observation."""
-    layout = system.layout
+def _first_steps(system: BaseSystem, actor: Actor, seed: int) -> tuple[Any, Any, Any]:
+    """The observations, the ledgers and the actions (None if they are an env's own) of the first scenario."""
+    if actor.scorer:
+        return *actor.scorer.first_steps(seed, _LIFE_STEPS), None
     simulator = Simulator(system, 1, timing=True, threads=1)
     simulator.begin(seed, 0)
     seen = [simulator.observe()[0]]
@@ -190,10 +218,21 @@ def _life(system: BaseSystem, actor: Actor, seed: int) -> dict[str, Any]:
         ledgers.append(ledger[0])
         if ended.any():
             break
+    return seen, ledgers, done
+
+
+def _life(system: BaseSystem, actor: Actor, seed: int) -> dict[str, Any]:
+    """The first reported scenario, step by step. Each lane is an entry of the observation."""
+    layout = system.layout
+    seen, ledgers, done = _first_steps(system, actor, seed)
     if system.component_names:
         entries = _shown_units(system, _LANES)
     else:
-        blocks = [layout[block.name] for block in layout.blocks if block.name not in ("failed", "time_left")]
+        blocks = [
+            layout[block.name]
+            for block in layout.blocks
+            if block.name != "time_left" and (block.usual or block.name != "failed")
+        ]
         entries = [entry for block in blocks for entry in range(layout.size)[block][:2]][:_LANES]
     lanes = []
     for entry in entries:
@@ -203,8 +242,8 @@ def _life(system: BaseSystem, actor: Actor, seed: int) -> dict[str, Any]:
                 "values": layout.shares(np.array(seen))[:, entry].astype(float).round(4),
             }
         )
-        if layout.choices and layout.choices[0].name != "interval":
-            choice = entry if layout.choices[0].per_component else 0
+        if done and layout.choices and layout.choices[0].name != "interval":
+            choice = _agent_of(system, entry)
             lanes[-1] |= {"options": layout.choices[choice].options, "actions": np.array(done)[:, choice]}
     steps = dict(zip(LEDGER, np.transpose(ledgers), strict=True))
     down = (steps["failures"] > 0) | (steps["uptime"] < steps["duration"] * (1 - 1e-9))

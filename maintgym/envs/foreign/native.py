@@ -5,7 +5,7 @@ from typing import Any
 import gymnasium as gym
 
 from maintgym.envs.foreign.episodes import new_env, scenario_seed
-from maintgym.envs.foreign.scoring import score  # noqa: F401 - the registry of families finds it here
+from maintgym.envs.foreign.scoring import Scorer  # noqa: F401 - the registry of families finds it here
 from maintgym.envs.foreign.system import GymnasiumSystem
 from maintgym.envs.training import FIRST_TRAINING_SEED, env_seed
 from maintgym.errors import InputError, UnsupportedError

@@ -48,6 +48,7 @@ class GymnasiumProgram(Program):
     observe = _observe
     in_python = True
     timed = False
+    most_episodes = 256
 
     def __init__(self, system: GymnasiumSystem, timing: bool) -> None:
         super().__init__()

@@ -3,8 +3,9 @@
 import copy
 import inspect
 import warnings
-from collections.abc import Callable
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -24,8 +25,8 @@ class _Asker:
     """Asks a function or a model for the actions of some episodes. Row i is the same episode at every step."""
 
     def __init__(self, policy: Any, deterministic: bool | None) -> None:
-        self._is_model = hasattr(policy, "predict")
-        self._function = policy.predict if self._is_model else policy
+        self.is_model = hasattr(policy, "predict")
+        self._function = policy.predict if self.is_model else policy
         if not callable(self._function):
             raise InputError(f"a policy is a function of observations or has a `predict` method, unlike {policy!r:.80}")
         self._names = set(inspect.signature(self._function).parameters)
@@ -34,7 +35,7 @@ class _Asker:
         self._deterministic = deterministic is not False
         self._normalise = _normalisation_of(policy)
         self._state: Any = None
-        self.takes_batches = True
+        self.takes_batches, self.has_answered = True, False
 
     def __call__(self, episodes: list[Episode], step: int) -> list[Any]:
         env, count = episodes[0].env, len(episodes)
@@ -45,20 +46,21 @@ class _Asker:
         if not self.takes_batches:
             observations = copy.deepcopy(episodes[0].observation)
             offered = {name: values[0] for name, values in offered.items()}
-        if self._is_model:
+        if self.is_model:
             offered["episode_start"] = np.full(count, step == 0)
             offered |= {"state": self._state if step else None, "deterministic": self._deterministic}
         answer = self._function(self._normalise(observations), **{k: v for k, v in offered.items() if k in self._names})
-        if self._is_model:
+        if self.is_model:
             if not isinstance(answer, tuple | list) or len(answer) != 2:
                 raise InputError(f"`predict` should return a pair, the actions and the state, not {answer!r:.80}")
             answer, self._state = answer
         try:
-            return unstacked(
-                env.action_space, answer if self.takes_batches else stacked(env.action_space, [answer]), count
-            )
+            answer = answer if self.takes_batches else stacked(env.action_space, [answer])
+            actions = unstacked(env.action_space, answer, count)
         except (TypeError, ValueError, LookupError) as error:
             raise InputError(f"the policy's answer does not fit the env: {error}") from None
+        self.has_answered = True
+        return actions
 
 
 def _masks_of(episode: Episode) -> Any:
@@ -81,59 +83,73 @@ def _normalisation_of(policy: Any) -> Callable[[Any], Any]:
     return lambda observations: observations
 
 
-def score(
-    system: GymnasiumSystem,
-    policy: Any,
-    episodes: int,
-    seed: int,
-    deterministic: bool | None,
-    progress: Callable[[float], None],
-) -> NDArray[np.float64]:
-    """Each scenario's totals, in the order of `LEDGER`.
+class Scorer:
+    """Runs a policy on a system's env.
 
     The policy is given batches, as everywhere else. If it cannot take the first one, it is given one observation
     at a time, and one episode after another.
     """
-    system.check_code()
-    ask, totals = _Asker(policy, deterministic), np.zeros((episodes, LEDGER_SIZE))
-    with ExitStack() as stack:
-        batch = [Episode(stack.enter_context(closing(new_env(system.make_env)))) for _ in range(_BATCH)]
-        first = 0
-        while first < episodes:
-            for row, episode in enumerate(batch):
-                episode.start(seed, min(first + row, episodes - 1))
+
+    def __init__(self, system: GymnasiumSystem, policy: Any, deterministic: bool | None) -> None:
+        system.check_code()
+        self._system, self._ask = system, _Asker(policy, deterministic)
+
+    def totals(self, episodes: int, seed: int, progress: Callable[[float], None]) -> NDArray[np.float64]:
+        """Each scenario's totals, in the order of `LEDGER`."""
+        totals, first = np.zeros((episodes, LEDGER_SIZE)), 0
+        with self._batch() as batch:
+            while first < episodes:
+                for step, (rows, ledgers) in enumerate(self._steps(batch, seed, range(first, episodes))):
+                    ledgers[:, :COST_FIELDS] *= self._system.discount**step
+                    totals[first + rows] += ledgers
+                first += len(batch)
+                progress(min(first / episodes, 1.0))
+        return totals
+
+    def first_steps(self, seed: int, count: int) -> tuple[NDArray[np.float32], NDArray[np.float64]]:
+        """The flat observations of the start of the first scenario, and the ledgers of the steps between them."""
+        with self._batch() as batch:
+            batch[0].start(seed, 0)
+            seen, ledgers = [self._system.flat_observation(batch[0].observation)], []
+            for _, ledger in islice(self._steps(batch, seed, range(1)), count):
+                seen.append(self._system.flat_observation(batch[0].observation))
+                ledgers.append([*ledger[0, :-1], batch[0].steps])
+        return np.array(seen), np.array(ledgers)
+
+    @contextmanager
+    def _batch(self) -> Iterator[list[Episode]]:
+        with ExitStack() as stack:
+            size = _BATCH if self._ask.takes_batches else 1
+            yield [Episode(stack.enter_context(closing(new_env(self._system.make_env)))) for _ in range(size)]
+
+    def _first_actions(self, batch: list[Episode]) -> list[Any]:
+        """If the policy turns out to take no batches, this cuts the batch down to its first episode."""
+        ask = self._ask
+        try:
+            return ask(batch, 0)
+        except Exception as error:
+            if not ask.takes_batches or ask.has_answered or ask.is_model:
+                raise
+            ask.takes_batches = False
+            del batch[1:]
             try:
-                actions = ask(batch, 0)
-            except Exception as error:
-                if first or not ask.takes_batches:
-                    raise
-                ask.takes_batches, batch = False, batch[:1]
-                try:
-                    actions = ask(batch, 0)
-                except Exception as other:
-                    error.add_note(f"It was also given one observation and not a batch, which led to {other!r}.")
-                    raise error from None
-            _run_out(system, batch, ask, actions, totals[first : first + len(batch)])
-            first += len(batch)
-            progress(min(first / episodes, 1.0))
-    return totals
+                return ask(batch, 0)
+            except Exception as other:
+                error.add_note(f"It was also given one observation and not a batch, which led to {other!r}.")
+                raise error from None
 
-
-def _run_out(
-    system: GymnasiumSystem, batch: list[Episode], ask: _Asker, actions: list[Any], totals: NDArray[np.float64]
-) -> None:
-    """Run the first episodes of a batch to their ends, one for each row of the totals."""
-    running, step = list(range(len(totals))), 0
-    while True:
-        reports = []
-        for row in running:
-            episode = batch[row]
-            episode.step(actions[row])
-            reports.append([episode.cost, *episode.cost_parts(), 1.0, *episode.record(), 0.0, 1.0])
-        ledger = np.array(reports, float)
-        ledger[:, :COST_FIELDS] *= system.discount**step
-        totals[running] += ledger
-        running, step = [row for row in running if not batch[row].ended], step + 1
-        if not running:
-            return
-        actions = ask(batch, step)
+    def _steps(self, batch: list[Episode], seed: int, numbers: range) -> Iterator[tuple[Any, NDArray[np.float64]]]:
+        """Run as many of these scenarios as the batch holds. Each step yields the running rows and their ledgers."""
+        for row, episode in enumerate(batch):
+            episode.start(seed, numbers[min(row, len(numbers) - 1)])
+        actions = self._first_actions(batch)
+        running, step = list(range(min(len(batch), len(numbers)))), 0
+        while running:
+            actions = self._ask(batch, step) if step else actions
+            ledgers = []
+            for row in running:
+                episode = batch[row]
+                episode.step(actions[row])
+                ledgers.append([episode.cost, *episode.cost_parts(), 1.0, *episode.record(), 0.0, 1.0])
+            yield np.array(running), np.array(ledgers, float)
+            running, step = [row for row in running if not batch[row].ended], step + 1

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import gymnasium as gym
 import numpy as np
@@ -14,13 +14,14 @@ from maintgym.envs.foreign.trial import Trial, run_trial
 from maintgym.errors import InputError, UnsupportedError
 from maintgym.model import BaseSystem
 from maintgym.model.layout import Layout
+from maintgym.model.sending import reduce_with_code
 from maintgym.model.stored import ALIVE, keys_with_summary
 
 
 class GymnasiumSystem(BaseSystem):
     """A system that is a Gymnasium env. A step takes one unit of time, and the score is an episode's total cost."""
 
-    family: Literal["gymnasium"] = "gymnasium"
+    family: str = "gymnasium"
     make_env: Callable[[], Any] = Field(exclude=True)
 
     @model_validator(mode="after")
@@ -87,10 +88,11 @@ class GymnasiumSystem(BaseSystem):
         ALIVE[self.fingerprint] = self
         return keys_with_summary(self, self.model_dump(mode="json"), has_masks=False)
 
-    def __getstate__(self) -> dict[Any, Any]:
-        state = super().__getstate__()
-        state["__dict__"] |= {"trial": self.trial}  # A worker must use the same scales.
-        return state
+    def _why_no_downtime(self) -> str:
+        return "" if self.trial.has_uptime else 'its env does not give info["uptime"]'
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return reduce_with_code(self, {"trial": self.trial})  # A worker must use the same scales.
 
 
 def from_gymnasium(

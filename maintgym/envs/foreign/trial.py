@@ -39,6 +39,7 @@ class Trial(NamedTuple):
     cost_scale: float
     steps: int
     lengths_vary: bool
+    has_uptime: bool
     digest: str
     doubts: tuple[str, ...]
 
@@ -47,6 +48,7 @@ class _Run(NamedTuple):
     rows: NDArray[np.float64]
     costs: list[float]
     has_cost: set[bool]
+    has_uptime: bool
 
     def repeats(self, other: "_Run") -> bool:
         return self.costs == other.costs and np.array_equal(self.rows, other.rows)
@@ -85,6 +87,7 @@ def run_trial(make_env: Callable[[], Any]) -> Trial:
         cost_scale=float(f"{largest:.2g}") or 1.0,
         steps=round(sum(lengths) / len(lengths)),
         lengths_vary=len(set(lengths)) > 1,
+        has_uptime=all(run.has_uptime for run in runs),
         digest=code_digest(make_env, parts, repr(layout), totals),
         doubts=tuple(doubts),
     )
@@ -106,7 +109,7 @@ def _run(env: gym.Env[Any, Any], flattening: Flattening, number: int) -> _Run:
         has_cost.add("cost" in episode.info)
     if not np.isfinite(rows).all():
         raise InputError("the env gave an observation that is NaN or infinite")
-    return _Run(np.array(rows), costs, has_cost)
+    return _Run(np.array(rows), costs, has_cost, "uptime" in episode.info)
 
 
 def _parts_of(env: Any) -> list[Any]:
