@@ -168,10 +168,6 @@ class BaseSystem(Description):
         """The keys that stand for a system whose code is a researcher's. See `stored`."""
         return None
 
-    def _why_no_downtime(self) -> str:
-        """For such a system, why its availability is not known, or "" if it is."""
-        return ""
-
     def check_code(self) -> None:
         """Refuse, if this was opened from a file and the researcher's code that it needs is not here."""
 

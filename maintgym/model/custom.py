@@ -219,7 +219,7 @@ class CustomSystem(BaseSystem):
         keys = {"family": self.family, "class": type(self).__name__, **self.model_dump(mode="json")}
         return keys_with_summary(self, keys, has_masks="allows" in self.declarations.methods)
 
-    def _why_no_downtime(self) -> str:
+    def why_no_availability(self) -> str:
         if self.family == "custom" and "downtime" not in words_in(type(self)):
             return "its steps do not report a `downtime`"
         return ""

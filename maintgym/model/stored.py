@@ -63,7 +63,7 @@ class _Summary(Description):
     even_steps: bool
     may_end_early: bool
     has_masks: bool
-    why_no_downtime: str
+    why_no_availability: str
 
 
 def _as_json(value: Any) -> Any:
@@ -78,7 +78,7 @@ def keys_with_summary(system: BaseSystem, keys: dict[str, Any], *, has_masks: bo
     """A system's keys, with its summary under `stored`."""
     facts = ("fingerprint", "cost_scale", "episode_time", "terminates", "even_steps", "may_end_early")
     summary = {fact: getattr(system, fact) for fact in facts}
-    summary |= {"has_masks": has_masks, "why_no_downtime": system._why_no_downtime()}
+    summary |= {"has_masks": has_masks, "why_no_availability": system.why_no_availability()}
     return {**keys, "stored": summary | _as_json(dataclasses.asdict(system.layout))}
 
 
@@ -108,8 +108,8 @@ class StoredSystem(BaseSystem):
     even_steps = property(lambda self: self.summary.even_steps)
     may_end_early = property(lambda self: self.summary.may_end_early)
 
-    def _why_no_downtime(self) -> str:
-        return self.summary.why_no_downtime
+    def why_no_availability(self) -> str:
+        return self.summary.why_no_availability
 
     def check_code(self) -> NoReturn:
         how = _HOW if "class" in self.keys else "call maintgym.from_gymnasium with the same function first"

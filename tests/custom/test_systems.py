@@ -169,7 +169,7 @@ class Faulty(CustomSystem):
     ],
 )
 def test_a_mistake_stops_the_threads_of_a_vector_env_and_names_the_line(mistake, kind, message, source):
-    envs = maintgym.make_vec(Faulty(mistake=mistake), 256, threads=2)
+    envs = maintgym.make_vec(Faulty(mistake=mistake, horizon=10), 256, threads=2)
     envs.reset(seed=0)
     with pytest.raises(kind, match=message) as caught:
         for _ in range(3):
@@ -180,13 +180,13 @@ def test_a_mistake_stops_the_threads_of_a_vector_env_and_names_the_line(mistake,
     with pytest.raises(InputError, match="call reset"):
         envs.step(np.zeros(256, int))
     envs.reset(seed=0)
-    assert envs.step(np.zeros(256, int))[0].tolist() == [[1]] * 256
+    assert envs.step(np.zeros(256, int))[0][:, 0].tolist() == [1] * 256
 
 
 def test_a_mistake_stops_compiled_training_and_the_single_env():
     with pytest.raises(IndexError):
         maintgym.train(Faulty(mistake=1, horizon=10), "q-learning", steps=10_000)
-    env = maintgym.make(Faulty(mistake=1))
+    env = maintgym.make(Faulty(mistake=1, truncation=2000))
     env.reset(seed=0)
     with pytest.raises(IndexError):
         for _ in range(1000):

@@ -88,7 +88,7 @@ class GymnasiumSystem(BaseSystem):
         ALIVE[self.fingerprint] = self
         return keys_with_summary(self, self.model_dump(mode="json"), has_masks=False)
 
-    def _why_no_downtime(self) -> str:
+    def why_no_availability(self) -> str:
         return "" if self.trial.has_uptime else 'its env does not give info["uptime"]'
 
     def __reduce__(self) -> tuple[Any, ...]:
