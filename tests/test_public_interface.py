@@ -60,7 +60,7 @@ FLAGS = {
         --agents --episodes --json --no-references --out --scheduler --seeds --set --study --tensorboard --workers
     """,
     "train": "--episodes --force --json --optimal --out --regret --seed --set",
-    "evaluate": "--allow-changed-system --deterministic --episodes --json --optimal --regret --rule --sample --seed",
+    "evaluate": "--allow-changed-system --deterministic --episodes --json --optimal --regret --sample --seed",
     "fit": """
         --confidence --corrective-cost --count --dates --decimal --downtime-cost --encoding --failure-cost --force
         --horizon --inspection-cost --interval --json --layout --limit --no-noise --no-origin --no-resets --noise
@@ -68,11 +68,11 @@ FLAGS = {
         --shock-counts --shocks --start --time --unit --unit-effect
     """,
     "advise": """
-        --ages --decimal --encoding --episodes --intervals --json --policy --reading --readings --rule --seed --sheet
+        --ages --decimal --encoding --episodes --intervals --json --policy --reading --readings --seed --sheet
         --stock --table --time
     """,
     "reliability": """
-        --agent --availability --copulas --episodes --json --pareto --plot --policy --rule --seed --set --sweep
+        --agent --availability --copulas --episodes --json --pareto --plot --policy --seed --set --sweep
         --times --window
     """,
 }

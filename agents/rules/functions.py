@@ -14,7 +14,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from maintgym.engine.api import PlainPolicy, PolicyKernel
+from maintgym.engine.api import PlainPolicy, PolicyKernel, Simulator
 from maintgym.errors import InputError, suggest
 from maintgym.model import BaseSystem
 from maintgym.model.base import fold
@@ -26,7 +26,7 @@ from .rule import Given, Rule, RulePolicy, Values
 from .work import episode_intervals
 
 _PYTHON_CALL_WORK = 2000
-"""One call of a function that Numba cannot compile, in the unit of `Rule.work`."""
+"""One call of a rule or a system's step that runs in plain Python, in the unit of `Rule.work`."""
 
 _DEFINITIONS_KEPT = 16
 
@@ -168,8 +168,8 @@ def _find_definition(name: str, saved: Given) -> Definition:
         return candidates[-1]
     reference = f"{saved['file']}:{name}"
     raise InputError(
-        f"this policy runs your own rule '{name}', and a policy file never makes maintgym import code. Name the rule "
-        f"with --rule {reference} or load_policy(..., rule={reference!r}), or import its module first"
+        f"this policy runs your own rule '{name}', and a policy file never makes maintgym import code. Name it "
+        f"with --import {saved['file']} or load_policy(..., rule={reference!r}), or import its module first"
     )
 
 
@@ -221,10 +221,13 @@ class FunctionRule(Rule):
         file = Path(self.definition.function.__code__.co_filename).name
         return {"function": {"file": file if file.endswith(".py") else "FILE.py", "code": self.code}}
 
+    @cached_property
+    def _python_calls_per_step(self) -> int:
+        return int(self._plain.in_python) + int(Simulator(self.system).program.in_python)
+
     @property
     def work(self) -> float:
-        calls = episode_intervals(self.system) if self._plain.in_python else 0
-        return super().work + calls * _PYTHON_CALL_WORK
+        return super().work + episode_intervals(self.system) * self._python_calls_per_step * _PYTHON_CALL_WORK
 
 
 class FunctionRuleAgent(RuleAgent):

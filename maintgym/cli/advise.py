@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from maintgym.cli.output import JsonFlag, SystemArgument, flag, print_json, print_notes, print_table, progress_bar
-from maintgym.cli.settings import RuleOption, import_rules
 from maintgym.errors import InputError
 from maintgym.text import SCORES, percent, printable
 
@@ -23,7 +22,6 @@ def advise(
     ] = None,
     table: Annotated[Path | None, flag("A table with a row per installation and a column per component.")] = None,
     policy: Annotated[Path | None, flag("A saved policy. By default, the best that can be computed.")] = None,
-    rules: RuleOption = None,
     ages: Annotated[list[str] | None, flag("The components' ages, written like the readings.", metavar="LIST")] = None,
     time: Annotated[float | None, flag("The time that has passed of the horizon.")] = None,
     stock: Annotated[int | None, flag("The spares on hand.")] = None,
@@ -40,7 +38,6 @@ def advise(
 
     if readings and table:
         raise InputError("give --readings or --table, not both")
-    import_rules(rules)
     with progress_bar("Working out the advice") as progress:
         result = decision.advise(
             system,

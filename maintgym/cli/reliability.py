@@ -10,7 +10,7 @@ import typer
 
 from maintgym.cli import reliability_tables as tables
 from maintgym.cli.output import JsonFlag, SystemArgument, check_place, print_json, progress_bar
-from maintgym.cli.settings import RuleOption, agent_for, import_rules, read_settings
+from maintgym.cli.settings import agent_for, read_settings
 from maintgym.errors import InputError
 
 Outcome = tuple[dict[str, Any], Callable[[Path], None]]
@@ -46,7 +46,6 @@ def reliability(
         list[str] | None, _option("KEY=VALUE", "A setting of the agent. May be repeated.", "--set")
     ] = None,
     policy: Annotated[Path | None, _option("FILE", "A saved policy, in place of an agent.")] = None,
-    rules: RuleOption = None,
     episodes: Annotated[int | None, _option("N", "The scenarios to simulate.")] = None,
     seed: Annotated[int, _option("N", "Their seed.")] = 0,
     plot: Annotated[Path | None, _option("FILE", "Draw the result as .png, .svg or .pdf.")] = None,
@@ -75,7 +74,6 @@ def reliability(
     runs: dict[str, Any] = {"seed": seed} | ({} if episodes is None else {"episodes": episodes})
     with redirect_stdout(sys.stderr), progress_bar("Simulating") as runs["progress"]:  # An agent may print.
         trainer = make_agent(name, **read_settings(settings or (), name)) if name else None
-        import_rules(rules)
         saved = maintgym.load_policy(policy, loaded) if policy else None
         if availability:
             data, draw = _availability(loaded, trainer, saved, asked, window, runs)

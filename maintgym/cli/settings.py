@@ -2,24 +2,9 @@
 
 import tomllib
 from collections.abc import Iterable
-from typing import Annotated, Any
-
-import typer
+from typing import Any
 
 from maintgym.errors import InputError
-
-RuleOption = Annotated[
-    list[str] | None,
-    typer.Option("--rule", metavar="FILE.py:NAME", help="Your own rule, if a saved policy runs one. May be repeated."),
-]
-
-
-def import_rules(references: Iterable[str] | None) -> None:
-    """Import the rules that the user has named, so that their saved policies can be loaded."""
-    from maintgym.usercode.importing import load_reference
-
-    for reference in references or ():
-        load_reference(reference, "rule")
 
 
 def read_settings(assignments: Iterable[str], agent: str = "") -> dict[str, Any]:

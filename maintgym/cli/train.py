@@ -1,5 +1,6 @@
 """`maintgym train` and `maintgym evaluate`."""
 
+import math
 import sys
 import warnings
 from collections.abc import Sequence
@@ -20,7 +21,7 @@ from maintgym.cli.output import (
     print_table,
     progress_bar,
 )
-from maintgym.cli.settings import RuleOption, agent_for, import_rules, read_settings
+from maintgym.cli.settings import agent_for, read_settings
 from maintgym.errors import InputError, check_count
 from maintgym.terminal import note
 from maintgym.text import SCORES, failures_heading, frequency, measured, percent, plain, slug
@@ -158,7 +159,6 @@ def evaluate(
         bool,
         typer.Option("--allow-changed-system", help="Accept policies made for another system with the same spaces."),
     ] = False,
-    rules: RuleOption = None,
     regret: RegretFlag = False,
     optimal: OptimalOption = None,
     json: JsonFlag = False,
@@ -171,7 +171,6 @@ def evaluate(
     _check_policies(system, policies)
     loaded = maintgym.load(system)
     _check_counts(episodes, seed)
-    import_rules(rules)
     read = [maintgym.load_policy(path, None if allow_changed_system else loaded) for path in policies]
     options: dict[str, Any] = {"deterministic": deterministic, "allow_changed_system": allow_changed_system}
     for path, policy in zip(policies, read, strict=True):
@@ -270,6 +269,6 @@ def _facts(result: Any) -> dict[str, str]:
         ),
         "Tail cost": f"{measured(result.tail_cost)} (mean of the worst 5%)",
         "Availability": percent(result.availability, 2),
-        "System failures": f"{result.failures:.3g} {per}",
+        "System failures": "" if math.isnan(result.failures) else f"{result.failures:.3g} {per}",
         **_regret_facts(result),
     }

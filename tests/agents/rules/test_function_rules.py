@@ -7,6 +7,7 @@ import re
 import traceback
 
 import cloudpickle
+import gymnasium
 import numpy as np
 import pytest
 
@@ -86,6 +87,16 @@ def test_arguments_have_their_declared_types_in_any_family():
         assert type(seen[-1][2]) is int
 
 
+def test_it_is_tuned_on_a_gymnasium_env():
+    @function_rule(Parameter("weight", -1, 1, -1))
+    def lean(observation, weight):
+        return observation[2] + weight * observation[3] > 0
+
+    pole = maintgym.from_gymnasium(lambda: gymnasium.make("CartPole-v1", max_episode_steps=50))
+    assert maintgym.evaluate(pole, maintgym.train(pole, lean, tune=False), 10).cost > -20
+    assert maintgym.evaluate(pole, maintgym.train(pole, lean, effort=0.05), 10).cost == -50
+
+
 def test_a_label_and_an_exact_level_reach_compiled_code():
     system = maintgym.load("Tijms")
     steps = system.layout.levels[0] - 1
@@ -146,14 +157,14 @@ def test_a_saved_policy_needs_its_rule_to_be_named(rule_file, capsys):
         rule_file.write_text(source)
         return main([*evaluate, *flags]), *capsys.readouterr()
 
-    status, printed, errors = run_afresh("# A comment changes nothing.\n" + SOURCE, "--rule", "mine.py:worn_out")
+    status, printed, errors = run_afresh("# A comment changes nothing.\n" + SOURCE, "--import", "mine.py")
     assert (status, json.loads(printed)["results"][0]["cost"], errors) == (0, cost, "")
-    status, _, errors = run_afresh(SOURCE.replace("REPLACE = 2", "REPLACE = 1"), "--rule", "mine.py:worn_out")
+    status, _, errors = run_afresh(SOURCE.replace("REPLACE = 2", "REPLACE = 1"), "--import", "mine.py")
     assert status == 0 and "the code of the rule 'worn_out' has changed" in errors
-    status, _, errors = run_afresh(SOURCE.replace("limit", "level"), "--rule", "mine.py:worn_out")
+    status, _, errors = run_afresh(SOURCE.replace("limit", "level"), "--import", "mine.py")
     assert status == 2 and "parameters of the rule 'worn_out'" in errors
     status, _, errors = run_afresh(SOURCE + "\n")
-    assert status == 2 and "--rule mine.py:worn_out" in " ".join(errors.split())
+    assert status == 2 and "--import mine.py" in " ".join(errors.split())
     assert not rule_file.with_suffix(".imported").exists()
     assert maintgym.load_policy("p.zip", rule="mine.py:worn_out").info["rule"] == "worn_out"
 
