@@ -138,12 +138,12 @@ def solve(system: CustomSystem, agent: "Optimal", progress: Progress) -> TablePo
     agent.check_effort(system, slots * sweep)
     model = _TableModel(system)
     if system.terminates:
-        (cost, tables) = model.backward_induction(progress)
+        cost, tables = model.backward_induction(progress)
         error = 0.0
     else:
         found = fixed_point(model, np.float64, 1e-12, most_sweeps=agent.most_work / sweep)
         assert found.tables is not None
         cost = found.cost
-        tables = found.tables
+        tables = np.asarray(found.tables, np.float64)
         error = found.error * model.unevenness
     return TablePolicy(system, tables, table.features, table.allowed, {"optimum": cost, "optimum_error": error})
