@@ -34,8 +34,8 @@ def unit_classes(system: System) -> list[UnitClass]:
     spare = np.zeros(len(entries))
     tables = system.tables
     kinds = np.array(system.kinds)
-    for number, bearable in enumerate(tables.gates["bearable"]):
-        spare[kinds[tables.gate_of == number]] = bearable
+    for number, gate in enumerate(tables.gates):
+        spare[kinds[tables.gate_of == number]] = gate["bearable"] or gate["root"] > 0
     # Logarithms, so that twice the pace weighs the same as twice the price. Redundancy changes a rule most.
     traits = np.column_stack([np.log([_traits(system, entry) for entry in entries]), 3 * (spare > 0)])
     centres = traits[:1]

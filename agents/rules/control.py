@@ -8,7 +8,7 @@ the stock.
 import numpy as np
 
 from maintgym.engine.api import Record, Stage, fields, inline, kernel, pointer, record
-from maintgym.model.tables import GATE, OPTION
+from maintgym.model.tables import GATE, NODE, OPTION
 
 from .supply import order_spares, ration
 
@@ -62,6 +62,7 @@ CONTROL = fields(
     gate_count=_I,
     gates=_I,
     gate_of=_I,
+    nodes=_I,
     supply=_I,
 )
 
@@ -103,7 +104,11 @@ def _looks_down(f: Record, c: Record) -> bool:
         failures[pointer(np.int64, c.gate_of)[index]] += _condition(f, c, index)[1]
     for index in range(c.gate_count):
         gate = record(GATE, c.gates, index)
-        failures[gate.parent] += failures[index] > gate.bearable
+        number = gate.root if failures[index] > gate.bearable else 1  # Node 0 stands for failed, and 1 for working.
+        while number > 1:
+            node = record(NODE, c.nodes, number)
+            number = node.if_failed if _condition(f, c, node.unit)[1] else node.if_working
+        failures[gate.parent] += number == 0
     return failures[c.gate_count] > 0
 
 

@@ -10,7 +10,7 @@ from maintgym.engine.api import Memory
 from maintgym.model import System
 from maintgym.model.features import ANY_DYNAMICS
 from maintgym.model.known_features import CORE_INTERFACE, FAMILIES
-from maintgym.model.tables import GATE, OPTION
+from maintgym.model.tables import GATE, NODE, OPTION
 
 from .classes import UnitClass, unit_classes
 from .control import CLASS, CONTROL, CONTROL_LIMIT, control
@@ -102,6 +102,7 @@ class ControlLimitRule(Rule):
             "interval_order": memory.keep(np.unique(system.intervals, return_index=True)[1], np.int64),
             "gate_count": len(tables.gates),
             "gates": memory.keep(tables.gates, GATE),
+            "nodes": memory.keep(tables.nodes, NODE),
             "gate_of": memory.keep(tables.gate_of, np.int64),
         }
 

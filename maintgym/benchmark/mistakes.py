@@ -187,7 +187,8 @@ def _state_labels(system: BaseSystem, block: Block) -> list[str]:
         labels = [str(level) for level in range(0, levels - _is_wear(block), -(-levels // _MOST_BINS))]
     else:
         shares = np.arange(_CONTINUOUS_BINS) / _CONTINUOUS_BINS
-        if block.name.endswith("age") and (scale := getattr(system, "age_scale", None)):
+        is_age = block.name.endswith("age") and block.name != "failure_age"  # That one is scaled as wear is.
+        if is_age and (scale := getattr(system, "age_scale", None)):
             labels = [f"{age:.3g}" for age in scale * shares / (1 - shares)]  # Seen as age / (age + scale).
         else:
             labels = [f"{share:.0%}" for share in shares]

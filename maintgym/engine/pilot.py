@@ -10,7 +10,7 @@ from maintgym.engine.families import program_of
 from maintgym.engine.frame import FRAME, LEDGER, advance
 from maintgym.engine.jit import fields, kernel, pointer, record
 from maintgym.engine.simulator import Simulator
-from maintgym.model import BaseSystem, System
+from maintgym.model import BaseSystem, Component, System
 
 MAX_PILOT_STEPS = 60_000
 
@@ -79,6 +79,16 @@ class _Pilot:
             yield simulator.frames["time"]
 
 
+def _worn_out_age(system: System, component: Component) -> float:
+    """Under minimal repair nothing fails. A life then counts until its repairs have cost as much as a visit."""
+    if component.life is None or component.minimal_repair_cost is None:
+        return np.inf
+    setups = system.costs.setup + max((group.setup for group in system.groups), default=0.0)
+    visit = setups + max(option.cost for option in system.tables.options_of(component))
+    repairs = max(visit / component.minimal_repair_cost, 1.0) if component.minimal_repair_cost else 1.0
+    return component.life.span_to_failure(0.0, MAX_PILOT_STEPS * system.interval, repairs)
+
+
 def _component_life(system: System) -> Life:
     """The life of the slowest kind of component, or the cycle of the spares, environment or budget if longer."""
     action = np.zeros(len(system.layout.choices), np.int64)
@@ -87,10 +97,12 @@ def _component_life(system: System) -> Life:
     pilot = _Pilot(system, action)
     units = pilot.simulator.state["units"]
     lives, ended = np.zeros(units.shape), np.zeros(units.shape, dtype=bool)
+    worn_out = np.array([_worn_out_age(system, entry) for entry in system.components])[list(system.kinds)]
     for clocks in pilot.stretches():
         lives = np.where(ended, lives, clocks[:, None])
-        was_replaced = units["age"] < clocks[:, None] * (1 - 1e-6)
-        ended |= units["failed"].astype(bool) | was_replaced
+        # A spare on standby is young too. Unless others are replaced by themselves, its turn to fail will come.
+        was_replaced = (units["age"] < clocks[:, None] * (1 - 1e-6)) & (system.corrective != "chosen")
+        ended |= units["failed"].astype(bool) | was_replaced | (units["wear"] >= worn_out)
         if system.maintenance == "system":  # The first failure of the system brings new units for all.
             ended[pilot.history["failure_time"] > 0] = True
         pilot.running &= ~ended.all(axis=1)
@@ -102,7 +114,7 @@ def _component_life(system: System) -> Life:
         if ended[:, columns].mean() > 0.5:
             longest = max(longest, _typical(lives[:, columns]))
             demand += component.count / float(lives[:, columns].mean())
-        elif shocks_grow or units["wear"][:, columns].mean() > _VISIBLE_WEAR * component.failure_level:
+        elif shocks_grow or units["wear"][:, columns].mean() > _VISIBLE_WEAR * component.wear_scale:
             unfinished.append(f"component '{component.name}'")
     if system.spares and demand:
         longest = max(longest, system.spares.capacity / demand) + system.spares.lead_time * system.interval

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from maintgym.engine.simulator import Simulator
 from maintgym.envs.context_text import context_lines
-from maintgym.model import BaseSystem, System
+from maintgym.model import BaseSystem, Component, System
 from maintgym.model.context import Context, read_context
 
 RENDER_MODES = ["ansi", "rgb_array"]
@@ -23,6 +23,7 @@ class _Bar(NamedTuple):
     failed: bool = False
     value: float | None = None  # In the system's own units, if it has any.
     busy: int = 0  # The steps for which the component is still out of service.
+    age: float | None = None  # The virtual age, if the component has a life.
 
     @property
     def note(self) -> str:
@@ -30,7 +31,13 @@ class _Bar(NamedTuple):
             return f"{self.value:.4g}"
         if self.busy:
             return f"busy {self.busy}"
-        return "failed" if self.failed else f"{self.share:.0%}"
+        if self.failed:
+            return "failed"
+        return f"{self.share:.0%}" if self.age is None else f"age {self.age:.3g}"
+
+
+def _age(unit: Component, share: float) -> float | None:
+    return float(unit.wear_at(share)) if unit.life else None
 
 
 def _lines_and_bars(system: BaseSystem, observation: NDArray[np.float32]) -> tuple[list[str], list[_Bar]]:
@@ -41,7 +48,7 @@ def _lines_and_bars(system: BaseSystem, observation: NDArray[np.float32]) -> tup
         lines, shown = context_lines(system, context), shown | set(Context._fields)
         wear, failed = observation[layout["wear"]].clip(0).tolist(), observation[layout["failed"]] >= 1
         bars = [
-            _Bar(unit.name, wear[index], failed[index], busy=context.busy[0, index])
+            _Bar(unit.name, wear[index], failed[index], busy=context.busy[0, index], age=_age(unit, wear[index]))
             for index, unit in enumerate(system.units)
         ]
     shares = layout.shares(observation).clip(0, 1) if layout.has_own_units else observation

@@ -71,7 +71,7 @@ def draw_ranks(f: Record) -> None:
 
 
 @cache
-def invert_ranks(quantile: Any, number: int) -> Stage:
+def invert_ranks(quantile: Any, number: int, own_speeds: bool) -> Stage:
     """The stage that turns the rank of each component that is `drawn_by` this number into its increment."""
 
     def invert(f: Record) -> None:
@@ -79,7 +79,7 @@ def invert_ranks(quantile: Any, number: int) -> Stage:
             part, unit, path = part_of(f, index), unit_of(f, index), path_of(f, index)
             if part.drawn_by == number:
                 rank, path.increment = path.increment, 0.0
-                span = clock_span(part, unit.age, f.duration, step_of(f).speed)
+                span = clock_span(part, unit.age, f.duration, path.speed if own_speeds else step_of(f).speed)
                 if span > 0 and not unit.failed:
                     path.increment = quantile(f, part.parameters, unit.scaled, rank, unit.wear, span)
 

@@ -1,10 +1,14 @@
 """The observation of a system whose components are in plain sight."""
 
+import math
+
 import numpy as np
 
 from maintgym.engine.components.records import head_of, part_of, plant_of, unit_of
 from maintgym.engine.frame import Stage, time_left
 from maintgym.engine.jit import Record, inline, pointer
+
+_BELOW_ONE = 1 - 2.0**-24  # The float32 next to 1.
 
 
 @inline
@@ -15,8 +19,21 @@ def age_share(f: Record, age: float) -> float:
 
 @inline
 def wear_share(part: Record, unit: Record) -> float:
-    """A component's wear as the observation shows it."""
+    """Continuous wear or a stage as the observation shows it."""
     return 1.0 if unit.failed else max(unit.wear * part.inverse_limit, part.lowest)
+
+
+@inline
+def life_share(part: Record, unit: Record) -> float:
+    """The virtual age of a life as the observation shows it."""
+    ratio = unit.wear * part.inverse_limit
+    return min(ratio, 1.0) if part.limit < math.inf else min(ratio / (1 + ratio), _BELOW_ONE)
+
+
+@inline
+def condition_of(part: Record, unit: Record) -> float:
+    """Any kind of wear as the observation shows it."""
+    return life_share(part, unit) if part.is_life and not unit.failed else wear_share(part, unit)
 
 
 @inline

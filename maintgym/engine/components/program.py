@@ -18,6 +18,8 @@ from maintgym.engine.components import (
     tracing,
     wearing,
 )
+from maintgym.engine.components.deterioration import plan as deterioration
+from maintgym.engine.components.deterioration.speeds import draw_stages_at_speed
 from maintgym.engine.components.records import HEAD, PART, PATH, PATHS_OFFSET, PLANT, UNIT
 from maintgym.engine.components.work import plan
 from maintgym.engine.components.work.context import observe_context
@@ -32,14 +34,14 @@ from maintgym.model.base import fold
 from maintgym.model.increments import restarts_at_shocks
 from maintgym.model.interface import belief_size
 from maintgym.model.known_features import CORE, FAMILIES
-from maintgym.model.tables import GATE, OPTION
-from maintgym.model.wear import WearProcess
+from maintgym.model.tables import GATE, NODE, OPTION
+from maintgym.model.wear import StageWear, WearProcess
 
 
 class ComponentProgram(Program):
     """Every system runs `maintain`, the draws of increments, `wear` and `settle`. Features add stages around these."""
 
-    supports = FAMILIES | CORE | plan.SUPPORTS
+    supports = FAMILIES | CORE | plan.SUPPORTS | deterioration.SUPPORTS
     bookkeeping = (sensing.conceal,)
 
     def __init__(self, system: System, timing: bool) -> None:
@@ -47,14 +49,16 @@ class ComponentProgram(Program):
         self._system = system
         tables = system.tables
         self._work = work = plan.WorkPlan(system)
+        self._wear = wear = deterioration.DeteriorationPlan(system, self)
         self.overrules = bool(tables.forced_option or tables.has_opportunistic or tables.capacity.binds or work.forces)
         self.timed = timing or tables.outage.downtime > 0 or system.failures == "announced" or _needs_paths(system)
-        self.timed |= work.needs_times
+        self.timed |= work.needs_times or wear.times_failures
         self.kept_hidden = hidden.kept_hidden(system)
         self._lay_out_memory()
         self._processes = ProcessCompiler()
         self._draws: list[Any] = []  # The samplers or quantiles, by the number in `drawn_by`.
-        sight = sensing.observe_knowledge if system.inspection else observing.observe_state
+        usual_sight = sensing.observe_knowledge if system.inspection else observing.observe_state
+        sight = wear.observing(usual_sight)
         with_store = resources.observe_store if system.spares else sight
         self.observe = observe_context if work.shows_context else with_store
         self.params = self.keep_record(
@@ -62,6 +66,7 @@ class ComponentProgram(Program):
             opportunism=tables.has_opportunistic,
             **self._core(),
             **self._optional(sight, with_store),
+            **wear.plant_fields(usual_sight),
             inspection=system.costs.inspection,
             setup=system.costs.setup,
             **tables.outage._asdict(),
@@ -89,6 +94,7 @@ class ComponentProgram(Program):
             queue=(resources.REQUEST, (count + 1,)),
             spare=(np.float64, (width,)),
             **self._work.scratch_fields(),
+            **self._wear.scratch_fields(),
         )
         self.scratch = scratch.itemsize
         self._offsets = {
@@ -106,7 +112,7 @@ class ComponentProgram(Program):
         return [stage for stage, needed in wanted.items() if needed]
 
     def _step_stages(self) -> list[Stage]:
-        system, tables, work = self._system, self._system.tables, self._work
+        system, tables, work, wear = self._system, self._system.tables, self._work, self._wear
         arranges = tables.has_opportunistic or tables.capacity.binds or (tables.forced_option and not work.forces)
         drawing = coupling.invert_ranks if system.dependence else wearing.draw_increments
         wanted = {
@@ -114,12 +120,14 @@ class ComponentProgram(Program):
             resources.arrange: arranges and not work.rations,
             **dict.fromkeys(work.before_actions, True),
             maintenance.maintain: True,
-            **dict.fromkeys(work.after_actions, True),
+            **dict.fromkeys([*work.after_actions, *wear.standing_by, *work.before_wear, *wear.drawing], True),
             coupling.draw_ranks: system.dependence,
-            **{drawing(draw, number): True for number, draw in enumerate(self._draws)},
-            wearing.draw_stages: system.stages.any(),
+            **{drawing(draw, number, wear.own_speeds): True for number, draw in enumerate(self._draws)},
+            draw_stages_at_speed if wear.own_speeds else wearing.draw_stages: system.stages.any(),
             wearing.wear: True,
+            **dict.fromkeys(wear.after_wear, True),
             tracing.trace: self.timed,
+            **dict.fromkeys(wear.after_tracing, True),
             wearing.settle: True,
             **dict.fromkeys(work.after_settling, True),
             sensing.sense: system.inspection,
@@ -144,11 +152,12 @@ class ComponentProgram(Program):
             "gate_count": len(gates),
             "gates": self.keep(gates, GATE),
             "bearable": gates["bearable"][-1],
+            "nodes": self.keep(system.tables.nodes, NODE),
             "treats": bool(system.actions or system.inspect_action),
             "whole": system.maintenance == "system",
             "automatic": system.corrective == "automatic" and not self._work.replaces,
             "forced": system.corrective == "forced" and not self._work.forces,
-            "times_failures": self._work.times_failures,
+            "times_failures": self._work.times_failures or self._wear.times_failures,
             "final_visit": system.final_visit,
             "announced": system.failures == "announced",
             "simple_renewal": not drawn,
@@ -165,6 +174,7 @@ class ComponentProgram(Program):
             "system_age_at": layout.start("system_age"),
             "effects_offset": self._offsets["effects"],
             "counts_offset": self._offsets["counts"],
+            "status_offset": self._offsets["status"],
         }
 
     def _optional(self, sight: Stage, with_store: Stage) -> dict[str, int]:
@@ -191,7 +201,7 @@ class ComponentProgram(Program):
             PART,
             power=1.0,
             limit=component.failure_level,
-            inverse_limit=1 / component.failure_level,
+            inverse_limit=1 / component.wear_scale,
             lowest=system.layout.blocks[0].low,
             initial=pack_law(component.initial_wear),
             options=self.keep(list(system.tables.options_of(component)), OPTION),
@@ -199,16 +209,19 @@ class ComponentProgram(Program):
         )
         if not wear.includes_shocks:
             part["break_chance"], part["damage"] = (laws.break_chance(component), pack_law(component.shock_damage))
+        weights = {}
         if isinstance(wear, WearProcess):
             weights = {fold(name): weight for name, weight in wear.effects.items()}
             self._add_process(part, component, wear)
             part["unit_effect"] = pack_law(wear.unit_effect)
-        else:
-            weights = {}
+        elif isinstance(wear, StageWear):
             rows = np.vstack([laws.stage_matrix(system, component), wear.start or np.eye(wear.stages)[0]])
             part["drawn_by"] = -1
             part["stages"] = wear.stages
             part["matrix"] = self.keep(rows.cumsum(axis=1))
+            self._wear.add_stages(part, component, wear)
+        else:
+            self._wear.add_life(part, component, wear)
         part["weights"] = self.keep([weights.get(fold(effect.name), 0.0) for effect in system.effects])
         return part
 

@@ -22,6 +22,8 @@ PLANT = fields(
     gate_count=_I,
     gates=_I,
     bearable=_I,  # With one gate, how many failures it bears.
+    nodes=_I,  # Those of the decision diagrams.
+    standby=_I,
     # Maintenance.
     treats=_B,
     whole=_B,
@@ -49,6 +51,10 @@ PLANT = fields(
     worn_share=_F,
     # Wear.
     load_sharing=_F,
+    running_when_new=_I,
+    own_speeds=_B,  # Whether each component's speed is in its `PATH`, and not one for all in `STEP`.
+    influence_count=_I,
+    influences=_I,
     effect_count=_I,
     effects=_I,
     life=LAW,
@@ -59,6 +65,8 @@ PLANT = fields(
     elapsed_at=_I,
     age_at=_I,
     system_age_at=_I,
+    failure_age_at=_I,
+    sight=_I,  # The stage that `observe_lives` calls first.
     # The optional stages' own parameters.
     resources=_I,
     sensing=_I,
@@ -67,16 +75,17 @@ PLANT = fields(
     # Byte offsets in the state and the scratch space.
     effects_offset=_I,
     counts_offset=_I,
+    status_offset=_I,
 )
 """The system's parameters, at `f.params`."""
 
 PART = fields(
-    drawn_by=_I,  # The number of the stage that draws its increments, or -1 for stage wear.
+    drawn_by=_I,  # The number of the stage that draws its increments: -1 for stage wear, and less for a life.
     parameters=_I,  # Those of that stage's sampler or quantile.
     scaled=_F,  # The parameter that random effects act on, before they do.
     power=_F,
     limit=_F,
-    inverse_limit=_F,
+    inverse_limit=_F,  # For a life whose limit is infinite, the inverse of its median.
     lowest=_F,  # The least share of the limit that an observation shows.
     break_chance=_F,
     damage=LAW,
@@ -90,6 +99,10 @@ PART = fields(
     gate=_I,
     paths=PATH_METHODS,  # Set only if the step is traced.
     restart=METHOD,  # The sampler, if increments are drawn from shock to shock.
+    matrices=_I,  # With `own_speeds`: cumulative rows for each interval of age.
+    matrix_count=_I,
+    minimal_repair_cost=_F,
+    is_life=_B,
 )
 """One component's parameters."""
 
@@ -99,13 +112,29 @@ HEAD = fields(system_age=_F, broken=_I, resting=_I, unbooked_downtime=_F, unbook
 `broken` counts the failed components, and `resting` the others that are out of service in the present step.
 """
 
-UNIT = fields(wear=_F, age=_F, scaled=_F, failed=_B, paused=_B)
-"""One component's state. These follow the head. Stage wear is the stage's number."""
+UNIT = fields(wear=_F, age=_F, scaled=_F, failed=_B, paused=_B, waiting=_B)
+"""One component's state. These follow the head.
+
+Stage wear is the stage's number, and the wear of a life is its virtual age. A spare on standby is `waiting`.
+"""
 
 STEP = fields(query=QUERY, shocks=_I, was_down=_B, whole_interval=_B, speed=_F, down_at=_F)
 """The start of the scratch space: what one stage tells the next."""
 
-PATH = fields(before=_F, increment=_F, peak=_F, running=_B, traced=_B, restarts=_B, level=_F, piece=_F, failed_at=_F)
+PATH = fields(
+    before=_F,
+    increment=_F,
+    peak=_F,
+    running=_B,
+    traced=_B,
+    restarts=_B,
+    level=_F,
+    piece=_F,
+    failed_at=_F,
+    speed=_F,
+    stress=_F,
+    life_ends=_F,  # The time in the step, or infinity.
+)
 """One component's way through the step, in the scratch space after the shocks' arrivals."""
 
 HEAD_SIZE, ARRIVALS_OFFSET = HEAD.itemsize, STEP.itemsize

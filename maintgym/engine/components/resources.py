@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from maintgym.engine.components.maintenance import treatment_of
-from maintgym.engine.components.observing import wear_share
+from maintgym.engine.components.observing import condition_of
 from maintgym.engine.components.records import part_of, plant_of, unit_of
 from maintgym.engine.components.sensing import knowledge_of
 from maintgym.engine.frame import Stage
@@ -60,7 +60,7 @@ def seen(f: Record, index: int) -> tuple[float, float]:
     """The wear and the failed flag that the agent was shown. Nothing here may depend on more."""
     if plant_of(f).sensing:
         return np.float64(knowledge_of(f, index).wear), np.float64(knowledge_of(f, index).failed)
-    return wear_share(part_of(f, index), unit_of(f, index)), np.float64(unit_of(f, index).failed)
+    return condition_of(part_of(f, index), unit_of(f, index)), np.float64(unit_of(f, index).failed)
 
 
 @inline

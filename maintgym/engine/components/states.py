@@ -19,14 +19,26 @@ def _limits(system: System) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
     return np.array([unit.failure_level for unit in system.units]), system.stages > 0
 
 
+def _lives(system: System) -> NDArray[np.bool_]:
+    """Whether each unit has a life."""
+    return np.array([entry.life is not None for entry in system.components])[list(system.kinds)]
+
+
+def _wear_at(system: System, shares: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The wear that these observed shares stand for, with one unit per column."""
+    columns = np.split(shares, np.cumsum([entry.count for entry in system.components])[:-1], axis=1)
+    return np.hstack([entry.wear_at(own) for entry, own in zip(system.components, columns, strict=True)])
+
+
 def set_start(system: System, state: NDArray[Any], options: Mapping[str, Any]) -> None:
     """Apply `wear` (in the file's units, or as a stage), `failed`, `age`, `system_age`, `stock` and the context."""
     known = ["wear", "failed", "age", "system_age", *context_options(system)]
     check_options(options, [*known, "stock"] if system.spares else known)
     set_context(system, state, options)
     units, (limits, staged) = state["units"], _limits(system)
+    lives = _lives(system)
     if "wear" in options:
-        low = np.where(staged, 0.0, -np.inf) if system.layout.blocks[0].low else 0.0
+        low = np.where(staged | lives, 0.0, -np.inf) if system.layout.blocks[0].low else 0.0
         units["wear"] = read_option(options, "wear", units.shape, low=low, whole=staged)
         units["failed"] = units["wear"] >= limits
     if "failed" in options:
@@ -35,6 +47,9 @@ def set_start(system: System, state: NDArray[Any], options: Mapping[str, Any]) -
     if "age" in options:
         units["age"] = read_option(options, "age", units.shape, high=oldest)
         state["head"]["system_age"] = units["age"].max(axis=1)
+        if "wear" not in options:  # The wear of a life is its age.
+            units["wear"][:, lives] = units["age"][:, lives]
+            units["failed"] |= units["wear"] >= limits
     if "system_age" in options:
         state["head"]["system_age"] = read_option(options, "system_age", state.shape, high=oldest)
     if system.spares and "stock" in options:
@@ -61,8 +76,9 @@ def _reveal(system: System, state: NDArray[Any], limits: NDArray[np.float64]) ->
 
 def _set_wear(system: System, state: NDArray[Any], share: NDArray[np.float64], failed: NDArray[np.bool_]) -> None:
     """Set each unit's wear from its share of the limit."""
-    units, (limits, staged) = state["units"], _limits(system)
-    units["wear"] = np.where(staged, np.rint(share.clip(0, 1) * limits), np.minimum(share, 1 - 1e-7) * limits)
+    units, staged = state["units"], system.stages > 0
+    wear = _wear_at(system, np.where(staged, share.clip(0, 1), np.minimum(share, 1 - 1e-7)))
+    units["wear"] = np.where(staged, np.rint(wear), wear)
     units["failed"] = failed
     state["head"]["broken"] = failed.sum(axis=1)
 
@@ -98,6 +114,8 @@ def restore(system: System, state: NDArray[Any], observations: NDArray[np.float3
         draw_from_beliefs(system, state, rng)
     else:
         _set_wear(system, state, block("wear"), block("failed") >= 1)
+    if "failure_age" in layout:
+        np.copyto(units["wear"], _wear_at(system, block("failure_age")), where=_lives(system) & units["failed"])
     if "age" in layout:
         units["age"] = ages("age")
     if "system_age" in layout:

@@ -6,7 +6,12 @@ import numpy as np
 
 from maintgym.engine.components.records import head_of, part_of, path_of, plant_of, unit_of
 from maintgym.engine.jit import Record, inline, kernel, pointer, record
-from maintgym.model.tables import GATE
+from maintgym.model.tables import GATE, NODE
+
+
+@inline
+def _has_failed(f: Record, index: int, time: float) -> bool:
+    return unit_of(f, index).failed if time == math.inf else path_of(f, index).failed_at <= time
 
 
 @kernel
@@ -17,11 +22,15 @@ def _gates_fail(f: Record, time: float) -> bool:
     for gate in range(plant.gate_count + 1):
         counts[gate] = 0
     for index in range(plant.count):
-        failed = unit_of(f, index).failed if time == math.inf else path_of(f, index).failed_at <= time
-        counts[part_of(f, index).gate] += failed
+        counts[part_of(f, index).gate] += _has_failed(f, index, time)
     for index in range(plant.gate_count):
         gate = record(GATE, plant.gates, index)
-        counts[gate.parent] += counts[index] > gate.bearable
+        # Beyond what it surely bears, a gate fails or asks its diagram. Node 0 stands for failed, and 1 for working.
+        number = gate.root if counts[index] > gate.bearable else 1
+        while number > 1:
+            node = record(NODE, plant.nodes, number)
+            number = node.if_failed if _has_failed(f, node.unit, time) else node.if_working
+        counts[gate.parent] += number == 0
     return counts[plant.gate_count] > 0
 
 

@@ -11,7 +11,7 @@ from maintgym.engine.components.maintenance import set_failed
 from maintgym.engine.components.records import BRIDGE, THINNING, WEAR, part_of, path_of, plant_of, step_of, unit_of
 from maintgym.engine.components.shocks import arrival_time, hit, is_fatal
 from maintgym.engine.components.structure import down_time, is_down
-from maintgym.engine.components.wearing import clock_span
+from maintgym.engine.components.wearing import clock_span, speed_of
 from maintgym.engine.frame import Stage
 from maintgym.engine.jit import Record, inline, kernel
 from maintgym.engine.processes.compiled import passage, sample_by_address, split
@@ -39,7 +39,11 @@ def _rate_level(f: Record, index: int) -> float:
 def _cross(f: Record, index: int, segment: int, start: float, end: float) -> None:
     """Take a component through the wear between two shocks."""
     part, unit, path = part_of(f, index), unit_of(f, index), path_of(f, index)
-    age, speed = unit.age + start, step_of(f).speed
+    age, speed = unit.age + start, speed_of(f, index)
+    if part.is_life:  # Its end has been drawn already.
+        path.level = path.before + speed * min(end, path.life_ends)
+        path.failed_at = path.life_ends if path.life_ends <= end else math.inf
+        return
     span = clock_span(part, age, end - start, speed)
     headroom, wear = part.limit - path.level, _rate_level(f, index)
     if path.restarts:
@@ -62,10 +66,13 @@ def _cross(f: Record, index: int, segment: int, start: float, end: float) -> Non
 def _rewind(f: Record, index: int, segment: int, start: float, stop: float, end: float) -> None:
     """Take a component that was still working at `stop` back to that time."""
     part, unit, path = part_of(f, index), unit_of(f, index), path_of(f, index)
-    first = clock_span(part, unit.age + start, stop - start, step_of(f).speed)
-    rest = clock_span(part, unit.age + stop, end - stop, step_of(f).speed)
-    path.level -= path.piece
     path.failed_at = math.inf
+    if part.is_life:
+        path.level = path.before + path.speed * stop
+        return
+    first = clock_span(part, unit.age + start, stop - start, speed_of(f, index))
+    rest = clock_span(part, unit.age + stop, end - stop, speed_of(f, index))
+    path.level -= path.piece
     headroom, wear = part.limit - path.level, _rate_level(f, index)
     seek(f, BRIDGE, index, 2 * segment + 1)
     for _ in range(_TRIES):

@@ -25,6 +25,12 @@ def wear_speed(f: Record) -> float:
 
 
 @inline
+def speed_of(f: Record, index: int) -> float:
+    """A component's speed in this step, once the increments are drawn."""
+    return path_of(f, index).speed if plant_of(f).own_speeds else step_of(f).speed
+
+
+@inline
 def clock_span(part: Record, age: float, duration: float, speed: float) -> float:
     """How far a component's wear clock advances in `duration` from `age`."""
     if part.power == 1:
@@ -33,7 +39,7 @@ def clock_span(part: Record, age: float, duration: float, speed: float) -> float
 
 
 @cache
-def draw_increments(sample: Any, number: int) -> Stage:
+def draw_increments(sample: Any, number: int, own_speeds: bool) -> Stage:
     """The stage that draws the whole step's increment of each component that is `drawn_by` this number."""
 
     def draw(f: Record) -> None:
@@ -42,7 +48,7 @@ def draw_increments(sample: Any, number: int) -> Stage:
         for index in range(plant_of(f).count):
             part, unit = part_of(f, index), unit_of(f, index)
             if part.drawn_by == number:
-                span = clock_span(part, unit.age, duration, speed)
+                span = clock_span(part, unit.age, duration, path_of(f, index).speed if own_speeds else speed)
                 increment = 0.0
                 if span > 0 and not unit.failed:
                     seek(f, WEAR, index, 0)

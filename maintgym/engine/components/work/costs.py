@@ -23,7 +23,7 @@ def rate_running(f: Record) -> None:
     """After the actions, set `f.running_cost` to the cost per unit of time. `accrue_running` multiplies it."""
     for index in range(plant_of(f).count):
         unit, number = unit_of(f, index), number_of(f, index)
-        if not is_out_of_service(f, index):
+        if not (unit.waiting or is_out_of_service(f, index)):
             f.running_cost += value_at(f, terms_of(f, index).running_cost, index, unit.wear, unit.failed)
         if number and not treatment_of(f, index).is_work and (index == 0 or not plant_of(f).whole):
             f.running_cost += value_at(f, details_of(f, index, number).price, index, unit.wear, unit.failed)

@@ -5,7 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from maintgym.engine.components.work import arranging, automatic, costs, effects, environment, outages, prices, travel
+from maintgym.engine.components.work import (
+    arranging,
+    automatic,
+    costs,
+    effects,
+    environment,
+    outages,
+    prices,
+    reviving,
+    travel,
+)
 from maintgym.engine.components.work.context import context_options
 from maintgym.engine.components.work.records import BUSY, CONTEXT, FOUND
 from maintgym.engine.frame import Stage
@@ -16,11 +26,19 @@ SUPPORTS = frozenset(
     {"found-costs", "running-costs", "component-downtime", "breakdown-cost", "group-setups", "actions-without-setup"}
     | {"prices-by-condition", "prices-by-depth", "action-matrices", "random-repairs", "renewal-distributions"}
     | {"virtual-age", "restricted-actions", "own-effects", "durations", "environment", "travel", "budget-periods"}
+    | {"reviving-repairs"}
 )
-"""The features that these stages simulate. A speed also needs the stage that applies it."""
+"""The features that these stages simulate. The speeds of actions and of the environment are applied elsewhere."""
 
 # What the agent knows under [inspection] does not follow these.
-_NEED_VISIBLE_WEAR = ("action-matrices", "random-repairs", "renewal-distributions", "virtual-age", "durations")
+_NEED_VISIBLE_WEAR = (
+    "action-matrices",
+    "random-repairs",
+    "renewal-distributions",
+    "virtual-age",
+    "durations",
+    "reviving-repairs",
+)
 
 
 def _chosen(wanted: Mapping[Stage, object]) -> list[Stage]:
@@ -35,6 +53,7 @@ class WorkPlan:
         arranging: Those that come before `arrange`.
         before_actions: Those just before `maintain`.
         after_actions: Those just after it.
+        before_wear: Those that also need to know which spares wait.
         after_settling: Those just after `settle`.
         closing: Those after the readings, when all costs but those of spares are known.
         forces: Whether they force the replacements, so that `arrange` must not.
@@ -57,7 +76,7 @@ class WorkPlan:
         takes_time = system.longest_duration > 0
         priced = has("prices-by-condition", "prices-by-depth")
         may_fail = has("action-matrices", "renewal-distributions")
-        drawn = may_fail or has("random-repairs", "virtual-age")
+        drawn = may_fail or has("random-repairs", "virtual-age", "reviving-repairs")
         running = has("running-costs") or any(action.kind == "load setting" for action in system.actions)
         breaks = may_fail or has("breakdown-cost")
         quotes = system.limits and system.limits.budget and (priced or has("group-setups", "environment"))
@@ -88,14 +107,15 @@ class WorkPlan:
         self.after_actions = _chosen(
             {
                 effects.draw_outcomes: drawn,
+                reviving.revive: has("reviving-repairs"),
                 prices.charge_prices: priced,
                 prices.charge_groups: system.groups,
                 arranging.spend_budget: has("budget-periods"),
                 outages.take_out_of_service: takes_time,
                 travel.move_crew: system.travel,
-                costs.rate_running: running,
             }
         )
+        self.before_wear = _chosen({costs.rate_running: running})
         self.after_settling = _chosen(
             {
                 costs.accrue_running: running,

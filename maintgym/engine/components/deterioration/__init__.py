@@ -1,0 +1,3 @@
+"""The stages that stand around `wear` in systems with lives, speeds, interactions, ageing stages or standby."""
+
+__all__: list[str] = []
