@@ -91,7 +91,7 @@ def _trial(system: CustomSystem, episodes: int, most_steps: int, seconds: float 
 
 
 def _differs(one: _Steps, other: _Steps) -> bool:
-    return not all(np.allclose(mine, theirs, rtol=1e-5, atol=1e-12) for mine, theirs in zip(one, other, strict=True))
+    return not all(np.allclose(getattr(one, key), getattr(other, key), atol=1e-12) for key in _Steps._fields)
 
 
 def _without_any_action(system: CustomSystem, steps: _Steps) -> Iterator[str]:

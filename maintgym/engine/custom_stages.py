@@ -14,12 +14,12 @@ from maintgym.engine.frame import COSTS, FRAME, Stage, run_stage, time_left
 from maintgym.engine.jit import Record, fields, inline, kernel, pointer, record
 from maintgym.engine.plain.handles import on_stack
 from maintgym.engine.random import seek
-from maintgym.engine.tabular import report_step
+from maintgym.engine.tabular import cut_at_horizon
 from maintgym.model.declarations import STEP_KEYS
 from maintgym.model.variables import Variables
 
 FULL_INFO = fields(**dict.fromkeys((*STEP_KEYS, "cost", "time"), np.float64))
-"""The `info` that `step` gets. It begins as an `INFO` does."""
+"""The `info` that `step` gets."""
 
 RUN = fields(first=np.int64, end=np.int64, low=np.float64, high=np.float64, whole=np.bool_)
 """Neighbouring words of one type and with the same bounds."""
@@ -43,7 +43,7 @@ SYSTEM = fields(
     seen_runs=np.int64,
 )
 
-_INFO_WORDS, _COST_COUNT, _STEP_WORDS = len(FULL_INFO), len(COSTS), len(STEP_KEYS)
+_INFO_WORDS, _COST_COUNT, _STEP_WORDS = FULL_INFO.itemsize // 8, len(COSTS), len(STEP_KEYS)
 _LARGEST = float(np.finfo(float).max)
 
 
@@ -132,8 +132,14 @@ def stepping(step: Any) -> Stage:
         if not f.terminated:  # A loop that measures lives goes on after the end.
             seek(f, 0, 0, 0)
             step(f, system.step, f.state, f.action, address, f.params, f.state, address)
-        info.running_cost += info.cost
-        report_step(f, address)
+        f.inspection_cost, f.preventive_cost = info.inspection_cost, info.preventive_cost
+        f.corrective_cost, f.setup_cost = info.corrective_cost, info.setup_cost
+        f.failure_cost, f.downtime_cost = info.failure_cost, info.downtime_cost
+        f.running_cost, f.spares_cost = info.running_cost + info.cost, info.spares_cost
+        f.duration, f.uptime = info.duration, max(info.duration - info.downtime, 0.0)
+        f.failures, f.replacements, f.shocks = info.failures, info.replacements, info.shocks
+        f.terminated |= info.terminated > 0
+        cut_at_horizon(f)
 
     return Stage(stage)
 

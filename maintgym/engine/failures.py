@@ -5,7 +5,6 @@ failed. The loop then raises `Stopped`, and when that arrives in Python, the kep
 """
 
 import threading
-from typing import NoReturn
 
 from maintgym.errors import InputError
 
@@ -30,7 +29,7 @@ def take(frame: int) -> BaseException:
 class Stopped(Exception):
     """Compiled code raises this. Creating it raises the exception that this thread has kept last."""
 
-    def __init__(self) -> NoReturn:
+    def __init__(self) -> None:
         raise take(getattr(_thread, "frame", 0))
 
 

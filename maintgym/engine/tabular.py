@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from maintgym.engine.frame import COSTS, Stage, time_left
-from maintgym.engine.jit import Record, fields, inline, kernel, pointer, record
+from maintgym.engine.jit import Record, fields, inline, kernel, pointer, record, signed
 from maintgym.engine.program import Program, check_options, read_option
 from maintgym.engine.random import pick, seek
 from maintgym.errors import InputError
@@ -15,10 +15,8 @@ from maintgym.model.custom import CustomSystem
 from maintgym.model.declarations import STEP_KEYS
 from maintgym.model.variables import Variables
 
-INFO = fields(**dict.fromkeys(STEP_KEYS, np.float64))
-"""What a step reports."""
-
-_COST_COUNT = len(COSTS)
+_REPORTED = (*COSTS, "duration", "uptime", "failures", "replacements", "shocks")
+_REPORT = fields(**dict.fromkeys(_REPORTED, np.float64), terminated=np.bool_)
 _TABLE = fields(
     actions=np.int64,
     width=np.int64,
@@ -30,24 +28,10 @@ _TABLE = fields(
     moves=np.int64,
     outcomes=np.int64,
     cumulative=np.int64,
-    infos=np.int64,
+    reports=np.int64,
 )
 _MOVE = fields(action=np.int32, first=np.int32, count=np.int32)
-_OUTCOME = fields(target=np.int32, info=np.int32)
-
-
-@inline
-def report_step(f: Record, address: int) -> None:
-    """Put the `INFO` at an address into the frame. The horizon cuts a step short."""
-    info = record(INFO, address, 0)
-    for index in range(_COST_COUNT):
-        pointer(np.float64, f.self)[1 + index] = pointer(np.float64, address)[index]
-    overshoots = f.time + info.duration > f.horizon * (1 + 1e-9)
-    f.duration = f.horizon - f.time if overshoots else info.duration
-    f.uptime = max(f.duration - info.downtime, 0.0)
-    f.failures, f.replacements, f.shocks = info.failures, info.replacements, info.shocks
-    if info.terminated:
-        f.terminated = True
+_OUTCOME = fields(target=np.int32, report=np.int32)
 
 
 @Stage
@@ -66,20 +50,40 @@ def _step(f: Record) -> None:
     for entry in range(1, f.action_size):
         asked = asked * options[entry] + action[entry]
     move = record(_MOVE, table.moves, state[0] * table.actions + asked)
-    if move.action != asked:
-        rest = np.int64(move.action)
+    if f.action_size == 1:  # The usual case, without the slow division.
+        f.refused = move.action != asked
+        action[0] = move.action
+    else:
+        rest = signed(move.action)
         for entry in range(f.action_size - 1, -1, -1):
-            rest, option = divmod(rest, options[entry]) if entry else (0, rest)
+            rest, option = divmod(rest, options[entry])
             f.refused += option != action[entry]
             action[entry] = option
     seek(f, 0, 0, 0)
     chosen = move.first + pick(f, pointer(np.float64, table.cumulative), move.first, move.count)
     outcome = record(_OUTCOME, table.outcomes, chosen)
-    report_step(f, table.infos + outcome.info * _INFO_BYTES)
     state[0] = outcome.target
+    report = record(_REPORT, table.reports, outcome.report)
+    f.inspection_cost, f.preventive_cost = report.inspection_cost, report.preventive_cost
+    f.corrective_cost, f.setup_cost = report.corrective_cost, report.setup_cost
+    f.failure_cost, f.downtime_cost = report.failure_cost, report.downtime_cost
+    f.running_cost, f.spares_cost = report.running_cost, report.spares_cost
+    f.duration, f.uptime = report.duration, report.uptime
+    f.failures, f.replacements, f.shocks = report.failures, report.replacements, report.shocks
+    f.terminated |= report.terminated
 
 
-_INFO_BYTES = INFO.itemsize
+@inline
+def cut_at_horizon(f: Record) -> None:
+    """Shorten a step that would pass the horizon. Its costs stay as they are."""
+    if f.time + f.duration > f.horizon * (1 + 1e-9):
+        f.uptime = max(f.horizon - f.time - (f.duration - f.uptime), 0.0)
+        f.duration = f.horizon - f.time
+
+
+@Stage
+def _cut(f: Record) -> None:
+    cut_at_horizon(f)
 
 
 @Stage
@@ -119,20 +123,26 @@ class TabularProgram(Program):
     """Samples the next state from a system's table."""
 
     state = fields(number=np.int64)
-    start, step, observe = (_start,), (_step,), _observe
+    start, observe = (_start,), _observe
 
     def __init__(self, system: CustomSystem, timing: bool) -> None:
         super().__init__()
         self._variables = system.declarations.state
         self._table = system.transition_table
         table = self._table
+        self.step = (_step,) if system.even_steps else (_step, _cut)
         self.overrules = "allows" in system.declarations.methods
         self.kept_hidden = self.kept_hidden if table.look_alikes else ""
         pairs = np.arange(len(table.states))[:, None] * table.applied.shape[1] + table.applied
         moves = np.zeros(pairs.shape, _MOVE)
         moves["action"], moves["first"], moves["count"] = table.applied, table.first[pairs], np.diff(table.first)[pairs]
         outcomes = np.zeros(len(table.targets), _OUTCOME)
-        outcomes["target"], outcomes["info"] = table.targets, table.reports
+        outcomes["target"], outcomes["report"] = table.targets, table.reports
+        infos = dict(zip(STEP_KEYS, table.infos.T, strict=True))
+        infos["uptime"] = np.maximum(infos["duration"] - infos["downtime"], 0)
+        reports = np.zeros(len(table.infos), _REPORT)
+        for key in (*_REPORTED, "terminated"):
+            reports[key] = infos[key]
         starts = np.flatnonzero(table.starts)
         self.params = self.keep_record(
             _TABLE,
@@ -145,7 +155,7 @@ class TabularProgram(Program):
             moves=self.keep(moves, _MOVE),
             outcomes=self.keep(outcomes, _OUTCOME),
             cumulative=self.keep(_accumulate(table.first, table.probabilities)),
-            infos=self.keep(table.infos),
+            reports=self.keep(reports, _REPORT),
         )
 
     def set_start(self, state: NDArray[Any], options: Mapping[str, Any]) -> None:

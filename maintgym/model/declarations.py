@@ -67,7 +67,7 @@ class Declarations:
     def _choices(self) -> tuple[Choice, ...]:
         actions: Any = self._system.actions
         entries = dict(actions) if self.has_entries else {"action": actions}
-        for name, options in entries.items() or [("", None)]:
+        for name, options in entries.items() or [("", ())]:
             is_list = isinstance(options, Sequence) and not isinstance(options, str) and len(options) > 0
             if not (isinstance(name, str) and is_list):
                 raise InputError(

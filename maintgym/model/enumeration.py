@@ -87,7 +87,7 @@ class _Enumeration:
             features=np.array(self._features, np.float32),
             masks=np.array(self._masks, bool),
             applied=np.array(self._applied, np.int32).reshape(count, -1),
-            starts=np.bincount([number for number, _ in starts], [share for _, share in starts], count),
+            starts=np.bincount([number for number, _ in starts], [share for _, share in starts], count).astype(float),
             first=np.array(self._first, np.int64),
             targets=np.array(self._targets, np.int32),
             probabilities=np.array(self._probabilities),

@@ -101,12 +101,29 @@ class StoredSystem(BaseSystem):
             tuple(Choice(**dict(choice)) for choice in summary.choices),
         )
 
-    fingerprint = property(lambda self: self.summary.fingerprint)  # type: ignore[assignment]
-    cost_scale = property(lambda self: self.summary.cost_scale)
-    episode_time = property(lambda self: self.summary.episode_time)
-    terminates = property(lambda self: self.summary.terminates)
-    even_steps = property(lambda self: self.summary.even_steps)
-    may_end_early = property(lambda self: self.summary.may_end_early)
+    @cached_property
+    def fingerprint(self) -> str:
+        return self.summary.fingerprint
+
+    @property
+    def cost_scale(self) -> float:
+        return self.summary.cost_scale
+
+    @property
+    def episode_time(self) -> float:
+        return self.summary.episode_time
+
+    @property
+    def terminates(self) -> bool:
+        return self.summary.terminates
+
+    @property
+    def even_steps(self) -> bool:
+        return self.summary.even_steps
+
+    @property
+    def may_end_early(self) -> bool:
+        return self.summary.may_end_early
 
     def why_no_availability(self) -> str:
         return self.summary.why_no_availability

@@ -60,7 +60,8 @@ class Table:
 
     def expected(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
         """(S, A) the mean of a value that is given for each outcome."""
-        return np.bincount(self.pairs, self.probabilities * values, self.applied.size).reshape(self.applied.shape)
+        sums = np.bincount(self.pairs, self.probabilities * values, self.applied.size)
+        return np.asarray(sums, float).reshape(self.applied.shape)
 
     @property
     def largest_cost(self) -> float:
@@ -110,8 +111,12 @@ class Table:
 
     def action_masks(self, observations: NDArray[np.float32]) -> NDArray[np.bool_]:
         """The masks of these observations. Nothing is masked in one that cannot occur."""
-        states = self.index.find(observations)
-        return self.masks[states] | (states < 0)[:, None]
+        return self._masks_and_none.take(self.index.find(observations), axis=0)
+
+    @cached_property
+    def _masks_and_none(self) -> NDArray[np.bool_]:
+        """The masks, and a last row for the state -1."""
+        return np.vstack([self.masks, np.ones_like(self.masks[:1])])
 
 
 def known_states(index: StateIndex, observations: NDArray[np.float32]) -> NDArray[np.int64]:

@@ -52,7 +52,7 @@ class Real:
         except (TypeError, ValueError):
             raise InputError(f"the bounds of a {name} should be numbers that fit its size, {self.shape}") from None
         if not np.all(self.low <= self.high):
-            raise InputError(f"a {name} needs low <= high, not {low} and {high}")
+            raise InputError(f"a {name} needs low <= high, not {self.low} and {self.high}")
         if per_agent and not self.shape:
             raise InputError(f"a {name} with per_agent=True needs a size, whose first number counts the agents")
         self.per_agent = per_agent
@@ -88,7 +88,7 @@ class Integer(Real):
     ) -> None:
         super().__init__(low, high, size, per_agent=per_agent)
         if np.any(self.low != np.rint(self.low)) or np.any(self.high != np.rint(self.high)):
-            raise InputError(f"the bounds of an Integer should be whole numbers, not {low} and {high}")
+            raise InputError(f"the bounds of an Integer should be whole numbers, not {self.low} and {self.high}")
 
     def _entry_levels(self) -> NDArray[Any]:
         counts = self.high - self.low + 1
@@ -149,11 +149,12 @@ class Variables:
 
     @cached_property
     def _tuple(self) -> Any:
-        return namedtuple(self.what, list(self.declared))  # type: ignore[misc]
+        return namedtuple(self.what, list(self.declared))
 
     def named(self, row: Sequence[float]) -> Any:
         """A row as a named tuple of numbers and read-only arrays."""
         values = []
+        value: Any
         for name, variable in self.declared.items():
             if variable.shape:
                 value = np.array(row[self.places[name]], variable.dtype).reshape(variable.shape)

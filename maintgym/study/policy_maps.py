@@ -76,7 +76,8 @@ def _shown_units(system: BaseSystem, most: int) -> list[int]:
 
 def _own_panel(system: BaseSystem, choice: int) -> _Panel:
     """The first two entries that the agent sees, where a block with an entry for each agent counts as its own."""
-    layout, entries = system.layout, []
+    layout = system.layout
+    entries: list[int] = []
     for block in layout.blocks:
         places = range(layout.size)[layout[block.name]]
         if block.per_component and layout.choices[choice].per_component:
@@ -203,7 +204,8 @@ def _visit(system: BaseSystem, actor: Actor, episodes: int, seed: int) -> tuple[
 def _first_steps(system: BaseSystem, actor: Actor, seed: int) -> tuple[Any, Any, Any]:
     """The observations, the ledgers and the actions (None if they are an env's own) of the first scenario."""
     if actor.scorer:
-        return *actor.scorer.first_steps(seed, _LIFE_STEPS), None
+        observations, reports = actor.scorer.first_steps(seed, _LIFE_STEPS)
+        return observations, reports, None
     simulator = Simulator(system, 1, timing=True, threads=1)
     simulator.begin(seed, 0)
     seen = [simulator.observe()[0]]

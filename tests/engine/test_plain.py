@@ -96,6 +96,9 @@ class Model(Description):
     def uses_scipy(self, rng, out, x):
         return stats.norm.cdf(x) * self.scale  # scipy
 
+    def flat(self, rng, out, x):
+        return out.values.flat[10**9]
+
     def interrupted(self, rng, out, x):
         raise KeyboardInterrupt
 
@@ -197,6 +200,11 @@ def test_what_numba_cannot_compile_runs_in_python_after_one_line():
     assert [(warning.lineno, "\n" in str(warning.message)) for warning in caught] == [
         (line_of(Model.uses_scipy, "scipy"), False)
     ]
+
+
+def test_an_index_that_numba_would_not_check_is_left_to_python():
+    with pytest.warns(RuntimeWarning, match="indices of `flat`"), pytest.raises(IndexError):
+        run(Model.flat, Model())
 
 
 def test_ctrl_c_in_python_reaches_the_caller():

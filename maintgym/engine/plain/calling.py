@@ -16,7 +16,7 @@ import numpy as np
 from maintgym.engine.compiling.compiler import cached
 from maintgym.engine.failures import FAILED
 from maintgym.engine.frame import FRAME
-from maintgym.engine.jit import OPTIONS, call, fields, inline, pointer, record
+from maintgym.engine.jit import OPTIONS, call, fields, inline, pointer, record, signed
 from maintgym.engine.plain.draws import CURSOR, STREAM_TABLE, clear_streams
 from maintgym.engine.plain.handles import Handle, address_of, on_stack, wrap
 from maintgym.engine.plain.records import record_type
@@ -55,7 +55,8 @@ class Signature(NamedTuple):
     @property
     def compiled(self) -> tuple[Any, ...]:
         """Numba's types of the frame, the address of the parameters and the passed values."""
-        return tuple(numba.from_dtype(np.dtype(kind)) for kind in (FRAME, np.int64, *map(_stored_as, self.passed)))
+        kinds: list[Any] = [FRAME, np.int64, *map(_stored_as, self.passed)]
+        return tuple(numba.from_dtype(np.dtype(kind)) for kind in kinds)
 
 
 def _stored_as(kind: Any) -> Any:
@@ -74,7 +75,7 @@ def copy_bytes(target: int, source: int, count: int) -> None:
 @inline
 def _address(spare: Any) -> int:
     """The address of an array."""
-    return np.int64(spare.ctypes.data)
+    return signed(spare.ctypes.data)
 
 
 def _attempt(signature: Signature, streams: bool, names: dict[str, Any]) -> list[str]:

@@ -87,6 +87,9 @@ class PlainFunction:
                 "and policies do not meet the same scenarios",
                 Place(code.co_filename, code.co_firstlineno),
             )
+        for word, code in jitter.unchecked[:1]:
+            place = Place(code.co_filename, code.co_firstlineno)
+            return self._give_up(f"it would not check the indices of `{word}`", place)
         name = Digest(call).name
         if name not in _calls and name not in _refusals:
             try:

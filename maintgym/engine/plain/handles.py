@@ -35,7 +35,7 @@ class Handle(types.Type):
     def __init__(self, name: str, floats: int) -> None:
         super().__init__(name)
         self.content = types.Tuple([types.int64, *[types.float64] * max(floats, 1)])
-        self.digest_as = (name,)
+        self.digest_as: tuple[Any, ...] = (name,)
 
 
 def handle_type(label: str, depends_on: Any, define: Callable[[type[Handle]], None], floats: int = 0) -> Handle:

@@ -1,5 +1,6 @@
 """Giving Numba a researcher's function together with the plain functions that it calls."""
 
+import builtins
 import dis
 import functools
 import random
@@ -21,6 +22,7 @@ CHECKED = {"boundscheck": True, "error_model": "python"}
 
 # Numba either knows the functions of these packages or cannot compile them.
 _LIBRARIES = {"numpy", "numba", "scipy", "pandas", "torch", "gymnasium", "pydantic", *sys.stdlib_module_names}
+_UNCHECKED = {"flat", "ctypes", "as_strided", "carray", "farray"}
 _SHORT = 100
 
 
@@ -62,11 +64,13 @@ class Jitter:
     Attributes:
         names: Every global and attribute name in the functions that it has copied.
         draws_elsewhere: Those of them that use random numbers which we did not hand in.
+        unchecked: Each use of a name with which compiled code could reach beyond an array, and where it is.
     """
 
     def __init__(self) -> None:
         self.names: set[str] = set()
         self.draws_elsewhere: list[CodeType] = []
+        self.unchecked: list[tuple[str, CodeType]] = []
         self._copies: dict[FunctionType, Any] = {}
 
     def jit(self, function: FunctionType) -> Any:
@@ -75,11 +79,13 @@ class Jitter:
             return self._copies[function]
         code = function.__code__
         cells = {name: CellType() for name in code.co_freevars}
-        namespace = {"__name__": __name__, "__builtins__": function.__builtins__}
+        namespace = {"__name__": __name__, "__builtins__": vars(builtins)}
         copy = FunctionType(code, namespace, function.__name__, function.__defaults__, tuple(cells.values()))
         copy.__kwdefaults__ = function.__kwdefaults__
         # It is listed before its helpers are, as they may call it.
         self._copies[function] = numba.njit(no_cfunc_wrapper=True, no_cpython_wrapper=True, **options_for(copy))(copy)
+        if not (function.__module__ or "").startswith("maintgym."):
+            self.unchecked += [(name, code) for inner in _nested(code) for name in inner.co_names if name in _UNCHECKED]
         self.names.update(name for inner in _nested(code) for name in inner.co_names)
 
         uses: dict[Read, list[tuple[str, ...]]] = {}

@@ -52,7 +52,7 @@ def _is_constant(value: Any) -> bool:
 def _data_member(name: str, value: Any, uses: Iterable[tuple[str, ...]]) -> Member | None:
     if isinstance(value, bool | np.bool_):
         return Member(name, "number", np.dtype(bool))
-    if isinstance(value, int | np.integer) and abs(value) < 2**63:
+    if isinstance(value, int | np.integer) and abs(int(value)) < 2**63:
         return Member(name, "number", np.dtype(np.int64))
     if isinstance(value, float | np.floating):
         return Member(name, "number", np.dtype(float))

@@ -72,7 +72,8 @@ def record_type(dtype: np.dtype, writable: bool) -> Handle:
 
 def array_at(dtype: np.dtype, address: int) -> np.ndarray:
     """An array of the one record at an address."""
-    return np.ndarray(1, dtype, (ctypes.c_char * dtype.itemsize).from_address(address))
+    memory: Any = (ctypes.c_char * dtype.itemsize).from_address(address)
+    return np.ndarray(1, dtype, memory)
 
 
 class PlainRecord:
@@ -82,7 +83,12 @@ class PlainRecord:
     _row: Any
 
     def __init__(self, array: np.ndarray) -> None:
-        self._row = array[0]
+        object.__setattr__(self, "_row", array[0])
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if not hasattr(type(self), name):
+            self.__getattr__(name)
+        object.__setattr__(self, name, value)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):

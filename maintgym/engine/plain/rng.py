@@ -58,8 +58,8 @@ def _sampler(draw: Any, dtype: Any = np.float64) -> Callable[["Rng", Any, Any, S
         if size is None and isinstance(first, _NUMBERS) and isinstance(second, _NUMBERS):
             return draw_at(rng._address, float(first), float(second))
         result = np.empty(np.broadcast_shapes(np.shape(first), np.shape(second)) if size is None else size, dtype)
-        flat = (np.array(np.broadcast_to(values, result.shape), float).ravel() for values in (first, second))
-        fill(rng._address, *flat, result.reshape(-1))
+        first, second = (np.array(np.broadcast_to(one, result.shape), float).ravel() for one in (first, second))
+        fill(rng._address, first, second, result.reshape(-1))
         return result
 
     def one(rng, first, second, size):  # type: ignore[no-untyped-def]

@@ -50,6 +50,7 @@ class Episode:
 
     def step(self, action: Any) -> None:
         """Take one of the env's own actions."""
+        reward: Any
         self.observation, reward, terminated, truncated, self.info = self.env.step(action)
         cost = self.info["cost"] if "cost" in self.info else np.negative(reward, dtype=float)
         if not isinstance(cost, float) and np.size(cost) != 1:

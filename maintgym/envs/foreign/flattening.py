@@ -58,7 +58,7 @@ class Flattening:
         self._ranges = [_bounds(space) for _, space in self._chosen]
         if any((high - low).max() >= _MOST_OPTIONS for low, high in self._ranges):
             self.refusal = f"an entry of its actions has more than {_MOST_OPTIONS:,} options"
-            self._chosen = self._ranges = []
+            self._chosen, self._ranges = [], []
 
     @property
     def lists_actions(self) -> bool:
@@ -73,7 +73,7 @@ class Flattening:
             for key in path:
                 part = part[key]
             parts.append(np.asarray(part, float).ravel())
-        return parts[0] if len(parts) == 1 else np.concatenate(parts or [[0.0]])
+        return parts[0] if len(parts) == 1 else np.concatenate(parts or [np.zeros(1)])
 
     def blocks(self, met: NDArray[np.float64]) -> tuple[Block, ...]:
         """The blocks of a row. Where the bounds say little, the usual range is that of the rows that were `met`."""
