@@ -1,5 +1,6 @@
 """Which components share their parameters, so that a rule stays tunable on a large system."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,9 @@ import numpy as np
 from maintgym.model import Component, System
 
 MAX_CLASSES = 8
+
+# Thresholds on a life are sought up to so many medians, or up to the age that one unit in a thousand reaches.
+_MOST_MEDIANS = 4
 
 
 @dataclass(frozen=True)
@@ -16,19 +20,35 @@ class UnitClass:
     Attributes:
         scale: The limit or last stage in which thresholds are given; 1 if they are shares of unlike limits.
         staged: Whether the members have stage wear, if `scale` counts stages.
+        median_life: For a life without a limit, its median. Thresholds are then ages, and `scale` is a high one.
     """
 
     name: str
     members: tuple[int, ...]
     scale: float
     staged: bool
+    median_life: float | None = None
+
+    def share(self, level: float) -> float:
+        """A threshold as the observation shows wear."""
+        if self.median_life is None or level == math.inf:
+            return level / self.scale
+        return level / (level + self.median_life)
+
+
+def _class_of_entry(kind: int, entry: Component) -> UnitClass:
+    if entry.life is None or entry.limit is not None:
+        return UnitClass(entry.name, (kind,), entry.failure_level, entry.stages > 0)
+    oldest = _MOST_MEDIANS * entry.wear_scale
+    oldest = min(oldest, entry.life.span_to_failure(0.0, oldest, math.log(1000)))
+    return UnitClass(entry.name, (kind,), oldest, False, entry.wear_scale)
 
 
 def unit_classes(system: System) -> list[UnitClass]:
     """A class for each entry of the file; or, if there are many, for each cluster of similar ones."""
     entries = system.components
     if len(entries) <= MAX_CLASSES:
-        return [UnitClass(e.name, (kind,), e.failure_level, e.stages > 0) for kind, e in enumerate(entries)]
+        return [_class_of_entry(kind, entry) for kind, entry in enumerate(entries)]
     from scipy.cluster.vq import kmeans2
 
     spare = np.zeros(len(entries))

@@ -9,7 +9,7 @@ import numpy as np
 from maintgym.engine.api import Memory
 from maintgym.model import System
 from maintgym.model.features import ANY_DYNAMICS
-from maintgym.model.known_features import CORE_INTERFACE, FAMILIES
+from maintgym.model.known_features import AGES, CORE_INTERFACE, FAMILIES
 from maintgym.model.tables import GATE, NODE, OPTION
 
 from .classes import UnitClass, unit_classes
@@ -27,7 +27,7 @@ class ControlLimitRule(Rule):
 
     system: System
     stage = control
-    supports = FAMILIES | CORE_INTERFACE | {ANY_DYNAMICS}  # Tuning by simulation takes in any dynamics.
+    supports = FAMILIES | CORE_INTERFACE | AGES | {ANY_DYNAMICS}  # Tuning by simulation takes in any dynamics.
     fresh_only: ClassVar[bool] = False
 
     @cached_property
@@ -148,7 +148,7 @@ class ControlLimitRule(Rule):
         limits = []
         names = [action.name for action in system.actions]
         for number in self._actions_by_preference:
-            threshold = own.get(f"{names[number - 1]}_from", NEVER) / units.scale
+            threshold = units.share(own.get(f"{names[number - 1]}_from", NEVER))
             period = _in_steps(own.get(f"{names[number - 1]}_every", NEVER), length)
             age = own.get("renewal_age", NEVER) if number == system.replace_action else NEVER
             limits.append((number, threshold, period, age))
@@ -158,12 +158,12 @@ class ControlLimitRule(Rule):
         return (
             memory.keep(limits, CONTROL_LIMIT),
             on_failure,
-            own.get("trigger", 0.0) / units.scale,
+            units.share(own.get("trigger", 0.0)),
             own.get("coast", 0.0),
             own.get("leave", 0.0),
             own.get("inspect_after", NEVER),
-            own.get("inspect_from", NEVER) / units.scale,
-            own.get("inspect_on_visit", NEVER) / units.scale,
+            units.share(own.get("inspect_from", NEVER)),
+            units.share(own.get("inspect_on_visit", NEVER)),
         )
 
 

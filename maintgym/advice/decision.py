@@ -29,7 +29,7 @@ from maintgym.model.known_features import CORE, FAMILIES
 from maintgym.model.wear import WearProcess
 from maintgym.records.table import Spelling
 
-SUPPORTS = FAMILIES | CORE
+SUPPORTS = FAMILIES | CORE | {"coherent-structure"}
 """The features whose state follows from readings, ages, the time and the stock."""
 
 _RISK_DRAWS = 25

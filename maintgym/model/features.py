@@ -10,6 +10,7 @@ from typing import Any, Literal, NamedTuple, Protocol, get_args, get_origin
 from maintgym.errors import UnsupportedError
 from maintgym.model.base import Description, fold
 from maintgym.model.known_features import (
+    AGES,
     BASIC,
     CORE_INTERFACE,
     FAMILIES,
@@ -25,7 +26,7 @@ from maintgym.model.known_features import (
 ANY_DYNAMICS = "any-dynamics"
 """In `supports`: every feature that is known to leave the entries of observations and actions as they are."""
 
-MODEL_FREE = FAMILIES | CORE_INTERFACE | {ANY_DYNAMICS}
+MODEL_FREE = FAMILIES | CORE_INTERFACE | AGES | {ANY_DYNAMICS}
 """The `supports` of an agent that needs only the env, and reads the meaning of its entries from `system.layout`."""
 
 _LONGEST_VALUE = 40

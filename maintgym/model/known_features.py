@@ -268,3 +268,6 @@ CORE_INTERFACE = frozenset(
 )
 
 CORE = CORE_DYNAMICS | CORE_INTERFACE
+
+AGES = frozenset({"lives", "reviving-repairs", "ageing-stages"})
+"""The features that only add ages to the observation, or show one as a component's wear."""

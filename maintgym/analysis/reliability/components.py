@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import interpolate, signal, special, stats
 
-from maintgym.analysis.reliability.formulas import Curves, step_distributions
+from maintgym.analysis.reliability.formulas import Curves
+from maintgym.analysis.reliability.lives import ageing_distributions, life_survival
 from maintgym.analysis.reliability.shocks import below_both, expected_shocks, survives_switch
 from maintgym.analysis.reliability.stepwise import stepwise_survival
 from maintgym.errors import UnsupportedError
@@ -26,11 +27,17 @@ from maintgym.model.numerics import Floats
 from maintgym.model.structure import chance_of_working
 from maintgym.model.wear import StageWear, WearProcess
 
-SUPPORTS = {
-    "unmaintained": CORE | {"components"},
-    "states": CORE | {"components"},
-    "curves": CORE | {"components"},
-}
+# These concern only prices and maintenance, which a system that is left alone does not meet.
+_IGNORED = frozenset(
+    {"found-costs", "running-costs", "component-downtime", "breakdown-cost", "group-setups", "actions-without-setup"}
+    | {"prices-by-condition", "prices-by-depth", "action-matrices", "random-repairs", "renewal-distributions"}
+    | {"virtual-age", "action-speeds", "restricted-actions", "own-effects", "durations", "environment", "travel"}
+    | {"budget-periods", "minimal-repairs", "reviving-repairs"}
+)
+_BY_FORMULA = CORE | _IGNORED | {"components", "lives", "ageing-stages", "coherent-structure"}
+_BY_SIMULATION = _BY_FORMULA | {"environment-speeds", "interactions", "stage-load-sharing", "standby"}
+
+SUPPORTS = {"unmaintained": _BY_SIMULATION, "states": _BY_SIMULATION, "curves": _BY_FORMULA}
 
 MAX_SHOCKS = 2000
 """The most shocks that the formula adds up."""
@@ -38,15 +45,22 @@ MAX_SHOCKS = 2000
 _SCALED_VALUES = 96
 _NEGLIGIBLE = 1e-12
 
-# A mean life asks for the curves dozens of times.
-_stage_matrix = lru_cache(maxsize=64)(laws.stage_matrix)
+
+@lru_cache(maxsize=64)  # A mean life asks for the curves dozens of times.
+def _stage_matrices(system: System, entry: Component) -> Floats:
+    assert isinstance(entry.wear, StageWear)
+    return entry.wear.transition_matrices(system, entry)
 
 
 def unmaintained(system: System) -> System:
     """The same wear and shocks in plain sight, with no end, no costs and no action that is taken by itself."""
-    kept = ("name", "interval", "structure", "load_sharing", "shocks", "dependence", "effects")
-    components = [entry.replace(actions={}, inspection=None) for entry in system.components]
+    kept = ("name", "interval", "structure", "load_sharing", "shocks", "dependence", "effects", "interactions")
+    free = {"found_cost": 0.0, "running_cost": 0.0, "downtime_cost": 0.0, "minimal_repair_cost": None}
+    components = [entry.replace(actions={}, inspection=None, **free) for entry in system.components]
     keys = {key: getattr(system, key) for key in kept}
+    if system.environment and "environment-speeds" in system.features:
+        open_states = [state.replace(closed=False) for state in system.environment.states]
+        keys["environment"] = system.environment.replace(states=open_states)
     return System(**keys, component=components, action=[Action(name="replace", keep=0.0)])
 
 
@@ -84,7 +98,7 @@ def curves(system: System, times: Floats) -> Curves:
     effects, weights = _nodes([effect.law for effect in system.effects])
     whole = []
     parts = []
-    chunk = max(1, 4_000_000 // (len(counts) * len(weights) * len(system.units)))
+    chunk = max(1, 4_000_000 // (len(counts) * len(weights) * (len(system.units) + len(system.tables.nodes) - 2)))
     for first in range(0, len(times), chunk):
         rows = slice(first, first + chunk)
         each = [
@@ -109,7 +123,7 @@ def curves(system: System, times: Floats) -> Curves:
 def _stage_laws(system: System, entry: Component, times: Floats) -> Floats:
     assert isinstance(entry.wear, StageWear)
     start = np.array(entry.wear.start or np.eye(entry.stages)[0])
-    return step_distributions(start, _stage_matrix(system, entry), system.interval, times)[:, :-1]
+    return ageing_distributions(start, _stage_matrices(system, entry), system.interval, times)[:, :-1]
 
 
 def _stage_chances(system: System, alone: dict[str, Floats], times: Floats) -> Iterator[tuple[str, Floats]]:
@@ -164,8 +178,9 @@ def _damage_laws(entry: Component, most: int) -> Iterator[tuple[Floats, Floats]]
         raise UnsupportedError(
             f"the first passage of {entry.wear.process.capitalize()} wear with shock damage has no formula"
         )
+    initial = None if entry.life else entry.initial_wear  # `life_survival` takes in the initial age of a life.
     low = high = 0.0
-    for distribution, count in ((entry.initial_wear, 1), (damage, most)):
+    for distribution, count in ((initial, 1), (damage, most)):
         if distribution:
             least, largest = count * distribution.scipy().ppf([1e-10, 1 - 1e-10])
             low = low + min(least, 0) * getattr(distribution, "allow_negative", False)
@@ -185,7 +200,7 @@ def _damage_laws(entry: Component, most: int) -> Iterator[tuple[Floats, Floats]]
         inside = levels[:, None] + step * (np.arange(16) + 0.5) / 16
         return np.diff(laws.amount_cdf(distribution, inside).mean(axis=1), prepend=0.0)
 
-    masses = lattice(entry.initial_wear)
+    masses = lattice(initial)
     jump = lattice(damage)
     while True:
         yield levels, masses
@@ -198,6 +213,8 @@ def _working(system: System, entry: Component, table: tuple[Floats, Floats], eff
     """The probability that a unit works, by time, number of shocks and node of the shared effects."""
     wear = entry.wear
     (levels, masses) = table
+    if entry.life:
+        return np.outer(life_survival(entry.life, entry, times), masses.sum(axis=1))[..., None]
     if not isinstance(wear, WearProcess):
         return np.outer(_stage_laws(system, entry, times).sum(axis=1), masses.sum(axis=1))[..., None]
     if not _has_closed_form(system, entry, wear):

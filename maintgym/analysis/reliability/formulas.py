@@ -94,6 +94,7 @@ def mean_life(system: BaseSystem) -> float:
     total = 0.0
     start = 0.0
     end = system.interval
+    totals = []
     for _ in range(_DOUBLINGS):
         last = curves(system, [end])
         steps = round((end - start) / system.interval)
@@ -106,7 +107,10 @@ def mean_life(system: BaseSystem) -> float:
             return float(total)
         start = end
         end = 2 * end
-    return math.inf
+        totals.append(total)
+    # A tail that falls as a power of time gives each span the same share of the area of the one before it.
+    before, latest = np.diff(totals[-3:])
+    return float(total + latest**2 / (before - latest)) if latest < 0.999 * before else math.inf
 
 
 def _panels(function: Callable[[Floats], Floats], edges: Floats, count: int = 6) -> Floats:
