@@ -139,9 +139,10 @@ class Evaluation:
     def __repr__(self) -> str:
         regret = f"regret={self.regret.value:.6g}, regret_stderr={self.regret.stderr:.2g}, " if self.regret else ""
         availability = f"availability={self.availability:.4f}, " if self.measures_availability else ""
+        failures = "" if math.isnan(self.failures) else f"failures={self.failures:.3g}, "
         return (
             f"Evaluation(cost={self.cost:.6g}, stderr={self.stderr:.2g}, {regret}"
-            f"failures={self.failures:.3g}, {availability}episodes={self.episodes})"
+            f"{failures}{availability}episodes={self.episodes})"
         )
 
 

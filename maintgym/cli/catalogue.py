@@ -86,7 +86,7 @@ def describe(
         },
     )
     print()
-    shown = {key: value for key, value in keys.items() if key not in (*facts, "format", "stored")}
+    shown = {key: value for key, value in keys.items() if key not in (*facts, "format", "stored") and value is not None}
     print_facts("Keys (--toml prints the file)", dict(line for key in shown for line in _lines(key, shown[key])))
 
 

@@ -140,7 +140,8 @@ class CustomSystem(BaseSystem):
                 )
             if names.setdefault(fold(name), name) != name:
                 raise InputError(f"{cls.__name__}: '{name}' and '{names[fold(name)]}' differ only in letter case")
-        DEFINED.append(cls)
+        if not is_built_in(cls.__module__):
+            DEFINED.append(cls)
 
     @model_validator(mode="before")
     @classmethod

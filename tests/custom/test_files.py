@@ -1,6 +1,7 @@
 """`file.py:Name`, entry points, studies and stored files. A stored file never makes us run code."""
 
 import json
+import pickle
 import subprocess
 import sys
 from importlib.metadata import EntryPoint, EntryPoints
@@ -106,6 +107,19 @@ def test_a_study_runs_on_workers_and_opens_without_the_code(folder, capsys):
     assert lines[:2] == ["6 [3, 3, 1]", "[1]"]
     assert "the code of 'Mine' is not here" in lines[2]
     assert not (folder / "was-run").exists()
+
+
+def test_a_pickle_takes_the_code_and_the_tables_along(folder):
+    systems = [maintgym.load(f"{folder / 'mine.py'}:{name}") for name in ("Mine", "lake")]
+    content = pickle.dumps(systems)
+    for name in ("mine.py", "parts_of_mine.py", "prices.txt"):
+        (folder / name).unlink()
+    code = (
+        "import pickle, sys, maintgym; mine, lake = pickle.load(sys.stdin.buffer); "
+        "print(mine.seen.prices, len(mine.transition_table.states), lake.fingerprint, maintgym.make(lake).action_space)"
+    )
+    shown = subprocess.run([sys.executable, "-c", code], input=content, cwd=folder, capture_output=True, check=True)
+    assert shown.stdout.decode().split() == ["1.0", "15", systems[1].fingerprint, "Discrete(4)"]
 
 
 def test_a_system_file_can_name_a_class_that_is_defined_but_never_a_file(folder):
