@@ -80,7 +80,9 @@ def intervals_to_try(system: BaseSystem, asked: Sequence[float] | bool) -> list[
     if asked is False:
         return []
     reason = "its wear is defined for one interval only"
-    check_supported(system, (CORE - {"stage-wear"}) | {"components"}, "a comparison of intervals", reason)
+    check_supported(
+        system, (CORE - {"stage-wear"}) | {"components", "coherent-structure"}, "a comparison of intervals", reason
+    )
     if "intervals" in system.features:
         raise UnsupportedError(f"in {system.name} the next interval is part of the action: give today's readings")
     if asked is True:

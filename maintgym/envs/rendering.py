@@ -14,6 +14,7 @@ from maintgym.model.context import Context, read_context
 RENDER_MODES = ["ansi", "rgb_array"]
 
 _ROW, _COLUMN, _ROWS = 24, 384, 25
+_AGE_ROOM = 48  # An age takes more room than a share.
 _WORKING, _WORN, _FAILED, _BUSY, _EMPTY = "#3b7dbb", "#e09f3e", "#c23b33", "#8a8a8a", "#e8e8e8"
 
 
@@ -33,7 +34,7 @@ class _Bar(NamedTuple):
             return f"busy {self.busy}"
         if self.failed:
             return "failed"
-        return f"{self.share:.0%}" if self.age is None else f"age {self.age:.3g}"
+        return f"{self.share:.0%}" if self.age is None else f"age {self.age:.4g}"
 
 
 def _age(unit: Component, share: float) -> float | None:
@@ -71,12 +72,13 @@ def _picture(lines: list[str], bars: list[_Bar]) -> NDArray[np.uint8]:
     from PIL import Image, ImageDraw, ImageFont
 
     columns = -(-len(bars) // _ROWS)
-    image = Image.new("RGB", (_COLUMN * columns, _ROW * (min(len(bars), _ROWS) + len(lines) + 1)), "white")
+    width = _COLUMN + (_AGE_ROOM if any(bar.age is not None for bar in bars) else 0)
+    image = Image.new("RGB", (width * columns, _ROW * (min(len(bars), _ROWS) + len(lines) + 1)), "white")
     pen, font = ImageDraw.Draw(image), ImageFont.load_default(13)
     for number, line in enumerate(lines):
         pen.text((8, 10 + _ROW * number), line, fill="black", font=font)
     for index, bar in enumerate(bars):
-        left, top = _COLUMN * (index // _ROWS), _ROW * (index % _ROWS + len(lines)) + 14
+        left, top = width * (index // _ROWS), _ROW * (index % _ROWS + len(lines)) + 14
         colour = _FAILED if bar.failed else _BUSY if bar.busy else _WORN if bar.share > 0.7 else _WORKING
         pen.text((left + 8, top), bar.label[:16], fill="black", font=font)
         pen.rectangle((left + 125, top, left + 325, top + 16), fill=_EMPTY)

@@ -39,6 +39,12 @@ class Life(Process, abstract=True):
         target = self.cumulative_hazard(age) + hazard
         if self.cumulative_hazard(age + span) < target:
             return math.inf
+        # A failure takes some time, however little, so that a step which it ends is not one of no length.
+        earliest = span * 0.5**_HALVINGS
+        return min(max(self.span_to_hazard(age, span, target), earliest), span) if target < math.inf else earliest
+
+    def span_to_hazard(self, age: float, span: float, target: float) -> float:
+        """By how much of `span` the age grows until the cumulative hazard is at `target`. By default, by bisection."""
         low, high = 0.0, span
         for _ in range(_HALVINGS):
             middle = (low + high) / 2

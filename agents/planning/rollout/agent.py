@@ -33,7 +33,8 @@ class Rollout(BaseAgent):
         confidence: By how many standard errors another action must win, in fresh futures.
     """
 
-    supports = CORE | (FAMILIES - {"minimal-repair", "paths"})  # Their state cannot be rebuilt from an observation.
+    # The state of the two families that are left out cannot be rebuilt from an observation.
+    supports = CORE | {"coherent-structure"} | (FAMILIES - {"minimal-repair", "paths"})
     learns: ClassVar[bool] = False
     max_episodes: ClassVar[int] = RolloutPolicy.max_episodes
 

@@ -34,7 +34,7 @@ def _normal_hazard(score: float) -> float:
 class WeibullLife(Life):
     """A life with survival `exp(-(age / scale) ** shape)`."""
 
-    process = "weibull"
+    process: str = "weibull"
 
     shape: _Shape
     scale: Positive
@@ -45,6 +45,9 @@ class WeibullLife(Life):
         exponent = self.shape * (math.log(age) - math.log(self.scale))
         return math.exp(exponent) if exponent < _LARGEST_EXPONENT else math.inf
 
+    def span_to_hazard(self, age: float, span: float, target: float) -> float:
+        return self.scale * target ** (1 / self.shape) - age
+
     @property
     def median_life(self) -> float:
         return self.scale * math.log(2) ** (1 / self.shape)
@@ -53,12 +56,15 @@ class WeibullLife(Life):
 class ExponentialLife(Life):
     """A life that does not age, with survival `exp(-age / mean)`."""
 
-    process = "exponential"
+    process: str = "exponential"
 
     mean: Positive
 
     def cumulative_hazard(self, age: float) -> float:
         return age / self.mean
+
+    def span_to_hazard(self, age: float, span: float, target: float) -> float:
+        return self.mean * target - age
 
     @property
     def median_life(self) -> float:
@@ -68,7 +74,7 @@ class ExponentialLife(Life):
 class LognormalLife(Life):
     """A life whose logarithm is normal, with mean `log(median)` and standard deviation `sigma`."""
 
-    process = "lognormal"
+    process: str = "lognormal"
 
     median: Positive
     sigma: Annotated[Positive, Field(le=10)]
@@ -84,7 +90,7 @@ class LognormalLife(Life):
 class LogLogisticLife(Life):
     """A life with survival `1 / (1 + (age / scale) ** shape)`. With a `shape` of at most 1 it has no mean."""
 
-    process = "log-logistic"
+    process: str = "log-logistic"
 
     shape: _Shape
     scale: Positive
@@ -103,7 +109,7 @@ class LogLogisticLife(Life):
 class GammaLife(ShapeAndScale, Life):
     """A life with a gamma distribution of mean `shape * scale`. The scale may be given as a `rate`."""
 
-    process = "gamma-life"
+    process: str = "gamma-life"
 
     shape: _Shape
 
@@ -128,7 +134,7 @@ class GammaLife(ShapeAndScale, Life):
 class NormalLife(Life):
     """A normal life with this `mean` and `sd`, given that it is above 0."""
 
-    process = "normal"
+    process: str = "normal"
 
     mean: Positive
     sd: Positive

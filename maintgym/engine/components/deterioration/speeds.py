@@ -114,7 +114,7 @@ def draw_stages_at_speed(f: Record) -> None:
             path.increment = 0.0
             if f.duration > 0 and not unit.failed:
                 number = np.int64(min(unit.age / plant.interval + AGE_SLACK, part.matrix_count - 1))
-                stage = np.int64(unit.wear)
+                stage = int(unit.wear)
                 row = pointer(np.float64, part.matrices + 8 * part.stages * (number * part.stages + stage))
                 seek(f, WEAR, index, 0)
                 path.increment = _next_stage(f, row, part.stages, stage, path.speed, path.stress) - stage
