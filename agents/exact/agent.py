@@ -22,6 +22,16 @@ OVERRUN = 4
 
 _SOLVED = {name for name, family in FAMILIES.items() if family.solver and name in FEATURES} | {OWN_FAMILY}
 
+_WORK = frozenset(
+    {"found-costs", "running-costs", "component-downtime", "breakdown-cost", "group-setups", "actions-without-setup"}
+    | {"prices-by-condition", "prices-by-depth", "action-matrices", "random-repairs", "renewal-distributions"}
+    | {"virtual-age", "restricted-actions", "own-effects", "durations", "environment", "travel", "budget-periods"}
+)
+_WEAR = frozenset(
+    {"action-speeds", "environment-speeds", "interactions", "stage-load-sharing", "coherent-structure", "standby"}
+    | {"lives", "minimal-repairs", "reviving-repairs", "ageing-stages"}
+)
+
 
 def rounded_up(effort: float) -> str:
     """An effort that is enough: a whole number, or one digit below 1."""
@@ -39,7 +49,7 @@ class Optimal(BaseAgent):
         levels: The wear levels of the finest grid, in place of `tolerance` and `effort`.
     """
 
-    supports = (CORE - {"inspection", "hidden-failures", "copula", "random-effects"}) | _SOLVED
+    supports = (CORE - {"inspection", "hidden-failures", "copula", "random-effects"}) | _WORK | _WEAR | _SOLVED
     instead = "'relaxation' may give a lower bound"
     learns: ClassVar[bool] = False
 

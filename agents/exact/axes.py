@@ -1,192 +1,262 @@
-"""The axes of the grid: one for each component, and one for the store of spares."""
+"""One component's axis of the grid."""
 
-import itertools
-import math
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from maintgym.model import Component, Spares, System, laws
+from maintgym.model import Component, System
+from maintgym.model.by_condition import Curve
+from maintgym.model.distributions import Law
 from maintgym.model.numerics import Floats, Integers
-from maintgym.model.tables import Option
 from maintgym.model.wear import StageWear
 
-from .interpolation import Stencil, along, between, stencil
-from .reach import age_nodes, least_increment, lowest_wear
+from .conditions import Conditions, Flags, Stages, WearLevels
+from .interpolation import CUBIC, Stencil, along, as_matrix, between, stencil
+from .lives import Ages
+from .modes import IN_SERVICE, PAUSED, RUNNING, Mode, busy_states, later_steps, mode_after, while_busy
+from .reach import age_nodes, is_coupled
 
-CUBIC = 4
-"""The nodes that one interpolation uses."""
+NewWear = Law | tuple[float, ...] | None
+"""The distribution of a new unit's wear. None stands for no wear."""
 
-_LATTICE = 1536
+
+class Units(NamedTuple):
+    """Some units of one kind, at a decision. `busy` is the place of each in `Axis.busy_states`."""
+
+    wear: Floats
+    failed: Flags
+    age: Floats
+    busy: Integers
 
 
 class Axis:
-    """One component's *states* at an inspection, and its *rows*: what it can be once the actions are done.
+    """One component's *states* at a decision, and its *rows*: what it can be once the actions are done.
 
-    The states are the wear nodes and then the failed state. The rows are the same states, then their paused
-    copies and new units, as far as the actions need them. Where wear depends on age, both repeat for each age.
+    A state is a condition, and for how long the component is still out of service. A row is a condition and a `Mode`.
+    Each mode has a row for every condition, unless only renewals lead to it: then one row holds the new unit.
+    Where wear depends on age, the states and the rows repeat for each age. Stored policies fix the order of the rows.
+
+    Attributes:
+        states: The number of states of one age.
+        rows: The number of rows of one age.
+        modes: The mode of each row.
     """
 
     def __init__(self, system: System, component: Component, levels: int, width: int = CUBIC) -> None:
         self.system = system
         self.component = component
-        self.actions = system.tables.actions_of(component)
-        self.width = 1 if component.stages else width
+        self.levels = levels
+        self.options = system.tables.options_of(component)
+        self._actions = dict(enumerate(system.actions_of(component), start=1))
+        self.conditions: Conditions
         if component.stages:
-            self.wear: Floats = np.arange(component.stages - 1, dtype=np.float64)
+            self.conditions = Stages(system, component)
         else:
-            self._lay_out_wear(levels)
+            self.conditions = (Ages if component.life else WearLevels)(system, component, levels, width)
         self.ages = age_nodes(system, component, levels)
-        self.states = len(self.wear) + 1
-        # An uncertain renewal never lands in the paused copies, but the tables of stored policies have those rows.
-        self._copies = 1 + any(a.pauses_wear and (a.success < 1 or not a.renews) for a in self.actions)
-        pausing = {action.pauses_wear for action in self.actions if action.renews}
-        self._new_rows = sorted(pausing if component.initial_wear else pausing - {False})
-        self.paused = np.array([*np.repeat([False, True][: self._copies], self.states), *self._new_rows])
-        self.rows = len(self.paused)
+        self.busy_states = busy_states(system, component)
+        self._lay_out()
 
-    def _lay_out_wear(self, levels: int) -> None:
-        """Sums of wear and damage are convolved on a fine `lattice`, in which the nodes have their `places`."""
-        spacing = self.component.failure_level / (levels - 1)
-        stride = max(4, _LATTICE // (levels - 1))
-        below = math.ceil(-lowest_wear(self.system, self.component) / spacing)
-        self.lattice: Floats = (
-            spacing / stride * np.arange(-below * stride, (levels - 1) * stride + 1, dtype=np.float64)
-        )
-        self.places = np.arange(0, len(self.lattice), stride)
-        # Values are singular at the limit itself, so the last node lies inside it, as in Alpert's (1999)
-        # rule for a logarithmic singularity. But a step from there must often fail, or no node would.
-        inset = min(spacing / (2 * math.pi), least_increment(self.system, self.component) / 2)
-        self.places[-1] -= int(stride * inset / spacing + 0.5)
-        self.wear = self.lattice[self.places]
+    def new_wear(self, number: int) -> NewWear:
+        """The wear of the unit that a renewal puts in. Number 0 is an automatic one without an action."""
+        own = self._actions[number].renew_to if number else None
+        return self.component.initial_wear if own is None else own
+
+    def _lay_out(self) -> None:
+        system, size = self.system, self.conditions.size
+        whole_modes, whole_states = [RUNNING], {IN_SERVICE}
+        single_rows: list[tuple[Mode, NewWear]] = []
+        for number, action in self._actions.items():
+            option, new_wear = self.options[number], self.new_wear(number)
+            mode, later = mode_after(system, option, number), later_steps(system, option)
+            if not action.renews or self.is_uncertain(number):
+                whole_modes.append(mode)
+            if action.renews and not self._spreads(number):
+                single_rows.append((mode, new_wear))
+            if action.renews and action.success == 1 and new_wear is None:
+                single_rows += [(while_busy(busy), None) for busy in later]
+            else:
+                whole_modes += map(while_busy, later)
+                whole_states.update(later)
+        self._first_row = {mode: size * place for place, mode in enumerate(dict.fromkeys(whole_modes))}
+        self.modes = [mode for mode in self._first_row for _ in range(size)]
+        self._single_row: dict[tuple[Mode, NewWear], int] = {}
+        for mode, new_wear in sorted(dict.fromkeys(single_rows), key=lambda row: row[0].paused):
+            if new_wear is not None or mode == PAUSED or mode not in self._first_row:
+                self._single_row[mode, new_wear] = len(self.modes)
+                self.modes.append(mode)
+        self.rows = len(self.modes)
+        # The conditions of each block of states.
+        self._blocks = [np.arange(size) if b in whole_states else [self.conditions.zero] for b in self.busy_states]
+        self.states = sum(map(len, self._blocks))
+
+    def _spreads(self, number: int) -> bool:
+        """Whether a renewal leads to many rows: where the others' speeds depend on it, a row must be one condition."""
+        return self.new_wear(number) is not None and is_coupled(self.system)
+
+    def is_uncertain(self, number: int) -> bool:
+        """Whether luck decides the row that an option leads to."""
+        if (action := self._actions.get(number)) is None:
+            return False
+        return action.success < 1 or (self._spreads(number) if action.renews else self.conditions.is_random(action))
+
+    # States.
 
     @cached_property
-    def basis(self) -> Floats:
-        """The weight of each node at each point of the lattice."""
-        return between(self.wear, self.lattice, self.width)
-
-    @cached_property
-    def new(self) -> Floats:
-        """The distribution of a new unit's state."""
-        if (initial := self.component.initial_wear) is None:
-            return np.append(between(self.wear, np.zeros(1), self.width), 0.0)
-        edges = np.append((self.lattice[:-1] + self.lattice[1:]) / 2, self.lattice[-1])
-        working = np.diff(laws.amount_cdf(initial, edges), prepend=0.0) @ self.basis
-        return np.append(working, 1 - working.sum())
-
-    def at_age_zero(self, distribution: Floats) -> Floats:
-        """A distribution of the state as one over all ages."""
-        return np.pad(distribution, (0, (len(self.ages) - 1) * self.states))
+    def nodes(self) -> Units:
+        """What each state stands for, over all ages."""
+        conditions = np.tile(np.concatenate(self._blocks), len(self.ages))
+        busy = np.repeat(np.arange(len(self._blocks)), [len(block) for block in self._blocks])
+        wear, failed = self.conditions.nodes
+        ages = np.repeat(self.ages, self.states)
+        return Units(wear[conditions], failed[conditions], ages, np.tile(busy, len(self.ages)))
 
     @property
+    def failed(self) -> Flags:
+        """Which states are failed, over all ages."""
+        return self.nodes.failed
+
+    def new_state(self, new_wear: NewWear) -> Floats:
+        """The distribution of the state of a new unit that is in service."""
+        return np.pad(self.conditions.distribution(new_wear), (0, len(self.ages) * self.states - self.conditions.size))
+
+    @cached_property
     def start(self) -> Floats:
         """The distribution at the start of an episode."""
         wear = self.component.wear
-        given = isinstance(wear, StageWear) and wear.start
-        return self.at_age_zero(np.array(given) if given else self.new)
+        return self.new_state((isinstance(wear, StageWear) and wear.start) or self.component.initial_wear)
 
     @cached_property
-    def row_distributions(self) -> Floats:
-        """The distribution of the state in each row."""
-        unchanged = np.tile(np.eye(self.states), (self._copies, 1))
-        return np.vstack([unchanged, *(self.new for _ in self._new_rows)])
+    def replaced(self) -> Floats:
+        """The distribution after an automatic replacement."""
+        return self.new_state(self.new_wear(self.system.replace_action))
 
-    @cached_property
-    def failed(self) -> NDArray[np.bool_]:
-        """Which states are failed, over all ages."""
-        return np.tile(np.arange(self.states) == self.states - 1, len(self.ages))
+    def by_condition(self, curve: Curve, wear: Floats, failed: Flags) -> Floats:
+        """A value by condition, for these units."""
+        return curve.at(self.component.share_of(wear), failed)
 
-    @cached_property
-    def nodes(self) -> tuple[Floats, NDArray[np.bool_], Floats]:
-        """The wear, the failed flag and the age of each state."""
-        wear = np.append(self.wear, self.component.failure_level)
-        return np.tile(wear, len(self.ages)), self.failed, np.repeat(self.ages, self.states)
-
-    def landing(
-        self,
-        action: Option | None,
-        units: tuple[Floats, NDArray[np.bool_], Floats],
-        width: int,
-        probability: float | None = None,
-    ) -> Stencil:
-        """The rows in which units (wear, failed, age) end after an action that succeeds with this probability."""
-        wear, failed, age = units
-        if action is None:
-            return self._locate(wear, failed, age, width, paused=False)
-        probability = action.success if probability is None else probability
-        paused = action.pauses_wear
-        if probability == 0:
-            return self._locate(wear, failed, age, width, paused=False)
-        if action.renews:
-            done = np.full((len(wear), 1), self._new_row(paused)), np.ones((len(wear), 1))
-        elif self.component.stages:
-            back = np.maximum(wear - action.stages_back, 0)
-            done = self._locate(back, np.zeros_like(failed), age, width, paused)
-        else:
-            done = self._locate(wear * action.keep, failed, age, width, paused)
-        if probability == 1:
-            return done
-        same = self._locate(wear, failed, age, width, paused=False)  # A failed action does not pause the wear.
-        return np.hstack([done[0], same[0]]), np.hstack([probability * done[1], (1 - probability) * same[1]])
-
-    def _new_row(self, paused: bool) -> int:
-        if paused in self._new_rows:
-            return self._copies * self.states + self._new_rows.index(paused)
-        return int(np.abs(self.wear).argmin())
-
-    def _locate(self, wear: Floats, failed: NDArray[np.bool_], age: Floats, width: int, paused: bool) -> Stencil:
-        rows, weights = stencil(self.wear, wear, min(width, self.width))
-        rows[failed] = self.states - 1
-        rows += self.states * paused
-        if len(self.ages) == 1:
-            return rows, weights
-        ages, shares = stencil(self.ages, age, width)
-        return (
-            (self.rows * ages[:, :, None] + rows[:, None]).reshape(len(rows), -1),
-            (shares[:, :, None] * weights[:, None]).reshape(len(rows), -1),
-        )
+    def price(self, number: int, units: Units) -> Floats:
+        """The mean price of an option, cost(condition) * E[depth ** e], before the environment's factor."""
+        if not self.options[number].is_work:
+            return np.zeros(len(units.wear))
+        action = self._actions[number]
+        price = self.by_condition(action.prices, units.wear, units.failed)
+        if not action.depth_exponent:
+            return price
+        depth = 1.0 if action.renews else self.conditions.mean_depth(action, units.wear, units.failed)
+        return price * action.success * depth
 
     def from_coarser(self, other: "Axis", values: Floats, place: int) -> Floats:
         """Values carried over from the states of another axis of this component, which lies at `place`."""
-        matrix = np.zeros((self.states, other.states))
-        matrix[:-1, :-1] = between(other.wear, self.wear, self.width)
-        matrix[-1, -1] = 1.0
+        own = Units(*(column[: self.states] for column in self.nodes))
+        by_condition = as_matrix(other.conditions.locate(own.wear, own.failed, CUBIC), other.conditions.size)
+        blocks = [by_condition[:, block] * (own.busy == busy)[:, None] for busy, block in enumerate(other._blocks)]
         # Wear and age one after the other, since one matrix for both can take gigabytes.
         before, after = values.shape[:place], values.shape[place + 1 :]
-        values = along(matrix, values.reshape(*before, len(other.ages), other.states, *after), place + 1)
+        values = along(np.hstack(blocks), values.reshape(*before, len(other.ages), other.states, *after), place + 1)
         return along(between(other.ages, self.ages, CUBIC), values, place).reshape(*before, -1, *after)
 
-
-class Store:
-    """The states of the spares: the stock, then the orders that arrive after 1, 2, ... steps."""
-
-    def __init__(self, spares: Spares | None) -> None:
-        self.spares = spares
-        self.shape = (spares.capacity + 1, *[spares.max_order + 1] * (spares.lead_time - 1)) if spares else (1,)
-        self.size = math.prod(self.shape)
-        self.orders = spares.max_order + 1 if spares else 1
-        self._stride = self.size // self.shape[0]
-        self.start = spares.stock * self._stride if spares else 0
+    # Rows.
 
     @cached_property
-    def stock(self) -> Integers:
-        """The units on hand in each state."""
-        return np.arange(self.size) // self._stride
-
-    def after_taking(self, count: int) -> Integers:
-        """The state after this many renewals, from each state that has the stock for them."""
-        return np.arange(self.size) - np.minimum(count, self.stock) * self._stride
+    def paused(self) -> Flags:
+        """The rows that neither wear, age nor take shocks."""
+        return np.array([mode.paused for mode in self.modes])
 
     @cached_property
-    def ordering(self) -> tuple[Integers, Floats]:
-        """For each order and state, the next state and the order's price. An order is cut to the room left."""
-        following = np.zeros((self.orders, self.size), np.int64)
-        prices = np.zeros((self.orders, self.size))
-        if spares := self.spares:
-            for asked, (state, held) in itertools.product(range(self.orders), enumerate(np.ndindex(self.shape))):
-                order = max(min(asked, spares.capacity - sum(held)), 0)
-                stock, arriving, *later = *held, order
-                following[asked, state] = np.ravel_multi_index((stock + arriving, *later), self.shape, "clip")
-                prices[asked, state] = spares.order_cost + spares.unit_cost * order if order else 0.0
-        return following, prices
+    def out_of_service(self) -> Flags:
+        """The rows that do not work, even if they have not failed."""
+        return np.array([mode.out_of_service for mode in self.modes])
+
+    @cached_property
+    def speeds(self) -> Floats:
+        """The speed that its action gives each row."""
+        return np.array([mode.speed for mode in self.modes])
+
+    @cached_property
+    def row_conditions(self) -> Floats:
+        """The distribution of the condition in each row."""
+        unchanged = np.tile(np.eye(self.conditions.size), (len(self._first_row), 1))
+        return np.vstack([unchanged, *(self.conditions.distribution(new_wear) for _, new_wear in self._single_row)])
+
+    @cached_property
+    def row_failed(self) -> Floats:
+        """The probability that each row is failed."""
+        return self.row_conditions @ self.conditions.nodes[1]
+
+    @cached_property
+    def standing_still(self) -> Floats:
+        """The distribution of the next state from each row, if the component does not wear."""
+        then = np.array([self.busy_states.index(mode.then) for mode in self.modes])[:, None]
+        return np.hstack([self.row_conditions[:, block] * (then == busy) for busy, block in enumerate(self._blocks)])
+
+    def row_means(self, curve: Curve) -> Floats:
+        """The mean of a value by condition in each row."""
+        return self.row_conditions @ self.by_condition(curve, *self.conditions.nodes)
+
+    # From states to rows.
+
+    def landing(self, number: int, units: Units, width: int, success: float | None = None) -> Stencil:
+        """The rows in which units end after an option, which works with its own probability or with `success`."""
+        if number == 0:
+            return self._left_alone(units, width)
+        option = self.options[number]
+        success = option.success if success is None or option.success == 1 else success
+        if success == 1:
+            return self._after_success(number, units, width)
+        first = self._first_row[mode_after(self.system, option, number, works=False)]
+        nodes, weights = self.conditions.locate(units.wear, units.failed, width)
+        same = self._with_ages((first + nodes, weights), units.age, width)
+        if success == 0:
+            return same
+        done = self._after_success(number, units, width)
+        return np.hstack([done[0], same[0]]), np.hstack([success * done[1], (1 - success) * same[1]])
+
+    def _left_alone(self, units: Units, width: int) -> Stencil:
+        rows, weights = self.conditions.locate(units.wear, units.failed, width)
+        if len(self.busy_states) > 1:
+            firsts, is_whole = self._going_on
+            rows = firsts[units.busy, None] + rows * is_whole[units.busy, None]
+        return self._with_ages((rows, weights), units.age, width)
+
+    @cached_property
+    def _going_on(self) -> tuple[Integers, Flags]:
+        """For each block of states, its first row while no action starts, and whether it has all conditions."""
+        is_whole = [len(block) > 1 for block in self._blocks]
+        modes = zip(map(while_busy, self.busy_states), is_whole, strict=True)
+        firsts = [self._first_row[mode] if whole else self._new_row(mode, None) for mode, whole in modes]
+        return np.array(firsts), np.array(is_whole)
+
+    def _new_row(self, mode: Mode, new_wear: NewWear) -> int:
+        if (mode, new_wear) in self._single_row:
+            return self._single_row[mode, new_wear]
+        return self._first_row[mode] + self.conditions.zero
+
+    def _after_success(self, number: int, units: Units, width: int) -> Stencil:
+        action, option, count = self._actions[number], self.options[number], len(units.wear)
+        mode = mode_after(self.system, option, number)
+        if not action.renews:
+            nodes, weights = self.conditions.after_repair(action, units.wear, units.failed, width)
+            ages = np.where(self.conditions.mends(action, units.failed), option.age_keep, 1.0) * units.age
+            return self._with_ages((self._first_row[mode] + nodes, weights), ages, width)
+        if not self._spreads(number):
+            return np.full((count, 1), self._new_row(mode, self.new_wear(number))), np.ones((count, 1))
+        nodes, weights = self._spread_renewals[number]
+        return np.tile(self._first_row[mode] + nodes, (count, 1)), np.tile(weights, (count, 1))
+
+    @cached_property
+    def _spread_renewals(self) -> dict[int, Stencil]:
+        numbers = [n for n, action in self._actions.items() if action.renews and self._spreads(n)]
+        found = {number: self.conditions.distribution(self.new_wear(number)) for number in numbers}
+        return {number: (np.flatnonzero(weights), weights[weights != 0]) for number, weights in found.items()}
+
+    def _with_ages(self, points: Stencil, ages: Floats, width: int) -> Stencil:
+        rows, weights = points
+        if len(self.ages) == 1:
+            return rows, weights
+        nodes, shares = stencil(self.ages, ages, 1 if self.component.stages else width)
+        return (
+            (self.rows * nodes[:, :, None] + rows[:, None]).reshape(len(rows), -1),
+            (shares[:, :, None] * weights[:, None]).reshape(len(rows), -1),
+        )

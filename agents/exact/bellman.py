@@ -1,188 +1,213 @@
 """The Bellman update's minimum over the actions, in each state of the grid."""
 
-import itertools
-import math
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from maintgym.model.numerics import Floats
-from maintgym.model.tables import Option
+from maintgym.model.by_condition import Curve
+from maintgym.model.numerics import Floats, Integers
 
-from .axes import CUBIC, Axis
+from .axes import Axis
+from .decisions import Region, status_numbers
 from .grid import FIRST, Grid
-from .interpolation import Stencil, along, as_matrix, reshaped_along
-from .tallies import Rules, Tally
+from .interpolation import CUBIC, Stencil, along, as_matrix, reshaped_along
+from .tallies import Search, Tally
 
 # Finite, because interpolation multiplies it by 0.
 _FORBIDDEN = 1e30
-_MOST_COUNTED_STEPS = 10**5
+_MOST_LISTED = 10**5
+
+
+class _Exit(NamedTuple):
+    """One option of `travel` after one end of a search: each state's place in the region's rows, and its price."""
+
+    places: Integers
+    prices: Floats
+
+
+def uncertain_choices(grid: Grid, search: Search) -> list[tuple[int, ...]]:
+    """Each way to give the components uncertain options (0 for none) that is part of some joint action."""
+    choices: dict[tuple[int, ...], set[Tally]] = {(): set(search.starts)}
+    for axis, edges in zip(grid.axes, search.layers, strict=True):
+        keys = [number * axis.is_uncertain(number) for number in range(len(axis.options))]
+        earlier, choices = choices, {}
+        for choice, tallies in earlier.items():
+            for edge in edges:
+                if edge.source in tallies:
+                    choices.setdefault((*choice, keys[edge.number]), set()).add(edge.target)
+    return list(choices)
 
 
 class BellmanUpdate:
-    """Bellman minimisation: V(s) = min over a of c(s, a) + W(s after a), where W is the table of the rows."""
+    """Bellman minimisation: V(s) = min over a of c(s, a) + E[W(s after a)], where W is the table of the rows."""
 
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
         self._system = grid.system
         self._landing = cache(_landing)
-        stocks = np.minimum(grid.store.stock, len(grid.axes))
-        self._stocks = [(Rules(grid.system, stock), stocks == stock) for stock in np.unique(stocks).tolist()]
+        self._landing_matrix = cache(lambda axis, *key: as_matrix(self._landing(axis, *key), axis.rows))
+        self._prices = cache(_prices)
+        self._choices = cache(lambda search: uncertain_choices(grid, search))
+        self._exits = [self._list_exits(region) for region in grid.decisions.regions]
+
+    def _list_exits(self, region: Region) -> dict[Tally, list[_Exit]]:
+        exits: dict[Tally, list[_Exit]] = {}
+        trip_prices = self._grid.context.trip_prices[region.states]
+        for number, end in enumerate(region.search.ends):
+            rows = self._grid.decisions.exits[region.states, number]
+            places, prices = np.searchsorted(region.rows, rows), np.where(rows < 0, _FORBIDDEN, trip_prices)
+            trips = np.flatnonzero((rows >= 0).any(axis=0))
+            exits[end] = [_Exit(places[:, trip], prices[:, trip]) for trip in trips]
+        return exits
 
     def decide(self, table: Floats) -> Floats:
         """The least cost from each state."""
-        values = self._for_system(table) if self._system.maintenance == "system" else self._by_component(table)
-        found_down = self._system.tables.outage.found_down
-        return values + found_down * self._grid.down if found_down else values
+        grid, regions = self._grid, self._grid.decisions.regions
+        if len(regions) == 1:
+            best = self._in_region(regions[0], self._exits[0], table)
+        else:
+            best = np.empty(grid.shape)
+            for region, exits in zip(regions, self._exits, strict=True):
+                best[region.states] = self._in_region(region, exits, table)
+        if self._system.limits and self._system.longest_duration > 1:
+            best[best > _FORBIDDEN / 2] = 0.0  # No episode reaches a state that holds more crew than there is.
+        return best if self._found_costs is None else np.add(best, self._found_costs, out=best)
 
-    def _before_action(self, values: Floats, unit: int, number: int, probability: float | None = None) -> Floats:
+    @cached_property
+    def _found_costs(self) -> Floats | None:
+        """What each state pays whatever is done, if any state does."""
+        grid = self._grid
+        own = [axis.by_condition(Curve.of(axis.component.found_cost), *axis.nodes[:2]) for axis in grid.axes]
+        found_down = self._system.tables.outage.found_down
+        return grid.total(own) + found_down * grid.down if found_down or any(map(np.any, own)) else None
+
+    def _in_region(self, region: Region, exits: dict[Tally, list[_Exit]], table: Floats) -> Floats:
+        grid, context = self._grid, self._grid.context
+        best = np.full((len(region.states), *grid.shape[1:]), _FORBIDDEN)
+        table = table if len(region.rows) == context.rows else table[:, region.rows]
+        joint_actions = self._for_system if self._system.maintenance == "system" else self._by_component
+        for end, ahead in joint_actions(region.search, table):
+            for places, prices in exits[end]:
+                values = ahead if len(ahead) == 1 else ahead[places]
+                if context.remembers_up:
+                    values = np.where(grid.down, values, ahead[places + 1])
+                np.minimum(best, values + reshaped_along(prices, 0, best.ndim) if prices.any() else values, out=best)
+        return best
+
+    def _before_action(self, values: Floats, unit: int, number: int, success: float | None = None) -> Floats:
         """The values before an action on one component. An axis that it makes irrelevant has length 1."""
         axis = self._grid.axes[unit]
         place = values.ndim - len(self._grid.axes) + unit
         if number == 0 and axis.rows == axis.states:
             return values
-        rows, weights = self._landing(axis, axis.actions[number - 1] if number else None, probability)
+        rows, weights = self._landing(axis, number, success)
         if rows.shape[1] == 1:
             return values.take(rows[:, 0], place)
         if len(axis.ages) == 1:
-            return along(as_matrix((rows, weights), axis.rows), values, place)
+            return along(self._landing_matrix(axis, number, success), values, place)
         terms = (
             values.take(r, place) * reshaped_along(w, place, values.ndim)
             for r, w in zip(rows.T, weights.T, strict=True)
         )
         return sum(terms, np.zeros(1))
 
-    def _before_action_on_all(self, values: Floats, number: int, probability: float | None = None) -> Floats:
+    def _before_action_on_all(self, values: Floats, number: int, success: float) -> Floats:
         for unit in range(len(self._grid.axes)):
-            values = self._before_action(values, unit, number, probability)
+            values = self._before_action(values, unit, number, success)
         return values
 
-    def _for_system(self, table: Floats) -> Floats:
-        system = self._system
-        failed = self._grid.broken > 0
-        rules = self._stocks[0][0]
-        best = np.full(self._grid.shape, _FORBIDDEN)
-        actions = self._grid.axes[0].actions  # All components have the same prices.
-        for number, action in enumerate((None, *actions)):
-            ahead = self._before_action_on_all(table[:, :, :1] if action and action.renews else table, number, 1.0)
-            if action and action.success < 1:
-                ahead = action.success * ahead + (1 - action.success) * self._before_action_on_all(table, number, 0.0)
-            tallies = [rules.after(Tally(), actions, number, flag) for flag in (False, True)]
-            prices = [
-                _FORBIDDEN if not tally or tally.waiting else system.costs.setup + action.price(flag) if action else 0.0
-                for flag, tally in zip((False, True), tallies, strict=True)
-            ]
-            np.minimum(best, ahead.min(axis=0) + np.where(failed, prices[1], prices[0]), out=best)
-        return best
+    @cached_property
+    def _system_status(self) -> Integers:
+        """In each state, the last status of any component: the system is busy if one is, and else failed if one is."""
+        axes = self._grid.axes
+        own = (reshaped_along(status_numbers(axis, axis.nodes), unit, len(axes)) for unit, axis in enumerate(axes))
+        return reduce(np.maximum, own).astype(np.int8)
 
-    def _by_component(self, table: Floats) -> Floats:
-        grid = self._grid
-        setup = self._system.costs.setup
-        best = np.full(grid.shape, _FORBIDDEN)
-        planned = table[0] if len(table) == 1 else table.min(axis=0)
-        for uncertain_actions, values in self._uncertain_choices(table, planned):
-            for rules, states in self._stocks:
-                for tally, ahead in self._sweep(rules, uncertain_actions, values).items():
-                    if tally.waiting:
-                        continue
-                    if tally.use.renewals == len(grid.axes):
-                        ahead = ahead[:, :1]
-                    if self._system.spares:
-                        ahead = ahead[grid.store.after_taking(tally.use.renewals)]
-                    np.minimum(
-                        best, ahead, out=best, where=True if states.all() else reshaped_along(states, 0, best.ndim)
-                    )
-        if setup:  # Doing nothing at all was among the choices, but it pays no set-up.
-            best += setup
-            idle = self._before_action_on_all(planned, 0)
-            if self._system.corrective == "forced":
-                idle = idle + _FORBIDDEN * self._must_act()
-            np.minimum(best, idle, out=best)
-        return best
+    def _for_system(self, search: Search, table: Floats) -> Iterator[tuple[Tally, Floats]]:
+        """The value of each action that treats all components, with one price and one probability of success."""
+        for edge in search.layers[0]:
+            option = self._grid.axes[0].options[edge.number]
+            ahead = self._before_action_on_all(table[:, :, :1] if option.renews else table, edge.number, 1.0)
+            if option.success < 1:
+                unchanged = self._before_action_on_all(table, edge.number, 0.0)
+                ahead = option.success * ahead + (1 - option.success) * unchanged
+            own = [search.prices * option.price(failed=status == 1) for status in range(len(edge.allowed))]
+            prices = np.where(edge.allowed, search.starts[edge.source] + edge.setup_price + np.array(own), _FORBIDDEN)
+            yield edge.target, ahead.min(axis=0) + prices[self._system_status]
 
-    def _must_act(self) -> Floats:
-        """Where a forced replacement will be carried out."""
-        grid = self._grid
-        must = np.zeros(self._grid.shape, bool)
-        for (rules, states), (unit, axis) in itertools.product(self._stocks, enumerate(grid.axes, FIRST)):
-            if rules.after(Tally(), axis.actions, 0, True) is None:
-                must |= reshaped_along(states, 0, must.ndim) & reshaped_along(axis.failed, unit, must.ndim)
-        return must
+    def _by_component(self, search: Search, table: Floats) -> Iterator[tuple[Tally, Floats]]:
+        """The least value for each end of the search, and for each choice of uncertain options.
 
-    def _uncertain_choices(self, table: Floats, planned: Floats) -> Iterator[tuple[tuple[int, ...], Floats]]:
-        """Each choice of uncertain actions (0 for none), with their outcomes averaged out.
-
-        That has to come before any minimum, or one component's action could depend on another's luck.
+        Their outcomes are averaged out before any minimum, or one component's action could depend on another's luck.
         """
-        uncertain = [[n for n, a in enumerate(axis.actions, 1) if a.success < 1] for axis in self._grid.axes]
-        for uncertain_actions in itertools.product(*([0, *numbers] for numbers in uncertain)):
+        for choice in self._choices(search):
             values = table
-            for unit, number in enumerate(uncertain_actions):
+            for unit, number in enumerate(choice):
                 values = self._before_action(values, unit, number) if number else values
-            yield uncertain_actions, values.min(axis=0) if any(uncertain_actions) else planned
+            planned = values[0] if len(values) == 1 else values.min(axis=0)
+            for end, ahead in self._sweep(search, choice, planned).items():
+                all_new = end.use.renewals == len(self._grid.axes)  # Then the system's age restarts.
+                yield end, ahead[:, :1] if all_new else ahead
 
-    def _sweep(self, rules: Rules, uncertain_actions: tuple[int, ...], values: Floats) -> dict[Tally, Floats]:
-        """The least value for each tally, with one minimum per axis."""
-        found = {Tally(): values}
-        for unit, (axis, uncertain_action) in enumerate(zip(self._grid.axes, uncertain_actions, strict=True)):
-            certain = [0, *(n for n, action in enumerate(axis.actions, 1) if action.success == 1)]
-            earlier = found
-            found = {}
-            for (tally, values), number in itertools.product(
-                earlier.items(), [uncertain_action] if uncertain_action else certain
-            ):
-                tallies = [rules.after(tally, axis.actions, number, failed) for failed in (False, True)]
-                for after in dict.fromkeys(filter(None, tallies)):
-                    ahead = values if uncertain_action else self._before_action(values, unit, number)
-                    prices = [
-                        _FORBIDDEN if reached != after else axis.actions[number - 1].price(failed) if number else 0.0
-                        for failed, reached in zip((False, True), tallies, strict=True)
-                    ]
-                    if number or any(prices):
-                        ahead = ahead + reshaped_along(
-                            np.where(axis.failed, prices[1], prices[0]), FIRST + unit, ahead.ndim
-                        )
-                    found[after] = np.minimum(found[after], ahead) if after in found else ahead
+    def _sweep(self, search: Search, choice: tuple[int, ...], values: Floats) -> dict[Tally, Floats]:
+        """The least value for each end, with one minimum per axis and tally."""
+        found = {tally: values + price if price else values for tally, price in search.starts.items()}
+        for unit, (axis, edges) in enumerate(zip(self._grid.axes, search.layers, strict=True)):
+            earlier, found = found, {}
+            for edge in edges:
+                if edge.source not in earlier or choice[unit] != edge.number * axis.is_uncertain(edge.number):
+                    continue
+                ahead = earlier[edge.source]
+                ahead = ahead if choice[unit] else self._before_action(ahead, unit, edge.number)
+                prices = self._prices(axis, search.prices, edge.number, edge.setup_price, edge.allowed)
+                if prices is not None:
+                    ahead = ahead + reshaped_along(prices, FIRST + unit, ahead.ndim)
+                found[edge.target] = np.minimum(found[edge.target], ahead) if edge.target in found else ahead
         return found
 
 
-def _landing(axis: Axis, action: Option | None, probability: float | None) -> Stencil:
+def _prices(axis: Axis, factor: float, number: int, setup_price: float, allowed: tuple[bool, ...]) -> Floats | None:
+    """What an edge costs in each state of a component, or None if it is free in all."""
+    prices = factor * axis.price(number, axis.nodes) + setup_price
+    prices = np.where(np.array(allowed)[status_numbers(axis, axis.nodes)], prices, _FORBIDDEN)
+    return prices if prices.any() else None
+
+
+def _landing(axis: Axis, number: int, success: float | None) -> Stencil:
     """The rows that the states reach through an action, with their weights. Redundant rows and columns are cut."""
-    rows, weights = axis.landing(action, axis.nodes, CUBIC, probability)
+    rows, weights = axis.landing(number, axis.nodes, CUBIC, success)
     if np.allclose(np.abs(weights).sum(axis=1), weights.max(axis=1), rtol=0, atol=1e-12):
         rows, weights = np.take_along_axis(rows, weights.argmax(axis=1)[:, None], 1), np.ones((len(rows), 1))
-        if (rows == rows[0]).all():
-            return rows[:1], weights[:1]
+    if (rows == rows[0]).all() and (weights == weights[0]).all():
+        return rows[:1], weights[:1]
     return rows, weights
 
 
-class Passes(NamedTuple):
-    """About how often `decide` goes through an array of the grid's size, and the most tallies that it has at once."""
-
-    passes: int
-    tallies: int
-
-
-def count_passes(grid: Grid) -> Passes:
-    """The size of the search for the best joint action."""
-    system = grid.system
+def count_passes(grid: Grid, search: Search) -> int:
+    """About how often `decide` goes through the arrays of a region with this search."""
+    system, context = grid.system, grid.context
+    exits = 3 * len(search.ends) * context.trips * (1 + context.remembers_up) if context.rows > 1 else 0
     if system.maintenance == "system":
-        return Passes(4 * grid.plans * (1 + len(system.actions)), 1)
-    uncertain_actions = math.prod(1 + sum(action.success < 1 for action in axis.actions) for axis in grid.axes)
-    stocks = min(grid.store.shape[0], len(grid.axes) + 1)
-    rules = Rules(system, stocks - 1)
-    tallies = {Tally()}
-    steps = 0
-    most = 1
-    for axis in grid.axes:
-        choices = itertools.product(tallies, range(len(axis.actions) + 1), (False, True))
-        steps += len(tallies) * (1 + 2 * len(axis.actions))
-        if len(axis.ages) > 1:  # A repair is interpolated in both wear and age.
-            steps += len(tallies) * 2 * CUBIC**2 * sum(not action.renews for action in axis.actions)
-        tallies = set(filter(None, (rules.after(tally, axis.actions, n, failed) for tally, n, failed in choices)))
-        most = max(most, len(tallies))
-        if steps > _MOST_COUNTED_STEPS:
-            break
-    return Passes(uncertain_actions * (grid.plans + stocks * steps), most)
+        repairs = sum(
+            _repair_passes(axis) for axis in grid.axes if any(map(axis.is_uncertain, range(len(axis.options))))
+        )
+        return grid.plans * (4 * (1 + len(system.actions)) + repairs) + exits
+    steps, choices = 0, 1
+    for axis, edges, tallies in zip(grid.axes, search.layers, search.widths, strict=False):
+        numbers = {edge.number for edge in edges} - {0}
+        steps += tallies * (1 + 2 * len(numbers) + _repair_passes(axis))
+        choices *= 1 + sum(map(axis.is_uncertain, numbers))
+    if choices > 1 and choices * sum(map(len, search.layers)) < _MOST_LISTED:
+        choices = len(uncertain_choices(grid, search))
+    return choices * (grid.plans + steps + exits)
+
+
+def _repair_passes(axis: Axis) -> int:
+    """The passes that it takes to interpolate the repairs in both wear and age."""
+    if len(axis.ages) == 1:
+        return 0
+    actions = axis.system.actions_of(axis.component)
+    points = [axis.conditions.size if axis.conditions.is_random(a) else CUBIC for a in actions if not a.renews]
+    return 2 * sum(points) * (1 if axis.component.stages else CUBIC)

@@ -14,9 +14,11 @@ from maintgym.model.numerics import Floats
 from .agent import WORK, Optimal
 from .bellman import BellmanUpdate
 from .criteria import OutOfEffortError, Solution, backward_induction, calendar, fixed_point
+from .decisions import Decisions
 from .grid import Grid
 from .grid_policy import GridPolicy
-from .reach import durations, obstacles
+from .obstacles import obstacles
+from .reach import durations
 from .running import StepExpectation
 from .work import memory_bytes, sweep_work, total_work
 
@@ -61,11 +63,13 @@ def _grids(system: System, agent: Optimal) -> list[Grid]:
         raise UnsupportedError(f"no grid holds {system.name} exactly: {reason}; 'relaxation' may give a lower bound")
     # Every component has at least two states, which keeps the numbers below within reason.
     agent.check_memory(system, 8 * 2 ** min(len(system.units), 1000))
-    exact = all(entry.stages for entry in system.components) and not (system.shocks and system.shocks.depends_on_age)
-    counts: tuple[int, ...] = GRID_LEVELS[-1:] if exact else GRID_LEVELS
-    if agent.levels and not exact:
+    decisions = Decisions(system)
+    counts: tuple[int, ...] = GRID_LEVELS
+    if agent.levels:
         counts = (1 + round((agent.levels - 1) / 2), 1 + round((agent.levels - 1) * 0.7), agent.levels)
-    grids = [Grid(system, levels) for levels in counts]
+    grids = [Grid(system, levels, decisions) for levels in counts]
+    if grids[0].is_exact:
+        del grids[1:]
     needed = grids[:_LEAST_GRIDS]
     agent.check_memory(system, 8 * needed[-1].entries)  # This refuses the largest before their actions are counted.
     if system.layout.joint_actions > MAX_JOINT_ACTIONS:
@@ -75,6 +79,12 @@ def _grids(system: System, agent: Optimal) -> list[Grid]:
         )
     agent.check_memory(system, memory_bytes(needed[-1], keep=True))
     sweeps = calendar(system)[1] if system.terminates else _SWEEPS
+    # A grid that holds every age of a life needs no others to estimate its error.
+    exact = next((grid for grid in grids if grid.is_exact), None)
+    if exact and 8 * exact.entries <= agent.memory * 2**30 and memory_bytes(exact, keep=True) <= agent.memory * 2**30:
+        is_affordable = agent.levels or total_work(exact, sweeps) <= WORK * agent.effort
+        if is_affordable:
+            grids = needed = [exact]
     if not agent.levels:
         agent.check_effort(system, sum(total_work(grid, sweeps) for grid in needed))
 
@@ -134,8 +144,8 @@ def solve(system: System, agent: Optimal, progress: Progress) -> GridPolicy:
         spent_on_sweeps += found.sweeps * sweep_work(grid)
         kept = (grid, found.tables) if found.tables is not None else kept
         costs.append(found.cost)
-        error = found.error + _grid_error(costs)
-        if len(costs) >= _LEAST_GRIDS and error <= agent.tolerance * abs(found.cost):
+        error = found.error + (0.0 if grid.is_exact else _grid_error(costs))
+        if grid.is_exact or (len(costs) >= _LEAST_GRIDS and error <= agent.tolerance * abs(found.cost)):
             break
     assert kept
     progress(1.0)

@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 
 from maintgym.model.numerics import Floats, Integers
 
+CUBIC = 4
+"""The nodes that one interpolation uses."""
+
 Stencil = tuple[Integers, Floats]
 """For each point, the numbers of a few nodes and their weights."""
 

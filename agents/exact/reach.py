@@ -1,7 +1,6 @@
-"""Which systems a grid can hold, and how far its wear and age axes must reach."""
+"""What a system asks of its grid: how far the wear and age axes must reach, and what ties the components together."""
 
 import math
-from collections.abc import Iterator
 from fractions import Fraction
 
 import numpy as np
@@ -9,51 +8,66 @@ import numpy as np
 from maintgym.engine.api import slowness
 from maintgym.errors import UnsupportedError
 from maintgym.model import BaseSystem, Component, Normal, System, laws
-from maintgym.model.increments import distribution_obstacles, fails_on_touch, increment_cdf, is_divisible
+from maintgym.model.distributions import Law
+from maintgym.model.increments import increment_cdf, is_divisible
+from maintgym.model.interactions import stresses
 from maintgym.model.numerics import Floats
-from maintgym.model.wear import WearProcess
+from maintgym.model.speeds import running_when_new
+from maintgym.model.wear import StageWear, WearProcess
 
-_NEGLIGIBLE = 1e-6
+NEGLIGIBLE = 1e-6
+"""The probability of passing the end of an axis."""
+
+_LEVELS_PER_PIECE = 12
 _OLDEST = 2000  # In intervals, and more in proportion where a life takes many of them.
 
 
-def obstacles(system: System) -> Iterator[str]:
-    """The combinations of supported features for which no grid holds this system exactly."""
-    several = len(system.units) > 1
-    apart = several and system.maintenance != "system"
-    if system.failures == "announced" and system.terminates:
-        yield "announced failures move its inspections off any calendar before the end of its life"
-    if system.failures == "announced" and apart:
-        yield "an announced failure stops the other components at a random time"
-    if system.shocks and system.shocks.worn and several:
-        yield "its shock rate depends on the wear of several components within a step"
+def has_standby(system: System) -> bool:
+    """Whether some component can wait as a cold spare."""
+    return running_when_new(system) < len(system.units)
+
+
+def is_coupled(system: System) -> bool:
+    """Whether the pace of a component depends on the others."""
+    return bool(system.load_sharing or system.interactions) or has_standby(system)
+
+
+def own_speeds(system: System, component: Component) -> set[float]:
+    """The speeds that a component can get from its action and the environment together."""
+    shared = {state.speed for state in system.environment.states} if system.environment else {1.0}
+    return {option.speed * speed for option in system.tables.options_of(component) for speed in shared}
+
+
+def fastest_clock(system: System, component: Component) -> float:
+    """At least the factor s (1 + tau) by which the component's clock can run."""
+    stress = stresses(system.tables.influences, np.ones(len(system.units))).max() if system.interactions else 0.0
+    return max(own_speeds(system, component)) * len(system.units) ** system.load_sharing * (1 + float(stress))
+
+
+def new_wear_laws(system: System, component: Component) -> list[Law | tuple[float, ...]]:
+    """The distributions that the wear of a new unit can have."""
+    given = [component.initial_wear, *(action.renew_to for action in system.actions_of(component))]
+    return [law for law in given if law is not None]
+
+
+def actions_can_fail_it(system: System) -> bool:
+    """Whether an action may leave a component failed that worked before it."""
     for entry in system.components:
-        wear = entry.wear
-        damage = entry.shock_damage if system.shocks else None
-        if isinstance(wear, WearProcess):
-            yield from _process_obstacles(system, entry, wear)
-        if isinstance(damage, Normal) and damage.allow_negative and damage.mean < 1.99 * damage.sd:
-            yield f"negative shock damage often hides that '{entry.name}' has passed its limit"
-        if system.load_sharing and entry.initial_wear:
-            yield "a new unit's random wear would decide how the load is shared"
-        uncertain = any(action.renews and action.success < 1 for action in system.actions_of(entry))
-        if uncertain and system.maintenance != "system" and system.shocks and system.shocks.depends_on_age:
-            yield 'its age depends on whether uncertain renewals succeed, which takes maintenance = "system"'
+        if any(isinstance(law, Law) or law[-1] for law in new_wear_laws(system, entry)):
+            return True
+        if entry.stages and any(row[-1] for action in system.actions_of(entry) for row in (action.matrix or ())[:-1]):
+            return True
+    return False
 
 
-def _process_obstacles(system: System, entry: Component, wear: WearProcess) -> Iterator[str]:
-    subject = f"the {wear.process.capitalize()} wear of '{entry.name}'"
-    worn_shocks = bool(system.shocks and system.shocks.worn)
-    yield from distribution_obstacles(system, entry)
-    if wear.can_fall and ((system.shocks and entry.shock_damage) or worn_shocks):
-        yield f"{subject} can touch a level unseen between two shocks"
-    if wear.can_fall and not fails_on_touch(wear) and (system.costs.downtime or system.failures == "announced"):
-        yield f"{subject} can fall and has no `first_passage`, so the time of its failure has no formula"
-    if worn_shocks and (wear.depends_on_wear() or not _is_divisible(system, entry, wear)):
-        yield f"the shock rate depends on {subject}, which has no independent increments in continuous time"
+def age_nodes_are_exact(system: System) -> bool:
+    """Whether no axis of ages is cut off or interpolated. Those of stage matrices never are."""
+    wears = [entry.wear for entry in system.components if isinstance(entry.wear, WearProcess)]
+    return not (system.shocks and system.shocks.depends_on_age) and all(wear.power == 1 for wear in wears)
 
 
-def _is_divisible(system: System, entry: Component, wear: WearProcess) -> bool:
+def has_divisible_increments(system: System, entry: Component, wear: WearProcess) -> bool:
+    """Whether two spans of this wear in a row are like one of their total length."""
     return wear.defines("cdf") and is_divisible(wear, entry.failure_level, min(durations(system)) ** wear.power)
 
 
@@ -79,7 +93,6 @@ def least_increment(system: System, component: Component) -> float:
 def lowest_wear(system: System, component: Component) -> float:
     """A level that the wear hardly ever falls below."""
     wear = component.wear
-    initial = component.initial_wear
     limit = component.failure_level
     depth = 0.0
     if isinstance(wear, WearProcess) and wear.can_fall:
@@ -87,10 +100,10 @@ def lowest_wear(system: System, component: Component) -> float:
         span = min(durations(system)) ** wear.power
         drift, variance = (moment / span for moment in wear.moments(0.0, span))
         depth = 3.5 * variance / drift if drift > 0 else math.inf
-        horizon = (system.horizon or math.inf) ** wear.power
+        horizon = (system.horizon or math.inf) ** wear.power * max(fastest_clock(system, component), 1.0)
         depth = min(depth, 3.5 * math.sqrt(variance * horizon) + (-drift * horizon if drift < 0 else 0.0))
-    if isinstance(initial, Normal) and initial.allow_negative:
-        depth += max(3.5 * initial.sd - initial.mean, 0.0)
+    negative = [law for law in new_wear_laws(system, component) if isinstance(law, Normal) and law.allow_negative]
+    depth += max([0.0, *(3.5 * law.sd - law.mean for law in negative)])
     if depth > 2 * limit:
         raise UnsupportedError(f"the wear of '{component.name}' can fall far below what an observation shows")
     return -depth
@@ -98,6 +111,9 @@ def lowest_wear(system: System, component: Component) -> float:
 
 def age_nodes(system: System, component: Component | None, levels: int) -> Floats:
     """The ages of a component, or else of the system, that the grid tells apart. Only 0 if age has no effect."""
+    if component and isinstance(component.wear, StageWear):
+        count = len(component.wear.transition_matrices(system, component)) if component.wear.depends_on_age else 1
+        return system.interval * np.arange(count, dtype=np.float64)
     if component is None:
         matters = bool(system.shocks and system.shocks.depends_on_age)
     else:
@@ -105,6 +121,8 @@ def age_nodes(system: System, component: Component | None, levels: int) -> Float
     if not matters:
         return np.zeros(1)
     unit = time_unit(system)
+    if component and any(0 < option.age_keep < 1 for option in system.tables.options_of(component)):
+        unit /= math.ceil(levels / _LEVELS_PER_PIECE)  # Ages fall between the steps, so finer grids divide those.
     steps = math.ceil(_oldest(system, component) / unit - 1e-9)
     if steps < 1.5 * levels:
         return np.linspace(0, steps * unit, steps + 1)
@@ -116,6 +134,8 @@ def age_nodes(system: System, component: Component | None, levels: int) -> Float
 
 def _only_renews(system: System) -> bool:
     """Whether every unit's wear has run from new. Stored policies fix the cautious answer for uncertain pauses."""
+    if system.longest_duration or has_standby(system):
+        return False
     return all(action.renews and not (action.pauses_wear and action.success < 1) for action in system.actions)
 
 
@@ -131,7 +151,7 @@ def _oldest(system: System, component: Component | None) -> float:
         if system.horizon and age >= system.horizon:
             return system.horizon
         since = 0.0 if from_new else age - shortest
-        if all(_survival(system, entry, since, age, component is None) < _NEGLIGIBLE for entry in entries):
+        if all(_survival(system, entry, since, age, component is None) < NEGLIGIBLE for entry in entries):
             return age
     raise UnsupportedError("its age matters without end: give it a 'horizon'")
 
@@ -141,9 +161,9 @@ def _survival(system: System, component: Component, start: float, end: float, sh
     wear = component.wear
     probability = 1.0
     ages_known = isinstance(wear, WearProcess) and not (start and shocked and wear.power != 1)
-    if isinstance(wear, WearProcess) and ages_known and _is_divisible(system, component, wear):
+    if isinstance(wear, WearProcess) and ages_known and has_divisible_increments(system, component, wear):
         lowest = lowest_wear(system, component)
-        span = end**wear.power - start**wear.power
+        span = min(*own_speeds(system, component), 1.0) * (end**wear.power - start**wear.power)
         probability = float(increment_cdf(wear, component.failure_level - lowest, span, wear=lowest))
     if shocked and system.shocks:
         intact = (1 - system.shocks.fatal) * (1 - laws.break_chance(component))

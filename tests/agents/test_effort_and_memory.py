@@ -38,7 +38,7 @@ def test_the_work_of_preparing_a_grid_counts(case, monkeypatch):
 
 def test_refining_stops_where_preparing_takes_the_effort(monkeypatch):
     ages = []
-    monkeypatch.setattr(transitions, "_switching", lambda axis, age, _, functions: ages.append(age) or functions / 2)
+    monkeypatch.setattr(transitions, "_switching", lambda _, age, __, means, speed: ages.append(age) or means / 2)
     system = small_system(**SLOW_TO_PREPARE["shocks that depend on wear"])
     grids = maintgym.train(system, "optimal", tolerance=1e-8).info["grids"]
     assert grids[-1][0] <= 33

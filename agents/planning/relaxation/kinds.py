@@ -8,10 +8,11 @@ import numpy as np
 from maintgym.model import System
 from maintgym.model.numerics import Floats
 
-from ...exact.axes import CUBIC, Axis
+from ...exact.axes import Axis
+from ...exact.conditions import Pace
+from ...exact.expectation import move, shock_probabilities
 from ...exact.grid import Grid
-from ...exact.interpolation import as_matrix, between
-from ...exact.running import move, shock_probabilities
+from ...exact.interpolation import CUBIC, as_matrix, between
 from ...exact.transitions import Transitions
 
 # Shock counts are put into bins, whose edges lie where the probability of fewer shocks passes these.
@@ -54,7 +55,7 @@ class Kinds:
         self.prices = self.action_prices.copy()
         self.moves = np.zeros((*self.action_prices.shape, self._states))
         self.probabilities, counts = shock_probabilities(self._grid, system.interval)
-        self._distributions = [motion.transitions(system.interval, 1.0, counts) for motion in self._motions]
+        self._distributions = [motion.transitions(system.interval, counts, Pace()) for motion in self._motions]
         for kind in range(len(self.axes)):
             self._fill(kind)
 
@@ -73,7 +74,7 @@ class Kinds:
         moves = self._landings[kind] @ move(axis, distribution, older, np.eye(size), 0)
         if system.corrective == "automatic":
             fails = moves @ axis.failed
-            moves = moves * ~axis.failed + fails[..., None] * axis.at_age_zero(axis.new)
+            moves = moves * ~axis.failed + fails[..., None] * axis.replaced
             setup = system.costs.setup / len(system.units)
             self.prices[kind, :, :size] += fails * (system.replacement_cost(axis.component) + setup)
         self.moves[kind, :, :size, :size] = moves
@@ -103,7 +104,7 @@ class Kinds:
         for part in range(DOWNTIME_POINTS if costs.downtime else 0):
             time = system.interval * max(part / DOWNTIME_POINTS, 1e-9)
             probabilities, counts = shock_probabilities(self._grid, time)
-            distributions = [motion.survival(time, 1.0, counts) for motion in self._motions]
+            distributions = [motion.survival(time, counts, Pace()) for motion in self._motions]
             yield costs.downtime * system.interval / DOWNTIME_POINTS, probabilities[:, 0], self._failing(distributions)
 
     def ahead(self, values: Floats) -> Floats:
@@ -119,4 +120,4 @@ class Kinds:
 
 def _landings(axis: Axis) -> Floats:
     columns = math.prod((axis.rows, len(axis.ages)))
-    return np.array([as_matrix(axis.landing(a, axis.nodes, CUBIC), columns) for a in (None, *axis.actions)])
+    return np.array([as_matrix(axis.landing(n, axis.nodes, CUBIC), columns) for n in range(len(axis.options))])

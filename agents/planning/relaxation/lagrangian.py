@@ -17,7 +17,7 @@ from maintgym.model.numerics import Floats
 
 from ...exact import Optimal
 from ...exact.agent import OVERRUN, WORK, rounded_up
-from ...exact.reach import obstacles
+from ...exact.obstacles import obstacles
 from .kinds import Kinds, shock_bins
 from .relaxations import less_wear_is_cheaper, with_known_effects, with_least_wear
 from .work import Size

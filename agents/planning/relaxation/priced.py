@@ -86,9 +86,10 @@ class Priced(Rule):
         width = max(entry.stages or levels + 1 for entry in system.components)
         even = np.zeros((len(system.components), width, self._kinds.start.shape[1]))
         for matrix, axis in zip(even, self._kinds.axes, strict=True):
-            points = axis.wear if axis.component.stages else np.linspace(0, axis.component.failure_level, levels)
-            matrix[: len(points), : len(axis.wear)] = between(axis.wear, points, 2)
-            matrix[len(points), len(axis.wear)] = 1.0
+            nodes = axis.conditions.wear
+            points = nodes if axis.component.stages else np.linspace(0, axis.component.failure_level, levels)
+            matrix[: len(points), : len(nodes)] = between(nodes, points, 2)
+            matrix[len(points), len(nodes)] = 1.0
         return even
 
     @cached_property

@@ -2,8 +2,8 @@
 
 from maintgym.model import System
 
+from ...exact.expectation import shock_probabilities
 from ...exact.grid import Grid
-from ...exact.running import shock_probabilities
 from ...exact.work import damage_work, law_numbers, survival_work, transition_work
 from .kinds import DOWNTIME_POINTS, MOST_BINS
 
