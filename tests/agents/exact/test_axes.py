@@ -20,7 +20,9 @@ def test_values_reach_a_finer_axis_in_little_memory():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     wear, failed, age, _ = fine.nodes
-    inside = (failed | (coarse.conditions.wear[0] <= wear) & (wear <= coarse.conditions.wear[-1])) & (age <= coarse.ages[-1])
+    inside = (failed | (coarse.conditions.wear[0] <= wear) & (wear <= coarse.conditions.wear[-1])) & (
+        age <= coarse.ages[-1]
+    )
     assert np.allclose(carried[inside], plane(fine)[inside])
     assert peak < plane(coarse).nbytes * plane(fine).size / 10
 
