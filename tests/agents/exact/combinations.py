@@ -22,7 +22,9 @@ class Draft:
         self.random = np.random.default_rng(seed)
         self.kinds = kinds
         self.names = [f"part-{number}" for number in range(len(kinds))]
-        self.parts = [{"name": name, **self._wear(kind), "actions": {}} for name, kind in zip(self.names, kinds, strict=True)]
+        self.parts = [
+            {"name": name, **self._wear(kind), "actions": {}} for name, kind in zip(self.names, kinds, strict=True)
+        ]
         self.repair = {"name": "repair", "keep": 0.5, "stages_back": 1, "cost": 2}
         self.replace = {"name": "replace", "keep": 0, "cost": 4, "corrective_cost": 7}
         self.actions = [self.repair, self.replace]
@@ -123,7 +125,9 @@ def action_matrix(d):
 
 @feature(GAMMA, LIFE)
 def random_depth(d):
-    d.repair["keep"] = d.pick({"distribution": "beta", "a": 1.5, "b": 3}, {"distribution": "uniform", "low": 0, "high": 1})
+    d.repair["keep"] = d.pick(
+        {"distribution": "beta", "a": 1.5, "b": 3}, {"distribution": "uniform", "low": 0, "high": 1}
+    )
 
 
 @feature(STAGES, GAMMA)
@@ -201,7 +205,11 @@ def life_limit(d):
 
 @feature(LIFE)
 def other_lives(d):
-    lives = {"exponential": {"mean": 5}, "lognormal": {"median": 4, "sigma": 0.4}, "gamma-life": {"shape": 4, "scale": 1}}
+    lives = {
+        "exponential": {"mean": 5},
+        "lognormal": {"median": 4, "sigma": 0.4},
+        "gamma-life": {"shape": 4, "scale": 1},
+    }
     for part in d.of_kind(LIFE):
         process = d.pick(*lives)
         part["wear"] = {"process": process, **lives[process]}
@@ -227,7 +235,10 @@ def revival(d):
 @feature(STAGES)
 def age_matrices(d):
     for part in d.of_kind(STAGES):
-        part["wear"] = {"process": "markov", "matrices": [np.eye(4).tolist(), d.matrix(), [[0.2, 0, 0, 0.8], *d.matrix()[1:]]]}
+        part["wear"] = {
+            "process": "markov",
+            "matrices": [np.eye(4).tolist(), d.matrix(), [[0.2, 0, 0, 0.8], *d.matrix()[1:]]],
+        }
     d.own([STAGES], "repair", age_keep=d.pick(0, 1))
 
 
@@ -372,7 +383,9 @@ def compare(system, solution, decisions):
     other = maintgym.evaluate(system, random_policy(system, 0), episodes, regret=solution)
     return (
         Comparison(best.cost - optimum, best.stderr, error),
-        Comparison(other.cost - optimum - other.regret.value, float(np.hypot(other.stderr, other.regret.stderr)), error),
+        Comparison(
+            other.cost - optimum - other.regret.value, float(np.hypot(other.stderr, other.regret.stderr)), error
+        ),
     )
 
 
