@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,6 +12,8 @@ from maintgym.errors import UnsupportedError
 from maintgym.model import System
 
 from .classes import UnitClass
+from .context.packing import can_be_delayed
+from .context.parameters import dispatching, ranking, reserves, threshold_shifts
 from .control_limits import ControlLimitRule
 from .parameters import NEVER, Parameter
 from .rule import Given
@@ -21,21 +24,46 @@ class RunToFailureRule(ControlLimitRule):
 
     name = "run-to-failure"
     may_abandon: ClassVar[bool] = False
+    prevents: ClassVar[bool] = False
 
     def declare(self) -> Sequence[Parameter]:
         own = [
             replace(p, name=f"{units.name}.{p.name}", group=p.name)
             for units in self.classes
-            for p in (*self.preventive(units), *self.corrective(units), *self.inspections(units), *self.rank())
+            for part in (self.preventive, self.loads, self.corrective, self.inspections, self.rank)
+            for p in part(units)
         ]
-        return [*own, *self.shared(), *self.timing(), *self.orders()]
+        return [*own, *self.shared(), *self.timing(), *self.orders(), *(self.context() if self.has_context else ())]
+
+    @cached_property
+    def shifts(self) -> list[Parameter]:
+        """The weights that move the thresholds with the situation."""
+        return []
+
+    def context(self) -> Iterator[Parameter]:
+        yield from self.shifts
+        if self.prevents:
+            yield from reserves(self.system)
+        yield from ranking(self.system, has_preventive_work=self.prevents)
+        yield from dispatching(self.system)
+
+    def loads(self, units: UnitClass) -> Iterator[Parameter]:
+        if self.load_settings:
+            yield Parameter.choice("load", ["nothing", *self.load_settings.values()], minor=True)
+
+    def calendar_offset(self) -> Iterator[Parameter]:
+        """Where in a calendar or a budget period the periodic dates fall."""
+        system = self.system
+        seasons = len(system.environment.states) if system.environment and not system.environment.matrix else 1
+        if (steps := max(seasons, system.budget_steps)) > 1:
+            yield Parameter("offset", 0, (steps - 1) * system.interval, 0, step=system.interval)
 
     def preventive(self, units: UnitClass) -> Iterator[Parameter]:
         yield from ()
 
     def level(self, name: str, units: UnitClass, start: float = NEVER, **more: Any) -> Parameter:
         """A wear threshold that starts at this share of the limit."""
-        whole = units.staged and "belief" not in self.system.layout
+        whole = units.staged and "belief" not in self.system.layout and not self.shifts
         return Parameter(name, 0, units.scale, start * units.scale, step=whole, never=True, **more)
 
     def period(self, name: str, start: float = NEVER) -> Parameter:
@@ -58,14 +86,25 @@ class RunToFailureRule(ControlLimitRule):
             yield Parameter.choice("on_failure", [*cures, "nothing"] if self.may_abandon else cures, minor=True)
             if len(self.system.units) > 1 and self.is_redundant:
                 yield from self.ending("leave", 14)
+            if "failure_age" in self.system.layout and self.system.replace_action and len(cures) > 1:
+                yield self.level("renew_failed_from", units)
+        if self.system.corrective != "automatic" and self._has_stopgap(units):
+            cures = self.cures(units)
+            yield Parameter.choice("when_closed", [*cures, "nothing"], len(cures), minor=True)
+
+    def _has_stopgap(self, units: UnitClass) -> bool:
+        """Whether some state of the environment closes one way to mend a failure, and leaves another open."""
+        numbers = [number for number, name in self.work_actions.items() if name in self.cures(units)]
+        closed = self.system.tables.work.closed[:, numbers]
+        return bool((closed.any(axis=1) & ~closed.all(axis=1)).any())
 
     def inspections(self, units: UnitClass) -> Iterator[Parameter]:
         if self.system.inspect_action:
             yield self.period("inspect_after", self.system.interval)
             yield self.level("inspect_from", units)
 
-    def rank(self) -> Iterator[Parameter]:
-        if (self.system.limits or self.system.spares) and len(self.classes) > 1:
+    def rank(self, units: UnitClass) -> Iterator[Parameter]:
+        if (self.system.limits or self.system.spares or self.system.travel) and len(self.classes) > 1:
             yield Parameter("priority", -0.5, 0.5, 0.0, minor=True)
 
     def shared(self) -> Iterator[Parameter]:
@@ -94,33 +133,57 @@ class PeriodicRule(RunToFailureRule):
     """Block maintenance: each action has its own period."""
 
     name = "periodic"
-    may_abandon, needs_time = True, True
+    may_abandon = prevents = needs_time = True
 
     def preventive(self, units: UnitClass) -> Iterator[Parameter]:
-        for action in self.system.actions:
-            yield self.period(f"{action.name}_every")
-        if self.system.actions:
+        for name in self.work_actions.values():
+            yield self.period(f"{name}_every")
+        if self.work_actions:
             yield from self.ending("coast", 20)
+            if can_be_delayed(self.system):
+                yield self.level("catch_up_from", units, 0.3)
+
+    def context(self) -> Iterator[Parameter]:
+        yield from super().context()
+        yield from self.calendar_offset()
+        if can_be_delayed(self.system):
+            interval = self.system.interval
+            longest = max(longest_period(self.system) / 2, interval)
+            yield Parameter("catch_up", interval, longest, longest, step=interval, log=True, minor=True)
 
     def guesses(self) -> Sequence[Given]:
         periods = [self.period("").from_unit(place) for place in np.linspace(0, 0.85, 12)]
-        return [{f"{action.name}_every": every} for action in self.system.actions for every in periods]
+        return [{f"{name}_every": every} for name in self.work_actions.values() for every in periods]
 
 
 class ThresholdRule(RunToFailureRule):
     """Control limits on the wear, and on the age where the agent sees it."""
 
     name = "threshold"
-    may_abandon = True
+    may_abandon = prevents = True
+
+    @cached_property
+    def shifts(self) -> list[Parameter]:
+        return list(threshold_shifts(self.system)) if self.has_context else []
+
+    def loads(self, units: UnitClass) -> Iterator[Parameter]:
+        for name in self.load_settings.values():
+            yield self.level(f"{name}_from", units)
 
     def preventive(self, units: UnitClass) -> Iterator[Parameter]:
         system = self.system
-        for number, action in enumerate(system.actions, start=1):
-            yield self.level(f"{action.name}_from", units, 0.7 if number == system.replace_action else NEVER)
+        for number, name in self.work_actions.items():
+            yield self.level(f"{name}_from", units, 0.7 if number == system.replace_action else NEVER)
         if "age" in system.layout and system.replace_action:
             yield replace(self.period("renewal_age"), minor=not system.inspection)
-        if system.actions:
+        for number, name in self.work_actions.items():
+            takes_age_back = (system.tables.by_kind["age_keep"][list(units.members), number] < 1).any()
+            if "age" in system.layout and takes_age_back:
+                yield self.period(f"{name}_age")
+        if self.work_actions:
             yield from self.ending("coast", 25, step=0.0, minor=False)
+        if system.travel:
+            yield self.level("travel_from", units, 0.7)
 
     def shared(self) -> Iterator[Parameter]:
         yield from super().shared()
@@ -142,12 +205,14 @@ class OpportunisticRule(ThresholdRule):
     @property
     def groups_work(self) -> bool:
         system = self.system
-        return len(system.units) > 1 and system.maintenance == "component" and bool(system.actions)
+        return len(system.units) > 1 and system.maintenance == "component" and bool(self.work_actions)
 
     def preventive(self, units: UnitClass) -> Iterator[Parameter]:
         yield from super().preventive(units)
         if self.groups_work:
             yield self.level("trigger", units, 0.8)
+            if self.system.groups:
+                yield self.level("group_trigger", units, 0.0)
 
     def inspections(self, units: UnitClass) -> Iterator[Parameter]:
         yield from super().inspections(units)
@@ -173,7 +238,7 @@ class PeriodicInspectionRule(RunToFailureRule):
     """
 
     name = "periodic-inspection"
-    needs_time = fresh_only = True
+    needs_time = fresh_only = prevents = True
 
     def __init__(self, system: System) -> None:
         if not system.inspect_action:
@@ -184,11 +249,15 @@ class PeriodicInspectionRule(RunToFailureRule):
         super().__init__(system)
 
     def preventive(self, units: UnitClass) -> Iterator[Parameter]:
-        for number, action in enumerate(self.system.actions, start=1):
+        for number, name in self.work_actions.items():
             start = 0.7 if number == self.system.replace_action else NEVER
-            yield replace(self.level(f"{action.name}_from", units, start), step=units.staged)
-        if self.system.actions:
+            yield replace(self.level(f"{name}_from", units, start), step=units.staged)
+        if self.work_actions:
             yield from self.ending("coast", 25, step=0.0)
+
+    def context(self) -> Iterator[Parameter]:
+        yield from super().context()
+        yield from self.calendar_offset()
 
     def inspections(self, units: UnitClass) -> Iterator[Parameter]:
         yield from ()

@@ -6,17 +6,34 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from maintgym.engine.api import Memory
+from maintgym.engine.api import Memory, PolicyKernel
 from maintgym.model import System
 from maintgym.model.features import ANY_DYNAMICS
-from maintgym.model.known_features import AGES, CORE_INTERFACE, FAMILIES
+from maintgym.model.known_features import AGES, CONTEXT_FEATURES, CORE_INTERFACE, FAMILIES
+from maintgym.model.numerics import Floats
 from maintgym.model.tables import GATE, NODE, OPTION
 
 from .classes import UnitClass, unit_classes
+from .context.packing import can_be_delayed, fixed_context, has_context
+from .context.records import CONTEXT, CONTEXT_CLASS, LOAD_LIMIT
+from .context.signals import load_signals, pressures, work_signals
+from .context.stage import control_in_context
 from .control import CLASS, CONTROL, CONTROL_LIMIT, control
+from .effects import by_declared_strength, by_effect
 from .parameters import NEVER
 from .rule import Rule, Values
 from .supply import pack_supply
+
+Named = dict[str, float]
+
+# The fields of `CONTEXT` that are parameters, with their values in a rule that does not declare them.
+_CONTEXT_DEFAULTS = {
+    **dict.fromkeys(("by_surplus", "by_criticality", "by_waiting", "critical_priority", "cheap_first"), 0.0),
+    **dict.fromkeys(("budget_reserve", "reserve", "nearness", "crowding", "window"), 0.0),
+    "failed_priority": 1.0,
+    "most_out": NEVER,
+    "leave_for": NEVER,
+}
 
 
 class ControlLimitRule(Rule):
@@ -27,12 +44,31 @@ class ControlLimitRule(Rule):
 
     system: System
     stage = control
-    supports = FAMILIES | CORE_INTERFACE | AGES | {ANY_DYNAMICS}  # Tuning by simulation takes in any dynamics.
+    supports = (
+        FAMILIES | CORE_INTERFACE | AGES | CONTEXT_FEATURES | {ANY_DYNAMICS}
+    )  # Tuning by simulation takes in any dynamics.
     fresh_only: ClassVar[bool] = False
 
     @cached_property
     def classes(self) -> list[UnitClass]:
         return unit_classes(self.system)
+
+    @cached_property
+    def has_context(self) -> bool:
+        """Whether the system needs the longer stage, which has more parameters."""
+        return has_context(self.system)
+
+    @cached_property
+    def work_actions(self) -> dict[int, str]:
+        """The names of the actions other than load settings, by their numbers."""
+        numbered = enumerate(self.system.actions, start=1)
+        return {number: action.name for number, action in numbered if action.kind != "load setting"}
+
+    @cached_property
+    def load_settings(self) -> dict[int, str]:
+        """The names of the load settings, by their numbers."""
+        numbered = enumerate(self.system.actions, start=1)
+        return {number: action.name for number, action in numbered if number not in self.work_actions}
 
     @property
     def is_redundant(self) -> bool:
@@ -44,6 +80,8 @@ class ControlLimitRule(Rule):
         system = self.system
         options = system.tables.by_kind[list(units.members)]
         usable = (options["revives"] & ~options["opportunistic"]).all(axis=0)
+        if (allowed := system.tables.work.allowed_in) is not None:
+            usable &= np.any([allowed[k, max(system.components[k].stages - 1, 0)] for k in units.members], axis=0)
         found = [action for number, action in enumerate(system.actions, start=1) if usable[number]]
         return [action.name for action in sorted(found, key=lambda action: not action.renews)]
 
@@ -58,19 +96,15 @@ class ControlLimitRule(Rule):
         system = self.system
         lengths = system.timing.step_lengths
         traced = system.costs.downtime > 0 or system.failures == "announced"
-        slowdown = (1 + traced) * (4 if system.dependence else 1)
+        slowdown = (1 + traced) * (4 if system.dependence else 1) * (2 if self.has_context else 1)
         return super().work * slowdown * system.interval / float(np.median(lengths))
 
     @cached_property
-    def _actions_by_preference(self) -> list[int]:
-        """The actions by preference: the strongest first, and those that need an opportunity last."""
-
-        def weakness(number: int) -> tuple[Any, ...]:
-            action = self.system.actions[number - 1]
-            price = action.price(failed=False)
-            return action.opportunistic, action.mean_keep, -(action.stages_back or 0), -action.success, -price
-
-        return sorted(range(1, len(self.system.actions) + 1), key=weakness)
+    def _actions_by_preference(self) -> dict[str, list[int]]:
+        """For each class by its name, the actions with the strongest first."""
+        if self.has_context:
+            return {units.name: by_effect(self.system, units.members) for units in self.classes}
+        return {units.name: by_declared_strength(self.system) for units in self.classes}
 
     @cached_property
     def _fixed(self) -> tuple[Memory, dict[str, Any]]:
@@ -83,7 +117,7 @@ class ControlLimitRule(Rule):
         return memory, {
             "count": count,
             "class_of": memory.keep(self._class_of, np.int64),
-            "limit_count": len(system.actions),
+            "limit_count": len(self.work_actions),
             "option_count": tables.by_unit.shape[1],
             "options": memory.keep(tables.by_unit, OPTION),
             "inspect_action": system.inspect_action,
@@ -92,12 +126,14 @@ class ControlLimitRule(Rule):
             "forced": system.corrective == "forced",
             "fresh_only": self.fresh_only,
             "by_age": system.failures == "announced",
+            "delays": can_be_delayed(system),
             "age_scale": system.age_scale,
             "horizon": system.horizon or 0.0,
             "time_at": layout.start("time_left"),
             "age_at": layout.start("age"),
             "unseen_at": layout.start("unseen_for"),
             "reading_at": layout.start("reading" if "reading" in layout else "wear"),
+            "travel_at": layout.choice("travel"),
             "interval_at": layout.choice("interval"),
             "interval_order": memory.keep(np.unique(system.intervals, return_index=True)[1], np.int64),
             "gate_count": len(tables.gates),
@@ -111,10 +147,25 @@ class ControlLimitRule(Rule):
         numbers = {kind: number for number, units in enumerate(self.classes) for kind in units.members}
         return np.array([numbers[kind] for kind in self.system.kinds])
 
+    @cached_property
+    def _fixed_context(self) -> tuple[Memory, dict[str, Any]]:
+        memory = Memory()
+        return memory, fixed_context(memory, self.system)
+
+    @cached_property
+    def _signals(self) -> tuple[dict[str, Floats], dict[str, Floats]]:
+        return work_signals(self.system), load_signals(self.system)
+
+    def kernel(self, values: Values) -> PolicyKernel:
+        compiled = super().kernel(values)
+        if self.has_context and self.stage is control:
+            compiled.stage = control_in_context
+        return compiled
+
     def pack(self, memory: Memory, values: Values) -> int:
         system = self.system
         shared = {}
-        owned: dict[str, dict[str, float]] = defaultdict(dict)
+        owned: dict[str, Named] = defaultdict(dict)
         for parameter, value in zip(self.parameters, values.tolist(), strict=True):
             if parameter.name.endswith(f".{parameter.group}"):
                 owned[parameter.name.removesuffix(f".{parameter.group}")][parameter.group] = value
@@ -132,7 +183,10 @@ class ControlLimitRule(Rule):
             **self._fixed[1],
             classes=memory.keep(classes, CLASS),
             supply=supply,
+            context=self._pack_context(memory, shared, owned) if self.has_context else 0,
             length=length,
+            offset=round(shared.get("offset", 0.0) / length),
+            catch_up=round(shared.get("catch_up", 0.0) / length),
             failed_from=shared.get("failed_from", 1.0),
             stop=shared.get("stop", 0.0),
             batch=shared.get("batch", NEVER),
@@ -143,18 +197,16 @@ class ControlLimitRule(Rule):
             interval_worn=shared.get("worn_interval", chosen),
         )
 
-    def _pack_class(self, memory: Memory, units: UnitClass, own: dict[str, float], length: float) -> tuple[Any, ...]:
+    def _pack_class(self, memory: Memory, units: UnitClass, own: Named, length: float) -> tuple[Any, ...]:
         system = self.system
         limits = []
-        names = [action.name for action in system.actions]
-        for number in self._actions_by_preference:
-            threshold = units.share(own.get(f"{names[number - 1]}_from", NEVER))
-            period = _in_steps(own.get(f"{names[number - 1]}_every", NEVER), length)
-            age = own.get("renewal_age", NEVER) if number == system.replace_action else NEVER
-            limits.append((number, threshold, period, age))
-        on_failure = system.replace_action
-        if "on_failure" in own:
-            on_failure = [*(names.index(name) + 1 for name in self.cures(units)), 0][int(own["on_failure"])]
+        for number in self._actions_by_preference[units.name]:
+            if name := self.work_actions.get(number):
+                threshold = units.share(own.get(f"{name}_from", NEVER))
+                period = _in_steps(own.get(f"{name}_every", NEVER), length)
+                age = own.get("renewal_age" if number == system.replace_action else f"{name}_age", NEVER)
+                limits.append((number, threshold, period, age))
+        on_failure = self._cure(units, own["on_failure"]) if "on_failure" in own else system.replace_action
         return (
             memory.keep(limits, CONTROL_LIMIT),
             on_failure,
@@ -164,6 +216,44 @@ class ControlLimitRule(Rule):
             own.get("inspect_after", NEVER),
             units.share(own.get("inspect_from", NEVER)),
             units.share(own.get("inspect_on_visit", NEVER)),
+            units.share(own.get("catch_up_from", NEVER)),
+        )
+
+    def _cure(self, units: UnitClass, choice: float) -> int:
+        """The option for a choice among a class's `cures` and, after them, nothing."""
+        numbers = {name: number for number, name in self.work_actions.items()}
+        return [*(numbers[name] for name in self.cures(units)), 0][int(choice)]
+
+    def _pack_context(self, memory: Memory, shared: Named, owned: dict[str, Named]) -> int:
+        fixed = self._fixed_context[1]
+        classes = [self._pack_context_class(memory, units, owned[units.name]) for units in self.classes]
+        for_work, for_loads = (pressures(signals, shared, fixed["state_count"]) for signals in self._signals)
+        return memory.keep_record(
+            CONTEXT,
+            **fixed,
+            **{name: shared.get(name, default) for name, default in _CONTEXT_DEFAULTS.items()},
+            classes=memory.keep(classes, CONTEXT_CLASS),
+            load_count=len(self.load_settings),
+            rations=self.system.tables.capacity.binds or shared.get("most_out", NEVER) < NEVER,
+            pressures=memory.keep(for_work),
+            load_pressures=memory.keep(for_loads),
+            goes_to_port=shared.get("when_idle") == 0,
+        )
+
+    def _pack_context_class(self, memory: Memory, units: UnitClass, own: Named) -> tuple[Any, ...]:
+        always = [0, *self.load_settings][int(own.get("load", 0))]
+        loads = [
+            (number, 0.0 if number == always else units.share(own.get(f"{self.load_settings[number]}_from", NEVER)))
+            for number in self._actions_by_preference[units.name]
+            if number in self.load_settings
+        ]
+        return (
+            memory.keep(loads, LOAD_LIMIT),
+            self._cure(units, own.get("when_closed", -1)),
+            units.share(own.get("renew_failed_from", NEVER)),
+            units.share(own.get("group_trigger", 0.0)),
+            units.share(own["travel_from"]) if "travel_from" in own else -1.0,
+            own.get("priority", 0.0),
         )
 
 

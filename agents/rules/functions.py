@@ -14,7 +14,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from maintgym.engine.api import PlainPolicy, PolicyKernel, Simulator
+from maintgym.engine.api import PlainPolicy, PolicyKernel
 from maintgym.errors import InputError, suggest
 from maintgym.model import BaseSystem
 from maintgym.model.base import fold
@@ -23,10 +23,7 @@ from maintgym.model.user_code import code_digest
 from .agents import RuleAgent
 from .parameters import Parameter
 from .rule import Given, Rule, RulePolicy, Values
-from .work import episode_intervals
-
-_PYTHON_CALL_WORK = 2000
-"""One call of a rule or a system's step that runs in plain Python, in the unit of `Rule.work`."""
+from .work import PYTHON_CALL_WORK, episode_intervals
 
 _DEFINITIONS_KEPT = 16
 
@@ -221,13 +218,9 @@ class FunctionRule(Rule):
         file = Path(self.definition.function.__code__.co_filename).name
         return {"function": {"file": file if file.endswith(".py") else "FILE.py", "code": self.code}}
 
-    @cached_property
-    def _python_calls_per_step(self) -> int:
-        return int(self._plain.in_python) + int(Simulator(self.system).program.in_python)
-
     @property
     def work(self) -> float:
-        return super().work + episode_intervals(self.system) * self._python_calls_per_step * _PYTHON_CALL_WORK
+        return super().work + episode_intervals(self.system) * self._plain.in_python * PYTHON_CALL_WORK
 
 
 class FunctionRuleAgent(RuleAgent):

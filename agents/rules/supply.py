@@ -1,6 +1,5 @@
 """What the component rules do about limits and spares: rank the wishes by urgency, and reorder."""
 
-import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -30,8 +29,8 @@ _SUPPLY = fields(
 
 
 # Urgency is about 0 to 2. These put a forced replacement before all else, and an inspection after all else.
-_FORCED_URGENCY = 10
-_INSPECTION_DELAY = 5
+FORCED_URGENCY = 10
+INSPECTION_DELAY = 5
 
 
 def pack_supply(memory: Memory, system: System, priorities: Sequence[float], rule: Mapping[str, float]) -> int:
@@ -49,7 +48,7 @@ def pack_supply(memory: Memory, system: System, priorities: Sequence[float], rul
         stock_at=system.layout.start("stock"),
         order_at=system.layout.choice("order"),
         **{name: rule.get(name, 0.0) for name in ("reserve", "reorder_point", "order_size", "last_order")},
-        foresee=rule.get("foresee", math.inf),
+        foresee=rule.get("foresee", 1.0),
     )
 
 
@@ -73,9 +72,9 @@ def _grant_by_urgency(f: Record, s: Record) -> None:
             failed = seen[s.count + index]
             urgency = seen[index] + failed + pointer(np.float64, s.priorities)[index]
             if s.forced_option and failed >= 1:
-                urgency += _FORCED_URGENCY
+                urgency += FORCED_URGENCY
             asking[count] = index
-            calm[count] = _INSPECTION_DELAY * _asked(f, s, index).inspects - urgency
+            calm[count] = INSPECTION_DELAY * _asked(f, s, index).inspects - urgency
             count += 1
     crew, budget, stock, paid = s.crew, s.budget, _stock(f, s), 0.0
     for place in np.argsort(calm[:count]):
@@ -120,7 +119,7 @@ def order_spares(f: Record, supply: int, time_left: float) -> None:
         held += round(seen[s.stock_at + wait] * s.max_order)
     for index in range(s.count):
         used = 1 if _asked(f, s, index).renews else 0
-        held, claimed = held - used, claimed + (used == 0 and seen[index] >= min(s.foresee, 1.0))
+        held, claimed = held - used, claimed + (used == 0 and seen[index] >= s.foresee)
     if held - claimed <= s.reorder_point:
         wanted = s.reorder_point + s.order_size - (held - claimed)
         pointer(np.int64, f.action)[s.order_at] = max(min(wanted, s.max_order, s.spares - held), 0)

@@ -18,7 +18,7 @@ from maintgym.errors import UnsupportedError
 
 from .parameters import NEVER
 from .rule import Rule, RulePolicy, Values
-from .work import episode_intervals, interval_work
+from .work import episode_intervals, interval_work, python_work
 
 Axis = Sequence[int]
 """The positions of parameters that move as one."""
@@ -52,7 +52,8 @@ def tune(
     if not free:
         return rule._policy(start)
     size = 1 + sum(0.3 if rule.parameters[at].minor else 1.0 for at in free)
-    episode_work = max(rule.work, episode_intervals(rule.system) * interval_work(rule.system) / 2)
+    intervals = episode_intervals(rule.system)
+    episode_work = max(rule.work, intervals * interval_work(rule.system) / 2) + intervals * python_work(rule.system)
     budget = effort * min(_EPISODES_PER_PARAMETER * size, _MOST_WORK / episode_work)
     limit = max(_OVERRUN * effort * _MOST_WORK, _LEAST_LIMIT)
     search = _Search(rule, seed, budget, progress or (lambda share: None), episode_work, limit)

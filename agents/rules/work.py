@@ -4,7 +4,7 @@ import math
 import statistics
 from typing import Any
 
-from maintgym.engine.api import scoring_window
+from maintgym.engine.api import Simulator, scoring_window
 from maintgym.model import Shocks
 from maintgym.model.consistency import MAX_SHOCKS
 from maintgym.model.layout import Layout
@@ -12,6 +12,9 @@ from maintgym.model.layout import Layout
 # In the unit of `Rule.work`, which is about 20 ns.
 _SHOCK = 2.0
 _BELIEF_PRODUCTS = 40
+
+PYTHON_CALL_WORK = 2000
+"""One call of a rule, a wear process or a system's step that runs in plain Python."""
 
 
 def episode_intervals(system: Any) -> float:
@@ -32,6 +35,13 @@ def interval_work(system: Any) -> float:
         parts = system.capacity // 20  # The capacity is a rare extreme, and a maintained unit holds far fewer.
         step += _SHOCK * parts
     return steps * step + _SHOCK * (1 + parts) * _shocks_per_interval(system)
+
+
+def python_work(system: Any) -> float:
+    """The work that one `interval` adds if the system runs in plain Python: a call for each component."""
+    if not Simulator(system).program.in_python:
+        return 0.0
+    return PYTHON_CALL_WORK * max(len(system.component_names), 1)
 
 
 def _entries(layout: Layout, name: str) -> int:

@@ -269,5 +269,8 @@ CORE_INTERFACE = frozenset(
 
 CORE = CORE_DYNAMICS | CORE_INTERFACE
 
+CONTEXT_FEATURES = frozenset({"durations", "environment", "travel", "budget-periods"})
+"""The features that add the blocks of `model.context` to the observation."""
+
 AGES = frozenset({"lives", "reviving-repairs", "ageing-stages"})
 """The features that only add ages to the observation, or show one as a component's wear."""
