@@ -6,7 +6,7 @@ from experiments.standings import ROOT, Row, holder, read_standings
 from maintgym import catalog
 from maintgym.files import write_atomically
 from maintgym.model import BaseSystem
-from maintgym.model.summary import summarise
+from maintgym.model.summary import by_source, split_source, summarise
 from maintgym.text import SCORES, measured, to_markdown
 
 PAGE = ROOT / "docs" / "catalogue.md"
@@ -17,31 +17,29 @@ _HEAD = """\
 <!-- Written by `python -m experiments.catalogue`. -->
 
 There are {count} built-in systems. Each is the Gymnasium env `maintgym/<Name>-v0`, and a SYSTEM for every command.
+[`maintgym list`](command-line.md#list-and-describe) finds them by feature and size.
 `maintgym describe NAME` shows its parameters, and with `--toml` prints it as a [system file](system-file.md).
 The comments of its file under `maintgym/catalog/` say which readings and parameters are ours.
 
 An observation's blocks are given with their lengths. The best known cost is the exact optimum, or else that of the
-best agent on the [leaderboard](leaderboard.md). [Reproduction](reproduction.md) cites the sources in full.
+best agent on the [leaderboard](leaderboard.md); it is empty for a system that the leaderboard does not have.
+[Reproduction](reproduction.md) cites the sources in full.
 """
 
 
 def render(standings: Mapping[str, list[Row]]) -> str:
     """The page: a table for each source."""
-    sources: dict[str, list[BaseSystem]] = {}
-    for system in map(catalog.load, catalog.names()):
-        head, bracket, _ = system.source.partition(")")
-        sources.setdefault("Our own" if head == "maintgym" else head + bracket, []).append(system)
     headings = ["System", "What it is", "Observation", "Action", "Score", "Pays for", "Best known cost"]
     sections = [_HEAD.format(count=len(catalog.names()))]
-    for source in sorted(sources, key=lambda source: (source != "Our own", source)):
-        rows = [_cells(system, standings.get(system.name, [])) for system in sources[source]]
+    for source, systems in by_source(catalog.built_in_systems().values()).items():
+        rows = [_cells(system, standings.get(system.name, [])) for system in systems]
         sections.append(f"## {source}\n\n{to_markdown(headings, rows, left=range(len(headings)))}")
     return "\n".join(sections)
 
 
 def _cells(system: BaseSystem, rows: list[Row]) -> list[str]:
     facts = summarise(system)
-    place = system.source.partition(")")[2].strip(", ")
+    place = split_source(system)[1]
     notes = [place[:1].upper() + place[1:], system.source_policy and f"its policy is {system.source_policy}"]
     origin = "; ".join(filter(None, notes))
     return [

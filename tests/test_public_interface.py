@@ -53,7 +53,7 @@ NAMES = {
 }
 
 FLAGS = {
-    "list": "--agents --json",
+    "list": "--agents --by-feature --feature --json --max-components --min-components --without",
     "describe": "--json --toml",
     "check": "",
     "bench": """

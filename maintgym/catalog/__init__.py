@@ -1,7 +1,7 @@
 """The built-in systems: one system file each, in a folder per source, named as the system is."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Union
@@ -24,9 +24,36 @@ def _files() -> dict[str, Path]:
     return {path.stem: path for path in sorted(Path(__file__).parent.glob("*/*.toml"))}
 
 
-def names() -> list[str]:
-    """The names of the built-in systems, source by source."""
-    return list(_files())
+def names(
+    *,
+    features: str | Iterable[str] = (),
+    without: str | Iterable[str] = (),
+    min_components: int | None = None,
+    max_components: int | None = None,
+) -> list[str]:
+    """The names of the built-in systems, source by source.
+
+    Args:
+        features: Only the systems that have all these features, such as `"lives"`. A family is a feature too.
+        without: Only those that have none of these.
+        min_components: Only those with at least so many components. A model of one unit counts as 1.
+        max_components: Only those with at most so many.
+
+    Returns:
+        The names. Without arguments, no system is read.
+    """
+    if (features, without, min_components, max_components) == ((), (), None, None):
+        return list(_files())
+    from maintgym.catalog.selection import Selection
+
+    selection = Selection.of(features, without, min_components, max_components)
+    return [name for name, system in built_in_systems().items() if selection.takes(system)]
+
+
+@cache
+def built_in_systems() -> Mapping[str, "BaseSystem"]:
+    """Every built-in system by its name, read once."""
+    return {name: _load(name) for name in _files()}
 
 
 def env_id(name: str) -> str:
