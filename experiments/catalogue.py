@@ -64,7 +64,11 @@ def _prices(system: BaseSystem) -> str:
         elif isinstance(value, list | tuple):
             for entry in value:
                 search(entry, key, owner)
-        elif isinstance(value, int | float) and value > 0 and (owner == "costs" or key.endswith("cost")):
+        elif (
+            isinstance(value, int | float)
+            and value > 0
+            and (owner == "costs" or key == "setup" or key.endswith("cost"))
+        ):
             name = key if owner == "costs" else f"{owner} {key.removesuffix('cost')}"
             found.setdefault(name.replace("_", " ").strip(), []).append(value)
 
