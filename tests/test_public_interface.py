@@ -79,6 +79,8 @@ FLAGS = {
 
 SETTINGS = {
     "age-replacement": "effort parameters tune",
+    "seasonal-age": "effort parameters tune",
+    "min-max-stock": "effort parameters tune",
     "alarm-visits": "effort parameters tune",
     "dqn": "batch_size exploration learning_rate steps trace width",
     "failure-finding": "effort parameters tune",

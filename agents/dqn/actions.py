@@ -3,7 +3,7 @@
 The cost to go is a sum of outputs, and an action's *terms* say which ones count. In order, they are:
 
 - the state's value, which always counts;
-- the visit, which counts if any component is treated, and so can learn a set-up cost;
+- the visit, which counts if any component gets work, and so can learn a set-up cost;
 - the options of each action entry. The first always counts, and the others are advantages over it;
 - where joint actions are listed, a correction for each pair of options of different entries.
 
@@ -36,23 +36,31 @@ class FactoredActions:
     Attributes:
         size: The number of terms.
         components: How many leading entries belong to one component each.
-        loads: The share of a step's capacity that each option of a component takes.
+        loads: The share of a step's capacity that each option of a component takes, where that is constant.
     """
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, is_work: NDArray[np.bool_] | None = None) -> None:
+        """`is_work` says which options of a component need a visit. By default all but the first do."""
         self._counts = layout.options
         self._starts = OPTIONS + np.cumsum(layout.options) - layout.options
         self.options = slice(OPTIONS, OPTIONS + int(layout.options.sum()))
         self.size = self.options.stop
         self.components = count_components(layout)
         self.loads = np.zeros(layout.options[0], dtype=np.float32)
+        self._is_work = np.arange(layout.options[0]) > 0 if is_work is None else is_work
+        self._without_work = np.flatnonzero(~self._is_work)
+        self._travel = -1 if layout.has_own_units else layout.choice("travel")
+
+    def _has_work(self, actions: NDArray[np.int64]) -> NDArray[np.bool_]:
+        own = actions[:, : self.components]
+        return np.asarray((own if len(self._without_work) == 1 else self._is_work[own]).any(axis=1))
 
     def terms(self, actions: NDArray[np.int64]) -> Floats:
         """For each action, the weight of each output in its cost to go."""
         terms = np.zeros((len(actions), self.size), dtype=np.float32)
         np.put_along_axis(terms, self._starts + actions, 1, axis=1)
         terms[:, self._starts] = terms[:, VALUE] = 1
-        terms[:, VISIT] = actions[:, : self.components].any(axis=1)
+        terms[:, VISIT] = self._has_work(actions)
         return terms
 
     def advantages(self, outputs: Floats, masks: NDArray[np.bool_]) -> Floats:
@@ -63,36 +71,55 @@ class FactoredActions:
             advantages[:, self.options] += _FORBIDDEN * ~masks
         return advantages
 
-    def cheapest(self, advantages: Floats) -> NDArray[np.int64]:
-        """The action with the least sum of advantages, for each row."""
+    def cheapest(self, advantages: Floats, loads: Floats | None = None) -> NDArray[np.int64]:
+        """The action with the least sum of advantages, for each row. `loads` are by (row, component, option)."""
         actions = np.empty((len(advantages), len(self._counts)), dtype=np.int64)
-        if self.components:
-            own = advantages[:, OPTIONS : OPTIONS + self.components * len(self.loads)]
-            by_component = np.ascontiguousarray(own).reshape(len(own), self.components, -1)
-            plan_visits(by_component, advantages[:, VISIT].copy(), self.loads, actions)
         for entry in range(self.components, len(self._counts)):
             first = self._starts[entry]
             actions[:, entry] = advantages[:, first : first + self._counts[entry]].argmin(axis=1)
+        if self.components:
+            self._plan_work(advantages, self.loads[None, None] if loads is None else loads, actions)
         return actions
 
-    def choose(self, advantages: Floats) -> tuple[NDArray[np.int64], Floats]:
+    def _plan_work(self, advantages: Floats, loads: Floats, actions: NDArray[np.int64]) -> None:
+        """Fill in the components' entries. A crew either works or travels, so a visit must also beat the best trip."""
+        rows, visit = np.arange(len(actions)), advantages[:, VISIT].copy()
+        own = advantages[:, OPTIONS : OPTIONS + self.components * len(self.loads)]
+        own = np.array(own).reshape(len(own), self.components, -1)
+        if self._travel >= 0:
+            visit -= advantages[rows, self._starts[self._travel] + actions[:, self._travel]]
+        if len(self._without_work) == 1:
+            plan_visits(own, visit, loads, actions)
+        else:  # The best load setting takes the place of doing nothing.
+            settings = own[..., self._without_work]
+            own[..., self._without_work] = 2 * _FORBIDDEN
+            own[..., 0] = settings.min(axis=-1)
+            plan_visits(own, visit, loads, actions)
+            work = actions[:, : self.components]
+            np.copyto(work, self._without_work[settings.argmin(axis=-1)], where=work == 0)
+        if self._travel >= 0:
+            actions[self._has_work(actions), self._travel] = 0
+
+    def choose(self, advantages: Floats, loads: Floats | None = None) -> tuple[NDArray[np.int64], Floats]:
         """The cheapest actions, and their terms."""
-        actions = self.cheapest(advantages)
+        actions = self.cheapest(advantages, loads)
         return actions, self.terms(actions)
 
 
 class ListedActions(FactoredActions):
     """Compares all joint actions, which lets the entries interact in pairs."""
 
-    def __init__(self, layout: Layout) -> None:
-        super().__init__(layout)
+    def __init__(self, layout: Layout, is_work: NDArray[np.bool_] | None = None) -> None:
+        super().__init__(layout, is_work)
         self._actions = layout.decode(np.arange(layout.joint_actions))
+        if self._travel >= 0:  # A trip would be dropped if work starts.
+            self._actions = self._actions[~self._has_work(self._actions) | (self._actions[:, self._travel] == 0)]
         taken = [self._actions[:, [entry]] == np.arange(1, count) for entry, count in enumerate(layout.options)]
         pairs = [
             (first[:, :, None] & second[:, None, :]).reshape(len(first), -1) * np.float32(_PAIR_WEIGHT)
             for first, second in combinations(taken, 2)
         ]
-        self._terms = np.hstack([super().terms(self._actions), *pairs])
+        self._terms = np.hstack([super().terms(self._actions), *(pair[:, pair.any(axis=0)] for pair in pairs)])
         self.size = self._terms.shape[1]
         # An entry's first option counts only when taken here, so that it can be masked like any other.
         self._taken = self._terms.T.copy()
@@ -101,10 +128,10 @@ class ListedActions(FactoredActions):
     def _numbers(self, advantages: Floats) -> NDArray[np.int64]:
         return (torch.from_numpy(advantages) @ torch.from_numpy(self._taken)).numpy().argmin(axis=1)
 
-    def cheapest(self, advantages: Floats) -> NDArray[np.int64]:
+    def cheapest(self, advantages: Floats, loads: Floats | None = None) -> NDArray[np.int64]:
         return self._actions.take(self._numbers(advantages), axis=0)
 
-    def choose(self, advantages: Floats) -> tuple[NDArray[np.int64], Floats]:
+    def choose(self, advantages: Floats, loads: Floats | None = None) -> tuple[NDArray[np.int64], Floats]:
         numbers = self._numbers(advantages)
         return self._actions.take(numbers, axis=0), self._terms.take(numbers, axis=0)
 

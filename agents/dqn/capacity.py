@@ -39,24 +39,30 @@ def measure_loads(env: Any, components: int, random: np.random.Generator) -> Flo
     return (loads / max((counts @ loads).max(), 1)).astype(np.float32)
 
 
+@inline
+def _load(loads: Floats, component: int, option: int) -> float:
+    return loads[min(component, len(loads) - 1), option]
+
+
 @kernel
 def plan_visits(own: Floats, visit: Floats, loads: Floats, work: NDArray[np.int64]) -> None:
     """For each row, write the work with the least sum of advantages: one option per component, and the visit's
-    own advantage if any option is not 0.
+    own advantage if any option is not 0. `loads` has the shape of `own`, or one row and one component for all.
     """
     for row in range(len(own)):
         advantages, chosen = own[row], work[row]
+        own_loads = loads[min(row, len(loads) - 1)]
         load, extra = 0.0, 0.0
         for component in range(len(advantages)):
             best = 0
-            for option in range(1, len(loads)):
+            for option in range(1, own.shape[2]):
                 if advantages[component, option] < advantages[component, best]:
                     best = option
             chosen[component] = best
-            load += loads[best]
+            load += _load(own_loads, component, best)
             extra += advantages[component, best] - advantages[component, 0]
         if extra + visit[row] < 0 and (extra == 0 or load > _FULL_LOAD):
-            extra = _fill(advantages, loads, chosen)
+            extra = _fill(advantages, own_loads, chosen)
         if extra + visit[row] >= 0:
             for component in range(len(advantages)):
                 chosen[component] = 0
@@ -81,9 +87,10 @@ def _fill(advantages: Floats, loads: Floats, chosen: NDArray[np.int64]) -> float
         if component < 0:
             return extra
         now, change = chosen[component], changes[component]
-        if loads[change] - loads[now] <= room:
+        added_load = _load(loads, component, change) - _load(loads, component, now)
+        if added_load <= room:
             extra += advantages[component, change] - advantages[component, now]
-            room -= loads[change] - loads[now]
+            room -= added_load
             chosen[component], least_worth = change, 0.0
         if room < 1e-4:  # Changes that take no capacity were worth most, and are all made.
             return extra
@@ -93,8 +100,9 @@ def _fill(advantages: Floats, loads: Floats, chosen: NDArray[np.int64]) -> float
 @inline
 def _best_change(advantages: Floats, component: int, now: int, loads: Floats, room: float) -> tuple[float, int]:
     best_worth, best = -np.inf, 0
-    for option in range(1, len(loads)):
-        saving, added_load = advantages[component, now] - advantages[component, option], loads[option] - loads[now]
+    for option in range(1, advantages.shape[1]):
+        saving = advantages[component, now] - advantages[component, option]
+        added_load = _load(loads, component, option) - _load(loads, component, now)
         worth = saving / max(added_load, 1e-6) if saving > 0 else saving
         if worth > best_worth and added_load <= room:
             best_worth, best = worth, option

@@ -11,9 +11,10 @@ from maintgym.engine.api import slowness, training_limit
 from maintgym.envs.vector import MaintenanceVectorEnv
 from maintgym.model import BaseSystem
 
-from ..neural.inputs import Floats, encode, input_size
+from ..neural.inputs import Encoder, Floats
 from .actions import OPTIONS, VISIT, FactoredActions, ListedActions
 from .capacity import measure_loads
+from .limits import has_varying_limits, read_loads
 
 ROUND = 8
 """The steps that each env takes between two bouts of learning."""
@@ -47,7 +48,7 @@ class Experience:
         self.may_end_early = system.may_end_early
         self._observations, _ = self._env.reset(seed=training_seed(seed))
         self._by_component = actions.components > 0 and not isinstance(actions, ListedActions)
-        if self._by_component:
+        if self._by_component and not has_varying_limits(system):
             actions.loads = measure_loads(self._env, actions.components, self._random)
             self._observations, _ = self._env.reset()
         self._ended = np.zeros(envs, dtype=bool)
@@ -55,7 +56,8 @@ class Experience:
         spread = system.steps if self._slowness == 1 else _LIFE_STEPS * self._slowness
         self._start_at = self._random.permutation(envs) * spread / envs
 
-        self.inputs = np.empty((ROUND + 1, envs, input_size(system)), dtype=np.float32)
+        self._encode = Encoder(system)
+        self.inputs = np.empty((ROUND + 1, envs, self._encode.size), dtype=np.float32)
         self.taken, self.greedy = np.zeros((2, ROUND + 1, envs, actions.size), dtype=np.float32)
         self.costs, self.spans = np.empty((2, ROUND, envs), dtype=np.float32)
         self.goes_on, self.real = np.empty((2, ROUND, envs), dtype=bool)
@@ -95,14 +97,15 @@ class Experience:
         envs = self._env.num_envs
         noise_size = np.float32(exploration / math.sqrt(self._slowness)) * self._boldness
         for step in range(ROUND + 1):
-            self.inputs[step] = encode(self._system, self._observations)
+            self.inputs[step] = self._encode(self._observations)
+            loads = read_loads(self._system, self._observations) if self._by_component else None
             advantages = actions.advantages(outputs_of(self.inputs[step]), self._env.action_masks())
-            _, self.greedy[step] = actions.choose(advantages)
+            _, self.greedy[step] = actions.choose(advantages, loads)
             if step == ROUND:
                 break
             first = self._random.integers(len(self._noise) - envs)
             advantages += noise_size * self._noise[first : first + envs]
-            chosen, self.taken[step] = actions.choose(advantages)
+            chosen, self.taken[step] = actions.choose(advantages, loads)
             self._observations, rewards, terminated, truncated, info = self._env.step(chosen)
             self.costs[step], self.spans[step] = -rewards, info["duration"] / self._system.interval
             self.goes_on[step], self.real[step] = ~terminated, ~self._ended

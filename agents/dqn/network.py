@@ -13,9 +13,10 @@ from torch.nn.functional import silu
 
 from maintgym.model import BaseSystem
 
-from ..neural.inputs import input_size
+from ..neural.inputs import Encoder
 from ..neural.policy import Shapes
 from .actions import OPTIONS, FactoredActions, ListedActions, can_be_listed, count_components
+from .limits import sites_of_units, work_options
 
 Weights = Mapping[str, Tensor]
 
@@ -38,9 +39,9 @@ class DenseNetwork:
 
     def __init__(self, system: BaseSystem, width: int) -> None:
         layout = system.layout
-        self.actions = ListedActions(layout) if can_be_listed(layout) else FactoredActions(layout)
+        self.actions = (ListedActions if can_be_listed(layout) else FactoredActions)(layout, work_options(system))
         self.shapes = (
-            _layer("first", input_size(system), width)
+            _layer("first", Encoder(system).size, width)
             | _layer("second", width, width)
             | _layer("third", width, width)
             | _layer("output", width, self.actions.size)
@@ -57,19 +58,18 @@ class SharedNetwork:
 
     A component's head sees its own entries of the observation, an embedding of its kind, and a context made from
     the mean over all components and the entries that belong to none. The context also gives the state's value,
-    the visit, and the options of the entries that are no component's.
+    the visit, and the options of the entries that are no component's. Where a crew travels, each head also adds to
+    the advantage of the trip to its site, since a mean over all components does not tell where the work is.
     """
 
     def __init__(self, system: BaseSystem, width: int) -> None:
         layout = system.layout
-        self.actions = FactoredActions(layout)
+        self.actions = FactoredActions(layout, work_options(system))
         count = self.actions.components
-        columns = np.arange(input_size(system))
-        own = np.hstack(
-            [columns[layout[block.name]].reshape(count, -1) for block in layout.blocks if block.per_component]
-        )
+        encoder = Encoder(system)
+        own = encoder.own_columns(count)
         self._own = torch.from_numpy(own.ravel())
-        self._common = torch.from_numpy(np.setdiff1d(columns, own))
+        self._common = torch.from_numpy(np.setdiff1d(np.arange(encoder.size), own))
         self._kinds = torch.tensor(system.component_kinds or range(count))
         options = int(layout.options[0])
         kinds = int(self._kinds.max()) + 1
@@ -82,6 +82,12 @@ class SharedNetwork:
             | _layer("summary", 3 * width, 2 * width)
             | _layer("output", 2 * width, self.actions.size - count * options)
         )
+        self._trips = None
+        if (sites := sites_of_units(system)) is not None:
+            self.shapes |= {"output_trip": (width, 1)}
+            # Among the outputs that are no component's, the trip to each component's site. Staying comes first.
+            stay = OPTIONS + int(layout.options[count : layout.choice("travel")].sum())
+            self._trips = torch.from_numpy(stay + 1 + sites)
 
     def __call__(self, weights: Weights, inputs: Tensor) -> Tensor:
         # Components run along the last axis, where these narrow products and their sums vectorise best.
@@ -104,6 +110,8 @@ class SharedNetwork:
         # Values are learned in units of their spread, which grows with the root of the number of components.
         heads = heads.permute(1, 2, 0).reshape(rows, -1) / math.sqrt(count)
         common = _apply(weights, "output", summary)
+        if self._trips is not None:
+            common = common.index_add(1, self._trips, per_component("output_trip", hidden)[0] / math.sqrt(count))
         return torch.cat([common[:, :OPTIONS], heads, common[:, OPTIONS:]], dim=1)
 
 

@@ -11,6 +11,8 @@ from maintgym.model import BaseSystem
 
 from ..neural.inputs import Floats
 from ..neural.policy import NetworkPolicy, checked_weights
+from .actions import ListedActions
+from .limits import read_loads
 from .network import build_network
 
 
@@ -33,10 +35,11 @@ class QPolicy(NetworkPolicy):
         checked = checked_weights(weights, self._network.shapes)
         self._weights = {name: torch.tensor(array) for name, array in checked.items()}
 
-    def _choose(self, inputs: Floats, masks: NDArray[np.bool_]) -> NDArray[np.int64]:
+    def _choose(self, inputs: Floats, masks: NDArray[np.bool_], observations: Floats) -> NDArray[np.int64]:
         outputs = self._network(self._weights, torch.from_numpy(inputs))
         actions = self._network.actions
-        return actions.cheapest(actions.advantages(outputs.numpy(), masks))
+        loads = None if isinstance(actions, ListedActions) else read_loads(self.system, observations)
+        return actions.cheapest(actions.advantages(outputs.numpy(), masks), loads)
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
         weights = {name: weight.numpy() for name, weight in self._weights.items()}

@@ -44,9 +44,8 @@ class ControlLimitRule(Rule):
 
     system: System
     stage = control
-    supports = (
-        FAMILIES | CORE_INTERFACE | AGES | CONTEXT_FEATURES | {ANY_DYNAMICS}
-    )  # Tuning by simulation takes in any dynamics.
+    # Tuning by simulation takes in any dynamics.
+    supports = FAMILIES | CORE_INTERFACE | AGES | CONTEXT_FEATURES | {ANY_DYNAMICS}
     fresh_only: ClassVar[bool] = False
 
     @cached_property
@@ -174,15 +173,11 @@ class ControlLimitRule(Rule):
         chosen = shared.get("interval", 0)
         length = sorted(set(system.timing.step_lengths))[int(chosen)]
         classes = [self._pack_class(memory, units, owned[units.name], length) for units in self.classes]
-        supply = 0
-        if system.tables.capacity.binds:
-            priorities = np.array([owned[units.name].get("priority", 0.0) for units in self.classes])
-            supply = pack_supply(memory, system, priorities[self._class_of].tolist(), shared)
         return memory.keep_record(
             CONTROL,
             **self._fixed[1],
             classes=memory.keep(classes, CLASS),
-            supply=supply,
+            supply=self.pack_supply(memory, shared, owned) if system.tables.capacity.binds else 0,
             context=self._pack_context(memory, shared, owned) if self.has_context else 0,
             length=length,
             offset=round(shared.get("offset", 0.0) / length),
@@ -196,6 +191,11 @@ class ControlLimitRule(Rule):
             interval_new=chosen,
             interval_worn=shared.get("worn_interval", chosen),
         )
+
+    def pack_supply(self, memory: Memory, shared: Named, owned: dict[str, Named]) -> int:
+        """The address of the settings for limits and spares."""
+        priorities = np.array([owned[units.name].get("priority", 0.0) for units in self.classes])
+        return pack_supply(memory, self.system, priorities[self._class_of].tolist(), shared)
 
     def _pack_class(self, memory: Memory, units: UnitClass, own: Named, length: float) -> tuple[Any, ...]:
         system = self.system

@@ -178,6 +178,8 @@ def _default_steps(system: BaseSystem) -> int:
 
 
 def _has_masks(system: BaseSystem) -> bool:
-    """Whether anything is masked when all that is observed is at its least, or at its most."""
+    """Whether access is restricted, or anything is masked when all that is observed is at its least or its most."""
+    if not {"environment", "restricted-actions"}.isdisjoint(system.features):
+        return True
     extremes = np.repeat(np.array([[0], [1]], dtype=np.float32), system.layout.size, axis=1)
     return not system.action_masks(extremes).all()

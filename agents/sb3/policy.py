@@ -11,7 +11,7 @@ from torch.nn.functional import linear, silu
 from maintgym.envs.interface import joint_masks
 from maintgym.model import BaseSystem
 
-from ..neural.inputs import Floats, input_size
+from ..neural.inputs import Floats
 from ..neural.policy import NetworkPolicy, Shapes, checked_weights
 
 _LAYERS = ("first", "second", "output")
@@ -28,7 +28,7 @@ class SB3Policy(NetworkPolicy):
         super().__init__(system, info)
         layout = system.layout
         width = len(weights["first"])
-        sizes = (input_size(system), width, width, layout.joint_actions if joint else int(layout.options.sum()))
+        sizes = (self._encode.size, width, width, layout.joint_actions if joint else int(layout.options.sum()))
         shapes: Shapes = {}
         for name, inputs, outputs in zip(_LAYERS, sizes, sizes[1:], strict=False):
             shapes |= {name: (outputs, inputs), f"{name}_bias": (outputs,)}
@@ -44,7 +44,7 @@ class SB3Policy(NetworkPolicy):
             weights |= {name: layer.weight.detach().numpy(), f"{name}_bias": layer.bias.detach().numpy()}
         return cls(system, weights, joint)
 
-    def _choose(self, inputs: Floats, masks: NDArray[np.bool_]) -> NDArray[np.int64]:
+    def _choose(self, inputs: Floats, masks: NDArray[np.bool_], observations: Floats) -> NDArray[np.int64]:
         layout = self.system.layout
         signal = torch.from_numpy(inputs)
         for name in _LAYERS:

@@ -11,7 +11,7 @@ from maintgym.engine.api import slowness, training_limit
 from maintgym.envs.sb3 import SB3VecEnv
 from maintgym.model import BaseSystem
 
-from ..neural.inputs import Floats, encode, input_size
+from ..neural.inputs import Encoder, Floats
 
 LONGEST_DISCOUNT = 0.98
 """Per step, where the system's own would let values grow without bound or take too long to settle.
@@ -44,7 +44,8 @@ class DiscountedTask(VecEnvWrapper):
             threads=1,
             max_episode_steps=training_limit(system),
         )
-        super().__init__(venv, spaces.Box(-4.0, 3.0, (input_size(system),), np.float32))
+        self._encode = Encoder(system)
+        super().__init__(venv, spaces.Box(-4.0, 3.0, (self._encode.size,), np.float32))
         self._system = system
         self._seed = training_seed(seed)
         self._random = np.random.default_rng(training_seed(seed, "endings"))
@@ -58,7 +59,7 @@ class DiscountedTask(VecEnvWrapper):
 
     def reset(self) -> Floats:
         self.venv.seed(self._seed)  # The model's own seed has only 32 bits, too few to keep clear of others.
-        return encode(self._system, np.asarray(self.venv.reset()))
+        return self._encode(np.asarray(self.venv.reset()))
 
     def step_wait(self) -> Any:
         system = self._system
@@ -66,7 +67,7 @@ class DiscountedTask(VecEnvWrapper):
         for row in np.flatnonzero(ended):
             if infos[row]["TimeLimit.truncated"]:
                 last = infos[row]["terminal_observation"]
-                infos[row]["terminal_observation"] = encode(system, last[None])[0]
+                infos[row]["terminal_observation"] = self._encode(last[None])[0]
             else:
                 del infos[row]["terminal_observation"]
         lengths = np.ones(len(rewards))
@@ -77,10 +78,10 @@ class DiscountedTask(VecEnvWrapper):
                 lengths = (1 - kept) / (1 - system.discount)
                 ended = ended | (self._random.random(len(kept)) > kept / self.discount)
         if system.may_end_early:  # A saving against the rate would hide what it is worth to go on.
-            return encode(system, np.asarray(observations)), rewards, ended, infos
+            return self._encode(np.asarray(observations)), rewards, ended, infos
         self._steps += 1
         share = max(_RATE_STEP, 1 / self._steps)
         self._reward += share * (float(rewards.mean()) - self._reward)
         self._length += share * (float(lengths.mean()) - self._length)
         saved = rewards - lengths * self._reward / (self._length or 1.0)
-        return encode(system, np.asarray(observations)), saved.astype(np.float32), ended, infos
+        return self._encode(np.asarray(observations)), saved.astype(np.float32), ended, infos

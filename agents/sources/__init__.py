@@ -3,6 +3,8 @@
 from .caballe.rules import InspectionThreshold
 from .chen import AgeReplacement
 from .guo import FailureFinding, FixedAge
+from .olde_keizer import MinMaxStock
+from .schouten import SeasonalAge
 from .wang.rules import AlarmVisits, PeriodicImperfect, ShrinkingIntervals
 from .yousefi.greedy import GreedyInterval
 from .yousefi.network import GreedyNetwork
@@ -15,6 +17,8 @@ __all__ = [
     "GreedyInterval",
     "GreedyNetwork",
     "InspectionThreshold",
+    "MinMaxStock",
     "PeriodicImperfect",
+    "SeasonalAge",
     "ShrinkingIntervals",
 ]

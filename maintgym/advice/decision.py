@@ -24,13 +24,16 @@ from maintgym.catalog import SystemLike
 from maintgym.engine.window import outlook_time, scoring_window
 from maintgym.errors import InputError, check_count
 from maintgym.model import BaseSystem, System
-from maintgym.model.features import check_supported
+from maintgym.model.features import ANY_DYNAMICS, check_supported
 from maintgym.model.known_features import CORE, FAMILIES
 from maintgym.model.wear import WearProcess
 from maintgym.records.table import Spelling
 
-SUPPORTS = FAMILIES | CORE | {"coherent-structure"}
+SUPPORTS = FAMILIES | CORE | {ANY_DYNAMICS, "lives"}
 """The features whose state follows from readings, ages, the time and the stock."""
+
+_CHANGING_SPEEDS = frozenset({"action-speeds", "interactions", "standby", "virtual-age"})
+"""With these, a unit's wear at its age does not tell its own speed."""
 
 _RISK_DRAWS = 25
 """A single step is cheap, so a risk rests on this many times as many scenarios as a cost."""
@@ -118,6 +121,10 @@ def _given(system: BaseSystem, policy: Any) -> Chosen:
     return Chosen(policy, "given")
 
 
+def _ages_tell_speeds(system: BaseSystem, found: Installation) -> bool:
+    return found.ages is not None and _CHANGING_SPEEDS.isdisjoint(system.features)
+
+
 def _outlook(system: BaseSystem, found: Installation, seed: int, notes: list[str]) -> Outlook:
     try:
         state = reader_of(system).start_state(found, notes)
@@ -126,7 +133,7 @@ def _outlook(system: BaseSystem, found: Installation, seed: int, notes: list[str
             if not math.isclose(step * system.interval, state["time"]):
                 notes.append("The time was moved to the nearest inspection.")
             state["time"] = step * system.interval
-        outlook = Outlook(system, state, seed, aged=found.ages is not None)
+        outlook = Outlook(system, state, seed, aged=_ages_tell_speeds(system, found))
         outlook.observe()  # The simulator checks the state, and should do so before a policy is computed.
     except InputError as error:
         raise InputError(found.place + str(error).replace("reset option ", "")) from None
@@ -211,7 +218,7 @@ def _caveats(system: BaseSystem, found: list[Installation], tried: list[Interval
     if not isinstance(system, System):
         return notes
     hidden = [u for u in system.units if isinstance(u.wear, WearProcess) and (u.wear.unit_effect or u.wear.effects)]
-    if found and hidden and found[0].ages and all(map(learns_speed, hidden)):
+    if found and hidden and _ages_tell_speeds(system, found[0]) and all(map(learns_speed, hidden)):
         notes.append("Each unit's own speed is inferred from its wear at its age, as if it was never repaired.")
     elif found and hidden:
         notes.append("Units differ in speed, and today's are taken to be drawn at random.")

@@ -84,12 +84,17 @@ class _ComponentReader(Reader):
             ages = [_typical_age(unit, level, system.interval) for unit, level in zip(system.units, wear, strict=True)]
         if system.inspection:
             notes.append("Today's readings are taken to be free of error.")
-        return found.extras | {"wear": wear} | ({} if ages is None else {"age": ages})
+        failed = {"failed": np.isnan(found.readings).astype(int).tolist()} if "lives" in system.features else {}
+        return found.extras | {"wear": wear} | failed | ({} if ages is None else {"age": ages})
 
 
 def _wear(unit: Component, reading: float, notes: list[str]) -> float:
     if math.isnan(reading):
-        return unit.failure_level
+        return 0.0 if unit.life else unit.failure_level
+    if unit.life and reading < 0:
+        raise InputError(f"'{unit.name}' has a life, so its reading is its age, which cannot be {reading:g}")
+    if unit.life:
+        return reading
     if unit.stages:
         if reading not in range(unit.stages):
             raise InputError(f"'{unit.name}' reads a stage from 0 (new) to {unit.stages - 1} (failed), not {reading:g}")
@@ -107,6 +112,6 @@ def _wear(unit: Component, reading: float, notes: list[str]) -> float:
 
 def _typical_age(unit: Component, wear: float, interval: float) -> float:
     if not isinstance(unit.wear, WearProcess):
-        return 0.0
+        return wear if unit.life else 0.0
     span = span_to_reach(unit.wear, wear, interval**unit.wear.power) if wear > 0 else 0.0
     return float(span ** (1 / unit.wear.power)) if span < np.inf else 0.0

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from maintgym.engine.replay import Steps
-from maintgym.model import BaseSystem
+from maintgym.model import BaseSystem, System
+from maintgym.model.environment import Environment
 from maintgym.model.layout import Block, Layout
 from maintgym.model.numerics import Floats, Integers
 
@@ -23,7 +24,7 @@ _LAST_WEIGHT = 0.02  # The last bin of a discounted task begins about where a co
 _RANDOM_LIVES = 2  # That of a random life begins about at so many mean lives.
 
 # These blocks of an observation are clocks, or only qualify another block.
-_NOT_STATES = ("time_left", "elapsed", "failed", "fatal", "on_order", "reading", "belief")
+_NOT_STATES = ("time_left", "elapsed", "failed", "fatal", "on_order", "reading", "belief", "busy_with")
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,21 +54,35 @@ class Histogram:
 
 
 def _work_entries(system: BaseSystem) -> list[int]:
-    """The entries of an action that say what work is done, as opposed to the next interval or an order."""
-    others = (system.layout.choice("interval"), system.layout.choice("order"))
+    """The entries of an action that say what work is done, as opposed to the next interval, a trip or an order."""
+    others = [system.layout.choice(name) for name in ("interval", "order")]
+    if "travel" in system.features:
+        others.append(system.layout.choice("travel"))
     return [entry for entry in range(len(system.layout.choices)) if entry not in others]
+
+
+def _efforts(system: BaseSystem, actions: Integers) -> Integers:
+    """For each entry, 0 if it does nothing, 1 for a load setting, and 2 for anything else."""
+    efforts = 2 * (actions > 0)
+    if "action-speeds" in system.features:
+        work = _work_entries(system)
+        efforts[:, work] -= (actions[:, work] > 0) & ~cast(System, system).tables.by_kind["is_work"][0][
+            actions[:, work]
+        ]
+    return efforts
 
 
 def kinds_of(system: BaseSystem, actions: Integers, best: Integers) -> Integers:
     """The kind of each mistake, as an index into `KINDS`.
 
-    Work that should have waited, a shorter interval and a larger order are too early. Their opposites are too late.
-    Other work than the best is a wrong action, and so is a decision that is too early in one entry and too late
-    in another, such as work on the wrong component.
+    Work or a trip that should have waited, a shorter interval and a larger order are too early. Their opposites are
+    too late. A load setting stands between nothing and work. Other work or another site than the best is a wrong
+    action, and so is a decision that is too early in one entry and too late in another, such as work on the wrong
+    component.
     """
     layout = system.layout
-    early = (actions > 0) & (best == 0)
-    late = (actions == 0) & (best > 0)
+    more_effort = _efforts(system, actions) - _efforts(system, best)
+    early, late = more_effort > 0, more_effort < 0
     if (entry := layout.choice("order")) >= 0:
         early[:, entry] = actions[:, entry] > best[:, entry]
         late[:, entry] = actions[:, entry] < best[:, entry]
@@ -75,7 +90,7 @@ def kinds_of(system: BaseSystem, actions: Integers, best: Integers) -> Integers:
         lengths = np.array(layout.choices[entry].options, dtype=float)
         early[:, entry] = lengths[actions[:, entry]] < lengths[best[:, entry]]
         late[:, entry] = lengths[actions[:, entry]] > lengths[best[:, entry]]
-    # Other work calls for another interval or order, so those count only where the work is right.
+    # Other work calls for another interval, trip or order, so those count only where the work is right.
     right = actions == best
     work = _work_entries(system)
     others = [entry for entry in range(len(layout.choices)) if entry not in work]
@@ -148,7 +163,7 @@ def _time_edges(system: BaseSystem) -> Floats:
 
 def _time_since_work(system: BaseSystem, steps: Steps) -> Floats:
     """At each decision, the time since the last maintenance or replacement, or else since the start."""
-    worked = steps.actions[:, _work_entries(system)].any(axis=1)
+    worked = (_efforts(system, steps.actions)[:, _work_entries(system)] > 1).any(axis=1)
     # Work is done at the start of its step, and an automatic replacement at the end.
     last_work = np.append(0.0, np.where(worked, steps.time, steps.ends)[:-1])
     is_known = np.append(True, (worked | steps.replaced)[:-1])
@@ -178,12 +193,23 @@ def _is_wear(block: Block) -> bool:
     return block.name == "wear" and block.per_component
 
 
+def _names_of_values(system: BaseSystem, block: Block) -> list[str]:
+    """The names of the environment's states or of the sites, if the block shows one of them."""
+    if block.name == "environment" and "environment" in system.features:
+        return cast(Environment, cast(System, system).environment).names
+    if block.name == "site" and "travel" in system.features:
+        return list(system.layout.choices[system.layout.choice("travel")].options[1:])
+    return []
+
+
 def _state_labels(system: BaseSystem, block: Block) -> list[str]:
     if system.layout.has_own_units and (block.low, block.high) != (0, 1):
         levels = _levels(block)
         edges = np.linspace(block.low, block.high, levels or _CONTINUOUS_BINS, endpoint=levels > 0)
         return [f"{edge:.4g}" for edge in edges[:: -(-len(edges) // _MOST_BINS)]]
-    if levels := _levels(block):
+    if names := _names_of_values(system, block):
+        labels = names[:: -(-len(names) // _MOST_BINS)]
+    elif levels := _levels(block):
         labels = [str(level) for level in range(0, levels - _is_wear(block), -(-levels // _MOST_BINS))]
     else:
         shares = np.arange(_CONTINUOUS_BINS) / _CONTINUOUS_BINS

@@ -48,8 +48,8 @@ class Availability:
         return self._if_measurable(self._up_in(first, 0.0, second, 0.0))
 
     def reliability(self, time: ArrayLike) -> Estimate:
-        """The probability of no failure up to a time. Preventive work is no failure."""
-        return self._up_in(0.0, time)
+        """The probability of no failure up to a time. Preventive work is no failure, even if it takes time."""
+        return self._up_in(0.0, time, only_failures=True)
 
     def interval(self, start: ArrayLike, length: ArrayLike) -> Estimate:
         """The probability of being up throughout a span."""
@@ -65,7 +65,7 @@ class Availability:
         """Where failures take no time, only the measures over a span can see them."""
         return estimate if self.system.measures_availability else Estimate(*(part * np.nan for part in estimate))
 
-    def _up_in(self, *starts_and_lengths: ArrayLike) -> Estimate:
+    def _up_in(self, *starts_and_lengths: ArrayLike, only_failures: bool = False) -> Estimate:
         arrays = [check_times(values) for values in starts_and_lengths]
         try:
             spans = np.stack(np.broadcast_arrays(*arrays), axis=-1)
@@ -76,13 +76,14 @@ class Availability:
         if stops.max() > self.until * _SLACK:
             raise InputError(f"time {stops.max():g} is beyond the {self.until:g} that were simulated")
         log = self.outages
+        down_from = log.failures if only_failures else log.starts
         up = np.empty(spans.shape[:-1])
         counts = np.empty(spans.shape[:-1])
         for at in np.ndindex(up.shape):
             counted = log.ends * _SLACK >= stops[at].max()
             counts[at] = counted.sum()
             for start, stop in zip(starts[at], stops[at], strict=True):
-                counted[log.episodes[(log.starts <= stop * _SLACK) & (log.stops > start * _SLACK)]] = False
+                counted[log.episodes[(down_from <= stop * _SLACK) & (log.stops > start * _SLACK)]] = False
             up[at] = counted.sum()
         counts[counts == 0] = np.nan
         return Estimate.of_share((up / counts)[()], counts[()])

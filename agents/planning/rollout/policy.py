@@ -141,6 +141,9 @@ def candidates(
     single = np.tile(usual, (min(len(changes), most), 1))
     for row, index in enumerate(rng.permutation(len(changes))[:most]):
         single[row, changes[index][0]] = changes[index][1]
+    if "travel" in system.features and units:  # A trip is dropped if work starts, so it is tried in the place of that.
+        trips = single[:, layout.choice("travel")] != usual[layout.choice("travel")]
+        single[trips, :units] = np.array(allowed[:units]).argmax(axis=1)
     found = {action.tobytes(): action for action in (*broad[: most // 2 + 1], *single)}
     found.pop(usual.tobytes(), None)
     return np.array(list(found.values())[:most], dtype=np.int64)

@@ -1,0 +1,38 @@
+"""Thresholds with (s, S) ordering, the usual policy against which Olde Keizer, Teunter and Veldman (2017) compare."""
+
+from collections.abc import Iterator
+
+from maintgym.engine.api import Memory
+from maintgym.errors import UnsupportedError
+from maintgym.model import System
+
+from ..rules import Parameter, RuleAgent
+from ..rules.components import ThresholdRule
+from ..rules.control_limits import Named
+from ..rules.parameters import NEVER
+
+
+class MinMaxStockRule(ThresholdRule):
+    """Orders up to S when the spares on hand and on order are at most s, whatever the components' condition.
+
+    s is `reorder_point`, and S is that plus `order_size`.
+    """
+
+    name = "min-max-stock"
+
+    def __init__(self, system: System) -> None:
+        if not system.spares:
+            raise UnsupportedError(f"{system.name} has no [spares] to order: use 'threshold'")
+        super().__init__(system)
+
+    def shared(self) -> Iterator[Parameter]:
+        yield from (parameter for parameter in super().shared() if parameter.name != "foresee")
+
+    def pack_supply(self, memory: Memory, shared: Named, owned: dict[str, Named]) -> int:
+        return super().pack_supply(memory, {**shared, "foresee": NEVER}, owned)
+
+
+class MinMaxStock(RuleAgent):
+    """Maintains by thresholds, and orders spares by an (s, S) rule that does not look at the wear."""
+
+    rule = "min-max-stock"

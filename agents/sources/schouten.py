@@ -1,0 +1,55 @@
+"""Age replacement by period, the policy p-ARP of Schouten, Dekker, Hekimoglu and Eruguz (2022)."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from maintgym.errors import UnsupportedError
+
+from ..rules import Parameter, RuleAgent
+from ..rules.rule import Given, Values
+from .chen import AgeRule
+
+_MOST_AGES = 104
+
+
+class SeasonalAgeRule(AgeRule):
+    """An `age` for each `[[component]]` in each state of the environment."""
+
+    name = "seasonal-age"
+
+    def declare(self) -> Sequence[Parameter]:
+        system = self.system
+        if not system.environment:
+            raise UnsupportedError(f"{system.name} has no [environment] with seasons: use 'age-replacement'")
+        names = system.environment.names
+        if (count := len(names) * len(system.components)) > _MOST_AGES:
+            raise UnsupportedError(
+                f"{system.name} would need {count:,} ages, more than the limit of {_MOST_AGES}: use 'threshold', "
+                "whose thresholds follow the seasons with a few parameters"
+            )
+        ages = super().declare()
+        return [
+            replace(age, name=f"{entry.name}.{name}.age")
+            for name in names
+            for entry, age in zip(system.components, ages, strict=True)
+        ]
+
+    def guesses(self) -> Sequence[Given]:
+        """Replacing in one season only, which a search that starts from equal ages does not reach."""
+        assert self.system.environment
+        youngest = self.parameters[0].low
+        return [
+            {"age": "never"} | {f"{entry.name}.{name}.age": youngest for entry in self.system.components}
+            for name in self.system.environment.names
+        ]
+
+    def ages(self, values: Values) -> Values:
+        return np.reshape(values, (-1, len(self.system.components)))
+
+
+class SeasonalAge(RuleAgent):
+    """Replaces each component on failure, or at a tuned age that depends on the season (Schouten et al., 2022)."""
+
+    rule = "seasonal-age"
