@@ -83,14 +83,23 @@ class RunToFailureRule(ControlLimitRule):
 
     def corrective(self, units: UnitClass) -> Iterator[Parameter]:
         if self.system.corrective == "chosen" and (cures := self.cures(units)):
-            yield Parameter.choice("on_failure", [*cures, "nothing"] if self.may_abandon else cures, minor=True)
+            # The search starts from a repair up to the age 0, so that one parameter leads away from always replacing.
+            repairs = [number for number, name in enumerate(cures) if self._mends_lives(units, name)]
+            labels = [*cures, "nothing"] if self.may_abandon else cures
+            yield Parameter.choice("on_failure", labels, repairs[0] if repairs else 0, minor=True)
             if len(self.system.units) > 1 and self.is_redundant:
                 yield from self.ending("leave", 14)
-            if "failure_age" in self.system.layout and self.system.replace_action and len(cures) > 1:
-                yield self.level("renew_failed_from", units)
+            if repairs:
+                yield self.level("renew_failed_from", units, 0.0)
         if self.system.corrective != "automatic" and self._has_stopgap(units):
             cures = self.cures(units)
             yield Parameter.choice("when_closed", [*cures, "nothing"], len(cures), minor=True)
+
+    def _mends_lives(self, units: UnitClass, name: str) -> bool:
+        """Whether this cure is a repair of a class with lives, to which a replacement is the alternative."""
+        system = self.system
+        is_repair = not next(action for action in system.actions if action.name == name).renews
+        return is_repair and system.replace_action > 0 and any(system.components[k].life for k in units.members)
 
     def _has_stopgap(self, units: UnitClass) -> bool:
         """Whether some state of the environment closes one way to mend a failure, and leaves another open."""

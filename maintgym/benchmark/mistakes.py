@@ -65,10 +65,8 @@ def _efforts(system: BaseSystem, actions: Integers) -> Integers:
     """For each entry, 0 if it does nothing, 1 for a load setting, and 2 for anything else."""
     efforts = 2 * (actions > 0)
     if "action-speeds" in system.features:
-        work = _work_entries(system)
-        efforts[:, work] -= (actions[:, work] > 0) & ~cast(System, system).tables.by_kind["is_work"][0][
-            actions[:, work]
-        ]
+        work, is_work = _work_entries(system), cast(System, system).tables.by_kind["is_work"][0]
+        efforts[:, work] -= (actions[:, work] > 0) & ~is_work[actions[:, work]]
     return efforts
 
 
