@@ -47,7 +47,7 @@ NAMES = {
     "maintgym_agents.sb3": "PPO SB3DQN",
     "maintgym_agents.sources": """
         AgeReplacement AlarmVisits FailureFinding FixedAge GreedyInterval GreedyNetwork InspectionThreshold
-        PeriodicImperfect ShrinkingIntervals
+        MinMaxStock PeriodicImperfect SeasonalAge ShrinkingIntervals
     """,
     "maintgym_agents.tabular": "QLearning",
 }

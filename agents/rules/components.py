@@ -162,7 +162,12 @@ class PeriodicRule(RunToFailureRule):
 
     def guesses(self) -> Sequence[Given]:
         periods = [self.period("").from_unit(place) for place in np.linspace(0, 0.85, 12)]
-        return [{f"{name}_every": every} for name in self.work_actions.values() for every in periods]
+        dates: list[tuple[float, Given]] = [(every, {}) for every in periods]
+        for offset in self.calendar_offset():  # An offset pays only with a period that fits the calendar.
+            cycles = (offset.high + offset.step) * np.array([1, 2, 3, 5])
+            offsets = dict.fromkeys(map(offset.from_unit, np.linspace(0, 1, 12).tolist()))
+            dates += [(self.period("").snap(every), {"offset": shift}) for every in cycles for shift in offsets]
+        return [{f"{name}_every": every, **more} for name in self.work_actions.values() for every, more in dates]
 
 
 class ThresholdRule(RunToFailureRule):

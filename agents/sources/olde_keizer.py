@@ -1,10 +1,9 @@
 """Thresholds with (s, S) ordering, the usual policy against which Olde Keizer, Teunter and Veldman (2017) compare."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 
 from maintgym.engine.api import Memory
 from maintgym.errors import UnsupportedError
-from maintgym.model import System
 
 from ..rules import Parameter, RuleAgent
 from ..rules.components import ThresholdRule
@@ -20,13 +19,10 @@ class MinMaxStockRule(ThresholdRule):
 
     name = "min-max-stock"
 
-    def __init__(self, system: System) -> None:
-        if not system.spares:
-            raise UnsupportedError(f"{system.name} has no [spares] to order: use 'threshold'")
-        super().__init__(system)
-
-    def shared(self) -> Iterator[Parameter]:
-        yield from (parameter for parameter in super().shared() if parameter.name != "foresee")
+    def declare(self) -> Sequence[Parameter]:
+        if not self.system.spares:
+            raise UnsupportedError(f"{self.system.name} has no [spares] to order: use 'threshold'")
+        return [parameter for parameter in super().declare() if parameter.name != "foresee"]
 
     def pack_supply(self, memory: Memory, shared: Named, owned: dict[str, Named]) -> int:
         return super().pack_supply(memory, {**shared, "foresee": NEVER}, owned)

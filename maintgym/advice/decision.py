@@ -24,12 +24,12 @@ from maintgym.catalog import SystemLike
 from maintgym.engine.window import outlook_time, scoring_window
 from maintgym.errors import InputError, check_count
 from maintgym.model import BaseSystem, System
-from maintgym.model.features import ANY_DYNAMICS, check_supported
-from maintgym.model.known_features import CORE, FAMILIES
+from maintgym.model.features import check_supported
+from maintgym.model.known_features import CORE, FAMILIES, STATELESS_DYNAMICS
 from maintgym.model.wear import WearProcess
 from maintgym.records.table import Spelling
 
-SUPPORTS = FAMILIES | CORE | {ANY_DYNAMICS, "lives"}
+SUPPORTS = FAMILIES | CORE | STATELESS_DYNAMICS | {"lives"}
 """The features whose state follows from readings, ages, the time and the stock."""
 
 _CHANGING_SPEEDS = frozenset({"action-speeds", "interactions", "standby", "virtual-age"})

@@ -269,6 +269,14 @@ CORE_INTERFACE = frozenset(
 
 CORE = CORE_DYNAMICS | CORE_INTERFACE
 
+STATELESS_DYNAMICS = frozenset(
+    {"found-costs", "running-costs", "component-downtime", "breakdown-cost", "group-setups", "actions-without-setup"}
+    | {"prices-by-condition", "prices-by-depth", "action-matrices", "random-repairs", "renewal-distributions"}
+    | {"virtual-age", "action-speeds", "restricted-actions", "own-effects", "environment-speeds", "interactions"}
+    | {"stage-load-sharing", "coherent-structure", "standby", "minimal-repairs"}
+)
+"""Features beyond the core that change costs, effects and speeds, but add nothing to the state."""
+
 CONTEXT_FEATURES = frozenset({"durations", "environment", "travel", "budget-periods"})
 """The features that add the blocks of `model.context` to the observation."""
 

@@ -2,3 +2,5 @@
 
 Only systems with such features run or compile this. The others get the plain stage of `rules.control`.
 """
+
+__all__: list[str] = []

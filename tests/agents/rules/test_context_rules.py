@@ -147,8 +147,8 @@ KNOBS = {
         {"by_closure_ahead": 0},
         small_system(
             1,
-            WEIBULL | {"downtime_cost": 30},
-            action=[REPLACE],
+            FOUR_STAGES | {"downtime_cost": 30},
+            action=[REPLACE | {"corrective_cost": 5}],
             environment=_months("closed", [False] * 6 + [True] * 4),
         ),
     ),
@@ -212,5 +212,4 @@ def test_the_tuned_rule_gains_from(knob):
         maintgym.evaluate(system, maintgym.train(system, name, parameters=fixed, effort=0.01), 1000)
         for fixed in (switched_off, {})
     )
-    print(knob, without.cost, tuned.cost, tuned.stderr)
     assert without.cost - tuned.cost > 4 * np.hypot(without.stderr, tuned.stderr)
