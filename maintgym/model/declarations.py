@@ -1,13 +1,17 @@
 """What a custom system declares about itself, checked and put in order."""
 
+import difflib
 import inspect
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from maintgym.errors import InputError
 from maintgym.model.layout import Choice, Layout
+from maintgym.model.user_code import words_in
 from maintgym.model.variables import Variables
+from maintgym.plugins import is_built_in
 
 if TYPE_CHECKING:
     from maintgym.model.custom import CustomSystem
@@ -33,6 +37,8 @@ _METHODS = {
     "transitions": ("state", "action"),
     "start_states": (),
 }
+_SETTINGS = ("horizon", "discount", "interval", "truncation", "observation", "cost_scale")
+_OTHER_WORDS = {"reset": "start", "action_mask": "allows", "action_masks": "allows", "discount_factor": "discount"}
 
 
 class Declarations:
@@ -55,6 +61,7 @@ class Declarations:
         self.shown = [name for name in self.observation.declared if self._is_in_state(name)]
         self.layout = Layout((*self.observation.blocks(), *system._clock_blocks()), self._choices())
         self._check_methods()
+        _warn_of_misspellings(type(system), base)
 
     def _is_in_state(self, name: str) -> bool:
         seen, kept = self.observation.declared[name], self.state.declared.get(name)
@@ -121,6 +128,17 @@ class Declarations:
         if info["terminated"] and not self._system.may_end_early:
             return "it sets info.terminated, so the class must say `may_end_early = True`"
         return None
+
+
+def _warn_of_misspellings(kind: Any, base: Any) -> None:
+    """Warn of a parameter or a method that nothing uses, and that looks like one of ours which the class lacks."""
+    classes = [one for one in kind.__mro__ if not is_built_in(one.__module__) and issubclass(one, base)]
+    names = {name for one in classes for name in (*vars(one), *inspect.get_annotations(one))}
+    lacking = [name for name in (*_METHODS, *_SETTINGS) if name not in names]
+    for name in sorted(names - {*dir(base), *base.model_fields}):
+        meant = [_OTHER_WORDS[name]] if name in _OTHER_WORDS else difflib.get_close_matches(name, lacking, 1, 0.76)
+        if meant and meant[0] in lacking and name not in words_in(kind):
+            warnings.warn(f"{kind.__name__}: nothing uses '{name}'; did you mean '{meant[0]}'?", stacklevel=1)
 
 
 def _is_number(option: Any) -> bool:

@@ -160,11 +160,17 @@ class _Walk:
         for name, member in sorted(vars(kind).items()):
             is_written = isinstance(member, FunctionType) and self._is_own(member.__module__)
             if is_written or not name.startswith(_BOOKKEEPING):
-                self.add((name, member))
+                self._add_member(name, member)
         own_fields = inspect.get_annotations(kind)
         for name, field in sorted(vars(kind).get("__pydantic_fields__", {}).items()):
             if name in own_fields:
-                self.add((name, field.default_factory or field.default))
+                self._add_member(name, field.default_factory or field.default)
+
+    def _add_member(self, name: str, member: Any) -> None:
+        """As `add((name, member))`, but defining a name is no use of that word."""
+        self._write("tuple 2 ")
+        self._write(repr(name))
+        self.add(member)
 
     def _add_function(self, function: FunctionType) -> None:
         self._write(_text_of(function))

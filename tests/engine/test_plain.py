@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import sys
 import traceback
 from functools import cached_property
 
@@ -210,3 +211,15 @@ def test_an_index_that_numba_would_not_check_is_left_to_python():
 def test_ctrl_c_in_python_reaches_the_caller():
     with pytest.raises(KeyboardInterrupt):
         run(Model.interrupted, Model(), compiled=False)
+
+
+def test_ctrl_c_just_before_python_is_called_prints_nothing(monkeypatch):
+    def interrupted_at_once(packed, address):
+        raise KeyboardInterrupt
+
+    ignored = []
+    monkeypatch.setattr(sys, "unraisablehook", ignored.append)
+    monkeypatch.setattr("maintgym.engine.plain.function.Packed._answer", interrupted_at_once)
+    with pytest.raises(KeyboardInterrupt):
+        run(Model.interrupted, Model(), compiled=False)
+    assert ignored == []

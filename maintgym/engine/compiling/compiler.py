@@ -8,7 +8,9 @@ The digest in a copy's name also keeps two versions of one function apart when t
 """
 
 import builtins
-from collections.abc import Callable, Sequence
+import gc
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from types import CellType, FunctionType, ModuleType
 from typing import Any
 
@@ -48,7 +50,32 @@ class _KernelCache(internals.Cache):
         if stored is not None:
             return stored
         _sharing_code.append(self._dispatcher)  # If it were collected, Numba would forget the copy's code too.
-        return internals.compile_result(freeze(self._dispatcher), signature)
+        with _without_collection():
+            return internals.compile_result(freeze(self._dispatcher), signature)
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Numba makes so many objects that looking for garbage among them would take a sixth of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def try_compiling(function: Any, signature: Any) -> None:
+    """Raise Numba's error if it cannot compile a function that only other compiled code will call.
+
+    Its machine code becomes part of its callers', so the disk keeps only the fact that it compiles.
+    """
+    cache = DiskCache(Digest(function))
+    if not cache.is_marked(signature):
+        with _without_collection():
+            freeze(function).compile(signature)
+        cache.mark(signature)
 
 
 def c_function(function: Any, argument: np.dtype) -> tuple[int, Digest]:
@@ -59,7 +86,7 @@ def c_function(function: Any, argument: np.dtype) -> tuple[int, Digest]:
     """
     if numba.config.DISABLE_JIT:
         raise UnsupportedError("maintgym's simulator runs only as compiled code, so NUMBA_DISABLE_JIT must be unset")
-    with internals.compiler_lock():
+    with internals.compiler_lock(), _without_collection():
         digest = Digest(function)
         key = (digest.name, argument)
         if key not in _c_functions:

@@ -90,6 +90,17 @@ class DiskCache(internals.Cache):
                 "Set NUMBA_CACHE_DIR to a folder that can be written."
             )
 
+    def is_marked(self, signature: Any) -> bool:
+        """Whether `mark` has been called for this function and signature, in any process."""
+        path = self._path(signature)
+        return path is not None and _read(path) is not None
+
+    def mark(self, signature: Any) -> None:
+        """Note that the function compiles, without keeping its code."""
+        if path := self._path(signature):
+            with contextlib.suppress(OSError):  # Saving the code of its caller fails too, and warns.
+                write_atomically(path, _checksum(path, b""))
+
     def _path(self, signature: Any) -> Path | None:
         """The file for this signature, or None if its code must not be stored."""
         arguments = [_describe_type(argument) for argument in getattr(signature, "args", signature)]

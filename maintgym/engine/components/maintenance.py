@@ -70,7 +70,10 @@ def _draw_unit(f: Record, index: int, occasion: int) -> None:
 
 @inline
 def renew(f: Record, index: int, occasion: int) -> None:
-    """Put in a new unit. The `occasion` tells apart two renewals in one step."""
+    """Put in a new unit. The `occasion` tells apart two renewals in one step.
+
+    Callers give it as an `np.int64`, since Numba would compile all this again for each literal number.
+    """
     unit = unit_of(f, index)
     unit.wear, unit.age, unit.scaled = 0.0, 0.0, part_of(f, index).scaled
     set_failed(f, unit, False)
@@ -93,7 +96,7 @@ def start(f: Record) -> None:
     for index in range(plant.count):
         part, unit = part_of(f, index), unit_of(f, index)
         unit.failed = unit.paused = False
-        renew(f, index, 0)
+        renew(f, index, np.int64(0))
         if part.stages:
             seek(f, START, index, 0)
             unit.wear = pick(f, pointer(np.float64, part.matrix), part.stages * part.stages, part.stages)
@@ -118,7 +121,7 @@ def _treat(f: Record, index: int, treatment: Record) -> bool:
         return False
     unit.paused = treatment.pauses_wear
     if treatment.renews:
-        renew(f, index, 0)
+        renew(f, index, np.int64(0))
     elif part.stages:
         unit.wear = max((part.limit if unit.failed else unit.wear) - treatment.stages_back, 0.0)
         set_failed(f, unit, unit.wear >= part.limit)

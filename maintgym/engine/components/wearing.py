@@ -114,7 +114,7 @@ def replace_failed(f: Record) -> None:
             if index == 0 or not plant.whole:
                 f.corrective_cost += part_of(f, index).replacement
                 f.replacements += 1
-            renew(f, index, 1)
+            renew(f, index, np.int64(1))
 
 
 @Stage

@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 
 import numba
 import numpy as np
+from numba.extending import intrinsic
 
-from maintgym.engine.compiling.compiler import cached
 from maintgym.engine.failures import FAILED
 from maintgym.engine.frame import FRAME
-from maintgym.engine.jit import OPTIONS, call, fields, inline, pointer, record, signed
+from maintgym.engine.jit import fields, inline, pointer, record, signed
 from maintgym.engine.plain.draws import CURSOR, STREAM_TABLE, clear_streams
 from maintgym.engine.plain.handles import Handle, address_of, on_stack, wrap
 from maintgym.engine.plain.records import record_type
@@ -76,6 +76,27 @@ def copy_bytes(target: int, source: int, count: int) -> None:
 def _address(spare: Any) -> int:
     """The address of an array."""
     return signed(spare.ctypes.data)
+
+
+@intrinsic
+def _call_python(_: Any, function: Any, argument: Any) -> Any:
+    """Call the Python function with this `id` on an integer.
+
+    The function keeps its own exceptions. Only Ctrl-C can come before it is ready to, and the frame that is still
+    marked as failed then reports that. A `ctypes` callback would print a traceback as well.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        python = context.get_python_api(builder)
+        lock = python.gil_ensure()
+        number = python.long_from_longlong(arguments[1])
+        python.decref(python.call_function_objargs(builder.inttoptr(arguments[0], python.pyobj), [number]))
+        python.decref(number)
+        python.err_clear()
+        python.gil_release(lock)
+        return context.get_dummy_value()
+
+    return numba.void(numba.int64, numba.int64), generate
 
 
 def _attempt(signature: Signature, streams: bool, names: dict[str, Any]) -> list[str]:
@@ -144,10 +165,10 @@ def build_call(signature: Signature, function: Any = None, own: Handle | None = 
         "request.packed, request.frame, request.result = pointer(np.int64, parameters)[1], address_of(f), 0",
         *(f"request.{value} = {value}" for value in values),
         f"f.failed = {FAILED}",  # Python clears this when it has finished, so that no interrupt is lost.
-        "call(pointer(np.int64, parameters)[0], request)",
+        "_call_python(pointer(np.int64, parameters)[0], address_of(request))",
         "return None" if signature.returns is None else "return request.result",
     ]
-    names.update(call=call, record=record, wrap=wrap, on_stack=on_stack, address_of=address_of, RNG_TYPE=RNG_TYPE)
+    names.update(record=record, wrap=wrap, on_stack=on_stack, address_of=address_of, RNG_TYPE=RNG_TYPE)
     names.update(CURSOR=CURSOR, STREAM_TABLE=STREAM_TABLE, clear_streams=clear_streams)
     exec(_code(tuple(lines)), names)
-    return cached(numba.njit(forceinline=True, nogil=True, no_cfunc_wrapper=True, **OPTIONS)(names["call_plain"]))
+    return inline(names["call_plain"])

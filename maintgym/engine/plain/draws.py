@@ -7,9 +7,13 @@ refuses NaN.
 import math
 from typing import Any
 
+import numba
 import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic
 
 from maintgym.engine import random
+from maintgym.engine.frame import FRAME
 from maintgym.engine.jit import Record, fields, inline, kernel, record
 
 CURSOR = fields(stream=np.uint64, key=np.uint64, table=np.int64)
@@ -23,75 +27,93 @@ STREAM_TABLE = fields(count=np.int64, used=(np.uint64, _SLOTS // 64), cursors=(C
 _FEW = 30
 _LARGEST_COUNT = 2.0**62
 
+_FRAME_TYPE = numba.from_dtype(FRAME)
+_STREAM_OFFSET = _FRAME_TYPE.offset("stream")
+
+
+@intrinsic
+def _as_frame(_: Any, cursor: Any) -> Any:
+    """A frame whose field `stream` is this cursor's. It has no other field, and the samplers in `random` use none.
+
+    Numba would compile each sampler a second time for a second type of record.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        start = builder.bitcast(arguments[0], ir.IntType(8).as_pointer())
+        moved = builder.gep(start, [ir.Constant(ir.IntType(64), -_STREAM_OFFSET)])
+        return builder.bitcast(moved, context.get_value_type(_FRAME_TYPE))
+
+    return _FRAME_TYPE(cursor), generate
+
 
 @inline
 def uniform(cursor: Record, low: float, high: float) -> float:
     if not 0 <= high - low < math.inf:
         raise ValueError("rng.uniform needs finite limits with low <= high")
-    return low + (high - low) * random.uniform(cursor)
+    return low + (high - low) * random.uniform(_as_frame(cursor))
 
 
 @inline
 def normal(cursor: Record, loc: float, scale: float) -> float:
     if not scale >= 0:
         raise ValueError("rng.normal needs scale >= 0")
-    return loc + scale * random.normal(cursor)
+    return loc + scale * random.normal(_as_frame(cursor))
 
 
 @inline
 def lognormal(cursor: Record, mean: float, sigma: float) -> float:
     if not sigma >= 0:
         raise ValueError("rng.lognormal needs sigma >= 0")
-    return math.exp(mean + sigma * random.normal(cursor))
+    return math.exp(mean + sigma * random.normal(_as_frame(cursor)))
 
 
 @inline
 def exponential(cursor: Record, scale: float, _: float) -> float:
     if not scale >= 0:
         raise ValueError("rng.exponential needs scale >= 0")
-    return scale * random.exponential(cursor)
+    return scale * random.exponential(_as_frame(cursor))
 
 
 @inline
 def weibull(cursor: Record, a: float, _: float) -> float:
     if not a > 0:
         raise ValueError("rng.weibull needs a shape a > 0")
-    return random.exponential(cursor) ** (1 / a)
+    return random.exponential(_as_frame(cursor)) ** (1 / a)
 
 
 @inline
 def gamma(cursor: Record, shape: float, scale: float) -> float:
     if not ((shape >= 0) & (scale >= 0)):
         raise ValueError("rng.gamma needs shape >= 0 and scale >= 0")
-    return scale * random.gamma(cursor, shape)
+    return scale * random.gamma(_as_frame(cursor), shape)
 
 
 @inline
 def beta(cursor: Record, a: float, b: float) -> float:
     if not ((a > 0) & (b > 0)):
         raise ValueError("rng.beta needs a > 0 and b > 0")
-    return random.beta(cursor, a, b)
+    return random.beta(_as_frame(cursor), a, b)
 
 
 @inline
 def wald(cursor: Record, mean: float, scale: float) -> float:
     if not ((mean > 0) & (scale > 0)):
         raise ValueError("rng.wald needs mean > 0 and scale > 0")
-    return random.inverse_gaussian(cursor, mean, scale)
+    return random.inverse_gaussian(_as_frame(cursor), mean, scale)
 
 
 @inline
 def integers(cursor: Record, low: float, high: float) -> int:
     if not -_LARGEST_COUNT <= low < high <= _LARGEST_COUNT or low != math.floor(low) or high != math.floor(high):
         raise ValueError("rng.integers needs whole numbers with low < high, of at most 2 ** 62")
-    return int(low) + int(random.uniform(cursor) * (high - low))
+    return int(low) + int(random.uniform(_as_frame(cursor)) * (high - low))
 
 
 @inline
 def geometric(cursor: Record, p: float, _: float) -> int:
     if not 0 < p <= 1:
         raise ValueError("rng.geometric needs 0 < p <= 1")
-    return 1 + int(min(random.exponential(cursor) / -math.log1p(-p), _LARGEST_COUNT))
+    return 1 + int(min(random.exponential(_as_frame(cursor)) / -math.log1p(-p), _LARGEST_COUNT))
 
 
 @kernel
@@ -101,13 +123,13 @@ def binomial(cursor: Record, n: float, p: float) -> int:
     count, trials = 0, int(n)
     while trials > _FEW:
         rank = 1 + trials // 2
-        middle = random.beta(cursor, float(rank), float(trials + 1 - rank))
+        middle = random.beta(_as_frame(cursor), float(rank), float(trials + 1 - rank))
         if middle >= p:
             trials, p = rank - 1, p / middle
         else:
             count, trials, p = count + rank, trials - rank, (p - middle) / (1 - middle)
     for _ in range(trials):
-        count += random.uniform(cursor) < p
+        count += random.uniform(_as_frame(cursor)) < p
     return count
 
 
@@ -118,11 +140,11 @@ def poisson(cursor: Record, lam: float, _: float) -> int:
     count = 0
     while lam > _FEW:
         events = int(0.875 * lam)
-        time = random.gamma(cursor, float(events))
+        time = random.gamma(_as_frame(cursor), float(events))
         if time >= lam:
             return count + binomial(cursor, events - 1.0, lam / time)
         count, lam = count + events, lam - time
-    left, events, probability = random.uniform(cursor), 0, math.exp(-lam)
+    left, events, probability = random.uniform(_as_frame(cursor)), 0, math.exp(-lam)
     while left > probability > 0:
         left -= probability
         events += 1
@@ -135,7 +157,7 @@ def weighted_index(cursor: Record, count: int, p: Any) -> int:
     """An index below `count`, drawn with these probabilities."""
     if len(p) != count:
         raise ValueError("rng.choice needs as many probabilities as there are choices")
-    left, total, chosen = random.uniform(cursor), 0.0, -1
+    left, total, chosen = random.uniform(_as_frame(cursor)), 0.0, -1
     for index in range(count):
         if not p[index] >= 0:
             raise ValueError("rng.choice needs probabilities >= 0")

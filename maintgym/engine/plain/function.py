@@ -12,6 +12,7 @@ from numba.core.errors import NumbaWarning
 
 from maintgym.engine import failures
 from maintgym.engine.compiling import internals
+from maintgym.engine.compiling.compiler import try_compiling
 from maintgym.engine.compiling.digest import Digest
 from maintgym.engine.frame import FRAME
 from maintgym.engine.plain.calling import RNG, Changed, Signature, build_call
@@ -95,7 +96,7 @@ class PlainFunction:
             try:
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore", NumbaWarning)  # They are about Numba's own future.
-                    call.compile(self.signature.compiled)
+                    try_compiling(call, self.signature.compiled)
             except Exception as error:  # Numba refuses with many kinds of exception.
                 _refusals[name] = cause_of(error, self._theirs)
         return self._give_up(*_refusals[name]) if name in _refusals else call
@@ -137,7 +138,7 @@ class Packed:
     def __init__(self, function: PlainFunction, seen: Any) -> None:
         self._function, self._seen = function, seen
         self._memory: list[Any] = []
-        self.address = pack_members(function._members, seen, self._memory, (_CALLBACK_ADDRESS, id(self)))
+        self.address = pack_members(function._members, seen, self._memory, (id(_callback), id(self)))
         _packed[id(self)] = self
 
     def _answer(self, address: int) -> None:
@@ -223,9 +224,5 @@ def _checked(result: Any, returns: type | None) -> Any:
     return result
 
 
-@ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 def _callback(address: int) -> None:
     _packed[ctypes.c_int64.from_address(address).value]._answer(address)
-
-
-_CALLBACK_ADDRESS = ctypes.cast(_callback, ctypes.c_void_p).value or 0

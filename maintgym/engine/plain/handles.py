@@ -18,7 +18,8 @@ from maintgym.engine.jit import OPTIONS
 INLINE = {**OPTIONS, "forceinline": True}
 
 # What a handle does is written in overloads, which a digest cannot follow. So their files count as a whole.
-_SOURCES = tuple(Path(__file__).with_stem(name).read_bytes() for name in ("handles", "parameters", "records", "rng"))
+_FILES = ("handles", "parameters", "records", "rng", "whole")
+_SOURCES = tuple(Path(__file__).with_stem(name).read_bytes() for name in _FILES)
 _VERSION = Digest(lambda: _SOURCES).name
 
 _known: dict[str, "Handle"] = {}

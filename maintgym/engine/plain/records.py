@@ -1,10 +1,12 @@
 """A record at an address, as a researcher's function sees it: fields by name, and array fields as arrays.
 
-Numba's own records copy an array into a field without looking at its shape. These check it.
+Numba's own records copy an array into a field without looking at its shape. These check it, and they refuse
+a fraction for a field of whole numbers.
 """
 
 import ctypes
 import functools
+import math
 from typing import Any
 
 import numba
@@ -13,6 +15,7 @@ from numba.extending import lower_setattr_generic, overload_attribute
 
 from maintgym.engine.jit import pointer
 from maintgym.engine.plain.handles import INLINE, Handle, handle_type, read_only, unwrap
+from maintgym.engine.plain.whole import WholeArray, refuse_fractions, require_whole
 from maintgym.errors import suggest
 
 
@@ -32,20 +35,26 @@ def field_reader(dtype: np.dtype, offset: int, *, writable: bool = False) -> Any
     return lambda handle: read_only(numba.carray(pointer(kind, unwrap(handle)[0] + offset), shape))
 
 
-def _field_writer(dtype: np.dtype, offset: int) -> Any:
-    shape, kind = dtype.shape, dtype.base.type
+def _field_writer(dtype: np.dtype, offset: int, given: Any) -> Any:
+    """The function that writes a value of Numba's type `given` to a field."""
+    shape, kind, size, is_whole = dtype.shape, dtype.base.type, math.prod(dtype.shape), dtype.base.kind in "iu"
 
     def write_number(handle: Any, value: Any) -> None:
-        pointer(kind, unwrap(handle)[0] + offset)[0] = value
+        if is_whole:
+            require_whole(value)
+        for index in range(size):
+            pointer(kind, unwrap(handle)[0] + offset)[index] = value
 
     def write_array(handle: Any, value: Any) -> None:
         if value.shape != shape:
             raise ValueError("the shapes differ")  # Plain Python then broadcasts, or explains.
+        if is_whole:
+            require_whole(value)
         target = pointer(kind, unwrap(handle)[0] + offset)
         for index in range(value.size):
             target[index] = value.flat[index]
 
-    write = write_array if shape else write_number
+    write = write_array if shape and isinstance(given, numba.types.Array) else write_number
     write.__qualname__ = f"set_{offset}"
     return write
 
@@ -59,7 +68,7 @@ def record_type(dtype: np.dtype, writable: bool) -> Handle:
     members = _members(dtype)
 
     def write(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> Any:
-        return context.compile_internal(builder, _field_writer(*members[name]), signature, arguments)
+        return context.compile_internal(builder, _field_writer(*members[name], signature.args[1]), signature, arguments)
 
     def define(handle: type[Handle]) -> None:
         for name, member in members.items():
@@ -100,19 +109,24 @@ class PlainRecord:
 
 
 def _plain_field(name: str, dtype: np.dtype, writable: bool) -> property:
+    is_whole = dtype.base.kind in "iu"
+
     def get_number(record: PlainRecord) -> Any:
         return record._row[name].item()
 
     def get_array(record: PlainRecord) -> Any:
         array = record._row[name]
         array.flags.writeable = writable
+        if is_whole and writable:
+            array = array.view(WholeArray)
+            array.name = name
         return array
 
     def write(record: PlainRecord, value: Any) -> None:
         if not writable:
             raise AttributeError(f"'{name}' can only be read here")
-        if dtype.base.kind in "iu" and type(value) is not int and np.any(np.rint(value) != value):
-            raise ValueError(f"'{name}' holds whole numbers, so it cannot be set to {value}")
+        if is_whole:
+            refuse_fractions(name, value)
         record._row[name] = value
 
     return property(get_array if dtype.shape else get_number, write)

@@ -13,6 +13,7 @@ from numba import types
 from numba.extending import overload
 
 from maintgym.engine import random
+from maintgym.engine.compiling.compiler import freeze
 from maintgym.engine.jit import kernel, record
 from maintgym.engine.plain import draws
 from maintgym.engine.plain.draws import CURSOR
@@ -44,6 +45,7 @@ def _compile_entry(values, index, shape):  # type: ignore[no-untyped-def]
 
 def _sampler(draw: Any, dtype: Any = np.float64) -> Callable[["Rng", Any, Any, Size], Any]:
     """A function that makes one draw or an array of them, in plain Python and in compiled code."""
+    draw = freeze(draw)  # So that it shares the compiled samplers of the stages.
 
     @kernel
     def draw_at(address: int, first: float, second: float) -> Any:

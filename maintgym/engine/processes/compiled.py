@@ -65,13 +65,14 @@ class ProcessCompiler:
         """The value of a `PATH_METHODS` field. `span` is that of a typical step."""
         filling = None if process.defines("bridge") else _filling(process, limit, span)
         theirs = "bridge" if filling is None else "sample"
-        bridging, halving = _path_functions(filling, process.can_fall)
+        bridging, bridging_or_halving = _path_functions(filling, process.can_fall)
         touches = fails_on_touch(process)
         if touches:
             passage = self._method(process, paths.own_passage, "first_passage")
+            split = self._method(process, bridging, theirs) if bridge else None
         else:
-            passage = self._method(process, halving, theirs)
-        return self._method(process, bridging, theirs) if bridge else (0, 0), passage, touches, filling is Filling.HELD
+            passage = split = self._method(process, bridging_or_halving, theirs)
+        return split if bridge else (0, 0), passage, touches, filling is Filling.HELD
 
     def _method(self, process: WearProcess, function: Callable[..., float], theirs: str) -> tuple[int, int]:
         bound = self._bind(process, function, theirs, (*[float] * 5, RNG))
@@ -112,13 +113,13 @@ def _filling(process: WearProcess, limit: float, span: float) -> Filling:
 
 @cache
 def _path_functions(filling: Filling | None, can_fall: bool) -> tuple[paths.Bridge, paths.Bridge]:
-    """The bridge, and the passage that halves a span with it."""
+    """The bridge; and that together with the passage that halves a span with it."""
     rate_moves = filling is not Filling.HELD
     if filling in (Filling.MOVING, Filling.HELD):
-        bridge = paths.sampled_bridge(can_fall, rate_moves)
-        return bridge, paths.passage_by_halving(bridge, paths.SAMPLED_HALVINGS, rate_moves)
-    bridge = paths.own_bridge if filling is None else paths.straight_bridge
-    return bridge, paths.passage_by_halving(bridge, paths.HALVINGS, rate_moves)
+        bridge, halvings = paths.sampled_bridge(can_fall, rate_moves), paths.SAMPLED_HALVINGS
+    else:
+        bridge, halvings = paths.own_bridge if filling is None else paths.straight_bridge, paths.HALVINGS
+    return bridge, paths.bridge_or_passage(bridge, paths.passage_by_halving(bridge, halvings, rate_moves))
 
 
 @cache

@@ -105,3 +105,14 @@ def passage_by_halving(bridge: Bridge, halvings: int, rate_moves: bool) -> Bridg
         return start + span * rng.random()
 
     return passage
+
+
+def bridge_or_passage(bridge: Bridge, passage: Bridge) -> Bridge:
+    """Both as one function, which compiles sooner than two. A passage is asked for with no `rest`."""
+
+    def either(self: Any, headroom: float, increment: float, wear: float, first: float, rest: float, rng: Any) -> float:
+        if rest > 0:
+            return bridge(self, headroom, increment, wear, first, rest, rng)
+        return passage(self, headroom, increment, wear, first, rest, rng)
+
+    return either
