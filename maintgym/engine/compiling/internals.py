@@ -26,6 +26,16 @@ NAMES = (
     "numba.core.compiler_lock:global_compiler_lock",
     "numba.core.cpu:CPUContext.codegen",
     "numba.core.cpu:CPUContext.refresh",
+    "numba.core.ir:Assign",
+    "numba.core.ir:Block.find_insts",
+    "numba.core.ir:Expr.call",
+    "numba.core.ir:Global",
+    "numba.core.ir:Scope.redefine",
+    "numba.core.ir:SetAttr",
+    "numba.core.ir:SetItem",
+    "numba.core.ir:StaticSetItem",
+    "numba.core.rewrites:Rewrite",
+    "numba.core.rewrites:register_rewrite",
     "numba.core.serialize:dumps",
 )
 DISPATCHER_ATTRIBUTES = ("_cache", "_can_compile", "locals", "overloads", "targetoptions")
@@ -139,6 +149,19 @@ def compile_c_function(function: Callable[..., None], argument: Any, options: di
     compiled._cache = cache
     compiled.compile()
     return compiled
+
+
+def add_rewrite(rewrite: type) -> None:
+    """Let a class change each function's statements once their types are known.
+
+    It is made from the compiler's state and Numba's module of statements, and has the methods of a `Rewrite`.
+    """
+
+    class Registered(rewrite, _find("numba.core.rewrites:Rewrite")):  # type: ignore[misc]
+        def __init__(self, state: Any) -> None:
+            super().__init__(state, _find("numba.core.ir"))
+
+    _find("numba.core.rewrites:register_rewrite")("after-inference")(Registered)
 
 
 def describe_processor(context: Any) -> str:

@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numba.core import ir
-from numba.core.rewrites import Rewrite, register_rewrite
 from numba.extending import overload
 
+from maintgym.engine.compiling import internals
 from maintgym.engine.jit import OPTIONS, inline
 from maintgym.engine.plain.handles import Handle
 
@@ -41,16 +40,15 @@ def _check(value: Any) -> None:
     require_whole(value)
 
 
-@register_rewrite("after-inference")
-class _CheckStores(Rewrite):
+class _CheckStores:
     """Changes two kinds of statement in our copies of a researcher's functions.
 
     `integers[index] = floats` gets a check before it. In `record.field = value`, Numba would convert the value to the
     field's type, so that the field's writer could not check it; here it gets the value as it is.
     """
 
-    def __init__(self, state: Any) -> None:
-        self._context = state.typingctx
+    def __init__(self, state: Any, ir: Any) -> None:
+        self._context, self._ir = state.typingctx, ir
         module = state.func_id.func.__globals__.get("__name__", "")
         self._applies = module.startswith("maintgym.engine.") and bool(state.flags.boundscheck)
         self._checked: set[int] = set()
@@ -59,7 +57,7 @@ class _CheckStores(Rewrite):
         self._block, self._kinds, self._signatures = block, kinds, signatures
         if not self._applies:
             return False
-        for statement in block.find_insts(ir.SetAttr):
+        for statement in block.find_insts(self._ir.SetAttr):
             self._keep_type_of_value(statement)
         return any(map(self._needs_check, block.body))
 
@@ -71,13 +69,13 @@ class _CheckStores(Rewrite):
             self._signatures[statement] = types.void(target, value)
 
     def _needs_check(self, statement: Any) -> bool:
-        if not isinstance(statement, ir.SetItem | ir.StaticSetItem) or id(statement) in self._checked:
+        if not isinstance(statement, self._ir.SetItem | self._ir.StaticSetItem) or id(statement) in self._checked:
             return False
         target, value = self._kinds[statement.target.name], self._kinds[statement.value.name]
         return isinstance(target, types.Array) and isinstance(target.dtype, types.Integer) and _holds_floats(value)
 
     def apply(self) -> Any:
-        block = ir.Block(self._block.scope, self._block.loc)
+        block = self._ir.Block(self._block.scope, self._block.loc)
         for statement in self._block.body:
             if self._needs_check(statement):
                 self._checked.add(id(statement))
@@ -86,12 +84,17 @@ class _CheckStores(Rewrite):
         return block
 
     def _call_of_check(self, value: Any, place: Any) -> list[Any]:
+        ir = self._ir
         function, result = (self._block.scope.redefine(name, place) for name in ("$check_whole", "$checked_whole"))
         kind = self._kinds[function.name] = self._context.resolve_value_type(_check)
         self._kinds[result.name] = types.none
         call = ir.Expr.call(function, [value], (), place)
         self._signatures[call] = self._context.resolve_function_type(kind, (self._kinds[value.name],), {})
         return [ir.Assign(ir.Global("_check", _check, place), function, place), ir.Assign(call, result, place)]
+
+
+if internals.available():
+    internals.add_rewrite(_CheckStores)
 
 
 def refuse_fractions(name: str, value: Any) -> None:
