@@ -78,14 +78,19 @@ def try_compiling(function: Any, signature: Any) -> None:
         cache.mark(signature)
 
 
+def require_compiler() -> None:
+    """Refuse if Numba has been switched off."""
+    if numba.config.DISABLE_JIT:
+        raise UnsupportedError("maintgym's simulator runs only as compiled code, so NUMBA_DISABLE_JIT must be unset")
+
+
 def c_function(function: Any, argument: np.dtype) -> tuple[int, Digest]:
     """Compile a function of one record, or load it.
 
     Returns:
         The address of its machine code, which stays valid, and the digest that says when to ask again.
     """
-    if numba.config.DISABLE_JIT:
-        raise UnsupportedError("maintgym's simulator runs only as compiled code, so NUMBA_DISABLE_JIT must be unset")
+    require_compiler()
     with internals.compiler_lock(), _without_collection():
         digest = Digest(function)
         key = (digest.name, argument)

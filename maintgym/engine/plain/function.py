@@ -12,7 +12,7 @@ from numba.core.errors import NumbaWarning
 
 from maintgym.engine import failures
 from maintgym.engine.compiling import internals
-from maintgym.engine.compiling.compiler import try_compiling
+from maintgym.engine.compiling.compiler import require_compiler, try_compiling
 from maintgym.engine.compiling.digest import Digest
 from maintgym.engine.frame import FRAME
 from maintgym.engine.plain.calling import RNG, Changed, Signature, build_call
@@ -66,6 +66,7 @@ class PlainFunction:
         self._owner_class, self._request = type(owner), self.signature.request
         self._members: Members = ()
         self.why_slow: str | None = None
+        require_compiler()
         with internals.compiler_lock():
             call = self._compile(as_seen(owner)) if compiled else None
             self.in_python = call is None

@@ -7,7 +7,7 @@ from numba import types
 from numba.extending import overload
 
 from maintgym.engine.compiling import internals
-from maintgym.engine.jit import OPTIONS, inline
+from maintgym.engine.jit import OPTIONS
 from maintgym.engine.plain.handles import Handle
 
 
@@ -33,11 +33,6 @@ def _compile_require_whole(value):  # type: ignore[no-untyped-def]
 
 def _holds_floats(kind: Any) -> bool:
     return isinstance(getattr(kind, "dtype", kind), types.Float)
-
-
-@inline
-def _check(value: Any) -> None:
-    require_whole(value)
 
 
 class _CheckStores:
@@ -86,11 +81,14 @@ class _CheckStores:
     def _call_of_check(self, value: Any, place: Any) -> list[Any]:
         ir = self._ir
         function, result = (self._block.scope.redefine(name, place) for name in ("$check_whole", "$checked_whole"))
-        kind = self._kinds[function.name] = self._context.resolve_value_type(_check)
+        kind = self._kinds[function.name] = self._context.resolve_value_type(require_whole)
         self._kinds[result.name] = types.none
         call = ir.Expr.call(function, [value], (), place)
         self._signatures[call] = self._context.resolve_function_type(kind, (self._kinds[value.name],), {})
-        return [ir.Assign(ir.Global("_check", _check, place), function, place), ir.Assign(call, result, place)]
+        return [
+            ir.Assign(ir.Global("require_whole", require_whole, place), function, place),
+            ir.Assign(call, result, place),
+        ]
 
 
 if internals.available():
