@@ -1,6 +1,7 @@
 """What every description shares: it is frozen, validated, and explains what is wrong with it."""
 
 from collections.abc import Mapping
+from functools import cache
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
@@ -123,6 +124,25 @@ def explain(failure: ValidationError, data: Any) -> str:
     return f"{place}: {_complaint(error)}" if place else _complaint(error)
 
 
+def built_in_base(kind: type[BaseModel]) -> type[BaseModel]:
+    """The class of this package that a user's subclass extends. For one of our classes, that class itself."""
+    return next(base for base in kind.__mro__ if base.__module__.startswith("maintgym."))
+
+
+@cache
+def changed_defaults(kind: type[BaseModel]) -> dict[str, Any]:
+    """The keys of the model to which a user's subclass gives another default, with that default."""
+    base = built_in_base(kind)
+    if base is kind or not base.__module__.startswith("maintgym.model."):
+        return {}
+    changed = {}
+    for name, usual in base.model_fields.items():
+        own = kind.model_fields[name]
+        if not own.is_required() and (own.default, own.default_factory) != (usual.default, usual.default_factory):
+            changed[name] = own.get_default(call_default_factory=True)
+    return changed
+
+
 if TYPE_CHECKING:
     _Explained = BaseModel
 else:
@@ -159,6 +179,10 @@ class Description(_Explained):
             for key in data:
                 if key not in keys and key not in cls.model_fields:
                     raise ValueError(f"unknown key '{key}'; {suggest(str(key), keys) if keys else 'none is known'}")
+            # A file does not name the subclass, so its defaults count as given: they are checked, and saved.
+            for name, default in changed_defaults(cls).items():
+                if default is not None and name not in data and cls.model_fields[name].alias not in data:
+                    data[name] = default
         return data
 
     def replace(self, **changes: Any) -> Self:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, field_validator, model_validator
 
-from maintgym.model.base import Description, Name, Positive
+from maintgym.model.base import Description, Name, Positive, built_in_base, changed_defaults
 from maintgym.model.distributions import Law
 from maintgym.model.features import Feature, find_features
 from maintgym.model.layout import Block, Layout
@@ -162,7 +162,12 @@ class BaseSystem(Description):
 
     def _essence(self) -> dict[str, Any]:
         """The data behind the fingerprint. Systems that agree in it share one compiled program."""
-        return self.model_dump(mode="json", exclude_defaults=True, exclude=_LABELS)
+        options: dict[str, Any] = {"mode": "json", "exclude_defaults": True, "exclude": _LABELS}
+        keys = self.model_dump(**options)
+        if changed := set(changed_defaults(type(self))):  # Only our own defaults may be left out.
+            keys = {name: value for name, value in keys.items() if name not in changed}
+            keys |= built_in_base(type(self)).__pydantic_serializer__.to_python(self, include=changed, **options)
+        return keys
 
     def _own_keys(self) -> dict[str, Any] | None:
         """The keys that stand for a system whose code is a researcher's. See `stored`."""

@@ -3,7 +3,7 @@ import pytest
 
 import maintgym
 from maintgym import InputError
-from maintgym.model import FiniteSystem, GammaWear
+from maintgym.model import Costs, FiniteSystem, GammaWear, System, write_system
 from tests.systems import GAMMA, REPLACE, assert_mean, small_system, started, step
 
 STAY, MEND = {"cost": 1, "next": {"new": 1}}, {"cost": 2, "next": {"new": 1}}
@@ -73,3 +73,20 @@ def test_values_without_names_are_refused_with_the_keys():
 def test_numbers_on_which_a_simulation_would_hang_or_give_nan_are_refused(keys, message):
     with pytest.raises(InputError, match=message):
         small_system(**keys)
+
+
+def test_a_default_that_a_subclass_changes_counts_as_given(tmp_path):
+    class Dear(Costs):
+        setup: float = 7
+
+    class Sharing(System):
+        load_sharing: float = 2
+        costs: Costs = Dear()
+        horizon: float | None = 5
+
+    keys = {"action": [REPLACE], "component": [{"name": "unit", "wear": GAMMA, "limit": 5.0, "count": 2}]}
+    own, spelled = Sharing(**keys), System(**keys, load_sharing=2, costs={"setup": 7}, horizon=5)
+    write_system(own, tmp_path / "own.toml")
+    assert own.fingerprint == spelled.fingerprint == maintgym.load(tmp_path / "own.toml").fingerprint
+    plain = Sharing(**keys, load_sharing=0, costs={}, horizon=None)
+    assert plain.fingerprint == System(**keys).fingerprint != own.fingerprint
