@@ -1,6 +1,7 @@
 """From any kind of policy to an actor, and from a library's model to a policy that can be saved."""
 
 import warnings
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import cache
 from importlib.metadata import entry_points
@@ -15,7 +16,7 @@ from maintgym.benchmark.decentralised import Decentralised, DecentralisedActor
 from maintgym.benchmark.policies import TrainedPolicy, check_made_for
 from maintgym.benchmark.seeding import seeded, training_seed
 from maintgym.catalog import SystemLike
-from maintgym.engine.rollout import run_out
+from maintgym.engine.rollout import PolicyKernel, run_out
 from maintgym.engine.simulator import Simulator
 from maintgym.engine.window import Window
 from maintgym.errors import InputError, UnsupportedError
@@ -124,9 +125,35 @@ def _function_actor(view: View, policy: Any, deterministic: bool | None) -> Acto
         )
     if not isinstance(policy, TrainedPolicy):
         return FunctionActor(view, policy)
+    act = _act_on_changed_system(policy, view.system) if _sees_otherwise(policy, view.system) else policy.act
     if policy.compiled or type(policy).act.__module__.startswith("maintgym_agents."):  # Known to keep no memory.
-        return MemorylessActor(view, policy.act)
-    return FunctionActor(view, lambda observations, time: policy.act(observations, time))
+        return MemorylessActor(view, act)
+    return FunctionActor(view, lambda observations, time: act(observations, time))
+
+
+def _sees_otherwise(policy: TrainedPolicy, system: BaseSystem) -> bool:
+    """Whether a changed system can show a policy a time or an observation that its own system never has."""
+    own, layout = policy.system, system.layout
+    if own is system:
+        return False
+    same_range = np.array_equal(own.layout.low, layout.low) and np.array_equal(own.layout.high, layout.high)
+    return own.horizon != system.horizon or not same_range
+
+
+def _act_on_changed_system(policy: TrainedPolicy, system: BaseSystem) -> Callable[..., Any]:
+    """Call the policy as a user's loop does, which keeps each observation within the range that the policy knows.
+
+    Under another horizon, only a calendar gets the real clock. Any other policy reads the share of the time left.
+    With the real clock, a solver's policy would spend all the time beyond its own horizon as if in its last step.
+    """
+    if policy.needs_time or policy.system.horizon == system.horizon:
+        return policy
+    return lambda observations, time: policy(observations)
+
+
+def compiled_form(system: BaseSystem, policy: Any) -> PolicyKernel | None:
+    """The compiled stage that acts on this system as the policy's actor does, if there is one."""
+    return policy.compiled if isinstance(policy, TrainedPolicy) and not _sees_otherwise(policy, system) else None
 
 
 def seeded_for_actions(seed: int) -> AbstractContextManager[None]:

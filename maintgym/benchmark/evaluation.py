@@ -12,11 +12,10 @@ from numpy.typing import NDArray
 
 from maintgym import catalog
 from maintgym.benchmark.actors import Actor
-from maintgym.benchmark.adapters import ScoreWarning, as_actor, seeded_for_actions
+from maintgym.benchmark.adapters import ScoreWarning, as_actor, compiled_form, seeded_for_actions
 from maintgym.benchmark.advantages import measure_regret
 from maintgym.benchmark.agents import Progress
 from maintgym.benchmark.convergence import drift, longer_windows, window_warnings
-from maintgym.benchmark.policies import TrainedPolicy
 from maintgym.benchmark.recording import RecordingActor, logged_episodes
 from maintgym.benchmark.references import below_known_reference, below_reference
 from maintgym.benchmark.regret import Regret, Solution, solution_for
@@ -28,7 +27,7 @@ from maintgym.engine.rollout import PARTS, Act, PolicyKernel, run_compiled, run_
 from maintgym.engine.simulator import Simulator
 from maintgym.engine.window import DefaultEpisodes, Window, fewer_episodes, scenario_steps, scoring_window
 from maintgym.envs.training import scoring_seed
-from maintgym.errors import check_count
+from maintgym.errors import UnsupportedError, check_count
 from maintgym.model import BaseSystem
 from maintgym.model.base_system import Criterion
 
@@ -158,8 +157,8 @@ def simulate(
 ) -> Evaluation:
     """`evaluate` for tuning loops: it keeps its window, gives no warnings, and has exact availability with `timing`."""
     report, window = progress or (lambda share: None), window or scoring_window(system)
-    if isinstance(policy, TrainedPolicy) and policy.compiled:
-        batches = _compiled_totals(system, policy.compiled, episodes, seed, window, timing, report)
+    if compiled := compiled_form(system, policy):
+        batches = _compiled_totals(system, compiled, episodes, seed, window, timing, report)
     else:
         actor = as_actor(system, policy, allow_changed_system=True)
         with seeded_for_actions(seed):
@@ -222,7 +221,7 @@ def score(
 
     With `log`, it also gives the actions on the first scenarios, from which their regret can be measured.
     """
-    compiled = policy.compiled if isinstance(policy, TrainedPolicy) else None
+    compiled = compiled_form(system, policy)
     log = log and not actor.scorer
     logged = logged_episodes(system, scenario_steps(system), episodes)
     recording = RecordingActor(actor, logged)
@@ -289,6 +288,8 @@ def evaluate(
     episodes = check_count(episodes, "episodes", most=MAX_EPISODES)
     seed = scoring_seed(check_count(seed, "seed", least=0))
     actor = as_actor(system, policy, deterministic=deterministic, allow_changed_system=allow_changed_system)
+    if regret is not False and actor.scorer:
+        raise UnsupportedError(f"regret cannot be measured for a policy in the own spaces of {system.name}")
     solution = None if regret is False else solution_for(system, regret, [policy])
     result, log = score(system, policy, actor, episodes, seed, log=solution is not None, progress=progress)
     if solution is not None and log is not None:

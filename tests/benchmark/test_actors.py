@@ -216,3 +216,18 @@ def test_predict_counts_the_steps_for_a_calendar_without_a_horizon():
     assert policy.predict(np.zeros(2), time=5.0)[0].tolist() == [1]
     with pytest.raises(InputError, match="calendar"):
         policy.predict(np.zeros(2))
+
+
+@pytest.mark.parametrize("horizon", [10.0, 60.0])
+def test_a_solvers_policy_reads_the_share_of_a_changed_horizon(horizon):
+    policy = maintgym.train("Production", "optimal")
+    changed = policy.system.replace(horizon=horizon)
+    result = maintgym.evaluate(changed, policy, 20, allow_changed_system=True)
+    assert result.scores == pytest.approx(by_hand(changed, lambda: policy, 20))
+
+
+def test_a_calendar_keeps_its_period_under_a_changed_horizon():
+    policy = maintgym.train("TwoOfThree", "periodic", tune=False)
+    changed = policy.system.replace(horizon=80.0)
+    result = maintgym.evaluate(changed, policy, 20, allow_changed_system=True)
+    assert result.cost == pytest.approx(maintgym.evaluate(changed, lambda seen, time: policy(seen, time), 20).cost)
