@@ -85,7 +85,15 @@ def study_bundler() -> Bundler:
             return policies
         return agents.get(text.strip().casefold(), [])
 
-    return Bundler(SourceFinder(ignores=lambda name: name == "maintgym", editable=["maintgym_agents"], plugins=plugins))
+    # A library's models are scored by its adapter, which the agent itself never imports.
+    adapter = entry_points(group="maintgym.adapters")["stable-baselines3"].module
+    finder = SourceFinder(
+        ignores=lambda name: name == "maintgym",
+        editable=["maintgym_agents"],
+        plugins=plugins,
+        companions=dict.fromkeys(("stable_baselines3", "sb3_contrib"), adapter),
+    )
+    return Bundler(finder)
 
 
 def agent_spec(agent: Any, settings: Mapping[str, Any], bundler: Bundler) -> AgentSpec:

@@ -199,7 +199,9 @@ def _run(job: Job, agent: Any, progress: Progress) -> Finished:
         log=True,
         progress=lambda share: progress(_TRAINING_SHARE + (1 - _TRAINING_SHARE) * share),
     )
-    held_out = simulate(system, policy, max(2, job.episodes // 5), training_seed(job.evaluation_seed, "ranking"))
+    # The score may have needed a longer window than the first. The choice of the best agent needs it no less.
+    selection_seed = training_seed(job.evaluation_seed, "ranking")
+    held_out = simulate(system, policy, max(2, job.episodes // 5), selection_seed, window=scored.window)
     info = getattr(policy, "info", None)
     record = job.identity | asdict(times)
     record |= {

@@ -2,7 +2,7 @@
 
 import importlib
 import sys
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -48,6 +48,7 @@ class SourceFinder:
         ignores: Says which top-level modules to leave out.
         editable: Installed packages that count by their source even where they are installed as libraries.
         plugins: The modules that a string in the code may stand for, such as the name of an entry point.
+        companions: For a top-level module, another module that counts wherever the first is imported.
     """
 
     def __init__(
@@ -56,11 +57,13 @@ class SourceFinder:
         ignores: Callable[[str], bool] = lambda package: False,
         editable: Collection[str] = (),
         plugins: Callable[[str], Iterable[str]] = lambda text: (),
+        companions: Mapping[str, str] | None = None,
     ) -> None:
         importlib.invalidate_caches()
         self.ignores = ignores
         self.editable = frozenset(editable)
         self.plugins = plugins
+        self.companions = companions or {}
         self.search_path = {Path(folder).absolute() for folder in sys.path}
         self.read = cache(Path.read_bytes)
         self.version = cache(installed_version)
@@ -127,6 +130,8 @@ class _Search:
             self._waiting.clear()
             for name in batch:
                 kind = self._kind(top_level(name))
+                if companion := self._finder.companions.get(top_level(name)):
+                    self._waiting.add(companion)
                 if kind in ("own", "editable"):
                     for module in find_modules(name, self._first_folders):
                         self._add(module, kind)

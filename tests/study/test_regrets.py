@@ -122,3 +122,17 @@ def test_a_disagreement_a_broken_bound_and_an_unsettled_cost_are_flagged(done):
     solver.runs[0].record["info"] = {"bound": 2 * entry.cost.value}
     unsettled, below, _ = replace(case).warnings(entry)
     assert unsettled == "It has not settled." and "below the lower bound" in below
+
+
+class LongCycle:
+    def train(self, system, *, seed):
+        return lambda seen, time: (time % 133 == 0)[:, None]
+
+
+def test_a_lengthened_window_holds_for_the_regret_and_for_the_choice_of_the_best(done):
+    system = maintgym.load("pump.toml").replace(horizon=None, corrective="chosen", costs={}, shocks=None)
+    results = maintgym.bench(system, [LongCycle], episodes=1000, progress=False)
+    (run,), (row,) = results.cases[0].ranking[0].runs, results.rows
+    assert run.evaluation.totals["duration"].min() > 2 * system.episode_time
+    assert row["optimum"] + row["regret"] == pytest.approx(5 / 133, rel=0.01)
+    assert run.selection.cost == pytest.approx(5 / 133, rel=0.02)  # The first window gives 11% less.

@@ -224,7 +224,8 @@ def test_a_folder_of_the_first_release_loses_nothing_and_one_line_says_why_it_ru
     released = maintgym.load_results("old")
     maintgym.bench("Tijms", "optimal", episodes=20, out="old", progress=False)
     (line,) = [line for line in capsys.readouterr().err.splitlines() if "not reused" in line]
-    assert len(done) == 1 and "scoring has been corrected" in line
+    assert [job.title for job in done] == ["Tijms: optimal", "Tijms: optimal, regret"]
+    assert "scoring has been corrected" in line
     kept = maintgym.load_results("old/earlier/1")
     assert kept.to_dict() == released.to_dict()
     assert kept.policy("Tijms", "q-learning", seed=1).kind == "table"
@@ -245,3 +246,11 @@ def test_training_time_leaves_out_compiling(done):
     with training_time() as times:
         numba.cfunc("float64(float64)")(lambda x: np.exp(x) + 1)
     assert times.train_seconds < times.compile_seconds / 2
+
+
+def test_the_code_that_scores_a_librarys_model_counts_for_the_agents_that_use_the_library(tmp_path, monkeypatch):
+    set_up(tmp_path, monkeypatch)
+    Path("model.py").write_text("class Model:\n    def train(self, system, seed):\n        import stable_baselines3\n")
+    study = study_from({"systems": ["pump.toml"], "agents": ["model.py:Model", "mine.py:Idle"], "references": False})
+    modules = [entry.jobs[0].agent.bundle.sources.requirements.modules for entry in Plan(study).cases[0].entries]
+    assert ["maintgym_agents.sb3.adapter" in found for found in modules] == [True, False]
