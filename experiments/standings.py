@@ -23,7 +23,10 @@ _TEXT = ("env", "agent", "kind", "roles")
 
 
 def standings(results: Results) -> list[Row]:
-    """The rows. `roles` marks the source's policy and the best agents, which are picked on separate scenarios."""
+    """The rows. `roles` marks the source's policy and the best agents, which are picked on separate scenarios.
+
+    `cost` is the plain mean. The gap and the savings come from the regret, where that is known.
+    """
     return [row for case in results.cases for row in _rows_of(case)]
 
 
@@ -51,9 +54,9 @@ def _rows_of(case: Case) -> list[Row]:
             "margin": entry.cost.high - entry.cost.value,
             "optimum": case.reference["optimum"],
             "bound": case.reference["bound"],
-            "gap": case.gap(entry.cost.value),
-            **_saving("rule", entry, roles["best-rule"]),
-            **_saving("source", entry, source),
+            "gap": case.gap(case.level(entry) if case.uses_regret else entry.cost.value),
+            **_saving("rule", case, entry, roles["best-rule"]),
+            **_saving("source", case, entry, source),
             "seeds": len(entry.runs),
             "episodes": entry.evaluations[0].episodes,
             "steps": entry.runs[0].record["info"].get("steps") if _kind(entry) == "learner" else None,
@@ -63,9 +66,9 @@ def _rows_of(case: Case) -> list[Row]:
     ]
 
 
-def _saving(name: str, entry: Entry, over: Entry | None) -> Row:
+def _saving(name: str, case: Case, entry: Entry, over: Entry | None) -> Row:
     """The share of another agent's cost that this one saves, and half the width of its 95% interval."""
-    share = statistics.saving(entry.evaluations, over.evaluations) if over and over is not entry else None
+    share = statistics.saving(case.compared(entry), case.compared(over)) if over and over is not entry else None
     return {f"{name}_saving": share and share.value, f"{name}_margin": share and share.high - share.value}
 
 

@@ -12,6 +12,7 @@ from maintgym.engine.rollout import Act
 from maintgym.model import BaseSystem
 
 _STEPS = 2_000_000
+_DISCRETE_STEPS = 3_000_000  # Discrete states recur, and each is valued only once.
 _ENOUGH_EPISODES = 100
 _SMALL_OBSERVATION, _FEW_ACTIONS = 8, 32
 
@@ -19,11 +20,12 @@ _SMALL_OBSERVATION, _FEW_ACTIONS = 8, 32
 def logged_episodes(system: BaseSystem, steps: float, episodes: int) -> int:
     """How many of `episodes` scenarios, of so many `steps` each, are logged.
 
-    That is two million steps' worth, and less where it takes long to find a step's best action.
+    That is two or three million steps' worth, and less where it takes long to find a step's best action.
     """
     layout = system.layout
     slowness = max(1, layout.size / _SMALL_OBSERVATION, min(layout.joint_actions, MAX_JOINT_ACTIONS) / _FEW_ACTIONS)
-    count = int(float(f"{_STEPS / (steps * slowness):.1g}"))
+    budget = _DISCRETE_STEPS if layout.levels.all() else _STEPS
+    count = int(float(f"{budget / (steps * slowness):.1g}"))
     return min(episodes, max(count, _ENOUGH_EPISODES))
 
 

@@ -1,3 +1,5 @@
+import pytest
+
 import maintgym
 from experiments import catalogue, leaderboard
 from experiments.standings import holder, read_standings, standings, write_standings
@@ -30,5 +32,8 @@ def test_a_learner_that_loses_to_a_rule_is_said_to(tmp_path, monkeypatch):
     table = read_standings(tmp_path / "table.csv")
     roles = [holder(table["Production"], role)["agent"] for role in ("source", "best-other", "best-learner")]
     assert roles == ["threshold", "optimal", "q-learning"]
+    best, rule = (holder(table["Production"], role) for role in ("best-other", "best-rule"))
+    assert best["gap"] == 0  # By the regret. A plain mean would be a little off.
+    assert best["rule_saving"] == pytest.approx(rule["gap"] / (1 + rule["gap"]), rel=0.01)
     assert "**costs more** than the best tuned rule: Production." in leaderboard.render(table)
     assert "101.98 (optimum)" in catalogue.render(table)
