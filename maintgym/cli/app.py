@@ -1,6 +1,8 @@
 """The `maintgym` program: its commands, and how it ends."""
 
+import errno
 import os
+import platform
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
@@ -96,16 +98,24 @@ def main(arguments: Sequence[str] | None = None) -> int:
             sys.stdout.flush()
     except SystemExit as end:
         return int(end.code or 0)
-    except BrokenPipeError:  # As in `maintgym list | head`. Python would complain again when it flushes at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
     except KeyboardInterrupt:
         return 130
     except InputError as error:
         return _refuse(str(error))
     except OSError as error:
+        if _is_dead_pipe(error):  # As in `maintgym list | head`. Python would complain again when it flushes at exit.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 141
         return _refuse(f"{error.filename}: {error.strerror}" if error.filename else str(error))
     return 0
+
+
+def _is_dead_pipe(error: OSError) -> bool:
+    """Whether the reader of the output has gone. Windows says so with EINVAL, and names no file."""
+    if isinstance(error, BrokenPipeError):
+        return True
+    is_invalid = error.errno == errno.EINVAL and error.filename is None
+    return is_invalid and platform.system() == "Windows" and not sys.stdout.isatty()
 
 
 @contextmanager
