@@ -110,7 +110,8 @@ def test_info_names_the_ledger_and_the_vector_reward_has_uptime():
 def test_a_users_file_is_an_env_that_stays_in_bounds_after_large_shocks(tmp_path):
     damage = {"distribution": "normal", "mean": 0.0, "sd": 1e6, "allow_negative": True}
     write_system(small_system(2, {"wear": WIENER, "shock_damage": damage}, shocks={"rate": 1.0}), tmp_path / "own.toml")
-    env = maintgym.make(tmp_path / "own.toml")
+    with pytest.warns(UserWarning, match="seldom see it wear out"):  # A shock can undo a long life of wear.
+        env = maintgym.make(tmp_path / "own.toml")
     check_env(env)
     env.reset(seed=0)
     assert all(env.step([2, 2])[0] in env.observation_space for _ in range(100))
