@@ -1,5 +1,6 @@
 """The best policy that can be computed for a system, and the inspection interval at which it costs least."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -38,13 +39,17 @@ class Chosen:
 
 @dataclass(frozen=True)
 class IntervalCost:
-    """What a new system costs, by its own criterion, if it is inspected at this interval."""
+    """What a new system costs, by its own criterion, if it is inspected at this interval.
+
+    `failures` counts those of the system: per episode, or per unit time if the criterion is `"long-run"`.
+    """
 
     interval: float
     cost: float
     stderr: float
     availability: float
     policy: str
+    failures: float = math.nan
 
 
 def best_policy(system: BaseSystem, seed: int, episodes: int) -> Chosen:
@@ -108,6 +113,6 @@ def interval_costs(
         score = evaluate(varied, chosen.policy, fewer_episodes(varied, episodes), seed)
         info = chosen.policy.info
         cost, error = (info["optimum"], 0.0) if "optimum" in info else (score.cost, score.stderr)
-        costs.append(IntervalCost(length, cost, error, score.availability, chosen.agent))
+        costs.append(IntervalCost(length, cost, error, score.availability, chosen.agent, score.failures))
         progress(done / len(lengths))
     return costs

@@ -8,7 +8,7 @@ import typer
 
 from maintgym.cli.output import JsonFlag, SystemArgument, flag, print_json, print_notes, print_table, progress_bar
 from maintgym.errors import InputError
-from maintgym.text import SCORES, percent, printable
+from maintgym.text import SCORES, failures_heading, frequency, percent, printable
 
 if TYPE_CHECKING:
     from maintgym.advice.result import Advice, Recommendation
@@ -152,16 +152,22 @@ def _print_many(advice: "Advice") -> None:
 def _print_intervals(advice: "Advice") -> None:
     cost = SCORES[advice.criterion]
     rows = [
-        [f"{one.interval:g}", _money(one.cost, one.stderr), percent(one.availability, 2), one.policy]
+        [
+            f"{one.interval:g}",
+            _money(one.cost, one.stderr),
+            frequency(one.failures),
+            percent(one.availability, 2),
+            one.policy,
+        ]
         for one in advice.intervals
     ]
     if advice.recommendations:
         print()
     print_table(
-        ["interval", cost, "availability", "policy"],
+        ["interval", cost, failures_heading(advice.criterion).lower(), "availability", "policy"],
         rows,
         title=f"{advice.system}, from new",
-        left=(3,),
+        left=(4,),
         optional=["availability"],
     )
     print(printable(f"\nThe cheapest inspection interval is {advice.cheapest_interval:g}."))
