@@ -226,3 +226,23 @@ def test_regret_needs_the_solution_of_the_very_system():
     with pytest.raises(UnsupportedError, match="regret needs the exact optimum"):
         maintgym.evaluate("MinimalRepair", always(0), 10, regret=True)
     assert maintgym.evaluate("Production", rule, 10).regret is None
+
+
+class Hesitant:
+    """Replaces with probability one half, and only what was worn at the last step too."""
+
+    def predict(self, observations, state, deterministic):
+        worn = observations[:, :2] >= 0.4
+        ready = worn & (False if state is None else state)
+        return 2 * (ready & (deterministic or np.random.random(worn.shape) < 0.5)), worn  # noqa: NPY002
+
+
+@pytest.mark.filterwarnings("error::maintgym.benchmark.ScoreWarning")
+@pytest.mark.parametrize("keys", [{"horizon": 12}, {"discount": 0.8}, {"truncation": 40}])
+def test_a_policy_that_remembers_and_samples_has_its_regret_over_several_batches(keys, monkeypatch):
+    monkeypatch.setattr("maintgym.benchmark.callables.FunctionActor.batch_size", 700)
+    system = small_system(2, costs={"system_failure": 40}, **keys)
+    result = maintgym.evaluate(system, Hesitant(), 2000, deterministic=False, regret=True)
+    assert result.regret.episodes == 2000
+    assert result.regret.value == pytest.approx(result.cost - result.regret.optimum, abs=4 * result.stderr)
+    assert result.scores.tolist() == maintgym.evaluate(system, Hesitant(), 2000, deterministic=False).scores.tolist()
