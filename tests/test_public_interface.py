@@ -25,7 +25,7 @@ NAMES = {
     """,
     "maintgym.model": """
         ExponentialLife GammaLife Interaction LogLogisticLife LognormalLife NormalLife WeibullLife
-        Beta Environment EnvironmentState Group Site Travel
+        Beta Discrete InspectionKind Environment EnvironmentState Group Site Travel
         Action BaseSystem Component Costs DefectSystem Dependence Effect Exponential FiniteSystem Gamma GammaWear
         Inspection InverseGaussianWear Limits Lognormal MarkovWear MinimalRepairSystem Normal PathSystem
         ProductionSystem RandomThresholdSystem Shocks Spares StagedWear System Uniform Weibull WienerWear

@@ -4,13 +4,14 @@ from maintgym.model.actions import Action
 from maintgym.model.base_system import BaseSystem
 from maintgym.model.custom import CustomSystem
 from maintgym.model.defects import DefectSystem
-from maintgym.model.distributions import Beta, Exponential, Gamma, Lognormal, Normal, Uniform, Weibull
+from maintgym.model.distributions import Beta, Discrete, Exponential, Gamma, Lognormal, Normal, Uniform, Weibull
 from maintgym.model.environment import Environment, EnvironmentState
 from maintgym.model.files import read_system, write_system
 from maintgym.model.finite import FiniteSystem
+from maintgym.model.inspection import Inspection, InspectionKind
 from maintgym.model.interactions import Interaction
 from maintgym.model.minimal_repair import MinimalRepairSystem
-from maintgym.model.parts import Component, Costs, Dependence, Effect, Inspection, Limits, Shocks, Spares
+from maintgym.model.parts import Component, Costs, Dependence, Effect, Limits, Shocks, Spares
 from maintgym.model.paths import PathSystem
 from maintgym.model.places import Group, Site, Travel
 from maintgym.model.processes.gamma import GammaWear
@@ -41,6 +42,7 @@ __all__ = [
     "CustomSystem",
     "DefectSystem",
     "Dependence",
+    "Discrete",
     "Effect",
     "Environment",
     "EnvironmentState",
@@ -52,6 +54,7 @@ __all__ = [
     "GammaWear",
     "Group",
     "Inspection",
+    "InspectionKind",
     "Integer",
     "Interaction",
     "InverseGaussianWear",

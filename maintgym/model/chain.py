@@ -6,19 +6,28 @@ from functools import cache, cached_property
 import numpy as np
 
 from maintgym.model import laws
+from maintgym.model.belief_sizes import knows_virtual_age
+from maintgym.model.distributions import Law
 from maintgym.model.increments import untouched_probability
+from maintgym.model.life import Life
 from maintgym.model.numerics import Floats
 from maintgym.model.parts import Action, Component
+from maintgym.model.speeds import at_speed, matrix_number
 from maintgym.model.system import System
 from maintgym.model.wear import StageWear, WearProcess
+from maintgym.model.work_tables import stage_transition
+
+_KEEP_QUANTILES = 1000
+_NEARLY = 1 - 1e-10  # A sum of steps may miss a life's limit by rounding.
 
 
 @dataclass(frozen=True)
 class Chain:
-    """A component's matrices, with the shocks averaged out. It is exact for stage wear.
+    """A component's matrices, with the shocks averaged out. It is exact for stage wear, and for a life of known age.
 
     Continuous wear lies on `levels` even points from 0 to the limit, and a level between two points is
-    shared between them in proportion, which keeps its mean.
+    shared between them in proportion, which keeps its mean. A life of known age has one working state. Any other life
+    has `levels` ages, one step apart.
     """
 
     system: System
@@ -26,14 +35,26 @@ class Chain:
     levels: int
 
     @cached_property
+    def knows_age(self) -> bool:
+        """Whether it is a life whose virtual age is known, and so no part of the state."""
+        return knows_virtual_age(self.system, self.component)
+
+    @cached_property
     def wear(self) -> Floats:
         """The wear of each working state."""
         if stages := self.component.stages:
             return np.arange(stages - 1.0)
+        if self.component.life:
+            return min(self.system.timing.step_lengths) * np.arange(1.0 if self.knows_age else self.levels)
         return np.linspace(0, self.component.failure_level, self.levels)
 
+    @property
+    def shares(self) -> Floats:
+        """The condition in each state, as the observation scales it."""
+        return np.append(np.minimum(self.component.share_of(self.wear), 1.0), 1.0)
+
     def spread(self, wear: Floats, masses: Floats) -> Floats:
-        """The law over states of these masses at these levels. What is missing from 1 has failed."""
+        """The distribution over states of these masses at these levels. What is missing from 1 has failed."""
         last = len(self.wear) - 1
         place = np.interp(wear, self.wear, np.arange(last + 1))
         below = place.astype(int)
@@ -43,58 +64,99 @@ class Chain:
         return np.maximum(law, 0.0)  # Differences of a distribution function can round to below 0.
 
     def at(self, wear: float) -> Floats:
-        """The law of a working component whose wear is known."""
+        """The distribution of a working component whose wear is known."""
         return self.spread(np.array([wear]), np.ones(1))
+
+    def _drawn(self, law: Law) -> Floats:
+        """The distribution of a unit whose wear is drawn. It has failed if that is at its limit."""
+        limit = self.component.failure_level
+        edges = np.linspace(0, min(limit, self.wear[-1]), laws.LATTICE + 1)
+        levels = np.maximum(edges - edges[1] / 2, 0)
+        masses = np.diff(laws.amount_cdf(law, np.append(edges, limit)), prepend=0.0)
+        return self.spread(np.append(levels, edges[-1]), masses)
 
     @cached_property
     def new(self) -> Floats:
-        """The law of a new unit."""
-        if self.component.initial_wear is None:
-            return self.at(0.0)
-        edges = np.linspace(0, self.component.failure_level, laws.LATTICE + 1)
-        masses = np.diff(laws.amount_cdf(self.component.initial_wear, edges), prepend=0.0)
-        return self.spread(np.maximum(edges - edges[1] / 2, 0), masses)
+        """The distribution of a new unit."""
+        return self.at(0.0) if self.component.initial_wear is None else self._drawn(self.component.initial_wear)
 
     @property
     def start(self) -> Floats:
-        """The law at the start of an episode."""
+        """The distribution at the start of an episode."""
         wear = self.component.wear
         return np.array(wear.start) if isinstance(wear, StageWear) and wear.start else self.new
 
-    def treated(self, action: Action) -> Floats:
-        """The matrix of an action, its chance of success included."""
+    def done(self, action: Action) -> Floats:
+        """The matrix of an action that works."""
         same = np.eye(len(self.wear) + 1)
+        if action.only_in == ():  # It is forbidden, and nothing has checked that it suits the component.
+            return same
+        if self.component.stages:
+            matrix = stage_transition(action, self.component.stages)
+            return matrix / matrix.sum(axis=1, keepdims=True)
         if action.renews:
-            done = np.tile(self.new, (len(same), 1))
-        elif self.component.stages:
-            done = same[np.maximum(np.arange(len(same)) - (action.stages_back or 0), 0)]
-        else:
-            done = np.vstack([*(self.at(level * action.mean_keep) for level in self.wear), same[-1]])
-        return action.success * done + (1 - action.success) * same
+            new = self._drawn(action.renew_to) if isinstance(action.renew_to, Law) else self.new
+            return np.tile(new, (len(same), 1))
+        keeps = keep_quantiles(action)
+        levels = [*self.wear, self.component.failure_level] if action.revives else self.wear
+        for state, level in enumerate(levels):
+            same[state] = self.spread(level * keeps, np.full(len(keeps), 1 / len(keeps)))
+            same[state, -1] = 0.0  # No rounding may make a repair fail the component.
+        return same
 
-    def worn(self, duration: float) -> Floats:
-        """The matrix of running for `duration`, for wear and shocks that do not depend on age."""
-        shocks, component, wear = self.system.shocks, self.component, self.component.wear
-        if wear.includes_shocks:
-            return laws.stage_matrix(self.system, component)
+    def unharmed(self, duration: float) -> Floats:
+        """The probability of 0, 1, 2, ... shocks in a step, of which none breaks the component."""
+        shocks = self.system.shocks
         counts = laws.shock_counts(shocks.expected(0, duration) if shocks else 0.0)
-        intact = (1 - laws.break_chance(component)) * (1 - (shocks.fatal if shocks else 0.0))
-        counts = counts * intact ** np.arange(len(counts))
+        intact = (1 - laws.break_chance(self.component)) * (1 - (shocks.fatal if shocks else 0.0))
+        return counts * intact ** np.arange(len(counts))
+
+    def worn(self, duration: float, speed: float = 1.0, age: float = 0.0, parameter: float | None = None) -> Floats:
+        """The matrix of running for `duration`, for shocks and continuous wear that do not depend on age.
+
+        Args:
+            duration: The length of the step.
+            speed: The speed of wear.
+            age: The age that chooses one of the stage `matrices`, or the virtual age of a life whose age is known.
+            parameter: The value of the parameter that random effects act on. By default, that without them.
+        """
+        wear = self.component.wear
+        factor = 1.0 if parameter is None else parameter
         if isinstance(wear, WearProcess):
-            matrix = self._continuous(wear, duration, counts)
+            process = wear if parameter is None else wear.with_scaled_value(parameter)
+            matrix = self._continuous(process, speed * duration, self.unharmed(duration))
+        elif isinstance(wear, Life):
+            matrix = self.unharmed(duration).sum() * self._living(wear, speed * duration, age, factor)
         else:
-            matrix = counts.sum() * laws.stage_matrix(self.system, component)
+            number = matrix_number(age, self.system.interval, len(self._stage_matrices))
+            matrix = at_speed(self._stage_matrices[number], speed * factor)
+            if wear.includes_shocks:
+                return matrix
+            matrix = self.unharmed(duration).sum() * matrix
         matrix[:, -1] = np.maximum(1 - matrix[:, :-1].sum(axis=1), 0.0)
         return matrix
 
-    def _continuous(self, process: WearProcess, duration: float, counts: Floats) -> Floats:
+    @cached_property
+    def _stage_matrices(self) -> Floats:
+        assert isinstance(self.component.wear, StageWear)
+        return self.component.wear.transition_matrices(self.system, self.component)
+
+    def _living(self, life: Life, span: float, known_age: float, factor: float) -> Floats:
+        ages = self.wear + (known_age if self.knows_age else 0.0)
+        survival = np.ones(len(ages))
+        if self.component.minimal_repair_cost is None and span > 0:
+            survival = life.survival(span, ages) ** factor * (ages + span < self.component.failure_level * _NEARLY)
+        rows = [self.spread(ages[[state]] + span, survival[[state]]) for state in range(len(ages))]
+        return np.vstack([*rows, np.zeros(len(ages) + 1)])
+
+    def _continuous(self, process: WearProcess, span: float, counts: Floats) -> Floats:
         limit = self.component.failure_level
         step = self.wear[1] / max(1, laws.LATTICE // (self.levels - 1))
         reach = round(2 * limit / step)
 
         @cache
         def masses_from(level: float) -> Floats:
-            totals = laws.total_increments(process, self.component.shock_damage, duration, step, reach, level)
+            totals = laws.total_increments(process, self.component.shock_damage, span, step, reach, level)
             return np.asarray(sum(probability * next(totals) for probability in counts))
 
         rows = []
@@ -102,6 +164,16 @@ class Chain:
             masses = masses_from(level if process.depends_on_wear() else 0.0)
             ends = level + step * np.arange(-reach, reach + 1)
             survives = np.clip((limit - ends) / step + 0.5, 0, 1)
-            survives *= untouched_probability(process, limit, level, ends, duration)
+            if span > 0:
+                survives *= untouched_probability(process, limit, level, ends, span)
+            else:  # What works at the last level goes on working, unless a shock adds to it.
+                survives[reach] = 1.0
             rows.append(self.spread(ends, masses * survives))
         return np.vstack([*rows, np.zeros(self.levels + 1)])
+
+
+def keep_quantiles(action: Action) -> Floats:
+    """Equally likely values of the share of the wear that an action keeps."""
+    if not isinstance(action.keep, Law):
+        return np.array([action.mean_keep])
+    return np.asarray(action.keep.scipy().ppf((np.arange(_KEEP_QUANTILES) + 0.5) / _KEEP_QUANTILES))

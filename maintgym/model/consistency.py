@@ -7,7 +7,8 @@ from maintgym.errors import suggest
 from maintgym.model.base import check_unique, fold
 from maintgym.model.base_system import MAX_STEPS
 from maintgym.model.distributions import check_positive
-from maintgym.model.increments import distribution_obstacles, restarts_at_shocks
+from maintgym.model.hidden_consistency import hidden_problems, inspection_problems
+from maintgym.model.increments import restarts_at_shocks
 from maintgym.model.parts import MAX_COMPONENTS, Component
 from maintgym.model.system_keys import SystemKeys
 from maintgym.model.wear import WearProcess
@@ -34,7 +35,7 @@ def check_system(system: SystemKeys) -> None:
     for entry in system.components:
         for problem in _component_problems(system, entry):
             raise ValueError(f"component '{entry.name}': {problem}")
-    for problems in (_time_problems, _maintenance_problems, _observation_problems, work_problems, interaction_problems):
+    for problems in (_time_problems, _maintenance_problems, hidden_problems, work_problems, interaction_problems):
         for problem in problems(system):
             raise ValueError(problem)
 
@@ -44,10 +45,10 @@ def _component_problems(system: SystemKeys, entry: Component) -> Iterator[str]:
     for name in entry.actions:
         if fold(name) not in map(fold, actions):
             yield f"there is no action '{name}'; {suggest(name, actions)}"
+    for name in entry.wear.effects:
+        if fold(name) not in (fold(effect.name) for effect in system.effects):
+            yield f"there is no [[effect]] named '{name}'"
     if isinstance(entry.wear, WearProcess):
-        for name in entry.wear.effects:
-            if fold(name) not in (fold(effect.name) for effect in system.effects):
-                yield f"there is no [[effect]] named '{name}'"
         lengths = (system.interval, *system.intervals)
         digits = max(-math.log10(min(lengths)), math.log10(MAX_STEPS * max(lengths)))
         if digits * entry.wear.power > _MOST_DIGITS:
@@ -58,15 +59,9 @@ def _component_problems(system: SystemKeys, entry: Component) -> Iterator[str]:
             yield "[dependence] couples whole steps, but shock damage changes the rate of this wear within a step"
     yield from action_problems(system, entry)
     yield from life_problems(system, entry)
-    if entry.inspection and not system.inspection:
-        yield "'inspection' needs an [inspection] table in the system"
-    if system.maintenance == "system" and (entry.actions or (entry.inspection and entry.inspection.cost)):
+    if system.maintenance == "system" and entry.actions:
         yield 'with maintenance = "system" there is one price for all, so a component has none of its own'
-    terms = system.inspection_of(entry)
-    if entry.stages and terms.matrix and len(terms.matrix) != entry.stages:
-        yield f"the inspection 'matrix' has {len(terms.matrix)} rows, but there are {entry.stages} stages"
-    if entry.inspection and (entry.inspection.sd if entry.stages else entry.inspection.matrix):
-        yield "readings of stage wear take a 'matrix', and those of continuous wear an 'sd'"
+    yield from inspection_problems(system, entry)
     if entry.stages:
         yield from _stage_problems(system, entry)
 
@@ -104,8 +99,6 @@ def _time_problems(system: SystemKeys) -> Iterator[str]:
 def _maintenance_problems(system: SystemKeys) -> Iterator[str]:
     if not (system.actions or system.intervals or system.inspect_action):
         yield "there is nothing to decide: add an [[action]] or 'intervals'"
-    if system.inspect_action and any(fold(action.name) == "inspect" for action in system.actions):
-        yield "the [inspection] table already adds an action named 'inspect'"
     if system.corrective == "forced" and not system.replace_action:
         yield 'corrective = "forced" needs an action with keep = 0'
     if system.costs.replacement and (system.replace_action or system.corrective != "automatic"):
@@ -117,25 +110,3 @@ def _maintenance_problems(system: SystemKeys) -> Iterator[str]:
             yield 'automatic replacement would pass [limits] and [spares] by: use corrective = "forced"'
     if system.spares and not system.replace_action:
         yield "[spares] needs an action with keep = 0"
-
-
-def _observation_problems(system: SystemKeys) -> Iterator[str]:
-    if system.failures == "hidden" and not system.inspect_action:
-        yield "hidden failures need an [inspection] action that finds them"
-    if not system.inspection:
-        return
-    if system.corrective == "automatic" or system.failures == "announced":
-        yield "with [inspection] nobody knows of a failure before a reading, so it is neither automatic nor announced"
-    aging = system.shocks and system.shocks.depends_on_age
-    if aging and any(action.success < 1 for entry in system.components for action in system.actions_of(entry)):
-        yield "with [inspection] and shocks that depend on age, the age would give away whether an action succeeded"
-    changing = system.wear_has_memory or system.load_sharing or aging or (system.shocks and system.shocks.worn)
-    if changing and system.inspection.observation == "belief":
-        yield (
-            "a belief needs wear and shocks whose laws depend on neither age, effects nor other components: "
-            'set observation = "readings" under [inspection]'
-        )
-    if system.inspection.observation == "belief":
-        for entry in system.components:
-            for obstacle in distribution_obstacles(system, entry):
-                yield f'there is no belief, because {obstacle}: set observation = "readings" under [inspection]'

@@ -32,7 +32,7 @@ def _dearest_work(system: SystemKeys, tables: Tables) -> float:
         max(
             system.replacement_cost(entry),
             system.inspection_of(entry).cost,
-            *(max(option.cost, option.corrective_cost) for option in options),
+            *(max(option.price(failed=False), option.price(failed=True)) for option in options),
         )
         for entry, options in zip(system.components, tables.options, strict=True)
     ]

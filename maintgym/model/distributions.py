@@ -6,7 +6,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, WrapSerializer, model_validator
 
-from maintgym.model.base import Description, NonNegative, Positive, Real, fold_keys
+from maintgym.model.base import Description, NonNegative, Positive, Probability, Real, check_distribution, fold_keys
+
+MAX_VALUES = 1000
 
 
 class Law(Description):
@@ -164,6 +166,26 @@ class Beta(Law):
         return _stats().beta(self.a, self.b)
 
 
+class Discrete(Law):
+    """A distribution of some `values` with their `probabilities`. It serves as a random effect."""
+
+    distribution: Literal["discrete"] = "discrete"
+    values: Annotated[tuple[Positive, ...], Field(min_length=2, max_length=MAX_VALUES)]
+    probabilities: tuple[Probability, ...]
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if len(self.probabilities) != len(self.values):
+            raise ValueError(f"'probabilities' has {len(self.probabilities)} entries, but 'values' {len(self.values)}")
+        if len(set(self.values)) < len(self.values):
+            raise ValueError("a number stands twice in 'values'")
+        check_distribution(self.probabilities, "'probabilities'")
+        return self
+
+    def scipy(self) -> Any:
+        return _stats().rv_discrete(values=(self.values, self.probabilities))
+
+
 def _dump(law: Law, dump: Any) -> Any:
     """A dump without defaults lacks the name of the law, and a Weibull law has the keys of a gamma law."""
     return {**dump(law), "distribution": "weibull"} if isinstance(law, Weibull) else dump(law)
@@ -171,6 +193,14 @@ def _dump(law: Law, dump: Any) -> Any:
 
 Distribution = Annotated[
     Gamma | Normal | Exponential | Uniform | Weibull | Lognormal,
+    Field(discriminator="distribution"),
+    BeforeValidator(fold_keys),
+    WrapSerializer(_dump),
+]
+
+
+EffectDistribution = Annotated[
+    Gamma | Normal | Exponential | Uniform | Weibull | Lognormal | Discrete,
     Field(discriminator="distribution"),
     BeforeValidator(fold_keys),
     WrapSerializer(_dump),

@@ -61,6 +61,8 @@ def _maintenance_masks(system: SystemKeys, tables: Tables, observations: NDArray
         else:
             mends = staged | _revives(tables, number, whole)
             allowed[..., number] = mends | ~failed if option.is_work else ~idle
+    if system.inspection and system.inspection.with_actions:  # An action is as useful with a reading as without.
+        allowed = allowed[..., tables.by_kind["action"][0]]
     if tables.restricts_access:
         allowed &= can_start(system, tables, observations)[:, : failed.shape[1]]
     if forced := tables.forced_option:

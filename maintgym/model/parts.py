@@ -11,18 +11,17 @@ from pydantic import Field, model_validator
 from maintgym.model.actions import Action as Action
 from maintgym.model.actions import ActionTerms
 from maintgym.model.base import (
-    AnyCase,
     Description,
-    Matrix,
     Name,
     NonNegative,
     Positive,
     Probability,
     Real,
-    check_matrix,
 )
 from maintgym.model.by_condition import ByCondition
-from maintgym.model.distributions import Distribution, Weibull, check_positive
+from maintgym.model.distributions import Distribution, EffectDistribution, Weibull, check_positive
+from maintgym.model.inspection import Inspection as Inspection
+from maintgym.model.inspection import InspectionTerms as InspectionTerms
 from maintgym.model.life import Life
 from maintgym.model.numerics import Floats
 from maintgym.model.processes.lookup import Wear
@@ -32,43 +31,6 @@ MAX_COMPONENTS = 10_000
 MAX_BUDGET_STEPS = 100_000
 
 Count = Annotated[int, Field(strict=True, ge=1)]
-
-
-class InspectionTerms(Description):
-    """The price and the noise of a reading.
-
-    Attributes:
-        sd: The normal noise on a reading of continuous wear. A failure is always recognised.
-        matrix: For stage wear, the chance of each reading (column) in each stage (row).
-        crew: What it takes of `limits.crew`.
-    """
-
-    cost: NonNegative = 0.0
-    crew: NonNegative = 0.0
-    sd: NonNegative = 0.0
-    matrix: Matrix | None = None
-
-    @model_validator(mode="after")
-    def _is_a_law(self) -> Self:
-        if self.matrix is not None:
-            check_matrix(self.matrix, "'matrix'")
-        return self
-
-
-class Inspection(InspectionTerms):
-    """Components are seen only when inspected, which is an action after the file's own.
-
-    Attributes:
-        every_step: Every component is read in every step, and there is no such action.
-        pays_setup: An inspection brings the set-up cost, as any other action does.
-        observation: Whether the agent gets a `"belief"` about the wear or just the `"readings"`.
-        levels: The size of the belief's grid for continuous wear.
-    """
-
-    every_step: bool = False
-    pays_setup: bool = True
-    observation: Annotated[Literal["belief", "readings"], AnyCase] = "belief"
-    levels: Annotated[Count, Field(ge=3, le=200)] = 25
 
 
 class Component(Description):
@@ -82,6 +44,8 @@ class Component(Description):
         downtime_cost: Paid per unit of time that it is failed or out of service.
         minimal_repair_cost: Each end of its life is mended at once, as bad as old, for this price.
         actions: What differs about the system's actions on this component, by their names.
+        inspection: What differs about the readings of the [inspection] table on this component.
+        inspections: The same for the kinds of inspection, by their names.
     """
 
     name: Name
@@ -98,6 +62,7 @@ class Component(Description):
     minimal_repair_cost: NonNegative | None = None
     actions: dict[str, ActionTerms] = Field(default_factory=dict)
     inspection: InspectionTerms | None = None
+    inspections: dict[str, InspectionTerms] = Field(default_factory=dict)
     new_reading: Real = 0.0
     reading_falls: bool = False
 
@@ -223,7 +188,7 @@ class Effect(Description):
     """A hidden random number, drawn once per episode, that speeds up the wear of the components that name it."""
 
     name: Name
-    law: Distribution
+    law: EffectDistribution
 
     @model_validator(mode="after")
     def _is_positive(self) -> Self:

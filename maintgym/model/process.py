@@ -5,10 +5,11 @@ import re
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from maintgym.errors import InputError
-from maintgym.model.base import Description, fold
+from maintgym.model.base import Description, Positive, fold
+from maintgym.model.distributions import EffectDistribution, check_positive
 from maintgym.model.user_code import code_digest, is_library
 
 DEFINED: list[type["Process"]] = []
@@ -24,17 +25,22 @@ def name_key(name: str) -> str:
 
 
 class Process(Description):
-    """What continuous wear and stage wear share.
+    """What continuous wear, stage wear and lives share.
 
     Attributes:
         process: Its name in a system file. It follows from the class: `CrackGrowthWear` is "crack-growth".
+        effects: The weights of the system's shared random effects. For stages and lives, their sum is a speed.
+        unit_effect: The distribution of a factor that every new unit draws.
         can_fall: Whether the wear can go down by itself.
         includes_shocks: Whether the process accounts for the component's shocks itself.
         takes_damage: Whether it has a level that a shock can add to.
     """
 
     process: str = ""
+    effects: dict[str, Positive] = Field(default_factory=dict)
+    unit_effect: EffectDistribution | None = None
 
+    scaled_parameter: ClassVar[str | None] = None
     can_fall: ClassVar[bool] = False
     includes_shocks: ClassVar[bool] = False
     takes_damage: ClassVar[bool] = True
@@ -107,7 +113,18 @@ class Process(Description):
     def _has_its_own_name(self) -> Self:
         if self.process != self.process_name():
             raise ValueError(f"process: should be '{self.process_name()}', not '{self.process}'")
+        check_positive(self.unit_effect, "'unit_effect'")
         return self
+
+    @property
+    def has_random_effects(self) -> bool:
+        """Whether units differ in how fast they wear."""
+        return bool(self.effects or self.unit_effect)
+
+    @property
+    def scaled_value(self) -> float:
+        """What the shared effects add to, and the unit's then multiplies. For stages and lives that gives a speed."""
+        return 0.0 if self.effects else 1.0
 
     def step_moments(self, span: float, failure_level: float) -> tuple[float, float]:
         """The mean and the variance of a typical step's increment, with the failure level as the unit of wear."""

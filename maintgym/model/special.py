@@ -1,4 +1,7 @@
-"""SciPy's special functions, imported at their first use, so that reading a system does not wait for SciPy."""
+"""SciPy's special functions, imported at their first use, so that reading a system does not wait for SciPy.
+
+The engine has a compiled version of each.
+"""
 
 from typing import Any
 
@@ -15,12 +18,12 @@ def gamma_cdf(shape: Any, x: Any) -> Any:
 
 
 def gamma_survival(shape: Any, x: Any) -> Any:
-    """One minus `gamma_cdf`, exact far into the upper tail. The engine has a compiled version."""
+    """One minus `gamma_cdf`, exact far into the upper tail."""
     return _scipy().gammaincc(shape, x)
 
 
 def gamma_quantile(shape: Any, probability: Any) -> Any:
-    """The inverse of `gamma_cdf`. The engine has a compiled version."""
+    """The inverse of `gamma_cdf`."""
     return _scipy().gammaincinv(shape, probability)
 
 

@@ -32,6 +32,8 @@ class System(SystemKeys):
             (`"announced"`), or is not even charged before a visit finds it (`"hidden"`).
         load_sharing: Wear runs `(components / working ones) ** load_sharing` times as fast.
         observe_ages: Show each component's age, even if nothing depends on it.
+        learn_effects: Show the agent a belief about the hidden random effects.
+        effect_levels: The values in that belief, for each effect whose distribution is not discrete.
         environment: A calendar or a Markov chain that drives prices, wear and access.
         travel: The sites between which one crew travels.
         groups: Sets of components that share a set-up cost.
@@ -53,6 +55,8 @@ class System(SystemKeys):
         found = dict(super().features)
         if "load-sharing" in found and "stage-wear" in found:  # Either can be supported without the two together.
             found["stage-load-sharing"] = named_feature("stage-load-sharing", found["load-sharing"].evidence)
+        if not self.readings_show_conditions and "reading-sets" not in found:
+            found["reading-sets"] = named_feature("reading-sets", "the 'matrix' of an inspection is not square")
         return found
 
     @cached_property
@@ -78,6 +82,8 @@ class System(SystemKeys):
         for entry, dumped in zip(self.components, keys["components"], strict=True):
             if entry.inspection:  # Its own 0 is a default, but overrides the system's value.
                 dumped["inspection"] = entry.inspection.model_dump(mode="json", exclude_unset=True)
+            for name, terms in entry.inspections.items():
+                dumped["inspections"][name] = terms.model_dump(mode="json", exclude_unset=True)
         return keys
 
     def action_masks(self, observations: NDArray[np.float32]) -> NDArray[np.bool_]:

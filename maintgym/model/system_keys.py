@@ -1,5 +1,6 @@
 """The keys of a component system, and what follows from them directly. `System` adds the checks and the tables."""
 
+import itertools
 from collections.abc import Iterable
 from functools import cached_property
 from typing import Annotated, Any, Literal
@@ -13,14 +14,13 @@ from maintgym.model.base import AnyCase, NonNegative, Positive, fold
 from maintgym.model.base_system import BaseSystem, Timing
 from maintgym.model.distributions import Distribution
 from maintgym.model.environment import Environment
+from maintgym.model.inspection import Inspection, InspectionTerms
 from maintgym.model.interactions import MAX_INTERACTIONS, Interaction
 from maintgym.model.parts import (
     Component,
     Costs,
     Dependence,
     Effect,
-    Inspection,
-    InspectionTerms,
     Limits,
     Shocks,
     Spares,
@@ -43,6 +43,8 @@ class SystemKeys(BaseSystem):
     failures: Annotated[Literal["inspected", "announced", "hidden"], AnyCase] = "inspected"
     load_sharing: Annotated[NonNegative, Field(le=10)] = 0.0
     observe_ages: bool = False
+    learn_effects: bool = False
+    effect_levels: Annotated[int, Field(strict=True, ge=2, le=200)] = 15
     shocks: Shocks | None = None
     costs: Costs = Costs()
     inspection: Inspection | None = None
@@ -121,9 +123,44 @@ class SystemKeys(BaseSystem):
         return self.limits.budget_steps if self.limits else 1
 
     def inspection_of(self, component: Component) -> InspectionTerms:
-        """The price and noise of a reading of this component."""
-        own = component.inspection.model_dump(exclude_unset=True) if component.inspection else None
-        return (self.inspection or InspectionTerms()).model_copy(update=own)
+        """The price and noise of the [inspection] table's own reading of this component."""
+        return (self.inspection or InspectionTerms()).with_terms(component.inspection)
+
+    def inspections_of(self, component: Component) -> tuple[InspectionTerms, ...]:
+        """The terms of all its readings: the table's own, if it has one, and then those of the kinds."""
+        if self.inspection is None:
+            return ()
+        own = {fold(name): terms for name, terms in component.inspections.items()}
+        kinds = tuple(kind.with_terms(own.get(fold(kind.name))) for kind in self.inspection.kinds)
+        return (self.inspection_of(component), *kinds) if self.inspection.reads_by_itself else kinds
+
+    @property
+    def has_wear_belief(self) -> bool:
+        """Whether the wear is hidden, and the agent is shown a belief about it."""
+        return self.inspection is not None and self.inspection.observation == "belief"
+
+    @cached_property
+    def readings_show_conditions(self) -> bool:
+        """Whether the result of every reading is a stage, a level of wear, or the true state of a life."""
+        entries = self.components
+        return all(terms.shows_condition(entry.stages) for entry in entries for terms in self.inspections_of(entry))
+
+    @cached_property
+    def option_parts(self) -> tuple[tuple[int, int], ...]:
+        """For each option of a component's action entry, its action and its inspection, from 1, or else 0."""
+        actions = range(1, len(self.actions) + 1)
+        kinds = range(1, len(self.inspection.option_names) + 1 if self.inspection else 1)
+        alone = [(0, 0), *((action, 0) for action in actions), *((0, kind) for kind in kinds)]
+        together = self.inspection is not None and self.inspection.with_actions
+        return (*alone, *(itertools.product(actions, kinds) if together else ()))
+
+    @cached_property
+    def option_names(self) -> tuple[str, ...]:
+        """The names of those options."""
+        actions = ("", *(action.name for action in self.actions))
+        kinds = ("", *(self.inspection.option_names if self.inspection else ()))
+        names = ("+".join(filter(None, (actions[action], kinds[kind]))) for action, kind in self.option_parts[1:])
+        return ("nothing", *names)
 
     @property
     def replace_action(self) -> int:
@@ -133,8 +170,8 @@ class SystemKeys(BaseSystem):
 
     @property
     def inspect_action(self) -> int:
-        """The number of the action that inspects, or 0 if there is none."""
-        return len(self.actions) + 1 if self.inspection and not self.inspection.every_step else 0
+        """The number of the first option that only inspects, or 0 if there is none."""
+        return len(self.actions) + 1 if self.inspection and self.inspection.option_names else 0
 
     def replacement_cost(self, component: Component) -> float:
         """The price of replacing this component automatically."""
@@ -147,8 +184,8 @@ class SystemKeys(BaseSystem):
         """Whether a unit's age says something about its future wear: power laws, `matrices` or random effects."""
         if any(isinstance(entry.wear, StageWear) and entry.wear.depends_on_age for entry in self.components):
             return True
-        wears = [entry.wear for entry in self.components if isinstance(entry.wear, WearProcess)]
-        return any(wear.power != 1 or wear.has_random_effects for wear in wears)
+        wears = [entry.wear for entry in self.components]
+        return any(wear.has_random_effects or (isinstance(wear, WearProcess) and wear.power != 1) for wear in wears)
 
     @property
     def revives_lives(self) -> bool:

@@ -13,8 +13,10 @@ from numpy.typing import NDArray
 
 from maintgym.model.actions import Action
 from maintgym.model.diagrams import FAILS, Node
+from maintgym.model.effect_grids import EffectGrids
 from maintgym.model.interactions import Influence
 from maintgym.model.parts import Component
+from maintgym.model.sensors import Sensor, resolve_sensors
 from maintgym.model.system_keys import SystemKeys
 from maintgym.model.work_tables import WorkTables
 
@@ -46,6 +48,10 @@ class Option(NamedTuple):
         success: The probability that it has its effect.
         crew: What it takes of the crew.
         duration: The steps for which the component is out of service.
+        action: The number of the [[action]] that it carries out, or 0.
+        reads: The number of the sensor with which it reads the component, or 0.
+        reading_cost: If it does both, the price of the reading. That comes on top of `cost`.
+        inspects: Whether it only reads.
         is_work: False for doing nothing and for a load setting.
         renews: Whether it puts in a new unit, which takes a spare.
         revives: Whether it can bring a failed component back.
@@ -62,7 +68,10 @@ class Option(NamedTuple):
     depth_exponent: float = 0.0
     success: float = 1.0
     crew: float = 0.0
+    reading_cost: float = 0.0
     duration: int = 0
+    action: int = 0
+    reads: int = 0
     is_work: bool = False
     renews: bool = False
     revives: bool = False
@@ -73,7 +82,7 @@ class Option(NamedTuple):
 
     def price(self, failed: bool) -> float:
         """What it costs on a working or a failed component."""
-        return self.corrective_cost if failed else self.cost
+        return (self.corrective_cost if failed else self.cost) + self.reading_cost
 
 
 class PackedGate(NamedTuple):
@@ -139,6 +148,8 @@ class Tables:
 
     Attributes:
         options: For each entry of `system.components`, its options by their number in the action.
+        sensors: For each entry, the ways in which it is read. With `every_step`, the routine one comes first.
+        effects: The values of the random effects over which the agent holds a belief.
         capacity: The limits on crew, budget and spares.
         outage: The costs of being down.
         forced_option: The option that a failed component gets whatever was asked for, or 0.
@@ -148,18 +159,25 @@ class Tables:
 
     def __init__(self, system: SystemKeys) -> None:
         self._system = system
-        self.options = tuple(_resolve_options(system, entry) for entry in system.components)
+        self.sensors = tuple(resolve_sensors(system, entry) for entry in system.components)
+        entries = zip(system.components, self.sensors, strict=True)
+        self.options = tuple(_resolve_options(system, entry, sensors) for entry, sensors in entries)
+        self.effects = EffectGrids(system)
         self.capacity = _resolve_capacity(system)
         self.outage = Outage(system.costs.found_down, system.costs.system_failure, system.costs.downtime)
         self.forced_option = system.replace_action if system.corrective == "forced" else 0
         self.has_opportunistic = any(option.opportunistic for options in self.options for option in options)
-        self.work = WorkTables(system, len(self.options[0]))
+        self.work = WorkTables(system)
         self._kind_by_name = {unit.name: kind for unit, kind in zip(system.units, system.kinds, strict=True)}
         self._kind_by_name |= {entry.name: kind for kind, entry in enumerate(system.components)}
 
     def options_of(self, component: Component) -> tuple[Option, ...]:
         """The options of an entry of `system.components` or of `system.units`."""
         return self.options[self._kind_by_name[component.name]]
+
+    def sensors_of(self, component: Component) -> tuple[Sensor, ...]:
+        """Its sensors. An option's `reads` counts them from 1."""
+        return self.sensors[self._kind_by_name[component.name]]
 
     def actions_of(self, component: Component) -> tuple[Option, ...]:
         """Those of its options that come from an [[action]]. The first is option 1."""
@@ -234,21 +252,22 @@ def _read_only(array: NDArray[Any]) -> NDArray[Any]:
     return array
 
 
-def _resolve_options(system: SystemKeys, component: Component) -> tuple[Option, ...]:
-    options = [Option(), *(_action_option(action, component) for action in system.actions_of(component))]
-    if system.inspection and system.inspect_action:
-        terms = system.inspection_of(component)
-        options.append(
-            Option(
-                cost=terms.cost,
-                corrective_cost=terms.cost,
-                crew=terms.crew,
-                is_work=True,
-                inspects=True,
-                pays_setup=system.inspection.pays_setup,
-            )
-        )
+def _resolve_options(system: SystemKeys, component: Component, sensors: tuple[Sensor, ...]) -> tuple[Option, ...]:
+    actions = [Option(), *(_action_option(action, component) for action in system.actions_of(component))]
+    routine = int(system.inspection is not None and system.inspection.every_step)
+    options = []
+    for action, kind in system.option_parts:
+        option = actions[action]._replace(action=action)
+        options.append(_with_reading(option, routine + kind, sensors[routine + kind - 1]) if kind else option)
     return tuple(options)
+
+
+def _with_reading(option: Option, number: int, sensor: Sensor) -> Option:
+    pays_setup = option.pays_setup or sensor.pays_setup
+    option = option._replace(reads=number, crew=option.crew + sensor.crew, is_work=True, pays_setup=pays_setup)
+    if option.action:
+        return option._replace(reading_cost=sensor.cost)
+    return option._replace(cost=sensor.cost, corrective_cost=sensor.cost, inspects=True)
 
 
 def _action_option(action: Action, component: Component) -> Option:

@@ -13,7 +13,7 @@ from maintgym.model.defects import DefectSystem
 from maintgym.model.finite import FiniteSystem
 from maintgym.model.minimal_repair import MinimalRepairSystem
 from maintgym.model.numerics import Floats
-from maintgym.model.parts import Action, Component, InspectionTerms
+from maintgym.model.parts import Action, Component
 from maintgym.model.production import ProductionSystem
 from maintgym.model.random_threshold import RandomThresholdSystem
 from maintgym.model.structure import works
@@ -205,10 +205,12 @@ def _step_costs(system: System) -> Iterator[str]:
         if any(group.setup for group in system.groups):
             yield "the set-ups of the groups are never paid, because there is no action that brings them"
     if inspection:
-        setup = system.costs.setup * inspection.pays_setup
-        readings: list[InspectionTerms] = [system.inspection_of(entry) for entry in system.components]
-        if any(r.cost for r in readings) and not any(_fits_limits(system, r.crew, setup + r.cost) for r in readings):
-            yield "inspection.cost is never paid, because an inspection never fits the [limits]"
+        for sensors in list(zip(*system.tables.sensors, strict=True))[int(inspection.every_step) :]:
+            setup = system.costs.setup * sensors[0].pays_setup
+            fits = any(_fits_limits(system, sensor.crew, setup + sensor.cost) for sensor in sensors)
+            if any(sensor.cost for sensor in sensors) and not fits:
+                key = f"the cost of inspection '{sensors[0].name}'" if inspection.kinds else "inspection.cost"
+                yield f"{key} is never paid, because an inspection never fits the [limits]"
     if system.failures != "announced":
         yield from _inspection_cost(system)
 

@@ -10,7 +10,6 @@ from pydantic import Field, model_validator
 
 from maintgym.model.base import LARGEST, Positive, Probability, check_distribution
 from maintgym.model.densities import DensityForm
-from maintgym.model.distributions import Distribution, check_positive
 from maintgym.model.numerics import Floats
 from maintgym.model.process import Process
 
@@ -56,10 +55,7 @@ class WearProcess(Process, abstract=True):
     """
 
     power: Annotated[Positive, Field(ge=0.001, le=20)] = 1.0
-    effects: dict[str, Positive] = Field(default_factory=dict)
-    unit_effect: Distribution | None = None
 
-    scaled_parameter: ClassVar[str | None] = None
     divisible: ClassVar[bool] = False
     proportional: ClassVar[bool] = False
     total_is_sufficient: ClassVar[bool] = False
@@ -79,7 +75,6 @@ class WearProcess(Process, abstract=True):
         name = type(self).__name__
         if not self.defines("sample"):
             raise ValueError(f"{name} needs a method sample(self, wear, span, rng)")
-        check_positive(self.unit_effect, "'unit_effect'")
         if self.has_random_effects and self.scaled_parameter is None:
             raise ValueError(f'random effects need a parameter to act on: set scaled_parameter = "..." in {name}')
         if self.scaled_parameter is not None and not hasattr(self, self.scaled_parameter):
@@ -166,11 +161,6 @@ class WearProcess(Process, abstract=True):
         return _uses_first_argument(cls.sample)
 
     @property
-    def has_random_effects(self) -> bool:
-        """Whether units differ in their scaled parameter."""
-        return bool(self.effects or self.unit_effect)
-
-    @property
     def scaled_value(self) -> float:
         """The value of the scaled parameter before any random effect, or 1 if there is no such parameter."""
         return 1.0 if self.scaled_parameter is None else getattr(self, self.scaled_parameter)
@@ -219,6 +209,11 @@ class StageWear(Process, abstract=True):
     def depends_on_age(self) -> bool:
         """Whether older units have other matrices."""
         return False
+
+    @property
+    def age_count(self) -> int:
+        """The number of `transition_matrices`."""
+        return 1
 
     def transition_matrices(self, system: "System", component: "Component") -> Floats:
         """A matrix for each interval of age. The last holds from then on."""

@@ -115,8 +115,8 @@ def _travel_problems(system: SystemKeys) -> Iterator[str]:
 
 def _environment_problems(system: SystemKeys) -> Iterator[str]:
     known = [action.name for action in system.actions]
-    if system.inspect_action:
-        known.append("inspect")
+    if system.inspection and system.inspect_action:
+        known += dict.fromkeys(["inspect", *system.inspection.option_names])
     if system.travel:
         known.append("travel")
     folded = set(map(fold, known))

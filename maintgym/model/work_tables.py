@@ -25,6 +25,7 @@ class Details(NamedTuple):
 
     Attributes:
         price: The price by the condition before the action, at full depth. For a load setting, the lost output.
+            That of an action together with an inspection leaves the reading out.
         quote: What the request must fit the budget with, by the condition that the agent is shown.
         matrix: The action's own stage matrix, if it has one and the component has stages.
         random_keep: The distribution of `keep`, if that is random and the wear is continuous.
@@ -43,8 +44,8 @@ class Details(NamedTuple):
 class WorkTables:
     """The part of `Tables` that only systems with these features need. Each table is built when it is first read."""
 
-    def __init__(self, system: SystemKeys, option_count: int) -> None:
-        self._system, self._option_count = system, option_count
+    def __init__(self, system: SystemKeys) -> None:
+        self._system, self._option_count = system, len(system.option_parts)
 
     @cached_property
     def details(self) -> tuple[tuple[Details, ...], ...]:
@@ -52,11 +53,20 @@ class WorkTables:
         return tuple(map(self._details_of, self._system.components))
 
     def _details_of(self, component: Component) -> tuple[Details, ...]:
-        system = self._system
-        free, reading = Curve.of(0.0), Curve.of(system.inspection_of(component).cost)
+        system, free = self._system, Curve.of(0.0)
         hidden = system.inspection is not None
-        rows = [Details(free, free), *(_details(action, component, hidden) for action in system.actions_of(component))]
-        return (*rows, *[Details(reading, reading)] * (self._option_count - len(rows)))
+        actions = [Details(free, free), *(_details(one, component, hidden) for one in system.actions_of(component))]
+        readings = [terms.cost for terms in system.inspections_of(component)]
+        routine = int(system.inspection is not None and system.inspection.every_step)
+        rows = []
+        for action, kind in system.option_parts:
+            details = actions[action]
+            if kind:  # The wear is hidden, so the quote has one point.
+                cost, quote = readings[routine + kind - 1], details.quote
+                quote = Curve.of(quote.points[0] + cost, quote.failed + cost)
+                details = details._replace(price=details.price if action else quote, quote=quote)
+            rows.append(details)
+        return tuple(rows)
 
     @cached_property
     def allowed_in(self) -> NDArray[np.bool_] | None:
@@ -102,10 +112,11 @@ class WorkTables:
         system = self._system
         states = system.environment.states if system.environment else ()
         closed = np.zeros((max(1, len(states)), self._option_count), dtype=bool)
+        inspections = system.inspection.option_names if system.inspection else ()
         for row, state in zip(closed, states, strict=False):
-            for number, action in enumerate(system.actions, start=1):
-                row[number] = state.closes(action.name, is_work=action.kind != "load setting")
-            row[1 + len(system.actions) :] = state.closes("inspect")
+            actions = [False, *(state.closes(one.name, is_work=one.kind != "load setting") for one in system.actions)]
+            kinds = [False, *(state.closes("inspect") or state.closes(name) for name in inspections)]
+            row[:] = [actions[action] or kinds[kind] for action, kind in system.option_parts]
         return closed
 
     @cached_property

@@ -9,7 +9,7 @@ import numpy as np
 from maintgym.engine.api import Memory
 from maintgym.errors import UnsupportedError
 from maintgym.model import System
-from maintgym.model.interface import belief_size
+from maintgym.model.belief_sizes import belief_size
 from maintgym.model.known_features import CORE
 from maintgym.model.numerics import Floats
 from maintgym.model.tables import GATE, OPTION

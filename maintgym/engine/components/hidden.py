@@ -5,14 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from maintgym.engine.components.states import draw_from_beliefs
+from maintgym.engine.components.sensing.states import draw_from_beliefs, true_shares
 from maintgym.model import System
-from maintgym.model.wear import WearProcess
 
 
 def _has_random_effects(system: System) -> bool:
-    wears = [entry.wear for entry in system.components]
-    return any(isinstance(wear, WearProcess) and (wear.effects or wear.unit_effect) for wear in wears)
+    return any(entry.wear.has_random_effects for entry in system.components)
 
 
 def hidden_state(system: System, state: NDArray[Any]) -> dict[str, NDArray[Any]]:
@@ -20,8 +18,7 @@ def hidden_state(system: System, state: NDArray[Any]) -> dict[str, NDArray[Any]]
     units, head = state["units"], state["head"]
     blocks = {}
     if system.inspection:
-        limits = np.array([unit.failure_level for unit in system.units])
-        blocks["true_wear"] = np.where(units["failed"], 1.0, units["wear"] / limits)
+        blocks["true_wear"] = true_shares(system, state)
         blocks["true_failed"] = units["failed"]
         blocks["true_age"] = units["age"] / (units["age"] + system.age_scale)
     if system.failures == "hidden":
@@ -33,18 +30,18 @@ def hidden_state(system: System, state: NDArray[Any]) -> dict[str, NDArray[Any]]
 
 
 def kept_hidden(system: System) -> str:
-    """The hidden state that `redraw_wear` leaves as it is, because the agent has no belief about it."""
+    """The hidden state that `redraw_hidden` leaves as it is, because the agent has no belief about it."""
     kept = []
     if system.inspection and "belief" not in system.layout:
         kept.append("the true wear behind the readings")
-    if _has_random_effects(system):
+    if _has_random_effects(system) and not system.learn_effects:
         kept.append("the random effects on wear")
     return " and ".join(kept)
 
 
-def redraw_wear(system: System, state: NDArray[Any], rng: np.random.Generator) -> None:
-    """Draw the wear from the agent's belief, if there is one."""
-    if "belief" in system.layout:
+def redraw_hidden(system: System, state: NDArray[Any], rng: np.random.Generator) -> None:
+    """Draw the wear and the random effects from the agent's belief, as far as it has one."""
+    if system.has_wear_belief or system.learn_effects:
         draw_from_beliefs(system, state, rng)
         # Costs that are held back would give away a failure. They are owed whatever the agent does next.
         state["head"]["unbooked_downtime"] = state["head"]["unbooked_failure"] = 0.0

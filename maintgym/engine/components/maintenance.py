@@ -4,6 +4,7 @@ import numpy as np
 
 from maintgym.engine.components.records import (
     EFFECT,
+    EFFECT_LAW,
     LIFE,
     RENEWAL,
     START,
@@ -17,7 +18,7 @@ from maintgym.engine.components.records import (
 from maintgym.engine.components.structure import is_down
 from maintgym.engine.frame import NEARLY, Stage
 from maintgym.engine.jit import Record, inline, kernel, pointer, record
-from maintgym.engine.random import LAW, draw, draw_positive, pick, seek, uniform
+from maintgym.engine.random import draw, draw_positive, pick, seek, uniform
 from maintgym.model.tables import OPTION
 
 
@@ -40,6 +41,12 @@ def treatment_of(f: Record, index: int) -> Record:
 
 
 @inline
+def maintains(f: Record, index: int) -> bool:
+    """Whether a component's option holds a repair or a renewal, and not only a reading or a load setting."""
+    return option_of(f, index, treatment_of(f, index).action).is_work
+
+
+@inline
 def succeeds(f: Record, index: int, treatment: Record) -> bool:
     """Whether the step's action on a component works. Every stage that asks gets the same answer."""
     if treatment.success == 1:
@@ -55,6 +62,13 @@ def set_failed(f: Record, unit: Record, failed: bool) -> None:
     unit.failed = failed
 
 
+@inline
+def _draw_effect(f: Record, effect: Record) -> float:
+    if effect.count:
+        return pointer(np.float64, effect.values)[pick(f, pointer(np.float64, effect.cumulative), 0, effect.count)]
+    return draw_positive(f, effect.law)
+
+
 @kernel
 def _draw_unit(f: Record, index: int, occasion: int) -> None:
     plant, part, unit = plant_of(f), part_of(f, index), unit_of(f, index)
@@ -62,8 +76,8 @@ def _draw_unit(f: Record, index: int, occasion: int) -> None:
     for effect in range(plant.effect_count):
         unit.scaled += weights[effect] * effects[effect]
     seek(f, RENEWAL, index, occasion)
-    if part.unit_effect.kind:
-        unit.scaled *= draw_positive(f, part.unit_effect)
+    if part.unit_effect.law.kind or part.unit_effect.count:
+        unit.scaled *= _draw_effect(f, part.unit_effect)
     unit.wear = draw(f, part.initial)
     set_failed(f, unit, unit.wear >= part.limit)
 
@@ -90,9 +104,8 @@ def start(f: Record) -> None:
         f.horizon = draw_positive(f, plant.life)
     for effect in range(plant.effect_count):
         seek(f, EFFECT, effect, 0)
-        pointer(np.float64, f.state + plant.effects_offset)[effect] = draw_positive(
-            f, record(LAW, plant.effects, effect)
-        )
+        value = _draw_effect(f, record(EFFECT_LAW, plant.effects, effect))
+        pointer(np.float64, f.state + plant.effects_offset)[effect] = value
     for index in range(plant.count):
         part, unit = part_of(f, index), unit_of(f, index)
         unit.failed = unit.paused = False

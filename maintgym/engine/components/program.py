@@ -13,14 +13,15 @@ from maintgym.engine.components import (
     maintenance,
     observing,
     resources,
-    sensing,
     states,
     tracing,
     wearing,
 )
 from maintgym.engine.components.deterioration import plan as deterioration
 from maintgym.engine.components.deterioration.speeds import draw_stages_at_speed
-from maintgym.engine.components.records import HEAD, PART, PATH, PATHS_OFFSET, PLANT, UNIT
+from maintgym.engine.components.records import EFFECT_LAW, HEAD, PART, PATH, PATHS_OFFSET, PLANT, UNIT
+from maintgym.engine.components.sensing import plan as sensing
+from maintgym.engine.components.sensing.concealing import conceal
 from maintgym.engine.components.work import plan
 from maintgym.engine.components.work.context import observe_context
 from maintgym.engine.components.work.packing import pack_work
@@ -28,11 +29,11 @@ from maintgym.engine.frame import Stage
 from maintgym.engine.jit import fields
 from maintgym.engine.processes.compiled import ProcessCompiler, sampling_method
 from maintgym.engine.program import Program, pack
-from maintgym.engine.random import LAW, pack_law
+from maintgym.engine.random import pack_law
 from maintgym.model import Component, Shocks, System, laws
-from maintgym.model.base import fold
+from maintgym.model.distributions import Discrete, Law
+from maintgym.model.effect_grids import effect_weights
 from maintgym.model.increments import restarts_at_shocks
-from maintgym.model.interface import belief_size
 from maintgym.model.known_features import CORE, FAMILIES
 from maintgym.model.tables import GATE, NODE, OPTION
 from maintgym.model.wear import StageWear, WearProcess
@@ -41,8 +42,8 @@ from maintgym.model.wear import StageWear, WearProcess
 class ComponentProgram(Program):
     """Every system runs `maintain`, the draws of increments, `wear` and `settle`. Features add stages around these."""
 
-    supports = FAMILIES | CORE | plan.SUPPORTS | deterioration.SUPPORTS
-    bookkeeping = (sensing.conceal,)
+    supports = FAMILIES | CORE | plan.SUPPORTS | deterioration.SUPPORTS | sensing.SUPPORTS
+    bookkeeping = (conceal,)
 
     def __init__(self, system: System, timing: bool) -> None:
         super().__init__()
@@ -50,6 +51,7 @@ class ComponentProgram(Program):
         tables = system.tables
         self._work = work = plan.WorkPlan(system)
         self._wear = wear = deterioration.DeteriorationPlan(system, self)
+        self._sensing = sensing.SensingPlan(system)
         self.overrules = bool(tables.forced_option or tables.has_opportunistic or tables.capacity.binds or work.forces)
         self.timed = timing or tables.outage.downtime > 0 or system.failures == "announced" or _needs_paths(system)
         self.timed |= work.needs_times or wear.times_failures
@@ -57,8 +59,8 @@ class ComponentProgram(Program):
         self._lay_out_memory()
         self._processes = ProcessCompiler()
         self._draws: list[Any] = []  # The samplers or quantiles, by the number in `drawn_by`.
-        usual_sight = sensing.observe_knowledge if system.inspection else observing.observe_state
-        sight = wear.observing(usual_sight)
+        visible = wear.observing(observing.observe_state)
+        sight = self._sensing.observing(visible)
         with_store = resources.observe_store if system.spares else sight
         self.observe = observe_context if work.shows_context else with_store
         self.params = self.keep_record(
@@ -66,7 +68,8 @@ class ComponentProgram(Program):
             opportunism=tables.has_opportunistic,
             **self._core(),
             **self._optional(sight, with_store),
-            **wear.plant_fields(usual_sight),
+            **wear.plant_fields(observing.observe_state),
+            **self._sensing.plant_fields(self, self._processes, visible, self._offsets),
             inspection=system.costs.inspection,
             setup=system.costs.setup,
             **tables.outage._asdict(),
@@ -77,14 +80,12 @@ class ComponentProgram(Program):
 
     def _lay_out_memory(self) -> None:
         system, count = self._system, len(self._system.units)
-        width = belief_size(system) if "belief" in system.layout else 0
         self.state = fields(
             head=HEAD,
             units=(UNIT, (count,)),
             effects=(np.float64, (len(system.effects),)),
             store=(np.int64, (system.spares.lead_time + 1 if system.spares else 0,)),
-            knowledge=(sensing.KNOWLEDGE, (count if system.inspection else 0,)),
-            beliefs=(np.float64, (count, width)),
+            **self._sensing.state_fields(),
             **self._work.state_fields(),
         )
         scratch = fields(
@@ -92,7 +93,7 @@ class ComponentProgram(Program):
             paths=(PATH, (count,)),
             counts=(np.int64, (len(system.tables.gates) + 1,)),
             queue=(resources.REQUEST, (count + 1,)),
-            spare=(np.float64, (width,)),
+            **self._sensing.scratch_fields(),
             **self._work.scratch_fields(),
             **self._wear.scratch_fields(),
         )
@@ -105,7 +106,7 @@ class ComponentProgram(Program):
         system = self._system
         wanted = {
             maintenance.start: True,
-            sensing.start_sensing: system.inspection,
+            **dict.fromkeys(self._sensing.start, True),
             resources.start_store: system.spares,
             **dict.fromkeys(self._work.start, True),
         }
@@ -127,12 +128,10 @@ class ComponentProgram(Program):
             wearing.wear: True,
             **dict.fromkeys(wear.after_wear, True),
             tracing.trace: self.timed,
-            **dict.fromkeys(wear.after_tracing, True),
+            **dict.fromkeys([*wear.after_tracing, *self._sensing.before_settling], True),
             wearing.settle: True,
-            **dict.fromkeys(work.after_settling, True),
-            sensing.sense: system.inspection,
-            **dict.fromkeys(work.closing, True),
-            sensing.conceal: system.failures == "hidden",
+            **dict.fromkeys([*work.after_settling, *self._sensing.after_settling, *work.closing], True),
+            conceal: system.failures == "hidden",
             resources.restock: system.spares,
         }
         return [stage for stage, needed in wanted.items() if needed]
@@ -142,7 +141,7 @@ class ComponentProgram(Program):
         gates = system.tables.gates
         parts = np.concatenate([self._part(entry) for entry in system.components])[list(system.kinds)]
         parts["gate"] = system.tables.gate_of
-        drawn = system.effects or parts["initial"]["kind"].any() or parts["unit_effect"]["kind"].any()
+        drawn = system.effects or any(entry.initial_wear or entry.wear.unit_effect for entry in system.components)
         return {
             "count": count,
             "parts": self.keep(parts, PART),
@@ -164,7 +163,7 @@ class ComponentProgram(Program):
             "replace_action": system.replace_action,
             "load_sharing": system.load_sharing,
             "effect_count": len(system.effects),
-            "effects": self.keep([pack_law(effect.law) for effect in system.effects], LAW),
+            "effects": self.keep([self._effect_law(effect.law) for effect in system.effects], EFFECT_LAW),
             "life": pack_law(system.random_life),
             "mean_life": system.episode_time,
             "age_scale": system.age_scale,
@@ -184,10 +183,6 @@ class ComponentProgram(Program):
                 self, system, store_offset=at["store"], queue_offset=at["queue"], observe=sight.address
             )
         }
-        if system.inspection:
-            addresses["sensing"] = sensing.pack_sensing(
-                self, system, knowledge_offset=at["knowledge"], beliefs_offset=at["beliefs"], spare_offset=at["spare"]
-            )
         if system.dependence:
             addresses["coupling"] = coupling.pack_coupling(self, system.dependence)
         if self._work.is_used:
@@ -200,6 +195,9 @@ class ComponentProgram(Program):
         part = pack(
             PART,
             power=1.0,
+            scaled=wear.scaled_value,
+            unit_effect=self._effect_law(wear.unit_effect),
+            weights=self.keep(effect_weights(system, component)),
             limit=component.failure_level,
             inverse_limit=1 / component.wear_scale,
             lowest=system.layout.blocks[0].low,
@@ -209,11 +207,8 @@ class ComponentProgram(Program):
         )
         if not wear.includes_shocks:
             part["break_chance"], part["damage"] = (laws.break_chance(component), pack_law(component.shock_damage))
-        weights = {}
         if isinstance(wear, WearProcess):
-            weights = {fold(name): weight for name, weight in wear.effects.items()}
             self._add_process(part, component, wear)
-            part["unit_effect"] = pack_law(wear.unit_effect)
         elif isinstance(wear, StageWear):
             rows = np.vstack([laws.stage_matrix(system, component), wear.start or np.eye(wear.stages)[0]])
             part["drawn_by"] = -1
@@ -222,8 +217,14 @@ class ComponentProgram(Program):
             self._wear.add_stages(part, component, wear)
         else:
             self._wear.add_life(part, component, wear)
-        part["weights"] = self.keep([weights.get(fold(effect.name), 0.0) for effect in system.effects])
         return part
+
+    def _effect_law(self, law: Law | None) -> tuple[Any, ...]:
+        """The value of an `EFFECT_LAW` field."""
+        if not isinstance(law, Discrete):
+            return pack_law(law), 0, 0, 0
+        cumulative = np.cumsum(law.probabilities)
+        return pack_law(None), len(law.values), self.keep(law.values), self.keep(cumulative / cumulative[-1])
 
     def _add_process(self, part: NDArray[Any], component: Component, process: WearProcess) -> None:
         """Compile what the system needs of a component's process, and enter it in the component's record."""
@@ -233,7 +234,6 @@ class ComponentProgram(Program):
             self._draws.append(draw.call)
         part["drawn_by"] = self._draws.index(draw.call)
         part["parameters"] = draw.parameters
-        part["scaled"] = process.scaled_value
         part["power"] = process.power
         if self.timed:
             splits = bool(system.shocks) or system.failures == "announced"
@@ -255,7 +255,7 @@ class ComponentProgram(Program):
         hidden.redraw_life(self._system, frames, rng)
 
     def redraw_hidden(self, state: NDArray[Any], rng: np.random.Generator) -> None:
-        hidden.redraw_wear(self._system, state, rng)
+        hidden.redraw_hidden(self._system, state, rng)
 
 
 def _needs_paths(system: System) -> bool:

@@ -70,6 +70,7 @@ PLANT = fields(
     # The optional stages' own parameters.
     resources=_I,
     sensing=_I,
+    beliefs=_I,
     coupling=_I,
     work=_I,
     # Byte offsets in the state and the scratch space.
@@ -78,6 +79,9 @@ PLANT = fields(
     status_offset=_I,
 )
 """The system's parameters, at `f.params`."""
+
+EFFECT_LAW = fields(law=LAW, count=_I, values=_I, cumulative=_I)
+"""The distribution of a random effect: `count` discrete values, or else `law`. With neither there is no effect."""
 
 PART = fields(
     drawn_by=_I,  # The number of the stage that draws its increments: -1 for stage wear, and less for a life.
@@ -90,7 +94,7 @@ PART = fields(
     break_chance=_F,
     damage=LAW,
     initial=LAW,
-    unit_effect=LAW,
+    unit_effect=EFFECT_LAW,
     weights=_I,
     stages=_I,
     matrix=_I,  # Cumulative rows, and one more for the start.
@@ -134,6 +138,8 @@ PATH = fields(
     speed=_F,
     stress=_F,
     life_ends=_F,  # The time in the step, or infinity.
+    stage_speed=_F,  # The speed at which the next stage was drawn, apart from random effects.
+    repairs=_F,  # The minimal repairs of a life.
 )
 """One component's way through the step, in the scratch space after the shocks' arrivals."""
 

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from maintgym.engine.components.maintenance import treatment_of
+from maintgym.engine.components.maintenance import maintains, treatment_of
 from maintgym.engine.components.observing import condition_of
 from maintgym.engine.components.records import part_of, plant_of, unit_of
-from maintgym.engine.components.sensing import knowledge_of
+from maintgym.engine.components.sensing.records import knowledge_of
 from maintgym.engine.frame import Stage
 from maintgym.engine.jit import Record, call, fields, inline, kernel, pointer, record
 from maintgym.engine.program import Memory
@@ -66,7 +66,7 @@ def seen(f: Record, index: int) -> tuple[float, float]:
 @inline
 def _price(f: Record, index: int) -> float:
     treatment = treatment_of(f, index)
-    return treatment.corrective_cost if seen(f, index)[1] >= 1 else treatment.cost
+    return (treatment.corrective_cost if seen(f, index)[1] >= 1 else treatment.cost) + treatment.reading_cost
 
 
 @inline
@@ -142,8 +142,7 @@ def drop_lone_opportunities(f: Record) -> None:
     """Drop the opportunistic actions, unless other work than inspections is requested too."""
     action, entries = pointer(np.int64, f.action), 1 if plant_of(f).whole else plant_of(f).count
     for index in range(entries):
-        treatment = treatment_of(f, index)
-        if treatment.is_work and not (treatment.opportunistic or treatment.inspects):
+        if maintains(f, index) and not treatment_of(f, index).opportunistic:
             return
     for index in range(entries):
         if treatment_of(f, index).opportunistic:

@@ -6,12 +6,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from maintgym.engine.components.sensing.states import (
+    draw_from_beliefs,
+    effect_options,
+    restore_beliefs,
+    restore_knowledge,
+    reveal,
+    set_effects,
+)
 from maintgym.engine.components.work.context import context_options, restore_context, set_context
 from maintgym.engine.program import check_options, read_option
-from maintgym.errors import UnsupportedError
 from maintgym.model import System
 from maintgym.model.base_system import MAX_STEPS
-from maintgym.model.chain import Chain
 
 
 def _limits(system: System) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
@@ -31,10 +37,11 @@ def _wear_at(system: System, shares: NDArray[np.float64]) -> NDArray[np.float64]
 
 
 def set_start(system: System, state: NDArray[Any], options: Mapping[str, Any]) -> None:
-    """Apply `wear` (in the file's units, or as a stage), `failed`, `age`, `system_age`, `stock` and the context."""
-    known = ["wear", "failed", "age", "system_age", *context_options(system)]
+    """Apply `wear` (in the file's units, or as a stage), `failed`, the ages, `stock`, the context and effects."""
+    known = ["wear", "failed", "age", "system_age", *context_options(system), *effect_options(system)]
     check_options(options, [*known, "stock"] if system.spares else known)
     set_context(system, state, options)
+    set_effects(system, state, options)
     units, (limits, staged) = state["units"], _limits(system)
     lives = _lives(system)
     if "wear" in options:
@@ -57,21 +64,8 @@ def set_start(system: System, state: NDArray[Any], options: Mapping[str, Any]) -
     state["head"]["broken"] = units["failed"].sum(axis=1)
     if system.inspection:
         state["knowledge"]["age"] = units["age"]
-        if "wear" in options or "failed" in options:
-            _reveal(system, state, limits)
-
-
-def _reveal(system: System, state: NDArray[Any], limits: NDArray[np.float64]) -> None:
-    """A start state that the user gave is known to the agent."""
-    assert system.inspection
-    units, known = state["units"], state["knowledge"]
-    known["wear"] = known["reading"] = np.where(units["failed"], 1.0, np.maximum(units["wear"], 0) / limits)
-    known["failed"] = units["failed"]
-    for index, unit in enumerate(system.units if "belief" in system.layout else ()):
-        chain = Chain(system, unit, system.inspection.levels)
-        for row, (wear, failed) in enumerate(zip(units["wear"][:, index], units["failed"][:, index], strict=True)):
-            belief = chain.spread(np.array([wear]), np.array([0.0 if failed else 1.0]))
-            state["beliefs"][row, index, : len(belief)] = belief
+        # A start state that the user gave is known to the agent.
+        reveal(system, state, (lives & ("age" in options)) | ("wear" in options or "failed" in options))
 
 
 def _set_wear(system: System, state: NDArray[Any], share: NDArray[np.float64], failed: NDArray[np.bool_]) -> None:
@@ -83,45 +77,27 @@ def _set_wear(system: System, state: NDArray[Any], share: NDArray[np.float64], f
     state["head"]["broken"] = failed.sum(axis=1)
 
 
-def draw_from_beliefs(system: System, state: NDArray[Any], rng: np.random.Generator) -> None:
-    """Draw each unit's wear from the agent's belief about it."""
-    assert system.inspection
-    limits, staged = _limits(system)
-    cumulative = state["beliefs"].cumsum(axis=-1)
-    drawn = (cumulative < rng.random(state["units"].shape)[..., None] * cumulative[..., -1:]).sum(axis=-1)
-    last = np.where(staged, limits, system.inspection.levels)
-    _set_wear(system, state, drawn / np.where(staged, last, last - 1), drawn >= last)
-
-
 def restore(system: System, state: NDArray[Any], observations: NDArray[np.float32], rng: np.random.Generator) -> None:
-    """Rebuild states from observations. A belief is sampled; random effects keep their fresh draw."""
+    """Rebuild states from observations. A belief is sampled; random effects without one keep their fresh draw."""
     layout, units = system.layout, state["units"]
-
-    def block(name: str) -> NDArray[np.float64]:
-        return observations[:, layout[name]].astype(float)
-
-    def ages(name: str) -> NDArray[np.float64]:
-        return system.age_scale * block(name) / np.maximum(1 - block(name), 1e-9)
-
+    blocks = {block.name: observations[:, layout[block.name]].astype(float) for block in layout.blocks}
+    for name in blocks.keys() & {"age", "system_age", "unseen_for"}:
+        blocks[name] = system.age_scale * blocks[name] / np.maximum(1 - blocks[name], 1e-9)
     if system.inspection:
-        if "belief" not in layout:
-            raise UnsupportedError("readings alone do not say how the hidden wear is distributed: it takes a belief")
-        known = state["knowledge"]
-        known["wear"], known["failed"] = block("wear"), block("failed")
-        known["reading"], known["unseen_for"] = block("reading"), ages("unseen_for")
-        known["age"] = ages("age") if "age" in layout else 0.0
-        state["beliefs"] = block("belief").reshape(state["beliefs"].shape)
-        draw_from_beliefs(system, state, rng)
+        restore_knowledge(system, state, blocks)
     else:
-        _set_wear(system, state, block("wear"), block("failed") >= 1)
+        _set_wear(system, state, blocks["wear"], blocks["failed"] >= 1)
+    if system.has_wear_belief or system.learn_effects:
+        restore_beliefs(state, blocks)
+        draw_from_beliefs(system, state, rng)
     if "failure_age" in layout:
-        np.copyto(units["wear"], _wear_at(system, block("failure_age")), where=_lives(system) & units["failed"])
+        np.copyto(units["wear"], _wear_at(system, blocks["failure_age"]), where=_lives(system) & units["failed"])
     if "age" in layout:
-        units["age"] = ages("age")
+        units["age"] = blocks["age"]
     if "system_age" in layout:
-        state["head"]["system_age"] = ages("system_age")[:, 0]
+        state["head"]["system_age"] = blocks["system_age"][:, 0]
     if system.spares:
-        state["store"][:, :1] = np.rint(block("stock") * system.spares.capacity)
+        state["store"][:, :1] = np.rint(blocks["stock"] * system.spares.capacity)
         if "on_order" in layout:
-            state["store"][:, 1:-1] = np.rint(block("on_order") * system.spares.max_order)
+            state["store"][:, 1:-1] = np.rint(blocks["on_order"] * system.spares.max_order)
     restore_context(system, state, observations)

@@ -38,6 +38,18 @@ def _normal_cdf(x: float) -> float:
     return math.erfc(-x / math.sqrt(2.0)) / 2
 
 
+@inline
+def _log_normal_cdf(x: float) -> float:
+    if x > -30:
+        return math.log(_normal_cdf(x))
+    return -x * x / 2 - math.log(-x * math.sqrt(2 * math.pi)) + math.log1p(-(1 - 3 / (x * x)) / (x * x))
+
+
+@inline
+def _log_gamma(x: float) -> float:
+    return math.lgamma(x)
+
+
 @cache
 def _version(name: str) -> Any:
     return _normal_cdf if name == "ndtr" else _of_two_numbers(name)
@@ -45,6 +57,14 @@ def _version(name: str) -> Any:
 
 def compiled_version(value: Any) -> Any:
     """The compiled version of a special function, or None."""
+    if value is special.log_normal_cdf:
+        return _log_normal_cdf
+    if value is special.log_gamma:
+        return _log_gamma
+    if value is special.normal_cdf:
+        return _normal_cdf
+    if value is special.gamma_cdf:
+        return _version("gammainc")
     if value is special.gamma_quantile:
         return _version("gammaincinv")
     if value is special.gamma_survival:

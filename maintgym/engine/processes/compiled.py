@@ -18,6 +18,7 @@ from maintgym.engine.plain import RNG, Packed, PlainFunction
 from maintgym.engine.processes import paths
 from maintgym.engine.processes.filling import Filling, choose_filling
 from maintgym.model.increments import fails_on_touch
+from maintgym.model.process import Process
 from maintgym.model.wear import WearProcess
 
 _F, _I = np.float64, np.int64
@@ -68,19 +69,18 @@ class ProcessCompiler:
         bridging, bridging_or_halving = _path_functions(filling, process.can_fall)
         touches = fails_on_touch(process)
         if touches:
-            passage = self._method(process, paths.own_passage, "first_passage")
-            split = self._method(process, bridging, theirs) if bridge else None
+            passage = self.method(process, paths.own_passage, "first_passage")
+            split = self.method(process, bridging, theirs) if bridge else None
         else:
-            passage = split = self._method(process, bridging_or_halving, theirs)
+            passage = split = self.method(process, bridging_or_halving, theirs)
         return split if bridge else (0, 0), passage, touches, filling is Filling.HELD
 
-    def _method(self, process: WearProcess, function: Callable[..., float], theirs: str) -> tuple[int, int]:
+    def method(self, process: Process, function: Callable[..., float], theirs: str) -> tuple[int, int]:
+        """The value of a `METHOD` field for a plain function that `ask` calls. Errors point at the method `theirs`."""
         bound = self._bind(process, function, theirs, (*[float] * 5, RNG))
         return _answering_stage(bound.call).address, bound.parameters
 
-    def _bind(
-        self, process: WearProcess, function: Callable[..., float], theirs: str, arguments: tuple[Any, ...]
-    ) -> Bound:
+    def _bind(self, process: Process, function: Callable[..., float], theirs: str, arguments: tuple[Any, ...]) -> Bound:
         _require_code(process)
         varying = (process.scaled_parameter,) if process.scaled_parameter and process.has_random_effects else ()
         known = self._functions.setdefault((function, type(process), varying), [])
@@ -94,8 +94,8 @@ class ProcessCompiler:
         return Bound(plain.call if varying else _ignoring_scaled(plain.call), self._packed[-1].address)
 
 
-def _require_code(process: WearProcess) -> None:
-    if not process.is_available():
+def _require_code(process: Process) -> None:
+    if isinstance(process, WearProcess) and not process.is_available():
         process.moments(0.0, 1.0)  # It raises the error that says what is missing.
 
 
@@ -157,9 +157,10 @@ def sampling_method(sampler: Bound) -> tuple[int, int]:
 
 
 @inline
-def _ask(
+def ask(
     f: Record, method: Record, scaled: float, headroom: float, increment: float, wear: float, first: float, rest: float
 ) -> float:
+    """Call a method by its address, with the unit's scaled parameter and five numbers."""
     query = record(QUERY, f.scratch, 0)
     query.parameters, query.scaled = method.parameters, scaled
     query.headroom, query.increment, query.wear = headroom, increment, wear
@@ -171,7 +172,7 @@ def _ask(
 @inline
 def sample_by_address(f: Record, method: Record, scaled: float, wear: float, span: float) -> float:
     """An increment, in code that all processes share."""
-    return _ask(f, method, scaled, 0.0, 0.0, wear, span, 0.0) if span > 0 else 0.0
+    return ask(f, method, scaled, 0.0, 0.0, wear, span, 0.0) if span > 0 else 0.0
 
 
 @inline
@@ -183,7 +184,7 @@ def split(
         return increment
     if first <= 0 or methods.bridge.stage == 0:
         return 0.0
-    return _ask(f, methods.bridge, scaled, headroom, increment, wear, first, rest)
+    return ask(f, methods.bridge, scaled, headroom, increment, wear, first, rest)
 
 
 @inline
@@ -197,4 +198,4 @@ def passage(
         return math.inf
     if methods.passage.stage == 0 or span <= 0:
         return span
-    return _ask(f, methods.passage, scaled, headroom, increment, wear, span, 0.0)
+    return ask(f, methods.passage, scaled, headroom, increment, wear, span, 0.0)

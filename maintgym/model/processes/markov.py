@@ -56,6 +56,10 @@ class MarkovWear(StageWear):
     def depends_on_age(self) -> bool:
         return self.matrices is not None
 
+    @property
+    def age_count(self) -> int:
+        return len(self._by_age())
+
     def transition_matrix(self, system: "System", component: "Component") -> Floats:
         return np.array(self._by_age()[0])
 

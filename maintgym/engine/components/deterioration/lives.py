@@ -20,9 +20,9 @@ from maintgym.engine.random import exponential, seek
 _MOST_REPAIRS = 1e15
 
 
-def count_repairs(self: Any, age: float, span: float, rng: Any) -> float:
-    """A plain function of a life: the minimal repairs while its age grows by `span`."""
-    return float(rng.poisson(min(self.hazard_over(age, span), _MOST_REPAIRS)))
+def count_repairs(self: Any, age: float, span: float, factor: float, rng: Any) -> float:
+    """A plain function of a life: the minimal repairs while its age grows by `span`, at `factor` times its hazard."""
+    return float(rng.poisson(min(factor * self.hazard_over(age, span), _MOST_REPAIRS)))
 
 
 @cache
@@ -34,9 +34,11 @@ def draw_ends(span_to_failure: Any, number: int) -> Stage:
             part, unit, path = part_of(f, index), unit_of(f, index), path_of(f, index)
             if part.drawn_by == number:
                 path.increment, path.life_ends = path.speed * f.duration, math.inf
+                path.repairs = 0.0
                 if path.increment > 0 and not (unit.failed or unit.paused):
                     seek(f, WEAR, index, 0)
-                    left = span_to_failure(f, part.parameters, unit.wear, path.increment, exponential(f))
+                    hazard = exponential(f) / unit.scaled  # A random effect multiplies the hazard.
+                    left = span_to_failure(f, part.parameters, unit.wear, path.increment, hazard)
                     if unit.wear + path.increment >= part.limit * NEARLY:
                         left = min(left, part.limit - unit.wear, path.increment)
                     if left < math.inf:
@@ -81,11 +83,12 @@ def charge_repairs(count: Any, number: int) -> Stage:
 
     def charge(f: Record) -> None:
         for index in range(plant_of(f).count):
-            part, before = part_of(f, index), path_of(f, index).before
-            span = unit_of(f, index).wear - before
+            part, unit, path = part_of(f, index), unit_of(f, index), path_of(f, index)
+            span = unit.wear - path.before
             if part.drawn_by == number and span > 0:
                 seek(f, WEAR, index, 0)
-                f.corrective_cost += part.minimal_repair_cost * count(f, part.parameters, before, span)
+                path.repairs = count(f, part.parameters, path.before, span, unit.scaled)
+                f.corrective_cost += part.minimal_repair_cost * path.repairs
 
     return Stage(charge)
 

@@ -8,20 +8,15 @@ from maintgym.engine.components.deterioration import lives, speeds, standby
 from maintgym.engine.frame import Stage
 from maintgym.engine.plain import RNG, Packed, PlainFunction
 from maintgym.engine.program import Memory
-from maintgym.errors import UnsupportedError
 from maintgym.model import Component, System
 from maintgym.model.life import Life
 from maintgym.model.speeds import running_when_new
 from maintgym.model.wear import StageWear
 
-_SPEEDS = ("action-speeds", "environment-speeds", "interactions", "stage-load-sharing")
+_SPEEDS = ("action-speeds", "environment-speeds", "interactions", "stage-load-sharing", "random-speeds")
 
 SUPPORTS = frozenset({*_SPEEDS, "lives", "minimal-repairs", "ageing-stages", "standby", "coherent-structure"})
 """The features that these stages simulate, and the structures that `structure.py` follows."""
-
-# What the agent knows under [inspection] does not follow the first, and its belief does not follow the others either.
-_NEED_VISIBLE_WEAR = ("lives",)
-_NEED_READINGS = (*_SPEEDS, "standby")
 
 # In `drawn_by`, stage wear has -1, and the kinds of life count down from here.
 _FIRST_LIFE = -2
@@ -43,7 +38,6 @@ class DeteriorationPlan:
         self._system, self._memory = system, memory
         self._functions: dict[tuple[type[Life], bool], tuple[PlainFunction, int]] = {}
         self._packed: list[Packed] = []
-        _check_visible(system)
 
         def has(*names: str) -> bool:
             return any(name in system.features for name in names)
@@ -100,22 +94,10 @@ class DeteriorationPlan:
 
     def _compile(self, life: Life, number: int, *, is_mended: bool) -> PlainFunction:
         if is_mended:
-            function = PlainFunction(lives.count_repairs, life, (float, float, RNG), float)
+            function = PlainFunction(lives.count_repairs, life, (float, float, float, RNG), float)
             self.drawing.append(lives.draw_no_ends(number))
             self.after_tracing.append(lives.charge_repairs(function.call, number))
         else:
             function = PlainFunction(type(life).span_to_failure, life, (float, float, float), float)
             self.drawing.append(lives.draw_ends(function.call, number))
         return function
-
-
-def _check_visible(system: System) -> None:
-    for name in _NEED_VISIBLE_WEAR if system.inspection else ():
-        if feature := system.features.get(name):
-            raise UnsupportedError(f"[inspection] does not support {feature.meaning} ({feature.evidence})")
-    for name in _NEED_READINGS if "belief" in system.layout else ():
-        if feature := system.features.get(name):
-            raise UnsupportedError(
-                f"a belief does not support {feature.meaning} ({feature.evidence}); "
-                'set observation = "readings" under [inspection]'
-            )

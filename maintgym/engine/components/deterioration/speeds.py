@@ -117,5 +117,6 @@ def draw_stages_at_speed(f: Record) -> None:
                 stage = int(unit.wear)
                 row = pointer(np.float64, part.matrices + 8 * part.stages * (number * part.stages + stage))
                 seek(f, WEAR, index, 0)
-                path.increment = _next_stage(f, row, part.stages, stage, path.speed, path.stress) - stage
+                path.increment = _next_stage(f, row, part.stages, stage, path.speed * unit.scaled, path.stress) - stage
+            path.stage_speed = path.speed
             path.speed = 1.0  # The speed is now in the draw. For `trace`, the move falls at the end of the step.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from maintgym.engine.components.maintenance import number_of, treatment_of
+from maintgym.engine.components.maintenance import maintains, treatment_of
 from maintgym.engine.components.records import plant_of, unit_of
 from maintgym.engine.components.structure import is_down
 from maintgym.engine.components.work.records import details_of, is_out_of_service, terms_of, value_at, work_of
@@ -22,10 +22,10 @@ def charge_found(f: Record) -> None:
 def rate_running(f: Record) -> None:
     """After the actions, set `f.running_cost` to the cost per unit of time. `accrue_running` multiplies it."""
     for index in range(plant_of(f).count):
-        unit, number = unit_of(f, index), number_of(f, index)
+        unit, number = unit_of(f, index), treatment_of(f, index).action
         if not (unit.waiting or is_out_of_service(f, index)):
             f.running_cost += value_at(f, terms_of(f, index).running_cost, index, unit.wear, unit.failed)
-        if number and not treatment_of(f, index).is_work and (index == 0 or not plant_of(f).whole):
+        if number and not maintains(f, index) and (index == 0 or not plant_of(f).whole):
             f.running_cost += value_at(f, details_of(f, index, number).price, index, unit.wear, unit.failed)
 
 

@@ -19,7 +19,6 @@ from maintgym.engine.components.work import (
 from maintgym.engine.components.work.context import context_options
 from maintgym.engine.components.work.records import BUSY, CONTEXT, FOUND
 from maintgym.engine.frame import Stage
-from maintgym.errors import UnsupportedError
 from maintgym.model import System
 
 SUPPORTS = frozenset(
@@ -29,16 +28,6 @@ SUPPORTS = frozenset(
     | {"reviving-repairs"}
 )
 """The features that these stages simulate. The speeds of actions and of the environment are applied elsewhere."""
-
-# What the agent knows under [inspection] does not follow these.
-_NEED_VISIBLE_WEAR = (
-    "action-matrices",
-    "random-repairs",
-    "renewal-distributions",
-    "virtual-age",
-    "durations",
-    "reviving-repairs",
-)
 
 
 def _chosen(wanted: Mapping[Stage, object]) -> list[Stage]:
@@ -66,9 +55,6 @@ class WorkPlan:
 
     def __init__(self, system: System) -> None:
         self._system = system
-        for name in _NEED_VISIBLE_WEAR if system.inspection else ():
-            if feature := system.features.get(name):
-                raise UnsupportedError(f"[inspection] does not support {feature.meaning} ({feature.evidence})")
 
         def has(*names: str) -> bool:
             return any(name in system.features for name in names)

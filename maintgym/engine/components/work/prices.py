@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from maintgym.engine.components.maintenance import number_of, treatment_of
+from maintgym.engine.components.maintenance import maintains, number_of, treatment_of
 from maintgym.engine.components.records import part_of, plant_of, unit_of
 from maintgym.engine.components.work.effects import has_effect
 from maintgym.engine.components.work.records import details_of, found_of, terms_of, value_at, work_of
@@ -29,7 +29,7 @@ def charge_prices(f: Record) -> None:
     f.preventive_cost = f.corrective_cost = 0.0
     for index in range(plant_of(f).count):
         treatment, found = treatment_of(f, index), found_of(f, index)
-        if treatment.is_work and not treatment.inspects:
+        if maintains(f, index):
             price = value_at(f, details_of(f, index, number_of(f, index)).price, index, found.wear, found.failed)
             if treatment.depth_exponent:
                 price *= _depth(f, index) ** treatment.depth_exponent

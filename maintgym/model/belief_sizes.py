@@ -1,0 +1,37 @@
+"""How many hidden states the belief about a component has, and which speeds it must follow."""
+
+from maintgym.model.actions import Action
+from maintgym.model.distributions import Law
+from maintgym.model.parts import Component
+from maintgym.model.system_keys import SystemKeys
+
+
+def allowed_actions(system: SystemKeys, component: Component) -> list[Action]:
+    """The actions that are not forbidden for a component."""
+    return [action for action in system.actions_of(component) if action.only_in != ()]
+
+
+def knows_virtual_age(system: SystemKeys, component: Component) -> bool:
+    """Whether a component has a life whose virtual age follows from the actions, for as long as it works."""
+    if component.life is None or component.initial_wear is not None:
+        return False
+    actions = allowed_actions(system, component)
+    return not any(action.success < 1 or action.renew_to or isinstance(action.keep, Law) for action in actions)
+
+
+def state_count(system: SystemKeys, component: Component) -> int:
+    """The stages; or the levels of the grid and the failed state; or, for a life of known age, working and failed."""
+    assert system.inspection
+    return 2 if knows_virtual_age(system, component) else component.stages or system.inspection.levels + 1
+
+
+def belief_size(system: SystemKeys) -> int:
+    """The entries of one component's belief about its wear: the most states that any component has."""
+    return max(state_count(system, entry) for entry in system.components)
+
+
+def known_speeds(system: SystemKeys, component: Component) -> list[float]:
+    """In rising order, the speeds that the environment and the actions can give a component."""
+    shared = {state.speed for state in system.environment.states} if system.environment else {1.0}
+    own = {1.0, *(action.speed for action in system.actions_of(component) if action.speed is not None)}
+    return sorted({first * second for first in shared for second in own})

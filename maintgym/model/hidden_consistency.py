@@ -1,0 +1,202 @@
+"""The rules that tie inspections, beliefs and learned effects to the rest of a system."""
+
+import math
+from collections.abc import Iterator
+
+from maintgym.errors import suggest
+from maintgym.model.base import check_unique, fold
+from maintgym.model.belief_sizes import allowed_actions, belief_size, known_speeds, knows_virtual_age, state_count
+from maintgym.model.distributions import Law
+from maintgym.model.effect_grids import EffectGrids
+from maintgym.model.increments import distribution_obstacles, fails_on_touch, restarts_at_shocks
+from maintgym.model.inspection import InspectionKind, InspectionTerms
+from maintgym.model.parts import Component
+from maintgym.model.system_keys import SystemKeys
+from maintgym.model.wear import StageWear, WearProcess
+
+MAX_BELIEF = 1_000_000
+"""With `learn_effects`, the most numbers in the belief of one episode."""
+
+# Where speeds, ages or effects multiply a belief's matrices: the most numbers in all, and the most matrices of
+# continuous wear, each of which takes some milliseconds to compute.
+MAX_MATRIX_ENTRIES = 20_000_000
+MAX_GRID_MATRICES = 2000
+
+# The grid of an uncertain age must reach an age that at most this share of the units live to see.
+_OUTLIVING = 1e-3
+
+
+def inspection_problems(system: SystemKeys, entry: Component) -> Iterator[str]:
+    """What is wrong with the inspections as a component has them."""
+    inspection = system.inspection
+    if inspection is None:
+        for key in ("inspection", "inspections"):
+            if getattr(entry, key):
+                yield f"'{key}' needs an [inspection] table in the system"
+        return
+    kinds = [kind.name for kind in inspection.kinds]
+    check_unique(list(entry.inspections), "inspection")
+    for name in entry.inspections:
+        if fold(name) not in map(fold, kinds):
+            hint = suggest(name, kinds) if kinds else "without kinds, the key is 'inspection'"
+            yield f"inspections: there is no [[inspection.kind]] named '{name}'; {hint}"
+    if entry.inspection and not inspection.reads_by_itself:
+        yield f"with [[inspection.kind]], name the kind that 'inspection' is about: inspections.{kinds[0]} = ..."
+    for own in (entry.inspection, *entry.inspections.values()):
+        yield from _own_problems(system, entry, own or InspectionTerms())
+    for terms in system.inspections_of(entry):
+        yield from _noise_problems(entry, terms)
+
+
+def _own_problems(system: SystemKeys, entry: Component, own: InspectionTerms) -> Iterator[str]:
+    if system.maintenance == "system" and own.cost:
+        yield 'with maintenance = "system" there is one price for all, so a component has none of its own'
+    if entry.life and (own.sd or own.matrix):
+        yield "an inspection of a life shows only whether it has failed, so its noise is a 'detection'"
+    if own.sd if entry.stages else own.matrix:
+        yield "readings of stage wear take a 'matrix', and those of continuous wear an 'sd'"
+    if own.matrix and own.detection is not None:
+        yield "give an inspection either a 'matrix' or a 'detection'"
+
+
+def _noise_problems(entry: Component, terms: InspectionTerms) -> Iterator[str]:
+    place = f"inspection '{terms.name}': the" if isinstance(terms, InspectionKind) else "the inspection"
+    if entry.stages and terms.matrix:
+        if len(terms.matrix) != entry.stages:
+            yield f"{place} 'matrix' has {len(terms.matrix)} rows, but there are {entry.stages} stages"
+    elif terms.detection is not None and (entry.stages or entry.life):
+        needed = f"one probability for each of the {entry.stages} stages" if entry.stages else "[working, failed]"
+        if isinstance(terms.detection, Law) or len(terms.detection) != (entry.stages or 2):
+            yield f"{place} 'detection' should be a list: {needed}"
+
+
+def hidden_problems(system: SystemKeys) -> Iterator[str]:
+    """What is wrong with the system's inspections, its belief and its learned effects."""
+    for problems in (_inspected_problems, _belief_problems, _learning_problems, _size_problems):
+        yield from problems(system)
+
+
+def _inspected_problems(system: SystemKeys) -> Iterator[str]:
+    if system.failures == "hidden" and not system.inspect_action:
+        yield "hidden failures need an [inspection] action that finds them"
+    if not system.inspection:
+        return
+    if system.inspect_action and any(fold(action.name) == "inspect" for action in system.actions):
+        yield "the [inspection] table already adds an action named 'inspect'"
+    if system.inspection.kinds or system.inspection.with_actions:
+        check_unique(list(system.option_names), "option")
+    if system.travel and system.environment and "travel" in map(fold, system.inspection.option_names):
+        yield "with [travel] and [environment], no inspection can be named 'travel', because 'closed' uses that word"
+    if system.inspection.with_actions and not system.actions:
+        yield "inspection.with_actions needs an [[action]]"
+    if system.corrective == "automatic" or system.failures == "announced":
+        yield "with [inspection] nobody knows of a failure before a reading, so it is neither automatic nor announced"
+    aging = system.shocks and system.shocks.depends_on_age
+    if aging and any(action.success < 1 for entry in system.components for action in system.actions_of(entry)):
+        yield "with [inspection] and shocks that depend on age, the age would give away whether an action succeeded"
+
+
+def _belief_problems(system: SystemKeys) -> Iterator[str]:
+    if not system.has_wear_belief:
+        return
+    instead = 'set observation = "readings" under [inspection]'
+    coupled = {
+        "'load_sharing'": system.load_sharing,
+        "[[interaction]]": system.interactions,
+        "a 'standby' structure": any(gate.standby for gate in system.gates),
+        "'shocks.worn'": system.shocks and system.shocks.worn,
+    }
+    for key, used in coupled.items():
+        if used:
+            yield f"a belief is kept per component, but with {key} wear depends on the others' hidden state: {instead}"
+    if system.shocks and system.shocks.depends_on_age:
+        yield f"a belief needs shocks whose rate does not depend on age: {instead}"
+    for entry in system.components:
+        if entry.wear.has_random_effects and not system.learn_effects:
+            yield f"a belief about '{entry.name}' must cover its random effects: set learn_effects = true, or {instead}"
+        for obstacle in (*distribution_obstacles(system, entry), *_age_obstacles(system, entry)):
+            yield f"there is no belief, because {obstacle}: {instead}"
+        yield from _age_grid_problems(system, entry)
+
+
+def _age_obstacles(system: SystemKeys, entry: Component) -> Iterator[str]:
+    if isinstance(entry.wear, WearProcess) and entry.wear.power != 1:
+        yield f"the continuous wear of '{entry.name}' depends on its age ('power')"
+    for action in allowed_actions(system, entry):
+        sets_age = action.renews or action.age_keep is not None or (action.pauses_wear and not action.duration)
+        if isinstance(entry.wear, StageWear) and entry.wear.depends_on_age and sets_age and action.success < 1:
+            yield f"the 'matrices' of '{entry.name}' need a known age, but action '{action.name}' may fail to change it"
+        if entry.life and action.revives:
+            yield f"action '{action.name}' 'revives' '{entry.name}' at the age of its failure, which a belief lacks"
+
+
+def _age_grid_problems(system: SystemKeys, entry: Component) -> Iterator[str]:
+    assert system.inspection
+    if entry.life is None or knows_virtual_age(system, entry):
+        return
+    oldest = (system.inspection.levels - 1) * min(system.timing.step_lengths)
+    if oldest < entry.failure_level and entry.life.hazard_over(0.0, oldest) < -math.log(_OUTLIVING):
+        yield (
+            f"inspection.levels: the age of '{entry.name}' is uncertain, so its belief has one level per step of age, "
+            f"and many units outlive the last level, {oldest:g}: raise 'levels' (up to 200) or the 'interval'"
+        )
+
+
+def _learning_problems(system: SystemKeys) -> Iterator[str]:
+    if not system.learn_effects:
+        if system.effect_levels != SystemKeys.model_fields["effect_levels"].default:
+            yield "'effect_levels' needs learn_effects = true"
+        return
+    learned = [entry for entry in system.components if entry.wear.has_random_effects]
+    if not learned:
+        yield "'learn_effects' needs a component whose wear has 'effects' or a 'unit_effect'"
+    if system.inspection and not system.has_wear_belief:
+        yield "'learn_effects' needs a belief about the wear: remove observation = \"readings\" from [inspection]"
+    if system.inspection:
+        return
+    start = "'learn_effects' needs the probability of each component's wear over a whole step"
+    obstacles = {
+        "announced failures": system.failures == "announced",
+        "[dependence]": system.dependence,
+        "'shocks.worn'": system.shocks and system.shocks.worn,
+    }
+    for key, used in obstacles.items():
+        if used:
+            yield f"{start}, so it rules out {key}"
+    for entry in learned:
+        for obstacle in _likelihood_obstacles(system, entry):
+            yield f"{start}, but the '{entry.wear.process}' wear of '{entry.name}' {obstacle}"
+
+
+def _likelihood_obstacles(system: SystemKeys, entry: Component) -> Iterator[str]:
+    process = entry.wear
+    if not isinstance(process, WearProcess) or not process.is_available():
+        return
+    for method in ("log_density", "cdf", *(("touch_probability", "survival") if fails_on_touch(process) else ())):
+        if not process.defines(method):
+            yield f"has no method `{method}`"
+    if restarts_at_shocks(system, entry):
+        yield "changes its rate with each shock"
+    falls = process.can_fall or getattr(entry.shock_damage, "allow_negative", False)
+    if system.shocks and falls and (entry.shock_damage or not fails_on_touch(process)):
+        yield "can fall, so its failure depends on the times of the shocks"
+
+
+def _size_problems(system: SystemKeys) -> Iterator[str]:
+    grids, smaller = EffectGrids(system), "lower 'effect_levels' or inspection.levels, or use fewer effects or speeds"
+    states = belief_size(system) if system.has_wear_belief else 1
+    if system.learn_effects and len(system.units) * grids.shared_size * grids.unit_size * states > MAX_BELIEF:
+        yield f"'learn_effects': the belief would hold more than the limit of {MAX_BELIEF:,} numbers: {smaller}"
+    entries = grid_matrices = 0
+    for entry in system.components if system.has_wear_belief else ():
+        count = len(known_speeds(system, entry)) * grids.parameter_count(entry)
+        count *= entry.wear.age_count if isinstance(entry.wear, StageWear) else 1
+        if count > 1 and not knows_virtual_age(system, entry):
+            count *= len(system.timing.step_lengths)
+            entries += count * state_count(system, entry) ** 2
+            grid_matrices += 0 if entry.stages else count
+    start = "a belief needs a matrix for each component, speed, age, step length and value of the effects"
+    if entries > MAX_MATRIX_ENTRIES:
+        yield f"{start}; these would hold more than the limit of {MAX_MATRIX_ENTRIES:,} numbers: {smaller}"
+    if grid_matrices > MAX_GRID_MATRICES:
+        yield f"{start}; {grid_matrices:,} are more than the limit of {MAX_GRID_MATRICES:,}: {smaller}"
