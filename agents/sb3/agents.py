@@ -179,6 +179,9 @@ def _default_steps(system: BaseSystem) -> int:
 
 def _has_masks(system: BaseSystem) -> bool:
     """Whether access is restricted, or anything is masked when all that is observed is at its least or its most."""
+    if system.layout.has_own_units:  # A researcher's masks can depend on anything, so many observations are tried.
+        shares = np.random.default_rng(0).random((256, system.layout.size), np.float32)
+        return not system.action_masks(system.layout.from_shares(np.concatenate([shares, shares.round()]))).all()
     if not {"environment", "restricted-actions"}.isdisjoint(system.features):
         return True
     extremes = np.repeat(np.array([[0], [1]], dtype=np.float32), system.layout.size, axis=1)

@@ -18,7 +18,7 @@ def test_time_out_of_service_is_time_down_but_no_failure():
     system = small_system(1, WEIBULL, action=[REPLACE | {"duration": 2}])
     policy = maintgym.train(system, "periodic", parameters={"replace_every": 4}, tune=False)
     found = maintgym.availability(system, policy, 8, episodes=4000)
-    assert found.point(5.5).value == found.interval(3, 2).value == 0
+    assert found.point(4.5).value == found.interval(3, 2).value == 0
     estimate = found.reliability(7.5)  # It runs from 0 to 4, and a new one from 6.
     assert abs(estimate.value - math.exp(-(0.4**2) - 0.15**2)) < 4 * estimate.stderr
 
