@@ -8,7 +8,7 @@ from pydantic import Field
 
 from maintgym.benchmark.agents import BaseAgent, Progress, training_seed
 from maintgym.benchmark.policies import TrainedPolicy
-from maintgym.engine.api import slowness
+from maintgym.engine.api import slowness, training_discount
 from maintgym.model import BaseSystem
 from maintgym.model.base import NonNegative, Positive, Probability
 from maintgym.model.features import MODEL_FREE
@@ -62,7 +62,7 @@ class DQN(BaseAgent):
 
         with plain_torch(gradients=False):
             random = np.random.default_rng(training_seed(seed, "network"))
-            learner = Learner(network, system.discount, self.trace ** (1 / slowness(system)), random)
+            learner = Learner(network, training_discount(system), self.trace ** (1 / slowness(system)), random)
             experience = Experience(system, network.actions, envs, seed)
             for done in range(1, rounds + 1):
                 left = 1 - (done - 1) / rounds

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from maintgym.benchmark import BaseAgent, training_seed
 from maintgym.benchmark.agents import Progress
 from maintgym.benchmark.evaluation import simulate
-from maintgym.engine.api import Memory, Simulator, fewer_episodes, pack, slowness, training_time
+from maintgym.engine.api import Memory, Simulator, fewer_episodes, pack, slowness, training_discount, training_time
 from maintgym.envs.interface import joint_masks
 from maintgym.model import BaseSystem
 from maintgym.model.base import NonNegative, Positive, Probability, fold_keys
@@ -65,6 +65,7 @@ class QLearning(BaseAgent):
 
     def _train(self, system: BaseSystem, seed: int, progress: Progress) -> TablePolicy:
         simulator = Simulator(system)
+        simulator.report_truncations()
         fewer = _FEWER_IN_PYTHON if simulator.program.in_python else 1
         binning = Binning.choose(system.layout, self.bins, self.steps or _MOST_STEPS // fewer)
         allowed = joint_masks(system, system.action_masks(binning.typical_observations()))
@@ -72,7 +73,7 @@ class QLearning(BaseAgent):
         optimistic = np.where(allowed, -np.inf if self.optimism else 0, np.inf)
         visits = np.zeros(allowed.shape, np.uint32)
         memory = Memory()
-        learner = self._learner(system, binning, memory)
+        learner = self._learner(simulator, binning, memory)
         if not system.terminates:
             simulator.truncate_at(training_time(system))
         simulator.begin(training_seed(seed), 0)
@@ -93,12 +94,13 @@ class QLearning(BaseAgent):
         policy.info = {"steps": total, "bins": binning.bins, "curve": curve}
         return policy
 
-    def _learner(self, system: BaseSystem, binning: Binning, memory: Memory) -> NDArray[Any]:
+    def _learner(self, simulator: Simulator, binning: Binning, memory: Memory) -> NDArray[Any]:
+        system = simulator.system
         layout = system.layout
-        decay = math.log(self.discount or system.discount) / system.interval
+        decay = math.log(self.discount or training_discount(system)) / system.interval
         # For a cost per unit time, costs are taken relative to the best policy's rate (R-learning). A discount
         # as slow as an episode keeps that stable, and hardly changes which action is best.
-        centred = decay == 0 and not system.terminates
+        centred = decay == 0 and (not system.terminates or simulator.program.time_limit > 0)
         return pack(
             LEARNER,
             axes=memory.keep(binning.axes, AXIS),

@@ -18,6 +18,7 @@ from maintgym.engine.window import (
     scenario_steps,
     scoring_window,
     slowness,
+    training_discount,
     training_limit,
     training_time,
 )

@@ -59,6 +59,8 @@ class Program(Memory):
         start: The stages that set up a new episode.
         step: The stages of one step.
         bookkeeping: Those of them that only delay when a cost is reported. A score leaves them out.
+        truncating: Further stages for a learner. They turn an end that is only a time limit into a truncation.
+        time_limit: That limit in steps, or 0 if there is none.
         observe: The stage that writes the observation.
         overrules: Whether the action carried out can differ from the one asked for.
         timed: Whether `uptime` is exact.
@@ -74,6 +76,8 @@ class Program(Memory):
     start: Sequence[Stage]
     step: Sequence[Stage]
     bookkeeping: Sequence[Stage] = ()
+    truncating: Sequence[Stage] = ()
+    time_limit: int = 0
     observe: Stage
     overrules: bool = False
     timed: bool = True

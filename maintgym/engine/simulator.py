@@ -96,6 +96,12 @@ class Simulator:
         self.frames["step_stages"] = self._memory.keep([*stages, 0], np.int64)
         self._books_at_once = True
 
+    def report_truncations(self) -> None:
+        """From now on, tell an episode that a time limit has cut off from one that has ended, as a learner needs."""
+        if self.program.truncating:
+            stages = [stage.address for stage in (*self.program.step, *self.program.truncating)]
+            self.frames["step_stages"] = self._memory.keep([*stages, 0], np.int64)
+
     @property
     def holds_back_costs(self) -> bool:
         """Whether a step can report a cost later than it is incurred."""

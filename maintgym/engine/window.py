@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from maintgym.engine.families import program_of
 from maintgym.engine.pilot import Life, measure_life
 from maintgym.errors import UnsupportedError
 from maintgym.model import BaseSystem
@@ -17,6 +18,9 @@ _WANTED_LIVES = 12
 _USUAL_LIFE = 25
 # An endless discounted sum is scored until the weight falls to the first of these, and learned until the second.
 _NEGLIGIBLE_WEIGHT, _SMALL_WEIGHT = 1e-6, 0.02
+
+# A discount that only keeps values finite looks at least this many steps ahead.
+_SHORTEST_OUTLOOK = 100
 
 _KEPT = 256
 _lives: dict[str, Life] = {}
@@ -114,6 +118,18 @@ def training_limit(system: BaseSystem) -> int | None:
     """
     time = training_time(system)
     return math.ceil(time / system.interval) if time > system.episode_time else None
+
+
+def training_discount(system: BaseSystem) -> float:
+    """The discount per interval for a learner that sums costs until an episode terminates.
+
+    It is the system's own, unless that is 1 and a time limit may cut off episodes that would never terminate.
+    A learner looks beyond such a limit, so its values would then grow without bound.
+    """
+    limit = program_of(system, False).time_limit
+    if system.discount < 1 or not (limit and system.may_end_early):
+        return system.discount
+    return 1 - 1 / max(limit, _SHORTEST_OUTLOOK)
 
 
 def slowness(system: BaseSystem) -> int:

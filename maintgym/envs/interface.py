@@ -96,6 +96,7 @@ class EnvCore:
         self._started = self._seeded = False
         self._simulator = Simulator(self.system, size, timing=timing or vector_reward, threads=threads)
         self._simulator.truncate_at(self._time_limit)
+        self._simulator.report_truncations()
         self._overrules, self._timed = self._simulator.program.overrules, self._simulator.program.timed
         if vector_reward:
             self.reward_dim = 2

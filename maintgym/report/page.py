@@ -69,21 +69,27 @@ def _section(results: Results, case: Case, colours: dict[str, str]) -> dict[str,
         for cells, step in zip(ranking.rows, tables.steps_down(results, case), strict=True):
             cells.insert(2, step)
     parts = {part: colour for part, colour in COST_PARTS.items() if any(row["breakdown"][part] for row in rows)}
-    # One ruinous policy must not shrink the other bars to nothing; its own is cut off.
-    costs = [row["cost"] for row in rows]
-    widest = min(max(costs), 3 * sorted(costs)[(len(costs) - 1) // 2]) or max(costs) or 1.0
     return section | {
         "ranking": ranking,
         "parts": parts,
-        "bars": [
-            {"cut": row["cost"] > widest, "parts": row["breakdown"], "scale": 100 / max(widest, row["cost"])}
-            for row in rows
-        ],
+        "bars": cost_bars([row["breakdown"] for row in rows]),
+        "has_gains": any(row["breakdown"][part] < 0 for row in rows for part in parts),
         "losses": loss_charts(case),
         "curves": charts.learning_curves(case, colours),
         "maps": policy_maps(case),
         "life": charts.sample_life(case.ranking[0].runs[0].behaviour["life"]),
     }
+
+
+def cost_bars(breakdowns: list[dict[str, float]]) -> list[dict[str, Any]]:
+    """A stacked bar for each agent's parts of the cost. A gain takes as much room as a cost of its size."""
+    lengths = [sum(abs(parts[part]) for part in COST_PARTS) for parts in breakdowns]
+    # One ruinous policy must not shrink the other bars to nothing; its own is cut off.
+    widest = min(max(lengths), 3 * sorted(lengths)[(len(lengths) - 1) // 2]) or max(lengths) or 1.0
+    return [
+        {"cut": length > widest, "parts": parts, "scale": 100 / max(widest, length)}
+        for parts, length in zip(breakdowns, lengths, strict=True)
+    ]
 
 
 def _overview_cells(case: Case, rows: list[dict[str, Any]]) -> dict[str, dict[str, Any]]:

@@ -7,6 +7,8 @@ from gymnasium import spaces
 
 import maintgym
 from maintgym import InputError, UnsupportedError
+from maintgym.envs.vector import MaintenanceVectorEnv
+from maintgym.report.page import COST_PARTS, cost_bars
 
 
 class Tank(gym.Env):
@@ -146,3 +148,43 @@ def test_the_usual_mistakes_are_named(monkeypatch):
     monkeypatch.setattr("maintgym.envs.foreign.trial._LONGEST_EPISODE", 50)
     with pytest.raises(InputError, match="TimeLimit"):
         maintgym.from_gymnasium(Tank)
+
+
+class Corridor(gym.Env):
+    """Each step costs 1. Giving up costs 6 and terminates, and a free short cut is always masked."""
+
+    observation_space, action_space = spaces.Discrete(1), spaces.Discrete(3)
+
+    def reset(self, *, seed=None, options=None):
+        super().reset(seed=seed)
+        return 0, {"action_mask": np.array([1, 1, 0], np.int8)}
+
+    def step(self, action):
+        return 0, (-1.0, -6.0, 0.0)[action], action > 0, False, {"action_mask": np.array([1, 1, 0], np.int8)}
+
+
+def test_a_learner_heeds_masks_and_looks_beyond_a_truncation():
+    """One that took the limit for an end would value walking at about 3, and would never give up."""
+    system = maintgym.from_gymnasium(lambda: gym.wrappers.TimeLimit(Corridor(), 3))
+    policy = maintgym.train(system, "q-learning", steps=5000, epsilon=0.5)
+    assert system.env_action(policy(system.flat_observation(0, [1, 1, 0]))) == 1
+    with pytest.raises(InputError, match="has action masks"):
+        system.flat_observation(0)
+    envs = MaintenanceVectorEnv(system, 2)  # What dqn and ppo learn from.
+    envs.reset(seed=0)
+    assert envs.action_masks().tolist() == [[True, True, False]] * 2
+    ends = [np.array(envs.step([[0], [step == 2]])[2:4]).tolist() for step in range(5)]
+    assert ends.pop(2) == [[False, True], [True, False]]
+    assert not np.any(ends)
+
+
+def test_the_masks_of_our_own_env_do_not_give_away_what_a_wrapper_hides():
+    def make_env():
+        return gym.wrappers.TransformObservation(maintgym.make("TwoOfThree"), lambda _: 0, spaces.Discrete(1))
+
+    assert maintgym.from_gymnasium(make_env).layout.size == 1
+
+
+def test_the_report_draws_gains_in_full():
+    bars = cost_bars([dict.fromkeys(COST_PARTS, 0.0) | {"running": cost} for cost in (-20.0, -10.0, 5.0)])
+    assert [(bar["cut"], bar["parts"]["running"] * bar["scale"]) for bar in bars] == [(0, -100), (0, -50), (0, 25)]

@@ -2,12 +2,14 @@
 
 import hashlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from numpy.typing import NDArray
 
+from maintgym.envs.interface import EnvCore
 from maintgym.envs.training import FIRST_TRAINING_SEED
 from maintgym.errors import InputError
 from maintgym.model.base_system import MAX_STEPS
@@ -29,6 +31,14 @@ def new_env(make_env: Callable[[], Any]) -> gym.Env[Any, Any]:
     if not isinstance(env, gym.Env):
         raise InputError(f"the function should return one Gymnasium env (not a vector env), but gave {env!r:.80}")
     return env
+
+
+def as_row(mask: Any) -> NDArray[np.float64] | None:
+    """A mask, or a tuple with one for each entry of an action, as a row of 0 and 1."""
+    if mask is None or isinstance(mask, Mapping):
+        return None
+    parts = mask if isinstance(mask, tuple) else (mask,)
+    return np.concatenate([np.asarray(part, bool).ravel() for part in parts]).astype(float)
 
 
 class Episode:
@@ -64,6 +74,17 @@ class Episode:
             raise InputError(
                 f"an episode has not ended after {self.steps:,} steps: wrap the env in gymnasium.wrappers.TimeLimit"
             )
+
+    def action_mask(self) -> NDArray[np.float64] | None:
+        """The env's mask as one row, from a method `action_masks` or from `info["action_mask"]`, if it has one.
+
+        The method of one of our own envs does not count: it would give away what a wrapper hides.
+        """
+        env = self.env
+        method = env.get_wrapper_attr("action_masks") if env.has_wrapper_attr("action_masks") else None
+        if method is None or isinstance(getattr(method, "__self__", None), EnvCore):
+            return as_row(self.info.get("action_mask"))
+        return as_row(method())
 
     def cost_parts(self) -> list[float]:
         """The cost by `COST_KEYS`. It is all running cost, unless `info` has our parts and they add up to it."""

@@ -7,6 +7,8 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
+from maintgym.envs.foreign.episodes import Episode
+from maintgym.errors import InputError
 from maintgym.model.layout import Block, Choice
 
 _COUNTED = (spaces.Discrete, spaces.MultiDiscrete, spaces.MultiBinary)
@@ -14,6 +16,9 @@ _MOST_LEVELS, _MOST_OPTIONS = 1024, 2**16
 # A declared range is taken for the usual one if the trial has covered this share of it.
 _COVERED = 0.05
 _HUGE = 1e30
+
+MASK = "action_mask"
+"""The block that holds the env's mask, if it has one. Our agents read masks from the observation alone."""
 
 Path = tuple[Any, ...]
 
@@ -43,12 +48,14 @@ class Flattening:
 
     Attributes:
         refusal: Why our own agents cannot use the view, or None if they can.
+        mask_size: The length of the mask that ends each row, or 0. The trial sets it.
     """
 
     def __init__(self, observations: spaces.Space[Any], actions: spaces.Space[Any]) -> None:
         self.action_space = actions
         self._observed, self._chosen = list(_leaves(observations)), list(_leaves(actions))
         self.refusal: str | None = None
+        self.mask_size = 0
         if odd := [space for _, space in self._observed if not isinstance(space, (spaces.Box, *_COUNTED))]:
             self.refusal = f"its observations are not all numbers ({odd[0]!s:.60})"
             self._observed = []
@@ -65,15 +72,24 @@ class Flattening:
         """Whether the choices stand for the env's actions."""
         return bool(self._chosen)
 
-    def row(self, observation: Any) -> NDArray[np.float64]:
-        """One of the env's observations as a row."""
+    def row(self, observation: Any, mask: NDArray[np.float64] | None = None) -> NDArray[np.float64]:
+        """One of the env's observations as a row, followed by the env's mask if rows have one."""
         parts = []
         for path, _ in self._observed:
             part = observation
             for key in path:
                 part = part[key]
             parts.append(np.asarray(part, float).ravel())
+        if self.mask_size:
+            if mask is None or len(mask) != self.mask_size:
+                raise InputError(f"this env has action masks, so each observation needs one of length {self.mask_size}")
+            parts.append(mask)
         return parts[0] if len(parts) == 1 else np.concatenate(parts or [np.zeros(1)])
+
+    def row_of(self, episode: Episode) -> NDArray[np.float64]:
+        """A new row for what an episode shows now. After its end, an env need not give a mask."""
+        mask = episode.action_mask() if self.mask_size else None
+        return self.row(episode.observation, np.ones(self.mask_size) if mask is None and episode.ended else mask).copy()
 
     def blocks(self, met: NDArray[np.float64]) -> tuple[Block, ...]:
         """The blocks of a row. Where the bounds say little, the usual range is that of the rows that were `met`."""

@@ -16,7 +16,7 @@ from maintgym.envs.foreign.system import GymnasiumSystem
 from maintgym.errors import InputError, UnsupportedError
 
 _COST_COUNT = len(COSTS)
-_UPTIME, _FAILURES, _REPLACEMENTS, _SHOCKS, _ENDED, _REPORT_SIZE = range(_COST_COUNT, _COST_COUNT + 6)
+_UPTIME, _FAILURES, _REPLACEMENTS, _SHOCKS, _ENDED, _TERMINATED, _REPORT_SIZE = range(_COST_COUNT, _COST_COUNT + 7)
 _CALLS = fields(start=np.int64, step=np.int64)
 _MOST_IDLE = 1024
 
@@ -27,8 +27,15 @@ def _observe(f: Record) -> None:
         pointer(np.float32, f.observation)[entry] = pointer(np.float64, f.state)[_REPORT_SIZE + entry]
 
 
+@Stage
+def _truncate(f: Record) -> None:
+    if f.terminated and not pointer(np.float64, f.state)[_TERMINATED]:
+        f.terminated, f.truncation = False, 0.0
+
+
 def _stages(start: Any, step: Any) -> tuple[Stage, Stage]:
     def starting(f: Record) -> None:
+        f.truncation = np.inf
         start(f, record(_CALLS, f.params, 0).start, f.state, np.int64(f.seed), f.episode)
 
     def stepping(f: Record) -> None:
@@ -43,9 +50,10 @@ def _stages(start: Any, step: Any) -> tuple[Stage, Stage]:
 
 
 class GymnasiumProgram(Program):
-    """Calls back into Python for every step. The score ends at a truncation, so here that terminates too."""
+    """Calls back into Python for every step. The score ends at a truncation, so for a score that terminates too."""
 
     observe = _observe
+    truncating = (_truncate,)
     in_python = True
     timed = False
     most_episodes = 256
@@ -54,6 +62,7 @@ class GymnasiumProgram(Program):
         super().__init__()
         system.check_flat_view()
         self._system, self._flattening = system, system.trial.flattening
+        self.time_limit = system.trial.time_limit
         self.state = fields(values=(np.float64, _REPORT_SIZE + system.layout.size))
         # By the address of a frame's state: its values and its action, and its env once it has started.
         self._rows: dict[int, tuple[NDArray[np.float64], NDArray[np.int64]]] = {}
@@ -94,11 +103,11 @@ class GymnasiumProgram(Program):
         if episode.ended:
             raise UnsupportedError(f"{self._system.name} is a Gymnasium env, which cannot run on after an episode ends")
         episode.step(self._flattening.action(action))
-        values[:_REPORT_SIZE] = (*episode.cost_parts(), *episode.record(), episode.ended)
+        values[:_REPORT_SIZE] = (*episode.cost_parts(), *episode.record(), episode.ended, episode.terminated)
         self._write_observation(address)
 
     def _write_observation(self, address: int) -> None:
-        row = self._flattening.row(self._episodes[address].observation)
+        row = self._flattening.row_of(self._episodes[address])
         if not np.isfinite(row).all():
             raise InputError("the env gave an observation that is not finite")
         self._rows[address][0][_REPORT_SIZE:] = row

@@ -110,11 +110,11 @@ class Scorer:
         """The flat observations of the start of the first scenario, and the ledgers of the steps between them."""
         with self._batch() as batch:
             batch[0].start(seed, 0)
-            seen, ledgers = [self._system.flat_observation(batch[0].observation)], []
+            seen, ledgers = [self._system.trial.flattening.row_of(batch[0])], []
             for _, ledger in islice(self._steps(batch, seed, range(1)), count):
-                seen.append(self._system.flat_observation(batch[0].observation))
+                seen.append(self._system.trial.flattening.row_of(batch[0]))
                 ledgers.append([*ledger[0, :-1], batch[0].steps])
-        return np.array(seen), np.array(ledgers)
+        return np.array(seen, np.float32), np.array(ledgers)
 
     @contextmanager
     def _batch(self) -> Iterator[list[Episode]]:

@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import Field, model_validator
 
+from maintgym.envs.foreign.episodes import as_row
+from maintgym.envs.foreign.flattening import MASK
 from maintgym.envs.foreign.trial import Trial, run_trial
 from maintgym.errors import InputError, UnsupportedError
 from maintgym.model import BaseSystem
@@ -53,15 +55,27 @@ class GymnasiumSystem(BaseSystem):
 
     @property
     def may_end_early(self) -> bool:
-        return self.trial.lengths_vary
+        return self.trial.may_end_early
 
     @property
     def episode_time(self) -> float:
         return float(self.trial.steps)
 
-    def flat_observation(self, observation: Any) -> NDArray[np.float32]:
-        """One of the env's observations as the row of numbers that a policy of our agents takes."""
-        return self.trial.flattening.row(observation).astype(np.float32)
+    @property
+    def _has_masks(self) -> bool:
+        layout = self.layout
+        return MASK in layout and len(layout.levels[layout[MASK]]) == layout.options.sum()
+
+    def action_masks(self, observations: NDArray[np.float32]) -> NDArray[np.bool_]:
+        if not self._has_masks:
+            return super().action_masks(observations)
+        masks, options = np.asarray(observations)[:, self.layout[MASK]] > 0.5, self.layout.options
+        any_allowed = np.logical_or.reduceat(masks, np.cumsum(options) - options, axis=1)
+        return masks | np.repeat(~any_allowed, options, axis=1)  # Where nothing is allowed, any request stands.
+
+    def flat_observation(self, observation: Any, action_mask: Any = None) -> NDArray[np.float32]:
+        """One of the env's observations, with its mask if it has masks, as the row that our agents' policies take."""
+        return self.trial.flattening.row(observation, as_row(action_mask)).astype(np.float32)
 
     def env_action(self, action: ArrayLike) -> Any:
         """The env's own action for one that a policy of our agents has given."""
@@ -86,7 +100,7 @@ class GymnasiumSystem(BaseSystem):
 
     def _own_keys(self) -> dict[str, Any]:
         ALIVE[self.fingerprint] = self
-        return keys_with_summary(self, self.model_dump(mode="json"), has_masks=False)
+        return keys_with_summary(self, self.model_dump(mode="json"), has_masks=self._has_masks)
 
     def why_no_availability(self) -> str:
         return "" if self.trial.has_uptime else 'its env does not give info["uptime"]'
