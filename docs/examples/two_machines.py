@@ -3,6 +3,8 @@
 maintgym bench docs/examples/two_machines.py:Line --agents docs/examples/two_machines.py:when_stocked,q-learning
 """
 
+# ruff: noqa: RUF012 - `actions` is declared as a class variable in the base class
+
 import itertools
 
 from maintgym import CustomSystem, Integer
