@@ -35,7 +35,8 @@ class WearProcess(Process, abstract=True):
     With `cdf` it also gets exact optima, beliefs, copulas and reliability formulas, and with `log_density` it can be
     fitted. The other methods are optional. In all of them, `wear` is the level at the start of the span, and `span` is
     time on the process's clock, `age ** power`. Methods that take `rng` get single numbers, and are compiled if Numba
-    can. The others get arrays if they can take them.
+    can. The others get arrays if they can take them. `rng` is a `numpy.random.Generator` in fits and formulas. In the
+    simulator it is a stand-in with the same methods, which draws from the episode's keyed streams.
 
     Example:
         >>> class Crack(WearProcess):
