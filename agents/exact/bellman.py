@@ -1,5 +1,6 @@
 """The Bellman update's minimum over the actions, in each state of the grid."""
 
+import itertools
 from collections.abc import Iterator
 from functools import cache, cached_property, reduce
 from typing import NamedTuple
@@ -13,7 +14,7 @@ from .axes import Axis
 from .decisions import Region, status_numbers
 from .grid import FIRST, Grid
 from .interpolation import CUBIC, Stencil, along, as_matrix, reshaped_along
-from .tallies import Search, Tally
+from .tallies import Edge, Search, Tally
 
 # Finite, because interpolation multiplies it by 0.
 _FORBIDDEN = 1e30
@@ -27,17 +28,18 @@ class _Exit(NamedTuple):
     prices: Floats
 
 
-def uncertain_choices(grid: Grid, search: Search) -> list[tuple[int, ...]]:
-    """Each way to give the components uncertain options (0 for none) that is part of some joint action."""
-    choices: dict[tuple[int, ...], set[Tally]] = {(): set(search.starts)}
+def uncertain_choices(grid: Grid, search: Search) -> dict[tuple[int, ...], int]:
+    """Each way to give the components uncertain options (0 for none), with the number of edges that it leaves open."""
+    choices: dict[tuple[int, ...], tuple[set[Tally], int]] = {(): (set(search.starts), 0)}
     for axis, edges in zip(grid.axes, search.layers, strict=True):
-        keys = [number * axis.is_uncertain(number) for number in range(len(axis.options))]
+        by_choice: dict[int, list[Edge]] = {}
+        for edge in edges:
+            by_choice.setdefault(edge.number * axis.is_uncertain(edge.number), []).append(edge)
         earlier, choices = choices, {}
-        for choice, tallies in earlier.items():
-            for edge in edges:
-                if edge.source in tallies:
-                    choices.setdefault((*choice, keys[edge.number]), set()).add(edge.target)
-    return list(choices)
+        for (choice, (tallies, count)), (number, own) in itertools.product(earlier.items(), by_choice.items()):
+            if targets := [edge.target for edge in own if edge.source in tallies]:
+                choices[(*choice, number)] = set(targets), count + len(targets)
+    return {choice: count for choice, (_, count) in choices.items()}
 
 
 class BellmanUpdate:
@@ -185,23 +187,25 @@ def _landing(axis: Axis, number: int, success: float | None) -> Stencil:
     return rows, weights
 
 
-def count_passes(grid: Grid, search: Search) -> int:
+def count_passes(grid: Grid, search: Search) -> float:
     """About how often `decide` goes through the arrays of a region with this search."""
     system, context = grid.system, grid.context
     exits = 3 * len(search.ends) * context.trips * (1 + context.remembers_up) if context.rows > 1 else 0
     if system.maintenance == "system":
-        repairs = sum(
-            _repair_passes(axis) for axis in grid.axes if any(map(axis.is_uncertain, range(len(axis.options))))
-        )
-        return grid.plans * (4 * (1 + len(system.actions)) + repairs) + exits
+        random = [axis for axis in grid.axes if any(map(axis.conditions.is_random, system.actions))]
+        return grid.plans * (4 * (1 + len(system.actions)) + sum(map(_repair_passes, random))) + exits
     steps, choices = 0, 1
     for axis, edges, tallies in zip(grid.axes, search.layers, search.widths, strict=False):
         numbers = {edge.number for edge in edges} - {0}
         steps += tallies * (1 + 2 * len(numbers) + _repair_passes(axis))
         choices *= 1 + sum(map(axis.is_uncertain, numbers))
-    if choices > 1 and choices * sum(map(len, search.layers)) < _MOST_LISTED:
-        choices = len(uncertain_choices(grid, search))
-    return choices * (grid.plans + steps + exits)
+    all_edges = sum(map(len, search.layers))
+    if choices == 1 or choices * all_edges > _MOST_LISTED:
+        return choices * (grid.plans + steps + exits)
+    return sum(
+        grid.plans * (1 + sum(map(bool, choice))) + steps * open_edges / all_edges + exits
+        for choice, open_edges in uncertain_choices(grid, search).items()
+    )
 
 
 def _repair_passes(axis: Axis) -> int:

@@ -29,6 +29,7 @@ _LEAST_GRIDS = 3
 _WITH_PREPARING = 2  # The sweeps may take all of the effort, and with the rest of the work this many times as much.
 _EXACT = 1e-11
 _SWEEPS = 100  # A guess, until a coarser grid has shown how many a continuing task takes.
+_PERIODS = 10  # The same for a calendar, in rounds of it.
 _POLICY_ENTRIES = 4_000_000
 _POLICY_LEVELS = 17
 
@@ -54,7 +55,8 @@ def _solve_grid(
     if grid.system.terminates:
         return backward_induction(model, table_type, progress)
     preparing = total_work(grid, 0)
-    return fixed_point(model, table_type, tolerance, guess, (most_work - preparing) / (total_work(grid, 1) - preparing))
+    most_sweeps = (most_work - preparing) / (total_work(grid, 1) - preparing)
+    return fixed_point(model, table_type, tolerance, guess, most_sweeps, grid.context.phases.period)
 
 
 def _grids(system: System, agent: Optimal) -> list[Grid]:
@@ -78,7 +80,7 @@ def _grids(system: System, agent: Optimal) -> list[Grid]:
             f"{MAX_JOINT_ACTIONS:,}"
         )
     agent.check_memory(system, memory_bytes(needed[-1], keep=True))
-    sweeps = calendar(system)[1] if system.terminates else _SWEEPS
+    sweeps = calendar(system)[1] if system.terminates else max(_SWEEPS, _PERIODS * decisions.context.phases.period)
     # A grid that holds every age of a life needs no others to estimate its error.
     exact = next((grid for grid in grids if grid.is_exact), None)
     if exact and 8 * exact.entries <= agent.memory * 2**30 and memory_bytes(exact, keep=True) <= agent.memory * 2**30:

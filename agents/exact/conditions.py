@@ -78,6 +78,10 @@ class Conditions:
         nodes[failed] = len(self.wear) + nodes[failed] * (len(self.failed_wear) > 1)
         return nodes, weights
 
+    def moves_from_failed(self) -> Floats:
+        """The distribution of the node one step after each failed node, which stays as it is."""
+        return np.eye(len(self.failed_wear), self.size, len(self.wear))
+
     def _fine_points(self) -> Floats:
         """Even points from the least wear to the greatest, on which a distribution is integrated."""
         raise NotImplementedError

@@ -20,6 +20,7 @@ CUT_POINTS = 8
 """The quadrature points for the time at which a random life ends inside a step."""
 
 _ANDERSON_MEMORY = 8
+_MOST_PERIODS = 100
 _NEARLY = 1 - 1e-9
 
 
@@ -113,12 +114,18 @@ def backward_induction(model: Model, keep: type | None, progress: Progress) -> S
 
 
 def fixed_point(
-    model: Model, keep: type | None, tolerance: float, guess: Floats | None = None, most_sweeps: float = math.inf
+    model: Model,
+    keep: type | None,
+    tolerance: float,
+    guess: Floats | None = None,
+    most_sweeps: float = math.inf,
+    period: int = 1,
 ) -> Solution:
     """Solve a continuing task, by value iteration with Anderson's acceleration, to a relative `tolerance`.
 
     In the long run the values are relative, with their level set so that the start's is the cost of the longest
     step. The error is the usual bound from the largest change of any value. It gives up after `most_sweeps`.
+    A task whose states recur only after multiples of a `period` is accelerated once in each period.
     """
     system = model.system
     longest = max(model.durations)
@@ -126,8 +133,8 @@ def fixed_point(
     long_run = system.criterion == "long-run"
     weight = shortest if long_run else 1 - system.discount ** (shortest / system.interval)
     values = np.zeros(model.shape) if guess is None else guess
-    mixer = _Anderson(values.size, damping=0.7 if long_run else 1.0)
-    limit = MAX_SWEEPS * slowness(system)  # A sweep looks one step further ahead.
+    mixer = _Anderson(values.size, damping=0.7 if long_run else 1.0) if period == 1 else _Periodic(values.size, period)
+    limit = MAX_SWEEPS * slowness(system) + _MOST_PERIODS * (period - 1)  # A sweep looks one step further ahead.
     for sweep in range(1, limit + 1):
         rate = model.at_start(values) / longest if long_run else 0.0
         table = np.concatenate([model.run(values, length, rate) for length in model.durations])
@@ -146,6 +153,28 @@ def fixed_point(
         f"value iteration did not settle in {limit:,} sweeps, as when the long-run cost depends on the "
         "start: give the system a 'horizon' or a 'discount'"
     )
+
+
+class _Periodic:
+    """Plain steps for one period, and then Anderson's step towards their mean.
+
+    An error that goes round with the period never fades under plain steps, and damping would take of the order of
+    period ** 2 sweeps. But its mean over a period is 0.
+    """
+
+    def __init__(self, size: int, period: int) -> None:
+        self._period = period
+        self._mixer = _Anderson(size, damping=1.0)
+        self._count = 0
+        self._first = self._total = np.empty(0)
+
+    def next(self, values: Floats, change: Floats) -> Floats:
+        if self._count == 0:
+            self._first, self._total = values, np.zeros(len(values))
+        target = values + change
+        self._total += target - self._first
+        self._count = (self._count + 1) % self._period
+        return target if self._count else self._mixer.next(self._first, self._total / self._period)
 
 
 class _Anderson:

@@ -57,11 +57,11 @@ class Decisions:
     @cached_property
     def _searches(self) -> tuple[list[Search], Integers]:
         context = self.context
-        environment, site, travel_left, budget, store = context.parts
+        phase, site, travel_left, budget, store = context.parts
         stock, left = np.full(context.size, self._most_stock), context.budget.left(0 * budget)
         if self._system.tables.forced_option:
             stock, left = np.minimum(context.store.stock(store), stock), context.budget.left(budget)
-        columns = [self._alike[environment], np.where(travel_left > 0, -1, site), stock, left]
+        columns = [self._alike[context.phases.environment[phase]], np.where(travel_left > 0, -1, site), stock, left]
         distinct, numbers = np.unique(np.column_stack(columns), axis=0, return_inverse=True)
         situations = [Situation(int(row[0]), int(row[1]), int(row[2]), row[3]) for row in distinct.tolist()]
         return [self._search(situation) for situation in situations], numbers.ravel()

@@ -14,19 +14,20 @@ from maintgym.model.numerics import Floats
 
 from .conditions import Conditions, Pace
 from .interpolation import between
-from .reach import NEGLIGIBLE, fastest_clock, new_wear_laws, own_speeds, time_unit
+from .reach import NEGLIGIBLE, fastest_clock, new_wear_laws, own_speeds, thinning_steps, time_unit
 
 PIECES = 32
 """The pieces of a step, for the age at failure and for the minimal repairs before a shock breaks the unit."""
 
 _FINE_POINTS = 2048
 _COARSEST = 7
+_MOST_THINNED = 8
 _LARGEST_DENOMINATOR = 12
-_NEARLY = 1 - 1e-9
+_NEARLY = 1 - 1e-10
 
 
 class Ages(Conditions):
-    """Nodes of virtual age: all ages that can occur if those are few, and else even steps of log(age + median life)."""
+    """Nodes of virtual age: all ages that can occur if those are few, and else ever further apart."""
 
     def __init__(self, system: System, component: Component, levels: int, width: int) -> None:
         super().__init__(system, component)
@@ -41,6 +42,10 @@ class Ages(Conditions):
             self.width, self.is_exact = 2, is_enough
         elif component.limit:  # Values jump where a step would reach the limit, and a cubic would overshoot.
             self.wear, self.width = np.linspace(0, oldest, levels), 2
+        elif (
+            step and oldest / step < _MOST_THINNED * levels
+        ):  # Every young age, at which a good policy acts, is a node.
+            self.wear, self.width = step * thinning_steps(math.ceil(oldest / step), levels), width
         else:
             median = self._life.median_life
             self.wear, self.width = median * np.expm1(np.linspace(0, math.log1p(oldest / median), levels)), width
@@ -49,6 +54,18 @@ class Ages(Conditions):
 
     def _fine_points(self) -> Floats:
         return np.linspace(0, self.wear[-1], _FINE_POINTS)
+
+    def moves_from_failed(self) -> Floats:
+        """Under minimal repair the failed state may be out of reach.
+
+        To stay there might then cost less in the long run than the optimum, and value iteration would never settle.
+        So it leads to the oldest age instead.
+        """
+        system, component = self.system, self.component
+        never_fails = component.minimal_repair_cost is not None and not breaking_probability(system, component)
+        if never_fails and system.criterion == "long-run":
+            return np.tile(np.eye(1, self.size, len(self.wear) - 1), (len(self.failed_wear), 1))
+        return super().moves_from_failed()
 
     def lasts(self, span: float) -> Floats:
         """From each node, the probability S(a + span) / S(a) of growing older by `span` without failing."""

@@ -128,8 +128,13 @@ def age_nodes(system: System, component: Component | None, levels: int) -> Float
         return np.linspace(0, steps * unit, steps + 1)
     # Wear that slows down changes most at first. And where repairs make a great age possible, most units stay young.
     if component and (getattr(component.wear, "power", 1) < 1 or not _only_renews(system)):
-        return (np.arange(levels) + np.rint((steps + 1 - levels) * np.linspace(0, 1, levels) ** 4)).astype(float) * unit
+        return thinning_steps(steps, levels) * unit
     return np.linspace(0, steps * unit, levels)
+
+
+def thinning_steps(last: int, count: int) -> Floats:
+    """So many whole numbers from 0 to `last`: at first all of them, and then ever fewer."""
+    return np.arange(count) + np.rint((last + 1 - count) * np.linspace(0, 1, count) ** 4)
 
 
 def _only_renews(system: System) -> bool:

@@ -46,7 +46,7 @@ class StepExpectation:
     def _climates(self) -> list[_Climate]:
         grid, context = self._grid, self._grid.context
         climates = []
-        speeds = np.unique(context.by_environment("speed")).tolist()
+        speeds = np.unique(context.by_phase("speed")).tolist()
         for speed in speeds:
             states = np.flatnonzero(context.factor("speed") == speed) if len(speeds) > 1 else slice(None)
             prices, output = (
@@ -67,10 +67,10 @@ class StepExpectation:
         length: Floats | float = duration
         if values is not None:
             values = self._replace_failed(values) if self._system.corrective == "automatic" else values
-            values = context.before_the_environment_moves(values)
+            values = context.before_the_phase_moves(values)
             if self._system.failures == "announced":  # There is no environment then.
                 length = duration - self._climates[0].expectation.outage(duration)[0] * (1 - self._starts_down)
-        # Here the first axis is the state of the context that follows, but with the present environment.
+        # Here the first axis is the state of the context that follows, but with the present phase.
         shape = (context.size, *grid.rows[1:])
         if len(self._climates) == 1:
             ahead = self._in_climate(self._climates[0], values, duration, length)

@@ -18,6 +18,8 @@ from .conditions import Flags, Pace, Stages, WearLevels
 from .lives import Ages
 
 _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(16)
+_TAIL_CELLS = 64
+_MEAN_JUMP_WITHIN = 1e-4
 
 
 class Transitions:
@@ -30,13 +32,12 @@ class Transitions:
     def transitions(self, duration: float, counts: int, pace: Pace) -> Floats:
         """The distribution of the next state."""
         axis, conditions = self._axis, self._axis.conditions
-        working = len(conditions.wear)
+        working, from_failed = len(conditions.wear), conditions.moves_from_failed()
         result = self._for_each_case(axis.standing_still, counts)
         for rows, own in self._running(pace):
             moved = self._with_shock_loads(self._moves(duration, counts, own), counts)
-            stay_failed = np.eye(conditions.size)[working:]
             before = axis.row_conditions[rows]
-            result[:, :, rows, : conditions.size] = before[:, :working] @ moved + before[:, working:] @ stay_failed
+            result[:, :, rows, : conditions.size] = before[:, :working] @ moved + before[:, working:] @ from_failed
         return result
 
     def survival(self, time: float, counts: int, pace: Pace) -> Floats:
@@ -166,8 +167,15 @@ class _ContinuousWear:
 def _cell_means(cdf: Callable[[Floats], Floats], middles: Floats) -> Floats:
     """A distribution function's mean over each cell. On the lattice, this keeps the mean of even a tiny jump."""
     means = cdf(middles)
-    rises = np.diff(means, prepend=0.0, append=means[-1]) > 0.02
-    steep = rises[:-1] | rises[1:]
+    rises = np.diff(means, prepend=0.0, append=means[-1])
+    steep = np.maximum(rises[:-1], rises[1:]) > 0.02
+    if rises.max() > 0.5:
+        # Most jumps are smaller than a cell. The mean jump then comes from a thin tail, which is strongly curved
+        # although it rises little, and an error in it adds up over the many steps of a life.
+        tail = slice(rises.argmax(), None)
+        midpoint_error = abs(np.diff(rises)[tail][~steep[tail]].sum()) / 24
+        if midpoint_error > _MEAN_JUMP_WITHIN * (1 - means[tail]).sum():
+            steep[tail][:_TAIL_CELLS] = True
     if steep.any():
         means[steep] = cdf(middles[steep, None] + (middles[1] - middles[0]) * _GAUSS_POINTS / 2) @ _GAUSS_WEIGHTS / 2
     return means

@@ -43,18 +43,19 @@ def sweep_work(grid: Grid) -> float:
     moved = _moved_numbers(grid, grid.context.size, _climates(grid))
     products = [1 + (axis.states + len(axis.ages)) / 40 + (len(axis.ages) > 1) for axis in grid.axes]
     means = terms * (2 * fmean(moved) + sum(map(operator.mul, moved, products)))
-    environment = size * grid.context.environments / _PRODUCTS_PER_NUMBER if system.environment else 0
+    phases = grid.context.phases
+    moving_on = size * (2 + phases.moves / phases.size / 3) if phases.size > 1 else 0
     deciding = sum(
         (len(region.rows) * math.prod(grid.rows[1:]) + _CALL) * count_passes(grid, region.search)
         for region in grid.decisions.regions
     )
     slowness = 1.5 if size > _CACHE_SIZE else 1
-    return slowness * (means + environment + 4 * grid.plans * size + deciding)
+    return slowness * (means + moving_on + 4 * grid.plans * size + deciding)
 
 
 def _climates(grid: Grid) -> int:
     """The number of speeds of the environment."""
-    return len(set(grid.context.by_environment("speed").tolist()))
+    return len(set(grid.context.by_phase("speed").tolist()))
 
 
 def _moved_numbers(grid: Grid, contexts: int, climates: int) -> list[float]:
@@ -207,12 +208,13 @@ def memory_bytes(grid: Grid, keep: bool) -> int:
     held = min(times, max(durations(system)) / unit + 1) if system.terminates else 20
     by_plan = 3 + pays_downtime(system) + 2 * CUT_POINTS * bool(system.random_life) + keep * times / 2
     tallies = max(max(search.widths) for search in grid.decisions.searches)
-    arrays = math.ceil(held + 2 * tallies + 8 + by_plan * grid.plans + 3 * bool(system.environment))
+    arrays = math.ceil(held + 2 * tallies + 8 + by_plan * grid.plans + 3 * (grid.context.phases.size > 1))
     coupling = 0
     if is_coupled(system):  # The partial sums, and the paces and the tree.
-        arrays += 3 * max(branching(grid).copies)
+        arrays += 4 * max(branching(grid).copies)
         coupling = (4 * len(grid.axes) + 8) * math.prod(grid.rows[2:])
-    context = 4 * math.prod(grid.decisions.exit_shape) + (12 + 2 * grid.context.store.orders) * grid.context.rows
+    context = 6 * grid.context.phases.moves
+    context += 4 * math.prod(grid.decisions.exit_shape) + (12 + 2 * grid.context.store.orders) * grid.context.rows
     outages = 2 * len(durations(system)) + _short_steps(system)[1] if _needs_downtime(system) else 0
     convolving = 10 * max((levels.size * len(levels.lattice) for levels in _wear_levels(grid)), default=0)
     arrays_and_outages = arrays * math.prod(grid.rows) + outages * _climates(grid) * math.prod(grid.rows[1:])

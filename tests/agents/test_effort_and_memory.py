@@ -11,6 +11,7 @@ from maintgym_agents.exact.grid import Grid
 from maintgym_agents.planning.relaxation.lagrangian import lagrangian_bound
 from maintgym_agents.rules import make_rule, tune, tuning
 from maintgym_agents.rules.work import interval_work
+from tests.agents.exact import combinations
 from tests.systems import GAMMA, REPLACE, small_system
 
 AGING = {"wear": {"process": "gamma", "shape": 0.4, "scale": 1.2, "power": 2}, "limit": 10}
@@ -69,7 +70,34 @@ def test_the_other_solvers_have_both_limits(name, setting):
     ],
 )
 def test_the_memory_estimate_is_enough(keys, levels):
-    grid = Grid(small_system(horizon=2, **keys), levels)
+    assert_memory_estimate(Grid(small_system(horizon=2, **keys), levels), within=4)
+
+
+@pytest.mark.parametrize(
+    ("features", "kinds", "levels"),
+    [
+        ("interactions", "stages " * 6, 7),
+        ("interactions minimal_repair downtime", "life life life", 13),
+        ("travel weather durations budget_periods forced", "stages gamma", 9),
+        ("environment_speed load_setting downtime", "gamma gamma gamma", 13),
+        ("revival random_depth", "life life", 49),
+    ],
+)
+def test_the_memory_estimate_counts_contexts_and_paces(features, kinds, levels):
+    system = combinations.build(features.split(), kinds.split(), "horizon")
+    assert_memory_estimate(Grid(system.replace(horizon=2), levels), within=6)
+
+
+@pytest.mark.parametrize("features", ["interactions", "action_matrix", "budget_periods forced", "travel durations"])
+def test_the_work_counts_contexts_paces_and_random_outcomes(features, monkeypatch):
+    plain, system = (combinations.build(names.split(), ["stages"] * 7, "horizon") for names in ("", features))
+    maintgym.train(plain, "optimal", effort=0.001)
+    monkeypatch.setattr(components, "_solve_grid", None)
+    with pytest.raises(UnsupportedError, match="effort"):
+        maintgym.train(system, "optimal", effort=0.001, memory=100)
+
+
+def assert_memory_estimate(grid, within):
     components._solve_grid(Grid(grid.system, 4), True, 0, None, 0, lambda share: None)  # The imports.
     tracemalloc.start()
     try:
@@ -77,7 +105,7 @@ def test_the_memory_estimate_is_enough(keys, levels):
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert peak < work.memory_bytes(grid, True) < 4 * peak
+    assert peak < work.memory_bytes(grid, True) < within * peak
 
 
 def test_the_lagrangian_bound_is_refused_before_it_allocates():

@@ -143,7 +143,7 @@ def renewal_distribution(d):
 
 @feature(GAMMA)
 def virtual_age(d):
-    d.of_kind(GAMMA)[0]["wear"].update(shape=0.6, power=1.7)
+    d.of_kind(GAMMA)[0]["wear"] = {"process": "gamma", "shape": 0.6, "scale": 0.8, "power": 1.7}
     d.own([GAMMA], "repair", age_keep=0.4)
 
 
@@ -276,8 +276,33 @@ def shocks(d):
 
 
 @feature()
-def corrective(d):
-    d.keys["corrective"] = d.pick("forced", "forced", "automatic")
+def forced(d):
+    d.keys["corrective"] = "forced"
+
+
+@feature()
+def automatic(d):
+    d.keys["corrective"] = "automatic"
+
+
+@feature()
+def ageing_shocks(d):
+    d.keys["shocks"] = {"rate": 0.05, "growth": 0.3, "fatal": 0.5}
+
+
+@feature(GAMMA)
+def worn_shocks(d):
+    d.keys["shocks"] = {"rate": 0.1, "fatal": 0.3, "worn": {"above": 2, "rate": 1.0}}
+
+
+@feature(GAMMA)
+def wiener(d):
+    d.of_kind(GAMMA)[-1]["wear"] = {"process": "wiener", "drift": 1.2, "sigma": 0.9}
+
+
+@feature(GAMMA, LIFE)
+def initial_wear(d):
+    d.each([GAMMA, LIFE], initial_wear={"distribution": "uniform", "low": 0, "high": 2})
 
 
 @feature()
@@ -323,8 +348,24 @@ def found_down(d):
 
 
 @feature()
-def uneven_time(d):
-    d.keys.update(d.pick({"intervals": [1, 2]}, {"interval": 2.0}, {"failures": "announced", "maintenance": "system"}))
+def longer_steps(d):
+    d.keys["interval"] = 1.5
+
+
+@feature(GAMMA, LIFE)
+def intervals(d):
+    d.keys["intervals"] = [1, 2]
+
+
+@feature(GAMMA, LIFE)
+def announced(d):
+    d.keys.update(failures="announced", maintenance="system")
+
+
+@feature(GAMMA, LIFE)
+def uneven_end(d):
+    if d.keys.pop("horizon", None):
+        d.keys.update(d.pick({"horizon": 7.4}, {"random_life": {"distribution": "gamma", "shape": 9, "scale": 0.8}}))
 
 
 def build(features, kinds, criterion, seed=0):
@@ -340,7 +381,7 @@ def generate(number):
     random = np.random.default_rng(number)
     criterion = list(CRITERIA)[number % len(CRITERIA)]
     while True:
-        kinds = random.choice(KINDS, random.integers(1, 4), p=[0.6, 0.2, 0.2]).tolist()
+        kinds = random.choice(KINDS, random.integers(1, 4), p=[0.5, 0.25, 0.25]).tolist()
         fitting = [name for name, (_, needs) in FEATURES.items() if STAGES in needs or set(needs) & set(kinds)]
         features = random.choice(fitting, random.integers(3, 9), replace=False).tolist()
         if len(kinds) == 3 and kinds.count(STAGES) < 2:

@@ -1,6 +1,7 @@
 import tracemalloc
 
 import numpy as np
+import pytest
 
 import maintgym
 from maintgym_agents.exact.axes import Axis
@@ -25,6 +26,19 @@ def test_values_reach_a_finer_axis_in_little_memory():
     )
     assert np.allclose(carried[inside], plane(fine)[inside])
     assert peak < plane(coarse).nbytes * plane(fine).size / 10
+
+
+def test_the_error_estimate_holds_for_a_life_of_5000_tiny_increments():
+    """The exact rate is that of the best threshold, 9.106, by the renewal-reward formula."""
+    system = small_system(
+        part={"wear": {**GAMMA, "shape": 0.01, "scale": 0.2}, "limit": 10},
+        corrective="forced",
+        costs={"system_failure": 1000},
+        action=[{"name": "replace", "keep": 0, "cost": 100}],
+    )
+    info = maintgym.train(system, "optimal").info
+    assert info["optimum"] == pytest.approx(0.022132, abs=info["optimum_error"])
+    assert info["optimum_error"] < 5e-4 * info["optimum"]
 
 
 def test_repairs_that_allow_a_great_age_do_not_blur_the_ages_that_matter():
