@@ -75,7 +75,7 @@ class Optimal(BaseAgent):
         if work > self.most_work:
             raise UnsupportedError(
                 f"{system.name} is too large to solve exactly with effort = {self.effort:g}: it takes "
-                f"{rounded_up(work / WORK / OVERRUN)}; 'relaxation' gives a lower bound"
+                f"{rounded_up(work / WORK / OVERRUN)}; 'relaxation' may give a lower bound"
             )
 
     def check_memory(self, system: BaseSystem, size: int) -> None:
@@ -85,5 +85,5 @@ class Optimal(BaseAgent):
             amount = f"{10**digits:,.1f}" if digits < 6 else f"over 10^{math.floor(digits)}"
             raise UnsupportedError(
                 f"{system.name} is too large to solve exactly: it takes {amount} GiB, and the setting 'memory' "
-                f"allows {self.memory:g}; 'relaxation' gives a lower bound"
+                f"allows {self.memory:g}; 'relaxation' may give a lower bound"
             )

@@ -146,7 +146,7 @@ def fixed_point(
         if sweep >= most_sweeps:
             raise OutOfEffortError(
                 f"value iteration on {system.name} has not settled in the {sweep:,} sweeps that 'effort' allows: "
-                "raise it; 'relaxation' gives a lower bound"
+                "raise it; 'relaxation' may give a lower bound"
             )
         values = mixer.next(values.ravel(), change.ravel()).reshape(model.shape)
     raise UnsupportedError(

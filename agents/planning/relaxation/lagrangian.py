@@ -13,6 +13,7 @@ import numpy as np
 from maintgym.errors import UnsupportedError
 from maintgym.model import System
 from maintgym.model.features import check_supported
+from maintgym.model.known_features import CORE
 from maintgym.model.numerics import Floats
 
 from ...exact import Optimal
@@ -175,7 +176,8 @@ def separable(system: System) -> System:
     relaxed = with_least_wear(system)
     linked = relaxed != system or bool(system.effects)
     uncoupled = with_known_effects(relaxed)[0].replace(dependence=None)
-    check_supported(uncoupled, Optimal.supports, "a bound from each component alone")
+    # The components' own processes know no context and no costs by condition, although the exact solver does.
+    check_supported(uncoupled, Optimal.supports & (CORE | {"components"}), "a bound from each component alone")
     reasons = {
         "its components are maintained as one": system.maintenance == "system",
         "the lengths of its steps tie its components together": not system.even_steps or system.random_life,
