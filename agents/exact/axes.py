@@ -149,7 +149,8 @@ class Axis:
 
     def from_coarser(self, other: "Axis", values: Floats, place: int) -> Floats:
         """Values carried over from the states of another axis of this component, which lies at `place`."""
-        own = Units(*(column[: self.states] for column in self.nodes))
+        nodes, count = self.nodes, self.states
+        own = Units(nodes.wear[:count], nodes.failed[:count], nodes.age[:count], nodes.busy[:count])
         by_condition = as_matrix(other.conditions.locate(own.wear, own.failed, CUBIC), other.conditions.size)
         blocks = [by_condition[:, block] * (own.busy == busy)[:, None] for busy, block in enumerate(other._blocks)]
         # Wear and age one after the other, since one matrix for both can take gigabytes.

@@ -122,14 +122,14 @@ class Conditions:
     @cached_property
     def _random_repairs(self) -> dict[str, Floats]:
         """By the name of the action, the transition matrix of a repair of random depth."""
-        return {
-            action.name: sum(
-                weight * as_matrix(self._after_keeping(keep, action.revives, *self.nodes, CUBIC), self.size)
-                for keep, weight in zip(*self._random_keeps[action.name], strict=True)
-            )
-            for action in self.system.actions_of(self.component)
-            if isinstance(action.keep, Law)
-        }
+        matrices = {}
+        for action in self.system.actions_of(self.component):
+            if isinstance(action.keep, Law):
+                matrices[action.name] = np.zeros((self.size, self.size))
+                for keep, weight in zip(*self._random_keeps[action.name], strict=True):
+                    after = self._after_keeping(keep, action.revives, *self.nodes, CUBIC)
+                    matrices[action.name] += weight * as_matrix(after, self.size)
+        return matrices
 
     def mends(self, repair: Action, failed: Flags) -> Flags:
         """Where a repair is not wasted."""

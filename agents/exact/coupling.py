@@ -92,7 +92,7 @@ class Coupling:
                 values = move(unit, 0, values, FIRST + unit)
             return values
         shared, sizes = values.shape[:FIRST], values.shape[FIRST:]
-        sums = np.moveaxis(values, (0, 1), (-2, -1)).reshape(1, -1)
+        sums: Floats = np.moveaxis(values, (0, 1), (-2, -1)).reshape(1, -1)
         for unit, branches in enumerate(self._branches):
             sums = sums.reshape(len(sums), sizes[unit], -1)
             sums = np.concatenate([move(unit, pace, sums[parents], 1) for pace, parents in branches])

@@ -153,7 +153,7 @@ def _oldest(system: System, component: Component, levels: int) -> tuple[float, b
     surely = min(start + fastest * _time_that_counts(system), component.failure_level)
     spans = life.median_life * np.geomspace(1e-2, 1e6, 800)
     hazards = life.expected_failures(spans, start)
-    outlived = start + float(spans[min(np.searchsorted(hazards, -math.log(NEGLIGIBLE)), len(spans) - 1)])
+    outlived = start + float(spans[min(int(np.searchsorted(hazards, -math.log(NEGLIGIBLE))), len(spans) - 1)])
     if component.minimal_repair_cost is None and not is_revived(system, component):
         return min(outlived, surely), True
     rates = life.expected_failures(1e-3 * spans, spans) / (1e-3 * spans)

@@ -134,7 +134,7 @@ def age_nodes(system: System, component: Component | None, levels: int) -> Float
 
 def thinning_steps(last: int, count: int) -> Floats:
     """So many whole numbers from 0 to `last`: at first all of them, and then ever fewer."""
-    return np.arange(count) + np.rint((last + 1 - count) * np.linspace(0, 1, count) ** 4)
+    return np.arange(count, dtype=np.float64) + np.rint((last + 1 - count) * np.linspace(0, 1, count) ** 4)
 
 
 def _only_renews(system: System) -> bool:
