@@ -5,6 +5,7 @@ import numpy as np
 from maintgym.model import System
 from tests.systems import GAMMA, INVERSE_GAUSSIAN, REPAIR, REPLACE, WIENER, small_system, started, step
 
+NEW = [[0.95, 0.05, 0], [0, 0.95, 0.05], [0, 0, 1]]
 YOUNG = [[0.8, 0.15, 0.05], [0, 0.7, 0.3], [0, 0, 1]]
 OLD = [[0.6, 0.3, 0.1], [0, 0.5, 0.5], [0, 0, 1]]
 PATCH = [[0.9, 0.1, 0], [0.6, 0.3, 0.1], [0.2, 0.3, 0.5]]
@@ -59,6 +60,15 @@ def learning(count, part, **keys):
 
 HIDDEN = {
     "stages": STAGES,
+    "stages of uncertain age": small_system(
+        1,
+        {"wear": {"process": "markov", "matrices": [NEW, YOUNG, OLD], "start": [0.7, 0.3, 0]}, "limit": None},
+        inspection={"matrix": LOOK},
+        action=[
+            {**REPLACE, "success": 0.5, "renew_to": [0.9, 0.1, 0]},
+            {"name": "hold", "matrix": [*PATCH[:2], [0, 0, 1]], "pauses_wear": True, "success": 0.5},
+        ],
+    ),
     "continuous": small_system(
         1,
         DAMAGED | {"limit": 6.0},

@@ -48,8 +48,12 @@ def _lines_and_bars(system: BaseSystem, observation: NDArray[np.float32]) -> tup
         context = read_context(system, observation[None])
         lines, shown = context_lines(system, context), shown | set(Context._fields)
         wear, failed = observation[layout["wear"]].clip(0).tolist(), observation[layout["failed"]] >= 1
+        # With a belief, `wear` mixes the age of a life with its probability of failure.
+        ages = observation[layout["reading"]].tolist() if system.has_wear_belief else wear
+        if system.tables.effects.shared_size > _ROWS:
+            shown.add("effect_belief")
         bars = [
-            _Bar(unit.name, wear[index], failed[index], busy=context.busy[0, index], age=_age(unit, wear[index]))
+            _Bar(unit.name, wear[index], failed[index], busy=context.busy[0, index], age=_age(unit, ages[index]))
             for index, unit in enumerate(system.units)
         ]
     shares = layout.shares(observation).clip(0, 1) if layout.has_own_units else observation

@@ -40,7 +40,7 @@ class OptionModel(NamedTuple):
 
 
 def chain_of(system: System, component: Component) -> Chain:
-    """The hidden states of a component: their `wear`, their `shares`, and their probabilities at the `start`."""
+    """The hidden states of a component: their `wear`, their `shares`, and their probabilities at the `start()`."""
     if system.inspection is None or not system.has_wear_belief:
         raise UnsupportedError(f"{system.name} has no belief about its wear: that takes an [inspection] table")
     return Chain(system, component, system.inspection.levels)
@@ -148,7 +148,8 @@ class _Step(NamedTuple):
         if action.renews:
             return np.ones(len(done))
         if self.chain.component.stages:
-            depths = np.maximum(states[:, None] - states, 0) / np.maximum(states[:, None], 1)
+            stages = np.append(self.chain.wear, self.chain.component.failure_level)
+            depths = np.maximum(stages[:, None] - stages, 0) / np.maximum(stages[:, None], 1)
             return np.asarray((done * depths**action.depth_exponent).sum(axis=1))
         factor = np.mean((1 - keep_quantiles(action)) ** action.depth_exponent)
         return np.where((states < states[-1]) | action.revives, factor, 0.0)

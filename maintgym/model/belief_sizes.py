@@ -4,6 +4,7 @@ from maintgym.model.actions import Action
 from maintgym.model.distributions import Law
 from maintgym.model.parts import Component
 from maintgym.model.system_keys import SystemKeys
+from maintgym.model.wear import StageWear
 
 
 def allowed_actions(system: SystemKeys, component: Component) -> list[Action]:
@@ -19,10 +20,23 @@ def knows_virtual_age(system: SystemKeys, component: Component) -> bool:
     return not any(action.success < 1 or action.renew_to or isinstance(action.keep, Law) for action in actions)
 
 
+def hidden_ages(system: SystemKeys, component: Component) -> int:
+    """The ages that a belief tells apart: one for each of the stage `matrices`, if the age is uncertain, and else 1."""
+    if not isinstance(component.wear, StageWear):
+        return 1
+    for action in allowed_actions(system, component):
+        sets_age = action.renews or action.age_keep is not None or (action.pauses_wear and not action.duration)
+        if sets_age and action.success < 1:
+            return component.wear.age_count
+    return 1
+
+
 def state_count(system: SystemKeys, component: Component) -> int:
-    """The stages; or the levels of the grid and the failed state; or, for a life of known age, working and failed."""
+    """The working states of a component's belief, and the failed one."""
     assert system.inspection
-    return 2 if knows_virtual_age(system, component) else component.stages or system.inspection.levels + 1
+    if component.stages:
+        return (component.stages - 1) * hidden_ages(system, component) + 1
+    return 2 if knows_virtual_age(system, component) else system.inspection.levels + 1
 
 
 def belief_size(system: SystemKeys) -> int:

@@ -1,12 +1,13 @@
 """One component on its own as a Markov chain: its stages, or a grid of wear levels, and then the failed state."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
 
 from maintgym.model import laws
-from maintgym.model.belief_sizes import knows_virtual_age
+from maintgym.model.belief_sizes import hidden_ages, knows_virtual_age
 from maintgym.model.distributions import Law
 from maintgym.model.increments import untouched_probability
 from maintgym.model.life import Life
@@ -27,7 +28,8 @@ class Chain:
 
     Continuous wear lies on `levels` even points from 0 to the limit, and a level between two points is
     shared between them in proportion, which keeps its mean. A life of known age has one working state. Any other life
-    has `levels` ages, one step apart.
+    has `levels` ages, one step apart. If the age that chooses among stage `matrices` is uncertain, the working stages
+    stand once for each of these ages.
     """
 
     system: System
@@ -40,10 +42,34 @@ class Chain:
         return knows_virtual_age(self.system, self.component)
 
     @cached_property
+    def hidden_ages(self) -> int:
+        """How many times each working stage stands among the states."""
+        return hidden_ages(self.system, self.component)
+
+    @property
+    def ages(self) -> Floats:
+        """With several `hidden_ages`, the age in each state. The last age stands for all older ones."""
+        ages = self.system.interval * np.arange(self.hidden_ages).repeat(self.component.stages - 1)
+        return np.append(ages, ages[-1])
+
+    def _at_age(self, stages: Floats, number: int) -> Floats:
+        """Rows of the stages' probabilities as rows over the states, at the age with this number."""
+        working = self.component.stages - 1
+        first = working * min(number, self.hidden_ages - 1)
+        states = np.zeros((*stages.shape[:-1], len(self.wear) + 1))
+        states[..., first : first + working], states[..., -1] = stages[..., :-1], stages[..., -1]
+        return states
+
+    def _over_ages(self, matrices: Sequence[Floats], next_numbers: Sequence[int]) -> Floats:
+        """The matrix over the states, from one over the stages for each hidden age, and the age to which it leads."""
+        rows = [self._at_age(matrix[:-1], number) for matrix, number in zip(matrices, next_numbers, strict=True)]
+        return np.vstack([*rows, self._at_age(matrices[0][-1], 0)])
+
+    @cached_property
     def wear(self) -> Floats:
         """The wear of each working state."""
         if stages := self.component.stages:
-            return np.arange(stages - 1.0)
+            return np.tile(np.arange(stages - 1.0), self.hidden_ages)
         if self.component.life:
             return min(self.system.timing.step_lengths) * np.arange(1.0 if self.knows_age else self.levels)
         return np.linspace(0, self.component.failure_level, self.levels)
@@ -63,9 +89,14 @@ class Chain:
         law[-1] = 1 - law.sum()
         return np.maximum(law, 0.0)  # Differences of a distribution function can round to below 0.
 
-    def at(self, wear: float) -> Floats:
-        """The distribution of a working component whose wear is known."""
-        return self.spread(np.array([wear]), np.ones(1))
+    def at(self, wear: float, failed: bool = False, age: float = 0.0) -> Floats:
+        """The distribution of a component whose condition is known."""
+        if stages := self.component.stages:
+            return self._at_age(np.eye(stages)[-1 if failed else int(wear)], self._age_number(age))
+        return self.spread(np.array([wear]), np.array([0.0 if failed else 1.0]))
+
+    def _age_number(self, age: float) -> int:
+        return int(matrix_number(age, self.system.interval, self.hidden_ages))
 
     def _drawn(self, law: Law) -> Floats:
         """The distribution of a unit whose wear is drawn. It has failed if that is at its limit."""
@@ -80,11 +111,12 @@ class Chain:
         """The distribution of a new unit."""
         return self.at(0.0) if self.component.initial_wear is None else self._drawn(self.component.initial_wear)
 
-    @property
-    def start(self) -> Floats:
+    def start(self, age: float = 0.0) -> Floats:
         """The distribution at the start of an episode."""
         wear = self.component.wear
-        return np.array(wear.start) if isinstance(wear, StageWear) and wear.start else self.new
+        if not isinstance(wear, StageWear):
+            return self.new
+        return self._at_age(np.array(wear.start), self._age_number(age)) if wear.start else self.at(0.0, age=age)
 
     def done(self, action: Action) -> Floats:
         """The matrix of an action that works."""
@@ -93,7 +125,8 @@ class Chain:
             return same
         if self.component.stages:
             matrix = stage_transition(action, self.component.stages)
-            return matrix / matrix.sum(axis=1, keepdims=True)
+            next_numbers = [0] * self.hidden_ages if action.renews else range(self.hidden_ages)
+            return self._over_ages([matrix / matrix.sum(axis=1, keepdims=True)] * self.hidden_ages, next_numbers)
         if action.renews:
             new = self._drawn(action.renew_to) if isinstance(action.renew_to, Law) else self.new
             return np.tile(new, (len(same), 1))
@@ -128,8 +161,9 @@ class Chain:
         elif isinstance(wear, Life):
             matrix = self.unharmed(duration).sum() * self._living(wear, speed * duration, age, factor)
         else:
-            number = matrix_number(age, self.system.interval, len(self._stage_matrices))
-            matrix = at_speed(self._stage_matrices[number], speed * factor)
+            first = 0 if self.hidden_ages > 1 else matrix_number(age, self.system.interval, len(self._stage_matrices))
+            by_age = [at_speed(one, speed * factor) for one in self._stage_matrices[first : first + self.hidden_ages]]
+            matrix = self._over_ages(by_age, range(1, self.hidden_ages + 1))
             if wear.includes_shocks:
                 return matrix
             matrix = self.unharmed(duration).sum() * matrix

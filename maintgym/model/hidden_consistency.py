@@ -5,7 +5,14 @@ from collections.abc import Iterator
 
 from maintgym.errors import suggest
 from maintgym.model.base import check_unique, fold
-from maintgym.model.belief_sizes import allowed_actions, belief_size, known_speeds, knows_virtual_age, state_count
+from maintgym.model.belief_sizes import (
+    allowed_actions,
+    belief_size,
+    hidden_ages,
+    known_speeds,
+    knows_virtual_age,
+    state_count,
+)
 from maintgym.model.distributions import Law
 from maintgym.model.effect_grids import EffectGrids
 from maintgym.model.increments import distribution_obstacles, fails_on_touch, restarts_at_shocks
@@ -13,6 +20,7 @@ from maintgym.model.inspection import InspectionKind, InspectionTerms
 from maintgym.model.parts import Component
 from maintgym.model.system_keys import SystemKeys
 from maintgym.model.wear import StageWear, WearProcess
+from maintgym.model.work_tables import stage_transition
 
 MAX_BELIEF = 1_000_000
 """With `learn_effects`, the most numbers in the belief of one episode."""
@@ -122,10 +130,13 @@ def _belief_problems(system: SystemKeys) -> Iterator[str]:
 def _age_obstacles(system: SystemKeys, entry: Component) -> Iterator[str]:
     if isinstance(entry.wear, WearProcess) and entry.wear.power != 1:
         yield f"the continuous wear of '{entry.name}' depends on its age ('power')"
+    is_age_hidden = hidden_ages(system, entry) > 1
     for action in allowed_actions(system, entry):
-        sets_age = action.renews or action.age_keep is not None or (action.pauses_wear and not action.duration)
-        if isinstance(entry.wear, StageWear) and entry.wear.depends_on_age and sets_age and action.success < 1:
-            yield f"the 'matrices' of '{entry.name}' need a known age, but action '{action.name}' may fail to change it"
+        start = f"an action that can fail hides the age of '{entry.name}', and action '{action.name}'"
+        if is_age_hidden and action.age_keep is not None:
+            yield f"{start} has an 'age_keep', which leads between the ages of its 'matrices'"
+        if is_age_hidden and not action.renews and stage_transition(action, entry.stages)[-1, :-1].any():
+            yield f"{start} mends it at the age of its failure, which a belief lacks"
         if entry.life and action.revives:
             yield f"action '{action.name}' 'revives' '{entry.name}' at the age of its failure, which a belief lacks"
 
@@ -190,7 +201,10 @@ def _size_problems(system: SystemKeys) -> Iterator[str]:
     entries = grid_matrices = 0
     for entry in system.components if system.has_wear_belief else ():
         count = len(known_speeds(system, entry)) * grids.parameter_count(entry)
-        count *= entry.wear.age_count if isinstance(entry.wear, StageWear) else 1
+        if hidden_ages(system, entry) > 1:  # Its actions' matrices are large too.
+            count += len(system.actions)
+        elif isinstance(entry.wear, StageWear):
+            count *= entry.wear.age_count
         if count > 1 and not knows_virtual_age(system, entry):
             count *= len(system.timing.step_lengths)
             entries += count * state_count(system, entry) ** 2

@@ -13,6 +13,7 @@ from tests.systems import GAMMA, REPAIR, REPLACE, WIENER, assert_mean, small_sys
 MARKOV = {"wear": {"process": "markov", "matrix": YOUNG}, "limit": None}
 AGEING = {"wear": {"process": "markov", "matrices": [YOUNG, OLD]}, "limit": None}
 UNLIKE = {"wear": GAMMA | {"unit_effect": SPREAD}}
+UNSURE = {**REPLACE, "success": 0.9}
 LEARN = {"learn_effects": True}
 BELIEF = {"inspection": {}}
 
@@ -60,7 +61,8 @@ def discrete(**keys):
         (UNLIKE, LEARN | BELIEF | {"intervals": list(range(1, 201))}, "3,000 are more than the limit of 2,000"),
         ({}, BELIEF | {"interaction": [{"components": ["unit"], "weight": 1}]}, "the others' hidden state"),
         ({}, BELIEF | {"structure": {"standby": ["unit"]}}, "with a 'standby' structure"),
-        (AGEING, BELIEF | {"action": [{**REPLACE, "success": 0.9}]}, "need a known age, but action 'replace'"),
+        (AGEING, BELIEF | {"action": [UNSURE, {"name": "fix", "stages_back": 1}]}, "'fix' mends it at the age"),
+        (AGEING, BELIEF | {"action": [UNSURE, {"name": "fix", "age_keep": 0.5}]}, "'fix' has an 'age_keep'"),
         (life(), BELIEF | {"action": [{**REPAIR, "revives": True}]}, "at the age of its failure"),
         (life(initial_wear=UNIFORM), {"inspection": {"levels": 9}}, "inspection.levels: .* outlive the last level, 8"),
     ],

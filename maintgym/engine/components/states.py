@@ -83,6 +83,8 @@ def restore(system: System, state: NDArray[Any], observations: NDArray[np.float3
     blocks = {block.name: observations[:, layout[block.name]].astype(float) for block in layout.blocks}
     for name in blocks.keys() & {"age", "system_age", "unseen_for"}:
         blocks[name] = system.age_scale * blocks[name] / np.maximum(1 - blocks[name], 1e-9)
+    if "age" in layout:
+        units["age"] = blocks["age"]
     if system.inspection:
         restore_knowledge(system, state, blocks)
     else:
@@ -92,8 +94,6 @@ def restore(system: System, state: NDArray[Any], observations: NDArray[np.float3
         draw_from_beliefs(system, state, rng)
     if "failure_age" in layout:
         np.copyto(units["wear"], _wear_at(system, blocks["failure_age"]), where=_lives(system) & units["failed"])
-    if "age" in layout:
-        units["age"] = blocks["age"]
     if "system_age" in layout:
         state["head"]["system_age"] = blocks["system_age"][:, 0]
     if system.spares:

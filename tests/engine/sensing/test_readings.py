@@ -158,3 +158,9 @@ def test_reset_options_set_the_effects_unseen_and_the_wear_seen():
 def test_a_life_that_starts_old_is_believed_to_be_so():
     system = small_system(1, life(), inspection={"matrix": LOOK})
     assert run(system, 0, age=[3.0])[0]["failed"] == pytest.approx([1 - np.exp(-(16 - 9) / 36)])
+
+
+def test_stages_that_start_old_are_believed_to_be_so():
+    system = HIDDEN["stages of uncertain age"]
+    assert run(system, 0, age=[5.0])[0]["failed"] == pytest.approx([0.7 * 0.1 + 0.3 * 0.5])
+    assert run(system, 0, age=[1.0], wear=[1])[0]["belief"] == pytest.approx([0, 0, 0, 0, 0, 0.7, 0.3])

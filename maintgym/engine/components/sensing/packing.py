@@ -122,7 +122,7 @@ def _pack_filter(memory: Memory, system: System, component: Component, compiler:
 
 def _add_chain(packed: NDArray[Any], memory: Memory, chain: Chain, parameters: list[Any]) -> None:
     system, component, lengths = chain.system, chain.component, chain.system.timing.step_lengths
-    packed["states"], packed["start"] = len(chain.start), memory.keep(chain.start)
+    packed["states"], packed["start"] = len(chain.shares), memory.keep(chain.start())
     packed["shares"] = memory.keep(chain.shares)
     packed["done"] = memory.keep([chain.done(action) for action in system.actions_of(component)])
     if chain.knows_age:
@@ -134,7 +134,8 @@ def _add_chain(packed: NDArray[Any], memory: Memory, chain: Chain, parameters: l
     own = [option.speed for option in system.tables.options_of(component)]
     packed["speed_count"] = len(speeds)
     packed["speed_numbers"] = memory.keep(np.searchsorted(speeds, np.outer(shared, own)), np.int64)
-    packed["age_count"] = ages = component.wear.age_count if isinstance(component.wear, StageWear) else 1
+    wear = component.wear
+    packed["age_count"] = ages = wear.age_count if isinstance(wear, StageWear) and chain.hidden_ages == 1 else 1
     cases = itertools.product(range(ages), speeds, lengths, parameters)
     packed["worn"] = memory.keep(
         [chain.worn(length, speed, age * system.interval, parameter) for age, speed, length, parameter in cases]

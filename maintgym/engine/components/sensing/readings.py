@@ -47,8 +47,8 @@ def _draw_result(f: Record, index: int, sensor: Record) -> int:
         row = np.int64(unit.failed) if part.is_life else part.stages - 1 if unit.failed else np.int64(unit.wear)
         return pick(f, floats(sensor.cumulative), row * sensor.results, sensor.results)
     if sensor.least_found.kind:
-        return np.int64((part.limit if unit.failed else max(unit.wear, 0.0)) >= draw(f, sensor.least_found))
-    return np.int64(uniform(f) < value_at(f, sensor.detection, index, unit.wear, unit.failed))
+        return 1 if (part.limit if unit.failed else max(unit.wear, 0.0)) >= draw(f, sensor.least_found) else 0
+    return 1 if uniform(f) < value_at(f, sensor.detection, index, unit.wear, unit.failed) else 0
 
 
 @kernel

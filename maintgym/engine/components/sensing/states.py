@@ -30,15 +30,16 @@ def true_shares(system: System, state: NDArray[Any]) -> Floats:
 
 
 def reveal(system: System, state: NDArray[Any], revealed: NDArray[np.bool_]) -> None:
-    """Let the agent know the true wear of the units with this flag, but nothing of their random effects."""
+    """At the start, let the agent know all ages, and the wear of the units with this flag, but no random effect."""
     units, known, shares = state["units"], state["knowledge"], np.maximum(true_shares(system, state), 0.0)
     values = {"wear": shares, "reading": shares, "failed": units["failed"], "virtual_age": units["wear"]}
     for name, value in values.items():
         np.copyto(known[name], value, where=revealed)
-    for index in np.flatnonzero(revealed) if system.has_wear_belief else ():
-        chain, prior = chain_of(system, system.units[index]), system.tables.effects.unit(system.units[index])[1]
-        for row, (wear, failed) in enumerate(zip(units["wear"][:, index], units["failed"][:, index], strict=True)):
-            belief = chain.spread(np.array([wear]), np.array([0.0 if failed else 1.0]))
+    for index, unit in enumerate(system.units if system.has_wear_belief else ()):
+        chain, prior = chain_of(system, unit), system.tables.effects.unit(unit).probabilities
+        for row, true in enumerate(units[:, index] if revealed[index] or chain.hidden_ages > 1 else ()):
+            age = true["age"]
+            belief = chain.at(true["wear"], true["failed"], age) if revealed[index] else chain.start(age)
             state["beliefs"][row, index, :, : len(prior), : len(belief)] = np.outer(prior, belief)
 
 
@@ -94,6 +95,8 @@ def draw_from_beliefs(system: System, state: NDArray[Any], rng: np.random.Genera
             wear = np.append(levels, levels[-1] if entry.life else entry.failure_level)[drawn[:, own]]
             units["wear"][:, own] = state["knowledge"]["virtual_age"][:, own] if chain.knows_age else wear
             units["failed"][:, own] = drawn[:, own] == len(chain.wear)
+            if chain.hidden_ages > 1:
+                units["age"][:, own] = chain.ages[drawn[:, own]]
     state["head"]["broken"] = units["failed"].sum(axis=1)
 
 
