@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from maintgym.engine.plain import Rng, as_seen
+from maintgym.engine.plain import as_seen, keyed_generator
 from maintgym.model.increments import evaluate, increment_cdf
 from maintgym.model.numerics import Floats, quadrature
 from maintgym.model.process import Process
@@ -97,7 +97,7 @@ class _Trial:
         self._where = f"at wear={wear:.4g}, span={span:.4g}"
 
     def _draw(self, span: float, seed: int, count: int = _DRAWS) -> Floats:
-        rng = Rng(seed)
+        rng = keyed_generator(seed)
         return np.array([self._seen.sample(self._wear, span, rng) for _ in range(count)], dtype=float)
 
     @cached_property
@@ -176,7 +176,7 @@ class _Trial:
             yield f"{self._process.locate('quantile')} disagrees with the sampler {self._where}"
 
     def bridge(self) -> Iterator[str]:
-        name, rng, first = self._process.locate("bridge"), Rng(1), 0.3 * self._span
+        name, rng, first = self._process.locate("bridge"), keyed_generator(1), 0.3 * self._span
         totals = self._increments.tolist()
         early = np.array([self._seen.bridge(total, self._wear, first, self._span - first, rng) for total in totals])
         if not np.isfinite(early).all():
@@ -188,7 +188,7 @@ class _Trial:
 
     def first_passage(self) -> Iterator[str]:
         process, wear, span, increments = self._process, self._wear, self._span, self._increments
-        name, rng = process.locate("first_passage"), Rng(3)
+        name, rng = process.locate("first_passage"), keyed_generator(3)
         if not process.can_fall:
             yield f"{name} is not used, because the class does not set can_fall = True"
         headroom = max(float(increments.mean()), 0.0) + float(increments.std())
@@ -210,7 +210,7 @@ class _Trial:
         process, half = self._process, self._span / 2
         name = type(process).__name__
         if process.divisible:
-            rng = Rng(4)
+            rng = keyed_generator(4)
             halves = self._draw(half, 5).tolist()
             joined = np.array([early + self._seen.sample(self._wear + early, half, rng) for early in halves])
             if _distance(joined, self._increments) > math.sqrt(2) * _BY_CHANCE:

@@ -99,8 +99,8 @@ def _overview_cells(case: Case, rows: list[dict[str, Any]]) -> dict[str, dict[st
         best = case.level(case.ranking[0])
         gap = case.gap(case.level(entry))
         share = gap
-        if gap is None and best > 0:
-            share = case.level(entry) / best - 1
+        if gap is None and best != 0:
+            share = (case.level(entry) - best) / abs(best)
         if share is not None:
             text = percent(share, 1 if share < 1 else 0)
             text += " (!)" if row["warnings"] else ""

@@ -1,5 +1,7 @@
 """New episodes, new units, and carrying out the step's actions."""
 
+from typing import Any
+
 import numpy as np
 
 from maintgym.engine.components.records import (
@@ -83,7 +85,7 @@ def _draw_unit(f: Record, index: int, occasion: int) -> None:
 
 
 @inline
-def renew(f: Record, index: int, occasion: int) -> None:
+def renew(f: Record, index: int, occasion: Any) -> None:
     """Put in a new unit. The `occasion` tells apart two renewals in one step.
 
     Callers give it as an `np.int64`, since Numba would compile all this again for each literal number.

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maintgym.engine.plain import as_seen
-from maintgym.engine.plain.rng import Rng
+from maintgym.engine.plain import as_seen, keyed_generator
 from maintgym.model.wear import WearProcess
 
 _DRAWS = 4000
@@ -30,7 +29,7 @@ class Choice(NamedTuple):
 
 def choose_filling(process: WearProcess, limit: float, span: float) -> Choice:
     """The way of joining two half spans that comes nearest to the sampler's whole span, from half the limit."""
-    seen, rng = as_seen(process), Rng(0)
+    seen, rng = as_seen(process), keyed_generator(0)
     headroom = limit / 2
     wear = np.full(_DRAWS, limit - headroom)
 
