@@ -54,6 +54,7 @@ def option_models(
     speed: float = 1.0,
     age: float = 0.0,
     parameter: float | None = None,
+    chain: Chain | None = None,
 ) -> list[OptionModel]:
     """A component's models, by the number of the option in its action entry.
 
@@ -64,8 +65,9 @@ def option_models(
         speed: The speed that the environment gives.
         age: The age before the action, for stage `matrices`; or the virtual age, for a life whose age is known.
         parameter: For wear with random effects, one of `system.tables.effects.parameters(component)`.
+        chain: Other hidden states than those of the system's belief, such as a finer grid.
     """
-    chain = chain_of(system, component)
+    chain = chain or chain_of(system, component)
     if component.wear.has_random_effects and parameter is None:
         raise UnsupportedError(f"'{component.name}' has random effects, so its model needs a value for 'parameter'")
     step = _Step(chain, system.interval if duration is None else duration, speed, age, parameter)

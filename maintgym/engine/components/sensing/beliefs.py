@@ -13,6 +13,7 @@ from maintgym.engine.components.sensing.records import (
     filter_of,
     floats,
     knowledge_of,
+    row_address,
     shared_belief,
     value_number,
 )
@@ -46,16 +47,19 @@ def start_beliefs(f: Record) -> None:
 @inline
 def _normalise(f: Record, index: int) -> None:
     """Finish Bayes' rule for a component whose tables have been multiplied by a likelihood."""
-    own, weights, whole = filter_of(f, index), shared_belief(f), 0.0
-    for shared in range(beliefs_of(f).shared_size):
+    entries, shared_size = filter_of(f, index).unit_size * beliefs_of(f).width, beliefs_of(f).shared_size
+    weights, whole = shared_belief(f), 0.0
+    for shared in range(shared_size):
         belief, total = floats(belief_address(f, index, shared, 0)), 0.0
-        for entry in range(own.unit_size * beliefs_of(f).width):
+        for entry in range(entries):
             total += belief[entry]
-        for entry in range(own.unit_size * beliefs_of(f).width):
+        for entry in range(entries):
             belief[entry] /= total
+        if shared_size == 1:
+            return
         weights[shared] *= total
         whole += weights[shared]
-    for shared in range(beliefs_of(f).shared_size):
+    for shared in range(shared_size):
         weights[shared] /= whole
 
 
@@ -82,37 +86,50 @@ def weigh_values(f: Record, index: int, likelihoods: int) -> None:
     _normalise(f, index)
 
 
-@inline
-def _state_probability(f: Record, index: int, state: int) -> float:
-    if beliefs_of(f).effect_mean_at < 0:
-        return floats(belief_address(f, index, 0, 0))[state]
-    total = 0.0
+@kernel
+def _sum_over_effects(f: Record, index: int, target: int) -> None:
+    width, total = beliefs_of(f).width, floats(target)
+    for state in range(width):
+        total[state] = 0.0
     for shared in range(beliefs_of(f).shared_size):
         for unit in range(filter_of(f, index).unit_size):
-            total += shared_belief(f)[shared] * floats(belief_address(f, index, shared, unit))[state]
-    return total
+            weight, belief = shared_belief(f)[shared], floats(belief_address(f, index, shared, unit))
+            for state in range(width):
+                total[state] += weight * belief[state]
+
+
+@inline
+def _state_probabilities(f: Record, index: int) -> Record:
+    """The belief about a component's wear alone. It holds until the working space is used again."""
+    beliefs = beliefs_of(f)
+    if beliefs.effect_mean_at < 0:
+        return floats(f.state + beliefs.beliefs_offset + 8 * index * beliefs.width)
+    _sum_over_effects(f, index, row_address(f, 0))
+    return floats(row_address(f, 0))
 
 
 @Stage
 def show_beliefs(f: Record) -> None:
     """The agent is shown the believed mean in the place of the wear, and the probability of failure."""
     for index in range(plant_of(f).count):
-        own, known = filter_of(f, index), knowledge_of(f, index)
-        mean = failed = _state_probability(f, index, own.states - 1)
+        own, known, belief = filter_of(f, index), knowledge_of(f, index), _state_probabilities(f, index)
+        mean = failed = belief[own.states - 1]
         for state in range(own.states - 1):
-            share = known.reading if own.knows_age else floats(own.shares)[state]
-            mean += share * _state_probability(f, index, state)
+            mean += belief[state] * floats(own.shares)[state]
+        if own.knows_age:
+            mean += belief[0] * known.reading
         known.wear, known.failed = min(mean, 1.0), min(failed, 1.0)
 
 
 @Stage
 def observe_beliefs(f: Record) -> None:
     """Write the usual observation, and then the beliefs about the wear."""
-    beliefs, observation = beliefs_of(f), pointer(np.float32, f.observation)
-    call(beliefs.sight, f)
+    width, first = beliefs_of(f).width, beliefs_of(f).belief_at
+    call(beliefs_of(f).sight, f)
     for index in range(plant_of(f).count):
-        for state in range(beliefs.width):
-            observation[beliefs.belief_at + index * beliefs.width + state] = min(_state_probability(f, index, state), 1)
+        belief, block = _state_probabilities(f, index), pointer(np.float32, f.observation + 4 * (first + index * width))
+        for state in range(width):
+            block[state] = min(belief[state], 1.0)
 
 
 @inline

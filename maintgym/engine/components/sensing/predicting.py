@@ -31,7 +31,7 @@ def _clear(address: int, states: int) -> None:
         floats(address)[state] = 0.0
 
 
-@kernel
+@inline
 def _add_product(source: int, matrix: int, weight: float, target: int, states: int) -> None:
     """Add `weight` times the product of a row and a matrix to another row. All three are addresses."""
     total = floats(target)
@@ -54,6 +54,8 @@ def _length_number(f: Record) -> int:
 def _matrices_address(f: Record, index: int, option: int) -> int:
     """Where the step's matrices of wear are, one for each value of the parameter, at the speed of an option."""
     plant, own, beliefs = plant_of(f), filter_of(f, index), beliefs_of(f)
+    if own.age_count * own.speed_count * beliefs.length_count == 1:
+        return own.worn
     climate = context_of(f).environment if plant.work and work_of(f).climate_count > 1 else 0
     speed = pointer(np.int64, own.speed_numbers)[climate * beliefs.option_count + option]
     age = np.int64(min(knowledge_of(f, index).age / plant.interval + AGE_SLACK, own.age_count - 1))
@@ -61,7 +63,7 @@ def _matrices_address(f: Record, index: int, option: int) -> int:
     return own.worn + 8 * own.states * own.states * own.value_count * number
 
 
-@inline
+@kernel
 def _predict(f: Record, index: int, runs: bool) -> None:
     """An action that does not work leaves the component to wear at its usual speed, unless it is out of service."""
     own, treatment = filter_of(f, index), treatment_of(f, index)
@@ -89,11 +91,24 @@ def _predict(f: Record, index: int, runs: bool) -> None:
                 floats(belief)[state] = floats(moved)[state]
 
 
+@inline
+def _move(f: Record, belief: int, matrix: int, states: int) -> None:
+    moved = row_address(f, 0)
+    _clear(moved, states)
+    _add_product(belief, matrix, 1.0, moved, states)
+    for state in range(states):
+        floats(belief)[state] = floats(moved)[state]
+
+
 @Stage
 def predict(f: Record) -> None:
     """After `note_actions`, move each belief through the action and the wear."""
     for index in range(plant_of(f).count):
-        _predict(f, index, f.duration > 0 and not is_out_of_service(f, index))
+        own, runs = filter_of(f, index), f.duration > 0 and not is_out_of_service(f, index)
+        if treatment_of(f, index).action or beliefs_of(f).effect_mean_at >= 0:
+            _predict(f, index, runs)
+        elif runs and not own.knows_age:  # The usual case, which is one product.
+            _move(f, belief_address(f, index, 0, 0), _matrices_address(f, index, 0), own.states)
 
 
 @Stage
