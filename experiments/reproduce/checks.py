@@ -75,3 +75,8 @@ def simulated_thresholds(system: System, interval: float, *thresholds: float, ep
     """The long-run cost rate of inspecting every `interval` and replacing from these thresholds."""
     system = at_interval(system, interval)
     return simulated(system, replace_from(system, *thresholds), episodes)
+
+
+def optimum(system: BaseSystem) -> float:
+    """The least cost, by the agent `optimal`."""
+    return float(maintgym.train(system, "optimal").info["optimum"])

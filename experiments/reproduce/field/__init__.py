@@ -1,0 +1,1 @@
+"""Reference problems from the field, and Weibull age replacement."""
