@@ -18,11 +18,14 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), flags=re.DOTALL | re.MULTILINE)
 
 
-def test_examples_run(page, tmp_path, monkeypatch):
+def test_examples_run(page, tmp_path, monkeypatch, capsys):
+    """A page with `output` blocks shows all that its examples print."""
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "example"}
     for number, code in enumerate(blocks(page, "python"), start=1):
         exec(compile(code, f"{page.name}, example {number}", "exec"), names)
+    if shown := blocks(page, "output"):
+        assert capsys.readouterr().out == "".join(shown)
     for keys in map(tomllib.loads, blocks(page, "toml")):
         if "format" in keys and ("component" in keys or "family" in keys):
             assert system_from_dict(keys).layout.choices

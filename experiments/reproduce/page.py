@@ -14,6 +14,7 @@ SOURCES = {
     "caballe": "Caballé (2017)",
     "wang": "Wang (2012)",
     "outside": "Other references",
+    "field": "Problems from the field",
 }
 """Each script's name and the title of its section."""
 

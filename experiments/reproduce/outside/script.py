@@ -1,4 +1,4 @@
-"""Reference problems from other authors: the k-out-of-n problems of imprl, Tijms' example and Weibull lives."""
+"""Reference problems from other authors: the k-out-of-n problems of imprl, and Tijms' example."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -6,13 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 import maintgym
-from experiments.reproduce.outside import weibull
 from experiments.reproduce.rows import Figure, Row
 from maintgym.model import System
 
 SOURCE = (
     "Outside references: Bhustali, Morato, Papakonstantinou and Andriotis, the imprl suite (arXiv 2603.11884); "
-    "Tijms (2003), A First Course in Stochastic Models; and Barlow and Proschan's age replacement"
+    "and Tijms (2003), A First Course in Stochastic Models"
 )
 NOTES = (
     "The k-out-of-n figures are sums over 20 steps at discount 0.8. The problems with two parts take the first two "
@@ -86,4 +85,3 @@ def results(quick: bool) -> Iterator[Row]:
     for problem in PROBLEMS:
         yield from _k_out_of_n(problem, 10_000 if quick else 200_000)
     yield from _tijms()
-    yield from weibull.results(quick)
