@@ -137,6 +137,23 @@ def _coherent_structure(system: System) -> str:
     )
 
 
+def _inspection_kinds(system: System) -> str:
+    assert system.inspection
+    return "the agent chooses from " + _some(f"'{kind.name}'" for kind in system.inspection.kinds)
+
+
+def _inspections_with_actions(system: System) -> str:
+    assert system.inspection
+    pairs = (f"'{action.name}+{kind}'" for action in system.actions for kind in system.inspection.option_names)
+    return f"the options {_some(pairs)} read the state that follows the action"
+
+
+def _learned_effects(system: System) -> str:
+    hidden = [f"the shared effect '{effect.name}'" for effect in system.effects]
+    hidden += [f"each unit's own factor in '{entry.name}'" for entry in system.components if entry.wear.unit_effect]
+    return f"the agent learns {_some(hidden)} from the {'readings' if system.inspection else 'wear that it sees'}"
+
+
 # Only the components family has these features.
 _DETAILS: dict[str, Callable[[Any], str]] = {
     "budget-periods": _budget_periods,
@@ -145,7 +162,10 @@ _DETAILS: dict[str, Callable[[Any], str]] = {
     "environment": _environment,
     "environment-speeds": _environment_speeds,
     "group-setups": _groups,
+    "inspection-kinds": _inspection_kinds,
+    "inspections-with-actions": _inspections_with_actions,
     "interactions": _interactions,
+    "learned-effects": _learned_effects,
     "limits": _limits,
     "lives": _lives,
     "spares": _spares,

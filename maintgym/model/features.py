@@ -223,13 +223,19 @@ def _of_value(value: Any, key: str, place: _Place) -> Iterator[Feature]:
     """The features of the tables that stand at a key, alone, in a list or by name."""
     if isinstance(value, Description):
         yield from _of_table(value, key, place)
-    elif isinstance(value, Mapping | list | tuple):
-        for entry in value.values() if isinstance(value, Mapping) else value:
+    elif isinstance(value, Mapping):
+        for name, entry in value.items():
+            if isinstance(entry, Description):  # The evidence names the entry, but a feature's name must not.
+                yield from _of_table(entry, key, place, f"{name}.")
+            elif not isinstance(entry, int | float | str):
+                yield from _of_value(entry, key, place)
+    elif isinstance(value, list | tuple):
+        for entry in value:
             if not isinstance(entry, int | float | str):
                 yield from _of_value(entry, key, place)
 
 
-def _of_table(table: Description, key: str, place: _Place) -> Iterator[Feature]:
+def _of_table(table: Description, key: str, place: _Place, entry_name: str = "") -> Iterator[Feature]:
     kind = type(table)
     facts, label = _class_facts(kind), getattr(table, "process", None) or kind.__name__
     evidence = place.evidence(key, label)
@@ -240,7 +246,7 @@ def _of_table(table: Description, key: str, place: _Place) -> Iterator[Feature]:
     for name in (facts.extends, facts.features.get(ITSELF)):
         if name:
             yield named_feature(name, evidence)
-    inside = place.below(key)
+    inside = place.below(key)._replace(from_owner=f"{place.from_owner}{key}.{entry_name}")
     if "name" in facts.base.model_fields:
         inside = _Place(f"{key} '{getattr(table, 'name', '')}'", "", inside.from_top)
     yield from _of_keys(table, kind.model_fields, inside)

@@ -66,6 +66,10 @@ def test_every_feature_is_told_with_the_systems_own_values():
     assert "2 to 3 steps after 'replace' starts" in told["durations"]
     assert "at most 40 in 3 steps" in told["limits"]
     assert told["breakdown-cost"] == "A cost per breakdown: it has costs.breakdown = 15."
+    assert (
+        "'a' has actions.repair.depth_exponent = 5"
+        in explain_features(catalog.load("InteractingParts"))["prices-by-depth"]
+    )
 
 
 def test_a_large_system_is_described_briefly(run, tmp_path):
@@ -79,3 +83,11 @@ def test_a_large_system_is_described_briefly(run, tmp_path):
     text = run(f"describe {tmp_path / 'large.toml'}")
     assert len(text.splitlines()) < 40
     assert "runs 1 of 3 members" in text and "200 failures can stop it" in text and "component p199" in text
+
+
+def test_hidden_state_is_told():
+    told = explain_features(catalog.load("BridgeGirder"))
+    assert "'visual', 'ultrasonic'" in told["inspection-kinds"]
+    assert "'paint+visual'" in told["inspections-with-actions"]
+    learned = explain_features(catalog.load("ClusteredSeries").replace(learn_effects=True))["learned-effects"]
+    assert "the shared effect" in learned and "from the wear that it sees" in learned

@@ -189,5 +189,7 @@ def results(quick: bool) -> Iterator[Row | Table]:
     yield from _seasonal_weibull(episodes)
     yield from _travelling_maintainer(episodes // 4, quick)
     yield from _joint_spares(episodes)
+    in_sight = load("BridgeGirder").replace(inspection=None)
+    yield from _solved("`BridgeGirder` with its state seen for free", in_sight, "4257.75", episodes)
     yield from weibull.results(quick)
     yield from (_NOT_REDONE, *_RECORDS)
