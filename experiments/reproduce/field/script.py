@@ -67,10 +67,10 @@ _RECORDS = (
     Table(
         "Published records on imprl's k-out-of-4 problems",
         "From Bhustali, Morato, Papakonstantinou and Andriotis (2026), *The price of decentralization in managing "
-        "engineering systems through multi-agent reinforcement learning*, and its repositories. We reran none. Policies "
-        "are scored over 20 steps, with 95% half-widths in brackets. The bounds are for an endless horizon, which "
-        "costs about 1.2% more. A learner's figure is the best of ten seeds, each at its best checkpoint, so it is a "
-        "little low.",
+        "engineering systems through multi-agent reinforcement learning*, and its repositories. We reran none. "
+        "Policies are scored over 20 steps, with 95% half-widths in brackets. The bounds are for an endless horizon, "
+        "which costs about 1.2% more. A learner's figure is the best of ten seeds, each at its best checkpoint, so it "
+        "is a little low.",
         ("System", "Best of nine learners", "Its median seed", "SARSOP's policy", "SARSOP's bounds"),
         (
             ("HiddenOneOfFour", "50.81 (0.09), DDQN", "51.0", "50.41 (0.10)", "43.6696 to 51.8249"),
@@ -112,7 +112,7 @@ def _interacting_parts(episodes: int) -> Iterator[Row]:
         Figure.printed("347.9", published_error),
         Figure.printed("348.65"),
         "reproduces",
-        "The published figure is our mean of the last ten stored evaluations, of 5,000 steps each. We estimate its error.",
+        "Published: our mean of the last ten stored evaluations, of 5,000 steps each. We estimate its error.",
     )
 
 
