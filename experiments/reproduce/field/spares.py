@@ -1,6 +1,5 @@
 """`JointSpares` under an (s, S) rule for the orders, with the replacements that are best for that rule."""
 
-import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,10 +34,15 @@ class OrderRule:
         self._system = system
         self._reorder_point = reorder_point
         self._up_to = up_to
-        stages, counts = range(system.components[0].stages), range(up_to + 1)
-        every = itertools.product(stages, stages, counts, counts, counts)
-        self._states = [_State(*state) for state in every if sum(state[2:]) <= up_to]
-        listed = [{"name": state.name, "actions": self._moves(state)} for state in self._states]
+        assert system.spares
+        self._states = [_State(0, 0, system.spares.stock, 0, 0)]
+        listed = []
+        for state in self._states:  # The list grows until it holds every state that can be reached.
+            moves = self._moves(state)
+            for move in moves.values():
+                self._states.extend([following for following in move["next"] if following not in self._states])
+                move["next"] = {following.name: probability for following, probability in move["next"].items()}
+            listed.append({"name": state.name, "actions": moves})
         self._solution = maintgym.train(FiniteSystem(state=listed), "optimal")
 
     @property
@@ -84,6 +88,6 @@ class OrderRule:
             following = np.outer(*matrix[np.where(replaced, 0, stages)])
             moves[name] = {
                 "cost": float(found + used * self._system.actions[0].price(failed=False) + left * spares.holding_cost),
-                "next": {_State(*pair, *store).name: float(p) for pair, p in np.ndenumerate(following) if p},
+                "next": {_State(*pair, *store): float(p) for pair, p in np.ndenumerate(following) if p},
             }
         return moves

@@ -13,7 +13,8 @@ from experiments.reproduce.variants import at_interval, load, with_price, with_w
 from maintgym.analysis.reliability.formulas import curves
 from maintgym.model import System
 
-_STEPS_PER_AGE = 8
+_STEPS_PER_AGE = 4
+"""So few that the solver lists every age and is exact. With more it may interpolate, within its error estimate."""
 
 
 class Case(NamedTuple):
