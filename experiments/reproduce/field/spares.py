@@ -88,6 +88,6 @@ class OrderRule:
             following = np.outer(*matrix[np.where(replaced, 0, stages)])
             moves[name] = {
                 "cost": float(found + used * self._system.actions[0].price(failed=False) + left * spares.holding_cost),
-                "next": {_State(*pair, *store): float(p) for pair, p in np.ndenumerate(following) if p},
+                "next": {_State._make(pair + store): float(p) for pair, p in np.ndenumerate(following) if p},
             }
         return moves
