@@ -10,6 +10,7 @@ import numpy as np
 from maintgym.engine.api import longest_period
 from maintgym.errors import UnsupportedError
 from maintgym.model import System
+from maintgym.model.known_features import CORE, FAMILIES
 
 from .classes import UnitClass
 from .context.packing import can_be_delayed
@@ -204,6 +205,8 @@ class ThresholdRule(RunToFailureRule):
         if spares := self.system.spares:
             yield Parameter("reserve", 0, spares.capacity - 1, 0, step=1, minor=True)
             yield Parameter("foresee", 0, 1, 1)
+            if not (FAMILIES | CORE).issuperset(self.system.features):  # Stored rules of core systems lack it.
+                yield Parameter("wear_demand", 0, 3, 0)
 
     def timing(self) -> Iterator[Parameter]:
         yield from super().timing()

@@ -28,7 +28,9 @@ Named = dict[str, float]
 
 # The fields of `CONTEXT` that are parameters, with their values in a rule that does not declare them.
 _CONTEXT_DEFAULTS = {
-    **dict.fromkeys(("by_surplus", "by_criticality", "by_waiting", "critical_priority", "cheap_first"), 0.0),
+    **dict.fromkeys(
+        ("by_surplus", "by_criticality", "by_waiting", "by_backlog", "critical_priority", "cheap_first"), 0.0
+    ),
     **dict.fromkeys(("budget_reserve", "reserve", "nearness", "crowding", "window"), 0.0),
     "failed_priority": 1.0,
     "most_out": NEVER,

@@ -24,6 +24,7 @@ _SUPPLY = fields(
     reorder_point=_F,
     order_size=_F,
     foresee=_F,
+    wear_demand=_F,
     last_order=_F,
 )
 
@@ -47,7 +48,10 @@ def pack_supply(memory: Memory, system: System, priorities: Sequence[float], rul
         setup=system.costs.setup,
         stock_at=system.layout.start("stock"),
         order_at=system.layout.choice("order"),
-        **{name: rule.get(name, 0.0) for name in ("reserve", "reorder_point", "order_size", "last_order")},
+        **{
+            name: rule.get(name, 0.0)
+            for name in ("reserve", "reorder_point", "order_size", "last_order", "wear_demand")
+        },
         foresee=rule.get("foresee", 1.0),
     )
 
@@ -117,9 +121,12 @@ def order_spares(f: Record, supply: int, time_left: float) -> None:
     held, claimed = _stock(f, s), 0
     for wait in range(1, s.lead_time):
         held += round(seen[s.stock_at + wait] * s.max_order)
+    worn = 0.0
     for index in range(s.count):
         used = 1 if _asked(f, s, index).renews else 0
         held, claimed = held - used, claimed + (used == 0 and seen[index] >= s.foresee)
+        worn += max(seen[index], 0.0) if used == 0 and seen[index] < s.foresee else 0.0
+    claimed += int(s.wear_demand * worn)
     if held - claimed <= s.reorder_point:
         wanted = s.reorder_point + s.order_size - (held - claimed)
         pointer(np.int64, f.action)[s.order_at] = max(min(wanted, s.max_order, s.spares - held), 0)

@@ -22,7 +22,7 @@ class MinMaxStockRule(ThresholdRule):
     def declare(self) -> Sequence[Parameter]:
         if not self.system.spares:
             raise UnsupportedError(f"{self.system.name} has no [spares] to order: use 'threshold'")
-        return [parameter for parameter in super().declare() if parameter.name != "foresee"]
+        return [parameter for parameter in super().declare() if parameter.name not in ("foresee", "wear_demand")]
 
     def pack_supply(self, memory: Memory, shared: Named, owned: dict[str, Named]) -> int:
         return super().pack_supply(memory, {**shared, "foresee": NEVER}, owned)

@@ -8,7 +8,7 @@ import numpy as np
 from maintgym.errors import UnsupportedError
 
 from ..rules import Parameter, RuleAgent
-from ..rules.rule import Given, Values
+from ..rules.rule import Values
 from .chen import AgeRule
 
 _MOST_AGES = 104
@@ -34,15 +34,6 @@ class SeasonalAgeRule(AgeRule):
             replace(age, name=f"{entry.name}.{name}.age")
             for name in names
             for entry, age in zip(system.components, ages, strict=True)
-        ]
-
-    def guesses(self) -> Sequence[Given]:
-        """Replacing in one season only, which a search that starts from equal ages does not reach."""
-        assert self.system.environment
-        youngest = self.parameters[0].low
-        return [
-            {"age": "never"} | {f"{entry.name}.{name}.age": youngest for entry in self.system.components}
-            for name in self.system.environment.names
         ]
 
     def ages(self, values: Values) -> Values:

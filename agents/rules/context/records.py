@@ -84,6 +84,7 @@ CONTEXT = fields(
     by_surplus=_F,
     by_criticality=_F,
     by_waiting=_F,
+    by_backlog=_F,
     failed_priority=_F,
     critical_priority=_F,
     cheap_first=_F,

@@ -46,6 +46,20 @@ def _cure(f: Record, c: Record, index: int, situation: Record) -> int:
     return own.when_closed if can_start(situation, own.when_closed) else 0
 
 
+@inline
+def _weigh_backlog(f: Record, c: Record, situations: NDArray[Any]) -> None:
+    """Let the wear at the crew's site count more, the sooner the crew will be needed elsewhere."""
+    x, seen = context_of(c), pointer(np.float32, f.observation)
+    here, worst = count_in(f, x.site, 0), 0.0
+    for index in range(c.count):
+        if unit_of(c, index).site != here:
+            worst = max(worst, seen[index])
+    factor = math.exp(x.by_backlog * (worst - 0.5))
+    for index in range(c.count):
+        if unit_of(c, index).site == here:
+            situations[index].pressure *= factor
+
+
 @kernel
 def _read_situations(f: Record, c: Record) -> NDArray[Any]:
     x, seen = context_of(c), pointer(np.float32, f.observation)
@@ -66,6 +80,8 @@ def _read_situations(f: Record, c: Record) -> NDArray[Any]:
     for index in range(c.count):
         situation = situations[index]
         situation.pressure = pressure * (if_critical if situation.critical else if_waiting if situation.waits else 1.0)
+    if x.by_backlog:
+        _weigh_backlog(f, c, situations)
     return situations
 
 
