@@ -13,7 +13,7 @@ from maintgym.model import System
 from maintgym.model.known_features import CORE, FAMILIES
 
 from .classes import UnitClass
-from .context.packing import can_be_delayed
+from .context.packing import can_be_delayed, kinds_of_inspection
 from .context.parameters import dispatching, ranking, reserves, threshold_shifts
 from .control_limits import ControlLimitRule
 from .parameters import NEVER, Parameter
@@ -31,10 +31,15 @@ class RunToFailureRule(ControlLimitRule):
         own = [
             replace(p, name=f"{units.name}.{p.name}", group=p.name)
             for units in self.classes
-            for part in (self.preventive, self.loads, self.corrective, self.inspections, self.rank)
+            for part in (self.preventive, self.loads, self.corrective, self.inspections, self.kinds, self.rank)
             for p in part(units)
         ]
         return [*own, *self.shared(), *self.timing(), *self.orders(), *(self.context() if self.has_context else ())]
+
+    @property
+    def is_core(self) -> bool:
+        """Whether the system has only core features. Its parameters are then fixed by the policies that are stored."""
+        return (FAMILIES | CORE).issuperset(self.system.features)
 
     @cached_property
     def shifts(self) -> list[Parameter]:
@@ -113,13 +118,23 @@ class RunToFailureRule(ControlLimitRule):
             yield self.period("inspect_after", self.system.interval)
             yield self.level("inspect_from", units)
 
+    def kinds(self, units: UnitClass) -> Iterator[Parameter]:
+        """Which kind of inspection is the usual one, from which wear each is used, and which goes with an action."""
+        kinds = kinds_of_inspection(self.system)
+        if len(kinds) > 1:
+            yield Parameter.choice("inspect_with", kinds, minor=True)
+            for kind in () if self.fresh_only else kinds:
+                yield self.level(f"inspect_{kind}_from", units)
+        if "inspections-with-actions" in self.system.features and not self.fresh_only:
+            yield Parameter.choice("inspect_with_work", ["when due", "nothing", *kinds], minor=True)
+
     def rank(self, units: UnitClass) -> Iterator[Parameter]:
         if (self.system.limits or self.system.spares or self.system.travel) and len(self.classes) > 1:
             yield Parameter("priority", -0.5, 0.5, 0.0, minor=True)
 
     def shared(self) -> Iterator[Parameter]:
         if "belief" in self.system.layout and self.system.corrective == "chosen":
-            yield Parameter("failed_from", 0.5, 1.0, 0.5)
+            yield Parameter("failed_from", 0.5 if self.is_core else 0.02, 1.0, 0.5)
 
     def timing(self) -> Iterator[Parameter]:
         if self.system.actions or self.system.inspect_action:
@@ -205,7 +220,7 @@ class ThresholdRule(RunToFailureRule):
         if spares := self.system.spares:
             yield Parameter("reserve", 0, spares.capacity - 1, 0, step=1, minor=True)
             yield Parameter("foresee", 0, 1, 1)
-            if not (FAMILIES | CORE).issuperset(self.system.features):  # Stored rules of core systems lack it.
+            if not self.is_core:
                 yield Parameter("wear_demand", 0, 3, 0)
 
     def timing(self) -> Iterator[Parameter]:

@@ -9,13 +9,13 @@ import numpy as np
 from maintgym.engine.api import Memory, PolicyKernel
 from maintgym.model import System
 from maintgym.model.features import ANY_DYNAMICS
-from maintgym.model.known_features import AGES, CONTEXT_FEATURES, CORE_INTERFACE, FAMILIES
+from maintgym.model.known_features import AGES, CONTEXT_FEATURES, CORE_INTERFACE, FAMILIES, SENSING
 from maintgym.model.numerics import Floats
 from maintgym.model.tables import GATE, NODE, OPTION
 
 from .classes import UnitClass, unit_classes
-from .context.packing import can_be_delayed, fixed_context, has_context
-from .context.records import CONTEXT, CONTEXT_CLASS, LOAD_LIMIT
+from .context.packing import can_be_delayed, fixed_context, has_context, kinds_of_inspection
+from .context.records import CONTEXT, CONTEXT_CLASS, WEAR_LIMIT, WHEN_DUE
 from .context.signals import load_signals, pressures, work_signals
 from .context.stage import control_in_context
 from .control import CLASS, CONTROL, CONTROL_LIMIT, control
@@ -29,7 +29,7 @@ Named = dict[str, float]
 # The fields of `CONTEXT` that are parameters, with their values in a rule that does not declare them.
 _CONTEXT_DEFAULTS = {
     **dict.fromkeys(
-        ("by_surplus", "by_criticality", "by_waiting", "by_backlog", "critical_priority", "cheap_first"), 0.0
+        ("by_surplus", "by_criticality", "by_waiting", "by_backlog", "by_rate", "critical_priority", "cheap_first"), 0.0
     ),
     **dict.fromkeys(("budget_reserve", "reserve", "nearness", "crowding", "window"), 0.0),
     "failed_priority": 1.0,
@@ -47,7 +47,7 @@ class ControlLimitRule(Rule):
     system: System
     stage = control
     # Tuning by simulation takes in any dynamics.
-    supports = FAMILIES | CORE_INTERFACE | AGES | CONTEXT_FEATURES | {ANY_DYNAMICS}
+    supports = FAMILIES | CORE_INTERFACE | AGES | CONTEXT_FEATURES | SENSING | {ANY_DYNAMICS}
     fresh_only: ClassVar[bool] = False
 
     @cached_property
@@ -249,13 +249,22 @@ class ControlLimitRule(Rule):
             for number in self._actions_by_preference[units.name]
             if number in self.load_settings
         ]
+        kinds = kinds_of_inspection(self.system)
+        prices = self.system.tables.by_kind["cost"][units.members[0], self.system.inspect_action :][: len(kinds)]
+        closer_looks = [
+            (place + 1, units.share(own.get(f"inspect_{kinds[place]}_from", NEVER)))
+            for place in np.argsort(-prices, kind="stable").tolist()
+        ]
         return (
-            memory.keep(loads, LOAD_LIMIT),
+            memory.keep(loads, WEAR_LIMIT),
             self._cure(units, own.get("when_closed", -1)),
             units.share(own.get("renew_failed_from", NEVER)),
             units.share(own.get("group_trigger", 0.0)),
             units.share(own["travel_from"]) if "travel_from" in own else -1.0,
             own.get("priority", 0.0),
+            own.get("inspect_with", 0) + 1,
+            own.get("inspect_with_work", 0) + WHEN_DUE,  # Its labels are "when due", "nothing" and the kinds.
+            memory.keep(closer_looks, WEAR_LIMIT),
         )
 
 

@@ -58,6 +58,14 @@ class Binning:
     def _has_beliefs(self) -> bool:
         return "belief" in self.layout and not self.layout.has_own_units
 
+    @property
+    def _summarised_blocks(self) -> tuple[str, ...]:
+        """The blocks for which the believed mean of the wear or of the effects stands."""
+        if self.layout.has_own_units:
+            return ()
+        of_effects = ("effect_belief", "unit_effect_belief", "joint_belief")
+        return (*of_effects, "reading", "belief", "inspected_with", "result") if self._has_beliefs else of_effects
+
     def _size(self, block: str) -> int:
         return len(self.layout.levels[self.layout[block]])
 
@@ -74,10 +82,11 @@ class Binning:
     def _axes_of_shares(self) -> NDArray[np.void]:
         layout = self.layout
         kept = np.ones(self.layout.size, dtype=bool)
-        if self._has_beliefs:
-            kept[layout["reading"]] = kept[layout["belief"]] = False
-        elif self._flags_are_shown:
+        if self._flags_are_shown and not self._has_beliefs:
             kept[layout["failed"]] = False
+        for name in self._summarised_blocks:
+            if name in layout:
+                kept[layout[name]] = False
         axes = [
             (entry, levels - 1, 0.5, levels) if levels else (entry, self.bins, 0.0, self.bins + 1)
             for entry, levels in enumerate(layout.levels.tolist())

@@ -20,6 +20,7 @@ from maintgym.model.known_features import (
     KEYS,
     OPEN_CLASSES,
     OWN_FAMILY,
+    SENSING,
     TABLES_OF_NAMES,
     Change,
 )
@@ -27,7 +28,7 @@ from maintgym.model.known_features import (
 ANY_DYNAMICS = "any-dynamics"
 """In `supports`: every feature that is known to leave the entries of observations and actions as they are."""
 
-MODEL_FREE = FAMILIES | CORE_INTERFACE | AGES | CONTEXT_FEATURES | AGES | {ANY_DYNAMICS}
+MODEL_FREE = FAMILIES | CORE_INTERFACE | AGES | CONTEXT_FEATURES | SENSING | AGES | {ANY_DYNAMICS}
 """The `supports` of an agent that needs only the env, and reads the meaning of its entries from `system.layout`."""
 
 _LONGEST_VALUE = 40

@@ -286,9 +286,14 @@ STATELESS_DYNAMICS = frozenset(
     {"found-costs", "running-costs", "component-downtime", "breakdown-cost", "group-setups", "actions-without-setup"}
     | {"prices-by-condition", "prices-by-depth", "action-matrices", "random-repairs", "renewal-distributions"}
     | {"virtual-age", "action-speeds", "restricted-actions", "own-effects", "environment-speeds", "interactions"}
-    | {"stage-load-sharing", "coherent-structure", "standby", "minimal-repairs"}
+    | {"stage-load-sharing", "coherent-structure", "standby", "minimal-repairs", "discrete-effects"}
 )
 """Features beyond the core that change costs, effects and speeds, but add nothing to the state."""
+
+SENSING = frozenset(
+    {"inspection-kinds", "inspections-with-actions", "reading-sets", "learned-effects", "random-speeds"}
+)
+"""The features beyond the core that concern what is hidden, and how the agent learns about it."""
 
 CONTEXT_FEATURES = frozenset({"durations", "environment", "travel", "budget-periods"})
 """The features that add the blocks of `model.context` to the observation."""

@@ -6,6 +6,7 @@ import pytest
 import maintgym
 from maintgym import System, UnsupportedError
 from maintgym.model.known_features import CORE, FAMILIES, FEATURES
+from tests.hidden_systems import STAGES
 from tests.systems import GAMMA, REPLACE
 from tests.work_systems import EVERYTHING
 
@@ -41,7 +42,7 @@ FLEET = System(
     component=[{"name": name, "count": 4, "wear": GAMMA, "limit": 8.0} for name in ("near", "far")],
 )
 
-SYSTEMS = {"work": EVERYTHING, "wear": WEARING, "fleet": FLEET}
+SYSTEMS = {"work": EVERYTHING, "wear": WEARING, "fleet": FLEET, "hidden": STAGES}
 RULES = ["run-to-failure", "periodic", "threshold", "opportunistic", "periodic-inspection"]
 SETTINGS = {
     **{name: {"effort": 0.001} for name in RULES},

@@ -14,7 +14,7 @@ from maintgym.benchmark.policy_files import load_policy
 from maintgym.engine.api import Simulator, fewer_episodes, slowness
 from maintgym.errors import InputError
 from maintgym.model import BaseSystem
-from maintgym.model.known_features import AGES, CONTEXT_FEATURES, CORE, FAMILIES, STATELESS_DYNAMICS
+from maintgym.model.known_features import AGES, CONTEXT_FEATURES, CORE, FAMILIES, SENSING, STATELESS_DYNAMICS
 
 from .policy import RolloutPolicy, Search
 
@@ -34,7 +34,7 @@ class Rollout(BaseAgent):
     """
 
     # The state of the two families that are left out cannot be rebuilt from an observation.
-    supports = CORE | AGES | CONTEXT_FEATURES | STATELESS_DYNAMICS | (FAMILIES - {"minimal-repair", "paths"})
+    supports = CORE | AGES | CONTEXT_FEATURES | SENSING | STATELESS_DYNAMICS | (FAMILIES - {"minimal-repair", "paths"})
     learns: ClassVar[bool] = False
     max_episodes: ClassVar[int] = RolloutPolicy.max_episodes
 

@@ -17,6 +17,7 @@ _PLAIN = (
     | CORE
     | {"lives", "ageing-stages", "minimal-repairs", "interactions", "stage-load-sharing"}
     | {"found-costs", "running-costs", "component-downtime", "breakdown-cost"}
+    | {"reading-sets", "random-speeds", "discrete-effects"}
 )
 """The features for which the plain control limits are all that a rule can use."""
 
@@ -32,6 +33,11 @@ def can_be_delayed(system: System) -> bool:
     """Whether work may have to wait for the environment, the crew's trip, other work or the next budget period."""
     crew_is_held = "busy_with" in system.layout
     return bool(system.travel or system.tables.work.closed.any() or crew_is_held or system.budget_steps > 1)
+
+
+def kinds_of_inspection(system: System) -> tuple[str, ...]:
+    """The names of the options that only inspect."""
+    return tuple(system.inspection.option_names) if system.inspection else ()
 
 
 def port_of(system: System) -> int:
@@ -60,6 +66,9 @@ def fixed_context(memory: Memory, system: System) -> dict[str, Any]:
         "dearest_quote": max(quotes) or 1.0,
         "structure": memory.keep(_structure(memory, system), STRUCTURE_GATE) if tables.is_redundant else 0,
         "node_count": len(tables.nodes),
+        "kind_count": len(kinds_of_inspection(system)),
+        "combines": "inspections-with-actions" in system.features,
+        "effect_at": layout.start("effect_mean"),
         "budget_at": layout.start("budget_left"),
         "failure_age_at": layout.start("failure_age") if system.replace_action else -1,
     }

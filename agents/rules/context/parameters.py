@@ -21,6 +21,8 @@ def threshold_shifts(system: System) -> Iterator[Parameter]:
             yield Parameter("by_criticality", -1.0, 1.0, 0.0)
         if any(gate.standby for gate in system.gates):
             yield Parameter("by_waiting", -1.0, 1.0, 0.0)
+        if system.learn_effects:
+            yield Parameter("by_rate", -1.0, 1.0, 0.0)
         if len(set(system.tables.work.site_of.tolist())) > 1:
             yield Parameter("by_backlog", -1.0, 2.0, 0.0)
     if "load setting" in kinds:

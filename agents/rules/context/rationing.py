@@ -92,16 +92,21 @@ def ration(f: Record, c: Record, situations: NDArray[Any]) -> None:
     paid = np.zeros(x.group_count + 1, np.bool_)
     for place in np.argsort(calm[:count]):
         index = asking[place]
-        option, failed = option_of(c, index, action[index]), seen[c.count + index] >= c.failed_from
-        setups = _unpaid_setups(c, index, paid) if option.pays_setup else 0.0
-        price = prices * (quote(f, c, index, action[index]) + setups)
-        fits = option.crew <= max(crew, 0.0) and price <= budget and (stock > 0 or not option.renews)
-        if fits and not failed:
-            fits = price == 0 or price <= budget - kept_back
-            fits &= (stock > x.reserve or not option.renews) and (out < x.most_out or option.duration == 0)
-        if not fits:
-            action[index] = 0
+        failed, price = seen[c.count + index] >= c.failed_from, 0.0
+        while action[index]:
+            option = option_of(c, index, action[index])
+            setups = _unpaid_setups(c, index, paid) if option.pays_setup else 0.0
+            price = prices * (quote(f, c, index, action[index]) + setups)
+            fits = option.crew <= max(crew, 0.0) and price <= budget and (stock > 0 or not option.renews)
+            if fits and not failed:
+                fits = price == 0 or price <= budget - kept_back
+                fits &= (stock > x.reserve or not option.renews) and (out < x.most_out or option.duration == 0)
+            if fits:
+                break
+            action[index] = option.action if option.reads else 0  # The action may fit without its inspection.
+        if action[index] == 0:
             continue
+        option = option_of(c, index, action[index])
         crew -= option.crew
         budget -= price
         stock -= 1 if option.renews else 0

@@ -14,16 +14,21 @@ SITUATION = fields(allowed=_I, closed=_I, pressure=_F, cure=_I, urgency=_F, busy
 compared with a threshold. `cure` is the option that it gets if it is failed.
 """
 
-LOAD_LIMIT = fields(action=_I, threshold=_F)
-"""A load setting, and the wear share from which it is used."""
+WEAR_LIMIT = fields(number=_I, threshold=_F)
+"""A load setting or a kind of inspection, and the wear share from which it is used."""
+
+WHEN_DUE = -1
 
 CONTEXT_CLASS = fields(
-    loads=_I,  # `LOAD_LIMIT` records, the slowest setting first.
+    loads=_I,  # `WEAR_LIMIT` records, the slowest setting first.
     when_closed=_I,
     renew_failed_from=_F,
     group_trigger=_F,
     travel_from=_F,  # Below 0, a unit calls the crew when it has a request.
     priority=_F,
+    inspect_with=_I,  # Kinds of inspection count from 1.
+    inspect_with_work=_I,  # A kind, 0 for none, or `WHEN_DUE`.
+    closer_looks=_I,  # A `WEAR_LIMIT` for each kind, the dearest first.
 )
 """What the units of a class share, besides their `CLASS`."""
 
@@ -54,6 +59,8 @@ CONTEXT = fields(
     states=_I,
     nothing_allowed=_I,
     load_count=_I,
+    kind_count=_I,
+    combines=_B,  # Whether an action can be taken together with an inspection.
     group_count=_I,
     group_setups=_I,
     setup=_F,
@@ -70,6 +77,7 @@ CONTEXT = fields(
     budget_step=COUNTER,
     stock=COUNTER,
     budget_at=_I,
+    effect_at=_I,
     failure_age_at=_I,
     # Travel. The matrices are by (from, to).
     site_count=_I,
@@ -85,6 +93,7 @@ CONTEXT = fields(
     by_criticality=_F,
     by_waiting=_F,
     by_backlog=_F,
+    by_rate=_F,
     failed_priority=_F,
     critical_priority=_F,
     cheap_first=_F,

@@ -27,9 +27,9 @@ from ..control import (
 )
 from ..supply import FORCED_URGENCY, INSPECTION_DELAY, order_spares
 from .dispatch import send_crew, site_scores
-from .inspecting import request_inspections
+from .inspecting import option_number, request_inspections
 from .rationing import budget_share, mark_groups, period_to_come, quote, ration
-from .records import LOAD_LIMIT, SITUATION, can_start, context_class_of, context_of, count_in, state_of, unit_of
+from .records import SITUATION, WEAR_LIMIT, can_start, context_class_of, context_of, count_in, state_of, unit_of
 from .structure import mark_structure
 
 
@@ -80,6 +80,9 @@ def _read_situations(f: Record, c: Record) -> NDArray[Any]:
     for index in range(c.count):
         situation = situations[index]
         situation.pressure = pressure * (if_critical if situation.critical else if_waiting if situation.waits else 1.0)
+    for index in range(c.count if x.by_rate else 0):
+        share = np.float64(seen[x.effect_at + index])  # It is m / (m + m0) for the believed and the usual rate.
+        situations[index].pressure *= (max(share, 1e-9) / max(1 - share, 1e-9)) ** x.by_rate
     if x.by_backlog:
         _weigh_backlog(f, c, situations)
     return situations
@@ -143,14 +146,16 @@ def _choose_loads(f: Record, c: Record, situations: NDArray[Any]) -> None:
     pressure = pointer(np.float64, x.load_pressures)[count_in(f, x.environment, 0)]
     for index in range(c.count):
         entry = 0 if c.whole else index
-        if action[entry] or seen[c.count + index] >= c.failed_from or situations[index].waits:
+        option = option_of(c, index, action[entry])
+        is_free = action[entry] == 0 or (x.combines and option.inspects)
+        if not is_free or seen[c.count + index] >= c.failed_from or situations[index].waits:
             continue
+        wear = (max(seen[index], 0.0) + SLACK) * pressure
         for place in range(x.load_count):
-            limit = record(LOAD_LIMIT, context_class_of(c, index).loads, place)
-            if (max(seen[index], 0.0) + SLACK) * pressure >= limit.threshold and can_start(
-                situations[index], limit.action
-            ):
-                action[entry] = limit.action
+            limit = record(WEAR_LIMIT, context_class_of(c, index).loads, place)
+            if wear >= limit.threshold and can_start(situations[index], limit.number):
+                kind = action[entry] - c.inspect_action + 1
+                action[entry] = option_number(c, limit.number, kind) if option.inspects else limit.number
                 break
 
 

@@ -9,7 +9,7 @@ import maintgym
 from maintgym.model.structure import waiting_spares, works
 from maintgym_agents.rules import make_rule
 from tests.agents.rules.test_component_rules import ask
-from tests.systems import REPAIR, REPLACE, small_system, started
+from tests.systems import GAMMA, REPAIR, REPLACE, small_system, started
 from tests.work_systems import EVERYTHING, WEATHER
 
 SLOW = REPLACE | {"duration": 3}
@@ -86,6 +86,17 @@ def test_periodic_work_that_missed_its_date_is_caught_up():
     assert done == [[2, 2], [2, 0], [0, 0]]
 
 
+def test_kinds_of_inspection_are_chosen_by_the_belief_and_combined_with_actions():
+    def option(wear, **parameters):
+        rule = {"rebuild_from": 3, "inspect_from": 0.5, "inspect_ultrasonic_from": 2, **parameters}
+        [number] = ask("BridgeGirder", "threshold", [wear], **rule)
+        return maintgym.load("BridgeGirder").option_names[number]
+
+    assert [option(wear) for wear in (0.1, 0.2, 0.6, 0.8)] == ["nothing", "visual", "ultrasonic", "rebuild+ultrasonic"]
+    assert option(0.2, inspect_with="ultrasonic") == "ultrasonic"
+    assert [option(0.8, inspect_with_work=kind) for kind in ("nothing", "visual")] == ["rebuild", "rebuild+visual"]
+
+
 def test_an_old_unit_is_replaced_on_failure_and_a_young_one_repaired():
     system = small_system(2, WEIBULL, action=[{"name": "mend", "keep": 1, "revives": True}, REPLACE])
     ages = {"failure_age": system.components[0].share_of([5.9, 6.1])}
@@ -133,6 +144,7 @@ def _months(key, values):
 
 
 DEAR_FAILURE = REPLACE | {"corrective_cost": 40}
+TWO_RATES = {"distribution": "discrete", "values": [1, 5], "probabilities": [0.2, 0.8]}
 PAIRS = [{"name": f"g{n}", "components": [f"unit-{n}", f"unit-{n + 1}"], "setup": 25} for n in (1, 3, 5)]
 
 # A rule, the values that switch a knob off, and a system on which the knob should pay.
@@ -192,6 +204,27 @@ KNOBS = {
         {"by_criticality": 0, "most_out": "never"},
         small_system(2, WEIBULL, action=[DEAR_FAILURE | {"duration": 2}], structure="parallel", costs={"downtime": 30}),
     ),
+    "kind of inspection": (
+        "periodic-inspection",
+        {"inspect_with": "glance"},
+        small_system(
+            1,
+            FOUR_STAGES | {"downtime_cost": 20},
+            action=[REPLACE],
+            inspection={"kind": [{"name": "glance", "matrix": [[0.5, 0.5]] * 4}, {"name": "test", "cost": 1}]},
+        ),
+    ),
+    "learned rate": (
+        "threshold",
+        {"by_rate": 0, "renewal_age": "never"},
+        small_system(
+            1,
+            {"wear": GAMMA | {"shape": 4, "scale": 0.1, "unit_effect": TWO_RATES}},
+            action=[DEAR_FAILURE],
+            learn_effects=True,
+        ),
+    ),
+    "spares": ("threshold", {"wear_demand": 0}, maintgym.load("JointSpares")),
     "minimal repair": (
         "run-to-failure",
         {"renew_failed_from": "never"},
