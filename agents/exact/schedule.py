@@ -159,5 +159,5 @@ def solve(system: RandomThresholdSystem, agent: Any, progress: Progress) -> Sche
         raise UnsupportedError(f"the best cycle has at least {depth} periods: raise 'max_periods'")
     if system.discount == 1:
         optimum = schedule_cost(system, schedule).cost
-    policy.info.update(optimum=optimum, optimum_error=error, schedule=schedule)
+    policy.info.update(optimum=optimum, optimum_error=error, exact=False, schedule=schedule)
     return policy

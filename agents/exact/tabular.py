@@ -146,4 +146,5 @@ def solve(system: CustomSystem, agent: "Optimal", progress: Progress) -> TablePo
         cost = found.cost
         tables = np.asarray(found.tables, np.float64)
         error = found.error * model.unevenness
-    return TablePolicy(system, tables, table.features, table.allowed, {"optimum": cost, "optimum_error": error})
+    info = {"optimum": cost, "optimum_error": error, "exact": True}
+    return TablePolicy(system, tables, table.features, table.allowed, info)
