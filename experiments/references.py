@@ -6,12 +6,16 @@ kept. Without names it takes every system, and writes the tables of the docs too
 """
 
 import argparse
+import os
 import sys
 import warnings
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
+
+if __name__ == "__main__":  # Idle threads of the linear algebra would count as processor time, many times over.
+    os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
 
 import maintgym
 from experiments.sizes import SIZE_TESTS
