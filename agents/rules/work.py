@@ -29,6 +29,8 @@ def interval_work(system: Any) -> float:
     steps = statistics.fmean(system.interval / length for length in system.timing.step_lengths)
     layout = system.layout
     step = float(layout.size)
+    if layout.has_own_units:  # The names of its blocks say nothing about its work.
+        return steps * step
     parts = _entries(layout, "wear") or 1
     step += _entries(layout, "belief") ** 2 / parts / _BELIEF_PRODUCTS
     if "defects" in layout:

@@ -18,7 +18,7 @@ from maintgym.engine.families import program_of
 from maintgym.engine.frame import FRAME
 from maintgym.engine.jit import fields
 from maintgym.engine.plain import RNG, Changed, Packed, PlainFunction, python_only
-from maintgym.engine.plain.records import array_at
+from maintgym.engine.plain.records import array_at, plain_record_class
 from maintgym.engine.program import Program
 from maintgym.engine.simulator import Simulator
 from maintgym.engine.tabular import TabularProgram, set_variables
@@ -83,7 +83,9 @@ class CustomProgram(Program):
         self._hidden = [name for name in declared.state.declared if name not in declared.shown]
         if "observe" in declared.methods:  # It may change what was copied.
             self._hidden = list(declared.state.declared)
-        self.kept_hidden = f"its {', '.join(self._hidden)}" if self._hidden else ""
+        self._hidden = [name for name in self._hidden if declared.state.declared[name].low.size]
+        self._redraws = "redraw" in declared.methods
+        self.kept_hidden = f"its {', '.join(self._hidden)}" if self._hidden and not self._redraws else ""
 
         read = stages.reading(self._observe_call())
         self.start = [stages.starting(self._start_call())]
@@ -142,8 +144,13 @@ class CustomProgram(Program):
 
         return self._call("start", start, (RNG, Changed(self.state), int, int))
 
+    def _copies_fit(self) -> bool:
+        """Whether the bounds of the state keep its copies within the bounds of the observation."""
+        state, seen = self._declared.state.declared, self._declared.observation.declared
+        return all(np.all((one.low <= state[name].low) & (state[name].high <= one.high)) for name, one in seen.items())
+
     def _observe_call(self) -> Any:
-        if "observe" not in self._declared.methods and self._system.seen.observation is None:
+        if "observe" not in self._declared.methods and self._copies_fit():
             return stages.no_call
         refuse = python_only(lambda address: _refuse_values(self._declared.observation, address))
 
@@ -199,6 +206,8 @@ class CustomProgram(Program):
 
     def set_start(self, state: NDArray[Any], options: Mapping[str, Any]) -> None:
         """The options are the variables of the state."""
+        if options and (reason := self._system._why_no_start_options()):
+            raise InputError(f"{self._system.name} takes no reset option but 'time', as {reason}")
         variables = self._declared.state
         rows = variables.to_rows(state)
         set_variables(variables, rows, options)
@@ -209,7 +218,20 @@ class CustomProgram(Program):
             super().restore(state, observations, rng)
         seen = self._declared.observation.to_records(observations)
         for name, variable in self._declared.state.declared.items():
-            state[name] = seen[name].clip(variable.low, variable.high)
+            if variable.low.size:
+                state[name] = seen[name].clip(variable.low, variable.high)
+
+    def redraw_hidden(self, state: NDArray[Any], rng: np.random.Generator) -> None:
+        if not (self._redraws and self._hidden):
+            return
+        variables = self._declared.state
+        for row in range(len(state)):
+            drawn = state[row : row + 1].copy()
+            self._system.seen.redraw(plain_record_class(self.state, True)(drawn), rng)
+            if complaint := variables.complaint(variables.to_rows(drawn)[0]):
+                raise InputError(f"{type(self._system).__name__}.redraw: {complaint}")
+            for name in self._hidden:
+                state[name][row] = drawn[name][0]
 
     def hidden_state(self, state: NDArray[Any]) -> dict[str, NDArray[Any]]:
         return {name: state[name] for name in self._hidden}

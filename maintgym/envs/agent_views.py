@@ -13,17 +13,19 @@ def agent_entries(system: BaseSystem) -> dict[str, NDArray[np.intp]]:
     """Each agent's entries of the whole observation, by the agent's name, in the order of the action's entries.
 
     A component's agent sees its own entries and those of the whole system. Any other agent sees everything.
+    None sees the blocks that are `central_only`.
     """
     layout = system.layout
     if len({choice.name for choice in layout.choices}) < len(layout.choices):
         raise InputError("a component is named 'interval', 'travel' or 'order', as another agent is: rename it")
     components = sum(choice.per_component for choice in layout.choices)
-    owners = np.full(layout.size, -1)
+    owners, is_shown = np.full(layout.size, -1), np.ones(layout.size, bool)
     for block in layout.blocks:
+        is_shown[layout[block.name]] = block.name not in layout.central_only
         if block.per_component and components:
             owners[layout[block.name]] = np.repeat(np.arange(components), len(block.levels) // components)
     return {
-        choice.name: np.flatnonzero((owners < 0) | (owners == index) | (not choice.per_component))
+        choice.name: np.flatnonzero(is_shown & ((owners < 0) | (owners == index) | (not choice.per_component)))
         for index, choice in enumerate(layout.choices)
     }
 

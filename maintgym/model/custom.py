@@ -1,5 +1,6 @@
 """A whole system written as a Python class."""
 
+import dataclasses
 import typing
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
@@ -40,6 +41,7 @@ class CustomSystem(BaseSystem):
             too is copied from there, and `observe` computes any other. With a horizon, the time left follows.
         actions: The names of the actions. Or a dict with such names for each agent; `action` is then an array.
             The first action should be to do nothing.
+        central_only: The names of observed variables, or `"time_left"`, that no agent of the PettingZoo env sees.
         even_steps: False if `step` sets `info.duration`.
         may_end_early: True if `step` sets `info.terminated`.
         cost_scale: The money that a reward of -1 stands for. By default, the largest cost met in a short trial.
@@ -54,6 +56,7 @@ class CustomSystem(BaseSystem):
     state: ClassVar[Mapping[str, Real]] = {}
     observation: ClassVar[Mapping[str, Real] | None] = None
     actions: ClassVar[Sequence[str] | Mapping[str, Sequence[str]]] = ()
+    central_only: ClassVar[Sequence[str]] = ()
     even_steps: ClassVar[bool] = True
     may_end_early: ClassVar[bool] = False
     compiled: ClassVar[bool] = True
@@ -101,6 +104,14 @@ class CustomSystem(BaseSystem):
             True if it is allowed.
         """
         return True
+
+    def redraw(self, state: Any, rng: np.random.Generator) -> None:
+        """Draw the hidden variables again, given what a policy knows. `env.branch()` calls it. It is never compiled.
+
+        Args:
+            state: Change its hidden variables in place, and leave the observation as it is.
+            rng: A NumPy generator.
+        """
 
     def transitions(self, state: Any, action: Any) -> Iterable[tuple[float, Mapping[str, Any], Any]]:
         """List all that can happen in one step. This gives `optimal` and regret. It is never compiled.
@@ -181,7 +192,15 @@ class CustomSystem(BaseSystem):
 
     @cached_property
     def layout(self) -> Layout:
-        return self.declarations.layout
+        layout, central_only = self.declarations.layout, tuple(self.seen.central_only)
+        known = [*self.declarations.observation.declared, "time_left"]
+        for name in central_only:
+            if name not in known:
+                raise InputError(
+                    f"{type(self).__name__}: `central_only` should list observed variables, and '{name}' is none; "
+                    f"{suggest(str(name), known)}"
+                )
+        return dataclasses.replace(layout, central_only=central_only)
 
     @property
     def transition_table(self) -> Table:
@@ -219,6 +238,10 @@ class CustomSystem(BaseSystem):
             return None
         keys = {"family": self.family, "class": type(self).__name__, **self.model_dump(mode="json")}
         return keys_with_summary(self, keys, has_masks="allows" in self.declarations.methods)
+
+    def _why_no_start_options(self) -> str:
+        """Why `reset` cannot set the variables of the state, or "" if it can."""
+        return ""
 
     def why_no_availability(self) -> str:
         if self.family == "custom" and "downtime" not in words_in(type(self)):

@@ -34,6 +34,7 @@ _METHODS = {
     "step": ("state", "action", "info", "rng"),
     "observe": ("state", "observation"),
     "allows": ("observation", "action"),
+    "redraw": ("state", "rng"),
     "transitions": ("state", "action"),
     "start_states": (),
 }

@@ -45,10 +45,14 @@ class Choice:
 
 @dataclass(frozen=True)
 class Layout:
-    """The blocks of an observation and the choices of an action. `layout["wear"]` is a block's slice."""
+    """The blocks of an observation and the choices of an action. `layout["wear"]` is a block's slice.
+
+    The blocks that `central_only` names are kept from the agents of the PettingZoo env.
+    """
 
     blocks: tuple[Block, ...]
     choices: tuple[Choice, ...]
+    central_only: tuple[str, ...] = ()
 
     @cached_property
     def _slices(self) -> dict[str, slice]:

@@ -57,6 +57,7 @@ class _Summary(Description):
     fingerprint: str
     blocks: tuple[_StoredBlock, ...] = Field(min_length=1)
     choices: tuple[_StoredChoice, ...] = Field(min_length=1)
+    central_only: tuple[str, ...] = ()
     cost_scale: Positive
     episode_time: Positive
     terminates: bool
@@ -99,6 +100,7 @@ class StoredSystem(BaseSystem):
         return Layout(
             tuple(Block(**dict(block)) for block in summary.blocks),
             tuple(Choice(**dict(choice)) for choice in summary.choices),
+            summary.central_only,
         )
 
     @cached_property

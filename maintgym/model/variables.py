@@ -26,7 +26,8 @@ class Real:
     Args:
         low: The least value: one number, or one for each entry.
         high: The largest value. Only a variable that is not observed may have an infinite bound.
-        size: The length or shape of the array. By default it is that of the bounds.
+        size: The length or shape of the array. By default it is that of the bounds. An array of length 0 takes no
+            room, and serves for a variable that a parameter switches off.
         per_agent: Whether the first axis runs over the agents, so that each agent sees only its own row.
         levels: The number of values, if it only takes a few evenly spaced ones from `low` to `high`.
     """
@@ -44,7 +45,7 @@ class Real:
     ) -> None:
         name = type(self).__name__
         shape = np.broadcast_shapes(np.shape(low), np.shape(high)) if size is None else np.atleast_1d(size).tolist()
-        self.shape = tuple(check_count(length, f"the size of a {name}") for length in shape)
+        self.shape = tuple(check_count(length, f"the size of a {name}", least=0) for length in shape)
         if math.prod(self.shape) > MAX_ENTRIES:
             raise InputError(f"a {name} of size {self.shape} is over the limit of {MAX_ENTRIES:,} numbers")
         try:
@@ -59,6 +60,8 @@ class Real:
         self._levels = check_count(levels, "levels", least=0)
 
     def __repr__(self) -> str:
+        if not self.low.size:
+            return f"{type(self).__name__}(size={self.shape})"
         size = f", size={self.shape}" if self.shape else ""
         return f"{type(self).__name__}({self.low.min():g}, {self.high.max():g}{size})"
 
@@ -118,6 +121,8 @@ class Variables:
                 raise InputError(f"`{what}`: '{name}' should be a Real(...) or an Integer(...), not {variable!r:.60}")
             self.places[name] = slice(self.size, self.size + variable.low.size)
             self.size += variable.low.size
+        if not self.size:
+            raise InputError(f"`{what}` holds no number, as all its variables have size 0")
         if self.size > MAX_ENTRIES:
             raise InputError(f"`{what}` has more than the limit of {MAX_ENTRIES:,} numbers")
         variables = self.declared.values()
@@ -185,6 +190,8 @@ class Variables:
         """The variables as the blocks of an observation."""
         blocks = []
         for name, variable in self.declared.items():
+            if not variable.low.size:
+                continue
             if name in _CLOCKS:
                 raise InputError(f"'{name}' is the name of the clock that is added to observations: choose another")
             if not np.all(np.abs([variable.low, variable.high]) <= 1e30):
