@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from experiments.standings import ROOT, Row, holder, read_standings
 from maintgym import catalog
+from maintgym.catalog.variants import Variants
 from maintgym.files import write_atomically
 from maintgym.model import BaseSystem
 from maintgym.model.summary import by_source, split_source, summarise
@@ -32,9 +33,21 @@ def render(standings: Mapping[str, list[Row]]) -> str:
     headings = ["System", "What it is", "Observation", "Action", "Score", "Pays for", "Best known cost"]
     sections = [_HEAD.format(count=len(catalog.names()))]
     for source, systems in by_source(catalog.built_in_systems().values()).items():
-        rows = [_cells(system, standings.get(system.name, [])) for system in systems]
+        rows = [
+            _variant_cells(variants, members) if variants else _cells(members[0], standings.get(members[0].name, []))
+            for variants, members in catalog.by_file(systems)
+        ]
         sections.append(f"## {source}\n\n{to_markdown(headings, rows, left=range(len(headings)))}")
+        if families := sorted({members[0].family for variants, members in catalog.by_file(systems) if variants}):
+            links = ", ".join(f"[the {family} family](families/{family}.md)" for family in families)
+            sections.append(f"The variants are explained under {links}.\n")
     return "\n".join(sections)
+
+
+def _variant_cells(variants: Variants, members: list[BaseSystem]) -> list[str]:
+    """One row for all the variants of a file, with the spaces and prices of the first."""
+    first = members[0].replace(description=f"{variants.description} This row shows {members[0].name}.")
+    return [f"{len(members)} systems: {variants.pattern}", *_cells(first, [])[1:]]
 
 
 def _cells(system: BaseSystem, rows: list[Row]) -> list[str]:

@@ -1,10 +1,22 @@
 """Small systems and checks that tests share."""
 
+import os
+
 import numpy as np
 
+from maintgym import catalog
 from maintgym.engine.frame import LEDGER
 from maintgym.engine.simulator import Simulator
 from maintgym.model import System
+
+# Each shape of a fatigue system takes seconds to compile, so tests that run every system take only these variants.
+_SAMPLE = {"Fatigue2of3", "Fatigue2of3CorrCampaign", "Fatigue2of3CorrTrue"}
+NAMES_TO_RUN = [
+    system.name
+    for variants, members in catalog.by_file(catalog.built_in_systems().values())
+    for system in members
+    if not variants or system.name in _SAMPLE or os.environ.get("MAINTGYM_TEST_ALL_VARIANTS")
+]
 
 GAMMA = {"process": "gamma", "shape": 1.5, "scale": 0.8}
 WIENER = {"process": "wiener", "drift": 1.2, "sigma": 1.5}

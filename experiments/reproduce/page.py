@@ -13,6 +13,7 @@ SOURCES = {
     "guo": "Guo (2013)",
     "caballe": "Caballé (2017)",
     "wang": "Wang (2012)",
+    "leroy": "Leroy et al. (2023)",
     "outside": "Other references",
     "field": "Problems from the field",
 }

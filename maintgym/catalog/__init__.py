@@ -1,11 +1,16 @@
-"""The built-in systems: one system file each, in a folder per source, named as the system is."""
+"""The built-in systems: one system file each, in a folder per source, named as the system is.
+
+A file `Name.variants.toml` stands for many systems that differ in a few keys.
+"""
 
 import os
 from collections.abc import Iterable, Mapping
 from functools import cache
+from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Union
 
+from maintgym.catalog.variants import SUFFIX, Variants, read_variants
 from maintgym.errors import InputError, suggest
 from maintgym.model.unpaid import warn_of_unpaid_costs
 
@@ -20,8 +25,16 @@ _ENTRY_POINTS = "maintgym.systems"
 
 
 @cache
-def _files() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(Path(__file__).parent.glob("*/*.toml"))}
+def _entries() -> dict[str, Path | Variants]:
+    """Each system's own file, or the variants that it is one of."""
+    entries: dict[str, Path | Variants] = {}
+    for path in sorted(Path(__file__).parent.glob("*/*.toml")):
+        if path.name.endswith(SUFFIX):
+            variants = read_variants(path)
+            entries |= dict.fromkeys(variants.keys, variants)
+        else:
+            entries[path.stem] = path
+    return entries
 
 
 def names(
@@ -43,7 +56,7 @@ def names(
         The names. Without arguments, no system is read.
     """
     if (features, without, min_components, max_components) == ((), (), None, None):
-        return list(_files())
+        return list(_entries())
     from maintgym.catalog.selection import Selection
 
     selection = Selection.of(features, without, min_components, max_components)
@@ -53,7 +66,13 @@ def names(
 @cache
 def built_in_systems() -> Mapping[str, "BaseSystem"]:
     """Every built-in system by its name, read once."""
-    return {name: _load(name) for name in _files()}
+    return {name: _load(name) for name in _entries()}
+
+
+def by_file(systems: Iterable["BaseSystem"]) -> list[tuple[Variants | None, list["BaseSystem"]]]:
+    """Built-in systems with the variants of each file together. A system with a file of its own has None for those."""
+    groups = groupby(systems, key=lambda system: _entries()[system.name])
+    return [(entry if isinstance(entry, Variants) else None, list(members)) for entry, members in groups]
 
 
 def env_id(name: str) -> str:
@@ -93,9 +112,9 @@ def _load(system: SystemLike) -> "BaseSystem":
         )
         raise InputError(f"a system is a catalogue name, a path or a description, not {system!r:.80}{hint}")
     if isinstance(system, str):
-        for name, path in _files().items():
+        for name, entry in _entries().items():
             if system.casefold() in (name.casefold(), env_id(name).casefold()):
-                return read_system(path)
+                return system_from_dict(entry.keys[name]) if isinstance(entry, Variants) else read_system(entry)
     text = os.fspath(system)
     if not os.path.exists(text):  # noqa: PTH110 - Path.exists can raise
         if ":" in text and text.rpartition(":")[2].isidentifier():

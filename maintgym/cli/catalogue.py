@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 _MOST_WRAPPED = 20
-"""In a longer list, a terminal gets one line for each system."""
+"""In a longer list, a terminal gets one line for each system, and the variants of one file are shown as one."""
 
 _MOST_TABLES = 15
 """Of more repeated tables than this, `describe` shows the first ones and the last."""
@@ -57,7 +57,7 @@ def list_all(
 
 def _list_systems(systems: list["BaseSystem"], installed: list[str], json: bool) -> None:
     from maintgym import catalog
-    from maintgym.model.summary import by_source, component_count, summarise
+    from maintgym.model.summary import by_source, summarise
 
     if json:
         keys = ("name", "id", "family", "criterion", "source", "source_policy", "description", "components")
@@ -67,14 +67,12 @@ def _list_systems(systems: list["BaseSystem"], installed: list[str], json: bool)
             rows.append({key: facts[key] for key in keys} | {"features": list(system.features)})
         print_json({"systems": rows, "installed": installed})
         return
-    sections = {
-        source: [(system.name, f"{component_count(system):,}", system.description) for system in found]
-        for source, found in by_source(systems).items()
-    }
+    is_short = len(systems) <= _MOST_WRAPPED
+    sections = {source: _rows(found, join_variants=not is_short) for source, found in by_source(systems).items()}
     if installed:
         sections["Installed packages"] = [(name, "", "") for name in installed]
     if sections:
-        _print_sections(sections, wrap=len(systems) <= _MOST_WRAPPED)
+        _print_sections(sections, wrap=is_short)
     total = len(catalog.names())
     if len(systems) < total:
         print(f"{len(systems)} of {total} systems. `maintgym list --by-feature` shows which have each feature.")
@@ -82,10 +80,26 @@ def _list_systems(systems: list["BaseSystem"], installed: list[str], json: bool)
         print(f"{total} systems. Choose with --feature, --without, --min-components and --max-components.")
 
 
+def _rows(systems: list["BaseSystem"], join_variants: bool) -> list[tuple[str, str, str]]:
+    """The name, the number of components and the description of each system."""
+    from maintgym import catalog
+    from maintgym.model.summary import component_count
+
+    rows = []
+    for variants, members in catalog.by_file(systems):
+        sizes = [component_count(system) for system in members]
+        if variants and join_variants:
+            rows.append((f"{variants.stem}...", f"{min(sizes):,}-{max(sizes):,}", variants.description))
+            rows.append((f"  {len(members)} of {variants.pattern}", "", ""))
+        else:
+            rows += [(one.name, f"{size:,}", one.description) for one, size in zip(members, sizes, strict=True)]
+    return rows
+
+
 def _print_sections(sections: dict[str, list[tuple[str, str, str]]], wrap: bool) -> None:
     """Print each source, and under it the name, the number of components and the description of its systems."""
     console = plain_console()
-    name_width = max(len(name) for rows in sections.values() for name, _, _ in rows)
+    name_width = max((len(name) for rows in sections.values() for name, size, _ in rows if size), default=0)
     console.print(f"{'Source and system':<{name_width + 2}}   Size  Description", style="dim")
     for source, rows in sections.items():
         console.print(source, style="bold")

@@ -6,6 +6,7 @@ from maintgym.model.custom import CustomSystem
 from maintgym.model.defects import DefectSystem
 from maintgym.model.distributions import Beta, Discrete, Exponential, Gamma, Lognormal, Normal, Uniform, Weibull
 from maintgym.model.environment import Environment, EnvironmentState
+from maintgym.model.fatigue.system import FatigueSystem
 from maintgym.model.files import read_system, write_system
 from maintgym.model.finite import FiniteSystem
 from maintgym.model.inspection import Inspection, InspectionKind
@@ -48,6 +49,7 @@ __all__ = [
     "EnvironmentState",
     "Exponential",
     "ExponentialLife",
+    "FatigueSystem",
     "FiniteSystem",
     "Gamma",
     "GammaLife",

@@ -17,6 +17,7 @@ class Family(NamedTuple):
         solver: The module of the agent `optimal` that solves it, if there is one.
         own_envs: The module that makes its envs and scores users' policies, if those use spaces other than ours.
         check: Yields a sentence for each mistake that `maintgym.check` finds in a system.
+        file_keys: The keys that name another file. In a system file, such a path counts from that file's folder.
     """
 
     description: str
@@ -25,6 +26,7 @@ class Family(NamedTuple):
     solver: str | None = None
     own_envs: str | None = None
     check: str = "maintgym.checking.check:process_problems"
+    file_keys: tuple[str, ...] = ()
 
 
 _CUSTOM_PROGRAM = "maintgym.engine.custom:custom_program"
@@ -46,6 +48,12 @@ FAMILIES = {
         "maintgym.model.defects:DefectSystem",
         "maintgym.engine.defects:DefectProgram",
         "maintgym.analysis.reliability.defects",
+    ),
+    "fatigue": Family(
+        "maintgym.model.fatigue.system:FatigueSystem",
+        _CUSTOM_PROGRAM,
+        check="maintgym.checking.custom:problems",
+        file_keys=("table_file",),
     ),
     "finite": Family(
         "maintgym.model.finite:FiniteSystem",

@@ -28,6 +28,10 @@ def read_system(path: PathLike) -> BaseSystem:
         keys = fold_keys(_parse(_decode(content)))
         if keys.keys() & {"system", "systems"} and keys.keys() & {"agent", "agents"}:
             raise ValueError("this is a study file, not a system: run it with `maintgym bench --study`")
+        family = FAMILIES.get(str(keys.get("family")))
+        for key in family.file_keys if family else ():
+            if isinstance(keys.get(key), str):
+                keys[key] = str(Path(path).parent / keys[key])
         return system_from_dict({"name": Path(path).stem, **keys})
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None

@@ -26,6 +26,7 @@ OWN_FAMILY = "own-family"
 FEATURES: dict[str, Known] = {
     "components": Known("family", "the components family"),
     "defects": Known("family", "the defects family"),
+    "fatigue": Known("family", "the fatigue family"),
     "finite": Known("family", "the finite family"),
     "minimal-repair": Known("family", "the minimal-repair family"),
     "paths": Known("family", "the paths family"),
@@ -215,6 +216,10 @@ KEYS: dict[str, dict[str, str]] = {
     # The defects family.
     "DefectSystem": {BASIC: "onsets{} wear{} limit shown costs{}", "intervals": "intervals[]", "shocks": "shocks{}"},
     "DefectCosts": {BASIC: "inspection preventive corrective downtime"},
+    # The fatigue family.
+    "FatigueSystem": {BASIC: "parts need correlated true_state costs{} table_file{}"},
+    "FatigueCosts": {BASIC: "inspection repair campaign breakdown"},
+    "TableFile": {BASIC: "path sha256"},
     # The finite and production families.
     "FiniteSystem": {BASIC: "states[]"},
     "State": {BASIC: "name down actions{}"},
@@ -263,7 +268,8 @@ OPEN_CLASSES = {"Process": "own-process"}
 # What consumers build their claims from. A new feature is never added to these sets: each consumer claims it itself.
 
 FAMILIES = frozenset(
-    {"components", "defects", "finite", "minimal-repair", "paths", "production", "random-threshold", OWN_FAMILY}
+    {"components", "defects", "fatigue", "finite", "minimal-repair", "paths", "production", "random-threshold"}
+    | {OWN_FAMILY}
 )
 
 SMALL_FAMILIES = FAMILIES | {"intervals", "shocks", "fatal-shocks", "ageing-shocks", "worn-shocks"}

@@ -25,7 +25,7 @@ def summarise(system: BaseSystem) -> dict[str, Any]:
 
 def component_count(system: BaseSystem) -> int:
     """The size of a system. One whose state is not that of separate components counts as 1."""
-    return len(system.component_names) or 1
+    return len(system.component_names) or sum(choice.per_component for choice in system.layout.choices) or 1
 
 
 def split_source(system: BaseSystem) -> tuple[str, str]:

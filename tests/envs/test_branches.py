@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 
 import maintgym
-from maintgym import catalog
-from tests.systems import GAMMA, assert_mean, small_system
+from tests.systems import GAMMA, NAMES_TO_RUN, assert_mean, small_system
 
 BELIEVED = small_system(failures="hidden", inspection={"levels": 41}, costs={"downtime": 3})
 RANDOM_LIFE = small_system(random_life={"distribution": "uniform", "low": 0.0, "high": 6.0}, costs={"inspection": 1})
@@ -113,7 +112,7 @@ def test_hidden_state_that_is_kept_is_named(system, kept):
         env.np_random = np.random.default_rng(0)
 
 
-@pytest.mark.parametrize("name", catalog.names())
+@pytest.mark.parametrize("name", NAMES_TO_RUN)
 def test_every_system_has_a_true_state_and_branches(name):
     single, parallel = maintgym.make(name), maintgym.make_parallel(name, state="true")
     single.reset(seed=0), parallel.reset(seed=0)

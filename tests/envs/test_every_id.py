@@ -14,8 +14,9 @@ from stable_baselines3.common.env_checker import check_env as check_sb3_env
 import maintgym
 from maintgym import catalog
 from tests.envs.trajectories import trajectory
+from tests.systems import NAMES_TO_RUN
 
-IDS = [catalog.env_id(name) for name in catalog.names()]
+IDS = [catalog.env_id(name) for name in NAMES_TO_RUN]
 STORED = json.loads((Path(__file__).parent / "trajectories.json").read_text())
 
 pytestmark = [pytest.mark.parametrize("env_id", IDS), pytest.mark.filterwarnings("error")]

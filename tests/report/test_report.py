@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import maintgym
-from maintgym import catalog
 from maintgym.study.policy_maps import record_behaviour
 from maintgym.text import escape_latex, measured
 from tests.studies import set_up
+from tests.systems import NAMES_TO_RUN
 
 NAME = r"=1+1 <script>$\frac & 50% a_b|c 泵"
 
@@ -96,7 +96,7 @@ def test_the_maps_and_the_life_show_what_the_policy_does():
     assert life["lanes"][1]["actions"] == [2 * (wear > 0.49) for wear in life["lanes"][1]["values"][:-1]]
 
 
-@pytest.mark.parametrize("name", catalog.names())
+@pytest.mark.parametrize("name", NAMES_TO_RUN)
 def test_every_built_in_system_can_be_mapped(name):
     system = maintgym.load(name)
     behaviour = record_behaviour(system, lambda seen: np.zeros((len(seen), len(system.layout.choices)), int), 10, 0)

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 import maintgym
-from maintgym import System, UnsupportedError, catalog
+from maintgym import System, UnsupportedError
 from maintgym_agents.rules import make_rule
+from tests.systems import NAMES_TO_RUN
 
 RULES = ["run-to-failure", "periodic", "threshold", "opportunistic", "periodic-inspection"]
 
@@ -101,7 +102,7 @@ def test_many_unlike_components_share_parameters_by_similarity():
     assert all(len({int(name[1:]) % 2 for name in members}) == 1 for members in classes)
 
 
-@pytest.mark.parametrize("name", catalog.names())
+@pytest.mark.parametrize("name", NAMES_TO_RUN)
 def test_any_values_give_actions_that_fit_the_system(name):
     system, rng = maintgym.load(name), np.random.default_rng(0)
     for rule_name in RULES:

@@ -1,0 +1,1 @@
+"""IMP-MARL, of Leroy, Morato, Pisane, Kolios and Ernst (2023)."""
