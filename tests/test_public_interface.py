@@ -105,7 +105,7 @@ SETTINGS = {
 }
 
 POLICY_KINDS = """
-    function-rule interval-network lookahead optimal-grid optimal-table q-network rollout rule sb3-model sb3-network
+    function-rule interval-network lookahead optimal-counted optimal-grid optimal-table q-network rollout rule sb3-model sb3-network
     schedule table
 """
 

@@ -16,8 +16,9 @@ from .grid import FIRST, Grid
 from .interpolation import CUBIC, Stencil, along, as_matrix, reshaped_along
 from .tallies import Edge, Search, Tally
 
-# Finite, because interpolation multiplies it by 0.
-_FORBIDDEN = 1e30
+FORBIDDEN = 1e30
+"""The price of what is not allowed. It is finite, because interpolation multiplies it by 0."""
+
 _MOST_LISTED = 10**5
 
 
@@ -59,7 +60,7 @@ class BellmanUpdate:
         trip_prices = self._grid.context.trip_prices[region.states]
         for number, end in enumerate(region.search.ends):
             rows = self._grid.decisions.exits[region.states, number]
-            places, prices = np.searchsorted(region.rows, rows), np.where(rows < 0, _FORBIDDEN, trip_prices)
+            places, prices = np.searchsorted(region.rows, rows), np.where(rows < 0, FORBIDDEN, trip_prices)
             trips = np.flatnonzero((rows >= 0).any(axis=0))
             exits[end] = [_Exit(places[:, trip], prices[:, trip]) for trip in trips]
         return exits
@@ -74,7 +75,7 @@ class BellmanUpdate:
             for region, exits in zip(regions, self._exits, strict=True):
                 best[region.states] = self._in_region(region, exits, table)
         if self._system.limits and self._system.longest_duration > 1:
-            best[best > _FORBIDDEN / 2] = 0.0  # No episode reaches a state that holds more crew than there is.
+            best[best > FORBIDDEN / 2] = 0.0  # No episode reaches a state that holds more crew than there is.
         return best if self._found_costs is None else np.add(best, self._found_costs, out=best)
 
     @cached_property
@@ -87,7 +88,7 @@ class BellmanUpdate:
 
     def _in_region(self, region: Region, exits: dict[Tally, list[_Exit]], table: Floats) -> Floats:
         grid, context = self._grid, self._grid.context
-        best = np.full((len(region.states), *grid.shape[1:]), _FORBIDDEN)
+        best = np.full((len(region.states), *grid.shape[1:]), FORBIDDEN)
         table = table if len(region.rows) == context.rows else table[:, region.rows]
         joint_actions = self._for_system if self._system.maintenance == "system" else self._by_component
         for end, ahead in joint_actions(region.search, table):
@@ -136,7 +137,7 @@ class BellmanUpdate:
                 unchanged = self._before_action_on_all(table, edge.number, 0.0)
                 ahead = option.success * ahead + (1 - option.success) * unchanged
             own = [search.prices * option.price(failed=status == 1) for status in range(len(edge.allowed))]
-            prices = np.where(edge.allowed, search.starts[edge.source] + edge.setup_price + np.array(own), _FORBIDDEN)
+            prices = np.where(edge.allowed, search.starts[edge.source] + edge.setup_price + np.array(own), FORBIDDEN)
             yield edge.target, ahead.min(axis=0) + prices[self._system_status]
 
     def _by_component(self, search: Search, table: Floats) -> Iterator[tuple[Tally, Floats]]:
@@ -173,7 +174,7 @@ class BellmanUpdate:
 def _prices(axis: Axis, factor: float, number: int, setup_price: float, allowed: tuple[bool, ...]) -> Floats | None:
     """What an edge costs in each state of a component, or None if it is free in all."""
     prices = factor * axis.price(number, axis.nodes) + setup_price
-    prices = np.where(np.array(allowed)[status_numbers(axis, axis.nodes)], prices, _FORBIDDEN)
+    prices = np.where(np.array(allowed)[status_numbers(axis, axis.nodes)], prices, FORBIDDEN)
     return prices if prices.any() else None
 
 

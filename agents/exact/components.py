@@ -25,9 +25,9 @@ from .work import memory_bytes, sweep_work, total_work
 GRID_LEVELS = (7, 9, 13, 17, 25, 33, 49, 65, 97, 129, 193, 257)
 """The numbers of wear levels that are tried in turn."""
 
-_LEAST_GRIDS = 3
+LEAST_GRIDS = 3
 _WITH_PREPARING = 2  # The sweeps may take all of the effort, and with the rest of the work this many times as much.
-_EXACT = 1e-11
+EXACT_TOLERANCE = 1e-11
 _SWEEPS = 100  # A guess, until a coarser grid has shown how many a continuing task takes.
 _PERIODS = 10  # The same for a calendar, in rounds of it.
 _POLICY_ENTRIES = 4_000_000
@@ -59,6 +59,12 @@ def _solve_grid(
     return fixed_point(model, table_type, tolerance, guess, most_sweeps, grid.context.phases.period)
 
 
+def expected_sweeps(grid: Grid) -> int:
+    """How many Bellman updates a solution takes. For a continuing task this is a guess."""
+    system = grid.system
+    return calendar(system)[1] if system.terminates else max(_SWEEPS, _PERIODS * grid.context.phases.period)
+
+
 def _grids(system: System, agent: Optimal) -> list[Grid]:
     """The grids that may be tried, or the reason why even the first few are out of reach."""
     for reason in obstacles(system):
@@ -72,7 +78,7 @@ def _grids(system: System, agent: Optimal) -> list[Grid]:
     grids = [Grid(system, levels, decisions) for levels in counts]
     if grids[0].is_exact:
         del grids[1:]
-    needed = grids[:_LEAST_GRIDS]
+    needed = grids[:LEAST_GRIDS]
     agent.check_memory(system, 8 * needed[-1].entries)  # This refuses the largest before their actions are counted.
     if system.layout.joint_actions > MAX_JOINT_ACTIONS:
         raise UnsupportedError(
@@ -80,7 +86,7 @@ def _grids(system: System, agent: Optimal) -> list[Grid]:
             f"{MAX_JOINT_ACTIONS:,}"
         )
     agent.check_memory(system, memory_bytes(needed[-1], keep=True))
-    sweeps = calendar(system)[1] if system.terminates else max(_SWEEPS, _PERIODS * decisions.context.phases.period)
+    sweeps = expected_sweeps(grids[0])
     # A grid that holds every age of a life needs no others to estimate its error.
     exact = next((grid for grid in grids if grid.is_exact), None)
     if exact and 8 * exact.entries <= agent.memory * 2**30 and memory_bytes(exact, keep=True) <= agent.memory * 2**30:
@@ -91,7 +97,7 @@ def _grids(system: System, agent: Optimal) -> list[Grid]:
         agent.check_effort(system, sum(total_work(grid, sweeps) for grid in needed))
 
     def can_skip_first() -> bool:
-        following = grids[1 : 1 + _LEAST_GRIDS]
+        following = grids[1 : 1 + LEAST_GRIDS]
         return (
             sweeps * sweep_work(following[-1]) < WORK * min(agent.effort, 1) / 8
             and sum(total_work(grid, sweeps) for grid in following) < WORK * min(agent.effort, 1)
@@ -104,7 +110,8 @@ def _grids(system: System, agent: Optimal) -> list[Grid]:
     return grids
 
 
-def _part_of(progress: Progress, done: float, size: float, share: float) -> None:
+def part_of(progress: Progress, done: float, size: float, share: float) -> None:
+    """Report the share that is done of one part of the work."""
     progress(min(done + size * share, 0.99))
 
 
@@ -124,7 +131,7 @@ def solve(system: System, agent: Optimal, progress: Progress) -> GridPolicy:
         keep = small or not kept or bool(agent.levels)
         sweeps = found.sweeps if found else times
         work = total_work(grid, sweeps)
-        if number >= _LEAST_GRIDS and (
+        if number >= LEAST_GRIDS and (
             spent_on_sweeps + sweeps * sweep_work(grid) > budget
             or spent + work > _WITH_PREPARING * budget
             or memory_bytes(grid, keep) > agent.memory * 2**30
@@ -132,14 +139,14 @@ def solve(system: System, agent: Optimal, progress: Progress) -> GridPolicy:
             break
         guess = grid.from_coarser(grids[number - 1], found.values) if found and not system.terminates else None
         # Iterating is of no use far below the error of the grid itself.
-        reached = error / found.cost if found and number >= _LEAST_GRIDS and found.cost > 0 else 0.0
-        tolerance = _EXACT if len(grids) == 1 else max(agent.tolerance / 5, min(reached, 0.02) / 20)
+        reached = error / found.cost if found and number >= LEAST_GRIDS and found.cost > 0 else 0.0
+        tolerance = EXACT_TOLERANCE if len(grids) == 1 else max(agent.tolerance / 5, min(reached, 0.02) / 20)
         left = math.inf if agent.levels else agent.most_work - spent
         try:
-            report = partial(_part_of, progress, spent / budget, work / budget)
+            report = partial(part_of, progress, spent / budget, work / budget)
             found = _solve_grid(grid, keep, tolerance, guess, left, report)
         except OutOfEffortError:
-            if number < _LEAST_GRIDS:
+            if number < LEAST_GRIDS:
                 raise
             break  # The grids before it have given a result.
         spent += total_work(grid, found.sweeps)
@@ -147,7 +154,7 @@ def solve(system: System, agent: Optimal, progress: Progress) -> GridPolicy:
         kept = (grid, found.tables) if found.tables is not None else kept
         costs.append(found.cost)
         error = found.error + (0.0 if grid.is_exact else _grid_error(costs))
-        if grid.is_exact or (len(costs) >= _LEAST_GRIDS and error <= agent.tolerance * abs(found.cost)):
+        if grid.is_exact or (len(costs) >= LEAST_GRIDS and error <= agent.tolerance * abs(found.cost)):
             break
     assert kept
     progress(1.0)

@@ -10,7 +10,7 @@ So those form a tree, which branches only as far as the paces differ.
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -34,12 +34,27 @@ _DIGITS = 12
 _MOST_LISTED = 20_000
 
 
+class Means(Protocol):
+    """What the expectation of a step needs of a `Coupling`."""
+
+    number_type: type
+
+    @property
+    def paces(self) -> dict[Axis, list[Pace]]: ...
+
+    def mean(self, values: Floats, move: Move) -> Floats: ...
+
+    def by_row(self, unit: int, by_pace: Floats) -> Floats: ...
+
+
 class Coupling:
     """The pace of each component in each joint row.
 
     Attributes:
         paces: For each kind of component, the different paces that it can have.
     """
+
+    number_type: type = np.float64
 
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
@@ -60,7 +75,9 @@ class Coupling:
         speed, waits = load_speed(system, working), waiting_spares(system.gates, working)
         stress = np.broadcast_to(0.0, working.shape)
         if system.interactions:
-            stress = stresses(system.tables.influences, self._joint([a.row_conditions @ _shares(a) for a in axes]))
+            stress = stresses(
+                system.tables.influences, self._joint([a.row_conditions @ condition_shares(a) for a in axes])
+            )
         with_ages = np.ix_(*(np.tile(np.arange(axis.rows), len(axis.ages)) for axis in axes))
         known: dict[Axis, dict[Pace, int]] = {axis: {} for axis in axes}
         for unit, axis in enumerate(axes):
@@ -106,7 +123,7 @@ class Coupling:
         return by_pace[self._numbers[unit] if self._numbers else 0, ages, rows]
 
 
-def _shares(axis: Axis) -> Floats:
+def condition_shares(axis: Axis) -> Floats:
     """The condition of each node, as it counts for an interaction."""
     wear, failed = axis.conditions.nodes
     return np.where(failed, 1.0, np.maximum(axis.component.share_of(wear), 0.0))
@@ -140,7 +157,7 @@ def _branching(system: System, axes: list[Axis]) -> Branching:
     if not system.interactions:
         return Branching(dict.fromkeys(axes, speeds + has_standby(system)), [patterns] * len(axes))
     weights = stresses(system.tables.influences, np.eye(len(axes)))  # By cause and affected unit.
-    shares = [np.unique(_shares(axis)) for axis in axes]
+    shares = [np.unique(condition_shares(axis)) for axis in axes]
     paces = dict.fromkeys(axes, int(has_standby(system)))
     for axis, count in {(axis, _count_sums(shares, weights[:, [unit]])) for unit, axis in enumerate(axes)}:
         paces[axis] += speeds * count

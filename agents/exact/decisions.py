@@ -1,6 +1,7 @@
 """What can be decided in each state of the context. None of it depends on the grid, so all grids share it."""
 
 import itertools
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -31,8 +32,9 @@ class Decisions:
     both, and the joint actions that do not fit are left out at its ends. But what is forced depends on what fits.
     """
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, order: Sequence[int] = ()) -> None:
         self._system = system
+        self._order = order
         self._cases_left = MAX_CASES
         self._most_stock = min(system.tables.capacity.spares, len(system.units))
         # For each state of the environment, the first one with the same prices and the same closed actions.
@@ -43,7 +45,7 @@ class Decisions:
         self.context = Context(system, self._charges() if system.budget_steps > 1 else ())
 
     def _search(self, situation: Situation) -> Search:
-        search = Search(self._system, situation, self._cases_left)
+        search = Search(self._system, situation, self._cases_left, self._order)
         self._cases_left -= search.cases + _CASES_PER_SEARCH
         return search
 

@@ -13,7 +13,7 @@ from maintgym.model.numerics import Floats, quadrature
 
 from .axes import Axis
 from .conditions import Pace
-from .coupling import Coupling
+from .coupling import Means
 from .grid import Grid
 from .interpolation import CUBIC, along, between, reshaped_along
 from .transitions import Transitions
@@ -52,7 +52,7 @@ class Expectation:
     It holds for one `speed` of the environment.
     """
 
-    def __init__(self, grid: Grid, coupling: Coupling, transitions: dict[Axis, Transitions], speed: float) -> None:
+    def __init__(self, grid: Grid, coupling: Means, transitions: dict[Axis, Transitions], speed: float) -> None:
         self._grid = grid
         self._system = grid.system
         self._coupling = coupling
@@ -68,7 +68,7 @@ class Expectation:
         """A result for each pace of one kind of component. Between many speeds of a clock it is interpolated."""
         paces = [pace._replace(speed=self._speed * pace.speed) for pace in self._coupling.paces[axis]]
         clocks = np.array([pace.clock for pace in paces if not pace.waits])
-        if axis.component.stages or len(clocks) <= axis.levels or not self._speed:
+        if axis.component.stages or len(clocks) <= max(axis.levels, len(self._grid.axes)) or not self._speed:
             return [compute(pace) for pace in paces]
         nodes = np.linspace(clocks.min(), clocks.max(), axis.levels)
         at_nodes = np.array([compute(Pace(clock)) for clock in nodes.tolist()])
@@ -85,7 +85,8 @@ class Expectation:
     def _mix(self, duration: float, values: Floats, move: Callable[[int, int, int, Floats, int], Floats]) -> Floats:
         """Weigh the means for each number of shocks, which `move` takes first, by their probabilities."""
         total = None
-        for count, probabilities in enumerate(self._shocks[duration][0]):
+        values = values.astype(self._coupling.number_type, copy=False)
+        for count, probabilities in enumerate(self._shocks[duration][0].astype(values.dtype)):
             term = self._coupling.mean(values, partial(move, count)) * reshaped_along(probabilities, 1, values.ndim)
             total = term if total is None else np.add(total, term, out=total)
         assert total is not None

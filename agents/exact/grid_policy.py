@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from maintgym.engine.api import kernel, slowness
 from maintgym.model import BaseSystem, System
-from maintgym.model.context import read_context
 from maintgym.model.numerics import Floats, Integers
 
 from .action_prices import ActionPrices
@@ -18,7 +17,7 @@ from .axes import Units
 from .criteria import time_slots
 from .grid import FIRST, Grid
 from .interpolation import CUBIC, Stencil, stencil
-from .modes import held_crew
+from .observed import decision_times, observed_ages, observed_units
 from .policy import ExactPolicy
 
 MAX_LEVELS = 1025
@@ -83,9 +82,8 @@ class GridPolicy(ExactPolicy):
         grid, layout = self._grid, self.system.layout
         if not len(observations):
             return np.empty((0, layout.joint_actions))
-        if self.system.random_life:
-            time = _unsquash(observations[:, layout.start("elapsed")], self.system.episode_time)
-        units = self._units(observations)
+        time = decision_times(self.system, observations, time)
+        units = observed_units(grid, observations)
         prices, rows = self._prices.of(grid.context.observed(observations), units)
         if only is not None:  # An action with an infinite price is not looked up.
             prices[np.arange(prices.shape[1]) != (only // (grid.plans * grid.context.trips))[:, None]] = np.inf
@@ -98,33 +96,11 @@ class GridPolicy(ExactPolicy):
         _add_tables(self._tables.ravel(), math.prod(grid.rows), firsts, places, weights, bounds, *outcomes, values)
         return values.reshape(-1, layout.joint_actions)
 
-    def _ages(self, observations: NDArray[np.float32], block: str, entry: int) -> Floats:
-        if block not in self.system.layout:
-            return np.zeros(len(observations))
-        return _unsquash(observations[:, self.system.layout.start(block) + entry], self.system.age_scale)
-
-    def _units(self, observations: NDArray[np.float32]) -> list[Units]:
-        """What the observations show of each component."""
-        system, layout = self.system, self.system.layout
-        context = read_context(system, observations) if "busy" in layout else None
-        found = []
-        for unit, axis in enumerate(self._grid.axes):
-            share, failed = observations[:, unit], observations[:, layout.start("failed") + unit] >= 1
-            if axis.component.life and "failure_age" in layout:
-                share = np.where(failed, observations[:, layout.start("failure_age") + unit], share)
-            busy = np.zeros(len(observations), np.int64)
-            if context:
-                crews = np.array([held_crew(system, option) for option in axis.options])[context.busy_with[:, unit]]
-                for number, state in enumerate(axis.busy_states):
-                    busy[(context.busy[:, unit] == state.steps) & (crews == state.crew)] = number
-            found.append(Units(axis.component.wear_at(share), failed, self._ages(observations, "age", unit), busy))
-        return found
-
     def _stencils(self, observations: NDArray[np.float32], units: list[Units], width: int) -> list[Stencil]:
         """For each move, the offsets in a table and their weights."""
         grid = self._grid
         found = [
-            (1, stencil(grid.ages, self._ages(observations, "system_age", 0), width)),
+            (1, stencil(grid.ages, observed_ages(self.system, observations, "system_age", 0), width)),
             (1, stencil(grid.ages, np.zeros(len(observations)), 1)),
         ]
         for place, (axis, seen) in enumerate(zip(grid.axes, units, strict=True), FIRST):
@@ -140,11 +116,6 @@ class GridPolicy(ExactPolicy):
         if not isinstance(system, System) or not 2 <= levels <= MAX_LEVELS:
             raise ValueError("the grid does not fit the system")
         return cls(Grid(system, levels), arrays["tables"], info)
-
-
-def _unsquash(shares: NDArray[np.float32], scale: float) -> Floats:
-    """Times that an observation shows as `time / (time + scale)`."""
-    return scale * shares.astype(float) / np.maximum(1 - shares.astype(float), 1e-9)
 
 
 @kernel

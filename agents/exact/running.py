@@ -10,7 +10,7 @@ from maintgym.model.by_condition import Curve
 from maintgym.model.numerics import Floats, Integers
 
 from .axes import Axis
-from .coupling import Coupling
+from .coupling import Coupling, Means
 from .expectation import Expectation
 from .grid import FIRST, Grid
 from .interpolation import along, reshaped_along
@@ -35,10 +35,10 @@ class _Climate(NamedTuple):
 class StepExpectation:
     """W(r) = E[cost of the step + discount * V(next state) | r], for each row r."""
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Grid, coupling: Means | None = None) -> None:
         self._grid = grid
         self._system = grid.system
-        self._coupling = Coupling(grid)
+        self._coupling = coupling or Coupling(grid)
         self._transitions = {axis: Transitions(axis) for axis in grid.axes}
         self._down_cost = grid.system.costs.system_failure + grid.system.costs.breakdown
 

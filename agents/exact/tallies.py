@@ -7,6 +7,7 @@ in which each path is a joint action. So the best joint action is found with one
 
 import itertools
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from maintgym.errors import UnsupportedError
@@ -105,6 +106,8 @@ class Edge(NamedTuple):
 class Search:
     """The graph of all joint actions that are carried out as asked, in one situation.
 
+    Its layers take the units as they are listed, or in the given `order`.
+
     Attributes:
         prices: The environment's factor on all that work costs.
         starts: The first tallies, with what is paid for them in advance.
@@ -114,8 +117,10 @@ class Search:
         cases: How many cases were looked at.
     """
 
-    def __init__(self, system: System, situation: Situation, most_cases: int = MAX_CASES) -> None:
-        rules = _Rules(system, situation)
+    def __init__(
+        self, system: System, situation: Situation, most_cases: int = MAX_CASES, order: Sequence[int] = ()
+    ) -> None:
+        rules = _Rules(system, situation, order or range(len(system.units)))
         self.prices = rules.prices
         self.starts = rules.starts()
         self.layers: list[list[Edge]] = []
@@ -167,14 +172,14 @@ def budget_slack(system: System) -> float:
 class _Rules:
     """The rules for arranging a request, in one situation. An *entry* is a component, or else the whole system."""
 
-    def __init__(self, system: System, situation: Situation) -> None:
+    def __init__(self, system: System, situation: Situation, order: Sequence[int]) -> None:
         tables, whole = system.tables, system.maintenance == "system"
         self._system = system
-        self._kinds = (0,) if whole else system.kinds
+        self._kinds = (0,) if whole else tuple(system.kinds[unit] for unit in order)
         self.statuses = [statuses(system, system.components[kind]) for kind in self._kinds]
         self.prices = system.environment.states[situation.environment].prices if system.environment else 1.0
         self._closed = tables.work.closed[situation.environment].tolist()
-        self._has_crew = (tables.work.site_of == situation.site).tolist()
+        self._has_crew = (tables.work.site_of[list(order)] == situation.site).tolist()
         self._crew = tables.capacity.with_slack().crew
         self._budget = situation.budget + budget_slack(system)
         self._has_budget = self._budget < math.inf
@@ -184,7 +189,7 @@ class _Rules:
         self._forced = tables.forced_option if situation.forces and self._stock > 0 else 0
         prices = {_SYSTEM: system.costs.setup} | {number: group.setup for number, group in enumerate(system.groups)}
         self._setup_prices = {setup: self.prices * price for setup, price in prices.items() if price}
-        shared = [prices] if whole else [(_SYSTEM, *groups) for groups in tables.work.groups_of]
+        shared = [prices] if whole else [(_SYSTEM, *tables.work.groups_of[unit]) for unit in order]
         self._setups = [frozenset(setups) & frozenset(self._setup_prices) for setups in shared]
         self._last_chance = [own.difference(*self._setups[entry + 1 :]) for entry, own in enumerate(self._setups)]
         # Nearly every joint action brings the system's set-up, so it is quicker to search those that pay it in advance

@@ -40,7 +40,7 @@ def sweep_work(grid: Grid) -> float:
     system = grid.system
     size = math.prod(grid.rows) + _CALL
     terms = sum(len(shock_probabilities(grid, length)[0]) for length in durations(system))
-    moved = _moved_numbers(grid, grid.context.size, _climates(grid))
+    moved = _moved_numbers(grid, grid.context.size, climate_count(grid))
     products = [1 + (axis.states + len(axis.ages)) / 40 + (len(axis.ages) > 1) for axis in grid.axes]
     means = terms * (2 * fmean(moved) + sum(map(operator.mul, moved, products)))
     phases = grid.context.phases
@@ -53,7 +53,7 @@ def sweep_work(grid: Grid) -> float:
     return slowness * (means + moving_on + 4 * grid.plans * size + deciding)
 
 
-def _climates(grid: Grid) -> int:
+def climate_count(grid: Grid) -> int:
     """The number of speeds of the environment."""
     return len(set(grid.context.by_phase("speed").tolist()))
 
@@ -79,9 +79,9 @@ def total_work(grid: Grid, sweeps: int) -> float:
     each_sweep = sweep_work(grid) + lengths * aged_axes * _AGE_STENCIL
     if system.random_life:
         each_sweep += lengths * _SCIPY_CALL + CUT_POINTS * grid.entries
-    transitions = sum(transition_work(grid, length) for length in durations(system)) * _climates(grid)
+    transitions = sum(transition_work(grid, length) for length in durations(system)) * climate_count(grid)
     each_time = fmean(_down_work(grid, length) for length in durations(system))
-    outages = _times_inside_steps(system) * _climates(grid) * each_time
+    outages = times_inside_steps(system) * climate_count(grid) * each_time
     store = grid.context.store
     listing = _CALL * (2 * store.size * store.orders + system.layout.joint_actions // grid.plans)
     if is_coupled(system):
@@ -178,7 +178,7 @@ def _needs_downtime(system: System) -> bool:
     return pays_downtime(system) or system.failures == "announced"
 
 
-def _times_inside_steps(system: System) -> int:
+def times_inside_steps(system: System) -> int:
     """At about how many times inside a step the probability of being down is computed."""
     solved, different = _short_steps(system)
     if not _needs_downtime(system):
@@ -194,7 +194,7 @@ def law_numbers(grid: Grid) -> int:
     total = 0
     terms = len(shock_probabilities(grid, max(lengths))[0])
     for axis, paces in branching(grid).paces.items():
-        copies = len(lengths) * _climates(grid) * paces + 3  # Three more while one is made.
+        copies = len(lengths) * climate_count(grid) * paces + 3  # Three more while one is made.
         if paces > axis.levels:
             copies += 2 * axis.levels
         total += terms * axis.states * copies * len(axis.ages) * axis.rows
@@ -217,5 +217,5 @@ def memory_bytes(grid: Grid, keep: bool) -> int:
     context += 4 * math.prod(grid.decisions.exit_shape) + (12 + 2 * grid.context.store.orders) * grid.context.rows
     outages = 2 * len(durations(system)) + _short_steps(system)[1] if _needs_downtime(system) else 0
     convolving = 10 * max((levels.size * len(levels.lattice) for levels in _wear_levels(grid)), default=0)
-    arrays_and_outages = arrays * math.prod(grid.rows) + outages * _climates(grid) * math.prod(grid.rows[1:])
+    arrays_and_outages = arrays * math.prod(grid.rows) + outages * climate_count(grid) * math.prod(grid.rows[1:])
     return 8 * (arrays_and_outages + law_numbers(grid) + convolving + coupling + context)

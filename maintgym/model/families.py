@@ -36,7 +36,7 @@ FAMILIES = {
         "maintgym.model.system:System",
         "maintgym.engine.components.program:ComponentProgram",
         "maintgym.analysis.reliability.components",
-        solver="components",
+        solver="methods",
     ),
     "custom": Family(
         "maintgym.model.stored:read_custom",
