@@ -159,7 +159,8 @@ def solve(system: System, agent: Optimal, progress: Progress) -> GridPolicy:
     assert kept
     progress(1.0)
     tried = [[grid.levels, cost] for grid, cost in zip(grids, costs, strict=False) if len(grids) > 1]
-    return GridPolicy(*kept, {"optimum": max(costs[-1], 0.0), "optimum_error": error, "grids": tried})
+    info = {"optimum": max(costs[-1], 0.0), "optimum_error": error, "exact": grids[len(costs) - 1].is_exact}
+    return GridPolicy(*kept, {**info, "grids": tried})
 
 
 def _grid_error(costs: list[float]) -> float:

@@ -21,6 +21,7 @@ from maintgym.benchmark.policies import check_made_for
 from maintgym.benchmark.policy_files import load_policy
 from maintgym.benchmark.protocols import HasActionValues
 from maintgym.catalog import SystemLike
+from maintgym.engine.actions import MAX_JOINT_ACTIONS
 from maintgym.engine.window import outlook_time, scoring_window
 from maintgym.errors import InputError, check_count
 from maintgym.model import BaseSystem, System
@@ -199,8 +200,10 @@ def _recommend(
 
 
 def _exact_values(outlook: Outlook, policy: Any) -> Any:
-    """The cost to go of every joint action, if the policy knows them."""
-    return policy.action_values(*outlook.observe())[0] if isinstance(policy, HasActionValues) else None
+    """The cost to go of every joint action, if the policy knows them and they are few enough to list."""
+    if not isinstance(policy, HasActionValues) or outlook.system.layout.joint_actions > MAX_JOINT_ACTIONS:
+        return None
+    return policy.action_values(*outlook.observe())[0]
 
 
 def _stderr(samples: Any) -> float:

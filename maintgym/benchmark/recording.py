@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from maintgym.benchmark.actors import Actor, Answer
-from maintgym.engine.actions import MAX_JOINT_ACTIONS
 from maintgym.engine.replay import ActionLog, ActionRecorder
 from maintgym.engine.rollout import Act
 from maintgym.model import BaseSystem
@@ -15,15 +14,18 @@ _STEPS = 2_000_000
 _DISCRETE_STEPS = 3_000_000  # Discrete states recur, and each is valued only once.
 _ENOUGH_EPISODES = 100
 _SMALL_OBSERVATION, _FEW_ACTIONS = 8, 32
+_SEARCH_PER_ENTRY = 5
 
 
 def logged_episodes(system: BaseSystem, steps: float, episodes: int) -> int:
     """How many of `episodes` scenarios, of so many `steps` each, are logged.
 
-    That is two or three million steps' worth, and less where it takes long to find a step's best action.
+    That is two or three million steps' worth, and less where it takes long to find a step's best action. Few joint actions
+    are all tried. Many are searched, in a time that grows only with the number of components.
     """
     layout = system.layout
-    slowness = max(1, layout.size / _SMALL_OBSERVATION, min(layout.joint_actions, MAX_JOINT_ACTIONS) / _FEW_ACTIONS)
+    tried = min(layout.joint_actions, _FEW_ACTIONS * _SEARCH_PER_ENTRY * len(layout.choices))
+    slowness = max(1, layout.size / _SMALL_OBSERVATION, tried / _FEW_ACTIONS)
     budget = _DISCRETE_STEPS if layout.levels.all() else _STEPS
     count = int(float(f"{budget / (steps * slowness):.1g}"))
     return min(episodes, max(count, _ENOUGH_EPISODES))

@@ -19,7 +19,7 @@ from ..decisions import status_numbers
 from ..grid import FIRST
 from ..interpolation import CUBIC, as_matrix, reshaped_along
 from ..tallies import Search, Tally
-from .folding import Array, Fold, Layer, Room
+from .folding import Array, Fold, Layer
 from .graph import Graph
 from .grid import CountedGrid, Group
 
@@ -95,7 +95,6 @@ class CountedUpdate(BellmanUpdate):
             for group in grid.groups
         ]
         self._folds: dict[Search, list[Fold]] = {}
-        self._rooms = Room(), Room()
         self.charge([np.zeros(1)] * len(grid.groups))
 
     def charge(self, extra: Sequence[Floats]) -> None:
@@ -103,7 +102,7 @@ class CountedUpdate(BellmanUpdate):
         grid = self._grid
         for search, graph in self._graphs.items():
             self._folds[search] = [
-                Fold(letters.weights, group_layers(grid, graph, group, search.prices * own + more))
+                Fold(letters.weights, group_layers(grid, graph, group, search.prices * own + more), grid.scratch)
                 for group, letters, own, more in zip(grid.groups, self._alphabets, self._own_prices, extra, strict=True)
             ]
 
@@ -118,7 +117,7 @@ class CountedUpdate(BellmanUpdate):
     def _by_component(self, search: Search, table: Floats) -> Iterator[tuple[Tally, Floats]]:
         values = self._by_letters(table)
         for place, fold in enumerate(self._folds[search], start=1 + FIRST):
-            values = fold.apply(values, place, self._rooms[place % 2])
+            values = fold.apply(values, place, reuse=True)
         return zip((search.ends[end] for end in self._graphs[search].ends), values, strict=True)
 
     def best_options(self, table: Floats) -> NDArray[np.uint8]:

@@ -101,7 +101,7 @@ class Choices:
         these values as additive, and finds the cheapest allowed actions with 1, 2, 3 and more changes. It moves to the
         best of those by its full value. The first move is made even if it is a little worse, to get past the set-up.
         Where only several changes together help, the single values mislead. So the first round also tries the actions
-        that take away the most wear, with the failed components first and without them.
+        that take away the most wear.
         """
         cases, idle = np.arange(len(self._slots)), np.zeros(self._statuses.shape, np.int64)
         paths = self._paths.cheapest(self._contexts, self._statuses, np.zeros(self._prices.shape), idle)
@@ -112,8 +112,8 @@ class Choices:
         for number in range(_MOST_ROUNDS):
             scores = self._scores(cases, present)
             paths = self._paths.cheapest(self._contexts[cases], self._statuses[cases], scores, present.actions)
-            for scores in () if number else (self._wear_left(if_failed=2.0), self._wear_left(if_failed=0.0)):
-                thorough = self._paths.cheapest(self._contexts, self._statuses, scores, present.actions)
+            if number == 0:
+                thorough = self._paths.cheapest(self._contexts, self._statuses, self._wear_left(), present.actions)
                 paths = np.concatenate([paths, thorough], axis=2)
             for known in (start.actions[cases], present.actions):
                 paths[(paths == known[:, None, None]).all(axis=3)] = -1
@@ -126,13 +126,13 @@ class Choices:
             cases, present = cases[goes_on], _Best(*(column[goes_on] for column in found))
         return actions
 
-    def _wear_left(self, if_failed: float) -> Floats:
+    def _wear_left(self) -> Floats:
         """By (observation, layer, option): a score that is far above any price where much wear would be left."""
         system, order = self._grid.system, self._grid.decisions.order
         options = system.tables.by_unit[order]
         wear, failed = (self._observations[:, system.layout[block]][:, order, None] for block in ("wear", "failed"))
         left = np.maximum(wear * options["share_kept"] - options["share_back"], 0.0)
-        left = np.where((failed >= 1) & ~options["revives"], if_failed, left)
+        left = np.where((failed >= 1) & ~options["revives"], 2.0, left)
         return 100 * system.cost_scale * left**2 + self._prices
 
     def _best_of(self, cases: Integers, paths: Integers) -> _Best:

@@ -12,7 +12,7 @@ Each F_k is held for several *nodes* of the graph of joint actions, which stand 
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,17 +53,18 @@ class Layer(NamedTuple):
         return int(self.targets[-1]) + 1
 
 
-class Room:
+class Scratch:
     """Memory that is used again and again. Getting a large array from the system takes as long as filling it."""
 
     def __init__(self) -> None:
-        self._numbers: Array = np.empty(0)
+        self._bytes: dict[Hashable, NDArray[np.uint8]] = {}
 
-    def array(self, shape: tuple[int, ...], kind: np.dtype[Any]) -> Array:
-        """An array that takes the place of the last one."""
-        if self._numbers.size < math.prod(shape) or self._numbers.dtype != kind:
-            self._numbers = np.empty(math.prod(shape), kind)
-        return self._numbers[: math.prod(shape)].reshape(shape)
+    def array(self, key: Hashable, shape: tuple[int, ...], kind: np.dtype[Any]) -> Array:
+        """An array that takes the place of the last one with this key."""
+        size = math.prod(shape) * kind.itemsize
+        if key not in self._bytes or len(self._bytes[key]) < size:
+            self._bytes[key] = np.empty(size, np.uint8)
+        return self._bytes[key][:size].view(kind).reshape(shape)
 
 
 def block_columns(numbers: int) -> int:
@@ -79,7 +80,8 @@ def layer_sizes(size: int, states: int, letters: int) -> list[int]:
 class Fold:
     """The fold of one group, with one layer for each of its components. `weights` is by (option, state, letter)."""
 
-    def __init__(self, weights: Floats, layers: Sequence[Layer]) -> None:
+    def __init__(self, weights: Floats, layers: Sequence[Layer], scratch: Scratch | None = None) -> None:
+        self._scratch = scratch or Scratch()
         self._layers = layers
         self._size = len(layers)
         _, self._states, self._letters = weights.shape
@@ -92,33 +94,34 @@ class Fold:
         self._weights[:, :, self._letters :] = 0.0
 
     @classmethod
-    def of_matrix(cls, matrix: Floats, size: int) -> "Fold":
+    def of_matrix(cls, matrix: Floats, size: int, scratch: Scratch | None = None) -> "Fold":
         """The mean when each of so many components draws its letter from its own row of a matrix."""
         only = np.zeros(1, np.int64)
-        return cls(matrix[None], [Layer(only, only, only, np.zeros((1, len(matrix))))] * size)
+        return cls(matrix[None], [Layer(only, only, only, np.zeros((1, len(matrix))))] * size, scratch)
 
-    def apply(self, values: Array, axis: int, room: Room | None = None) -> Array:
-        """Fold one axis of values whose first axis is the node. The result is new, or lies in the `room`."""
+    def apply(self, values: Array, axis: int, reuse: bool = False) -> Array:
+        """Fold one axis of values whose first axis is the node. With `reuse`, the fold after next overwrites it."""
         before, after = values.shape[1:axis], values.shape[axis + 1 :]
         source = values.reshape(len(values), math.prod(before), values.shape[axis], -1)
         nodes, multisets = self._layers[-1].nodes, count(self._size, self._states)
-        result = (room or Room()).array((nodes, source.shape[1], multisets, source.shape[3]), values.dtype)
+        shape = nodes, source.shape[1], multisets, source.shape[3]
+        result = (self._scratch if reuse else Scratch()).array(("result", axis % 2), shape, values.dtype)
         widest = max(layer.nodes for layer in self._layers)
         columns = block_columns(widest * max(layer_sizes(self._size, self._states, self._letters)))
         for outer, inner in _blocks(source.shape[1], source.shape[3], columns):
             block = np.ascontiguousarray(source[:, outer, :, inner].swapaxes(1, 2))
             folded = block.reshape(*block.shape[:2], -1)
             for done in range(self._size):
-                folded = self._step(done, folded)
+                folded = self._step(done, folded, key=done % 2)
             result[:, outer, :, inner] = folded.reshape(nodes, multisets, *block.shape[2:]).swapaxes(1, 2)
         return result.reshape(nodes, *before, multisets, *after)
 
-    def _step(self, done: int, source: Array) -> Array:
+    def _step(self, done: int, source: Array, key: int) -> Array:
         """F_{done + 1} from F_done. Both are by (node, T, D and column)."""
         layer, kind = self._layers[done], source.dtype
         grown = with_one_more(self._size, self._letters)[self._size - done - 1]
         starts = runs(done + 1, self._states) * (source.shape[2] // count(done, self._states))
-        target = np.empty((layer.nodes, len(grown), starts[-1]), kind)
+        target = self._scratch.array(key, (layer.nodes, len(grown), starts[-1]), kind)
         edges = layer.sources, layer.options, layer.targets, layer.prices.astype(kind)
         _step(source, target, grown, starts, *edges, self._terms, self._used_letters, self._weights.astype(kind))
         return target
@@ -133,7 +136,7 @@ class Fold:
         """
         stages = [np.ascontiguousarray(values)]
         for done in range(self._size - 1):
-            stages.append(self._step(done, stages[-1]))
+            stages.append(self._step(done, stages[-1], key=done))
         options = np.zeros((len(nodes), self._size), np.int64)
         letters = np.zeros(len(nodes), np.int64)
         for done in reversed(range(self._size)):

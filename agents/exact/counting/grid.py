@@ -15,7 +15,7 @@ from ..axes import Axis
 from ..grid import FIRST, Grid
 from ..interpolation import along, reshaped_along
 from . import multisets
-from .folding import Array, Fold
+from .folding import Array, Fold, Scratch
 from .graph import CountedDecisions
 
 _MOST_DENSE = 2**19  # Entries of a matrix between multisets.
@@ -57,6 +57,11 @@ class CountedGrid(Grid):
         self.axes = [self.groups[self.group_of[unit]].axis for unit in range(len(self.axes))]
         self.shape = (*self.shape[:FIRST], *(multisets.count(group.size, group.states) for group in self.groups))
         self.rows = (*self.rows[:FIRST], *(multisets.count(group.size, group.rows) for group in self.groups))
+        self.free_memory()
+
+    def free_memory(self) -> None:
+        """Let go of all that only the solving needs."""
+        self.scratch = Scratch()
         self._dense = lru_cache(maxsize=64)(_between_multisets)
 
     def group_total(self, number: int, vector: NDArray[Any]) -> NDArray[Any]:
@@ -95,7 +100,7 @@ class CountedGrid(Grid):
         if is_dense(size, *matrix.shape, values.size):
             dense = self._dense(matrix.astype(float).tobytes(), len(matrix), size, values.dtype)
             return along(dense, values, place)
-        return Fold.of_matrix(matrix, size).apply(values[None], place + 1)[0]
+        return Fold.of_matrix(matrix, size, self.scratch).apply(values[None], place + 1)[0]
 
     def along_all(self, matrices: Sequence[Floats], values: Array) -> Array:
         """Apply one matrix for each group."""

@@ -28,7 +28,7 @@ MOST_ERROR = 0.02
 
 _FINE_LEVELS = 13  # Coarser grids may agree by luck, and their policies lose a little.
 _SMALL_POLICY, _LARGE_POLICY = 4_000_000, 40_000_000  # In numbers.
-_ROUGH = 0.01
+_ROUGH = 0.005
 _COARSER = 1.4
 _MOST_SKIPPED = 6
 
@@ -85,6 +85,7 @@ def _solve_grid(
     if found.tables is not None:
         options = np.array([model.update.best_options(table) for table in found.tables]) if grid.is_exact else None
         policy = CountedPolicy(grid, compress(found.tables.reshape(len(found.tables), -1), grid.is_exact), options, {})
+    grid.free_memory()
     return found.cost, found.error, found.sweeps, found.values, policy
 
 

@@ -18,7 +18,7 @@ from .multisets import count
 
 # What each takes in double precision.
 _PASS = 0.17  # One number, in one pass of a fold.
-_LOOP = 3.0  # Starting such a pass.
+_LOOP = 5.0  # Starting such a pass.
 _COPY = 0.7  # One number that is copied or added by NumPy.
 _PRODUCT = 0.022  # One term of a matrix product.
 _CALL = 8000  # One layer of a fold, or one small matrix.

@@ -101,7 +101,7 @@ def test_a_saved_policy_acts_alike_and_a_cut_one_is_refused(name, tmp_path):
 @pytest.mark.parametrize(
     ("keys", "reason"),
     [
-        ({"count": 8}, "too large"),
+        ({"count": 16}, "too large"),
         ({"count": 24}, "too large"),
         ({"count": 500}, "too large"),
         ({"count": 5, "horizon": 100_000}, "too large"),
