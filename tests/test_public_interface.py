@@ -105,8 +105,8 @@ SETTINGS = {
 }
 
 POLICY_KINDS = """
-    function-rule interval-network lookahead optimal-counted optimal-grid optimal-table q-network rollout rule sb3-model sb3-network
-    schedule table
+    function-rule interval-network lookahead optimal-counted optimal-grid optimal-table q-network rollout rule
+    sb3-model sb3-network schedule table
 """
 
 # What the stage of a user's rule may read.

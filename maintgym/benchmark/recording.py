@@ -20,8 +20,8 @@ _SEARCH_PER_ENTRY = 5
 def logged_episodes(system: BaseSystem, steps: float, episodes: int) -> int:
     """How many of `episodes` scenarios, of so many `steps` each, are logged.
 
-    That is two or three million steps' worth, and less where it takes long to find a step's best action. Few joint actions
-    are all tried. Many are searched, in a time that grows only with the number of components.
+    That is two or three million steps' worth, and less where it takes long to find a step's best action.
+    Few joint actions are all tried. Many are searched, in a time that grows only with the number of components.
     """
     layout = system.layout
     tried = min(layout.joint_actions, _FEW_ACTIONS * _SEARCH_PER_ENTRY * len(layout.choices))

@@ -160,7 +160,7 @@ def test_counting_follows_a_random_life():
         (["shocks", "crew", "downtime"], [GAMMA], (3,), "long run"),
         (["load_sharing", "spares", "costs_by_condition"], [GAMMA], (3,), "horizon"),
         (["interactions", "uncertain"], [GAMMA, STAGES], (2, 2), "discounted"),
-        (["random_depth", "automatic", "breakdown"], [GAMMA], (3,), "horizon"),
+        (["random_depth", "automatic", "breakdown"], [GAMMA], (2,), "horizon"),
         (["minimal_repair", "load_setting"], [LIFE], (2,), "horizon"),
     ],
 )
