@@ -29,12 +29,11 @@ def solve(system: System, agent: Optimal, progress: Progress) -> ExactPolicy:
         try:
             return components.solve(system, agent, progress)
         except UnsupportedError:
-            return counting.solve(counting.plan(system, agent), agent, progress)
+            return counting.solve(system, agent, progress)
     try:
-        grids = counting.plan(system, agent)
+        return counting.solve(system, agent, progress)
     except UnsupportedError as refusal:
         try:
             return components.solve(system, agent, progress)
         except UnsupportedError:
             raise refusal from None  # It names the smaller demand.
-    return counting.solve(grids, agent, progress)

@@ -14,6 +14,7 @@ from maintgym.model.numerics import Floats, Integers
 
 from ..grid_policy import MAX_LEVELS
 from ..policy import ExactPolicy
+from .alike import counting_obstacles
 from .choices import Choices
 from .grid import CountedGrid
 from .lookup import Lookup
@@ -109,7 +110,7 @@ class CountedPolicy(ExactPolicy):
     @classmethod
     def from_arrays(cls, system: BaseSystem, arrays: Mapping[str, NDArray[Any]], info: Mapping[str, Any]) -> Self:
         levels = int(arrays["levels"])
-        if not isinstance(system, System) or not 2 <= levels <= MAX_LEVELS:
+        if not isinstance(system, System) or not 2 <= levels <= MAX_LEVELS or any(counting_obstacles(system)):
             raise ValueError("the grid does not fit the system")
         grid = CountedGrid(system, levels)
         tables = Tables(*(arrays[name] for name in Tables._fields))

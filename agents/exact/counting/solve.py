@@ -33,7 +33,7 @@ _COARSER = 1.4
 _MOST_SKIPPED = 6
 
 
-def plan(system: System, agent: Optimal) -> list[CountedGrid]:
+def _plan(system: System, agent: Optimal) -> list[CountedGrid]:
     """The grids that may be tried, or the reason why even the first few are out of reach."""
     decisions = CountedDecisions(system)
     counts: tuple[int, ...] = GRID_LEVELS
@@ -99,7 +99,12 @@ def _grid_error(grids: list[CountedGrid], costs: list[float]) -> float:
     return max(abs(costs[-1] - cost) for cost in costs[max(coarse, default=0) :])
 
 
-def solve(grids: list[CountedGrid], agent: Optimal, progress: Progress) -> CountedPolicy:
+def solve(system: System, agent: Optimal, progress: Progress) -> CountedPolicy:
+    """The optimal policy. `info["alike"]` names the components that were counted together."""
+    return refine(_plan(system, agent), agent, progress)
+
+
+def refine(grids: list[CountedGrid], agent: Optimal, progress: Progress) -> CountedPolicy:
     """Refine the grid until the error estimate meets the tolerance, or the next grid would take too much."""
     system = grids[0].system
     sweeps = expected_sweeps(grids[0])

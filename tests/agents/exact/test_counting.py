@@ -33,8 +33,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::maintgym.UnpaidCostWarning", "i
 
 
 def counted(system, **settings):
-    agent = Optimal(**settings)
-    return counting.solve(counting.plan(system, agent), agent, lambda share: None)
+    return counting.solve(system, Optimal(**settings), lambda share: None)
 
 
 def listed(system, **settings):
@@ -189,7 +188,7 @@ def test_a_rough_result_is_not_given_as_an_optimum():
     system = alike_system([], [GAMMA], (4,), "horizon")
     agent = Optimal()
     with pytest.raises(UnsupportedError, match="4 levels, and gives only"):
-        counting.solve([counting.CountedGrid(system, levels) for levels in (2, 3, 4)], agent, lambda share: None)
+        counting.refine([counting.CountedGrid(system, levels) for levels in (2, 3, 4)], agent, lambda share: None)
 
 
 @pytest.mark.parametrize(("kind", "count"), [(STAGES, 12), (GAMMA, 6)])
@@ -208,3 +207,12 @@ def test_a_fleet_is_counted_unasked_and_its_policy_is_saved(kind, count, tmp_pat
         if array.ndim:
             with pytest.raises(ValueError, match="do not fit"):
                 type(policy).from_arrays(system, {**policy.to_arrays(), name: array[1:]}, {})
+
+
+def test_advice_needs_no_list_of_joint_actions():
+    system = alike_system([], [STAGES], (12,), "horizon")
+    policy = maintgym.train(system, "optimal")
+    with pytest.raises(UnsupportedError, match="more joint actions"):
+        policy.action_values(np.zeros(system.layout.size))
+    advice = maintgym.advise(system, [3, *[0] * 11], policy=policy, episodes=20)
+    assert "replace" in str(advice)
