@@ -45,7 +45,7 @@ def alphabet(grid: CountedGrid, group: Group) -> Alphabet:
     """The letters of one group."""
     axis = group.axis
     layers = [graph.targets[layer] for graph in grid.decisions.graphs for layer in _layers_of(grid, group)]
-    allowed = (np.concatenate(layers) >= 0).any(axis=0)[:, status_numbers(axis, axis.nodes)]
+    allowed = np.concatenate(layers).max(axis=0)[:, status_numbers(axis, axis.nodes)] >= 0
     letters = {row.tobytes(): number for number, row in enumerate(np.eye(group.rows))}
     weights = np.zeros((len(axis.options), group.states, group.rows))
     drawn = []

@@ -123,7 +123,7 @@ class Choices:
             goes_on = found.costs < present.costs + (0.0 if number else _WORTH_REFINING * found.setups)
             if not goes_on.any():
                 break
-            cases, present = cases[goes_on], _Best(*(column[goes_on] for column in found))
+            cases, present = cases[goes_on], _Best._make(column[goes_on] for column in found)
         return actions
 
     def _wear_left(self) -> Floats:

@@ -24,7 +24,8 @@ from maintgym.model.numerics import Floats, Integers
 from ..bellman import FORBIDDEN
 from .multisets import count, runs, split, with_one_more
 
-Array = NDArray[np.floating[Any]]
+Array = NDArray[Any]
+"""Numbers in single or in double precision."""
 
 TERMS_PER_PASS = 4
 """The terms of a sum that are added in one pass over the memory."""

@@ -97,7 +97,7 @@ class CountedGrid(Grid):
         size, place = self.groups[number].size, values.ndim - len(self.groups) + number
         if size == 1:
             return along(matrix.astype(values.dtype), values, place)
-        if is_dense(size, *matrix.shape, values.size):
+        if is_dense(size, len(matrix), matrix.shape[1], values.size):
             dense = self._dense(matrix.astype(float).tobytes(), len(matrix), size, values.dtype)
             return along(dense, values, place)
         return Fold.of_matrix(matrix, size, self.scratch).apply(values[None], place + 1)[0]
@@ -113,7 +113,7 @@ class CountedGrid(Grid):
         """For each group, the probability of each multiset at the start of an episode."""
         starts = []
         for group in self.groups:
-            probabilities = np.ones(1)
+            probabilities: Array = np.ones(1)
             for grown in multisets.with_one_more(group.size, group.states):
                 probabilities = np.bincount(grown.ravel(), np.outer(probabilities, group.axis.start).ravel())
             starts.append(probabilities)

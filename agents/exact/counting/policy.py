@@ -40,7 +40,7 @@ class CountedPolicy(ExactPolicy):
         super().__init__(grid.system, tables.means, (), info)
         times, rank = len(tables.means), tables.mixes.shape[-1] if tables.mixes.ndim else 0
         shapes = (times, rank), (math.ceil(times / BLOCK), grid.entries, rank)
-        for array, shape in zip(tables[1:], shapes, strict=True):
+        for array, shape in zip((tables.mixes, tables.patterns), shapes, strict=True):
             if array.shape != shape or not rank or array.dtype.kind != "f" or not np.isfinite(array).all():
                 raise ValueError("the tables of values do not fit the system")
         if options is not None:

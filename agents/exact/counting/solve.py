@@ -110,7 +110,8 @@ def refine(grids: list[CountedGrid], agent: Optimal, progress: Progress) -> Coun
     sweeps = expected_sweeps(grids[0])
     budget = max(agent.effort * WORK, sum(Demand(grid).total(sweeps, keep=True) for grid in grids[:LEAST_GRIDS]))
     costs: list[float] = []
-    kept = values = None
+    kept: CountedPolicy | None = None
+    values: Floats | None = None
     error, spent = math.inf, 0.0
     for number, grid in enumerate(grids):
         keep = kept is None or _keeps_policy(grid, agent)

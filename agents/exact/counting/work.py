@@ -127,7 +127,7 @@ class Demand:
         down = len(shock_probabilities(grid, longest)[0]) * self._mean_work(1, [2] * len(grid.groups))
         preparing = sum(transition_work(grid, length) for length in durations(system))
         preparing += times_inside_steps(system) * (survival_work(grid, longest) + down)
-        policy = _COMPRESSING * grid.entries
+        policy: float = _COMPRESSING * grid.entries
         if grid.is_exact:
             edges = max(sum(targets[..., 0].size for targets in graph.targets) for graph in grid.decisions.graphs)
             policy += 2 * self._deciding[0] + _TRACE * edges * math.prod(grid.shape) / 2

@@ -210,9 +210,9 @@ def test_a_fleet_is_counted_unasked_and_its_policy_is_saved(kind, count, tmp_pat
 
 
 def test_advice_needs_no_list_of_joint_actions():
-    system = alike_system([], [STAGES], (12,), "horizon")
+    system = alike_system([], [STAGES], (12,), "horizon").replace(structure="series")
     policy = maintgym.train(system, "optimal")
     with pytest.raises(UnsupportedError, match="more joint actions"):
         policy.action_values(np.zeros(system.layout.size))
     advice = maintgym.advise(system, [3, *[0] * 11], policy=policy, episodes=20)
-    assert "replace" in str(advice)
+    assert advice.recommendations[0].action["part-0-1"] != "nothing"
