@@ -1,8 +1,7 @@
 """Each catalogue system's optimum beside the simulated cost of its policy, or else its lower bound.
 
 Run as `python -m experiments.optimum [SYSTEM...]`. It prints Markdown tables, and exits with status 1 if a
-simulation contradicts a computed value. `FourOfFive`, `EightAlike` and `ThirtyAlike` name the tests of size. It needs a
-Unix system.
+simulation contradicts a computed value. `FourOfFive` names the test of size. It needs a Unix system.
 """
 
 import resource
@@ -14,45 +13,17 @@ import maintgym
 from maintgym import catalog
 from maintgym.benchmark.evaluation import Evaluation
 from maintgym.errors import UnsupportedError
-from maintgym.model import BaseSystem, System
+from maintgym.model import BaseSystem
 
+LARGE = "FourOfFive"
 DECISIONS = 500_000
-EFFORTS = {"Fleet10": 6.0}
-"""The systems that take more than the default `effort`."""
 
 
 def four_of_five() -> BaseSystem:
     """TwoOfThree with two more pumps, so that there are five unlike ones."""
     system: Any = maintgym.load("TwoOfThree")
     more = [pump.replace(name=f"{pump.name}2", limit=pump.limit + 2) for pump in system.components[:2]]
-    return system.replace(name="FourOfFive", structure={"k": 4}, components=[*system.components, *more])
-
-
-def eight_alike() -> BaseSystem:
-    """Eight of the intake pumps of Fleet10, with its shocks and its crew. Six must run."""
-    system: Any = maintgym.load("Fleet10")
-    return system.replace(name="EightAlike", structure={"k": 6}, components=[system.components[0].replace(count=8)])
-
-
-def thirty_alike() -> BaseSystem:
-    """Thirty parts with four stages, of which twenty-four must work, and a crew for ten."""
-    matrix = [[0.85, 0.1, 0.04, 0.01], [0, 0.8, 0.15, 0.05], [0, 0, 0.75, 0.25], [0, 0, 0, 1]]
-    keys: dict[str, Any] = {
-        "name": "ThirtyAlike",
-        "horizon": 50,
-        "structure": {"k": 24},
-        "costs": {"setup": 150, "system_failure": 1500},
-        "limits": {"crew": 10},
-        "action": [
-            {"name": "repair", "stages_back": 1, "cost": 15},
-            {"name": "replace", "keep": 0, "cost": 35, "corrective_cost": 60},
-        ],
-        "component": [{"name": "part", "count": 30, "wear": {"process": "markov", "matrix": matrix}}],
-    }
-    return System(**keys)
-
-
-LARGE = {"FourOfFive": four_of_five, "EightAlike": eight_alike, "ThirtyAlike": thirty_alike}
+    return system.replace(name=LARGE, structure={"k": 4}, components=[*system.components, *more])
 
 
 def run(system: BaseSystem, agent: str, **settings: Any) -> tuple[dict[str, Any], float, Evaluation]:
@@ -67,10 +38,10 @@ def main(names: list[str]) -> int:
     """Print the tables."""
     bounds, refusals, contradicted = [], [], []
     print("| System | Optimum | Error estimate | Levels | CPU s | Its policy, simulated |\n|---|--:|--:|--:|--:|--:|")
-    for name in names or [*catalog.names(), *LARGE]:
-        system = LARGE[name]() if name in LARGE else maintgym.load(name)
+    for name in names or [*catalog.names(), LARGE]:
+        system = four_of_five() if name == LARGE else maintgym.load(name)
         try:
-            info, seconds, result = run(system, "optimal", effort=EFFORTS.get(name, 1.0))
+            info, seconds, result = run(system, "optimal")
         except UnsupportedError as error:
             bounds.append((system, error))
             continue

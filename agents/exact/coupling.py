@@ -38,9 +38,7 @@ class Means(Protocol):
     """What the expectation of a step needs of a `Coupling`."""
 
     number_type: type
-
-    @property
-    def paces(self) -> dict[Axis, list[Pace]]: ...
+    paces: dict[Axis, list[Pace]]
 
     def mean(self, values: Floats, move: Move) -> Floats: ...
 

@@ -39,8 +39,8 @@ class CountedPolicy(ExactPolicy):
     ) -> None:
         super().__init__(grid.system, tables.means, (), info)
         times, rank = len(tables.means), tables.mixes.shape[-1] if tables.mixes.ndim else 0
-        shapes = (times, rank), (math.ceil(times / BLOCK), grid.entries, rank)
-        for array, shape in zip((tables.mixes, tables.patterns), shapes, strict=True):
+        arrays: list[NDArray[Any]] = [tables.mixes, tables.patterns]
+        for array, shape in zip(arrays, [(times, rank), (math.ceil(times / BLOCK), grid.entries, rank)], strict=True):
             if array.shape != shape or not rank or array.dtype.kind != "f" or not np.isfinite(array).all():
                 raise ValueError("the tables of values do not fit the system")
         if options is not None:
