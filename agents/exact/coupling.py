@@ -38,7 +38,9 @@ class Means(Protocol):
     """What the expectation of a step needs of a `Coupling`."""
 
     number_type: type
-    paces: dict[Axis, list[Pace]]
+
+    @property
+    def paces(self) -> dict[Axis, list[Pace]]: ...
 
     def mean(self, values: Floats, move: Move) -> Floats: ...
 

@@ -94,7 +94,7 @@ class CountedCoupling:
                 found[number] = [Pace(pair.real, pair.imag) for pair in distinct.tolist()], places.reshape(pairs.shape)
         return [found[number] for number in range(len(found))]
 
-    @cached_property
+    @property
     def paces(self) -> dict[Axis, list[Pace]]:
         """For each kind of component, the different paces that it can have."""
         return {group.axis: paces for group, (paces, _) in zip(self._grid.groups, self._paces, strict=True)}
