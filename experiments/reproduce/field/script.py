@@ -83,7 +83,7 @@ _RECORDS = (
 
 _NOT_REDONE = Table(
     "Values of ours that this script does not redo",
-    "These come from separate computations alone.",
+    "These come from separate computations. The tests confirm those of `InteractingParts`.",
     ("Result", "Reference"),
     (
         ("`InteractingParts`: the best policy that never repairs", "265.68"),
