@@ -24,12 +24,11 @@ NAMES = {
         make_parallel make_sb3 make_vec pareto_front reliability run_study schedule_cost sweep train
     """,
     "maintgym.model": """
-        ExponentialLife GammaLife Interaction LogLogisticLife LognormalLife NormalLife WeibullLife
-        Beta Discrete InspectionKind Environment EnvironmentState Group Site Travel
-        Action BaseSystem Component Costs DefectSystem Dependence Effect Exponential FiniteSystem Gamma GammaWear
-        Inspection InverseGaussianWear Limits Lognormal MarkovWear MinimalRepairSystem Normal PathSystem
-        ProductionSystem RandomThresholdSystem Shocks Spares StagedWear System Uniform Weibull WienerWear
-        CustomSystem Integer Real WearProcess read_system write_system
+        ExponentialLife GammaLife Interaction LogLogisticLife LognormalLife NormalLife WeibullLife Beta Discrete
+        InspectionKind Environment EnvironmentState Group Site Travel Action BaseSystem Component Costs DefectSystem
+        Dependence Effect Exponential FatigueSystem FiniteSystem Gamma GammaWear Inspection InverseGaussianWear Limits
+        Lognormal MarkovWear MinimalRepairSystem Normal PathSystem ProductionSystem RandomThresholdSystem Shocks Spares
+        StagedWear System Uniform Weibull WienerWear CustomSystem Integer Real WearProcess read_system write_system
     """,
     "maintgym.catalog": "load names",
     "maintgym.benchmark": """
