@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from maintgym.benchmark.mistakes import MistakeTally
-from maintgym.benchmark.regret import Regret, Solution
+from maintgym.benchmark.regret import Regret, Solution, is_bound_solution
 from maintgym.engine.replay import ActionLog, Steps, replay
 from maintgym.errors import InputError
 from maintgym.model import BaseSystem
@@ -27,17 +28,32 @@ def measure_regret(solution: Solution, log: ActionLog, totals: Mapping[str, Floa
     losses = np.zeros(log.episodes)
     costs = np.zeros(log.episodes)
     tally = MistakeTally(system)
+    above_bound = is_bound_solution(solution)
     for steps in replay(system, log):
         weights = _weights(system, steps, durations)
         costs += np.bincount(steps.episodes, weights * steps.costs, log.episodes)
         rows, best, advantages = _mistakes(solution, steps, np.flatnonzero(weights))
-        losses += np.bincount(steps.episodes[rows], weights[rows] * advantages, log.episodes)
         tally.add(steps, rows, best, weights[rows] * advantages)
+        if above_bound:
+            rows = np.flatnonzero(weights)
+            advantages = _residuals(solution, steps, rows)
+        losses += np.bincount(steps.episodes[rows], weights[rows] * advantages, log.episodes)
     if not np.allclose(costs, totals["cost"][: log.episodes], rtol=1e-6, atol=1e-9 * system.cost_scale):
         raise InputError("the logged actions do not give the scored costs again, so their regret would be wrong")
     by_time, by_state = tally.histograms(durations.sum() if system.criterion == "long-run" else log.episodes)
-    optimum, error = solution.info["optimum"], solution.info.get("optimum_error") or 0.0
-    return Regret(system.criterion, float(optimum), float(error), losses, durations, by_time, by_state)
+    optimum, error = solution.info["bound" if above_bound else "optimum"], solution.info.get("optimum_error") or 0.0
+    return Regret(system.criterion, float(optimum), float(error), losses, durations, by_time, by_state, above_bound)
+
+
+def _residuals(solution: Any, steps: Steps, rows: Integers) -> Floats:
+    """Q(s, a) - V(s) with the values behind a bound. Even the best action has one, and it may be negative."""
+    observations, time = steps.observations[rows], steps.time[rows]
+    residuals = solution.cost_to_go(observations, time, steps.actions[rows]) - solution.state_values(observations, time)
+    if not np.isfinite(residuals).all():
+        raise InputError(
+            f"the solution of {solution.system.name} has no finite cost for an action that was carried out"
+        )
+    return np.asarray(residuals)
 
 
 def _weights(system: BaseSystem, steps: Steps, durations: Floats) -> Floats:

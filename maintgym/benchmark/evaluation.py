@@ -243,8 +243,9 @@ def score(
 def _with_regret(result: Evaluation, solution: Solution, log: ActionLog) -> Evaluation:
     """The result with its regret, and with a warning if its cost contradicts the regret or the optimum."""
     regret = measure_regret(solution, log, result.totals)
+    optimum, bound = (None, regret.optimum) if regret.above_bound else (regret.optimum, None)
     doubts = (
-        below_reference(result.cost, result.stderr, regret.optimum, regret.optimum_error),
+        below_reference(result.cost, result.stderr, optimum, regret.optimum_error, bound),
         regret.disagreement(result.cost, result.stderr, result.episodes),
     )
     return replace(result, regret=regret, warnings=tuple(dict.fromkeys([*result.warnings, *filter(None, doubts)])))

@@ -2,7 +2,8 @@
 
 The expected cost less the optimum equals the expected (discounted) sum of Q*(s, a) - V*(s) along the policy's own
 episodes; in the long run, that sum per unit time. A lucky or unlucky step adds nothing to it, so it is far less noisy
-than the cost itself. This is the performance difference lemma.
+than the cost itself. This is the performance difference lemma. It holds for any values V in the place of V*, and then
+gives the cost above the value of the start. So the values behind a lower bound give the cost above that bound.
 """
 
 import math
@@ -34,7 +35,9 @@ class Solution(Protocol):
 
     Attributes:
         system: The system that was solved.
-        info: It holds the `optimum`, and may hold its `optimum_error`.
+        info: It holds the `optimum`, and may hold its `optimum_error`. Or it holds a `bound` and a true `bound_regret`.
+            The solution then also has `state_values(observations, time)`, which is the bound at the start of an episode.
+            `cost_to_go` is then the step's expected cost plus the discounted mean of the next of those values.
     """
 
     @property
@@ -64,6 +67,8 @@ class Regret:
         durations: The time over which each sum was taken.
         by_time: The regret by the time of the mistake; in the long run, by the time since the last work.
         by_state: The regret by each part of the state, such as the wear of the component concerned.
+        above_bound: Whether `optimum` is only a lower bound. `value` is then the most that could be saved, and the
+            splits hold only what is lost against the solution's own actions.
     """
 
     criterion: Criterion
@@ -73,6 +78,7 @@ class Regret:
     durations: Floats = field(repr=False)
     by_time: Histogram = field(repr=False)
     by_state: tuple[Histogram, ...] = field(repr=False)
+    above_bound: bool = False
 
     @property
     def episodes(self) -> int:
@@ -122,8 +128,9 @@ class Regret:
         margin = -special.stdtrit(min(episodes, self.episodes) - 1, _FALSE_ALARMS / 2) * spread
         if abs(cost - self.optimum - self.value) <= margin + self.optimum_error + _ROUNDING * abs(cost):
             return None
+        reference = "bound" if self.above_bound else "optimum"
         return (
-            f"The regret, {measured(self.value, 1.96 * self.stderr)}, disagrees with the mean cost less the optimum, "
+            f"The regret, {measured(self.value, 1.96 * self.stderr)}, disagrees with the mean cost less the {reference}, "
             f"{measured(cost - self.optimum, 1.96 * stderr)}. The solver's grid may be too coarse, the policy may see "
             "more than its observations, or the scenarios may be too few or too short to show rare failures."
         )
@@ -131,9 +138,10 @@ class Regret:
     def to_dict(self) -> dict[str, Any]:
         """The figures as JSON data."""
         return {
-            "optimum": self.optimum,
-            "optimum_error": self.optimum_error,
-            "gap": self.gap,
+            **({"bound": self.optimum, "gap_to_bound": self.gap} if self.above_bound else {}),
+            "optimum": None if self.above_bound else self.optimum,
+            "optimum_error": None if self.above_bound else self.optimum_error,
+            "gap": None if self.above_bound else self.gap,
             "regret": self.value,
             "regret_stderr": self.stderr if self.episodes > 1 else None,
             "regret_episodes": self.episodes,
@@ -147,15 +155,23 @@ class Regret:
         """The regret again, from what `to_dict` gave and the figures of its scenarios."""
         by_time = Histogram.from_dict(data["regret_by_time"])
         by_state = tuple(map(Histogram.from_dict, data["regret_by_state"]))
+        if data["optimum"] is None:
+            return cls(criterion, data["bound"], 0.0, losses, durations, by_time, by_state, above_bound=True)
         return cls(criterion, data["optimum"], data["optimum_error"], losses, durations, by_time, by_state)
 
     def __repr__(self) -> str:
         return f"Regret(value={self.value:.6g}, stderr={self.stderr:.2g}, episodes={self.episodes})"
 
 
+def is_bound_solution(solution: Solution) -> bool:
+    """Whether it has the values behind a lower bound, and they measure the cost above that bound without bias."""
+    info = solution.info
+    return info.get("optimum") is None and info.get("bound_regret") is True and hasattr(solution, "state_values")
+
+
 def is_solution(policy: Any) -> bool:
     """Whether regret can be measured against this."""
-    return isinstance(policy, Solution) and policy.info.get("optimum") is not None
+    return isinstance(policy, Solution) and (policy.info.get("optimum") is not None or is_bound_solution(policy))
 
 
 def solution_for(
@@ -171,7 +187,10 @@ def solution_for(
         except UnsupportedError as error:
             raise UnsupportedError(f"regret needs the exact optimum, but {error}") from None
     if not is_solution(given):
-        raise InputError(f"regret is measured against a policy of the agent 'optimal', not a {type(given).__name__}")
+        raise InputError(
+            f"regret is measured against a policy of the agent 'optimal', not a {type(given).__name__}; "
+            "one of 'relaxation' serves only where the belief is exact, as with hidden stages without shocks"
+        )
     if given.system.fingerprint != system.fingerprint:
         raise InputError(
             f"regret needs the optimum of this very '{system.name}', "

@@ -251,10 +251,11 @@ def _regret(result: Any) -> str:
 def _regret_facts(result: Any) -> dict[str, str]:
     if not (regret := result.regret):
         return {}
-    gap = "" if regret.gap is None else f"{percent(regret.gap, 2)} of the optimum; "
+    reference = "lower bound" if regret.above_bound else "optimum"
+    gap = "" if regret.gap is None else f"{percent(regret.gap, 2)} of the {reference}; "
     kinds = (f"{kind} {measured(loss, digits=3)}" for kind, loss in regret.by_kind.items() if loss)
     return {
-        "Optimum": measured(regret.optimum),
+        reference.capitalize(): measured(regret.optimum),
         "Regret": f"{_regret(result)} ({gap}{regret.episodes:,} scenarios)",
         "Lost by": ", ".join(kinds),
     }

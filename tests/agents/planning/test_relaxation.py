@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 import maintgym
 from maintgym.errors import UnsupportedError
 from maintgym.model import System
-from maintgym_agents.planning.relaxation.agent import lower_bound
 from maintgym_agents.planning.relaxation.lagrangian import lagrangian_bound, separable
+from maintgym_agents.planning.relaxation.methods import from_easier_system
 from maintgym_agents.planning.relaxation.relaxations import with_unlimited_spares
 from tests.systems import GAMMA, small_system
 
@@ -79,12 +79,13 @@ def test_a_hidden_effect_is_bounded_by_the_mean_optimum_with_it_known():
 
     known = [maintgym.train(system({"scale": s}), "optimal").info["optimum"] for s in np.linspace(0.55, 1.45, 10)]
     effect = {"name": "site", "law": {"distribution": "uniform", "low": 0, "high": 2}}
-    bound, _ = lower_bound(system({"scale": 0.5, "effects": {"site": 0.5}}, effect=[effect]))
-    assert 0.88 < bound / np.mean(known) < 1
+    hidden = system({"scale": 0.5, "effects": {"site": 0.5}}, effect=[effect])
+    assert 0.88 < from_easier_system(hidden, 1, 4, lambda share: None).value / np.mean(known) < 1
+    assert 0.99 < maintgym.train(hidden, "relaxation", tune=False).info["bound"] / np.mean(known) < 1.001
 
 
 def test_a_hidden_system_is_bounded_by_the_one_in_plain_sight():
-    bound, source = lower_bound(maintgym.load("HiddenTwoOfFour").replace(horizon=None))
+    bound, source, *_ = from_easier_system(maintgym.load("HiddenTwoOfFour").replace(horizon=None), 1, 4, lambda _: None)
     assert (bound, source) == (pytest.approx(71.4551, abs=1e-4), "wear in plain sight")
 
 
@@ -121,7 +122,7 @@ def test_an_overloaded_crew_mends_the_worst_first():
 
 def test_refusals_give_the_reason():
     hidden = {"wear": {**GAMMA, "unit_effect": {"distribution": "lognormal", "sigma": 1}}}
-    with pytest.raises(UnsupportedError, match="random effect"):
-        maintgym.train(small_system(part=hidden), "relaxation")
+    with pytest.raises(UnsupportedError, match=r"random effect.*too large for a bound with known effects"):
+        maintgym.train(small_system(30, hidden), "relaxation")
     with pytest.raises(UnsupportedError, match="production family"):
         maintgym.train("Production", "relaxation")

@@ -1,0 +1,170 @@
+"""Growing the grids of beliefs where the policy goes, and solving on them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from maintgym.benchmark.agents import Progress
+from maintgym.model import System
+from maintgym.model.numerics import Floats, Integers
+
+from .bellman import Values, value_iteration
+from .grid import BeliefGrid, fitted_grid
+from .lookahead import Lookahead
+from .policy import BeliefPolicy
+from .problem import LEVELS, NODES, Problem, check_solvable, corner_count
+from .work import STORED_VALUES, WORK, check_size, grid_sizes, needed_bytes, sweep_work, usual_sweeps
+
+_ROUNDS = (0.3, 0.45, 0.6, 0.72, 1.0)  # The share of the points that each round's grids have.
+_TOLERANCE, _ROUGH_TOLERANCE = 1e-4, 1e-2
+_MOST_SWEEPS = 5000
+_DECISIONS = 3000
+_LONGEST_EPISODE = 60
+_HINT_PROBABILITY = 0.3
+
+
+class BeliefSolution(NamedTuple):
+    """The relaxed problem's least cost, the estimated error from the levels of continuous wear, and the policy.
+
+    Attributes:
+        is_fine: Whether the grids have enough points beside their corners for the policy to be trusted.
+    """
+
+    value: float
+    error: float
+    policy: BeliefPolicy
+    is_fine: bool
+
+
+def solve(system: System, effort: float, memory: float, progress: Progress) -> BeliefSolution:
+    """Solve a system that shows beliefs, once for each combination of its shared effects."""
+    check_solvable(system)
+    check_size(system)
+    probabilities = system.tables.effects.shared.probabilities
+    sizes = grid_sizes(Problem(system), effort, memory)
+    lookaheads, errors = [], []
+    for shared in range(len(probabilities)):
+
+        def report(share: float, done: int = shared) -> None:
+            progress((done + share) / len(probabilities))
+
+        solver = _Solver(Problem(system, shared), effort * WORK / len(probabilities), report)
+        lookaheads.append(solver.refined(sizes))
+        errors.append(0.0 if system.stages.all() else solver.level_error(lookaheads[-1].grids, shared, memory))
+    value = float(probabilities @ [lookahead.values.bound for lookahead in lookaheads])
+    is_fine = all(size >= 2 * corner_count(system, one) for size, one in zip(sizes, system.components, strict=True))
+    return BeliefSolution(value, float(probabilities @ errors), BeliefPolicy(system, lookaheads), is_fine)
+
+
+class _Solver:
+    """Solves one problem. It gathers the beliefs that its policies have met, by kind of component."""
+
+    def __init__(self, problem: Problem, work: float, progress: Progress) -> None:
+        self._problem, self._work, self._progress = problem, work, progress
+        self._done = 0.0
+        self._rng = np.random.default_rng(0)
+        self._beliefs = [np.zeros((0, len(part.start))) for part in problem.parts]
+        self._weights = [np.zeros(0) for _ in problem.parts]
+
+    def _values(self, problem: Problem, grids: list[BeliefGrid], tolerance: float, share: float = 0.0) -> Values:
+        """Solve on these grids. The progress moves on by `share`."""
+        system, sizes = problem.system, [len(grid) for grid in grids]
+        usual, end = usual_sweeps(system), self._done + share
+
+        def swept() -> None:
+            self._done = min(self._done + share / usual, end)
+            self._progress(self._done)
+
+        values = math.prod(sizes[kind] for kind in system.kinds) * system.tables.effects.shared_size
+        most_sweeps = max(usual, min(int(2 * self._work / sweep_work(problem, sizes)), _MOST_SWEEPS))
+        return value_iteration(
+            problem,
+            grids,
+            tolerance=tolerance,
+            most_sweeps=most_sweeps,
+            most_tables=STORED_VALUES // values,
+            swept=swept,
+        )
+
+    def refined(self, sizes: list[int]) -> Lookahead:
+        """Begin with the corners. In each round, follow the policy, fit larger grids to its beliefs, and solve."""
+        problem = self._problem
+        grids = [BeliefGrid(part) for part in problem.parts]
+        lookahead = Lookahead(problem, grids, self._values(problem, grids, _ROUGH_TOLERANCE))
+        for share in _ROUNDS:
+            self._follow(lookahead)
+            grids = []
+            for part, size, beliefs, weights in zip(problem.parts, sizes, self._beliefs, self._weights, strict=True):
+                count = len(part.corners) + round(share * (size - len(part.corners)))
+                grids.append(fitted_grid(part, count, beliefs, weights, self._rng))
+            tolerance, of_progress = (_TOLERANCE, 0.6) if share == 1 else (_ROUGH_TOLERANCE, 0.1)
+            lookahead = Lookahead(problem, grids, self._values(problem, grids, tolerance, of_progress))
+        return lookahead
+
+    def _follow(self, lookahead: Lookahead) -> None:
+        """Run the policy in the relaxed problem, and note its beliefs. Those of earlier rounds count half as much.
+
+        Now and then a belief is replaced by a point of its mix, as always happens in the relaxed problem. The other
+        beliefs stay exact, as they do for the real policy. So the grids serve both.
+        """
+        problem, system, rng = self._problem, self._problem.system, self._rng
+        steps = min(system.steps if system.horizon else _LONGEST_EPISODE, _LONGEST_EPISODE)
+        if system.discount < 1:
+            steps = min(steps, 1 + math.ceil(math.log(0.03) / math.log(system.discount)))
+        episodes = min(_DECISIONS // steps, 200)
+        beliefs = [np.tile(problem.parts[kind].start, (episodes, 1)) for kind in system.kinds]
+        met: list[list[Floats]] = [[] for _ in problem.parts]
+        for step in range(steps):
+            for unit, kind in enumerate(system.kinds):
+                met[kind].append(beliefs[unit])
+                grid = lookahead.grids[kind]
+                hinted = grid.beliefs[_draw(grid.mix(beliefs[unit]), rng)]
+                beliefs[unit] = np.where(rng.random((episodes, 1)) < _HINT_PROBABILITY, hinted, beliefs[unit])
+            best = lookahead.action_values(beliefs, system.steps - step).argmin(axis=1)
+            events = _draw(np.tile(problem.events, (episodes, 1)), rng)
+            for unit, options in enumerate(np.unravel_index(best, problem.joint_costs.shape)):
+                part = problem.parts[system.kinds[unit]]
+                beliefs[unit] = np.einsum("ri,rij->rj", beliefs[unit], part.transitions[options, events])
+                for option, readings in enumerate(part.readings):
+                    predicted = beliefs[unit][options == option]
+                    joint = predicted * readings.T[_draw(predicted @ readings, rng)]
+                    beliefs[unit][options == option] = joint / joint.sum(axis=1, keepdims=True)
+        for kind, entry in enumerate(system.components):
+            weights = np.repeat(system.discount ** np.arange(steps), episodes * entry.count)
+            self._beliefs[kind] = np.vstack([self._beliefs[kind], *met[kind]])
+            self._weights[kind] = np.concatenate([self._weights[kind] / 2, weights])
+
+    def level_error(self, grids: list[BeliefGrid], shared: int, memory: float) -> float:
+        """An estimate of how much the few corners of continuous wear add to the value.
+
+        A mix keeps the mean wear, but not quite its square. The cost of that is found by solving on the corners alone
+        at two spacings (Richardson's method), and is scaled by how much less these grids miss.
+        """
+        problem, system = self._problem, self._problem.system
+        nodes = 2 * NODES - 1
+        sizes = [corner_count(system, entry, nodes) for entry in system.components]
+        if (
+            sweep_work(problem, sizes) * usual_sweeps(system) > self._work
+            or needed_bytes(problem, sizes) > memory * 2**30
+        ):
+            nodes = (NODES + 1) // 2
+        corners = [BeliefGrid(part) for part in problem.parts]
+        other = Problem(system, shared, nodes)
+        difference = self._values(problem, corners, _TOLERANCE).bound
+        difference -= self._values(other, [BeliefGrid(part) for part in other.parts], _TOLERANCE).bound
+        of_corners = abs(difference / (1 - ((NODES - 1) / (nodes - 1)) ** 2))
+        shares = [
+            (weights @ grid.blur(beliefs)) / max(weights @ coarse.blur(beliefs), 1e-300)
+            for entry, grid, coarse, beliefs, weights in zip(
+                system.components, grids, corners, self._beliefs, self._weights, strict=True
+            )
+            if not entry.stages
+        ]
+        return float(of_corners * (max(shares) + ((NODES - 1) / (LEVELS - 1)) ** 2))
+
+
+def _draw(weights: Floats, rng: np.random.Generator) -> Integers:
+    """For each row, a column with a probability in proportion to its weight."""
+    sums = weights.cumsum(axis=1)
+    return np.asarray((sums <= rng.random((len(sums), 1)) * sums[:, -1:]).sum(axis=1))
