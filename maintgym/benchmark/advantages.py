@@ -50,9 +50,7 @@ def _residuals(solution: Any, steps: Steps, rows: Integers) -> Floats:
     observations, time = steps.observations[rows], steps.time[rows]
     residuals = solution.cost_to_go(observations, time, steps.actions[rows]) - solution.state_values(observations, time)
     if not np.isfinite(residuals).all():
-        raise InputError(
-            f"the solution of {solution.system.name} has no finite cost for an action that was carried out"
-        )
+        raise InputError(f"the solution of {solution.system.name} has no finite cost for an action that was taken")
     return np.asarray(residuals)
 
 

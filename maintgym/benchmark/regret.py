@@ -36,7 +36,7 @@ class Solution(Protocol):
     Attributes:
         system: The system that was solved.
         info: It holds the `optimum`, and may hold its `optimum_error`. Or it holds a `bound` and a true `bound_regret`.
-            The solution then also has `state_values(observations, time)`, which is the bound at the start of an episode.
+            The solution then also has `state_values(observations, time)`, which is the bound when an episode starts.
             `cost_to_go` is then the step's expected cost plus the discounted mean of the next of those values.
     """
 
@@ -130,9 +130,10 @@ class Regret:
             return None
         reference = "bound" if self.above_bound else "optimum"
         return (
-            f"The regret, {measured(self.value, 1.96 * self.stderr)}, disagrees with the mean cost less the {reference}, "
-            f"{measured(cost - self.optimum, 1.96 * stderr)}. The solver's grid may be too coarse, the policy may see "
-            "more than its observations, or the scenarios may be too few or too short to show rare failures."
+            f"The regret, {measured(self.value, 1.96 * self.stderr)}, disagrees with the mean cost less the "
+            f"{reference}, {measured(cost - self.optimum, 1.96 * stderr)}. The solver's grid may be too coarse, the "
+            "policy may see more than its observations, or the scenarios may be too few or too short to show rare "
+            "failures."
         )
 
     def to_dict(self) -> dict[str, Any]:

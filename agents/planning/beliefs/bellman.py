@@ -146,9 +146,7 @@ class BellmanOperator:
 def _moves(grid: BeliefGrid) -> Floats:
     """By (option, event), the probability of going from each point (row) to each point."""
     options = zip(grid.part.transitions, grid.part.readings, strict=True)
-    return np.array(
-        [[grid.mix_after(grid.beliefs @ one, readings) for one in by_event] for by_event, readings in options]
-    )
+    return np.array([[grid.mix_after(grid.beliefs @ one, results) for one in events] for events, results in options])
 
 
 def value_iteration(

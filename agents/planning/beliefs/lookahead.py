@@ -118,10 +118,10 @@ class Lookahead:
         return self.values.levels[left] + means_of(self.values.table(left), weights)
 
     def state_values(self, beliefs: list[Floats], left: int) -> Floats:
-        """The mixed value of each row."""
+        """The mixed value of each row, in one column."""
         kinds = self.problem.system.kinds
         weights = [self.grids[kind].mix(belief)[:, None] for kind, belief in zip(kinds, beliefs, strict=True)]
-        return self._mean_value(weights, left)[:, 0]
+        return self._mean_value(weights, left)
 
     def action_values(self, beliefs: list[Floats], left: int, actions: Integers | None = None) -> Floats:
         """By (row, joint action), with the last unit's option changing fastest. With `actions`, one for each row."""

@@ -123,9 +123,7 @@ class BeliefPolicy(TrainedPolicy):
 
     def state_values(self, observations: NDArray[np.float32], time: Floats) -> Floats:
         """The relaxed problem's cost to go for each row. At the start of an episode that is the bound."""
-        values = self._for_each_row(
-            lambda one, beliefs, left, _: one.state_values(beliefs, left)[:, None], observations
-        )
+        values = self._for_each_row(lambda one, beliefs, left, _: one.state_values(beliefs, left), observations)
         return values if self.system.criterion == "long-run" else np.where(time == 0, self.info["bound"], values)
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:

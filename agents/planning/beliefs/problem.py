@@ -29,11 +29,12 @@ SUPPORTS = frozenset(
 LEVELS = 65
 """The levels on which continuous wear is followed."""
 
-NODES = 9
-"""Those of them that are corners of the grid of beliefs."""
+NODES = 5
+"""Those of them that are corners of the grid of beliefs. More would leave too few beliefs that a mix can match."""
 
 _DOWNTIME_POINTS = 3
 _SHOCK_TAIL = 2e-4
+_FAILED_SHARE = 1.15
 
 
 class Part(NamedTuple):
@@ -48,7 +49,7 @@ class Part(NamedTuple):
         failed_within: By (option, moment, state), the probability of being failed at a moment within the step.
         corners: The beliefs that every grid has, a row each. For stage wear there is one for each state.
         projection: Each state (row) as a mix of the corners. It keeps the mean of continuous wear.
-        features: By (corner, feature), the yes-or-no facts whose uncertainty a grid should keep.
+        features: By (corner, feature), the quantities whose uncertainty a grid should keep.
         shares: The condition in each state.
     """
 
@@ -256,7 +257,7 @@ class Problem:
             failed_within=within,
             corners=np.kron(np.eye(len(new)), corners),
             projection=np.kron(np.eye(len(new)), projection),
-            features=_features(len(new), len(corners)),
+            features=_features(len(new), len(corners), is_continuous=not entry.stages),
             shares=np.tile(chain.shares, len(new)),
         )
 
@@ -271,7 +272,9 @@ def _corners(chain: Chain, nodes: int) -> tuple[Floats, Floats]:
     return corners, np.array([*map(coarse.at, chain.wear), np.eye(nodes + 1)[-1]])
 
 
-def _features(factors: int, conditions: int) -> Floats:
+def _features(factors: int, conditions: int, *, is_continuous: bool) -> Floats:
     """Whether the wear is past each level, which counts for more near failure; and whether the factor is."""
     worn = np.tri(conditions, conditions - 1, -1) * np.sqrt(np.arange(1, conditions) / (conditions - 1))
+    if is_continuous:  # Its cost to go is smooth, and much like the square of the wear.
+        worn = np.column_stack([worn / 4, np.append(np.linspace(0, 1, conditions - 1), _FAILED_SHARE) ** 2])
     return np.hstack([np.tile(worn, (factors, 1)), np.repeat(np.tri(factors, factors - 1, -1), conditions, axis=0)])

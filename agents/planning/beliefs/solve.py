@@ -21,7 +21,7 @@ _TOLERANCE, _ROUGH_TOLERANCE = 1e-4, 1e-2
 _MOST_SWEEPS = 5000
 _DECISIONS = 3000
 _LONGEST_EPISODE = 60
-_HINT_PROBABILITY = 0.3
+_HINT_PROBABILITY = 0.8
 
 
 class BeliefSolution(NamedTuple):
@@ -78,12 +78,13 @@ class _Solver:
 
         values = math.prod(sizes[kind] for kind in system.kinds) * system.tables.effects.shared_size
         most_sweeps = max(usual, min(int(2 * self._work / sweep_work(problem, sizes)), _MOST_SWEEPS))
+        most_tables = STORED_VALUES // values
         return value_iteration(
             problem,
             grids,
             tolerance=tolerance,
             most_sweeps=most_sweeps,
-            most_tables=STORED_VALUES // values,
+            most_tables=most_tables,
             swept=swept,
         )
 
@@ -105,7 +106,7 @@ class _Solver:
     def _follow(self, lookahead: Lookahead) -> None:
         """Run the policy in the relaxed problem, and note its beliefs. Those of earlier rounds count half as much.
 
-        Now and then a belief is replaced by a point of its mix, as always happens in the relaxed problem. The other
+        Most of the time a belief is replaced by a point of its mix, as always happens in the relaxed problem. The other
         beliefs stay exact, as they do for the real policy. So the grids serve both.
         """
         problem, system, rng = self._problem, self._problem.system, self._rng

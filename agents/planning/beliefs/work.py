@@ -1,4 +1,4 @@
-"""The work and the memory that grids of beliefs take, and the largest grids that fit. Work is in arithmetic operations."""
+"""The work and the memory that grids of beliefs take, and the largest grids that fit."""
 
 import math
 
@@ -8,7 +8,7 @@ from maintgym.model import System
 from .problem import LEVELS, Problem, corner_count
 
 WORK = 1.2e12
-"""The work of the last solve at an effort of 1: about 25 seconds."""
+"""The arithmetic operations of the last solve at an effort of 1: about 25 seconds."""
 
 STORED_VALUES = 16_000_000
 """A policy keeps about so many values, and no fewer than two tables."""

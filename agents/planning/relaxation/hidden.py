@@ -13,6 +13,7 @@ from ..beliefs.problem import SUPPORTS, effect_laws
 from ..beliefs.revealed import cost_with_known_effects
 from ..beliefs.solve import solve
 from .bound import Bound
+from .priced import Priced
 
 _TIMED = frozenset(
     {"components", "inspection", "hidden-failures", "system-maintenance", "forced-replacement", "observed-ages"}
@@ -31,7 +32,8 @@ def from_beliefs(system: System, effort: float, memory: float, progress: Progres
         steps.append("shocks known")
     if system.effects:
         steps.append("shared effects known")
-    policy = solution.policy if believed is system and solution.is_fine else None
+    is_best = solution.is_fine or not system.features.keys() <= Priced.supports
+    policy = solution.policy if believed is system and is_best else None
     if policy and belief_is_exact(system):
         policy.info["bound_regret"] = True
     return Bound(solution.value - solution.error, ", ".join(steps), bool(system.stages.all()), policy)

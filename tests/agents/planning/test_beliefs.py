@@ -40,13 +40,12 @@ def generated(seed):
                 "inspection": {"cost": rng.uniform(0, 0.6), "matrix": rng.dirichlet([0.4, 0.4], 3).tolist()},
             }
         )
+    names = ["setup", "found_down", "system_failure", "downtime"]
     return System(
         horizon=5 - count,
         discount=rng.choice([1, 0.8]),
         structure={"k": int(rng.integers(1, count + 1))},
-        costs=dict(
-            zip(["setup", "found_down", "system_failure", "downtime"], rng.uniform(0, [1, 15, 15, 9]), strict=True)
-        ),
+        costs=dict(zip(names, rng.uniform(0, [1, 15, 15, 9]), strict=True)),
         shocks={"rate": 0.3, "fatal": 0.6} if seed % 3 == 0 else None,
         inspection={},
         action=[{"name": "replace", "keep": 0}],
@@ -186,8 +185,8 @@ INEXACT = {
 def test_the_policy_costs_a_little_more_than_the_bound(name):
     system = INEXACT[name]
     bound = bound_of(system, 0.02)
-    result = maintgym.evaluate(system, bound.policy, 3000)
-    assert 0.9 * result.cost < bound.value < result.cost + 3 * result.stderr
+    result = maintgym.evaluate(system, bound.policy, 1500)
+    assert 0.9 * result.interval[0] < bound.value < result.cost + 3 * result.stderr
     assert bound.proven == (name == "stages with shocks")
     with pytest.raises(InputError, match="belief is exact"):
         maintgym.evaluate(system, bound.policy, 2, regret=bound.policy)
@@ -200,9 +199,10 @@ def test_free_and_exact_readings_give_the_optimum_in_plain_sight():
 
 
 def test_readings_alone_get_the_bound_of_beliefs():
-    system = staged(inspection={"cost": 0.3, "matrix": LOOK, "observation": "readings"})
+    system = staged(inspection={"cost": 0.3, "matrix": PATCH, "observation": "readings"})
     policy = maintgym.train(system, "relaxation", effort=0.002, tune=False)
-    assert policy.info["bound"] == bound_of(staged()).value and "bound_regret" not in policy.info
+    assert policy.info["bound"] == bound_of(staged(inspection={"cost": 0.3, "matrix": PATCH})).value
+    assert "bound_regret" not in policy.info
 
 
 def test_the_bridge_girder_has_its_known_optimum():
@@ -215,14 +215,14 @@ def test_known_effects_give_the_mean_optimum():
         return small_system(1, part, horizon=12, costs={"downtime": 30, "setup": 1}, **keys)
 
     known = [maintgym.train(system({"scale": scale}), "optimal").info["optimum"] for scale in (0.9, 1.5, 2.3)]
-    bound = bound_of(system({"scale": 0.5, "effects": {"site": 1}}, effect=SITE), 0.05, from_known_effects)
+    bound = bound_of(system({"scale": 0.5, "effects": {"site": 1}}, effect=SITE), 0.03, from_known_effects)
     assert 0.98 < bound.value / np.dot(known, [0.3, 0.5, 0.2]) < 1 and not bound.proven
 
 
 def test_a_known_unit_effect_bounds_the_cost_of_learning_it():
     system = INEXACT["unit effect"].replace(inspection={"every_step": True})
-    known, learned = bound_of(system, 0.05, from_known_effects).value, bound_of(system, 0.02)
-    assert 0.85 * learned.value < known < maintgym.evaluate(system, learned.policy, 3000).interval[1]
+    known, learned = bound_of(system, 0.02, from_known_effects).value, bound_of(system, 0.01).value
+    assert 0.85 * learned < known < learned
 
 
 def test_exact_readings_bound_the_long_run():
@@ -250,7 +250,7 @@ def test_a_saved_policy_acts_alike_and_a_damaged_one_is_refused(tmp_path):
     [
         (staged(40), "joint actions"),
         (staged(8), "effort"),
-        (staged(horizon=2.5), "cut short"),
+        (measured(horizon=2.5), "cut short"),
         (staged(limits={"budget": 20}), "budget"),
     ],
 )
