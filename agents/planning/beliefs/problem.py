@@ -196,7 +196,8 @@ class Problem:
         costs = system.costs.inspection + system.costs.setup * options["pays_setup"].any(axis=1)
         for group, members in zip(system.groups, tables.work.group_members, strict=True):
             costs = costs + group.setup * options["pays_setup"][:, members].any(axis=1)
-        gives_opportunity = options["is_work"] & ~options["inspects"] & ~options["opportunistic"]
+        actions = tables.by_unit[np.arange(len(shape)), options["action"]]  # The options without their readings.
+        gives_opportunity = actions["is_work"] & ~actions["opportunistic"]
         is_cut = options["opportunistic"].any(axis=1) & ~gives_opportunity.any(axis=1)
         is_cut |= options["crew"].sum(axis=1) > tables.capacity.with_slack().crew
         return np.where(is_cut, np.inf, costs).reshape(shape)

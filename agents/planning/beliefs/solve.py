@@ -18,6 +18,7 @@ from .work import STORED_VALUES, WORK, check_size, grid_sizes, needed_bytes, swe
 
 _ROUNDS = (0.3, 0.45, 0.6, 0.72, 1.0)  # The share of the points that each round's grids have.
 _TOLERANCE, _ROUGH_TOLERANCE = 1e-4, 1e-2
+_LEAST_ERROR = 1e-3  # Two coarse grids may agree by chance.
 _MOST_SWEEPS = 5000
 _DECISIONS = 3000
 _LONGEST_EPISODE = 60
@@ -53,8 +54,9 @@ def solve(system: System, effort: float, memory: float, progress: Progress) -> B
         lookaheads.append(solver.refined(sizes))
         errors.append(0.0 if system.stages.all() else solver.level_error(lookaheads[-1].grids, shared, memory))
     value = float(probabilities @ [lookahead.values.bound for lookahead in lookaheads])
+    error = 0.0 if system.stages.all() else float(probabilities @ errors) + _LEAST_ERROR * value
     is_fine = all(size >= 2 * corner_count(system, one) for size, one in zip(sizes, system.components, strict=True))
-    return BeliefSolution(value, float(probabilities @ errors), BeliefPolicy(system, lookaheads), is_fine)
+    return BeliefSolution(value, error, BeliefPolicy(system, lookaheads), is_fine)
 
 
 class _Solver:
@@ -140,7 +142,9 @@ class _Solver:
         """An estimate of how much the few corners of continuous wear add to the value.
 
         A mix keeps the mean wear, but not quite its square. The cost of that is found by solving on the corners alone
-        at two spacings (Richardson's method), and is scaled by how much less these grids miss.
+        at two spacings (Richardson's method), and is scaled by how much less these grids miss. The levels on which
+        the wear is followed add their share. Both are taken to fall only in proportion to the spacing, as they do if
+        the wear of a step is small.
         """
         problem, system = self._problem, self._problem.system
         nodes = 2 * NODES - 1
@@ -154,7 +158,7 @@ class _Solver:
         other = Problem(system, shared, nodes)
         difference = self._values(problem, corners, _TOLERANCE).bound
         difference -= self._values(other, [BeliefGrid(part) for part in other.parts], _TOLERANCE).bound
-        of_corners = abs(difference / (1 - ((NODES - 1) / (nodes - 1)) ** 2))
+        of_corners = abs(difference / (1 - (NODES - 1) / (nodes - 1)))
         shares = [
             (weights @ grid.blur(beliefs)) / max(weights @ coarse.blur(beliefs), 1e-300)
             for entry, grid, coarse, beliefs, weights in zip(
@@ -162,7 +166,7 @@ class _Solver:
             )
             if not entry.stages
         ]
-        return float(of_corners * (max(shares) + ((NODES - 1) / (LEVELS - 1)) ** 2))
+        return float(of_corners * (max(shares) + (NODES - 1) / (LEVELS - 1)))
 
 
 def _draw(weights: Floats, rng: np.random.Generator) -> Integers:

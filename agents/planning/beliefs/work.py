@@ -80,7 +80,7 @@ def grid_sizes(problem: Problem, effort: float, memory: float) -> list[int]:
         raise UnsupportedError(
             f"{system.name} is too large for a grid of beliefs with effort = {effort:g} and memory = {memory:g}"
         )
-    size, most = min(corners), _MOST_POINTS * math.sqrt(effort) / system.tables.effects.shared_size
+    size, most = min(corners), _MOST_POINTS * math.sqrt(effort / system.tables.effects.shared_size)
     while size < most and fits([max(size + 1, count) for count in corners], budget):
         size += 1
     return [max(size, count) for count in corners]
