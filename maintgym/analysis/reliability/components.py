@@ -27,15 +27,20 @@ from maintgym.model.numerics import Floats
 from maintgym.model.structure import chance_of_working
 from maintgym.model.wear import StageWear, WearProcess
 
-# These concern only prices and maintenance, which a system that is left alone does not meet.
+# These concern only prices, inspections and maintenance, which a system that is left alone does not meet.
 _IGNORED = frozenset(
     {"found-costs", "running-costs", "component-downtime", "breakdown-cost", "group-setups", "actions-without-setup"}
     | {"prices-by-condition", "prices-by-depth", "action-matrices", "random-repairs", "renewal-distributions"}
     | {"virtual-age", "action-speeds", "restricted-actions", "own-effects", "durations", "environment", "travel"}
     | {"budget-periods", "minimal-repairs", "reviving-repairs"}
+    | {"inspection-kinds", "inspections-with-actions", "reading-sets", "learned-effects"}
 )
 _BY_FORMULA = CORE | _IGNORED | {"components", "lives", "ageing-stages", "coherent-structure"}
-_BY_SIMULATION = _BY_FORMULA | {"environment-speeds", "interactions", "stage-load-sharing", "standby"}
+_BY_SIMULATION = (
+    _BY_FORMULA
+    | {"environment-speeds", "interactions", "stage-load-sharing", "standby"}
+    | {"discrete-effects", "random-speeds"}
+)
 
 SUPPORTS = {"unmaintained": _BY_SIMULATION, "states": _BY_SIMULATION, "curves": _BY_FORMULA}
 
@@ -56,7 +61,7 @@ def unmaintained(system: System) -> System:
     """The same wear and shocks in plain sight, with no end, no costs and no action that is taken by itself."""
     kept = ("name", "interval", "structure", "load_sharing", "shocks", "dependence", "effects", "interactions")
     free = {"found_cost": 0.0, "running_cost": 0.0, "downtime_cost": 0.0, "minimal_repair_cost": None}
-    components = [entry.replace(actions={}, inspection=None, **free) for entry in system.components]
+    components = [entry.replace(actions={}, inspection=None, inspections={}, **free) for entry in system.components]
     keys = {key: getattr(system, key) for key in kept}
     if system.environment and "environment-speeds" in system.features:
         open_states = [state.replace(closed=False) for state in system.environment.states]
