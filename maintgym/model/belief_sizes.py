@@ -1,15 +1,10 @@
 """How many hidden states the belief about a component has, and which speeds it must follow."""
 
-from maintgym.model.actions import Action
 from maintgym.model.distributions import Law
 from maintgym.model.parts import Component
 from maintgym.model.system_keys import SystemKeys
 from maintgym.model.wear import StageWear
-
-
-def allowed_actions(system: SystemKeys, component: Component) -> list[Action]:
-    """The actions that are not forbidden for a component."""
-    return [action for action in system.actions_of(component) if action.only_in != ()]
+from maintgym.model.work_tables import allowed_actions
 
 
 def knows_virtual_age(system: SystemKeys, component: Component) -> bool:

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from maintgym.errors import suggest
 from maintgym.model.base import check_unique, fold
 from maintgym.model.belief_sizes import (
-    allowed_actions,
     belief_size,
     hidden_ages,
     known_speeds,
@@ -20,10 +19,13 @@ from maintgym.model.inspection import InspectionKind, InspectionTerms
 from maintgym.model.parts import Component
 from maintgym.model.system_keys import SystemKeys
 from maintgym.model.wear import StageWear, WearProcess
-from maintgym.model.work_tables import stage_transition
+from maintgym.model.work_tables import allowed_actions, stage_transition
 
 MAX_BELIEF = 1_000_000
-"""With `learn_effects`, the most numbers in the belief of one episode."""
+"""The most numbers in the belief of one episode, if it covers random effects or uncertain ages of stages."""
+
+MAX_OPTIONS = 1_000_000
+"""With `inspection.with_actions`, the most options of all components together."""
 
 # Where speeds, ages or effects multiply a belief's matrices: the most numbers in all, and the most matrices of
 # continuous wear, each of which takes some milliseconds to compute.
@@ -80,7 +82,7 @@ def _noise_problems(entry: Component, terms: InspectionTerms) -> Iterator[str]:
 
 def hidden_problems(system: SystemKeys) -> Iterator[str]:
     """What is wrong with the system's inspections, its belief and its learned effects."""
-    for problems in (_inspected_problems, _belief_problems, _learning_problems, _size_problems):
+    for problems in (_inspected_problems, _unused_noise_problems, _belief_problems, _learning_problems, _size_problems):
         yield from problems(system)
 
 
@@ -97,11 +99,30 @@ def _inspected_problems(system: SystemKeys) -> Iterator[str]:
         yield "with [travel] and [environment], no inspection can be named 'travel', because 'closed' uses that word"
     if system.inspection.with_actions and not system.actions:
         yield "inspection.with_actions needs an [[action]]"
+    if system.inspection.with_actions and (options := len(system.units) * len(system.option_parts)) > MAX_OPTIONS:
+        yield (
+            f"inspection.with_actions: the components would have {options:,} options together, "
+            f"more than the limit of {MAX_OPTIONS:,}: use fewer actions or kinds"
+        )
     if system.corrective == "automatic" or system.failures == "announced":
         yield "with [inspection] nobody knows of a failure before a reading, so it is neither automatic nor announced"
     aging = system.shocks and system.shocks.depends_on_age
     if aging and any(action.success < 1 for entry in system.components for action in system.actions_of(entry)):
         yield "with [inspection] and shocks that depend on age, the age would give away whether an action succeeded"
+
+
+def _unused_noise_problems(system: SystemKeys) -> Iterator[str]:
+    """Noise that suits no component would leave the readings exact."""
+    if not system.inspection:
+        return
+    tables: dict[str, InspectionTerms] = {f"inspection.kind '{kind.name}'": kind for kind in system.inspection.kinds}
+    if any(entry.life for entry in system.components):  # Files of the first release may have such a key here.
+        tables["inspection"] = system.inspection
+    for place, terms in tables.items():
+        if terms.sd and all(entry.stages or entry.life for entry in system.components):
+            yield f"{place}: 'sd' is for continuous wear; stages take a 'matrix', and lives a 'detection'"
+        if terms.matrix and not system.stages.any():
+            yield f"{place}: 'matrix' is for stage wear; continuous wear takes an 'sd', and lives a 'detection'"
 
 
 def _belief_problems(system: SystemKeys) -> Iterator[str]:
@@ -196,21 +217,31 @@ def _likelihood_obstacles(system: SystemKeys, entry: Component) -> Iterator[str]
 def _size_problems(system: SystemKeys) -> Iterator[str]:
     grids, smaller = EffectGrids(system), "lower 'effect_levels' or inspection.levels, or use fewer effects or speeds"
     states = belief_size(system) if system.has_wear_belief else 1
-    if system.learn_effects and len(system.units) * grids.shared_size * grids.unit_size * states > MAX_BELIEF:
-        yield f"'learn_effects': the belief would hold more than the limit of {MAX_BELIEF:,} numbers: {smaller}"
+    too_large = f"the belief would hold more than the limit of {MAX_BELIEF:,} numbers"
+    if len(system.units) * grids.shared_size * grids.unit_size * states > MAX_BELIEF:
+        if system.learn_effects:
+            yield f"'learn_effects': {too_large}: {smaller}"
+        if any(hidden_ages(system, entry) > 1 for entry in system.components):
+            yield f"an action that can fail hides the ages, so {too_large}: use fewer 'matrices' or components"
+    start = "a belief needs a matrix for each component, speed, age, step length and value of the effects"
     entries = grid_matrices = 0
     for entry in system.components if system.has_wear_belief else ():
-        count = len(known_speeds(system, entry)) * grids.parameter_count(entry)
-        if hidden_ages(system, entry) > 1:  # Its actions' matrices are large too.
-            count += len(system.actions)
-        elif isinstance(entry.wear, StageWear):
-            count *= entry.wear.age_count
-        if count > 1 and not knows_virtual_age(system, entry):
-            count *= len(system.timing.step_lengths)
-            entries += count * state_count(system, entry) ** 2
-            grid_matrices += 0 if entry.stages else count
-    start = "a belief needs a matrix for each component, speed, age, step length and value of the effects"
-    if entries > MAX_MATRIX_ENTRIES:
-        yield f"{start}; these would hold more than the limit of {MAX_MATRIX_ENTRIES:,} numbers: {smaller}"
-    if grid_matrices > MAX_GRID_MATRICES:
-        yield f"{start}; {grid_matrices:,} are more than the limit of {MAX_GRID_MATRICES:,}: {smaller}"
+        count = _matrix_count(system, grids, entry)
+        entries += count * state_count(system, entry) ** 2
+        grid_matrices += 0 if entry.stages else count
+        if entries > MAX_MATRIX_ENTRIES:
+            yield f"{start}; these would hold more than the limit of {MAX_MATRIX_ENTRIES:,} numbers: {smaller}"
+        if grid_matrices > MAX_GRID_MATRICES:
+            yield f"{start}; these are more than the limit of {MAX_GRID_MATRICES:,}: {smaller}"
+
+
+def _matrix_count(system: SystemKeys, grids: EffectGrids, entry: Component) -> int:
+    """The matrices of a component's belief, or 0 if it needs at most one for each step length."""
+    if knows_virtual_age(system, entry):
+        return 0
+    count = len(known_speeds(system, entry)) * grids.parameter_count(entry)
+    if hidden_ages(system, entry) > 1:  # Its actions' matrices are large too.
+        count += len(system.actions)
+    elif isinstance(entry.wear, StageWear):
+        count *= entry.wear.age_count
+    return count * len(system.timing.step_lengths) if count > 1 else 0

@@ -20,7 +20,7 @@ from maintgym.model.structure import works
 from maintgym.model.system import System
 from maintgym.model.tables import SLACK
 from maintgym.model.wear import StageWear
-from maintgym.model.work_tables import stage_transition
+from maintgym.model.work_tables import allowed_actions, stage_transition
 
 
 def warn_of_unpaid_costs(system: BaseSystem) -> None:
@@ -85,12 +85,8 @@ def _can_fail(system: System, component: Component) -> bool:
         return component.stages - 1 in _reachable([np.flatnonzero(row).tolist() for row in moves], starts)
 
     worn = wear.transition_matrices(system, component).sum(axis=0)
-    treated = (stage_transition(action, component.stages) for action in _allowed_actions(system, component))
+    treated = (stage_transition(action, component.stages) for action in allowed_actions(system, component))
     return reaches_failure(worn) or reaches_failure(sum(treated, worn))
-
-
-def _allowed_actions(system: System, component: Component) -> list[Action]:
-    return [action for action in system.actions_of(component) if action.only_in != ()]
 
 
 def _can_start_failed(system: System) -> bool:
@@ -111,7 +107,7 @@ def _can_mend_at_once(system: System) -> bool:
         if entry.initial_wear or any(a.matrix or a.renew_to for a in system.actions_of(entry)):
             return False
     return system.corrective == "automatic" or all(
-        any(_surely_revives(action, entry) for action in _allowed_actions(system, entry)) for entry in system.components
+        any(_surely_revives(action, entry) for action in allowed_actions(system, entry)) for entry in system.components
     )
 
 

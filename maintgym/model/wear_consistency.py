@@ -7,11 +7,12 @@ from maintgym.model.base import fold
 from maintgym.model.parts import Component
 from maintgym.model.places import MAX_MEMBERS
 from maintgym.model.system_keys import SystemKeys
+from maintgym.model.work_tables import allowed_actions
 
 
 def life_problems(system: SystemKeys, entry: Component) -> Iterator[str]:
     """What is wrong with a component's life, or with the repairs that revive it."""
-    actions = [action for action in system.actions_of(entry) if action.only_in != ()]
+    actions = allowed_actions(system, entry)
     if not entry.life:
         for action in actions:
             if action.revives and action.keep == 1 and not entry.stages:

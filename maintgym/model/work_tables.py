@@ -126,6 +126,11 @@ class WorkTables:
         return np.array([state.closes("travel") for state in environment.states] if environment else [False])
 
 
+def allowed_actions(system: SystemKeys, component: Component) -> list[Action]:
+    """The actions that are not forbidden for a component."""
+    return [action for action in system.actions_of(component) if action.only_in != ()]
+
+
 def stage_transition(action: Action, stages: int) -> Floats:
     """The probability of each stage (column) after an action that works, in each stage (row)."""
     same = np.eye(stages)
@@ -167,6 +172,8 @@ def _quote(action: Action, component: Component, hidden: bool) -> Curve:
     if action.kind == "load setting":
         return Curve.of(0.0)
     price = action.prices
+    if action.only_in == ():  # It is forbidden, and its lists and matrices may be meant for other components.
+        return Curve.of(price.highest)
     factors = _greatest_depths(action, component) ** action.depth_exponent if action.depth_exponent else np.ones(1)
     if hidden:
         return Curve.of(max(price.points) * float(factors.max()), price.failed * float(factors.max()))

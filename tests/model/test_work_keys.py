@@ -108,6 +108,12 @@ def test_a_bad_value_is_named(part, keys, message):
         small_system(1, part, **keys)
 
 
+def test_a_forbidden_action_need_not_suit_the_component():
+    patch = {"name": "patch", "matrix": [[1, 0], [1, 0]], "cost": [1, 2], "depth_exponent": 1}
+    system = small_system(1, STAGES | {"actions": {"patch": {"only_in": []}}}, action=[patch, REPLACE])
+    assert system.tables.work.allowed_in[0, 0].tolist() == [True, False, True]
+
+
 def test_too_many_group_members_are_refused():
     groups = [{"name": f"g{number}", "components": ["unit"], "setup": 1} for number in range(1001)]
     with pytest.raises(InputError, match="more than the limit of 1,000,000"):
