@@ -13,8 +13,9 @@ from .counting.alike import alike_groups, counting_obstacles
 from .obstacles import obstacles
 from .policy import ExactPolicy
 
-_WORTH_COUNTING = 24
-"""From so many orders of the alike components, counting is quicker. It saves a little less than this factor."""
+_WORTH_COUNTING = 48
+"""From so many orders of the alike components, counting comes first. Its solution is quicker by nearly this factor,
+but its policy is slower, and only searches for the best action."""
 
 _MOST_COUNTED = 500
 
