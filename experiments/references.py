@@ -18,8 +18,9 @@ if __name__ == "__main__":  # Idle threads of the linear algebra would count as 
     os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
 
 import maintgym
-from experiments.sizes import SIZE_TESTS
-from experiments.standings import ROOT, Row, holder, read_standings
+from experiments import catalogue
+from experiments.sizes import SIZE_TESTS, SIZES_FOLDER
+from experiments.standings import Row, holder, read_standings
 from maintgym import catalog
 from maintgym.benchmark import ScoreWarning, make_agent
 from maintgym.benchmark.regret import is_solution
@@ -32,9 +33,6 @@ from maintgym.model import BaseSystem
 from maintgym.study.plan import BOUND_AGENT, OPTIMUM_AGENT, default_episodes
 from maintgym.study.timing import training_time
 from maintgym.text import measured, to_json
-
-SIZES_FOLDER = ROOT / "experiments" / "results" / "sizes"
-"""The values of the systems that test the solvers' reach. They are not in the catalogue, and so are not shipped."""
 
 SOLVERS = (OPTIMUM_AGENT, BOUND_AGENT)
 DECISIONS = 500_000
@@ -201,6 +199,8 @@ def main(arguments: list[str]) -> int:
         )
         for system in systems
     ]
+    if not options.systems:
+        catalogue.main()
     return 0 if all(agreed) else 1
 
 

@@ -3,7 +3,11 @@
 from typing import Any
 
 import maintgym
+from experiments.standings import ROOT
 from maintgym.model import BaseSystem, System
+
+SIZES_FOLDER = ROOT / "experiments" / "results" / "sizes"
+"""Their reference values, which are not shipped."""
 
 
 def four_of_five() -> BaseSystem:

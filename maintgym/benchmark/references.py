@@ -5,10 +5,14 @@ from collections.abc import Iterable
 from typing import Any
 
 from maintgym.benchmark.policies import TrainedPolicy
+from maintgym.catalog.references import reference_keys, shipped_reference
 from maintgym.model import BaseSystem
 
 STANDARD_ERRORS = 3.0
 """A true score lies so many standard errors below its mean about once in 700 times."""
+
+BELOW = "significantly below"
+"""The words by which the warning is known."""
 
 # A share of the reference. It covers rounding, and the cut tail of an endless discounted sum.
 _ROUNDING = 1e-5
@@ -41,11 +45,17 @@ def below_reference(
         margin = STANDARD_ERRORS * stderr + 2 * (error or 0.0) + _ROUNDING * abs(reference)
         if cost < reference - margin:
             return (
-                f"The score of {cost:.6g} (standard error {stderr:.2g}) is significantly below the {name} of "
+                f"The score of {cost:.6g} (standard error {stderr:.2g}) is {BELOW} the {name} of "
                 f"{reference:.6g}, which no policy can beat. The scenarios may be too few to show a rare large cost, "
                 f"the policy may see what it should not, or the {name} may be wrong."
             )
     return None
+
+
+def below_shipped_reference(cost: float, stderr: float, system: BaseSystem) -> str | None:
+    """`below_reference` with the optimum or the bound that is shipped for this very system."""
+    keys = reference_keys(shipped_reference(system))
+    return below_reference(cost, stderr, keys["optimum"], keys["optimum_error"], keys["bound"])
 
 
 def below_known_reference(cost: float, stderr: float, system: BaseSystem, policies: Iterable[Any]) -> str | None:

@@ -76,10 +76,9 @@ def learning_curves(case: Case, colours: Mapping[str, str]) -> str | None:
         for label, points in curves:
             (handles[label],) = axes.plot(*points.T, color=colours[label], linewidth=1.4, marker=".", markersize=3)
         levels = []
-        for name, label in (("optimum", "optimum"), ("bound", "lower bound")):
-            if (floor := case.reference[name]) is not None:
-                handles[label] = axes.axhline(floor, color=INK, linewidth=1, linestyle="--")
-                levels.append(floor)
+        if floor := case.bracket:
+            handles[floor.kind] = axes.axhline(floor.value, color=INK, linewidth=1, linestyle="--")
+            levels.append(floor.value)
         rivals = [entry for entry in case.ranking if entry.agent != "optimal" and not entry.runs[0].curve]
         for rival in rivals[:1]:
             handles[rival.label] = axes.axhline(rival.cost.value, color="#7f8a99", linestyle=":")

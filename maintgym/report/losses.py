@@ -18,8 +18,8 @@ _NEGLIGIBLE = 1e-7  # A share of the optimum.
 
 def loss_charts(case: Case) -> dict[str, Any] | None:
     """A row of charts for each ranked agent that loses anything, or None if there is no such agent."""
-    floor = _NEGLIGIBLE * (case.reference["optimum"] or 0.0)
-    entries = [entry for entry in case.ranking if entry.regret and entry.regret.value > floor][:_AGENTS]
+    floor = _NEGLIGIBLE * abs(case.bracket.value if case.bracket else 0.0)
+    entries = [entry for entry in case.ranking if entry.regret and _split_loss(entry) > floor][:_AGENTS]
     if not entries:
         return None
     histograms = [_mean_histograms(entry) for entry in entries]
@@ -32,13 +32,18 @@ def loss_charts(case: Case) -> dict[str, Any] | None:
     rows = [
         {
             "label": entry.label,
-            "regret": measured(entry.regret and entry.regret.value, digits=3),
+            "regret": measured(_split_loss(entry), digits=3),
             "kinds": _kinds(row[-1]),
             "charts": [_chart(histogram, width) for histogram, width in zip(row, widths, strict=True)],
         }
         for entry, row in zip(entries, histograms, strict=True)
     ]
     return {"headings": [histogram.quantity for histogram in histograms[0]], "rows": rows, "colours": MISTAKES}
+
+
+def _split_loss(entry: Entry) -> float:
+    """What the charts split. Above a bound, that is only what is lost against the actions of the bound's policy."""
+    return float(np.mean([regret.by_time.losses.sum() for regret in entry.regrets]))
 
 
 def _mean_histograms(entry: Entry) -> list[Histogram]:

@@ -93,16 +93,20 @@ def cost_bars(breakdowns: list[dict[str, float]]) -> list[dict[str, Any]]:
 
 
 def _overview_cells(case: Case, rows: list[dict[str, Any]]) -> dict[str, dict[str, Any]]:
-    """Each agent's gap; or, with no optimum, how far it is behind the best agent."""
+    """Each agent's gap to the optimum or the bound; or, with neither, how far it is behind the best agent."""
     cells = {}
     for row, entry in zip(rows, case.ranking, strict=True):
         best = case.level(case.ranking[0])
         gap = case.gap(case.level(entry))
-        share = gap
-        if gap is None and best != 0:
+        share = above_bound = case.gap(case.level(entry), "bound")
+        if gap is not None:
+            share = gap
+        elif above_bound is None and best != 0:
             share = (case.level(entry) - best) / abs(best)
         if share is not None:
             text = percent(share, 1 if share < 1 else 0)
+            text = text if above_bound is None else f"≤ {text}"
             text += " (!)" if row["warnings"] else ""
-            cells[row["agent"]] = {"text": text, "solved": gap is not None, "shade": bisect.bisect(_SHADES, share)}
+            is_measured = gap is not None or above_bound is not None
+            cells[row["agent"]] = {"text": text, "solved": is_measured, "shade": bisect.bisect(_SHADES, share)}
     return cells

@@ -47,29 +47,46 @@ class Table(NamedTuple):
 
 
 def reference_text(case: Case) -> str:
-    """The optimum, or the bound that stands in for it."""
-    known = case.reference
-    if known["optimum"] is not None:
-        error = known["optimum_error"] or 0.0
-        return f"Optimum {measured(known['optimum'], error if error > 1e-5 * known['optimum'] else None)}"
-    # A listed agent's refusal is shown with those of the others.
-    solvers = (entry for entry in case.entries if entry.agent == OPTIMUM_AGENT and not entry.listed)
-    text = "Optimum unknown" + "".join(f" ({entry.problems[0]['reason']})" for entry in solvers if entry.problems)
-    return text if known["bound"] is None else f"{text}; lower bound {measured(known['bound'])}"
+    """The optimum with its kind; or the bracket, from a lower bound to the best known cost."""
+    known = case.bracket
+    sentences = [f"{name} {text}" for name, text in known.facts().items()] if known else []
+    if known is None or not known.is_optimum:
+        # A listed agent's refusal is shown with those of the others.
+        solvers = (entry for entry in case.entries if entry.agent == OPTIMUM_AGENT and not entry.listed)
+        reasons = "".join(f" ({entry.problems[0]['reason']})" for entry in solvers if entry.problems)
+        sentences.insert(0, f"Optimum unknown{reasons}")
+    return ". ".join(sentences)
+
+
+def _regret_text(case: Case, rows: list[dict[str, Any]], key: str, scenarios: int) -> str:
+    """Where the gap comes from; or, if a shipped value stands in for a long solution, how to get the regret."""
+    if case.uses_regret:
+        measured_on = max((row[f"{key}_episodes"] for row in rows), default=scenarios)
+        against = " against the bound" if key == "bound_regret" else ""
+        fewer = f", on {measured_on:,} scenarios" if measured_on < scenarios else ""
+        return f" The gap and the order come from the regret{against}{fewer}."
+    shipped = case.shipped
+    if shipped and shipped.gives_regret and not any(entry.regrets for entry in case.entries):
+        settings = ", ".join(f"{name} = {value}" for name, value in shipped.settings.items())
+        agent = f"'{shipped.agent}' with {settings}" if settings else f"'{shipped.agent}'"
+        return f" For the regret, add the agent {agent}, which takes about {shipped.cpu_seconds:.0f} s."
+    return ""
 
 
 def ranking(results: Results, case: Case) -> Table:
     """One system's agents, the cheapest first."""
     rows = [row for row in results.rows if row["env"] == case.label]
     if case.reference["bound"] is not None:
-        gap, gap_heading = "gap_to_bound", "Above bound"
+        regret, regret_heading, gap, gap_heading = "bound_regret", "Regret to bound", "gap_to_bound", "Above bound"
     else:
-        gap, gap_heading = "regret_gap" if case.uses_regret else "gap", "Gap"
+        regret, regret_heading, gap, gap_heading = "regret", "Regret", "gap", "Gap"
+    if case.uses_regret:
+        gap = f"{regret}_gap"
     most = max((row["episodes"] for row in rows), default=0)
     columns = {
         "Agent": [f"{row['agent']} {_MARK}" if row["warnings"] else row["agent"] for row in rows],
         "Cost": [measured(row["cost"], row["high"] - row["cost"]) for row in rows],
-        "Regret": [_regret_text(row) for row in rows],
+        regret_heading: [_regret_cell(row, regret) for row in rows],
         gap_heading: [percent(row[gap], 2 if case.uses_regret else 1) for row in rows],
         failures_heading(case.system.criterion): [frequency(row["failures"]) for row in rows],
         "Availability": [percent(row["availability"], 2) for row in rows],
@@ -81,20 +98,17 @@ def ranking(results: Results, case: Case) -> Table:
     columns = {heading: cells for heading, cells in columns.items() if any(cells)}
     score = SCORES[case.system.criterion].capitalize()
     caption = f"{score} with its 95% interval, on {most:,} scenarios. {reference_text(case)}."
-    if case.uses_regret:
-        measured_on = max((row["regret_episodes"] for row in rows), default=most)
-        caption += " The gap and the order come from the regret"
-        caption += f", on {measured_on:,} scenarios." if measured_on < most else "."
+    caption += _regret_text(case, rows, regret, most)
     warnings = (row for row in results.warnings if row["env"] == case.label)
     notes = tuple(f"{_MARK} {row['agent']}: {row['warning']}" for row in warnings)
     cells = [list(row) for row in zip(*columns.values(), strict=True)]
     return Table(case.label, caption, list(columns), cells, notes=notes)
 
 
-def _regret_text(row: dict[str, Any]) -> str:
-    if row["regret"] is None:
+def _regret_cell(row: dict[str, Any], key: str) -> str:
+    if row[key] is None:
         return ""
-    return measured(row["regret"], row["regret_high"] - row["regret"], digits=4) if row["regret"] else "0"
+    return measured(row[key], row[f"{key}_high"] - row[key], digits=4) if row[key] else "0"
 
 
 def steps_down(results: Results, case: Case) -> list[str]:

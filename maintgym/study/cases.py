@@ -1,7 +1,7 @@
 """The results on one system: each agent's runs, the optimum, and who is best."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from operator import getitem
 from typing import Any
@@ -9,15 +9,14 @@ from typing import Any
 import numpy as np
 
 from maintgym.benchmark.evaluation import Evaluation
-from maintgym.benchmark.references import below_reference
+from maintgym.benchmark.references import BELOW, below_reference
 from maintgym.benchmark.regret import Regret
+from maintgym.catalog.references import PolicyCost, Reference, Shipped, cheapest, reference_keys, tightest
 from maintgym.model import BaseSystem
 from maintgym.model.base import fold
 from maintgym.study import statistics
 from maintgym.study.jobs import Run
 from maintgym.study.plan import BOUND_AGENT, OPTIMUM_AGENT
-
-_BELOW = "significantly below"
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +48,7 @@ class Entry:
 
     @cached_property
     def regret(self) -> statistics.Estimate | None:
-        """The mean regret over seeds, if it is known."""
+        """The mean regret over seeds, if it is known. It is measured from the optimum, or from a solver's bound."""
         return statistics.mean_cost([statistics.as_costs(regret) for regret in self.regrets]) if self.regrets else None
 
     def mean(self, *keys: str) -> Any:
@@ -60,12 +59,13 @@ class Entry:
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """One system of a study, with the values that were changed to make it."""
+    """One system of a study, with the values that were changed to make it, and its shipped optimum or bound."""
 
     label: str
     system: BaseSystem
     changes: dict[str, Any]
     entries: list[Entry]
+    shipped: Shipped | None = None
 
     @cached_property
     def ranking(self) -> list[Entry]:
@@ -106,14 +106,30 @@ class Case:
         return [run for entry in self.entries if entry.agent in agents for run in entry.runs]
 
     @cached_property
+    def _floor(self) -> Reference | None:
+        """The study's own optimum, or else the shipped one, or else the highest of all bounds."""
+        solved = most_exact(self._runs_of(OPTIMUM_AGENT))
+        runs = [solved] if solved else self._runs_of(OPTIMUM_AGENT, BOUND_AGENT)
+        own = [Reference.from_info(run.record["info"]) for run in runs]
+        return tightest([*own, self.shipped.reference if self.shipped else None])
+
+    @cached_property
     def reference(self) -> dict[str, float | None]:
         """The `optimum` with its `optimum_error`; or, where it is unknown, a lower `bound` on it."""
-        if solved := most_exact(self._runs_of(OPTIMUM_AGENT)):
-            info = solved.record["info"]
-            return {"optimum": info["optimum"], "optimum_error": info.get("optimum_error"), "bound": None}
-        found = (run.record["info"].get("bound") for run in self._runs_of(OPTIMUM_AGENT, BOUND_AGENT))
-        bounds = [bound for bound in found if bound is not None]
-        return {"optimum": None, "optimum_error": None, "bound": max(bounds, default=None)}
+        keys = reference_keys(self._floor)
+        return {key: keys[key] for key in ("optimum", "optimum_error", "bound")}
+
+    @cached_property
+    def bracket(self) -> Reference | None:
+        """The optimum; or the bound with the best known policy, which may be one of this study that has no warning."""
+        if self._floor is None or self._floor.is_optimum:
+            return self._floor
+        best = best_of([entry for entry in self.entries if entry.runs and not self.warnings(entry)])
+        if best is None:
+            return self._floor
+        estimate = statistics.mean_cost(self.compared(best))
+        own = PolicyCost(best.label, estimate.value, estimate.stderr)
+        return replace(self._floor, best_known=cheapest([own, self._floor.best_known]))
 
     def warnings(self, entry: Entry) -> list[str]:
         """The reasons to doubt an agent's figures. One that does not hold for every seed names its seed."""
@@ -125,7 +141,7 @@ class Case:
         ]
         # Seeds that are each a little too low may be far too low together.
         together = below_reference(entry.cost.value, entry.cost.stderr, **self.reference)
-        if together and not any(_BELOW in warning for warning in found):
+        if together and not any(BELOW in warning for warning in found):
             found.append(together)
         return list(dict.fromkeys(found))
 
@@ -134,15 +150,14 @@ class Case:
         found = list(run.record["figures"].get("warnings", ()))
         if below := below_reference(scored.cost, scored.stderr, **self.reference):
             # A solver's policy has been checked against its own figure already.
-            found = [*(warning for warning in found if _BELOW not in warning), below]
+            found = [*(warning for warning in found if BELOW not in warning), below]
         if run.regret and (disagreement := run.regret.disagreement(scored.cost, scored.stderr, scored.episodes)):
             found.append(disagreement)
         return found
 
     def gap(self, cost: float, to: str = "optimum") -> float | None:
         """How far a cost lies above the optimum, or above the bound."""
-        floor = self.reference[to]
-        return cost / floor - 1 if floor and floor > 0 else None
+        return self._floor.gap(cost) if self._floor and self.reference[to] is not None else None
 
     @cached_property
     def source_saving(self) -> dict[str, Any] | None:

@@ -90,7 +90,7 @@ class Study(Description):
         seeds: The training seeds, or their number. An agent that does not learn gets only the first.
         episodes: The scenarios on which each policy is scored. By default, about five million steps' worth.
         evaluation_seed: The seed of those scenarios.
-        references: Run `optimal` (or else `relaxation`) and the source's policy even if they are not listed.
+        references: Add the optimum (or else a lower bound) and the source's policy even if no listed agent gives them.
     """
 
     format: Literal[1] = 1

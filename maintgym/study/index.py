@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+from maintgym.catalog.references import Shipped
 from maintgym.errors import InputError
 from maintgym.files import PathLike, read_bytes
 from maintgym.model.files import system_from_dict, system_to_dict
@@ -27,6 +28,7 @@ def index_of(plan: Plan, outcomes: Mapping[str, Run | Problem], regrets: Regrets
             "label": case.label,
             "system": system_to_dict(case.system),
             "changes": case.changes,
+            "shipped": case.shipped and asdict(case.shipped),
             "entries": [_index_entry(case.label, entry, outcomes, regrets) for entry in case.entries],
         }
         for case in plan.cases
@@ -79,6 +81,7 @@ def results_from(
             system_from_dict(case["system"]),
             case["changes"],
             [entry_from(entry) for entry in case["entries"]],
+            Shipped.from_dict(case["shipped"]) if case.get("shipped") else None,
         )
         for case in index["cases"]
     ]

@@ -9,6 +9,7 @@ from typing import Any
 
 from maintgym import catalog
 from maintgym.benchmark.agents import agent_names
+from maintgym.catalog.references import Shipped, shipped_for
 from maintgym.engine.families import program_of
 from maintgym.engine.window import fewer_episodes, scenario_steps
 from maintgym.errors import InputError, suggest
@@ -39,12 +40,13 @@ class PlannedEntry:
 
 @dataclass(frozen=True)
 class PlannedCase:
-    """One system of a study, and the values that were changed to make it."""
+    """One system of a study, the values that were changed to make it, and its shipped optimum or bound."""
 
     label: str
     system: BaseSystem
     changes: dict[str, Any]
     episodes: int
+    shipped: Shipped | None
     entries: list[PlannedEntry] = field(default_factory=list)
 
 
@@ -89,17 +91,20 @@ class Plan:
             _check_known(agent.systems or (), systems, f"agent '{short_name(agent.name)}': the study has no system")
         _check_labels([case.label for case in self.cases], "system")
         for case in self.cases:
-            self.add_reference(case, OPTIMUM_AGENT)
+            if case.shipped is None:
+                self.add_reference(case, OPTIMUM_AGENT)
+            elif case.shipped.is_worth_repeating:
+                self.add_reference(case, case.shipped.agent, case.shipped.settings)
             self.add_reference(case, case.system.source_policy)
 
-    def add_reference(self, case: PlannedCase, agent: str) -> None:
+    def add_reference(self, case: PlannedCase, agent: str, settings: Mapping[str, Any] | None = None) -> None:
         """Run an installed agent on a case for comparison, unless it runs there anyway."""
         agent = fold(agent)
         missing = all(entry.agent != agent for entry in case.entries)
         if self.study.references and missing and agent in self._installed:
             taken = any(fold(entry.label) == agent for entry in case.entries)
             label = f"{agent} (reference)" if taken else agent
-            jobs = self._jobs(case, AgentEntry(name=agent), label, {})
+            jobs = self._jobs(case, AgentEntry(name=agent), label, settings or {})
             case.entries.append(PlannedEntry(label, agent, {}, jobs, listed=False))
 
     def _cases(self, entry: SystemEntry) -> Iterator[PlannedCase]:
@@ -115,7 +120,8 @@ class Plan:
             except InputError as error:
                 raise InputError(f"system '{label}': {error}") from None
             episodes = entry.episodes or self.study.episodes or default_episodes(system)
-            yield PlannedCase(label, system, plain(changes, other=str), episodes)
+            shipped = shipped_for(system) if self.study.references else None
+            yield PlannedCase(label, system, plain(changes, other=str), episodes, shipped)
 
     def _add_agents(self, case: PlannedCase, entry: SystemEntry) -> None:
         agents = [(agent.label or short_name(agent.name), agent) for agent in self.study.agents]

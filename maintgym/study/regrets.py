@@ -1,4 +1,4 @@
-"""The last part of a study: each run's actions are replayed against the optimal policy of its system.
+"""The last part of a study: each run's actions are replayed against the solution of its system.
 
 A run keeps a log of its actions. So no training waits for the solver, a policy that cannot be saved gets its regret
 too, and a stored run gets one without being trained again.
@@ -15,7 +15,7 @@ from maintgym.study.cases import most_exact
 from maintgym.study.jobs import Job, Problem, RegretJob, Run
 from maintgym.study.local import Workers
 from maintgym.study.monitor import Monitor
-from maintgym.study.plan import OPTIMUM_AGENT, Plan, PlannedCase
+from maintgym.study.plan import BOUND_AGENT, OPTIMUM_AGENT, Plan, PlannedCase
 from maintgym.study.store import Store
 
 
@@ -40,11 +40,10 @@ def measure_regrets(
     missing: dict[str, RegretJob] = {}
     for case in plan.cases:
         runs = {job.key: run for job in _jobs_of(case) if isinstance(run := outcomes[job.key], Run)}
-        solvers = {job.key: job for job in _jobs_of(case, OPTIMUM_AGENT) if job.key in runs}
-        solved = most_exact(runs[key] for key in solvers)
+        solved = _solution_of(case, runs)
         if solved is None:
             continue
-        solver = next(job for key, job in solvers.items() if runs[key] is solved)
+        solver = next(job for job in _jobs_of(case) if runs.get(job.key) is solved)
         jobs = [_regret_job(solver, solved, job, runs[job.key]) for job in _jobs_of(case) if job.key in runs]
         for job in jobs:
             regrets.keys[case.label, job.run_key] = job.key
@@ -65,6 +64,18 @@ def measure_regrets(
             regrets.outcomes[measured.key] = event
             monitor.end_regret()
     return regrets
+
+
+def _solution_of(case: PlannedCase, runs: Mapping[str, Run]) -> Run | None:
+    """The run that regret is measured against: the optimum's, or else that of a bound whose values allow it."""
+    optima = [runs[job.key] for job in _jobs_of(case, OPTIMUM_AGENT) if job.key in runs]
+    if solved := most_exact(optima):
+        return solved
+    if case.shipped and case.shipped.reference.is_optimum:
+        return None
+    bounds = [runs[job.key] for job in _jobs_of(case, BOUND_AGENT) if job.key in runs]
+    sound = [run for run in bounds if run.record["info"].get("bound_regret")]
+    return max(sound, key=lambda run: run.record["info"]["bound"], default=None)
 
 
 def _jobs_of(case: PlannedCase, agent: str | None = None) -> Iterator[Job]:

@@ -10,6 +10,7 @@ from maintgym.benchmark.mistakes import KINDS
 from maintgym.benchmark.policies import TrainedPolicy
 from maintgym.benchmark.policy_files import load_policy
 from maintgym.benchmark.regret import Regret
+from maintgym.catalog.references import reference_keys
 from maintgym.errors import InputError, suggest
 from maintgym.files import PathLike
 from maintgym.model.base import fold
@@ -143,7 +144,7 @@ class Results:
             seed: The training seed; the first by default.
 
         Returns:
-            The regret, or None if the system has no exact solution.
+            The regret, or None if the study has no solution to measure it against. See its `above_bound`.
         """
         return _run_of(self._find(system, agent)[1], seed).regret
 
@@ -199,8 +200,9 @@ def _row(case: Case, entry: Entry) -> Row:
         "env": case.label,
         "agent": entry.label,
         **_named("cost", entry.cost),
-        **case.reference,
+        **reference_keys(case.bracket),
         **_regret_figures(entry),
+        **_bound_regret_figures(case, entry),
         "gap": case.gap(entry.cost.value),
         "regret_gap": case.gap(case.level(entry)) if case.uses_regret else None,
         "gap_to_bound": case.gap(entry.cost.value, "bound"),
@@ -221,7 +223,7 @@ def _row(case: Case, entry: Entry) -> Row:
             {
                 "seed": run.record["seed"],
                 "cost": run.record["figures"]["cost"],
-                "regret": run.regret.value if run.regret else None,
+                "regret": run.regret.value if run.regret and not run.regret.above_bound else None,
                 "policy": run.record["policy"],
             }
             for run in entry.runs
@@ -231,12 +233,24 @@ def _row(case: Case, entry: Entry) -> Row:
 
 def _regret_figures(entry: Entry) -> Row:
     keys = ("regret", "regret_stderr", "regret_low", "regret_high", "regret_episodes", "regret_by_kind")
-    if entry.regret is None:
+    if entry.regret is None or entry.regrets[0].above_bound:
         return dict.fromkeys(keys)
     regrets = entry.regrets
     by_kind = {kind: sum(regret.by_kind[kind] for regret in regrets) / len(regrets) for kind in KINDS}
     episodes = min(regret.episodes for regret in regrets)
     return dict(zip(keys, [*entry.regret, episodes, by_kind], strict=True))
+
+
+def _bound_regret_figures(case: Case, entry: Entry) -> Row:
+    """The cost above the row's bound, measured as regret. The solver's own bound may be lower than that one."""
+    keys = [f"bound_regret{end}" for end in ("", "_stderr", "_low", "_high", "_episodes", "_gap")]
+    bound = case.reference["bound"]
+    if entry.regret is None or bound is None:
+        return dict.fromkeys(keys)
+    regrets = entry.regrets
+    above = statistics.mean_cost([statistics.as_costs(regret, regret.optimum - bound) for regret in regrets])
+    episodes = min(regret.episodes for regret in regrets)
+    return dict(zip(keys, [*above, episodes, case.gap(bound + above.value, "bound")], strict=True))
 
 
 def _run_of(entry: Entry, seed: int | None) -> Run:

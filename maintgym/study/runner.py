@@ -76,7 +76,7 @@ def run_study(
         for case in plan.cases:
             jobs = [job for entry in case.entries if entry.agent == OPTIMUM_AGENT for job in entry.jobs]
             runs = [run for job in jobs if isinstance(run := outcomes[job.key], Run)]
-            if all(run.record["info"].get("optimum") is None for run in runs):
+            if case.shipped is None and all(run.record["info"].get("optimum") is None for run in runs):
                 plan.add_reference(case, BOUND_AGENT)
         _complete(plan, outcomes, store, pool, monitor)
         regrets = measure_regrets(plan, outcomes, store, pool, monitor)
