@@ -8,6 +8,7 @@ from collections.abc import Mapping
 import maintgym
 from experiments import catalogue
 from experiments.standings import ROOT, Row, holder, read_standings, standings, write_standings
+from maintgym.catalog.references import FOLDER, Reference, read_folder
 from maintgym.files import write_atomically
 from maintgym.text import measured, percent, to_markdown
 
@@ -69,20 +70,33 @@ def _share(saving: float | None, margin: float | None) -> str:
     return "" if saving is None else f"{percent(saving)} ± {percent(margin)}"
 
 
+def _references() -> dict[str, Reference]:
+    return {record.system: record.reference for record in read_folder(FOLDER).values()}
+
+
+def _gap(row: Row, optimum: Reference | None) -> str:
+    """The study's gap, or that to an optimum which the study did not have."""
+    if row.get("gap") is None and row and optimum:
+        return percent(optimum.gap(row["cost"]))
+    return percent(row.get("gap"))
+
+
 def _ranking(systems: Mapping[str, list[Row]]) -> str:
     cells = []
+    optima = {name: reference for name, reference in _references().items() if reference.is_optimum}
     for name, rows in systems.items():
-        first, rule, learner = rows[0], holder(rows, "best-rule") or {}, holder(rows, "best-learner") or {}
+        optimum = optima.get(name)
+        rule, learner = holder(rows, "best-rule") or {}, holder(rows, "best-learner") or {}
         budget = f", {learner['steps'] / 1e6:.3g} M steps" if learner.get("steps") else ""
         cells.append(
             [
                 name,
-                measured(first["optimum"]),
+                f"{measured(optimum.value)} ({optimum.kind.split()[0]})" if optimum else "",
                 rule.get("agent", ""),
                 measured(rule.get("cost"), rule.get("margin")),
-                percent(rule.get("gap")),
+                _gap(rule, optimum),
                 learner.get("agent", "") + budget,
-                percent(learner.get("gap")),
+                _gap(learner, optimum),
                 _share(learner.get("rule_saving"), learner.get("rule_margin")),
             ]
         )
@@ -96,16 +110,18 @@ def _ranking(systems: Mapping[str, list[Row]]) -> str:
 
 def _unsolved(systems: Mapping[str, list[Row]]) -> str:
     cells = []
+    references = _references()
     for name, rows in systems.items():
-        best = holder(rows, "best")
-        if best and best["optimum"] is None:
+        best, known = holder(rows, "best"), references.get(name)
+        if best and not (known and known.is_optimum):
             saving = _share(best["rule_saving"], best["rule_margin"])
-            cells.append([name, best["agent"], measured(best["cost"], best["margin"]), saving, measured(best["bound"])])
-    headings = ["System", "Best policy", "Cost", "Saves over the best rule", "Lower bound"]
+            cells.append([name, best["agent"], measured(best["cost"], best["margin"]), saving])
+    headings = ["System", "Best policy", "Cost", "Saves over the best rule"]
     return (
         "## Where the optimum is unknown\n\n"
-        "These count the planners too, which use the system's description as the learners do not. The optimum lies\n"
-        "between the bound and the best cost.\n\n" + to_markdown(headings, cells, left=(0, 1))
+        "These count the planners too, which use the system's description as the learners do not. Their lower\n"
+        "bounds are among the [reference values](optimum.md#lower-bounds).\n\n"
+        + to_markdown(headings, cells, left=(0, 1))
     )
 
 
@@ -126,6 +142,12 @@ def _sources(systems: Mapping[str, list[Row]]) -> str:
     )
 
 
+def write_pages() -> None:
+    """Write every page that shows the committed table or the shipped reference values."""
+    write_atomically(PAGE, render(read_standings()))
+    catalogue.main()
+
+
 def main() -> int:
     """Return 1 if a run failed, in which case the committed table and pages stay as they are."""
     parser = argparse.ArgumentParser(description=__doc__)
@@ -141,8 +163,7 @@ def main() -> int:
         if results.failed:
             return 1
         write_standings(standings(results))
-    write_atomically(PAGE, render(read_standings()))
-    catalogue.main()
+    write_pages()
     return 0
 
 

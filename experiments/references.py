@@ -18,9 +18,9 @@ if __name__ == "__main__":  # Idle threads of the linear algebra would count as 
     os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
 
 import maintgym
-from experiments import catalogue
+from experiments.leaderboard import write_pages
 from experiments.sizes import SIZE_TESTS, SIZES_FOLDER
-from experiments.standings import Row, holder, read_standings
+from experiments.standings import leader, read_standings
 from maintgym import catalog
 from maintgym.benchmark import ScoreWarning, make_agent
 from maintgym.benchmark.regret import is_solution
@@ -98,12 +98,6 @@ def contradiction(record: Shipped) -> PolicyCost | None:
         if found.cost < record.value - margin or (must_match and found.cost > record.value + margin):
             return found
     return None
-
-
-def leader(rows: list[Row]) -> PolicyCost | None:
-    """The best agent among a system's rows of the leaderboard, whose margins are those of 95% intervals."""
-    best = holder(rows, "best")
-    return PolicyCost(best["agent"], best["cost"], float(f"{best['margin'] / 1.96:.3g}")) if best else None
 
 
 def update(
@@ -200,7 +194,7 @@ def main(arguments: list[str]) -> int:
         for system in systems
     ]
     if not options.systems:
-        catalogue.main()
+        write_pages()
     return 0 if all(agreed) else 1
 
 

@@ -4,6 +4,7 @@ import csv
 from pathlib import Path
 from typing import Any
 
+from maintgym.catalog.references import PolicyCost
 from maintgym.files import write_atomically
 from maintgym.study import statistics
 from maintgym.study.cases import Case, Entry, best_of
@@ -19,7 +20,7 @@ _KINDS = {
     **dict.fromkeys(("q-learning", "dqn", "sb3-dqn", "ppo"), "learner"),
     **dict.fromkeys(("optimal", "relaxation", "lookahead", "rollout"), "planner"),
 }
-_TEXT = ("env", "agent", "kind", "roles")
+_TEXT = ("env", "agent", "kind", "roles", "reference_kind")
 
 
 def standings(results: Results) -> list[Row]:
@@ -54,6 +55,7 @@ def _rows_of(case: Case) -> list[Row]:
             "margin": entry.cost.high - entry.cost.value,
             "optimum": case.reference["optimum"],
             "bound": case.reference["bound"],
+            "reference_kind": case.bracket and case.bracket.kind,
             "gap": case.gap(case.level(entry) if case.uses_regret else entry.cost.value),
             **_saving("rule", case, entry, roles["best-rule"]),
             **_saving("source", case, entry, source),
@@ -94,3 +96,9 @@ def read_standings(path: Path = TABLE) -> dict[str, list[Row]]:
 def holder(rows: list[Row], role: str) -> Row | None:
     """The row of a system that has a role."""
     return next((row for row in rows if role in row["roles"].split()), None)
+
+
+def leader(rows: list[Row]) -> PolicyCost | None:
+    """The best agent among a system's rows of the leaderboard, whose margins are those of 95% intervals."""
+    best = holder(rows, "best")
+    return PolicyCost(best["agent"], best["cost"], float(f"{best['margin'] / 1.96:.3g}")) if best else None

@@ -137,7 +137,7 @@ def savings(results: Results) -> Table:
     return Table(
         "Saving over the source's own policy",
         "The source's policy is tuned too. The best other policy is picked on separate scenarios. "
-        "Where the optimum is known, the saving comes from the regrets.",
+        "Where the regrets are known, the saving comes from them.",
         ["System", "Source's policy", "Cost", "Best other", "Cost", "Saving", "95% interval"],
         [
             [

@@ -172,3 +172,17 @@ def test_train_prints_a_rules_parameters(run):
     assert "pump-b.replace_from 9" in run(
         "train TwoOfThree threshold --set tune=false --set parameters={replace_from=9} --episodes 10"
     )
+
+
+def test_train_evaluate_and_describe_show_the_shipped_value_and_its_kind(run):
+    trained = run("train TwoOfThree run-to-failure --episodes 100 --out idle.zip --json")
+    known = trained["reference"]
+    assert (known["reference_kind"], known["bound"]) == ("estimated optimum", None)
+    assert known["gap"] == trained["cost"] / known["optimum"] - 1
+    for command in (
+        "evaluate TwoOfThree idle.zip --episodes 50",
+        "evaluate TwoOfThree idle.zip idle.zip --episodes 50",
+    ):
+        assert all(words in run(command) for words in ("Estimated optimum", "Gap"))
+    assert "Exact optimum" in run("describe Tijms")
+    assert set(run("describe pump.toml --json")["reference"].values()) == {None}

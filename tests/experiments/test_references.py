@@ -6,7 +6,7 @@ import pytest
 import maintgym
 from experiments import references
 from experiments.sizes import SIZE_TESTS, SIZES_FOLDER
-from experiments.standings import read_standings
+from experiments.standings import leader, read_standings
 from maintgym import catalog
 from maintgym.catalog.references import FOLDER, PolicyCost, read_folder, shipped_for
 
@@ -35,8 +35,8 @@ def test_every_value_is_that_of_its_system_as_it_is_now_and_no_known_policy_cont
     for record in SHIPPED:
         assert shipped_for(catalog.load(record.system)) == record
         assert record.simulated and not references.contradiction(record)
-        leader = references.leader(standings.get(record.system, []))
-        assert not references.contradiction(replace(record, leaderboard=leader))
+        best = leader(standings.get(record.system, []))
+        assert not references.contradiction(replace(record, leaderboard=best))
     for record in read_folder(SIZES_FOLDER).values():
         assert record.fingerprint == SIZE_TESTS[record.system]().fingerprint
 
