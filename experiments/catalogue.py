@@ -1,14 +1,16 @@
-"""Write docs/catalogue.md from the built-in systems and the leaderboard's table: `python -m experiments.catalogue`."""
+"""Write docs/catalogue.md from the built-in systems and their reference values: `python -m experiments.catalogue`."""
 
 from collections.abc import Mapping
 
-from experiments.standings import ROOT, Row, holder, read_standings
+from experiments import reference_tables
+from experiments.standings import ROOT, Row, leader, read_standings
 from maintgym import catalog
+from maintgym.catalog.references import shipped_reference
 from maintgym.catalog.variants import Variants
 from maintgym.files import write_atomically
 from maintgym.model import BaseSystem
 from maintgym.model.summary import by_source, split_source, summarise
-from maintgym.text import SCORES, measured, to_markdown
+from maintgym.text import SCORES, measured, percent, to_markdown
 
 PAGE = ROOT / "docs" / "catalogue.md"
 
@@ -22,15 +24,16 @@ There are {count} built-in systems. Each is the Gymnasium env `maintgym/<Name>-v
 `maintgym describe NAME` shows its parameters, and with `--toml` prints it as a [system file](system-file.md).
 The comments of its file under `maintgym/catalog/` say which readings and parameters are ours.
 
-An observation's blocks are given with their lengths. The best known cost is the exact optimum, or else that of the
-best agent on the [leaderboard](leaderboard.md); it is empty for a system that the leaderboard does not have.
+An observation's blocks are given with their lengths. The last column has the shipped
+[optimum or lower bound](optimum.md#reference-values), with its kind. A bound stands with the best known cost (± one standard
+error), and its share of that cost. Without either, there is only the best cost on the [leaderboard](leaderboard.md).
 [Reproduction](reproduction.md) cites the sources in full.
 """
 
 
 def render(standings: Mapping[str, list[Row]]) -> str:
     """The page: a table for each source."""
-    headings = ["System", "What it is", "Observation", "Action", "Score", "Pays for", "Best known cost"]
+    headings = ["System", "What it is", "Observation", "Action", "Score", "Pays for", "Optimum or bracket"]
     sections = [_HEAD.format(count=len(catalog.names()))]
     for source, systems in by_source(catalog.built_in_systems().values()).items():
         rows = [
@@ -62,7 +65,7 @@ def _cells(system: BaseSystem, rows: list[Row]) -> list[str]:
         facts["action_text"],
         f"{SCORES[system.criterion]}, {facts['episode']}",
         _prices(system),
-        _best_known(rows),
+        _reference(system, rows),
     ]
 
 
@@ -91,19 +94,23 @@ def _prices(system: BaseSystem) -> str:
     return ", ".join(f"{name} {' to '.join(f'{end:g}' for end in ends)}" for name, ends in spans.items())
 
 
-def _best_known(rows: list[Row]) -> str:
-    best = holder(rows, "best")
-    if best is None:
-        return ""
-    if best["optimum"] is not None:
-        return f"{measured(best['optimum'])} (optimum)"
-    bound = "" if best["bound"] is None else f"; lower bound {measured(best['bound'])}"
-    return f"{measured(best['cost'], best['margin'])} ({best['agent']}){bound}"
+def _reference(system: BaseSystem, rows: list[Row]) -> str:
+    known = shipped_reference(system)
+    if known and known.is_optimum:
+        return f"{known.kind} {known.figure()}"
+    best = known.best_known if known else leader(rows)
+    parts = [f"{known.kind} {known.figure()}"] if known else []
+    if best:
+        parts.append(f"best known {measured(best.cost, best.stderr)} ({best.agent})")
+    if known and known.bound_share is not None:
+        parts.append(percent(known.bound_share))
+    return "; ".join(parts)
 
 
 def main() -> None:
-    """Write the page."""
+    """Write the page, and the tables of the reference values."""
     write_atomically(PAGE, render(read_standings()))
+    write_atomically(reference_tables.PAGE, reference_tables.render(reference_tables.PAGE.read_text(encoding="utf-8")))
 
 
 if __name__ == "__main__":

@@ -157,6 +157,7 @@ def describe(
     import tomli_w
 
     from maintgym import catalog
+    from maintgym.catalog.references import reference_keys, shipped_reference
     from maintgym.model.explanations import explain_features
     from maintgym.model.files import system_to_dict
     from maintgym.model.summary import summarise
@@ -165,8 +166,9 @@ def describe(
     facts = summarise(loaded)
     keys = system_to_dict(loaded)
     explanations = explain_features(loaded)
+    reference = shipped_reference(loaded)
     if json:
-        print_json(facts | {"explanations": explanations, "system": keys})
+        print_json(facts | {"explanations": explanations, "reference": reference_keys(reference), "system": keys})
         return
     if toml:
         print(tomli_w.dumps(system_to_dict(loaded, pin_code=False)), end="")
@@ -182,6 +184,7 @@ def describe(
             "Observation": f"{loaded.layout.size} numbers: {facts['observation_text']}",
             "Action": facts["action_text"],
             "Reward": f"-cost / {loaded.cost_scale:g}",
+            **(reference.facts() if reference else {}),
         },
     )
     if explanations:

@@ -1,7 +1,7 @@
 import pytest
 
 import maintgym
-from experiments import catalogue, leaderboard
+from experiments import catalogue, leaderboard, reference_tables
 from experiments.standings import holder, read_standings, standings, write_standings
 from maintgym import catalog
 from maintgym.study.description import read_study
@@ -21,6 +21,8 @@ def test_the_standard_study_covers_the_catalogue_with_three_seeds_for_learners()
 def test_the_pages_are_those_of_the_catalogue_and_the_committed_table():
     table = read_standings()
     assert catalogue.PAGE.read_text(encoding="utf-8") == catalogue.render(table)
+    page = reference_tables.PAGE.read_text(encoding="utf-8")
+    assert page == reference_tables.render(page)
     if table:
         assert leaderboard.PAGE.read_text(encoding="utf-8") == leaderboard.render(table)
 
@@ -36,4 +38,4 @@ def test_a_learner_that_loses_to_a_rule_is_said_to(tmp_path, monkeypatch):
     assert best["gap"] == 0  # By the regret. A plain mean would be a little off.
     assert best["rule_saving"] == pytest.approx(rule["gap"] / (1 + rule["gap"]), rel=0.01)
     assert "**costs more** than the best tuned rule: Production." in leaderboard.render(table)
-    assert "101.98 (optimum)" in catalogue.render(table)
+    assert "exact optimum 101.98" in catalogue.render(table)
