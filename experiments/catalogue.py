@@ -25,8 +25,9 @@ There are {count} built-in systems. Each is the Gymnasium env `maintgym/<Name>-v
 The comments of its file under `maintgym/catalog/` say which readings and parameters are ours.
 
 An observation's blocks are given with their lengths. The last column has the shipped
-[optimum or lower bound](optimum.md#reference-values), with its kind. A bound stands with the best known cost (± one standard
-error), and its share of that cost. Without either, there is only the best cost on the [leaderboard](leaderboard.md).
+[optimum or lower bound](optimum.md#reference-values), with its kind. A bound stands with the best known cost
+(± one standard error), and its share of that cost. Without either, there is only the best cost on the
+[leaderboard](leaderboard.md).
 [Reproduction](reproduction.md) cites the sources in full.
 """
 
