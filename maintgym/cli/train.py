@@ -21,6 +21,7 @@ from maintgym.cli.output import (
     print_table,
     progress_bar,
 )
+from maintgym.cli.references import Known
 from maintgym.cli.settings import agent_for, read_settings
 from maintgym.errors import InputError, check_count
 from maintgym.terminal import note
@@ -80,17 +81,18 @@ def train(
             episodes = episodes or _usual_episodes(loaded, made, policy)
             result = _score(loaded, policy, episodes, regret=solution, progress=progress)
     info = plain(saved.info, other=str) if saved else {}
+    known = Known.of(loaded, [solution, policy], {name: result})
     if json:
         run = {"env": loaded.name, "agent": name, "seed": seed, "policy": path if saved else None}
-        print_json(run | {"train_seconds": seconds} | result.to_dict() | {"info": info})
+        print_json(
+            run | {"train_seconds": seconds} | result.to_dict() | {"reference": known.to_dict(result), "info": info}
+        )
         return
-    found = {"Optimum": measured(info.get("optimum")), "Lower bound": measured(info.get("bound"))}
+    found = {}
     if isinstance(info.get("parameters"), dict):
         found["Parameters"] = named_values(info["parameters"])
     run_facts = {"Training": f"{seconds:.1f} s", "Saved as": str(path) if saved else ""}
-    print_facts(
-        f"{name} on {loaded.name}", _facts(result) | {key: text for key, text in found.items() if text} | run_facts
-    )
+    print_facts(f"{name} on {loaded.name}", _facts(result, known) | found | run_facts)
 
 
 def _solution(system: Any, regret: bool, optimal: Path | None, policies: Sequence[Any] = ()) -> Any:
@@ -107,14 +109,16 @@ def _solution(system: Any, regret: bool, optimal: Path | None, policies: Sequenc
 
 
 def _score(system: Any, *arguments: Any, rivals: Sequence[Any] = (), **options: Any) -> Any:
-    """`maintgym.evaluate`, with its warnings printed as plain sentences. `rivals` may know an optimum or a bound."""
+    """`maintgym.evaluate`, with its warnings printed. The score is checked against the `rivals` and the package."""
     import maintgym
     from maintgym.benchmark import ScoreWarning
-    from maintgym.benchmark.references import below_known_reference
+    from maintgym.benchmark.references import BELOW, below_known_reference, below_shipped_reference
 
     with warnings.catch_warnings(action="ignore", category=ScoreWarning):
         result = maintgym.evaluate(system, *arguments, **options)
     impossible = below_known_reference(result.cost, result.stderr, system, rivals)
+    if not (impossible or any(BELOW in warning for warning in result.warnings)):
+        impossible = below_shipped_reference(result.cost, result.stderr, system)
     if impossible and impossible not in result.warnings:
         result = replace(result, warnings=(*result.warnings, impossible))
     for warning in result.warnings:
@@ -186,20 +190,22 @@ def evaluate(
             results.append(_score(loaded, policy, episodes, seed, rivals=read, progress=progress, **options))
     compared = [as_costs(result.regret) if result.regret else result for result in results]
     pairs = [None, *(difference([costs], compared[:1]) for costs in compared[1:])]
+    known = Known.of(loaded, [options["regret"], *read], dict(zip(map(str, policies), results, strict=True)))
     if json:
         rows = [
-            {"env": loaded.name, "policy": path, **result.to_dict()}
+            {"env": loaded.name, "policy": path, **result.to_dict(), "reference": known.to_dict(result)}
             | {"difference": pair and pair.value, "difference_stderr": pair and pair.stderr}
             for path, result, pair in zip(policies, results, pairs, strict=True)
         ]
         print_json({"results": rows})
     elif len(results) == 1:
-        print_facts(f"{policies[0]} on {loaded.name}", _facts(results[0]))
+        print_facts(f"{policies[0]} on {loaded.name}", _facts(results[0], known))
     else:
         cells = [
             [
                 path,
                 _cost(result),
+                "" if result.regret else known.gap(result),
                 _regret(result),
                 pair and measured(pair.value, pair.high - pair.value),
                 frequency(result.failures),
@@ -208,8 +214,11 @@ def evaluate(
             for path, result, pair in zip(policies, results, pairs, strict=True)
         ]
         title = f"{loaded.name}: {SCORES[loaded.criterion]} with its 95% interval, on {episodes:,} scenarios"
-        headings = ["Policy", "Cost", "Regret", "Less the first's", failures_heading(loaded.criterion), "Availability"]
-        print_table(headings, cells, title=title, optional=["Regret", "Availability"])
+        caption = " ".join(f"{name} {text}." for name, text in known.facts().items())
+        regret_heading = "Regret to bound" if results[0].regret and results[0].regret.above_bound else "Regret"
+        optional = [known.gap_heading, regret_heading]
+        headings = ["Policy", "Cost", *optional, "Less the first's", failures_heading(loaded.criterion), "Availability"]
+        print_table(headings, cells, title=title, caption=caption, optional=[*optional, "Availability"])
 
 
 def _check_policies(system: str, policies: list[Path]) -> None:
@@ -255,13 +264,14 @@ def _regret_facts(result: Any) -> dict[str, str]:
     gap = "" if regret.gap is None else f"{percent(regret.gap, 2)} of the {reference}; "
     kinds = (f"{kind} {measured(loss, digits=3)}" for kind, loss in regret.by_kind.items() if loss)
     return {
-        reference.capitalize(): measured(regret.optimum),
-        "Regret": f"{_regret(result)} ({gap}{regret.episodes:,} scenarios)",
+        "Regret to bound"
+        if regret.above_bound
+        else "Regret": f"{_regret(result)} ({gap}{regret.episodes:,} scenarios)",
         "Lost by": ", ".join(kinds),
     }
 
 
-def _facts(result: Any) -> dict[str, str]:
+def _facts(result: Any, known: Known) -> dict[str, str]:
     per = "per unit time" if result.criterion == "long-run" else "an episode"
     return {
         SCORES[result.criterion].capitalize(): f"{_cost(result)} (95% interval, {result.episodes:,} scenarios)",
@@ -271,5 +281,7 @@ def _facts(result: Any) -> dict[str, str]:
         "Tail cost": f"{measured(result.tail_cost)} (mean of the worst 5%)",
         "Availability": percent(result.availability, 2),
         "System failures": "" if math.isnan(result.failures) else f"{result.failures:.3g} {per}",
+        **known.facts(),
+        known.gap_heading: "" if result.regret else known.gap(result),
         **_regret_facts(result),
     }

@@ -59,7 +59,7 @@ def test_the_highest_bound_keeps_its_own_kind_and_a_lucky_cost_is_not_the_best_k
 def test_a_value_follows_the_dynamics_and_not_the_name():
     system = maintgym.load("StagedSeries")
     assert shipped_for(system.replace(name="Mine")).system == "StagedSeries"
-    assert shipped_for(system.replace(horizon=49)) is None
+    assert shipped_for(system.replace(horizon=2 * system.horizon)) is None
 
 
 def test_a_long_solution_is_not_repeated_unasked_and_the_results_keep_their_value(ship):
