@@ -42,7 +42,10 @@ def test_the_optimum_is_found_even_if_its_agent_is_not_listed(done):
 
 
 def test_a_bound_stands_in_for_an_unknown_optimum_and_is_never_called_one(done):
-    fleet = small_system(14, horizon=4.0, costs={"system_failure": 30})
+    fleet = small_system(horizon=4.0, costs={"system_failure": 30})
+    (unit,) = fleet.components
+    unlike = [unit.replace(name=f"unit{number}", limit=5 + number / 10) for number in range(14)]
+    fleet = fleet.replace(components=unlike)
     results = bench("mine.py:Idle", fleet, references=True, episodes=50)
     (row,) = results.rows
     assert row["optimum"] is None and row["gap"] is None

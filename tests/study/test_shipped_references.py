@@ -6,6 +6,7 @@ import pytest
 import maintgym
 from maintgym.catalog import references
 from maintgym.catalog.references import PolicyCost, Reference, shipped_for, tightest
+from tests.studies import set_up
 
 IDLE = "run-to-failure"
 
@@ -13,7 +14,7 @@ IDLE = "run-to-failure"
 @pytest.fixture
 def ship(tmp_path, monkeypatch):
     """Changes the shipped record of StagedSeries."""
-    monkeypatch.chdir(tmp_path)
+    set_up(tmp_path, monkeypatch, page=True)
     record = shipped_for(maintgym.load("StagedSeries"))
 
     def change(**changes):
@@ -24,7 +25,7 @@ def ship(tmp_path, monkeypatch):
 
 def bench(system="StagedSeries", agents=IDLE, **options):
     system = maintgym.load(system).replace(source_policy="")
-    return maintgym.bench([system], agents, episodes=200, workers=1, progress=False, **options)
+    return maintgym.bench([system], agents, episodes=200, progress=False, **options)
 
 
 def tables(results):
@@ -96,3 +97,19 @@ def test_a_shipped_bound_gives_a_bracket_whose_upper_end_the_study_may_lower(shi
     ship(**bound | {"value": 1e4}, simulated=None, leaderboard=None)
     (row,) = bench().rows
     assert "below the lower bound" in row["warnings"][0] and row["best_known"] is None
+
+
+def test_regret_against_a_bound_has_keys_of_its_own(ship):
+    hidden = maintgym.load("HiddenTwoOfFour")
+    system = hidden.replace(name="Pair", components=hidden.components[:2], structure={"k": 1}, horizon=5.0)
+    results = bench(system, [IDLE, {"name": "relaxation", "settings": {"effort": 0.002}}])
+    best, idle = results.rows
+    assert (best["agent"], best["reference_kind"]) == ("relaxation", "proven bound")
+    for row in results.rows:
+        assert [row["optimum"], row["regret"], row["regret_gap"], row["runs"][0]["regret"]] == [None] * 4
+        assert row["bound_regret"] == pytest.approx(row["cost"] - row["bound"], abs=4 * row["stderr"])
+        assert row["bound_regret_gap"] == pytest.approx(row["bound_regret"] / row["bound"])
+    assert best["bound_regret_stderr"] < best["stderr"] / 3
+    assert idle["best_known"] == pytest.approx(best["bound"] + best["bound_regret"])
+    assert all("Regret to bound" in text for text in tables(results))
+    assert maintgym.load_results(results.folder).rows == results.rows
