@@ -8,7 +8,7 @@ The mix that gives the least hint is found by a small linear program.
 import numpy as np
 
 from maintgym.engine.api import kernel
-from maintgym.model.numerics import Floats
+from maintgym.model.numerics import Floats, Integers
 
 from .problem import Part
 
@@ -35,7 +35,7 @@ def _pivot(tableau: Floats, rows: int, columns: int, row: int, column: int) -> N
 
 
 @kernel
-def _add_mixes(masses: Floats, points: Floats, gains: Floats, weights: Floats) -> None:
+def add_mixes(masses: Floats, points: Floats, gains: Floats, weights: Floats) -> None:
     """Add the weights of the corners, and then of the `points`, for beliefs times probabilities by (row, result).
 
     Each is the simplex method for: maximise `gains @ w` with `w @ points <= belief` and `w >= 0`. The corners take what
@@ -106,7 +106,7 @@ class BeliefGrid:
 
     def _mixed(self, masses: Floats) -> Floats:
         weights = np.zeros((len(masses), len(self)))
-        _add_mixes(np.ascontiguousarray(masses), self._projected, self._gains, weights)
+        add_mixes(np.ascontiguousarray(masses), self._projected, self._gains, weights)
         return weights
 
     def mix(self, beliefs: Floats) -> Floats:
@@ -157,3 +157,9 @@ def fitted_grid(part: Part, size: int, beliefs: Floats, weights: Floats, rng: np
         candidates = np.vstack([candidates, trimmed / trimmed.sum(axis=1, keepdims=True)])
         grid = min(map(grid.with_points, candidates), key=lambda trial: weights @ trial.losses(beliefs))
     return grid
+
+
+def draw(weights: Floats, rng: np.random.Generator) -> Integers:
+    """For each row, a column with a probability in proportion to its weight."""
+    sums = weights.cumsum(axis=1)
+    return np.asarray((sums <= rng.random((len(sums), 1)) * sums[:, -1:]).sum(axis=1))

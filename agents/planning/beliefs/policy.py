@@ -141,35 +141,44 @@ class BeliefPolicy(TrainedPolicy):
         except UnsupportedError as error:
             raise ValueError(str(error)) from None
         assert isinstance(system, System)
-        if not (isinstance(info.get("bound"), int | float) and math.isfinite(info["bound"])):
-            raise ValueError("its 'bound' is not a number")
+        checked_bound(info)
         return cls(
             system, [_stored(system, arrays, shared) for shared in range(system.tables.effects.shared_size)], info
         )
 
 
+def checked_bound(info: Mapping[str, Any]) -> None:
+    """Refuse a stored policy without a bound, from which its values are counted."""
+    if not (isinstance(info.get("bound"), int | float) and math.isfinite(info["bound"])):
+        raise ValueError("its 'bound' is not a number")
+
+
+def checked_array(arrays: Mapping[str, NDArray[Any]], name: str, shape: tuple[int, ...]) -> Floats:
+    """One of a user's arrays, whose shape compiled code will trust. A size of -1 stands for any."""
+    array = arrays.get(name)
+    if array is None or array.dtype.kind not in "fi" or array.ndim != len(shape) or not np.isfinite(array).all():
+        raise ValueError(f"'{name}' is missing, or is not an array of finite numbers with {len(shape)} axes")
+    if any(size not in (-1, found) for size, found in zip(shape, array.shape, strict=True)):
+        raise ValueError(f"the shape of '{name}' does not fit the system")
+    return array
+
+
 def _stored(system: System, arrays: Mapping[str, NDArray[Any]], shared: int) -> Lookahead:
-    """One lookahead from a user's arrays. Compiled code trusts their shapes."""
-
-    def checked(name: str, shape: tuple[int, ...]) -> Floats:
-        """A size of -1 stands for any."""
-        array = arrays.get(name)
-        if array is None or array.dtype.kind not in "fi" or array.ndim != len(shape) or not np.isfinite(array).all():
-            raise ValueError(f"'{name}' is missing, or is not an array of finite numbers with {len(shape)} axes")
-        if any(size not in (-1, found) for size, found in zip(shape, array.shape, strict=True)):
-            raise ValueError(f"the shape of '{name}' does not fit the system")
-        return array
-
+    """One lookahead from a user's arrays."""
     problem, grids = Problem(system, shared), []
     for kind, part in enumerate(problem.parts):
-        points = checked(f"points_{shared}_{kind}", (-1, len(part.start))).astype(float)
+        points = checked_array(arrays, f"points_{shared}_{kind}", (-1, len(part.start))).astype(float)
         if (points < 0).any() or not np.allclose(points.sum(axis=1), 1):
             raise ValueError("a point of a grid is not a belief")
         grids.append(BeliefGrid(part, points))
-    kept = checked(f"kept_{shared}", (-1,)).astype(np.int64)
-    tables = checked(f"tables_{shared}", (max(len(kept), 1), *(len(grids[kind]) for kind in system.kinds)))
-    levels = checked(f"levels_{shared}", (system.steps + 1 if system.horizon else 1,))
+    kept = checked_array(arrays, f"kept_{shared}", (-1,)).astype(np.int64)
+    tables = checked_array(
+        arrays, f"tables_{shared}", (max(len(kept), 1), *(len(grids[kind]) for kind in system.kinds))
+    )
+    levels = checked_array(arrays, f"levels_{shared}", (system.steps + 1 if system.horizon else 1,))
     if not len(kept):
         raise ValueError("it has no table of values")
-    values = Values(float(checked(f"bound_{shared}", ())), levels, kept, tables.astype(np.float32, copy=False))
+    values = Values(
+        float(checked_array(arrays, f"bound_{shared}", ())), levels, kept, tables.astype(np.float32, copy=False)
+    )
     return Lookahead(problem, grids, values)

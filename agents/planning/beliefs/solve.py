@@ -7,10 +7,10 @@ import numpy as np
 
 from maintgym.benchmark.agents import Progress
 from maintgym.model import System
-from maintgym.model.numerics import Floats, Integers
+from maintgym.model.numerics import Floats
 
 from .bellman import Values, value_iteration
-from .grid import BeliefGrid, fitted_grid
+from .grid import BeliefGrid, draw, fitted_grid
 from .lookahead import Lookahead
 from .policy import BeliefPolicy
 from .problem import LEVELS, NODES, Problem, check_solvable, corner_count
@@ -122,16 +122,16 @@ class _Solver:
             for unit, kind in enumerate(system.kinds):
                 met[kind].append(beliefs[unit])
                 grid = lookahead.grids[kind]
-                hinted = grid.beliefs[_draw(grid.mix(beliefs[unit]), rng)]
+                hinted = grid.beliefs[draw(grid.mix(beliefs[unit]), rng)]
                 beliefs[unit] = np.where(rng.random((episodes, 1)) < _HINT_PROBABILITY, hinted, beliefs[unit])
             best = lookahead.action_values(beliefs, system.steps - step).argmin(axis=1)
-            events = _draw(np.tile(problem.events, (episodes, 1)), rng)
+            events = draw(np.tile(problem.events, (episodes, 1)), rng)
             for unit, options in enumerate(np.unravel_index(best, problem.joint_costs.shape)):
                 part = problem.parts[system.kinds[unit]]
                 beliefs[unit] = np.einsum("ri,rij->rj", beliefs[unit], part.transitions[options, events])
                 for option, readings in enumerate(part.readings):
                     predicted = beliefs[unit][options == option]
-                    joint = predicted * readings.T[_draw(predicted @ readings, rng)]
+                    joint = predicted * readings.T[draw(predicted @ readings, rng)]
                     beliefs[unit][options == option] = joint / joint.sum(axis=1, keepdims=True)
         for kind, entry in enumerate(system.components):
             weights = np.repeat(system.discount ** np.arange(steps), episodes * entry.count)
@@ -167,9 +167,3 @@ class _Solver:
             if not entry.stages
         ]
         return float(of_corners * (max(shares) + (NODES - 1) / (LEVELS - 1)))
-
-
-def _draw(weights: Floats, rng: np.random.Generator) -> Integers:
-    """For each row, a column with a probability in proportion to its weight."""
-    sums = weights.cumsum(axis=1)
-    return np.asarray((sums <= rng.random((len(sums), 1)) * sums[:, -1:]).sum(axis=1))
