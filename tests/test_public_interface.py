@@ -104,7 +104,7 @@ SETTINGS = {
 }
 
 POLICY_KINDS = """
-    belief-grid
+    belief-grid crack-grid
     function-rule interval-network lookahead optimal-counted optimal-grid optimal-table q-network rollout rule
     sb3-model sb3-network schedule table
 """
