@@ -45,7 +45,8 @@ FLEET = System(
 SYSTEMS = {"work": EVERYTHING, "wear": WEARING, "fleet": FLEET, "hidden": STAGES}
 RULES = ["run-to-failure", "periodic", "threshold", "opportunistic", "periodic-inspection"]
 SETTINGS = {
-    **{name: {"effort": 0.001} for name in RULES},
+    # The opportunistic rule has the parameters of the threshold rule too, so tuning it covers both.
+    **{name: {"effort": 0.001, "tune": name in ("opportunistic", "periodic-inspection")} for name in RULES},
     "q-learning": {"steps": 5000, "bins": 1},
     "dqn": {"steps": 1000},
     "sb3-dqn": {"steps": 300},
@@ -89,3 +90,10 @@ def test_it_trains_keeps_to_the_masks_and_acts_alike_after_saving(agent, name, t
 def test_planners_that_do_not_model_a_feature_refuse_it(agent, name):
     with pytest.raises(UnsupportedError, match=f"{agent} does not support"):
         maintgym.train(SYSTEMS[name], agent)
+
+
+def test_rollout_improves_a_weak_rule_from_a_rebuilt_context():
+    base = maintgym.train(EVERYTHING, "run-to-failure", tune=False)
+    improved = maintgym.train(EVERYTHING, "rollout", base=base, runs=256, depth=10)
+    savings = np.subtract(*(maintgym.evaluate(EVERYTHING, policy, 16).scores for policy in (base, improved)))
+    assert savings.mean() > 4 * savings.std(ddof=1) / np.sqrt(len(savings))

@@ -6,6 +6,7 @@ A rule weighs each signal with one parameter. So a calendar of 365 days needs no
 from collections.abc import Mapping
 
 import numpy as np
+from numpy.typing import NDArray
 
 from maintgym.model import System
 from maintgym.model.numerics import Floats
@@ -18,8 +19,8 @@ def open_states(system: System) -> Floats:
     """For each state of the environment, 1 if the usual replacement can start, or without one any work. Else 0."""
     closed = system.tables.work.closed
     if system.replace_action:
-        return 1.0 - closed[:, system.replace_action]
-    return 1.0 * (~closed & system.tables.by_kind["is_work"][0]).any(axis=1)
+        return (~closed[:, system.replace_action]).astype(float)
+    return _allows_work(system).astype(float)
 
 
 def work_signals(system: System) -> dict[str, Floats]:
@@ -35,8 +36,7 @@ def work_signals(system: System) -> dict[str, Floats]:
     if system.longest_duration:
         signals["by_output"] = now["output"]
     signals |= {f"by_{name}_ahead": outlook @ now[name] for name in ("closure", "prices", "output", "speed")}
-    can_work = (~system.tables.work.closed & system.tables.by_kind["is_work"][0]).any(axis=1)
-    return _independent(signals, can_work)
+    return _independent(signals, _allows_work(system))
 
 
 def load_signals(system: System) -> dict[str, Floats]:
@@ -53,13 +53,18 @@ def pressures(signals: Mapping[str, Floats], weights: Mapping[str, float], state
     return np.exp(sum((weights.get(name, 0.0) * values for name, values in signals.items()), np.zeros(states)))
 
 
+def _allows_work(system: System) -> NDArray[np.bool_]:
+    """For each state of the environment, whether any work can start."""
+    return np.asarray((~system.tables.work.closed & system.tables.by_kind["is_work"][0]).any(axis=1))
+
+
 def _factors(system: System) -> dict[str, Floats]:
     assert system.environment
     states = system.environment.states
     return {name: np.array([getattr(state, name) for state in states]) for name in ("prices", "output", "speed")}
 
 
-def _independent(signals: Mapping[str, Floats], matters: np.ndarray) -> dict[str, Floats]:
+def _independent(signals: Mapping[str, Floats], matters: NDArray[np.bool_]) -> dict[str, Floats]:
     """The signals that tell something new about the states that matter, each centred and scaled."""
     kept: dict[str, Floats] = {}
     for name, values in signals.items() if matters.any() else ():
