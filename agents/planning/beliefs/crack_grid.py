@@ -107,7 +107,7 @@ def fitted_cracks(
     first = Parts(ages, np.vstack([np.zeros(BINS), np.eye(BINS)[[FAILED, *bins]]]))
     grid = CrackGrid(*first, worth(first))
     met, copies = met.distinct()
-    weights, worths, losses = np.bincount(copies, weights), worth(met), np.zeros(len(met.ages))
+    weights, worths, losses = np.bincount(copies, weights).astype(float), worth(met), np.zeros(len(met.ages))
     changed = np.ones(len(losses), bool)
     while len(grid.ages) < size:
         losses[changed] = worths[changed] - grid.mix(met.ages[changed], met.beliefs[changed, None]) @ grid.worth
@@ -116,6 +116,7 @@ def fitted_cracks(
         if count == 0:
             break
         new = np.argsort(-scores)[:count]
-        grid = CrackGrid(*(np.concatenate([old, more[new]]) for old, more in zip(grid, (*met, worths), strict=True)))
+        beliefs = np.vstack([grid.beliefs, met.beliefs[new]])
+        grid = CrackGrid(np.append(grid.ages, met.ages[new]), beliefs, np.append(grid.worth, worths[new]))
         changed = np.isin(met.ages, met.ages[new]) & (losses > 1e-9)
     return grid

@@ -38,7 +38,7 @@ def own_costs(system: FatigueSystem) -> Floats:
 
 def campaign_costs(system: FatigueSystem) -> Floats:
     """What a joint action costs beyond its parts, with an axis for each part."""
-    return system.costs.campaign * np.indices((3,) * system.parts).any(axis=0)
+    return np.where(np.indices((3,) * system.parts).any(axis=0), system.costs.campaign, 0.0)
 
 
 def breakdown_costs(system: FatigueSystem) -> Floats:

@@ -136,7 +136,7 @@ class BeliefGrid:
 def fitted_grid(part: Part, size: int, beliefs: Floats, weights: Floats, rng: np.random.Generator) -> BeliefGrid:
     """A grid of at most `size` beliefs, chosen greedily so that these weighted beliefs lose little."""
     beliefs, copies = np.unique(beliefs.round(14), axis=0, return_inverse=True)
-    weights = np.bincount(copies.ravel(), weights)
+    weights = np.bincount(copies.ravel(), weights).astype(float)
     most = max(_SAMPLES, 4 * size)
     if len(beliefs) > most:  # Priority sampling keeps the heavy ones, and the weights stay right on average.
         priorities = weights / (1 - rng.random(len(weights)))

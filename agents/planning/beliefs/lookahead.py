@@ -12,7 +12,7 @@ from .problem import Problem
 
 Singles = NDArray[np.float32]
 
-_MOST_RESULTS = 10  # A measurement is rounded to about so many results.
+_MOST_RESULTS = 12  # A measurement is rounded to about so many results.
 
 
 @kernel

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from maintgym.model.numerics import Floats
 
-Table = NDArray[np.floating[Any]]
+Table = NDArray[Any]
+"""Values in single or double precision."""
 
 _BLOCK = 2**16  # About so many values are worked on at a time, so that they stay in the processor's cache.
 _SINGLE_PRECISION_FROM = 50_000
@@ -38,7 +39,9 @@ class Minimiser:
         self, kinds: tuple[int, ...], costs: list[Floats], joint_costs: Floats, terms: list[tuple[list[Floats], Floats]]
     ) -> None:
         self.shape = tuple(costs[kind].shape[1] for kind in kinds)
-        self.dtype = np.float32 if math.prod(self.shape) >= _SINGLE_PRECISION_FROM else np.float64
+        self.dtype: type[np.floating[Any]] = (
+            np.float32 if math.prod(self.shape) >= _SINGLE_PRECISION_FROM else np.float64
+        )
         self._costs = [costs[kind].astype(self.dtype) for kind in kinds]
         self._joint_costs = joint_costs
         self._terms = [self._term([by_kind[kind] for kind in kinds], weights) for by_kind, weights in terms]
@@ -64,7 +67,9 @@ class Minimiser:
             for first in range(0, self.shape[0], block):
                 rows = slice(first, first + block)
                 if shared is None or any(mean.shape[1] > 1 for mean in means):
-                    slabs = [(mean[:, rows] if mean.shape[1] > 1 else mean).swapaxes(1, 2) for mean in means]
+                    slabs: list[Table] = [
+                        (mean[:, rows] if mean.shape[1] > 1 else mean).swapaxes(1, 2) for mean in means
+                    ]
                     shared = self._rest(slabs, option)
                 np.minimum(best[rows], shared + costs[rows].reshape(-1, *[1] * (best.ndim - 1)), out=best[rows])
         return best
@@ -73,7 +78,7 @@ class Minimiser:
         """For some points of the first unit and its option, the least cost over the options of all other units."""
         joint_costs = self._joint_costs[option]
         if len(self.shape) == 1:
-            return sum(slab.sum(axis=(0, 1)) for slab in slabs) + float(joint_costs)
+            return np.asarray(sum(slab.sum(axis=(0, 1)) for slab in slabs) + float(joint_costs))
         slabs = [np.ascontiguousarray(slab) for slab in slabs]
         return np.moveaxis(self._least(1, slabs, [(slab.shape[-1],) for slab in slabs], joint_costs), 0, -1)
 
@@ -94,8 +99,12 @@ class Minimiser:
                     total = total + (stacked.T @ mean.reshape(len(stacked), -1)).reshape(-1, *shape)
             else:
                 pairs = list(zip(means, matrices, strict=True))
-                moved = [mean.reshape(*matrix.shape[:2], -1).swapaxes(1, 2) @ matrix for mean, matrix in pairs]
-                longer = [(*shape, matrix.shape[-1]) for shape, matrix in zip(shapes, matrices, strict=True)]
+                moved: list[Table] = [
+                    mean.reshape(*matrix.shape[:2], -1).swapaxes(1, 2) @ matrix for mean, matrix in pairs
+                ]
+                longer: list[tuple[int, ...]] = [
+                    (*shape, matrix.shape[-1]) for shape, matrix in zip(shapes, matrices, strict=True)
+                ]
                 total = self._least(unit + 1, moved, longer, joint_costs[option])
                 total = total + costs.reshape(-1, *[1] * (len(self.shape) - 2 - unit))
             best = total if best is None else np.minimum(best, total, out=best if best.shape == total.shape else None)

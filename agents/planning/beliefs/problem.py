@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from maintgym.errors import UnsupportedError
 from maintgym.model import Component, System, WearProcess, laws
@@ -15,6 +16,8 @@ from maintgym.model.chain import Chain
 from maintgym.model.distributions import Discrete, Law
 from maintgym.model.features import check_supported
 from maintgym.model.numerics import Floats, quadrature
+from maintgym.model.sensors import Sensor
+from maintgym.model.special import normal_cdf
 from maintgym.model.structure import works
 
 SUPPORTS = frozenset(
@@ -35,6 +38,7 @@ NODES = 5
 _DOWNTIME_POINTS = 3
 _SHOCK_TAIL = 2e-4
 _FAILED_SHARE = 1.15
+_BEYOND = np.arange(0, 2.6, 0.25)  # In standard deviations, the edges of a measurement's results past either end.
 
 
 class Part(NamedTuple):
@@ -185,7 +189,7 @@ class Problem:
         """Whether the system is down, with an axis for each unit: 0 is working, and 1 is failed."""
         count = len(self.system.units)
         working = np.array(list(itertools.product([True, False], repeat=count)))
-        return 1.0 - works(self.system.gates, working).reshape((2,) * count)
+        return (~works(self.system.gates, working)).astype(float).reshape((2,) * count)
 
     @cached_property
     def joint_costs(self) -> Floats:
@@ -250,17 +254,39 @@ class Problem:
                 within[:, moment] = self._matrices(entry, by_event[0], "after_action") @ failed
         corners, projection = _corners(chain, self._nodes)
         return Part(
-            start=np.kron(new, chain.start()),
+            start=np.outer(new, chain.start()).ravel(),
             transitions=np.stack([self._matrices(entry, one, "transition") for one in by_event], axis=1),
-            readings=[np.tile(model.readings, (len(new), 1)) for model in models],
+            readings=[np.tile(matrix, (len(new), 1)) for matrix in _readings(chain)],
             costs=np.tile([model.price + model.condition_cost for model in models], len(new)),
             failed=failed,
             failed_within=within,
-            corners=np.kron(np.eye(len(new)), corners),
-            projection=np.kron(np.eye(len(new)), projection),
+            corners=block_diag(*[corners] * len(new)),
+            projection=block_diag(*[projection] * len(new)),
             features=_features(len(new), len(corners), is_continuous=not entry.stages),
             shares=np.tile(chain.shares, len(new)),
         )
+
+
+def _results(chain: Chain, sensor: Sensor) -> Floats:
+    """The probability of each result in each state. A measurement can lie beyond the levels, which tells more."""
+    if not (sensor.measures and sensor.sd):
+        return np.eye(len(chain.shares)) if sensor.measures else sensor.result_matrix(chain.component, chain.wear)
+    beyond = sensor.sd * _BEYOND
+    edges = np.concatenate([-beyond[::-1], (chain.wear[1:] + chain.wear[:-1]) / 2, chain.wear[-1] + beyond])
+    matrix = np.zeros((len(chain.shares), len(edges) + 2))
+    matrix[:-1, :-1] = np.diff(normal_cdf((edges - chain.wear[:, None]) / sensor.sd), prepend=0.0, append=1.0)
+    matrix[-1, -1] = 1.0
+    return matrix
+
+
+def _readings(chain: Chain) -> list[Floats]:
+    """For each option, `_results` of its reading and of any routine one together."""
+    system = chain.system
+    each = [np.ones((len(chain.shares), 1))]
+    each += [_results(chain, sensor) for sensor in system.tables.sensors_of(chain.component)]
+    routine = each[int(system.inspection is not None and system.inspection.every_step)]
+    options = system.tables.options_of(chain.component)
+    return [(routine[:, :, None] * each[option.reads][:, None]).reshape(len(routine), -1) for option in options]
 
 
 def _corners(chain: Chain, nodes: int) -> tuple[Floats, Floats]:

@@ -160,7 +160,7 @@ class _Solver:
         difference -= self._values(other, [BeliefGrid(part) for part in other.parts], _TOLERANCE).bound
         of_corners = abs(difference / (1 - (NODES - 1) / (nodes - 1)))
         shares = [
-            (weights @ grid.blur(beliefs)) / max(weights @ coarse.blur(beliefs), 1e-300)
+            float(weights @ grid.blur(beliefs)) / max(float(weights @ coarse.blur(beliefs)), 1e-300)
             for entry, grid, coarse, beliefs, weights in zip(
                 system.components, grids, corners, self._beliefs, self._weights, strict=True
             )

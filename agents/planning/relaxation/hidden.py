@@ -5,6 +5,7 @@ import warnings
 from maintgym.benchmark.agents import Progress
 from maintgym.errors import InputError, UnpaidCostWarning, UnsupportedError
 from maintgym.model import FatigueSystem, System
+from maintgym.model.distributions import Discrete
 from maintgym.model.features import check_supported
 
 from ...exact import Optimal
@@ -68,7 +69,7 @@ def from_known_effects(system: System, effort: float, memory: float, progress: P
     """The bound from revealing the random effects, and the wear if that is hidden."""
     value, error = cost_with_known_effects(system, effort, memory, progress)
     source = "wear in plain sight, random effects known" if system.inspection else "random effects known"
-    is_exact = bool(system.stages.all()) and all(law.distribution == "discrete" for law in effect_laws(system))
+    is_exact = bool(system.stages.all()) and all(isinstance(law, Discrete) for law in effect_laws(system))
     return Bound(value - error, source, is_exact)
 
 
