@@ -82,7 +82,8 @@ class Optimal(BaseAgent):
         """Refuse a solution that would take this many bytes, if that is too many."""
         if size > self.memory * 2**30:
             digits = math.log10(size) - 30 * math.log10(2)
-            amount = f"{10**digits:,.1f}" if digits < 6 else f"over 10^{math.floor(digits)}"
+            decimals = max(1, 1 - math.floor(digits))
+            amount = f"{10**digits:,.{decimals}f}" if digits < 6 else f"over 10^{math.floor(digits)}"
             raise UnsupportedError(
                 f"{system.name} is too large to solve exactly: it takes {amount} GiB, and the setting 'memory' "
                 f"allows {self.memory:g}; 'relaxation' may give a lower bound"

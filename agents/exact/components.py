@@ -56,7 +56,7 @@ def _solve_grid(
         return backward_induction(model, table_type, progress)
     preparing = total_work(grid, 0)
     most_sweeps = (most_work - preparing) / (total_work(grid, 1) - preparing)
-    return fixed_point(model, table_type, tolerance, guess, most_sweeps, grid.context.phases.period)
+    return fixed_point(model, table_type, tolerance, guess, most_sweeps, grid.context.phases.period, progress)
 
 
 def expected_sweeps(grid: Grid) -> int:
@@ -124,7 +124,7 @@ def solve(system: System, agent: Optimal, progress: Progress) -> GridPolicy:
     kept = None
     error = math.inf
     budget = agent.effort * WORK
-    spent = spent_on_sweeps = 0.0
+    spent = spent_on_sweeps = planned = 0.0
     for number, grid in enumerate(grids):
         # The policy loses far less to a coarse grid than the value does, so it keeps the finest small one.
         small = times * grid.entries <= _POLICY_ENTRIES or grid.levels <= _POLICY_LEVELS
@@ -143,12 +143,13 @@ def solve(system: System, agent: Optimal, progress: Progress) -> GridPolicy:
         tolerance = EXACT_TOLERANCE if len(grids) == 1 else max(agent.tolerance / 5, min(reached, 0.02) / 20)
         left = math.inf if agent.levels else agent.most_work - spent
         try:
-            report = partial(part_of, progress, spent / budget, work / budget)
+            report = partial(part_of, progress, planned / budget, work / budget)
             found = _solve_grid(grid, keep, tolerance, guess, left, report)
         except OutOfEffortError:
             if number < LEAST_GRIDS:
                 raise
             break  # The grids before it have given a result.
+        planned += work
         spent += total_work(grid, found.sweeps)
         spent_on_sweeps += found.sweeps * sweep_work(grid)
         kept = (grid, found.tables) if found.tables is not None else kept

@@ -120,12 +120,14 @@ def fixed_point(
     guess: Floats | None = None,
     most_sweeps: float = math.inf,
     period: int = 1,
+    progress: Progress = lambda share: None,
 ) -> Solution:
     """Solve a continuing task, by value iteration with Anderson's acceleration, to a relative `tolerance`.
 
     In the long run the values are relative, with their level set so that the start's is the cost of the longest
     step. The error is the usual bound from the largest change of any value. It gives up after `most_sweeps`.
     A task whose states recur only after multiples of a `period` is accelerated once in each period.
+    The error falls about geometrically, so progress is the share of its digits that have gone.
     """
     system = model.system
     longest = max(model.durations)
@@ -135,19 +137,24 @@ def fixed_point(
     values = np.zeros(model.shape) if guess is None else guess
     mixer = _Anderson(values.size, damping=0.7 if long_run else 1.0) if period == 1 else _Periodic(values.size, period)
     limit = MAX_SWEEPS * slowness(system) + _MOST_PERIODS * (period - 1)  # A sweep looks one step further ahead.
+    largest = share = 0.0
     for sweep in range(1, limit + 1):
         rate = model.at_start(values) / longest if long_run else 0.0
         table = np.concatenate([model.run(values, length, rate) for length in model.durations])
         change = model.decide(table) - values
         cost = rate if long_run else model.at_start(values)
         error = float(np.abs(change).max()) / weight
-        if error <= tolerance * abs(cost) + 1e-14 * (np.abs(values).max() + system.cost_scale) / weight:
+        allowed = tolerance * abs(cost) + 1e-14 * (np.abs(values).max() + system.cost_scale) / weight
+        if error <= allowed:
             return Solution(cost, error, sweep, values, table[None].astype(keep) if keep else None)
         if sweep >= most_sweeps:
             raise OutOfEffortError(
                 f"value iteration on {system.name} has not settled in the {sweep:,} sweeps that 'effort' allows: "
                 "raise it; 'relaxation' may give a lower bound"
             )
+        largest = max(largest, error)
+        share = max(share, math.log(largest / error) / math.log(largest / allowed))
+        progress(share)
         values = mixer.next(values.ravel(), change.ravel()).reshape(model.shape)
     raise UnsupportedError(
         f"value iteration did not settle in {limit:,} sweeps, as when the long-run cost depends on the "

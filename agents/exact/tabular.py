@@ -141,7 +141,7 @@ def solve(system: CustomSystem, agent: "Optimal", progress: Progress) -> TablePo
         cost, tables = model.backward_induction(progress)
         error = 0.0
     else:
-        found = fixed_point(model, np.float64, 1e-12, most_sweeps=agent.most_work / sweep)
+        found = fixed_point(model, np.float64, 1e-12, most_sweeps=agent.most_work / sweep, progress=progress)
         assert found.tables is not None
         cost = found.cost
         tables = np.asarray(found.tables, np.float64)

@@ -33,7 +33,7 @@ class Known:
         own = tightest(Reference.from_info(one.info) for one in trained if one.system.fingerprint == system.fingerprint)
         best = tightest([own, shipped_reference(system)])
         if best:
-            costs = [PolicyCost(name, score.cost, score.stderr) for name, score in scores.items() if not score.warnings]
+            costs = [_cost(name, score) for name, score in scores.items() if not score.warnings]
             best = replace(best, best_known=cheapest([best.best_known, *costs]))
         return cls(own, best)
 
@@ -62,3 +62,10 @@ class Known:
         is_optimum = self.best is not None and self.best.is_optimum
         gaps = {"gap": gap if is_optimum else None, "gap_to_bound": None if is_optimum else gap}
         return reference_keys(self.best) | gaps
+
+
+def _cost(name: str, score: "Evaluation") -> PolicyCost:
+    """A policy's cost, from its regret where that is known."""
+    if regret := score.regret:
+        return PolicyCost(name, regret.optimum + regret.value, regret.stderr)
+    return PolicyCost(name, score.cost, score.stderr)

@@ -132,3 +132,10 @@ def test_tuning_stops_at_its_limit(monkeypatch):
         info = tune(rule, effort=1e-5).info
     assert info["tuning_stopped_early"]
     assert info["tuning_episodes"] * rule.work <= 1e5
+
+
+@pytest.mark.parametrize("name", ["Tijms", "SpoolSleeve"])
+def test_a_continuing_task_shows_its_progress(name):
+    shares = []
+    maintgym.train(name, "optimal", progress=shares.append)
+    assert len(set(shares)) > 3 and shares == pytest.approx(sorted(shares)) and shares[0] >= 0 and shares[-1] <= 1

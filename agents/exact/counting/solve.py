@@ -80,7 +80,7 @@ def _solve_grid(
     if grid.system.terminates:
         found = backward_induction(model, table_type, progress)
     else:
-        found = fixed_point(model, table_type, tolerance, guess, most_sweeps, grid.context.phases.period)
+        found = fixed_point(model, table_type, tolerance, guess, most_sweeps, grid.context.phases.period, progress)
     policy = None
     if found.tables is not None:
         options = np.array([model.update.best_options(table) for table in found.tables]) if grid.is_exact else None
@@ -113,6 +113,7 @@ def refine(grids: list[CountedGrid], agent: Optimal, progress: Progress) -> Coun
     kept: CountedPolicy | None = None
     values: Floats | None = None
     error, spent = math.inf, 0.0
+    shown = 0.0
     for number, grid in enumerate(grids):
         keep = kept is None or _keeps_policy(grid, agent)
         # More than `effort` is spent, as for the first grids, while the result is rough.
@@ -125,7 +126,9 @@ def refine(grids: list[CountedGrid], agent: Optimal, progress: Progress) -> Coun
         # Iterating is of no use far below the error of the grid itself.
         reached = min(error / costs[-1], MOST_ERROR) if number >= LEAST_GRIDS and costs[-1] > 0 else 0.0
         tolerance = EXACT_TOLERANCE if len(grids) == 1 else max(agent.tolerance / 5, reached / 20)
-        report = partial(part_of, progress, spent / budget, demand.total(sweeps, keep) / budget)
+        share = demand.total(sweeps, keep) / budget
+        report = partial(part_of, progress, shown, share)
+        shown += share
         try:
             cost, error, sweeps, values, policy = _solve_grid(grid, keep, tolerance, guess, left / demand.sweep, report)
         except OutOfEffortError:
