@@ -7,12 +7,21 @@ from pydantic import Field
 from maintgym.benchmark import BaseAgent, TrainedPolicy
 from maintgym.benchmark.agents import Progress
 from maintgym.errors import UnsupportedError
-from maintgym.model import System
+from maintgym.model import BaseSystem, System
 from maintgym.model.base import Positive
 
 from ...rules import Rule, make_rule, tune
 from .methods import SUPPORTS, best_bound
 from .priced import Priced
+
+
+def _rule_for(system: BaseSystem) -> Rule:
+    if not isinstance(system, System):
+        return make_rule("threshold", system)
+    try:
+        return Priced(system)
+    except UnsupportedError:  # The bound is worth having all the same.
+        return make_rule("periodic-inspection" if system.inspect_action else "opportunistic", system)
 
 
 class Relaxation(BaseAgent):
@@ -38,9 +47,6 @@ class Relaxation(BaseAgent):
         policy.info |= {"bound": bound.value, "bound_from": bound.source, "bound_proven": bound.proven}
         return policy
 
-    def _priced_policy(self, system: System, seed: int, progress: Progress) -> TrainedPolicy:
-        try:
-            rule: Rule = Priced(system)
-        except UnsupportedError:  # The bound is worth having all the same.
-            rule = make_rule("periodic-inspection" if system.inspect_action else "opportunistic", system)
+    def _priced_policy(self, system: BaseSystem, seed: int, progress: Progress) -> TrainedPolicy:
+        rule = _rule_for(system)
         return tune(rule, seed=seed, effort=self.effort, progress=progress) if self.tune else rule.policy()

@@ -1,11 +1,14 @@
 """Each kind of component as a small decision process of its own, all stacked in the same arrays."""
 
 import math
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
 
+from maintgym.errors import UnpaidCostWarning
 from maintgym.model import System
+from maintgym.model.by_condition import Curve
 from maintgym.model.numerics import Floats
 
 from ...exact.axes import Axis
@@ -28,18 +31,25 @@ def shock_bins(probabilities: Floats) -> Floats:
     return rows[rows.sum(axis=1) > 0]
 
 
+def own_grid(system: System, levels: int) -> Grid:
+    """The grid for each component's own axis. It leaves out a budget of several steps, whose amounts take long to list."""
+    with warnings.catch_warnings(action="ignore", category=UnpaidCostWarning):  # It is not the user's system.
+        return Grid(system.replace(limits=None) if system.budget_steps > 1 else system, levels)
+
+
 class Kinds:
     """Arrays by (kind, action, state), padded to the largest kind. Action 0 is doing nothing.
 
     Attributes:
         prices: What a step costs the component itself.
         moves: The distribution of the next state.
+        forbidden: Where `only_in` rules an action out.
         real: The states that are no padding.
     """
 
     def __init__(self, system: System, levels: int) -> None:
         self.system = system
-        self._grid = Grid(system, levels)
+        self._grid = own_grid(system, levels)
         self.axes = list(dict.fromkeys(self._grid.axes))
         self.counts = np.array([entry.count for entry in system.components], float)
         options = system.tables.by_kind
@@ -50,9 +60,10 @@ class Kinds:
         self.real = self._stack([np.ones(len(axis.failed)) for axis in self.axes]) > 0
         self.start = self._stack([axis.start for axis in self.axes])
         self.failed = self._stack([axis.failed for axis in self.axes])
-        own = np.stack([options["cost"], options["corrective_cost"]], axis=-1)
-        self.action_prices = own @ np.stack([1 - self.failed, self.failed], axis=1)
-        self.prices = self.action_prices.copy()
+        numbers = range(options.shape[1])
+        self.action_prices = self._stack([np.array([axis.price(n, axis.nodes) for n in numbers]) for axis in self.axes])
+        self.prices = self.action_prices + self._stack(list(map(_condition_costs, self.axes, self._landings)))
+        self.forbidden = self._stack([_forbidden(axis, kind) for kind, axis in enumerate(self.axes)]) > 0
         self.moves = np.zeros((*self.action_prices.shape, self._states))
         self.probabilities, counts = shock_probabilities(self._grid, system.interval)
         self._distributions = [motion.transitions(system.interval, counts, Pace()) for motion in self._motions]
@@ -116,6 +127,21 @@ class Kinds:
         """The distribution of the next state, from the probability of each action and state."""
         kinds, states = self.start.shape
         return (shares.reshape(kinds, 1, -1) @ self.moves.reshape(kinds, -1, states))[:, 0]
+
+
+def _condition_costs(axis: Axis, landings: Floats) -> Floats:
+    """By (action, state), the cost of the condition that a step finds, and of that in which the component runs."""
+    found = axis.by_condition(Curve.of(axis.component.found_cost), axis.nodes.wear, axis.failed)
+    running = np.tile(axis.row_means(Curve.of(axis.component.running_cost)), len(axis.ages))
+    return found + axis.system.interval * landings @ running
+
+
+def _forbidden(axis: Axis, kind: int) -> Floats:
+    allowed = axis.system.tables.work.allowed_in
+    if allowed is None:
+        return np.zeros((len(axis.options), len(axis.failed)))
+    stages = np.rint(axis.nodes.wear).astype(int) * bool(axis.component.stages)
+    return 1.0 - allowed[kind, stages].T
 
 
 def _landings(axis: Axis) -> Floats:

@@ -15,13 +15,21 @@ from maintgym.model import System
 from maintgym.model.features import check_supported
 from maintgym.model.known_features import CORE
 from maintgym.model.numerics import Floats
+from maintgym.model.work_tables import PERIOD_SLACK
 
 from ...exact import Optimal
 from ...exact.agent import OVERRUN, WORK, rounded_up
 from ...exact.obstacles import obstacles
 from .kinds import Kinds, shock_bins
+from .loads import Loads, loads_matter, most_overcharged
 from .relaxations import less_wear_is_cheaper, with_known_effects, with_least_wear
 from .work import Size
+
+SUPPORTS = (
+    CORE
+    | {"components", "found-costs", "running-costs", "prices-by-condition", "prices-by-depth", "action-matrices"}
+    | {"random-repairs", "renewal-distributions", "restricted-actions", "own-effects", "budget-periods"}
+)
 
 MAX_KINDS = 1000
 MAX_STEPS = 10_000
@@ -41,9 +49,11 @@ class Dual:
     A price on failures can charge a series system's component only its share of an outage, although its failure
     alone causes one. With a `cap`, each is charged by its hazard instead, up to its share of the cap: then the
     charges add up to no more than the probability of an outage, which is concave in the sum of the hazards.
+
+    With `loads_apart`, only the failures that no shock's load causes have a price. See `Loads`.
     """
 
-    def __init__(self, kinds: Kinds, cap: float | None) -> None:
+    def __init__(self, kinds: Kinds, cap: float | None = None, loads_apart: bool = False) -> None:
         self._kinds = kinds
         system = kinds.system
         count = len(kinds.system.units)
@@ -53,17 +63,26 @@ class Dual:
         self._own = kinds.prices.copy()
         costs = []
         failing = []
+        loads = Loads(system) if loads_apart else None
+        risks = []
         for cost, probabilities, fails in kinds.outages():
             if cap:
                 hazards = np.minimum(-np.log(np.maximum(1 - fails, 1e-300)), cap / count)
                 self._own += cost * -math.expm1(-cap) / cap * np.tensordot(probabilities, hazards, 1)
                 continue
+            if loads:
+                fails = loads.without_loads(fails)
             for shock_bin in shock_bins(probabilities):
+                if loads:
+                    risks.append(loads.risks(int(np.flatnonzero(shock_bin)[0]), len(probabilities)))
                 costs.append(cost * shock_bin.sum())
                 failing.append(cost * np.tensordot(shock_bin, fails, 1))
-        if system.corrective == "forced" and not system.limits:
+        self._risks = np.array(risks) if risks else None
+        self._own[kinds.forbidden] = np.inf
+        if system.corrective == "forced" and not system.tables.capacity.binds:
             others = np.arange(self._own.shape[1]) != system.replace_action
-            self._own[others[:, None] & (kinds.failed[:, None] > 0)] = np.inf
+            is_forced = (kinds.failed > 0) & ~kinds.forbidden[:, system.replace_action]
+            self._own[others[:, None] & is_forced[:, None]] = np.inf
         self._outage_costs = np.array(costs)
         self._scale = system.costs.setup or system.cost_scale / 10
         crew = system.tables.capacity.crew
@@ -73,7 +92,7 @@ class Dual:
         # What one unit of each price charges, by (kind, price, action and state).
         charges = np.array([*(self._scale * use for use in uses), *failing])
         self._charges = charges.reshape(*charges.shape[:2], -1).swapaxes(0, 1).copy()
-        self._caps = np.array([crew < math.inf, budget < math.inf, *kinds.counts])
+        self._caps = np.array([crew < math.inf, budget < math.inf and system.budget_steps == 1, *kinds.counts])
         self._values = np.zeros(kinds.start.shape)
         self._distribution = kinds.start
 
@@ -88,6 +107,10 @@ class Dual:
         kinds = self._kinds
         system = self._system
         rows = len(prices)
+        period = system.budget_steps
+        if period > 1:  # A period's budget has the price of its first step, which is not discounted within it.
+            prices, steps = prices.copy(), np.arange(rows)
+            prices[:, 1] = prices[steps - steps % period, 1] / system.discount ** (steps % period)
         by_kind = prices[:, 2:].reshape(rows, -1, len(kinds.axes))
         shared = np.broadcast_to(prices[:, :2, None], (rows, 2, len(kinds.axes)))
         charged = np.concatenate([shared, by_kind], axis=1).transpose(2, 0, 1) @ self._charges
@@ -97,6 +120,11 @@ class Dual:
         paid = (kinds.counts[:, None, None] * paid).transpose(1, 2, 0)
         gradient = np.hstack([paid[:, :2].sum(axis=2), paid[:, 2:].reshape(rows, -1)])
         excess, slopes = self._overcharge(prices, by_kind[:, 1:])
+        if period > 1:
+            budget = self._scale * (1 + PERIOD_SLACK) / (period if self._long_run else 1)
+            excess[::period] += budget * prices[::period, 1]
+            slopes[:, 1] = gradient[:, 1]
+            slopes[::period, 1] += budget - np.add.reduceat(gradient[:, 1], steps[::period])
         total = kinds.counts @ least + system.discount ** np.arange(rows) @ (system.costs.inspection - excess)
         return float(total) / (system.interval if self._long_run else 1), gradient - slopes
 
@@ -104,9 +132,12 @@ class Dual:
         """The most by which each step's prices can exceed its true shared costs, and the gradient of that."""
         visit = self._scale * prices[:, : len(self._caps)] @ self._caps - self._system.costs.setup
         counts = self._kinds.counts
-        tolerated = _costliest_tolerated(self._system, failures)
+        if self._risks is None:
+            tolerated, risk = _costliest_tolerated(self._system, failures), np.zeros(1)
+        else:
+            tolerated, risk = most_overcharged(failures, counts, self._risks)
         down = failures @ counts - 1
-        up = (failures * tolerated).sum(axis=-1)
+        up = (failures * tolerated).sum(axis=-1) - risk
         failed = np.where((down > up)[..., None], counts, tolerated) * self._outage_costs[:, None]
         slopes = np.hstack([self._scale * (visit > 0)[:, None] * self._caps, failed.reshape(len(prices), -1)])
         return np.maximum(visit, 0) + np.maximum(down, up) @ self._outage_costs, slopes
@@ -176,8 +207,7 @@ def separable(system: System) -> System:
     relaxed = with_least_wear(system)
     linked = relaxed != system or bool(system.effects)
     uncoupled = with_known_effects(relaxed)[0].replace(dependence=None)
-    # The components' own processes know no context and no costs by condition, although the exact solver does.
-    check_supported(uncoupled, Optimal.supports & (CORE | {"components"}), "a bound from each component alone")
+    check_supported(uncoupled, Optimal.supports & SUPPORTS, "a bound from each component alone")
     reasons = {
         "its components are maintained as one": system.maintenance == "system",
         "the lengths of its steps tie its components together": not system.even_steps or system.random_life,
@@ -216,18 +246,20 @@ def lagrangian_bound(system: System, effort: float, memory: float = 4.0) -> floa
     slices = with_known_effects(system)
     _check_size(slices, coarse, fine, effort, memory)
     kinds = Kinds(slices[len(slices) // 2], coarse)
-    duals: dict[float | None, Dual] = {None: Dual(kinds, None)}
+    duals: dict[tuple[float | None, bool], Dual] = {(None, False): Dual(kinds)}
+    if loads_matter(system):
+        duals[None, True] = Dual(kinds, loads_apart=True)
     if not system.tables.is_redundant and not system.dependence:
         capped = {cap: Dual(kinds, cap) for cap in _HAZARD_CAPS}
         best = max(capped, key=lambda cap: capped[cap](capped[cap].first_prices, _CAP_SWEEPS)[0])
-        duals[best] = capped[best]
+        duals[best, False] = capped[best]
     steps = _ASCENT_SWEEPS if system.criterion == "long-run" else scored_steps(system)
     work = len(duals) * steps * (2 * kinds.moves.size + 400 * len(system.units) + 50_000)
     rounds = int(effort * np.clip(_ASCENT_WORK / work, _LEAST_ROUNDS, _MOST_ROUNDS)) + 1
-    found = {cap: _ascend(dual, rounds) for cap, dual in duals.items()}
-    cap = max(found, key=lambda cap: found[cap][0])
+    found = {form: _ascend(dual, rounds) for form, dual in duals.items()}
+    form = max(found, key=lambda form: found[form][0])
     bounds = [
-        fmean(Dual(Kinds(part, levels), cap)(found[cap][1], _FINAL_SWEEPS)[0] for part in slices) for levels in fine
+        fmean(Dual(Kinds(part, levels), *form)(found[form][1], _FINAL_SWEEPS)[0] for part in slices) for levels in fine
     ]
     return min(bounds) - (max(bounds) - min(bounds))
 

@@ -2,53 +2,83 @@
 
 import warnings
 from collections.abc import Callable
+from typing import Any
 
 from maintgym.benchmark.agents import Progress
 from maintgym.errors import UnpaidCostWarning, UnsupportedError
-from maintgym.model import System
+from maintgym.model import BaseSystem, System
 from maintgym.model.features import check_supported
-from maintgym.model.known_features import CORE
+from maintgym.model.known_features import CORE, FAMILIES
 
 from ...exact import Optimal
 from ..beliefs import revealed
 from ..beliefs.problem import effect_laws
 from .bound import Bound
-from .hidden import from_beliefs, from_exact_readings, from_known_effects
+from .families.defects import from_largest_defect
+from .families.fatigue import from_first_cracks
+from .families.minimal_repair import from_known_slope
+from .families.paths import from_known_units
+from .groups import from_groups
+from .hidden import from_beliefs, from_crack_beliefs, from_exact_readings, from_known_effects
 from .lagrangian import lagrangian_bound, separable
 from .relaxations import fully_observed, with_unlimited_spares
 
 _EASIER_SUPPORTS = CORE | {"components"}
+_PLAIN_SUPPORTS = Optimal.supports - (FAMILIES - {"components"}) | {"copula"}
 
-SUPPORTS = _EASIER_SUPPORTS | revealed.SUPPORTS
+Method = Callable[[Any, float, float, Progress], Bound]
+"""It takes the system, the effort, the memory and the progress, and raises an UnsupportedError if it does not apply."""
+
+FAMILY_METHODS: dict[str, list[Method]] = {
+    "defects": [from_largest_defect],
+    "fatigue": [from_crack_beliefs, from_first_cracks],
+    "minimal-repair": [from_known_slope],
+    "paths": [from_known_units],
+}
+"""The methods of each other family that has no exact solver."""
+
+SUPPORTS = _EASIER_SUPPORTS | _PLAIN_SUPPORTS | revealed.SUPPORTS | set(FAMILY_METHODS)
 """The features that some method takes."""
 
 
 def from_easier_system(system: System, effort: float, memory: float, progress: Progress) -> Bound:
-    """The optimum with the wear in plain sight and spares on hand, or else a bound on that from single components."""
-    check_supported(system, _EASIER_SUPPORTS, "relaxation")
-    easier, saving = with_unlimited_spares(fully_observed(system))
-    steps = []
-    if system.inspection:
-        steps.append("wear in plain sight")
-    if system.spares:
-        steps.append("spares always on hand")
+    """The optimum with the wear in plain sight and spares on hand, or else a bound on that from its parts."""
+    easier, saving, steps = system, 0.0, []
+    if set(system.features) <= _EASIER_SUPPORTS:
+        easier, saving = with_unlimited_spares(fully_observed(system))
+        steps = ["wear in plain sight"] * bool(system.inspection) + ["spares always on hand"] * bool(system.spares)
+    elif not set(system.features) <= _PLAIN_SUPPORTS:
+        check_supported(system, _EASIER_SUPPORTS, "relaxation")
     try:
         with warnings.catch_warnings(action="ignore", category=UnpaidCostWarning):  # It is not the user's system.
             info = Optimal(tolerance=1e-3, effort=effort / 2, memory=memory).train(easier, progress=progress).info
-        bound = info["optimum"] - 2 * info["optimum_error"]
+        bound = Bound(info["optimum"] - 2 * info["optimum_error"], "", info["exact"])
     except UnsupportedError:
-        try:
-            bound = lagrangian_bound(separable(easier), effort, memory)
-        except UnsupportedError as error:
-            raise UnsupportedError(f"no lower bound for {system.name}: {error}") from None
-        if system.effects:
-            steps.append("shared effects known")
-        steps.append("each component alone")
-    return Bound(bound - saving, ", ".join(steps) or "the system itself", bool(system.stages.all()))
+        bound = _from_parts(easier, effort, memory, progress)
+    source = ", ".join(filter(None, [*steps, bound.source])) or "the system itself"
+    return Bound(bound.value - saving, source, bound.proven)
 
 
-Method = Callable[[System, float, float, Progress], Bound]
-"""It takes the system, the effort, the memory and the progress, and raises an UnsupportedError if it does not apply."""
+def _from_parts(system: System, effort: float, memory: float, progress: Progress) -> Bound:
+    """The higher of the bounds from single components with prices, and from groups with shares.
+
+    Groups do not see the limits that they share. So where prices do, groups are tried only at more than usual effort.
+    """
+    bounds, refusals = [], []
+    try:
+        source = "shared effects known, " * bool(system.effects) + "each component alone"
+        bounds.append(Bound(lagrangian_bound(separable(system), effort, memory), source, bool(system.stages.all())))
+    except UnsupportedError as error:
+        refusals.append(str(error))
+    try:
+        if not (bounds and system.limits and effort <= 1):
+            bounds.append(from_groups(system, effort / 2, memory, progress))
+    except UnsupportedError as error:
+        refusals.append(str(error))
+    if not bounds:
+        raise UnsupportedError(f"no lower bound for {system.name}: {'; and '.join(refusals)}")
+    return max(bounds, key=lambda bound: bound.value)
+
 
 METHODS: dict[Method, Callable[[System], bool]] = {
     from_easier_system: lambda system: True,
@@ -56,15 +86,18 @@ METHODS: dict[Method, Callable[[System], bool]] = {
     from_known_effects: lambda system: bool(effect_laws(system)),
     from_exact_readings: lambda system: system.inspection is not None and system.criterion == "long-run",
 }
-"""Each method, and whether it is meant for a system. Only those are tried, and only their refusals are told."""
+"""Each method, and whether it is meant for a component system. Only those are tried, and only their refusals are told."""
 
 
 def best_bound(
-    system: System, effort: float = 1.0, progress: Progress = lambda share: None, memory: float = 4.0
+    system: BaseSystem, effort: float = 1.0, progress: Progress = lambda share: None, memory: float = 4.0
 ) -> Bound:
     """The highest bound of all methods that apply, with the policy of the highest that has one."""
     bounds, refusals = [], []
-    methods = [method for method, is_meant_for in METHODS.items() if is_meant_for(system)]
+    if isinstance(system, System):
+        methods = [method for method, is_meant_for in METHODS.items() if is_meant_for(system)]
+    else:
+        methods = FAMILY_METHODS[system.family]
     for number, method in enumerate(methods):
 
         def report(share: float, done: int = number) -> None:

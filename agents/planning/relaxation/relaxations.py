@@ -5,6 +5,7 @@ import numpy as np
 from maintgym.errors import UnsupportedError
 from maintgym.model import Component, Limits, Shocks, System, WearProcess
 from maintgym.model.base import fold
+from maintgym.model.known_features import CORE
 from maintgym.model.parts import ActionTerms
 
 _SLICES = 10
@@ -108,6 +109,8 @@ def with_known_effects(system: System) -> list[System]:
 
 def less_wear_is_cheaper(system: System) -> bool:
     """Whether less wear can never cost more, as `with_least_wear` and `with_known_effects` take for granted."""
+    if not set(system.features) <= CORE | {"components"}:
+        return False
     return system.corrective != "automatic" and all(
         not entry.wear.can_fall
         and not (isinstance(entry.wear, WearProcess) and entry.wear.depends_on_wear())

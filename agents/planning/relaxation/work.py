@@ -3,9 +3,8 @@
 from maintgym.model import System
 
 from ...exact.expectation import shock_probabilities
-from ...exact.grid import Grid
 from ...exact.work import damage_work, law_numbers, survival_work, transition_work
-from .kinds import DOWNTIME_POINTS, MOST_BINS
+from .kinds import DOWNTIME_POINTS, MOST_BINS, own_grid
 
 
 class Size:
@@ -13,7 +12,7 @@ class Size:
 
     def __init__(self, system: System, levels: int, rows: int) -> None:
         self._system = system
-        self._grid = Grid(system, levels)
+        self._grid = own_grid(system, levels)
         self._rows = rows
         self._kinds = len(system.components)
         self._states = max(axis.states * len(axis.ages) for axis in self._grid.axes)
