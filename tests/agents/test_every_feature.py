@@ -85,10 +85,11 @@ def test_it_trains_keeps_to_the_masks_and_acts_alike_after_saving(agent, name, t
         observations = env.step(actions)[0]
 
 
-@pytest.mark.parametrize("name", SYSTEMS)
-@pytest.mark.parametrize("agent", ["relaxation", "lookahead"])
+@pytest.mark.parametrize(
+    ("agent", "name"), [*(("lookahead", name) for name in SYSTEMS), ("relaxation", "wear"), ("relaxation", "hidden")]
+)
 def test_planners_that_do_not_model_a_feature_refuse_it(agent, name):
-    with pytest.raises(UnsupportedError, match=f"{agent} does not support"):
+    with pytest.raises(UnsupportedError, match=f"({agent}|a bound from groups) does not support"):
         maintgym.train(SYSTEMS[name], agent)
 
 

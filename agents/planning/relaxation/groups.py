@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from maintgym.benchmark.agents import Progress
-from maintgym.errors import UnpaidCostWarning, UnsupportedError
+from maintgym.errors import InputError, UnpaidCostWarning, UnsupportedError
 from maintgym.model import Limits, System
 from maintgym.model.features import check_supported
 from maintgym.model.places import Travel
@@ -81,7 +81,9 @@ def _alone(system: System, units: Units, outage_share: float) -> System:
         own, part = _shared(system, names, members)
         setups += [group.replace(components=own, setup=part * group.setup)] if own else []
     is_held_up = system.corrective == "forced" and system.tables.capacity.binds
+    has_stages = system.stages[list(units)].any()  # Stages in `only_in` mean nothing to other wear.
     return system.replace(
+        actions=[one.replace(only_in=None) if one.only_in and not has_stages else one for one in system.actions],
         components=[system.units[unit].replace(name=name, count=1) for unit, name in names.items()],
         structure=structure or "parallel",
         costs=costs.replace(
@@ -98,19 +100,23 @@ def _alone(system: System, units: Units, outage_share: float) -> System:
     )
 
 
-def _splits(system: System) -> Iterator[Counter[System]]:
-    """The systems of the groups and how often each occurs, from large groups to single components."""
+def _splits(system: System) -> Iterator[list[Units]]:
+    """The ways to split the system, from large groups to single components."""
     tried = [[tuple(range(len(system.units)))]] if not system.dependence else []
     for size in (1,) if system.dependence else _SIZES:  # A copula leaves each component's own wear as it is.
         if (parts := _partition(system, size)) in tried:
             continue
         tried.append(parts)
         if len({tuple(system.kinds[unit] for unit in part) for part in parts}) <= _MOST_SOLVED:
-            critical = sum(len(part) for part in parts if _structure(system, dict.fromkeys(part, "")))
-            yield Counter(_alone(system, part, len(part) / max(critical, 1)) for part in parts)
+            yield parts
 
 
-def _solve(split: Counter[System], effort: float, memory: float, progress: Progress) -> Bound:
+def _solve(system: System, parts: list[Units], effort: float, memory: float, progress: Progress) -> Bound:
+    critical = sum(len(part) for part in parts if _structure(system, dict.fromkeys(part, "")))
+    try:
+        split = Counter(_alone(system, part, len(part) / max(critical, 1)) for part in parts)
+    except InputError as error:
+        raise UnsupportedError(f"a group is no valid system by itself: {error}") from None
     agent = Optimal(tolerance=1e-3, effort=effort / len(split), memory=memory)
     total, proven = 0.0, True
     for number, group in enumerate(sorted(split, key=lambda group: -len(group.units))):
@@ -127,9 +133,9 @@ def from_groups(system: System, effort: float, memory: float, progress: Progress
     check_supported(system, SUPPORTS, "a bound from groups")
     reason = "it has too many kinds of component" if len(system.units) > 1 else "it has only one component"
     with warnings.catch_warnings(action="ignore", category=UnpaidCostWarning):  # These are not the user's systems.
-        for split in _splits(system):
+        for parts in _splits(system):
             try:
-                return _solve(split, effort, memory, progress)
+                return _solve(system, parts, effort, memory, progress)
             except UnsupportedError as error:
                 reason = str(error)
     raise UnsupportedError(f"no split into groups can be solved, since {reason}")

@@ -32,7 +32,7 @@ def shock_bins(probabilities: Floats) -> Floats:
 
 
 def own_grid(system: System, levels: int) -> Grid:
-    """The grid for each component's own axis. It leaves out a budget of several steps, whose amounts take long to list."""
+    """The grid for each component's own axis, without a budget of several steps, whose amounts take long to list."""
     with warnings.catch_warnings(action="ignore", category=UnpaidCostWarning):  # It is not the user's system.
         return Grid(system.replace(limits=None) if system.budget_steps > 1 else system, levels)
 

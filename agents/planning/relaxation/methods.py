@@ -86,7 +86,7 @@ METHODS: dict[Method, Callable[[System], bool]] = {
     from_known_effects: lambda system: bool(effect_laws(system)),
     from_exact_readings: lambda system: system.inspection is not None and system.criterion == "long-run",
 }
-"""Each method, and whether it is meant for a component system. Only those are tried, and only their refusals are told."""
+"""Each method, and whether it is meant for a component system. Only those are tried, and their refusals told."""
 
 
 def best_bound(

@@ -1,7 +1,6 @@
 """No bound passes the truth, and each meets it where its easier problem gives nothing away."""
 
 import itertools
-import warnings
 
 import numpy as np
 import pytest
@@ -46,8 +45,8 @@ def generated(number, features, count):
 @pytest.mark.parametrize("number", range(24))
 def test_groups_never_pass_the_optimum(number):
     system, least = generated(number, SHARED, 3)
-    for split in groups._splits(system):
-        bound = groups._solve(split, 1, 4, lambda share: None)
+    for parts in groups._splits(system):
+        bound = groups._solve(system, parts, 1, 4, lambda share: None)
         assert bound.proven
         assert 0 <= bound.value <= least
 
@@ -67,6 +66,12 @@ def test_components_that_share_nothing_have_their_optimum_as_both_bounds(kind, c
     least = pytest.approx(optimum(system), rel=0.01)
     assert lagrangian_bound(separable(system), 0.1) == least
     assert groups.from_groups(system, 1, 4, lambda share: None).value == least
+
+
+def test_a_group_need_not_have_every_kind_of_wear():
+    system = build(["action_matrix", "downtime"], [STAGES, GAMMA], "horizon")
+    system = system.replace(actions=[system.actions[0].replace(only_in=[1, 2]), system.actions[1]])
+    assert 0 < groups.from_groups(system, 1, 4, lambda share: None).value <= optimum(system)
 
 
 def test_a_copula_has_a_bound_with_any_costs():
@@ -171,8 +176,7 @@ def test_paths_stay_below_a_tuned_rule(name, changes, share):
 
 
 def test_paths_that_may_last_for_ever_at_no_cost_are_refused():
-    with warnings.catch_warnings(action="ignore"):
-        system = maintgym.load("AlarmPaths").replace(shocks={}, maintenance={"keep": 0.9})
+    system = maintgym.load("AlarmPaths").replace(shocks={}, maintenance={"keep": 0.9})
     with pytest.raises(UnsupportedError, match="keeping a unit for ever may cost nothing"):
         best_bound(system)
 

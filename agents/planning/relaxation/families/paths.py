@@ -1,4 +1,4 @@
-"""A lower bound for the paths family: each unit's coefficients are known, and maintenance undoes all shocks that it may.
+"""A lower bound for the paths family: each unit's coefficients are known, and maintenance undoes more shocks.
 
 Maintenance after a step of length L takes the age a to `keep * (a + L)`. So it never goes back below the *floor*
 `keep * L / (1 - keep)` of the shortest step, and an earlier shock that outlasts one maintenance is *lasting*. Here all
