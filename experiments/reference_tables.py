@@ -42,7 +42,7 @@ def _bounds(records: Iterable[Shipped]) -> str:
         rows.append(
             [
                 record.system,
-                measured(record.value),
+                record.reference.figure(),
                 record.kind.removesuffix(" bound"),
                 record.method,
                 f"{_cost(best)} ({best.agent})" if best else "",
@@ -59,4 +59,4 @@ def _cost(found: PolicyCost | None) -> str:
 
 
 def _work(record: Shipped) -> list[str]:
-    return [", ".join(f"{name} = {value}" for name, value in record.settings.items()), f"{record.cpu_seconds:.1f}"]
+    return [record.settings_text, f"{record.cpu_seconds:.1f}"]

@@ -24,7 +24,7 @@ from experiments.standings import leader, read_standings
 from maintgym import catalog
 from maintgym.benchmark import ScoreWarning, make_agent
 from maintgym.benchmark.regret import is_solution
-from maintgym.catalog.references import FOLDER, PolicyCost, Reference, Shipped, read_folder
+from maintgym.catalog.references import DECISIONS, FOLDER, PolicyCost, Reference, Shipped, read_folder
 from maintgym.cli.output import progress_bar
 from maintgym.cli.settings import read_settings
 from maintgym.errors import InputError, UnsupportedError
@@ -35,7 +35,6 @@ from maintgym.study.timing import training_time
 from maintgym.text import measured, to_json
 
 SOLVERS = (OPTIMUM_AGENT, BOUND_AGENT)
-DECISIONS = 500_000
 STANDARD_ERRORS = 4
 _ROUNDING = 1e-5  # An endless discounted sum is cut off.
 
@@ -174,7 +173,7 @@ def main(arguments: list[str]) -> int:
     parser.add_argument("systems", nargs="*", metavar="SYSTEM")
     parser.add_argument("--again", action="store_true", help="compute the values that exist too")
     parser.add_argument("--set", action="append", default=[], metavar="AGENT.KEY=VALUE", help="a solver's setting")
-    parser.add_argument("--episodes", type=int, metavar="N", help="the scenarios on which the policy is simulated")
+    parser.add_argument("--episodes", type=int, metavar="N", help="fewer scenarios, for a slow policy")
     options = parser.parse_args(arguments)
     try:
         settings = _settings(options.set)

@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from decimal import ROUND_FLOOR, Context
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -22,10 +23,14 @@ FORMAT = 1
 QUICK_SECONDS = 30.0
 """A study repeats a shipped solution unasked only if that took no more processor time than this."""
 
+DECISIONS = 500_000
+"""A solver's policy is simulated for about so many decisions, unless it is too slow for that."""
+
 Kind = Literal["exact optimum", "estimated optimum", "proven bound", "estimated bound"]
 """An estimated optimum comes from a grid. An estimated bound has had a grid's estimated error subtracted."""
 
 _ROUNDING = 1e-9
+_ROUNDED_DOWN = Context(prec=6, rounding=ROUND_FLOOR)
 
 
 @dataclass(frozen=True)
@@ -89,7 +94,9 @@ class Reference:
         return cost / self.value - 1 if self.value > 0 else None
 
     def figure(self) -> str:
-        """The value, with the estimated error where there is a grid."""
+        """The value, with the estimated error where there is a grid. A bound is rounded down, so that it holds."""
+        if not self.is_optimum:
+            return f"{_ROUNDED_DOWN.create_decimal(repr(self.value)):f}"
         if self.kind != "estimated optimum" or not self.error:
             return measured(self.value)
         return measured(self.value, self.error, digits=8)
@@ -186,6 +193,15 @@ class Shipped:
     def is_worth_repeating(self) -> bool:
         """Whether a study solves the system all the same, because that is quick and gives it the regrets."""
         return self.gives_regret and self.cpu_seconds <= QUICK_SECONDS
+
+    @property
+    def settings_text(self) -> str:
+        """The settings as they are written in a study file."""
+        return ", ".join(f"{name} = {json.dumps(value)}" for name, value in self.settings.items())
+
+    def most_episodes(self, system: "BaseSystem") -> int | None:
+        """If the policy was too slow for the usual simulation, a study scores it on no more scenarios either."""
+        return self.episodes if self.episodes and 2 * self.episodes * system.steps < DECISIONS else None
 
 
 def read_folder(folder: Path) -> dict[str, Shipped]:

@@ -67,7 +67,7 @@ def _regret_text(case: Case, rows: list[dict[str, Any]], key: str, scenarios: in
         return f" The gap and the order come from the regret{against}{fewer}."
     shipped = case.shipped
     if shipped and shipped.gives_regret and not any(entry.regrets for entry in case.entries):
-        settings = ", ".join(f"{name} = {value}" for name, value in shipped.settings.items())
+        settings = shipped.settings_text
         agent = f"'{shipped.agent}' with {settings}" if settings else f"'{shipped.agent}'"
         return f" For the regret, add the agent {agent}, which takes about {shipped.cpu_seconds:.0f} s."
     return ""

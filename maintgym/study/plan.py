@@ -94,17 +94,21 @@ class Plan:
             if case.shipped is None:
                 self.add_reference(case, OPTIMUM_AGENT)
             elif case.shipped.is_worth_repeating:
-                self.add_reference(case, case.shipped.agent, case.shipped.settings)
+                self.add_reference(case, case.shipped.agent, case.shipped)
             self.add_reference(case, case.system.source_policy)
 
-    def add_reference(self, case: PlannedCase, agent: str, settings: Mapping[str, Any] | None = None) -> None:
-        """Run an installed agent on a case for comparison, unless it runs there anyway."""
+    def add_reference(self, case: PlannedCase, agent: str, shipped: Shipped | None = None) -> None:
+        """Run an installed agent on a case for comparison, unless it runs there anyway.
+
+        A solver is run as it was for the `shipped` value.
+        """
         agent = fold(agent)
         missing = all(entry.agent != agent for entry in case.entries)
         if self.study.references and missing and agent in self._installed:
             taken = any(fold(entry.label) == agent for entry in case.entries)
             label = f"{agent} (reference)" if taken else agent
-            jobs = self._jobs(case, AgentEntry(name=agent), label, settings or {})
+            entry = AgentEntry(name=agent, episodes=shipped.most_episodes(case.system) if shipped else None)
+            jobs = self._jobs(case, entry, label, shipped.settings if shipped else {})
             case.entries.append(PlannedEntry(label, agent, {}, jobs, listed=False))
 
     def _cases(self, entry: SystemEntry) -> Iterator[PlannedCase]:

@@ -6,6 +6,8 @@ import pytest
 import maintgym
 from maintgym.catalog import references
 from maintgym.catalog.references import PolicyCost, Reference, shipped_for, tightest
+from maintgym.study.description import study_from
+from maintgym.study.plan import Plan
 from tests.studies import set_up
 
 IDLE = "run-to-failure"
@@ -57,6 +59,21 @@ def test_the_highest_bound_keeps_its_own_kind_and_a_lucky_cost_is_not_the_best_k
     assert Reference.from_info({"optimum": "soon", "bound": float("nan")}) is None
 
 
+def test_a_bound_is_never_rounded_up():
+    assert [Reference("proven bound", value).figure() for value in (4603.3899, 12345678.0, -0.12345649)] == [
+        "4603.38",
+        "12345600",
+        "-0.123457",
+    ]
+
+
+def test_a_quick_solution_is_repeated_as_it_was_shipped(ship):
+    ship(settings={"effort": 2}, episodes=30)
+    (case,) = Plan(study_from({"systems": "StagedSeries", "agents": IDLE})).cases
+    (job,) = next(entry.jobs for entry in case.entries if entry.agent == "optimal")
+    assert (job.agent.settings["effort"], job.episodes) == (2, 30)
+
+
 def test_a_value_follows_the_dynamics_and_not_the_name():
     system = maintgym.load("StagedSeries")
     assert shipped_for(system.replace(name="Mine")).system == "StagedSeries"
@@ -88,7 +105,7 @@ def test_a_shipped_bound_gives_a_bracket_whose_upper_end_the_study_may_lower(shi
     keys = ("optimum", "gap", "bound", "reference_kind", "best_known", "best_known_stderr")
     assert [row[key] for key in keys] == ["", "", "500.0", "proven bound", "625.0", "2.0"]
     for text in tables(results):
-        assert "Proven lower bound 500.00" in text and "standard error 2.0); the bound is 80.0" in text
+        assert "Proven lower bound 500.0" in text and "standard error 2.0); the bound is 80.0" in text
 
     ship(**bound, simulated=PolicyCost("relaxation", 1e5, 2.0), leaderboard=None)
     (row,) = bench().rows
