@@ -7,13 +7,13 @@ import numpy as np
 
 from maintgym.benchmark.agents import Progress
 from maintgym.model import System
-from maintgym.model.numerics import Floats
+from maintgym.model.numerics import Floats, Integers
 
 from .bellman import Values, value_iteration
 from .grid import BeliefGrid, draw, fitted_grid
 from .lookahead import Lookahead
 from .policy import BeliefPolicy
-from .problem import LEVELS, NODES, Problem, check_solvable, corner_count
+from .problem import LEVELS, NODES, Part, Problem, check_solvable, corner_count
 from .work import STORED_VALUES, WORK, check_size, grid_sizes, needed_bytes, sweep_work, usual_sweeps
 
 _ROUNDS = (0.3, 0.45, 0.6, 0.72, 1.0)  # The share of the points that each round's grids have.
@@ -22,7 +22,8 @@ _LEAST_ERROR = 1e-3  # Two coarse grids may agree by chance.
 _MOST_SWEEPS = 5000
 _DECISIONS = 3000
 _LONGEST_EPISODE = 60
-_HINT_PROBABILITY = 0.8
+_HINTED = 0.5
+_OTHER_OPTION = 0.5
 
 
 class BeliefSolution(NamedTuple):
@@ -108,8 +109,9 @@ class _Solver:
     def _follow(self, lookahead: Lookahead) -> None:
         """Run the policy in the relaxed problem, and note its beliefs. Those of earlier rounds count half as much.
 
-        Most of the time a belief is replaced by a point of its mix, as always happens in the relaxed problem. The other
-        beliefs stay exact, as they do for the real policy. So the grids serve both.
+        In half of the episodes each belief is replaced by a point of its mix, as in the relaxed problem. In the others
+        the beliefs stay exact, as they do for the real policy. So the grids serve both. The beliefs to which another
+        option would have led are noted too: a gap there would make that option look better than it is.
         """
         problem, system, rng = self._problem, self._problem.system, self._rng
         steps = min(system.steps if system.horizon else _LONGEST_EPISODE, _LONGEST_EPISODE)
@@ -117,26 +119,27 @@ class _Solver:
             steps = min(steps, 1 + math.ceil(math.log(0.03) / math.log(system.discount)))
         episodes = min(_DECISIONS // steps, 200)
         beliefs = [np.tile(problem.parts[kind].start, (episodes, 1)) for kind in system.kinds]
-        met: list[list[Floats]] = [[] for _ in problem.parts]
-        for step in range(steps):
+        is_hinted = np.arange(episodes)[:, None] < _HINTED * episodes
+        self._weights = [weights / 2 for weights in self._weights]
+        for kind, belief in zip(system.kinds, beliefs, strict=True):
+            self._note(kind, belief, 1.0)
+        for step in range(steps - 1):
             for unit, kind in enumerate(system.kinds):
-                met[kind].append(beliefs[unit])
                 grid = lookahead.grids[kind]
-                hinted = grid.beliefs[draw(grid.mix(beliefs[unit]), rng)]
-                beliefs[unit] = np.where(rng.random((episodes, 1)) < _HINT_PROBABILITY, hinted, beliefs[unit])
+                beliefs[unit] = np.where(is_hinted, grid.beliefs[draw(grid.mix(beliefs[unit]), rng)], beliefs[unit])
             best = lookahead.action_values(beliefs, system.steps - step).argmin(axis=1)
             events = draw(np.tile(problem.events, (episodes, 1)), rng)
+            weight = system.discount ** (step + 1)
             for unit, options in enumerate(np.unravel_index(best, problem.joint_costs.shape)):
-                part = problem.parts[system.kinds[unit]]
-                beliefs[unit] = np.einsum("ri,rij->rj", beliefs[unit], part.transitions[options, events])
-                for option, readings in enumerate(part.readings):
-                    predicted = beliefs[unit][options == option]
-                    joint = predicted * readings.T[draw(predicted @ readings, rng)]
-                    beliefs[unit][options == option] = joint / joint.sum(axis=1, keepdims=True)
-        for kind, entry in enumerate(system.components):
-            weights = np.repeat(system.discount ** np.arange(steps), episodes * entry.count)
-            self._beliefs[kind] = np.vstack([self._beliefs[kind], *met[kind]])
-            self._weights[kind] = np.concatenate([self._weights[kind] / 2, weights])
+                kind, part = system.kinds[unit], problem.parts[system.kinds[unit]]
+                others = rng.integers(len(part.readings), size=episodes)
+                self._note(kind, _next_beliefs(part, beliefs[unit], others, events, rng), _OTHER_OPTION * weight)
+                beliefs[unit] = _next_beliefs(part, beliefs[unit], options, events, rng)
+                self._note(kind, beliefs[unit], weight)
+
+    def _note(self, kind: int, beliefs: Floats, weight: float) -> None:
+        self._beliefs[kind] = np.vstack([self._beliefs[kind], beliefs])
+        self._weights[kind] = np.append(self._weights[kind], np.full(len(beliefs), weight))
 
     def level_error(self, grids: list[BeliefGrid], shared: int, memory: float) -> float:
         """An estimate of how much the few corners of continuous wear add to the value.
@@ -167,3 +170,11 @@ class _Solver:
             if not entry.stages
         ]
         return float(of_corners * (max(shares) + (NODES - 1) / (LEVELS - 1)))
+
+
+def _next_beliefs(part: Part, beliefs: Floats, options: Integers, events: Integers, rng: np.random.Generator) -> Floats:
+    """Move each belief by its option and event, and weigh it by a result that is drawn."""
+    masses = np.einsum("ri,rij->rj", beliefs, part.transitions[options, events])
+    for option, readings in enumerate(part.readings):
+        masses[options == option] *= readings.T[draw(masses[options == option] @ readings, rng)]
+    return np.asarray(masses / masses.sum(axis=1, keepdims=True))
