@@ -257,3 +257,10 @@ def test_a_saved_policy_acts_alike_and_a_damaged_one_is_refused(tmp_path):
 def test_refusals_give_the_reason(system, reason):
     with pytest.raises(UnsupportedError, match=reason):
         bound_of(system)
+
+
+def test_a_small_grid_gives_a_narrow_bracket_at_the_published_cost():
+    policy = maintgym.train("HiddenTwoOfFour", "relaxation", effort=0.05)
+    regret = maintgym.evaluate("HiddenTwoOfFour", policy, 100, regret=policy).regret
+    assert 0 < regret.gap < 0.02
+    assert regret.optimum + regret.value < 1.003 * 138.59  # SARSOP's policy, from Bhustali et al. (2026).
