@@ -42,7 +42,10 @@ def _is_theirs(file: str) -> bool:
 
 def place_of(error: BaseException, code: CodeType) -> Place | None:
     """The last line of the researcher's code that an exception passed through, if there is one."""
-    places = [Place(frame.f_code.co_filename, line) for frame, line in traceback.walk_tb(error.__traceback__)]
+    # Machine code adds a frame without globals. It names the place at which the code stood when it was first cached,
+    # which may be another line or another copy of the package.
+    frames = traceback.walk_tb(error.__traceback__)
+    places = [Place(frame.f_code.co_filename, line) for frame, line in frames if frame.f_globals]
     theirs = [
         place
         for place in places
