@@ -74,6 +74,8 @@ def solve(system: BaseSystem, settings: Settings) -> tuple[Shipped, Any]:
 
 def simulate(system: BaseSystem, record: Shipped, policy: Any, episodes: int | None) -> Shipped:
     """The record with the cost of its policy. Above a bound that is measured as regret, where that is sound."""
+    if episodes == 0:
+        return replace(record, episodes=0)
     if episodes is None:
         most = [default_episodes(system), max(DECISIONS // system.steps, 100), getattr(policy, "max_episodes", None)]
         episodes = min(filter(None, most))
@@ -110,15 +112,18 @@ def update(
 ) -> bool:
     """Bring a system's file up to date, and tell whether no simulation contradicts it.
 
-    A solver without `settings` gets those in the file, so that a value is computed again as it was before.
+    A solver without `settings` gets those in the file, and so do the `episodes`. A value is thus computed
+    again as it was before.
     """
     path = folder / f"{system.name}.json"
     records = read_folder(folder).values()
     record = next((record for record in records if record.system == system.name), None)
     recorded = {record.agent: record.settings} if record else {}
     wanted = {**recorded, **(settings or {})}
-    is_current = record and record.fingerprint == system.fingerprint and record.simulated and wanted == recorded
-    if record is None or again or not is_current:
+    is_current = record and record.fingerprint == system.fingerprint and record.episodes is not None
+    if record is None or again or not is_current or wanted != recorded:
+        if episodes is None and record:
+            episodes = record.episodes
         try:
             record, policy = solve(system, wanted)
         except UnsupportedError as error:
@@ -141,10 +146,10 @@ def _write(path: Path, record: Shipped) -> None:
 
 
 def _summary(record: Shipped) -> str:
-    assert record.simulated
     facts = ", ".join(f"{name.lower()} {text}" for name, text in record.reference.facts().items())
-    simulated = measured(record.simulated.cost, record.simulated.stderr)
-    return f"{facts}; {record.cpu_seconds:g} CPU s; its policy costs {simulated}"
+    cost = record.simulated
+    simulated = f"costs {measured(cost.cost, cost.stderr)}" if cost else "was not simulated"
+    return f"{facts}; {record.cpu_seconds:g} CPU s; its policy {simulated}"
 
 
 def _settings(pairs: list[str]) -> Settings:
@@ -173,7 +178,7 @@ def main(arguments: list[str]) -> int:
     parser.add_argument("systems", nargs="*", metavar="SYSTEM")
     parser.add_argument("--again", action="store_true", help="compute the values that exist too")
     parser.add_argument("--set", action="append", default=[], metavar="AGENT.KEY=VALUE", help="a solver's setting")
-    parser.add_argument("--episodes", type=int, metavar="N", help="fewer scenarios, for a slow policy")
+    parser.add_argument("--episodes", type=int, metavar="N", help="fewer scenarios, for a slow policy; 0 for none")
     options = parser.parse_args(arguments)
     try:
         settings = _settings(options.set)

@@ -34,7 +34,7 @@ def test_every_value_is_that_of_its_system_as_it_is_now_and_no_known_policy_cont
     assert len(SHIPPED) == len(list(FOLDER.glob("*.json"))) > 26
     for record in SHIPPED:
         assert shipped_for(catalog.load(record.system)) == record
-        assert record.simulated and not references.contradiction(record)
+        assert record.episodes is not None and not references.contradiction(record)
         best = leader(standings.get(record.system, []))
         assert not references.contradiction(replace(record, leaderboard=best))
     for record in read_folder(SIZES_FOLDER).values():
@@ -50,6 +50,8 @@ def test_the_command_resumes_remembers_settings_and_keeps_no_contradicted_value(
         assert references.main(["Tijms", "--episodes", "200", *extra]) == 0
     assert solved == [{"optimal": {"effort": 2}}] * 2
     assert json.loads((tmp_path / "Tijms.json").read_text())["value"] == pytest.approx(95 / 219)
+    assert references.main(["Tijms", "--again", "--episodes", "0"]) == references.main(["Tijms"]) == 0
+    assert len(solved) == 3 and [record.simulated for record in read_folder(tmp_path).values()] == [None]
 
     assert not references.update(maintgym.load("Tijms"), tmp_path, PolicyCost("lucky", 0.4, 0.001))
     assert not list(tmp_path.iterdir())
