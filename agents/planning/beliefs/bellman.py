@@ -23,7 +23,7 @@ class Values(NamedTuple):
     Attributes:
         bound: The lower bound on the score.
         levels: The value of the starting belief.
-        kept: In rising order, the entries that have a table. Any other takes the nearest.
+        kept: In rising order, the entries that have a table. Any other takes the nearest by ratio.
         tables: The values less that of the starting belief, with an axis for each unit.
     """
 
@@ -34,7 +34,7 @@ class Values(NamedTuple):
 
     def table(self, left: int) -> NDArray[np.float32]:
         """The table for so many steps left."""
-        return self.tables[np.abs(self.kept - left).argmin()]
+        return self.tables[np.abs(np.log((self.kept + 0.5) / (left + 0.5))).argmin()]
 
 
 def _flags(failed: Floats) -> Floats:

@@ -176,8 +176,8 @@ def _stored(system: System, arrays: Mapping[str, NDArray[Any]], shared: int) -> 
         arrays, f"tables_{shared}", (max(len(kept), 1), *(len(grids[kind]) for kind in system.kinds))
     )
     levels = checked_array(arrays, f"levels_{shared}", (system.steps + 1 if system.horizon else 1,))
-    if not len(kept):
-        raise ValueError("it has no table of values")
+    if not len(kept) or kept.min() < 0:
+        raise ValueError(f"'kept_{shared}' does not list the steps that have a table")
     values = Values(
         float(checked_array(arrays, f"bound_{shared}", ())), levels, kept, tables.astype(np.float32, copy=False)
     )

@@ -14,7 +14,7 @@ from .grid import BeliefGrid, draw, fitted_grid
 from .lookahead import Lookahead
 from .policy import BeliefPolicy
 from .problem import LEVELS, NODES, Part, Problem, check_solvable, corner_count
-from .work import STORED_VALUES, WORK, check_size, grid_sizes, needed_bytes, sweep_work, usual_sweeps
+from .work import LEAST_TABLES, STORED_VALUES, WORK, check_size, grid_sizes, needed_bytes, sweep_work, usual_sweeps
 
 _ROUNDS = (0.3, 0.45, 0.6, 0.72, 1.0)  # The share of the points that each round's grids have.
 _TOLERANCE, _ROUGH_TOLERANCE = 1e-4, 1e-2
@@ -81,7 +81,7 @@ class _Solver:
 
         values = math.prod(sizes[kind] for kind in system.kinds) * system.tables.effects.shared_size
         most_sweeps = max(usual, min(int(2 * self._work / sweep_work(problem, sizes)), _MOST_SWEEPS))
-        most_tables = STORED_VALUES // values
+        most_tables = max(STORED_VALUES // values, LEAST_TABLES)
         return value_iteration(
             problem,
             grids,

@@ -10,8 +10,8 @@ from .problem import LEVELS, Problem, corner_count
 WORK = 1.2e12
 """The arithmetic operations of the last solve at an effort of 1: about 25 seconds."""
 
-STORED_VALUES = 16_000_000
-"""A policy keeps about so many values, and no fewer than two tables."""
+STORED_VALUES, LEAST_TABLES = 16_000_000, 7
+"""A policy keeps about so many values. With a horizon it needs so many tables, or it would be short-sighted."""
 
 _MOST_POINTS = 400  # For each component, at an effort of 1.
 _MOST_JOINT_ACTIONS = 2**14
@@ -63,7 +63,8 @@ def needed_bytes(problem: Problem, sizes: list[int]) -> int:
     system = problem.system
     values, events = math.prod(sizes[kind] for kind in system.kinds), len(problem.events)
     matrices = 4 * len(system.option_names) * events * sum(sizes[kind] ** 2 for kind in system.kinds)
-    stored = max(min(STORED_VALUES, values * (system.steps + 1)), 2 * values * system.tables.effects.shared_size)
+    stored = max(STORED_VALUES, LEAST_TABLES * values * system.tables.effects.shared_size)
+    stored = min(stored, values * system.tables.effects.shared_size * (system.steps + 1 if system.horizon else 1))
     return 8 * (values * (8 + 2 * events) + matrices) + 12 * stored
 
 

@@ -259,7 +259,8 @@ def test_refusals_give_the_reason(system, reason):
         bound_of(system)
 
 
-def test_a_small_grid_gives_a_narrow_bracket_at_the_published_cost():
+def test_a_small_grid_gives_a_narrow_bracket_at_the_published_cost(monkeypatch):
+    monkeypatch.setattr("maintgym_agents.planning.beliefs.solve.STORED_VALUES", 1)  # As for a large grid.
     policy = maintgym.train("HiddenTwoOfFour", "relaxation", effort=0.05)
     regret = maintgym.evaluate("HiddenTwoOfFour", policy, 100, regret=policy).regret
     assert 0 < regret.gap < 0.02
