@@ -81,7 +81,7 @@ class Ageing:
         table = self._survival[np.searchsorted(self._survival_ages, end, side="right") - 1]
         survival = np.tensordot(_poisson(passing * (length < math.inf), len(table)).astype(np.float32), table, 1)
         size = len(self._after)
-        moves = np.array([np.bincount(row, _poisson(lasting, size), size) for row in self._after]).T
+        moves = np.array([np.bincount(row, _poisson(lasting, size), size) for row in self._after], float).T
         return moves, math.exp(-hazard) * survival.astype(float)
 
 

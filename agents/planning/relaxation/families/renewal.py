@@ -20,10 +20,13 @@ _USUAL_TRIALS = 12
 
 
 class Cycle(Protocol):
-    """The life of one unit, in which each unit of time earns a `rate`. Values have the `shape` of its states."""
+    """The life of one unit, in which each unit of time earns a `rate`."""
 
-    shape: tuple[int, ...]
     most_sweeps: int
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of its values."""
 
     def sweep(self, values: Floats, rate: float) -> tuple[Floats, float]:
         """One Bellman update of the net costs to go, and the net cost of a whole life with its replacement."""
