@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import re
 from importlib import import_module
 from pathlib import Path
 
@@ -71,9 +72,17 @@ def breaks(released, present):
             yield f"the new '{name}' has no default"
 
 
+def is_promised(name, packages, manual):
+    """Whether this is an exported name, or a member that the manual shows. Other new members stay internal."""
+    owner, _, member = name.rpartition(".")
+    return owner in packages or re.search(rf"(\.|def ){member}\b|`{member}\(", manual) is not None
+
+
 if __name__ == "__main__":
     from tests.test_public_interface import NAMES
 
-    merged = signatures(NAMES) | (json.loads(STORED.read_text()) if STORED.exists() else {})
+    manual = "".join(page.read_text() for page in (STORED.parents[1] / "docs").rglob("*.md"))
+    promised = {name: found for name, found in signatures(NAMES).items() if is_promised(name, NAMES, manual)}
+    merged = promised | (json.loads(STORED.read_text()) if STORED.exists() else {})
     lines = [f"{json.dumps(name)}: {json.dumps(merged[name])}" for name in sorted(merged)]
     STORED.write_text("{\n" + ",\n".join(lines) + "\n}\n")
