@@ -17,17 +17,9 @@ from maintgym.engine.compiling.digest import Digest
 from maintgym.engine.failures import FAILED, REPORTED, BrokenEpisodeError, Stopped
 from maintgym.engine.jit import Record, call, fields, inline, pointer
 from maintgym.engine.random import episode_key, step_key
+from maintgym.model.declarations import COST_KEYS
 
-COSTS = (
-    "inspection_cost",
-    "preventive_cost",
-    "corrective_cost",
-    "setup_cost",
-    "failure_cost",
-    "downtime_cost",
-    "running_cost",
-    "spares_cost",
-)
+COSTS = COST_KEYS
 LEDGER = ("cost", *COSTS, "duration", "uptime", "failures", "replacements", "shocks", "refused", "time")
 """What a step reports: the frame's first fields. `failures` counts the system's, and `time` is the clock after it."""
 
