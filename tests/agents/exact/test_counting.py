@@ -177,6 +177,7 @@ def test_the_search_for_an_action_loses_next_to_nothing(features):
     # A system that is far down gains nothing from any single replacement.
     system = alike_system(features, [GAMMA], (6,), "horizon").replace(structure={"k": 4})
     policy = counted(system, levels=7)
+    assert policy.info["optimum_error"] >= 0.02 * policy.info["optimum"]
     observations, time = situations(system, size=10, steps=6)
     found = policy.cost_to_go(observations, time, policy.best_actions(observations, time))
     losses = found - policy.action_values(observations, time).min(axis=1)
