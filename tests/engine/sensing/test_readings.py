@@ -7,7 +7,6 @@ from maintgym.errors import InputError
 from tests.hidden_systems import (
     DERATE,
     HIDDEN,
-    LOOK,
     PATCH,
     RANDOM,
     SITE,
@@ -156,7 +155,7 @@ def test_reset_options_set_the_effects_unseen_and_the_wear_seen():
 
 
 def test_a_life_that_starts_old_is_believed_to_be_so():
-    system = small_system(1, life(), inspection={"matrix": LOOK})
+    system = small_system(1, life(), inspection={})
     assert run(system, 0, age=[3.0])[0]["failed"] == pytest.approx([1 - np.exp(-(16 - 9) / 36)])
 
 
