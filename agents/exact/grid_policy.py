@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from maintgym.benchmark.policies import stored_system
 from maintgym.engine.api import kernel, slowness
 from maintgym.model import BaseSystem, System
 from maintgym.model.numerics import Floats, Integers
@@ -112,8 +113,9 @@ class GridPolicy(ExactPolicy):
 
     @classmethod
     def from_arrays(cls, system: BaseSystem, arrays: Mapping[str, NDArray[Any]], info: Mapping[str, Any]) -> Self:
+        system = stored_system(system, System)
         levels = int(arrays["levels"])
-        if not isinstance(system, System) or not 2 <= levels <= MAX_LEVELS:
+        if not 2 <= levels <= MAX_LEVELS:
             raise ValueError("the grid does not fit the system")
         return cls(Grid(system, levels), arrays["tables"], info)
 

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from itertools import groupby
-from typing import Any, ClassVar, Protocol, Self
+from typing import Any, ClassVar, Protocol, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,6 +15,8 @@ from maintgym.errors import InputError
 from maintgym.files import PathLike, write_atomically
 from maintgym.model import BaseSystem
 from maintgym.model.base import fold_keys
+
+_Family = TypeVar("_Family", bound=BaseSystem)
 
 
 class Policy(Protocol):
@@ -149,6 +151,13 @@ class TrainedPolicy(ABC):
     def save(self, path: PathLike) -> None:
         """Write a policy file, which `maintgym.load_policy` reads."""
         write_atomically(path, policy_to_bytes(self))
+
+
+def stored_system(system: BaseSystem, family: type[_Family]) -> _Family:
+    """The system of a policy file, for a kind of policy that exists for one family only."""
+    if not isinstance(system, family):
+        raise ValueError(f"this kind of policy does not fit a system of the {system.family} family")
+    return system
 
 
 def check_same_system(trained_on: BaseSystem, system: BaseSystem) -> None:

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from maintgym.benchmark.policies import stored_system
 from maintgym.engine.api import MAX_JOINT_ACTIONS
 from maintgym.errors import UnsupportedError
 from maintgym.model import BaseSystem, System
@@ -109,8 +110,9 @@ class CountedPolicy(ExactPolicy):
 
     @classmethod
     def from_arrays(cls, system: BaseSystem, arrays: Mapping[str, NDArray[Any]], info: Mapping[str, Any]) -> Self:
+        system = stored_system(system, System)
         levels = int(arrays["levels"])
-        if not isinstance(system, System) or not 2 <= levels <= MAX_LEVELS or any(counting_obstacles(system)):
+        if not 2 <= levels <= MAX_LEVELS or any(counting_obstacles(system)):
             raise ValueError("the grid does not fit the system")
         grid = CountedGrid(system, levels)
         tables = Tables(*(arrays[name] for name in Tables._fields))

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from maintgym.benchmark.policies import TrainedPolicy
+from maintgym.benchmark.policies import TrainedPolicy, stored_system
 from maintgym.errors import UnsupportedError
 from maintgym.model import BaseSystem, FatigueSystem
 from maintgym.model.fatigue.probabilities import BINS
@@ -22,9 +22,9 @@ MOST_PARTS = 3
 _BATCH = 4096
 
 
-def check_cracks(system: BaseSystem) -> None:
+def check_cracks(system: FatigueSystem) -> None:
     """Refuse a system that the grids of beliefs about cracks do not cover."""
-    if not isinstance(system, FatigueSystem) or system.correlated or not system.true_state or system.parts > MOST_PARTS:
+    if system.correlated or not system.true_state or system.parts > MOST_PARTS:
         raise UnsupportedError(
             f"a grid of beliefs about cracks takes up to {MOST_PARTS} independent parts with true_state = true, "
             f"which {system.name} does not have"
@@ -128,11 +128,11 @@ class CrackPolicy(TrainedPolicy):
 
     @classmethod
     def from_arrays(cls, system: BaseSystem, arrays: Mapping[str, NDArray[Any]], info: Mapping[str, Any]) -> Self:
+        system = stored_system(system, FatigueSystem)
         try:
             check_cracks(system)
         except UnsupportedError as error:
             raise ValueError(str(error)) from None
-        assert isinstance(system, FatigueSystem)
         checked_bound(info)
         grids, tables = [], []
         for year in range(system.steps + 1):

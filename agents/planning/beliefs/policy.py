@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from maintgym.benchmark.policies import TrainedPolicy
+from maintgym.benchmark.policies import TrainedPolicy, stored_system
 from maintgym.errors import UnsupportedError
 from maintgym.model import BaseSystem, System
 from maintgym.model.chain import Chain
@@ -135,12 +135,12 @@ class BeliefPolicy(TrainedPolicy):
 
     @classmethod
     def from_arrays(cls, system: BaseSystem, arrays: Mapping[str, NDArray[Any]], info: Mapping[str, Any]) -> Self:
+        system = stored_system(system, System)
         try:
-            check_solvable(system)  # type: ignore[arg-type]
-            check_size(system)  # type: ignore[arg-type]
+            check_solvable(system)
+            check_size(system)
         except UnsupportedError as error:
             raise ValueError(str(error)) from None
-        assert isinstance(system, System)
         checked_bound(info)
         return cls(
             system, [_stored(system, arrays, shared) for shared in range(system.tables.effects.shared_size)], info
