@@ -10,6 +10,7 @@ import numpy as np
 from maintgym.errors import InputError, UnsupportedError
 from maintgym.model import BaseSystem, Component, DefectSystem, FiniteSystem, ProductionSystem, System, WearProcess
 from maintgym.model.increments import span_to_reach
+from maintgym.model.ratings import stage_of
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,8 @@ def _wear(unit: Component, reading: float, notes: list[str]) -> float:
         raise InputError(f"'{unit.name}' has a life, so its reading is its age, which cannot be {reading:g}")
     if unit.life:
         return reading
+    if unit.ratings:
+        return stage_of(unit.ratings, reading, unit.name)
     if unit.stages:
         if reading not in range(unit.stages):
             raise InputError(f"'{unit.name}' reads a stage from 0 (new) to {unit.stages - 1} (failed), not {reading:g}")

@@ -23,7 +23,7 @@ Criterion = Literal["total", "discounted", "long-run"]
 
 _LABELS: dict[str, Any] = {
     **dict.fromkeys(("name", "description", "source", "source_policy"), True),
-    "components": {"__all__": {"new_reading", "reading_falls"}},
+    "components": {"__all__": {"new_reading", "reading_falls", "ratings"}},
 }
 
 

@@ -178,7 +178,7 @@ KEYS: dict[str, dict[str, str]] = {
     },
     "Component": {
         BASIC: "name count wear{} limit shock_damage{} shock_load{} strength actions{} inspection{}"
-        " inspections{} new_reading reading_falls",
+        " inspections{} new_reading reading_falls ratings[]",
         "initial-wear": "initial_wear{}",
         "found-costs": "found_cost found_cost[]",
         "running-costs": "running_cost running_cost[]",

@@ -25,6 +25,7 @@ from maintgym.model.inspection import InspectionTerms as InspectionTerms
 from maintgym.model.life import Life
 from maintgym.model.numerics import Floats
 from maintgym.model.processes.lookup import Wear
+from maintgym.model.ratings import Ratings, check_ratings
 from maintgym.model.wear import StageWear
 
 MAX_COMPONENTS = 10_000
@@ -36,7 +37,7 @@ Count = Annotated[int, Field(strict=True, ge=1)]
 class Component(Description):
     """One component, or `count` alike ones, named `name-1`, `name-2` and so on.
 
-    `new_reading` and `reading_falls` only tell `advise` how to turn a gauge's reading into wear.
+    `new_reading`, `reading_falls` and `ratings` only tell `advise` how to turn a reading into wear.
 
     Attributes:
         found_cost: Paid in every step for the condition before the actions: a number, or a list by condition.
@@ -65,6 +66,7 @@ class Component(Description):
     inspections: dict[str, InspectionTerms] = Field(default_factory=dict)
     new_reading: Real = 0.0
     reading_falls: bool = False
+    ratings: Ratings | None = None
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -83,6 +85,8 @@ class Component(Description):
             raise ValueError("stage wear fails in its last stage, and takes neither 'limit' nor 'initial_wear'")
         if not self.wear.takes_damage and self.shock_damage is not None:
             raise ValueError("Markov stages have no level that 'shock_damage' could add to: put it in the matrix")
+        if self.ratings is not None:
+            check_ratings(self.ratings, self.stages)
         return self
 
     @property

@@ -44,7 +44,8 @@ def alike_groups(system: System) -> list[Units]:
 
 
 def _without_labels(entry: Component) -> Component:
-    return entry.model_copy(update={"name": "", "count": 1, "new_reading": 0.0, "reading_falls": False})
+    labels = {"name": "", "count": 1, "new_reading": 0.0, "reading_falls": False, "ratings": None}
+    return entry.model_copy(update=labels)
 
 
 def _order_matters(system: System) -> bool:
