@@ -191,7 +191,8 @@ def describe(
         print()
         print_facts("Features", explanations)
     print()
-    shown = {key: value for key, value in keys.items() if key not in (*facts, "format", "stored") and value is not None}
+    hidden = (*facts, "format", "stored", "fit")
+    shown = {key: value for key, value in keys.items() if key not in hidden and value is not None}
     print_facts("Keys (--toml prints the file)", dict(line for key in shown for line in _lines(key, shown[key])))
 
 

@@ -18,6 +18,7 @@ from maintgym.model.known_features import (
     FEATURES,
     ITSELF,
     KEYS,
+    NOTES,
     OPEN_CLASSES,
     OWN_FAMILY,
     SENSING,
@@ -238,6 +239,8 @@ def _of_value(value: Any, key: str, place: _Place) -> Iterator[Feature]:
 
 def _of_table(table: Description, key: str, place: _Place, entry_name: str = "") -> Iterator[Feature]:
     kind = type(table)
+    if kind.__name__ in NOTES and _is_ours(kind):
+        return
     facts, label = _class_facts(kind), getattr(table, "process", None) or kind.__name__
     evidence = place.evidence(key, label)
     if facts.is_new:

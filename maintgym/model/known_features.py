@@ -151,7 +151,7 @@ KEYS: dict[str, dict[str, str]] = {
     "UnavailableFallingWear": {},
     # The components family.
     "System": {
-        BASIC: "components[] actions[] effects[] costs{} structure structure{}"
+        BASIC: "components[] actions[] effects[] costs{} fit{} structure structure{}"
         " structure.series structure.parallel structure.k structure.of",
         "intervals": "intervals[]",
         "random-life": "random_life{}",
@@ -261,6 +261,9 @@ KEYS: dict[str, dict[str, str]] = {
 
 TABLES_OF_NAMES = {"structure.network"}
 """Tables whose keys are a user's own names."""
+
+NOTES = {"FitNotes"}
+"""Classes that are notes about a system and no part of it, so that nothing in them is a feature."""
 
 OPEN_CLASSES = {"Process": "own-process"}
 """Classes that users are meant to extend, and the one feature that stands for such a subclass and its own keys."""

@@ -38,6 +38,7 @@ class System(SystemKeys):
         travel: The sites between which one crew travels.
         groups: Sets of components that share a set-up cost.
         interactions: Worn components that make others wear faster.
+        fit: The note of the fit that wrote this system. It changes neither dynamics nor costs.
     """
 
     @model_validator(mode="after")

@@ -14,6 +14,7 @@ from maintgym.model.base import AnyCase, NonNegative, Positive, fold
 from maintgym.model.base_system import BaseSystem, Timing
 from maintgym.model.distributions import Distribution
 from maintgym.model.environment import Environment
+from maintgym.model.fit_notes import FitNotes
 from maintgym.model.inspection import Inspection, InspectionTerms
 from maintgym.model.interactions import MAX_INTERACTIONS, Interaction
 from maintgym.model.parts import (
@@ -58,6 +59,7 @@ class SystemKeys(BaseSystem):
     effects: tuple[Effect, ...] = Field((), alias="effect", max_length=100)
     actions: tuple[Action, ...] = Field((), alias="action", max_length=100)
     components: tuple[Component, ...] = Field(alias="component", min_length=1)
+    fit: FitNotes | None = Field(None, exclude=True, repr=False)
 
     @cached_property
     def units(self) -> tuple[Component, ...]:
