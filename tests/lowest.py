@@ -27,6 +27,7 @@ QUICK = (
     "tests/engine/test_compiling.py",
     "tests/model/test_system_files.py",
     "tests/records/test_tables.py",
+    "tests/fitting/checks/test_life_table.py",
     "tests/envs/test_adapters.py",
     "tests/study/test_store.py",
     "tests/study/test_runner.py::test_learning_curves_reach_tensorboard_once",

@@ -1,0 +1,124 @@
+"""The lives that a model predicts, beside those that were observed. It serves every kind of record."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.special import betainc
+
+from maintgym.fitting.checks import wording
+from maintgym.fitting.checks.observed import Observed
+from maintgym.model.numerics import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+SHARES = {"B10": 0.1, "median": 0.5, "B90": 0.9}
+
+TOLERANCE = 0.1
+"""Lives that are wrong by less than this share pass, however many records show it."""
+
+_CHANCE = 0.001
+"""The level of the test at one age. It is low because every age is tested, in both directions."""
+
+_SMALLEST_GAP = 0.01
+"""A smaller difference between two shares is below what the simulated lives resolve."""
+
+Curve = Callable[[Floats], Floats]
+
+
+@dataclass(frozen=True)
+class LifeRow:
+    """The age by which a share of the units has failed.
+
+    Attributes:
+        observed: The ages between which the records put it. The second is infinite if it was not reached.
+    """
+
+    name: str
+    predicted: float
+    observed: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class LifeTable:
+    """B10, the median and B90, predicted and observed.
+
+    Attributes:
+        problem: A sentence on how the lives contradict the model, or None if they do not.
+        note: What the reader should know about the lives that were counted.
+    """
+
+    rows: tuple[LifeRow, ...]
+    problem: str | None
+    observed: Observed = field(repr=False)
+    cdf: Curve = field(repr=False, compare=False)
+    note: str = ""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The table as plain data. An age that is never reached is None."""
+
+        def plain(age: float) -> float | None:
+            return age if math.isfinite(age) else None
+
+        quantiles = {
+            row.name: {"predicted": plain(row.predicted), "observed": [plain(age) for age in row.observed]}
+            for row in self.rows
+        }
+        counts = {"lives": self.observed.lives, "failures": self.observed.failures}
+        return quantiles | counts | {"problem": self.problem, "note": self.note}
+
+    def draw(self, axes: "Axes") -> None:
+        """Draw the share that has failed by each age, predicted and observed."""
+        ages, failed = self.observed.ages, 100 * self.observed.failed
+        predicted = [row.predicted for row in self.rows if math.isfinite(row.predicted)]
+        end = 1.1 * max(ages[-1], min(max(predicted, default=0.0), 5 * ages[-1] or math.inf)) or 1.0
+        grid = np.linspace(0, end, 400)
+        axes.plot(grid, 100 * self.cdf(grid), color="C0", lw=2, label="predicted")
+        axes.fill_between(ages, failed, np.append(failed[1:], failed[-1]), step="post", color="0.25", alpha=0.25, lw=0)
+        label = f"observed: {self.observed.failures:,} of {self.observed.lives:,} failed"
+        axes.step(ages, failed, where="post", color="0.25", label=label)
+        axes.set(xlim=(0, end), ylim=(-2, 102), ylabel="failed [%]")
+        axes.legend(loc="best", frameon=False, fontsize="small")
+
+
+def compare_lives(
+    observed: Observed, cdf: Curve, quantile: Curve, *, at_most: Observed | None = None, note: str = ""
+) -> LifeTable:
+    """Compare a model's lives with the observed ones.
+
+    Args:
+        observed: The observed lives.
+        cdf: The model's probability of failing by each of some ages, and `quantile` its inverse.
+        at_most: The same lives, with those that were ended because of their wear counted as failures. Such a life
+            would not have lasted as long as the others, so only this curve can show that lives are too long.
+        note: What the reader should know about the lives that were counted.
+    """
+    predicted = quantile(np.array(list(SHARES.values())))
+    rows = tuple(
+        LifeRow(name, float(age), observed.quantile(share))
+        for (name, share), age in zip(SHARES.items(), predicted, strict=True)
+    )
+    found = [_contradiction(observed, cdf, early=True), _contradiction(at_most or observed, cdf, early=False)]
+    chance, problem = min(found)
+    return LifeTable(rows, problem if chance < _CHANCE else None, observed, cdf, note)
+
+
+def _contradiction(observed: Observed, cdf: Curve, early: bool) -> tuple[float, str]:
+    """The strongest evidence that units fail earlier (or later) than predicted: a binomial p-value, and the words."""
+    ages, seen, size = observed.ages, observed.failed, observed.support
+    predicted = cdf(ages)
+    lenient = cdf(ages * (1 + TOLERANCE) if early else ages / (1 + TOLERANCE))
+    gap = seen - lenient if early else lenient - seen
+    share, expected = (seen, predicted) if early else (1 - seen, 1 - predicted)
+    with np.errstate(all="ignore"):
+        chances = betainc(share * size, size - share * size + 1, np.clip(expected, 1e-4, 1))
+    chances = np.where((gap > _SMALLEST_GAP) & (share * size > 0.5), chances, 1.0)
+    # Among the ages that leave no doubt, the reader is shown the one with the widest gap.
+    worst = int(np.argmax(np.where(chances <= max(chances.min(), 1e-3 * _CHANCE), np.abs(seen - predicted), -1)))
+    return float(chances.min()), (
+        f"Units fail {'earlier' if early else 'later'} than it predicts: by an age of {wording.age(ages[worst])}, "
+        f"{wording.percent(seen[worst])} had failed, and it predicts {wording.percent(predicted[worst])}."
+    )
