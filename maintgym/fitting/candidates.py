@@ -1,13 +1,18 @@
 """Which processes are to be fitted, and which models the records can determine."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
 from maintgym.errors import InputError
+from maintgym.fitting.curves import PARAMETERS
 from maintgym.fitting.increments import Increments
 from maintgym.fitting.likelihood import Model
-from maintgym.model.processes.lookup import BUILT_IN, find_process
+from maintgym.fitting.starts import FEWEST_STARTS
+from maintgym.model.processes.lookup import find_process
+from maintgym.model.processes.transformed import TRANSFORMED, TransformedWear
 from maintgym.model.wear import WearProcess
 from maintgym.usercode.importing import load_reference
 
@@ -22,7 +27,7 @@ def plain_models(process: Candidate | Sequence[Candidate] | None) -> list[Model]
     if isinstance(process, str):
         listed = process.split(",")
     elif isinstance(process, Sequence) or process is None:
-        listed = process or [kind for kind in BUILT_IN if issubclass(kind, WearProcess)]
+        listed = process or list(TRANSFORMED)
     else:
         listed = [process]
     models = [_plain_model(candidate) for candidate in listed]
@@ -42,6 +47,9 @@ def _plain_model(candidate: object) -> Model:
     else:
         raise InputError(f"--process should be continuous wear, by its name or its class, not {candidate!r:.80}")
     name = model.kind.__name__
+    if issubclass(model.kind, TransformedWear):
+        plain = model.kind.plain_kind.process_name()
+        raise InputError(f"to fit {model.process} wear, give --process {plain} and --curve {','.join(PARAMETERS)}")
     if not model.kind.defines("log_density"):
         raise InputError(f"to be fitted, {name} needs a method log_density(self, increment, wear, span)")
     if not model.fitted:
@@ -54,6 +62,21 @@ def _plain_model(candidate: object) -> Model:
     return model
 
 
+def variants(data: Increments, bases: Sequence[Model]) -> list[Model]:
+    """Every variant that these records can determine, simplest first.
+
+    Args:
+        bases: A model for each process. Its conditions and its random start stay as they are.
+    """
+    flags = (False, True)
+    models = [
+        replace(base, power=power, unit_effect=varied, noise=noise, curve=curve, shocks=bool(data.shocks.any()))
+        for base, power, varied, noise, curve in product(bases, flags, flags, flags, (None, *PARAMETERS))
+        if noise or base.kind.can_fall or not data.awkward
+    ]
+    return sorted((model for model in models if not why_unfit(model, data)), key=lambda model: model.size)
+
+
 def why_unfit(model: Model, data: Increments) -> str | None:
     """Why this model cannot be fitted to these records."""
     if model.filtered and (model.kind.depends_on_wear() or not model.kind.defines("density_form")):
@@ -62,12 +85,29 @@ def why_unfit(model: Model, data: Increments) -> str | None:
             f"{'shock damage' if model.shocks else cause} can be separated only from a process that has the method "
             "`density_form` and does not depend on its level"
         )
-    if model.unit_effect and model.kind.scaled_parameter is None:
-        return "a unit effect needs the class to name its `scaled_parameter`"
-    if len(data) <= len(model.fitted) + len(model.extras):
+    if (model.unit_effect or model.conditions) and model.kind.scaled_parameter is None:
+        subject = "a unit effect" if model.unit_effect else "a group or a covariate"
+        return f"{subject} needs the class to name its `scaled_parameter`"
+    if model.curve and (reason := _why_no_curve(model, data)):
+        return reason
+    if model.random_start and data.shows_start.sum() < FEWEST_STARTS:
+        return "a random start takes the first readings of 3 units or more, at known ages and not all alike"
+    if len(data) <= model.size:
         return "it has as many parameters as there are increments"
     if model.power and np.ptp(data.since) == np.ptp(data.until) == 0:
         return "all readings are of one age"
-    if model.unit_effect and not 2 < len(data.starts) < len(data):
-        return "it takes 3 units or more, some with several increments"
+    if model.unit_effect and not 2 + len(model.coefficients) < len(data.starts) < len(data):
+        return f"it takes {3 + len(model.coefficients)} units or more, some with several increments"
+    return None
+
+
+def _why_no_curve(model: Model, data: Increments) -> str | None:
+    if model.kind not in TRANSFORMED:
+        return "a curve needs one of the built-in processes"
+    if model.shocks:
+        return "with a curve the times of the shocks matter, and the records give only their number"
+    if model.curve == "paris" and not data.new_reading > 0:
+        return "the Paris law needs readings that rise from a positive length, so give --start, or --curve power"
+    if np.max(data.wear + data.increment) <= 0:
+        return "no reading is worn beyond that of a new unit"
     return None

@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import Protocol, Self
 
 import numpy as np
 
+from maintgym.fitting.conditions import crude_effects
+from maintgym.fitting.curves import CurveCoordinates
 from maintgym.fitting.increments import Increments
 from maintgym.fitting.likelihood import Model, Values, log_likelihood
 from maintgym.model.numerics import Floats
@@ -19,8 +21,12 @@ FIRST_UNIT_SIGMA = 0.3
 class OwnCoordinates(Protocol):
     """The coordinates of a process's own parameters. Their origin is the first guess."""
 
-    def values(self, point: Floats, clock: float) -> dict[str, float]:
-        """The parameters at a point. `clock` is how much longer a typical age is than its span on the clock."""
+    def values(self, point: Floats, clock: float, stretch: float) -> dict[str, float]:
+        """The parameters at a point.
+
+        `clock` is how much longer a typical age is than its span on the clock, and `stretch` how much larger the
+        straightened wear is than the wear.
+        """
 
     def is_degenerate(self, point: Floats) -> bool:
         """Whether a search that ended here was running away."""
@@ -45,8 +51,8 @@ class MomentCoordinates:
     mean: float
     variance: float
 
-    def values(self, point: Floats, clock: float) -> dict[str, float]:
-        mean, variance = np.exp(point) * [self.mean, self.variance] * clock
+    def values(self, point: Floats, clock: float, stretch: float) -> dict[str, float]:
+        mean, variance = np.exp(point) * [self.mean * stretch, self.variance * stretch**2] * clock
         return self.model.kind.from_moments(mean, variance)
 
     def is_degenerate(self, point: Floats) -> bool:
@@ -57,39 +63,89 @@ class MomentCoordinates:
 
 
 @dataclass(frozen=True)
+class EffectCoordinates:
+    """The coefficients of the conditions, each in units of its term's spread between the lives.
+
+    Attributes:
+        centre: The mean of each term. The process's own coordinates hold there, and so hardly depend on these.
+    """
+
+    start: Floats
+    centre: Floats
+    spread: Floats
+
+    @classmethod
+    def guess(cls, model: Model, data: Increments) -> Self:
+        """Coordinates around the coefficients that the lives' mean rates give."""
+        terms = data.design(model.conditions)
+        start = crude_effects(terms, data.per_life(data.increment), data.per_life(data.duration))
+        spread = terms.std(axis=0)
+        return cls(start, terms.mean(axis=0), np.where(spread > 0, spread, 1.0))
+
+    def applied(self, values: Values, point: Floats) -> Values:
+        """The values with the coefficients at a point, and with the process moved to the conditions' reference."""
+        effects = self.start + point / self.spread
+        return replace(values.faster(np.exp(-self.centre @ effects)), effects=tuple(effects.tolist()))
+
+
+@dataclass(frozen=True)
 class Coordinates:
     """Maps a point to values so that all directions have a like scale.
 
-    The point holds the process's own coordinates, on a clock that keeps `age` fixed, and then the model's extras.
-    A spread enters by its absolute value, so that 0 is an ordinary place to end up.
+    The point holds the process's own coordinates, on a clock that keeps `age` fixed, and then the model's extras,
+    its curve and its conditions. A spread enters by its absolute value, so that 0 is an ordinary place to end up.
     """
 
     own: OwnCoordinates
     start: Values
     age: float
     least_noise: float = 0.0
+    curve: CurveCoordinates | None = None
+    effects: EffectCoordinates | None = None
 
     @property
     def size(self) -> int:
         """The number of coordinates."""
-        return len(self.start.own) + len(self.start.model.extras)
+        return self.start.model.size
 
     def values(self, point: Floats) -> Values:
-        """The values at a point. The origin is `start`."""
+        """The values at a point. The origin is the first guess."""
         model, count = self.start.model, len(self.start.own)
-        moved = dict(zip(model.extras, point[count:], strict=True))
+        moved = dict(zip(model.extras, point[count:], strict=False))
         extras = {name: getattr(self.start, name) * abs(1 + moved[name]) for name in SPREADS if name in moved}
         if model.noise:
             extras["noise_sd"] = np.hypot(extras["noise_sd"], self.least_noise)
         if model.shocks:
             extras["shock_mean"] = self.start.shock_mean + self.start.shock_sd * moved["shock_mean"]
         power = np.exp(np.clip(moved.get("power", 0), -2.9, 2.9))
-        own = self.own.values(point[:count], self.age ** (1 - power))
-        return replace(self.start, own=own, power=power, **extras)
+        first_effect = len(point) - len(model.coefficients)
+        curve, stretch = None, 1.0
+        if self.curve:  # The process's coordinates keep the time to the highest wear fixed, whatever the curve is.
+            curve = self.curve.curve(point[count + len(moved) : first_effect], extras.get("noise_sd", self.least_noise))
+            stretch = curve.straighten(self.curve.top) / self.curve.top
+        own = self.own.values(point[:count], self.age ** (1 - power), stretch)
+        values = replace(self.start, own=own, power=power, curve=curve, **extras)
+        return self.effects.applied(values, point[first_effect:]) if self.effects else values
 
 
 def around_moments(model: Model, data: Increments, least_noise: float) -> Coordinates:
     """Coordinates around moment estimates, for a process that has `from_moments`."""
+    curve = effects = None
+    factors: Floats | float = 1.0
+    if model.conditions:
+        effects = EffectCoordinates.guess(model, data)
+        factors = np.exp((data.design(model.conditions) - effects.centre) @ effects.start)[data.life]
+    increment = data.increment
+    if model.curve:
+        curve = CurveCoordinates.guess(model.curve, data, data.duration * factors)
+        first = curve.curve(0 * curve.origin, least_noise)
+        increment = first.straight_increment(data.wear, increment) * curve.top / first.straighten(curve.top)
+    plain = replace(model, curve=None, conditions=())
+    found = _around_plain_moments(plain, replace(data, increment=increment / factors), least_noise)
+    return replace(found, start=replace(found.start, model=model), curve=curve, effects=effects)
+
+
+def _around_plain_moments(model: Model, data: Increments, least_noise: float) -> Coordinates:
     weight = data.duration**-0.5
     design = np.column_stack([data.duration, data.shocks])
     mean, damage = np.linalg.lstsq(design * weight[:, None], data.increment * weight)[0]

@@ -99,14 +99,23 @@ def _observe_positive(
 
 
 def filter_lives(
-    form: DensityForm, increment: Floats, damage_variance: Floats, data: Increments, noise: float
+    form: DensityForm,
+    increment: Floats,
+    damage_variance: Floats,
+    data: Increments,
+    noise_before: Floats | float,
+    noise: Floats | float,
 ) -> Floats:
-    """The log-likelihood of each life. `increment` is net of the shocks' mean damage."""
+    """The log-likelihood of each life. `increment` is net of the shocks' mean damage.
+
+    `noise_before` and `noise` are the standard deviations of each increment's earlier and later reading.
+    """
     terms = np.empty((len(form), len(increment)))
     for row, values in zip(terms, form, strict=True):
         row[:] = values
     is_normal = isinstance(form, NormalDensity)
-    return data.per_life(_filter(is_normal, terms, increment, damage_variance, data.opens, data.exact, float(noise)))
+    first_noises, noises = np.where(data.exact, 0.0, noise_before), np.full(len(increment), noise, dtype=float)
+    return data.per_life(_filter(is_normal, terms, increment, damage_variance, data.opens, first_noises, noises))
 
 
 @kernel
@@ -116,8 +125,8 @@ def _filter(
     increment: Floats,
     damage_variance: Floats,
     opens: NDArray[np.bool_],
-    exact: NDArray[np.bool_],
-    noise: float,
+    first_noises: Floats,
+    noises: Floats,
 ) -> Floats:
     """The log density of each recorded increment, given the earlier ones of its life."""
     result = np.empty(len(increment))
@@ -125,7 +134,8 @@ def _filter(
     for index in range(len(increment)):
         if opens[index]:
             error_mean = 0.0
-            error_variance = 0.0 if exact[index] else noise * noise
+            error_variance = first_noises[index] * first_noises[index]
+        noise = noises[index]
         seen = increment[index] + error_mean
         variance = noise * noise + error_variance + damage_variance[index]
         if is_normal:

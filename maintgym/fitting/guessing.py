@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 from scipy.special import expit, logit
 
 from maintgym.errors import InputError
-from maintgym.fitting.coordinates import FIRST_UNIT_SIGMA, Coordinates, log_interval
+from maintgym.fitting.coordinates import FIRST_UNIT_SIGMA, Coordinates, EffectCoordinates, log_interval
 from maintgym.fitting.increments import Increments
 from maintgym.fitting.likelihood import Model, Values, log_likelihood
 from maintgym.model.base import LARGEST
@@ -66,12 +66,12 @@ class RangeCoordinates:
     start: dict[str, float]
     ranges: dict[str, Range]
 
-    def values(self, point: Floats, clock: float) -> dict[str, float]:
+    def values(self, point: Floats, clock: float = 1.0, stretch: float = 1.0) -> dict[str, float]:
         steps = zip(self.start.items(), point, strict=True)
         return {name: self.ranges[name].moved(value, step) for (name, value), step in steps}
 
     def is_degenerate(self, point: Floats) -> bool:
-        return not all(abs(value) < LARGEST for value in self.values(point, 1.0).values())
+        return not all(abs(value) < LARGEST for value in self.values(point).values())
 
     def interval(self, name: str, value: float, margin: float) -> tuple[float, float] | None:
         bounds = self.ranges[name]
@@ -95,7 +95,7 @@ def around_a_search(model: Model, data: Increments, least_noise: float) -> Coord
     """Coordinates around the best values that a wide search finds. It begins at the given values, or else at 1."""
     sample = data.sample(_SAMPLE)
     scatter = float(np.std(data.increment))
-    extras = Values(model, {}, noise_sd=max(least_noise, scatter / 10) if model.noise else 0.0)
+    extras = Values(replace(model, conditions=()), {}, noise_sd=max(least_noise, scatter / 10) if model.noise else 0.0)
     if model.shocks:
         extras = replace(extras, shock_mean=scatter, shock_sd=scatter)
 
@@ -130,8 +130,9 @@ def around_a_search(model: Model, data: Increments, least_noise: float) -> Coord
         if ranges[name].is_open and mirrored in (-math.inf, best):
             own[name] = abs(value) if mirrored == best else value
             ranges[name] = ranges[name].on_side_of(own[name])
-    start = replace(extras, own=own, unit_sigma=FIRST_UNIT_SIGMA if model.unit_effect else 0.0)
-    return Coordinates(RangeCoordinates(own, ranges), start, float(np.mean(data.until)), least_noise)
+    start = replace(extras, model=model, own=own, unit_sigma=FIRST_UNIT_SIGMA if model.unit_effect else 0.0)
+    effects = EffectCoordinates.guess(model, data) if model.conditions else None
+    return Coordinates(RangeCoordinates(own, ranges), start, float(np.mean(data.until)), least_noise, effects=effects)
 
 
 Score = Callable[[dict[str, float]], float]
@@ -185,9 +186,9 @@ def _polish(own: dict[str, float], ranges: dict[str, Range], score: Score) -> di
     simplex = np.vstack([np.zeros(len(own)), 0.5 * np.eye(len(own))])
     options = {"initial_simplex": simplex, "xatol": 1e-3, "fatol": 1e-3, "adaptive": True, "maxfev": 400 * len(own)}
     found = minimize(
-        lambda point: min(-score(coordinates.values(point, 1.0)), 1e300),
+        lambda point: min(-score(coordinates.values(point)), 1e300),
         simplex[0],
         method="Nelder-Mead",
         options=options,
     )
-    return {name: ranges[name].inside(value) for name, value in coordinates.values(found.x, 1.0).items()}
+    return {name: ranges[name].inside(value) for name, value in coordinates.values(found.x).items()}

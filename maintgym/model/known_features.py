@@ -35,6 +35,7 @@ FEATURES: dict[str, Known] = {
     OWN_FAMILY: Known("family", "a system that is written as code"),
     "stage-wear": Known("dynamics", "wear in stages"),
     "wiener-wear": Known("dynamics", "Wiener wear"),
+    "wear-curves": Known("dynamics", "a rate of wear that depends on its level"),
     "own-process": Known("dynamics", "a wear process of your own"),
     "initial-wear": Known("dynamics", "new units that are already worn"),
     "shocks": Known("dynamics", "shocks"),
@@ -138,6 +139,12 @@ KEYS: dict[str, dict[str, str]] = {
     "GammaWear": {},
     "InverseGaussianWear": {BASIC: "mean shape"},
     "WienerWear": {"wiener-wear": ITSELF, BASIC: "drift sigma"},
+    "TransformedWear": {"wear-curves": "curve{}"},
+    "TransformedGammaWear": {},
+    "TransformedInverseGaussianWear": {BASIC: "mean shape"},
+    "TransformedWienerWear": {"wiener-wear": ITSELF, BASIC: "drift sigma"},
+    "PowerCurve": {BASIC: "exponent offset"},
+    "KneeCurve": {BASIC: "knee factor width"},
     "MarkovWear": {BASIC: "matrix[]", "ageing-stages": "matrices[]"},
     "StagedWear": {BASIC: "edges[]"},
     "Life": {"lives": ITSELF},
@@ -281,7 +288,7 @@ SMALL_FAMILIES = FAMILIES | {"intervals", "shocks", "fatal-shocks", "ageing-shoc
 CORE_DYNAMICS = frozenset(
     {"stage-wear", "wiener-wear", "own-process", "initial-wear", "shocks", "fatal-shocks", "worn-shocks"}
     | {"load-sharing", "copula", "uncertain-actions", "pausing-actions", "opportunistic-actions"}
-    | {"forced-replacement", "automatic-replacement", "limits", "final-visit"}
+    | {"forced-replacement", "automatic-replacement", "limits", "final-visit", "wear-curves"}
 )
 
 CORE_INTERFACE = frozenset(

@@ -14,9 +14,8 @@ PROCESSES = ["gamma", "wiener", "inverse-gaussian"]
 def life(ages, gains, shocks=0.0, exact=True):
     ages, gains = np.array(ages, float), np.array(gains, float)
     opens = np.arange(len(gains)) == 0
-    return Increments(
-        ages[:-1], ages[1:], gains.cumsum() - gains, gains, np.zeros(len(gains)) + shocks, opens, opens & exact
-    )
+    counts = np.zeros(len(gains)) + shocks
+    return Increments(ages[:-1], ages[1:], gains.cumsum() - gains, gains, counts, opens, opens & exact, opens & False)
 
 
 def model_values(process, mean, variance, shocks=False, **extras):

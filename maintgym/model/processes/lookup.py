@@ -26,6 +26,7 @@ from maintgym.model.processes.lives import (
 )
 from maintgym.model.processes.markov import MarkovWear
 from maintgym.model.processes.staged import StagedWear
+from maintgym.model.processes.transformed import TRANSFORMED
 from maintgym.model.processes.unavailable import UnavailableFallingWear, UnavailableWear
 from maintgym.model.processes.wiener import WienerWear
 from maintgym.model.wear import StageWear, WearProcess
@@ -34,6 +35,7 @@ ENTRY_POINTS = "maintgym.processes"
 
 BUILT_IN: tuple[type[Process], ...] = (
     *(GammaWear, WienerWear, InverseGaussianWear, MarkovWear, StagedWear),
+    *TRANSFORMED.values(),
     *(WeibullLife, ExponentialLife, LognormalLife, LogLogisticLife, GammaLife, NormalLife),
 )
 

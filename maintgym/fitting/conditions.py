@@ -1,0 +1,191 @@
+"""Groups and covariates, such as a site, a temperature or a load. Each puts a factor on a unit's rate of wear."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from maintgym.errors import InputError, suggest
+from maintgym.model.base import fold
+from maintgym.model.numerics import Floats
+
+BOLTZMANN = 8.617333262e-5
+"""In electronvolts per kelvin."""
+
+MOST_GROUPS = 20
+
+_COEFFICIENTS = {
+    "log-linear": "slope",
+    "arrhenius": "activation_energy",
+    "arrhenius-kelvin": "activation_energy",
+    "power": "exponent",
+}
+_LOWEST = {"log-linear": -math.inf, "arrhenius": -273.15, "arrhenius-kelvin": 0.0, "power": 0.0}
+
+Covariates = Mapping[str, NDArray[Any]]
+Setting = Mapping[str, float | str]
+
+
+@dataclass(frozen=True)
+class Condition:
+    """One column, and how the logarithm of the rate depends on it.
+
+    Attributes:
+        form: `group`, `log-linear`, `arrhenius` (in degrees Celsius), `arrhenius-kelvin` or `power`.
+        recorded: The groups' labels, or the lowest and the highest recorded number.
+        reference: The value at which the factor is 1, and for which the process's own parameters hold.
+    """
+
+    column: str
+    form: str
+    recorded: tuple[Any, ...]
+    reference: Any
+
+    @property
+    def is_group(self) -> bool:
+        """Whether its values are labels."""
+        return self.form == "group"
+
+    @property
+    def names(self) -> list[str]:
+        """The names of its coefficients. That of a group is its factor against the reference group."""
+        if self.is_group:
+            return [f"{self.column}={label}" for label in self.recorded if label != self.reference]
+        return [f"{self.column}_{_COEFFICIENTS[self.form]}"]
+
+    def terms(self, values: NDArray[Any]) -> Floats:
+        """What each coefficient is multiplied by, in a row for each value."""
+        if self.is_group:
+            return np.column_stack([values == label for label in self.recorded if label != self.reference]) * 1.0
+        return (self._stress(np.asarray(values, dtype=float)) - self._stress(self.reference))[:, None]
+
+    def _stress(self, value: Any) -> Any:
+        if self.form.startswith("arrhenius"):
+            return -1 / (BOLTZMANN * (value - _LOWEST[self.form]))
+        return np.log(value) if self.form == "power" else value
+
+    def read(self, value: object) -> Any:
+        """A value that a user gave for this column, as a recorded label or as a number."""
+        text = f"{value:g}" if isinstance(value, float) else str(value).strip()
+        if self.is_group:
+            for same in (str.__eq__, _alike):
+                for label in self.recorded:
+                    if same(str(label), text):
+                        return label
+            labels = [str(label) for label in self.recorded]
+            raise InputError(f"the records have no group '{text}' under '{self.column}'; {suggest(text, labels)}")
+        number = value if isinstance(value, float) else _number(text)
+        if not _LOWEST[self.form] < number < math.inf:
+            above = "" if self.form == "log-linear" else f" above {_LOWEST[self.form]:g}"
+            raise InputError(f"'{self.column}' should be a number{above}, with a decimal point, not '{text}'")
+        return number
+
+    def show(self, value: Any) -> str:
+        """The column with a value, as `--at` takes them."""
+        return f"{self.column}={value}" if self.is_group else f"{self.column}={value:g}"
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
+
+
+def _alike(first: str, second: str) -> bool:
+    return fold(first) == fold(second) or _number(first) == _number(second)
+
+
+def design(conditions: Sequence[Condition], covariates: Covariates) -> Floats:
+    """The terms of all coefficients, with a row for each unit."""
+    return np.hstack([condition.terms(covariates[condition.column]) for condition in conditions])
+
+
+def split_forms(covariates: str | Sequence[str] | None) -> tuple[list[str], dict[str, str]]:
+    """The columns of `--covariate COLUMN[:FORM]`, and the forms that were given, by folded column name."""
+    columns, forms = [], {}
+    for given in [covariates] if isinstance(covariates, str) else covariates or ():
+        column, _, form = given.rpartition(":")
+        if column and fold(form) in _COEFFICIENTS:
+            forms[fold(column)] = fold(form)
+            given = column.strip()
+        columns.append(given)
+    return columns, forms
+
+
+def read_setting(conditions: Sequence[Condition], at: Setting | str | Sequence[str] | None) -> dict[str, Any]:
+    """The values of `--at COLUMN=VALUE`, by the columns' own names."""
+    if isinstance(at, Mapping):
+        pairs = [(str(name), value) for name, value in at.items()]
+    else:
+        pairs = []
+        for given in [at] if isinstance(at, str) else at or ():
+            name, equals, value = given.partition("=")
+            if not equals:
+                raise InputError(f"--at should be COLUMN=VALUE, not '{given}'")
+            pairs.append((name, value))
+    known = {fold(condition.column): condition for condition in conditions}
+    setting = {}
+    for name, wanted in pairs:
+        if (condition := known.get(fold(name))) is None:
+            raise InputError(f"--at names '{name}', so give that column with --covariate or --group too")
+        if condition.column in setting:
+            raise InputError(f"--at names '{name}' twice, but a system file holds for one value")
+        try:
+            setting[condition.column] = condition.read(wanted)
+        except InputError as error:
+            raise InputError(f"--at: {error}") from None
+    return setting
+
+
+def crude_effects(terms: Floats, gains: Floats, spans: Floats) -> Floats:
+    """First guesses of the logarithmic coefficients, by least squares on the logarithm of each life's mean rate."""
+    rates = np.log(np.maximum(gains / spans, 0.01 * np.abs(gains).sum() / spans.sum()))
+    centred, spread = terms - terms.mean(axis=0), np.maximum(terms.std(axis=0), 1e-300)
+    return np.asarray(np.linalg.lstsq(centred / spread, rates - rates.mean())[0] / spread)
+
+
+def find_conditions(
+    covariates: Covariates,
+    gains: Floats,
+    spans: Floats,
+    forms: Mapping[str, str],
+    at: Setting | str | Sequence[str] | None,
+) -> tuple[Condition, ...]:
+    """The conditions of some lives, of which each gained so much wear in so much time.
+
+    A column's reference is its value in `at`, or else that of the recorded units which wear fastest.
+    """
+    conditions = [_condition(column, values, forms.get(fold(column))) for column, values in covariates.items()]
+    setting = read_setting(conditions, at)
+    if not conditions:
+        return ()
+    terms = design(conditions, covariates)
+    if np.linalg.matrix_rank((terms - terms.mean(axis=0)) / terms.std(axis=0), tol=1e-6) < terms.shape[1]:
+        columns = " and ".join(f"'{column}'" for column in covariates)
+        raise InputError(f"{columns} change together in these records, so their effects cannot be told apart: drop one")
+    fastest = int(np.argmax(terms @ crude_effects(terms, gains, spans)))
+    references = {column: values[fastest : fastest + 1].tolist()[0] for column, values in covariates.items()} | setting
+    return tuple(replace(condition, reference=references[condition.column]) for condition in conditions)
+
+
+def _condition(column: str, values: NDArray[Any], form: str | None) -> Condition:
+    distinct = list(dict.fromkeys(values.tolist()))
+    if len(distinct) < 2:
+        raise InputError(f"'{column}' is {distinct[0]} for every unit with an increment, so it has no effect to fit")
+    if values.dtype == object:
+        if form:
+            raise InputError(f"--covariate {column}:{form} needs numbers, but that column holds text")
+        if len(distinct) > MOST_GROUPS:
+            raise InputError(
+                f"'{column}' has {len(distinct):,} groups, and {MOST_GROUPS} are the most: give numbers with "
+                "--covariate, choose rows with --where, or let units differ with --unit-effect"
+            )
+        return Condition(column, "group", tuple(distinct), distinct[0])
+    form = form or "log-linear"
+    if min(distinct) <= _LOWEST[form]:
+        raise InputError(f"--covariate {column}:{form} needs values above {_LOWEST[form]:g}, not {min(distinct):g}")
+    return Condition(column, form, (min(distinct), max(distinct)), distinct[0])
