@@ -30,7 +30,7 @@ NAMES = {
         Lognormal MarkovWear MinimalRepairSystem Normal PathSystem ProductionSystem RandomThresholdSystem Shocks Spares
         StagedWear System Uniform Weibull WienerWear CustomSystem Integer Real WearProcess read_system write_system
     """,
-    "maintgym.catalog": "load names",
+    "maintgym.catalog": "REPORTING_SEEDS generate load names",
     "maintgym.benchmark": """
         Agent BaseAgent Decentralised Evaluation Policy PolicyWithMemory ScoreWarning TrainedPolicy agent_names from_sb3
         make_agent training_limit training_seed Regret Solution

@@ -10,6 +10,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Union
 
+from maintgym.catalog.generated import REPORTING_SEEDS, generate, generated_by_name
 from maintgym.catalog.variants import SUFFIX, Variants, read_variants
 from maintgym.errors import InputError, suggest
 from maintgym.model.unpaid import warn_of_unpaid_costs
@@ -17,7 +18,7 @@ from maintgym.model.unpaid import warn_of_unpaid_costs
 if TYPE_CHECKING:
     from maintgym.model import BaseSystem
 
-__all__ = ["load", "names"]
+__all__ = ["REPORTING_SEEDS", "generate", "load", "names"]
 
 SystemLike = Union[str, os.PathLike[str], Mapping[str, Any], "BaseSystem", type["BaseSystem"]]
 
@@ -84,9 +85,9 @@ def load(system: SystemLike) -> "BaseSystem":
     """The description of a system.
 
     Args:
-        system: A catalogue name or id, or the name of a system that a package has installed, in any letter case;
-            the path of a system file; `file.py:Name` or `module:Name`; a description, or its class if no parameter
-            is required; or a dict with the keys of a system file, as in an env's `spec`.
+        system: A catalogue name or id, or the name of a system that is generated (`Generated7`) or that a package has
+            installed, in any letter case; the path of a system file; `file.py:Name` or `module:Name`; a description, or
+            its class if no parameter is required; or a dict with the keys of a system file, as in an env's `spec`.
 
     Returns:
         The description. A cost that is never paid brings an `UnpaidCostWarning`.
@@ -122,7 +123,7 @@ def _load(system: SystemLike) -> "BaseSystem":
 
             return _from_code(load_reference(text, "system"), text)
         if isinstance(system, str) and not Path(system).suffix:
-            return _installed(system)
+            return generated_by_name(system) or _installed(system)
     if text.endswith(".py"):
         raise InputError(f"'{text}' is Python, so name the system in it, as in {text}:MySystem")
     return read_system(system)
