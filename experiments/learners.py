@@ -1,150 +1,188 @@
-"""How close the learners come to the best known cost, over seeds.
+"""How close an agent comes to the optimum, by regret, over systems and seeds.
 
-Run as `python -m experiments.learners [PART...]`. Each part prints a Markdown table, and replaces its own rows in
-experiments/results/learners.csv. It uses two processes.
+    python -m experiments.learners dqn TwoOfThree rare --seeds 3
+    python -m experiments.learners ppo tuning --set steps=3e5 --out results/trial.csv
+
+Each run is stored as soon as it ends, by default in experiments/results/learners/AGENT.csv. The same command resumes,
+and prints the table. A stored run does not know the code that made it: after a change to the agent, give --again.
+Optimal policies are kept in results/optimal/, so each system is solved once.
 """
 
 import argparse
-import multiprocessing
-import os
+import json
+import math
 import time
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
 import maintgym
-from experiments.generated_systems import generate
-from maintgym.benchmark.evaluation import simulate
-from maintgym.engine.window import scoring_window
+from maintgym import catalog
+from maintgym.benchmark import make_agent
+from maintgym.catalog.references import shipped_for
+from maintgym.cli.settings import read_settings
+from maintgym.engine.window import scenario_steps
 from maintgym.files import write_atomically
 from maintgym.model import BaseSystem
+from maintgym.study.agent_spec import short_name
 
-RESULTS = Path(__file__).parent / "results" / "learners.csv"
+RESULTS = Path(__file__).parent / "results" / "learners"
+SOLUTIONS = Path(__file__).parents[1] / "results" / "optimal"
 
 # The SARSOP policies' costs in Bhustali, Morato, Papakonstantinou and Andriotis (arXiv 2603.11884).
 SARSOP = {"HiddenOneOfFour": 50.41, "HiddenTwoOfFour": 138.59, "HiddenThreeOfFour": 303.93, "HiddenFourOfFour": 747.54}
 
-# What one evaluation spends, in env steps times the entries of an observation.
-_EVALUATION_WORK = 40_000_000
-
-
-class Case(NamedTuple):
-    """A learner on a catalogue system, or on the generated one of this number."""
-
-    system: str | int
-    agent: str
-    seeds: int = 1
-    steps: int | None = None
-
-
-_LEARNERS = ("q-learning", "dqn", "sb3-dqn", "ppo")
-PARTS = {
-    "flagship": [Case("TwoOfThree", agent, 5) for agent in _LEARNERS[1:]] + [Case("TwoOfThree", "dqn", 5, 2_000_000)],
-    "staged": [Case(name, "q-learning", 5) for name in ("StagedSeries", "StagedSeriesParallel", "Production")],
-    "rare": [Case("WearSeries", "dqn", 5)],
-    "generated": [Case(number, agent) for agent in _LEARNERS for number in range(6)],
-    "hidden": [Case(name, "dqn") for name in SARSOP],
-    "fleets": [Case(name, "dqn") for name in ("Fleet100", "Fleet10")],
+GROUPS = {
+    "generated": [f"Generated{seed}" for seed in catalog.REPORTING_SEEDS],
+    "tuning": [f"Generated{seed}" for seed in range(20)],
+    "demo": ["StagedSeries", "Production", "TwoOfThree"],
+    "rare": ["WearSeries", "SealedSeries", "StagedParallel"],
+    "hidden": list(SARSOP),
+    "fleets": ["Fleet10", "Fleet100"],
 }
+"""Besides these, `solved` stands for every built-in system whose optimum takes at most 30 seconds to find."""
+
+_QUICK_SOLUTION = {"tolerance": 1e-3, "effort": 0.2}
+_REGRET_STEPS = 300_000
+_PLAIN_MEAN_WORK = 200_000_000  # Env steps times the entries of an observation.
+_KEY = ["system", "settings", "seed"]
 
 
-def _load(system: str | int) -> BaseSystem:
-    return generate(system) if isinstance(system, int) else maintgym.load(system)
+def system_names(words: Sequence[str]) -> list[str]:
+    """The systems that these names of systems and of groups stand for."""
+    names = []
+    for word in words:
+        if word == "solved":
+            names += [name for name, system in catalog.built_in_systems().items() if _is_quickly_solved(system)]
+        else:
+            names += GROUPS.get(word, [word])
+    return list(dict.fromkeys(names))
 
 
-def _score(system: BaseSystem, policy: Any) -> tuple[float, float]:
-    length = system.steps if system.terminates else sum(scoring_window(system)[:2]) / system.interval
-    episodes = int(_EVALUATION_WORK / (length * system.layout.size))
-    # These problems' costs come from rare failures, so that they take more episodes to measure.
-    result = simulate(system, policy, 400_000 if system.name in SARSOP else episodes, seed=0)
-    return result.cost, result.stderr
+def _is_quickly_solved(system: BaseSystem) -> bool:
+    shipped = shipped_for(system)
+    return shipped is not None and shipped.reference.is_optimum and shipped.is_worth_repeating
 
 
-def find_reference(name: str | int) -> tuple[str, float]:
-    """What a system's learners are measured against, and its cost."""
-    system = _load(name)
-    if name in SARSOP:
-        return "SARSOP", SARSOP[system.name]
-    if system.name.startswith("Fleet"):
-        return "opportunistic", _score(system, maintgym.train(system, "opportunistic"))[0]
-    return "optimum", maintgym.train(system, "optimal").info["optimum"]
-
-
-def run(case: Case, seed: int) -> dict[str, Any]:
-    """Train once and score the policy."""
-    system = _load(case.system)
-    maintgym.train(system, case.agent, steps=100)  # Imports and compilation are no part of the time.
-    began = time.process_time()
-    policy = maintgym.train(system, case.agent, seed=seed, steps=case.steps)
-    seconds = time.process_time() - began
-    cost, stderr = _score(system, policy)
-    keys = {"system": system.name, "agent": case.agent, "steps": policy.info["steps"]}
-    return keys | {"cost": cost, "stderr": stderr, "cpu_seconds": seconds}
-
-
-def measure(part: str, pool: ProcessPoolExecutor, most_seeds: int, agents: list[str]) -> pd.DataFrame:
-    """A row per case: the means over its seeds, and the worst seed's gap."""
-    cases = [case for case in PARTS[part] if case.agent in agents]
-    runs = [[pool.submit(run, case, seed) for seed in range(min(case.seeds, most_seeds))] for case in cases]
-    references = {name: pool.submit(find_reference, name) for name in dict.fromkeys(case.system for case in cases)}
-    rows = []
-    for case, futures in zip(cases, runs, strict=True):
-        seeds = pd.DataFrame(future.result() for future in futures)
-        against, reference = references[case.system].result()
-        gaps = seeds["cost"] / reference - 1
-        rows.append(
-            {"part": part, **seeds.iloc[0][["system", "agent", "steps"]], "seeds": len(seeds)}
-            | seeds[["cost", "stderr", "cpu_seconds"]].mean().to_dict()
-            | {"against": against, "reference": reference, "gap": gaps.mean(), "worst_gap": gaps.max()}
-        )
-    return pd.DataFrame(rows)
-
-
-def show(table: pd.DataFrame) -> None:
-    """Print one part's rows, and each agent's worst gap if they cover several systems."""
-    print("\n| System | Agent | Steps | Seeds | Cost | Against | Gap | Worst seed | CPU s |\n" + "|---" * 9 + "|")
-    for row in table.itertuples():
-        print(
-            f"| {row.system} | `{row.agent}` | {row.steps / 1e6:.1f} M | {row.seeds} "
-            f"| {row.cost:.5g} ± {row.stderr:.2g} | {row.against} {row.reference:.5g} "
-            f"| {row.gap:+.1%} | {row.worst_gap:+.1%} | {row.cpu_seconds:.0f} |"
-        )
-    if table["system"].nunique() > 1:
-        worst = table.groupby("agent", sort=False)["worst_gap"].max()
-        print("\nWorst gap: " + ", ".join(f"`{agent}` {gap:+.1%}" for agent, gap in worst.items()), flush=True)
-
-
-def store(table: pd.DataFrame, path: Path) -> None:
-    """Put these rows in the place of earlier ones of the same part and agent."""
+def solution_of(system: BaseSystem) -> Any:
+    """The system's optimal policy, or None if that takes long to find or cannot be found."""
+    shipped = shipped_for(system)
+    if shipped and not _is_quickly_solved(system):
+        return None
+    path = SOLUTIONS / f"{system.fingerprint}.zip"
     if path.exists():
-        old = pd.read_csv(path)
-        replaced = old["part"].isin(table["part"]) & old["agent"].isin(table["agent"])
-        table = pd.concat([old[~replaced], table])
-    table = table.sort_values("part", key=lambda parts: parts.map(list(PARTS).index), kind="stable")
-    write_atomically(path, table.to_csv(index=False, float_format="%.6g").encode())
+        return maintgym.load_policy(path)
+    try:
+        solution = maintgym.train(system, "optimal", **(shipped.settings if shipped else _QUICK_SOLUTION))
+    except maintgym.UnsupportedError as error:
+        print(f"No regret for {system.name}: {error}")
+        return None
+    SOLUTIONS.mkdir(parents=True, exist_ok=True)
+    solution.save(path)
+    return solution
+
+
+def score(system: BaseSystem, policy: Any, solution: Any, regret_steps: int = _REGRET_STEPS) -> dict[str, Any]:
+    """A policy's gap: by regret if there is a solution, and else by its mean cost against the best known one."""
+    if solution is not None:
+        episodes = math.ceil(regret_steps / scenario_steps(system))
+        regret = maintgym.evaluate(system, policy, episodes, regret=solution).regret
+        assert regret is not None
+        against, reference, excess, stderr = "optimum", regret.optimum, regret.value, regret.stderr
+    else:
+        episodes = math.ceil(_PLAIN_MEAN_WORK / (scenario_steps(system) * system.layout.size))
+        result = maintgym.evaluate(system, policy, episodes)
+        against, reference = _best_known(system, episodes)
+        excess, stderr = result.cost - reference, result.stderr
+    return {"against": against, "reference": reference, "gap": excess / reference, "gap_stderr": stderr / reference}
+
+
+def _best_known(system: BaseSystem, episodes: int) -> tuple[str, float]:
+    if system.name in SARSOP:
+        return "SARSOP", SARSOP[system.name]
+    shipped = shipped_for(system)
+    if shipped and (best := shipped.reference.best_known):
+        return best.agent, best.cost
+    return "threshold", maintgym.evaluate(system, maintgym.train(system, "threshold"), episodes).cost
+
+
+def train_timed(system: BaseSystem, agent: str, settings: Mapping[str, Any], seed: int) -> tuple[Any, float]:
+    """A policy, and the CPU seconds of its training. For an agent with `steps`, compilation is left out."""
+    if hasattr(make_agent(agent, **settings), "steps"):
+        maintgym.train(system, agent, **{**settings, "steps": 100})
+    began = time.process_time()
+    policy = maintgym.train(system, agent, seed=seed, **settings)
+    return policy, time.process_time() - began
+
+
+def measure(
+    agent: str, names: Sequence[str], settings: Mapping[str, Any], seeds: int, path: Path, *, again: bool = False
+) -> pd.DataFrame:
+    """A row for each system and seed. The runs that the file lacks are made and added to it, seed by seed."""
+    stored = pd.read_csv(path).to_dict("records") if path.exists() else []
+    rows = {tuple(row[name] for name in _KEY): row for row in stored}
+    systems = [maintgym.load(name) for name in names]
+    label = json.dumps(settings, sort_keys=True)
+    wanted = {(system.name, label, seed): system for seed in range(seeds) for system in systems}
+    if again:
+        rows = {key: row for key, row in rows.items() if key not in wanted}
+    for key, system in wanted.items():
+        if key in rows and rows[key]["fingerprint"] == f"#{system.fingerprint}":
+            continue
+        try:
+            policy, seconds = train_timed(system, agent, settings, seed=key[-1])
+        except maintgym.UnsupportedError as error:
+            print(f"Skipped {system.name}: {error}")
+            rows.pop(key, None)
+            continue
+        rows[key] = {
+            **dict(zip(_KEY, key, strict=True)),
+            "fingerprint": f"#{system.fingerprint}",  # The sign keeps it from being read as a number.
+            "steps": policy.info.get("steps", 0),
+            "cpu_seconds": seconds,
+            **score(system, policy, solution_of(system)),
+        }
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(path, pd.DataFrame(rows.values()).to_csv(index=False, float_format="%.6g").encode())
+        print(f"{system.name}, seed {key[-1]}: {rows[key]['gap']:+.2%} in {seconds:.1f} s", flush=True)
+    return pd.DataFrame(rows[key] for key in wanted if key in rows)
+
+
+def table(runs: pd.DataFrame) -> str:
+    """The runs as a Markdown table with a row for each system. The error is that of the scenarios of one run."""
+    lines = ["| System | Against | Steps | Seeds | Gap | Worst seed | CPU s |", "|---|---|--:|--:|--:|--:|--:|"]
+    for name, seeds in runs.groupby("system", sort=False):
+        first, mean = seeds.iloc[0], seeds.mean(numeric_only=True)
+        lines.append(
+            f"| {name} | {first['against']} {first['reference']:.5g} | {mean['steps'] / 1e6:.1f} M | {len(seeds)} "
+            f"| {mean['gap']:.2%} ± {mean['gap_stderr']:.2%} | {seeds['gap'].max():.2%} | {mean['cpu_seconds']:.1f} |"
+        )
+    gaps = runs.groupby("system")["gap"].mean()
+    lines.append(f"\nThe median gap is {gaps.median():.2%}, and the largest is {gaps.max():.2%} ({gaps.idxmax()}).")
+    return "\n".join(lines)
 
 
 def main() -> None:
-    """Run the parts named on the command line, or all."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}")
-    parser.add_argument("--agents", nargs="+", choices=_LEARNERS, default=_LEARNERS)
-    parser.add_argument("--seeds", type=int, choices=range(1, 6), default=5, help="the most seeds of a case")
-    parser.add_argument("--processes", type=int, default=2)
-    parser.add_argument("--out", type=Path, default=RESULTS)
+    """Measure the agent that the command line names."""
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("agent", help="a name from `maintgym list --agents`, or file.py:Class")
+    parser.add_argument("systems", nargs="+", metavar="SYSTEM", help=f"a system, or {', '.join(GROUPS)} or solved")
+    parser.add_argument("--seeds", type=int, default=3, help="trainings on each system")
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="a setting of the agent")
+    parser.add_argument("--again", action="store_true", help="forget the stored results of these runs")
+    parser.add_argument("--out", type=Path, help="the CSV file of the runs")
     options = parser.parse_args()
-    if unknown := set(options.parts) - set(PARTS):
-        parser.error(f"unknown part '{unknown.pop()}': choose from {', '.join(PARTS)}")
-    # Workers inherit these, so that CPU seconds count no idle threads.
-    os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"))
-    with ProcessPoolExecutor(options.processes, multiprocessing.get_context("spawn")) as pool:
-        for part in options.parts or PARTS:
-            table = measure(part, pool, options.seeds, options.agents)
-            if not table.empty:
-                show(table)
-                store(table, options.out)
+    path = options.out or RESULTS / f"{short_name(options.agent)}.csv"
+    try:
+        settings = read_settings(options.set, options.agent)
+        runs = measure(options.agent, system_names(options.systems), settings, options.seeds, path, again=options.again)
+    except maintgym.InputError as error:
+        parser.error(str(error))
+    if runs.empty:
+        parser.error("no run was made")
+    print(f"\n{table(runs)}")
 
 
 if __name__ == "__main__":

@@ -1,26 +1,32 @@
-from concurrent.futures import ThreadPoolExecutor
-
 import pandas as pd
+import pytest
 
 from experiments import learners
-from experiments.generated_systems import generate
 
 
-def test_generated_systems_cover_every_criterion():
-    assert {generate(number).criterion for number in range(6)} == {"total", "discounted", "long-run"}
+def test_groups_stand_for_their_systems():
+    names = learners.system_names(["generated", "solved", "Production"])
+    assert names[0] == "Generated1000" and names.count("Production") == 1
+    assert "TwoOfThree" in names and "Fleet100" not in names
+    assert not set(learners.GROUPS["tuning"]) & set(learners.GROUPS["generated"])
 
 
-def test_a_part_is_measured_and_replaces_only_its_own_rows(monkeypatch, tmp_path, capsys):
-    monkeypatch.setitem(learners.PARTS, "staged", [learners.Case("Production", "dqn", 2, 2000)])
-    monkeypatch.setattr(learners, "_EVALUATION_WORK", 100_000)
-    with ThreadPoolExecutor(1) as pool:
-        table = learners.measure("staged", pool, 5, ["dqn"])
-    (row,) = table.itertuples()
-    assert row.seeds == 2 and round(row.reference, 3) == 101.983
-    assert -0.05 < row.gap <= row.worst_gap
+def test_runs_are_measured_by_regret_and_resumed(monkeypatch, tmp_path):
+    monkeypatch.setattr(learners, "SOLUTIONS", tmp_path / "optimal")
+    path, trained, train_timed = tmp_path / "runs.csv", [], learners.train_timed
 
-    learners.show(table)
-    assert "| Production | `dqn` |" in capsys.readouterr().out
-    for part in ("rare", "staged", "staged"):
-        learners.store(table.assign(part=part), tmp_path / "learners.csv")
-    assert pd.read_csv(tmp_path / "learners.csv")["part"].tolist() == ["staged", "rare"]
+    def counted(system, agent, settings, seed):
+        trained.append(seed)
+        return train_timed(system, agent, settings, seed)
+
+    monkeypatch.setattr(learners, "train_timed", counted)
+    (run,) = learners.measure("q-learning", ["Production"], {"steps": 2000}, 1, path).itertuples()
+    assert run.reference == pytest.approx(101.983, abs=1e-3) and run.gap > 10 * run.gap_stderr > 0
+
+    runs = learners.measure("q-learning", ["Production"], {"steps": 2000}, 2, path)
+    assert trained == [0, 1]
+    assert "| Production | optimum 101.98 | 0.0 M | 2 |" in learners.table(runs)
+
+    learners.measure("q-learning", ["Production"], {"steps": 2000}, 1, path, again=True)
+    assert trained == [0, 1, 0]
+    assert sorted(pd.read_csv(path)["seed"]) == [0, 1]
