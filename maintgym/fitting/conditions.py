@@ -29,6 +29,13 @@ Covariates = Mapping[str, NDArray[Any]]
 Setting = Mapping[str, float | str]
 
 
+def stress(form: str, value: Any) -> Any:
+    """The function of a covariate in which the logarithm of the rate is linear."""
+    if form.startswith("arrhenius"):
+        return -1 / (BOLTZMANN * (value - _LOWEST[form]))
+    return np.log(value) if form == "power" else value
+
+
 @dataclass(frozen=True)
 class Condition:
     """One column, and how the logarithm of the rate depends on it.
@@ -60,12 +67,7 @@ class Condition:
         """What each coefficient is multiplied by, in a row for each value."""
         if self.is_group:
             return np.column_stack([values == label for label in self.recorded if label != self.reference]) * 1.0
-        return (self._stress(np.asarray(values, dtype=float)) - self._stress(self.reference))[:, None]
-
-    def _stress(self, value: Any) -> Any:
-        if self.form.startswith("arrhenius"):
-            return -1 / (BOLTZMANN * (value - _LOWEST[self.form]))
-        return np.log(value) if self.form == "power" else value
+        return (stress(self.form, np.asarray(values, dtype=float)) - stress(self.form, self.reference))[:, None]
 
     def read(self, value: object) -> Any:
         """A value that a user gave for this column, as a recorded label or as a number."""
@@ -139,6 +141,25 @@ def read_setting(conditions: Sequence[Condition], at: Setting | str | Sequence[s
         except InputError as error:
             raise InputError(f"--at: {error}") from None
     return setting
+
+
+def condition_warnings(conditions: Sequence[Condition], at: Setting | str | Sequence[str] | None) -> list[str]:
+    """Warnings about a reference that the user did not choose, or that lies outside the records."""
+    chosen = read_setting(conditions, at)
+    warnings = []
+    if unchosen := [one.show(one.reference) for one in conditions if one.column not in chosen]:
+        warnings.append(
+            f"The parameters and the system hold for {' and '.join(unchosen)}, where the records show the shortest "
+            "lives. --at COLUMN=VALUE chooses another value."
+        )
+    for one in conditions:
+        if not one.is_group and not one.recorded[0] <= one.reference <= one.recorded[1]:
+            warnings.append(
+                f"{one.show(one.reference)} is an extrapolation: the records run from {one.recorded[0]:g} to "
+                f"{one.recorded[1]:g}. The result rests on the {one.form} law, which no record checks there, and the "
+                "intervals leave that doubt out."
+            )
+    return warnings
 
 
 def crude_effects(terms: Floats, gains: Floats, spans: Floats) -> Floats:
