@@ -31,6 +31,15 @@ def fit(
     noise: Annotated[
         bool | None, flag("Also fit measurement noise. By default, if an increment is zero or backward.")
     ] = None,
+    curve: Annotated[
+        str | None, flag("Also fit a rate that depends on the wear, in these forms.", metavar="paris,power,knee")
+    ] = None,
+    random_start: Annotated[
+        bool | None, flag("Whether each new unit draws its starting level. By default, if the first readings differ.")
+    ] = None,
+    at: Annotated[
+        list[str] | None, flag("The group or covariate value that the system is for.", metavar="COLUMN=VALUE")
+    ] = None,
     confidence: Annotated[float, typer.Option(help="The level of the intervals.")] = 0.95,
     start: Annotated[float | None, flag("The reading of a new unit.")] = None,
     origin: Annotated[bool | None, flag("Whether to supply a missing row at time 0.")] = None,

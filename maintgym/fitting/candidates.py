@@ -1,16 +1,17 @@
 """Which processes are to be fitted, and which models the records can determine."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 
 import numpy as np
 
 from maintgym.errors import InputError
+from maintgym.fitting.conditions import Setting, find_conditions
 from maintgym.fitting.curves import PARAMETERS
 from maintgym.fitting.increments import Increments
 from maintgym.fitting.likelihood import Model
-from maintgym.fitting.starts import FEWEST_STARTS
+from maintgym.fitting.starts import FEWEST_STARTS, starts_differ
 from maintgym.model.processes.lookup import find_process
 from maintgym.model.processes.transformed import TRANSFORMED, TransformedWear
 from maintgym.model.wear import WearProcess
@@ -60,6 +61,26 @@ def _plain_model(candidate: object) -> Model:
         if key not in model.fitted and key not in dict(model.given) and model.kind.model_fields[key].is_required():
             raise InputError(f"{name}: '{key}' is no `float`, so it is not fitted and needs a default")
     return model
+
+
+def base_models(
+    plain: Sequence[Model],
+    data: Increments,
+    limit: float,
+    forms: Mapping[str, str],
+    at: Setting | str | Sequence[str] | None,
+    random_start: bool | None,
+) -> list[Model]:
+    """The plain models with what all variants share: the records' groups and covariates, and a random start.
+
+    Unless the user has decided, new units get a random start if their first readings clearly differ.
+    """
+    conditions = find_conditions(
+        data.covariates, data.per_life(data.increment), data.per_life(data.duration), forms, at
+    )
+    if random_start is None:
+        random_start = starts_differ(data, limit)
+    return [replace(model, conditions=conditions, random_start=random_start) for model in plain]
 
 
 def variants(data: Increments, bases: Sequence[Model]) -> list[Model]:

@@ -147,10 +147,15 @@ class Values:
             keys["power"] = float(self.power)
         keys |= {name: value for name, value in self.model.given if name not in keys}
         if self.curve is not None:
-            keys["curve"] = {name: float(value) for name, value in self.curve}
+            keys["curve"] = {name: float(getattr(self.curve, name)) for name in type(self.curve).model_fields}
         if self.unit_sigma > 1e-6:
             keys["unit_effect"] = {"distribution": "lognormal", "median": 1.0, "sigma": float(self.unit_sigma)}
         return keys
+
+    def start_keys(self, limit: float) -> dict[str, Any]:
+        """The table `initial_wear` of a system file. A normal distribution needs some spread, if only a tiny one."""
+        spread = max(self.start_sd, 1e-6 * limit)
+        return {"distribution": "normal", "mean": self.start_mean, "sd": spread, "allow_negative": True}
 
     def straighten(self, wear: Any) -> Any:
         """The wear on the scale on which it follows `plain`."""

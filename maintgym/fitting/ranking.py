@@ -10,9 +10,12 @@ from scipy.special import gammaincinv
 
 from maintgym.errors import InputError
 from maintgym.files import PathLike
-from maintgym.fitting.candidates import Candidate, plain_models, why_unfit
+from maintgym.fitting.candidates import Candidate, base_models, plain_models, why_unfit
+from maintgym.fitting.conditions import Setting, condition_warnings
+from maintgym.fitting.curves import curve_forms
 from maintgym.fitting.estimation import Fit, Interval, estimate
 from maintgym.fitting.increments import Increments
+from maintgym.fitting.remarks import model_notes, model_warnings
 from maintgym.fitting.result import FitResult
 from maintgym.records.columns import Columns, find_readings
 from maintgym.records.lives import build_lives
@@ -34,6 +37,9 @@ def fit(
     power: bool = False,
     unit_effect: bool = False,
     noise: bool | None = None,
+    curve: str | Sequence[str] | None = None,
+    random_start: bool | None = None,
+    at: Setting | str | Sequence[str] | None = None,
     confidence: float = 0.95,
     start: float | None = None,
     origin: bool | None = None,
@@ -61,6 +67,10 @@ def fit(
         power: Also fit each with a power-law rate.
         unit_effect: Also fit each with a lognormal factor on the rate of every unit.
         noise: Also fit each with measurement noise. By default, only if some increment is zero or backward.
+        curve: Also fit each with a rate that depends on the wear, in these forms: `paris`, `power` or `knee`.
+        random_start: Whether each new unit draws its starting level. By default, if the first readings differ.
+        at: The groups and covariates for which the parameters and the system hold, as in `{"temperature": 40}`.
+            By default, those of the units that wear fastest.
         confidence: The level of the intervals.
         start: The reading of a new unit. By default the records tell.
         origin: Whether units without a row at time 0 read `start` then. By default, if `start` is sure.
@@ -75,7 +85,9 @@ def fit(
     Raises:
         InputError: The records cannot be read, are ambiguous, or are too few.
     """
-    processes = plain_models(process)
+    processes, curves = plain_models(process), curve_forms(curve)
+    if random_start and origin is None:
+        origin = False  # A supplied row at time 0 would give all units one start.
     if not 0 < confidence < 1:
         raise InputError(f"--confidence should lie between 0 and 1, as 0.95 does, not {confidence:g}")
     columns = Columns(unit, time, reading, shocks, replaced, layout)
@@ -85,6 +97,7 @@ def fit(
     if problem := _unfit(increments):
         raise InputError(f"{readings.source}: {problem}")
 
+    processes = base_models(processes, increments, lives.gauge.limit, {}, at, random_start)
     notes, warnings, fits = list(lives.notes), [], []
     rising = [model.process for model in processes if not model.kind.can_fall and model.kind.defines("density_form")]
     if increments.awkward and noise is not False and rising:
@@ -93,8 +106,11 @@ def fit(
             f"no less than that of rounding to {lives.rounding:.3g}."
         )
     noises = (False, True) if noise or (noise is None and increments.awkward) else (False,)
-    for plain, curved, varied, noisy in product(processes, {False, power}, {False, unit_effect}, noises):
+    for plain, curved, varied, noisy, form in product(
+        processes, {False, power}, {False, unit_effect}, noises, [None, *curves]
+    ):
         model = replace(plain, power=curved, unit_effect=varied, noise=noisy, shocks=bool(increments.shocks.any()))
+        model = replace(model, curve=form)
         if increments.awkward and not model.kind.can_fall and not model.noise:
             if noise is False:
                 warnings.append(f"{model} was not fitted: zero or backward increments need --noise.")
@@ -107,6 +123,9 @@ def fit(
     if not fits:
         raise InputError(f"{readings.source}: {warnings[0]}")
     fits.sort(key=lambda found: found.aic)
+    notes += model_notes(fits[0].values, increments, lives.gauge)
+    warnings += model_warnings(fits[0].values, increments, lives.gauge)
+    warnings += condition_warnings(fits[0].model.conditions, at)
     untried = [feature for feature, tried in (("power", power), ("unit_effect", unit_effect)) if not tried]
     warnings += _hints(fits[0], untried, increments, lives.rounding)
     if 2 * (increments.increment == 0).sum() > len(increments):

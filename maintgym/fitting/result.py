@@ -25,7 +25,7 @@ class FitResult(Findings):
         """
         keys = tomllib.loads(system_text(self, Terms(**terms)))
         # A later class may have taken the name of the one that was fitted.
-        keys["component"][0]["wear"] = self.best.model.kind(**keys["component"][0]["wear"])
+        keys["component"][0]["wear"] = type(self.best.values.wear)(**keys["component"][0]["wear"])
         return system_from_dict(keys)
 
     def write(self, path: PathLike, **terms: Any) -> None:

@@ -37,10 +37,11 @@ def typical_life(result: Findings) -> float:
     """The age at which the mean path of a median unit reaches the limit."""
     from scipy.optimize import brentq
 
-    values, limit = result.best.values, result.lives.gauge.limit
+    values = result.best.values
+    limit = float(values.straighten(result.lives.gauge.limit))
     ages = result.lives.age**values.power
     usual_span = float(np.median(np.diff(ages)[~result.lives.first[1:]]))
-    rate = limit / min(span_to_reach(values.wear, limit, usual_span), 1e100)
+    rate = limit / min(span_to_reach(values.plain, limit, usual_span), 1e100)
     damage = max(values.shock_mean, 0) * (result.shock_rate or 0)
 
     def excess(age: float) -> float:
@@ -156,18 +157,15 @@ def _surroundings(result: Findings) -> list[str]:
 
 def _component(result: Findings, terms: Terms) -> list[str]:
     best, gauge, values = result.best, result.lives.gauge, result.best.values
-    keys = values.own | ({"power": values.power} if best.model.power else {})
-    wear = [f"process = {json.dumps(best.process)}", *(f"{key} = {value:.8g}" for key, value in keys.items())]
-    wear += [f"{key} = {json.dumps(value)}" for key, value in best.model.given if key not in keys]
-    if values.unit_sigma > 1e-6:
-        wear.append(f'unit_effect = {{ distribution = "lognormal", median = 1.0, sigma = {values.unit_sigma:.6g} }}')
     lines = [f"# The best by AIC is {best.model}. Its {result.confidence * 100:g}% intervals:"]
     for name, ends in best.intervals.items():
         lines.append(f"#   {name}: " + (f"{ends[0]:.4g} to {ends[1]:.4g}" if ends else "not determined"))
     if not best.model.kind.is_built_in():
         lines += _comment(f"The class {best.model.kind.__name__} must be imported: `maintgym --import FILE.py ...`.")
     lines += ["[[component]]", 'name = "unit"', *[f"count = {terms.count}"] * (terms.count > 1)]
-    lines.append(f"wear = {{ {', '.join(wear)} }}")
+    lines.append(f"wear = {_inline(values.wear_keys())}")
+    if best.model.random_start:
+        lines.append(f"initial_wear = {_inline(values.start_keys(gauge.limit))}")
     lines.append(
         _key("limit", gauge.limit, f"the wear at failure, which is a reading of {gauge.reading(gauge.limit):g}")
     )
@@ -176,6 +174,12 @@ def _component(result: Findings, terms: Terms) -> list[str]:
     if gauge.falls:
         lines.append("reading_falls = true")
     return lines + _damage(values)
+
+
+def _inline(value: object) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_inline(entry)}" for key, entry in value.items()) + " }"
+    return f"{value:.8g}" if isinstance(value, float) else json.dumps(value)
 
 
 def _damage(values: Values) -> list[str]:
