@@ -105,7 +105,7 @@ class Increments:
 
     def of_lives(self, kept: NDArray[np.bool_]) -> Self:
         """The increments of the lives that are flagged. There is one flag for each of `starts`."""
-        return self._select(kept[self.life], self.opens)
+        return self.select(kept[self.life], self.opens)
 
     def sample(self, size: int) -> Self:
         """About `size` increments: whole lives chosen at random, long ones being cut into pieces."""
@@ -116,9 +116,10 @@ class Increments:
         piece = np.cumsum(opens) - 1
         order = np.random.default_rng(0).permutation(piece[-1] + 1)
         kept = np.isin(piece, order[np.cumsum(np.bincount(piece)[order]) <= size])
-        return self._select(kept, opens)
+        return self.select(kept, opens)
 
-    def _select(self, kept: NDArray[np.bool_], opens: NDArray[np.bool_]) -> Self:
+    def select(self, kept: NDArray[np.bool_], opens: NDArray[np.bool_]) -> Self:
+        """The increments that are flagged in `kept`, of which those flagged in `opens` begin a life."""
         columns = {name: getattr(self, name)[kept] for name in _COLUMNS}
         covariates = {column: values[self.life[kept & opens]] for column, values in self.covariates.items()}
         return replace(self, **columns, opens=opens[kept], covariates=covariates)
