@@ -1,7 +1,10 @@
 """Inspection records, from the bytes of a file to the increments of each unit's life.
 
-`decode` gives grids of cells, `table` finds the header, `cells` reads numbers and dates,
-`columns` finds what each column means, and `lives` and `resets` turn readings into wear.
+- `decode` gives grids of cells, `header` finds the data in them, and `cells` reads numbers and dates.
+- `table` is the result, with several files joined (`joining`) and `--where` applied (`selection`).
+- `columns` finds the `readings` in a table, through `layouts`, `roles`, `clocks`, `units` and `factors`.
+- `cleaning`, `repeats`, `resets`, `gauge` and `ends` turn readings into `lives`.
+- `ledger` accounts for every row on the way.
 """
 
 __all__: list[str] = []

@@ -20,6 +20,11 @@ _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".
 _DAY_AND_MONTH = re.compile(r"(\d{1,2})([./-]) ?(\d{1,2})\2 ?(\d{4}|\d{2})(?!\d),?(.*)")
 _YEAR_FIRST = re.compile(r"\d{4}([./-]\d{1,2}[./-]\d{1,2}(?!\d)|-\d\d$)")
 _MONTH_NAME = re.compile(r"(?=.*\d)(.*[^a-z])?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\b", re.I)
+_PERIODS = [
+    re.compile(r"(?P<year>(19|20)\d\d)[-/ ]?(?P<kind>[qmw]|kw|cw|wk|(?<=/))[- ]?(?P<number>\d\d?)", re.I),
+    re.compile(r"(?P<kind>[qmw]|kw|cw|wk|)[- ]?(?P<number>\d\d?)[-/ ](?P<year>(19|20)\d\d)", re.I),
+]
+_CLOCK = re.compile(r"(\d{1,6}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))? ?([ap]m)?", re.I)
 _COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
 _EPOCH = pd.Timestamp("1899-12-30", tz="UTC")  # That of spreadsheets, so that serial numbers mix with dates.
 
@@ -51,7 +56,41 @@ def is_missing(cell: Any) -> bool:
 def is_date(cell: Any) -> bool:
     """Whether a cell looks like a date."""
     line = text(cell)
-    return bool(_YEAR_FIRST.match(line) or _DAY_AND_MONTH.fullmatch(line) or _MONTH_NAME.match(line))
+    return bool(_YEAR_FIRST.match(line) or _DAY_AND_MONTH.fullmatch(line) or _MONTH_NAME.match(line) or _period(line))
+
+
+def _period(line: str) -> str | None:
+    """The first day of a month, week or quarter such as 07/2024, 2024-W05 or Q3 2024."""
+    parts = _PERIODS[0].fullmatch(line) or _PERIODS[1].fullmatch(line)
+    if not parts:
+        return None
+    year, kind, number = int(parts["year"]), parts["kind"].casefold(), int(parts["number"])
+    try:
+        if "w" in kind:
+            return datetime.date.fromisocalendar(year, number, 1).isoformat()
+        return datetime.date(year, 3 * number - 2 if kind == "q" else number, 1).isoformat()
+    except ValueError:
+        return None
+
+
+def is_clock(cell: Any) -> bool:
+    """Whether a cell looks like a time of day or a duration, such as 9:30 or 125:00:00."""
+    return isinstance(cell, datetime.timedelta) or bool(_CLOCK.fullmatch(text(cell)))
+
+
+def hours(cells: NDArray[Any]) -> Floats:
+    """A column of times of day or durations in hours, NaN where missing."""
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    found = np.full(len(distinct), np.nan)
+    for code, cell in enumerate(distinct):
+        if isinstance(cell, datetime.timedelta):
+            found[code] = cell.total_seconds() / 3600
+        elif parts := _CLOCK.fullmatch(text(cell)):
+            hour = int(parts[1]) % 12 + 12 * (parts[4].casefold() == "pm") if parts[4] else int(parts[1])
+            found[code] = hour + int(parts[2]) / 60 + float((parts[3] or "0").replace(",", ".")) / 3600
+        elif not is_missing(cell):
+            raise CellError(int(np.argmax(codes == code)), "is not a time: write it as hours:minutes")
+    return np.asarray(found[codes], dtype=float)
 
 
 def is_number(cell: Any) -> bool:
@@ -149,7 +188,7 @@ def dates(cells: NDArray[Any], day_first: bool | None) -> Floats:
 
 
 def _date_text(cell: Any) -> str:
-    return cell.isoformat() if isinstance(cell, datetime.date) else text(cell)
+    return cell.isoformat() if isinstance(cell, datetime.date) else _period(line := text(cell)) or line
 
 
 def _odd_date(line: str, code: int) -> float:
@@ -165,14 +204,22 @@ def _odd_date(line: str, code: int) -> float:
     raise CellError(code, "is not a date: write it as year-month-day")
 
 
+def day_comes_first(cells: NDArray[Any]) -> bool | None:
+    """Whether these dates have the day before the month, if one of them shows it."""
+    return _order([parts for cell in pd.unique(cells) if (parts := _DAY_AND_MONTH.fullmatch(text(cell)))])
+
+
+def _order(found: list[re.Match[str]]) -> bool | None:
+    if any(int(parts[1]) > 12 for parts in found):
+        return True
+    return False if any(int(parts[3]) > 12 for parts in found) else None
+
+
 def _year_first(lines: list[str], day_first: bool | None) -> list[str]:
     """The same dates with 31/01/2024 and 1/31/24 written as 2024-01-31."""
     found = {code: parts for code, line in enumerate(lines) if (parts := _DAY_AND_MONTH.fullmatch(line))}
     if day_first is None:
-        if any(int(parts[1]) > 12 for parts in found.values()):
-            day_first = True
-        elif any(int(parts[3]) > 12 for parts in found.values()):
-            day_first = False
+        day_first = _order(list(found.values()))
     for code, parts in found.items():
         first, mark, second, year, rest = parts.groups()
         if day_first is None and mark != "." and int(first) != int(second):  # Dots always put the day first.

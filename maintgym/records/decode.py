@@ -35,6 +35,7 @@ class Grid:
     cells: NDArray[np.object_]
     sheet: str | None = None
     note: str | None = None
+    other_sheets: tuple[str, ...] = ()
 
 
 def read_grids(path: PathLike, sheet: str | None = None, encoding: str | None = None) -> Iterator[Grid]:
@@ -162,6 +163,8 @@ def _sheets(content: bytes, wanted: str | None) -> Iterator[Grid]:
             sheets = [sheet for sheet in book.worksheets if sheet.title.casefold() == wanted.casefold()]
             if not sheets:
                 raise InputError(f"there is no sheet '{wanted}'; {suggest(wanted, book.sheetnames)}")
+        if not sheets:
+            raise InputError("the workbook has no visible sheet")
         for sheet in sheets:
             sheet.reset_dimensions()  # Some programs store wrong ones.
             rows, width = [], 1
@@ -173,7 +176,7 @@ def _sheets(content: bytes, wanted: str | None) -> Iterator[Grid]:
             cells = np.full((len(rows), width), "", dtype=object)
             for index, row in enumerate(rows):
                 cells[index, : len(row)] = ["" if cell is None else cell for cell in row]
-            yield Grid(cells, sheet.title)
+            yield Grid(cells, sheet.title, other_sheets=tuple(name for name in book.sheetnames if name != sheet.title))
     except InputError:
         raise
     except Exception as error:  # A damaged archive surfaces as nearly any kind of exception.

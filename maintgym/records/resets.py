@@ -1,96 +1,15 @@
-"""Putting readings in order, and cutting them where a unit was replaced or repaired."""
-
-from dataclasses import dataclass, fields
-from typing import Any, Self
+"""Cutting a unit's readings where it was replaced or repaired."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from maintgym.errors import InputError
 from maintgym.model.numerics import Floats
+from maintgym.records.ledger import Ledger
+from maintgym.records.names import as_argument
+from maintgym.records.series import Flags, Series, change, resolution
 
-Flags = NDArray[np.bool_]
-
-
-@dataclass(frozen=True)
-class Series:
-    """Readings, unit by unit. `shocks` are those since the row before; `marked` flags a replacement."""
-
-    unit: NDArray[np.int64]
-    time: Floats
-    wear: Floats
-    shocks: Floats
-    marked: Flags
-    row: NDArray[np.int64]
-
-    def __getitem__(self, chosen: NDArray[Any]) -> Self:
-        return type(self)(*(getattr(self, entry.name)[chosen] for entry in fields(self)))
-
-    @property
-    def follows(self) -> Flags:
-        """For each row, whether the one before is of the same unit."""
-        return np.concatenate([[False], self.unit[1:] == self.unit[:-1]])
-
-    def without(self, dropped: Flags) -> Self:
-        """The other rows. The shocks and the mark of a dropped row pass to its unit's next one."""
-        kept = self[~dropped]
-        heir = np.cumsum(~dropped)[dropped]
-        passes = heir < len(kept.unit)
-        passes[passes] = kept.unit[heir[passes]] == self.unit[dropped][passes]
-        np.add.at(kept.shocks, heir[passes], self.shocks[dropped][passes])
-        np.logical_or.at(kept.marked, heir[passes], self.marked[dropped][passes])
-        return kept
-
-
-def change(values: Floats) -> Floats:
-    """Each value less the one before."""
-    return np.diff(values, prepend=values[:1])
-
-
-def cite(rows: NDArray[np.int64]) -> str:
-    """A count and the first few row numbers, for a note."""
-    distinct = np.unique(rows)
-    shown = ", ".join(map(str, distinct[:5])) + ", ..." * (len(distinct) > 5)
-    return f"({len(rows):,}: row{'s' * (len(distinct) > 1)} {shown})"
-
-
-def in_order(series: Series, dated: bool, notes: list[str]) -> Series:
-    """The readings sorted by unit and time. A clock that starts again from the beginning is a new unit's."""
-    filed = series[np.argsort(series.unit, kind="stable")]
-    # At one time, the reading before a replacement precedes the one after it.
-    timed = series[np.lexsort((-series.wear, series.time, series.unit))]
-    restarts = filed.follows & (change(filed.time) < 0)
-    if not restarts.any() or 2 * restarts.sum() > filed.follows.sum():
-        return timed
-
-    def lost(wear: Floats, steps: Flags) -> float:
-        return float(-np.minimum(np.nan_to_num(change(wear)), 0)[steps].sum())
-
-    gained = lost(-filed.wear, filed.follows & ~restarts)
-    if lost(timed.wear, timed.follows) <= 2 * lost(filed.wear, filed.follows & ~restarts) + 0.02 * gained:
-        return timed
-    if dated:
-        _refuse_stray_dates(filed, restarts)
-    notes.append(f"Where the time starts again {cite(filed.row[restarts])}, a new unit was taken to begin.")
-    unit = np.cumsum(~filed.follows | restarts, dtype=np.int64)
-    return Series(unit, filed.time, filed.wear, filed.shocks, filed.marked, filed.row)
-
-
-def _refuse_stray_dates(filed: Series, restarts: Flags) -> None:
-    """A calendar that runs back while the wear runs on is a slip of the pen, and not a new unit."""
-    least = np.fmin.reduceat(filed.wear, np.flatnonzero(~filed.follows))[np.cumsum(~filed.follows) - 1]
-    for at in np.flatnonzero(restarts & (filed.wear > (least + np.roll(filed.wear, 1)) / 2)):
-        raise InputError(
-            f"the date of row {filed.row[at]} lies before that of row {filed.row[at - 1]}, although the wear runs on: "
-            "correct the one that is mistyped, or leave it empty"
-        )
-
-
-def resolution(values: Floats) -> float:
-    """The step to which readings are rounded, as far as they show it."""
-    gaps = np.diff(np.unique(values))
-    gaps = gaps[gaps > 1e-9 * np.abs(values).max()]
-    return float(gaps.min()) if len(gaps) else 0.0
+_NEAR = 8
+"""A fall that is undone within this many readings may be a passing one."""
 
 
 def _surprise(series: Series) -> tuple[Floats, Floats]:
@@ -110,7 +29,7 @@ def _surprise(series: Series) -> tuple[Floats, Floats]:
     return (gain - rate * span) / bound, (series.wear - rate * span) / bound
 
 
-def find_resets(series: Series, limit: float, detect: bool, notes: list[str]) -> tuple[Series, Flags, Flags]:
+def find_resets(series: Series, limit: float, detect: bool, ledger: Ledger) -> tuple[Series, Flags, Flags]:
     """The readings without isolated misreadings, and which are the first after a replacement, or a repair."""
     replaced = _marked_resets(series)
     repaired = np.zeros_like(replaced)
@@ -118,28 +37,72 @@ def find_resets(series: Series, limit: float, detect: bool, notes: list[str]) ->
         renewed, repaired, misread = _drops(series, limit)
         misread &= ~(replaced | np.roll(replaced, -1))
         if misread.any():
-            notes.append(
-                f"Readings far off both their neighbours {cite(series.row[misread])} look mistyped. "
+            ledger.notes.append(
+                f"Readings far off both their neighbours {ledger.cite(series.row[misread])} look mistyped. "
                 "The increment was taken across them, so that no wear and no time is lost."
             )
+            ledger.leave(series.row[misread], "far off both neighbours")
             series = series.without(misread)
             replaced = _marked_resets(series)
             renewed, repaired, _ = _drops(series, limit)
-        repaired &= ~replaced
+        if (passing := _passing(series, (renewed | repaired) & ~replaced, limit)).any():
+            ledger.warnings.append(
+                f"Some sharp falls in wear {ledger.cite(series.row[passing])} are soon undone, or only undo a sudden "
+                "rise, so they were kept as readings. If they are replacements, mark them in a column (--replaced)."
+            )
+        renewed &= ~passing
+        repaired &= ~replaced & ~passing
     if replaced.any():
-        notes.append(f"Marked replacements {cite(series.row[replaced])} each start a new life.")
+        ledger.notes.append(f"Marked replacements {ledger.cite(series.row[replaced])} each start a new life.")
     if detect and (renewed := renewed & ~replaced).any():
-        notes.append(
-            f"Where wear falls by over half, far beyond the scatter {cite(series.row[renewed])}, "
+        ledger.notes.append(
+            f"Where wear falls by over half, far beyond the scatter {ledger.cite(series.row[renewed])}, "
             "a replacement was assumed and a new life starts. If that is wrong, give --no-resets."
         )
         replaced |= renewed
     if repaired.any():
-        notes.append(
-            f"Where wear falls by less than half but over a fifth of the limit {cite(series.row[repaired])}, "
+        ledger.notes.append(
+            f"Where wear falls by less than half but over a fifth of the limit {ledger.cite(series.row[repaired])}, "
             "a repair was assumed. The wear of that interval is unknown, so neither it nor its time counts."
         )
     return series, replaced, repaired
+
+
+def check_marks(series: Series, column: str, ledger: Ledger) -> None:
+    """Ask about a column that was only guessed to mark replacements, if the wear does not fall at most of its marks."""
+    falls = series.follows & (change(series.wear) < 0)
+    inner = series.marked & series.follows & np.roll(series.follows, -1)
+    idle = inner & ~falls & ~np.roll(falls, -1)
+    if 2 * idle.sum() > inner.sum():
+        raise InputError(
+            f"'{column}' seems to mark replacements, but the wear does not fall there {ledger.cite(series.row[idle])}: "
+            f"give --replaced {as_argument(column)} if it does mark them, or --replaced none"
+        )
+
+
+def _passing(series: Series, falls: Flags, limit: float) -> Flags:
+    """The falls that no new or repaired unit would show: a battery that recovers at rest, or the end of a burst.
+
+    After a true one, the unit needs about as long to wear back as it did the first time.
+    """
+    at = np.flatnonzero(falls)
+    wear, time, size = series.wear, series.time, len(falls)
+    high, low = wear[at - 1], wear[at]
+    opens = np.flatnonzero(~series.follows | falls)
+    begun = opens[np.searchsorted(opens, at) - 1]
+    pace = (high - wear[begun]) / np.maximum(time[at - 1] - time[begun], 1e-300)
+    undone, burst = np.zeros(len(at), dtype=bool), np.zeros(len(at), dtype=bool)
+    for step in range(1, _NEAR + 1):
+        later, earlier = np.minimum(at + step, size - 1), np.maximum(at - 1 - step, 0)
+        gain = wear[later] - low
+        fast = gain > 4 * pace * (time[later] - time[at - 1])
+        undone |= (series.unit[later] == series.unit[at]) & (gain > 0.7 * (high - low)) & fast & (pace > 0)
+        if step <= 3:
+            settled = earlier - begun >= 4 * step  # It kept the lower level for long.
+            burst |= settled & (wear[earlier] < low + 0.2 * (high - low))
+    passing = np.zeros(size, dtype=bool)
+    passing[at] = (undone | burst) & (high < 0.8 * limit)
+    return passing
 
 
 def _marked_resets(series: Series) -> Flags:

@@ -1,10 +1,12 @@
-"""A table with named columns, found among the titles, notes and totals that people put around it."""
+"""One table with named columns, from one file or several, with the rows that the user has selected."""
 
+import os
 import re
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any, TypeVar
+from itertools import pairwise
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,29 +16,37 @@ from maintgym.errors import InputError, suggest
 from maintgym.files import PathLike
 from maintgym.model.numerics import Floats
 from maintgym.records import cells
+from maintgym.records.calendar_codes import CODES
 from maintgym.records.decode import Grid, check_size, read_grids
+from maintgym.records.header import find_body
+from maintgym.records.joining import joined
+from maintgym.records.ledger import Ledger, Rows
+from maintgym.records.names import FAILED_WORDS, quoted
+from maintgym.records.names import plain_name as plain_name
+from maintgym.records.selection import Where, selected
 
 T = TypeVar("T")
 
-_HEAD = 100
-_SUMMARY = re.compile(r"(grand )?(totals?|sum|summe|mean|average|gesamt)\b:?", re.I)
-_MEASURE = re.compile(
-    r"[(\[].*[)\]]|[^\W\d]{1,2}|[%#-]|hours?|hrs|days?|years?|cycles|inch(es)?|units?|count|text", re.I
-)
+Source = PathLike | pd.DataFrame
+Data = Source | Sequence[Source]
 
 
 @dataclass(frozen=True)
 class Spelling:
-    """What the user says about a file that does not tell by itself."""
+    """What the user says about a file that does not tell by itself, and which of its rows to read."""
 
     sheet: str | None = None
     encoding: str | None = None
     decimal: str | None = None
     dates: str | None = None
+    where: Where | None = None
+    header: int | None = None
 
     def __post_init__(self) -> None:
         choose("decimal", self.decimal, ("point", "comma", ".", ","))
-        choose("dates", self.dates, ("day-first", "month-first"))
+        choose("dates", self.dates, ("day-first", "month-first", "numbers", *CODES))
+        if self.header is not None and not (isinstance(self.header, int) and self.header >= 0):
+            raise InputError(f"--header is the number of the row of column names, or 0 for none, not {self.header}")
 
 
 def choose(option: str, value: str | None, known: tuple[str, ...]) -> None:
@@ -47,39 +57,80 @@ def choose(option: str, value: str | None, known: tuple[str, ...]) -> None:
 
 @dataclass(frozen=True)
 class Table:
-    """Columns of raw cells. `rows` has the number that each row bears in its file."""
+    """Columns of raw cells.
+
+    Attributes:
+        rows: The id of each row in the `ledger`. In a single file, that is its row number.
+        file_column: With several files, the column that was added to name each row's file.
+        lacking: For each column that some file does not have, such a file.
+        selectors: The columns that `--where` has used.
+    """
 
     source: str
     names: list[str]
     columns: list[NDArray[Any]]
-    rows: NDArray[np.int64]
+    rows: Rows
     spelling: Spelling
-    notes: list[str] = field(default_factory=list)
+    ledger: Ledger
+    file_column: int | None = None
+    lacking: dict[int, str] = field(default_factory=dict)
+    selectors: tuple[int, ...] = ()
+
+    @property
+    def notes(self) -> list[str]:
+        """What was assumed so far."""
+        return self.ledger.notes
 
     def error(self, problem: str) -> InputError:
         """An error that names the file."""
         return InputError(f"{self.source}: {problem}")
 
-    def find(self, name: str) -> int:
-        """The column of this name, in any letter case, with or without its unit in brackets."""
+    def place(self, index: int, column: int | None = None) -> str:
+        """The row at this index, and perhaps a column, for a message."""
+        return self.ledger.place(self.rows[index]) + ("" if column is None else f", column '{self.names[column]}'")
+
+    def find(self, name: str | int) -> int:
+        """The column of this name, in any letter case, with or without its unit in brackets; or of this number."""
+        name = str(name)
         for spell in (lambda words: cells.text(words).casefold(), plain_name):
-            found = [column for column, own in enumerate(self.names) if spell(own) == spell(name)]
+            found = [column for column, own in enumerate(self.names) if spell(own) == spell(name) != ""]
             if len(found) == 1:
                 return found[0]
             if found:
-                raise self.error(f"{len(found)} columns are named '{name}': rename all but one")
+                raise self.error(f"{len(found)} columns are named '{name}': give a column's number, counted from 1")
+        if f"column {name}" in self.names:
+            return self.names.index(f"column {name}")
+        if name.isdecimal() and 0 < int(name) <= len(self.names):
+            return int(name) - 1
         raise self.error(f"there is no column '{name}'; {suggest(name, self.names)}")
 
+    def find_all(self, names: str | Sequence[str] | None) -> list[int]:
+        """The columns of a list of names, which may have commas between them."""
+        known = {name.casefold() for name in self.names}
+        found = []
+        for entry in map(str, [] if names is None else [names] if isinstance(names, str | int) else names):
+            parts = [entry] if cells.text(entry).casefold() in known else re.split(r",(?![^(\[]*[)\]])", entry)
+            found += [self.find(part.strip()) for part in parts]
+        return list(dict.fromkeys(found))
+
     def kind(self, column: int) -> str:
-        """What most cells of a column are: "number", "date", "text" or "empty"."""
+        """What most cells of a column are: "number", "date", "clock", "text" or "empty"."""
         sample = self.columns[column][:: len(self.rows) // 100 + 1]
         filled = [cell for cell in sample if not cells.is_missing(cell)]
         if not filled and len(sample) < len(self.rows):
             filled = [cell for cell in pd.unique(self.columns[column])[:100] if not cells.is_missing(cell)]
-        for kind, test in ("date", cells.is_date), ("number", cells.is_number):
+        if filled and not (filled := [cell for cell in filled if cells.text(cell).casefold() not in FAILED_WORDS]):
+            return "text"
+        for kind, test in ("date", cells.is_date), ("number", cells.is_number), ("clock", cells.is_clock):
             if 2 * sum(map(test, filled)) > len(filled):
                 return kind
         return "text" if filled else "empty"
+
+    @cached_property
+    def files(self) -> list[slice]:
+        """The stretch of rows of each file."""
+        ends = np.searchsorted(self.rows, np.cumsum([0, *self.ledger.sizes]), side="right").tolist()
+        return [slice(first, last) for first, last in pairwise(ends) if first < last]
 
     @cached_property
     def decimal(self) -> str | None:
@@ -92,57 +143,99 @@ class Table:
     @property
     def day_first(self) -> bool | None:
         """Whether dates have the day before the month, if the user has said so."""
-        return self.spelling.dates == "day-first" if self.spelling.dates else None
+        return {"day-first": True, "month-first": False}.get(self.spelling.dates or "")
 
     def numbers(self, column: int) -> Floats:
-        """A column's numbers, NaN where missing."""
-        return self._convert(column, lambda raw: cells.numbers(raw, self.decimal))
+        """A column's numbers, NaN where missing. Each file may have its own decimal mark."""
+        if len(self.files) < 2:
+            return self.convert(column, lambda raw: cells.numbers(raw, self.decimal))
+        return np.concatenate(
+            [part.convert(column, partial(cells.numbers, decimal=part.decimal or self.decimal)) for part in self._parts]
+        )
 
     def dates(self, column: int) -> Floats:
-        """A column's dates in days, NaN where missing."""
-        return self._convert(column, lambda raw: cells.dates(raw, self.day_first))
+        """A column's dates in days, NaN where missing. A file that does not show its order has that of the others."""
+        raw = self.columns[column]
+        if len(self.files) < 2:
+            return self.convert(column, lambda raw: cells.dates(raw, self.day_first))
+        orders = [cells.day_comes_first(raw[file]) if self.day_first is None else self.day_first for file in self.files]
+        shared = shown.pop() if len(shown := set(orders) - {None}) == 1 else None
+        return np.concatenate(
+            [
+                part.convert(column, partial(cells.dates, day_first=shared if order is None else order))
+                for part, order in zip(self._parts, orders, strict=True)
+            ]
+        )
 
     def labels(self, column: int) -> tuple[NDArray[np.int64], list[str]]:
         """A code for each row, -1 where empty, and the name behind each code. Letter case does not count."""
         codes, distinct = pd.factorize(self.columns[column], use_na_sentinel=False)
         names = np.array([cells.text(cell) for cell in distinct], dtype=object)
-        merged, _ = pd.factorize(np.array([name.casefold() or None for name in names], dtype=object))
+        merged, _ = pd.factorize(np.array([" ".join(name.casefold().split()) or None for name in names], dtype=object))
         used, first = np.unique(merged, return_index=True)
         return merged[codes], names[first[used >= 0]].tolist()
 
-    def _convert(self, column: int, convert: Callable[[NDArray[Any]], Floats]) -> Floats:
+    def readings(self, column: int) -> tuple[Floats, NDArray[np.bool_]]:
+        """A column's numbers, NaN where missing; and the rows that say "failed" instead."""
+        try:
+            return self.numbers(column), np.zeros(len(self.rows), dtype=bool)
+        except InputError:
+            codes, labels = self.labels(column)
+            failed = np.array([label.casefold() in FAILED_WORDS for label in labels] + [False])[codes]
+            if not failed.any():
+                raise
+        columns = list(self.columns)
+        columns[column] = np.where(failed, "", columns[column])
+        return replace(self, columns=columns).numbers(column), failed
+
+    def take(self, chosen: NDArray[Any] | slice) -> Self:
+        """Some of the rows, in their order."""
+        return replace(self, columns=[column[chosen] for column in self.columns], rows=self.rows[chosen])
+
+    @cached_property
+    def _parts(self) -> list[Self]:
+        return [self.take(file) for file in self.files]
+
+    def convert(self, column: int, convert: Callable[[NDArray[Any]], Floats]) -> Floats:
+        """A column through one of the readers in `cells`, whose complaint gets its row."""
         try:
             return convert(self.columns[column])
         except cells.CellError as error:
-            place = f"row {self.rows[error.index]}, column '{self.names[column]}'"
-            raise self.error(f"{place}: '{cells.text(self.columns[column][error.index])[:40]}' {error}") from None
+            cell = cells.text(self.columns[column][error.index])[:40]
+            raise self.error(f"{self.place(error.index, column)}: '{cell}' {error}") from None
 
 
-def plain_name(name: str) -> str:
-    """A column's name as lower-case words, without a unit in brackets."""
-    name = re.sub(r"(?<=\S)\s*[(\[].*?[)\]]", "", cells.text(name))
-    return " ".join(re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z][a-zD])", " ", name).casefold()))
+def read_first(data: Data, spelling: Spelling, use: Callable[[Table], T]) -> T:
+    """What `use` makes of a file, a DataFrame or a list of those; of a workbook, of the first sheet that it accepts.
 
-
-def read_first(data: "PathLike | pd.DataFrame", spelling: Spelling, use: Callable[[Table], T]) -> T:
-    """What `use` makes of a file or a DataFrame; of a workbook, of the first sheet that it accepts."""
+    Several files become one table. Of each workbook among them, the largest sheet is read.
+    """
+    sources = [data] if isinstance(data, str | os.PathLike | pd.DataFrame) else list(data)
+    if not sources:
+        raise InputError("there is no file to read")
+    if len(sources) > 1:
+        return use(selected(joined(_largest(source, spelling) for source in sources)))
     complaints = []
-    for size, build in _tables(data, spelling):
+    for size, build in _tables(sources[0], spelling):
         try:
-            return use(build())
+            return use(selected(build()))
         except InputError as error:
             complaints.append((size, error))
-    if not complaints:
-        raise InputError(f"{data}: the workbook has no visible sheet")
     raise max(complaints, key=lambda complaint: complaint[0])[1]
 
 
-def _tables(data: "PathLike | pd.DataFrame", spelling: Spelling) -> Iterator[tuple[int, Callable[[], Table]]]:
+def _largest(data: Source, spelling: Spelling) -> Table:
+    return max(_tables(data, spelling), key=lambda found: found[0])[1]()
+
+
+def _tables(data: Source, spelling: Spelling) -> Iterator[tuple[int, Callable[[], Table]]]:
     if isinstance(data, pd.DataFrame):
         yield data.size, partial(_from_frame, data, spelling)
-    else:
+    elif isinstance(data, str | os.PathLike):
         for grid in read_grids(data, spelling.sheet, spelling.encoding):
             yield grid.cells.size, partial(_from_grid, str(data), grid, spelling)
+    else:
+        raise InputError(f"records are a file, a DataFrame or a list of those, not {type(data).__name__}")
 
 
 def _from_frame(frame: "pd.DataFrame", spelling: Spelling) -> Table:
@@ -160,84 +253,21 @@ def _from_frame(frame: "pd.DataFrame", spelling: Spelling) -> Table:
         else:
             columns.append(series.astype(object).where(series.notna(), "").to_numpy())
     names = [cells.text(name) for name in frame.columns]
-    return Table("the DataFrame", names, columns, np.arange(1, len(frame) + 1), spelling)
+    ledger = Ledger(["the DataFrame"], [len(frame)])
+    return Table("the DataFrame", names, columns, np.arange(1, len(frame) + 1), spelling, ledger)
 
 
 def _from_grid(path: str, grid: Grid, spelling: Spelling) -> Table:
     source = f"{path}, sheet '{grid.sheet}'" if grid.sheet else path
-    notes = [grid.note] if grid.note else []
-    if grid.sheet and not spelling.sheet:
-        notes.append(f"The sheet '{grid.sheet}' was read; --sheet names another.")
-    filled = grid.cells != ""
-    rows = np.flatnonzero(filled.any(axis=1))
-    head = [[cells.text(cell) for cell in row] for row in grid.cells[rows[:_HEAD]]]
-    if len(head) < 2:
-        raise InputError(f"{source}: a row of column names and at least one row of data are needed")
-    header, skipped = _header(head)
-    names, rows = head[header], rows[header + 1 + skipped :]
-    if not len(rows):
-        raise InputError(f"{source}: there are no rows below the column names")
-    if all(cells.is_number(name) for name in names):
-        raise InputError(f"{source}: the first row has numbers only: add a row that names the columns")
-
-    last = max((column for column, name in enumerate(names) if name), default=0)
-    if grid.sheet is None and (beyond := filled[rows, last + 1 :].any(axis=1)).any():
-        raise InputError(
-            f"{source}: row {rows[beyond.argmax()] + 1} has more cells than there are column names: "
-            "name every column, and put numbers with a decimal comma in quotes"
+    ledger = Ledger([source], [len(grid.cells)], [grid.note] if grid.note else [])
+    if grid.other_sheets and not spelling.sheet:
+        ledger.notes.append(
+            f"The sheet '{grid.sheet}' was read, and not {quoted(grid.other_sheets)}; --sheet names another."
         )
-    # Files that were joined repeat their header.
-    rows = rows[(grid.cells[rows, last] != names[last]) | cells.is_number(names[last])]
-    while len(rows) > 1 and _is_footer(grid.cells[rows[-1]], last):
-        if any(cells.is_number(cell) for cell in grid.cells[rows[-1]]):
-            notes.append(f"Row {rows[-1] + 1} is a summary, not a reading, and was left out.")
-        rows = rows[:-1]
-    kept = [column for column, name in enumerate(names) if name or filled[rows, column].any()]
-    names = [names[column] or f"column {column + 1}" for column in kept]
-    return Table(source, names, [grid.cells[rows, column] for column in kept], rows + 1, spelling, notes)
-
-
-def _is_footer(row: NDArray[np.object_], last: int) -> bool:
-    words = [word for cell in row if (word := cells.text(cell))]
-    remark = last > 0 and len(words) == 1 and not _is_value(words[0]) and (" " in words[0] or "```" in words[0])
-    return not words or remark or bool(_SUMMARY.fullmatch(words[0]))
-
-
-def _is_value(word: str) -> bool:
-    return cells.is_number(word) or cells.is_date(word)
-
-
-def _header(head: list[list[str]]) -> tuple[int, int]:
-    """Which row names the columns, and how many rows of units follow it."""
-    counts = [sum(map(bool, row)) for row in head]
-    width = int(np.median(counts[len(counts) // 2 :]))
-    wordy = [not any(map(_is_value, row)) for row in head]
-    full = [count >= min(width, max(2, width - 1)) for count in counts]
-    # The data have begun by the first full row of values that the next rows of its length confirm.
-    runs = (
-        index
-        for index in range(len(head))
-        if counts[index] >= width and not any(wordy[index : index + 4]) and any(map(_is_value, head[index]))
-    )
-    begun = next(runs, len(head) - 1)
-    values = (index for index in range(begun) if counts[index] >= max(width, 3) and not wordy[index])
-    begun = next(values, begun)
-    named = [index for index in range(begun) if wordy[index] and full[index]]
-    if not named or (counts[named[-1]] < width and counts[begun] >= width and not _is_units(head[named[-1]])):
-        # Times serve as the names of a wide table, whose corner may be empty.
-        above = begun > 0 and counts[begun - 1] == counts[begun] - 1 > 1 and not wordy[begun - 1]
-        if not named or head[named[-1]][0]:
-            return begun - above, 0
-    if len(named) > 1 and named[-2] == named[-1] - 1 and _is_units(head[named[-1]]):
-        named.pop()
-    best = max(reversed(named), key=lambda index: len(set(head[index]) - {""}))
-    below = best + 1 < len(head) and wordy[best + 1] and _is_units(head[best + 1])
-    return best, int(below)
-
-
-def _is_units(row: list[str]) -> bool:
-    """Whether a row gives units of measure, as opposed to the names of a table."""
-    words = [word for word in row if word]
-    return 2 * sum(bool(_MEASURE.fullmatch(word)) for word in words) > len(words) and (
-        len(words) < len(row) or any(re.match(r"[(\[%#-]|[cμu]?m+$|h$", word) for word in words)
-    )
+    try:
+        names, rows = find_body(grid, spelling.header, ledger)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    kept = [column for column, name in enumerate(names) if name]
+    columns = [grid.cells[rows, column] for column in kept]
+    return Table(source, [names[column] for column in kept], columns, rows + 1, spelling, ledger)

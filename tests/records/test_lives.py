@@ -29,7 +29,7 @@ CLEAN = steps(lives(RECORDS))
 
 
 def test_clean_records_need_no_assumption():
-    assert len(lives(RECORDS).notes) == 1
+    assert lives(RECORDS).notes[1:] == ["Rows used: 66 of 66."]
     assert CLEAN[:10, 2] == pytest.approx(np.diff(RECORDS["wear"][:11]))
 
 
