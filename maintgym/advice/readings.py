@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,9 @@ from maintgym.advice.start_states import Installation, reader_of
 from maintgym.errors import InputError, suggest
 from maintgym.model import BaseSystem
 from maintgym.records import cells
-from maintgym.records.columns import named
+from maintgym.records.ledger import Account
+from maintgym.records.readings import Columns
+from maintgym.records.roles import named
 from maintgym.records.table import Spelling, Table, plain_name, read_first
 
 MAX_INSTALLATIONS = 10_000
@@ -21,8 +23,38 @@ MAX_INSTALLATIONS = 10_000
 _FAILED = ("failed", "broken", "down")
 
 
+@dataclass(frozen=True)
+class Today:
+    """The installations, and what is to be said about the table that they came from, if there was one."""
+
+    installations: list[Installation]
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    account: Account | None = None
+
+
+def read_today(
+    system: BaseSystem,
+    readings: Any,
+    ages: Any,
+    extras: dict[str, float],
+    spelling: Spelling,
+    columns: Columns | None = None,
+    resets: bool = True,
+) -> Today:
+    """One installation for a list or a mapping, and one for each unit of a table."""
+    return Today(installations(system, readings, ages, extras, spelling))
+
+
 def installations(
-    system: BaseSystem, readings: Any, ages: Any, extras: dict[str, float], spelling: Spelling
+    system: BaseSystem,
+    readings: Any,
+    ages: Any,
+    extras: dict[str, float],
+    spelling: Spelling,
+    columns: Columns | None = None,
+    notes: list[str] | None = None,
+    resets: bool = True,
 ) -> list[Installation]:
     """One installation for a list or a mapping, and one per row for a file or a DataFrame."""
     reader = reader_of(system)

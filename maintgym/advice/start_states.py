@@ -10,18 +10,41 @@ import numpy as np
 from maintgym.errors import InputError, UnsupportedError
 from maintgym.model import BaseSystem, Component, DefectSystem, FiniteSystem, ProductionSystem, System, WearProcess
 from maintgym.model.increments import span_to_reach
+from maintgym.model.numerics import Floats
 from maintgym.model.ratings import stage_of
 
 
 @dataclass(frozen=True)
+class History:
+    """The readings of a component's current life, as the gauge gave them. The latest is last, and none is missing.
+
+    Attributes:
+        aged: Whether the times are ages. Otherwise only their differences count.
+        time_name: The name of the column of times, or their unit if they came from dates.
+    """
+
+    times: Floats
+    readings: Floats
+    aged: bool
+    time_name: str
+
+
+@dataclass(frozen=True)
 class Installation:
-    """One copy of the system as it was found. A failed component reads NaN."""
+    """One copy of the system as it was found. A failed component reads NaN.
+
+    Attributes:
+        history: One for each component, if the table had times.
+        covariates: The values in the columns of `--group` and `--covariate`.
+    """
 
     name: str
     readings: list[float]
     ages: list[float] | None = None
     extras: dict[str, float] = field(default_factory=dict)
     place: str = ""
+    history: list[History] | None = None
+    covariates: dict[str, float | str] = field(default_factory=dict)
 
 
 class Reader:

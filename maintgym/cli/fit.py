@@ -1,10 +1,11 @@
 """`maintgym fit`: from inspection records to a system file."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from maintgym.cli import table_flags
 from maintgym.cli.output import JsonFlag, check_place, flag, print_json, print_notes, print_table
 from maintgym.errors import InputError
 from maintgym.text import printable
@@ -13,12 +14,8 @@ if TYPE_CHECKING:
     from maintgym.fitting.result import FitResult
 
 
-def _column(what: str) -> Any:
-    return flag(f"The column {what}.", metavar="COLUMN")
-
-
 def fit(
-    data: Annotated[Path, typer.Argument(metavar="DATA", help="A CSV, TSV or xlsx file, long or wide.")],
+    data: Annotated[list[Path], typer.Argument(metavar="DATA...", help="CSV, TSV or xlsx files, long or wide.")],
     limit: Annotated[float, flag("The reading at which a unit fails.")],
     out: Annotated[Path | None, flag("Write the best fit as a system file, with its plot beside it.")] = None,
     plot: Annotated[Path | None, flag("Write the plot here (.png, .svg or .pdf).")] = None,
@@ -43,18 +40,25 @@ def fit(
     confidence: Annotated[float, typer.Option(help="The level of the intervals.")] = 0.95,
     start: Annotated[float | None, flag("The reading of a new unit.")] = None,
     origin: Annotated[bool | None, flag("Whether to supply a missing row at time 0.")] = None,
-    resets: Annotated[bool, flag("Whether a sharp fall in wear is a replacement. By default it is.")] = True,
+    resets: table_flags.ResetsFlag = True,
+    after_failure: Annotated[bool, flag("Also use the readings after a unit has failed.", "--after-failure")] = False,
     shock_counts: Annotated[str | None, flag("What a count means.", metavar="since-last|cumulative")] = None,
-    unit: Annotated[str | None, _column("that names the unit")] = None,
-    time: Annotated[str | None, _column("of ages or dates")] = None,
-    reading: Annotated[str | None, _column("of readings")] = None,
-    shocks: Annotated[str | None, _column("that counts shocks")] = None,
-    replaced: Annotated[str | None, _column("that marks replacements")] = None,
-    layout: Annotated[str | None, flag("The table's layout.", metavar="long|wide")] = None,
-    sheet: Annotated[str | None, flag("The sheet of a workbook.")] = None,
-    encoding: Annotated[str | None, flag("The encoding of a text file, such as cp1251.")] = None,
-    decimal: Annotated[str | None, flag("The decimal mark.", metavar="point|comma")] = None,
-    dates: Annotated[str | None, flag("The order in dates.", metavar="day-first|month-first")] = None,
+    unit: table_flags.UnitFlag = None,
+    time: table_flags.TimeFlag = None,
+    reading: table_flags.ReadingFlag = None,
+    shocks: table_flags.ShocksFlag = None,
+    replaced: table_flags.ReplacedFlag = None,
+    position: table_flags.PositionFlag = None,
+    worst: table_flags.WorstFlag = None,
+    group: table_flags.GroupFlag = None,
+    covariate: table_flags.CovariateFlag = None,
+    where: table_flags.WhereFlag = None,
+    layout: table_flags.LayoutFlag = None,
+    header: table_flags.HeaderFlag = None,
+    sheet: table_flags.SheetFlag = None,
+    encoding: table_flags.EncodingFlag = None,
+    decimal: table_flags.DecimalFlag = None,
+    dates: table_flags.DatesFlag = None,
     count: Annotated[int, typer.Option(help="The number of such components in the system.")] = 1,
     interval: Annotated[float | None, flag("The time between inspections.")] = None,
     horizon: Annotated[float | None, flag("The time to plan for.")] = None,
@@ -77,7 +81,7 @@ def fit(
     terms = {key: given.pop(key) for key in Terms.model_fields if key in given}
     Terms(**terms)  # A bad cost is refused before the work.
     plot = plot or (out.with_suffix(".png") if out and out.name else None)
-    paths = [path.resolve() for path in (data, out, plot) if path]
+    paths = [path.resolve() for path in (*set(data), out, plot) if path]
     if len(set(paths)) < len(paths):
         raise InputError("DATA, --out and --plot should be three different files")
     if out:

@@ -3,13 +3,11 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import product
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import gammaincinv
 
 from maintgym.errors import InputError
-from maintgym.files import PathLike
 from maintgym.fitting.candidates import Candidate, base_models, plain_models, why_unfit
 from maintgym.fitting.conditions import Setting, condition_warnings
 from maintgym.fitting.curves import curve_forms
@@ -19,10 +17,9 @@ from maintgym.fitting.remarks import model_notes, model_warnings
 from maintgym.fitting.result import FitResult
 from maintgym.records.columns import Columns, find_readings
 from maintgym.records.lives import build_lives
-from maintgym.records.table import Spelling, read_first
-
-if TYPE_CHECKING:
-    import pandas as pd
+from maintgym.records.readings import Names
+from maintgym.records.selection import Where
+from maintgym.records.table import Data, Spelling, read_first
 
 _HINT_SAMPLE = 2000
 _CLEAR_GAIN = 8.0
@@ -30,7 +27,7 @@ _CLEAR_GAIN = 8.0
 
 
 def fit(
-    data: "PathLike | pd.DataFrame",
+    data: Data,
     limit: float,
     *,
     process: Candidate | Sequence[Candidate] | None = None,
@@ -45,12 +42,19 @@ def fit(
     origin: bool | None = None,
     resets: bool = True,
     shock_counts: str | None = None,
-    unit: str | None = None,
-    time: str | None = None,
-    reading: str | None = None,
+    after_failure: bool = False,
+    unit: Names | None = None,
+    time: Names | None = None,
+    reading: Names | None = None,
     shocks: str | None = None,
     replaced: str | None = None,
+    position: str | None = None,
+    worst: bool | None = None,
+    group: Names | None = None,
+    covariate: Names | None = None,
+    where: Where | None = None,
     layout: str | None = None,
+    header: int | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -59,7 +63,7 @@ def fit(
     """Fit wear processes to inspection records by maximum likelihood, and rank them by AIC.
 
     Args:
-        data: A CSV, TSV or xlsx file, or a DataFrame; long or wide.
+        data: A CSV, TSV or xlsx file, or a DataFrame; long or wide. Or a list of those.
         limit: The reading at which a unit fails.
         process: The processes to fit; by default `gamma`, `wiener` and `inverse-gaussian`. Each is a name, a
             `WearProcess` class that has `log_density`, an instance of one whose values are the first guess, or
@@ -76,11 +80,18 @@ def fit(
         origin: Whether units without a row at time 0 read `start` then. By default, if `start` is sure.
         resets: Whether a sharp fall in wear is taken for a replacement or a repair.
         shock_counts: `since-last` or `cumulative`. By default the counts tell.
+        after_failure: Whether to use the readings that follow a unit's first at or past the limit.
         unit, time, reading, shocks, replaced: Column names, where they are not found by themselves;
-            or `none` if the table has no such column.
-        layout: `long` or `wide`.
+            or `none` if the table has no such column. The first three may each be several columns.
+        position: The column of positions on a unit, of which the worst counts.
+        worst: Whether the worst of a unit's readings at one time counts, or their mean. By default the data tell.
+        group, covariate: Columns of labels, and of numbers, on which the wear depends.
+        where: The rows to read, as in `{"line": "A"}` or `["line=A", "hours<=500"]`.
+        layout: `long`, `wide`, `time-per-unit` or `pairs`.
+        header: The number of the row of column names, or 0 if there is none.
         sheet, encoding: The sheet of a workbook, and the encoding of a text file.
         decimal, dates: `point` or `comma`, and `day-first` or `month-first`, where the file is ambiguous.
+            `dates` may also be a code such as `yyyymm`, or `numbers`.
 
     Raises:
         InputError: The records cannot be read, are ambiguous, or are too few.
@@ -90,15 +101,16 @@ def fit(
         origin = False  # A supplied row at time 0 would give all units one start.
     if not 0 < confidence < 1:
         raise InputError(f"--confidence should lie between 0 and 1, as 0.95 does, not {confidence:g}")
-    columns = Columns(unit, time, reading, shocks, replaced, layout)
-    readings = read_first(data, Spelling(sheet, encoding, decimal, dates), lambda table: find_readings(table, columns))
-    lives = build_lives(readings, limit, start, origin, resets, shock_counts)
+    columns = Columns(unit, time, reading, shocks, replaced, layout, position, worst, group, covariate)
+    spelling = Spelling(sheet, encoding, decimal, dates, where, header)
+    readings = read_first(data, spelling, lambda table: find_readings(table, columns))
+    lives = build_lives(readings, limit, start, origin, resets, shock_counts, after_failure)
     increments = Increments.of(lives)
     if problem := _unfit(increments):
         raise InputError(f"{readings.source}: {problem}")
 
     processes = base_models(processes, increments, lives.gauge.limit, {}, at, random_start)
-    notes, warnings, fits = list(lives.notes), [], []
+    notes, warnings, fits = list(lives.notes), list(lives.warnings), []
     rising = [model.process for model in processes if not model.kind.can_fall and model.kind.defines("density_form")]
     if increments.awkward and noise is not False and rising:
         notes.append(
@@ -121,7 +133,7 @@ def fit(
         else:
             warnings.append(f"{model} was not fitted: its likelihood has no maximum on these records.")
     if not fits:
-        raise InputError(f"{readings.source}: {warnings[0]}")
+        raise InputError(f"{readings.source}: {warnings[len(lives.warnings)]}")
     fits.sort(key=lambda found: found.aic)
     notes += model_notes(fits[0].values, increments, lives.gauge)
     warnings += model_warnings(fits[0].values, increments, lives.gauge)

@@ -53,6 +53,7 @@ class FitResult(Findings):
             "reading_falls": gauge.falls,
             "wear_limit": gauge.limit,
             "shocks": shocks,
+            "rows": self.lives.account.to_dict(),
             "assumptions": list(self.assumptions),
             "warnings": list(self.warnings),
         }

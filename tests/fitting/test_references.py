@@ -55,7 +55,7 @@ REFERENCES = [
 
 @pytest.mark.parametrize(("name", "limit", "options", "rows"), REFERENCES)
 def test_reference_fits(name, limit, options, rows):
-    fits = maintgym.fit(DATA / f"{name}.csv", limit, **options).fits
+    fits = maintgym.fit(DATA / f"{name}.csv", limit, after_failure=True, **options).fits
     for process, (*parameters, log_likelihood) in zip(["gamma", "wiener", "inverse-gaussian"], rows, strict=True):
         fit = next(fit for fit in fits if fit.process == process and len(fit.parameters) == len(parameters))
         assert list(fit.parameters.values()) == pytest.approx(parameters, rel=1e-5)
@@ -64,7 +64,7 @@ def test_reference_fits(name, limit, options, rows):
 
 def test_the_published_laser_fit():
     """Tyagi and Tripathi's R package IGPFrailty has time in thousands of hours, and eta = shape / mean ** 2."""
-    result = maintgym.fit(DATA / "gaas_laser.csv", 10)
+    result = maintgym.fit(DATA / "gaas_laser.csv", 10, after_failure=True)
     mean, shape = result.best.parameters.values()
     assert result.best.process == "inverse-gaussian"
     assert (round(1000 * mean, 4), round(shape / mean**2, 3), round(result.best.aic, 1)) == (2.0379, 13.147, -146.2)
