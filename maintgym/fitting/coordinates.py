@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Protocol, Self
 
 import numpy as np
@@ -108,6 +109,12 @@ class Coordinates:
         """The number of coordinates."""
         return self.start.model.size
 
+    @cached_property
+    def curve_place(self) -> slice:
+        """Where the curve's coordinates lie in a point. Those of the conditions follow."""
+        model = self.start.model
+        return slice(len(self.start.own) + len(model.extras), model.size - len(model.coefficients))
+
     def values(self, point: Floats) -> Values:
         """The values at a point. The origin is the first guess."""
         model, count = self.start.model, len(self.start.own)
@@ -118,14 +125,13 @@ class Coordinates:
         if model.shocks:
             extras["shock_mean"] = self.start.shock_mean + self.start.shock_sd * moved["shock_mean"]
         power = np.exp(np.clip(moved.get("power", 0), -2.9, 2.9))
-        first_effect = len(point) - len(model.coefficients)
         curve, stretch = None, 1.0
         if self.curve:  # The process's coordinates keep the time to the highest wear fixed, whatever the curve is.
-            curve = self.curve.curve(point[count + len(moved) : first_effect], extras.get("noise_sd", self.least_noise))
+            curve = self.curve.curve(point[self.curve_place], extras.get("noise_sd", self.least_noise))
             stretch = curve.straighten(self.curve.top) / self.curve.top
         own = self.own.values(point[:count], self.age ** (1 - power), stretch)
         values = replace(self.start, own=own, power=power, curve=curve, **extras)
-        return self.effects.applied(values, point[first_effect:]) if self.effects else values
+        return self.effects.applied(values, point[self.curve_place.stop :]) if self.effects else values
 
 
 def around_moments(model: Model, data: Increments, least_noise: float) -> Coordinates:

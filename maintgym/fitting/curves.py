@@ -78,6 +78,18 @@ class CurveCoordinates:
 
         return replace(plain, origin=max(map(np.array, itertools.product(*_GRIDS[form])), key=score))
 
+    def undetermined(self, point: Floats, margins: Floats) -> list[str]:
+        """The parameters whose intervals reach a bound of the search, given the coordinates' margins."""
+        angles = (self.origin + point + math.pi / 2) % (2 * math.pi)
+        at_lowest = np.minimum(angles, 2 * math.pi - angles) < margins
+        at_bound = at_lowest | (np.abs(angles - math.pi) < margins)
+        names = list(PARAMETERS[self.form])
+        if self.form == "knee":
+            return [name for name, index in (("knee", 1), ("knee_width", 2)) if at_bound[index]]
+        if self.form == "power" and at_bound[1]:
+            return names if at_lowest[1] else names[1:]  # An exponential is the limit as both grow without bound.
+        return []
+
     def curve(self, point: Floats, noise: float) -> Curve:
         """The curve at a point. It has no detail so fine that the noise of a reading would hide it."""
         growth, *shape = (self.origin + point).tolist()

@@ -91,11 +91,15 @@ def finish(fit: Fit, data: Increments, confidence: float) -> Fit | None:
     """The fit to all of `data`, from one to a sample of them."""
     if fit.increments == len(data):
         return fit
-    # The filter is too dear for second derivatives on all the data, and the sample's serve as well.
+    # The filter is too dear for many second derivatives on all the data, and the sample's serve as well.
     scaled = fit.covariance * fit.increments / len(data) if fit.model.filtered else None
+    function = _likelihood(fit.coordinates, data)
     with np.errstate(all="ignore"):
-        found = newton(_likelihood(fit.coordinates, data), fit.point, None if fit.model.unit_effect else scaled)
-        return _fit_at(fit.coordinates, *found, data, confidence)
+        point, value, covariance = newton(function, fit.point, scaled)
+        if scaled is not None and (fit.model.unit_effect or 2 * fit.increments < SAMPLE):
+            # A small sample, or one that has cut the lives, shows the way but does not give the intervals.
+            point, value, covariance = newton(function, point, near=1.0)
+        return _fit_at(fit.coordinates, point, value, covariance, data, confidence)
 
 
 def refit(fit: Fit, data: Increments) -> Fit | None:

@@ -40,6 +40,10 @@ def wald_intervals(
             intervals[name] = coordinates.own.interval(name, value, margin)
         else:
             intervals[name] = log_interval(value, margin)
+    if coordinates.curve:
+        place = coordinates.curve_place
+        margins = reach * np.sqrt(np.diag(covariance)[place])
+        intervals |= dict.fromkeys(coordinates.curve.undetermined(point[place], margins))
     return intervals
 
 

@@ -13,8 +13,13 @@ _PROBE = 2e-4
 Function = Callable[[Floats], float]
 
 
-def newton(function: Function, point: Floats, fixed: Floats | None = None) -> tuple[Floats, float, Floats]:
-    """The maximum near a point, its value, and the covariance there, which may be given as `fixed`."""
+def newton(
+    function: Function, point: Floats, fixed: Floats | None = None, near: float = 0.02
+) -> tuple[Floats, float, Floats]:
+    """The maximum near a point, its value, and the covariance there, which may be given as `fixed`.
+
+    The last step is one of under `near` standard errors, or of under 1 with a fixed covariance.
+    """
     value = function(point)
     for turn in range(20):
         if fixed is not None and turn < 4:
@@ -31,7 +36,7 @@ def newton(function: Function, point: Floats, fixed: Floats | None = None) -> tu
                 break
         else:
             break
-        if distance < (0.02 if fixed is None else 1):
+        if distance < (near if fixed is None else 1):
             break
     return point, value, covariance
 
