@@ -29,6 +29,7 @@ NAMES = {
         Dependence Effect Exponential FatigueSystem FiniteSystem Gamma GammaWear Inspection InverseGaussianWear Limits
         Lognormal MarkovWear MinimalRepairSystem Normal PathSystem ProductionSystem RandomThresholdSystem Shocks Spares
         StagedWear System Uniform Weibull WienerWear CustomSystem Integer Real WearProcess read_system write_system
+        KneeCurve PowerCurve TransformedGammaWear TransformedInverseGaussianWear TransformedWienerWear
     """,
     "maintgym.catalog": "REPORTING_SEEDS generate load names",
     "maintgym.benchmark": """

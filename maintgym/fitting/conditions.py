@@ -1,7 +1,8 @@
 """Groups and covariates, such as a site, a temperature or a load. Each puts a factor on a unit's rate of wear."""
 
 import math
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from maintgym.errors import InputError, suggest
 from maintgym.model.base import fold
 from maintgym.model.numerics import Floats
+from maintgym.records.names import plain_name
 
 BOLTZMANN = 8.617333262e-5
 """In electronvolts per kelvin."""
@@ -24,6 +26,8 @@ _COEFFICIENTS = {
     "power": "exponent",
 }
 _LOWEST = {"log-linear": -math.inf, "arrhenius": -273.15, "arrhenius-kelvin": 0.0, "power": 0.0}
+_WITH_FORM = re.compile(rf"(.+?): *({'|'.join(_COEFFICIENTS)}) *(?=,|$)", re.IGNORECASE)
+_HOTTER_THAN_USUAL = 250.0
 
 Covariates = Mapping[str, NDArray[Any]]
 Setting = Mapping[str, float | str]
@@ -107,14 +111,12 @@ def design(conditions: Sequence[Condition], covariates: Covariates) -> Floats:
 
 
 def split_forms(covariates: str | Sequence[str] | None) -> tuple[list[str], dict[str, str]]:
-    """The columns of `--covariate COLUMN[:FORM]`, and the forms that were given, by folded column name."""
+    """The columns of `--covariate COLUMN[:FORM]`, and the forms that were given, by the folded text before them."""
     columns, forms = [], {}
     for given in [covariates] if isinstance(covariates, str) else covariates or ():
-        column, _, form = given.rpartition(":")
-        if column and fold(form) in _COEFFICIENTS:
-            forms[fold(column)] = fold(form)
-            given = column.strip()
-        columns.append(given)
+        for before, form in _WITH_FORM.findall(str(given)):
+            forms[fold(before.lstrip(","))] = fold(form)
+        columns.append(_WITH_FORM.sub(r"\1", str(given)))
     return columns, forms
 
 
@@ -129,11 +131,10 @@ def read_setting(conditions: Sequence[Condition], at: Setting | str | Sequence[s
             if not equals:
                 raise InputError(f"--at should be COLUMN=VALUE, not '{given}'")
             pairs.append((name, value))
-    known = {fold(condition.column): condition for condition in conditions}
+    known = {condition.column: condition for condition in conditions}
     setting = {}
     for name, wanted in pairs:
-        if (condition := known.get(fold(name))) is None:
-            raise InputError(f"--at names '{name}', so give that column with --covariate or --group too")
+        condition = known[_column_named(name.strip(), known, "--at")]
         if condition.column in setting:
             raise InputError(f"--at names '{name}' twice, but a system file holds for one value")
         try:
@@ -153,6 +154,8 @@ def condition_warnings(conditions: Sequence[Condition], at: Setting | str | Sequ
             "lives. --at COLUMN=VALUE chooses another value."
         )
     for one in conditions:
+        if one.form == "arrhenius" and one.recorded[0] > _HOTTER_THAN_USUAL:
+            warnings.append(f"'{one.column}' was read in degrees Celsius. For kelvin, give the form arrhenius-kelvin.")
         if not one.is_group and not one.recorded[0] <= one.reference <= one.recorded[1]:
             warnings.append(
                 f"{one.show(one.reference)} is an extrapolation: the records run from {one.recorded[0]:g} to "
@@ -180,7 +183,8 @@ def find_conditions(
 
     A column's reference is its value in `at`, or else that of the recorded units which wear fastest.
     """
-    conditions = [_condition(column, values, forms.get(fold(column))) for column, values in covariates.items()]
+    named = {_column_named(text, covariates, "--covariate"): form for text, form in forms.items()}
+    conditions = [_condition(column, values, named.get(column)) for column, values in covariates.items()]
     setting = read_setting(conditions, at)
     if not conditions:
         return ()
@@ -191,6 +195,16 @@ def find_conditions(
     fastest = int(np.argmax(terms @ crude_effects(terms, gains, spans)))
     references = {column: values[fastest : fastest + 1].tolist()[0] for column, values in covariates.items()} | setting
     return tuple(replace(condition, reference=references[condition.column]) for condition in conditions)
+
+
+def _column_named(name: str, columns: Collection[str], flag: str) -> str:
+    """The column of this name, in any letter case, with or without its unit in brackets."""
+    for spell in (fold, plain_name):
+        for wanted in (name, name.rpartition(",")[2]):  # It may be the last of a list.
+            if len(found := [column for column in columns if spell(column) == spell(wanted)]) == 1:
+                return found[0]
+    known = f"; those are {', '.join(map(repr, columns))}" if columns else ""
+    raise InputError(f"{flag} names '{name}', which is not the name of a column of --covariate or --group{known}")
 
 
 def _condition(column: str, values: NDArray[Any], form: str | None) -> Condition:

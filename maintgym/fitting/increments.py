@@ -49,8 +49,8 @@ class Increments:
         earlier = later - 1
         opens = lives.first[earlier]
         life = (np.cumsum(lives.first) - 1)[earlier[opens]]  # Lives with one reading have no increment.
-        is_first_life = life == 0
-        shows_start = opens & ~lives.exact[earlier] & False
+        is_first_life = np.append(True, lives.unit[1:] != lives.unit[:-1])[life]
+        shows_start = opens & ~lives.exact[earlier] & lives.aged
         shows_start[opens] &= is_first_life | (lives.age[earlier[opens]] == 0)
         data = cls(
             since=lives.age[earlier],
@@ -61,7 +61,7 @@ class Increments:
             opens=opens,
             exact=lives.exact[earlier],
             shows_start=shows_start,
-            covariates={column: values[life] for column, values in getattr(lives, "covariates", {}).items()},
+            covariates={column: values[life] for column, values in lives.covariates.items()},
             new_reading=0.0 if lives.gauge.falls else max(lives.gauge.start, 0.0),
         )
         return replace(data, at_levels=_are_at_levels(data, lives.wear[later]))

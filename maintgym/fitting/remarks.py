@@ -8,6 +8,11 @@ from maintgym.records.lives import Gauge
 
 _MOST_SETTINGS = 8
 _WELL_COVERED = 0.9
+_FORMS = {
+    "group": "a factor for each group",
+    "arrhenius": "Arrhenius, in degrees Celsius and eV",
+    "arrhenius-kelvin": "Arrhenius, in kelvin and eV",
+}
 
 
 def model_notes(values: Values, data: Increments, gauge: Gauge) -> list[str]:
@@ -54,7 +59,7 @@ def _rates(values: Values, data: Increments) -> str:
     for index in shown:
         setting = " and ".join(one.show(data.covariates[one.column][lives[index]]) for one in conditions)
         parts.append(f"{rate * factors[index]:.4g} at {setting}")
-    forms = ", ".join(f"'{one.column}' ({one.form})" for one in conditions)
+    forms = ", ".join(f"'{one.column}' ({_FORMS.get(one.form, one.form)})" for one in conditions)
     unit = "a median unit" if values.model.unit_effect else "a unit"
     when = " when new" if values.model.curve else ""
     clock = f"age ** {values.power:.3g}" if values.model.power else "time"

@@ -2,6 +2,7 @@
 
 from maintgym.model.actions import Action
 from maintgym.model.base_system import BaseSystem
+from maintgym.model.curves import KneeCurve, PowerCurve
 from maintgym.model.custom import CustomSystem
 from maintgym.model.defects import DefectSystem
 from maintgym.model.distributions import Beta, Discrete, Exponential, Gamma, Lognormal, Normal, Uniform, Weibull
@@ -27,6 +28,11 @@ from maintgym.model.processes.lives import (
 )
 from maintgym.model.processes.markov import MarkovWear
 from maintgym.model.processes.staged import StagedWear
+from maintgym.model.processes.transformed import (
+    TransformedGammaWear,
+    TransformedInverseGaussianWear,
+    TransformedWienerWear,
+)
 from maintgym.model.processes.wiener import WienerWear
 from maintgym.model.production import ProductionSystem
 from maintgym.model.random_threshold import RandomThresholdSystem
@@ -60,6 +66,7 @@ __all__ = [
     "Integer",
     "Interaction",
     "InverseGaussianWear",
+    "KneeCurve",
     "Limits",
     "LogLogisticLife",
     "Lognormal",
@@ -69,6 +76,7 @@ __all__ = [
     "Normal",
     "NormalLife",
     "PathSystem",
+    "PowerCurve",
     "ProductionSystem",
     "RandomThresholdSystem",
     "Real",
@@ -77,6 +85,9 @@ __all__ = [
     "Spares",
     "StagedWear",
     "System",
+    "TransformedGammaWear",
+    "TransformedInverseGaussianWear",
+    "TransformedWienerWear",
     "Travel",
     "Uniform",
     "WearProcess",
