@@ -85,13 +85,22 @@ class LifeTable:
 
 
 def compare_lives(
-    observed: Observed, cdf: Curve, quantile: Curve, *, at_most: Observed | None = None, note: str = ""
+    observed: Observed,
+    cdf: Curve,
+    quantile: Curve,
+    *,
+    seen_between: tuple[Curve, Curve] | None = None,
+    at_most: Observed | None = None,
+    until: float = math.inf,
+    note: str = "",
 ) -> LifeTable:
     """Compare a model's lives with the observed ones.
 
     Args:
         observed: The observed lives.
         cdf: The model's probability of failing by each of some ages, and `quantile` its inverse.
+        seen_between: Like `cdf`, for the earliest and the latest age at which an inexact gauge shows the failure.
+        until: The last age that is tested.
         at_most: The same lives, with those that were ended because of their wear counted as failures. Such a life
             would not have lasted as long as the others, so only this curve can show that lives are too long.
         note: What the reader should know about the lives that were counted.
@@ -101,24 +110,27 @@ def compare_lives(
         LifeRow(name, float(age), observed.quantile(share))
         for (name, share), age in zip(SHARES.items(), predicted, strict=True)
     )
-    found = [_contradiction(observed, cdf, early=True), _contradiction(at_most or observed, cdf, early=False)]
-    chance, problem = min(found)
+    earliest, latest = seen_between or (cdf, cdf)
+    chance, problem = min(
+        _contradiction(observed, cdf, earliest, until, early=True),
+        _contradiction(at_most or observed, cdf, latest, until, early=False),
+    )
     return LifeTable(rows, problem if chance < _CHANCE else None, observed, cdf, note)
 
 
-def _contradiction(observed: Observed, cdf: Curve, early: bool) -> tuple[float, str]:
+def _contradiction(observed: Observed, cdf: Curve, shown: Curve, until: float, early: bool) -> tuple[float, str]:
     """The strongest evidence that units fail earlier (or later) than predicted: a binomial p-value, and the words."""
     ages, seen, size = observed.ages, observed.failed, observed.support
-    predicted = cdf(ages)
-    lenient = cdf(ages * (1 + TOLERANCE) if early else ages / (1 + TOLERANCE))
+    predicted = shown(ages)
+    lenient = shown(ages * (1 + TOLERANCE) if early else ages / (1 + TOLERANCE))
     gap = seen - lenient if early else lenient - seen
     share, expected = (seen, predicted) if early else (1 - seen, 1 - predicted)
     with np.errstate(all="ignore"):
         chances = betainc(share * size, size - share * size + 1, np.clip(expected, 1e-4, 1))
-    chances = np.where((gap > _SMALLEST_GAP) & (share * size > 0.5), chances, 1.0)
+    chances = np.where((gap > _SMALLEST_GAP) & (share * size > 0.5) & (ages <= until), chances, 1.0)
     # Among the ages that leave no doubt, the reader is shown the one with the widest gap.
     worst = int(np.argmax(np.where(chances <= max(chances.min(), 1e-3 * _CHANCE), np.abs(seen - predicted), -1)))
     return float(chances.min()), (
         f"Units fail {'earlier' if early else 'later'} than it predicts: by an age of {wording.age(ages[worst])}, "
-        f"{wording.percent(seen[worst])} had failed, and it predicts {wording.percent(predicted[worst])}."
+        f"{wording.percent(seen[worst])} had failed, and it predicts {wording.percent(cdf(ages)[worst])}."
     )

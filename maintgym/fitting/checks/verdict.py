@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from maintgym.fitting.checks import wording
+from maintgym.fitting.checks.back_test import FEWEST_READINGS, BackTest
 from maintgym.fitting.checks.life_table import LifeTable
 
 FAILED = "THE MODEL FAILS ITS CHECKS."
@@ -25,7 +26,7 @@ class Checks:
     passed: bool | None
     verdict: str
     lives: LifeTable | None
-    back_test: None = None
+    back_test: BackTest | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The checks as plain data."""
@@ -33,15 +34,25 @@ class Checks:
             "passed": self.passed,
             "verdict": self.verdict,
             "lives": self.lives and self.lives.to_dict(),
-            "back_test": None,
+            "back_test": self.back_test and self.back_test.to_dict(),
         }
 
 
-def judge(lives: LifeTable, remedy: str = "") -> Checks:
-    """The verdict from a life table alone. `remedy` says what to try if the model fails."""
-    if lives.problem:
-        return Checks(False, f"{FAILED} {lives.problem} Do not act on its lives or risks. {remedy}".strip(), lives)
+def judge(lives: LifeTable, remedy: str = "", back_test: BackTest | None = None) -> Checks:
+    """The verdict. `remedy` says what to try if the model fails."""
+    problems = [*(back_test.problems if back_test else ()), *filter(None, [lives.problem])]
     failures = wording.count(lives.observed.failures, "failure")
-    if lives.observed.failures < _FEWEST_FAILURES:
-        return Checks(None, f"The records are too few to check the model: they hold {failures}.", lives)
-    return Checks(True, f"The model passes its check: its lives agree with the {failures} observed.", lives)
+    enough = lives.observed.failures >= _FEWEST_FAILURES
+    passed: bool | None
+    if problems:
+        passed, words = False, " ".join([FAILED, *problems, "Do not act on its lives or risks.", remedy]).strip()
+    elif back_test and back_test.readings >= FEWEST_READINGS:
+        source = "later parts of the one life" if back_test.lives == 1 else "units that were left out"
+        passed, words = True, f"The model passes its checks: it predicts {back_test.readings:,} readings of {source}"
+        words += f", and the ages of {failures}." if enough else "."
+    elif enough:
+        passed, words = True, f"The model passes its check: its lives agree with the {failures} observed."
+    else:
+        held = f"{wording.count(back_test.readings, 'increment')} and " if back_test else ""
+        passed, words = None, f"The records are too few to check the model: they hold {held}{failures}."
+    return Checks(passed, words, lives, back_test)

@@ -27,3 +27,10 @@ def percent(share: float) -> str:
 def count(number: int, noun: str, plural: str = "") -> str:
     """A number with its noun."""
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def amount(expected: float) -> str:
+    """An expected count."""
+    if expected < 0.01:
+        return "under 0.01"
+    return f"{expected:,.0f}" if expected >= 10 else f"{expected:.2g}"

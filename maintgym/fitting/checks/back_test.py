@@ -1,0 +1,260 @@
+"""The back-test: how the predictions for units that were left out compare with what those units then did.
+
+A test fails only if the difference is both too clear for chance and large enough to matter. So three units are not
+failed for bad luck, and a million readings are not failed for a trifle.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import bdtrc, chdtrc, ndtri, pdtrc, stdtr
+
+from maintgym.fitting.checks import wording
+from maintgym.fitting.checks.left_out import Sample, predict_left_out
+from maintgym.fitting.estimation import Fit
+from maintgym.fitting.increments import Increments
+from maintgym.model.numerics import Floats
+from maintgym.records.ends import at_limit
+
+Flags = NDArray[np.bool_]
+
+RISK_EDGES = (0.0, 0.01, 0.1, 0.5, 1.0)
+FEWEST_READINGS = 10
+
+_CHANCE = 0.002
+"""The level of each test. There are about a dozen, and they overlap."""
+
+_ZONES = (2 / 3, 0.9)
+"""Near the limit means past these shares of it, or of the highest wear seen if that is lower."""
+
+_TAILS = {0.05: 2.5, 0.01: 4.0}
+"""For each upper tail of the predicted increments, how many times too often it may be reached."""
+
+_LARGEST_SCORE = 4.0
+_LOWEST_LOG_DENSITY = 50.0
+
+
+class RiskRow(NamedTuple):
+    """The predictions whose risk lay between `low` and `high`, and the failures that they promised and got."""
+
+    low: float
+    high: float
+    predictions: int
+    expected: float
+    observed: int
+
+
+@dataclass(frozen=True)
+class BackTest:
+    """The one-step predictions for units that were left out of the fit.
+
+    Attributes:
+        readings: The number of readings that were predicted, and `lives` that of their lives.
+        reach: The highest wear seen, as a share of the limit, and at most 1.
+        ahead: The time for which the risks hold, or None if each holds until the next reading.
+        risks: The failures that were expected and observed, by the size of the stated risk.
+        problems: A sentence for each way in which the records contradict the predictions.
+        wear: For each reading, the wear before it. `near` flags those near the limit.
+        scores: How far each reading lay above its prediction, as a standard normal score.
+        credit: What each reading adds to `score`.
+    """
+
+    readings: int
+    lives: int
+    reach: float
+    ahead: float | None
+    risks: tuple[RiskRow, ...]
+    problems: tuple[str, ...]
+    wear: Floats = field(repr=False, compare=False)
+    near: Flags = field(repr=False, compare=False)
+    scores: Floats = field(repr=False, compare=False)
+    credit: Floats = field(repr=False, compare=False)
+
+    @property
+    def score(self) -> float:
+        """The log density of the readings, in which those near the limit count twice. The higher, the better."""
+        return float(self.credit.sum())
+
+    @property
+    def above(self) -> int:
+        """How many readings near the limit lay above their predicted 95% bound."""
+        return int((self.scores[self.near] > ndtri(0.95)).sum())
+
+    def to_dict(self) -> dict[str, Any]:
+        """The back-test as plain data."""
+        return {
+            "readings": self.readings,
+            "lives": self.lives,
+            "reach": self.reach,
+            "ahead": self.ahead,
+            "near_limit": {"readings": int(self.near.sum()), "above_95_percent_bound": self.above},
+            "risks": [row._asdict() for row in self.risks],
+            "score": self.score,
+            "problems": list(self.problems),
+        }
+
+
+@dataclass(frozen=True)
+class Trial:
+    """What a back-test asks of any model: the readings to predict, and what became of the units.
+
+    Attributes:
+        asked: Flags the increments at whose start a risk is stated, and `failed` those after which the unit failed.
+    """
+
+    sample: Sample
+    limit: float
+    reach: float
+    ahead: float | None
+    asked: Flags
+    failed: Flags
+
+
+def plan_trial(data: Increments, limit: float, size: int) -> Trial:
+    """The trial on about `size` of the increments."""
+    sample = Sample.of(data, size)
+    tested, ahead = sample.data, _horizon(data)
+    crosses = at_limit(data.wear + data.increment, limit) & ~at_limit(data.wear, limit)
+    share = (limit - data.wear[crosses]) / data.increment[crosses]
+    failure = np.full(len(data.starts), np.inf)
+    np.minimum.at(failure, data.life[crosses], data.since[crosses] + share * data.duration[crosses])
+    failure = failure[sample.life]
+    until = tested.until if ahead is None else tested.since + ahead
+    failed = failure <= until * (1 + 1e-9)
+    asked = (tested.since < failure) & ~at_limit(tested.wear, limit)
+    if ahead is not None:  # The periods may not overlap much, and each one's outcome must be known.
+        period = np.floor(tested.since / ahead + 1e-9)
+        last_age = np.maximum.reduceat(data.until, data.starts)[sample.life]
+        asked &= tested.opens | (period != np.roll(period, 1))
+        asked &= np.isfinite(failure) | ((until <= last_age) & (not data.at_levels))
+    reach = 1.0 if crosses.any() else min(float(np.max(data.wear + data.increment)) / limit, 1.0)
+    return Trial(sample, limit, reach, ahead, asked, failed)
+
+
+def _horizon(data: Increments) -> float | None:
+    """The time for which risks are stated, unless it is that until the next reading.
+
+    Where units are read as they reach fixed levels, the time of the next reading would give the outcome away. Where
+    they are read very often, nobody decides at every reading, so the time is a twentieth of a life, or ten readings.
+    """
+    last = np.append(data.starts[1:], len(data)) - 1
+    steps = int(np.clip(np.median(last - data.starts + 1) // 20, 1, 10))
+    if data.at_levels:
+        return max(float(np.median(data.duration[last])), steps * float(np.median(data.duration)))
+    if steps == 1 or data.shocks.any():
+        return None
+    lag = steps // 2
+    falls = (data.wear[lag:] < data.wear[:-lag])[data.life[lag:] == data.life[:-lag]]
+    # With much noise, one of several readings crosses the limit long before the last of them would.
+    return steps * float(np.median(data.duration)) if falls.mean() < 0.02 else None
+
+
+def back_test(fit: Fit, trial: Trial, quick: bool = False) -> BackTest:
+    """Test a model on the units of a trial, each of which is left out of the fit in its turn."""
+    data, life = trial.sample.data, trial.sample.life
+    pit, risk, log_density = predict_left_out(fit, trial.sample, trial.limit, trial.ahead, quick)
+    scores = np.clip(ndtri(pit.clip(0, 1)), -_LARGEST_SCORE, _LARGEST_SCORE)
+    working = ~at_limit(data.wear, trial.limit)
+    zones = [working & (data.wear >= _edge(data.wear[working], share * trial.reach * trial.limit)) for share in _ZONES]
+    place = "Near the limit" if trial.reach > 0.9 else "At the highest wear seen"
+    risk, failed = risk[trial.asked], trial.failed[trial.asked]
+    findings = [
+        _first(_wrong_risks(risk, failed)),
+        _first(words for zone in zones for words in _wrong_increments(scores[zone], life[zone], place)),
+        _first(_wrong_units(scores[working], life[working])),
+    ]
+    row = np.searchsorted(RISK_EDGES[1:-1], risk, side="right")
+    risks = [
+        RiskRow(low, high, int(chosen.sum()), float(risk[chosen].sum()), int(failed[chosen].sum()))
+        for number, (low, high) in enumerate(pairwise(RISK_EDGES))
+        if (chosen := row == number).any()
+    ]
+    # One wild reading may not decide between models, so there is a floor, well below the usual density.
+    floor = -math.log(data.increment.std() or 1.0) - _LOWEST_LOG_DENSITY
+    return BackTest(
+        readings=len(data),
+        lives=len(np.unique(life)),
+        reach=trial.reach,
+        ahead=trial.ahead,
+        risks=tuple(risks),
+        problems=tuple(words for words in findings if words),
+        wear=data.wear,
+        near=zones[0],
+        scores=scores,
+        credit=np.maximum(log_density, floor) * (1 + zones[0]),
+    )
+
+
+def _first(sentences: Iterator[str]) -> str | None:
+    return next(sentences, None)
+
+
+def _edge(wear: Floats, wanted: float) -> float:
+    """The wear at which a zone begins. It is lowered until the zone holds ten readings, or a third of all."""
+    return min(wanted, np.sort(wear)[-max(min(FEWEST_READINGS, len(wear) // 3), 1)]) if len(wear) else wanted
+
+
+def _too_many(observed: int, expected: float, factor: float) -> bool:
+    """Whether a count of rare events is clearly above its mean, and over `factor` times as large."""
+    return observed > factor * expected and pdtrc(observed - 1, max(expected, 1e-4)) < _CHANCE
+
+
+def _wrong_risks(risk: Floats, failed: Flags) -> Iterator[str]:
+    """Failures that came at a low stated risk, and high risks after which nothing failed."""
+    total = int(failed.sum())
+    for edge, factor in (0.01, 3.0), (0.1, 2.0), (0.5, 1.5):
+        observed, expected = int(failed[risk < edge].sum()), float(risk[risk < edge].sum())
+        if observed >= 0.03 * total and _too_many(observed, expected, factor):
+            yield (
+                f"It understates the risk: {observed:,} of {wording.count(total, 'failure')} came when it stated a "
+                f"risk under {edge:.0%}, where it expected {wording.amount(expected)}."
+            )
+    high = risk >= 0.5
+    survived, expected = int((~failed[high]).sum()), float((1 - risk[high]).sum())
+    if survived >= 0.1 * total and _too_many(survived, expected, 2.0):
+        yield (
+            f"It overstates the risk: {survived:,} of {high.sum():,} units outlasted a stated risk of over 50%, "
+            f"where it expected {wording.amount(expected)}."
+        )
+    elif (expected := float(risk.sum())) > 2 * total and 1 - pdtrc(total, expected) < _CHANCE:
+        yield f"It overstates the risk: it expected {wording.amount(expected)} failures, and there were {total:,}."
+
+
+def _wrong_increments(scores: Floats, life: NDArray[np.intp], place: str) -> Iterator[str]:
+    """Increments that are too often in the upper tail, or that are on the whole too large or too small."""
+    count = len(scores)
+    if count < 3:
+        return
+    for tail, factor in _TAILS.items():
+        above = int((scores > ndtri(1 - tail)).sum())
+        if above > factor * tail * count and bdtrc(above - 1, count, tail) < _CHANCE:
+            yield (
+                f"{place}, the increments are far above the model's: {above:,} of {count:,} passed a bound that "
+                f"{tail:.0%} should pass."
+            )
+    # Over a life's many small steps, a small error in each adds up to a large one.
+    mean, matters = float(scores.mean()), min(0.5, 1.25 * math.sqrt(len(np.unique(life)) / count))
+    error = max(float(scores.std(ddof=1)), 1.0) / math.sqrt(count)
+    if abs(mean) > matters and 2 * stdtr(3 * count, -abs(mean) / error) < _CHANCE:
+        way, side, number = ("faster", "above", scores > 0) if mean > 0 else ("slower", "below", scores < 0)
+        yield (
+            f"{place}, units wear {way} than it predicts: {number.sum():,} of {count:,} increments were {side} "
+            "the predicted median."
+        )
+
+
+def _wrong_units(scores: Floats, life: NDArray[np.intp]) -> Iterator[str]:
+    """Units whose readings stay on one side of the predictions."""
+    counts = np.bincount(life)
+    totals = np.bincount(life, scores)[counts > 1] / np.sqrt(counts[counts > 1])
+    if (lives := len(totals)) < 3:
+        return
+    # A unit that is left out is compared with the mean of the others, which has an error of its own.
+    squares = float(np.sum((totals - totals.mean()) ** 2)) * ((lives - 1) / lives) ** 2 / max(scores.var(), 1.0)
+    if squares > 2.25 * (lives - 1) and chdtrc(lives - 1, squares) < _CHANCE:
+        yield f"Units differ in speed {math.sqrt(squares / (lives - 1)):.1f} times as much as it allows."
