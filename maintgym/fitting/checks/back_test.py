@@ -81,6 +81,16 @@ class BackTest:
         return float(self.credit.sum())
 
     @property
+    def place(self) -> str:
+        """Where the readings lie that `near` flags, in words that begin a sentence."""
+        return _place(self.reach)
+
+    @property
+    def left_out(self) -> str:
+        """What was left out, in words."""
+        return "units that were left out" if self.lives > 1 else "parts of the one life that were left out"
+
+    @property
     def above(self) -> int:
         """How many readings near the limit lay above their predicted 95% bound."""
         return int((self.scores[self.near] > ndtri(0.95)).sum())
@@ -161,7 +171,7 @@ def back_test(fit: Fit, trial: Trial, quick: bool = False) -> BackTest:
     scores = np.clip(ndtri(pit.clip(0, 1)), -_LARGEST_SCORE, _LARGEST_SCORE)
     working = ~at_limit(data.wear, trial.limit)
     zones = [working & (data.wear >= _edge(data.wear[working], share * trial.reach * trial.limit)) for share in _ZONES]
-    place = "Near the limit" if trial.reach > 0.9 else "At the highest wear seen"
+    place = _place(trial.reach)
     risk, failed = risk[trial.asked], trial.failed[trial.asked]
     findings = [
         _first(_wrong_risks(risk, failed)),
@@ -188,6 +198,10 @@ def back_test(fit: Fit, trial: Trial, quick: bool = False) -> BackTest:
         scores=scores,
         credit=np.maximum(log_density, floor) * (1 + zones[0]),
     )
+
+
+def _place(reach: float) -> str:
+    return "Near the limit" if reach > 0.9 else "At the highest wear seen"
 
 
 def _first(sentences: Iterator[str]) -> str | None:

@@ -3,16 +3,25 @@
 import math
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Self
 
 import numpy as np
 
+from maintgym.fitting.increments import Increments
 from maintgym.fitting.likelihood import Values
-from maintgym.model.increments import untouched_probability
+from maintgym.model.increments import is_divisible, untouched_probability
 from maintgym.model.numerics import Floats
 
 _DRAWS = 8000
 _STEPS_PER_LIFE = 60
 _MOST_STEPS = 500
+
+
+def own_step(values: Values, usual: float, limit: float) -> float | None:
+    """The usual time between readings, if the model may hold only for steps of that length."""
+    process = values.wear
+    known = process.divisible or (process.defines("cdf") and is_divisible(process, limit, usual**values.power))
+    return None if known else usual
 
 
 @dataclass(frozen=True)
@@ -25,9 +34,16 @@ class Fleet:
     """
 
     values: Values
-    factors: Floats | float = 1.0
-    shock_rate: float = 0.0
-    step: float | None = None
+    factors: Floats | float
+    shock_rate: float
+    step: float | None
+
+    @classmethod
+    def of(cls, values: Values, data: Increments, limit: float) -> Self:
+        """Units like those in the records."""
+        shock_rate = float(data.shocks.sum() / data.duration.sum())
+        step = own_step(values, float(np.median(data.duration)), limit)
+        return cls(values, values.factors(data.covariates), shock_rate, step)
 
     def band(self, ages: Floats, highest: float, confidence: float) -> Floats:
         """The lower end, the median and the upper end of the wear that is read at these ages, which rise from 0."""

@@ -47,9 +47,12 @@ def judge(lives: LifeTable, remedy: str = "", back_test: BackTest | None = None)
     if problems:
         passed, words = False, " ".join([FAILED, *problems, "Do not act on its lives or risks.", remedy]).strip()
     elif back_test and back_test.readings >= FEWEST_READINGS:
-        source = "later parts of the one life" if back_test.lives == 1 else "units that were left out"
-        passed, words = True, f"The model passes its checks: it predicts {back_test.readings:,} readings of {source}"
-        words += f", and the ages of {failures}." if enough else "."
+        predicted = f"{back_test.readings:,} readings of {back_test.left_out}"
+        if back_test.reach < 1:
+            passed, words = True, f"The model passes its checks as far as the records go: it predicts {predicted}."
+        else:
+            ages = f", and the ages of {failures}" if enough else ""
+            passed, words = True, f"The model passes its checks: it predicts {predicted}{ages}."
     elif enough:
         passed, words = True, f"The model passes its check: its lives agree with the {failures} observed."
     else:

@@ -1,0 +1,144 @@
+"""`--auto`: fitting every variant, and choosing the one that best predicts units that were left out.
+
+Every variant is fitted to a sample and scored. The finalists among them are fitted to a larger sample, and get the
+whole back-test and the life table. Only the winner is fitted to all the records.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from maintgym.fitting.checks.back_test import BackTest, Trial, back_test, plan_trial
+from maintgym.fitting.checks.hints import MEANINGS
+from maintgym.fitting.checks.wear import check_wear
+from maintgym.fitting.estimation import Fit, estimate, finish
+from maintgym.fitting.increments import Increments
+from maintgym.fitting.likelihood import Model
+from maintgym.records.lives import Lives
+
+_FIRST_SAMPLE, _SECOND_SAMPLE = 600, 3000
+_LEADERS = 3
+_SMALLEST_LEAD = 2.0
+"""A lead in the score of up to this, plus one standard error, is a tie."""
+
+Report = Callable[[float, str], None]
+
+
+@dataclass(frozen=True)
+class Variant:
+    """How one variant did.
+
+    Attributes:
+        behind: How far its score was behind the best one of its last round. None if it could not be fitted.
+        passed: Whether a finalist passed the checks.
+    """
+
+    model: Model
+    behind: float | None
+    finalist: bool = False
+    passed: bool | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The entry as plain data."""
+        names = {"process": self.model.process, "features": self.model.features}
+        return names | {"behind": self.behind, "finalist": self.finalist, "passed": self.passed}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A variant in one round."""
+
+    fit: Fit
+    test: BackTest = field(repr=False)
+    passed: bool | None = None
+
+    def ties_with(self, leader: "Entry") -> bool:
+        """Whether chance may explain why it is behind."""
+        leads = leader.test.credit - self.test.credit
+        return bool(leads.sum() <= _SMALLEST_LEAD + leads.std() * math.sqrt(len(leads)))
+
+
+def choose(
+    models: Sequence[Model], lives: Lives, data: Increments, confidence: float, report: Report
+) -> tuple[list[Fit], list[Variant]]:
+    """The fits to all the records, and how every variant did. The chosen one comes first in both.
+
+    Args:
+        models: The variants, simplest first.
+        report: Takes the share of the work that is done, and what is being done.
+    """
+    first = plan_trial(data, lives.gauge.limit, _FIRST_SAMPLE)
+    entries = []
+    for number, model in enumerate(models):
+        report(0.6 * number / len(models), f"Variant {number + 1} of {len(models)}: {model}")
+        if found := estimate(model, first.sample.data, lives.rounding, confidence):
+            entries.append(Entry(found, back_test(found, first, quick=True)))
+    if not entries:
+        return [], []
+
+    second = plan_trial(data, lives.gauge.limit, _SECOND_SAMPLE)
+    finalists, invited = [], _finalists(entries)
+    for number, entry in enumerate(invited):
+        report(0.6 + 0.25 * number / len(invited), f"Finalist {number + 1} of {len(invited)}: {entry.fit.model}")
+        if finalist := _second_round(entry.fit, second, lives, data, confidence):
+            finalists.append(finalist)
+
+    for winner in _by_merit(finalists):
+        report(0.85, f"Fitting {winner.fit.model} to all {len(data):,} increments")
+        if chosen := finish(winner.fit, data, confidence):
+            others = [other.fit for other in finalists if other is not winner and other.fit.increments == len(data)]
+            return [chosen, *sorted(others, key=lambda fit: fit.aic)], _standings(models, entries, finalists, winner)
+    return [], []
+
+
+def _second_round(fit: Fit, trial: Trial, lives: Lives, data: Increments, confidence: float) -> Entry | None:
+    if not (found := finish(fit, trial.sample.data, confidence)):
+        return None
+    checks = check_wear(found, lives, data, trial=trial)
+    assert checks.back_test
+    return Entry(found, checks.back_test, checks.passed)
+
+
+def _score(entry: Entry) -> float:
+    return entry.test.score
+
+
+def _simplest_tie(entries: Sequence[Entry]) -> Entry:
+    """The entry with the fewest parameters among those that tie with the leader."""
+    leader = max(entries, key=_score)
+    tied = [entry for entry in entries if entry.ties_with(leader)]
+    return min(tied, key=lambda entry: (entry.fit.model.size, -entry.test.score))
+
+
+def _finalists(entries: list[Entry]) -> list[Entry]:
+    """The leaders, the simplest that ties with them, and the best with each value of each feature.
+
+    The last let a feature return that only a larger sample, or only the life table, can show.
+    """
+    ranked = sorted(entries, key=_score, reverse=True)
+    chosen = [_simplest_tie(entries), *ranked[:_LEADERS]]
+    for feature in "kind", *MEANINGS:
+        for value in dict.fromkeys(getattr(entry.fit.model, feature) for entry in ranked):
+            chosen.append(_simplest_tie([entry for entry in ranked if getattr(entry.fit.model, feature) == value]))
+    return list({entry.fit.model: entry for entry in chosen}.values())
+
+
+def _by_merit(finalists: list[Entry]) -> Iterator[Entry]:
+    """The finalists in the order of choice: those that pass come first."""
+    for failed in False, True:
+        group = [entry for entry in finalists if (entry.passed is False) == failed]
+        while group:
+            yield (entry := _simplest_tie(group))
+            group = [other for other in group if other is not entry]
+
+
+def _standings(models: Sequence[Model], entries: list[Entry], finalists: list[Entry], winner: Entry) -> list[Variant]:
+    """The winner, the other finalists, the other variants that were fitted, and the rest."""
+    standings = {}
+    for group in finalists, entries:
+        best = max(map(_score, group))
+        for entry in sorted(group, key=lambda entry: (entry is not winner, -entry.test.score)):
+            variant = Variant(entry.fit.model, best - entry.test.score, group is finalists, entry.passed)
+            standings.setdefault(entry.fit.model, variant)
+    return [*standings.values(), *(Variant(model, None) for model in models if model not in standings)]

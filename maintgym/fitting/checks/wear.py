@@ -1,0 +1,46 @@
+"""All the checks of one fitted wear model."""
+
+from collections.abc import Sequence
+
+from maintgym.fitting.checks import wording
+from maintgym.fitting.checks.back_test import Trial, back_test, plan_trial
+from maintgym.fitting.checks.hints import Hint
+from maintgym.fitting.checks.simulation import Fleet
+from maintgym.fitting.checks.verdict import Checks, judge
+from maintgym.fitting.checks.wear_lives import life_table
+from maintgym.fitting.estimation import Fit
+from maintgym.fitting.increments import Increments
+from maintgym.records.lives import Lives
+
+MOST_TESTED = 20_000
+"""The back-test predicts about this many readings at most. The life table counts every life."""
+
+
+def check_wear(fit: Fit, lives: Lives, data: Increments, remedy: str = "", trial: Trial | None = None) -> Checks:
+    """The life table, the back-test and the verdict. A process without a distribution function gets no back-test."""
+    table = life_table(Fleet.of(fit.values, data, lives.gauge.limit), lives, data)
+    if not fit.model.kind.defines("cdf"):
+        return judge(table, remedy)
+    return judge(table, remedy, back_test(fit, trial or plan_trial(data, lives.gauge.limit, MOST_TESTED)))
+
+
+def remedy(hints: Sequence[Hint], auto: bool) -> str:
+    """What to try if the model fails."""
+    if auto:
+        return "No variant did better. Look at the plot, and for a column that tells the units apart (--group)."
+    best = max(hints, key=lambda hint: hint.gain, default=None)
+    return f"Try --auto, or {best.flag}." if best else "Try --auto."
+
+
+def check_warnings(fit: Fit, lives: Lives) -> list[str]:
+    """What the checks could not see."""
+    warnings = []
+    if not lives.ends.failed.any():
+        highest, gauge = float(lives.wear.max()), lives.gauge
+        warnings.append(
+            f"No unit has reached the limit, so lives and risks there are an extrapolation. The most worn unit read "
+            f"{gauge.reading(highest):.4g}, which is {wording.percent(max(highest / gauge.limit, 0))} of the way."
+        )
+    if not fit.model.kind.defines("cdf"):
+        warnings.append(f"The risk was not back-tested, because {fit.process} wear has no method `cdf`.")
+    return warnings
