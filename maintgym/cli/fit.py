@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from maintgym.cli import table_flags
+from maintgym.cli.fit_checks import print_checks, print_failure, print_variants
 from maintgym.cli.output import JsonFlag, check_place, flag, print_json, print_notes, print_table
 from maintgym.errors import InputError
 from maintgym.text import printable
@@ -23,6 +24,7 @@ def fit(
     process: Annotated[
         str | None, flag("Only these, of gamma,wiener,inverse-gaussian, or your own FILE.py:Name.")
     ] = None,
+    auto: Annotated[bool, flag("Try every variant, and choose by how it predicts left-out units.", "--auto")] = False,
     power: Annotated[bool, flag("Also fit a power-law rate.", "--power")] = False,
     unit_effect: Annotated[bool, flag("Also fit a random factor per unit.", "--unit-effect")] = False,
     noise: Annotated[
@@ -38,6 +40,7 @@ def fit(
         list[str] | None, flag("The group or covariate value that the system is for.", metavar="COLUMN=VALUE")
     ] = None,
     confidence: Annotated[float, typer.Option(help="The level of the intervals.")] = 0.95,
+    checks: Annotated[bool, flag("Whether to check the best fit against the records. By default it is.")] = True,
     start: Annotated[float | None, flag("The reading of a new unit.")] = None,
     origin: Annotated[bool | None, flag("Whether to supply a missing row at time 0.")] = None,
     resets: table_flags.ResetsFlag = True,
@@ -89,7 +92,7 @@ def fit(
     if plot:
         check_place(plot, force or bool(given["plot"]))
     options = {key: value for key, value in given.items() if key not in ("out", "plot", "force", "as_json")}
-    result = ranking.fit(**options)
+    result = ranking.fit(**options, progress=True)
     if plot:
         result.plot(plot)
     if out:
@@ -106,6 +109,8 @@ def fit(
 
 
 def _print(result: "FitResult") -> None:
+    print_failure(result.checks)
+    print_variants(result.variants)
     counts = result.to_dict()
     rows = []
     for found in result.fits:
@@ -122,6 +127,7 @@ def _print(result: "FitResult") -> None:
     )
     if ends := result.shock_rate_interval:
         print(f"\nShocks per unit of time: {result.shock_rate:.5g} ({ends[0]:.4g} to {ends[1]:.4g})")
+    print_checks(result.checks)
     print_notes("Assumed", result.assumptions)
     print_notes("Mind", result.warnings)
     print()

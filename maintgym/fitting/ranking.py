@@ -1,6 +1,6 @@
 """Fitting every candidate model to a user's records."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
 
@@ -9,10 +9,14 @@ from scipy.special import gammaincinv
 
 from maintgym.errors import InputError
 from maintgym.fitting.candidates import Candidate, base_models, plain_models, why_unfit
+from maintgym.fitting.checks.auto import Variant, choose
+from maintgym.fitting.checks.hints import find_hints
+from maintgym.fitting.checks.wear import check_wear, remedy
 from maintgym.fitting.conditions import Setting, condition_warnings
 from maintgym.fitting.curves import curve_forms
 from maintgym.fitting.estimation import Fit, Interval, estimate
 from maintgym.fitting.increments import Increments
+from maintgym.fitting.likelihood import Model
 from maintgym.fitting.remarks import model_notes, model_warnings
 from maintgym.fitting.result import FitResult
 from maintgym.records.columns import Columns, find_readings
@@ -21,16 +25,13 @@ from maintgym.records.readings import Names
 from maintgym.records.selection import Where
 from maintgym.records.table import Data, Spelling, read_first
 
-_HINT_SAMPLE = 2000
-_CLEAR_GAIN = 8.0
-"""A fall in AIC that chance gives about once in 600 times."""
-
 
 def fit(
     data: Data,
     limit: float,
     *,
     process: Candidate | Sequence[Candidate] | None = None,
+    auto: bool = False,
     power: bool = False,
     unit_effect: bool = False,
     noise: bool | None = None,
@@ -38,6 +39,8 @@ def fit(
     random_start: bool | None = None,
     at: Setting | str | Sequence[str] | None = None,
     confidence: float = 0.95,
+    checks: bool = True,
+    progress: bool = False,
     start: float | None = None,
     origin: bool | None = None,
     resets: bool = True,
@@ -60,7 +63,7 @@ def fit(
     decimal: str | None = None,
     dates: str | None = None,
 ) -> FitResult:
-    """Fit wear processes to inspection records by maximum likelihood, and rank them by AIC.
+    """Fit wear processes to inspection records by maximum likelihood, rank them by AIC, and check the best.
 
     Args:
         data: A CSV, TSV or xlsx file, or a DataFrame; long or wide. Or a list of those.
@@ -68,6 +71,7 @@ def fit(
         process: The processes to fit; by default `gamma`, `wiener` and `inverse-gaussian`. Each is a name, a
             `WearProcess` class that has `log_density`, an instance of one whose values are the first guess, or
             `file.py:Name`.
+        auto: Fit every variant, and choose the one that best predicts units that were left out.
         power: Also fit each with a power-law rate.
         unit_effect: Also fit each with a lognormal factor on the rate of every unit.
         noise: Also fit each with measurement noise. By default, only if some increment is zero or backward.
@@ -76,6 +80,8 @@ def fit(
         at: The groups and covariates for which the parameters and the system hold, as in `{"temperature": 40}`.
             By default, those of the units that wear fastest.
         confidence: The level of the intervals.
+        checks: Whether to check the best fit against the records, and to look for features that it lacks.
+        progress: Whether `auto` shows its progress on standard error.
         start: The reading of a new unit. By default the records tell.
         origin: Whether units without a row at time 0 read `start` then. By default, if `start` is sure.
         resets: Whether a sharp fall in wear is taken for a replacement or a repair.
@@ -110,42 +116,46 @@ def fit(
         raise InputError(f"{readings.source}: {problem}")
 
     processes = base_models(processes, increments, lives.gauge.limit, {}, at, random_start)
-    notes, warnings, fits = list(lives.notes), list(lives.warnings), []
+    notes, warnings = list(lives.notes), list(lives.warnings)
     rising = [model.process for model in processes if not model.kind.can_fall and model.kind.defines("density_form")]
     if increments.awkward and noise is not False and rising:
         notes.append(
             f"Wear that always rises ({', '.join(rising)}) was fitted with measurement noise, "
             f"no less than that of rounding to {lives.rounding:.3g}."
         )
-    noises = (False, True) if noise or (noise is None and increments.awkward) else (False,)
-    for plain, curved, varied, noisy, form in product(
-        processes, {False, power}, {False, unit_effect}, noises, [None, *curves]
-    ):
-        model = replace(plain, power=curved, unit_effect=varied, noise=noisy, shocks=bool(increments.shocks.any()))
-        model = replace(model, curve=form)
-        if increments.awkward and not model.kind.can_fall and not model.noise:
-            if noise is False:
-                warnings.append(f"{model} was not fitted: zero or backward increments need --noise.")
-        elif reason := why_unfit(model, increments):
-            warnings.append(f"{model} was not fitted: {reason}.")
-        elif found := estimate(model, increments, lives.rounding, confidence):
-            fits.append(found)
-        else:
-            warnings.append(f"{model} was not fitted: its likelihood has no maximum on these records.")
-    if not fits:
-        raise InputError(f"{readings.source}: {warnings[len(lives.warnings)]}")
-    fits.sort(key=lambda found: found.aic)
+    variants: list[Variant] = []
+    if auto:
+        fits, variants = choose(processes, lives, increments, confidence, noise is not False, progress)
+    else:
+        noises = (False, True) if noise or (noise is None and increments.awkward) else (False,)
+        features = product(processes, {False, power}, {False, unit_effect}, noises, [None, *curves])
+        shocked = bool(increments.shocks.any())
+        models = [
+            replace(plain, power=aging, unit_effect=varied, noise=noisy, curve=form, shocks=shocked)
+            for plain, aging, varied, noisy, form in features
+        ]
+        fits, unfitted = _rank(models, increments, lives.rounding, confidence, noise is not False)
+        if not fits:
+            raise InputError(f"{readings.source}: {unfitted[0]}")
+        warnings += unfitted
     notes += model_notes(fits[0].values, increments, lives.gauge)
     warnings += model_warnings(fits[0].values, increments, lives.gauge)
     warnings += condition_warnings(fits[0].model.conditions, at)
-    untried = [feature for feature, tried in (("power", power), ("unit_effect", unit_effect)) if not tried]
-    warnings += _hints(fits[0], untried, increments, lives.rounding)
+    outcome = None
+    if checks:
+        untried = {"power": not power, "curve": not curves, "unit_effect": not unit_effect, "noise": noise is None}
+        hints = list(
+            find_hints(fits[0], increments, lives.rounding, [key for key in untried if untried[key] and not auto])
+        )
+        outcome = check_wear(fits[0], lives, increments, remedy(hints, auto))
+        warnings += map(str, hints)
     if 2 * (increments.increment == 0).sum() > len(increments):
         warnings.append("Most increments are zero: the rate holds, but the gauge is too coarse to show the scatter.")
     rate, ends = _shock_rate(increments, confidence) if lives.shocks is not None else (None, None)
     result = FitResult(
         tuple(fits), tuple(notes), tuple(warnings), confidence, rate, ends, bool(noise), readings.source, lives
     )
+    result = replace(result, checks=outcome, variants=tuple(variants))
     if result.own_step is None:
         return result
     caution = (
@@ -167,17 +177,22 @@ def _unfit(data: Increments) -> str | None:
     return None
 
 
-def _hints(best: Fit, untried: list[str], data: Increments, rounding: float) -> Iterator[str]:
-    """Warnings about the features that the records show clearly but that were not asked for."""
-    meanings = {"power": "The rate changes with age", "unit_effect": "Some units wear faster than others"}
-    sample = data.sample(_HINT_SAMPLE // 4 if best.model.filtered else _HINT_SAMPLE)
-    base = best if sample is data or not untried else estimate(best.model, sample, rounding, 0.95)
-    for feature in untried:
-        richer = replace(best.model, **{feature: True})  # type: ignore[arg-type]
-        found = None if why_unfit(richer, sample) else estimate(richer, sample, rounding, 0.95)
-        if base and found and (gain := base.aic - found.aic) > _CLEAR_GAIN:
-            option = feature.replace("_", "-")
-            yield f"{meanings[feature]}: --{option} lowers the AIC by at least {int(gain)}."
+def _rank(
+    models: Sequence[Model], data: Increments, rounding: float, confidence: float, noise_allowed: bool
+) -> tuple[list[Fit], list[str]]:
+    """The fits by AIC, and why the other models were not fitted."""
+    fits, unfitted = [], []
+    for model in models:
+        if data.awkward and not model.kind.can_fall and not model.noise:
+            if not noise_allowed:
+                unfitted.append(f"{model} was not fitted: zero or backward increments need --noise.")
+        elif reason := why_unfit(model, data):
+            unfitted.append(f"{model} was not fitted: {reason}.")
+        elif found := estimate(model, data, rounding, confidence):
+            fits.append(found)
+        else:
+            unfitted.append(f"{model} was not fitted: its likelihood has no maximum on these records.")
+    return sorted(fits, key=lambda found: found.aic), unfitted
 
 
 def _shock_rate(data: Increments, confidence: float) -> tuple[float, Interval]:

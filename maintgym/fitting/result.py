@@ -34,7 +34,7 @@ class FitResult(Findings):
         write_atomically(path, system_text(self, Terms(**terms)))
 
     def plot(self, path: PathLike) -> None:
-        """Draw the paths against the best fit's band, as a PNG, SVG or PDF file."""
+        """Draw the paths against the best fit's band, and its checks, as a PNG, SVG or PDF file."""
         from maintgym.fitting.plot import save_plot
 
         save_plot(self, path)
@@ -45,7 +45,9 @@ class FitResult(Findings):
         shocks = self.shock_rate_interval and {"rate": self.shock_rate, "interval": list(self.shock_rate_interval)}
         return {
             "format": FORMAT,
+            "checks": self.checks and self.checks.to_dict(),
             "fits": [fit.to_dict() | {"delta_aic": fit.aic - self.best.aic} for fit in self.fits],
+            "variants": [variant.to_dict() for variant in self.variants],
             "confidence": self.confidence,
             "lives": int(first.sum()),
             "increments": int((~first).sum()),

@@ -5,10 +5,14 @@ whole back-test and the life table. Only the winner is fitted to all the records
 """
 
 import math
+import sys
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
+from maintgym.errors import InputError
+from maintgym.fitting.candidates import variants, why_unfit
 from maintgym.fitting.checks.back_test import BackTest, Trial, back_test, plan_trial
 from maintgym.fitting.checks.hints import MEANINGS
 from maintgym.fitting.checks.wear import check_wear
@@ -16,6 +20,8 @@ from maintgym.fitting.estimation import Fit, estimate, finish
 from maintgym.fitting.increments import Increments
 from maintgym.fitting.likelihood import Model
 from maintgym.records.lives import Lives
+from maintgym.terminal import note, progress_bars
+from maintgym.text import printable
 
 _FIRST_SAMPLE, _SECOND_SAMPLE = 600, 3000
 _LEADERS = 3
@@ -60,14 +66,49 @@ class Entry:
 
 
 def choose(
-    models: Sequence[Model], lives: Lives, data: Increments, confidence: float, report: Report
+    bases: Sequence[Model], lives: Lives, data: Increments, confidence: float, noise: bool, progress: bool
 ) -> tuple[list[Fit], list[Variant]]:
     """The fits to all the records, and how every variant did. The chosen one comes first in both.
 
     Args:
-        models: The variants, simplest first.
-        report: Takes the share of the work that is done, and what is being done.
+        bases: A model for each process.
+        noise: Whether variants with noise are tried.
+        progress: Whether to show the progress on standard error.
     """
+    for base in bases:
+        if not base.kind.defines("cdf"):
+            raise InputError(f"--auto chooses by a back-test, for which {base.process} wear needs a method `cdf`")
+    models = [model for model in variants(data, bases) if noise or not model.noise]
+    with _reporter(progress) as report:
+        fits, standings = _compete(models, lives, data, confidence, report)
+    if not fits:
+        reason = why_unfit(bases[0], data) or "no variant can be fitted"
+        raise InputError(f"--auto found no model for these records: {reason}. Without --auto, the fit says more")
+    return fits, standings
+
+
+@contextmanager
+def _reporter(shown: bool) -> Iterator[Report]:
+    """A function that takes the share of the work that is done, and the present task.
+
+    A terminal gets a bar. A file or a pipe gets a line for each tenth of the work.
+    """
+    tenths = set()
+    with progress_bars() as bars:
+        task = bars.add_task("--auto", total=1.0, visible=shown)
+
+        def report(share: float, doing: str) -> None:
+            bars.update(task, completed=share, description=printable(doing))
+            if shown and not sys.stderr.isatty() and int(10 * share) not in tenths:
+                tenths.add(int(10 * share))
+                note(f"--auto {share:.0%}: {doing}")
+
+        yield report
+
+
+def _compete(
+    models: Sequence[Model], lives: Lives, data: Increments, confidence: float, report: Report
+) -> tuple[list[Fit], list[Variant]]:
     first = plan_trial(data, lives.gauge.limit, _FIRST_SAMPLE)
     entries = []
     for number, model in enumerate(models):

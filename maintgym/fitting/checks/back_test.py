@@ -225,8 +225,8 @@ def _wrong_risks(risk: Floats, failed: Flags) -> Iterator[str]:
         observed, expected = int(failed[risk < edge].sum()), float(risk[risk < edge].sum())
         if observed >= 0.03 * total and _too_many(observed, expected, factor):
             yield (
-                f"It understates the risk: {observed:,} of {wording.count(total, 'failure')} came when it stated a "
-                f"risk under {edge:.0%}, where it expected {wording.amount(expected)}."
+                f"It understates the risk: {wording.count(observed, 'failure')} came when it stated a risk under "
+                f"{edge:.0%}, where it expected {wording.amount(expected)}."
             )
     high = risk >= 0.5
     survived, expected = int((~failed[high]).sum()), float((1 - risk[high]).sum())

@@ -48,9 +48,9 @@ class Hint(NamedTuple):
         return f"{MEANINGS[self.feature]}: {self.flag} lowers the AIC by about {self.gain:,.0f}."
 
 
-def find_hints(fit: Fit, data: Increments, rounding: float, tried: Collection[str]) -> Iterator[Hint]:
-    """The hints for a fit to all of `data`. `tried` names the features that the user has decided on."""
-    options = {feature: _richer(fit.model, feature, data) for feature in MEANINGS if feature not in tried}
+def find_hints(fit: Fit, data: Increments, rounding: float, features: Collection[str]) -> Iterator[Hint]:
+    """The hints for a fit to all of `data`. `features` names those that the user has not decided on."""
+    options = {feature: _richer(fit.model, feature, data) for feature in features}
     options = {feature: models for feature, models in options.items() if models}
     gains = score_gains(fit, data) if options and fit.model.kind.defines("cdf") else {}
     for feature, models in options.items():

@@ -1,6 +1,7 @@
 """All the checks of one fitted wear model."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from maintgym.fitting.checks import wording
 from maintgym.fitting.checks.back_test import Trial, back_test, plan_trial
@@ -19,9 +20,11 @@ MOST_TESTED = 20_000
 def check_wear(fit: Fit, lives: Lives, data: Increments, remedy: str = "", trial: Trial | None = None) -> Checks:
     """The life table, the back-test and the verdict. A process without a distribution function gets no back-test."""
     table = life_table(Fleet.of(fit.values, data, lives.gauge.limit), lives, data)
-    if not fit.model.kind.defines("cdf"):
-        return judge(table, remedy)
-    return judge(table, remedy, back_test(fit, trial or plan_trial(data, lives.gauge.limit, MOST_TESTED)))
+    test = None
+    if fit.model.kind.defines("cdf"):
+        test = back_test(fit, trial or plan_trial(data, lives.gauge.limit, MOST_TESTED))
+    checks = judge(table, remedy, test)
+    return replace(checks, verdict=" ".join([checks.verdict, *_unseen(fit, lives)]))
 
 
 def remedy(hints: Sequence[Hint], auto: bool) -> str:
@@ -32,15 +35,13 @@ def remedy(hints: Sequence[Hint], auto: bool) -> str:
     return f"Try --auto, or {best.flag}." if best else "Try --auto."
 
 
-def check_warnings(fit: Fit, lives: Lives) -> list[str]:
+def _unseen(fit: Fit, lives: Lives) -> Iterator[str]:
     """What the checks could not see."""
-    warnings = []
     if not lives.ends.failed.any():
         highest, gauge = float(lives.wear.max()), lives.gauge
-        warnings.append(
+        yield (
             f"No unit has reached the limit, so lives and risks there are an extrapolation. The most worn unit read "
             f"{gauge.reading(highest):.4g}, which is {wording.percent(max(highest / gauge.limit, 0))} of the way."
         )
     if not fit.model.kind.defines("cdf"):
-        warnings.append(f"The risk was not back-tested, because {fit.process} wear has no method `cdf`.")
-    return warnings
+        yield (f"The risk was not back-tested, because {fit.process} wear has no method `cdf`.")
