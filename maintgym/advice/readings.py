@@ -3,34 +3,24 @@
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from maintgym.advice.start_states import Installation, reader_of
+from maintgym.advice.tables.history import is_history, read_history
+from maintgym.advice.tables.parts import Part, parts_of, with_fitted_factors
+from maintgym.advice.tables.parts import Today as Today
+from maintgym.advice.tables.snapshot import Snapshot
 from maintgym.errors import InputError, suggest
 from maintgym.model import BaseSystem
+from maintgym.model.ratings import rating_key
 from maintgym.records import cells
-from maintgym.records.ledger import Account
+from maintgym.records.names import FAILED_WORDS
 from maintgym.records.readings import Columns
-from maintgym.records.roles import named
-from maintgym.records.table import Spelling, Table, plain_name, read_first
-
-MAX_INSTALLATIONS = 10_000
-
-_FAILED = ("failed", "broken", "down")
-
-
-@dataclass(frozen=True)
-class Today:
-    """The installations, and what is to be said about the table that they came from, if there was one."""
-
-    installations: list[Installation]
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    account: Account | None = None
+from maintgym.records.table import Spelling, Table, read_first
 
 
 def read_today(
@@ -42,8 +32,22 @@ def read_today(
     columns: Columns | None = None,
     resets: bool = True,
 ) -> Today:
-    """One installation for a list or a mapping, and one for each unit of a table."""
-    return Today(installations(system, readings, ages, extras, spelling))
+    """One installation for a list or a mapping, and one for each unit of a table, or of a list of tables."""
+    parts, aging = parts_of(system), reader_of(system).age_names
+    if ages is not None and not aging:
+        raise InputError(f"the readings are the whole state of {system.name}: leave out the ages")
+    given_ages = None if ages is None else _in_order(ages, [Part(name) for name in aging], "age")
+    if not _is_table(readings):
+        return Today([Installation(system.name, _in_order(readings, parts, "reading"), given_ages, extras)])
+    time_unit = system.fit.time_unit if system.fit else ""
+
+    def read(table: Table) -> Today:
+        found = Snapshot(table, parts, aging, with_fitted_factors(system, table, columns or Columns()))
+        return read_history(found, time_unit, resets) if is_history(found, time_unit) else found.read()
+
+    today = read_first(readings, spelling, read)
+    rows = [replace(row, ages=row.ages or given_ages, extras=extras | row.extras) for row in today.installations]
+    return replace(today, installations=rows)
 
 
 def installations(
@@ -56,20 +60,27 @@ def installations(
     notes: list[str] | None = None,
     resets: bool = True,
 ) -> list[Installation]:
-    """One installation for a list or a mapping, and one per row for a file or a DataFrame."""
-    reader = reader_of(system)
-    names = reader.names
-    aging = reader.age_names
-    if ages is not None and not aging:
-        raise InputError(f"the readings are the whole state of {system.name}: leave out the ages")
-    given_ages = None if ages is None else _in_order(ages, aging, "age")
-    if isinstance(readings, str | os.PathLike | pd.DataFrame):
-        found = read_first(readings, spelling, lambda table: _rows(table, names, aging))
-        return [replace(row, ages=row.ages or given_ages, extras=extras | row.extras) for row in found]
-    return [Installation(system.name, _in_order(readings, names, "reading"), given_ages, extras)]
+    """The installations alone. What is to be said about them is added to `notes`."""
+    today = read_today(system, readings, ages, extras, spelling, columns, resets)
+    if notes is not None:
+        notes += today.warnings + today.notes
+    return today.installations
 
 
-def _in_order(given: Any, names: list[str], what: str) -> list[float]:
+def _is_table(readings: Any) -> bool:
+    """Whether these are tables. A list of strings is one of readings, unless each names a file."""
+    if not isinstance(readings, list | tuple):
+        return isinstance(readings, str | os.PathLike | pd.DataFrame)
+
+    def names_a_file(entry: Any) -> bool:
+        return isinstance(entry, str) and not cells.is_number(entry) and ("." in entry or os.sep in entry)
+
+    tables = [isinstance(entry, os.PathLike | pd.DataFrame) or names_a_file(entry) for entry in readings]
+    return bool(tables) and all(tables)
+
+
+def _in_order(given: Any, parts: list[Part], what: str) -> list[float]:
+    names = [part.name for part in parts]
     if isinstance(given, Mapping | pd.Series):
         by_name = {str(name).strip().casefold(): value for name, value in given.items()}
         for name in by_name.keys() - {name.casefold() for name in names}:
@@ -82,78 +93,18 @@ def _in_order(given: Any, names: list[str], what: str) -> list[float]:
     if len(values) != len(names):
         listed = ", ".join(names[:10]) + (", ..." if len(names) > 10 else "")
         raise InputError(f"give one {what} each for {listed}: that is {len(names)}, not {len(values)}")
-    return [_number(value, name, what) for value, name in zip(values, names, strict=True)]
+    return [_number(value, part, what) for value, part in zip(values, parts, strict=True)]
 
 
-def _number(value: Any, name: str, what: str) -> float:
-    if what == "reading" and cells.text(value).casefold() in _FAILED:
+def _number(value: Any, part: Part, what: str) -> float:
+    if (word := str(rating_key(cells.text(value)))) in part.words:
+        return part.words[word]
+    if what == "reading" and word in FAILED_WORDS:
         return math.nan
     try:
         if math.isfinite(number := float(value)):
             return number
     except (TypeError, ValueError):
         pass
-    wanted = "a number or failed" if what == "reading" else "a number"
-    raise InputError(f"the {what} of '{name}' should be {wanted}, not '{value}'")
-
-
-def _rows(table: Table, names: list[str], aging: list[str]) -> list[Installation]:
-    if len(table.rows) > MAX_INSTALLATIONS:
-        raise table.error(f"{len(table.rows):,} rows are over the limit of {MAX_INSTALLATIONS:,} installations")
-    plain = [plain_name(name) for name in table.names]
-
-    def column(*spellings: str) -> int | None:
-        return next(
-            (table.find(table.names[plain.index(name)]) for name in map(plain_name, spellings) if name in plain), None
-        )
-
-    extras = {key: found for key in ("time", "stock") if key not in names and (found := column(key)) is not None}
-    ages = [column(f"{name} age", f"age {name}", "age") for name in aging]
-    readings = [column(*(f"{name} {word}" for word in ("reading", "wear", "")), f"wear {name}") for name in names]
-    rest = [index for index in range(len(plain)) if index not in (*extras.values(), *ages)]
-    if len(names) == 1:
-        readings = [_sole_reading(table, readings[0], rest)]
-    columns = []
-    for name, index in zip(names, readings, strict=True):
-        if index is None:
-            raise table.error(
-                f"there is no column for '{name}': name one after it (found {', '.join(table.names[:12])})"
-            )
-        columns.append(_filled(table, index, _FAILED))
-    if None in ages and set(ages) != {None}:
-        raise table.error(f"there is no column '{aging[ages.index(None)]} age': give all ages or none")
-    aged = [_filled(table, index) for index in ages if index is not None]
-    more = {key: _filled(table, index) for key, index in extras.items()}
-    rest = [index for index in rest if index not in readings]
-    labels = named(table, "unit", rest) or [index for index in rest if table.kind(index) == "text"]
-    return [
-        Installation(
-            (cells.text(table.columns[labels[0]][index]) if labels else "") or f"row {row}",
-            [values[index] for values in columns],
-            [values[index] for values in aged] or None,
-            {key: values[index] for key, values in more.items()},
-            f"{table.source}: row {row}: ",
-        )
-        for index, row in enumerate(table.rows)
-    ]
-
-
-def _sole_reading(table: Table, same_name: int | None, among: list[int]) -> int | None:
-    """The column of the only component's readings. It may have any name, since a column that is named after the
-    component may hold the installations' names instead.
-    """
-    numeric = [index for index in among if table.kind(index) == "number"]
-    others = [index for index in numeric if index not in named(table, "unit", numeric)]
-    found = named(table, "reading", among) or ([] if same_name in others else others)
-    return found[0] if len(found) == 1 else same_name
-
-
-def _filled(table: Table, column: int, words: tuple[str, ...] = ()) -> list[float]:
-    """A column without gaps, in which these words stand for NaN."""
-    has_word = np.array([cells.text(cell).casefold() in words for cell in table.columns[column]])
-    blanked = np.where(has_word, "", table.columns[column].astype(object))
-    values = replace(table, columns=[*table.columns[:column], blanked, *table.columns[column + 1 :]]).numbers(column)
-    if (gaps := np.isnan(values) & ~has_word).any():
-        hint = "give a number or the word failed" if words else "give a number"
-        raise table.error(f"row {table.rows[gaps.argmax()]}, column '{table.names[column]}' is empty: {hint}")
-    return values.tolist()
+    wanted = f"{', '.join(part.words) or 'a number'} or failed" if what == "reading" else "a number"
+    raise InputError(f"the {what} of '{part.name}' should be {wanted}, not '{value}'")

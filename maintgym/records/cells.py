@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 
 from maintgym.model.numerics import Floats
 
+CORRECT_IT = "correct it or leave the cell empty"
+
 _MISSING = re.compile(r"|-+|[\u2013\u2014?.]|n\.?/?a\.?|n\.?d\.?|nan|nat|null|none|missing|#[a-z/0]+[!?]?", re.I)
 _NUMBER = re.compile(r"([-+]?)(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?\s*((?:[^\W\d]|[%°])\D{0,15})?", re.I)
 _GROUP_GAP = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
@@ -145,7 +147,7 @@ def numbers(cells: NDArray[Any], decimal: str | None) -> Floats:
             raise CellError(int(rows[np.argmax(codes == code)]), str(error)) from None
     values[rows] = parsed[codes]
     if (huge := np.abs(values) > 1e20).any():
-        raise CellError(int(huge.argmax()), "is too large to be meant: correct it or leave the cell empty")
+        raise CellError(int(huge.argmax()), f"is too large to be meant: {CORRECT_IT}")
     return values
 
 
@@ -156,7 +158,7 @@ def _number(cell: Any, decimal: str | None, units: set[str]) -> float:
     if not parts:
         if is_missing(cell):
             return math.nan
-        raise ValueError("is not a number: correct it or leave the cell empty")
+        raise ValueError(f"is not a number: {CORRECT_IT}")
     sign, digits, exponent, unit = parts.groups("")
     if unit:
         units.add(unit.casefold().removesuffix("s") or "s")
@@ -168,7 +170,7 @@ def _number(cell: Any, decimal: str | None, units: set[str]) -> float:
     whole, _, fraction = digits.partition(mark or ".")
     group = "." if mark == "," else ","
     if (group in whole and not _GROUPED[group].fullmatch(whole)) or (fraction and not fraction.isdigit()):
-        raise ValueError("is not a number: correct it or leave the cell empty")
+        raise ValueError(f"is not a number: {CORRECT_IT}")
     return float(f"{sign}{whole.replace(group, '')}.{fraction}{exponent}")
 
 

@@ -62,14 +62,12 @@ class _Search:
     def layout(self) -> Layout:
         """Where the times and the readings stand."""
         table, given, roles = self.table, self.given, self.roles
-        if found := self._with_several_clocks():
+        if found := self.with_several_clocks():
             self.columns_are_units = True
             return found
-        if given.layout != "long" and "time" not in roles and "reading" not in roles:
-            failing = [column for column in self.free("text") if table.names[column][:1].isdigit()]
-            if timed := layouts.timed_names(table, sorted(self.free("number", "empty") + failing)):
-                self.rows_are_units = True
-                return layouts.row_per_unit(table, timed, given.layout == "wide")
+        if timed := self.timed_names():
+            self.rows_are_units = True
+            return layouts.row_per_unit(table, timed, given.layout == "wide")
         for role, wanted in ("shocks", ["number"]), ("replaced", ["number", "text"]):
             if role not in roles and (columns := named(table, role, self.free(*wanted))):
                 roles[role] = [only(table, role, columns)]
@@ -95,7 +93,14 @@ class _Search:
         names = [table.names[column] for column in roles["reading"]]
         return layouts.side_by_side(table, [clock], roles["reading"], names, roles["time"] + roles["reading"])
 
-    def _with_several_clocks(self) -> Layout | None:
+    def timed_names(self) -> dict[int, str]:
+        """The columns whose names are times, if the table has a row per unit."""
+        if self.given.layout == "long" or "time" in self.roles or "reading" in self.roles:
+            return {}
+        failing = [column for column in self.free("text") if self.table.names[column][:1].isdigit()]
+        return layouts.timed_names(self.table, sorted(self.free("number", "empty") + failing))
+
+    def with_several_clocks(self) -> Layout | None:
         """The layouts in which each unit has its own column of times."""
         table, layout, roles = self.table, self.given.layout, self.roles
         asked = layout in ("time-per-unit", "pairs")
@@ -198,6 +203,12 @@ class _Search:
                 f"move with time. If it is the reading, give --reading {as_argument(table.names[column])}"
             )
         return [column]
+
+
+def has_units_side_by_side(table: Table, given: Columns) -> bool:
+    """Whether the column names are times, or each unit has its own column of times."""
+    search = _Search(table, given)
+    return bool(search.timed_names() or search.with_several_clocks())
 
 
 def find_readings(table: Table, given: Columns) -> Readings:

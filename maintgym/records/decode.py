@@ -88,8 +88,12 @@ def _decode(content: bytes, encoding: str | None) -> tuple[str, str | None]:
     else:
         from charset_normalizer import from_bytes
 
-        best = from_bytes(sample.encode(errors="surrogateescape"), cp_isolation=_CODE_PAGES).best()
-        page = best.encoding if best else "cp1252"
+        raw = sample.encode(errors="surrogateescape")
+        # No language in Latin letters has whole words of accented ones.
+        foreign = 2 * sum(map(len, re.findall(rb"[\x80-\xff]{4,}", raw))) > len(re.findall(rb"[\x80-\xff]", raw))
+        pages = _CODE_PAGES[2:] if foreign else _CODE_PAGES
+        best = from_bytes(raw, cp_isolation=pages).best()
+        page = best.encoding if best else pages[0]
         text = content.decode(page, "backslashreplace")
     return text, f"The file is not UTF-8; it was read as {page}. If names look wrong, give --encoding."
 

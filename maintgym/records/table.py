@@ -180,13 +180,18 @@ class Table:
         try:
             return self.numbers(column), np.zeros(len(self.rows), dtype=bool)
         except InputError:
-            codes, labels = self.labels(column)
-            failed = np.array([label.casefold() in FAILED_WORDS for label in labels] + [False])[codes]
+            table, failed = self.blanked(column, FAILED_WORDS)
             if not failed.any():
                 raise
+        return table.numbers(column), failed
+
+    def blanked(self, column: int, words: Sequence[str]) -> tuple[Self, NDArray[np.bool_]]:
+        """The table with those cells of a column emptied that hold one of these words, and which they are."""
+        codes, labels = self.labels(column)
+        found = np.array([label.casefold() in words for label in labels] + [False])[codes]
         columns = list(self.columns)
-        columns[column] = np.where(failed, "", columns[column])
-        return replace(self, columns=columns).numbers(column), failed
+        columns[column] = np.where(found, "", columns[column].astype(object))
+        return replace(self, columns=columns), found
 
     def take(self, chosen: NDArray[Any] | slice) -> Self:
         """Some of the rows, in their order."""
