@@ -27,7 +27,7 @@ class CurrentLife:
     """A unit's readings since it was last replaced or repaired, on the gauge's scale, with the latest last.
 
     Attributes:
-        aged: Whether the times are ages. Otherwise they count from the first reading.
+        aged: Whether the times count from when the unit was new, and it has not been repaired since.
         failed: Whether its latest row says "failed". Then it may have no readings.
         row: The id of its latest row.
     """
@@ -61,11 +61,11 @@ def _current(readings: Readings, gauge: Gauge, resets: bool) -> tuple[dict[str, 
     aged = not readings.dated and _are_ages(series, readings.time_name, gauge.limit)
     series, replaced, repaired = find_resets(series, gauge.limit, resets, ledger)
     age = ages_of(series, replaced, aged, gauge.limit, Ledger(ledger.sources, ledger.sizes))
-    opens = ~series.follows | replaced
-    known = (replaced | aged | (series.wear <= _AS_NEW * gauge.limit))[opens][np.cumsum(opens) - 1]
+    opens = ~series.follows | replaced | repaired
+    life = np.cumsum(opens) - 1
+    known = (~repaired & (replaced | aged | (series.wear <= _AS_NEW * gauge.limit)))[opens][life]
 
     owner = readings.unit[series.at]
-    life = np.cumsum(opens | repaired)
     current = life == pd.Series(life).groupby(owner).transform("max").to_numpy()
     ledger.leave(series.row[~current], "of an earlier life")
     _warn(series, readings, current, (replaced | repaired) & ~series.marked & ~np.roll(series.marked, 1), gauge, ledger)
