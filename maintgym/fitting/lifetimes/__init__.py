@@ -1,0 +1,3 @@
+"""Fitting life distributions to failures and suspensions, and finding the best replacement age."""
+
+__all__: list[str] = []

@@ -1,0 +1,174 @@
+"""What a fit to lifetimes returns."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from maintgym.errors import InputError
+from maintgym.fitting.checks import wording
+from maintgym.fitting.checks.life_table import LifeTable
+from maintgym.fitting.lifetimes.laws import LAWS, Law
+from maintgym.fitting.lifetimes.likelihood import at_reference
+from maintgym.fitting.lifetimes.replacement import Replacement, best_age
+from maintgym.fitting.plain_fit import CLEAR_GAIN
+from maintgym.fitting.plain_result import Draft, PlainResult
+from maintgym.fitting.system_file import Terms, _comment, _key
+from maintgym.model.fit_notes import FittedComponent
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_STEPS_TO_THE_AGE = 20
+_MOST_STEPS_TO_THE_MEDIAN = 200
+
+
+@dataclass(frozen=True)
+class LifetimeResult(PlainResult):
+    """The life distributions that were fitted, and the best replacement age.
+
+    Attributes:
+        counts: The numbers of `lives`, `failures` and `suspensions`, and of those that were `left_censored`,
+            `interval_censored` or `left_truncated`.
+        by_condition: The predicted and the observed lives of each group, or each value of a covariate, if they are few.
+        oldest: The highest age at which a unit was seen, on the clock of the system file's conditions.
+    """
+
+    records = "lifetimes"
+
+    counts: dict[str, int]
+    by_condition: dict[str, LifeTable] = field(repr=False)
+    oldest: float = field(repr=False)
+
+    @property
+    def law(self) -> Law:
+        """The family of the best fit."""
+        return LAWS[self.best.process]
+
+    @property
+    def summary(self) -> str:
+        return f"{wording.count(self.counts['failures'], 'failure')} in {self.counts['lives']:,} lives"
+
+    def scales_and_shapes(self) -> list[tuple[float, float]]:
+        """The best law's scale and shape at the estimate, and then at each draw."""
+        return [at_reference(self.law, point, self.speeds.reference) for point in (self.best.point, *self.draws)]
+
+    def replacement(self, **terms: Any) -> Replacement:
+        """The best replacement age of one unit.
+
+        Args:
+            **terms: The costs, as for `system`. A planned replacement costs `replace_cost`, and a failure costs
+                `corrective_cost` plus `failure_cost`. Both bring `setup_cost`.
+
+        Returns:
+            The `age` with its `interval`, or `never`; and the `cost_rate` and the `saving`.
+        """
+        given = Terms(**terms)
+        planned, failure, made_up = _prices(given)
+        if planned == 0 < failure:
+            raise InputError("a replacement that costs nothing would be made all the time: give --replace-cost above 0")
+        estimate, *draws = self.scales_and_shapes()
+        age, rate = best_age(self.law, *estimate, planned, failure)
+        ages = np.array([best_age(self.law, *draw, planned, failure)[0] for draw in draws])
+        tail = (1 - self.confidence) / 2
+        low, high = np.quantile(ages, [tail, 1 - tail], method="closest_observation").tolist()
+        by_process = {}
+        for fit in self.fits:
+            law = LAWS[fit.process]
+            by_process[fit.process], _ = best_age(
+                law, *at_reference(law, fit.point, self.speeds.reference), planned, failure
+            )
+        without = failure / (estimate[0] * self.law.mean(estimate[1]))
+        interval = min(low, age), max(high, age)
+        never = float(np.isinf(ages).mean())
+        found = Replacement(age, interval, never, rate, without, planned, failure, made_up, by_process)
+        return replace(found, warnings=tuple(self._doubts(found, given)))
+
+    def _doubts(self, found: Replacement, terms: Terms) -> list[str]:
+        doubts = ["The model fails its checks, so do not act on this age."] * (self.checks.passed is False)
+        if self.oldest < found.age < math.inf:
+            doubts.append(
+                f"No unit was seen past an age of {wording.age(self.oldest)}, so this age is an extrapolation."
+            )
+        low, high = found.interval
+        rivals = [fit.process for fit in self.fits if fit.aic < self.best.aic + CLEAR_GAIN]
+        if outside := [name for name in rivals if not 0.9 * low <= found.by_process[name] <= 1.1 * high]:
+            ages = ", ".join(f"{name} gives {wording.age(found.by_process[name])}" for name in outside)
+            doubts.append(f"Other laws fit as well, and lead to other ages: {ages}.")
+        if terms.downtime_cost:
+            doubts.append("A failure is mended at once, so --downtime-cost is never paid: add it to --failure-cost.")
+        if terms.count > 1 or terms.horizon:
+            doubts.append("The age is that of one unit in endless service. `maintgym bench` takes the whole system.")
+        return doubts
+
+    def to_dict(self, **terms: Any) -> dict[str, Any]:
+        """The result as plain data. The terms are the costs behind the `replacement` age."""
+        by_condition = {setting: table.to_dict() for setting, table in self.by_condition.items()}
+        replacement = self.replacement(**terms).to_dict()
+        return super().to_dict() | self.counts | {"by_condition": by_condition, "replacement": replacement}
+
+    def _figure(self, terms: Terms) -> "Figure":
+        from maintgym.fitting.lifetimes.plot import draw
+
+        assert self.checks.lives
+        replacement = self.replacement(**terms.model_dump())
+        return draw(self.law, self.scales_and_shapes(), self.checks.lives, replacement, self.confidence, self.time_name)
+
+    def _write_system(self, draft: Draft, terms: Terms) -> list[FittedComponent]:
+        estimate, *draws = self.scales_and_shapes()
+        replacement = self.replacement(**terms.model_dump())
+        median = estimate[0] * float(self.law.quantile(np.array(0.5), estimate[1]))
+        step = max(min(replacement.age, median) / _STEPS_TO_THE_AGE, median / _MOST_STEPS_TO_THE_MEDIAN)
+        remark = "the time between decisions, over which `advise` states the risk"
+        draft.term("interval", terms.interval, float(f"{step:.1g}"), remark)
+        draft.lines += [_key("horizon", terms.horizon, "the time to plan for")] if terms.horizon else []
+        draft.lines += [
+            _key("failures", '"announced"', "a failure shows at once"),
+            _key("corrective", '"forced"', "and the unit is then replaced"),
+            "",
+            *(line for words in (str(replacement), *replacement.warnings) for line in _comment(words)),
+        ]
+        _write_costs(draft, terms)
+        keys = self.law.keys(*estimate)
+        wear = ", ".join(f"{key} = {value:.8g}" for key, value in keys.items())
+        draft.lines += [*self._component_head(terms), f'wear = {{ process = "{self.law.process}", {wear} }}']
+
+        values = {f"wear.{key}": [self.law.keys(*own)[key] for own in (estimate, *draws)] for key in keys}
+        coefficients = np.vstack([self.best.point, self.draws])[:, 1 + self.law.has_shape :]
+        values |= {key: own.tolist() for key, own in self.speeds.slopes(coefficients, sign=-1).items()}
+        conditions = self.speeds.conditions
+        fitted = FittedComponent(
+            estimate={key: own[0] for key, own in values.items()},
+            draws={key: tuple(own[1:]) for key, own in values.items()},
+            at=self.speeds.at,
+            scaled=tuple(f"wear.{key}" for key in self.law.scaled) if conditions else (),
+            ranges={own.column: own.recorded for own in conditions if not own.is_group},
+        )
+        return [fitted]
+
+
+def _prices(terms: Terms) -> tuple[float, float, tuple[str, ...]]:
+    """What a planned replacement and a failure cost in all, and the flags of the costs that were made up."""
+    draft = Draft()
+    planned, failure = _write_costs(draft, terms)
+    flags = {"action.replace.cost": "--replace-cost", "costs.system_failure": "--failure-cost"}
+    return planned, failure, tuple(flag for key, flag in flags.items() if key in draft.placeholders)
+
+
+def _write_costs(draft: Draft, terms: Terms) -> tuple[float, float]:
+    """Add the costs to the draft, and return what a planned replacement and a failure cost in all."""
+    price = 100.0 if terms.replace_cost is None else terms.replace_cost
+    # A user who has priced the corrective replacement has priced the failure.
+    loss = 0.0 if terms.failure_cost is None and terms.corrective_cost is not None else terms.failure_cost
+    corrective = price if terms.corrective_cost is None else terms.corrective_cost
+    draft.lines.append("[costs]")
+    loss = draft.term("costs.system_failure", loss, price * 10, "paid by a failure, on top of the replacement")
+    draft.optional("inspection", terms.inspection_cost, "paid at every decision")
+    draft.optional("setup", terms.setup_cost, "paid once by a visit with any action")
+    draft.lines += ["", "[[action]]", 'name = "replace"', _key("keep", "0.0", "the share of the age that stays")]
+    draft.term("action.replace.cost", terms.replace_cost, price, "of replacing a working unit")
+    key = "# corrective_cost" if terms.corrective_cost is None else "corrective_cost"
+    draft.lines.append(_key(key, corrective, "of replacing a failed unit, if that differs"))
+    setup = terms.setup_cost or 0.0
+    return price + setup, corrective + loss + setup

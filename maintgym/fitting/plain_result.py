@@ -1,0 +1,141 @@
+"""What the results for lifetimes and for ratings have in common."""
+
+import json
+import tomllib
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from maintgym.files import PathLike, write_atomically
+from maintgym.fitting.checks.verdict import Checks
+from maintgym.fitting.clock_speeds import ClockSpeeds
+from maintgym.fitting.notes import notes_lines
+from maintgym.fitting.plain_fit import PlainFit
+from maintgym.fitting.result import FORMAT
+from maintgym.fitting.system_file import Terms, _comment, _key, _term
+from maintgym.model import base_system
+from maintgym.model.files import system_from_dict
+from maintgym.model.fit_notes import FitNotes, FittedComponent
+from maintgym.model.numerics import Floats
+from maintgym.pictures import picture_format, save_picture
+from maintgym.records.cells import text
+from maintgym.records.ledger import Account
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass
+class Draft:
+    """The lines of a system file that is being written, and the values in it that were made up."""
+
+    lines: list[str] = field(default_factory=list)
+    placeholders: dict[str, float] = field(default_factory=dict)
+
+    def term(self, path: str, given: float | None, default: float, remark: str) -> float:
+        """Add the line of a dotted key, with a placeholder if no value was given. It returns the value."""
+        self.lines.append(_term(path.rpartition(".")[2], given, default, remark))
+        if given is None:
+            self.placeholders[path] = default
+        return default if given is None else given
+
+    def optional(self, key: str, given: float | None, remark: str) -> None:
+        """Add the line of a cost, as a comment if it was not given."""
+        self.lines.append(_key(f"# {key}", 0, remark) if given is None else _key(key, given, remark))
+
+
+@dataclass(frozen=True)
+class PlainResult:
+    """The fitted models, best first, with the checks of the best and all that was assumed on the way.
+
+    Attributes:
+        records: The kind of record, `lifetimes` or `ratings`.
+        draws: Equally likely points of the best model, given the records.
+    """
+
+    records: ClassVar[str]
+
+    fits: tuple[PlainFit, ...]
+    assumptions: tuple[str, ...]
+    warnings: tuple[str, ...]
+    confidence: float
+    checks: Checks
+    account: Account = field(repr=False)
+    source: str = field(repr=False)
+    time_name: str = field(repr=False)
+    speeds: ClockSpeeds = field(repr=False)
+    draws: Floats = field(repr=False)
+
+    @property
+    def best(self) -> PlainFit:
+        """The model that the system gets."""
+        return self.fits[0]
+
+    @property
+    def summary(self) -> str:
+        """What was fitted, in a few words."""
+        raise NotImplementedError
+
+    def system(self, **terms: Any) -> base_system.BaseSystem:
+        """A system with the best fit. The terms are those of a fit to readings."""
+        return system_from_dict(tomllib.loads(self._text(Terms(**terms))))
+
+    def write(self, path: PathLike, **terms: Any) -> None:
+        """Write that system as a commented file."""
+        content = self._text(Terms(**terms))
+        system_from_dict(tomllib.loads(content))  # What cannot be read back is not written.
+        write_atomically(path, content)
+
+    def plot(self, path: PathLike, **terms: Any) -> None:
+        """Draw the fit against the records, as a PNG, SVG or PDF file."""
+        picture_format(path)  # A bad name is refused before the drawing.
+        save_picture(self._figure(Terms(**terms)), path)
+
+    def to_dict(self, **terms: Any) -> dict[str, Any]:
+        """The result as plain data."""
+        return {
+            "format": FORMAT,
+            "records": self.records,
+            "fits": [fit.to_dict() | {"delta_aic": fit.aic - self.best.aic} for fit in self.fits],
+            "confidence": self.confidence,
+            "at": self.speeds.at,
+            "checks": self.checks.to_dict(),
+            "rows": self.account.to_dict(),
+            "assumptions": list(self.assumptions),
+            "warnings": list(self.warnings),
+        }
+
+    def _figure(self, terms: Terms) -> "Figure":
+        raise NotImplementedError
+
+    def _write_system(self, draft: Draft, terms: Terms) -> list[FittedComponent]:
+        """Add the system's keys and tables to the draft, and return what was fitted of them."""
+        raise NotImplementedError
+
+    def _text(self, terms: Terms) -> str:
+        lines = [*_comment(self.checks.verdict), "#"] if self.checks.passed is False else []
+        lines += _comment(
+            f"Fitted by `maintgym fit` to {self.summary} in {Path(self.source).name}. "
+            f"Times are in the unit of '{self.time_name}'."
+        )
+        for heading, notes in ("Assumed", self.assumptions), ("Mind", self.warnings):
+            lines += [f"# {heading}:"] * bool(notes) + [line for note in notes for line in _comment(note, "- ")]
+        lines += ["", f"format = {base_system.FORMAT}", f"name = {json.dumps(text(terms.name), ensure_ascii=False)}"]
+        lines += [_key("structure", '"series"', 'or "parallel", or { k = 2 } if two must work')] * (terms.count > 1)
+        draft = Draft(lines)
+        components = self._write_system(draft, terms)
+        notes = FitNotes(
+            passed=self.checks.passed,
+            verdict=self.checks.verdict,
+            warnings=self.warnings,
+            time_unit=self.time_name,
+            placeholders=draft.placeholders,
+            component=tuple(components),
+        )
+        return "\n".join([*draft.lines, "", *notes_lines(notes)]) + "\n"
+
+    def _component_head(self, terms: Terms) -> list[str]:
+        lines = ["", f"# The model is {self.best.model}. Its {self.confidence * 100:g}% intervals:"]
+        for name, ends in self.best.intervals.items():
+            lines.append(f"#   {text(name)}: " + (f"{ends[0]:.4g} to {ends[1]:.4g}" if ends else "not determined"))
+        return [*lines, "[[component]]", 'name = "unit"', *[f"count = {terms.count}"] * (terms.count > 1)]

@@ -1,0 +1,156 @@
+"""Failures and suspensions, with every row and column of their table accounted for."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from maintgym.records.factors import is_blank, read_factors, read_spare, unused_columns, unused_note
+from maintgym.records.ledger import Account
+from maintgym.records.lifetime_ages import read_ages, refuse
+from maintgym.records.lifetime_columns import LifeColumns, Roles, find_roles
+from maintgym.records.lifetime_entries import Entries, from_counts, from_units, from_visits
+from maintgym.records.readings import Columns, Factors
+from maintgym.records.roles import combined, named
+from maintgym.records.table import Table
+
+
+@dataclass(frozen=True)
+class Lifetimes:
+    """What is known of each life.
+
+    Attributes:
+        covariates: The groups and covariates of each entry of `lives`, and `spare` the columns that have no role.
+    """
+
+    source: str
+    lives: Entries
+    covariates: Factors
+    spare: Factors
+    time_name: str
+    notes: list[str]
+    warnings: list[str]
+    account: Account
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """The numbers of units of each kind."""
+        return _counts(self.lives)
+
+
+def _counts(lives: Entries) -> dict[str, int]:
+    failed = np.isfinite(lives.by)
+    vague = failed & (lives.after < lives.by)
+    kinds = {
+        "lives": np.ones(len(failed), dtype=bool),
+        "failures": failed,
+        "suspensions": ~failed,
+        "left_censored": vague & (lives.after == 0),
+        "interval_censored": vague & (lives.after > 0),
+        "left_truncated": lives.entry > 0,
+    }
+    return {kind: round(lives.count[chosen].sum()) for kind, chosen in kinds.items()}
+
+
+def find_lifetimes(table: Table, columns: Columns, given: LifeColumns) -> Lifetimes:
+    """The lives in a table. `columns` may name the time, the unit, groups and covariates."""
+    factors = read_factors(table, columns)
+    taken = [table.find(name) for name in factors]
+    units = [] if columns.denies("unit") else table.find_all(columns.unit)
+    times = table.find_all(columns.time)
+    if len(times) > 1:
+        raise table.error(
+            "lifetimes have one column of times: name another with --last-working, --entry or --installed"
+        )
+    roles = find_roles(table, *(times or [None]), given, sorted({*taken, *units, table.file_column} - {None}))
+    if columns.unit is None:
+        units = _unit_columns(table, unused_columns(table, [*taken, *roles.values()]))
+    for column in roles.values():
+        if column in table.lacking:
+            raise table.error(
+                f"{table.lacking[column]} has no column '{table.names[column]}': name it as in the others"
+            )
+    shown = [(role.replace("_", "-"), column) for role, column in roles.items()] + [("unit", own) for own in units]
+    table.notes.append(f"Columns: {', '.join(f'{role} = {table.names[column]!r}' for role, column in shown)}.")
+
+    ages = read_ages(table, roles, given)
+    groups = combined(np.zeros(len(table.rows)), *factors.values())
+    lives = (from_counts if "failures" in roles else from_units)(table, roles, given, ages, groups)
+    lives = _informative(table, lives, roles)
+    if units and roles.keys() <= {"time", "status"} and len(lives.count):
+        codes = [table.labels(column)[0] for column in units]
+        lives = from_visits(table, lives, np.where(codes[0] < 0, -1, combined(*codes)), "status" in roles)
+    if not len(lives.count):
+        raise table.error(f"no row has an age above 0 under '{table.names[roles['time']]}'")
+    for name, values in factors.items():
+        blank = is_blank(values) & np.isin(np.arange(len(values)), lives.index)
+        refuse(
+            table, blank, f'it is empty: fill it in, or leave such rows out with --where "{name}!="', table.find(name)
+        )
+
+    used = [*roles.values(), *taken, *units]
+    table.notes.append(_in_words(_counts(lives)))
+    unused_note(table, used)
+    if np.isfinite(lives.by).all() and not {"status", "failures"} & roles.keys():
+        table.ledger.warnings.append(
+            "Nothing marks a suspension, so every unit is taken to have failed. If some still work or were removed "
+            "in working order, the lives come out too short: add them, with a column for --status."
+        )
+    account = table.ledger.close(table.rows[lives.index])
+    spare = read_spare(table, unused_columns(table, used), len(table.rows))
+    return Lifetimes(
+        table.source,
+        lives,
+        {name: values[lives.index] for name, values in factors.items()},
+        {name: values[lives.index] for name, values in spare.items()},
+        ages.name,
+        [*table.notes, *account.notes],
+        table.ledger.warnings,
+        account,
+    )
+
+
+def _unit_columns(table: Table, free: list[int]) -> list[int]:
+    """The column that names the units. Where several could, it is the one that tells most units apart."""
+    found = named(table, "unit", free)
+    return [max(found, key=lambda column: combined(table.columns[column]).max())] if found else []
+
+
+def _informative(table: Table, lives: Entries, roles: Roles) -> Entries:
+    """The entries that say something about the length of a life. The other rows go into the ledger."""
+    ledger, rows = table.ledger, table.rows[lives.index]
+    ledger.leave(table.rows, "without an age")
+    ledger.leave(rows[lives.count == 0], "counting no units")
+    counted = lives.count > 0
+    if "failures" not in roles and (ageless := counted & np.isnan(lives.after)).any():
+        ledger.warnings.append(
+            f"Rows without an age {ledger.cite(rows[ageless])} were left out. If these units still work, the lives "
+            "come out too short: give their age with --as-of."
+        )
+    failed = np.isfinite(lives.by)
+    early = counted & (np.where(failed, lives.by, lives.after) < lives.entry)
+    if "entry" in roles:
+        refuse(table, np.isin(table.rows, rows[early]), "the life ends before the entry: check --entry", roles["entry"])
+    ledger.leave(rows[early], "ended before the records begin")
+    empty = counted & ~early & (np.where(failed, lives.by, lives.after) == lives.entry)
+    ledger.leave(rows[empty], "watched for no time")
+    if (dead := empty & failed).any():
+        ledger.warnings.append(
+            f"Failures at an age of 0, or at the very entry, {ledger.cite(rows[dead])} were left out, because no law "
+            "of life gives them. If such an age is rounded, write half a step in its place."
+        )
+    kept = lives[counted & ~np.isnan(lives.after) & ~early & ~empty]
+    return Entries(np.maximum(kept.after, kept.entry), kept.by, kept.entry, kept.count, kept.index)
+
+
+def _in_words(counts: dict[str, int]) -> str:
+    kinds = {
+        "at a known age": counts["failures"] - counts["left_censored"] - counts["interval_censored"],
+        "between two ages (interval-censored)": counts["interval_censored"],
+        "at some time before an age (left-censored)": counts["left_censored"],
+    }
+    parts = [f"{count:,} failed {words}" for words, count in kinds.items() if count]
+    parts += [f"{counts['suspensions']:,} still worked when last seen"] * bool(counts["suspensions"])
+    late = f" {counts['left_truncated']:,} were watched only from a later age on (left-truncated)."
+    return f"The records are lifetimes of {counts['lives']:,} units: {', '.join(parts)}." + late * bool(
+        counts["left_truncated"]
+    )
