@@ -1,28 +1,29 @@
 """`maintgym fit`: from inspection records to a system file."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from maintgym.cli import table_flags
+from maintgym.cli import fit_lives, table_flags
 from maintgym.cli.fit_checks import print_checks, print_failure, print_variants
 from maintgym.cli.output import JsonFlag, check_place, flag, print_json, print_notes, print_table
 from maintgym.errors import InputError
 from maintgym.text import printable
 
 if TYPE_CHECKING:
+    from maintgym.fitting.plain_result import PlainResult
     from maintgym.fitting.result import FitResult
 
 
 def fit(
     data: Annotated[list[Path], typer.Argument(metavar="DATA...", help="CSV, TSV or xlsx files, long or wide.")],
-    limit: Annotated[float, flag("The reading at which a unit fails.")],
+    limit: Annotated[str | None, flag("The reading or rating at which a unit fails.", metavar="VALUE")] = None,
     out: Annotated[Path | None, flag("Write the best fit as a system file, with its plot beside it.")] = None,
     plot: Annotated[Path | None, flag("Write the plot here (.png, .svg or .pdf).")] = None,
     force: Annotated[bool, flag("Replace the files of --out if they exist.", "--force")] = False,
     process: Annotated[
-        str | None, flag("Only these, of gamma,wiener,inverse-gaussian, or your own FILE.py:Name.")
+        str | None, flag("Only these: gamma,wiener,inverse-gaussian, your own FILE.py:Name, or lives such as weibull.")
     ] = None,
     auto: Annotated[bool, flag("Try every variant, and choose by how it predicts left-out units.", "--auto")] = False,
     power: Annotated[bool, flag("Also fit a power-law rate.", "--power")] = False,
@@ -62,6 +63,18 @@ def fit(
     encoding: table_flags.EncodingFlag = None,
     decimal: table_flags.DecimalFlag = None,
     dates: table_flags.DatesFlag = None,
+    records: fit_lives.RecordsFlag = None,
+    ratings: fit_lives.RatingsFlag = None,
+    status: fit_lives.StatusFlag = None,
+    failed: fit_lives.FailedFlag = None,
+    entry: fit_lives.EntryFlag = None,
+    last_working: fit_lives.LastWorkingFlag = None,
+    installed: fit_lives.InstalledFlag = None,
+    as_of: fit_lives.AsOfFlag = None,
+    quantity: fit_lives.QuantityFlag = None,
+    failures: fit_lives.FailuresFlag = None,
+    suspensions: fit_lives.SuspensionsFlag = None,
+    population: fit_lives.PopulationFlag = None,
     count: Annotated[int, typer.Option(help="The number of such components in the system.")] = 1,
     interval: Annotated[float | None, flag("The time between inspections.")] = None,
     horizon: Annotated[float | None, flag("The time to plan for.")] = None,
@@ -73,12 +86,13 @@ def fit(
     downtime_cost: Annotated[float | None, flag("The cost per unit of time down.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Fit wear processes to inspection records, and write a system file.
+    """Fit a model to readings of wear, lifetimes or condition ratings, and write a system file.
 
     Columns, layout and spelling are found by themselves; all that was assumed is printed.
     """
     given = dict(locals())
     from maintgym.fitting import ranking
+    from maintgym.fitting.plain_result import PlainResult
     from maintgym.fitting.system_file import Terms
 
     terms = {key: given.pop(key) for key in Terms.model_fields if key in given}
@@ -93,14 +107,15 @@ def fit(
         check_place(plot, force or bool(given["plot"]))
     options = {key: value for key, value in given.items() if key not in ("out", "plot", "force", "as_json")}
     result = ranking.fit(**options, progress=True)
+    costs = terms if isinstance(result, PlainResult) else {}  # The best replacement age depends on them.
     if plot:
-        result.plot(plot)
+        result.plot(plot, **costs)
     if out:
         result.write(out, name=out.stem or "Fitted", **terms)
     if as_json:
-        print_json(result.to_dict() | {"system_file": out and str(out), "plot": plot and str(plot)})
+        print_json(result.to_dict(**costs) | {"system_file": out and str(out), "plot": plot and str(plot)})
         return
-    _print(result)
+    _print(result, terms)
     if out:
         marked = " Check the lines marked PLACEHOLDER." if "# PLACEHOLDER" in out.read_text("utf-8") else ""
         print(printable(f"Wrote {out} and {plot}.{marked}"))
@@ -108,10 +123,30 @@ def fit(
         print(printable(f"Wrote {plot}." if plot else "Give --out system.toml for a system file and a plot."))
 
 
-def _print(result: "FitResult") -> None:
+def _print(result: "FitResult | PlainResult", terms: dict[str, Any]) -> None:
+    from maintgym.fitting.plain_result import PlainResult
+
     print_failure(result.checks)
-    print_variants(result.variants)
-    counts = result.to_dict()
+    if isinstance(result, PlainResult):
+        _print_fits(result, f"{result.summary}; time in '{result.time_name}'")
+        print_checks(result.checks)
+        fit_lives.print_findings(result, terms)
+    else:
+        print_variants(result.variants)
+        counts = result.to_dict()
+        _print_fits(
+            result,
+            f"{counts['increments']:,} increments of {counts['lives']:,} lives; time in '{result.lives.time_name}'",
+        )
+        if ends := result.shock_rate_interval:
+            print(f"\nShocks per unit of time: {result.shock_rate:.5g} ({ends[0]:.4g} to {ends[1]:.4g})")
+        print_checks(result.checks)
+    print_notes("Assumed", result.assumptions)
+    print_notes("Mind", result.warnings)
+    print()
+
+
+def _print_fits(result: "FitResult | PlainResult", title: str) -> None:
     rows = []
     for found in result.fits:
         ranking = [found.model, f"{found.log_likelihood:.2f}", f"{found.aic:.2f}", f"{found.aic - result.best.aic:.1f}"]
@@ -122,12 +157,6 @@ def _print(result: "FitResult") -> None:
     print_table(
         ["model", "log L", "AIC", "+AIC", "parameter", "value", f"{result.confidence * 100:g}% interval"],
         rows,
-        title=f"{counts['increments']:,} increments of {counts['lives']:,} lives; time in '{result.lives.time_name}'",
+        title=title,
         left=(0, 4),
     )
-    if ends := result.shock_rate_interval:
-        print(f"\nShocks per unit of time: {result.shock_rate:.5g} ({ends[0]:.4g} to {ends[1]:.4g})")
-    print_checks(result.checks)
-    print_notes("Assumed", result.assumptions)
-    print_notes("Mind", result.warnings)
-    print()

@@ -17,19 +17,22 @@ from maintgym.fitting.curves import curve_forms
 from maintgym.fitting.estimation import Fit, Interval, estimate
 from maintgym.fitting.increments import Increments
 from maintgym.fitting.likelihood import Model
+from maintgym.fitting.other_records import OtherRecords
+from maintgym.fitting.plain_result import PlainResult
 from maintgym.fitting.remarks import model_notes, model_warnings
 from maintgym.fitting.result import FitResult
 from maintgym.records.columns import Columns, find_readings
 from maintgym.records.lives import build_lives
-from maintgym.records.readings import Names
+from maintgym.records.readings import Names, Readings
 from maintgym.records.selection import Where
 from maintgym.records.table import Data, Spelling, read_first
 
 
 def fit(
     data: Data,
-    limit: float,
+    limit: float | str | None = None,
     *,
+    records: str | None = None,
     process: Candidate | Sequence[Candidate] | None = None,
     auto: bool = False,
     power: bool = False,
@@ -62,15 +65,29 @@ def fit(
     encoding: str | None = None,
     decimal: str | None = None,
     dates: str | None = None,
-) -> FitResult:
-    """Fit wear processes to inspection records by maximum likelihood, rank them by AIC, and check the best.
+    ratings: str | Sequence[float | str] | None = None,
+    status: str | None = None,
+    failed: str | float | None = None,
+    entry: str | float | None = None,
+    last_working: str | None = None,
+    installed: str | float | None = None,
+    as_of: str | float | None = None,
+    quantity: str | None = None,
+    failures: str | None = None,
+    suspensions: str | None = None,
+    population: str | int | None = None,
+) -> FitResult | PlainResult:
+    """Fit models to records by maximum likelihood, rank them by AIC, and check the best.
+
+    The records are readings of wear, lifetimes or condition ratings.
 
     Args:
         data: A CSV, TSV or xlsx file, or a DataFrame; long or wide. Or a list of those.
-        limit: The reading at which a unit fails.
+        limit: The reading or the rating at which a unit fails. Lifetimes need none.
+        records: `readings`, `lifetimes` or `ratings`. By default the table and the other arguments tell.
         process: The processes to fit; by default `gamma`, `wiener` and `inverse-gaussian`. Each is a name, a
             `WearProcess` class that has `log_density`, an instance of one whose values are the first guess, or
-            `file.py:Name`.
+            `file.py:Name`. For lifetimes, `weibull` or another life; by default all.
         auto: Fit every variant, and choose the one that best predicts units that were left out.
         power: Also fit each with a power-law rate.
         unit_effect: Also fit each with a lognormal factor on the rate of every unit.
@@ -98,19 +115,31 @@ def fit(
         sheet, encoding: The sheet of a workbook, and the encoding of a text file.
         decimal, dates: `point` or `comma`, and `day-first` or `month-first`, where the file is ambiguous.
             `dates` may also be a code such as `yyyymm`, or `numbers`.
+        ratings: The ratings from the best to the worst, where the records do not tell.
+        status, failed: The column that tells failures from suspensions, and its values that mean a failure.
+        entry: The column with the age or date from which each unit was watched, or one such date.
+        last_working: The column with the last age in working order of a unit that was found failed later;
+            `previous` for the next lower age in the table; or `none`.
+        installed, as_of: When each unit was new (a column or a date), and when those without an end still worked.
+        quantity: The column with the number of units that a row stands for.
+        failures, suspensions, population: In a table of counts, the columns of failures and of suspensions; and the
+            number of units at the start, or the column of those still in service.
 
     Raises:
         InputError: The records cannot be read, are ambiguous, or are too few.
     """
-    processes, curves = plain_models(process), curve_forms(curve)
+    other = OtherRecords.asked(dict(locals()))
+    processes, curves = plain_models(other.process), curve_forms(curve)
     if random_start and origin is None:
         origin = False  # A supplied row at time 0 would give all units one start.
     if not 0 < confidence < 1:
         raise InputError(f"--confidence should lie between 0 and 1, as 0.95 does, not {confidence:g}")
     columns = Columns(unit, time, reading, shocks, replaced, layout, position, worst, group, covariate)
     spelling = Spelling(sheet, encoding, decimal, dates, where, header)
-    readings = read_first(data, spelling, lambda table: find_readings(table, columns))
-    lives = build_lives(readings, limit, start, origin, resets, shock_counts, after_failure)
+    readings = read_first(data, spelling, lambda table: other.find(table, columns) or find_readings(table, columns))
+    if not isinstance(readings, Readings):
+        return other.fit(readings)
+    lives = build_lives(readings, other.limit, start, origin, resets, shock_counts, after_failure)
     increments = Increments.of(lives)
     if problem := _unfit(increments):
         raise InputError(f"{readings.source}: {problem}")
@@ -150,7 +179,10 @@ def fit(
         outcome = check_wear(fits[0], lives, increments, remedy(hints, auto))
         warnings += map(str, hints)
     if 2 * (increments.increment == 0).sum() > len(increments):
-        warnings.append("Most increments are zero: the rate holds, but the gauge is too coarse to show the scatter.")
+        warnings.append(
+            "Most increments are zero: the rate holds, but the gauge is too coarse to show the scatter. "
+            "If these are condition ratings, give --records ratings."
+        )
     rate, ends = _shock_rate(increments, confidence) if lives.shocks is not None else (None, None)
     result = FitResult(
         tuple(fits), tuple(notes), tuple(warnings), confidence, rate, ends, bool(noise), readings.source, lives

@@ -125,6 +125,6 @@ def _holds_lives(table: Table, columns: Columns, request: Request, free: list[in
     if times and table.kind(times[0]) == "number" and (np.diff(table.numbers(times[0])) <= 0).mean() > 0.3:
         raise table.error(
             "these may be lifetimes, which need no --limit, or readings in "
-            f"{quoted([table.names[own] for own in rest])}: give --records lifetimes, or name the readings with --reading"
+            f"{quoted([table.names[own] for own in rest])}: give --records lifetimes, or --reading COLUMN"
         )
     return False

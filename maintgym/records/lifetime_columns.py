@@ -40,7 +40,7 @@ class LifeColumns:
     """What the user says about a table of lifetimes. See `maintgym.fit` for the meanings."""
 
     status: str | None = None
-    failed: str | None = None
+    failed: str | float | None = None
     entry: str | float | None = None
     last_working: str | None = None
     installed: str | float | None = None

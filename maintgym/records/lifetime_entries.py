@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from maintgym.model.numerics import Floats
+from maintgym.records import cells
 from maintgym.records.lifetime_ages import Ages, refuse
 from maintgym.records.lifetime_columns import (
     INSPECTED_WORDS,
@@ -102,7 +103,9 @@ def _are_two_lists(roles: Roles, ages: Ages) -> bool:
 
 def _statuses(table: Table, roles: Roles, given: LifeColumns, ages: Ages) -> Statuses:
     if "status" in roles:
-        return read_statuses(table, roles["status"], given.failed, ages.time)
+        return read_statuses(
+            table, roles["status"], None if given.failed is None else cells.text(given.failed), ages.time
+        )
     if given.failed is not None:
         raise table.error("--failed names values of a column of statuses: name that column with --status")
     if ages.marks is not None:
