@@ -1,49 +1,41 @@
 """From today's readings to a decision."""
 
-import math
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from maintgym import catalog
-from maintgym.advice.outlook import Action, Outlook, learns_speed
-from maintgym.advice.policy import Chosen, IntervalCost, best_policy, interval_costs, intervals_to_try
-from maintgym.advice.readings import installations
-from maintgym.advice.result import Advice, Alternative, Recommendation
-from maintgym.advice.start_states import Installation, reader_of
+from maintgym.advice.caveats import Remarks
+from maintgym.advice.covariates import read_at
+from maintgym.advice.pasts import from_history
+from maintgym.advice.policy import Chosen, best_policy, interval_costs, intervals_to_try, passing_over
+from maintgym.advice.readings import Today, read_today
+from maintgym.advice.recommending import recommend
+from maintgym.advice.result import Advice, Recommendation
+from maintgym.advice.situations import Situations
+from maintgym.advice.start_states import reader_of
+from maintgym.advice.uncertain import FIRST_STEPS, MOST_UNITS
 from maintgym.benchmark.actors import Actor
 from maintgym.benchmark.adapters import actor_without_memory
 from maintgym.benchmark.agents import Progress
-from maintgym.benchmark.convergence import window_warnings
 from maintgym.benchmark.policies import check_made_for
 from maintgym.benchmark.policy_files import load_policy
-from maintgym.benchmark.protocols import HasActionValues
 from maintgym.catalog import SystemLike
-from maintgym.engine.actions import MAX_JOINT_ACTIONS
-from maintgym.engine.window import outlook_time, scoring_window
 from maintgym.errors import InputError, check_count
 from maintgym.model import BaseSystem, System
 from maintgym.model.features import check_supported
+from maintgym.model.fit_notes import FitNotes
 from maintgym.model.known_features import CORE, FAMILIES, STATELESS_DYNAMICS
-from maintgym.model.wear import WearProcess
+from maintgym.records.readings import Columns
 from maintgym.records.table import Spelling
 
 SUPPORTS = FAMILIES | CORE | STATELESS_DYNAMICS | {"lives"}
 """The features whose state follows from readings, ages, the time and the stock."""
 
-_CHANGING_SPEEDS = frozenset({"action-speeds", "interactions", "standby", "virtual-age"})
-"""With these, a unit's wear at its age does not tell its own speed."""
-
-_RISK_DRAWS = 25
-"""A single step is cheap, so a risk rests on this many times as many scenarios as a cost."""
-
-_MOST_EXACT_RIVALS = 50
-"""The next-best action is looked for among this many of the cheapest."""
-
-_MOST_UNITS = 2_000_000
-"""The most components that are simulated side by side."""
+_FULL_EFFORT = 100
+_LEAST_SHARE = 1 / 16
+"""With more installations than `_FULL_EFFORT`, each uncertain one gets fewer scenarios, down to this share."""
 
 
 def advise(
@@ -52,7 +44,7 @@ def advise(
     *,
     policy: Any = None,
     ages: Any = None,
-    time: float | None = None,
+    time: float | str | None = None,
     stock: int | None = None,
     intervals: Sequence[float] | bool = False,
     episodes: int = 4000,
@@ -61,172 +53,147 @@ def advise(
     encoding: str | None = None,
     decimal: str | None = None,
     progress: Progress | None = None,
+    history: Any = None,
+    at: Mapping[str, float | str] | Sequence[str] | str | None = None,
+    availability: float | None = None,
+    unit: str | Sequence[str] | None = None,
+    reading: str | Sequence[str] | None = None,
+    shocks: str | None = None,
+    replaced: str | None = None,
+    position: str | None = None,
+    worst: bool | None = None,
+    group: str | Sequence[str] | None = None,
+    covariate: str | Sequence[str] | None = None,
+    where: Any = None,
+    layout: str | None = None,
+    header: int | None = None,
+    dates: str | None = None,
+    resets: bool = True,
 ) -> Advice:
-    """Say what to do today, what it risks and costs, and what the next-best action would cost.
+    """Say what to do today, what it risks and costs, and how long each component will last.
+
+    The risks and the decision include the gauge's noise, each unit's own speed, and the uncertainty of the fitted
+    parameters, as far as the system's file and the readings tell them.
 
     Args:
         readings: One per component, as a list or by name, with the word `"failed"` for a failed one;
-            or a table (a file or a DataFrame) with a row per installation and a column per component.
+            or a table (a file, several files or a DataFrame) with a row per installation or per reading.
+        history: In place of `readings`, a unit's pairs of age and reading, such as `[(0, 12.0), (60, 10.4)]`,
+            or a mapping from age to reading. With several components, a mapping from each name to those.
         policy: A policy or its file. By default the exact optimum, or else the best tuned rule.
         ages: The components' ages, as a list or by name, where wear depends on them.
-        time: The time that has passed of the horizon.
+        time: The time that has passed of the horizon; or the name of the table's column of ages or dates.
         stock: The spares on hand.
+        at: The groups and covariates of the fit, such as `{"temperature": 60}`, where a table does not give them.
         intervals: Inspection intervals to compare, or True for a range around the system's own.
+        availability: The least share of the time that an interval must keep the system up. By default 0.95, or
+            0.9 if downtime has a cost.
         episodes: The scenarios behind a simulated cost.
-        sheet, encoding, decimal: As for `maintgym.fit`.
+        sheet, encoding, decimal, unit, reading, shocks, replaced, position, worst, group, covariate, where, layout,
+            header, dates, resets: How to read the table, as for `maintgym.fit`.
     """
     system = catalog.load(system)
     check_supported(system, SUPPORTS, "advice")
     episodes = check_count(episodes, "episodes", least=16, most=100_000)
     seed = check_count(seed, "seed", least=0)
     lengths = intervals_to_try(system, intervals)
-    if readings is None and not lengths:
+    if readings is None and history is None and not lengths:
         names = ",".join(f"{name}=..." for name in reader_of(system).names[:4])
         raise InputError(f"give today's readings (--readings {names}, or --table FILE), or --intervals")
+    if history is not None and (readings is not None or ages is not None):
+        raise InputError("--history holds today's readings and ages too, so give no other readings or ages with it")
     if stock is not None and "stock" not in system.layout:
         raise InputError(f"{system.name} keeps no stock of spares: leave out --stock")
-    extras = {key: value for key, value in {"time": time, "stock": stock}.items() if value is not None}
-    spelling = Spelling(sheet, encoding, decimal)
-    notes = list[str]()
-    found = [] if readings is None else installations(system, readings, ages, extras, spelling)
-    outlooks = [_outlook(system, installation, seed, notes) for installation in found]
+    if availability is not None and not 0 <= availability <= 1:
+        raise InputError(f"--availability should lie between 0 and 1, as 0.99 does, not {availability:g}")
+    time_column, passed = (time, None) if isinstance(time, str) else (None, time)
+    extras = {key: value for key, value in {"time": passed, "stock": stock}.items() if value is not None}
+    columns = Columns(unit, time_column, reading, shocks, replaced, layout, position, worst, group, covariate)
+    today = Today([] if history is None else [from_history(system, history, extras)])
+    if readings is not None:
+        spelling = Spelling(sheet, encoding, decimal, dates, where, header)
+        today = read_today(system, readings, ages, extras, spelling, columns, resets)
+    found, remarks = today.installations, Remarks(list(today.notes), list(today.warnings))
+    situations = Situations(system, found, read_at(at), seed, remarks)
 
     report = progress or (lambda share: None)
-    draws = min(_RISK_DRAWS * episodes, _MOST_UNITS // len(reader_of(system).names))
-    own = best_policy(system, seed, episodes) if found and policy is None else None
-    chosen = own or (None if policy is None else _given(system, policy))
-    if own and own.refusal:
-        reason = own.refusal.partition("; ")[0]  # What follows is about bounds, which give no advice.
-        notes.append(f"The optimum is out of reach ({reason}). Costs are simulated under the '{own.agent}' rule.")
-    recommendations = []
     work = len(found) + len(lengths)
-    actor = actor_without_memory(system, chosen.policy, "Advice") if chosen and found else None
-    for installation, outlook in zip(found, outlooks, strict=True):
-        assert chosen and actor
-        recommendations.append(_recommend(installation, outlook, chosen, actor, min(episodes, draws), draws))
-        report(len(recommendations) / work)
+    policies = _Policies(system, policy, seed, episodes, remarks)
+    share = max(_LEAST_SHARE, min(1, _FULL_EFFORT / len(found))) if situations.are_uncertain and found else 1
+    each = max(16, round(share * episodes))
+    draws = min(FIRST_STEPS * each, MOST_UNITS // len(reader_of(system).names))
+    advised = _recommendations(situations, policies, min(each, draws), draws, lambda done: report(done / work))
+    usual = situations.usual_system() if lengths else system
+    own = policies.made.get(usual.fingerprint) if policy is None else None
     tried = interval_costs(
-        system, lengths, own, seed, episodes, lambda share: report(1 - (1 - share) * len(lengths) / work)
+        usual, lengths, own and own[0], seed, episodes, lambda share: report(1 - (1 - share) * len(lengths) / work)
     )
-    notes += _caveats(system, found, tried)
-    name = chosen.agent if chosen else tried[0].policy
+    tried = passing_over(system, tried, availability)
+    remarks.on_result(system, found, advised, tried)
+    fit = (system.fit if isinstance(system, System) else None) or FitNotes()
+    if fit.passed is None and fit.verdict:
+        remarks.warnings.insert(0, fit.verdict)
     return Advice(
-        system.name, name, system.criterion, draws, tuple(recommendations), tuple(tried), tuple(dict.fromkeys(notes))
+        system.name,
+        policies.name or tried[0].policy,
+        system.criterion,
+        draws,
+        tuple(advised),
+        tuple(tried),
+        tuple(dict.fromkeys(remarks.assumptions)),
+        least_risk=max(3 / draws, remarks.least_risk),  # The first is the 95% bound when no scenario fails.
+        fit_passed=fit.passed,
+        verdict=fit.verdict,
+        warnings=remarks.all_warnings(system),
+        placeholders=fit.remaining_placeholders(system),
+        time_unit=fit.time_unit,
+        rows=today.account and today.account.to_dict(),
     )
 
 
-def _given(system: BaseSystem, policy: Any) -> Chosen:
-    if isinstance(policy, str | os.PathLike):
-        policy = load_policy(policy, system)
-    check_made_for(policy, system)
-    return Chosen(policy, "given")
+class _Policies:
+    """The policy that was given, or the best one for each system that the installations' covariates give."""
+
+    def __init__(self, system: BaseSystem, given: Any, seed: int, episodes: int, remarks: Remarks) -> None:
+        if isinstance(given, str | os.PathLike):
+            given = load_policy(given, system)
+        if given is not None:
+            check_made_for(given, system)
+        self._system, self._given, self._seed, self._episodes, self._remarks = system, given, seed, episodes, remarks
+        self.made: dict[str, tuple[Chosen, Actor]] = {}
+
+    @property
+    def name(self) -> str:
+        """The agent behind the policies, or nothing if none was needed."""
+        names = dict.fromkeys(chosen.agent for chosen, _ in self.made.values())
+        return "given" if self._given is not None else " or ".join(names)
+
+    def of(self, system: BaseSystem) -> tuple[Chosen, Actor]:
+        """The policy for a system, and its actor."""
+        if system.fingerprint in self.made:
+            return self.made[system.fingerprint]
+        if self._given is not None:
+            chosen, acting = Chosen(self._given, "given"), self._system
+        else:
+            chosen, acting = best_policy(system, self._seed, self._episodes), system
+        if chosen.refusal:
+            reason = chosen.refusal.partition("; ")[0]  # What follows is about bounds, which give no advice.
+            self._remarks.assumptions.append(
+                f"The optimum is out of reach ({reason}). Costs are simulated under the '{chosen.agent}' rule."
+            )
+        self.made[system.fingerprint] = chosen, actor_without_memory(acting, chosen.policy, "Advice")
+        return self.made[system.fingerprint]
 
 
-def _ages_tell_speeds(system: BaseSystem, found: Installation) -> bool:
-    return found.ages is not None and _CHANGING_SPEEDS.isdisjoint(system.features)
-
-
-def _outlook(system: BaseSystem, found: Installation, seed: int, notes: list[str]) -> Outlook:
-    try:
-        state = reader_of(system).start_state(found, notes)
-        if system.even_steps and 0 < state.get("time", 0) < system.episode_time:
-            step = min(round(state["time"] / system.interval), system.steps - 1)
-            if not math.isclose(step * system.interval, state["time"]):
-                notes.append("The time was moved to the nearest inspection.")
-            state["time"] = step * system.interval
-        outlook = Outlook(system, state, seed, aged=_ages_tell_speeds(system, found))
-        outlook.observe()  # The simulator checks the state, and should do so before a policy is computed.
-    except InputError as error:
-        raise InputError(found.place + str(error).replace("reset option ", "")) from None
-    return outlook
-
-
-def _recommend(
-    found: Installation, outlook: Outlook, chosen: Chosen, actor: Actor, episodes: int, draws: int
-) -> Recommendation:
-    system = outlook.system
-    [action] = outlook.carried_out([outlook.action_of(actor)])
-    rivals = outlook.rivals(action)
-    values = _exact_values(outlook, chosen.policy)
-    if values is not None:
-        order = np.argsort(values, kind="stable")[np.sort(values) < np.inf][:_MOST_EXACT_RIVALS]
-        exact = dict(zip(map(tuple, system.layout.decode(order).tolist()), values[order], strict=True))
-        done = outlook.carried_out(list(exact)) if exact else []
-        rivals = [asked for asked, real in zip(exact, done, strict=True) if asked == real != action][:1]
-    elif len(rivals) > 1:
-        # Screening on scenarios of its own keeps the reported difference free of selection bias.
-        screened = outlook.costs(rivals, actor, max(16, episodes // min(8, len(rivals))), "screening").mean(axis=1)
-        rivals = [rivals[int(screened.argmin())]]
-    actions = [action, *rivals]
-
-    known = None if values is None else values[system.layout.encode(np.array(actions))]
-    if known is not None and system.criterion != "long-run":
-        samples = np.column_stack([known, known])
-    elif known is not None:  # Long-run values are relative: exact in their differences only.
-        samples = outlook.costs([action], actor, episodes, "advice") + (known - known[0])[:, None]
-    else:
-        samples = outlook.costs(actions, actor, episodes, "advice")
-    if chosen.refusal and rivals and (saving := samples[0] - samples[1]).mean() > 3 * _stderr(saving):
-        actions, samples = actions[::-1], samples[::-1]  # Looking one step ahead has improved on the rule.
-
-    def spelled(numbers: Action) -> dict[str, str]:
-        return {
-            choice.name: choice.options[number] for choice, number in zip(system.layout.choices, numbers, strict=True)
-        }
-
-    next_best = None
-    if rivals:
-        extra = samples[1] - samples[0]
-        risk, _ = outlook.risks(actions[1], draws)
-        next_best = Alternative(
-            spelled(actions[1]), float(samples[1].mean()), float(extra.mean()), _stderr(extra), risk
-        )
-    risk, parts = outlook.risks(actions[0], draws)
-    idle = tuple(
-        number * (choice.name == "interval") for choice, number in zip(system.layout.choices, actions[0], strict=True)
-    )
-    names = reader_of(system).names
-    return Recommendation(
-        found.name,
-        {name: None if math.isnan(value) else value for name, value in zip(names, found.readings, strict=True)},
-        spelled(actions[0]),
-        risk,
-        dict(zip(names, parts, strict=False)),
-        risk if idle == actions[0] else outlook.risks(idle, draws)[0],
-        float(samples[0].mean()),
-        _stderr(samples[0]),
-        next_best,
-    )
-
-
-def _exact_values(outlook: Outlook, policy: Any) -> Any:
-    """The cost to go of every joint action, if the policy knows them and they are few enough to list."""
-    if not isinstance(policy, HasActionValues) or outlook.system.layout.joint_actions > MAX_JOINT_ACTIONS:
-        return None
-    return policy.action_values(*outlook.observe())[0]
-
-
-def _stderr(samples: Any) -> float:
-    return float(samples.std(ddof=1) / math.sqrt(len(samples)))
-
-
-def _caveats(system: BaseSystem, found: list[Installation], tried: list[IntervalCost]) -> list[str]:
-    notes = []
-    if found and system.horizon and not any("time" in installation.extras for installation in found):
-        notes.append(f"The whole horizon of {system.horizon:g} lies ahead; --time says how much has passed.")
-    if found and system.criterion == "long-run":
-        ahead = outlook_time(system)
-        notes.append(f"Service has no end, so the cost to go is that of the next {ahead:g} units of time.")
-        notes += window_warnings(system, scoring_window(system))
-    if not isinstance(system, System):
-        return notes
-    hidden = [u for u in system.units if isinstance(u.wear, WearProcess) and (u.wear.unit_effect or u.wear.effects)]
-    if found and hidden and _ages_tell_speeds(system, found[0]) and all(map(learns_speed, hidden)):
-        notes.append("Each unit's own speed is inferred from its wear at its age, as if it was never repaired.")
-    elif found and hidden:
-        notes.append("Units differ in speed, and today's are taken to be drawn at random.")
-    if len(tried) > 1 and min(tried, key=lambda one: one.cost) in (tried[0], tried[-1]):
-        notes.append("The cheapest interval is at an end of the range, so one beyond it may be cheaper still.")
-    if tried and not system.costs.downtime and system.failures != "announced":
-        notes.append("There is no downtime cost, so a failure costs the same however long it waits to be found.")
-    return notes
+def _recommendations(
+    situations: Situations, policies: _Policies, episodes: int, draws: int, report: Progress
+) -> list[Recommendation]:
+    advised, known = [], dict[Any, Recommendation]()
+    for number, found in enumerate(situations.installations):
+        if (key := situations.likeness(number)) not in known:
+            chosen, actor = policies.of(situations.system_of(number))
+            outlook = situations.outlook(number, chosen.policy, episodes)
+            known[key] = recommend(found, outlook, chosen, actor, episodes, draws)
+        advised.append(replace(known[key], installation=found.name))
+        report(len(advised))
+    return advised

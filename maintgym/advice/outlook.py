@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice, product
-from typing import Any, cast
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import softmax
 
+from maintgym.advice.belief import Belief
 from maintgym.benchmark.actors import Actor
 from maintgym.benchmark.adapters import seeded_for_actions
 from maintgym.benchmark.seeding import training_seed
@@ -16,55 +16,40 @@ from maintgym.engine.frame import LEDGER
 from maintgym.engine.rollout import Act, run_out
 from maintgym.engine.simulator import Simulator
 from maintgym.engine.window import Window, fewer_episodes, outlook_time, scoring_window
-from maintgym.model import BaseSystem, Component, System, WearProcess
-from maintgym.model.increments import evaluate, is_divisible
+from maintgym.model import BaseSystem
 
 Action = tuple[int, ...]
 
 MOST_RIVALS = 40
 """With more actions than this, the rivals of one are those that differ from it in a single entry."""
 
-
-def learns_speed(unit: Component) -> bool:
-    """Whether a unit's own random effect can be inferred from its wear and age, as nothing else affects its wear."""
-    wear = unit.wear
-    if not isinstance(wear, WearProcess) or wear.unit_effect is None or wear.effects:
-        return False
-    if unit.shock_damage or unit.initial_wear or not wear.defines("log_density"):
-        return False
-    # The density of all the wear so far is that of one long span only for wear in continuous time.
-    return wear.divisible or (wear.defines("cdf") and is_divisible(wear, unit.failure_level, 1.0))
+_KEPT = 64
+_variants: dict[tuple[str, bool, bool], BaseSystem] = {}
 
 
 @dataclass(frozen=True)
 class Outlook:
-    """A system in one state. If `aged`, the state's ages were observed and not guessed."""
+    """A system in one state. A `belief` holds what was learned about the units' own speeds."""
 
     system: BaseSystem
     state: dict[str, Any]
     seed: int
-    aged: bool = False
+    belief: Belief | None = None
 
     def _begin(self, episodes: int, purpose: str, system: BaseSystem | None = None) -> Simulator:
         simulator = Simulator(system or self.system, episodes, threads=1)
         simulator.begin(training_seed(self.seed, purpose), np.arange(episodes), self.state)
-        if self.aged and "random-effects" in self.system.features:
-            self._resample_speeds(cast(System, self.system), simulator.state["units"])
         return simulator
 
-    def _resample_speeds(self, system: System, units: NDArray[Any]) -> None:
-        """Resample the hidden speeds in proportion to the likelihood of the wear that was found at its age."""
-        random = np.random.default_rng(self.seed)
-        for index, unit in enumerate(system.units):
-            process = unit.wear
-            age = units["age"][0, index]
-            if learns_speed(unit) and isinstance(process, WearProcess) and age > 0 and process.scaled_value:
-                wear = units["wear"][0, index]
-                scaled = units["scaled"][:, index]
-                if not process.can_fall:  # A density may be 0 or infinite at 0.
-                    wear = max(wear, 1e-8 * unit.failure_level)
-                log_likelihoods = evaluate(process, "log_density", wear, 0.0, age**process.power, scaled=scaled)
-                scaled[:] = random.choice(scaled, len(scaled), p=softmax(log_likelihoods))
+    def scenarios(self, episodes: int, purpose: str, system: BaseSystem | None = None) -> Simulator:
+        """Today's state in many scenarios, each with its own draw of what is hidden. `system` is a variant."""
+        simulator = self._begin(episodes, purpose, system)
+        if self.belief:
+            random, draws = np.random.default_rng(self.seed), self.belief.draws(episodes)
+            for index, unit in enumerate(self.belief.units):
+                if unit and unit.scaled is not None:
+                    simulator.state["units"]["scaled"][:, index] = self.belief.sample(index, draws, random)[1]
+        return simulator
 
     def observe(self) -> tuple[NDArray[np.float32], NDArray[np.float64]]:
         """What a policy sees of this state, and the clock, as batches of one."""
@@ -106,15 +91,17 @@ class Outlook:
                 if option != action[entry]:
                     yield (*action[:entry], option, *action[entry + 1 :])
 
+    def variant(self, purpose: Literal["risk", "life"]) -> BaseSystem:
+        """The same system, but with its failures neither mended nor concealed. For lives, they end no step either."""
+        features = self.system.features
+        mended = "automatic-replacement" in features or (purpose == "life" and "forced-replacement" in features)
+        altered = "hidden-failures" in features or (purpose == "life" and "announced-failures" in features)
+        return _variant(self.system, mended, altered) if mended or altered else self.system
+
     def risks(self, action: Action, episodes: int) -> tuple[float, list[float]]:
         """The probabilities that the system, and each component, is down by the next inspection."""
-        system = self.system
-        # The same step, but with its failures neither mended nor concealed.
-        if "automatic-replacement" in system.features:
-            system = system.replace(corrective="chosen", costs={})
-        if "hidden-failures" in system.features:
-            system = system.replace(failures="inspected", costs={})
-        simulator = self._begin(episodes, "risk", system)
+        system = self.variant("risk")
+        simulator = self.scenarios(episodes, "risk", system)
         ledger = dict(zip(LEDGER, simulator.step(np.tile(action, (episodes, 1)))[1].T, strict=True))
         if not system.component_names:
             return float((ledger["failures"] > 0).mean()), []
@@ -126,22 +113,36 @@ class Outlook:
 
         A continuing task without discount is followed for its `outlook_time`, in fewer scenarios if that is long.
         """
-        window = scoring_window(self.system)
-        if window.warm_up:
-            window = Window(0.0, outlook_time(self.system), 0.0)
-            episodes = fewer_episodes(self.system, episodes, least=500)
+        window, episodes = self.window(episodes)
         seed = training_seed(self.seed, purpose)
         costs = []
         for action in actions:
             with seeded_for_actions(seed):
                 act = _starting_with(action, actor.start(seed, range(episodes)))
-                costs.append(run_out(self._begin(episodes, purpose), act, window)[:, 0])
+                costs.append(run_out(self.scenarios(episodes, purpose), act, window)[:, 0])
         return np.array(costs)
+
+    def window(self, episodes: int) -> tuple[Window, int]:
+        """The time that a cost to go covers, and the number of its scenarios."""
+        window = scoring_window(self.system)
+        if not window.warm_up:
+            return window, episodes
+        return Window(0.0, outlook_time(self.system), 0.0), fewer_episodes(self.system, episodes, least=500)
 
     def action_of(self, actor: Actor) -> Action:
         """What a policy asks for in this state."""
         with seeded_for_actions(self.seed):
             return tuple(actor.start(self.seed, range(1))(*self.observe(), np.arange(1))[0].tolist())
+
+
+def _variant(system: BaseSystem, mended: bool, altered: bool) -> BaseSystem:
+    key = (system.fingerprint, mended, altered)
+    if key not in _variants:
+        if len(_variants) >= _KEPT:
+            _variants.clear()
+        changes = ({"corrective": "chosen"} if mended else {}) | ({"failures": "inspected"} if altered else {})
+        _variants[key] = system.replace(costs={}, **changes)
+    return _variants[key]
 
 
 def _starting_with(action: Action, policy: Act) -> Act:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from maintgym.benchmark.agents import Progress, agent_names, make_agent, train, training_seed
@@ -10,7 +10,7 @@ from maintgym.benchmark.evaluation import evaluate
 from maintgym.benchmark.protocols import RuleTuner
 from maintgym.engine.window import fewer_episodes, longest_period
 from maintgym.errors import InputError, UnsupportedError
-from maintgym.model import BaseSystem
+from maintgym.model import BaseSystem, System
 from maintgym.model.features import check_supported
 from maintgym.model.known_features import CORE
 
@@ -27,6 +27,9 @@ _FINAL_EFFORT = 0.25
 
 _INTERVAL_FACTORS = (0.25, 0.5, 1, 1.5, 2, 3)
 
+_LEAST_AVAILABILITY = {True: 0.9, False: 0.95}
+"""By whether the time down has a price. Without one, the cost does not speak against a system that stays down."""
+
 
 @dataclass(frozen=True)
 class Chosen:
@@ -42,6 +45,7 @@ class IntervalCost:
     """What a new system costs, by its own criterion, if it is inspected at this interval.
 
     `failures` counts those of the system: per episode, or per unit time if the criterion is `"long-run"`.
+    `passed_over` says why this interval cannot be recommended, and is empty if it can.
     """
 
     interval: float
@@ -50,6 +54,7 @@ class IntervalCost:
     availability: float
     policy: str
     failures: float = math.nan
+    passed_over: str = ""
 
 
 def best_policy(system: BaseSystem, seed: int, episodes: int) -> Chosen:
@@ -116,3 +121,21 @@ def interval_costs(
         costs.append(IntervalCost(length, cost, error, score.availability, chosen.agent, score.failures))
         progress(done / len(lengths))
     return costs
+
+
+def prices_downtime(system: BaseSystem) -> bool:
+    """Whether the time that a component system spends down costs money."""
+    return isinstance(system, System) and bool(system.costs.downtime or "component-downtime" in system.features)
+
+
+def passing_over(system: BaseSystem, tried: list[IntervalCost], least: float | None) -> list[IntervalCost]:
+    """The same intervals, with a reason beside each that leaves the system up for less than this share of the time."""
+    least = _LEAST_AVAILABILITY[prices_downtime(system)] if least is None else least
+    reason = "it leaves the system down for {:.1%} of the time, and at most {:g}% is accepted (--availability)"
+    accepted = round(100 * (1 - least), 8)
+    return [
+        replace(one, passed_over=reason.format(1 - one.availability, accepted))
+        if one.availability is not None and one.availability < least
+        else one
+        for one in tried
+    ]

@@ -1,6 +1,6 @@
 """What `maintgym.advise` returns."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from maintgym.advice.policy import IntervalCost
@@ -21,6 +21,18 @@ class Alternative:
 
 
 @dataclass(frozen=True)
+class RemainingLife:
+    """The time until a component fails if nothing is done: its median, and an interval that holds it 9 times in 10.
+
+    A value is None if it lies too far ahead to be found.
+    """
+
+    low: float | None
+    median: float | None
+    high: float | None
+
+
+@dataclass(frozen=True)
 class Recommendation:
     """What to do at one installation.
 
@@ -31,6 +43,9 @@ class Recommendation:
         component_risks: The same for each component.
         risk_if_idle: The system's risk if nothing is done.
         cost_to_go: The expected cost from now on, this action included. Its `stderr` is 0 if it is exact.
+        remaining_life: That of each component, in the system's unit of time.
+        filtered_readings: What the gauge would read without its noise, for each component with a noisy gauge.
+        speeds: How many times as fast as a median unit each component wears, where its past tells.
     """
 
     installation: str
@@ -42,6 +57,9 @@ class Recommendation:
     cost_to_go: float
     stderr: float
     next_best: Alternative | None
+    remaining_life: dict[str, RemainingLife] = field(default_factory=dict)
+    filtered_readings: dict[str, float] = field(default_factory=dict)
+    speeds: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -51,6 +69,14 @@ class Advice:
     Attributes:
         policy: The agent whose policy was followed, or `"given"`.
         risk_scenarios: The number of scenarios behind each risk.
+        least_risk: The smallest risk that the scenarios and the fitted records can tell from 0. Of a risk below it,
+            only that is known.
+        fit_passed: Whether the fitted model passed its checks, or None if that is not known.
+        verdict: The result of those checks in words.
+        warnings: The reasons to distrust this advice. A failed verdict is the first.
+        placeholders: The values that the fit made up and that the actions and costs rest on, by their keys.
+        time_unit: The name of the unit of time, if the system was fitted.
+        rows: What became of each row of a table.
     """
 
     system: str
@@ -60,11 +86,19 @@ class Advice:
     recommendations: tuple[Recommendation, ...]
     intervals: tuple[IntervalCost, ...]
     assumptions: tuple[str, ...]
+    least_risk: float = 0.0
+    fit_passed: bool | None = None
+    verdict: str = ""
+    warnings: tuple[str, ...] = ()
+    placeholders: dict[str, float] = field(default_factory=dict)
+    time_unit: str = ""
+    rows: dict[str, Any] | None = None
 
     @property
     def cheapest_interval(self) -> float | None:
-        """The best of the intervals that were tried."""
-        return min(self.intervals, key=lambda tried: tried.cost).interval if self.intervals else None
+        """The cheapest of the intervals that keep the system up, or None if none does."""
+        sound = [tried for tried in self.intervals if not tried.passed_over]
+        return min(sound, key=lambda tried: tried.cost).interval if sound else None
 
     def to_dict(self) -> dict[str, Any]:
         """The advice as plain data."""

@@ -106,8 +106,6 @@ class _ComponentReader(Reader):
         if ages is None and "age" in system.layout:
             notes.append("Ages matter here and none were given, so each is that at which a typical unit has this wear.")
             ages = [_typical_age(unit, level, system.interval) for unit, level in zip(system.units, wear, strict=True)]
-        if system.inspection:
-            notes.append("Today's readings are taken to be free of error.")
         failed = {"failed": np.isnan(found.readings).astype(int).tolist()} if "lives" in system.features else {}
         return found.extras | {"wear": wear} | failed | ({} if ages is None else {"age": ages})
 

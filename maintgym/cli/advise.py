@@ -2,68 +2,141 @@
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from maintgym.cli.output import JsonFlag, SystemArgument, flag, print_json, print_notes, print_table, progress_bar
+from maintgym.cli import table_flags
+from maintgym.cli.advice_tables import print_advice
+from maintgym.cli.output import JsonFlag, SystemArgument, flag, print_json, progress_bar
 from maintgym.errors import InputError
-from maintgym.text import SCORES, failures_heading, frequency, percent, printable
-
-if TYPE_CHECKING:
-    from maintgym.advice.result import Advice, Recommendation
 
 
 def advise(
     system: SystemArgument,
     readings: Annotated[
         list[str] | None,
-        flag("Today's readings: 3,7.5,failed or pump-a=3,pump-b=7.5.", "--readings", "--reading", metavar="LIST"),
+        flag(
+            "Today's readings: 3,7.5,failed or pump-a=3,pump-b=7.5. With --table, the column of readings.",
+            "--readings",
+            "--reading",
+            metavar="LIST",
+        ),
     ] = None,
-    table: Annotated[Path | None, flag("A table with a row per installation and a column per component.")] = None,
+    history: Annotated[
+        list[str] | None,
+        flag(
+            "A unit's ages and readings: 0:12,60:10.4,120:9. For each of several: pump-a=0:12,60:10.4.", metavar="LIST"
+        ),
+    ] = None,
+    table: Annotated[
+        list[Path] | None, flag("A table with a row per installation, or records as `fit` reads them.")
+    ] = None,
     policy: Annotated[Path | None, flag("A saved policy. By default, the best that can be computed.")] = None,
     ages: Annotated[list[str] | None, flag("The components' ages, written like the readings.", metavar="LIST")] = None,
-    time: Annotated[float | None, flag("The time that has passed of the horizon.")] = None,
+    time: Annotated[
+        str | None,
+        flag("The time that has passed of the horizon; or the table's column of times.", metavar="NUMBER|COLUMN"),
+    ] = None,
     stock: Annotated[int | None, flag("The spares on hand.")] = None,
+    at: Annotated[
+        list[str] | None, flag("The unit's group or covariate, if the fit had such.", metavar="COLUMN=VALUE")
+    ] = None,
     intervals: Annotated[str | None, flag("Inspection intervals to compare: 30,60,90 or auto.", metavar="LIST")] = None,
+    availability: Annotated[
+        float | None,
+        flag("The least share of the time that an interval must keep the system up: 0.95, or 0.9 if downtime costs."),
+    ] = None,
     episodes: Annotated[int, typer.Option(help="The scenarios behind a simulated cost.")] = 4000,
     seed: Annotated[int, typer.Option(help="The seed of those scenarios.")] = 0,
-    sheet: Annotated[str | None, flag("The table's sheet.")] = None,
-    encoding: Annotated[str | None, flag("The table's encoding, such as cp1251.")] = None,
-    decimal: Annotated[str | None, flag("The table's decimal mark.", metavar="point|comma")] = None,
+    unit: table_flags.UnitFlag = None,
+    shocks: table_flags.ShocksFlag = None,
+    replaced: table_flags.ReplacedFlag = None,
+    position: table_flags.PositionFlag = None,
+    worst: table_flags.WorstFlag = None,
+    group: table_flags.GroupFlag = None,
+    covariate: table_flags.CovariateFlag = None,
+    where: table_flags.WhereFlag = None,
+    resets: table_flags.ResetsFlag = True,
+    layout: table_flags.LayoutFlag = None,
+    header: table_flags.HeaderFlag = None,
+    sheet: table_flags.SheetFlag = None,
+    encoding: table_flags.EncodingFlag = None,
+    decimal: table_flags.DecimalFlag = None,
+    dates: table_flags.DatesFlag = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Turn today's readings into an action, with its risk and cost."""
+    """Turn today's readings into an action, with its risk and cost, and the remaining life."""
     from maintgym.advice import decision
 
-    if readings and table:
+    if table and readings and any(map(_are_readings, readings)):
         raise InputError("give --readings or --table, not both")
+    when = _number_or_name(time)
+    if isinstance(when, str) and not table:
+        raise InputError(f"--time should be a number, not '{time}': it names a column only with --table")
     with progress_bar("Working out the advice") as progress:
         result = decision.advise(
             system,
-            table or _entries(readings, "--readings"),
+            (table[0] if len(table) == 1 else table) if table else _entries(readings, "--readings"),
+            history=_histories(history),
             policy=policy,
             ages=_entries(ages, "--ages"),
-            time=time,
+            time=when,
             stock=stock,
+            at=at,
             intervals=_lengths(intervals),
+            availability=availability,
             episodes=episodes,
             seed=seed,
+            unit=unit,
+            reading=",".join(readings) if table and readings else None,
+            shocks=shocks,
+            replaced=replaced,
+            position=position,
+            worst=worst,
+            group=group,
+            covariate=covariate,
+            where=where,
+            resets=resets,
+            layout=layout,
+            header=header,
             sheet=sheet,
             encoding=encoding,
             decimal=decimal,
+            dates=dates,
             progress=progress,
         )
     if as_json:
         print_json(result.to_dict())
-        return
-    if len(result.recommendations) == 1:
-        _print_one(result, result.recommendations[0])
-    elif result.recommendations:
-        _print_many(result)
-    if result.intervals:
-        _print_intervals(result)
-    print_notes("Assumed", result.assumptions)
+    else:
+        print_advice(result)
+
+
+def _number_or_name(given: str | None) -> float | str | None:
+    try:
+        return None if given is None else float(given)
+    except ValueError:
+        return given
+
+
+def _are_readings(given: str) -> bool:
+    first = re.split("[,;]", given)[0].rpartition("=")[2].strip()
+    return first.casefold() == "failed" or isinstance(_number_or_name(first), float)
+
+
+def _histories(given: list[str] | None) -> object:
+    """Pairs of age and reading, or such pairs by the names of the components."""
+    if not given:
+        return None
+    by_name: dict[str, list[list[str]]] = {}
+    name = ""
+    for entry in (entry.strip() for text in given for entry in re.split("[,;]", text)):
+        if "=" in entry:
+            name, _, entry = entry.rpartition("=")
+        by_name.setdefault(name.strip(), []).append(entry.split(":"))
+    if "" in by_name and len(by_name) > 1:
+        raise InputError("--history: name each component, as in a=0:1.5,10:2.5,b=10:4, or give just one history")
+    return by_name.get("", by_name)
 
 
 def _entries(given: list[str] | None, option: str) -> list[str] | dict[str, str] | None:
@@ -86,88 +159,3 @@ def _lengths(given: str | None) -> list[float] | bool:
         return [float(entry) for entry in given.split(",")]
     except ValueError:
         raise InputError(f"--intervals takes numbers, as in 30,60,90, or auto, not '{given}'") from None
-
-
-def _risk(probability: float, advice: "Advice") -> str:
-    floor = 3 / advice.risk_scenarios  # The 95% bound when no scenario fails.
-    return f"<{100 * floor:.1g}%" if probability < floor else f"{100 * probability:.{3 if probability > 0.1 else 2}g}%"
-
-
-def _money(amount: float, stderr: float = 0.0, sign: str = "") -> str:
-    shown = f"{amount:{sign},.0f}" if abs(amount) >= 1000 else f"{amount:{sign}.4g}"
-    return shown + (f" ± {float(f'{1.96 * stderr:.2g}'):,g}" if stderr > 1e-9 * abs(amount) else "")
-
-
-def _in_words(action: dict[str, str]) -> str:
-    if len(action) == 1:
-        return next(iter(action.values()))
-    return ", ".join(f"{name}: {option}" for name, option in action.items() if option != "nothing") or "nothing"
-
-
-def _print_one(advice: "Advice", one: "Recommendation") -> None:
-    other = one.next_best.action if one.next_best else {}
-    rows = [
-        [
-            name,
-            ("failed" if one.readings[name] is None else f"{one.readings[name]:g}") if name in one.readings else "",
-            one.action.get(name),
-            _risk(one.component_risks[name], advice) if name in one.component_risks else "",
-            other.get(name),
-        ]
-        for name in one.readings | one.action
-    ]
-    title = f"{one.installation}, by the {advice.policy} policy"
-    print_table(["", "reading", "action", "risk", "next best"], rows, title=title, left=(0, 2, 4))
-    idle = ""
-    if one.risk_if_idle != one.failure_risk:
-        idle = f" ({_risk(one.risk_if_idle, advice)} if nothing is done)"
-    print(f"\nRisk of system failure before the next inspection: {_risk(one.failure_risk, advice)}{idle}")
-    print(f"Expected cost to go: {_money(one.cost_to_go, one.stderr)}")
-    if best := one.next_best:
-        extra = _money(best.extra_cost, best.extra_cost_stderr, "+")
-        print(
-            f"With the next-best action: {_money(best.cost_to_go)} ({extra}), "
-            f"at a risk of {_risk(best.failure_risk, advice)}"
-        )
-
-
-def _print_many(advice: "Advice") -> None:
-    rows = [
-        [
-            one.installation,
-            _in_words(one.action),
-            _risk(one.failure_risk, advice),
-            _risk(one.risk_if_idle, advice),
-            _money(one.cost_to_go, one.stderr),
-            one.next_best and _in_words(one.next_best.action),
-            one.next_best and _money(one.next_best.extra_cost, one.next_best.extra_cost_stderr, "+"),
-        ]
-        for one in advice.recommendations
-    ]
-    headings = ["installation", "action", "risk", "risk if idle", "cost to go", "next best", "its extra cost"]
-    print_table(headings, rows, title=f"{advice.system}, by the {advice.policy} policy", left=(0, 1, 5))
-    print("\nA risk is that of a system failure before the next inspection.")
-
-
-def _print_intervals(advice: "Advice") -> None:
-    cost = SCORES[advice.criterion]
-    rows = [
-        [
-            f"{one.interval:g}",
-            _money(one.cost, one.stderr),
-            frequency(one.failures),
-            percent(one.availability, 2),
-            one.policy,
-        ]
-        for one in advice.intervals
-    ]
-    if advice.recommendations:
-        print()
-    print_table(
-        ["interval", cost, failures_heading(advice.criterion).lower(), "availability", "policy"],
-        rows,
-        title=f"{advice.system}, from new",
-        left=(4,),
-        optional=["availability"],
-    )
-    print(printable(f"\nThe cheapest inspection interval is {advice.cheapest_interval:g}."))

@@ -30,8 +30,9 @@ def notes_lines(notes: FitNotes) -> list[str]:
 
 def _component(fitted: FittedComponent) -> list[str]:
     lines = ["", "[[fit.component]]", *_plain({"name": fitted.name})]
-    lines += _plain({"scaled": fitted.scaled}) if fitted.scaled else []
+    lines += _plain(fitted.model_dump(include={"lives", "observations", "scaled"}, exclude_defaults=True))
     lines += _table("fit.component.at", _plain(fitted.at))
+    lines += _table("fit.component.forms", _plain(fitted.forms))
     lines += _table("fit.component.ranges", _numbers(fitted.ranges, 12))
     lines += _table("fit.component.estimate", _numbers(fitted.estimate, 8))
     draws = [line for key, values in fitted.draws.items() for line in _numbers({key: values}, _digits(values))]

@@ -10,6 +10,8 @@ from pydantic import Field
 
 from maintgym.fitting.findings import Findings
 from maintgym.fitting.likelihood import Values
+from maintgym.fitting.notes import notes_lines
+from maintgym.fitting.wear_notes import wear_notes
 from maintgym.model.base import Description, Name, NonNegative, Positive
 from maintgym.model.base_system import FORMAT
 from maintgym.model.increments import span_to_reach
@@ -63,7 +65,8 @@ def system_text(result: Findings, terms: Terms) -> str:
         _surroundings(result),
         _component(result, terms),
     ]
-    return "\n\n".join("\n".join(lines) for lines in sections if lines) + "\n"
+    body = "\n\n".join("\n".join(lines) for lines in sections if lines) + "\n"
+    return body + "\n" + "\n".join(notes_lines(wear_notes(result, body))) + "\n"
 
 
 def _comment(words: str, bullet: str = "") -> list[str]:

@@ -14,7 +14,9 @@ from maintgym.files import PathLike, marked_encoding, read_bytes, write_atomical
 from maintgym.model.base import fold_keys
 from maintgym.model.base_system import FORMAT, BaseSystem
 from maintgym.model.families import FAMILIES, resolve
+from maintgym.model.fit_comments import notes_in_comments
 from maintgym.model.process import Process
+from maintgym.model.system import System
 
 MAX_BYTES = 4 * 2**20
 
@@ -25,14 +27,18 @@ def read_system(path: PathLike) -> BaseSystem:
     """The system in a TOML file. It is named after the file unless it has a name."""
     content = read_bytes(path, MAX_BYTES)
     try:
-        keys = fold_keys(_parse(_decode(content)))
+        text = _decode(content)
+        keys = fold_keys(_parse(text))
         if keys.keys() & {"system", "systems"} and keys.keys() & {"agent", "agents"}:
             raise ValueError("this is a study file, not a system: run it with `maintgym bench --study`")
         family = FAMILIES.get(str(keys.get("family")))
         for key in family.file_keys if family else ():
             if isinstance(keys.get(key), str):
                 keys[key] = str(Path(path).parent / keys[key])
-        return system_from_dict({"name": Path(path).stem, **keys})
+        system = system_from_dict({"name": Path(path).stem, **keys})
+        if isinstance(system, System) and system.fit is None and (notes := notes_in_comments(text, system)):
+            return system.model_copy(update={"fit": notes})
+        return system
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
     except RecursionError:

@@ -5,7 +5,7 @@ It is a note about the system and no part of it. It changes neither the fingerpr
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BaseModel, Field, model_validator
@@ -38,6 +38,8 @@ class FittedComponent(Description):
         scaled: The keys on which the slopes act. For a unit with other covariates than `at`, they are multiplied by
             `exp(slope * (value - at))` for each covariate, and by `exp(slope of its label - slope of at's label)` for
             each group. A label without a slope is unknown, unless it is that of `at`, whose slope is then 0.
+        forms: For a covariate, `arrhenius`, `arrhenius-kelvin` or `power`, if its values are transformed for that.
+        lives: The number of fitted lives, and `observations` that of their increments, failures or visits.
         ranges: The lowest and the highest value of each covariate in the records.
     """
 
@@ -48,7 +50,10 @@ class FittedComponent(Description):
     )
     at: dict[str, Real | str] = Field(default_factory=dict)
     scaled: tuple[str, ...] = ()
+    forms: dict[str, Literal["log-linear", "arrhenius", "arrhenius-kelvin", "power"]] = Field(default_factory=dict)
     ranges: dict[str, tuple[Real, Real]] = Field(default_factory=dict)
+    lives: Annotated[int, Field(ge=0)] = 0
+    observations: Annotated[int, Field(ge=0)] = 0
 
     @model_validator(mode="after")
     def _draws_match(self) -> Self:
@@ -75,10 +80,14 @@ class FittedComponent(Description):
         """The draws of every key, one per row. A key without draws repeats its estimate."""
         return {key: np.array(self.draws.get(key) or [value] * self.count) for key, value in self.estimate.items()}
 
+    @property
+    def own_keys(self) -> list[str]:
+        """The fitted keys that the component itself has."""
+        return [key for key in self.estimate if key != NOISE and not key.startswith(SLOPE)]
+
     def changed_keys(self, component: BaseModel) -> list[str]:
         """The fitted keys of which this component has another value than the estimate."""
-        own = (key for key in self.estimate if key != NOISE and not key.startswith(SLOPE))
-        return [key for key in own if not same_value(value_at(component, key), self.estimate[key])]
+        return [key for key in self.own_keys if not same_value(value_at(component, key), self.estimate[key])]
 
 
 class FitNotes(Description):

@@ -79,7 +79,7 @@ def _read(value: Any) -> Process:
     if "code" not in keys:
         kind = find_process(name)
         if "curve" in keys and kind in TRANSFORMED:
-            raise ValueError(f'wear with a \'curve\' has process = "transformed-{kind.process_name()}"')
+            raise ValueError(f"wear with a 'curve' has process = \"transformed-{kind.process_name()}\"")
         return kind.model_validate({**keys, "process": kind.process_name()})
     can_fall = keys.pop("can_fall", False)
     for kind in _classes_named(name):
