@@ -1,9 +1,7 @@
 """Each unit's past, as the filter takes it: from a history, or from one reading and an age."""
 
 import math
-import re
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,8 +17,6 @@ from maintgym.model.numerics import Floats
 
 _MOST_READINGS = 200
 """A longer history is thinned. Its latest readings tell the level, and a few early ones tell the speed."""
-
-_DAYS_IN = {"day": 1.0, "d": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25, "yr": 365.25}
 
 
 def from_history(system: BaseSystem, history: Any, extras: dict[str, float]) -> Installation:
@@ -69,34 +65,6 @@ def _read(pairs: Any, unit: Component) -> tuple[Floats, Floats]:
 
 def _wear(unit: Component, readings: Floats) -> Floats:
     return np.asarray((readings - unit.new_reading) * (-1 if unit.reading_falls else 1))
-
-
-def in_system_time(system: System, found: Installation, warnings: list[str]) -> Installation:
-    """The installation with its histories in the unit of time of the fit. One that cannot be converted is dropped."""
-    fitted = system.fit.time_unit if system.fit else ""
-    own = next((history.time_name for history in found.history or ()), "")
-    if not (fitted and own) or fold(own) == fold(fitted):
-        return found
-    old, new = _days_in(own), _days_in(fitted)
-    if old and new:
-        histories = [replace(history, times=history.times * old / new) for history in found.history or ()]
-        ages = [age * old / new for age in found.ages] if found.ages and histories[0].aged else found.ages
-        if old != new:
-            warnings.append(f"The table's times ('{own}') were converted to the fit's unit of time, '{fitted}'.")
-        return replace(found, history=histories, ages=ages)
-    if found.history and not found.history[0].aged and old:
-        warnings.append(
-            f"The table's times are in {own}, but the fit's unit of time is '{fitted}', so only the latest readings "
-            f"are used. Give a column of '{fitted}' with --time."
-        )
-        return replace(found, history=None)
-    warnings.append(f"The table's times ('{own}') are taken to be in the fit's unit of time, that of '{fitted}'.")
-    return found
-
-
-def _days_in(name: str) -> float | None:
-    words = [word.removesuffix("s") for word in re.findall("[a-z]+", fold(name))]
-    return next((_DAYS_IN[word] for word in words if word in _DAYS_IN), None)
 
 
 def past_of(found: Installation, index: int, draws: Draws, state: dict[str, Any], notes: list[str]) -> Past | None:

@@ -11,7 +11,7 @@ from maintgym.advice.caveats import Remarks
 from maintgym.advice.covariates import Covariates
 from maintgym.advice.outlook import Outlook
 from maintgym.advice.parameters import Knowledge, Parameters
-from maintgym.advice.pasts import in_system_time, past_of
+from maintgym.advice.pasts import past_of
 from maintgym.advice.start_states import Installation, reader_of
 from maintgym.advice.uncertain import DrawnSystems, UncertainOutlook
 from maintgym.errors import InputError, suggest
@@ -38,9 +38,7 @@ class Situations:
                 known = suggest(name, columns) if columns else "it was fitted without groups and covariates"
                 raise InputError(f"--at: the wear of {system.name} does not depend on '{name}'; {known}")
         self._by_covariates: dict[Any, Parameters] = {}
-        self.installations = [
-            in_system_time(system, one, remarks.warnings) if isinstance(system, System) else one for one in found
-        ]
+        self.installations = found
         self._parameters = [self._located(one, self._parameters_at, one.covariates) for one in self.installations]
         self._drawn = self._share_policies()
         self._states = [self._located(one, self._state, number) for number, one in enumerate(self.installations)]

@@ -23,15 +23,19 @@ class FitResult(Findings):
         The terms are `name`, `count`, `interval`, `horizon`, `replace_cost`, `corrective_cost`,
         `failure_cost`, `inspection_cost`, `setup_cost` and `downtime_cost`. Those left out get placeholders.
         """
-        keys = tomllib.loads(system_text(self, Terms(**terms)))
+        return self._system_in(system_text(self, Terms(**terms)))
+
+    def _system_in(self, text: str) -> BaseSystem:
+        keys = tomllib.loads(text)
         # A later class may have taken the name of the one that was fitted.
         keys["component"][0]["wear"] = type(self.best.values.wear)(**keys["component"][0]["wear"])
         return system_from_dict(keys)
 
     def write(self, path: PathLike, **terms: Any) -> None:
         """Write that system as a commented file."""
-        self.system(**terms)  # What cannot be read back is not written.
-        write_atomically(path, system_text(self, Terms(**terms)))
+        text = system_text(self, Terms(**terms))
+        self._system_in(text)  # What cannot be read back is not written.
+        write_atomically(path, text)
 
     def plot(self, path: PathLike) -> None:
         """Draw the paths against the best fit's band, and its checks, as a PNG, SVG or PDF file."""

@@ -84,7 +84,8 @@ def _term(key: str, given: float | None, default: float, remark: str) -> str:
 
 def _preamble(result: Findings) -> list[str]:
     first = result.lives.first
-    lines = _comment(
+    lines = [*_comment(result.checks.verdict), "#"] if result.checks and result.checks.passed is False else []
+    lines += _comment(
         f"Fitted by `maintgym fit` to {(~first).sum():,} increments of {first.sum():,} lives in "
         f"{Path(result.source).name}. Times are in the unit of '{result.lives.time_name}', "
         f"and wear in that of '{result.lives.reading_name}'."
@@ -160,7 +161,8 @@ def _surroundings(result: Findings) -> list[str]:
 
 def _component(result: Findings, terms: Terms) -> list[str]:
     best, gauge, values = result.best, result.lives.gauge, result.best.values
-    lines = [f"# The best by AIC is {best.model}. Its {result.confidence * 100:g}% intervals:"]
+    choice = "--auto chose" if result.variants else "The best by AIC is"
+    lines = [f"# {choice} {best.model}. Its {result.confidence * 100:g}% intervals:"]
     for name, ends in best.intervals.items():
         lines.append(f"#   {name}: " + (f"{ends[0]:.4g} to {ends[1]:.4g}" if ends else "not determined"))
     if not best.model.kind.is_built_in():

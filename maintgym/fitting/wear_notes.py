@@ -33,11 +33,13 @@ _FEWEST_EVALUATIONS = 256
 def wear_notes(result: Findings, body: str) -> FitNotes:
     """The table that follows this text of a system file."""
     damage = tomllib.loads(body)["component"][0].get("shock_damage", {})
-    checks = getattr(result, "checks", None)
+    checks = result.checks
+    # A model may pass although no unit reached the limit. Its verdict then warns of that.
+    caution = [checks.verdict] if checks and checks.passed and not result.lives.ends.failed.any() else []
     return FitNotes(
-        passed=checks and checks.passed,
+        passed=checks.passed if checks else None,
         verdict=checks.verdict if checks else "",
-        warnings=result.warnings,
+        warnings=[*caution, *result.warnings],
         time_unit=result.lives.time_name,
         placeholders=marked_values(body),
         component=[_fitted(result.best, Increments.of(result.lives), result.lives.gauge.limit, damage)],
