@@ -1,10 +1,13 @@
 """Simulated inspection records with known parameters, drawn without any of the library's code."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy.integrate import cumulative_trapezoid
 
-Floats = np.ndarray
+Floats = NDArray[np.float64]
 
 PLAIN = {
     "gamma": {"shape": 2.0, "scale": 0.25},
@@ -12,6 +15,13 @@ PLAIN = {
     "inverse-gaussian": {"mean": 0.5, "shape": 1.0},
 }
 """Three processes that gain 0.5 per unit of time, with about the same scatter."""
+
+STEADY = {
+    "gamma": {"shape": 20.0, "scale": 0.025},
+    "wiener": {"drift": 0.5, "sigma": 0.11},
+    "inverse-gaussian": {"mean": 0.5, "shape": 10.0},
+}
+"""The same rate with a third of the scatter, as in a test of cracks or batteries."""
 
 SHOCK_RATE = 0.4
 
@@ -54,9 +64,10 @@ def simulate(process: str, truth: dict[str, float], units: int, steps: int, seed
     return pd.DataFrame(columns | {"wear": wear.ravel()})
 
 
-def _conditions(truth: dict[str, float], units: int) -> tuple[dict[str, Floats], Floats]:
+def _conditions(truth: dict[str, float], units: int) -> tuple[dict[str, NDArray[Any]], Floats]:
     """The units' groups and covariates, and their factors on the rate. That is 1 at site A, 60 degrees and load 2."""
-    columns, speeds = {}, np.ones(units)
+    columns: dict[str, NDArray[Any]] = {}
+    speeds = np.ones(units)
     if "site=B" in truth:
         columns["site"] = np.resize(["A", "B"], units)
         speeds *= np.where(columns["site"] == "B", truth["site=B"], 1.0)
