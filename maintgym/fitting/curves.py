@@ -49,7 +49,7 @@ class CurveCoordinates:
     """The first coordinate is the logarithm of how much the rate grows over the records. The others give the shape.
 
     Attributes:
-        top: The highest recorded wear.
+        top: The highest recorded wear, but for a few last readings, which may lie far beyond the limit.
         new_reading: The offset of the Paris law.
         origin: The coordinates of the first guess, which are added to a point.
     """
@@ -66,7 +66,7 @@ class CurveCoordinates:
         Noise does not mislead this guess, since the middle of an increment is not correlated with its error.
         """
         middles = data.wear + data.increment / 2
-        top = float(np.max(data.wear + data.increment))
+        top = float(max(data.wear.max(), np.quantile(data.wear + data.increment, 0.9)))
         bins = np.clip(middles / top * 40, 0, 39).astype(int)
         gains, times = (np.bincount(bins, weights, 40) for weights in (data.increment, spans))
         levels = (np.arange(40) + 0.5) * top / 40

@@ -18,7 +18,8 @@ from maintgym.model.numerics import Floats
 from maintgym.model.processes.transformed import TRANSFORMED
 from maintgym.model.wear import WearProcess
 
-_NODES, _WEIGHTS = roots_hermitenorm(11)
+_RULES = {count: roots_hermitenorm(count) for count in (5, 11)}
+_LONG_LIFE = 8
 
 
 @dataclass(frozen=True)
@@ -264,11 +265,15 @@ def _of_plain_wear(
         expected = mean * life_span
         blur = (variance * life_span + data.per_life(damage_variance) + 2 * values.noise_sd**2) / expected**2
         guess = np.log(np.maximum(life_increment / expected, 0.05)) * values.unit_sigma / (values.unit_sigma**2 + blur)
+        if model.filtered and len(data) >= _LONG_LIFE * len(ones):  # The filter is dear, and such peaks are bells.
+            return float(_average_over_effect(given, values.unit_sigma, guess, turns=2, nodes=5).sum())
         return float(_average_over_effect(given, values.unit_sigma, guess, turns=3).sum())
     return float(_average_over_effect(given, values.unit_sigma, 0 * ones, turns=8).sum())
 
 
-def _average_over_effect(given: Callable[[Floats], Floats], sigma: float, centre: Floats, turns: int) -> Floats:
+def _average_over_effect(
+    given: Callable[[Floats], Floats], sigma: float, centre: Floats, turns: int, nodes: int = 11
+) -> Floats:
     """The log of each life's likelihood, averaged over the factor exp(sigma * z) for a standard normal z.
 
     This is Gauss-Hermite quadrature around each life's own peak, which Newton's method finds from `centre`.
@@ -286,6 +291,6 @@ def _average_over_effect(given: Callable[[Floats], Floats], sigma: float, centre
     width = curvature**-0.5
     terms = [
         joint(centre + width * node) + node**2 / 2 + math.log(weight)
-        for node, weight in zip(_NODES, _WEIGHTS, strict=True)
+        for node, weight in zip(*_RULES[nodes], strict=True)
     ]
     return np.asarray(logsumexp(terms, axis=0) + np.log(width / math.sqrt(2 * math.pi)))
