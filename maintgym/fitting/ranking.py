@@ -12,7 +12,7 @@ from maintgym.fitting.candidates import Candidate, base_models, plain_models, wh
 from maintgym.fitting.checks.auto import Variant, choose
 from maintgym.fitting.checks.hints import find_hints
 from maintgym.fitting.checks.wear import check_wear, remedy
-from maintgym.fitting.conditions import Setting, condition_warnings
+from maintgym.fitting.conditions import Setting, condition_warnings, split_forms
 from maintgym.fitting.curves import curve_forms
 from maintgym.fitting.estimation import Fit, Interval, estimate
 from maintgym.fitting.increments import Increments
@@ -108,7 +108,8 @@ def fit(
             or `none` if the table has no such column. The first three may each be several columns.
         position: The column of positions on a unit, of which the worst counts.
         worst: Whether the worst of a unit's readings at one time counts, or their mean. By default the data tell.
-        group, covariate: Columns of labels, and of numbers, on which the wear depends.
+        group, covariate: Columns of labels, and of numbers, on which the wear depends. A covariate may end in
+            `:arrhenius`, `:arrhenius-kelvin` or `:power`; by default it is log-linear.
         where: The rows to read, as in `{"line": "A"}` or `["line=A", "hours<=500"]`.
         layout: `long`, `wide`, `time-per-unit` or `pairs`.
         header: The number of the row of column names, or 0 if there is none.
@@ -134,6 +135,7 @@ def fit(
         origin = False  # A supplied row at time 0 would give all units one start.
     if not 0 < confidence < 1:
         raise InputError(f"--confidence should lie between 0 and 1, as 0.95 does, not {confidence:g}")
+    covariate, forms = split_forms(covariate)
     columns = Columns(unit, time, reading, shocks, replaced, layout, position, worst, group, covariate)
     spelling = Spelling(sheet, encoding, decimal, dates, where, header)
     readings = read_first(data, spelling, lambda table: other.find(table, columns) or find_readings(table, columns))
@@ -144,7 +146,7 @@ def fit(
     if problem := _unfit(increments):
         raise InputError(f"{readings.source}: {problem}")
 
-    processes = base_models(processes, increments, lives.gauge.limit, {}, at, random_start)
+    processes = base_models(processes, increments, lives.gauge.limit, forms, at, random_start)
     notes, warnings = list(lives.notes), list(lives.warnings)
     rising = [model.process for model in processes if not model.kind.can_fall and model.kind.defines("density_form")]
     if increments.awkward and noise is not False and rising:
