@@ -120,7 +120,7 @@ _QUARTER = frozenset(["quarter", "quarters", "qtr", "quartal", "trimestre"])
 _DATE = frozenset(["date", "datum", "fecha", "timestamp", "datetime"])
 
 CODES = {
-    "yyyymmdd": Code(_yyyymmdd, "days", _DATE, 0.037),
+    "yyyymmdd": Code(_yyyymmdd, "days", _DATE | {"day"}, 0.037),
     "yyyymmddhh": Code(lambda values: _with_clock(values, 100, lambda hour: _hhmm(100 * hour)), "days", _DATE, 0.01),
     "yyyymmddhhmm": Code(lambda values: _with_clock(values, 1e4, _hhmm), "days", _DATE, 0.005),
     "yyyymmddhhmmss": Code(lambda values: _with_clock(values, 1e6, _hhmmss), "days", _DATE, 0.003),

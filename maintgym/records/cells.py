@@ -22,6 +22,7 @@ _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".
 _DAY_AND_MONTH = re.compile(r"(\d{1,2})([./-]) ?(\d{1,2})\2 ?(\d{4}|\d{2})(?!\d),?(.*)")
 _YEAR_FIRST = re.compile(r"\d{4}([./-]\d{1,2}[./-]\d{1,2}(?!\d)|-\d\d$)")
 _MONTH_NAME = re.compile(r"(?=.*\d)(.*[^a-z])?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\b", re.I)
+_MONTH_AND_NUMBER = re.compile(r"([a-z]{3,9})[-/ ](\d\d)", re.I)
 _PERIODS = [
     re.compile(r"(?P<year>(19|20)\d\d)[-/ ]?(?P<kind>[qmw]|kw|cw|wk|(?<=/))[- ]?(?P<number>\d\d?)", re.I),
     re.compile(r"(?P<kind>[qmw]|kw|cw|wk|)[- ]?(?P<number>\d\d?)[-/ ](?P<year>(19|20)\d\d)", re.I),
@@ -177,7 +178,7 @@ def _number(cell: Any, decimal: str | None, units: set[str]) -> float:
 def dates(cells: NDArray[Any], day_first: bool | None) -> Floats:
     """A column's dates as days since 30 December 1899, NaN where missing."""
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-    lines = [_date_text(cell) for cell in distinct]
+    lines = _with_full_years([_date_text(cell) for cell in distinct])
     try:
         lines = _year_first(lines, day_first)
         parsed = pd.to_datetime(pd.Series(lines), format="ISO8601", utc=True, errors="coerce")
@@ -191,6 +192,16 @@ def dates(cells: NDArray[Any], day_first: bool | None) -> Floats:
 
 def _date_text(cell: Any) -> str:
     return cell.isoformat() if isinstance(cell, datetime.date) else _period(line := text(cell)) or line
+
+
+def _with_full_years(lines: list[str]) -> list[str]:
+    """Nov-20 as Nov 2020, if the numbers must be years: they follow each other, and each has several months."""
+    found = {code: parts for code, line in enumerate(lines) if (parts := _MONTH_AND_NUMBER.fullmatch(line))}
+    years = {int(parts[2]) for parts in found.values()}
+    if years and max(years) - min(years) < len(years) <= len(found) / 1.5:
+        for code, parts in found.items():
+            lines[code] = f"{parts[1]} {20 if int(parts[2]) < 69 else 19}{parts[2]}"
+    return lines
 
 
 def _odd_date(line: str, code: int) -> float:

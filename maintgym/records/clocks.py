@@ -144,11 +144,17 @@ def _guess_code(table: Table, column: int, distinct: Floats) -> str | None:
     sample = distinct[:: len(distinct) // 5000 + 1]
     shares = {key: np.isfinite(code.decode(sample)).mean() for key, code in CODES.items()}
     valid = [key for key, share in shares.items() if share == 1]
+    if "yyyymm" in valid and not words & CODES["yyyyww"].words:
+        valid.remove("yyyyww")  # Weeks would not all lie in the first quarter.
+    if "hhmm" in valid and "hhmmss" in valid:
+        valid.remove("hhmmss")
     # A code matters only where the numbers jump, as from December to January.
     jumping = [key for key in valid if _jumps(sample, CODES[key])]
     named = [key for key in valid if words & CODES[key].words and (CODES[key].telling or key in jumping)]
     if {"ddmmyyyy", "mmddyyyy"} <= set(valid) and table.day_first is not None:
         return "ddmmyyyy" if table.day_first else "mmddyyyy"
+    if words & DATE_WORDS and valid[:1] == ["yyyymm"] and not named and "yyyyqq" not in jumping:
+        return "yyyymm"
     if len(named) == 1:
         return named[0]
     if not named:

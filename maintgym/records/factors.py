@@ -149,7 +149,7 @@ def factors_that_matter(spare: Factors, rates: Floats, given: list[NDArray[Any]]
         slow, fast = int(means.idxmin()), int(means.idxmax())
         if not means[fast] > 1.1 * max(means[slow], 0):
             continue
-        added = _terms(codes.astype(object) if grouped else pd.Series(values[known]).rank().to_numpy())
+        added = _terms(codes.astype(object) if grouped else values[known])
         if not _chance(scaled[known], [_terms(other[known]) for other in given], added) < _SURE / len(spare):
             continue
         if grouped:

@@ -1,7 +1,7 @@
 """What a new unit reads, which way wear runs, and whether the times are ages."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,7 +27,11 @@ def direction(series: Series, limit: float, start: float | None) -> int:
     """1 if readings rise with wear, -1 if they fall. Where they show no clear trend, the limit tells."""
     series = series[~np.isnan(series.wear)]
     series = series[np.lexsort((series.time, series.unit))]
-    filed = change(series.wear)[series.follows & (change(series.time) > 0)]
+    visits = np.flatnonzero(~series.follows | (change(series.time) > 0))
+    series = replace(
+        series[visits], wear=np.add.reduceat(series.wear, visits) / np.diff(visits, append=len(series.row))
+    )
+    filed = change(series.wear)[series.follows]
     up, down = int((filed > 0).sum()), int((filed < 0).sum())
     if abs(up - down) > 3 * math.sqrt(up + down) or (up == 0) != (down == 0):
         return 1 if up > down else -1

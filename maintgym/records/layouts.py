@@ -21,6 +21,7 @@ _SUMMARIES = vocabulary(
 )
 _CONDITIONS = vocabulary("temperature temp load stress humidity pressure speed rpm voltage ambient index unnamed row")
 _STAGES = vocabulary("start end begin from to since until last next total installed previous min max")
+_COUNTER = re.compile(r"column 1|unnamed: 0|#|(row ?)?(no|nr|number)\.?|row|index", re.I)
 
 
 @dataclass(frozen=True)
@@ -78,13 +79,25 @@ def series_columns(table: Table, among: list[int]) -> list[int]:
     return [column for column in plain if not words[column] & _CONDITIONS] or plain
 
 
+def are_numbered(table: Table, columns: list[int]) -> bool:
+    """Whether the names differ only in numbers or in a letter, as do U1 and U2, or pump A and pump B."""
+    return len({tuple(re.findall(r"[^\W\d]{2,}", plain_name(table.names[column]))) for column in columns}) == 1
+
+
+def is_row_counter(table: Table, column: int) -> bool:
+    """Whether a column only numbers the rows, as some programs add one."""
+    if table.spelling.header == 0 or not _COUNTER.fullmatch(table.names[column]) or table.kind(column) != "number":
+        return False
+    return bool((np.diff(table.numbers(column)[table.files[0]]) == 1).all())
+
+
 def are_alike(table: Table, columns: list[int]) -> bool:
     """Whether columns hold one kind of quantity: one unit of measure, and ranges that are not far apart."""
     measures = {found for column in columns for found in re.findall(r"[(\[](\D*?)[)\]]", table.names[column])}
     if len({measure.casefold() for measure in measures}) > 1:
         return False
-    if len({re.sub(r"\d+|\b\w$", "", plain_name(table.names[column])).strip() for column in columns}) == 1:
-        return True  # They are numbered: U1, U2, or pump A, pump B.
+    if are_numbered(table, columns):
+        return True
     read = [values[~np.isnan(values)] for values, _ in (table.readings(column) for column in columns)]
     read = [values for values in read if len(values)]
     if len(read) < 2:
@@ -128,7 +141,10 @@ def pairs(table: Table, times: list[int], values: list[int]) -> Layout:
             "list them in the same order with --time A,B and --reading C,D"
         )
     names = [table.names[column] for column in values]
-    labels = names if len(set(names)) == len(names) else [f"pair {number + 1}" for number in range(len(names))]
+    words = [re.split(r"[\s_]+", name) for name in names]
+    labels = [" ".join(word for word in own if not all(word in other for other in words)) for own in words]
+    if len(set(labels) - {""}) < len(labels):
+        labels = [f"pair {number + 1}" for number in range(len(names))]
     note = (
         f"The table has a pair of columns per unit: {len(times)} pairs of time and reading, from "
         f"'{table.names[times[0]]}' with '{names[0]}' to '{table.names[times[-1]]}' with '{names[-1]}'."
@@ -139,7 +155,7 @@ def pairs(table: Table, times: list[int], values: list[int]) -> Layout:
 
 def _with_common_name(found: Layout, names: list[str]) -> Layout:
     shared = [word for word in plain_name(names[0]).split() if all(word in words_of(name) for name in names)]
-    name = " ".join(shared) if set(shared) & WORDS["time"] else "time"
+    name = " ".join(word for word in shared if word in WORDS["time"] - {"t"}) or "time"
     return found if found.clock.dated else replace(found, clock=replace(found.clock, name=name))
 
 

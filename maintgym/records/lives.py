@@ -15,7 +15,7 @@ from maintgym.records.gauge import Gauge as Gauge
 from maintgym.records.gauge import direction, find_gauge, new_reading, times_are_ages
 from maintgym.records.ledger import Account, Ledger
 from maintgym.records.readings import Factors, Readings
-from maintgym.records.repeats import averaged
+from maintgym.records.repeats import averaged, by_position
 from maintgym.records.resets import find_resets
 from maintgym.records.series import Flags, Series, change, resolution
 from maintgym.records.table import choose
@@ -101,7 +101,7 @@ def _build(
     series = timed_series(readings, ledger)
     if np.isnan(series.wear).all():
         raise InputError(f"no row has both a time and a number under '{readings.value_name}'")
-    sign = direction(series, limit, start)
+    sign = direction(by_position(series, readings), limit, start)
     series = ordered_series(series, readings, sign, counts, ledger)
 
     aged = not readings.dated and (origin is True or times_are_ages(series, sign * limit))

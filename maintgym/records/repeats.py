@@ -26,7 +26,7 @@ def one_series_per_unit(series: Series, readings: Readings, ledger: Ledger) -> S
     """The readings in order, with the worst or the mean where a unit has several at each time."""
     if readings.worst is not None:
         return _joined(series, readings, readings.position, readings.worst, ledger)
-    places = [name for name in readings.spare if words_of(name) & POSITION_WORDS]
+    places = _position_columns(readings)
     if places and (name := _separating(series.by_time(), readings, places)):
         labels = [cells.text(label) for label in pd.unique(readings.spare[name])]
         ledger.warnings.append(
@@ -52,6 +52,17 @@ def one_series_per_unit(series: Series, readings: Readings, ledger: Ledger) -> S
             "the units with --unit, give --worst if these are positions on one unit, or --average for their mean"
         )
     return averaged(series, ledger)
+
+
+def by_position(series: Series, readings: Readings) -> Series:
+    """The readings with each position as a unit, so that a step from one position to another is not taken for wear."""
+    places = [readings.spare[name] for name in _position_columns(readings)]
+    places = places[:1] if readings.position is None else [readings.position]
+    return replace(series, unit=combined(series.unit, places[0][series.at])) if places else series
+
+
+def _position_columns(readings: Readings) -> list[str]:
+    return [name for name in readings.spare if words_of(name) & POSITION_WORDS]
 
 
 def averaged(series: Series, ledger: Ledger) -> Series:
@@ -100,43 +111,50 @@ def _joined(series: Series, readings: Readings, position: Codes | None, worst: b
         series = replace(series, unit=combined(owner, generation.to_numpy())).by_time()
     if not worst:
         return averaged(series, ledger)
-    # A position that is read twice at one time was read before and after a replacement, if the second is far lower.
-    turn = np.zeros(len(series.row), dtype=np.int64)
-    if position is not None:
-        same = pd.Series(series.wear - np.nanmin(series.wear)).groupby(
-            combined(series.unit, series.time, places[series.at])
-        )
-        turn = (same.transform("max") > 2 * same.obj + 0.2 * same.obj.max()).to_numpy(dtype=np.int64)
-    order = np.lexsort((turn, series.time, series.unit))
-    series, turn = series[order], turn[order]
-    starts = ~_repeats(series) | (np.diff(turn, prepend=0) != 0)
+    return _worst(series, None if position is None else position[series.at], ledger)
+
+
+def _worst(series: Series, places: Codes | None, ledger: Ledger) -> Series:
+    """The worst of the readings that a unit has at each time. `places` are their positions."""
+    renewed = np.zeros(len(series.row), dtype=bool)
+    turn = renewed
+    if places is not None:
+        wear = pd.Series(series.wear - np.nanmin(series.wear))
+        own = combined(series.unit, places)
+        # A position that reads far better than before is a new unit's, even within one visit.
+        renewed = (wear.groupby(own).ffill().groupby(own).shift() > 2 * wear + 0.1 * wear.max()).to_numpy()
+        turn = renewed & (pd.Series(series.time).groupby(own).shift() == series.time).to_numpy()
+        order = np.lexsort((turn, series.time, series.unit))
+        series, places, renewed, turn = series[order], places[order], renewed[order], turn[order]
+    starts = ~_repeats(series) | (turn != np.roll(turn, 1))
     ledger.leave(series.row[~starts & np.isnan(series.wear)], "no reading")
     ledger.leave(series.row[~starts & ~np.isnan(series.wear)], "not the worst at its time")
     if not starts.all():
         ledger.notes.append("Of the readings of a unit at one time, the worst was taken.")
-    found = _first_of_each(series, np.flatnonzero(starts))
-    if (
-        position is None
-        or not (partial := _lack_the_worst(series, starts, places[series.at]) & ~np.isnan(found.wear)).any()
-    ):
-        return found
+    visits = _first_of_each(series, np.flatnonzero(starts))
+    if places is None or not (partial := _lack_the_worst(series, starts, places, renewed, visits)).any():
+        return visits
     ledger.notes.append(
-        f"Visits that did not read the position that was the worst before and after {ledger.cite(found.row[partial])} "
-        "were passed over, since their worst reading would look like a recovery."
+        f"Visits that left out a position which was worse when it was last read {ledger.cite(visits.row[partial])} "
+        "were passed over, since they would look like a recovery."
     )
-    ledger.leave(found.row[partial], "the worst position was not read")
-    return found.without(partial)
+    ledger.leave(visits.row[partial], "a worse position was not read")
+    return visits.without(partial)
 
 
-def _lack_the_worst(series: Series, starts: Flags, places: Codes) -> Flags:
-    """The visits that lack the worst position of the last full visit, and that seem better than that visit."""
+def _lack_the_worst(series: Series, starts: Flags, places: Codes, renewed: Flags, visits: Series) -> Flags:
+    """The visits at which some position was not read, whose last reading was worse than all that were."""
     visit, known = np.cumsum(starts) - 1, ~np.isnan(series.wear)
-    heads = series[starts]
-    counts = np.bincount(visit, known)
-    full = counts == pd.Series(counts).groupby(heads.unit).transform("max").to_numpy()
-    last = np.maximum.accumulate(np.where(full | ~heads.follows, np.arange(len(full)), 0))
-    has_it = np.bincount(visit, known & (places == places[starts][last][visit])) > 0
-    return ~has_it & (heads.wear < heads.wear[last]) & np.isinf(heads.down) & ~heads.marked
+    places = pd.Series(places).groupby(series.unit).rank(method="dense").to_numpy()
+    anew = ~visits.follows | visits.marked | np.roll(visits.marked, 1) | (np.bincount(visit, renewed) > 0)
+    lacking = np.zeros(len(anew), dtype=bool)
+    for place in np.unique(places[starts]):
+        own = known & (places == place)
+        read = np.full(len(anew), np.nan)
+        read[visit[own]] = series.wear[own]
+        last = np.maximum.accumulate(np.where(anew | ~np.isnan(read), np.arange(len(anew)), 0))
+        lacking |= read[last] > visits.wear
+    return lacking & np.isinf(visits.down)
 
 
 def _scatter(series: Series) -> float:

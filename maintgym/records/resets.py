@@ -47,8 +47,8 @@ def find_resets(series: Series, limit: float, detect: bool, ledger: Ledger) -> t
             renewed, repaired, _ = _drops(series, limit)
         if (passing := _passing(series, (renewed | repaired) & ~replaced, limit)).any():
             ledger.warnings.append(
-                f"Some sharp falls in wear {ledger.cite(series.row[passing])} are soon undone, or only undo a sudden "
-                "rise, so they were kept as readings. If they are replacements, mark them in a column (--replaced)."
+                f"Some sharp falls in wear {ledger.cite(series.row[passing])} look like passing ones, and were kept as "
+                "readings. If they are replacements, mark them in a column (--replaced)."
             )
         renewed &= ~passing
         repaired &= ~replaced & ~passing
@@ -83,25 +83,29 @@ def check_marks(series: Series, column: str, ledger: Ledger) -> None:
 def _passing(series: Series, falls: Flags, limit: float) -> Flags:
     """The falls that no new or repaired unit would show: a battery that recovers at rest, or the end of a burst.
 
-    After a true one, the unit needs about as long to wear back as it did the first time.
+    After a true one, the unit needs about as long to wear back as it did the first time. Near the limit, every fall
+    counts as a true one.
     """
     at = np.flatnonzero(falls)
     wear, time, size = series.wear, series.time, len(falls)
     high, low = wear[at - 1], wear[at]
-    opens = np.flatnonzero(~series.follows | falls)
+    opens = np.flatnonzero(~series.follows | (falls & (np.roll(wear, 1) >= 0.3 * limit)))
     begun = opens[np.searchsorted(opens, at) - 1]
     pace = (high - wear[begun]) / np.maximum(time[at - 1] - time[begun], 1e-300)
+    steps = series.follows & (change(time) > 0)
+    pace = np.maximum(pace, np.median(change(wear)[steps] / change(time)[steps]) if len(at) and steps.any() else 0)
     undone, burst = np.zeros(len(at), dtype=bool), np.zeros(len(at), dtype=bool)
     for step in range(1, _NEAR + 1):
         later, earlier = np.minimum(at + step, size - 1), np.maximum(at - 1 - step, 0)
         gain = wear[later] - low
-        fast = gain > 4 * pace * (time[later] - time[at - 1])
+        fast = gain > np.where(high < 0.3 * limit, 2, 4) * pace * (time[later] - time[at - 1])
         undone |= (series.unit[later] == series.unit[at]) & (gain > 0.7 * (high - low)) & fast & (pace > 0)
         if step <= 3:
             settled = earlier - begun >= 4 * step  # It kept the lower level for long.
             burst |= settled & (wear[earlier] < low + 0.2 * (high - low))
     passing = np.zeros(size, dtype=bool)
-    passing[at] = (undone | burst) & (high < 0.8 * limit)
+    worn = (high < 0.3 * limit) & (_surprise(series)[1][at] > 1)  # Little worn before, and not new after.
+    passing[at] = (undone | burst | worn) & (high < 0.8 * limit)
     return passing
 
 

@@ -59,7 +59,7 @@ def _files_are_units(found: Layout, files: Codes, series: Codes) -> bool:
     """Whether a series begins anew in another file. If it goes on, both its time and its readings do."""
     frame = pd.DataFrame({"series": series, "file": files, "time": found.clock.times, "value": found.value}).dropna()
     groups = frame.sort_values("time", kind="stable").groupby(["series", "file"])
-    ends = groups.first().join(groups.last(), lsuffix="_first", rsuffix="_last").reset_index()
+    ends = groups.first().add_suffix("_first").join(groups.last().add_suffix("_last")).reset_index()
     ends = ends.sort_values(["series", "time_first"])
     before = ends.groupby("series").shift()
     follows = before["time_last"].notna()

@@ -14,7 +14,7 @@ from maintgym.records.gauge import Gauge
 from maintgym.records.ledger import Ledger
 from maintgym.records.names import as_argument, plain_name, quoted, words_of
 from maintgym.records.readings import Columns
-from maintgym.records.roles import named, varies
+from maintgym.records.roles import combined, named, varies
 from maintgym.records.table import Table
 
 _DAYS = {"day": 1.0, "week": 7.0, "month": 30.4375, "quarter": 91.3125, "year": 365.25}
@@ -41,7 +41,9 @@ def is_history(found: Snapshot, time_unit: str) -> bool:
     if len(table.rows) < 2 or not any(varies(table, column) for column in clocks):
         return False
     dated = any(table.kind(column) == "date" for column in clocks)
-    if foreign or dated or not all(found.readings) or (fitted and len(table.rows) > 3):
+    # Files of which each has the same times are those of several units.
+    in_step = len(table.files) > 1 and len(np.unique(combined(table.columns[clocks[0]]))) < 0.7 * len(table.rows)
+    if foreign or dated or in_step or not all(found.readings) or (fitted and len(table.rows) > 3):
         return True
     if (
         table.kind(clocks[0]) == "number"

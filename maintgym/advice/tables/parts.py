@@ -82,8 +82,7 @@ def _part(name: str, unit: Component) -> Part:
 def column_named(table: Table, *spellings: str) -> int | None:
     """The column that has the first of these names."""
     plain = [plain_name(name) for name in table.names]
-    found = (table.find(table.names[plain.index(name)]) for name in map(plain_name, spellings) if name in plain)
-    return next(found, None)
+    return next((plain.index(name) for name in map(plain_name, spellings) if name in plain), None)
 
 
 def own_column(table: Table, part: Part) -> int | None:

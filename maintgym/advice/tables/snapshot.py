@@ -11,7 +11,7 @@ from maintgym.model.numerics import Floats
 from maintgym.records.cells import CORRECT_IT
 from maintgym.records.factors import is_blank, read_factors, unused_note
 from maintgym.records.ledger import Ledger
-from maintgym.records.names import POSITION_WORDS, as_argument, quoted, words_of
+from maintgym.records.names import POSITION_WORDS, as_argument, plain_name, quoted, words_of
 from maintgym.records.readings import Columns
 from maintgym.records.roles import combined, filled_down, named, varies
 from maintgym.records.table import Table
@@ -115,6 +115,10 @@ class Snapshot:
                 )
             if len(columns) > 1 and self.given.worst is None:
                 raise table.error(f"'{part.name}' has several columns of readings: give --worst or --average")
+        plain = Counter(map(plain_name, table.names))
+        for column in *self.ages, *self.extras.values(), *(own[0] for own in self.readings if not self.given.reading):
+            if column is not None and plain[plain_name(table.names[column])] > 1:
+                raise table.error(f"several columns are named '{table.names[column]}': rename all but one")
         if None in self.ages and set(self.ages) != {None}:
             raise table.error(f"there is no column '{self.aging[self.ages.index(None)]} age': give all ages or none")
 
