@@ -16,7 +16,8 @@ from maintgym.fitting.estimation import Fit, estimate
 from maintgym.fitting.increments import Increments
 from maintgym.records.columns import Columns, find_readings
 from maintgym.records.lives import build_lives
-from maintgym.records.table import Spelling, read_first
+from maintgym.records.sources import read_first
+from maintgym.records.table import Spelling
 
 UNITS, STEPS, LIMIT = 20, 10, 20
 

@@ -20,7 +20,8 @@ from maintgym.model.ratings import rating_key
 from maintgym.records import cells
 from maintgym.records.names import FAILED_WORDS
 from maintgym.records.readings import Columns
-from maintgym.records.table import Spelling, Table, read_first
+from maintgym.records.sources import read_first
+from maintgym.records.table import Spelling, Table
 
 
 def read_today(
@@ -48,23 +49,6 @@ def read_today(
     today = read_first(readings, spelling, read)
     rows = [replace(row, ages=row.ages or given_ages, extras=extras | row.extras) for row in today.installations]
     return replace(today, installations=rows)
-
-
-def installations(
-    system: BaseSystem,
-    readings: Any,
-    ages: Any,
-    extras: dict[str, float],
-    spelling: Spelling,
-    columns: Columns | None = None,
-    notes: list[str] | None = None,
-    resets: bool = True,
-) -> list[Installation]:
-    """The installations alone. What is to be said about them is added to `notes`."""
-    today = read_today(system, readings, ages, extras, spelling, columns, resets)
-    if notes is not None:
-        notes += today.warnings + today.notes
-    return today.installations
 
 
 def _is_table(readings: Any) -> bool:

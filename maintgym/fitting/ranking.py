@@ -24,8 +24,8 @@ from maintgym.fitting.result import FitResult
 from maintgym.records.columns import Columns, find_readings
 from maintgym.records.lives import build_lives
 from maintgym.records.readings import Names, Readings
-from maintgym.records.selection import Where
-from maintgym.records.table import Data, Spelling, read_first
+from maintgym.records.sources import Data, read_first
+from maintgym.records.table import Spelling, Where
 
 
 def fit(

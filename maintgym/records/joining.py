@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,12 +14,10 @@ from maintgym.errors import InputError
 from maintgym.records.decode import check_size
 from maintgym.records.ledger import Ledger
 from maintgym.records.names import plain_name
-
-if TYPE_CHECKING:
-    from maintgym.records.table import Table
+from maintgym.records.table import Table
 
 
-def joined(files: Iterable["Table"]) -> "Table":
+def joined(files: Iterable[Table]) -> Table:
     """The rows of all files, one file after another, and a column that names each row's file.
 
     Columns are matched by name, in any order and letter case. A column that a file lacks is empty there.
@@ -61,7 +59,7 @@ def joined(files: Iterable["Table"]) -> "Table":
     )
 
 
-def _places(table: "Table", titles: dict[tuple[str, int], str]) -> dict[tuple[str, int], int]:
+def _places(table: Table, titles: dict[tuple[str, int], str]) -> dict[tuple[str, int], int]:
     """Where a file has each column. New columns are added to `titles`."""
     seen, places = Counter[str](), {}
     for column, name in enumerate(table.names):

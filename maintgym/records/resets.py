@@ -45,10 +45,11 @@ def find_resets(series: Series, limit: float, detect: bool, ledger: Ledger) -> t
             series = series.without(misread)
             replaced = _marked_resets(series)
             renewed, repaired, _ = _drops(series, limit)
-        if (passing := _passing(series, (renewed | repaired) & ~replaced, limit)).any():
+        passing = _passing(series, (renewed | repaired) & ~replaced, limit)
+        if (kept := passing | (_doubtful(series, limit) & ~renewed & ~replaced)).any():
             ledger.warnings.append(
-                f"Some sharp falls in wear {ledger.cite(series.row[passing])} look like passing ones, and were kept as "
-                "readings. If they are replacements, mark them in a column (--replaced)."
+                f"Some large falls in wear {ledger.cite(series.row[kept])} may be passing ones or scatter, and were "
+                "kept as readings. If they are replacements, mark them in a column (--replaced)."
             )
         renewed &= ~passing
         repaired &= ~replaced & ~passing
@@ -78,6 +79,13 @@ def check_marks(series: Series, column: str, ledger: Ledger) -> None:
             f"'{column}' seems to mark replacements, but the wear does not fall there {ledger.cite(series.row[idle])}: "
             f"give --replaced {as_argument(column)} if it does mark them, or --replaced none"
         )
+
+
+def _doubtful(series: Series, limit: float) -> Flags:
+    """The falls by over half that are unusual, if not so far beyond the scatter as to prove a replacement."""
+    fall = -change(series.wear)
+    large = fall > max(0.1 * limit, 1.5 * resolution(series.wear))
+    return series.follows & large & (fall > series.wear) & (_surprise(series)[0] < -0.75)
 
 
 def _passing(series: Series, falls: Flags, limit: float) -> Flags:

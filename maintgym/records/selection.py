@@ -2,9 +2,8 @@
 
 import operator
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,17 +12,12 @@ from maintgym.errors import InputError, suggest
 from maintgym.model.numerics import Floats
 from maintgym.records import cells
 from maintgym.records.names import WORDS, words_of
-
-if TYPE_CHECKING:
-    from maintgym.records.table import Table
-
-Where = str | Sequence[str] | Mapping[str, Any]
-"""Conditions such as "line=A,B" and "hours<=500", or for each column its value or a list of values."""
+from maintgym.records.table import Table, Where
 
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
 
-def selected(table: "Table") -> "Table":
+def selected(table: Table) -> Table:
     """The table without the rows that fail a condition."""
     conditions = [(table.find(name), sign, values) for name, sign, values in _conditions(table.spelling.where)]
     if not conditions:
@@ -54,7 +48,7 @@ def _conditions(where: Where | None) -> list[tuple[str, str, list[str]]]:
     return found
 
 
-def _among(table: "Table", column: int, values: list[str]) -> NDArray[np.bool_]:
+def _among(table: Table, column: int, values: list[str]) -> NDArray[np.bool_]:
     """Which rows hold one of these values. Numbers and dates may be spelled in any way."""
     codes, labels = table.labels(column)
     code_of = {label.casefold(): code for code, label in enumerate(labels)} | {"": -1}
@@ -71,11 +65,11 @@ def _among(table: "Table", column: int, values: list[str]) -> NDArray[np.bool_]:
     return meets
 
 
-def _compare(table: "Table", column: int, sign: str, values: list[str]) -> NDArray[np.bool_]:
+def _compare(table: Table, column: int, sign: str, values: list[str]) -> NDArray[np.bool_]:
     return np.asarray(_ORDERS[sign](*_as_numbers(table, column, values[0])))
 
 
-def _as_numbers(table: "Table", column: int, value: str) -> tuple[Floats, float]:
+def _as_numbers(table: Table, column: int, value: str) -> tuple[Floats, float]:
     """A column and a value on one scale."""
     cell = np.array([value], dtype=object)
     try:
@@ -86,7 +80,7 @@ def _as_numbers(table: "Table", column: int, value: str) -> tuple[Floats, float]
         raise InputError(f"--where: '{value}' {str(error).partition(':')[0]}") from None
 
 
-def _unmerged(table: "Table", wanted: set[int]) -> "Table":
+def _unmerged(table: Table, wanted: set[int]) -> Table:
     """The table with merged cells filled in, so that no row loses its unit when the row above it is left out.
 
     Those are the cells that name the unit, and the wanted ones if they are filled only where a unit begins.

@@ -1,34 +1,25 @@
-"""One table with named columns, from one file or several, with the rows that the user has selected."""
+"""A table with named columns of raw cells, and how they are read as numbers, dates or labels."""
 
-import os
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import pairwise
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from maintgym.errors import InputError, suggest
-from maintgym.files import PathLike
 from maintgym.model.numerics import Floats
 from maintgym.records import cells
 from maintgym.records.calendar_codes import CODES
-from maintgym.records.decode import Grid, check_size, read_grids
-from maintgym.records.header import find_body
-from maintgym.records.joining import joined
 from maintgym.records.ledger import Ledger, Rows
-from maintgym.records.names import FAILED_WORDS, quoted
-from maintgym.records.names import plain_name as plain_name
-from maintgym.records.selection import Where, selected
+from maintgym.records.names import FAILED_WORDS, plain_name
 
-T = TypeVar("T")
-
-Source = PathLike | pd.DataFrame
-Data = Source | Sequence[Source]
+Where = str | Sequence[str] | Mapping[str, Any]
+"""Conditions such as "line=A,B" and "hours<=500", or for each column its value or a list of values."""
 
 
 @dataclass(frozen=True)
@@ -208,71 +199,3 @@ class Table:
         except cells.CellError as error:
             cell = cells.text(self.columns[column][error.index])[:40]
             raise self.error(f"{self.place(error.index, column)}: '{cell}' {error}") from None
-
-
-def read_first(data: Data, spelling: Spelling, use: Callable[[Table], T]) -> T:
-    """What `use` makes of a file, a DataFrame or a list of those; of a workbook, of the first sheet that it accepts.
-
-    Several files become one table. Of each workbook among them, the largest sheet is read.
-    """
-    sources = [data] if isinstance(data, str | os.PathLike | pd.DataFrame) else list(data)
-    if not sources:
-        raise InputError("there is no file to read")
-    if len(sources) > 1:
-        return use(selected(joined(_largest(source, spelling) for source in sources)))
-    complaints = []
-    for size, build in _tables(sources[0], spelling):
-        try:
-            return use(selected(build()))
-        except InputError as error:
-            complaints.append((size, error))
-    raise max(complaints, key=lambda complaint: complaint[0])[1]
-
-
-def _largest(data: Source, spelling: Spelling) -> Table:
-    return max(_tables(data, spelling), key=lambda found: found[0])[1]()
-
-
-def _tables(data: Source, spelling: Spelling) -> Iterator[tuple[int, Callable[[], Table]]]:
-    if isinstance(data, pd.DataFrame):
-        yield data.size, partial(_from_frame, data, spelling)
-    elif isinstance(data, str | os.PathLike):
-        for grid in read_grids(data, spelling.sheet, spelling.encoding):
-            yield grid.cells.size, partial(_from_grid, str(data), grid, spelling)
-    else:
-        raise InputError(f"records are a file, a DataFrame or a list of those, not {type(data).__name__}")
-
-
-def _from_frame(frame: "pd.DataFrame", spelling: Spelling) -> Table:
-    check_size(*frame.shape)
-    if frame.empty:
-        raise InputError("the DataFrame has no rows")
-    if any(frame.index.names) or isinstance(frame.index, pd.DatetimeIndex):
-        frame = frame.reset_index(allow_duplicates=True)
-    columns = []
-    for _, series in frame.items():
-        if series.dtype.kind == "m":
-            series = series.dt.total_seconds() / 86_400
-        if series.dtype.kind == "f":
-            columns.append(series.to_numpy(dtype=float, na_value=np.nan))
-        else:
-            columns.append(series.astype(object).where(series.notna(), "").to_numpy())
-    names = [cells.text(name) for name in frame.columns]
-    ledger = Ledger(["the DataFrame"], [len(frame)])
-    return Table("the DataFrame", names, columns, np.arange(1, len(frame) + 1), spelling, ledger)
-
-
-def _from_grid(path: str, grid: Grid, spelling: Spelling) -> Table:
-    source = f"{path}, sheet '{grid.sheet}'" if grid.sheet else path
-    ledger = Ledger([source], [len(grid.cells)], [grid.note] if grid.note else [])
-    if grid.other_sheets and not spelling.sheet:
-        ledger.notes.append(
-            f"The sheet '{grid.sheet}' was read, and not {quoted(grid.other_sheets)}; --sheet names another."
-        )
-    try:
-        names, rows = find_body(grid, spelling.header, ledger)
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
-    kept = [column for column, name in enumerate(names) if name]
-    columns = [grid.cells[rows, column] for column in kept]
-    return Table(source, [names[column] for column in kept], columns, rows + 1, spelling, ledger)

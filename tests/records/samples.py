@@ -8,7 +8,8 @@ import pandas as pd
 from maintgym.records.columns import find_readings
 from maintgym.records.lives import build_lives
 from maintgym.records.readings import Columns
-from maintgym.records.table import Spelling, read_first
+from maintgym.records.sources import read_first
+from maintgym.records.table import Spelling
 
 
 def fleet(rates=(0.5, 0.5, 0.5, 0.5), size=10, seed=0):

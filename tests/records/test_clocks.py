@@ -5,7 +5,8 @@ import pytest
 
 from maintgym.errors import InputError
 from maintgym.records.clocks import read_clock
-from maintgym.records.table import Spelling, read_first
+from maintgym.records.sources import read_first
+from maintgym.records.table import Spelling
 from tests.records.samples import fleet, lives, paths
 
 MONTHS = "202010 202011 202012 202101 202102"

@@ -7,7 +7,8 @@ from maintgym.errors import InputError
 from maintgym.fitting.increments import Increments
 from maintgym.records.columns import Columns, find_readings
 from maintgym.records.lives import Gauge, build_lives
-from maintgym.records.table import Spelling, read_first
+from maintgym.records.sources import read_first
+from maintgym.records.table import Spelling
 
 RECORDS = simulate("gamma", {"shape": 8.0, "scale": 0.0625}, units=6, steps=10, seed=0)
 

@@ -9,7 +9,8 @@ import pytest
 from maintgym.errors import InputError
 from maintgym.records import decode
 from maintgym.records.columns import Columns, find_readings
-from maintgym.records.table import Spelling, read_first
+from maintgym.records.sources import read_first
+from maintgym.records.table import Spelling
 
 CLEAN = "unit,hours,wear\nA,0,0\nA,500,0.5\nA,1250,1.25\nBé,0,0\nBé,500,0.75\nBé,1250,1200.5\n"
 EXPECTED = [(0, 0, 0), (0, 500, 0.5), (0, 1250, 1.25), (1, 0, 0), (1, 500, 0.75), (1, 1250, 1200.5)]
