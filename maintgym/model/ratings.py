@@ -40,14 +40,19 @@ def check_ratings(ratings: Ratings, stages: int) -> None:
 
 
 def stage_of(ratings: Ratings, rating: float | str, component: str) -> int:
-    """The stage that a rating stands for. A number that is worse than that of the last stage is failed too."""
+    """The stage that a rating stands for. A number that is worse than that of the last stage is failed too.
+
+    Where all ratings are words, a number is the stage itself, counted from 0.
+    """
     stages = {rating_key(own): stage for stage, entry in enumerate(by_stage(ratings)) for own in entry}
     key = rating_key(rating)
     if key in stages:
         return stages[key]
     numbers = [own for own in stages if isinstance(own, float)]
+    if not numbers and isinstance(key, float) and key in range(len(ratings)):
+        return int(key)
     if isinstance(key, float) and len(numbers) == len(stages):
-        direction = numbers[-1] - numbers[0]
+        direction = numbers[-1] - numbers[0]  # Its sign tells whether a higher rating is worse.
         if key.is_integer() and key >= min(0, *numbers) and all((key - own) * direction > 0 for own in numbers):
             return len(ratings) - 1
     known = ", ".join(rating_text(own) for entry in by_stage(ratings) for own in entry)

@@ -7,8 +7,8 @@ import numpy as np
 
 from maintgym.records import cells
 from maintgym.records.names import WORDS, as_argument, plain_name, quoted, words_of
-from maintgym.records.roles import named
-from maintgym.records.statuses import FAILURE_WORDS, SUSPENSION_WORDS, is_yes_or_no, speaks_of_status
+from maintgym.records.roles import named, varies
+from maintgym.records.statuses import FAILURE_WORDS, SUSPENSION_WORDS, is_yes_or_no, mentions_status, speaks_of_status
 from maintgym.records.table import Table
 
 
@@ -85,17 +85,19 @@ def candidates(table: Table, free: list[int]) -> dict[str, list[int]]:
 
 def _role(table: Table, column: int) -> str | None:
     words, kind = words_of(table.names[column]), table.kind(column)
-    timed = kind == "date" or bool(words & _TIME)
+    timed = kind == "date" or bool(words & (_TIME | {"seen"}))
     ends = words & (FAILURE_WORDS | SUSPENSION_WORDS)
     if kind == "text" and not has_marks(table, column):
+        if is_yes_or_no(table, column):
+            return "status" if ends or words & _STATUS else None
         if words & _TIME and ends:
             return "time"  # Most of its cells say "running".
-        return "status" if speaks_of_status(table, column) or (words & _STATUS or words == ends != set()) else None
+        return "status" if speaks_of_status(table, column) or words & _STATUS or words == ends != set() else None
     if kind == "empty":
         return "time" if timed and words & FAILURE_WORDS else None
     if words & _ENTRY:
         return "entry"
-    if words & _INSTALLED and (timed or is_calendar(table, column)):
+    if words & _INSTALLED and (timed or is_calendar(table, column) or words == {"installed"}):
         return "installed"
     if kind == "date" and (words & _START or {"in", "service"} <= words):
         return "installed"
@@ -156,7 +158,10 @@ def is_calendar(table: Table, column: int) -> bool:
     if words & {"date", "datum", "fecha"}:
         return True
     sample = [cells.text(cell) for cell in table.columns[column][:: len(table.rows) // 100 + 1]]
-    years = all(re.fullmatch(r"(18|19|20)\d\d([.,]\d+)?", cell) for cell in sample if cells.is_number(cell))
+    sample = [cell for cell in sample if cells.is_number(cell)]
+    if len(sample) > 2 and all(re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])([0-3]\d)?", cell) for cell in sample):
+        return True
+    years = all(re.fullmatch(r"(18|19|20)\d\d([.,]\d+)?", cell) for cell in sample)
     return years and not words & (_TIME - {"year", "jahr", "année", "año", "end"})
 
 
@@ -185,7 +190,24 @@ def find_roles(table: Table, time: int | None, given: LifeColumns, taken: list[i
             raise table.error(f"several columns could be that of --{flag} ({names_of}): name it with --{flag}")
         roles[role] = columns[0]
     _drop_what_does_not_apply(table, roles, set(names), given)
+    if table.spelling.header is None and any(is_value(table.names[column]) for column in roles.values()):
+        raise table.error(
+            "the first row looks like data: add a row that names the columns; or give --header 0 and name them by "
+            "number, as in --time 1 --status 2"
+        )
+    if given.status is None and not {"status", "failures", "seen", "last_working"} & roles.keys():
+        _ask_about_flags(table, [column for column in free if column not in roles.values()])
     return roles
+
+
+def _ask_about_flags(table: Table, free: list[int]) -> None:
+    """Before all units are taken to have failed: a column of two values may say that some have not."""
+    for column in free:
+        if varies(table, column) and (is_yes_or_no(table, column) or mentions_status(table, column)):
+            name = table.names[column]
+            raise table.error(
+                f"'{name}' may say which units failed: give --status {as_argument(name)}, or --status none if it does not"
+            )
 
 
 def _find_time(table: Table, found: dict[str, list[int]], free: list[int], dated: bool) -> None:

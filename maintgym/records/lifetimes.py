@@ -1,14 +1,16 @@
 """Failures and suspensions, with every row and column of their table accounted for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from maintgym.errors import InputError
 from maintgym.records.factors import is_blank, read_factors, read_spare, unused_columns, unused_note
 from maintgym.records.ledger import Account
 from maintgym.records.lifetime_ages import read_ages, refuse
-from maintgym.records.lifetime_columns import LifeColumns, Roles, find_roles
+from maintgym.records.lifetime_columns import LifeColumns, Roles, candidates, find_roles
 from maintgym.records.lifetime_entries import Entries, from_counts, from_units, from_visits
+from maintgym.records.names import quoted
 from maintgym.records.readings import Columns, Factors
 from maintgym.records.roles import combined, named
 from maintgym.records.table import Table
@@ -107,6 +109,37 @@ def find_lifetimes(table: Table, columns: Columns, given: LifeColumns) -> Lifeti
         table.ledger.warnings,
         account,
     )
+
+
+def with_current_ages(table: Table, name: str) -> Table:
+    """For `advise`: a table of lifetimes with one column of this name that has each unit's age, or says "failed".
+
+    The other columns from which that was found are emptied. Any other table comes back as it is.
+    """
+    free = unused_columns(table, [])
+    if not candidates(table, free).keys() & {"status", "installed", "last_working", "seen"}:
+        return table
+    table, given = replace(table, ledger=table.ledger.copy()), LifeColumns()
+    try:
+        roles = find_roles(table, None, given, sorted(set(range(len(table.names))) - set(free)))
+        if not roles.keys() & {"status", "installed", "last_working", "seen"}:
+            return table
+        ages = read_ages(table, roles, given)
+        lives = from_units(table, roles, given, ages, np.zeros(len(table.rows), dtype=np.int64))
+    except InputError as error:
+        raise InputError(
+            f"{error}. Those flags belong to `fit`. `advise` also takes a column with each age, or the word failed"
+        ) from None
+    if len(lives.count) != len(table.rows) or (lives.count != 1).any():
+        raise table.error("`advise` needs a row for each unit, with its age or the word failed")
+    table.notes.append(f"The ages and failures come from {quoted([table.names[own] for own in roles.values()])}.")
+    column = np.where(np.isfinite(lives.by), "failed", lives.after.astype(object))
+    names, columns = list(table.names), list(table.columns)
+    names[roles["time"]], columns[roles["time"]] = f"{name} reading", column
+    spent = tuple(own for role, own in roles.items() if role != "time")
+    for own in spent:
+        names[own], columns[own] = "", np.full(len(column), "", dtype=object)
+    return replace(table, names=names, columns=columns, selectors=(*table.selectors, *spent))
 
 
 def _unit_columns(table: Table, free: list[int]) -> list[int]:

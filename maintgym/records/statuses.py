@@ -95,6 +95,12 @@ def is_yes_or_no(table: Table, column: int) -> bool:
     return _keys(table, column) <= _YES | _NO
 
 
+def mentions_status(table: Table, column: int) -> bool:
+    """Whether some values of a column speak of failing, or of being in service."""
+    words = {word for key in _keys(table, column) for word in (key, *key.split()) if len(word) > 2}
+    return bool(words & (FAILURE_WORDS | _VALUES[Status.SUSPENDED]))
+
+
 def speaks_of_status(table: Table, column: int) -> bool:
     """Whether the values of a column say how lives ended, whatever its name."""
     keys = _keys(table, column)
