@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
@@ -19,9 +20,9 @@ from experiments.fit_records import PLAIN, simulate
 UNITS, STEPS = 20_000, 49
 
 
-def measure(path: Path) -> tuple[float, float, float, dict]:
+def measure(path: Path, flags: Sequence[str] = ("--limit", "40")) -> tuple[float, float, float, dict]:
     """The seconds on the clock and on the CPU, the peak megabytes, and the best fit."""
-    command = [str(Path(sys.executable).with_name("maintgym")), "fit", str(path), "--limit", "40", "--json"]
+    command = [str(Path(sys.executable).with_name("maintgym")), "fit", str(path), *flags, "--json"]
     began = time.perf_counter()
     with subprocess.Popen(command, stdout=subprocess.PIPE) as child:
         assert child.stdout

@@ -18,6 +18,7 @@ from maintgym.errors import InputError, suggest
 from maintgym.model import BaseSystem
 from maintgym.model.ratings import rating_key
 from maintgym.records import cells
+from maintgym.records.lifetimes import with_current_ages
 from maintgym.records.names import FAILED_WORDS
 from maintgym.records.readings import Columns
 from maintgym.records.sources import read_first
@@ -43,7 +44,10 @@ def read_today(
     time_unit = system.fit.time_unit if system.fit else ""
 
     def read(table: Table) -> Today:
-        found = Snapshot(table, parts, aging, with_fitted_factors(system, table, columns or Columns()))
+        given = with_fitted_factors(system, table, columns or Columns())
+        if len(parts) == 1 and "lives" in system.features and given.reading is None:
+            table, given = with_current_ages(table, given, parts[0].name)
+        found = Snapshot(table, parts, aging, given)
         return read_history(found, time_unit, resets) if is_history(found, time_unit) else found.read()
 
     today = read_first(readings, spelling, read)

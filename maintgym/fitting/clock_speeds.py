@@ -91,12 +91,12 @@ class ClockSpeeds:
         """Values of the conditions, as `--at` takes them."""
         return " and ".join(condition.show(setting[condition.column]) for condition in self.conditions)
 
-    def slopes(self, standard: Floats, sign: float) -> dict[str, Floats]:
-        """The slopes of a `[fit]` table, for coefficients in rows. `sign` is -1 if the scaled keys are times."""
+    def slopes(self, standard: Floats) -> dict[str, Floats]:
+        """The slopes of a `[fit]` table, for coefficients in rows."""
         keys = []
         for condition in self.conditions:
             keys += [SLOPE + name for name in (condition.names if condition.is_group else [condition.column])]
-        return dict(zip(keys, sign * (standard / self.spread).T, strict=True))
+        return dict(zip(keys, (standard / self.spread).T, strict=True))
 
     def settings(self) -> list[tuple[dict[str, Any], Floats]]:
         """The reference, and then the other combinations of groups if they are few; each with its standard terms."""

@@ -2,19 +2,22 @@
 
 import json
 import tomllib
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from maintgym.files import PathLike, write_atomically
 from maintgym.fitting.checks.verdict import Checks
 from maintgym.fitting.clock_speeds import ClockSpeeds
+from maintgym.fitting.file_lines import Terms, comment_lines, key_line
 from maintgym.fitting.notes import notes_lines
 from maintgym.fitting.plain_fit import PlainFit
 from maintgym.fitting.result import FORMAT
-from maintgym.fitting.system_file import Terms, _comment, _key, _term
 from maintgym.model import base_system
 from maintgym.model.files import system_from_dict
+from maintgym.model.fit_comments import marked_values
 from maintgym.model.fit_notes import FitNotes, FittedComponent
 from maintgym.model.numerics import Floats
 from maintgym.pictures import picture_format, save_picture
@@ -25,32 +28,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@dataclass
-class Draft:
-    """The lines of a system file that is being written, and the values in it that were made up."""
-
-    lines: list[str] = field(default_factory=list)
-    placeholders: dict[str, float] = field(default_factory=dict)
-
-    def term(self, path: str, given: float | None, default: float, remark: str) -> float:
-        """Add the line of a dotted key, with a placeholder if no value was given. It returns the value."""
-        self.lines.append(_term(path.rpartition(".")[2], given, default, remark))
-        if given is None:
-            self.placeholders[path] = default
-        return default if given is None else given
-
-    def optional(self, key: str, given: float | None, remark: str) -> None:
-        """Add the line of a cost, as a comment if it was not given."""
-        self.lines.append(_key(f"# {key}", 0, remark) if given is None else _key(key, given, remark))
-
-
 @dataclass(frozen=True)
 class PlainResult:
     """The fitted models, best first, with the checks of the best and all that was assumed on the way.
 
     Attributes:
         records: The kind of record, `lifetimes` or `ratings`.
-        draws: Equally likely points of the best model, given the records.
+        draw: Gives the `draws`. They take a moment, and only a system, a plot or a replacement age needs them.
     """
 
     records: ClassVar[str]
@@ -64,7 +48,12 @@ class PlainResult:
     source: str = field(repr=False)
     time_name: str = field(repr=False)
     speeds: ClockSpeeds = field(repr=False)
-    draws: Floats = field(repr=False)
+    draw: Callable[[], Floats] = field(repr=False, compare=False)
+
+    @cached_property
+    def draws(self) -> Floats:
+        """Equally likely points of the best model, given the records."""
+        return self.draw()
 
     @property
     def best(self) -> PlainFit:
@@ -108,31 +97,34 @@ class PlainResult:
     def _figure(self, terms: Terms) -> "Figure":
         raise NotImplementedError
 
-    def _write_system(self, draft: Draft, terms: Terms) -> list[FittedComponent]:
-        """Add the system's keys and tables to the draft, and return what was fitted of them."""
+    def _system_lines(self, terms: Terms) -> list[str]:
+        """The system's own keys and tables."""
+        raise NotImplementedError
+
+    def _fitted(self, terms: Terms) -> list[FittedComponent]:
+        """The fitted values with their draws, for the `[fit]` table."""
         raise NotImplementedError
 
     def _text(self, terms: Terms) -> str:
-        lines = [*_comment(self.checks.verdict), "#"] if self.checks.passed is False else []
-        lines += _comment(
+        lines = [*comment_lines(self.checks.verdict), "#"] if self.checks.passed is False else []
+        lines += comment_lines(
             f"Fitted by `maintgym fit` to {self.summary} in {Path(self.source).name}. "
             f"Times are in the unit of '{self.time_name}'."
         )
         for heading, notes in ("Assumed", self.assumptions), ("Mind", self.warnings):
-            lines += [f"# {heading}:"] * bool(notes) + [line for note in notes for line in _comment(note, "- ")]
+            lines += [f"# {heading}:"] * bool(notes) + [line for note in notes for line in comment_lines(note, "- ")]
         lines += ["", f"format = {base_system.FORMAT}", f"name = {json.dumps(text(terms.name), ensure_ascii=False)}"]
-        lines += [_key("structure", '"series"', 'or "parallel", or { k = 2 } if two must work')] * (terms.count > 1)
-        draft = Draft(lines)
-        components = self._write_system(draft, terms)
+        lines += [key_line("structure", '"series"', 'or "parallel", or { k = 2 } if two must work')] * (terms.count > 1)
+        body = "\n".join([*lines, *self._system_lines(terms)])
         notes = FitNotes(
             passed=self.checks.passed,
             verdict=self.checks.verdict,
             warnings=self.warnings,
             time_unit=self.time_name,
-            placeholders=draft.placeholders,
-            component=tuple(components),
+            placeholders=marked_values(body),
+            component=tuple(self._fitted(terms)),
         )
-        return "\n".join([*draft.lines, "", *notes_lines(notes)]) + "\n"
+        return "\n".join([body, "", *notes_lines(notes)]) + "\n"
 
     def _component_head(self, terms: Terms) -> list[str]:
         lines = ["", f"# The model is {self.best.model}. Its {self.confidence * 100:g}% intervals:"]

@@ -1,38 +1,19 @@
 """The commented system file that a fit writes."""
 
 import json
-import textwrap
 from pathlib import Path
-from typing import Annotated
 
 import numpy as np
-from pydantic import Field
 
+from maintgym.fitting.file_lines import Terms as Terms
+from maintgym.fitting.file_lines import comment_lines, cost_lines, key_line, term_line
 from maintgym.fitting.findings import Findings
 from maintgym.fitting.likelihood import Values
 from maintgym.fitting.notes import notes_lines
 from maintgym.fitting.wear_notes import wear_notes
-from maintgym.model.base import Description, Name, NonNegative, Positive
 from maintgym.model.base_system import FORMAT
 from maintgym.model.increments import span_to_reach
 from maintgym.records.cells import text
-
-_PLACEHOLDER = "PLACEHOLDER"
-
-
-class Terms(Description):
-    """What records cannot tell. A term that is None gets a placeholder."""
-
-    name: Name = "Fitted"
-    count: Annotated[int, Field(ge=1)] = 1
-    interval: Positive | None = None
-    horizon: Positive | None = None
-    replace_cost: NonNegative | None = None
-    corrective_cost: NonNegative | None = None
-    failure_cost: NonNegative | None = None
-    inspection_cost: NonNegative | None = None
-    setup_cost: NonNegative | None = None
-    downtime_cost: NonNegative | None = None
 
 
 def typical_life(result: Findings) -> float:
@@ -61,7 +42,7 @@ def system_text(result: Findings, terms: Terms) -> str:
     sections = [
         _preamble(result),
         _clock(result, terms),
-        _costs(terms),
+        cost_lines(terms),
         _surroundings(result),
         _component(result, terms),
     ]
@@ -69,30 +50,17 @@ def system_text(result: Findings, terms: Terms) -> str:
     return body + "\n" + "\n".join(notes_lines(wear_notes(result, body))) + "\n"
 
 
-def _comment(words: str, bullet: str = "") -> list[str]:
-    return textwrap.wrap(text(words), 108, initial_indent=f"# {bullet}", subsequent_indent="# " + " " * len(bullet))
-
-
-def _key(key: str, value: float | str, remark: str) -> str:
-    shown = value if isinstance(value, str) else f"{value:.12g}"
-    return f"{f'{key} = {shown}':<26}  # {text(remark)}"
-
-
-def _term(key: str, given: float | None, default: float, remark: str) -> str:
-    return _key(key, default, f"{_PLACEHOLDER}: {remark}") if given is None else _key(key, given, remark)
-
-
 def _preamble(result: Findings) -> list[str]:
     first = result.lives.first
-    lines = [*_comment(result.checks.verdict), "#"] if result.checks and result.checks.passed is False else []
-    lines += _comment(
+    lines = [*comment_lines(result.checks.verdict), "#"] if result.checks and result.checks.passed is False else []
+    lines += comment_lines(
         f"Fitted by `maintgym fit` to {(~first).sum():,} increments of {first.sum():,} lives in "
         f"{Path(result.source).name}. Times are in the unit of '{result.lives.time_name}', "
         f"and wear in that of '{result.lives.reading_name}'."
     )
-    lines += ["#", "# Assumed:"] + [line for note in result.assumptions for line in _comment(note, "- ")]
+    lines += ["#", "# Assumed:"] + [line for note in result.assumptions for line in comment_lines(note, "- ")]
     if result.warnings:
-        lines += ["# Mind:"] + [line for note in result.warnings for line in _comment(note, "- ")]
+        lines += ["# Mind:"] + [line for note in result.warnings for line in comment_lines(note, "- ")]
     return lines
 
 
@@ -108,34 +76,11 @@ def _clock(result: Findings, terms: Terms) -> list[str]:
     return [
         f"format = {FORMAT}",
         f"name = {json.dumps(text(terms.name), ensure_ascii=False)}",
-        _term(
+        term_line(
             "interval", terms.interval, interval, "the time between inspections" + f", {reason}" * (not terms.interval)
         ),
-        _term("horizon", terms.horizon, step * steps, "the time to plan for; without it, service has no end"),
-        *[_key("structure", '"series"', 'or "parallel", or { k = 2 } if two must work')] * (terms.count > 1),
-    ]
-
-
-def _costs(terms: Terms) -> list[str]:
-    price = 100.0 if terms.replace_cost is None else terms.replace_cost
-    optional = [
-        _key(key, given, remark) if given is not None else _key(f"# {key}", 0, remark)
-        for key, given, remark in [
-            ("setup", terms.setup_cost, "paid once by a visit with any action"),
-            ("downtime", terms.downtime_cost, "paid per unit of time down"),
-        ]
-    ]
-    return [
-        "[costs]",
-        _term("inspection", terms.inspection_cost, price / 50, "paid at every inspection"),
-        _term("system_failure", terms.failure_cost, price * 10, "paid by an interval that ends with the system down"),
-        *optional,
-        "",
-        "[[action]]",
-        'name = "replace"',
-        _key("keep", "0.0", "the share of wear that stays"),
-        _term("cost", terms.replace_cost, price, "of replacing a working unit"),
-        _term("corrective_cost", terms.corrective_cost, price, "of replacing a failed unit"),
+        term_line("horizon", terms.horizon, step * steps, "the time to plan for; without it, service has no end"),
+        *[key_line("structure", '"series"', 'or "parallel", or { k = 2 } if two must work')] * (terms.count > 1),
     ]
 
 
@@ -143,7 +88,7 @@ def _surroundings(result: Findings) -> list[str]:
     lines = []
     if result.shock_rate and result.shock_rate_interval:
         low, high = result.shock_rate_interval
-        lines += ["[shocks]", _key("rate", f"{result.shock_rate:.8g}", f"{low:.4g} to {high:.4g}")]
+        lines += ["[shocks]", key_line("rate", f"{result.shock_rate:.8g}", f"{low:.4g} to {high:.4g}")]
     if result.best.model.noise:
         table = [
             "[inspection]",
@@ -166,16 +111,18 @@ def _component(result: Findings, terms: Terms) -> list[str]:
     for name, ends in best.intervals.items():
         lines.append(f"#   {name}: " + (f"{ends[0]:.4g} to {ends[1]:.4g}" if ends else "not determined"))
     if not best.model.kind.is_built_in():
-        lines += _comment(f"The class {best.model.kind.__name__} must be imported: `maintgym --import FILE.py ...`.")
+        lines += comment_lines(
+            f"The class {best.model.kind.__name__} must be imported: `maintgym --import FILE.py ...`."
+        )
     lines += ["[[component]]", 'name = "unit"', *[f"count = {terms.count}"] * (terms.count > 1)]
     lines.append(f"wear = {_inline(values.wear_keys())}")
     if best.model.random_start:
         lines.append(f"initial_wear = {_inline(values.start_keys(gauge.limit))}")
     lines.append(
-        _key("limit", gauge.limit, f"the wear at failure, which is a reading of {gauge.reading(gauge.limit):g}")
+        key_line("limit", gauge.limit, f"the wear at failure, which is a reading of {gauge.reading(gauge.limit):g}")
     )
     if gauge.start != 0:
-        lines.append(_key("new_reading", gauge.start, "`maintgym advise` takes readings as the records have them"))
+        lines.append(key_line("new_reading", gauge.start, "`maintgym advise` takes readings as the records have them"))
     if gauge.falls:
         lines.append("reading_falls = true")
     return lines + _damage(values)

@@ -206,7 +206,7 @@ def _ask_about_flags(table: Table, free: list[int]) -> None:
         if varies(table, column) and (is_yes_or_no(table, column) or mentions_status(table, column)):
             name = table.names[column]
             raise table.error(
-                f"'{name}' may say which units failed: give --status {as_argument(name)}, or --status none if it does not"
+                f"'{name}' may say which units failed: give --status {as_argument(name)}, or else --status none"
             )
 
 

@@ -111,19 +111,20 @@ def find_lifetimes(table: Table, columns: Columns, given: LifeColumns) -> Lifeti
     )
 
 
-def with_current_ages(table: Table, name: str) -> Table:
+def with_current_ages(table: Table, columns: Columns, name: str) -> tuple[Table, Columns]:
     """For `advise`: a table of lifetimes with one column of this name that has each unit's age, or says "failed".
 
     The other columns from which that was found are emptied. Any other table comes back as it is.
     """
-    free = unused_columns(table, [])
+    times = [] if columns.denies("time") else table.find_all(columns.time)
+    free = unused_columns(table, [*table.find_all(columns.group), *table.find_all(columns.covariate)])
     if not candidates(table, free).keys() & {"status", "installed", "last_working", "seen"}:
-        return table
+        return table, columns
     table, given = replace(table, ledger=table.ledger.copy()), LifeColumns()
     try:
-        roles = find_roles(table, None, given, sorted(set(range(len(table.names))) - set(free)))
+        roles = find_roles(table, times[0] if times else None, given, sorted(set(range(len(table.names))) - set(free)))
         if not roles.keys() & {"status", "installed", "last_working", "seen"}:
-            return table
+            return table, columns
         ages = read_ages(table, roles, given)
         lives = from_units(table, roles, given, ages, np.zeros(len(table.rows), dtype=np.int64))
     except InputError as error:
@@ -134,12 +135,14 @@ def with_current_ages(table: Table, name: str) -> Table:
         raise table.error("`advise` needs a row for each unit, with its age or the word failed")
     table.notes.append(f"The ages and failures come from {quoted([table.names[own] for own in roles.values()])}.")
     column = np.where(np.isfinite(lives.by), "failed", lives.after.astype(object))
-    names, columns = list(table.names), list(table.columns)
-    names[roles["time"]], columns[roles["time"]] = f"{name} reading", column
+    names, cells = list(table.names), list(table.columns)
+    names[roles["time"]], cells[roles["time"]] = f"{name} reading", column
     spent = tuple(own for role, own in roles.items() if role != "time")
     for own in spent:
-        names[own], columns[own] = "", np.full(len(column), "", dtype=object)
-    return replace(table, names=names, columns=columns, selectors=(*table.selectors, *spent))
+        names[own], cells[own] = "", np.full(len(column), "", dtype=object)
+    return replace(table, names=names, columns=cells, selectors=(*table.selectors, *spent)), replace(
+        columns, time="none"
+    )
 
 
 def _unit_columns(table: Table, free: list[int]) -> list[int]:

@@ -22,6 +22,10 @@ from maintgym.records.table import Table
 
 Stages = NDArray[np.int64]
 
+_NO_MOVES = (
+    "no unit has two ratings in a row. Check --unit; or if the times are ages, give --origin to take it that every "
+    "unit had the best rating at the age of 0"
+)
 _NOISY = 0.1
 """If the improvements by one step are more than this share of the declines, they are hardly all repairs."""
 
@@ -118,10 +122,7 @@ def _build(readings: Readings, of_words: Scale | None, given: Scale | None, requ
     ledger.leave(series.row, "without a visit to compare with")
     ledger.leave(series.row[series.follows & ~repaired & (before == limit)], "after the unit had failed")
     if not moves.any():
-        raise InputError(
-            "no unit has two ratings in a row. Check --unit; or if the times are ages, give --origin to take it that "
-            "every unit had the best rating at the age of 0"
-        )
+        raise InputError(_NO_MOVES)
     seen = np.union1d(before[moves], series.wear[moves]).astype(int)
     _refuse_dead_ends(before[moves], series.wear[moves], seen, scale, limit)
     for name, values in readings.covariates.items():
@@ -180,8 +181,8 @@ def _runs_backwards(series: Series, scale: Scale, request: Request) -> bool:
         trend = np.corrcoef(timed.time[known], timed.wear[known])[0, 1]
         if abs(trend) * np.sqrt(known.sum()) > 2:
             return bool(trend < 0)
-    if not len(steps):
-        return False  # There is nothing to fit, and a later message says so.
+    if not len(steps) and not request.origin:
+        raise InputError(_NO_MOVES)
     raise InputError(
         f"the ratings rise {up:,} times and fall {down:,} times, so it is not clear which end is the worst: list them "
         f"from the best to the worst, as in --ratings {as_argument(str(scale).replace(', ', ','))}"

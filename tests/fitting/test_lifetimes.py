@@ -152,7 +152,7 @@ def test_the_best_age_has_its_uncertainty(result):
     found = result.replacement(**COSTS)
     assert found.interval[0] < 49.3 < found.interval[1] < 65
     assert (found.never_probability, found.placeholders) == (0, ())
-    doubtful = maintgym.fit(censored(25, shape=1.2), process="weibull").replacement(**COSTS)
+    doubtful = maintgym.fit(censored(25, shape=1.8), process="weibull").replacement(**COSTS)
     assert 0.05 < doubtful.never_probability < 0.95
     assert doubtful.interval[1] == math.inf
     never = maintgym.fit(censored(300, shape=0.7), process="weibull").to_dict(**COSTS)["replacement"]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -85,7 +86,7 @@ def fit_lifetimes(
         source=records.source,
         time_name=records.time_name,
         speeds=speeds,
-        draws=draw_points(lambda point: data.sample.log_likelihood(law, point), best, data.failures),
+        draw=partial(draw_points, partial(data.sample.log_likelihood, law), best, data.failures),
         counts=records.counts,
         by_condition=by_condition,
         oldest=float(np.where(np.isfinite(alike.by), alike.by, alike.after).max()),

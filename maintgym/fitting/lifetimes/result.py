@@ -9,12 +9,19 @@ import numpy as np
 from maintgym.errors import InputError
 from maintgym.fitting.checks import wording
 from maintgym.fitting.checks.life_table import LifeTable
+from maintgym.fitting.file_lines import (
+    PLACEHOLDER_PRICE,
+    Terms,
+    comment_lines,
+    key_line,
+    optional_line,
+    term_line,
+)
 from maintgym.fitting.lifetimes.laws import LAWS, Law
 from maintgym.fitting.lifetimes.likelihood import at_reference
 from maintgym.fitting.lifetimes.replacement import Replacement, best_age
 from maintgym.fitting.plain_fit import CLEAR_GAIN
-from maintgym.fitting.plain_result import Draft, PlainResult
-from maintgym.fitting.system_file import Terms, _comment, _key
+from maintgym.fitting.plain_result import PlainResult
 from maintgym.model.fit_notes import FittedComponent
 
 if TYPE_CHECKING:
@@ -115,60 +122,70 @@ class LifetimeResult(PlainResult):
         replacement = self.replacement(**terms.model_dump())
         return draw(self.law, self.scales_and_shapes(), self.checks.lives, replacement, self.confidence, self.time_name)
 
-    def _write_system(self, draft: Draft, terms: Terms) -> list[FittedComponent]:
-        estimate, *draws = self.scales_and_shapes()
-        replacement = self.replacement(**terms.model_dump())
-        median = estimate[0] * float(self.law.quantile(np.array(0.5), estimate[1]))
+    def _system_lines(self, terms: Terms) -> list[str]:
+        scale, shape = at_reference(self.law, self.best.point, self.speeds.reference)
+        replacement, price = self.replacement(**terms.model_dump()), _price(terms)
+        median = scale * float(self.law.quantile(np.array(0.5), shape))
         step = max(min(replacement.age, median) / _STEPS_TO_THE_AGE, median / _MOST_STEPS_TO_THE_MEDIAN)
-        remark = "the time between decisions, over which `advise` states the risk"
-        draft.term("interval", terms.interval, float(f"{step:.1g}"), remark)
-        draft.lines += [_key("horizon", terms.horizon, "the time to plan for")] if terms.horizon else []
-        draft.lines += [
-            _key("failures", '"announced"', "a failure shows at once"),
-            _key("corrective", '"forced"', "and the unit is then replaced"),
+        wear = ", ".join(f"{key} = {value:.8g}" for key, value in self.law.keys(scale, shape).items())
+        corrective = "# corrective_cost" if terms.corrective_cost is None else "corrective_cost"
+        return [
+            term_line("interval", terms.interval, float(f"{step:.1g}"), "`advise` states the risk over this time"),
+            *([key_line("horizon", terms.horizon, "the time to plan for")] if terms.horizon else []),
+            key_line("failures", '"announced"', "a failure shows at once"),
+            key_line("corrective", '"forced"', "and the unit is then replaced"),
             "",
-            *(line for words in (str(replacement), *replacement.warnings) for line in _comment(words)),
+            *(line for words in (str(replacement), *replacement.warnings) for line in comment_lines(words)),
+            "[costs]",
+            term_line("system_failure", _loss(terms), 10 * price, "paid by a failure, on top of the replacement"),
+            optional_line("inspection", terms.inspection_cost, "paid at every decision"),
+            optional_line("setup", terms.setup_cost, "paid once by a visit with any action"),
+            "",
+            "[[action]]",
+            'name = "replace"',
+            key_line("keep", "0.0", "the share of the age that stays"),
+            term_line("cost", terms.replace_cost, price, "of replacing a working unit"),
+            key_line(corrective, _corrective(terms), "of replacing a failed unit, if that differs"),
+            *self._component_head(terms),
+            f'wear = {{ process = "{self.law.process}", {wear} }}',
         ]
-        _write_costs(draft, terms)
-        keys = self.law.keys(*estimate)
-        wear = ", ".join(f"{key} = {value:.8g}" for key, value in keys.items())
-        draft.lines += [*self._component_head(terms), f'wear = {{ process = "{self.law.process}", {wear} }}']
 
-        values = {f"wear.{key}": [self.law.keys(*own)[key] for own in (estimate, *draws)] for key in keys}
+    def _fitted(self, terms: Terms) -> list[FittedComponent]:
+        keys = [self.law.keys(*own) for own in self.scales_and_shapes()]
+        values = {f"wear.{key}": [own[key] for own in keys] for key in keys[0]}
         coefficients = np.vstack([self.best.point, self.draws])[:, 1 + self.law.has_shape :]
-        values |= {key: own.tolist() for key, own in self.speeds.slopes(coefficients, sign=-1).items()}
-        conditions = self.speeds.conditions
+        # A faster clock means a smaller scale.
+        values |= {key: (-own).tolist() for key, own in self.speeds.slopes(coefficients).items()}
+        numbers = [own for own in self.speeds.conditions if not own.is_group]
         fitted = FittedComponent(
+            lives=self.counts["lives"],
+            observations=self.counts["lives"],
             estimate={key: own[0] for key, own in values.items()},
             draws={key: tuple(own[1:]) for key, own in values.items()},
             at=self.speeds.at,
-            scaled=tuple(f"wear.{key}" for key in self.law.scaled) if conditions else (),
-            ranges={own.column: own.recorded for own in conditions if not own.is_group},
+            scaled=tuple(f"wear.{key}" for key in self.law.scaled if self.speeds.conditions),
+            forms={own.column: own.form for own in numbers if own.form != "log-linear"},
+            ranges={own.column: own.recorded for own in numbers},
         )
         return [fitted]
 
 
+def _price(terms: Terms) -> float:
+    return PLACEHOLDER_PRICE if terms.replace_cost is None else terms.replace_cost
+
+
+def _corrective(terms: Terms) -> float:
+    return _price(terms) if terms.corrective_cost is None else terms.corrective_cost
+
+
+def _loss(terms: Terms) -> float | None:
+    """The cost of a failure beyond the replacement. A user who has priced that replacement has priced the failure."""
+    return 0.0 if terms.failure_cost is None and terms.corrective_cost is not None else terms.failure_cost
+
+
 def _prices(terms: Terms) -> tuple[float, float, tuple[str, ...]]:
     """What a planned replacement and a failure cost in all, and the flags of the costs that were made up."""
-    draft = Draft()
-    planned, failure = _write_costs(draft, terms)
-    flags = {"action.replace.cost": "--replace-cost", "costs.system_failure": "--failure-cost"}
-    return planned, failure, tuple(flag for key, flag in flags.items() if key in draft.placeholders)
-
-
-def _write_costs(draft: Draft, terms: Terms) -> tuple[float, float]:
-    """Add the costs to the draft, and return what a planned replacement and a failure cost in all."""
-    price = 100.0 if terms.replace_cost is None else terms.replace_cost
-    # A user who has priced the corrective replacement has priced the failure.
-    loss = 0.0 if terms.failure_cost is None and terms.corrective_cost is not None else terms.failure_cost
-    corrective = price if terms.corrective_cost is None else terms.corrective_cost
-    draft.lines.append("[costs]")
-    loss = draft.term("costs.system_failure", loss, price * 10, "paid by a failure, on top of the replacement")
-    draft.optional("inspection", terms.inspection_cost, "paid at every decision")
-    draft.optional("setup", terms.setup_cost, "paid once by a visit with any action")
-    draft.lines += ["", "[[action]]", 'name = "replace"', _key("keep", "0.0", "the share of the age that stays")]
-    draft.term("action.replace.cost", terms.replace_cost, price, "of replacing a working unit")
-    key = "# corrective_cost" if terms.corrective_cost is None else "corrective_cost"
-    draft.lines.append(_key(key, corrective, "of replacing a failed unit, if that differs"))
-    setup = terms.setup_cost or 0.0
-    return price + setup, corrective + loss + setup
+    loss, setup = _loss(terms), terms.setup_cost or 0.0
+    failure = _corrective(terms) + (10 * _price(terms) if loss is None else loss)
+    given = {"--replace-cost": terms.replace_cost, "--failure-cost": loss}
+    return _price(terms) + setup, failure + setup, tuple(flag for flag, cost in given.items() if cost is None)

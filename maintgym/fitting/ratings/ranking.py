@@ -1,6 +1,7 @@
 """Fitting a chain of stages to a user's condition ratings."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -71,7 +72,7 @@ def fit_ratings(
         source=records.source,
         time_name=records.time_name,
         speeds=speeds,
-        draws=draw_points(lambda point: data.sample.log_likelihood(chain, point), best, data.passages.min(), _DRAWS),
+        draw=partial(draw_points, partial(data.sample.log_likelihood, chain), best, data.passages.min(), _DRAWS),
         ratings=records.labels,
         counts={"units": records.units, "moves": len(declined), "declines": int(declined.sum())},
         moves=moves,

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from maintgym.fitting.checks import wording
-from maintgym.fitting.plain_result import Draft, PlainResult
+from maintgym.fitting.file_lines import Terms, cost_lines, key_line, term_line
+from maintgym.fitting.plain_result import PlainResult
 from maintgym.fitting.ratings.chain import moves
 from maintgym.fitting.ratings.checking import MoveTable
 from maintgym.fitting.ratings.likelihood import Chain
-from maintgym.fitting.system_file import Terms, _key
 from maintgym.model.fit_notes import FittedComponent
 from maintgym.model.numerics import Floats
 from maintgym.model.ratings import rating_text
@@ -19,8 +19,6 @@ from maintgym.records.rating_scales import Label
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_DIGITS = 10
 
 
 @dataclass(frozen=True)
@@ -72,39 +70,41 @@ class RatingResult(PlainResult):
 
         return draw(self.moves, self.checks, self.time_name)
 
-    def _write_system(self, draft: Draft, terms: Terms) -> list[FittedComponent]:
-        remark = "the time between inspections. The matrix holds for it: for another, fit again with --interval"
-        interval = draft.term("interval", terms.interval, float(f"{self.usual_span:.3g}"), remark)
+    def _interval(self, terms: Terms) -> float:
+        return terms.interval or float(f"{self.usual_span:.3g}")
+
+    def _system_lines(self, terms: Terms) -> list[str]:
+        interval = self._interval(terms)
         steps = int(np.clip(10 * round(self.mean_lives[0] / interval / 2), 10, 200))
-        draft.term("horizon", terms.horizon, interval * steps, "the time to plan for; without it, service has no end")
-        price = 100.0 if terms.replace_cost is None else terms.replace_cost
-        draft.lines += ["", "[costs]"]
-        draft.term("costs.inspection", terms.inspection_cost, price / 50, "paid at every inspection")
-        draft.term(
-            "costs.system_failure", terms.failure_cost, price * 10, "paid by an interval that ends with the system down"
-        )
-        draft.optional("setup", terms.setup_cost, "paid once by a visit with any action")
-        draft.optional("downtime", terms.downtime_cost, "paid per unit of time down")
-        draft.lines += ["", "[[action]]", 'name = "replace"', _key("keep", "0.0", "the share of wear that stays")]
-        draft.term("action.replace.cost", terms.replace_cost, price, "of replacing a working unit")
-        draft.term("action.replace.corrective_cost", terms.corrective_cost, price, "of replacing a failed unit")
-
-        fitted = [self._fitted(setting, own, interval) for setting, own in self.speeds.settings()]
         entries = [_listed(labels) if len(labels) > 1 else _listed(labels)[1:-1] for labels in self.ratings]
-        draft.lines += self._component_head(terms)
-        draft.lines.append(_key("ratings", f"[{', '.join(entries)}]", "`maintgym advise` takes these as readings"))
-        draft.lines += ["", "[component.wear]", 'process = "markov"', "matrix = ["]
-        for row in np.array(fitted[0].estimate["wear.matrix"]):
-            draft.lines.append(f"    [{', '.join(f'{chance:.{_DIGITS}g}' for chance in row)}],")
-        draft.lines.append("]")
-        return fitted
+        return [
+            term_line("interval", terms.interval, interval, "the matrix holds for this time only: see --interval"),
+            term_line(
+                "horizon", terms.horizon, interval * steps, "the time to plan for; without it, service has no end"
+            ),
+            "",
+            *cost_lines(terms),
+            *self._component_head(terms),
+            key_line("ratings", f"[{', '.join(entries)}]", "`maintgym advise` takes these as readings"),
+            "",
+            "[component.wear]",
+            'process = "markov"',
+            "matrix = [",
+            *(f"    [{', '.join(f'{chance:.10g}' for chance in row)}]," for row in self.matrix(interval)),
+            "]",
+        ]
 
-    def _fitted(self, setting: dict[str, Any], terms: Floats, interval: float) -> FittedComponent:
-        estimate, *draws = (
-            tuple(map(tuple, moves(self.chain.rates(point, terms), np.array([interval]))[0].tolist()))
-            for point in (self.best.point, *self.draws)
-        )
-        return FittedComponent(estimate={"wear.matrix": estimate}, draws={"wear.matrix": tuple(draws)}, at=setting)
+    def _fitted(self, terms: Terms) -> list[FittedComponent]:
+        span, fitted = np.array([self._interval(terms)]), []
+        for setting, own in self.speeds.settings():
+            estimate, *draws = (
+                moves(self.chain.rates(point, own), span)[0].tolist() for point in (self.best.point, *self.draws)
+            )
+            counts = {"lives": self.counts["units"], "observations": self.counts["moves"]}
+            fitted.append(
+                FittedComponent(estimate={"wear.matrix": estimate}, draws={"wear.matrix": draws}, at=setting, **counts)
+            )
+        return fitted
 
 
 def _listed(labels: tuple[Label, ...]) -> str:
