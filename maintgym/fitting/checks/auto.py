@@ -8,7 +8,7 @@ import math
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from maintgym.errors import InputError
@@ -16,15 +16,20 @@ from maintgym.fitting.candidates import variants, why_unfit
 from maintgym.fitting.checks.back_test import BackTest, Trial, back_test, plan_trial
 from maintgym.fitting.checks.hints import MEANINGS
 from maintgym.fitting.checks.wear import check_wear
-from maintgym.fitting.estimation import Fit, estimate, finish
+from maintgym.fitting.estimation import Fit, estimate, finish, refit
 from maintgym.fitting.increments import Increments
 from maintgym.fitting.likelihood import Model
+from maintgym.model.processes.transformed import TRANSFORMED
+from maintgym.model.processes.wiener import WienerWear
 from maintgym.records.lives import Lives
 from maintgym.terminal import note, progress_bars
 from maintgym.text import printable
 
 _FIRST_SAMPLE, _SECOND_SAMPLE = 600, 3000
 _LEADERS = 3
+_OUT_OF_REACH = 25.0
+"""A variant whose first score is so far behind does not become a finalist."""
+
 _SMALLEST_LEAD = 2.0
 """A lead in the score of up to this, plus one standard error, is a tie."""
 
@@ -110,10 +115,13 @@ def _compete(
     models: Sequence[Model], lives: Lives, data: Increments, confidence: float, report: Report
 ) -> tuple[list[Fit], list[Variant]]:
     first = plan_trial(data, lives.gauge.limit, _FIRST_SAMPLE)
+    fitted: dict[Model, Fit] = {}
     entries = []
-    for number, model in enumerate(models):
-        report(0.6 * number / len(models), f"Variant {number + 1} of {len(models)}: {model}")
-        if found := estimate(model, first.sample.data, lives.rounding, confidence):
+    for number, model in enumerate(sorted(models, key=_is_slow)):
+        report(0.5 * number / len(models), f"Variant {number + 1} of {len(models)}: {model}")
+        found = _from_wiener(model, fitted, first.sample.data)
+        if found := found or estimate(model, first.sample.data, lives.rounding, confidence):
+            fitted[model] = found
             entries.append(Entry(found, back_test(found, first, quick=True)))
     if not entries:
         return [], []
@@ -121,20 +129,41 @@ def _compete(
     second = plan_trial(data, lives.gauge.limit, _SECOND_SAMPLE)
     finalists, invited = [], _finalists(entries)
     for number, entry in enumerate(invited):
-        report(0.6 + 0.25 * number / len(invited), f"Finalist {number + 1} of {len(invited)}: {entry.fit.model}")
+        report(0.5 + 0.25 * number / len(invited), f"Finalist {number + 1} of {len(invited)}: {entry.fit.model}")
         if finalist := _second_round(entry.fit, second, lives, data, confidence):
             finalists.append(finalist)
 
     for winner in _by_merit(finalists):
-        report(0.85, f"Fitting {winner.fit.model} to all {len(data):,} increments")
+        report(0.75, f"Fitting {winner.fit.model} to all {len(data):,} increments")
         if chosen := finish(winner.fit, data, confidence):
             others = [other.fit for other in finalists if other is not winner and other.fit.increments == len(data)]
             return [chosen, *sorted(others, key=lambda fit: fit.aic)], _standings(models, entries, finalists, winner)
     return [], []
 
 
+def _is_slow(model: Model) -> bool:
+    """Whether its likelihood integrates over both the unit effect and each hidden increment."""
+    return model.unit_effect and model.filtered and model.kind in TRANSFORMED and model.kind is not WienerWear
+
+
+def _from_wiener(model: Model, fitted: dict[Model, Fit], data: Increments) -> Fit | None:
+    """A quick fit of a slow model, without intervals. It starts from Wiener wear with the same two moments."""
+    if not (_is_slow(model) and (twin := fitted.get(replace(model, kind=WienerWear)))):
+        return None
+    old = twin.coordinates
+    own = replace(old.own, model=model)  # type: ignore[type-var]
+    return refit(replace(twin, coordinates=replace(old, own=own, start=replace(old.start, model=model))), data)
+
+
 def _second_round(fit: Fit, trial: Trial, lives: Lives, data: Increments, confidence: float) -> Entry | None:
-    if not (found := finish(fit, trial.sample.data, confidence)):
+    sample = trial.sample.data
+    if sample is not data and _is_slow(fit.model):
+        found = refit(fit, sample)
+    elif fit.increments == len(sample) and not fit.intervals:
+        found = estimate(fit.model, sample, lives.rounding, confidence)
+    else:
+        found = finish(fit, sample, confidence)
+    if not found:
         return None
     checks = check_wear(found, lives, data, trial=trial)
     assert checks.back_test
@@ -159,6 +188,7 @@ def _finalists(entries: list[Entry]) -> list[Entry]:
     """
     ranked = sorted(entries, key=_score, reverse=True)
     chosen = [_simplest_tie(entries), *ranked[:_LEADERS]]
+    ranked = [entry for entry in ranked if entry.test.score > ranked[0].test.score - _OUT_OF_REACH]
     for feature in "kind", *MEANINGS:
         for value in dict.fromkeys(getattr(entry.fit.model, feature) for entry in ranked):
             chosen.append(_simplest_tie([entry for entry in ranked if getattr(entry.fit.model, feature) == value]))

@@ -16,6 +16,7 @@ from scipy.special import bdtrc, chdtrc, ndtri, pdtrc, stdtr
 
 from maintgym.fitting.checks import wording
 from maintgym.fitting.checks.left_out import Sample, predict_left_out
+from maintgym.fitting.checks.life_table import TOLERANCE
 from maintgym.fitting.estimation import Fit
 from maintgym.fitting.increments import Increments
 from maintgym.model.numerics import Floats
@@ -26,7 +27,7 @@ Flags = NDArray[np.bool_]
 RISK_EDGES = (0.0, 0.01, 0.1, 0.5, 1.0)
 FEWEST_READINGS = 10
 
-_CHANCE = 0.002
+_CHANCE = 0.004
 """The level of each test. There are about a dozen, and they overlap."""
 
 _ZONES = (2 / 3, 0.9)
@@ -173,9 +174,15 @@ def back_test(fit: Fit, trial: Trial, quick: bool = False) -> BackTest:
     zones = [working & (data.wear >= _edge(data.wear[working], share * trial.reach * trial.limit)) for share in _ZONES]
     place = _place(trial.reach)
     risk, failed = risk[trial.asked], trial.failed[trial.asked]
+    # The width of each prediction, as that of the normal distribution with the same score and density.
+    widths = np.exp(np.minimum(-0.5 * scores**2 - log_density, 200)) / math.sqrt(2 * math.pi)
     findings = [
         _first(_wrong_risks(risk, failed)),
-        _first(words for zone in zones for words in _wrong_increments(scores[zone], life[zone], place)),
+        _first(
+            words
+            for zone in zones
+            for words in _wrong_increments(scores[zone], widths[zone], data.increment[zone], life[zone], place)
+        ),
         _first(_wrong_units(scores[working], life[working])),
     ]
     row = np.searchsorted(RISK_EDGES[1:-1], risk, side="right")
@@ -239,7 +246,9 @@ def _wrong_risks(risk: Floats, failed: Flags) -> Iterator[str]:
         yield f"It overstates the risk: it expected {wording.amount(expected)} failures, and there were {total:,}."
 
 
-def _wrong_increments(scores: Floats, life: NDArray[np.intp], place: str) -> Iterator[str]:
+def _wrong_increments(
+    scores: Floats, widths: Floats, increments: Floats, life: NDArray[np.intp], place: str
+) -> Iterator[str]:
     """Increments that are too often in the upper tail, or that are on the whole too large or too small."""
     count = len(scores)
     if count < 3:
@@ -253,6 +262,7 @@ def _wrong_increments(scores: Floats, life: NDArray[np.intp], place: str) -> Ite
             )
     # Over a life's many small steps, a small error in each adds up to a large one.
     mean, matters = float(scores.mean()), min(0.5, 1.25 * math.sqrt(len(np.unique(life)) / count))
+    matters = max(matters, TOLERANCE * abs(float(increments.sum())) / max(float(widths.sum()), 1e-300))
     error = max(float(scores.std(ddof=1)), 1.0) / math.sqrt(count)
     if abs(mean) > matters and 2 * stdtr(3 * count, -abs(mean) / error) < _CHANCE:
         way, side, number = ("faster", "above", scores > 0) if mean > 0 else ("slower", "below", scores < 0)
@@ -270,5 +280,9 @@ def _wrong_units(scores: Floats, life: NDArray[np.intp]) -> Iterator[str]:
         return
     # A unit that is left out is compared with the mean of the others, which has an error of its own.
     squares = float(np.sum((totals - totals.mean()) ** 2)) * ((lives - 1) / lives) ** 2 / max(scores.var(), 1.0)
+    # Neighbouring increments that are alike widen these totals too, but say nothing about a unit's speed.
+    own = scores - (np.bincount(life, scores) / np.maximum(counts, 1))[life]
+    likeness = float(np.clip((own[1:] * own[:-1])[life[1:] == life[:-1]].sum() / (own @ own or 1.0), 0, 0.5))
+    squares *= (1 - likeness) / (1 + likeness)
     if squares > 2.25 * (lives - 1) and chdtrc(lives - 1, squares) < _CHANCE:
         yield f"Units differ in speed {math.sqrt(squares / (lives - 1)):.1f} times as much as it allows."

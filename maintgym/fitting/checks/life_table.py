@@ -48,12 +48,14 @@ class LifeTable:
 
     Attributes:
         problem: A sentence on how the lives contradict the model, or None if they do not.
+        at_most: The observed lives, if those that were ended because of their wear count as failures.
         note: What the reader should know about the lives that were counted.
     """
 
     rows: tuple[LifeRow, ...]
     problem: str | None
     observed: Observed = field(repr=False)
+    at_most: Observed = field(repr=False)
     cdf: Curve = field(repr=False, compare=False)
     note: str = ""
 
@@ -80,6 +82,15 @@ class LifeTable:
         axes.fill_between(ages, failed, np.append(failed[1:], failed[-1]), step="post", color="0.25", alpha=0.25, lw=0)
         label = f"observed: {self.observed.failures:,} of {self.observed.lives:,} failed"
         axes.step(ages, failed, where="post", color="0.25", label=label)
+        if self.at_most is not self.observed:
+            axes.step(
+                self.at_most.ages,
+                100 * self.at_most.failed,
+                ":",
+                where="post",
+                color="0.25",
+                label="failed or replaced",
+            )
         axes.set(xlim=(0, end), ylim=(-2, 102), ylabel="failed [%]")
         axes.legend(loc="best", frameon=False, fontsize="small")
 
@@ -106,16 +117,21 @@ def compare_lives(
         note: What the reader should know about the lives that were counted.
     """
     predicted = quantile(np.array(list(SHARES.values())))
+    at_most = at_most or observed
     rows = tuple(
-        LifeRow(name, float(age), observed.quantile(share))
+        LifeRow(
+            name,
+            float(age),
+            (min(at_most.quantile(share)[0], observed.quantile(share)[0]), observed.quantile(share)[1]),
+        )
         for (name, share), age in zip(SHARES.items(), predicted, strict=True)
     )
     earliest, latest = seen_between or (cdf, cdf)
     chance, problem = min(
         _contradiction(observed, cdf, earliest, until, early=True),
-        _contradiction(at_most or observed, cdf, latest, until, early=False),
+        _contradiction(at_most, cdf, latest, until, early=False),
     )
-    return LifeTable(rows, problem if chance < _CHANCE else None, observed, cdf, note)
+    return LifeTable(rows, problem if chance < _CHANCE else None, observed, at_most, cdf, note)
 
 
 def _contradiction(observed: Observed, cdf: Curve, shown: Curve, until: float, early: bool) -> tuple[float, str]:

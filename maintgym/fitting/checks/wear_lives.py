@@ -37,6 +37,9 @@ def life_table(fleet: Fleet, lives: Lives, data: Increments) -> LifeTable:
     if not counted.all():
         left_out = wording.count(int((~counted).sum()), "life", "lives")
         notes.append(f"Not counted: {left_out} that began with a worn unit.")
+    if removed.any():
+        replaced = wording.count(int(removed.sum()), "life", "lives")
+        notes.append(f"{replaced} ended in a replacement or repair, perhaps shortly before a failure.")
     until = math.inf
     if values.model.conditions:
         notes.append("Both columns hold for the mix of conditions in the records.")

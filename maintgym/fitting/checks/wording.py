@@ -13,7 +13,7 @@ def age(value: float) -> str:
 def ages(low: float, high: float) -> str:
     """An age that lies between two others."""
     if math.isinf(high):
-        return f"over {age(low)}"
+        return f"over {age(low)}" if low else "unknown"
     return age(high) if age(low) == age(high) else f"{age(low)} to {age(high)}"
 
 
