@@ -9,11 +9,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from experiments.fit_records import PLAIN, STEADY, simulate
+from experiments.fit_records import NEW_CRACK, PLAIN, STEADY, simulate
 from maintgym.fitting.candidates import base_models, plain_models
 from maintgym.fitting.conditions import split_forms
-from maintgym.fitting.estimation import Fit, estimate
+from maintgym.fitting.estimation import estimate
 from maintgym.fitting.increments import Increments
+from maintgym.fitting.result import FitResult
 from maintgym.records.columns import Columns, find_readings
 from maintgym.records.lives import build_lives
 from maintgym.records.sources import read_first
@@ -59,20 +60,22 @@ def curve_of(truth: dict[str, float]) -> str | None:
     return next((form for name, form in forms if name in truth), None)
 
 
-def fit_true_model(process: str, truth: dict[str, float], records: pd.DataFrame, confidence: float = 0.95) -> Fit:
+def fit_true_model(
+    process: str, truth: dict[str, float], records: pd.DataFrame, confidence: float = 0.95, limit: float = LIMIT
+) -> FitResult:
     """The steps of `maintgym.fit`, without the rival models and the checks that would take most of the time."""
     covariates, forms = split_forms([flag for name, flag in _COVARIATES.items() if name in truth])
     columns = Columns(group=["site"] if "site=B" in truth else None, covariate=covariates)
     readings = read_first(records, Spelling(), lambda table: find_readings(table, columns))
-    lives = build_lives(readings, LIMIT, start=0.0 if "start_sd" in truth else None)
+    lives = build_lives(readings, limit, NEW_CRACK if curve_of(truth) == "paris" else 0.0, "start_sd" not in truth)
     data = Increments.of(lives)
     at = {column: _REFERENCES[column] for column in data.covariates}
-    (base,) = base_models(plain_models(process), data, LIMIT, forms, at, "start_sd" in truth)
+    (base,) = base_models(plain_models(process), data, limit, forms, at, "start_sd" in truth)
     model = replace(base, power="power" in truth, unit_effect="unit_sigma" in truth, curve=curve_of(truth))
     model = replace(model, noise="noise_sd" in truth, shocks="shock_mean" in truth)
     fit = estimate(model, data, lives.rounding, confidence)
     assert fit
-    return fit
+    return FitResult((fit,), (), (), confidence, None, None, model.noise, readings.source, lives)
 
 
 def coverage(process: str, row: str, repeats: int) -> dict[str, tuple[float, float]]:
@@ -80,7 +83,7 @@ def coverage(process: str, row: str, repeats: int) -> dict[str, tuple[float, flo
     truth = truth_of(process, row)
     held, ratios = [], []
     for seed in range(repeats):
-        fit = fit_true_model(process, truth, simulate(process, truth, UNITS, STEPS, seed))
+        fit = fit_true_model(process, truth, simulate(process, truth, UNITS, STEPS, seed)).best
         ends = [fit.intervals[name] or (np.nan, np.nan) for name in truth]  # No interval counts as a miss.
         held.append([low <= value <= high for (low, high), value in zip(ends, truth.values(), strict=True)])
         ratios.append([fit.parameters[name] / value if value else 1.0 for name, value in truth.items()])

@@ -53,7 +53,7 @@ def simulate(process: str, truth: dict[str, float], units: int, steps: int, seed
         gains += random.normal(truth["shock_mean"] * shocks, truth["shock_sd"] * np.sqrt(shocks))
         columns["shocks"] = np.pad(shocks, ((0, 0), (1, 0))).ravel()
     noise = random.normal(0, truth.get("noise_sd", 0.0), gains.shape)
-    starts = random.normal(0, truth.get("start_sd", 0.0), (units, 1))
+    starts = random.normal(truth.get("start_mean", 0.0), truth.get("start_sd", 0.0), (units, 1))
     wear = _along_curve(truth, starts, np.pad(gains.cumsum(axis=1), ((0, 0), (1, 0))))
     wear[:, 1:] += noise
     if "start_sd" in truth:

@@ -2,7 +2,10 @@
 
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
+from scipy import integrate, optimize, stats
 
 import maintgym
 
@@ -69,3 +72,48 @@ def test_the_published_laser_fit():
     assert result.best.process == "inverse-gaussian"
     assert (round(1000 * mean, 4), round(shape / mean**2, 3), round(result.best.aic, 1)) == (2.0379, 13.147, -146.2)
     assert "--unit-effect" in result.warnings[0]
+
+
+def _direct_fit(name, start, rate, first_guess):
+    """The transformed gamma process by SciPy alone: the rate's reciprocal is integrated over each increment."""
+    table = pd.read_csv(DATA / f"{name}.csv").set_axis(["unit", "time", "reading"], axis=1)
+    before = table.groupby("unit").shift().fillna({"time": 0.0, "reading": start})
+    moved = table["time"] > 0
+    span, low, high = (
+        np.array(x[moved]) for x in (table["time"] - before["time"], before["reading"], table["reading"])
+    )
+
+    def cost(point):
+        shape, scale = np.exp(point[:2])
+        slowness = integrate.fixed_quad(
+            lambda x: 1 / rate(low[:, None] + np.outer(high - low, x), *point[2:]), 0, 1, n=30
+        )
+        density = stats.gamma.logpdf(slowness[0] * (high - low), shape * span, scale=scale)
+        return -(density - np.log(rate(high, *point[2:]))).sum()
+
+    found = optimize.minimize(cost, first_guess, method="Nelder-Mead", options={"fatol": 1e-8, "maxfev": 3000})
+    return [*np.exp(found.x[:2]), *found.x[2:]], -found.fun
+
+
+def _knee(wear, knee, factor, width):
+    return 1 / (1 - (1 - 1 / factor) * (1 + (wear - knee) / np.hypot(wear - knee, width)) / 2)
+
+
+@pytest.mark.parametrize(
+    ("name", "limit", "start", "curve", "rate", "first_guess"),
+    [
+        ("alloy_a", 1.6, 0.9, "paris", lambda length, exponent: (length / 0.9) ** exponent, [7, -6, 2]),
+        ("cylinder_liner", 4, 0.0, "knee", _knee, [1.5, -1.5, 2, 0.5, 0.5]),
+    ],
+)
+def test_curves_agree_with_a_direct_fit(name, limit, start, curve, rate, first_guess):
+    parameters, log_likelihood = _direct_fit(name, start, rate, first_guess)
+    options = {"process": "gamma", "curve": curve, "after_failure": True, "checks": False}
+    best = maintgym.fit(DATA / f"{name}.csv", limit, **options).best
+    assert list(best.parameters.values()) == pytest.approx(parameters, rel=1e-3)
+    assert best.log_likelihood == pytest.approx(log_likelihood, abs=1e-4)
+
+
+def test_the_lasers_need_no_curve():
+    best = maintgym.fit(DATA / "gaas_laser.csv", 10, unit_effect=True, curve="power", checks=False).best
+    assert str(best.model) == "inverse-gaussian + unit effect"
