@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice, product
 from typing import Any, Literal
 
@@ -12,6 +13,7 @@ from maintgym.advice.belief import Belief
 from maintgym.benchmark.actors import Actor
 from maintgym.benchmark.adapters import seeded_for_actions
 from maintgym.benchmark.seeding import training_seed
+from maintgym.engine.families import program_of
 from maintgym.engine.frame import LEDGER
 from maintgym.engine.rollout import Act, run_out
 from maintgym.engine.simulator import Simulator
@@ -53,11 +55,17 @@ class Outlook:
 
     def observe(self) -> tuple[NDArray[np.float32], NDArray[np.float64]]:
         """What a policy sees of this state, and the clock, as batches of one."""
+        return self._seen
+
+    @cached_property
+    def _seen(self) -> tuple[NDArray[np.float32], NDArray[np.float64]]:
         simulator = self._begin(1, "advice")
         return simulator.observe(), simulator.frames["time"].copy()
 
     def carried_out(self, actions: list[Action]) -> list[Action]:
         """What is really done when these are asked for, where the system overrules."""
+        if len(self.system.layout.choices) == 1 and not program_of(self.system, False).overrules:
+            return actions
         simulator = self._begin(len(actions), "advice")
         simulator.step(np.array(actions))
         return [tuple(row) for row in simulator.actions.tolist()]
@@ -102,11 +110,7 @@ class Outlook:
         """The probabilities that the system, and each component, is down by the next inspection."""
         system = self.variant("risk")
         simulator = self.scenarios(episodes, "risk", system)
-        ledger = dict(zip(LEDGER, simulator.step(np.tile(action, (episodes, 1)))[1].T, strict=True))
-        if not system.component_names:
-            return float((ledger["failures"] > 0).mean()), []
-        down = (ledger["failures"] > 0) | (ledger["uptime"] < ledger["duration"])
-        return float(down.mean()), simulator.state["units"]["failed"].mean(axis=0).tolist()
+        return risks_after(simulator, simulator.step(np.tile(action, (episodes, 1)))[1])
 
     def costs(self, actions: list[Action], actor: Actor, episodes: int, purpose: str) -> NDArray[np.float64]:
         """Each scenario's cost to go (columns) if an action (rows) is taken now and the policy followed after.
@@ -133,6 +137,15 @@ class Outlook:
         """What a policy asks for in this state."""
         with seeded_for_actions(self.seed):
             return tuple(actor.start(self.seed, range(1))(*self.observe(), np.arange(1))[0].tolist())
+
+
+def risks_after(simulator: Simulator, ledgers: NDArray[np.float64]) -> tuple[float, list[float]]:
+    """The shares of the scenarios in which the system, and each component, was down in the step just taken."""
+    ledger = dict(zip(LEDGER, ledgers.T, strict=True))
+    if not simulator.system.component_names:
+        return float((ledger["failures"] > 0).mean()), []
+    down = (ledger["failures"] > 0) | (ledger["uptime"] < ledger["duration"])
+    return float(down.mean()), simulator.state["units"]["failed"].mean(axis=0).tolist()
 
 
 def _variant(system: BaseSystem, mended: bool, altered: bool) -> BaseSystem:

@@ -5,13 +5,14 @@ estimates, since new readings will have come by then, and new advice.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from maintgym.advice.outlook import Action, Outlook
+from maintgym.advice.outlook import Action, Outlook, risks_after
 from maintgym.advice.parameters import Parameters
 from maintgym.benchmark.actors import Actor
 from maintgym.benchmark.adapters import seeded_for_actions
@@ -40,22 +41,21 @@ class DrawnSystems:
 
     def __init__(self, parameters: Parameters) -> None:
         self.parameters = parameters
-        self._packed: dict[tuple[str, bool], tuple[System, list[ComponentProgram]]] = {}
+        self._packed: dict[str, tuple[System, list[ComponentProgram]]] = {}
 
-    def simulator(self, variant: System, draws: np.ndarray, *, own_speeds: bool) -> Simulator:
-        """A simulator whose rows have these draws. With `own_speeds`, every unit's scaled parameter can be set."""
-        key = (variant.fingerprint, own_speeds)
-        if key not in self._packed:
-            self._packed[key] = self._pack(variant, own_speeds and not variant.has_wear_belief)
-        template, programs = self._packed[key]
+    def simulator(self, variant: System, draws: np.ndarray) -> Simulator:
+        """A simulator whose rows have these draws, and in which every unit's scaled parameter can be set."""
+        if variant.fingerprint not in self._packed:
+            self._packed[variant.fingerprint] = self._pack(variant)
+        template, programs = self._packed[variant.fingerprint]
         simulator = Simulator(template, len(draws), threads=1)
         if programs:  # All draws run the same stages on the same state, so a row needs only its own parameters.
             simulator.frames["params"] = np.array([program.params for program in programs])[draws]
         return simulator
 
-    def _pack(self, variant: System, own_speeds: bool) -> tuple[System, list[ComponentProgram]]:
+    def _pack(self, variant: System) -> tuple[System, list[ComponentProgram]]:
         def system_of(components: Any) -> System:
-            entries = tuple(map(_with_own_speed, components) if own_speeds else components)
+            entries = tuple(components if variant.has_wear_belief else map(_with_own_speed, components))
             return variant.model_copy(update={"components": entries})
 
         entries = self.parameters.entries
@@ -77,6 +77,7 @@ class UncertainOutlook(Outlook):
 
     drawn: DrawnSystems = field(kw_only=True)
     policy: Any = field(default=None, kw_only=True)
+    _risks: dict[tuple[Action, int], tuple[float, list[float]]] = field(default_factory=dict, init=False)
 
     def scenarios(self, episodes: int, purpose: str, system: BaseSystem | None = None) -> Simulator:
         belief, variant = self.belief, cast(System, system or self.system)
@@ -87,8 +88,7 @@ class UncertainOutlook(Outlook):
             for own, packed in zip(belief.parameters.entries, self.drawn.parameters.entries, strict=True)
         ]
         draws, seed = belief.draws(episodes), training_seed(self.seed, purpose)
-        own_speeds = any(shifts) or any(unit and unit.scaled is not None for unit in belief.units)
-        simulator = self.drawn.simulator(variant, draws, own_speeds=own_speeds)
+        simulator = self.drawn.simulator(variant, draws)
         simulator.begin(seed, np.arange(episodes), self.state)
         units, random = simulator.state["units"], np.random.default_rng(seed)
         for index, component in enumerate(variant.units):
@@ -105,6 +105,9 @@ class UncertainOutlook(Outlook):
         simulator.state["head"]["broken"] = units["failed"].sum(axis=1)
         return simulator
 
+    def risks(self, action: Action, episodes: int) -> tuple[float, list[float]]:
+        return self._risks.get((action, episodes)) or super().risks(action, episodes)
+
     @property
     def knows_values(self) -> bool:
         """Whether the cost from the next inspection on can be looked up."""
@@ -113,7 +116,7 @@ class UncertainOutlook(Outlook):
     def costs(self, actions: list[Action], actor: Actor, episodes: int, purpose: str) -> NDArray[np.float64]:
         system = self.system
         _, episodes = self.window(episodes)
-        first = [self._first_step(action, episodes, purpose) for action in actions]
+        first = list(self._first_steps(actions, episodes, purpose))
         is_relative = system.criterion == "long-run"
         rest = [self._rest(step, actor, purpose, exact=self.knows_values) for step in first]
         costs = np.array([step.cost + later for step, later in zip(first, rest, strict=True)])
@@ -125,15 +128,22 @@ class UncertainOutlook(Outlook):
         evened = costs + rate * (system.interval - np.array([step.duration for step in first]))
         return np.asarray(evened + whole - rest[0])
 
-    def _first_step(self, action: Action, episodes: int, purpose: str) -> "_FirstStep":
+    def _first_steps(self, actions: list[Action], episodes: int, purpose: str) -> Iterator["_FirstStep"]:
+        """Each action's step from the same scenarios. The risks come with it, unless they need a variant."""
         each = max(1, min(FIRST_STEPS, MOST_UNITS // (episodes * len(self.system.component_names))))
         simulator = self.scenarios(each * episodes, purpose)
         simulator.book_at_once()
-        ledger = simulator.step(np.tile(action, (simulator.size, 1)))[1]
-        rows = np.arange(each // 2, simulator.size, each)
-        going = ~simulator.frames["terminated"][rows]
-        cost = ledger[:, _COST].reshape(episodes, each).mean(axis=1)
-        return _FirstStep(cost, ledger[rows, _DURATION], going, simulator.save(rows[going]))
+        memory = [array.view(np.uint8) for array in (simulator.frames, simulator.state)]  # Bytes are copied fastest.
+        start, rows = [array.copy() for array in memory], np.arange(each // 2, simulator.size, each)
+        for action in actions:
+            for array, saved in zip(memory, start, strict=True):
+                array[:] = saved
+            ledger = simulator.step(np.tile(action, (simulator.size, 1)))[1]
+            if self.variant("risk") is self.system and purpose == "advice":
+                self._risks[action, simulator.size] = risks_after(simulator, ledger)
+            going = ~simulator.frames["terminated"][rows]
+            cost = ledger[:, _COST].reshape(episodes, each).mean(axis=1)
+            yield _FirstStep(cost, ledger[rows, _DURATION], going, simulator.save(rows[going]))
 
     def _rest(self, step: "_FirstStep", actor: Actor, purpose: str, *, exact: bool) -> Floats:
         """The discounted cost after the first step."""
