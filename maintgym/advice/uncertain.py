@@ -20,6 +20,7 @@ from maintgym.benchmark.protocols import HasActionValues
 from maintgym.benchmark.seeding import training_seed
 from maintgym.engine.components.program import ComponentProgram
 from maintgym.engine.frame import LEDGER
+from maintgym.engine.processes.compiled import ProcessCompiler
 from maintgym.engine.rollout import run_out
 from maintgym.engine.simulator import Simulator, Snapshot
 from maintgym.model import BaseSystem, Component, System, WearProcess
@@ -60,7 +61,8 @@ class DrawnSystems:
 
         entries = self.parameters.entries
         drawn = zip(*(entry.components for entry in entries), strict=True) if any(e.values for e in entries) else ()
-        return system_of(variant.components), [ComponentProgram(system_of(one), False) for one in drawn]
+        compiler = ProcessCompiler()
+        return system_of(variant.components), [ComponentProgram(system_of(one), False, compiler) for one in drawn]
 
 
 def _with_own_speed(component: Component) -> Component:

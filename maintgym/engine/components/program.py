@@ -45,7 +45,8 @@ class ComponentProgram(Program):
     supports = FAMILIES | CORE | plan.SUPPORTS | deterioration.SUPPORTS | sensing.SUPPORTS
     bookkeeping = (conceal,)
 
-    def __init__(self, system: System, timing: bool) -> None:
+    def __init__(self, system: System, timing: bool, compiler: ProcessCompiler | None = None) -> None:
+        """Programs that differ only in their parameters are packed faster with one `compiler` for all."""
         super().__init__()
         self._system = system
         tables = system.tables
@@ -57,7 +58,7 @@ class ComponentProgram(Program):
         self.timed |= work.needs_times or wear.times_failures
         self.kept_hidden = hidden.kept_hidden(system)
         self._lay_out_memory()
-        self._processes = ProcessCompiler()
+        self._processes = compiler or ProcessCompiler()
         self._draws: list[Any] = []  # The samplers or quantiles, by the number in `drawn_by`.
         visible = wear.observing(observing.observe_state)
         sight = self._sensing.observing(visible)
