@@ -84,7 +84,7 @@ class Program(Memory):
     in_python: bool = False
     kept_hidden: str = "whatever the observation does not show"
 
-    def __new__(cls, system: Any, timing: bool) -> Self:
+    def __new__(cls, system: Any, timing: bool, *_: Any) -> Self:
         program = super().__new__(cls)
         program._arguments = (system, timing)
         return program
