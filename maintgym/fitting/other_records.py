@@ -63,6 +63,7 @@ class OtherRecords:
             "lifetimes": lives.flags + [f"--process {name}" for name in names if name in LAWS],
             "ratings": ["--ratings"] * (given["ratings"] is not None) + ["--process markov"] * (_CHAIN in names),
             "readings": [_flag(key) for key in _ONLY_FOR_READINGS if given[key] not in (None, False, "none")]
+            + ["--no-resets"] * (given["resets"] is False)
             + [f"--process {name}" for name in names if name not in (*LAWS, _CHAIN, "gamma")],
         }
         if named is not None:

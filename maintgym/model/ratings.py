@@ -15,7 +15,7 @@ def rating_key(rating: float | str) -> float | str:
     try:
         return float(rating)
     except ValueError:
-        return " ".join(str(rating).casefold().replace("_", " ").split())
+        return " ".join(str(rating).casefold().replace("_", " ").rstrip(". ").split())
 
 
 def rating_text(rating: float | str) -> str:

@@ -14,6 +14,7 @@ from maintgym.records.statuses import OPEN_ENDS, Status, Statuses, blanked
 from maintgym.records.table import Table
 
 _YEARS = (1800, 2200)
+_DAY_NUMBERS = (2e4, 8e4)
 
 
 @dataclass(frozen=True)
@@ -86,9 +87,13 @@ def read_ages(table: Table, roles: Roles, given: LifeColumns) -> Ages:
 def _clock(table: Table, column: int) -> Clock:
     """A column of moments. Years count as a calendar's."""
     clock = read_clock(table, [column])
+    return Clock(clock.times, True, "years") if _within(clock, _YEARS) and is_calendar(table, column) else clock
+
+
+def _within(clock: Clock, ends: tuple[float, float]) -> bool:
+    """Whether these are plain numbers, all between two ends."""
     known = clock.times[~np.isnan(clock.times)]
-    in_years = not clock.dated and len(known) and known.min() >= _YEARS[0] and known.max() <= _YEARS[1]
-    return Clock(clock.times, True, "years") if in_years and is_calendar(table, column) else clock
+    return not clock.dated and len(known) > 0 and bool(ends[0] <= known.min() and known.max() <= ends[1])
 
 
 def _given_moment(table: Table, column: int, value: object, counted_from: bool) -> Clock:
@@ -114,6 +119,11 @@ def _given_moment(table: Table, column: int, value: object, counted_from: bool) 
 
 def _since(table: Table, clocks: dict[str, Clock], roles: Roles) -> tuple[dict[str, Floats], str]:
     """Every moment counted from the unit's installation, and the unit of time."""
+    if any(clock.dated and clock.name == "days" for clock in clocks.values()):
+        # Beside dates, a spreadsheet's day numbers are dates too.
+        clocks = {
+            role: Clock(own.times, True, "days") if _within(own, _DAY_NUMBERS) else own for role, own in clocks.items()
+        }
     installed = clocks.pop("installed")
     refuse(table, np.isnan(installed.times), "it is empty, so the unit has no age: fill it in", roles.get("installed"))
     times = {}

@@ -234,7 +234,7 @@ def _drop_what_does_not_apply(table: Table, roles: Roles, asked: set[str], given
     """Take back the roles that do not go with the others, and ask where a name can mean two things."""
     calendar = is_calendar(table, roles["time"])
     for role in {"installed", "last_working", "seen"} & roles.keys() - asked:
-        if is_calendar(table, roles[role]) != calendar:
+        if is_calendar(table, roles[role]) and not calendar:
             del roles[role]
     if calendar and "installed" not in roles and given.installed is None and "last_working" in roles.keys() - asked:
         roles["installed"] = roles.pop("last_working")  # A start and an end in the calendar.

@@ -1,9 +1,11 @@
 """From the rows of a table to what is known of each life: a row per unit, or counts of units per age."""
 
+import re
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from maintgym.model.numerics import Floats
@@ -50,6 +52,10 @@ class Entries:
 
 def _counts(table: Table, column: int, empty: float = np.nan) -> Floats:
     counts = table.numbers(column)
+    if table.spelling.decimal is None:
+        dotted = [cell for cell in pd.unique(table.columns[column]) if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", str(cell))]
+        problem = "the point may mark thousands or decimals: give --decimal comma or --decimal point"
+        refuse(table, np.isin(table.columns[column], dotted if table.decimal != "," else []), problem, column)
     counts = np.where(np.isnan(counts), empty, counts)
     refuse(table, ~(counts >= 0) | (counts % 1 > 0), "a number of units should be a whole number of 0 or more", column)
     return counts

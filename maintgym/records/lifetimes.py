@@ -3,8 +3,10 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from maintgym.errors import InputError
+from maintgym.records.cells import is_missing
 from maintgym.records.factors import is_blank, read_factors, read_spare, unused_columns, unused_note
 from maintgym.records.ledger import Account
 from maintgym.records.lifetime_ages import read_ages, refuse
@@ -55,8 +57,7 @@ def _counts(lives: Entries) -> dict[str, int]:
 
 def find_lifetimes(table: Table, columns: Columns, given: LifeColumns) -> Lifetimes:
     """The lives in a table. `columns` may name the time, the unit, groups and covariates."""
-    factors = read_factors(table, columns)
-    taken = [table.find(name) for name in factors]
+    taken = table.find_all(columns.group) + table.find_all(columns.covariate)
     units = [] if columns.denies("unit") else table.find_all(columns.unit)
     times = table.find_all(columns.time)
     if len(times) > 1:
@@ -74,7 +75,8 @@ def find_lifetimes(table: Table, columns: Columns, given: LifeColumns) -> Lifeti
     shown = [(role.replace("_", "-"), column) for role, column in roles.items()] + [("unit", own) for own in units]
     table.notes.append(f"Columns: {', '.join(f'{role} = {table.names[column]!r}' for role, column in shown)}.")
 
-    ages = read_ages(table, roles, given)
+    table = _without_blank_rows(table, roles)
+    factors, ages = read_factors(table, columns), read_ages(table, roles, given)
     groups = combined(np.zeros(len(table.rows)), *factors.values())
     lives = (from_counts if "failures" in roles else from_units)(table, roles, given, ages, groups)
     lives = _informative(table, lives, roles)
@@ -143,6 +145,19 @@ def with_current_ages(table: Table, columns: Columns, name: str) -> tuple[Table,
     return replace(table, names=names, columns=cells, selectors=(*table.selectors, *spent)), replace(
         columns, time="none"
     )
+
+
+def _without_blank_rows(table: Table, roles: Roles) -> Table:
+    """Without the rows that have nothing in any of several roles, such as a row of units or of remarks."""
+    blank = np.full(len(table.rows), len(roles) > 1)
+    for column in sorted(roles.values(), key=lambda own: own == roles["time"]):
+        codes, distinct = pd.factorize(table.columns[column][blank], use_na_sentinel=False)
+        blank[blank] = np.array([is_missing(cell) for cell in distinct], dtype=bool)[codes]
+    if blank.any() and not blank.all():
+        table.ledger.warnings.append(f"Rows without an age {table.ledger.cite(table.rows[blank])} were left out.")
+        table.ledger.leave(table.rows[blank], "without an age")
+        return table.take(~blank)
+    return table
 
 
 def _unit_columns(table: Table, free: list[int]) -> list[int]:

@@ -10,7 +10,8 @@ from maintgym.records.ledger import UNEXPLAINED
 from maintgym.records.lifetime_columns import LifeColumns
 from maintgym.records.lifetimes import find_lifetimes
 from maintgym.records.readings import Columns
-from maintgym.records.table import Spelling, read_first
+from maintgym.records.sources import read_first
+from maintgym.records.table import Spelling
 
 INF = np.inf
 
@@ -98,6 +99,8 @@ def test_one_mode_of_failure_can_be_chosen(read):
     "text",
     [
         "hours|10|20+|30|45",
+        "pump,hours,status|-,-,-|a,10,F|b,20,S|c,30,F|d,45,F",
+        "installed,failure date,last seen|44000,44010,45000|44000,,44020|44100,44130,45000|44100,44145,45000",
         "id,life|a,10|b,>20|c,30|d,45",
         "id,life|a,10 F|b,20 S|c,30 F|d,45 F",
         "failures,right censored|10,20|30,|45,",
@@ -198,6 +201,7 @@ def test_a_log_of_visits_bounds_each_failure(read):
         ("age,event|5,1|-7,0|9,1", "row 3.*negative"),
         ("age,event|5,1|7,|8,0|9,1", "row 3, column 'event' is empty"),
         ("age,event,count|5,1,2|7,0,1.5|9,1,4", "row 3.*whole number"),
+        ("age,event,count|5,1,20|7,0,2.000|9,1,4", "row 3.*--decimal"),
         ("lower,upper|5,8|9,7|3,4", "row 3.*above the upper"),
         ("pump,hours,event|a,1,1|a,3,1|a,8,1|a,9,0|b,2,1|b,5,1|b,6,1|b,9,0", "a clock that runs on"),
     ],
