@@ -71,6 +71,8 @@ def read_clock(table: Table, columns: list[int]) -> Clock:
 def spread_date(table: Table, among: list[int]) -> list[int]:
     """The columns that make one date together, such as a year and a month, or a date and a time of day."""
     dates, clocks = ([column for column in among if table.kind(column) == kind] for kind in ("date", "clock"))
+    dates = dates or [column for column in among if words_of(table.names[column]) & DATE_WORDS and clocks]
+    dates = [column for column in dates if column not in clocks]
     if len(dates) == len(clocks) == 1 and np.nanmax(table.convert(clocks[0], cells.hours)) <= 24:
         # An hour meter may be written like a time of day, so the name has to agree.
         return dates + clocks if words_of(table.names[clocks[0]]) & {"time", "zeit", "uhrzeit", "heure", "hora"} else []
@@ -99,10 +101,10 @@ def _calendar(parts: dict[str, Floats]) -> tuple[Floats, str] | None:
 
 def _spread(table: Table, columns: list[int]) -> Clock:
     names = quoted([table.names[column] for column in columns])
-    by_kind = {table.kind(column): column for column in columns}
-    if len(columns) == 2 and by_kind.keys() == {"date", "clock"}:
-        hours = np.nan_to_num(table.convert(by_kind["clock"], cells.hours))
-        return Clock(np.floor(table.dates(by_kind["date"])) + hours / 24, True, "days")
+    day, clock = sorted(columns, key=lambda column: table.kind(column) == "clock")[-2:]
+    if len(columns) == 2 and table.kind(clock) == "clock" and (dates := read_clock(table, [day])).name == "days":
+        hours = np.nan_to_num(table.convert(clock, cells.hours))
+        return Clock(np.floor(dates.times) + hours / 24, True, "days", dates.note)
     parts = {part: table.numbers(column) for part, column in _parts(table, columns).items()}
     if len(parts) < len(columns) or not (found := _calendar(parts)):
         raise table.error(

@@ -79,9 +79,8 @@ def _decode(content: bytes, encoding: str | None) -> tuple[str, str | None]:
         return text, None
     sample = text[max(0, first.start() - 5000) : first.start() + 20_000]
     strays = len(stray.findall(sample))
-    if 2 * strays <= len(re.findall(r"[^\x00-\x7f]", sample)) or strays > 3 * len(
-        re.findall(r"[^\x00-\x7f]{2}", sample)
-    ):
+    pairs = len(re.findall(r"[^\x00-\x7f]{2}|\udc83[@-~]", sample))  # The second is a Japanese syllable.
+    if 2 * strays <= len(re.findall(r"[^\x00-\x7f]", sample)) or strays > 3 * pairs:
         # Western letters stand alone among ASCII ones, perhaps in a file that is otherwise UTF-8.
         page = "cp1252"
         text = text.translate({0xDC00 + b: bytes([b]).decode(page, "replace") for b in range(128, 256)})
@@ -89,8 +88,9 @@ def _decode(content: bytes, encoding: str | None) -> tuple[str, str | None]:
         from charset_normalizer import from_bytes
 
         raw = sample.encode(errors="surrogateescape")
-        # No language in Latin letters has whole words of accented ones.
+        # No language in Latin letters has whole words of accented ones, or so many of the signs below.
         foreign = 2 * sum(map(len, re.findall(rb"[\x80-\xff]{4,}", raw))) > len(re.findall(rb"[\x80-\xff]", raw))
+        foreign |= 3 * len(re.findall(rb"[\x81-\x89]", raw)) > len(re.findall(rb"[\x80-\xff]", raw))
         pages = _CODE_PAGES[2:] if foreign else _CODE_PAGES
         best = from_bytes(raw, cp_isolation=pages).best()
         page = best.encoding if best else pages[0]

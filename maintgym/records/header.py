@@ -122,7 +122,7 @@ def _are_times(names: list[str], below: list[list[str]]) -> bool:
     """
     try:
         times = cells.numbers(np.array(names, dtype=object), None)
-        body = np.array([cells.numbers(np.array(row, dtype=object), None) for row in below])
+        body = np.array([cells.numbers(np.array(row, dtype=object), None) for row in below if any(map(is_value, row))])
     except cells.CellError:
         return False
     if len(times) < 3 or not len(body) or not (np.diff(times) > 0).all():
@@ -177,7 +177,7 @@ def _is_units(row: list[str], below: list[list[str]]) -> bool:
     measured = [
         word
         for column, word in enumerate(row)
-        if word and not cells.is_missing(word) and any(is_value(other[column]) for other in below[:5])
+        if word and not (row[0] and cells.is_missing(word)) and any(is_value(other[column]) for other in below[:5])
     ]
     if any(map(is_value, words)) or not any(map(_MEASURE.fullmatch, measured)):
         return False

@@ -98,10 +98,13 @@ def unit_by_order(table: Table, times: Floats, readings: list[int], candidates: 
     scores = {}
     for column in candidates:
         others = [other for other in readings if other != column]
+        if column in table.lacking:
+            continue
         if len(others) == 1 and len(pd.unique(table.columns[column])) < 0.7 * len(times):
             values = table.readings(others[0])[0]
             mixed = disorder(np.zeros(len(times), dtype=np.int64), values)
-            if (score := disorder(filled_down(table, column)[0], values)) < 0.7 * mixed:
+            codes = table.labels(column)[0]  # Under merged cells, the first is filled. Remarks come anywhere.
+            if (score := disorder(filled_down(table, column)[0] if codes[0] >= 0 else codes, values)) < 0.7 * mixed:
                 scores[column] = score
     return [min(scores, key=scores.__getitem__)] if scores else []
 

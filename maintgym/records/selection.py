@@ -60,7 +60,9 @@ def _among(table: Table, column: int, values: list[str]) -> NDArray[np.bool_]:
         if table.kind(column) in ("number", "date") and (cells.is_number(value) or cells.is_date(value)):
             found |= np.equal(*_as_numbers(table, column, value))
         if not found.any():
-            raise table.error(f"--where: no row has '{value}' under '{table.names[column]}'; {suggest(value, labels)}")
+            others = suggest(value, labels) if labels else "the column is empty"
+            guess = "".join(f". {note}" for note in table.notes if "--encoding" in note)
+            raise table.error(f"--where: no row has '{value}' under '{table.names[column]}'; {others}{guess}")
         meets |= found
     return meets
 

@@ -159,10 +159,13 @@ class Table:
         )
 
     def labels(self, column: int) -> tuple[NDArray[np.int64], list[str]]:
-        """A code for each row, -1 where empty, and the name behind each code. Letter case does not count."""
+        """A code for each row, -1 where empty, and the name behind each code. Letter case does not count,
+        nor do extra spaces or a full stop at the end.
+        """
         codes, distinct = pd.factorize(self.columns[column], use_na_sentinel=False)
         names = np.array([cells.text(cell) for cell in distinct], dtype=object)
-        merged, _ = pd.factorize(np.array([" ".join(name.casefold().split()) or None for name in names], dtype=object))
+        keys = [" ".join(name.casefold().split()) for name in names]
+        merged, _ = pd.factorize(np.array([key.removesuffix(".") or key or None for key in keys], dtype=object))
         used, first = np.unique(merged, return_index=True)
         return merged[codes], names[first[used >= 0]].tolist()
 

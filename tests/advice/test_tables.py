@@ -56,6 +56,11 @@ def test_a_row_without_a_number_is_never_lost(read, header, place):
             read(table(row))
 
 
+def test_rows_without_names_are_installations_of_their_own(read):
+    assert list(latest(read("site,unit,time\n,failed,1\n,9,2\n"))) == ["row 2", "row 3"]
+    assert list(latest(read("site,unit,time\n,,-\nA,failed,1\n,9,2\nB,8,3\n"))) == ["A", "row 4", "B"]
+
+
 def test_all_units_may_have_failed(read):
     assert latest(read("site,unit\nA,failed\nB,failed\n")) == {"A": ["failed"], "B": ["failed"]}
 

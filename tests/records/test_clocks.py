@@ -95,4 +95,5 @@ def test_a_date_may_be_spread_over_columns():
     clean = paths(lives(table.assign(time=count)))
     assert paths(lives(table.assign(Year=2020 + (count + 8) // 12, Month=(count + 8) % 12 + 1))) == clean
     halves = table.assign(date=[f"2024-01-{1 + n // 2:02}" for n in count], time=np.where(count % 2, "20:00", "8:00"))
-    assert lives(halves).age[:3].tolist() == pytest.approx([0, 0.5, 1])
+    for dated in halves, halves.assign(date=45292 + count // 2):
+        assert lives(dated).age[:3].tolist() == pytest.approx([0, 0.5, 1])

@@ -18,6 +18,8 @@ CRACKS = "Crack,Cycles1,Cycles2,Cycles3\n10,0,0,0\n12,410,380,450\n14,700,690,79
 
 SAME = {
     "a file per unit": UNITS,
+    "a file per unit, one with remarks": [*UNITS[:3], UNITS[3].assign(Remarks=["ok"] * 5 + [""] * 5)],
+    "a name with a full stop": [LONG.assign(unit=LONG["unit"] + np.where(LONG.index == 3, ".", ""))],
     "split by time": [LONG[LONG["time"] < 5], LONG[LONG["time"] >= 5].iloc[:, ::-1].rename(columns=str.upper)],
     "the same names in two files": [LONG[:20], LONG[20:].replace({"U2": "U0", "U3": "U1"})],
     "wide, split by unit": [WIDE[["time", "U0", "U1"]], WIDE[["time", "U2", "U3"]]],

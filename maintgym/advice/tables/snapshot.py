@@ -40,7 +40,7 @@ class Snapshot:
         rest = [column for column in rest if not any(column in own for own in self.readings)]
         if given.unit is None:
             texts = [column for column in rest if table.kind(column) == "text"]
-            labels = named(table, "unit", rest) or texts[:1]
+            labels = named(table, "unit", [column for column in rest if table.kind(column) != "empty"]) or texts[:1]
         self.labels = labels
 
     def _readings(self, rest: list[int]) -> list[list[int]]:
@@ -61,12 +61,15 @@ class Snapshot:
         return [[] if column is None else [column] for column in found]
 
     def names_repeat(self) -> bool:
-        """Whether some installation has several rows."""
+        """Whether some installation has several rows. Empty names repeat the one above only if they are the rule."""
         if not self.labels:
             return False
-        return bool(
-            combined(*(filled_down(self.table, column)[0] for column in self.labels)).max() + 1 < len(self.table.rows)
-        )
+        parts = [filled_down(self.table, column) for column in self.labels]
+        codes = combined(*(own for own, _, _ in parts))
+        blank = np.all([own for _, _, own in parts], axis=0)
+        if blank.mean() < 0.5:
+            codes = codes[~blank]
+        return len(np.unique(codes)) < len(codes)
 
     def read(self) -> Today:
         """One installation for each row, or for each name if the rows are positions."""
