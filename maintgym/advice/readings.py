@@ -11,7 +11,7 @@ import pandas as pd
 
 from maintgym.advice.start_states import Installation, reader_of
 from maintgym.advice.tables.history import is_history, read_history
-from maintgym.advice.tables.parts import Part, parts_of, with_fitted_factors
+from maintgym.advice.tables.parts import Part, notes_of, parts_of, with_fitted_factors
 from maintgym.advice.tables.parts import Today as Today
 from maintgym.advice.tables.snapshot import Snapshot
 from maintgym.errors import InputError, suggest
@@ -41,7 +41,7 @@ def read_today(
     given_ages = None if ages is None else _in_order(ages, [Part(name) for name in aging], "age")
     if not _is_table(readings):
         return Today([Installation(system.name, _in_order(readings, parts, "reading"), given_ages, extras)])
-    time_unit = system.fit.time_unit if system.fit else ""
+    time_unit = notes_of(system).time_unit
 
     def read(table: Table) -> Today:
         given = with_fitted_factors(system, table, columns or Columns())

@@ -52,7 +52,7 @@ def find_readings(table: Table, given: Columns) -> Readings:
 
     shown = [role for role in ROLES if roles.get(role) and not (found.note and role in ("time", "reading"))]
     listed = (f"{role} = {' and '.join(repr(table.names[column]) for column in roles[role])}" for role in shown)
-    ledger.notes += filter(None, [found.note, shown and f"Columns: {', '.join(listed)}."])
+    ledger.notes += filter(None, [found.note, f"Columns: {', '.join(listed)}." if shown else None])
     used = [*found.used, *(column for columns in roles.values() for column in columns)]
     ledger.notes += filter(None, [found.clock.note])
     ledger.unused_columns = [table.names[column] for column in unused_columns(table, used)]
@@ -65,7 +65,9 @@ def find_readings(table: Table, given: Columns) -> Readings:
         position = combined(
             found.series, *(table.labels(column)[0][found.index] for column in roles.get("position", []))
         )
-    spare = unused_columns(table, used) + [table.file_column] * (table.file_column not in (None, *keys, *used))
+    spare = unused_columns(table, used)
+    if table.file_column is not None and table.file_column not in keys + used:
+        spare.append(table.file_column)
     return Readings(
         table.source,
         unit,

@@ -27,7 +27,7 @@ def read_factors(table: Table, given: Columns) -> Factors:
     groups, covariates = table.find_all(given.group), table.find_all(given.covariate)
     for column in set(groups) & set(covariates):
         raise table.error(f"'{table.names[column]}' cannot be both a --group and a --covariate")
-    found = {table.names[column]: _labels(table, column) for column in groups}
+    found: Factors = {table.names[column]: _labels(table, column) for column in groups}
     for column in covariates:
         found[table.names[column]] = table.numbers(column) if table.kind(column) == "number" else _labels(table, column)
     return found
@@ -48,7 +48,7 @@ def unused_note(table: Table, used: Collection[int]) -> str | None:
 
 def read_spare(table: Table, columns: list[int], readings: int) -> Factors:
     """Columns without a role, as numbers where all their cells are numbers."""
-    found = {}
+    found: Factors = {}
     for column in columns[: _MOST_SPARE_CELLS // readings]:
         kind = table.kind(column)
         if kind == "number" and column != table.file_column:

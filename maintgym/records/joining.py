@@ -36,7 +36,7 @@ def joined(files: Iterable[Table]) -> Table:
         places.append(_places(table, titles))
         check_size(sum(len(table.rows) for table in tables), len(titles))
 
-    columns, lacking = [], {}
+    columns, lacking = [], dict[int, str]()
     for column, key in enumerate(titles):
         parts: list[NDArray[Any]] = []
         for table, place in zip(tables, places, strict=True):

@@ -230,5 +230,5 @@ def _factors(series: Series, readings: Readings, owner: NDArray[np.int64], ledge
                 spare[name] = found
         given = [per_life(values[series.at], series.unit, owner)[0] for values in readings.covariates.values()]
         ledger.warnings += factors_that_matter(spare, rates, given)
-    own = {name: values[series.at] for name, values in readings.covariates.items()}
-    return covariates_of_lives(own, series.unit, owner, series.row, ledger)
+    by_row = {name: values[series.at] for name, values in readings.covariates.items()}
+    return covariates_of_lives(by_row, series.unit, owner, series.row, ledger)

@@ -208,5 +208,5 @@ def _differ_at_one_time(series: Series, own: Codes) -> bool:
     terms = 2 * (len(counts) - len(np.unique(series.unit)))
     left, rest = int(repeats.sum()) - terms, float(off @ off) - explained
     if left < 2:
-        return _scatter(series) > _WIDE * np.ptp(series.wear)
+        return bool(_scatter(series) > _WIDE * np.ptp(series.wear))
     return bool(explained > rest and fdtrc(terms, left, (explained / terms) / max(rest / left, 1e-300)) < 1e-3)

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -21,8 +21,8 @@ from maintgym.records.table import Spelling, Table
 
 T = TypeVar("T")
 
-Source = PathLike | pd.DataFrame
-Data = Source | Sequence[Source]
+Source: TypeAlias = PathLike | pd.DataFrame
+Data: TypeAlias = Source | Sequence[Source]
 
 
 def read_first(data: Data, spelling: Spelling, use: Callable[[Table], T]) -> T:

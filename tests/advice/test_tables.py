@@ -6,7 +6,9 @@ import pandas as pd
 import pytest
 
 import maintgym
+from maintgym import catalog
 from maintgym.advice.readings import read_today
+from maintgym.advice.start_states import reader_of
 from maintgym.errors import InputError
 from maintgym.records.readings import Columns
 from maintgym.records.table import Spelling
@@ -148,6 +150,14 @@ def test_time_is_the_time_passed_unless_the_rows_are_a_history(read):
     assert said(today.warnings, "--time time")
     assert len(read(table, SEAL, time="time").installations) == 1
     assert len(read(table, system({"name": "unit", "limit": 50}, fit={"time_unit": "time"})).installations) == 1
+
+
+def test_a_system_without_components_takes_a_table_too(read):
+    other = catalog.load("Production")
+    names = reader_of(other).names
+    assert latest(read(pd.DataFrame([["A", *[1] * len(names)]], columns=["site", *names]), other)) == {
+        "A": [1] * len(names)
+    }
 
 
 def test_the_history_of_several_components(read):

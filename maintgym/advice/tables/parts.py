@@ -8,6 +8,7 @@ import numpy as np
 
 from maintgym.advice.start_states import Installation, reader_of
 from maintgym.model import BaseSystem, Component, System
+from maintgym.model.fit_notes import FitNotes
 from maintgym.model.ratings import by_stage, rating_key
 from maintgym.records.gauge import Gauge
 from maintgym.records.ledger import Account
@@ -64,6 +65,17 @@ def _components(system: System) -> list[Part]:
     return [_part(name, unit) for name, unit in zip(system.component_names, system.units, strict=True)]
 
 
+@singledispatch
+def notes_of(system: BaseSystem) -> FitNotes:
+    """What the system's fit has noted; nothing if it was not fitted."""
+    return FitNotes()
+
+
+@notes_of.register
+def _component_notes(system: System) -> FitNotes:
+    return system.fit or FitNotes()
+
+
 def _part(name: str, unit: Component) -> Part:
     if unit.life:
         return Part(name)
@@ -110,9 +122,7 @@ def sole_reading(table: Table, part: Part, among: list[int]) -> int | None:
 
 def with_fitted_factors(system: BaseSystem, table: Table, given: Columns) -> Columns:
     """The user's columns, and those of the table that the system's fit had as groups or covariates."""
-    fitted = {
-        name: value for entry in (system.fit.components if system.fit else ()) for name, value in entry.at.items()
-    }
+    fitted = {name: value for entry in notes_of(system).components for name, value in entry.at.items()}
     found = {"group": table.find_all(given.group), "covariate": table.find_all(given.covariate)}
     for name, value in fitted.items():
         column = column_named(table, name)
