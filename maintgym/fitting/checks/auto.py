@@ -114,7 +114,7 @@ def _reporter(shown: bool) -> Iterator[Report]:
 def _compete(
     models: Sequence[Model], lives: Lives, data: Increments, confidence: float, report: Report
 ) -> tuple[list[Fit], list[Variant]]:
-    first = plan_trial(data, lives.gauge.limit, _FIRST_SAMPLE)
+    first = plan_trial(lives, data, _FIRST_SAMPLE)
     fitted: dict[Model, Fit] = {}
     entries = []
     for number, model in enumerate(sorted(models, key=_is_slow)):
@@ -126,7 +126,7 @@ def _compete(
     if not entries:
         return [], []
 
-    second = plan_trial(data, lives.gauge.limit, _SECOND_SAMPLE)
+    second = plan_trial(lives, data, _SECOND_SAMPLE)
     finalists, invited = [], _finalists(entries)
     for number, entry in enumerate(invited):
         report(0.5 + 0.25 * number / len(invited), f"Finalist {number + 1} of {len(invited)}: {entry.fit.model}")

@@ -21,6 +21,7 @@ from maintgym.fitting.estimation import Fit
 from maintgym.fitting.increments import Increments
 from maintgym.model.numerics import Floats
 from maintgym.records.ends import at_limit
+from maintgym.records.lives import Lives
 
 Flags = NDArray[np.bool_]
 
@@ -115,6 +116,7 @@ class Trial:
     """What a back-test asks of any model: the readings to predict, and what became of the units.
 
     Attributes:
+        limit: The wear from which a reading shows a failure.
         asked: Flags the increments at whose start a risk is stated, and `failed` those after which the unit failed.
     """
 
@@ -126,9 +128,16 @@ class Trial:
     failed: Flags
 
 
-def plan_trial(data: Increments, limit: float, size: int) -> Trial:
+def shown_limit(lives: Lives, data: Increments) -> float:
+    """The wear from which a gauge that rounds shows a failure."""
+    limit, half = lives.gauge.limit, lives.rounding / 2
+    failed = lives.wear[at_limit(lives.wear, limit)]
+    return limit if data.at_levels or not len(failed) else min(float(failed.min()) - half, limit + half)
+
+
+def plan_trial(lives: Lives, data: Increments, size: int) -> Trial:
     """The trial on about `size` of the increments."""
-    sample = Sample.of(data, size)
+    sample, limit = Sample.of(data, size), lives.gauge.limit
     tested, ahead = sample.data, _horizon(data)
     crosses = at_limit(data.wear + data.increment, limit) & ~at_limit(data.wear, limit)
     share = (limit - data.wear[crosses]) / data.increment[crosses]
@@ -144,7 +153,7 @@ def plan_trial(data: Increments, limit: float, size: int) -> Trial:
         asked &= tested.opens | (period != np.roll(period, 1))
         asked &= np.isfinite(failure) | ((until <= last_age) & (not data.at_levels))
     reach = 1.0 if crosses.any() else min(float(np.max(data.wear + data.increment)) / limit, 1.0)
-    return Trial(sample, limit, reach, ahead, asked, failed)
+    return Trial(sample, shown_limit(lives, data), reach, ahead, asked, failed)
 
 
 def _horizon(data: Increments) -> float | None:
@@ -261,7 +270,7 @@ def _wrong_increments(
                 f"{tail:.0%} should pass."
             )
     # Over a life's many small steps, a small error in each adds up to a large one.
-    mean, matters = float(scores.mean()), min(0.5, 1.25 * math.sqrt(len(np.unique(life)) / count))
+    mean, matters = float(scores.mean()), float(np.clip(1.25 * math.sqrt(len(np.unique(life)) / count), 0.15, 0.5))
     matters = max(matters, TOLERANCE * abs(float(increments.sum())) / max(float(widths.sum()), 1e-300))
     error = max(float(scores.std(ddof=1)), 1.0) / math.sqrt(count)
     if abs(mean) > matters and 2 * stdtr(3 * count, -abs(mean) / error) < _CHANCE:

@@ -48,7 +48,7 @@ class LifeTable:
 
     Attributes:
         problem: A sentence on how the lives contradict the model, or None if they do not.
-        at_most: The observed lives, if those that were ended because of their wear count as failures.
+        at_most: The observed lives, if those that may have been ended for their wear had soon failed.
         note: What the reader should know about the lives that were counted.
     """
 
@@ -89,7 +89,7 @@ class LifeTable:
                 ":",
                 where="post",
                 color="0.25",
-                label="failed or replaced",
+                label="if worn units had stayed in",
             )
         axes.set(xlim=(0, end), ylim=(-2, 102), ylabel="failed [%]")
         axes.legend(loc="best", frameon=False, fontsize="small")
@@ -112,7 +112,7 @@ def compare_lives(
         cdf: The model's probability of failing by each of some ages, and `quantile` its inverse.
         seen_between: Like `cdf`, for the earliest and the latest age at which an inexact gauge shows the failure.
         until: The last age that is tested.
-        at_most: The same lives, with those that were ended because of their wear counted as failures. Such a life
+        at_most: The same lives, with an early failure for each that may have been ended for its wear. Such a life
             would not have lasted as long as the others, so only this curve can show that lives are too long.
         note: What the reader should know about the lives that were counted.
     """

@@ -22,7 +22,7 @@ def check_wear(fit: Fit, lives: Lives, data: Increments, remedy: str = "", trial
     table = life_table(Fleet.of(fit.values, data, lives.gauge.limit), lives, data)
     test = None
     if fit.model.kind.defines("cdf"):
-        test = back_test(fit, trial or plan_trial(data, lives.gauge.limit, MOST_TESTED))
+        test = back_test(fit, trial or plan_trial(lives, data, MOST_TESTED))
     checks = judge(table, remedy, test)
     return replace(checks, verdict=" ".join([checks.verdict, *_unseen(fit, lives)]))
 

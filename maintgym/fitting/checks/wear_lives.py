@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from maintgym.fitting.checks import wording
+from maintgym.fitting.checks.back_test import shown_limit
 from maintgym.fitting.checks.life_table import LifeTable, compare_lives
 from maintgym.fitting.checks.observed import observe
 from maintgym.fitting.checks.simulation import Fleet
@@ -13,7 +14,7 @@ from maintgym.fitting.increments import Increments
 from maintgym.model.numerics import Floats
 from maintgym.records.lives import Lives
 
-_NEARLY_NEW = 0.1
+_NEARLY_NEW = 0.05
 """A unit of unknown age counts as new if it had less than this share of the limit at its first reading."""
 
 _OVERSHOOT = 0.5826
@@ -29,17 +30,27 @@ def life_table(fleet: Fleet, lives: Lives, data: Increments) -> LifeTable:
     exact = data.at_levels and np.isclose(lives.wear[~lives.past].max(), limit)
     after = np.where(ends.failed & exact, ends.by, ends.after)
     observed = observe(after, ends.by)
-    removed = ~ends.failed & (ends.kind != "running")
-    at_most = observe(after, np.where(removed, after, ends.by)) if removed.any() else None
+    usual_life = _usual_life(fleet, data, limit)
 
-    true, earliest, latest = fleet.lives(_limits(fleet, data, limit), _usual_life(fleet, data, limit))
+    # A unit may have been taken out because it was worn. It then had perhaps only half the usual time left.
+    worn = np.minimum(lives.wear[np.roll(lives.first, -1)][counted], limit)
+    removed = ~ends.failed & ((ends.kind != "running") | (worn > limit / 2)) & (after < 0.99 * observed.ages[-1])
+    left = usual_life**values.power * (1 - values.straighten(worn) / values.straighten(limit)) / 2
+    soonest = np.where(removed, (after**values.power + left) ** (1 / values.power), np.inf)
+    removed = soonest < observed.ages[-1]
+    at_most = None
+    if removed.any():
+        still = np.where(np.isfinite(soonest), np.minimum(soonest, observed.ages[-1]), after)
+        at_most = observe(still, np.where(removed, soonest, ends.by))
+
+    true, earliest, latest = fleet.lives(_limits(fleet, lives, data), usual_life)
     notes = []
     if not counted.all():
         left_out = wording.count(int((~counted).sum()), "life", "lives")
         notes.append(f"Not counted: {left_out} that began with a worn unit.")
     if removed.any():
-        replaced = wording.count(int(removed.sum()), "life", "lives")
-        notes.append(f"{replaced} ended in a replacement or repair, perhaps shortly before a failure.")
+        ended = wording.count(int(removed.sum()), "life", "lives")
+        notes.append(f"The observed ranges allow that {ended} ended shortly before a failure.")
     until = math.inf
     if values.model.conditions:
         notes.append("Both columns hold for the mix of conditions in the records.")
@@ -70,16 +81,17 @@ def _began_new(fleet: Fleet, lives: Lives) -> np.ndarray:
     return np.asarray(~repaired & ((age > 0) | (wear < _NEARLY_NEW * lives.gauge.limit + 3 * scatter)))
 
 
-def _limits(fleet: Fleet, data: Increments, limit: float) -> Floats:
+def _limits(fleet: Fleet, lives: Lives, data: Increments) -> Floats:
     """The limit, and the lowest and highest true wear at which readings usually first show a failure.
 
     One of many noisy readings crosses before the wear does. Wear that can fall may cross and return unseen.
     """
-    values = fleet.values
+    values, limit = fleet.values, lives.gauge.limit
     noise, gain = values.noise_sd, float(data.increment.mean())
     early = noise * (0.5 + math.sqrt(math.log1p(noise / gain))) if gain > 0 else noise
     late = 0.5 * noise + _OVERSHOOT * float(data.increment.std()) * values.plain.can_fall
-    return np.array([limit, max(limit - early, limit / 2), limit + late])
+    shown = shown_limit(lives, data)
+    return np.array([limit, max(min(shown, limit) - early, limit / 2), max(shown, limit) + late])
 
 
 def _usual_life(fleet: Fleet, data: Increments, limit: float) -> float:

@@ -1,0 +1,71 @@
+"""Hints appear at any size of records, and `--auto` chooses the simplest variant that predicts well."""
+
+import json
+
+import pytest
+
+import maintgym
+from experiments.fit_lookalikes import cracks, steady
+from experiments.fit_records import PLAIN, simulate
+from maintgym.cli.app import main
+from maintgym.fitting.checks.hints import find_hints
+from maintgym.fitting.increments import Increments
+
+
+def hints(records, limit=1000, process="gamma"):
+    result = maintgym.fit(records, limit, process=process, noise=False, checks=False)
+    features = ["power", "curve", "unit_effect"] + ["noise"] * (process == "wiener")
+    return {hint.feature: hint for hint in find_hints(result.best, Increments.of(result.lives), 0.0, features)}
+
+
+@pytest.mark.parametrize(
+    ("units", "steps", "feature", "truth"),
+    [
+        (3, 9, "power", {"power": 2.5}),
+        (5, 5, "unit_effect", {"unit_sigma": 1.5}),
+        (2, 10_000, "power", {"power": 1.03}),
+        (4, 5000, "unit_effect", {"unit_sigma": 0.05}),
+        (5000, 10, "power", {"power": 1.02}),
+        (5000, 10, "unit_effect", {"unit_sigma": 0.08}),
+    ],
+)
+def test_a_hint_appears_in_small_records_and_for_a_weak_feature_in_large_ones(units, steps, feature, truth):
+    assert feature in hints(simulate("gamma", PLAIN["gamma"] | truth, units, steps, 0), 1e5)
+
+
+def test_the_estimate_from_all_readings_is_near_the_true_fall_in_aic():
+    records = simulate("wiener", PLAIN["wiener"] | {"unit_sigma": 0.15}, 1000, 10, 0)
+    richer, plain = maintgym.fit(records, 1000, process="wiener", noise=False, unit_effect=True, checks=False).fits
+    assert hints(records, process="wiener")["unit_effect"].gain == pytest.approx(plain.aic - richer.aic, rel=0.25)
+
+
+@pytest.mark.parametrize("units", [3, 1000])
+def test_a_curve_is_pointed_out(units):
+    assert hints(*cracks(units, 0))["curve"].flag.startswith("--curve p")
+
+
+def test_noise_is_pointed_out():
+    assert "noise" in hints(simulate("wiener", PLAIN["wiener"] | {"noise_sd": 0.15}, 100, 20, 0), process="wiener")
+
+
+def test_many_lives_that_end_at_the_limit_give_no_false_hint():
+    assert not hints(*steady(5000, 0))
+
+
+def test_auto_prefers_the_simplest_model_on_a_tie_and_shows_progress(tmp_path, capsys):
+    steady(12, 0)[0].to_csv(tmp_path / "wear.csv", index=False)
+    options = ["--limit", "8", "--auto", "--process", "gamma", "--no-noise", "--json"]
+    assert main(["fit", str(tmp_path / "wear.csv"), *options]) == 0
+    printed = capsys.readouterr()
+    found = json.loads(printed.out)
+    assert found["fits"][0]["features"] == found["variants"][0]["features"] == []
+    assert len(found["variants"]) == 12
+    assert "Variant 1 of 12" in printed.err
+
+
+def test_auto_finds_the_curve_of_cracks_in_records_larger_than_its_samples():
+    result = maintgym.fit(*cracks(300, 0), auto=True, process="gamma", noise=False)
+    assert (result.best.model.curve, result.best.model.unit_effect) == ("paris", True)
+    assert result.best.increments == result.to_dict()["increments"] > 3000
+    assert result.best.parameters["curve_exponent"] == pytest.approx(2.6, abs=0.1)
+    assert result.checks.passed
