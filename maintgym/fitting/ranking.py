@@ -180,6 +180,8 @@ def fit(
         )
         outcome = check_wear(fits[0], lives, increments, remedy(hints, auto))
         warnings += map(str, hints)
+        if variants:  # A finalist is checked on a sample, and the chosen one now on all the records.
+            variants[0] = replace(variants[0], passed=outcome.passed)
     if 2 * (increments.increment == 0).sum() > len(increments):
         warnings.append(
             "Most increments are zero: the rate holds, but the gauge is too coarse to show the scatter. "

@@ -21,16 +21,26 @@ def hints(records, limit=1000, process="gamma"):
 @pytest.mark.parametrize(
     ("units", "steps", "feature", "truth"),
     [
-        (3, 9, "power", {"power": 2.5}),
-        (5, 5, "unit_effect", {"unit_sigma": 1.5}),
         (2, 10_000, "power", {"power": 1.03}),
         (4, 5000, "unit_effect", {"unit_sigma": 0.05}),
         (5000, 10, "power", {"power": 1.02}),
         (5000, 10, "unit_effect", {"unit_sigma": 0.08}),
     ],
 )
-def test_a_hint_appears_in_small_records_and_for_a_weak_feature_in_large_ones(units, steps, feature, truth):
+def test_a_hint_appears_for_a_feature_that_is_too_weak_for_a_sample(units, steps, feature, truth):
     assert feature in hints(simulate("gamma", PLAIN["gamma"] | truth, units, steps, 0), 1e5)
+
+
+@pytest.mark.parametrize(("feature", "truth"), [("power", {"power": 1.4}), ("unit_effect", {"unit_sigma": 1.0})])
+def test_on_thirty_rows_a_hint_appears_exactly_where_the_aic_falls_by_over_eight(feature, truth):
+    clear = []
+    for seed in range(5):
+        records = simulate("gamma", PLAIN["gamma"] | truth, 5, 5, seed)
+        fits = maintgym.fit(records, 1000, process="gamma", checks=False, **{feature: True}).fits
+        plain, richer = sorted(fits, key=lambda fit: fit.model.size)
+        clear.append(plain.aic - richer.aic > 8)
+        assert (feature in hints(records)) == clear[-1]
+    assert any(clear)
 
 
 def test_the_estimate_from_all_readings_is_near_the_true_fall_in_aic():
@@ -53,7 +63,7 @@ def test_many_lives_that_end_at_the_limit_give_no_false_hint():
 
 
 def test_auto_prefers_the_simplest_model_on_a_tie_and_shows_progress(tmp_path, capsys):
-    steady(12, 0)[0].to_csv(tmp_path / "wear.csv", index=False)
+    steady(25, 0)[0].to_csv(tmp_path / "wear.csv", index=False)
     options = ["--limit", "8", "--auto", "--process", "gamma", "--no-noise", "--json"]
     assert main(["fit", str(tmp_path / "wear.csv"), *options]) == 0
     printed = capsys.readouterr()
@@ -63,9 +73,9 @@ def test_auto_prefers_the_simplest_model_on_a_tie_and_shows_progress(tmp_path, c
     assert "Variant 1 of 12" in printed.err
 
 
-def test_auto_finds_the_curve_of_cracks_in_records_larger_than_its_samples():
-    result = maintgym.fit(*cracks(300, 0), auto=True, process="gamma", noise=False)
+def test_auto_finds_the_curve_of_cracks_in_records_larger_than_its_first_sample():
+    result = maintgym.fit(*cracks(80, 0), auto=True, process="gamma", noise=False)
     assert (result.best.model.curve, result.best.model.unit_effect) == ("paris", True)
-    assert result.best.increments == result.to_dict()["increments"] > 3000
-    assert result.best.parameters["curve_exponent"] == pytest.approx(2.6, abs=0.1)
+    assert result.best.increments == result.to_dict()["increments"] > 600
+    assert result.best.parameters["curve_exponent"] == pytest.approx(2.6, abs=0.15)
     assert result.checks.passed

@@ -33,14 +33,14 @@ def test_the_predicted_lives_are_those_of_the_fitted_process():
 
 
 def test_a_unit_is_predicted_by_a_fit_to_the_other_units():
-    records, limit = mixed_groups(5, 0, limit=60)
+    records, limit = mixed_groups(10, 0, limit=60)
     result = gamma_fit(records, limit, checks=False)
     data = Increments.of(result.lives)
-    shape, scale = gamma_fit(records[records["unit"] != 0], limit, checks=False).best.parameters.values()
+    shape, scale = gamma_fit(records[records["unit"] % 5 != 0], limit, checks=False).best.parameters.values()
     expected = stats.gamma.cdf(data.increment, shape * data.duration, scale=scale)[data.life == 0]
     pit = predict_left_out(result.best, Sample.of(data, 1000), limit, None).pit[data.life == 0]
     in_sample = result.best.values.wear.cdf(data.increment, 0, data.duration)[data.life == 0]
-    assert np.abs(pit - expected).max() < 0.02 < np.abs(in_sample - expected).mean()
+    assert np.abs(pit - expected).max() < 0.2 * np.abs(in_sample - expected).max()
 
 
 def test_cracks_fail_first_in_the_output_the_file_and_the_json(tmp_path, capsys):
