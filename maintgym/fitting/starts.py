@@ -63,8 +63,20 @@ def _traced_back(values: Values, data: Increments) -> tuple[Floats, Floats]:
     shown = data.shows_start
     wear, span = data.wear[shown], data.since[shown] ** values.power
     factor = (values.factors(data.covariates) * np.ones(len(data.starts)))[data.life[shown]]
-    factor = factor * math.exp(values.unit_sigma**2 / 2)
-    mean, variance = values.plain.moments(0.0, 1.0)
-    gained = mean * factor * span
-    error = variance * factor**2 * span + gained**2 * math.expm1(values.unit_sigma**2)
-    return values.bend(values.straighten(wear) - gained), error + (values.noise_sd / values.rate_factor(wear)) ** 2
+    scaled = values.plain.scaled_value * factor * math.exp(values.unit_sigma**2 / 2)
+    rate, variance = _moments(values, scaled)
+    gained = rate * span
+    levels = values.bend(values.straighten(wear) - gained)
+    error = variance * span + gained**2 * math.expm1(values.unit_sigma**2)
+    error += (values.noise_sd / values.rate_factor(wear)) ** 2
+    return levels, error * values.rate_factor(levels) ** 2
+
+
+def _moments(values: Values, scaled: Floats) -> tuple[Floats | float, Floats | float]:
+    """The mean and the variance of the straightened wear per unit of span, for each value of the scaled parameter."""
+    process = values.plain
+    if process.is_built_in():
+        return process.with_scaled_value(scaled).moments(0.0, 1.0)
+    mean, variance = process.moments(0.0, 1.0)  # A user's method need not take arrays.
+    factor = scaled / process.scaled_value
+    return mean * factor, variance * factor**2

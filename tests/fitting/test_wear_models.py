@@ -114,12 +114,13 @@ def test_a_random_start_has_the_textbook_intervals_and_is_the_default_if_starts_
         maintgym.fit(HEATED, 10, random_start=True, **QUICK)
 
 
-def test_a_start_is_traced_back_from_later_first_readings():
-    records = simulate("gamma", STEADY["gamma"] | {"start_sd": 0.3}, 300, 4, seed=0)
-    late = records[records["time"] > 1.5]
-    best = maintgym.fit(late, 10, start=0, random_start=True, confidence=FOUR_ERRORS, **QUICK).best
-    assert best.intervals["start_mean"][0] < 0 < best.intervals["start_mean"][1] < 0.15
-    assert 0.2 < best.intervals["start_sd"][0] < 0.3 < best.intervals["start_sd"][1] < 0.4
+@pytest.mark.parametrize("curve", [{}, VARIANTS["slowing wear"]])
+def test_a_start_is_traced_back_from_later_first_readings(curve):
+    truth = STEADY["gamma"] | curve | {"start_mean": 1.0, "start_sd": 0.15}
+    records = simulate("gamma", truth, 300, 6, seed=0)
+    best = fit_true_model("gamma", truth, records[records["time"] > 1], FOUR_ERRORS).best
+    assert 0.9 < best.intervals["start_mean"][0] < 1 < best.intervals["start_mean"][1] < 1.1
+    assert 0.08 < best.intervals["start_sd"][0] < 0.15 < best.intervals["start_sd"][1] < 0.22
 
 
 def test_each_group_gets_its_own_mean_rate_and_the_fastest_is_the_default():
