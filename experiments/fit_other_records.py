@@ -17,7 +17,7 @@ from experiments.fit_speed import measure
 from maintgym.fitting.lifetimes.laws import LAWS
 from maintgym.fitting.lifetimes.replacement import best_age
 
-REPEATS = 200
+REPEATS = 100
 MEAN_TIMES = [2.0, 4.0, 8.0, 12.0, 15.0]
 
 
@@ -53,7 +53,7 @@ def coverage() -> None:
     print(
         "| Lives | `shape` | `scale` | Best age | Fails its check | The same with 25% weak units |\n" + "|---" * 6 + "|"
     )
-    for units in 10, 30, 200:
+    for units in 15, 100:
         rows = []
         for seed in range(REPEATS):
             result: Any = maintgym.fit(lived(units, seed), process="weibull")

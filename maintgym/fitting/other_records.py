@@ -72,12 +72,13 @@ class OtherRecords:
         if len(kinds) > 1:
             first, second = (f"{signs[kind][0]} is for {kind}" for kind in kinds[:2])
             raise InputError(f"{first}, and {second}: leave one out")
-        if not kinds and names and given["limit"] is not None:
-            kinds = ["readings"]
+        wear_flag = None
+        if named is None and kinds in ([], ["readings"]):
+            wear_flag, kinds = next(iter(signs["readings"] + ["--process gamma"] * ("gamma" in names)), None), []
         limit = rating_key(given["limit"]) if isinstance(given["limit"], str) else given["limit"]
-        if isinstance(limit, str) and (kinds == ["readings"] or cells.is_number(limit)):
+        if isinstance(limit, str) and (kinds == ["readings"] or wear_flag or cells.is_number(limit)):
             raise InputError(f"--limit should be a number with a decimal point, not '{given['limit']}'")
-        request = Request(*kinds or [None], limit, given["start"], given["ratings"], given["origin"], lives)
+        request = Request(*kinds or [None], limit, given["start"], given["ratings"], given["origin"], lives, wear_flag)
         return cls(request, laws, process if kinds in ([], ["readings"]) else None, given)
 
     @property

@@ -6,9 +6,18 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from maintgym.errors import InputError
+from maintgym.model.ratings import rating_key
 from maintgym.records.lifetime_columns import LifeColumns, candidates, has_marks, names_a_life
 from maintgym.records.names import WORDS, quoted, words_of
-from maintgym.records.rating_scales import Label, are_plain, as_numbers, names_ratings, scale_of_words, written_labels
+from maintgym.records.rating_scales import (
+    SURE_NAMES,
+    Label,
+    are_plain,
+    as_numbers,
+    names_ratings,
+    scale_of_words,
+    written_labels,
+)
 from maintgym.records.readings import Columns
 from maintgym.records.roles import combined, named
 from maintgym.records.table import Table, choose
@@ -25,6 +34,7 @@ class Request:
 
     Attributes:
         kind: The kind, if a flag settles it.
+        wear_flag: A flag that is meant for wear, such as `--power`. It does not make readings of lifetimes.
         limit: The reading or the rating at which a unit fails, and `start` that of a new unit.
         ratings: The ratings from the best to the worst.
         origin: Whether a unit without a visit at the age of 0 had the best rating then.
@@ -36,6 +46,7 @@ class Request:
     ratings: str | Sequence[Label] | None = None
     origin: bool | None = None
     lives: LifeColumns = field(default_factory=LifeColumns)
+    wear_flag: str | None = None
 
     def __post_init__(self) -> None:
         choose("records", self.kind, KINDS)
@@ -44,6 +55,11 @@ class Request:
 def find_kind(table: Table, columns: Columns, request: Request) -> str:
     """The kind of the records. Where the table leaves it open, the user is asked."""
     kind = request.kind or _guess(table, columns, request)
+    if request.wear_flag and kind == "lifetimes" and request.wear_flag != "--process gamma":  # That names a life too.
+        raise table.error(
+            f"these records are lifetimes, and {request.wear_flag} is for readings of wear: leave it out, or give "
+            "--records readings"
+        )
     if kind == "readings" and request.limit is None:
         other = ". If the table has no readings of wear, give --records lifetimes or --records ratings"
         raise table.error("give --limit, the reading at which a unit fails" + other * (request.kind is None))
@@ -55,14 +71,20 @@ def _guess(table: Table, columns: Columns, request: Request) -> str:
     taken = {table.file_column, *table.selectors, *(column for names in given for column in table.find_all(names))}
     free = [column for column in range(len(table.names)) if column not in taken]
     units = table.find_all(given[-1]) or named(table, "unit", free)
-    repeats = bool(units) and combined(*(table.columns[own] for own in units)).max() < 0.75 * len(table.rows) - 1
+    unit = combined(*(table.columns[own] for own in units)) if units else np.arange(len(table.rows))
+    repeats = bool(unit.max() < 0.75 * len(table.rows) - 1)
     readings = table.find_all(columns.reading)
     rated = [column for column in readings or free if column not in units and holds_ratings(table, column)]
-    others = [column for column in free if column not in (*rated, *units) and table.kind(column) == "number"]
+
+    def changes(column: int) -> bool:
+        return not repeats or bool(combined(unit, table.columns[column]).max() > unit.max())
+
+    rated = [column for column in rated if changes(column) and not request.wear_flag]
+    rest = [column for column in free if column not in (*rated, *units)]
     if isinstance(request.limit, str) or (rated and readings):
         return "ratings"
-    may_be_lives = rated and not repeats and _SIGNS_OF_LIVES & candidates(table, others).keys()
-    if rated and not may_be_lives and not _has_other_reading(table, others, rated, request):
+    may_be_lives = rated and not repeats and {"status", "failures", "last_working"} & candidates(table, rest).keys()
+    if rated and not may_be_lives and not _has_other_reading(table, list(filter(changes, rest)), rated, request):
         return "ratings"
     if not readings and _holds_lives(table, columns, request, [own for own in free if own not in units], repeats):
         return "lifetimes"
@@ -81,15 +103,17 @@ def holds_ratings(table: Table, column: int) -> bool:
         seen = seen[~np.isnan(seen)]
         return len(seen) >= 3 and not (seen % 1).any() and bool(np.ptp(seen) < _MOST_GUESSED_RATINGS)
     scale = scale_of_words(labels)
-    return bool(scale and (scale.directed or named_so)) or bool(words_of(table.names[column]) & {"rating", "condition"})
+    return bool(scale and (scale.directed or named_so)) or bool(words_of(table.names[column]) & SURE_NAMES)
 
 
 def _has_other_reading(table: Table, others: list[int], rated: list[int], request: Request) -> bool:
     """Whether a column of measurements stands beside the ratings, and the limit is meant for it."""
-    if request.limit is None or not (measured := [own for own in others if own not in named(table, "time", others)]):
+    numeric = [column for column in others if table.kind(column) == "number"]
+    measured = [own for own in numeric if not words_of(table.names[own]) & WORDS["time"]]
+    if request.limit is None or not measured:
         return False
-    labels = [label for column in rated for label in written_labels(table, column)]
-    if f"{request.limit:g}" not in labels:
+    keys = [rating_key(label) for column in rated for label in written_labels(table, column)]
+    if request.limit not in keys or not any(words_of(table.names[column]) & SURE_NAMES for column in rated):
         return True
     if found := named(table, "reading", measured):
         raise table.error(

@@ -19,7 +19,8 @@ MOST_RATINGS = 25
 
 Label = float | str
 
-_NAMES = {"rating", "ratings", "grade", "condition", "state", "stage", "class", "nbi", "zustand", "zustandsnote"}
+SURE_NAMES = frozenset(["rating", "ratings", "condition", "cond", "nbi", "zustand", "zustandsnote", "zustandsklasse"])
+_NAMES = SURE_NAMES | {"grade", "state", "stage", "class", "score", "cs", "deck", "superstructure", "substructure"}
 _WORDS = (
     *("new", "excellent", "very good", "good", "satisfactory", "fair", "poor", "very poor"),
     *("serious", "severe", "critical", "imminent failure", "failed"),

@@ -132,6 +132,17 @@ def test_two_populations_fail_the_check_and_their_column_is_named(tmp_path):
     assert note.estimate["slope.maker=b"] == pytest.approx(math.log(5), abs=0.06)
 
 
+def test_a_wrong_hazard_fails_the_check_although_few_units_fail():
+    weak = 30 * np.random.default_rng(0).weibull(1.5, 60)
+    table = pd.DataFrame({"hours": [*weak, 1000], "failed": [1] * 60 + [0], "count": [1] * 60 + [20_000]})
+    assert "units failed, and it predicts" in maintgym.fit(table).checks.verdict
+
+
+def test_ages_in_whole_years_pass_the_check():
+    years = (8 * np.random.default_rng(0).weibull(4, 400)).round()
+    assert maintgym.fit(pd.DataFrame({"life": years}), process="weibull").checks.passed
+
+
 def test_the_best_age_meets_the_condition_of_barlow_and_proschan():
     age, rate = best_age(LAWS["weibull"], 1000, 2.5, 1, 5)
     hazard, failed = 2.5 / 1000 * (age / 1000) ** 1.5, -math.expm1(-((age / 1000) ** 2.5))
@@ -197,6 +208,9 @@ def test_lives_without_scatter_are_refused(table):
 def test_flags_of_another_kind_are_refused():
     with pytest.raises(InputError, match="--process weibull is for lifetimes, and --power is for readings"):
         maintgym.fit(censored(), process="weibull", power=True)
+    with pytest.raises(InputError, match="these records are lifetimes, and --power is for readings"):
+        maintgym.fit(censored(), 1, power=True)
+    assert maintgym.fit(censored(), 1, process="gamma").best.process == "gamma-life"
 
 
 def test_the_command_fits_truncated_lifetimes_that_were_once_read_as_wear(tmp_path):

@@ -231,6 +231,7 @@ def test_readings_are_not_taken_for_another_kind():
         {"unit": unit, "time": time, "wear": time, "status": np.where(event, "failed", "ok")},
         {"unit": unit, "time": time, "condition": time * 1.3},
         {"unit": unit, "time": time, "wear": time * 1.3, "grade": np.tile([1, 2, 3], 4)},
+        {"unit": unit, "time": time, "vibration": time * 1.3, "class": np.tile([7, 8, 9], 4)},
         {"hours": np.arange(12), "vibration": np.arange(12) * 1.3, "event": event},
         {"hours": np.arange(12), "left": np.arange(12) * 1.3, "right": np.arange(12) * 1.4},
         {"hours": np.arange(12), "min": np.arange(12) * 1.3, "n": np.arange(12) % 5},

@@ -12,7 +12,7 @@ from maintgym.fitting.checks.life_table import LifeTable
 from maintgym.fitting.checks.verdict import judge
 from maintgym.fitting.clock_speeds import ClockSpeeds, refuse_idle_conditions, unused_effects
 from maintgym.fitting.conditions import Setting, condition_warnings
-from maintgym.fitting.lifetimes.checking import expected_failures, life_table, on_one_clock
+from maintgym.fitting.lifetimes.checking import as_hazards, failures_between, life_table, on_one_clock
 from maintgym.fitting.lifetimes.laws import LAWS, Law
 from maintgym.fitting.lifetimes.likelihood import LifeData, at_reference, unpack
 from maintgym.fitting.lifetimes.result import LifetimeResult
@@ -55,6 +55,7 @@ def fit_lifetimes(
     ranking = ranked(fits)
     best, law = ranking[0], LAWS[ranking[0].process]
     notes = [*records.notes, *speeds.notes()]
+    notes += [f"{name} was not fitted: its likelihood has no maximum here." for name in found if not found[name]]
     if best.aic > min(fit.aic for fit in fits):
         notes.append(f"No law has an AIC lower by {CLEAR_GAIN:g}, so the customary {best.process} law stays first.")
 
@@ -68,13 +69,11 @@ def fit_lifetimes(
         if own.problem and not table.problem:
             table = replace(table, problem=f"With {setting}: {own.problem}")
 
-    failed = lives.count * np.isfinite(lives.by)
     warnings = [
         *records.warnings,
-        *(f"{name} was not fitted: its likelihood has no maximum here." for name, fit in found.items() if not fit),
         *_cautions(lives, table, law),
         *condition_warnings(speeds.conditions, at),
-        *unused_effects(records.spare, failed, expected_failures(alike, law, scale, shape), "The lives"),
+        *unused_effects(records.spare, *failures_between(as_hazards(alike, law, scale, shape)), "The lives"),
     ]
     return LifetimeResult(
         fits=ranking,
