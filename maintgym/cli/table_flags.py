@@ -26,7 +26,7 @@ CovariateFlag = Annotated[list[str] | None, _column("of a number on which wear d
 ResetsFlag = Annotated[bool, flag("Whether a sharp fall in wear is a replacement. By default it is.")]
 LayoutFlag = Annotated[str | None, flag("The table's layout.", metavar="long|wide|time-per-unit|pairs")]
 HeaderFlag = Annotated[int | None, flag("The row of column names; 0 if there is none.", metavar="ROW")]
-SheetFlag = Annotated[str | None, flag("The sheet of a workbook.")]
+SheetFlag = Annotated[str | None, flag("The sheet of a workbook; or several, as in A,B or all.")]
 EncodingFlag = Annotated[str | None, flag("The encoding of a text file, such as cp1251.")]
 DecimalFlag = Annotated[str | None, flag("The decimal mark.", metavar="point|comma")]
 DatesFlag = Annotated[

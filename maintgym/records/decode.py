@@ -163,10 +163,13 @@ def _sheets(content: bytes, wanted: str | None) -> Iterator[Grid]:
         with warnings.catch_warnings(action="ignore"):  # About styles and extensions, which do not matter here.
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
         sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-        if wanted is not None:
-            sheets = [sheet for sheet in book.worksheets if sheet.title.casefold() == wanted.casefold()]
-            if not sheets:
-                raise InputError(f"there is no sheet '{wanted}'; {suggest(wanted, book.sheetnames)}")
+        titled = {sheet.title.casefold(): sheet for sheet in book.worksheets}
+        if wanted is not None and (wanted.casefold() != "all" or "all" in titled):
+            names = [wanted] if wanted.casefold() in titled else [name.strip() for name in wanted.split(",")]
+            for name in names:
+                if name.casefold() not in titled:
+                    raise InputError(f"there is no sheet '{name}'; {suggest(name, book.sheetnames)}")
+            sheets = [titled[name.casefold()] for name in names]
         if not sheets:
             raise InputError("the workbook has no visible sheet")
         for sheet in sheets:

@@ -49,6 +49,11 @@ def find_body(grid: Grid, header: int | None, ledger: Ledger) -> tuple[list[str]
         if header is None and all(cells.is_number(name) for name in names) and not _are_times(names, head[at + 1 :]):
             raise InputError(f"the first row has numbers only: {NO_HEADER}")
         units = int(at + 1 < len(head) and _is_units(head[at + 1], head[at + 2 :]))
+        if (stray := _data_above(head, at, at + 1 + units)) is not None:
+            raise InputError(
+                f"row {rows[stray] + 1} looks like data, but row {rows[at] + 1} below it looks like the column names: "
+                "give the row of names with --header, and put each table into a file of its own"
+            )
         ledger.leave(rows[:at] + 1, "above the column names")
         ledger.leave(rows[at : at + 1] + 1, "column names")
         ledger.leave(rows[at + 1 : at + 1 + units] + 1, "units of measure")
@@ -164,6 +169,20 @@ def _header(head: list[list[str]], rows: Rows) -> int:
 
     # Of rows that are alike, the first is taken. Then a row of data with text in it is refused, and never lost.
     return max(named, key=merit)
+
+
+def _data_above(head: list[list[str]], names: int, body: int) -> int | None:
+    """A row above the column names that has values where the rows of data have them. One detail of an export may."""
+
+    def shape(row: list[str]) -> list[bool | None]:
+        return [is_value(word) if word else None for word in row]
+
+    shapes = [shape(row) for row in head[body : body + 5] if any(map(is_value, row))]
+    found = [index for index in range(names) if shape(head[index]) in shapes]
+    if not found or sum(map(is_value, head[found[0]])) > 1:
+        return next(iter(found), None)
+    headed = found[0] > 0 and [bool(word) for word in head[found[0] - 1]] == [bool(word) for word in head[found[0]]]
+    return found[0] if headed and len(found) > 1 else None
 
 
 def _has_no_reading(row: list[str]) -> bool:

@@ -77,7 +77,8 @@ def _places(table: Table, titles: dict[tuple[str, int], str]) -> dict[tuple[str,
 def _labels(sources: list[str]) -> NDArray[np.object_]:
     """The shortest names that tell the files apart."""
     paths = [Path(source.partition(", sheet '")[0]) for source in sources]
-    for names in [path.stem for path in paths], [path.parent.name for path in paths]:
+    sheets = [source.partition(", sheet '")[2].removesuffix("'") for source in sources]
+    for names in [path.stem for path in paths], sheets, [path.parent.name for path in paths]:
         if len({name.casefold() for name in names} - {""}) == len(paths):
             return np.array(names, dtype=object)
     return np.array(sources, dtype=object)

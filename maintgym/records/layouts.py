@@ -12,14 +12,14 @@ from maintgym.records import cells
 from maintgym.records.clocks import Clock, read_clock
 from maintgym.records.header import NO_HEADER
 from maintgym.records.ledger import Ledger
-from maintgym.records.names import WORDS, plain_name, quoted, vocabulary, words_of
+from maintgym.records.names import CONDITION_WORDS, WORDS, plain_name, quoted, vocabulary, words_of
 from maintgym.records.roles import is_distinct, named
 from maintgym.records.table import Table
 
 _SUMMARIES = vocabulary(
     "mean average avg median min max minimum maximum sd std stdev total sum limit threshold nominal"
 )
-_CONDITIONS = vocabulary("temperature temp load stress humidity pressure speed rpm voltage ambient index unnamed row")
+_CONDITIONS = CONDITION_WORDS | {"index", "unnamed", "row"}
 _STAGES = vocabulary("start end begin from to since until last next total installed previous min max")
 _COUNTER = re.compile(r"column 1|unnamed: 0|#|(row ?)?(no|nr|number)\.?|row|index", re.I)
 

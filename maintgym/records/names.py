@@ -30,6 +30,7 @@ WORDS = {
 POSITION_WORDS = frozenset(
     ["position", "pos", "location", "point", "spot", "side", "clock", "orientation", "cml", "tml", "messstelle"]
 )
+CONDITION_WORDS = vocabulary("temperature temp load stress humidity pressure speed rpm voltage ambient")
 FAILED_WORDS = ("failed", "broken", "down")
 """What may stand in place of a reading of a unit that has failed."""
 
@@ -37,7 +38,9 @@ FAILED_WORDS = ("failed", "broken", "down")
 def plain_name(name: str) -> str:
     """A column's name as lower-case words, without a unit in brackets."""
     name = re.sub(r"(?<=\S)\s*[(\[].*?[)\]]", "", cells.text(name))
-    return " ".join(re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z][a-zD])", " ", name).casefold()))
+    return " ".join(
+        re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z][a-zD])|(?<=[a-z]{3})(?=[A-Z]$)", " ", name).casefold())
+    )
 
 
 def words_of(name: str) -> set[str]:

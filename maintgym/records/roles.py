@@ -1,5 +1,6 @@
 """Which column is the time, the unit or the reading. A name proposes, and the data must agree."""
 
+import re
 from itertools import combinations
 
 import numpy as np
@@ -7,7 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from maintgym.model.numerics import Floats
-from maintgym.records.names import WORDS, as_argument, quoted, words_of
+from maintgym.records import cells
+from maintgym.records.names import CONDITION_WORDS, WORDS, as_argument, quoted, words_of
 from maintgym.records.table import Table
 
 Codes = NDArray[np.int64]
@@ -64,7 +66,10 @@ def filled_down(table: Table, column: int) -> tuple[Codes, list[str], NDArray[np
 
 def unit_by_name(table: Table, among: list[int], times: Floats) -> list[int]:
     """The columns that name the unit: one, or two if only together they tell the units apart."""
+    # Neither "cell temperature" nor "pump flow" with its fractions is a name.
+    among = [column for column in among if not words_of(table.names[column]) & CONDITION_WORDS]
     found = named(table, "unit", among)
+    found = [own for own in found if words_of(table.names[own]) <= WORDS["unit"] or not _has_fractions(table, own)]
     if len(found) < 2:
         return found
     # Neither a row counter nor a unit of measure tells one unit from another.
@@ -84,6 +89,20 @@ def unit_by_name(table: Table, among: list[int], times: Floats) -> list[int]:
             return list(pair)
     both = as_argument(",".join(table.names[column] for column in found[:2]))
     return [only(table, "unit", found, f", or with --unit {both} if they name it together")]
+
+
+def _has_fractions(table: Table, column: int) -> bool:
+    """Whether a column holds measurements: most of its cells differ, and are numbers with fractions."""
+    sample = [cells.text(cell) for cell in table.columns[column][:200]]
+    fractions = {word for word in sample if re.fullmatch(r"-?\d+[.,]\d*[1-9]\d*", word)}
+    return 2 * len(fractions) > len(sample)
+
+
+def is_one_path(times: Floats, values: Floats) -> bool:
+    """Whether readings follow each other so closely that they must be one unit's, and not one each of many."""
+    gains = np.diff(values[np.argsort(times, kind="stable")])
+    gains = gains[~np.isnan(gains)]
+    return len(gains) >= 8 and len(np.unique(times)) == len(times) and bool((gains > 0).all() or (gains < 0).all())
 
 
 def unit_by_order(table: Table, times: Floats, readings: list[int], candidates: list[int]) -> list[int]:

@@ -12,6 +12,7 @@ from maintgym.records.roles import (
     combined,
     filled_down,
     is_distinct,
+    is_one_path,
     moves_with_time,
     named,
     only,
@@ -145,8 +146,11 @@ class Search:
         if len(named(table, "unit", among)) > 1 and self._looks_wide():
             return  # Pump 1, pump 2 and so on.
         found = unit_by_name(table, among, clock.times)
+        known = roles.get("reading") or named(table, "reading", numeric)
+        counts_rows = len(found) == len(known) == 1 and is_distinct(table, found[0])
+        if counts_rows and is_one_path(clock.times, table.readings(known[0])[0]):
+            return  # These are the numbers of samples from one unit.
         if not found:
-            known = roles.get("reading") or named(table, "reading", numeric)
             if len(known) == 1 or len(numeric) <= 2 or "reading" in roles:
                 readings = known[:1] if "reading" in roles else known or numeric
                 found = unit_by_order(table, clock.times, readings, sorted(among, key=numeric.__contains__))
@@ -188,7 +192,8 @@ class Search:
         if len(numeric) > 1:  # A "stress level" that each unit keeps is no reading.
             numeric = [c for c in numeric if combined(unit, table.columns[c]).max() > unit.max()] or numeric
         found = named(table, "reading", numeric + self.free("empty")) or named(table, "reading", self.free("text"))
-        guessed = found or layouts.series_columns(table, numeric)
+        clocks = named(table, "time", numeric) if len(numeric) > 1 else []
+        guessed = found or layouts.series_columns(table, [column for column in numeric if column not in clocks])
         if len(guessed) > 1 and self.given.worst is not None and layouts.are_alike(table, guessed):
             return guessed
         column = only(table, "reading", guessed, ", or give --worst if they are positions on one unit" * bool(guessed))

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import chain
 from typing import TypeAlias, TypeVar
 
 import numpy as np
@@ -28,11 +29,18 @@ Data: TypeAlias = Source | Sequence[Source]
 def read_first(data: Data, spelling: Spelling, use: Callable[[Table], T]) -> T:
     """What `use` makes of a file, a DataFrame or a list of those; of a workbook, of the first sheet that it accepts.
 
-    Several files become one table. Of each workbook among them, the largest sheet is read.
+    Several files become one table. Of each workbook among them, the largest sheet is read. Sheets that the user
+    names count as files.
     """
     sources = [data] if isinstance(data, str | os.PathLike | pd.DataFrame) else list(data)
     if not sources:
         raise InputError("there is no file to read")
+    if spelling.sheet is not None:
+        sheets = (build() for source in sources for size, build in _tables(source, spelling) if size)
+        first, second = next(sheets, None), next(sheets, None)
+        if first is None:
+            raise InputError(f"{sources[0]}: the sheet is empty")
+        return use(selected(first if second is None else joined(chain([first, second], sheets))))
     if len(sources) > 1:
         return use(selected(joined(_largest(source, spelling) for source in sources)))
     complaints = []
@@ -82,7 +90,8 @@ def _from_grid(path: str, grid: Grid, spelling: Spelling) -> Table:
     ledger = Ledger([source], [len(grid.cells)], [grid.note] if grid.note else [])
     if grid.other_sheets and not spelling.sheet:
         ledger.notes.append(
-            f"The sheet '{grid.sheet}' was read, and not {quoted(grid.other_sheets)}; --sheet names another."
+            f"The sheet '{grid.sheet}' was read, and not {quoted(grid.other_sheets)}. "
+            "Give --sheet A,B for others, or --sheet all."
         )
     try:
         names, rows = find_body(grid, spelling.header, ledger)

@@ -119,6 +119,12 @@ def test_times_are_converted_to_the_systems_unit_or_get_a_warning(read):
     assert said(read(HISTORY, system(fit={"time_unit": "cycles"})).warnings, "fitted to times in 'cycles'")
 
 
+def test_of_two_clocks_that_of_the_fit_is_read(read):
+    table = "pump,date,cycles,wall\nA,2024-01-01,0,12\nA,2024-01-11,500,11\n"
+    for unit, age in ("cycles", 500), ("days", 10):
+        assert read(table, system(fit={"time_unit": unit})).installations[0].ages == [age]
+
+
 def test_calendar_years_are_no_ages(read):
     [one] = read("pump,year,wall\nA,2024,9\n", system(fit={"time_unit": "year"})).installations
     assert one.ages is None

@@ -53,6 +53,31 @@ def test_units_are_named_after_their_files_columns_or_cells(save):
     assert set(lives(SITES, unit="site,unit").unit) == {"N / 1", "N / 2", "S / 1", "S / 2"}
 
 
+def test_sheets_count_as_files(tmp_path):
+    with pd.ExcelWriter(tmp_path / "cells.xlsx") as book:
+        for name, rows in zip("ABCD", UNITS, strict=True):
+            rows.to_excel(book, sheet_name=name, index=False)
+    assert said(lives(tmp_path / "cells.xlsx").notes, "and not 'B', 'C', 'D'")
+    assert paths(lives(tmp_path / "cells.xlsx", sheet="all")) == CLEAN
+    assert lives(tmp_path / "cells.xlsx", sheet="b, d").unit.tolist() == ["B", "D"]
+
+
+@pytest.mark.parametrize(
+    "other", [{"sample": range(10)}, {"cell temperature": [24, 25] * 5}, {"pump flow": np.arange(10) * 0.37 + 0.01}]
+)
+def test_a_name_alone_does_not_make_a_column_the_unit(other):
+    found = lives(UNITS[0].assign(**other))
+    assert paths(found) == paths(lives(UNITS[0]))
+    assert found.account.unused_columns == tuple(other)
+
+
+def test_rows_of_data_above_a_second_header_are_not_passed_over(save):
+    stacked = "Pump A\nhours,wear\n0,0\n1,.5\n2,1.1\n\nPump B\nhours,wear\n0,0\n1,.7\n2,1.2\n3,1.9\n4,2.5\n"
+    with pytest.raises(InputError, match=r"row 3 looks like data.*--header"):
+        lives(save(stacked))
+    assert left_out(lives(save(stacked), header=8).account)["above the column names"] == [1, 2, 3, 4, 5, 7]
+
+
 def test_files_that_go_on_from_each_other_are_one_units(save):
     files = [save(UNITS[0][:5], "a.csv"), save(UNITS[0][5:], "b.csv")]
     assert paths(lives(files)) == paths(lives(UNITS[0]))

@@ -8,6 +8,7 @@ import numpy as np
 from maintgym.advice.start_states import History, Installation
 from maintgym.advice.tables.parts import Part, Today, check_count, own_column
 from maintgym.advice.tables.snapshot import Snapshot
+from maintgym.records.clocks import spread_date
 from maintgym.records.columns import find_readings, has_units_side_by_side
 from maintgym.records.current import CurrentLife, current_lives
 from maintgym.records.gauge import Gauge
@@ -71,7 +72,7 @@ def read_history(found: Snapshot, time_unit: str, resets: bool) -> Today:
     table, ledger = found.table, found.table.ledger.copy()
     ledger.unused_columns = list(table.names)
     lives, used, time_name = [], [], ""
-    sources, besides = _sources(found)
+    sources, besides = _sources(found, _with_fitted_time(found, time_unit))
     for part, (own, given) in zip(found.parts, sources, strict=True):
         readings = find_readings(replace(own, ledger=ledger), given)
         check_count(table, len(readings.unit_names))
@@ -100,9 +101,19 @@ def read_history(found: Snapshot, time_unit: str, resets: bool) -> Today:
     return Today(installations, notes, list(dict.fromkeys(ledger.warnings)), account)
 
 
-def _sources(found: Snapshot) -> tuple[list[tuple[Table, Columns]], list[str]]:
+def _with_fitted_time(found: Snapshot, time_unit: str) -> Columns:
+    """The user's columns. Of several clocks, that of the fit is taken."""
+    table, clocks = found.table, _clocks(found)
+    units = {column: "days" if table.kind(column) == "date" else plain_name(table.names[column]) for column in clocks}
+    fitted = [column for column in clocks if units[column] == plain_name(time_unit)]
+    if found.given.time or len(clocks) < 2 or len(fitted) != 1 or spread_date(table, clocks):
+        return found.given
+    return replace(found.given, time=[table.names[fitted[0]]])
+
+
+def _sources(found: Snapshot, given: Columns) -> tuple[list[tuple[Table, Columns]], list[str]]:
     """For each part, the rows and the columns that hold its readings; and the columns that serve to tell them."""
-    table, given, parts = found.table, found.given, found.parts
+    table, parts = found.table, found.parts
     if len(parts) == 1:
         own = found.readings[0]
         by_name = own == [own_column(table, parts[0])] and table.kind(own[0]) == "number" and bool(found.labels)
