@@ -150,10 +150,9 @@ class Search:
         counts_rows = len(found) == len(known) == 1 and is_distinct(table, found[0])
         if counts_rows and is_one_path(clock.times, table.readings(known[0])[0]):
             return  # These are the numbers of samples from one unit.
-        if not found:
-            if len(known) == 1 or len(numeric) <= 2 or "reading" in roles:
-                readings = known[:1] if "reading" in roles else known or numeric
-                found = unit_by_order(table, clock.times, readings, sorted(among, key=numeric.__contains__))
+        if not found and (len(known) == 1 or len(numeric) <= 2 or "reading" in roles):
+            readings = known[:1] if "reading" in roles else known or numeric
+            found = unit_by_order(table, clock.times, readings, sorted(among, key=numeric.__contains__))
         if found:
             roles["unit"] = found
 
