@@ -192,9 +192,15 @@ def find_conditions(
     if np.linalg.matrix_rank((terms - terms.mean(axis=0)) / terms.std(axis=0), tol=1e-6) < terms.shape[1]:
         columns = " and ".join(f"'{column}'" for column in covariates)
         raise InputError(f"{columns} change together in these records, so their effects cannot be told apart: drop one")
-    fastest = int(np.argmax(terms @ crude_effects(terms, gains, spans)))
+    effects = crude_effects(terms, gains, spans)
+    fastest = int(np.argmax(terms @ effects))
     references = {column: values[fastest : fastest + 1].tolist()[0] for column, values in covariates.items()} | setting
-    return tuple(replace(condition, reference=references[condition.column]) for condition in conditions)
+    found = tuple(replace(condition, reference=references[condition.column]) for condition in conditions)
+    if setting and not np.abs(design(found, covariates) @ effects).min() < math.log(1e15):
+        raise InputError(
+            "--at lies so far from the records that the rate would differ by over 1e15 times: check its unit"
+        )
+    return found
 
 
 def _column_named(name: str, columns: Collection[str], flag: str) -> str:

@@ -244,10 +244,10 @@ def _of_plain_wear(
 
     def given(effect: Floats) -> Floats:
         """The log-likelihood of each life, given the unit effect on its scaled parameter."""
-        factor = usual * effect
-        if by_totals:
-            return of_totals(factor) + remainder
-        scaled = process.scaled_value * factor[data.life] if model.unit_effect or model.conditions else None
+        return of_totals(usual * effect) + remainder if by_totals else of_increments(usual * effect)
+
+    def of_increments(factor: Floats) -> Floats:
+        scaled = process.scaled_value * factor[data.life] if factor is not ones else None
         if not model.filtered:
             return data.per_life(evaluate(process, "log_density", increment, data.wear, span, scaled=scaled))
         from maintgym.fitting.filtering import filter_lives  # Plain fits need not load numba.
@@ -255,11 +255,11 @@ def _of_plain_wear(
         form = (process if scaled is None else process.with_scaled_value(scaled)).density_form(span)
         return filter_lives(form, increment, damage_variance, data, noise_before, noise)
 
+    if values.unit_sigma < 1e-8:
+        return float(of_increments(usual).sum())
     by_totals = process.total_is_sufficient and not model.filtered
     if by_totals:  # How a life's total is shared between its increments does not depend on the factor.
-        remainder = data.per_life(evaluate(process, "log_density", increment, data.wear, span)) - of_totals(ones)
-    if values.unit_sigma < 1e-8:
-        return float(given(ones).sum())
+        remainder = of_increments(usual) - of_totals(usual)
     if process.defines("from_moments"):
         mean, variance = process.with_scaled_value(process.scaled_value * usual).moments(0.0, 1.0)
         expected = mean * life_span

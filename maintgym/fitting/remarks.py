@@ -61,6 +61,6 @@ def _rates(values: Values, data: Increments) -> str:
         parts.append(f"{rate * factors[index]:.4g} at {setting}")
     forms = ", ".join(f"'{one.column}' ({_FORMS.get(one.form, one.form)})" for one in conditions)
     unit = "a median unit" if values.model.unit_effect else "a unit"
-    when = " when new" if values.model.curve else ""
+    when = " when new" if values.wear.depends_on_wear() else ""
     clock = f"age ** {values.power:.3g}" if values.model.power else "time"
     return f"The rate depends on {forms}. The mean wear of {unit}{when}, per unit of {clock}, is {', '.join(parts)}."

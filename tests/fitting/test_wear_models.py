@@ -160,6 +160,14 @@ def test_a_covariate_agrees_with_a_direct_fit(form, name, stress):
     assert any("=20 is an extrapolation: the records run from 40 to 80" in warning for warning in result.warnings)
 
 
+@pytest.mark.parametrize("unit_effect", [False, True])
+def test_a_coefficient_and_its_interval_do_not_depend_on_the_chosen_value(unit_effect):
+    options = QUICK | {"covariate": "temperature", "unit_effect": unit_effect}
+    near, far = (maintgym.fit(HEATED, 10, at={"temperature": value}, **options).best for value in (60, -1400))
+    assert far.model.unit_effect == unit_effect
+    assert far.intervals["temperature_slope"] == pytest.approx(near.intervals["temperature_slope"], rel=1e-3)
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -169,6 +177,7 @@ def test_a_covariate_agrees_with_a_direct_fit(form, name, stress):
         ({"group": "site", "at": ["site=A", "site=B"]}, "twice"),
         ({"covariate": "temperature:arrhenius", "at": "temperature=-300"}, "above -273.15"),
         ({"covariate": "temperature", "at": "temperature=nan"}, "should be a number"),
+        ({"covariate": "temperature", "at": "temperature=1e5"}, "so far from the records"),
         ({"covariate": "site:power"}, "needs numbers"),
         ({"covariate": "cold:power"}, "needs values above 0"),
         ({"covariate": "temperature,cold"}, "cannot be told apart"),
