@@ -49,7 +49,7 @@ def verdicts(repeats: int, first_seed: int) -> None:
     """The percentage of data sets in which the model fails its checks."""
     for title, cases in ("True model", TRUE_MODELS), ("Wrong model", WRONG_MODELS):
         print(f"\n| {title} | " + " | ".join(f"{units} units" for units in UNITS) + " |\n|---|" + "--:|" * len(UNITS))
-        count = repeats if cases is TRUE_MODELS else repeats // 2
+        count = repeats if cases is TRUE_MODELS else max(2 * repeats // 5, 1)
         for name, (draw, options) in cases.items():
             shares = []
             for units in UNITS:
@@ -83,7 +83,7 @@ def main() -> None:
     """Run one part."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", nargs="?", default="verdicts", choices=["verdicts", "auto", "hints"])
-    parser.add_argument("--repeats", type=int, default=50, help="Data sets per true model; a wrong one gets half.")
+    parser.add_argument("--repeats", type=int, default=25, help="Data sets per true model; a wrong one gets 40%%.")
     parser.add_argument("--seed", type=int, default=1000, help="The first seed.")
     given = parser.parse_args()
     {"verdicts": partial(verdicts, given.repeats), "auto": auto, "hints": hints}[given.part](given.seed)

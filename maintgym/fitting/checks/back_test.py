@@ -263,10 +263,11 @@ def _wrong_increments(
     if count < 3:
         return
     for tail, factor in _TAILS.items():
-        above = int((scores > ndtri(1 - tail)).sum())
+        # Where the predictions are very sharp, even the rounding of a time passes the bound by a trifle.
+        above = int(((scores - ndtri(1 - tail)) * widths > TOLERANCE / 2 * np.abs(increments)).sum())
         if above > factor * tail * count and bdtrc(above - 1, count, tail) < _CHANCE:
             yield (
-                f"{place}, the increments are far above the model's: {above:,} of {count:,} passed a bound that "
+                f"{place}, the increments are far above the model's: {above:,} of {count:,} clearly passed a bound that "
                 f"{tail:.0%} should pass."
             )
     # Over a life's many small steps, a small error in each adds up to a large one.

@@ -106,6 +106,14 @@ def groups_tested_for_different_times():
     return records.query("site == 'cold' or time < 6"), limit, {"process": "gamma", "group": "site"}
 
 
+def cracks_with_rounded_times():
+    lengths = np.arange(10.0, 51)
+    speeds = np.random.default_rng(0).lognormal(0, 0.12, (12, 1))
+    times = (1400 * (10**-0.5 - lengths**-0.5) * speeds).round(1)
+    records = pd.DataFrame({"unit": np.arange(12).repeat(41), "cycles": times.ravel(), "crack": [*lengths] * 12})
+    return records, 50, {"process": "gamma", "curve": "paris", "unit_effect": True}
+
+
 def one_unit():
     return *steady(1, 0), {}
 
@@ -116,7 +124,15 @@ def many_units():
 
 @pytest.mark.parametrize(
     "case",
-    [taken_out_when_worn, read_at_fixed_levels, coarse_gauge, groups_tested_for_different_times, one_unit, many_units],
+    [
+        taken_out_when_worn,
+        read_at_fixed_levels,
+        coarse_gauge,
+        cracks_with_rounded_times,
+        groups_tested_for_different_times,
+        one_unit,
+        many_units,
+    ],
 )
 def test_a_true_model_passes(case):
     records, limit, options = case()
