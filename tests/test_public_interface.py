@@ -41,8 +41,8 @@ NAMES = {
     "maintgym_agents.exact": "Optimal",
     "maintgym_agents.planning": "Lookahead Relaxation Rollout",
     "maintgym_agents.rules": """
-        Opportunistic Parameter Periodic PeriodicInspection Rule RuleAgent RunToFailure Stage Threshold function_rule
-        make_rule pointer tune
+        Opportunistic Parameter Periodic PeriodicInspection Risk Rule RuleAgent RunToFailure Stage Threshold
+        function_rule make_rule pointer tune
     """,
     "maintgym_agents.sb3": "PPO SB3DQN",
     "maintgym_agents.sources": """
@@ -97,6 +97,7 @@ SETTINGS = {
     "ppo": "entropy learning_rate steps trace width",
     "q-learning": "bins discount epsilon forgetting optimism preset step_size steps",
     "relaxation": "effort memory tune",
+    "risk": "effort parameters tune",
     "rollout": "base base_settings confidence depth runs",
     "run-to-failure": "effort parameters tune",
     "sb3-dqn": "learning_rate return_steps steps width",

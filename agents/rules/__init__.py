@@ -2,7 +2,7 @@
 
 from maintgym.engine.api import Stage, pointer
 
-from .agents import Opportunistic, Periodic, PeriodicInspection, RuleAgent, RunToFailure, Threshold
+from .agents import Opportunistic, Periodic, PeriodicInspection, Risk, RuleAgent, RunToFailure, Threshold
 from .functions import function_rule
 from .parameters import Parameter
 from .rule import Rule, make_rule
@@ -13,6 +13,7 @@ __all__ = [
     "Parameter",
     "Periodic",
     "PeriodicInspection",
+    "Risk",
     "Rule",
     "RuleAgent",
     "RunToFailure",

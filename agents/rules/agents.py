@@ -78,6 +78,19 @@ class Opportunistic(RuleAgent):
     rule = "opportunistic"
 
 
+class Risk(RuleAgent):
+    """Visits when the probability that the system fails passes a limit, and then maintains by thresholds.
+
+    Example:
+        >>> import maintgym
+        >>> policy = maintgym.train("TwoOfThree", Risk(parameters={"risk_limit": 0.05}, tune=False))
+        >>> policy.info["parameters"]["risk_limit"]
+        0.05
+    """
+
+    rule = "risk"
+
+
 class PeriodicInspection(RuleAgent):
     """Inspects the likeliest failures by the calendar, and acts on the fresh readings."""
 

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from maintgym.engine.api import Memory, PolicyKernel
+from maintgym.engine.api import Memory, PolicyKernel, Stage
 from maintgym.model import System
 from maintgym.model.features import ANY_DYNAMICS
 from maintgym.model.known_features import AGES, CONTEXT_FEATURES, CORE_INTERFACE, FAMILIES, SENSING
@@ -46,6 +46,8 @@ class ControlLimitRule(Rule):
 
     system: System
     stage = control
+    # Where the system has a context, each of these stages gives way to a longer one.
+    context_stages: ClassVar[dict[Stage, Stage]] = {control: control_in_context}
     # Tuning by simulation takes in any dynamics.
     supports = FAMILIES | CORE_INTERFACE | AGES | CONTEXT_FEATURES | SENSING | {ANY_DYNAMICS}
     fresh_only: ClassVar[bool] = False
@@ -159,8 +161,8 @@ class ControlLimitRule(Rule):
 
     def kernel(self, values: Values) -> PolicyKernel:
         compiled = super().kernel(values)
-        if self.has_context and self.stage is control:
-            compiled.stage = control_in_context
+        if self.has_context:
+            compiled.stage = self.context_stages.get(self.stage, self.stage)
         return compiled
 
     def pack(self, memory: Memory, values: Values) -> int:

@@ -37,6 +37,7 @@ class Rule:
         stage: It reads `f.observation`, `f.time` and what `pack` put at `f.policy`, and writes all of `f.action`.
         supports: The names of the features that it handles; any other is refused. With None, nothing is checked.
         needs_time: Whether the stage reads `f.time`.
+        least_budget: The share of the usual episodes that tuning takes at least, where costs vary little.
     """
 
     name: ClassVar[str]
@@ -44,6 +45,7 @@ class Rule:
     stage: ClassVar[Stage]
     supports: ClassVar[Collection[str] | None] = None
     needs_time: bool = False
+    least_budget: ClassVar[float] = 1.0
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
@@ -76,6 +78,10 @@ class Rule:
     def notes(self) -> dict[str, Any]:
         """What a reader of `policy.info` needs besides the parameters."""
         return {}
+
+    def describe(self, values: Values) -> list[str]:
+        """What the rule does with these values, in sentences. They become `policy.info["description"]`."""
+        return []
 
     @property
     def work(self) -> float:
@@ -124,7 +130,8 @@ class Rule:
         return self._policy(self.values(given))
 
     def _policy(self, values: Values, info: Given | None = None) -> "RulePolicy":
-        return RulePolicy(self, values, info)
+        sentences = self.describe(values)
+        return RulePolicy(self, values, {**(info or {}), "description": sentences} if sentences else info)
 
     def kernel(self, values: Values) -> PolicyKernel:
         """The compiled policy for values that are in range."""

@@ -10,7 +10,7 @@ from maintgym.model.tables import CAPACITY_FIELDS, OPTION
 
 _F, _I = np.float64, np.int64
 
-_SUPPLY = fields(
+SUPPLY = fields(
     **CAPACITY_FIELDS,
     count=_I,
     option_count=_I,
@@ -38,7 +38,7 @@ def pack_supply(memory: Memory, system: System, priorities: Sequence[float], rul
     """The address of the parameters of `ration` and `order_spares`."""
     tables = system.tables
     return memory.keep_record(
-        _SUPPLY,
+        SUPPLY,
         **tables.capacity.with_slack()._asdict(),
         count=len(system.units),
         option_count=tables.by_unit.shape[1],
@@ -63,7 +63,7 @@ def _asked(f: Record, s: Record, index: int) -> Record:
 
 
 @inline
-def _stock(f: Record, s: Record) -> int:
+def stock_of(f: Record, s: Record) -> int:
     return round(pointer(np.float32, f.observation)[s.stock_at] * s.spares) if s.spares else s.count
 
 
@@ -80,7 +80,7 @@ def _grant_by_urgency(f: Record, s: Record) -> None:
             asking[count] = index
             calm[count] = INSPECTION_DELAY * _asked(f, s, index).inspects - urgency
             count += 1
-    crew, budget, stock, paid = s.crew, s.budget, _stock(f, s), 0.0
+    crew, budget, stock, paid = s.crew, s.budget, stock_of(f, s), 0.0
     for place in np.argsort(calm[:count]):
         index = asking[place]
         option, failed = _asked(f, s, index), seen[s.count + index] >= 1
@@ -99,7 +99,7 @@ def _grant_by_urgency(f: Record, s: Record) -> None:
 @inline
 def ration(f: Record, supply: int) -> None:
     """Drop the least urgent wishes until the rest fit. Urgency is wear, failure and the unit's tuned priority."""
-    s = record(_SUPPLY, supply, 0)
+    s = record(SUPPLY, supply, 0)
     crew, cost, setup, spares = 0.0, 0.0, 0.0, 0
     for index in range(s.count):
         option = _asked(f, s, index)
@@ -108,17 +108,17 @@ def ration(f: Record, supply: int) -> None:
         spares += 1 if option.renews else 0
         if option.pays_setup:
             setup = s.setup
-    if crew > s.crew or cost + setup > s.budget or spares > max(_stock(f, s) - s.reserve, 0):
+    if crew > s.crew or cost + setup > s.budget or spares > max(stock_of(f, s) - s.reserve, 0):
         _grant_by_urgency(f, s)
 
 
 @inline
 def order_spares(f: Record, supply: int, time_left: float) -> None:
     """Order when the units on hand and on order, less those soon to be needed, fall to the reorder point."""
-    s, seen = record(_SUPPLY, supply, 0), pointer(np.float32, f.observation)
+    s, seen = record(SUPPLY, supply, 0), pointer(np.float32, f.observation)
     if s.spares == 0 or time_left <= s.last_order:
         return
-    held, claimed = _stock(f, s), 0
+    held, claimed = stock_of(f, s), 0
     for wait in range(1, s.lead_time):
         held += round(seen[s.stock_at + wait] * s.max_order)
     worn = 0.0

@@ -7,6 +7,7 @@ to a fixed sample. The work is counted in episodes, never in seconds, so a seed 
 import math
 import warnings
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +33,24 @@ _OVERRUN = 4
 _LEAST_LIMIT = 1e8  # About two seconds, which no effort is too small for.
 
 
+_USUAL_NOISE = 0.25
+"""The standard deviation of an episode's cost, as a share of its mean, that the episodes per parameter suit."""
+
+_MOST_NOISE = 2  # As a multiple of the usual. Noise beyond it brings no more episodes.
+
+
+class _Budget(NamedTuple):
+    """The episodes that a search takes at the usual noise, the fewest that it may take, and the most it can afford."""
+
+    usual: float
+    fewest: float
+    most: float
+
+    def at_noise(self, noise: float) -> float:
+        """Rare failures make costs noisy, and so need more episodes for the same precision."""
+        return min(max(self.usual * min(noise / _USUAL_NOISE, _MOST_NOISE) ** 2, self.fewest), self.most)
+
+
 class _OutOfWorkError(Exception):
     """The next comparison would pass the limit on the work."""
 
@@ -54,7 +73,8 @@ def tune(
     size = 1 + sum(0.3 if rule.parameters[at].minor else 1.0 for at in free)
     intervals = episode_intervals(rule.system)
     episode_work = max(rule.work, intervals * interval_work(rule.system) / 2) + intervals * python_work(rule.system)
-    budget = effort * min(_EPISODES_PER_PARAMETER * size, _MOST_WORK / episode_work)
+    usual = effort * _EPISODES_PER_PARAMETER * size
+    budget = _Budget(usual, rule.least_budget * usual, effort * _MOST_WORK / episode_work)
     limit = max(_OVERRUN * effort * _MOST_WORK, _LEAST_LIMIT)
     search = _Search(rule, seed, budget, progress or (lambda share: None), episode_work, limit)
     guesses = [rule.values({**guess, **fixed}) for guess in rule.guesses()]
@@ -82,13 +102,15 @@ class _Search:
     """
 
     def __init__(
-        self, rule: Rule, seed: int, budget: float, progress: Progress, episode_work: float, limit: float
+        self, rule: Rule, seed: int, budget: _Budget, progress: Progress, episode_work: float, limit: float
     ) -> None:
         self.rule = rule
-        self.budget = budget
+        self.budget = budget.at_noise(_USUAL_NOISE)
         self.progress = progress
         self.spent = 0
         self.best: Values | None = None
+        self._episodes = budget
+        self._done = 0.0
         self._episode_work = episode_work
         self._work_left = limit
         self._seed = seed
@@ -106,6 +128,9 @@ class _Search:
 
         leaders = self.race([start, *guesses, *self.spread(start, joint_tied)], 0.12)[:3]
         self.best = leaders[0]
+        scores = self.scores(leaders[:1], 0.005)
+        if scores.mean():
+            self.budget = self._episodes.at_noise(float(scores.std() / scores.mean()))
         found = [self.evolve(leader, joint_tied, 0.12, 0.04) for leader in leaders]
 
         def keep(values: Values) -> None:
@@ -128,7 +153,8 @@ class _Search:
             raise _OutOfWorkError
         self._scenarios += 1
         self.spent += episodes * len(candidates)
-        self.progress(min(self.spent / self.budget, 0.99))
+        self._done += episodes * len(candidates) / self.budget
+        self.progress(min(self._done, 0.99))
         policies = (RulePolicy(self.rule, values) for values in candidates)
         return np.array([simulate(self.rule.system, p, episodes, self._scenarios).scores for p in policies])
 
@@ -193,18 +219,36 @@ class _Search:
         return self.moved(start, axes, np.mean(means[-1 - generations // 4 :], axis=0).tolist())
 
     def scan(self, best: Values, axes: Sequence[Axis], share: float, *, near: bool = False) -> Values:
-        """Try other values along each axis in turn, and keep one that wins again on fresh scenarios.
+        """Try other values along each axis, and keep the most promising if they win again on fresh scenarios.
 
         This crosses what CMA-ES cannot: the flat ground of "never", and whole steps.
         """
-        for axis in axes:
-            others = [values for values in self.along(best, axis, near) if not np.array_equal(values, best)]
-            if others:
-                challenger = self.race(others, 0.6 * share / len(axes))[0]
-                savings = np.subtract(*self.scores([best, challenger], 0.4 * share / len(axes)))
-                if savings.mean() > savings.std() / math.sqrt(len(savings)):
-                    best = challenger
+        moves = self.promising(best, axes, 0.55 * share, near)
+        for axis, values in moves:
+            challenger = best.copy()
+            challenger[list(axis)] = values[list(axis)]
+            savings = np.subtract(*self.scores([best, challenger], 0.45 * share / len(moves)))
+            if savings.mean() > 0.7 * savings.std() / math.sqrt(len(savings)):
+                best = challenger
         return best
+
+    def promising(self, best: Values, axes: Sequence[Axis], share: float, near: bool) -> list[tuple[Axis, Values]]:
+        """The best moves on a few of the axes. All race together, so hopeless and idle axes take little work."""
+        distinct = {values.tobytes(): (axis, values) for axis in axes for values in self.along(best, axis, near)}
+        distinct.pop(best.tobytes(), None)
+        moves, wanted = list(distinct.values()), 1 + len(axes) // 4
+        rounds = math.ceil(math.log(max(len(moves) / wanted, 2), 3))
+        savings = np.zeros(len(moves))
+        for _ in range(rounds):
+            scores = self.scores([best, *(values for _, values in moves)], share / rounds)
+            savings += (scores[0] - scores[1:]).sum(axis=1)
+            order = [place for place in np.argsort(-savings, kind="stable") if savings[place] != 0]
+            order = order[: max(math.ceil(len(moves) / 3), 2 * wanted)]
+            moves, savings = [moves[place] for place in order], savings[order]
+        by_axis: dict[int, tuple[Axis, Values]] = {}
+        for axis, values in moves:
+            by_axis.setdefault(axis[0], (axis, values))
+        return list(by_axis.values())[:wanted]
 
     def along(self, values: Values, axis: Axis, near: bool) -> list[Values]:
         here = self.place(values, axis)

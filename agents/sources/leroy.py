@@ -13,6 +13,7 @@ from maintgym.model.fatigue.probabilities import BINS, FAILED, YEARS
 from maintgym.model.known_features import FAMILIES
 
 from ..rules import Parameter, Rule
+from ..rules.outlook import failure_outlook
 from ..rules.parameters import NEVER
 from ..rules.rule import Given, Values
 
@@ -126,13 +127,7 @@ class OutlookRule(_FatigueRule):
     @cached_property
     def _outlook(self) -> NDArray[np.float64]:
         """The probability of being failed, by the years ahead, the age and the present bin."""
-        growth = self.system.probabilities.growth
-        next_ages = np.minimum(np.arange(YEARS + 1) + 1, YEARS)
-        outlook = np.zeros((YEARS + 1, YEARS + 1, BINS))
-        outlook[0, :, FAILED] = 1
-        for years in range(YEARS):
-            outlook[years + 1] = np.einsum("axy,ay->ax", growth, outlook[years, next_ages])
-        return outlook
+        return failure_outlook(self.system)
 
     def pack(self, memory: Memory, values: Values) -> int:
         return memory.keep_record(

@@ -17,7 +17,7 @@ from maintgym.model.known_features import CORE
 MAX_INTERVALS = 20
 
 _SOLVER = "optimal"
-_RULES = ("opportunistic", "threshold", "periodic-inspection")
+_RULES = ("risk", "opportunistic", "threshold", "periodic-inspection")
 _LAST_RESORTS = ("periodic", "run-to-failure")
 """The installed agents that are tried, in this order. All but the solver are `RuleTuner`s."""
 

@@ -18,6 +18,7 @@ from maintgym.cli.output import (
     named_values,
     print_facts,
     print_json,
+    print_notes,
     print_table,
     progress_bar,
 )
@@ -93,6 +94,8 @@ def train(
         found["Parameters"] = named_values(info["parameters"])
     run_facts = {"Training": f"{seconds:.1f} s", "Saved as": str(path) if saved else ""}
     print_facts(f"{name} on {loaded.name}", _facts(result, known) | found | run_facts)
+    if isinstance(info.get("description"), list):
+        print_notes("In words", tuple(map(str, info["description"])))
 
 
 def _solution(system: Any, regret: bool, optimal: Path | None, policies: Sequence[Any] = ()) -> Any:

@@ -22,7 +22,7 @@ from maintgym.study.store import Store
 from maintgym.text import slug, to_json
 
 DEMO_SYSTEMS = ("StagedSeries", "Production", "TwoOfThree")
-DEMO_AGENTS = ("run-to-failure", "periodic", "threshold", "opportunistic", "q-learning", "dqn", "optimal")
+DEMO_AGENTS = ("run-to-failure", "periodic", "threshold", "opportunistic", "risk", "q-learning", "dqn", "optimal")
 MAX_WORKERS = 1024
 
 

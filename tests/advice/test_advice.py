@@ -87,7 +87,7 @@ UNLIKE = pump({"wear": GAMMA | {"unit_effect": {"distribution": "lognormal", "si
 
 def test_a_rule_stands_in_where_the_optimum_is_out_of_reach():
     advice = maintgym.advise(UNLIKE, [5.5], episodes=500)
-    assert advice.policy in ("threshold", "opportunistic")
+    assert advice.policy in ("risk", "threshold", "opportunistic")
     assert advice.recommendations[0].action == {"pump": "replace"}
     assert advice.recommendations[0].stderr > 0
     assert any("out of reach" in note for note in advice.assumptions)

@@ -43,7 +43,7 @@ FLEET = System(
 )
 
 SYSTEMS = {"work": EVERYTHING, "wear": WEARING, "fleet": FLEET, "hidden": STAGES}
-RULES = ["run-to-failure", "periodic", "threshold", "opportunistic", "periodic-inspection"]
+RULES = ["run-to-failure", "periodic", "threshold", "opportunistic", "risk", "periodic-inspection"]
 SETTINGS = {
     # The opportunistic rule has the parameters of the threshold rule too, so tuning it covers both.
     **{name: {"effort": 0.001, "tune": name in ("opportunistic", "periodic-inspection")} for name in RULES},

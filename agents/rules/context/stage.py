@@ -61,7 +61,7 @@ def _weigh_backlog(f: Record, c: Record, situations: NDArray[Any]) -> None:
 
 
 @kernel
-def _read_situations(f: Record, c: Record) -> NDArray[Any]:
+def read_situations(f: Record, c: Record) -> NDArray[Any]:
     x, seen = context_of(c), pointer(np.float32, f.observation)
     situations, closed = np.empty(c.count, SITUATION), state_of(f, c).closed
     for index in range(c.count):
@@ -140,7 +140,7 @@ def _put_forced_first(f: Record, c: Record, situations: NDArray[Any]) -> None:
 
 
 @kernel
-def _choose_loads(f: Record, c: Record, situations: NDArray[Any]) -> None:
+def choose_loads(f: Record, c: Record, situations: NDArray[Any]) -> None:
     """Give each running unit without work the slowest load setting whose threshold it has reached."""
     x, action, seen = context_of(c), pointer(np.int64, f.action), pointer(np.float32, f.observation)
     pressure = pointer(np.float64, x.load_pressures)[count_in(f, x.environment, 0)]
@@ -168,17 +168,29 @@ def _drop_requests_for_a_visit(f: Record, c: Record) -> None:
             action[entry] = 0
 
 
+@inline
+def is_out_of_port(f: Record, c: Record) -> bool:
+    """Whether the crew has a port and has left it. It then finishes its round."""
+    x = context_of(c)
+    return x.port >= 0 and count_in(f, x.site, 0) != x.port
+
+
+@inline
+def _request_work(f: Record, c: Record, situations: NDArray[Any], time_left: float) -> bool:
+    """Ask for the due actions and inspections, and say whether there is a visit."""
+    step = round(f.time / c.length)
+    visit = request_actions(f, c, time_left, step, situations) | is_out_of_port(f, c)
+    if not visit:
+        _drop_requests_for_a_visit(f, c)
+    if c.inspect_action:
+        request_inspections(f, c, situations, visit, time_left, step)
+    return visit
+
+
 @kernel
-def _plan_work(f: Record, c: Record, situations: NDArray[Any], time_left: float) -> None:
-    x, step = context_of(c), round(f.time / c.length)
-    visit = False
-    if time_left > c.stop:
-        visit = request_actions(f, c, time_left, step, situations)
-        visit |= x.port >= 0 and count_in(f, x.site, 0) != x.port  # A crew that is out finishes its round.
-        if not visit:
-            _drop_requests_for_a_visit(f, c)
-        if c.inspect_action:
-            request_inspections(f, c, situations, visit, time_left, step)
+def fit_work(f: Record, c: Record, situations: NDArray[Any], visit: bool, time_left: float) -> None:
+    """Cut the requests to the crew's site, the open groups and the limits, and send the crew on."""
+    x = context_of(c)
     if c.whole:
         return
     if x.site_count or x.rations:
@@ -205,10 +217,11 @@ def control_in_context(f: Record) -> None:
         pointer(np.int64, f.action)[entry] = 0
     time_left = remaining_time(f, c)
     if c.treats:
-        situations = _read_situations(f, c)
-        _plan_work(f, c, situations, time_left)
+        situations = read_situations(f, c)
+        visit = time_left > c.stop and _request_work(f, c, situations, time_left)
+        fit_work(f, c, situations, visit, time_left)
         if context_of(c).load_count:
-            _choose_loads(f, c, situations)
+            choose_loads(f, c, situations)
     if c.supply:
         order_spares(f, c.supply, time_left)
     if c.interval_at >= 0:

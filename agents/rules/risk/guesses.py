@@ -1,0 +1,108 @@
+"""Values of the rule `risk` that follow from a system's prices. The tuner starts from the best of them."""
+
+import itertools
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from maintgym.model import System
+
+from ..classes import UnitClass
+from ..parameters import NEVER
+from ..rule import Given
+
+if TYPE_CHECKING:
+    from .rule import RiskRule
+
+_RISKS = (0.002, 0.01, 0.03, 0.1, 0.25)
+_FIRST_LIMITS = (0.2, 0.35, 0.5, 0.7)
+_SHARES = np.linspace(0.01, 1, 100)
+
+
+def limits_by_price(rule: "RiskRule", units: UnitClass, first: float) -> dict[str, float]:
+    """Control limits at which each action becomes the best buy, if wear has one price per share that is removed.
+
+    That price is such that the first action pays at the share `first` of the limit.
+    """
+    numbers = list(rule.work_actions)
+    options = rule.system.tables.by_kind[units.members[0], numbers]
+    shares = np.append(_SHARES, first)[:, None]
+    removed = options["success"] * (shares - np.maximum(shares * options["share_kept"] - options["share_back"], 0.0))
+    prices = np.maximum(options["cost"], 1e-9)
+    value = 1.001 / max((removed[-1] / prices).max(), 1e-9)
+    gains = value * removed[:-1] - prices
+    best = np.where(gains.max(axis=1) > 0, gains.argmax(axis=1), -1)
+    limits = {}
+    for place, name in enumerate(rule.work_actions.values()):
+        share = _SHARES[best == place].min(initial=NEVER)
+        limits[f"{units.name}.{name}_from"] = share * units.scale
+    for name, regular in rule.substitutes.items():
+        own, shared = f"{units.name}.{name}_from", f"{units.name}.{regular}_from"
+        limits[shared] = min(limits[shared], limits[own])
+    return limits
+
+
+def _coasting(rule: "RiskRule") -> dict[str, float]:
+    """Each class coasts for the time in which a new unit wears out on average."""
+    system, times = rule.system, {}
+    for units in rule.classes if system.terminates else ():
+        entry = system.components[units.members[0]]
+        share = entry.wear.step_moments(system.interval, entry.failure_level)[0]
+        times[f"{units.name}.coast"] = 0.8 * system.interval / max(share, 1e-9)
+    return times
+
+
+def _orderings(system: System, risk: float) -> list[dict[str, float]]:
+    """Besides the defaults: a spare for each component, ordered at once or when the risk rises."""
+    if not system.spares:
+        return [{}]
+    full_set = {
+        "reorder_point": len(system.units) - 1,
+        "order_size": 1,
+        "last_order": 4 * system.spares.lead_time * system.interval,
+    }
+    return [{}, *({**full_set, "order_risk": factor * risk, "patience": 6} for factor in (0, 1, 3))]
+
+
+def first_guesses(rule: "RiskRule") -> list[Given]:
+    """Several limits of risk, each with several sets of control limits or only a price; and plain thresholds."""
+    system, outage = rule.system, rule.outage_cost
+    limit_sets = [
+        {name: value for units in rule.classes for name, value in limits_by_price(rule, units, first).items()}
+        | _coasting(rule)
+        for first in (_FIRST_LIMITS if rule.work_actions else ())
+    ] or [{}]
+    guesses: list[dict[str, Any]] = []
+    for limits, risk in itertools.product(limit_sets, _RISKS):
+        ending = {
+            "last_visit": 4 * system.interval,
+            "last_risk": min(5 * risk, 0.25),
+            "last_interval_risk": min(3 * risk, 0.6),
+        }
+        inspecting = {"inspect_risk": risk / 2, "inspect_after": NEVER, "interval_risk": risk}
+        for steps, price, ordering in itertools.product((1, 2), (0.8, 2.5), _orderings(system, risk)):
+            pricing = {"risk_price": price * outage, "look_ahead": steps * system.interval}
+            guesses.append({**limits, "risk_limit": risk, **pricing, **ending, **inspecting, **ordering})
+        guesses.append(
+            {
+                **limits,
+                "risk_limit": risk,
+                "excess_limit": 0.1 * len(system.units),
+                "wait_for": 1,
+                "interval_risk": risk,
+            }
+        )
+    guesses += [{**limits, "excess_limit": 0, "wait_for": 1, "risk_limit": NEVER} for limits in limit_sets]
+    no_limits = {f"{name}_from": NEVER for name in rule.work_actions.values()} | {"on_failure": "nothing"}
+    for risk, steps, price in itertools.product(_RISKS, (1, 2, 4, 8), (0.5, 1, 2)):
+        priced = {"risk_limit": risk / steps**2, "look_ahead": steps * system.interval, "risk_price": price * outage}
+        guesses.append({**no_limits, **priced, "inspect_risk": risk, "inspect_after": NEVER, "interval_risk": risk})
+    by_name = {name: parameter for parameter in rule.parameters for name in (parameter.name, parameter.group)}
+    return [
+        {
+            name: value if isinstance(value, str) else by_name[name].snap(value)
+            for name, value in guess.items()
+            if name in by_name and (value != NEVER or by_name[name].never)
+        }
+        for guess in guesses
+    ]
