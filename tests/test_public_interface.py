@@ -66,6 +66,8 @@ FLAGS = {
         --horizon --inspection-cost --interval --json --layout --limit --no-noise --no-origin --no-resets --noise
         --origin --out --plot --power --process --reading --replace-cost --replaced --resets --setup-cost --sheet
         --shock-counts --shocks --start --time --unit --unit-effect
+        --records --ratings --status --failed --entry --last-working --installed --as-of --quantity --failures
+        --suspensions --population
     """,
     "advise": """
         --ages --decimal --encoding --episodes --intervals --json --policy --reading --readings --seed --sheet
