@@ -46,7 +46,7 @@ _COVARIATES = {
     "temperature_activation_energy": "temperature:arrhenius",
     "load_exponent": "load:power",
 }
-_REFERENCES = {"site": "A", "temperature": 60.0, "load": 2.0}
+_REFERENCES: dict[str, float | str] = {"site": "A", "temperature": 60.0, "load": 2.0}
 
 
 def truth_of(process: str, row: str) -> dict[str, float]:

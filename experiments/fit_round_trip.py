@@ -20,12 +20,12 @@ _FAR_LIMIT = 200.0
 """A failed unit shows no reading, so the limit lies where no unit gets to."""
 
 _INTERVAL, _STEPS, _UNITS = 0.7, 12, 30
-_CURVES = ({}, VARIANTS["Paris law"], VARIANTS["slowing wear"], VARIANTS["knee"])
+_CURVES: tuple[dict[str, float], ...] = ({}, VARIANTS["Paris law"], VARIANTS["slowing wear"], VARIANTS["knee"])
 _FEATURES = ({"power": 1.15}, {"unit_sigma": 0.15}, {"noise_sd": 0.05})
 START = {"start_mean": 0.5, "start_sd": 0.1}
 """It stays above 0, since the env shows rising wear that is better than new as new."""
 
-_SURROUNDINGS = ({}, START, {"temperature_activation_energy": 0.1, "site=B": 1.2})
+_SURROUNDINGS: tuple[dict[str, float], ...] = ({}, START, {"temperature_activation_energy": 0.1, "site=B": 1.2})
 
 
 def readings_of(system: System, units: int) -> pd.DataFrame:

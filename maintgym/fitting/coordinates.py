@@ -86,7 +86,7 @@ class EffectCoordinates:
     def applied(self, values: Values, point: Floats) -> Values:
         """The values with the coefficients at a point, and with the process moved to the conditions' reference."""
         effects = self.start + point / self.spread
-        return replace(values.faster(np.exp(-self.centre @ effects)), effects=tuple(effects.tolist()))
+        return replace(values.faster(float(np.exp(-self.centre @ effects))), effects=tuple(effects.tolist()))
 
 
 @dataclass(frozen=True)
