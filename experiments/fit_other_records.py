@@ -64,7 +64,7 @@ def coverage() -> None:
         print(f"| {units} | " + " | ".join(f"{100 * share:.0f}" for share in np.mean(rows, axis=0)) + " |", flush=True)
     print("\n| Units | Mean times | Fails its check | The same with memory |\n" + "|---" * 4 + "|")
     for units in 40, 200:
-        shares = []
+        shares: list[list[Any]] = []
         for seed in range(REPEATS):
             result = maintgym.fit(rated(MEAN_TIMES, units, seed), 4)
             mixed = maintgym.fit(rated(MEAN_TIMES, units, seed, shape=2), 4)

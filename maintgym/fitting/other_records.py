@@ -78,7 +78,9 @@ class OtherRecords:
         limit = rating_key(given["limit"]) if isinstance(given["limit"], str) else given["limit"]
         if isinstance(limit, str) and (kinds == ["readings"] or wear_flag or cells.is_number(limit)):
             raise InputError(f"--limit should be a number with a decimal point, not '{given['limit']}'")
-        request = Request(*kinds or [None], limit, given["start"], given["ratings"], given["origin"], lives, wear_flag)
+        request = Request(
+            kinds[0] if kinds else None, limit, given["start"], given["ratings"], given["origin"], lives, wear_flag
+        )
         return cls(request, laws, process if kinds in ([], ["readings"]) else None, given)
 
     @property

@@ -133,12 +133,13 @@ def thinned(strata: NDArray[np.int64], weights: Floats) -> tuple[NDArray[np.int6
     chosen, counts = [], []
     for kind in kinds:
         own = np.flatnonzero(strata == kind)
-        if len(own) <= share:
-            chosen, counts = [*chosen, own], [*counts, weights[own]]
-            continue
-        ends = np.cumsum(weights[own])
-        picked = own[np.searchsorted(ends, (np.arange(share) + 0.5) / share * ends[-1])]
-        chosen, counts = [*chosen, picked], [*counts, np.full(share, ends[-1] / share)]
+        count = weights[own]
+        if len(own) > share:
+            ends = np.cumsum(count)
+            own = own[np.searchsorted(ends, (np.arange(share) + 0.5) / share * ends[-1])]
+            count = np.full(share, ends[-1] / share)
+        chosen.append(own)
+        counts.append(count)
     return np.concatenate(chosen), np.concatenate(counts)
 
 

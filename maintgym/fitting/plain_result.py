@@ -116,7 +116,7 @@ class PlainResult:
         lines += ["", f"format = {base_system.FORMAT}", f"name = {json.dumps(text(terms.name), ensure_ascii=False)}"]
         lines += [key_line("structure", '"series"', 'or "parallel", or { k = 2 } if two must work')] * (terms.count > 1)
         body = "\n".join([*lines, *self._system_lines(terms)])
-        notes = FitNotes(
+        table = FitNotes(
             passed=self.checks.passed,
             verdict=self.checks.verdict,
             warnings=self.warnings,
@@ -124,7 +124,7 @@ class PlainResult:
             placeholders=marked_values(body),
             component=tuple(self._fitted(terms)),
         )
-        return "\n".join([body, "", *notes_lines(notes)]) + "\n"
+        return "\n".join([body, "", *notes_lines(table)]) + "\n"
 
     def _component_head(self, terms: Terms) -> list[str]:
         lines = ["", f"# The model is {self.best.model}. Its {self.confidence * 100:g}% intervals:"]

@@ -177,8 +177,14 @@ def find_roles(table: Table, time: int | None, given: LifeColumns, taken: list[i
     roles |= {} if time is None else {"time": time}
     if len({*roles.values(), *taken}) < len(roles) + len(taken):
         raise table.error("one column was given two roles")
-    free = [column for column in range(len(table.names)) if column not in (*taken, *roles.values())]
+    free = [column for column in range(len(table.names)) if column not in (*taken, *roles.values(), table.file_column)]
     found = {role: columns for role, columns in candidates(table, free).items() if role not in (*names, *roles)}
+    if (
+        table.file_column is not None
+        and "status" not in (*names, *found)
+        and speaks_of_status(table, table.file_column)
+    ):
+        found["status"] = [table.file_column]  # As with failures.csv and suspensions.csv.
     if "status" in roles:
         found = {role: columns for role, columns in found.items() if role not in ("failures", "suspensions")}
     if "time" not in roles:

@@ -64,7 +64,7 @@ def find_lifetimes(table: Table, columns: Columns, given: LifeColumns) -> Lifeti
         raise table.error(
             "lifetimes have one column of times: name another with --last-working, --entry or --installed"
         )
-    roles = find_roles(table, *(times or [None]), given, sorted({*taken, *units, table.file_column} - {None}))
+    roles = find_roles(table, times[0] if times else None, given, sorted({*taken, *units}))
     if columns.unit is None:
         units = _unit_columns(table, unused_columns(table, [*taken, *roles.values()]))
     for column in roles.values():

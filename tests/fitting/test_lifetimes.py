@@ -61,8 +61,10 @@ def test_the_laws_agree_with_scipy(result):
     assert fits["exponential"]["mean"] == pytest.approx(table.hours.sum() / table.failed.sum(), rel=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore:Starting with pandas")
 def test_truncated_lives_with_a_covariate_and_a_group_agree_with_lifelines():
-    lifelines = pytest.importorskip("lifelines")
+    import lifelines
+
     random = np.random.default_rng(1)
     load, site = random.uniform(0, 2, 400), random.integers(0, 2, 400)
     life, entry = 100 * random.weibull(3, 400) * np.exp(-0.4 * load - 0.5 * site), random.uniform(0, 40, 400)

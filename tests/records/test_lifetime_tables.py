@@ -127,6 +127,13 @@ def test_a_plain_list_is_of_failures_and_says_so(read, text):
     assert "every unit is taken to have failed" in found.warnings[0]
 
 
+def test_the_names_of_files_may_be_the_status(tmp_path):
+    paths = [tmp_path / "failures.csv", tmp_path / "suspensions.csv"]
+    for path, text in zip(paths, ("hours\n10\n30\n45\n", "hours\n20\n"), strict=True):
+        path.write_text(text)
+    assert lives(read_first(paths, Spelling(), lambda table: find_lifetimes(table, Columns(), LifeColumns()))) == PLAIN
+
+
 def test_units_without_an_end_need_the_date_of_the_records(read):
     text = "installed,failure date|2020-01-01,2020-01-11|2021-12-11,|2021-01-01,2021-01-31|2021-01-01,2021-02-15"
     for written in text, text.replace("11,|", "11,in service|"):

@@ -92,7 +92,8 @@ class Replacement:
 
 def cost_rates(law: Law, scale: float, shape: float, planned: float, failure: float) -> tuple[Floats, Floats]:
     """Ages that are evenly spaced on a logarithmic scale, and the cost per unit of time of replacing at each."""
-    logs = np.linspace(*np.log(np.maximum(law.quantile(_SHARES, shape), 1e-100)), _POINTS)
+    first, last = np.log(np.maximum(law.quantile(_SHARES, shape), 1e-100))
+    logs = np.linspace(first, last, _POINTS)
     ages = np.exp(logs)
     log_survival = law.log_survival(ages, shape)
     service = ages[0] + cumulative_simpson(np.exp(log_survival) * ages, dx=logs[1] - logs[0], initial=0)

@@ -88,9 +88,11 @@ def compare_moves(records: Ratings, rates: Floats, spans: Floats) -> MoveTable:
         late[own] = kept[own] > min(np.median(kept[own]), -0.7 / rates[stage, stage]) * (1 + 1e-6)
         long[own] = spans[own] > np.median(spans[own])
         kinds = [(steps == 0, 1 - declines), (steps == 1, declines - further), (steps > 1, further)]
-        counts = [(int(seen[own].sum()), float(chance[own].sum())) for seen, chance in kinds]
-        halves = [(int((steps[half] > 0).sum()), float(declines[half].sum())) for half in (own & ~late, own & late)]
-        rows.append(MoveRow(name, int(own.sum()), *counts, int((own & ~late).sum()), *halves))
+        stayed, one_step, several = [(int(seen[own].sum()), float(chance[own].sum())) for seen, chance in kinds]
+        first, second = [
+            (int((steps[half] > 0).sum()), float(declines[half].sum())) for half in (own & ~late, own & late)
+        ]
+        rows.append(MoveRow(name, int(own.sum()), stayed, one_step, several, int((own & ~late).sum()), first, second))
         memory.append(
             _test(steps[own] > 0, declines[own], late[own], f"had kept the rating {name} for long", "declined")
         )

@@ -60,7 +60,7 @@ def fit_ratings(
         *records.warnings,
         *_cautions(records, data, best),
         *condition_warnings(speeds.conditions, at),
-        *unused_effects(records.spare, declined * 1.0, moves.declines, "The declines"),
+        *unused_effects(records.spare, declined.astype(float), moves.declines, "The declines"),
     ]
     return RatingResult(
         fits=fits,

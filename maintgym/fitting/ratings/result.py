@@ -60,7 +60,7 @@ class RatingResult(PlainResult):
 
     def to_dict(self, **terms: Any) -> dict[str, Any]:
         """The result as plain data."""
-        found = super().to_dict() | self.counts
+        found: dict[str, Any] = super().to_dict() | self.counts
         found["checks"] |= {"moves": [row.to_dict() for row in self.moves.rows], "memoryless": self.moves.memoryless}
         ratings = [list(labels) for labels in self.ratings]
         return found | {"ratings": ratings, "rates": self.rates.tolist(), "mean_lives": self.mean_lives.tolist()}
