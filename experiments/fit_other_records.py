@@ -77,9 +77,9 @@ def coverage() -> None:
 
 def write_lives(path: Path) -> list[str]:
     """Lifetimes, all of different ages, half of them truncated"""
-    table = lived(1_000_000, 0)
+    table = lived(1_010_000, 0)
     entry = np.random.default_rng(1).uniform(-20, 20, len(table)).clip(0)
-    table.assign(entry=np.where(entry < table.hours, entry, 0)).rename_axis("unit").to_csv(path)
+    table.assign(entry=entry)[entry < table.hours].head(1_000_000).rename_axis("unit").to_csv(path)
     return []
 
 
