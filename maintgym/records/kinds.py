@@ -81,7 +81,9 @@ def _guess(table: Table, columns: Columns, request: Request) -> str:
 
     rated = [column for column in rated if changes(column) and not request.wear_flag]
     rest = [column for column in free if column not in (*rated, *units)]
-    if isinstance(request.limit, str) or (rated and readings):
+    if isinstance(request.limit, str) and not rated:
+        raise table.error(f"--limit should be a number, not '{request.limit}'. If that is a rating, give --ratings too")
+    if rated and (readings or isinstance(request.limit, str)):
         return "ratings"
     may_be_lives = rated and not repeats and {"status", "failures", "last_working"} & candidates(table, rest).keys()
     if rated and not may_be_lives and not _has_other_reading(table, list(filter(changes, rest)), rated, request):

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from maintgym.errors import InputError
+from maintgym.model.numerics import Floats
 from maintgym.records.cells import is_missing
 from maintgym.records.factors import is_blank, read_factors, read_spare, unused_columns, unused_note
 from maintgym.records.ledger import Account
@@ -83,6 +84,8 @@ def find_lifetimes(table: Table, columns: Columns, given: LifeColumns) -> Lifeti
     if units and roles.keys() <= {"time", "status"} and len(lives.count):
         codes = [table.labels(column)[0] for column in units]
         lives = from_visits(table, lives, np.where(codes[0] < 0, -1, combined(*codes)), "status" in roles)
+    if "failures" not in roles and len(lives.count) and (given.population or given.suspensions):
+        lives = _with_unlisted(table, lives, given, ages.seen, bool(factors) or "installed" in roles)
     if not len(lives.count):
         raise table.error(f"no row has an age above 0 under '{table.names[roles['time']]}'")
     for name, values in factors.items():
@@ -94,13 +97,13 @@ def find_lifetimes(table: Table, columns: Columns, given: LifeColumns) -> Lifeti
     used = [*roles.values(), *taken, *units]
     table.notes.append(_in_words(_counts(lives)))
     unused_note(table, used)
-    if np.isfinite(lives.by).all() and not {"status", "failures"} & roles.keys():
+    if np.isfinite(lives.by).all() and not {"status", "failures"} & roles.keys() and not given.population:
         table.ledger.warnings.append(
             "Nothing marks a suspension, so every unit is taken to have failed. If some still work or were removed "
             "in working order, the lives come out too short: add them, with a column for --status."
         )
     account = table.ledger.close(table.rows[lives.index])
-    spare = read_spare(table, unused_columns(table, used), len(table.rows))
+    spare = {} if given.population else read_spare(table, unused_columns(table, used), len(table.rows))
     return Lifetimes(
         table.source,
         lives,
@@ -158,6 +161,23 @@ def _without_blank_rows(table: Table, roles: Roles) -> Table:
         table.ledger.leave(table.rows[blank], "without an age")
         return table.take(~blank)
     return table
+
+
+def _with_unlisted(table: Table, lives: Entries, given: LifeColumns, seen: Floats, units_differ: bool) -> Entries:
+    """The same entries, and the rest of `--population`, which still works at the age of `--as-of`."""
+    if given.suspensions or not str(given.population).isdecimal():
+        raise table.error("columns for --suspensions and --population go with one that counts the --failures")
+    rest, age = int(str(given.population)) - lives.count.sum(), float(seen[lives.index[0]])
+    if units_differ or given.as_of is None or not age > 0:
+        raise table.error(
+            "--population needs the age of the units that are not listed: give it with --as-of; or if they differ in "
+            "age or in kind, add them to the table"
+        )
+    if rest < 0:
+        raise table.error(f"--population should be at least the {lives.count.sum():,.0f} units that are listed")
+    table.notes.append(f"The {rest:,.0f} units that are not listed are taken to work at the age of {age:g}.")
+    unlisted = Entries(np.array([age]), np.array([np.inf]), np.zeros(1), np.array([rest]), lives.index[:1])
+    return lives + unlisted[unlisted.count > 0]
 
 
 def _unit_columns(table: Table, free: list[int]) -> list[int]:

@@ -4,6 +4,7 @@ import re
 import string
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -44,6 +45,14 @@ class Scale:
         if key not in keys and isinstance(key, str) and (parts := _NUMBERED.fullmatch(key)):
             key = float(parts[1])  # 7 - Good, or CS 3.
         return keys.index(key) if key in keys else None
+
+    def first_past(self, limit: Label | None) -> int | None:
+        """The place of the first rating beyond a number that lies between two."""
+        numbers = [label for label in self.labels if isinstance(label, float)]
+        if limit is None or isinstance(limit, str) or len(numbers) < len(self.labels):
+            return None
+        pairs = enumerate(pairwise(numbers), start=1)
+        return next((place for place, pair in pairs if min(pair) < limit < max(pair)), None)
 
     def __str__(self) -> str:
         return ", ".join(map(rating_text, self.labels))

@@ -196,6 +196,8 @@ def _ends(series: Series, scale: Scale, request: Request, ledger: Ledger) -> tup
     for flag, rating in ("start", request.start), ("limit", request.limit):
         if rating is not None and (place := scale.place(rating)) is not None:
             found[flag] = place
+        elif flag == "limit" and (past := scale.first_past(rating)) is not None:
+            found[flag] = past
         elif rating is not None:
             raise InputError(
                 f"--{flag} {rating_text(rating)} is not among the ratings in the records ({scale}). They cannot tell "

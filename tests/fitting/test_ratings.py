@@ -94,7 +94,7 @@ def test_many_records_with_uneven_gaps_give_the_true_risk():
             {"ratings": ["grün", "gelb", "orange", 'rot "x"']},
             "grün",
         ),
-        (lambda rating: rating, {"ratings": "9..0", "limit": 6}, 9),
+        (lambda rating: rating, {"ratings": "9..0", "limit": 6.5}, 9),
     ],
 )
 def test_every_scale_gives_the_same_chain(table, plain, spell, options, best):

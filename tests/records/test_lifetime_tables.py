@@ -127,6 +127,13 @@ def test_a_plain_list_is_of_failures_and_says_so(read, text):
     assert "every unit is taken to have failed" in found.warnings[0]
 
 
+def test_a_list_of_failures_among_a_population(read):
+    found = read("hours|10|30|45", population=50, as_of=60)
+    assert (lives(found), found.warnings) == ([(10, 10, 1), (30, 30, 1), (45, 45, 1), (60, INF, 47)], [])
+    with pytest.raises(InputError, match="--as-of"):
+        read("hours|10|30|45", population=50)
+
+
 def test_the_names_of_files_may_be_the_status(tmp_path):
     paths = [tmp_path / "failures.csv", tmp_path / "suspensions.csv"]
     for path, text in zip(paths, ("hours\n10\n30\n45\n", "hours\n20\n"), strict=True):
