@@ -94,11 +94,12 @@ def finish(fit: Fit, data: Increments, confidence: float) -> Fit | None:
     # The filter is too dear for many second derivatives on all the data, and the sample's serve as well.
     scaled = fit.covariance * fit.increments / len(data) if fit.model.filtered else None
     function = _likelihood(fit.coordinates, data)
+    is_dear = fit.model.filtered and fit.model.unit_effect and len(data) > SAMPLE  # A full step takes many seconds.
     with np.errstate(all="ignore"):
-        point, value, covariance = newton(function, fit.point, scaled)
+        point, value, covariance = newton(function, fit.point, scaled, turns=4 if is_dear else 20)
         if scaled is not None and (fit.model.unit_effect or 2 * fit.increments < SAMPLE):
             # A small sample, or one that has cut the lives, shows the way but does not give the intervals.
-            point, value, covariance = newton(function, point, near=1.0)
+            point, value, covariance = newton(function, point, near=1.0, turns=2 if is_dear else 20)
         return _fit_at(fit.coordinates, point, value, covariance, data, confidence)
 
 

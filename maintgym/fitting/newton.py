@@ -14,14 +14,15 @@ Function = Callable[[Floats], float]
 
 
 def newton(
-    function: Function, point: Floats, fixed: Floats | None = None, near: float = 0.02
+    function: Function, point: Floats, fixed: Floats | None = None, near: float = 0.02, turns: int = 20
 ) -> tuple[Floats, float, Floats]:
     """The maximum near a point, its value, and the covariance there, which may be given as `fixed`.
 
-    The last step is one of under `near` standard errors, or of under 1 with a fixed covariance.
+    The last step is one of under `near` standard errors, or of under 1 with a fixed covariance. There are at most
+    `turns` steps.
     """
     value = function(point)
-    for turn in range(20):
+    for turn in range(turns):
         if fixed is not None and turn < 4:
             covariance, probes = fixed, 0.01 * np.diag(np.linalg.inv(fixed)) ** -0.5
             slope = np.array([function(point + move) - value for move in np.diag(probes)]) / probes
