@@ -18,6 +18,11 @@ EARLY = 1 - 1e-6
 _NEVER_SHARE = 0.12
 
 
+def percent(probability: float) -> str:
+    """A probability to two digits, for a rule's description."""
+    return f"{float(f'{100 * probability:.2g}'):g}%"
+
+
 @dataclass(frozen=True)
 class Parameter:
     """One number of a rule, in the system file's own units.

@@ -10,11 +10,11 @@ from maintgym.model.known_features import SMALL_FAMILIES
 from maintgym.model.numerics import Integers
 from maintgym.model.production import NO_SPARE, ProductionSystem
 
-from .parameters import NEVER, Parameter
+from .parameters import NEVER, Parameter, percent
 from .rule import Rule, Values
 
 _TABLE = fields(digits=np.int64, levels=np.int64, interval=np.float64, horizon=np.float64, rows=np.int64)
-_ROW = fields(idle=np.int64, action=np.int64, period=np.int64, stop=np.float64)
+_ROW = fields(idle=np.int64, action=np.int64, period=np.int64, stop=np.float64, late=np.int64, late_stop=np.float64)
 
 
 @Stage
@@ -25,9 +25,9 @@ def _look_up(f: Record) -> None:
         state = state * levels + min(max(round(seen[digit] * (levels - 1)), 0), levels - 1)
     row, step = record(_ROW, table.rows, state), round(f.time / table.interval)
     due = row.period == 0 or (step > 0 and step % row.period == 0)
-    if table.horizon and table.horizon * (seen[table.digits] - 1e-6) <= row.stop:
-        due = False
-    pointer(np.int64, f.action)[0] = row.action if due else row.idle
+    time_left = table.horizon * (seen[table.digits] - 1e-6) if table.horizon else np.inf
+    action = row.action if time_left > row.stop else row.late if time_left > row.late_stop else row.idle
+    pointer(np.int64, f.action)[0] = action if due else row.idle
 
 
 class _TableRule(Rule):
@@ -41,6 +41,10 @@ class _TableRule(Rule):
         """Each state's action, and its period in steps (0 for any step)."""
         actions, periods = np.zeros((2, len(self.system.table.down)), np.int64)
         return actions, periods
+
+    def late_wishes(self, named: dict[str, float]) -> Integers:
+        """Each state's action once its wish has stopped."""
+        return np.zeros(len(self.system.table.down), np.int64)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -59,8 +63,10 @@ class _TableRule(Rule):
         rows = np.zeros(len(allowed), _ROW)
         wished, rows["period"] = self.wishes(named)
         rows["idle"] = allowed.argmax(axis=1)
-        rows["action"] = np.where(allowed[np.arange(len(rows)), wished], wished, rows["idle"])
-        rows["stop"] = np.array([named.get(f"{name}_stop", 0.0) for name in self.names])[rows["action"]]
+        stops = np.array([named.get(f"{name}_stop", 0.0) for name in self.names])
+        for column, stop, actions in (("action", "stop", wished), ("late", "late_stop", self.late_wishes(named))):
+            rows[column] = np.where(allowed[np.arange(len(rows)), actions], actions, rows["idle"])
+            rows[stop] = stops[rows[column]]
         levels = system.layout.levels[: system.table.features.shape[1]]
         return memory.keep_record(
             _TABLE,
@@ -123,6 +129,48 @@ class ProductionOpportunistic(ProductionThreshold):
     """One machine has no visit to share, so this is the threshold rule."""
 
     name = "opportunistic"
+
+
+class ProductionRisk(ProductionThreshold):
+    """Orders a spare by the probability of failure within the next step. Otherwise it maintains as `threshold` does."""
+
+    name = "risk"
+
+    @property
+    def optional(self) -> list[int]:
+        return super().optional[:-1]
+
+    def declare(self) -> Sequence[Parameter]:
+        return [
+            *super().declare(),
+            Parameter("risk_limit", 1e-3, 1, 0.1, never=True, log=True),
+            Parameter("order_until", 0, self.system.max_age - 1, NEVER, step=1, never=True),
+            *self.stops(["order"]),
+        ]
+
+    def late_wishes(self, named: dict[str, float]) -> Integers:
+        return super().wishes(named)[0]
+
+    def wishes(self, named: dict[str, float]) -> tuple[Integers, Integers]:
+        wished, periods = super().wishes(named)
+        ages, conditions, spares = np.indices(self.system.shape).reshape(3, -1)
+        is_risky = np.array(self.system.matrix)[conditions, -1] >= named["risk_limit"]
+        wished[is_risky & (ages <= named["order_until"]) & (spares == NO_SPARE)] = len(self.names) - 1
+        return wished, periods
+
+    def describe(self, values: Values) -> list[str]:
+        shown, sentences = self.show(values), []
+        if (limit := shown["risk_limit"]) != "never":
+            until = "" if shown["order_until"] == "never" else f", up to age {shown['order_until']}"
+            sentences.append(
+                f"Order a spare if the risk of a failure within the next step is {percent(float(limit))}{until}."
+            )
+        for condition in range(self.system.shape[1] - 1):
+            ages = {self.names[action]: shown[self.key(action, condition)] for action in self.optional}
+            if clauses := [f"{name} from age {age}" for name, age in ages.items() if age != "never"]:
+                sentences.append(f"Otherwise, in condition {condition}: {'; '.join(clauses)}.")
+        stops = {name: shown.get(f"{name}_stop") for name in self.names}
+        return [*sentences, *(f"No {name} with at most {time} left." for name, time in stops.items() if time)]
 
 
 class FiniteRunToFailure(_TableRule):

@@ -126,7 +126,7 @@ class _Search:
         single: list[Axis] = [[at] for at in free]
         joint_tied, joint = ([a for a in axes if not parameters[a[0]].minor] for axes in (tied, single))
 
-        leaders = self.race([start, *guesses, *self.spread(start, joint_tied)], 0.12)[:3]
+        leaders = self.race([start, *guesses, *self.spread(start, joint_tied, len(guesses))], 0.12)[:3]
         self.best = leaders[0]
         scores = self.scores(leaders[:1], 0.005)
         if scores.mean():
@@ -143,7 +143,7 @@ class _Search:
         keep(self.evolve(found[-1], joint, 0.04, 0.2))
         keep(self.scan(self.race(found[-2:], 0.01)[0], single, 0.12, near=True))
         self._scenarios = training_seed(self._seed, "selection")
-        return self.tidy(self.race([*reversed(found), leaders[0], start, *guesses], 0.04)[0], free, 0.02)
+        return self.tidy(self.race([*reversed(found), leaders[0], start], 0.05)[0], free, 0.02)
 
     def scores(self, candidates: Sequence[Values], share: float) -> NDArray[np.float64]:
         """Each candidate's score in each of some new scenarios."""
@@ -169,9 +169,9 @@ class _Search:
     def place(self, values: Values, axis: Axis) -> float:
         return float(np.mean([self.rule.parameters[at].to_unit(values[at]) for at in axis]))
 
-    def spread(self, start: Values, axes: Sequence[Axis]) -> list[Values]:
-        """Points all over the range: a Latin hypercube."""
-        count = int(np.clip(self.budget / 400, 8, min(80 * len(axes), 400))) if axes else 0
+    def spread(self, start: Values, axes: Sequence[Axis], guess_count: int) -> list[Values]:
+        """Points all over the range: a Latin hypercube. It is smaller where guesses share the race with it."""
+        count = int(np.clip(self.budget / 400 - guess_count, 8, min(80 * len(axes), 400))) if axes else 0
         strata = self._rng.permuted(np.tile(np.arange(count), (len(axes), 1)), axis=1).T
         return [self.moved(start, axes, row) for row in (strata + self._rng.random(strata.shape)) / count]
 

@@ -11,7 +11,7 @@ from .records import purchase_of, risk_of, workspace_of
 from .work import cure_of, is_possible, keep_forced, lasts, ripeness
 
 # The risk is computed again after each action, or on a large system after one action for each so many units.
-_UNITS_PER_ACTION = 5
+_UNITS_PER_ACTION = 12
 _LEAST_GAIN = 1e-9
 
 

@@ -14,11 +14,10 @@ from maintgym.model.known_features import FAMILIES
 from maintgym.model.numerics import Floats
 
 from ..outlook import failure_outlook
-from ..parameters import NEVER, Parameter
+from ..parameters import NEVER, Parameter, percent
 from ..rule import Given, Rule, Values
 from .records import COUNTING_GATE
 from .structure import count_failures, others_fail
-from .words import percent
 
 _LIMITS = ("risk_limit", "inspect_above", "inspect_risk", "repair_above", "repair_risk")
 _RULE = fields(

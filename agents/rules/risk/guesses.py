@@ -1,25 +1,26 @@
 """Values of the rule `risk` that follow from a system's prices. The tuner starts from the best of them."""
 
 import itertools
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from maintgym.model import System
 
 from ..classes import UnitClass
+from ..control_limits import ControlLimitRule
 from ..parameters import NEVER
 from ..rule import Given
-
-if TYPE_CHECKING:
-    from .rule import RiskRule
 
 _RISKS = (0.002, 0.01, 0.03, 0.1, 0.25)
 _FIRST_LIMITS = (0.2, 0.35, 0.5, 0.7)
 _SHARES = np.linspace(0.01, 1, 100)
 
 
-def limits_by_price(rule: "RiskRule", units: UnitClass, first: float) -> dict[str, float]:
+def _limits_by_price(
+    rule: ControlLimitRule, units: UnitClass, first: float, substitutes: Mapping[str, str]
+) -> dict[str, float]:
     """Control limits at which each action becomes the best buy, if wear has one price per share that is removed.
 
     That price is such that the first action pays at the share `first` of the limit.
@@ -36,13 +37,13 @@ def limits_by_price(rule: "RiskRule", units: UnitClass, first: float) -> dict[st
     for place, name in enumerate(rule.work_actions.values()):
         share = _SHARES[best == place].min(initial=NEVER)
         limits[f"{units.name}.{name}_from"] = share * units.scale
-    for name, regular in rule.substitutes.items():
+    for name, regular in substitutes.items():
         own, shared = f"{units.name}.{name}_from", f"{units.name}.{regular}_from"
         limits[shared] = min(limits[shared], limits[own])
     return limits
 
 
-def _coasting(rule: "RiskRule") -> dict[str, float]:
+def _coasting(rule: ControlLimitRule) -> dict[str, float]:
     """Each class coasts for the time in which a new unit wears out on average."""
     system, times = rule.system, {}
     for units in rule.classes if system.terminates else ():
@@ -64,11 +65,22 @@ def _orderings(system: System, risk: float) -> list[dict[str, float]]:
     return [{}, *({**full_set, "order_risk": factor * risk, "patience": 6} for factor in (0, 1, 3))]
 
 
-def first_guesses(rule: "RiskRule") -> list[Given]:
+def _orderings_by_wear(system: System) -> list[dict[str, float]]:
+    """Besides the defaults: a low stock, with orders for the components that are worn."""
+    combinations = itertools.product((-1, 0), (1, 2), (0.2, 0.45, 0.7, 1.0), (0, 1, 2)) if system.spares else ()
+    names = ("reorder_point", "order_size", "foresee", "wear_demand")
+    return [{}, *(dict(zip(names, values, strict=True)) for values in combinations)]
+
+
+def first_guesses(rule: ControlLimitRule, outage: float, substitutes: Mapping[str, str]) -> list[Given]:
     """Several limits of risk, each with several sets of control limits or only a price; and plain thresholds."""
-    system, outage = rule.system, rule.outage_cost
+    system = rule.system
     limit_sets = [
-        {name: value for units in rule.classes for name, value in limits_by_price(rule, units, first).items()}
+        {
+            name: value
+            for units in rule.classes
+            for name, value in _limits_by_price(rule, units, first, substitutes).items()
+        }
         | _coasting(rule)
         for first in (_FIRST_LIMITS if rule.work_actions else ())
     ] or [{}]
@@ -83,16 +95,10 @@ def first_guesses(rule: "RiskRule") -> list[Given]:
         for steps, price, ordering in itertools.product((1, 2), (0.8, 2.5), _orderings(system, risk)):
             pricing = {"risk_price": price * outage, "look_ahead": steps * system.interval}
             guesses.append({**limits, "risk_limit": risk, **pricing, **ending, **inspecting, **ordering})
-        guesses.append(
-            {
-                **limits,
-                "risk_limit": risk,
-                "excess_limit": 0.1 * len(system.units),
-                "wait_for": 1,
-                "interval_risk": risk,
-            }
-        )
-    guesses += [{**limits, "excess_limit": 0, "wait_for": 1, "risk_limit": NEVER} for limits in limit_sets]
+        by_wear_too = {"excess_limit": 0.1 * len(system.units), "wait_for": 1}
+        guesses.append({**limits, **by_wear_too, "risk_limit": risk, "interval_risk": risk})
+    for limits, ordering in itertools.product(limit_sets, _orderings_by_wear(system)):
+        guesses.append({**limits, "excess_limit": 0, "wait_for": 1, "risk_limit": NEVER, **ordering})
     no_limits = {f"{name}_from": NEVER for name in rule.work_actions.values()} | {"on_failure": "nothing"}
     for risk, steps, price in itertools.product(_RISKS, (1, 2, 4, 8), (0.5, 1, 2)):
         priced = {"risk_limit": risk / steps**2, "look_ahead": steps * system.interval, "risk_price": price * outage}

@@ -171,10 +171,10 @@ class RiskRule(ThresholdRule):
             yield Parameter("last_interval_risk", 0, 1, 0)
 
     def guesses(self) -> Sequence[Given]:
-        return first_guesses(self)
+        return first_guesses(self, self.outage_cost, self.substitutes)
 
     def describe(self, values: Values) -> list[str]:
-        return list(describe(self, self.show(values)))
+        return list(describe(self, self.show(values), self._interval_limits(self._named(values))))
 
     @property
     def work(self) -> float:
@@ -208,9 +208,12 @@ class RiskRule(ThresholdRule):
         addresses = {name: stage.address for name, stage in stages.items() if stage}
         return memory, {**fixed_risk(memory, self.extent), **addresses, "rations": self.rations}
 
+    def _named(self, values: Values) -> Named:
+        return {p.name: value for p, value in zip(self.parameters, values.tolist(), strict=True)}
+
     def pack(self, memory: Memory, values: Values) -> int:
         system = self.system
-        named: Named = {p.name: value for p, value in zip(self.parameters, values.tolist(), strict=True)}
+        named = self._named(values)
         look_ahead = named.get("look_ahead", system.interval)
         return memory.keep_record(
             RISK,
@@ -220,10 +223,10 @@ class RiskRule(ThresholdRule):
             look_ahead=look_ahead,
             next_step=look_ahead if system.intervals else system.interval,
             overhaul_option=system.replace_action,
-            interval_limits=memory.keep(self.interval_limits(named)),
+            interval_limits=memory.keep(self._interval_limits(named)),
         )
 
-    def interval_limits(self, named: Named) -> Floats:
+    def _interval_limits(self, named: Named) -> Floats:
         """The limit on the risk within each of the intervals, in rising order of these."""
         ratios = self.system.interval / np.array(sorted(set(self.system.intervals)))
         return np.asarray(named.get("interval_risk", NEVER) * ratios ** named.get("interval_power", 0.0))

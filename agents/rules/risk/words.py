@@ -1,13 +1,13 @@
 """The values of the rule `risk` as sentences, in the units of the system file."""
 
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+from maintgym.model.numerics import Floats
 
 from ..classes import UnitClass
-from ..parameters import NEVER
-
-if TYPE_CHECKING:
-    from .rule import RiskRule
+from ..control_limits import ControlLimitRule
+from ..parameters import percent
 
 # What a class's parameter says, by the end of its name. The first gap is for the start of the name.
 _OWN_CLAUSES = {
@@ -22,15 +22,10 @@ _OWN_CLAUSES = {
 }
 
 
-def percent(probability: float) -> str:
-    """A probability to two digits."""
-    return f"{float(f'{100 * probability:.2g}'):g}%"
-
-
 class _Unsaid:
     """The values by name that differ from their idle ones, and that no sentence has used yet."""
 
-    def __init__(self, rule: "RiskRule", shown: Mapping[str, Any]) -> None:
+    def __init__(self, rule: ControlLimitRule, shown: Mapping[str, Any]) -> None:
         self.values = {name: value for name, value in shown.items() if value != "never"}
         self.defaults = rule.show(rule.values())
 
@@ -44,11 +39,11 @@ class _Unsaid:
         ]
 
 
-def describe(rule: "RiskRule", shown: Mapping[str, Any]) -> Iterator[str]:
+def describe(rule: ControlLimitRule, shown: Mapping[str, Any], interval_limits: Floats) -> Iterator[str]:
     """The sentences for the values as `Rule.show` gives them. The last lists those that have no sentence."""
     values, system = _Unsaid(rule, shown), rule.system
     look_ahead = values.take("look_ahead", system.interval)
-    if rule.plans_work:
+    if rule.work_actions:
         yield from _visits(values, f"within {look_ahead:.3g}" if system.intervals else "within the next step")
     for units in rule.classes:
         if clauses := list(_own_clauses(units, values)):
@@ -65,7 +60,7 @@ def describe(rule: "RiskRule", shown: Mapping[str, Any]) -> Iterator[str]:
         when = f" and the risk up to a step after the delivery is {percent(limit)}" if limit else ""
         yield f"Order up to {point + size} spares when those that are not claimed fall to {point}{when}."
     if system.intervals:
-        yield _intervals(rule, values)
+        yield _intervals(sorted(set(system.intervals)), interval_limits, values)
     if system.terminates:
         yield from _ending(values)
     if rest := values.rest():
@@ -104,11 +99,10 @@ def _own_clauses(units: UnitClass, values: _Unsaid) -> Iterator[str]:
         yield f"let it run if the time left is under {coast:.3g} times its unworn share"
 
 
-def _intervals(rule: "RiskRule", values: _Unsaid) -> str:
-    longest, lengths = values.take("longest_interval"), sorted(set(rule.system.intervals))
-    limits = rule.interval_limits(
-        {"interval_risk": values.take("interval_risk", NEVER), "interval_power": values.take("interval_power")}
-    )
+def _intervals(lengths: list[float], limits: Floats, values: _Unsaid) -> str:
+    longest = values.take("longest_interval")
+    values.take("interval_risk")  # These two are said by the limits.
+    values.take("interval_power")
     bounded = [
         (length, limit)
         for length, limit in zip(lengths, limits, strict=True)
