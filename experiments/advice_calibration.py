@@ -3,12 +3,14 @@
 Run as `python -m experiments.advice_calibration`. It prints a Markdown table and writes docs/records/calibration.png.
 
 Each fleet is simulated from a true model, and fitted by `maintgym.fit`, which also chooses the model. New units are then
-followed until a reading passes a random level near the limit, and `maintgym.advise` gets their histories. What happens
+followed until a reading passes a random level near the limit, and the advice gets their histories. What happens
 next is known exactly: it is the true model's probability of failing in the next interval, from the unit's true wear and
 at its true speed. So only the fleets and the histories leave something to chance.
 """
 
 import argparse
+import sys
+import time
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
@@ -18,9 +20,14 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import maintgym
-from maintgym.model import GammaWear, InverseGaussianWear, TransformedGammaWear, WearProcess, WienerWear
+from maintgym.advice.caveats import Remarks
+from maintgym.advice.readings import read_today
+from maintgym.advice.remaining_life import remaining_lives, survival_of_wear
+from maintgym.advice.situations import Situations
+from maintgym.model import BaseSystem, GammaWear, InverseGaussianWear, TransformedGammaWear, WearProcess, WienerWear
 from maintgym.model.numerics import Floats
 from maintgym.pictures import save_picture
+from maintgym.records.table import Spelling
 
 PICTURE = Path(__file__).parents[1] / "docs" / "records" / "calibration.png"
 
@@ -82,7 +89,7 @@ def failed_by(truth: Truth, wear: Floats, scaled: Floats, time: Floats | float) 
     return np.where(wear < LIMIT, 1 - survival(room, wear, np.maximum(time, 1e-9)), 1.0 * (np.asarray(time) > 0))
 
 
-def one_fleet(truth: Truth, fitted: int, asked: int, random: np.random.Generator) -> pd.DataFrame:
+def one_fleet(truth: Truth, fitted: int, asked: int, random: np.random.Generator, *, whole: bool) -> pd.DataFrame:
     """For each new unit: the stated risk, that under the best estimates alone, and what happens."""
     readings = simulate(truth, fitted, random)[1]
     table = records(readings, first_past(readings, LIMIT))
@@ -94,20 +101,36 @@ def one_fleet(truth: Truth, fitted: int, asked: int, random: np.random.Generator
     today = first_past(readings, random.uniform(0.7, 0.97, len(wear)) * LIMIT)
     kept = np.flatnonzero(readings[np.arange(len(wear)), today] < LIMIT)[:asked]
     wear, seen, scaled = wear[kept, today[kept]], readings[kept, today[kept]], scaled[kept]
-    advice = maintgym.advise(system, records(readings[kept], today[kept]), policy=_idle, episodes=200, resets=False)
-    advised = {one.installation: one for one in advice.recommendations}
-    answers = [advised[f"U{number}"] for number in range(len(kept))]
-    lives = [one.remaining_life["unit"] for one in answers]
-    low, high = np.array([(life.low, life.high or 1e9) for life in lives], dtype=float).T
+    stated, low, high = ask(system, records(readings[kept], today[kept]), whole=whole).T
     naive = replace(truth, wear=fit.best.values.wear)
     return pd.DataFrame(
         {
-            "stated": [one.risk_if_idle for one in answers],
+            "stated": stated,
             "naive": failed_by(naive, seen, naive.wear.scaled_value + 0 * seen, 1.0),
             "happens": failed_by(truth, wear, scaled, 1.0),
             "covered": failed_by(truth, wear, scaled, np.maximum(high, 1e-9)) - failed_by(truth, wear, scaled, low),
         }
     )
+
+
+def ask(system: BaseSystem, table: pd.DataFrame, *, whole: bool) -> Floats:
+    """The risk of each unit if nothing is done, and the two ends of its remaining life.
+
+    Unless the `whole` advice is asked for, this skips the costs, and reads the risk off the same belief by formula.
+    """
+    if whole:
+        advice = maintgym.advise(system, table, policy=_idle, episodes=400, resets=False)
+        answers = {one.installation: (one.risk_if_idle, one.remaining_life["unit"]) for one in advice.recommendations}
+    else:
+        found = read_today(system, table, None, {}, Spelling(), resets=False).installations
+        situations, answers = Situations(system, found, {}, 0, Remarks()), {}
+        for number, one in enumerate(found):
+            outlook = situations.outlook(number, None, 400)
+            assert outlook.belief
+            risk = 1 - survival_of_wear(outlook, outlook.belief, 0, 2000)(np.array([system.interval]))[0]
+            answers[one.name] = risk, remaining_lives(outlook, 100)["unit"]
+    ordered = [answers[name] for name in table["unit"].unique()]
+    return np.array([(risk, life.low, 1e9 if life.high is None else life.high) for risk, life in ordered], dtype=float)
 
 
 def _idle(observations: np.ndarray) -> np.ndarray:
@@ -162,21 +185,25 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--share", type=float, default=1.0, help="a factor on the number of fleets")
     parser.add_argument("--sizes", type=int, nargs="+", default=list(SIZES), choices=list(SIZES))
+    parser.add_argument("--whole", action="store_true", help="call `maintgym.advise` itself, which takes twice as long")
     parser.add_argument("--plot", type=Path, default=PICTURE)
     parser.add_argument("--rows", type=Path, help="a CSV file for the result of every new unit")
     arguments = parser.parse_args()
+    fleets = [
+        (fleet / SIZES[size][0], size, number, fleet)
+        for size in arguments.sizes
+        for number in range(len(TRUTHS))
+        for fleet in range(max(1, round(arguments.share * SIZES[size][0])))
+    ]
     parts = []
-    for size in arguments.sizes:
-        fleets, asked = SIZES[size]
-        for number, truth in enumerate(TRUTHS):
-            for fleet in range(max(1, round(arguments.share * fleets))):
-                random = np.random.default_rng([arguments.seed, size, number, fleet])
-                parts.append(
-                    one_fleet(truth, size, asked, random).assign(fitted=size, model=truth.name, fleet=len(parts))
-                )
-    results = pd.concat(parts)
-    if arguments.rows:
-        results.to_csv(arguments.rows, index=False)
+    for done, (_, size, number, fleet) in enumerate(sorted(fleets)):
+        random = np.random.default_rng([arguments.seed, size, number, fleet])
+        own = one_fleet(TRUTHS[number], size, SIZES[size][1], random, whole=arguments.whole)
+        parts.append(own.assign(fitted=size, model=TRUTHS[number].name, fleet=done))
+        if arguments.rows:
+            parts[-1].to_csv(arguments.rows, index=False, mode="a" if done else "w", header=not done)
+        print(f"{done + 1} of {len(fleets)} fleets, {time.process_time():.0f} CPU seconds", file=sys.stderr)
+    results = pd.concat(parts).sort_values("fitted", kind="stable")
     print_table(results, "fitted")
     print_table(results, "model")
     draw(results, arguments.plot)

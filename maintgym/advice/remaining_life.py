@@ -44,7 +44,7 @@ def remaining_lives(outlook: Outlook, scenarios: int) -> dict[str, RemainingLife
         if failed[index] or outlook.state["wear"][index] >= unit.failure_level:
             times = 0 * SHARES
         elif _has_formula(system, unit):
-            survival = (_of_life if unit.life else _of_wear)(outlook, belief, index, scenarios)
+            survival = (_of_life if unit.life else survival_of_wear)(outlook, belief, index, scenarios)
             times = _quantiles(survival, system.interval)
         elif unit.minimal_repair_cost is not None:
             continue
@@ -75,7 +75,8 @@ def _of_life(outlook: Outlook, belief: Belief, index: int, scenarios: int) -> Ca
     return survival
 
 
-def _of_wear(outlook: Outlook, belief: Belief, index: int, scenarios: int) -> Callable[[Floats], Floats]:
+def survival_of_wear(outlook: Outlook, belief: Belief, index: int, scenarios: int) -> Callable[[Floats], Floats]:
+    """The function that gives the probability that a unit with continuous wear lasts for each of some times."""
     entry = belief.parameters.entries[belief.parameters.base.kinds[index]]
     is_sure = not (entry.values or belief.units[index] or entry.component.wear.unit_effect)
     draws, random = belief.draws(1 if is_sure else scenarios), np.random.default_rng(outlook.seed)

@@ -26,7 +26,7 @@ _UNIT_SIGMA_SCALE = 0.7
 """The scale of the half-normal prior on the spread between units. Three units alone hardly bound that."""
 
 _MANY_INCREMENTS, _MANY_LIVES = 150, 25
-_MOST_WORK = 3e7
+_MOST_WORK = 1.6e7
 _FEWEST_EVALUATIONS = 256
 
 
@@ -121,7 +121,7 @@ def _points(fit: Fit, data: Increments) -> Floats:
 
 
 def _evaluations(fit: Fit, data: Increments) -> int:
-    """How often to evaluate the likelihood: as often as about a second and a half allow, or never if that is futile."""
+    """How often to evaluate the likelihood: as often as about a second allows, or never if that is futile."""
     model = fit.model
     is_plain = not (model.filtered or model.curve or model.unit_effect)
     if is_plain and len(data) >= _MANY_INCREMENTS:
@@ -132,4 +132,4 @@ def _evaluations(fit: Fit, data: Increments) -> int:
     affordable = int(min(EVALUATIONS, _MOST_WORK / each))
     if affordable >= _FEWEST_EVALUATIONS:
         return affordable
-    return _FEWEST_EVALUATIONS if len(data.starts) < _MANY_LIVES and 6 * affordable >= _FEWEST_EVALUATIONS else 0
+    return _FEWEST_EVALUATIONS if len(data.starts) < _MANY_LIVES and 10 * affordable >= _FEWEST_EVALUATIONS else 0
