@@ -2,8 +2,8 @@
 
 Run as `python -m experiments.advice_calibration`. It prints a Markdown table and writes docs/records/calibration.png.
 
-Each fleet is simulated from a true model, and fitted by `maintgym.fit`, which also chooses the model. New units are then
-followed until a reading passes a random level near the limit, and the advice gets their histories. What happens
+Each fleet is simulated from a true model, and fitted by `maintgym.fit`, which also chooses the model. New units are
+then followed until a reading passes a random level near the limit, and the advice gets their histories. What happens
 next is known exactly: it is the true model's probability of failing in the next interval, from the unit's true wear and
 at its true speed. So only the fleets and the histories leave something to chance.
 """
@@ -33,7 +33,7 @@ PICTURE = Path(__file__).parents[1] / "docs" / "records" / "calibration.png"
 
 LIMIT, NEW_READING = 10.0, 5.0
 MOST_READINGS = 60
-SIZES = {3: (24, 50), 10: (9, 70), 30: (4, 120), 100: (2, 200)}
+SIZES = {3: (16, 50), 10: (6, 70), 30: (3, 120), 100: (2, 150)}
 """For each number of fitted units: the fleets of each true model, and the new units of each fleet."""
 
 BANDS = (0.005, 0.02, 0.05, 0.1, 0.2, 0.4, 0.6)

@@ -138,7 +138,7 @@ def unit_belief(system: System, draws: Draws, past: Past, particles: int) -> Uni
 
 
 def _follow(system: System, draws: Draws, past: Past, particles: int) -> UnitBelief | None:
-    unit, count = draws.component, len(draws.noise)
+    unit, count = draws.pattern, len(draws.noise)
     # Only a history, or a fit that may have seen too few units, gives a reason to doubt the model's range of speeds.
     doubts = (len(past.ages) > 1 or bool(draws.values)) and unit.wear.scaled_parameter and not system.has_wear_belief
     doubts = doubts and isinstance(unit.wear.unit_effect, Lognormal | None)

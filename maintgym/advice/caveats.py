@@ -52,9 +52,7 @@ class Remarks:
             if past is None or component.life:
                 continue
             if unit and unit.spread.any():
-                notes["The gauge has noise, so the true wear may differ from the reading. The risks include that."] = (
-                    None
-                )
+                notes["The true wear may differ from the reading by the gauge's noise. The risks include that."] = None
             elif system.inspection or system.fit:
                 notes["Today's readings are taken to be free of error."] = None
             if unit and unit.speed is not None:
@@ -70,7 +68,7 @@ class Remarks:
                 notes[f"The history of '{component.name}' cannot tell its own speed in this system."] = None
         if belief.is_uncertain:
             notes["Costs after the next inspection are those under the best estimates."] = None
-        self.assumptions += [note for note in notes if note not in self.assumptions]
+        self.assumptions += notes
 
     def on_result(
         self,

@@ -12,7 +12,8 @@ from maintgym.advice.covariates import Covariates, choose_entry, log_factors
 from maintgym.errors import InputError
 from maintgym.model import Component, System
 from maintgym.model.base import Description, fold
-from maintgym.model.fit_notes import NOISE, SLOPE, FittedComponent, value_at
+from maintgym.model.distributions import Lognormal
+from maintgym.model.fit_notes import NOISE, SLOPE, UNIT_SIGMA, FittedComponent, value_at
 from maintgym.model.numerics import Floats
 
 _FEW_DRAWS = 32
@@ -57,6 +58,13 @@ class Draws:
     log_factor: float = 0.0
 
     @cached_property
+    def pattern(self) -> Component:
+        """The component that the draws fill in. It has a unit effect if they do."""
+        if UNIT_SIGMA not in self.values or self.component.wear.unit_effect:
+            return self.component
+        return with_values(self.component, {"wear.unit_effect": Lognormal(sigma=1.0)}, checked=True)
+
+    @cached_property
     def components(self) -> list[Component]:
         """The component with the values of each draw."""
         return [self.one(index) for index in range(len(self.noise))]
@@ -64,11 +72,11 @@ class Draws:
     def one(self, index: int, *, checked: bool = False) -> Component:
         """The component with the values of one draw."""
         values = {key: _as_tuples(draws[index].tolist()) for key, draws in self.values.items()}
-        return with_values(self.component, values, checked=checked) if values else self.component
+        return with_values(self.pattern, values, checked=checked) if values else self.component
 
     def many(self, indices: np.ndarray) -> Component:
         """The component with an array of values for each key, for formulas that broadcast."""
-        return with_values(self.component, {key: draws[indices] for key, draws in self.values.items()})
+        return with_values(self.pattern, {key: draws[indices] for key, draws in self.values.items()})
 
     def take(self, indices: np.ndarray) -> "Draws":
         """Some of the draws."""
@@ -165,6 +173,8 @@ class Knowledge:
         if number:
             component = with_values(component, {key: note.estimate[key] for key in note.own_keys}, checked=True)
         keys = [key for key in note.own_keys if key in note.draws or key in note.scaled]
+        if self._system.has_wear_belief and not component.wear.unit_effect:  # Its belief has no place for a speed.
+            keys = [key for key in keys if key != UNIT_SIGMA]
         slopes = {key: draws for key, draws in note.arrays.items() if key.startswith(SLOPE)}
         draws = Draws(component, {key: note.arrays[key] for key in keys}, noise, note)
         valid = _valid(draws)

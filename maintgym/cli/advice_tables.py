@@ -37,12 +37,13 @@ def _paragraph(words: str) -> str:
     return textwrap.fill(printable(words), 100, break_on_hyphens=False, break_long_words=False)
 
 
-def _risk(probability: float, advice: "Advice") -> str:
+def _risk(probability: float, advice: "Advice", one: "Recommendation") -> str:
     least = advice.least_risk
     if probability < least:
         return f"<{100 * least:.{1 if least < 0.1 else 2}g}%"
     is_fitted = least > 3 / advice.risk_scenarios
-    if is_fitted and 1 - min(least, 0.01) < probability < 1:
+    has_failed = probability == 1 and any(life.high == 0 for life in one.remaining_life.values())
+    if is_fitted and probability > 0.99 and not has_failed:
         return ">99%"
     return f"{100 * probability:.{3 if probability > (0.99 if is_fitted else 0.1) else 2}g}%"
 
@@ -90,7 +91,7 @@ def _print_one(advice: "Advice", one: "Recommendation") -> None:
             f"{one.filtered_readings[name]:.4g}" if name in one.filtered_readings else "",
             f"{one.speeds[name]:.2g}" if name in one.speeds else "",
             one.action.get(name),
-            _risk(one.component_risks[name], advice) if name in one.component_risks else "",
+            _risk(one.component_risks[name], advice, one) if name in one.component_risks else "",
             other.get(name),
             _life(one.remaining_life.get(name)),
         ]
@@ -105,15 +106,15 @@ def _print_one(advice: "Advice", one: "Recommendation") -> None:
     )
     idle = ""
     if one.risk_if_idle != one.failure_risk:
-        idle = f" ({_risk(one.risk_if_idle, advice)} if nothing is done)"
-    print(f"\nRisk of system failure before the next inspection: {_risk(one.failure_risk, advice)}{idle}")
+        idle = f" ({_risk(one.risk_if_idle, advice, one)} if nothing is done)"
+    print(f"\nRisk of system failure before the next inspection: {_risk(one.failure_risk, advice, one)}{idle}")
     _explain_lives(advice)
     print(f"Expected cost to go: {_money(one.cost_to_go, one.stderr)}")
     if best := one.next_best:
         extra = _money(best.extra_cost, best.extra_cost_stderr, "+")
         print(
             f"With the next-best action: {_money(best.cost_to_go)} ({extra}), "
-            f"at a risk of {_risk(best.failure_risk, advice)}"
+            f"at a risk of {_risk(best.failure_risk, advice, one)}"
         )
 
 
@@ -122,8 +123,8 @@ def _print_many(advice: "Advice") -> None:
         [
             one.installation,
             _in_words(one.action),
-            _risk(one.failure_risk, advice),
-            _risk(one.risk_if_idle, advice),
+            _risk(one.failure_risk, advice, one),
+            _risk(one.risk_if_idle, advice, one),
             _shortest_life(one),
             _money(one.cost_to_go, one.stderr),
             one.next_best and _in_words(one.next_best.action),

@@ -3,6 +3,7 @@
 import math
 import tomllib
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from maintgym.fitting.likelihood import Values, log_likelihood
 from maintgym.fitting.posterior import DRAWS, EVALUATIONS, posterior, quasi_random
 from maintgym.model.changes import dotted
 from maintgym.model.fit_comments import marked_values
-from maintgym.model.fit_notes import NOISE, SLOPE, FitNotes, FittedComponent
+from maintgym.model.fit_notes import NOISE, SLOPE, UNIT_SIGMA, FitNotes, FittedComponent
 from maintgym.model.numerics import Floats
 
 _PRIOR_SD = 5.0
@@ -42,14 +43,33 @@ def wear_notes(result: Findings, body: str) -> FitNotes:
         warnings=[*caution, *result.warnings],
         time_unit=result.lives.time_name,
         placeholders=marked_values(body),
-        component=[_fitted(result.best, Increments.of(result.lives), result.lives.gauge.limit, damage)],
+        component=[
+            _fitted(result.best, _richest(result), Increments.of(result.lives), result.lives.gauge.limit, damage)
+        ],
     )
 
 
-def _fitted(fit: Fit, data: Increments, limit: float, damage: Mapping[str, Any]) -> FittedComponent:
+def _richest(result: Findings) -> Fit:
+    """The best fit with noise and a unit effect, as far as these were fitted too.
+
+    A few lives seldom show either clearly, so the best model may lack one that is there. Its draws would be too sure.
+    """
+    best = result.best
+    if result.lives.first.sum() >= _MANY_LIVES:
+        return best
+    for noise, effect in ((True, True), (True, best.model.unit_effect), (best.model.noise, True)):
+        model = replace(best.model, noise=noise, unit_effect=effect)
+        for fit in result.fits:
+            if fit.model == model and fit.increments == best.increments:
+                return fit
+    return best
+
+
+def _fitted(fit: Fit, richest: Fit, data: Increments, limit: float, damage: Mapping[str, Any]) -> FittedComponent:
     """The note on a fit's component. `damage` is the table `shock_damage` of its file, or empty."""
     estimate = _keys(fit.values, fit.values, damage)
-    drawn = [_keys(fit.coordinates.values(point), fit.values, damage) for point in _points(fit, data)]
+    drawn = [_keys(richest.coordinates.values(point), fit.values, damage) for point in _points(richest, data)]
+    estimate |= {key: 0.0 for key in drawn[0] if key not in estimate}
     draws = {key: [one[key] for one in drawn] for key in estimate}
     if fit.model.random_start and (count := int(data.shows_start.sum())) > 1:
         start = fit.values.start_keys(limit)
@@ -77,10 +97,9 @@ def _keys(values: Values, best: Values, damage: Mapping[str, Any]) -> dict[str, 
     fixed = ("wear.unit_effect.median", *(f"wear.{key}" for key, _ in best.model.given if key not in best.own))
     keys = dotted({"wear": values.wear_keys()})
     keys = {key: value for key, value in keys.items() if isinstance(value, float) and key not in fixed}
-    keys.pop("wear.unit_effect.sigma", None)
-    if "unit_effect" in best.wear_keys():
-        keys["wear.unit_effect.sigma"] = max(values.unit_sigma, 1e-6)
-    if best.model.noise:
+    if values.model.unit_effect:
+        keys[UNIT_SIGMA] = max(values.unit_sigma, 1e-6) if values is not best else keys.get(UNIT_SIGMA, 0.0)
+    if values.model.noise:
         keys[NOISE] = values.noise_sd
     if damage:
         mean = max(values.shock_mean, 1e-3 * best.shock_mean)

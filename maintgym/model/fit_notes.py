@@ -18,6 +18,9 @@ MAX_DRAWS = 4096
 NOISE = "noise_sd"
 """In `estimate` and `draws`: the standard deviation of the gauge's error."""
 
+UNIT_SIGMA = "wear.unit_effect.sigma"
+"""Its estimate is 0 if the component has no unit effect, although the records leave room for one."""
+
 SLOPE = "slope."
 """In `estimate` and `draws`: `slope.COLUMN` belongs to a covariate, and `slope.COLUMN=LABEL` to a group."""
 
@@ -87,7 +90,7 @@ class FittedComponent(Description):
 
     def changed_keys(self, component: BaseModel) -> list[str]:
         """The fitted keys of which this component has another value than the estimate."""
-        return [key for key in self.own_keys if not same_value(value_at(component, key), self.estimate[key])]
+        return [key for key in self.own_keys if not same_value(value_at(component, key) or 0.0, self.estimate[key])]
 
 
 class FitNotes(Description):

@@ -246,3 +246,18 @@ def test_the_command_says_first_that_the_model_failed_and_names_the_placeholders
     shown = capsys.readouterr().out
     assert shown.startswith("IT FAILS.\n") and "- Take care." in shown and "<0.3%" in shown
     assert "costs.inspection=5" in shown and "action.replace.cost" not in shown
+
+
+def test_few_lives_leave_room_for_a_unit_effect_that_the_best_model_lacks():
+    wear = np.random.default_rng(2).gamma(4.0, 0.25, (8, 3)).cumsum(axis=0)
+    result = maintgym.fit(
+        pd.DataFrame(wear, index=pd.RangeIndex(1, 9, name="month")), 12, unit_effect=True, checks=False
+    )
+    system = result.system()
+    [note] = system.fit.components
+    assert not result.best.model.unit_effect and note.changed_keys(system.components[0]) == []
+    assert 0.05 < np.median(note.draws["wear.unit_effect.sigma"]) < 0.5
+
+    spread = {"estimate": {"wear.unit_effect.sigma": 0.0}, "draws": {"wear.unit_effect.sigma": [0.5, 0.5]}}
+    scales = stats.lognorm.ppf((np.arange(1000) + 0.5) / 1000, 0.5, scale=0.5)
+    assert one(fitted(spread), [3], policy=idle).failure_risk == near(stats.gamma.sf(3, 2, scale=scales).mean())
