@@ -77,7 +77,7 @@ class Remarks:
         advised: Sequence[Recommendation],
         tried: Sequence[IntervalCost],
     ) -> None:
-        """Note what concerns the advice as a whole."""
+        """Note what concerns the advice as a whole. `advised` holds the actions that were chosen by their cost."""
         notes = self.assumptions
         if found and system.horizon and not any("time" in installation.extras for installation in found):
             notes.append(f"The whole horizon of {system.horizon:g} lies ahead; --time says how much has passed.")

@@ -39,6 +39,8 @@ def choose_entry(entries: Sequence[FittedComponent], covariates: Covariates, not
             value = at
             shown = at if isinstance(at, str) else f"{at:g}"
             notes.append(f"The wear depends on '{column}'. Where it is not given, it is taken to be {shown}: see --at.")
+        else:
+            notes.append(f"The wear is that at each installation's own '{column}', where it is given.")
         has_slopes = any(key.startswith(f"{SLOPE}{column}=") for key in entries[0].estimate)
         if isinstance(at, str) and not has_slopes:
             label = Condition(column, "group", labels, at).read(value)

@@ -129,7 +129,7 @@ def advise(
         usual, lengths, own and own[0], seed, episodes, lambda share: report(1 - (1 - share) * len(lengths) / work)
     )
     tried = passing_over(system, tried, availability)
-    remarks.on_result(system, found, advised, tried)
+    remarks.on_result(system, found, advised if policy is None else (), tried)
     fit = (system.fit if isinstance(system, System) else None) or FitNotes()
     if fit.passed is None and fit.verdict:
         remarks.warnings.insert(0, fit.verdict)

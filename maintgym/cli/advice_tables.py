@@ -50,7 +50,7 @@ def _risk(probability: float, advice: "Advice", one: "Recommendation") -> str:
 
 def _money(amount: float, stderr: float = 0.0, sign: str = "") -> str:
     shown = f"{amount:{sign},.0f}" if abs(amount) >= 1000 else f"{amount:{sign}.4g}"
-    return shown + (f" ± {float(f'{1.96 * stderr:.2g}'):,g}" if stderr > 1e-9 * abs(amount) else "")
+    return shown + (f" ± {float(f'{1.96 * stderr:.2g}'):,g}" if stderr > 1e-5 * abs(amount) else "")
 
 
 def _life(life: "RemainingLife | None") -> str:
