@@ -102,7 +102,7 @@ def one_fleet(truth: Truth, fitted: int, asked: int, random: np.random.Generator
     kept = np.flatnonzero(readings[np.arange(len(wear)), today] < LIMIT)[:asked]
     wear, seen, scaled = wear[kept, today[kept]], readings[kept, today[kept]], scaled[kept]
     stated, low, high = ask(system, records(readings[kept], today[kept]), whole=whole).T
-    naive = replace(truth, wear=fit.best.values.wear)
+    naive = replace(truth, wear=fit.best.values.wear)  # type: ignore[union-attr]
     return pd.DataFrame(
         {
             "stated": stated,
@@ -158,7 +158,7 @@ def draw(results: pd.DataFrame, path: Path) -> None:
         naive, bands = by_band(own, "naive"), by_band(own, "stated")
         axes.plot(naive["stated"], naive["happens"], "x", color="#d9822b", label="last reading and best estimates only")
         style = {"fmt": "o", "color": "#3b7dbb", "markersize": 4, "label": "advise, with a 95% interval"}
-        axes.errorbar(bands["stated"], bands["happens"], 1.96 * bands["error"], **style)  # type: ignore[arg-type]
+        axes.errorbar(bands["stated"], bands["happens"], 1.96 * bands["error"], **style)
         axes.set(title=f"{size} fitted units", xscale="log", yscale="log", xlim=(0.005, 0.7), ylim=(0.005, 0.7))
         axes.set_xticks(ticks, [f"{tick:.0%}" for tick in ticks])
         axes.set_yticks(ticks, [f"{tick:.0%}" for tick in ticks])

@@ -6,9 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from maintgym.advice.belief import Belief, Past
+from maintgym.advice.parameters import component_system
 from maintgym.advice.policy import IntervalCost, prices_downtime
 from maintgym.advice.result import Recommendation
 from maintgym.advice.start_states import Installation
+from maintgym.advice.tables.parts import notes_of
 from maintgym.benchmark.convergence import window_warnings
 from maintgym.engine.window import outlook_time, scoring_window
 from maintgym.model import BaseSystem, System, WearProcess
@@ -91,15 +93,17 @@ class Remarks:
                 f"{_listed(self.unusual)}. Their own speed is used, but check their readings and times. "
                 "If units do differ so much, fit with --unit-effect, --group or --covariate."
             )
-        if not isinstance(system, System):
-            return
-        if system.fit and (
-            down := [
-                one.installation
-                for one in advised
-                if one.failure_risk > 0.5 and one.next_best and one.next_best.failure_risk < one.failure_risk / 2
-            ]
-        ):
+        if components := component_system(system):
+            self._on_costs(components, advised, tried)
+
+    def _on_costs(self, system: System, advised: Sequence[Recommendation], tried: Sequence[IntervalCost]) -> None:
+        notes = self.assumptions
+        down = [
+            one.installation
+            for one in advised
+            if one.failure_risk > 0.5 and one.next_best and one.next_best.failure_risk < one.failure_risk / 2
+        ]
+        if system.fit and down:
             self.warnings.append(
                 f"The action leaves {_listed(down)} likely to be down at the next inspection, because by this file's "
                 "costs that is cheaper than the work. Check the costs of a failure and of downtime."
@@ -114,9 +118,9 @@ class Remarks:
 
     def all_warnings(self, system: BaseSystem) -> tuple[str, ...]:
         """The fit's failed verdict first, then its warnings, and then those of the advice."""
-        fit = system.fit if isinstance(system, System) else None
-        failed = [fit.verdict or "The fitted model fails its checks."] if fit and fit.passed is False else []
-        return tuple(dict.fromkeys([*failed, *(fit.warnings if fit else ()), *self.warnings]))
+        fit = notes_of(system)
+        failed = [fit.verdict or "The fitted model fails its checks."] if fit.passed is False else []
+        return tuple(dict.fromkeys([*failed, *fit.warnings, *self.warnings]))
 
 
 def _listed(names: Sequence[str]) -> str:

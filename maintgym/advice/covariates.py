@@ -70,6 +70,12 @@ def log_factors(
                 warnings.append(
                     f"The records cover '{column}' from {low:g} to {high:g} only. Beyond that, its effect is a guess."
                 )
+        elif (
+            value is not None and not isinstance(at, str) and Condition(column, "log-linear", (), at).read(value) != at
+        ):
+            raise InputError(
+                f"this system holds for {column}={at:g} only: fit again with --at {column}={value}, or --group {column}"
+            )
     best = float(sum(term * np.asarray(note.estimate[key]) for key, term in terms.items()))
     if not abs(best) < _LARGEST_LOG_FACTOR:
         raise InputError(f"the covariates {dict(covariates)} lie so far from the records that no rate follows")

@@ -15,6 +15,7 @@ from maintgym.advice.recommending import recommend
 from maintgym.advice.result import Advice, Recommendation
 from maintgym.advice.situations import Situations
 from maintgym.advice.start_states import reader_of
+from maintgym.advice.tables.parts import notes_of
 from maintgym.advice.uncertain import FIRST_STEPS, MOST_UNITS
 from maintgym.benchmark.actors import Actor
 from maintgym.benchmark.adapters import actor_without_memory
@@ -23,9 +24,8 @@ from maintgym.benchmark.policies import check_made_for
 from maintgym.benchmark.policy_files import load_policy
 from maintgym.catalog import SystemLike
 from maintgym.errors import InputError, check_count
-from maintgym.model import BaseSystem, System
+from maintgym.model import BaseSystem
 from maintgym.model.features import check_supported
-from maintgym.model.fit_notes import FitNotes
 from maintgym.model.known_features import CORE, FAMILIES, STATELESS_DYNAMICS
 from maintgym.records.readings import Columns
 from maintgym.records.table import Spelling
@@ -130,7 +130,7 @@ def advise(
     )
     tried = passing_over(system, tried, availability)
     remarks.on_result(system, found, advised if policy is None else (), tried)
-    fit = (system.fit if isinstance(system, System) else None) or FitNotes()
+    fit = notes_of(system)
     if fit.passed is None and fit.verdict:
         remarks.warnings.insert(0, fit.verdict)
     return Advice(
@@ -147,7 +147,7 @@ def advise(
         warnings=remarks.all_warnings(system),
         placeholders=fit.remaining_placeholders(system),
         time_unit=fit.time_unit,
-        rows=today.account and today.account.to_dict(),
+        rows=today.account.to_dict() if today.account else None,
     )
 
 

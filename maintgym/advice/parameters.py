@@ -10,7 +10,7 @@ import numpy as np
 
 from maintgym.advice.covariates import Covariates, choose_entry, log_factors
 from maintgym.errors import InputError
-from maintgym.model import Component, System
+from maintgym.model import BaseSystem, Component, System
 from maintgym.model.base import Description, fold
 from maintgym.model.distributions import Lognormal
 from maintgym.model.fit_notes import NOISE, SLOPE, UNIT_SIGMA, FittedComponent, value_at
@@ -21,6 +21,11 @@ _MANY_COMPONENTS = 50
 _LEAST_VALID = 0.5
 
 _Table = TypeVar("_Table", bound=Description)
+
+
+def component_system(system: BaseSystem) -> System | None:
+    """The system, if it consists of components. Only those have fitted parameters, histories and remaining lives."""
+    return system if isinstance(system, System) else None
 
 
 def with_values(table: _Table, values: Mapping[str, Any], *, checked: bool = False) -> _Table:
@@ -185,7 +190,7 @@ class Knowledge:
     def _moved(self, draws: Draws, covariates: Covariates) -> Draws:
         """The draws with the factor of these covariates on their scaled keys."""
         note = draws.fitted
-        if not (note and note.scaled and covariates):
+        if not (note and note.at and covariates):
             return draws
         best, drawn = log_factors(note, covariates, draws.slopes, self._warnings)
         estimates = {key: np.exp(best) * np.array(value_at(draws.component, key)) for key in note.scaled}

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from maintgym.advice.belief import Past
-from maintgym.advice.parameters import Draws
+from maintgym.advice.parameters import Draws, component_system
 from maintgym.advice.start_states import History, Installation
 from maintgym.errors import InputError, suggest
-from maintgym.model import BaseSystem, Component, System
+from maintgym.model import BaseSystem, Component
 from maintgym.model.base import fold
 from maintgym.model.numerics import Floats
 
@@ -19,10 +19,10 @@ _MOST_READINGS = 200
 """A longer history is thinned. Its latest readings tell the level, and a few early ones tell the speed."""
 
 
-def from_history(system: BaseSystem, history: Any, extras: dict[str, float]) -> Installation:
+def from_history(described: BaseSystem, history: Any, extras: dict[str, float]) -> Installation:
     """The installation that has these ages and readings: pairs or a mapping, by name if there are several units."""
-    if not isinstance(system, System):
-        raise InputError(f"today's readings are the whole state of {system.name}: give --readings, not --history")
+    if (system := component_system(described)) is None:
+        raise InputError(f"today's readings are the whole state of {described.name}: give --readings, not --history")
     names = {fold(name): unit for name, unit in zip(system.component_names, system.units, strict=True)}
     is_named = isinstance(history, Mapping) and all(isinstance(key, str) for key in history)
     if not is_named and len(names) > 1:

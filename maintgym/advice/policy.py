@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from maintgym.advice.parameters import component_system
 from maintgym.benchmark.agents import Progress, agent_names, make_agent, train, training_seed
 from maintgym.benchmark.evaluation import evaluate
 from maintgym.benchmark.protocols import RuleTuner
 from maintgym.engine.window import fewer_episodes, longest_period
 from maintgym.errors import InputError, UnsupportedError
-from maintgym.model import BaseSystem, System
+from maintgym.model import BaseSystem
 from maintgym.model.features import check_supported
 from maintgym.model.known_features import CORE
 
@@ -125,7 +126,8 @@ def interval_costs(
 
 def prices_downtime(system: BaseSystem) -> bool:
     """Whether the time that a component system spends down costs money."""
-    return isinstance(system, System) and bool(system.costs.downtime or "component-downtime" in system.features)
+    parts = component_system(system)
+    return bool(parts and (parts.costs.downtime or "component-downtime" in parts.features))
 
 
 def passing_over(system: BaseSystem, tried: list[IntervalCost], least: float | None) -> list[IntervalCost]:

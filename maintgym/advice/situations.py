@@ -10,12 +10,13 @@ from maintgym.advice.belief import Belief, unit_belief
 from maintgym.advice.caveats import Remarks
 from maintgym.advice.covariates import Covariates
 from maintgym.advice.outlook import Outlook
-from maintgym.advice.parameters import Knowledge, Parameters
+from maintgym.advice.parameters import Knowledge, Parameters, component_system
 from maintgym.advice.pasts import past_of
 from maintgym.advice.start_states import Installation, reader_of
+from maintgym.advice.tables.parts import notes_of
 from maintgym.advice.uncertain import DrawnSystems, UncertainOutlook
 from maintgym.errors import InputError, suggest
-from maintgym.model import BaseSystem, System
+from maintgym.model import BaseSystem
 from maintgym.model.base import fold
 
 MOST_POLICIES = 12
@@ -31,8 +32,9 @@ class Situations:
         self, system: BaseSystem, found: Sequence[Installation], at: Covariates, seed: int, remarks: Remarks
     ) -> None:
         self._system, self._seed, self._remarks, self._at = system, seed, remarks, at
-        self._knowledge = Knowledge(system, remarks.warnings) if isinstance(system, System) else None
-        columns = fitted_columns(system)
+        components = component_system(system)
+        self._knowledge = Knowledge(components, remarks.warnings) if components else None
+        columns = list(dict.fromkeys(column for note in notes_of(system).components for column in note.at))
         for name in at:
             if fold(name) not in map(fold, columns):
                 known = suggest(name, columns) if columns else "it was fitted without groups and covariates"
@@ -72,7 +74,7 @@ class Situations:
         for one, own in zip(distinct, factors, strict=True):
             key = (*(id(entry.fitted) for entry in one.entries), *np.rint(own / width))
             bands.setdefault(key, []).append(one)
-        shared = {}
+        shared: dict[int, DrawnSystems] = {}
         for band in bands.values():
             middle = sorted(band, key=lambda one: sum(entry.log_factor for entry in one.entries))[len(band) // 2]
             shared |= dict.fromkeys(map(id, band), DrawnSystems(middle))
@@ -139,9 +141,3 @@ class Situations:
         return any(entry.values or entry.noise.any() for entry in entries) or any(
             past and len(past.ages) > 1 for _, pasts in self._states for past in pasts
         )
-
-
-def fitted_columns(system: BaseSystem) -> dict[str, bool]:
-    """The columns on which the fitted wear depends, and whether each holds the labels of groups."""
-    notes = system.fit.components if isinstance(system, System) and system.fit else ()
-    return {column: isinstance(at, str) for note in notes for column, at in note.at.items()}

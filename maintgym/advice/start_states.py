@@ -104,7 +104,8 @@ class _ComponentReader(Reader):
         wear = [_wear(unit, reading, notes) for unit, reading in zip(system.units, found.readings, strict=True)]
         ages = found.ages
         if ages is None and "age" in system.layout:
-            notes.append("Ages matter here and none were given, so each is that at which a typical unit has this wear.")
+            guess = "Ages matter here and none were given, so each is that at which a typical unit has this wear."
+            notes += [] if all(unit.life for unit in system.units) else [guess]  # The reading of a life is its age.
             ages = [_typical_age(unit, level, system.interval) for unit, level in zip(system.units, wear, strict=True)]
         failed = {"failed": np.isnan(found.readings).astype(int).tolist()} if "lives" in system.features else {}
         return found.extras | {"wear": wear} | failed | ({} if ages is None else {"age": ages})

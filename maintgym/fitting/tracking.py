@@ -144,7 +144,7 @@ def speed_nodes(
         lowest = law.scipy().cdf(0.0)
         factor = law.scipy().ppf(lowest + (1 - lowest) * places) * np.ones(shape)
         return Speeds(factor, np.broadcast_to(log_share, shape), unusual)
-    median, sigma = (law.median, law.sigma) if law else (1.0, 0.0)
+    median, sigma = (law.median, law.sigma) if isinstance(law, Lognormal) else (1.0, 0.0)
     sigma = np.hypot(np.maximum(sigma, 1e-9), UNUSUAL_SIGMA * unusual)
     peak, blur = _rough_speed(model, steps, base * median)
     centre, width = peak * sigma**2 / (sigma**2 + blur**2), sigma * blur / np.hypot(sigma, blur)

@@ -261,3 +261,10 @@ def test_few_lives_leave_room_for_a_unit_effect_that_the_best_model_lacks():
     spread = {"estimate": {"wear.unit_effect.sigma": 0.0}, "draws": {"wear.unit_effect.sigma": [0.5, 0.5]}}
     scales = stats.lognorm.ppf((np.arange(1000) + 0.5) / 1000, 0.5, scale=0.5)
     assert one(fitted(spread), [3], policy=idle).failure_risk == near(stats.gamma.sf(3, 2, scale=scales).mean())
+
+
+def test_a_covariate_without_a_slope_holds_for_its_own_value_only():
+    system = fitted(NOTE | {"at": {"load": 1.0}})
+    assert one(system, [1], at={"load": 1}, episodes=16).action == {"unit": "nothing"}
+    with pytest.raises(InputError, match="holds for load=1 only"):
+        maintgym.advise(system, [1], at={"load": 2})
