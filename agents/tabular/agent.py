@@ -4,57 +4,60 @@ import math
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from maintgym.benchmark import BaseAgent, training_seed
 from maintgym.benchmark.agents import Progress
 from maintgym.benchmark.evaluation import simulate
-from maintgym.engine.api import Memory, Simulator, fewer_episodes, pack, slowness, training_discount, training_time
-from maintgym.envs.interface import joint_masks
+from maintgym.engine.api import Simulator, fewer_episodes
 from maintgym.model import BaseSystem
 from maintgym.model.base import NonNegative, Positive, Probability, fold_keys
 from maintgym.model.features import MODEL_FREE
 
-from .bins import AXIS, Binning
-from .learning import LEARNER, learn
+from .plan import make_plan
 from .policy import TablePolicy
+from .training import Training
 
 # Yousefi (2021), chapter 6: ten million episodes of 25 steps.
-_PRESETS = {"yousefi": {"steps": 250_000_000, "step_size": 1.0, "epsilon": 0.02, "optimism": 0.0, "discount": 0.9}}
+_YOUSEFI = {"steps": 250_000_000, "step_size": 1.0, "epsilon": 0.02, "optimism": 0.0, "discount": 0.9, "sharing": False}
+_PRESETS = {"yousefi": _YOUSEFI}
 
-_FEWEST_STEPS, _MOST_STEPS = 20_000_000, 180_000_000
-_FEWER_IN_PYTHON = 50
-_CURVE_POINTS, _CURVE_STEPS, _CHUNK = 10, 200_000, 5_000_000
+_CURVE_POINTS, _CURVE_STEPS = 10, 200_000
+_FIRST_CURVE_SHARE, _CURVE_SHARE = 0.002, 0.01
 
 
 class QLearning(BaseAgent):
-    """Tabular Q-learning with falling step sizes and optimistic exploration, on binned observations.
+    """Tabular Q-learning with optimistic exploration and experience replay, on binned observations.
 
     Attributes:
-        steps: The env steps to learn from. By default 2,000 for each entry of the table, from 20 to 180 million,
-            or a fiftieth of these limits if the system runs in plain Python.
-        bins: The bins of each continuous entry. By default as many as leave 400 steps for each table entry.
-        step_size: A constant step size. By default the n-th update of a pair has `forgetting / (forgetting + n - 1)`,
-            which converges, and forgets early targets faster than a plain mean would.
+        steps: The env steps to learn from. By default from 2 to 60 million: more for a larger table, and more where
+            a failure is far dearer than a usual step. A system that runs in plain Python gets at most 3.6 million.
+        bins: The bins of each continuous entry. By default as many as the steps are enough for.
+        step_size: A constant step size, which also turns `replay` off. By default the n-th update of a value has
+            `forgetting / (forgetting + n - 1)`, which converges, and forgets early targets faster than a plain mean.
         epsilon: The probability of a random action. Where a life takes many steps, it is spread over several of them,
             and `forgetting` is raised by the same factor.
-        optimism: A pair that was tried n times looks cheaper by this many standard errors.
+        optimism: While exploring, a value looks cheaper by this many standard errors.
         discount: The discount per interval, if not the system's own.
+        sharing: Learn from each step for every number of steps left, and for every pair of a state and an action that
+            has the same afterstate. This is done only for systems where it is known to be right.
+        replay: Ten times in a training, update all values from all the steps so far.
         preset: `"yousefi"` gives the settings of Yousefi (2021), whose step size of 1 cannot converge.
     """
 
     supports = MODEL_FREE
 
-    seconds: ClassVar[float] = 20
+    seconds: ClassVar[float] = 5
 
     steps: Annotated[int, Field(ge=1)] | None = None
     bins: Annotated[int, Field(ge=1)] | None = None
     step_size: Annotated[Positive, Field(le=1)] | None = None
     forgetting: Annotated[Positive, Field(ge=1)] = 5.0
-    epsilon: Probability = 0.02
+    epsilon: Probability = 0.05
     optimism: NonNegative = 2.0
     discount: Annotated[Positive, Field(le=1)] | None = None
+    sharing: bool = True
+    replay: bool = True
     preset: Literal["yousefi"] | None = None
 
     @model_validator(mode="before")
@@ -63,76 +66,25 @@ class QLearning(BaseAgent):
         settings = fold_keys(settings)
         return {**_PRESETS.get(str(settings.get("preset")), {}), **settings}
 
+    @property
+    def _replays(self) -> bool:
+        return self.replay and self.step_size is None
+
     def _train(self, system: BaseSystem, seed: int, progress: Progress) -> TablePolicy:
         simulator = Simulator(system)
-        simulator.report_truncations()
-        fewer = _FEWER_IN_PYTHON if simulator.program.in_python else 1
-        binning = Binning.choose(system.layout, self.bins, self.steps or _MOST_STEPS // fewer)
-        allowed = joint_masks(system, system.action_masks(binning.typical_observations()))
-        values = np.where(allowed, 0, np.inf)
-        optimistic = np.where(allowed, -np.inf if self.optimism else 0, np.inf)
-        visits = np.zeros(allowed.shape, np.uint32)
-        memory = Memory()
-        learner = self._learner(simulator, binning, memory)
-        if not system.terminates:
-            simulator.truncate_at(training_time(system))
-        simulator.begin(training_seed(seed), 0)
-        total = self.steps or int(np.clip(2000 * allowed.sum(), _FEWEST_STEPS // fewer, _MOST_STEPS // fewer))
-        done = 0
-        curve = []
-        for mark in np.unique(np.ceil(total * np.geomspace(0.002, 1, _CURVE_POINTS)).astype(int)).tolist():
+        plan = make_plan(simulator, seed, self.steps, self.bins, sharing=self.sharing, replay=self._replays)
+        training = Training(self, simulator, plan.table, seed, replay=self._replays)
+        shares = np.geomspace(_FIRST_CURVE_SHARE, 1, _CURVE_POINTS)
+        marks = plan.trial_steps + np.ceil((plan.steps - plan.trial_steps) * shares).astype(int)
+        curve_steps = min(_CURVE_STEPS, _CURVE_SHARE * plan.steps)
+        episodes = fewer_episodes(system, math.ceil(curve_steps / system.steps), least=8)
+        done, curve = plan.trial_steps, []
+        for mark in np.unique(marks).tolist():
             while done < mark:
-                learn(simulator.address, learner.ctypes.data, values, optimistic, visits, min(mark - done, _CHUNK))
-                done = min(mark, done + _CHUNK)
-                progress(done / total)
-            choices = (
-                values.argmin(axis=1) if self.step_size else _best_tried(binning, values, visits, allowed, learner)
-            )
-            policy = TablePolicy(system, binning, choices)
-            episodes = fewer_episodes(system, math.ceil(min(_CURVE_STEPS, total / 20) / system.steps), least=8)
+                done += training.take_steps(mark - done)
+                progress(done / plan.steps)
+            training.replay()
+            policy = TablePolicy(system, plan.binning, plan.binning.spread_over_time(training.choices()))
             curve.append([done, simulate(system, policy, episodes, training_seed(seed, "curve")).cost])
-        policy.info = {"steps": total, "bins": binning.bins, "curve": curve}
+        policy.info = {"steps": plan.steps, "bins": plan.binning.bins, "afterstates": plan.table.size, "curve": curve}
         return policy
-
-    def _learner(self, simulator: Simulator, binning: Binning, memory: Memory) -> NDArray[Any]:
-        system = simulator.system
-        layout = system.layout
-        decay = math.log(self.discount or training_discount(system)) / system.interval
-        # For a cost per unit time, costs are taken relative to the best policy's rate (R-learning). A discount
-        # as slow as an episode keeps that stable, and hardly changes which action is best.
-        centred = decay == 0 and (not system.terminates or simulator.program.time_limit > 0)
-        return pack(
-            LEARNER,
-            axes=memory.keep(binning.axes, AXIS),
-            axis_count=len(binning.axes),
-            actions=memory.keep(layout.decode(np.arange(layout.joint_actions)), np.int64),
-            epsilon=self.epsilon / slowness(system),
-            optimism=self.optimism,
-            step_size=self.step_size or 0.0,
-            forgetting=self.forgetting * slowness(system),
-            decay=-1 / training_time(system) if centred else decay,
-            centred=centred,
-            square_error=system.cost_scale**2,
-            mean_duration=0.01 * system.interval,
-        )
-
-
-def _best_tried(
-    binning: Binning,
-    values: NDArray[np.float64],
-    visits: NDArray[np.uint32],
-    allowed: NDArray[np.bool_],
-    learner: NDArray[Any],
-) -> NDArray[np.int64]:
-    """Each row's cheapest action, with a standard error added so that a lucky few tries do not win.
-
-    A row that was never reached takes the action of the nearest one that was.
-    """
-    from scipy.ndimage import distance_transform_edt
-
-    with np.errstate(divide="ignore"):
-        costs = values + np.sqrt((learner["square_error"] + 1e-30) / visits)
-    unseen = ~visits.any(axis=1).reshape(binning.axes["size"])
-    nearest = distance_transform_edt(unseen, return_distances=False, return_indices=True)
-    costs = costs[np.ravel_multi_index(tuple(nearest), unseen.shape).ravel()]
-    return np.where(allowed, np.minimum(costs, 1e300), np.inf).argmin(axis=1)

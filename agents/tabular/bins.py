@@ -1,6 +1,7 @@
 """From observations to the rows of a table."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
@@ -12,10 +13,10 @@ from maintgym.errors import UnsupportedError
 from maintgym.model.layout import Layout
 
 MAX_ENTRIES = 20_000_000
+FEWEST_BINS = 3
 
-_STEPS_PER_ENTRY = 400
 _LAST_STEPS = 8
-_FEWEST_BINS, _MOST_BINS = 3, 32
+_MOST_BINS = 32
 
 AXIS = fields(entry=np.int64, scale=np.float64, shift=np.float64, size=np.int64)
 
@@ -28,18 +29,20 @@ class Binning:
     for 1 itself, which for wear means failed. Entries that add little to the others are left out: a failed flag
     that the wear already shows, and a belief beyond its mean and its probability of failure. Where there are bins,
     only the last few steps before the horizon are told apart, which leaves room for finer ones.
+    A `timeless` binning does not tell any steps apart.
     """
 
     layout: Layout
     bins: int
+    timeless: bool = False
 
     @classmethod
-    def choose(cls, layout: Layout, bins: int | None, steps: int = 0) -> Self:
-        """The given number of bins, or the most whose table can be learned in this many steps."""
-        choices = [bins] if bins else range(_MOST_BINS, _FEWEST_BINS - 1, -1)
+    def choose(cls, layout: Layout, bins: int | None, fits: Callable[[Self], bool] = lambda _: True) -> Self:
+        """The given number of bins; or the most that `fits` accepts, and else the fewest."""
+        choices = [bins] if bins else range(_MOST_BINS, FEWEST_BINS - 1, -1)
         for binning in (cls(layout, choice) for choice in choices):
             entries = binning.rows * layout.joint_actions
-            if entries * _STEPS_PER_ENTRY <= steps:
+            if entries <= MAX_ENTRIES and fits(binning):
                 break
         if entries > MAX_ENTRIES:
             raise UnsupportedError(
@@ -93,8 +96,10 @@ class Binning:
             if kept[entry]
         ]
         packed = np.array(axes, AXIS)
-        if not layout.levels[kept].all() and "time_left" in layout and layout.levels[layout.start("time_left")]:
-            clock = packed["entry"] == layout.start("time_left")
+        clock = packed["entry"] == layout.start("time_left")
+        if self.timeless:
+            packed["size"][clock] = 1
+        elif not layout.levels[kept].all() and "time_left" in layout and layout.levels[layout.start("time_left")]:
             packed["size"][clock] = np.minimum(packed["size"][clock], _LAST_STEPS + 1)
         return packed
 
@@ -102,6 +107,32 @@ class Binning:
     def rows(self) -> int:
         """The number of rows."""
         return math.prod(self.axes["size"].tolist())
+
+    @property
+    def _clock_axis(self) -> int:
+        return self.axes["entry"].tolist().index(self.layout.start("time_left"))
+
+    @property
+    def clock_size(self) -> int:
+        """How many numbers of steps left, from 0, are told apart."""
+        return int(self.axes["size"][self._clock_axis])
+
+    def spread_over_time(self, choices: NDArray[np.int64]) -> NDArray[np.int64]:
+        """The choice of each row, from a table by timeless row and steps left, whose last column holds from there on.
+
+        A table that has all the rows already, and one column, is only flattened.
+        """
+        if len(choices) == self.rows:
+            return choices.ravel()
+        sizes = self.axes["size"].tolist()
+        columns = np.arange(sizes.pop(self._clock_axis)).clip(1, choices.shape[1]) - 1
+        return np.moveaxis(choices[:, columns].reshape(*sizes, -1), -1, self._clock_axis).ravel()
+
+    def digits(self, observations: NDArray[np.float32]) -> NDArray[np.int64]:
+        """Each observation's digit on each axis."""
+        axes = self.axes
+        digits = (observations[:, axes["entry"]] * axes["scale"] + axes["shift"]).astype(np.int64)
+        return digits.clip(0, axes["size"] - 1)
 
     def typical_observations(self) -> NDArray[np.float32]:
         """An observation from the middle of each row."""

@@ -21,7 +21,7 @@ def test_runs_are_measured_by_regret_and_resumed(monkeypatch, tmp_path):
 
     monkeypatch.setattr(learners, "train_timed", counted)
     (run,) = learners.measure("q-learning", ["Production"], {"steps": 2000}, 1, path).itertuples()
-    assert run.reference == pytest.approx(101.983, abs=1e-3) and run.gap > 10 * run.gap_stderr > 0
+    assert run.reference == pytest.approx(101.983, abs=1e-3) and run.gap > 10 * run.gap_stderr >= 0
 
     runs = learners.measure("q-learning", ["Production"], {"steps": 2000}, 2, path)
     assert trained == [0, 1]

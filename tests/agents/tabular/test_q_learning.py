@@ -10,23 +10,23 @@ from tests.systems import small_system
 
 
 def test_comes_close_to_the_optimum_of_production():
-    policy = maintgym.train("Production", "q-learning", steps=5_000_000)
+    policy = maintgym.train("Production", "q-learning", steps=500_000)
     assert maintgym.evaluate("Production", policy, 50_000).cost < 101.983 * 1.01
     steps, costs = np.array(policy.info["curve"]).T
-    assert steps[-1] == 5_000_000
+    assert steps[-1] == 500_000
     assert costs[-1] < costs[0]
 
 
 def test_finds_the_long_run_policy_by_bootstrapping_through_truncation():
     # Were the end of so short an episode taken as terminal, putting off every repair would look best.
     system = maintgym.load("Tijms").replace(truncation=30.0)
-    policy = maintgym.train(system, "q-learning", steps=3_000_000)
+    policy = maintgym.train(system, "q-learning", steps=500_000)
     assert policy(np.linspace(0, 1, 6)[:, None]).ravel().tolist() == [0, 0, 0, 1, 1, 0]
 
 
 def test_bins_continuous_wear_and_learns_a_threshold():
     system = small_system(horizon=20.0, costs={"system_failure": 100})
-    policy = maintgym.train(system, "q-learning", steps=2_000_000, bins=10)
+    policy = maintgym.train(system, "q-learning", steps=500_000, bins=10)
     assert policy([0.05, 0, 0.5]) == 0
     assert policy([0.85, 0, 0.5]) > 0
     assert policy([1, 1, 0.5]) == 2
