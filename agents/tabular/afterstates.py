@@ -75,7 +75,7 @@ def run_trial(system: BaseSystem, seed: int, steps: int) -> Trial | None:
         actions[:, wear] *= is_due
         levels = np.where(is_due, rng.uniform(_LOWEST_LEVEL, 1, levels.shape), levels)
         following, ledger, ended, final = simulator.step(actions, SAME_STEP)
-        after = np.where(ended.any(axis=0)[:, None], final, following)
+        after = np.where((ended[0] | ended[1])[:, None], final, following)
         rounds.append((observations, actions, after, ledger[:, _COST_COLUMNS]))
         observations = following
     before, actions, after, costs = map(np.concatenate, zip(*rounds, strict=True))

@@ -16,7 +16,7 @@ from maintgym.model.features import MODEL_FREE
 
 from .plan import make_plan
 from .policy import TablePolicy
-from .training import Training
+from .training import Settings, Training
 
 # Yousefi (2021), chapter 6: ten million episodes of 25 steps.
 _YOUSEFI = {"steps": 250_000_000, "step_size": 1.0, "epsilon": 0.02, "optimism": 0.0, "discount": 0.9, "sharing": False}
@@ -73,7 +73,8 @@ class QLearning(BaseAgent):
     def _train(self, system: BaseSystem, seed: int, progress: Progress) -> TablePolicy:
         simulator = Simulator(system)
         plan = make_plan(simulator, seed, self.steps, self.bins, sharing=self.sharing, replay=self._replays)
-        training = Training(self, simulator, plan.table, seed, replay=self._replays)
+        settings = Settings(self.step_size, self.forgetting, self.epsilon, self.optimism, self.discount)
+        training = Training(settings, simulator, plan.table, seed, replay=self._replays)
         shares = np.geomspace(_FIRST_CURVE_SHARE, 1, _CURVE_POINTS)
         marks = plan.trial_steps + np.ceil((plan.steps - plan.trial_steps) * shares).astype(int)
         curve_steps = min(_CURVE_STEPS, _CURVE_SHARE * plan.steps)

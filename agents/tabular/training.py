@@ -1,7 +1,7 @@
 """A running training: the compiled loop with its settings, and the replay memory."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,9 +14,6 @@ from .learning import LEARNER, LONGEST_TRAJECTORY, REMEMBERED, STEP, learn
 from .replay import ReplayMemory
 from .table import UNTRIED, Table
 
-if TYPE_CHECKING:
-    from .agent import QLearning
-
 _CHUNK = 500_000
 _RATE_STEP = 1e-4
 _PATIENCE = 1e-3
@@ -24,20 +21,30 @@ _PATIENCE = 1e-3
 _SMALL_WEIGHT = 0.02
 
 
+class Settings(NamedTuple):
+    """The settings of `QLearning` that the updates and the exploration use."""
+
+    step_size: float | None
+    forgetting: float
+    epsilon: float
+    optimism: float
+    discount: float | None
+
+
 class Training:
     """Fills a table from the episodes of a simulator."""
 
-    def __init__(self, agent: "QLearning", simulator: Simulator, table: Table, seed: int, *, replay: bool) -> None:
+    def __init__(self, settings: Settings, simulator: Simulator, table: Table, seed: int, *, replay: bool) -> None:
         system, binning = simulator.system, table.binning
         layout = system.layout
         self._simulator = simulator
         self._table = table
-        self._is_careful = agent.step_size is None
+        self._is_careful = settings.step_size is None
         self._remembered = np.zeros(_CHUNK, REMEMBERED)
         self._memory = memory = Memory()
-        table.statistics["bonus"] = UNTRIED if agent.optimism else 0.0
+        table.statistics["bonus"] = UNTRIED if settings.optimism else 0.0
 
-        decay = math.log(agent.discount or training_discount(system)) / system.interval
+        decay = math.log(settings.discount or training_discount(system)) / system.interval
         # For a cost per unit time, a discount as slow as an episode keeps the values stable, and hardly changes which
         # action is best.
         long_run = decay == 0 and (not system.terminates or simulator.program.time_limit > 0)
@@ -61,10 +68,10 @@ class Training:
             action_count=layout.joint_actions,
             levels=table.levels,
             horizon=system.steps if binning.timeless else 0,
-            epsilon=agent.epsilon / slowness(system),
-            optimism=agent.optimism,
-            step_size=agent.step_size or 0.0,
-            forgetting=agent.forgetting * slowness(system),
+            epsilon=settings.epsilon / slowness(system),
+            optimism=settings.optimism,
+            step_size=settings.step_size or 0.0,
+            forgetting=settings.forgetting * slowness(system),
             decay=-1 / training_time(system) if long_run else decay,
             leaving=leaving,
             rate_step=_RATE_STEP / system.interval if centred else 0.0,
