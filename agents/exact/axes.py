@@ -43,7 +43,9 @@ class Axis:
         modes: The mode of each row.
     """
 
-    def __init__(self, system: System, component: Component, levels: int, width: int = CUBIC) -> None:
+    def __init__(
+        self, system: System, component: Component, levels: int, width: int = CUBIC, narrowing: float = 0.0
+    ) -> None:
         self.system = system
         self.component = component
         self.levels = levels
@@ -52,8 +54,10 @@ class Axis:
         self.conditions: Conditions
         if component.stages:
             self.conditions = Stages(system, component)
+        elif component.life:
+            self.conditions = Ages(system, component, levels, width)
         else:
-            self.conditions = (Ages if component.life else WearLevels)(system, component, levels, width)
+            self.conditions = WearLevels(system, component, levels, width, narrowing)
         self.ages = age_nodes(system, component, levels)
         self.busy_states = busy_states(system, component)
         self._lay_out()

@@ -43,11 +43,13 @@ class Conditions:
     Attributes:
         wear: The wear at each working node.
         failed_wear: The wear from which a reviving repair starts, at each failed node.
+        end: The greatest wear, where the nodes lie ever closer together.
         width: The most nodes between which a value is interpolated.
         is_exact: Whether the wear never lies between two nodes or beyond them.
     """
 
     wear: Floats
+    end: float | None = None
     width = CUBIC
     is_exact = False
 
@@ -73,7 +75,7 @@ class Conditions:
 
     def locate(self, wear: Floats, failed: Flags, width: int) -> Stencil:
         """The nodes around these conditions."""
-        nodes, weights = stencil(self.wear, wear, min(width, self.width))
+        nodes, weights = stencil(self.wear, wear, min(width, self.width), self.end)
         # Failed nodes are either one, or as many as the working ones and at the same wear.
         nodes[failed] = len(self.wear) + nodes[failed] * (len(self.failed_wear) > 1)
         return nodes, weights
@@ -94,7 +96,7 @@ class Conditions:
             return np.array(law)
         points = self._fine_points()
         edges = np.append((points[:-1] + points[1:]) / 2, self.component.failure_level)
-        working = np.diff(laws.amount_cdf(law, edges), prepend=0.0) @ between(self.wear, points, self.width)
+        working = np.diff(laws.amount_cdf(law, edges), prepend=0.0) @ between(self.wear, points, self.width, self.end)
         return np.concatenate([working, np.zeros(len(self.failed_wear) - 1), [1 - working.sum()]])
 
     def is_random(self, repair: Action) -> bool:
@@ -142,9 +144,13 @@ class Conditions:
 
 
 class WearLevels(Conditions):
-    """Continuous wear. Sums of wear and damage are convolved on a fine `lattice`, where the nodes have `places`."""
+    """Continuous wear. Sums of wear and damage are convolved on a fine `lattice`, where the nodes have `places`.
 
-    def __init__(self, system: System, component: Component, levels: int, width: int) -> None:
+    With a `narrowing`, the spacing falls evenly from that share above its mean to that share below it. The values
+    bend most near the limit, so this serves a grid of few levels. Wear that can fall below 0 keeps even levels.
+    """
+
+    def __init__(self, system: System, component: Component, levels: int, width: int, narrowing: float = 0.0) -> None:
         super().__init__(system, component)
         self.width = width
         spacing = component.failure_level / (levels - 1)
@@ -152,9 +158,14 @@ class WearLevels(Conditions):
         below = math.ceil(-lowest_wear(system, component) / spacing)
         self.lattice = spacing / stride * np.arange(-below * stride, (levels - 1) * stride + 1, dtype=np.float64)
         self.places = np.arange(0, len(self.lattice), stride)
+        last_spacing = spacing
+        if narrowing and not below:
+            shares = np.linspace(0, 1, levels)
+            self.places = np.rint(self.places[-1] * shares * (1 + narrowing * (1 - shares))).astype(np.int64)
+            self.end, last_spacing = component.failure_level, np.diff(self.lattice[self.places])[-1]
         # Values are singular at the limit itself, so the last node lies inside it, as in Alpert's (1999)
         # rule for a logarithmic singularity. But a step from there must often fail, or no node would.
-        inset = min(spacing / (2 * math.pi), least_increment(system, component) / 2)
+        inset = min(last_spacing / (2 * math.pi), least_increment(system, component) / 2)
         self.places[-1] -= int(stride * inset / spacing + 0.5)
         self.wear = self.lattice[self.places]
 
@@ -164,7 +175,7 @@ class WearLevels(Conditions):
     @cached_property
     def basis(self) -> Floats:
         """The weight of each node at each point of the lattice."""
-        return between(self.wear, self.lattice, self.width)
+        return between(self.wear, self.lattice, self.width, self.end)
 
 
 class Stages(Conditions):

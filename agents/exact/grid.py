@@ -25,15 +25,17 @@ class Grid:
     """The axes and their sizes. Making one allocates nothing of the size of the grid.
 
     Attributes:
+        narrowing: How much closer the levels of wear lie near the limit. See `WearLevels`.
         shape: The states at a decision.
         rows: What the system can be once the actions are done.
         plans: The number of choices that the table of the rows holds apart: intervals times orders.
     """
 
-    def __init__(self, system: System, levels: int, decisions: Decisions | None = None) -> None:
+    def __init__(self, system: System, levels: int, decisions: Decisions | None = None, narrowing: float = 0.0) -> None:
         self.system = system
         self.levels = levels
-        kinds = [Axis(system, entry, levels) for entry in system.components]
+        self.narrowing = narrowing
+        kinds = [Axis(system, entry, levels, narrowing=narrowing) for entry in system.components]
         self.axes = [kinds[kind] for kind in system.kinds]
         self.ages = age_nodes(system, None, levels)
         self.decisions = decisions or Decisions(system)

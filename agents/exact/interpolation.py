@@ -15,16 +15,19 @@ Stencil = tuple[Integers, Floats]
 """For each point, the numbers of a few nodes and their weights."""
 
 
-def stencil(nodes: Floats, points: Floats, width: int) -> Stencil:
+def stencil(nodes: Floats, points: Floats, width: int, end: float | None = None) -> Stencil:
     """Lagrange's weights on the `width` nearest nodes. A point beyond them counts as the end.
 
-    Nodes lie evenly, with the last one perhaps short of the end; or else ever further apart.
+    Nodes lie evenly, with the last one perhaps short of the end; or else ever further apart. If the `end` is given,
+    they may lie in any way.
     """
     width = min(width, len(nodes))
     spacing = nodes[1] - nodes[0] if len(nodes) > 1 else 1.0
     marks = (nodes - nodes[0]) / spacing
-    place = np.clip((points - nodes[0]) / spacing, 0, max(marks[-1], len(nodes) - 1))
-    rank = np.interp(place, marks, np.arange(len(nodes))) if marks[-1] > len(nodes) - 0.999 else place
+    last = max(marks[-1], len(nodes) - 1) if end is None else (end - nodes[0]) / spacing
+    place = np.clip((points - nodes[0]) / spacing, 0, last)
+    is_even = end is None and marks[-1] <= len(nodes) - 0.999
+    rank = place if is_even else np.interp(place, marks, np.arange(len(nodes)))
     first = np.clip((rank + 1 - width / 2).astype(np.int64), 0, len(nodes) - width)
     near = [marks[first + node] for node in range(width)]
     weights = np.ones((len(points), width))
@@ -41,9 +44,9 @@ def as_matrix(points: Stencil, columns: int) -> Floats:
     return matrix
 
 
-def between(nodes: Floats, points: Floats, width: int) -> Floats:
+def between(nodes: Floats, points: Floats, width: int, end: float | None = None) -> Floats:
     """The matrix that takes values at the nodes to values at the points."""
-    return as_matrix(stencil(nodes, points, width), len(nodes))
+    return as_matrix(stencil(nodes, points, width, end), len(nodes))
 
 
 def along(matrix: Floats, values: Floats, axis: int) -> Floats:

@@ -18,6 +18,9 @@ from . import multisets
 from .folding import Array, Fold, Scratch
 from .graph import CountedDecisions
 
+NARROWING, EVEN_LEVELS = 0.35, 9
+"""A grid of fewer levels has them closer together near the limit, where the risk of failure rises steeply."""
+
 _MOST_DENSE = 2**19  # Entries of a matrix between multisets.
 _COLUMNS_PER_ROW = 2  # Making that matrix takes as long as folding one column for each of its rows.
 _FLUSHED = 1e-20  # Subnormal numbers are slow.
@@ -50,8 +53,12 @@ class CountedGrid(Grid):
 
     decisions: CountedDecisions
 
-    def __init__(self, system: System, levels: int, decisions: CountedDecisions | None = None) -> None:
-        super().__init__(system, levels, decisions or CountedDecisions(system))
+    def __init__(
+        self, system: System, levels: int, decisions: CountedDecisions | None = None, narrowing: float | None = None
+    ) -> None:
+        if narrowing is None:
+            narrowing = NARROWING if levels < EVEN_LEVELS else 0.0
+        super().__init__(system, levels, decisions or CountedDecisions(system), narrowing)
         self.groups = [Group(units, self.axes[units[0]]) for units in self.decisions.groups]
         self.group_of = {unit: number for number, group in enumerate(self.groups) for unit in group.units}
         self.axes = [self.groups[self.group_of[unit]].axis for unit in range(len(self.axes))]

@@ -106,14 +106,15 @@ class CountedPolicy(ExactPolicy):
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
         options = {} if self._options is None else {"options": self._options}
-        return {**self._stored._asdict(), **options, "levels": np.array(self._grid.levels)}
+        grid = {"levels": np.array(self._grid.levels), "narrowing": np.array(self._grid.narrowing)}
+        return {**self._stored._asdict(), **options, **grid}
 
     @classmethod
     def from_arrays(cls, system: BaseSystem, arrays: Mapping[str, NDArray[Any]], info: Mapping[str, Any]) -> Self:
         system = stored_system(system, System)
-        levels = int(arrays["levels"])
-        if not 2 <= levels <= MAX_LEVELS or any(counting_obstacles(system)):
+        levels, narrowing = int(arrays["levels"]), float(arrays.get("narrowing", 0.0))
+        if not 2 <= levels <= MAX_LEVELS or not 0 <= narrowing <= 0.5 or any(counting_obstacles(system)):
             raise ValueError("the grid does not fit the system")
-        grid = CountedGrid(system, levels)
+        grid = CountedGrid(system, levels, narrowing=narrowing)
         tables = Tables(*(arrays[name] for name in Tables._fields))
         return cls(grid, tables, arrays["options"] if grid.is_exact else None, info)

@@ -185,6 +185,22 @@ def test_the_search_for_an_action_loses_next_to_nothing(features):
     assert system.horizon * losses.mean() < 2e-3 * policy.info["optimum"]
 
 
+def test_narrowing_levels_spare_a_coarse_policy_most_of_its_loss():
+    fleet = maintgym.load("Fleet10")
+    boosters = fleet.replace(components=fleet.components[1:2], structure={"k": 2}, costs=fleet.costs.replace(setup=60))
+    fine = counted(boosters, levels=21)
+    observations, time = situations(boosters, size=40, steps=30)
+    least = fine.cost_to_go(observations, time, fine.best_actions(observations, time))
+    losses = []
+    for narrowing in (0.0, None):
+        grids = [counting.CountedGrid(boosters, levels, narrowing=narrowing) for levels in (5, 7)]
+        solved = counting.refine(grids, Optimal(levels=7), lambda share: None)
+        policy = type(solved).from_arrays(boosters, solved.to_arrays(), solved.info)
+        losses.append((fine.cost_to_go(observations, time, policy.best_actions(observations, time)) - least).sum())
+    assert losses[1] < losses[0] / 2
+    assert policy.info["optimum"] == pytest.approx(fine.info["optimum"], rel=counting.MOST_ERROR)
+
+
 def test_a_rough_result_is_not_given_as_an_optimum():
     system = alike_system([], [GAMMA], (4,), "horizon")
     agent = Optimal()
