@@ -106,6 +106,16 @@ def solve(system: System, agent: Optimal, progress: Progress) -> CountedPolicy:
     return refine(_plan(system, agent), agent, progress)
 
 
+def exact_cost(system: System, agent: Optimal) -> float | None:
+    """The optimum alone, if one grid holds every state and fits. That takes far less than finding the policy too."""
+    grid = CountedGrid(system, GRID_LEVELS[0])
+    if not (grid.is_exact and _fits(grid, agent, agent.most_work, keep=False)):
+        return None
+    most_sweeps = agent.most_work / Demand(grid).sweep
+    cost, error, *_ = _solve_grid(grid, False, EXACT_TOLERANCE, None, most_sweeps, lambda share: None)
+    return cost - error
+
+
 def refine(grids: list[CountedGrid], agent: Optimal, progress: Progress) -> CountedPolicy:
     """Refine the grid until the error estimate meets the tolerance, or the next grid would take too much."""
     system = grids[0].system

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from maintgym.model.fatigue.beliefs import INSPECT, NOTHING, REPAIR
 from maintgym.model.fatigue.probabilities import BINS, FAILED, Probabilities
 from maintgym.model.numerics import Floats, Integers
 
@@ -32,6 +33,14 @@ class Parts(NamedTuple):
         """The parts after a year without a repair or an inspection."""
         return Parts(self.ages + 1, np.einsum("ri,rij->rj", self.beliefs, tables.growth[self.ages]))
 
+    def successors(self, taken: Floats, tables: Probabilities) -> tuple["Parts", Floats]:
+        """All that the parts can be a year later, and the weight of each, from weights by (part, option)."""
+        ages, grown = self.grown(tables)
+        masses = np.vstack([grown, grown * (1 - tables.detection), grown * tables.detection, tables.fresh])
+        totals = masses.sum(axis=1)
+        weights = totals * np.append(taken[:, [NOTHING, INSPECT, INSPECT]].T, taken[:, REPAIR].sum())
+        return Parts(np.append(np.tile(ages, 3), 0), masses / np.maximum(totals, 1e-300)[:, None]), weights
+
 
 class CrackGrid(NamedTuple):
     """The points of one year. The first is a part that never fails, whose belief is all 0, and the second has failed.
@@ -59,7 +68,10 @@ class CrackGrid(NamedTuple):
             gains = self.worth[inner] - self.beliefs[inner] @ self.worth[targets]
             mixes = np.zeros((len(rows), BINS + len(inner)))
             add_mixes(masses[rows], self.beliefs[inner], gains, mixes)
-            weights[rows] = mixes @ np.eye(len(self.ages))[np.append(targets, inner)]
+            weights[rows[:, None], inner] = mixes[:, BINS:]
+            kept = np.flatnonzero(targets != _SOUND)
+            weights[rows[:, None], targets[kept]] = mixes[:, kept]
+            weights[rows, _SOUND] = mixes[:, :BINS] @ (targets == _SOUND)
         return weights
 
     def after(self, parts: Parts, tables: Probabilities) -> Floats:

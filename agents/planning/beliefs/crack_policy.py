@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from maintgym.benchmark.policies import TrainedPolicy, stored_system
-from maintgym.errors import UnsupportedError
 from maintgym.model import BaseSystem, FatigueSystem
-from maintgym.model.fatigue.probabilities import BINS
+from maintgym.model.fatigue.probabilities import BINS, Probabilities
 from maintgym.model.numerics import Floats, Integers
 
 from .crack_grid import CrackGrid, Parts, outcomes
@@ -20,15 +19,6 @@ from .policy import checked_array, checked_bound
 MOST_PARTS = 3
 
 _BATCH = 4096
-
-
-def check_cracks(system: FatigueSystem) -> None:
-    """Refuse a system that the grids of beliefs about cracks do not cover."""
-    if system.correlated or not system.true_state or system.parts > MOST_PARTS:
-        raise UnsupportedError(
-            f"a grid of beliefs about cracks takes up to {MOST_PARTS} independent parts with true_state = true, "
-            f"which {system.name} does not have"
-        )
 
 
 def own_costs(system: FatigueSystem) -> Floats:
@@ -41,11 +31,25 @@ def campaign_costs(system: FatigueSystem) -> Floats:
     return np.where(np.indices((3,) * system.parts).any(axis=0), system.costs.campaign, 0.0)
 
 
+def _down_costs(system: FatigueSystem) -> Floats:
+    """The price of a breakdown where the system is down before a year and after it, by the `outcomes` of each part."""
+    failed = np.sum(np.divmod(np.indices((4,) * system.parts), 2), axis=1)
+    return np.asarray(system.costs.breakdown * (failed > system.parts - system.need))
+
+
 def breakdown_costs(system: FatigueSystem) -> Floats:
     """The cost of a year's breakdown, with an axis of `outcomes` for each part."""
-    before, after = np.divmod(np.indices((4,) * system.parts), 2)
-    spare = system.parts - system.need
-    return system.costs.breakdown * ((before.sum(axis=0) <= spare) & (after.sum(axis=0) > spare))
+    before, after = _down_costs(system)
+    return np.asarray(np.maximum(after - before, 0.0))
+
+
+def _risks(system: FatigueSystem, failing: list[Floats]) -> Floats:
+    """The year's expected cost of breakdowns, or the published risk, by (decision, joint action)."""
+    if system.true_state:
+        return means_of(breakdown_costs(system), failing)
+    before, after = _down_costs(system)
+    rise = means_of(after - before, failing)
+    return np.where(rise >= 0, rise, means_of(after, failing))
 
 
 class CrackPolicy(TrainedPolicy):
@@ -54,6 +58,7 @@ class CrackPolicy(TrainedPolicy):
     Attributes:
         grids: For each year, and for the end.
         tables: The cost to go at the points of each grid, with an axis for each part.
+        chances: The system's probabilities, unless an easier problem has others.
     """
 
     kind = "crack-grid"
@@ -65,19 +70,21 @@ class CrackPolicy(TrainedPolicy):
         grids: list[CrackGrid],
         tables: list[NDArray[np.float32]],
         info: Mapping[str, Any] | None = None,
+        chances: Probabilities | None = None,
     ) -> None:
         super().__init__(system, info)
         self.grids, self.tables = grids, tables
+        self.chances = chances or system.probabilities
 
     def action_costs(self, parts: Parts, year: int) -> Floats:
         """The cost to go by (decision, joint action). The parts of each decision stand one after another."""
         system = self.system
         distinct, copies = parts.distinct()
         rows, repeats = np.unique(copies.reshape(-1, system.parts), axis=0, return_inverse=True)
-        onward = self.grids[year + 1].after(distinct, system.probabilities)
-        failing = outcomes(distinct, system.probabilities)
+        onward = self.grids[year + 1].after(distinct, self.chances)
+        failing = outcomes(distinct, self.chances)
         prices = campaign_costs(system) + own_costs(system)[np.indices((3,) * system.parts)].sum(axis=0)
-        costs = prices.ravel() + means_of(breakdown_costs(system), [failing[places] for places in rows.T])
+        costs = prices.ravel() + _risks(system, [failing[places] for places in rows.T])
         costs += system.discount * means_of(self.tables[year + 1], [onward[places] for places in rows.T])
         return np.asarray(costs[repeats.ravel()])
 
@@ -129,10 +136,8 @@ class CrackPolicy(TrainedPolicy):
     @classmethod
     def from_arrays(cls, system: BaseSystem, arrays: Mapping[str, NDArray[Any]], info: Mapping[str, Any]) -> Self:
         system = stored_system(system, FatigueSystem)
-        try:
-            check_cracks(system)
-        except UnsupportedError as error:
-            raise ValueError(str(error)) from None
+        if system.correlated or system.parts > MOST_PARTS:
+            raise ValueError(f"a grid of beliefs about cracks has a policy for up to {MOST_PARTS} independent parts")
         checked_bound(info)
         grids, tables = [], []
         for year in range(system.steps + 1):

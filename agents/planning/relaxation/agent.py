@@ -11,7 +11,7 @@ from maintgym.model import BaseSystem, System
 from maintgym.model.base import Positive
 
 from ...rules import Rule, make_rule, tune
-from .methods import SUPPORTS, best_bound
+from .methods import SUPPORTS, TUNED_ON, best_bound
 from .priced import Priced
 
 
@@ -49,4 +49,12 @@ class Relaxation(BaseAgent):
 
     def _priced_policy(self, system: BaseSystem, seed: int, progress: Progress) -> TrainedPolicy:
         rule = _rule_for(system)
-        return tune(rule, seed=seed, effort=self.effort, progress=progress) if self.tune else rule.policy()
+        if not self.tune:
+            return rule.policy()
+        stand_in = TUNED_ON.get(system.family, lambda same: same)(system)
+        if stand_in == system:
+            return tune(rule, seed=seed, effort=self.effort, progress=progress)
+        tuned = tune(_rule_for(stand_in), seed=seed, effort=self.effort, progress=progress)
+        policy = rule.policy(tuned.info["parameters"])
+        policy.info |= tuned.info
+        return policy

@@ -21,6 +21,7 @@ from maintgym.model.features import check_supported
 from maintgym.model.places import Travel
 
 from ...exact import Optimal
+from ...exact.methods import least_cost
 from .bound import Bound
 
 SUPPORTS = (Optimal.supports | {"copula"}) - {
@@ -120,9 +121,9 @@ def _solve(system: System, parts: list[Units], effort: float, memory: float, pro
     agent = Optimal(tolerance=1e-3, effort=effort / len(split), memory=memory)
     total, proven = 0.0, True
     for number, group in enumerate(sorted(split, key=lambda group: -len(group.units))):
-        info = agent.train(group).info
-        total += split[group] * max(info["optimum"] - 2 * info["optimum_error"], 0.0)
-        proven &= bool(info["exact"])
+        cost, is_exact = least_cost(group, agent)
+        total += split[group] * max(cost, 0.0)
+        proven &= is_exact
         progress((number + 1) / len(split))
     size = max(len(group.units) for group in split)
     return Bound(total, f"groups of up to {size}" if size > 1 else "each component with its share", proven)

@@ -4,12 +4,11 @@ import warnings
 
 from maintgym.benchmark.agents import Progress
 from maintgym.errors import InputError, UnpaidCostWarning, UnsupportedError
-from maintgym.model import FatigueSystem, System
+from maintgym.model import System
 from maintgym.model.distributions import Discrete
 from maintgym.model.features import check_supported
 
 from ...exact import Optimal
-from ..beliefs.crack_solve import solve_cracks
 from ..beliefs.policy import belief_is_exact
 from ..beliefs.problem import SUPPORTS, effect_laws
 from ..beliefs.revealed import cost_with_known_effects
@@ -22,7 +21,6 @@ _TIMED = frozenset(
     | {"shocks", "fatal-shocks", "ageing-shocks"}
 )
 _LONGEST_WAIT = 20
-_CRACK_ALLOWANCE = 1e-3
 
 
 def from_beliefs(system: System, effort: float, memory: float, progress: Progress) -> Bound:
@@ -52,17 +50,6 @@ def _with_beliefs(system: System) -> System:
             return system.replace(inspection=inspection, learn_effects=bool(effect_laws(system)))
     except InputError as error:
         raise UnsupportedError(f"{system.name} cannot have a belief about its wear: {error}") from None
-
-
-def from_crack_beliefs(system: FatigueSystem, effort: float, memory: float, progress: Progress) -> Bound:
-    """The bound from a grid of beliefs about each independent fatigue crack.
-
-    It takes for granted that a part which never fails costs no more than another. Staying down is free, so that is
-    untrue of a system that is down, is mended, and goes down again. A small share is subtracted for this.
-    """
-    value, policy = solve_cracks(system, effort, memory, progress)
-    policy.info["bound_regret"] = True
-    return Bound(value * (1 - _CRACK_ALLOWANCE), "a grid of beliefs", proven=False, policy=policy)
 
 
 def from_known_effects(system: System, effort: float, memory: float, progress: Progress) -> Bound:

@@ -20,6 +20,7 @@ from maintgym.model.work_tables import PERIOD_SLACK
 from ...exact import Optimal
 from ...exact.agent import OVERRUN, WORK, rounded_up
 from ...exact.obstacles import obstacles
+from .ascent import Ascent
 from .kinds import Kinds, shock_bins
 from .loads import Loads, loads_matter, most_overcharged
 from .relaxations import less_wear_is_cheaper, with_known_effects, with_least_wear
@@ -265,16 +266,11 @@ def lagrangian_bound(system: System, effort: float, memory: float = 4.0) -> floa
 
 
 def _ascend(dual: Dual, rounds: int) -> tuple[float, Floats]:
-    """The best bound and its prices, by Adam on their logarithms: the dual has too many kinks for a line search."""
-    prices = dual.first_prices
-    mean = square = np.zeros(prices.shape)
+    """The best bound and its prices, by steps in their logarithms."""
+    prices, ascent = dual.first_prices, Ascent(0.3, 0.003, rounds)
     best = -math.inf, prices
-    for number, rate in enumerate(np.geomspace(0.3, 0.003, rounds), 1):
+    for _ in range(rounds):
         bound, gradient = dual(prices, _ASCENT_SWEEPS)
         best = (bound, prices) if bound > best[0] else best
-        mean = 0.8 * mean + 0.2 * gradient
-        square = 0.95 * square + 0.05 * gradient**2
-        step = mean / (1 - 0.8**number) / (np.sqrt(square / (1 - 0.95**number)) + 1e-300)
-        prices = np.clip(prices * np.exp(rate * step), 1e-8, 1e4)
-
+        prices = np.clip(prices * np.exp(ascent.step(gradient)), 1e-8, 1e4)
     return best

@@ -15,16 +15,18 @@ from ..beliefs import revealed
 from ..beliefs.problem import effect_laws
 from .bound import Bound
 from .families.defects import from_largest_defect
-from .families.fatigue import from_first_cracks
+from .families.fatigue import from_crack_beliefs, with_less_noise
+from .families.first_cracks import from_first_cracks
 from .families.minimal_repair import from_known_slope
 from .families.paths import from_known_units
 from .groups import from_groups
-from .hidden import from_beliefs, from_crack_beliefs, from_exact_readings, from_known_effects
+from .hidden import from_beliefs, from_exact_readings, from_known_effects
 from .lagrangian import lagrangian_bound, separable
 from .relaxations import fully_observed, with_unlimited_spares
 
 _EASIER_SUPPORTS = CORE | {"components"}
 _PLAIN_SUPPORTS = Optimal.supports - (FAMILIES - {"components"}) | {"copula"}
+_HIDING = {"inspection", "hidden-failures", "inspection-kinds", "inspections-with-actions", "reading-sets"}
 
 Method = Callable[[Any, float, float, Progress], Bound]
 """It takes the system, the effort, the memory and the progress, and raises an UnsupportedError if it does not apply."""
@@ -37,6 +39,9 @@ FAMILY_METHODS: dict[str, list[Method]] = {
 }
 """The methods of each other family that has no exact solver."""
 
+TUNED_ON: dict[str, Callable[[Any], BaseSystem]] = {"fatigue": with_less_noise}
+"""For some families, the system on which the rule that stands beside the bound is tuned."""
+
 SUPPORTS = _EASIER_SUPPORTS | _PLAIN_SUPPORTS | revealed.SUPPORTS | set(FAMILY_METHODS)
 """The features that some method takes."""
 
@@ -47,7 +52,9 @@ def from_easier_system(system: System, effort: float, memory: float, progress: P
     if set(system.features) <= _EASIER_SUPPORTS:
         easier, saving = with_unlimited_spares(fully_observed(system))
         steps = ["wear in plain sight"] * bool(system.inspection) + ["spares always on hand"] * bool(system.spares)
-    elif not set(system.features) <= _PLAIN_SUPPORTS:
+    elif set(system.features) <= _PLAIN_SUPPORTS | _HIDING:
+        easier, steps = fully_observed(system), ["wear in plain sight"] * bool(system.inspection)
+    else:
         check_supported(system, _EASIER_SUPPORTS, "relaxation")
     try:
         with warnings.catch_warnings(action="ignore", category=UnpaidCostWarning):  # It is not the user's system.

@@ -81,17 +81,6 @@ _RECORDS = (
     ),
 )
 
-_NOT_REDONE = Table(
-    "Values of ours that this script does not redo",
-    "These come from separate computations. The tests confirm those of `InteractingParts`.",
-    ("Result", "Reference"),
-    (
-        ("`InteractingParts`: the best policy that never repairs", "265.68"),
-        ("`InteractingParts`: a lower bound, for an agent that chooses the depth of each repair", "261.54"),
-        ("`BridgeGirder`: the optimum", "4603.38 to 4603.40"),
-    ),
-)
-
 
 def _solved(name: str, system: System, reference: str, episodes: int, factor: float = 1.0) -> Iterator[Row]:
     """The optimum by the solver, and the simulated cost of the solver's policy, both times `factor`."""
@@ -182,6 +171,27 @@ def _joint_spares(episodes: int) -> Iterator[Row]:
     yield check(f"{name}: simulated", simulated(system, rule.policy(), episodes), "1.7943")
 
 
+def with_repairs(system: System, stages_back: tuple[int, ...]) -> System:
+    """InteractingParts with repairs that each go back a fixed number of stages, for the price of that depth."""
+    names = {back: f"back-{back}" for back in stages_back}
+    repairs = [{"name": name, "stages_back": back, "only_in": [back + 1]} for back, name in names.items()]
+    parts = []
+    for part in system.components:
+        actions = dict.fromkeys(names.values(), part.actions["repair"])
+        parts.append(part.replace(actions={**actions, "replace": part.actions["replace"]}))
+    return system.replace(actions=[*repairs, system.actions[1]], components=parts)
+
+
+def _bounds() -> Iterator[Row]:
+    system = load("InteractingParts")
+    yield check("`InteractingParts`: the best policy that never repairs", optimum(with_repairs(system, ())), "265.68")
+    # A repair of the full depth is a replacement, and one of no depth only brings set-ups.
+    name = "`InteractingParts`: a lower bound, for an agent that chooses the depth of each repair"
+    yield check(name, optimum(with_repairs(system, (1,))), "261.54")
+    bound = maintgym.train("BridgeGirder", "relaxation").info["bound"]
+    yield check("`BridgeGirder`: a lower bound from a grid of beliefs, against the optimum", bound, "4603.4")
+
+
 def results(quick: bool) -> Iterator[Row | Table]:
     """The rows of the reproduction page."""
     episodes = 200 if quick else 4000
@@ -192,4 +202,5 @@ def results(quick: bool) -> Iterator[Row | Table]:
     in_sight = load("BridgeGirder").replace(inspection=None)
     yield from _solved("`BridgeGirder` with its state seen for free", in_sight, "4257.75", episodes)
     yield from weibull.results(quick)
-    yield from (_NOT_REDONE, *_RECORDS)
+    yield from () if quick else _bounds()
+    yield from _RECORDS

@@ -201,6 +201,14 @@ def test_narrowing_levels_spare_a_coarse_policy_most_of_its_loss():
     assert policy.info["optimum"] == pytest.approx(fine.info["optimum"], rel=counting.MOST_ERROR)
 
 
+@pytest.mark.parametrize("criterion", ["horizon", "long run"])
+def test_the_optimum_without_its_policy_is_the_same(criterion):
+    system = alike_system(["crew"], [STAGES], (5,), criterion)
+    optimum = counted(system).info["optimum"]
+    assert optimum * (1 - 1e-6) < counting.exact_cost(system, Optimal()) <= optimum * (1 + 1e-9)
+    assert counting.exact_cost(alike_system([], [GAMMA], (5,), criterion), Optimal()) is None
+
+
 def test_a_rough_result_is_not_given_as_an_optimum():
     system = alike_system([], [GAMMA], (4,), "horizon")
     agent = Optimal()

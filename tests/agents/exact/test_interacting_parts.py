@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import maintgym
+from experiments.reproduce.field.script import with_repairs
 from maintgym_agents.exact.counting.grid import CountedGrid
 from maintgym_agents.exact.counting.model import CountedModel
 from maintgym_agents.exact.criteria import fixed_point
@@ -11,19 +12,8 @@ from maintgym_agents.exact.criteria import fixed_point
 NEVER_REPAIRING, CHOOSING_THE_DEPTH = 265.68, 261.54
 
 
-def with_repairs(system, stages_back):
-    """The system in which each repair goes back a fixed number of stages, for the price of that depth."""
-    repairs = [{"name": f"back-{back}", "stages_back": back, "only_in": [back + 1]} for back in stages_back]
-    parts = []
-    for part in system.components:
-        actions = {repair["name"]: part.actions["repair"] for repair in repairs}
-        parts.append(part.replace(actions={**actions, "replace": part.actions["replace"]}))
-    return system.replace(actions=[*repairs, system.actions[1]], components=parts)
-
-
 @pytest.mark.parametrize(("stages_back", "expected"), [((), NEVER_REPAIRING), ((1,), CHOOSING_THE_DEPTH)])
 def test_the_bounds_on_either_side_of_the_optimum(stages_back, expected):
-    # A repair of the full depth is a replacement, and one of no depth only brings set-ups.
     system = with_repairs(maintgym.load("InteractingParts"), stages_back)
     assert maintgym.train(system, "optimal").info["optimum"] == pytest.approx(expected, abs=0.005)
 

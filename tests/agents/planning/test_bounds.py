@@ -9,12 +9,13 @@ import maintgym
 from maintgym.errors import InputError, UnsupportedError
 from maintgym.model import System
 from maintgym_agents.planning.relaxation import groups
+from maintgym_agents.planning.relaxation.families.first_cracks import from_first_cracks
 from maintgym_agents.planning.relaxation.families.renewal import as_score
 from maintgym_agents.planning.relaxation.kinds import Kinds
 from maintgym_agents.planning.relaxation.lagrangian import Dual, _ascend, lagrangian_bound, separable
 from maintgym_agents.planning.relaxation.loads import Loads, most_overcharged
 from maintgym_agents.planning.relaxation.methods import best_bound
-from tests.agents.exact.combinations import CRITERIA, GAMMA, STAGES, build
+from tests.agents.exact.combinations import CRITERIA, GAMMA, LIFE, STAGES, build
 
 pytestmark = pytest.mark.filterwarnings("ignore::maintgym.UnpaidCostWarning", "ignore::maintgym.benchmark.ScoreWarning")
 
@@ -66,6 +67,18 @@ def test_components_that_share_nothing_have_their_optimum_as_both_bounds(kind, c
     least = pytest.approx(optimum(system), rel=0.01)
     assert lagrangian_bound(separable(system), 0.1) == least
     assert groups.from_groups(system, 1, 4, lambda share: None).value == least
+
+
+@pytest.mark.parametrize(
+    ("features", "kind"),
+    [(["durations", "weather"], STAGES), (["revival", "spares"], LIFE), (["travel", "age_matrices"], STAGES)],
+)
+def test_hidden_wear_that_no_grid_of_beliefs_takes_costs_at_least_as_much_as_in_plain_sight(features, kind):
+    seen = build(features, [kind] * 2, "horizon")
+    kinds = [{"name": "look", "cost": 0.2}, {"name": "test", "cost": 0.5}]
+    bound = best_bound(seen.replace(inspection={"kind": kinds, "observation": "readings"}))
+    assert bound.source == "wear in plain sight"
+    assert 0.97 * optimum(seen) < bound.value <= optimum(seen)
 
 
 def test_a_group_need_not_have_every_kind_of_wear():
@@ -193,7 +206,9 @@ def test_a_fatigue_system_that_is_best_left_alone_has_its_optimum_as_the_bound(t
     dear = {"inspection": 1e5, "repair": 1e5}
     system = maintgym.load("Fatigue2of3Corr").replace(true_state=true_state, costs=dear)
     result = maintgym.evaluate(system, lambda observations: np.zeros((len(observations), 3), int), 4000)
-    assert best_bound(system).value == pytest.approx(result.cost, rel=1e-4, abs=4 * result.stderr)
+    assert from_first_cracks(system, 1, 4, lambda share: None).value == pytest.approx(
+        result.cost, rel=1e-4, abs=4 * result.stderr
+    )
 
 
 def test_foreseen_fatigue_failures_are_counted_as_a_planner_would_pay_them():
@@ -202,4 +217,5 @@ def test_foreseen_fatigue_failures_are_counted_as_a_planner_would_pay_them():
     failed = np.array([cracks[-1] for cracks in itertools.accumulate(tables.growth[:30], np.dot, initial=tables.fresh)])
     years = np.sort(np.searchsorted(failed[1:], random.random((20_000, 50))), axis=1)[:, 2:]
     costs = (20 * 0.95**years * (years < 30)).sum(axis=1)
-    assert best_bound(system).value == pytest.approx(costs.mean(), abs=4 * costs.std() / len(costs) ** 0.5)
+    bound = from_first_cracks(system, 1, 4, lambda share: None)
+    assert bound.value == pytest.approx(costs.mean(), abs=4 * costs.std() / len(costs) ** 0.5)

@@ -1,6 +1,8 @@
-"""The grid of beliefs about fatigue cracks, against the full tree of beliefs and against the simulator."""
+"""The bounds for fatigue cracks, against the full tree of beliefs and against the simulator."""
 
 import itertools
+import math
+from functools import reduce
 
 import numpy as np
 import pytest
@@ -8,50 +10,123 @@ import pytest
 import maintgym
 from maintgym.errors import UnsupportedError
 from maintgym.model import FatigueSystem
+from maintgym.model.fatigue.beliefs import probability_down
 from maintgym_agents.planning.beliefs.crack_policy import CrackPolicy
-from maintgym_agents.planning.relaxation.hidden import from_crack_beliefs
+from maintgym_agents.planning.beliefs.minimising import contract
+from maintgym_agents.planning.relaxation.families.crack_prices import cost_with_prices
+from maintgym_agents.planning.relaxation.families.crack_triples import breakdown_shares, cost_of_triples
+from maintgym_agents.planning.relaxation.families.crack_types import Crowds, type_weights
+from maintgym_agents.planning.relaxation.families.fatigue import from_crack_beliefs
 
 
 def solved(system, effort=0.01):
     bound = from_crack_beliefs(system, effort, 4.0, lambda share: None)
-    bound.policy.info["bound"] = bound.value
+    if bound.policy:
+        bound.policy.info["bound"] = bound.value
     return bound
 
 
-def true_cost(system, parts, left):
-    """The least cost of two parts, each an age and a belief, by the full tree."""
-    tables, costs = system.probabilities, system.costs
-
-    def step(age, belief, option):
-        """The price, the probabilities of working and failed before (row) and after, and the parts that may follow."""
-        before, grown = np.array([1 - belief[-1], belief[-1]]), belief @ tables.growth[age]
-        if option == 2:
-            return costs.repair, np.outer(before, [1 - tables.fresh[-1], tables.fresh[-1]]), [(0, tables.fresh)]
-        masses = [grown * tables.detection, grown * (1 - tables.detection)] if option else [grown]
-        changes = np.array([[1 - grown[-1], grown[-1] - belief[-1]], [0, belief[-1]]])
-        return costs.inspection * option, changes, [(age + 1, mass) for mass in masses]
-
-    is_down = np.array([0, system.need == 2, system.need == 2, 1])
-    totals = []
-    for options in itertools.product(range(3), repeat=2):
-        prices, changes, following = zip(
-            *(step(*part, one) for part, one in zip(parts, options, strict=True)), strict=True
-        )
-        total = sum(prices) + costs.campaign * any(options)
-        total += costs.breakdown * (1 - is_down) @ np.kron(*changes) @ is_down
-        for pair in itertools.product(*following) if left > 1 else ():
-            later = true_cost(system, [(age, mass / mass.sum()) for age, mass in pair], left - 1)
-            total += system.discount * pair[0][1].sum() * pair[1][1].sum() * later
-        totals.append(total)
-    return min(totals)
+def histories(tables, years):
+    """For each year, by (history of one part, option): its chances of being failed, and of each next history."""
+    parts = [(0, tables.first[0])]
+    for _ in range(years):
+        changes, onward = np.zeros((len(parts), 3, 2, 2)), np.zeros((len(parts), 3, 3 * len(parts) + 1))
+        following = []
+        for number, (age, belief) in enumerate(parts):
+            grown = belief @ tables.growth[age]
+            changes[number, :2] = [[1 - grown[-1], grown[-1] - belief[-1]], [0, belief[-1]]]
+            changes[number, 2] = np.outer([1 - belief[-1], belief[-1]], [1 - tables.fresh[-1], tables.fresh[-1]])
+            for option, mass in [(0, grown), (1, grown * tables.detection), (1, grown * (1 - tables.detection))]:
+                onward[number, option, len(following)] = mass.sum()
+                following.append((age + 1, mass / mass.sum()))
+        onward[:, 2, -1] = 1.0
+        yield changes.reshape(-1, 3, 4), onward
+        parts = [*following, (0, tables.fresh)]
 
 
+def true_cost(system, tables):
+    """The least cost of independent parts, over all their histories."""
+    count, costs, values = system.parts, system.costs, None
+    before, after = np.sum(np.divmod(np.indices((4,) * count), 2), axis=1) > count - system.need
+    for changes, onward in reversed(list(histories(tables, system.steps))):
+        totals = []
+        for options in itertools.product(range(3), repeat=count):
+            own = [changes[:, option] for option in options]
+            risk = contract(1.0 * (after & ~before), own)
+            if not system.true_state:
+                rise = contract(1.0 * after - before, own)
+                risk = np.where(rise >= 0, rise, contract(1.0 * after, own))
+            work = costs.inspection * options.count(1) + costs.repair * options.count(2) + costs.campaign * any(options)
+            later = 0 if values is None else contract(values, [onward[:, option] for option in options])
+            totals.append(work + costs.breakdown * risk + system.discount * later)
+        values = reduce(np.minimum, totals)
+    return values.item()
+
+
+def quick_cracks(system, years):
+    """Tables in which a year is as long as several, so that a short horizon has failures and news."""
+    tables = system.probabilities
+    growth = np.linalg.matrix_power(tables.growth[5], years)
+    return tables._replace(growth=np.broadcast_to(growth, tables.growth.shape))
+
+
+@pytest.mark.parametrize("true_state", [True, False])
 @pytest.mark.parametrize(("need", "breakdown"), [(2, 2e6), (1, 5e10)])
-def test_the_bound_is_just_below_the_full_tree_of_beliefs(need, breakdown):
+def test_the_bound_is_just_below_the_full_tree_of_beliefs(need, breakdown, true_state):
     costs = {"inspection": 0.1, "campaign": 0.2, "breakdown": breakdown}
-    system = FatigueSystem(parts=2, need=need, horizon=3, true_state=True, costs=costs)
-    truth = true_cost(system, [(0, system.probabilities.fresh)] * 2, 3)
-    assert 0.97 * truth < solved(system).value <= truth
+    system = FatigueSystem(parts=2, need=need, horizon=3, true_state=true_state, costs=costs)
+    truth = true_cost(system, system.probabilities)
+    assert (0.97 if true_state else 0.85) * truth < solved(system).value <= truth
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_prices_and_triples_stay_below_the_full_tree_of_four_parts(seed):
+    random, need = np.random.default_rng(seed), (3, 3, 4, 2)[seed // 2]
+    prices = {"inspection": 0.3, "repair": 10, "campaign": 0.5, "breakdown": 200 * 100 ** (4 - need)}
+    costs = {name: price * random.lognormal() for name, price in prices.items()}
+    system = FatigueSystem(parts=4, need=need, horizon=3, true_state=seed % 2 == 0, costs=costs)
+    tables = quick_cracks(system, int(random.integers(4, 12)))
+    truth = true_cost(system, tables)
+    assert 0.2 * truth < cost_with_prices(system, tables, 0.2, 4.0) <= truth
+    if system.true_state and need == 3:
+        assert 0.5 * truth < cost_of_triples(system, tables, 0.01, 4.0) <= truth
+
+
+@pytest.mark.parametrize(("parts", "spare"), [(4, 0), (5, 1), (7, 2), (4, 3)])
+def test_prices_overcharge_no_beliefs_by_more_than_the_worst_crowd(parts, spare):
+    random = np.random.default_rng(parts)
+    types, prices = random.dirichlet([1, 1, 5], 3), random.random(3) / parts
+    crowds = Crowds(types, parts, spare)
+    assert len(crowds.counts) == math.comb(parts + 3, 3)
+    most = crowds.overcharges(prices[None], np.array([2.0]), np.array([0.5]), slice(None))[0].max()
+    corners, found = np.vstack([types, np.eye(3)]), []
+    for _ in range(400):
+        chances = random.dirichlet(random.dirichlet(np.full(6, 0.3)) + 0.01, parts) @ corners
+        before, after = (probability_down(failed, spare) for failed in (chances[:, 0], 1 - chances[:, 2]))
+        found.append(type_weights(chances, types, prices).sum(axis=0) @ prices - 2 * (after - before) - 0.5 * after)
+    assert most - 0.15 < max(found) <= most + 1e-9
+
+
+@pytest.mark.parametrize("parts", [4, 5, 6, 10])
+def test_all_triples_together_pay_for_no_more_than_one_breakdown(parts):
+    shares = [*breakdown_shares(parts), *[0.0] * parts]
+    totals = []
+    for doomed in range(parts + 1):
+        inside = [sum(part < doomed for part in triple) for triple in itertools.combinations(range(parts), 3)]
+        totals.append(sum(max(count - 1, 0) * shares[doomed - count] for count in inside))
+    assert max(totals) == pytest.approx(1) and min(shares) >= 0
+
+
+@pytest.mark.parametrize(("parts", "need"), [(2, 2), (4, 3), (6, 4)])
+def test_correlated_parts_that_are_best_left_alone_cost_no_less_than_the_bound(parts, need):
+    dear = {"inspection": 1e5, "repair": 1e5}
+    system = FatigueSystem(parts=parts, need=need, horizon=5, correlated=True, true_state=True, costs=dear)
+    tables, down = system.probabilities, []
+    for cracks in itertools.accumulate(tables.growth[:5], np.dot, initial=tables.first):
+        down.append(tables.factor @ [probability_down(np.full(parts, one), parts - need) for one in cracks[:, -1]])
+    truth = 10_000 * 0.95 ** np.arange(5) @ np.diff(down)
+    bound = solved(system)
+    assert 0 < bound.value <= truth and bound.source.endswith("shared factor known")
 
 
 def test_the_residuals_add_up_to_the_simulated_cost_and_the_policy_can_be_saved(tmp_path):
@@ -69,7 +144,13 @@ def test_the_residuals_add_up_to_the_simulated_cost_and_the_policy_can_be_saved(
             CrackPolicy.from_arrays(system, arrays | {name: arrays[name][1:]}, policy.info)
 
 
-@pytest.mark.parametrize("name", ["Fatigue2of3", "Fatigue2of3CorrTrue", "Fatigue4of5True"])
-def test_other_variants_are_refused(name):
-    with pytest.raises(UnsupportedError, match="independent parts with true_state"):
-        solved(maintgym.load(name))
+def test_the_residuals_hold_the_published_risk_of_a_year_with_a_repair():
+    system = maintgym.load("Fatigue2of3")
+    policy = solved(system, effort=1e-3).policy
+    always = maintgym.evaluate(system, lambda seen: np.tile([2, 0, 0], (len(seen), 1)), 2, regret=policy)
+    assert always.regret.optimum + always.regret.value == pytest.approx(always.cost, rel=1e-4)
+
+
+def test_the_published_risk_of_correlated_parts_is_refused():
+    with pytest.raises(UnsupportedError, match="no real cracks"):
+        solved(maintgym.load("Fatigue2of3Corr"))

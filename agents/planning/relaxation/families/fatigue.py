@@ -1,57 +1,67 @@
-"""Lower bounds for the fatigue family. Both start from the cracks of parts that nobody touches."""
+"""The bounds for the fatigue family that come from grids of beliefs, and which of them a system gets."""
 
 import numpy as np
 
 from maintgym.benchmark.agents import Progress
-from maintgym.model.fatigue.probabilities import FAILED
-from maintgym.model.fatigue.system import FatigueSystem
-from maintgym.model.numerics import Floats
+from maintgym.errors import UnsupportedError
+from maintgym.model import FatigueSystem
+from maintgym.model.fatigue.probabilities import Probabilities
 
+from ...beliefs.crack_policy import MOST_PARTS
+from ...beliefs.crack_solve import solve_cracks
 from ..bound import Bound
+from .crack_prices import cost_with_prices
+from .crack_triples import cost_of_triples
+from .first_cracks import down_probabilities, first_failures
+
+_BLOCKS = (0.45, 0.65, 0.8, 0.9, 0.96)  # The levels of the factor between these quantiles share their grids.
+_NEGLIGIBLE = 0.01  # A block that could add at most this share to the bound is not solved.
+_FEW_DOOMED, _MANY_DOOMED = 0.6, 2.0  # With so many first cracks due to fail, triples beat prices, or lose to them.
+
+# Up to three parts, the grids take for granted that a part which never fails costs no more than another. Staying down
+# is free, so that is untrue of a system that is down, is mended, and goes down again. This share is subtracted for it.
+_ALLOWANCE = 1e-3
 
 
-def _failure_counts(system: FatigueSystem) -> Floats:
-    """By year from 0 to the horizon, the distribution of the number of first cracks that have failed."""
-    from scipy.stats import binom  # Slow to import.
-
-    tables = system.probabilities
-    cracks, failed = tables.first, [tables.first[:, FAILED]]
-    for growth in tables.growth[: system.steps]:
-        cracks = cracks @ growth
-        failed.append(cracks[:, FAILED])
-    shares, factor = np.clip(failed, 0.0, 1.0), tables.factor
-    if not system.true_state:  # The published risk takes the parts to be independent.
-        shares, factor = shares @ factor[:, None], np.ones(1)
-    return factor @ binom.pmf(np.arange(system.parts + 1), system.parts, shares[..., None])
-
-
-def _with_foresight(system: FatigueSystem, counts: Floats) -> float:
-    """The cost for a planner who knows when each first crack fails, and whose repairs last for ever.
-
-    By the end of a year, the system has broken down, or all failures beyond those that it bears have been repaired.
-    A discounted sum is a sum of the totals up to each year, with weights that are not negative. For independent parts,
-    the published risks up to a year add up on average to at least the probability of being down then.
-    """
-    costs = system.costs
-    repairs = np.maximum(np.arange(system.parts + 1) - (system.parts - system.need), 0)
-    least = np.minimum(costs.repair * repairs + costs.campaign * (repairs > 0), costs.breakdown)
-    weights = -np.diff(system.discount ** np.arange(system.steps), append=0.0)
-    return float(weights @ counts[1:] @ least - costs.breakdown * counts[0] @ (repairs > 0))
+def from_crack_beliefs(system: FatigueSystem, effort: float, memory: float, progress: Progress) -> Bound:
+    """The bound for a planner who is told the shared factor, and for up to three independent parts a policy."""
+    if system.correlated and not system.true_state:
+        raise UnsupportedError("the published risk of correlated parts belongs to no real cracks")
+    tables, is_small = system.probabilities, system.parts <= MOST_PARTS
+    if is_small and not system.correlated:
+        values, policy, _ = solve_cracks(system, tables, effort, memory, progress)
+        policy.info["bound_regret"] = True
+        return Bound(float(values[0]) * (1 - _ALLOWANCE), "a grid of beliefs", proven=False, policy=policy)
+    blocks = np.split(np.arange(len(tables.factor)), np.searchsorted(tables.factor.cumsum(), _BLOCKS))
+    blocks = [levels for levels in blocks if tables.factor[levels].sum() > 0]
+    total, sources = 0.0, set()
+    for number, levels in enumerate(reversed(blocks), start=1):
+        weight = float(tables.factor[levels].sum())
+        own = tables._replace(first=tables.first[levels], factor=tables.factor[levels] / weight)
+        down = system.costs.breakdown * down_probabilities(system, own)
+        if weight * down[-1] >= _NEGLIGIBLE * total:
+            costs = _block_costs(system, own, effort / len(blocks), memory)
+            source = max(costs, key=costs.__getitem__)
+            total += weight * max(costs[source] - down[0], 0.0)  # A system that starts down pays for no breakdown.
+            sources.add(source)
+        progress(number / len(blocks))
+    return Bound(float(total), " or ".join(sorted(sources)) + ", shared factor known" * system.correlated, not is_small)
 
 
-def _until_first_work(system: FatigueSystem, counts: Floats) -> float:
-    """The cost if the cheapest work ends all risk for good. Nothing is seen before it, so its year is fixed."""
-    costs = system.costs
-    weights = system.discount ** np.arange(system.steps)
-    down = counts[:, system.parts - system.need + 1 :].sum(axis=1)
-    risks = np.cumsum([0.0, *(costs.breakdown * weights * np.diff(down))])
-    return float((risks + np.append(weights, 0.0) * (costs.campaign + min(costs.inspection, costs.repair))).min())
+def with_less_noise(system: FatigueSystem) -> FatigueSystem:
+    """The system to tune a rule on. For independent parts, the published risk is close to the mean of the true cost."""
+    return system if system.correlated else system.replace(true_state=False)
 
 
-def from_first_cracks(system: FatigueSystem, effort: float, memory: float, progress: Progress) -> Bound:
-    """The higher of the two bounds. The published risk of correlated parts belongs to no real cracks to foresee."""
-    counts = _failure_counts(system)
-    bounds = [Bound(_until_first_work(system, counts), "the first work ends all risk", proven=True)]
-    if system.true_state or not system.correlated:
-        bounds.append(Bound(_with_foresight(system, counts), "failures foreseen", proven=True))
-    return max(bounds, key=lambda bound: bound.value)
+def _block_costs(system: FatigueSystem, tables: Probabilities, effort: float, memory: float) -> dict[str, float]:
+    """The bound of each method that is worth trying on some levels of the factor."""
+    if system.parts <= MOST_PARTS:
+        values = solve_cracks(system, tables, effort, memory, lambda share: None).values
+        return {"a grid of beliefs": float(tables.factor @ values) * (1 - _ALLOWANCE)}
+    doomed = (system.parts - 3) * (tables.factor @ first_failures(system, tables)[-1])
+    costs = {}
+    if system.true_state and system.need == system.parts - 1 and doomed <= _MANY_DOOMED:
+        costs["triples of parts"] = cost_of_triples(system, tables, effort, memory)
+    if not costs or doomed > _FEW_DOOMED:
+        costs["each part alone"] = cost_with_prices(system, tables, effort, memory)
+    return costs
