@@ -5,6 +5,8 @@ plain table each pair is its own afterstate, every price is 0, and there is one 
 """
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from maintgym.engine.api import FRAME, Record, advance, begin, fields, inline, k
 from .bins import row_of, set_action
 
 _F = np.float64
+_widened: Callable[[Any], Any] = np.int64  # `record` needs an index of 64 bits.
 
 PAIR = fields(afterstate=np.int32, visits=np.uint32, price=_F)
 """A row with a joint action. A masked one has an infinite price."""
@@ -80,7 +83,7 @@ def _explore(f: Record, learner: Record, row: int) -> int:
     values, best, least = pointer(_F, learner.values), 0, math.inf
     for action in range(learner.action_count):
         pair = record(PAIR, learner.pairs, first + action)
-        bonus = record(STATISTICS, learner.statistics, np.int64(pair.afterstate)).bonus
+        bonus = record(STATISTICS, learner.statistics, _widened(pair.afterstate)).bonus
         value = pair.price + values[pair.afterstate * learner.levels + level] - bonus
         if value < least:
             best, least = action, value
@@ -122,7 +125,7 @@ def _update(learner: Record, step: Record, remembered: Record) -> None:
     else:
         _refresh(learner, after)
 
-    statistics = record(STATISTICS, learner.statistics, np.int64(pair.afterstate))
+    statistics = record(STATISTICS, learner.statistics, _widened(pair.afterstate))
     step_size = learner.step_size or learner.forgetting / (learner.forgetting + statistics.visits)
     levels, cost, rate_step, leaving = learner.levels, step.cost - step.price, learner.rate_step, learner.leaving
     values, rates = pointer(_F, learner.values + 8 * levels * pair.afterstate), pointer(_F, learner.rates)
