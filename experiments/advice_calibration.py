@@ -152,7 +152,7 @@ def draw(results: pd.DataFrame, path: Path) -> None:
     """A panel for each number of fitted units."""
     figure = Figure(figsize=(11, 3.5), layout="constrained")
     sizes = results.groupby("fitted")
-    ticks = [0.01, 0.03, 0.1, 0.3, 0.5]
+    ticks = [0.01, 0.03, 0.1, 0.2, 0.5]
     for axes, (size, own) in zip(figure.subplots(1, len(sizes), sharey=True, squeeze=False)[0], sizes, strict=True):
         axes.plot([0.005, 0.7], [0.005, 0.7], color="#8892a0", linewidth=1)
         naive, bands = by_band(own, "naive"), by_band(own, "stated")
