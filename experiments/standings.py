@@ -17,7 +17,7 @@ TABLE = ROOT / "experiments" / "results" / "leaderboard.csv"
 Row = dict[str, Any]
 
 _KINDS = {
-    **dict.fromkeys(("q-learning", "dqn", "sb3-dqn", "ppo"), "learner"),
+    **dict.fromkeys(("q-learning", "dqn", "sb3-dqn", "ppo", "qmix", "mappo"), "learner"),
     **dict.fromkeys(("optimal", "relaxation", "lookahead", "rollout"), "planner"),
 }
 _TEXT = ("env", "agent", "kind", "roles", "reference_kind")

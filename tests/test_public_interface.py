@@ -39,6 +39,7 @@ NAMES = {
     "maintgym.analysis.copulas": "CONSTANT TIME_VARYING Copula CopulaFit fit_copula rank_copulas",
     "maintgym_agents.dqn": "DQN",
     "maintgym_agents.exact": "Optimal",
+    "maintgym_agents.multiagent": "MAPPO QMIX",
     "maintgym_agents.planning": "Lookahead Relaxation Rollout",
     "maintgym_agents.rules": """
         Opportunistic Parameter Periodic PeriodicInspection Risk Rule RuleAgent RunToFailure Stage Threshold
@@ -84,13 +85,14 @@ SETTINGS = {
     "seasonal-age": "effort parameters tune",
     "min-max-stock": "effort parameters tune",
     "alarm-visits": "effort parameters tune",
-    "dqn": "batch_size exploration learning_rate steps trace width",
+    "dqn": "batch_size exploration learning_rate memory steps trace width",
     "failure-finding": "effort parameters tune",
     "fixed-age": "effort parameters tune",
     "greedy-interval": "effort parameters tune",
     "greedy-network": "cases effort parameters width",
     "inspection-threshold": "effort parameters tune",
     "lookahead": "exploration learning_rate steps trace",
+    "mappo": "batch_size entropy epochs learning_rate memory steps trace width",
     "opportunistic": "effort parameters tune",
     "optimal": "effort levels memory tolerance",
     "periodic": "effort parameters tune",
@@ -98,6 +100,7 @@ SETTINGS = {
     "periodic-inspection": "effort parameters tune",
     "ppo": "entropy learning_rate steps trace width",
     "q-learning": "bins discount epsilon forgetting optimism preset step_size steps",
+    "qmix": "batch_size exploration learning_rate memory mixer steps trace width",
     "relaxation": "effort memory tune",
     "risk": "effort parameters tune",
     "rollout": "base base_settings confidence depth runs",
@@ -108,6 +111,7 @@ SETTINGS = {
 }
 
 POLICY_KINDS = """
+    agent-networks agent-networks-memory q-network-memory
     belief-grid crack-grid
     function-rule interval-network lookahead optimal-counted optimal-grid optimal-table q-network rollout rule
     sb3-model sb3-network schedule table

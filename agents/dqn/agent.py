@@ -8,20 +8,21 @@ from pydantic import Field
 
 from maintgym.benchmark.agents import BaseAgent, Progress, training_seed
 from maintgym.benchmark.policies import TrainedPolicy
-from maintgym.engine.api import slowness, training_discount
+from maintgym.engine.api import slowness
 from maintgym.model import BaseSystem
 from maintgym.model.base import NonNegative, Positive, Probability
 from maintgym.model.features import MODEL_FREE
 from maintgym.model.parts import Count
 
 from ..neural.checkpoints import Checkpoints
-from ..neural.inputs import is_small_table
+from ..neural.inputs import Encoder, is_small_table
 from ..neural.isolation import plain_torch
+from ..neural.memory import Memory
 from .actions import count_components
 from .experience import ROUND, Experience
 from .learner import Learner
 from .network import build_network, shares_weights
-from .policy import QPolicy
+from .policy import QPolicy, RememberingQPolicy
 
 
 class DQN(BaseAgent):
@@ -34,6 +35,8 @@ class DQN(BaseAgent):
         learning_rate: Its peak, from which it falls linearly to 0.
         trace: The lambda of the returns: 0 gives one-step targets.
         exploration: The noise on advantages, as a share of the spread of the costs to go.
+        memory: Whether the network gets a summary of past readings and actions. By default it does where it sees
+            only readings.
     """
 
     supports = MODEL_FREE
@@ -46,24 +49,26 @@ class DQN(BaseAgent):
     learning_rate: Annotated[Positive, Field(le=0.1)] = 4e-3
     trace: Probability = 0.5
     exploration: Annotated[NonNegative, Field(le=10)] = 0.15
+    memory: bool | None = None
 
     def _train(self, system: BaseSystem, seed: int, progress: Progress) -> TrainedPolicy:
         heads = count_components(system.layout) if shares_weights(system) else 1
+        memory = Memory.for_system(system, self.memory)
         steps = self.steps or _default_steps(system, heads)
         batch_size = self.batch_size or _default_batch_size(steps // slowness(system), heads)
-        network = build_network(system, self.width or (32 if heads > 1 else 64))
+        network = build_network(system, self.width or (32 if heads > 1 else 64), memory)
         envs = batch_size  # So that a round has as many updates as steps.
         rounds = math.ceil(steps / (envs * ROUND))
         checkpoints = Checkpoints(system, seed, steps, progress)
 
         def snapshot() -> QPolicy:
-            weights = {name: weight.numpy() for name, weight in learner.average.named.items()}
-            return QPolicy(system, weights, network.actions.loads)
+            kind = RememberingQPolicy if memory else QPolicy
+            return kind(system, learner.trainer.average.arrays(), network.actions.loads, memory=memory)
 
         with plain_torch(gradients=False):
             random = np.random.default_rng(training_seed(seed, "network"))
-            learner = Learner(network, training_discount(system), self.trace ** (1 / slowness(system)), random)
-            experience = Experience(system, network.actions, envs, seed)
+            learner = Learner(network, self.trace ** (1 / slowness(system)), random)
+            experience = Experience(system, Encoder(system, memory), network.actions, envs, seed)
             for done in range(1, rounds + 1):
                 left = 1 - (done - 1) / rounds
                 experience.collect(learner.outputs, self.exploration * (0.5 + left))

@@ -4,7 +4,6 @@ They are functions of named weights, so that training can keep all weights in on
 """
 
 import math
-from collections.abc import Mapping
 
 import numpy as np
 import torch
@@ -14,19 +13,10 @@ from torch.nn.functional import silu
 from maintgym.model import BaseSystem
 
 from ..neural.inputs import Encoder
-from ..neural.policy import Shapes
+from ..neural.memory import Memory
+from ..neural.weights import Weights, apply_layer, layer
 from .actions import OPTIONS, FactoredActions, ListedActions, can_be_listed, count_components
 from .limits import sites_of_units, work_options
-
-Weights = Mapping[str, Tensor]
-
-
-def _layer(name: str, inputs: int, outputs: int) -> Shapes:
-    return {name: (inputs, outputs), f"{name}_bias": (outputs,)}
-
-
-def _apply(weights: Weights, name: str, inputs: Tensor) -> Tensor:
-    return torch.addmm(weights[f"{name}_bias"], inputs, weights[name])
 
 
 class DenseNetwork:
@@ -37,20 +27,20 @@ class DenseNetwork:
             state value's.
     """
 
-    def __init__(self, system: BaseSystem, width: int) -> None:
+    def __init__(self, system: BaseSystem, width: int, memory: Memory | None) -> None:
         layout = system.layout
         self.actions = (ListedActions if can_be_listed(layout) else FactoredActions)(layout, work_options(system))
         self.shapes = (
-            _layer("first", Encoder(system).size, width)
-            | _layer("second", width, width)
-            | _layer("third", width, width)
-            | _layer("output", width, self.actions.size)
+            layer("first", Encoder(system, memory).size, width)
+            | layer("second", width, width)
+            | layer("third", width, width)
+            | layer("output", width, self.actions.size)
         )
 
     def __call__(self, weights: Weights, inputs: Tensor) -> Tensor:
         for name in ("first", "second", "third"):
-            inputs = silu(_apply(weights, name, inputs))
-        return _apply(weights, "output", inputs)
+            inputs = silu(apply_layer(weights, name, inputs))
+        return apply_layer(weights, "output", inputs)
 
 
 class SharedNetwork:
@@ -62,11 +52,11 @@ class SharedNetwork:
     the advantage of the trip to its site, since a mean over all components does not tell where the work is.
     """
 
-    def __init__(self, system: BaseSystem, width: int) -> None:
+    def __init__(self, system: BaseSystem, width: int, memory: Memory | None) -> None:
         layout = system.layout
         self.actions = FactoredActions(layout, work_options(system))
         count = self.actions.components
-        encoder = Encoder(system)
+        encoder = Encoder(system, memory)
         own = encoder.own_columns(count)
         self._own = torch.from_numpy(own.ravel())
         self._common = torch.from_numpy(np.setdiff1d(np.arange(encoder.size), own))
@@ -75,12 +65,12 @@ class SharedNetwork:
         kinds = int(self._kinds.max()) + 1
         self.shapes = (
             {"first": (own.shape[1], width), "first_bias": (kinds, width)}
-            | _layer("context", width + len(self._common), 2 * width)
+            | layer("context", width + len(self._common), 2 * width)
             | {"second": (width, width)}
-            | _layer("briefing", 2 * width, width)
-            | _layer("output_own", width, options)
-            | _layer("summary", 3 * width, 2 * width)
-            | _layer("output", 2 * width, self.actions.size - count * options)
+            | layer("briefing", 2 * width, width)
+            | layer("output_own", width, options)
+            | layer("summary", 3 * width, 2 * width)
+            | layer("output", 2 * width, self.actions.size - count * options)
         )
         self._trips = None
         if (sites := sites_of_units(system)) is not None:
@@ -102,14 +92,14 @@ class SharedNetwork:
         embedding = weights["first_bias"].T.index_select(1, self._kinds).view(width, 1, count)
         hidden = silu(per_component("first", own) + embedding)
         pooled = torch.cat([hidden.sum(dim=2).T / count, inputs.index_select(1, self._common)], dim=1)
-        context = silu(_apply(weights, "context", pooled))
-        briefing = _apply(weights, "briefing", context).T.contiguous().view(width, rows, 1)
+        context = silu(apply_layer(weights, "context", pooled))
+        briefing = apply_layer(weights, "briefing", context).T.contiguous().view(width, rows, 1)
         hidden = silu(per_component("second", hidden) + briefing)
-        summary = silu(_apply(weights, "summary", torch.cat([hidden.sum(dim=2).T / count, context], dim=1)))
+        summary = silu(apply_layer(weights, "summary", torch.cat([hidden.sum(dim=2).T / count, context], dim=1)))
         heads = per_component("output_own", hidden) + weights["output_own_bias"].view(-1, 1, 1)
         # Values are learned in units of their spread, which grows with the root of the number of components.
         heads = heads.permute(1, 2, 0).reshape(rows, -1) / math.sqrt(count)
-        common = _apply(weights, "output", summary)
+        common = apply_layer(weights, "output", summary)
         if self._trips is not None:
             common = common.index_add(1, self._trips, per_component("output_trip", hidden)[0] / math.sqrt(count))
         return torch.cat([common[:, :OPTIONS], heads, common[:, OPTIONS:]], dim=1)
@@ -123,6 +113,6 @@ def shares_weights(system: BaseSystem) -> bool:
     return count_components(system.layout) > 1 and not can_be_listed(system.layout)
 
 
-def build_network(system: BaseSystem, width: int) -> Network:
+def build_network(system: BaseSystem, width: int, memory: Memory | None) -> Network:
     """The network that suits the system."""
-    return (SharedNetwork if shares_weights(system) else DenseNetwork)(system, width)
+    return (SharedNetwork if shares_weights(system) else DenseNetwork)(system, width, memory)

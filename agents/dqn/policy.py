@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from maintgym.model import BaseSystem
 
 from ..neural.inputs import Floats
-from ..neural.policy import NetworkPolicy, checked_weights
+from ..neural.memory import Memory
+from ..neural.policy import NetworkPolicy, RememberingPolicy, checked_weights
 from .actions import ListedActions
 from .limits import read_loads
 from .network import build_network
@@ -27,9 +28,11 @@ class QPolicy(NetworkPolicy):
         weights: Mapping[str, Floats],
         loads: Floats,
         info: Mapping[str, Any] | None = None,
+        memory: Memory | None = None,
     ) -> None:
         super().__init__(system, info)
-        self._network = build_network(system, weights["first"].shape[1])
+        self.memory = memory
+        self._network = build_network(system, weights["first"].shape[1], memory)
         actions = self._network.actions
         actions.loads = checked_weights({"loads": loads}, {"loads": actions.loads.shape})["loads"].clip(0, 1)
         checked = checked_weights(weights, self._network.shapes)
@@ -47,4 +50,10 @@ class QPolicy(NetworkPolicy):
 
     @classmethod
     def from_arrays(cls, system: BaseSystem, arrays: Mapping[str, NDArray[Any]], info: Mapping[str, Any]) -> Self:
-        return cls(system, arrays, arrays["loads"], info)
+        return cls(system, arrays, arrays["loads"], info, cls._stored_memory(system, arrays))
+
+
+class RememberingQPolicy(RememberingPolicy, QPolicy):
+    """The greedy policy of a Q-network with a memory."""
+
+    kind = "q-network-memory"

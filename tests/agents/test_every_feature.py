@@ -51,6 +51,8 @@ SETTINGS = {
     "dqn": {"steps": 1000},
     "sb3-dqn": {"steps": 300},
     "ppo": {"steps": 300},
+    "qmix": {"steps": 300},
+    "mappo": {"steps": 300},
     "rollout": {"base": "threshold", "base_settings": {"tune": False}, "runs": 64, "depth": 4},
 }
 # These are refused for their size, or for having nothing to inspect.

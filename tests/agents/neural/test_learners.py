@@ -1,7 +1,8 @@
-"""What holds for all three agents with networks."""
+"""What holds for all the agents with networks."""
 
 import random
 from contextlib import contextmanager
+from itertools import product
 
 import numpy as np
 import pytest
@@ -14,7 +15,7 @@ from maintgym.model import System
 from maintgym_agents.neural.checkpoints import Checkpoints
 from tests.systems import small_system
 
-each_agent = pytest.mark.parametrize("agent", ["dqn", "sb3-dqn", "ppo"])
+each_agent = pytest.mark.parametrize("agent", ["dqn", "sb3-dqn", "ppo", "qmix", "mappo"])
 
 FLEET = small_system(8, horizon=10.0, limits={"crew": 3}, spares={"capacity": 3, "stock": 2})
 FORCED = small_system(2, horizon=10.0, corrective="forced", costs={"system_failure": 20})
@@ -65,7 +66,8 @@ def test_a_seed_gives_one_policy_and_the_process_is_left_as_it_was(agent):
 
 
 @pytest.mark.parametrize(
-    ("agent", "system"), [("dqn", FORCED), ("dqn", FLEET), ("sb3-dqn", FORCED), ("ppo", FORCED), ("ppo", FLEET)]
+    ("agent", "system"),
+    [("sb3-dqn", FORCED), *product(["dqn", "ppo", "qmix", "mappo"], [FORCED, FLEET])],
 )
 def test_a_saved_policy_acts_alike_and_keeps_to_the_masks(agent, system, tmp_path):
     shares = []
@@ -92,7 +94,7 @@ def test_damaged_weights_are_refused(agent, damage, tmp_path):
         maintgym.load_policy(tmp_path / "policy.zip")
 
 
-@each_agent
+@pytest.mark.parametrize("agent", ["dqn", "sb3-dqn", "ppo"])
 @pytest.mark.parametrize("name", ["Production", "DefectsAgeShocks", "AlarmPaths", "AgeShocksRandomLife"])
 def test_other_families_and_clocks_run(agent, name):
     curve = maintgym.train(name, agent, steps=100).info["curve"]
