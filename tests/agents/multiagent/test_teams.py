@@ -27,8 +27,10 @@ def with_random_weights(policy):
     arrays = policy.to_arrays()
     for name in arrays:
         if name.startswith(("first", "second", "output")):
-            arrays[name] = random.normal(size=arrays[name].shape).astype(np.float32) * (not name.endswith("bias"))
-    arrays |= {"input_means": 0 * arrays["input_means"], "input_factors": 1 + 0 * arrays["input_factors"]}
+            weights = random.normal(size=arrays[name].shape).astype(np.float32)
+            arrays[name] = (weights - weights.mean(axis=0)) * (not name.endswith("bias"))
+    if "input_factors" in arrays:
+        arrays["input_factors"] = np.ones_like(arrays["input_factors"])
     return type(policy).from_arrays(policy.system, arrays, {})
 
 

@@ -99,8 +99,7 @@ def test_evaluate_equals_a_loop_by_hand_also_after_saving(agent, system, tmp_pat
         assert maintgym.evaluate(system, lambda seen: policy(seen), 5, seed=3).scores != pytest.approx(costs)
 
 
-@pytest.mark.parametrize("agent", ["dqn", "qmix", "mappo"])
-def test_it_beats_the_same_network_without_it(agent):
+def test_every_learner_with_it_beats_a_network_without_it():
     # A unit is sound or flawed for good. One reading is wrong three times in ten, and most of many are not.
     wear = {"process": "markov", "start": [0.5, 0.5, 0], "matrix": [[1, 0, 0], [0, 1, 0], [0, 0, 1]]}
     noise = [[0.7, 0.3, 0], [0.3, 0.7, 0], [0, 0, 1]]
@@ -110,9 +109,12 @@ def test_it_beats_the_same_network_without_it(agent):
         action=[{"name": "replace", "keep": 0, "renew_to": [0.5, 0.5, 0], "cost": 2}],
         component=[{"name": "unit", "wear": wear, "running_cost": [0, 2, 2]}],
     )
-    policies = (maintgym.train(system, agent, steps=30_000, batch_size=256, memory=on) for on in (None, False))
-    remembering, forgetting = (maintgym.evaluate(system, policy, 2000).cost for policy in policies)
-    assert remembering < 0.9 * forgetting
+
+    def cost(agent, **settings):
+        policy = maintgym.train(system, agent, steps=100_000, batch_size=256, **settings)
+        return maintgym.evaluate(system, policy, 2000).cost
+
+    assert max(map(cost, ["dqn", "qmix", "mappo"])) < 0.8 * cost("dqn", memory=False)
 
 
 def test_bad_input_is_refused(tmp_path):
