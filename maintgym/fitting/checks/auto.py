@@ -13,8 +13,9 @@ from typing import Any
 
 from maintgym.errors import InputError
 from maintgym.fitting.candidates import variants, why_unfit
-from maintgym.fitting.checks.back_test import BackTest, Trial, back_test, plan_trial
+from maintgym.fitting.checks.back_test import BackTest, back_test
 from maintgym.fitting.checks.hints import MEANINGS
+from maintgym.fitting.checks.trial import Trial, plan_trial
 from maintgym.fitting.checks.wear import check_wear
 from maintgym.fitting.estimation import Fit, estimate, finish, refit
 from maintgym.fitting.increments import Increments

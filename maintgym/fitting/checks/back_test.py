@@ -7,7 +7,7 @@ failed for bad luck, and a million readings are not failed for a trifle.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,15 +15,12 @@ from numpy.typing import NDArray
 from scipy.special import bdtrc, chdtrc, ndtri, pdtrc, stdtr
 
 from maintgym.fitting.checks import wording
-from maintgym.fitting.checks.left_out import Sample, predict_left_out
+from maintgym.fitting.checks.left_out import predict_left_out
 from maintgym.fitting.checks.life_table import TOLERANCE
+from maintgym.fitting.checks.trial import Trial
 from maintgym.fitting.estimation import Fit
-from maintgym.fitting.increments import Increments
 from maintgym.model.numerics import Floats
-from maintgym.records.ends import at_limit
-from maintgym.records.lives import Lives
-
-Flags = NDArray[np.bool_]
+from maintgym.records.ends import Flags, at_limit
 
 RISK_EDGES = (0.0, 0.01, 0.1, 0.5, 1.0)
 FEWEST_READINGS = 10
@@ -38,7 +35,7 @@ _TAILS = {0.05: 2.5, 0.01: 4.0}
 """For each upper tail of the predicted increments, how many times too often it may be reached."""
 
 _LARGEST_SCORE = 4.0
-_LOWEST_LOG_DENSITY = 50.0
+_LARGEST_PENALTY = 50.0
 
 
 class RiskRow(NamedTuple):
@@ -111,69 +108,6 @@ class BackTest:
         }
 
 
-@dataclass(frozen=True)
-class Trial:
-    """What a back-test asks of any model: the readings to predict, and what became of the units.
-
-    Attributes:
-        limit: The wear from which a reading shows a failure.
-        asked: Flags the increments at whose start a risk is stated, and `failed` those after which the unit failed.
-    """
-
-    sample: Sample
-    limit: float
-    reach: float
-    ahead: float | None
-    asked: Flags
-    failed: Flags
-
-
-def shown_limit(lives: Lives, data: Increments) -> float:
-    """The wear from which a gauge that rounds shows a failure."""
-    limit, half = lives.gauge.limit, lives.rounding / 2
-    failed = lives.wear[at_limit(lives.wear, limit)]
-    return limit if data.at_levels or not len(failed) else min(float(failed.min()) - half, limit + half)
-
-
-def plan_trial(lives: Lives, data: Increments, size: int) -> Trial:
-    """The trial on about `size` of the increments."""
-    sample, limit = Sample.of(data, size), lives.gauge.limit
-    tested, ahead = sample.data, _horizon(data)
-    crosses = at_limit(data.wear + data.increment, limit) & ~at_limit(data.wear, limit)
-    share = (limit - data.wear[crosses]) / data.increment[crosses]
-    failure = np.full(len(data.starts), np.inf)
-    np.minimum.at(failure, data.life[crosses], data.since[crosses] + share * data.duration[crosses])
-    failure = failure[sample.life]
-    until = tested.until if ahead is None else tested.since + ahead
-    failed = failure <= until * (1 + 1e-9)
-    asked = (tested.since < failure) & ~at_limit(tested.wear, limit)
-    if ahead is not None:  # The periods may not overlap much, and each one's outcome must be known.
-        period = np.floor(tested.since / ahead + 1e-9)
-        last_age = np.maximum.reduceat(data.until, data.starts)[sample.life]
-        asked &= tested.opens | (period != np.roll(period, 1))
-        asked &= np.isfinite(failure) | ((until <= last_age) & (not data.at_levels))
-    reach = 1.0 if crosses.any() else min(float(np.max(data.wear + data.increment)) / limit, 1.0)
-    return Trial(sample, shown_limit(lives, data), reach, ahead, asked, failed)
-
-
-def _horizon(data: Increments) -> float | None:
-    """The time for which risks are stated, unless it is that until the next reading.
-
-    Where units are read as they reach fixed levels, the time of the next reading would give the outcome away. Where
-    they are read very often, nobody decides at every reading, so the time is a twentieth of a life, or ten readings.
-    """
-    last = np.append(data.starts[1:], len(data)) - 1
-    steps = int(np.clip(np.median(last - data.starts + 1) // 20, 1, 10))
-    if data.at_levels:
-        return max(float(np.median(data.duration[last])), steps * float(np.median(data.duration)))
-    if steps == 1 or data.shocks.any():
-        return None
-    lag = steps // 2
-    falls = (data.wear[lag:] < data.wear[:-lag])[data.life[lag:] == data.life[:-lag]]
-    # With much noise, one of several readings crosses the limit long before the last of them would.
-    return steps * float(np.median(data.duration)) if falls.mean() < 0.02 else None
-
-
 def back_test(fit: Fit, trial: Trial, quick: bool = False) -> BackTest:
     """Test a model on the units of a trial, each of which is left out of the fit in its turn."""
     data, life = trial.sample.data, trial.sample.life
@@ -186,13 +120,13 @@ def back_test(fit: Fit, trial: Trial, quick: bool = False) -> BackTest:
     # The width of each prediction, as that of the normal distribution with the same score and density.
     widths = np.exp(np.minimum(-0.5 * scores**2 - log_density, 200)) / math.sqrt(2 * math.pi)
     findings = [
-        _first(_wrong_risks(risk, failed)),
-        _first(
+        _wrong_risks(risk, failed),
+        (
             words
             for zone in zones
             for words in _wrong_increments(scores[zone], widths[zone], data.increment[zone], life[zone], place)
         ),
-        _first(_wrong_units(scores[working], life[working])),
+        _wrong_units(scores[working], life[working]),
     ]
     row = np.searchsorted(RISK_EDGES[1:-1], risk, side="right")
     risks = [
@@ -201,14 +135,14 @@ def back_test(fit: Fit, trial: Trial, quick: bool = False) -> BackTest:
         if (chosen := row == number).any()
     ]
     # One wild reading may not decide between models, so there is a floor, well below the usual density.
-    floor = -math.log(data.increment.std() or 1.0) - _LOWEST_LOG_DENSITY
+    floor = -math.log(data.increment.std() or 1.0) - _LARGEST_PENALTY
     return BackTest(
         readings=len(data),
         lives=len(np.unique(life)),
         reach=trial.reach,
         ahead=trial.ahead,
         risks=tuple(risks),
-        problems=tuple(words for words in findings if words),
+        problems=tuple(words for sentences in findings for words in islice(sentences, 1)),
         wear=data.wear,
         near=zones[0],
         scores=scores,
@@ -218,10 +152,6 @@ def back_test(fit: Fit, trial: Trial, quick: bool = False) -> BackTest:
 
 def _place(reach: float) -> str:
     return "Near the limit" if reach > 0.9 else "At the highest wear seen"
-
-
-def _first(sentences: Iterator[str]) -> str | None:
-    return next(sentences, None)
 
 
 def _edge(wear: Floats, wanted: float) -> float:

@@ -4,9 +4,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from maintgym.fitting.checks import wording
-from maintgym.fitting.checks.back_test import Trial, back_test, plan_trial
+from maintgym.fitting.checks.back_test import back_test
 from maintgym.fitting.checks.hints import Hint
 from maintgym.fitting.checks.simulation import Fleet
+from maintgym.fitting.checks.trial import Trial, plan_trial
 from maintgym.fitting.checks.verdict import Checks, judge
 from maintgym.fitting.checks.wear_lives import life_table
 from maintgym.fitting.estimation import Fit

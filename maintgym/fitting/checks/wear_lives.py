@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 from maintgym.fitting.checks import wording
-from maintgym.fitting.checks.back_test import shown_limit
 from maintgym.fitting.checks.life_table import LifeTable, compare_lives
 from maintgym.fitting.checks.observed import observe
 from maintgym.fitting.checks.simulation import Fleet
+from maintgym.fitting.checks.trial import shown_limit
 from maintgym.fitting.increments import Increments
 from maintgym.model.numerics import Floats
 from maintgym.records.lives import Lives
