@@ -197,8 +197,8 @@ def _wrong_increments(
         above = int(((scores - ndtri(1 - tail)) * widths > TOLERANCE / 2 * np.abs(increments)).sum())
         if above > factor * tail * count and bdtrc(above - 1, count, tail) < _CHANCE:
             yield (
-                f"{place}, the increments are far above the model's: {above:,} of {count:,} clearly passed a bound that "
-                f"{tail:.0%} should pass."
+                f"{place}, the increments are far above the model's: {above:,} of {count:,} clearly passed a bound "
+                f"that {tail:.0%} should pass."
             )
     # Over a life's many small steps, a small error in each adds up to a large one.
     mean, matters = float(scores.mean()), float(np.clip(1.25 * math.sqrt(len(np.unique(life)) / count), 0.15, 0.5))
