@@ -11,6 +11,7 @@ from matplotlib.ticker import FuncFormatter, NullLocator
 from scipy.special import betaincinv, ndtri
 
 from maintgym.files import PathLike
+from maintgym.fitting.checks import wording
 from maintgym.fitting.checks.back_test import BackTest
 from maintgym.fitting.checks.simulation import Fleet
 from maintgym.fitting.findings import Findings
@@ -71,7 +72,7 @@ def _draw_paths(axes: Axes, result: Findings) -> None:
     low, median, high = band(result, ages)
 
     axes.fill_between(ages, low, high, color="C0", alpha=0.2, lw=0, label=f"fitted {result.confidence * 100:g}% band")
-    label = f"{len(paths)} lives" if len(paths) == len(edges) - 1 else f"{len(paths)} of {len(edges) - 1:,} lives"
+    label = f"{len(paths)} of " * (len(paths) < len(edges) - 1) + wording.count(len(edges) - 1, "life", "lives")
     axes.add_collection(LineCollection(paths, colors="0.25", linewidths=0.7, alpha=0.6, label=label))
     if len(readings := np.concatenate(paths)) < 1000:
         axes.plot(*readings.T, ".", color="0.25", markersize=3)
@@ -81,7 +82,7 @@ def _draw_paths(axes: Axes, result: Findings) -> None:
     axes.set_ylabel(lives.reading_name, parse_math=False)
     worn = np.array([lives.wear.min() - 0.04 * gauge.limit, 1.08 * max(gauge.limit, lives.wear.max())])
     axes.set(title="Paths", xlim=(0, ages[-1]), ylim=np.sort(gauge.reading(worn)))
-    axes.legend(loc="center left", frameon=False, fontsize="small")
+    axes.legend(loc="upper right" if gauge.falls else "lower right", edgecolor="none", fontsize="small")
 
 
 def _draw_scores(axes: Axes, test: BackTest, lives: Lives) -> None:

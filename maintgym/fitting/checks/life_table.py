@@ -50,6 +50,7 @@ class LifeTable:
         problem: A sentence on how the lives contradict the model, or None if they do not.
         at_most: The observed lives, if those that may have been ended for their wear had soon failed.
         note: What the reader should know about the lives that were counted.
+        until: The last age at which the two can be compared.
     """
 
     rows: tuple[LifeRow, ...]
@@ -58,6 +59,7 @@ class LifeTable:
     at_most: Observed = field(repr=False)
     cdf: Curve = field(repr=False, compare=False)
     note: str = ""
+    until: float = math.inf
 
     def to_dict(self) -> dict[str, Any]:
         """The table as plain data. An age that is never reached is None."""
@@ -91,6 +93,8 @@ class LifeTable:
                 color="0.25",
                 label="if worn units had stayed in",
             )
+        if self.until < ages[-1]:
+            axes.axvspan(self.until, end, color="0.9", alpha=0.6, lw=0, label="not comparable: the mix changes")
         axes.set(xlim=(0, end), ylim=(-2, 102), ylabel="failed [%]")
         axes.legend(loc="best", frameon=False, fontsize="small")
 
@@ -131,7 +135,7 @@ def compare_lives(
         _contradiction(observed, cdf, earliest, until, early=True),
         _contradiction(at_most, cdf, latest, until, early=False),
     )
-    return LifeTable(rows, problem if chance < _CHANCE else None, observed, at_most, cdf, note)
+    return LifeTable(rows, problem if chance < _CHANCE else None, observed, at_most, cdf, note, until)
 
 
 def _contradiction(observed: Observed, cdf: Curve, shown: Curve, until: float, early: bool) -> tuple[float, str]:

@@ -56,6 +56,8 @@ def life_table(fleet: Fleet, lives: Lives, data: Increments) -> LifeTable:
         notes.append("Both columns hold for the mix of conditions in the records.")
         if not ends.failed.all():  # Tests at different conditions end at different ages, which changes the mix.
             until = float(np.quantile(ends.after[~ends.failed], 0.1))
+        if until < 0.9 * observed.ages[-1]:
+            notes.append(f"After an age of {wording.age(until)} the observed mix changes, so the two may differ.")
     return compare_lives(
         observed,
         partial(_share_below, true),
