@@ -66,7 +66,8 @@ def auto(first_seed: int) -> None:
         result = maintgym.fit(*draw(first_seed), auto=True)
         passed = "yes" if result.checks and result.checks.passed else "no"
         seconds = time.process_time() - began
-        print(f"| {name} | {result.best.increments:,} | {result.best.model} | {passed} | {seconds:.0f} |", flush=True)
+        count = result.to_dict()["increments"]
+        print(f"| {name} | {count:,} | {result.best.model} | {passed} | {seconds:.0f} |", flush=True)
 
 
 def hints(first_seed: int) -> None:
@@ -86,7 +87,12 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=25, help="Data sets per true model; a wrong one gets 40%%.")
     parser.add_argument("--seed", type=int, default=1000, help="The first seed.")
     given = parser.parse_args()
-    {"verdicts": partial(verdicts, given.repeats), "auto": auto, "hints": hints}[given.part](given.seed)
+    if given.part == "verdicts":
+        verdicts(given.repeats, given.seed)
+    elif given.part == "auto":
+        auto(given.seed)
+    else:
+        hints(given.seed)
 
 
 if __name__ == "__main__":

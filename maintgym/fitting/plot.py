@@ -111,9 +111,9 @@ def _draw_risks(axes: Axes, test: BackTest) -> None:
         high = betaincinv(failed + 1, total - failed, 0.975) if failed < total else 1.0
         stated, low, seen, high = np.maximum([row.expected / total, low, failed / total, high], _LOWEST_RISK)
         axes.errorbar(stated, seen, [[seen - low], [high - seen]], fmt="o", color="0.25")
-        place = {"xytext": (4, -6), "va": "top"} if seen > 0.01 else {"xytext": (4, 6), "va": "bottom"}
+        shift, side = ((4, -6), "top") if seen > 0.01 else ((4, 6), "bottom")
         words = f"{failed:,} of {total:,}"
-        axes.annotate(words, (stated, seen), textcoords="offset points", size="small", rotation=90, **place)
+        axes.annotate(words, (stated, seen), shift, textcoords="offset points", size="small", rotation=90, va=side)
     axes.set(xscale="log", yscale="log", xlim=(_LOWEST_RISK / 2, 3), ylim=(_LOWEST_RISK / 2.5, 1.5))
     for axis in axes.xaxis, axes.yaxis:
         axis.set_major_formatter(FuncFormatter(lambda share, _: "≤" * int(share < 2e-4) + f"{100 * share:g}%"))

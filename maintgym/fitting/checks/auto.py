@@ -207,7 +207,7 @@ def _by_merit(finalists: list[Entry]) -> Iterator[Entry]:
 
 def _standings(models: Sequence[Model], entries: list[Entry], finalists: list[Entry], winner: Entry) -> list[Variant]:
     """The winner, the other finalists, the other variants that were fitted, and the rest."""
-    standings = {}
+    standings: dict[Model, Variant] = {}
     for group in finalists, entries:
         best = max(map(_score, group))
         for entry in sorted(group, key=lambda entry: (entry is not winner, -entry.test.score)):

@@ -58,7 +58,7 @@ def observe(after: Floats, by: Floats, entry: Floats | None = None, weight: Floa
     after, by, entry = _on_a_grid(np.minimum(after, by * (1 - _INSTANT)), by, entry)
     rows, kind = np.unique(np.column_stack([after, by, entry]), axis=0, return_inverse=True)
     after, by, entry = rows.T
-    weight = np.bincount(kind.ravel(), weight)
+    weight = np.bincount(kind.ravel(), weight).astype(np.float64)
     ages = np.unique(np.concatenate([[0.0], after, by[np.isfinite(by)]]))
     failed = _turnbull(after, by, entry, weight, ages) if failures else np.zeros(len(ages))
 
@@ -68,7 +68,7 @@ def observe(after: Floats, by: Floats, entry: Floats | None = None, weight: Floa
 
     suspended = ~np.isfinite(by)
     entered = count_before(entry, weight)
-    at_risk = entered - count_before(np.where(suspended, after, by), weight)
+    at_risk = entered - count_before(np.asarray(np.where(suspended, after, by)), weight)
     known = entered - count_before(after[suspended], weight[suspended])
     working = np.append(1.0, 1 - failed[:-1])
     support = np.minimum(at_risk / np.maximum(working, 1e-9), known)
