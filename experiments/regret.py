@@ -12,7 +12,7 @@ from typing import Any
 
 import maintgym
 from maintgym import catalog
-from maintgym.benchmark import Regret, Solution
+from maintgym.benchmark import Regret, Solution, TrainedPolicy
 from maintgym.engine.window import scenario_steps
 from maintgym.errors import UnsupportedError
 from maintgym.files import write_atomically
@@ -36,7 +36,7 @@ FEWEST_LEVELS = 7
 Row = dict[str, Any]
 
 
-def regret_of(system: BaseSystem, policy: Any, solution: Solution, episodes: int) -> Regret:
+def regret_of(system: BaseSystem, policy: Any, solution: Solution | TrainedPolicy, episodes: int) -> Regret:
     """A policy's regret on so many scenarios."""
     regret = maintgym.evaluate(system, policy, episodes, regret=solution).regret
     assert regret

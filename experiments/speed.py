@@ -26,7 +26,7 @@ RESULTS = Path(__file__).parent / "results" / "speed.csv"
 BATCH, ROUNDS = 4096, 15
 
 Measure = tuple[str, float, str]
-Job = Callable[[], None]
+Job = Callable[[], object]
 
 
 def pumps(count: int) -> System:

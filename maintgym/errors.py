@@ -6,15 +6,50 @@ from numbers import Integral
 
 
 class InputError(ValueError):
-    """A file, argument or action is wrong. The message names the cause and the mend."""
+    """A file, an argument or an action is wrong. The message names the cause and says what to change.
+
+    It is a `ValueError`.
+
+    Examples:
+        >>> import maintgym
+        >>> try:
+        ...     maintgym.load("TwoOfTree")
+        ... except maintgym.InputError as error:
+        ...     print(error)
+        'TwoOfTree' is neither a file nor a built-in system; did you mean 'TwoOfThree'?
+    """
 
 
 class UnsupportedError(InputError):
-    """An agent or an analysis cannot handle this system. The message gives the reason."""
+    """An agent or an analysis cannot handle this system. The message gives the reason.
+
+    It is an `InputError`. A study does not stop for it, but lists the agent as skipped on that system.
+
+    Examples:
+        >>> import maintgym
+        >>> try:
+        ...     maintgym.schedule_cost(maintgym.load("TwoOfThree"), [10, 10])
+        ... except maintgym.UnsupportedError:
+        ...     print("The formula does not cover this system.")
+        The formula does not cover this system.
+    """
 
 
 class UnpaidCostWarning(UserWarning):
-    """A system names a cost that is never paid. The message gives the reason."""
+    """A system names a cost that is never paid. The message gives the reason.
+
+    Examples:
+        Here a failed pump is replaced at once, so no step starts with the system down.
+
+        >>> import warnings
+        >>> import maintgym
+        >>> pump = {"name": "pump", "wear": {"process": "gamma", "shape": 1, "scale": 1}, "limit": 10}
+        >>> keys = {"component": [pump], "corrective": "automatic", "costs": {"found_down": 100}}
+        >>> with warnings.catch_warnings(record=True, action="always") as caught:
+        ...     system = maintgym.load(keys | {"action": [{"name": "replace", "keep": 0, "cost": 5}]})
+        >>> [warning.category.__name__ for warning in caught]
+        ['UnpaidCostWarning']
+    """
 
 
 def suggest(word: str, known: Iterable[str], listing: str = "") -> str:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import cache
 from importlib.metadata import entry_points
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -23,11 +23,31 @@ from maintgym.errors import InputError, UnsupportedError
 from maintgym.model import BaseSystem
 from maintgym.model.families import own_envs_of
 
+if TYPE_CHECKING:
+    import gymnasium as gym
+    from stable_baselines3.common.base_class import BaseAlgorithm
+    from stable_baselines3.common.policies import BasePolicy
+    from stable_baselines3.common.vec_env import VecEnv
+
 _TRIAL_EPISODES, _TRIAL_STEPS = 64, 20
 
 
 class ScoreWarning(UserWarning):
-    """A result was computed, but there is a reason to doubt it."""
+    """A result was computed, but there is a reason to doubt it.
+
+    The same texts are kept in `Evaluation.warnings`.
+
+    Examples:
+        To stop at any doubtful score, turn the warning into an error:
+
+        >>> import warnings
+        >>> import maintgym
+        >>> from maintgym.benchmark import ScoreWarning
+        >>> with warnings.catch_warnings(action="error", category=ScoreWarning):
+        ...     result = maintgym.evaluate("TwoOfThree", lambda seen: 2 * (seen[:, :3] > 0.7), episodes=200)
+        >>> result.warnings
+        ()
+    """
 
 
 @cache
@@ -41,10 +61,14 @@ def _is_sb3(policy: Any) -> bool:
     return is_theirs and hasattr(policy, "predict")
 
 
-def from_sb3(system: SystemLike, model: Any, env: Any = None, *, deterministic: bool = True) -> TrainedPolicy:
-    """A Stable-Baselines3 or sb3-contrib model as a policy that can be saved without pickles.
-
-    The policy takes the system's own observations, and normalises and stacks them as the model's env does.
+def from_sb3(
+    system: SystemLike,
+    model: "BaseAlgorithm | BasePolicy",
+    env: "VecEnv | gym.Env[Any, Any] | None" = None,
+    *,
+    deterministic: bool = True,
+) -> TrainedPolicy:
+    """Turn a Stable-Baselines3 or sb3-contrib model into a policy that can be saved without pickles.
 
     Args:
         system: The system that the policy is for.
@@ -54,6 +78,20 @@ def from_sb3(system: SystemLike, model: Any, env: Any = None, *, deterministic: 
 
     Returns:
         The policy. If the model has parts that cannot be stored as arrays, it still acts, and `save` says why not.
+
+    Raises:
+        InputError: `model` is not a Stable-Baselines3 model, or does not fit the system.
+        UnsupportedError: The system comes from `from_gymnasium`. Score such a model as it is.
+
+    Examples:
+        >>> from stable_baselines3 import PPO
+        >>> import maintgym
+        >>> from maintgym.benchmark import from_sb3
+        >>> envs = maintgym.make_sb3("TwoOfThree", num_envs=4)
+        >>> model = PPO("MlpPolicy", envs, device="cpu")  # Train it with model.learn(...).
+        >>> policy = from_sb3("TwoOfThree", model)
+        >>> policy(envs.reset()).shape
+        (4, 3)
     """
     if not _is_sb3(model):
         raise InputError(f"from_sb3 takes a Stable-Baselines3 model, not {model!r:.80}")

@@ -4,9 +4,10 @@ import inspect
 from collections.abc import Callable, Collection
 from functools import cache
 from importlib.metadata import entry_points
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, Protocol, TypeVar, overload
 
 from maintgym import catalog
+from maintgym.benchmark.decentralised import PolicyLike
 from maintgym.benchmark.policies import TrainedPolicy
 from maintgym.benchmark.policy_files import load_policy
 from maintgym.benchmark.seeding import seeded
@@ -27,24 +28,68 @@ Progress = Callable[[float], None]
 
 
 class Agent(Protocol):
-    """Trains, tunes or solves, and returns a policy. Its settings are its constructor's keyword arguments.
+    """What an agent of your own must provide: a method `train` that returns a policy.
 
-    It raises `UnsupportedError` with the reason for a system that it cannot handle. If `train` has a
-    parameter named `progress`, it is given a `Progress`. If it has `supports`, as a `BaseAgent` may, `train`
-    refuses a system with any other feature.
+    Its settings are the keyword arguments of its constructor. For a system that it cannot handle, it raises
+    `UnsupportedError` with the reason. If `train` has a parameter named `progress`, it may get a function to call with
+    the share of the work that is done. If the agent has `supports`, as a `BaseAgent` may, `maintgym.train` refuses a
+    system with any other feature.
+
+    Examples:
+        >>> import numpy as np
+        >>> import maintgym
+        >>> class DoNothing:
+        ...     def train(self, system, *, seed):
+        ...         entries = len(system.layout.choices)
+        ...         return lambda observations: np.zeros((len(observations), entries), dtype=int)
+        >>> policy = maintgym.train("TwoOfThree", DoNothing)
+        >>> policy(np.zeros((1, 7)))
+        array([[0, 0, 0]])
     """
 
-    def train(self, system: BaseSystem, *, seed: int) -> Any: ...
+    def train(self, system: BaseSystem, *, seed: int) -> PolicyLike:
+        """Find a policy for a system.
+
+        Args:
+            system: The description of the system.
+            seed: The seed for all random numbers of the training.
+
+        Returns:
+            Any policy that `maintgym.evaluate` takes. A study saves it only if it is a `TrainedPolicy`.
+        """
+
+
+_Policy_co = TypeVar("_Policy_co", bound=PolicyLike, covariant=True)
+
+
+class _AgentOf(Protocol[_Policy_co]):
+    """An agent with a known type of policy, which `train` passes on to type checkers."""
+
+    def train(self, system: BaseSystem, *, seed: int) -> _Policy_co: ...
 
 
 class BaseAgent(Description):
-    """An agent whose settings are validated fields.
+    """The base class of the built-in agents, whose settings are validated fields.
+
+    A subclass declares its settings as annotated attributes, and defines `_train(system, seed, progress)`, which
+    returns a `TrainedPolicy`. An agent is frozen. An unknown setting or a wrong value raises an `InputError`.
 
     Attributes:
         learns: Whether the result depends on the seed enough that a study should run several.
         supports: The names of the features that it handles; see `system.features`. A system with any other is refused
             before training starts. With None, nothing is checked.
         instead: What a user could do about such a refusal, for the end of its message.
+
+    Examples:
+        >>> from maintgym.benchmark import BaseAgent
+        >>> from maintgym_agents.rules import make_rule
+        >>> class FixedThreshold(BaseAgent):
+        ...     level: float = 8.0
+        ...
+        ...     def _train(self, system, seed, progress):
+        ...         return make_rule("threshold", system).policy({"replace_from": self.level})
+        >>> FixedThreshold(level=9).train("TwoOfThree").info["parameters"]["pump-a.replace_from"]
+        9.0
     """
 
     learns: ClassVar[bool] = True
@@ -58,7 +103,19 @@ class BaseAgent(Description):
         return None if supports is None else [name for name in FEATURES if is_supported(name, supports)]
 
     def train(self, system: SystemLike, *, seed: int = 0, progress: Progress | None = None) -> TrainedPolicy:
-        """A policy for this system. The same seed gives the same one."""
+        """Train, tune or solve for a system.
+
+        Args:
+            system: A catalogue name, the path of a system file, or a description. See `maintgym.load`.
+            seed: The seed of the training. The same seed gives the same policy.
+            progress: A function that is called with the share of the work that is done, from 0 to 1.
+
+        Returns:
+            The policy.
+
+        Raises:
+            UnsupportedError: The agent cannot handle this system.
+        """
         system, seed = catalog.load(system), check_count(seed, "seed", least=0)
         check_agent_supports(self, system)
         with seeded(seed), training_scenarios():
@@ -69,7 +126,15 @@ class BaseAgent(Description):
 
     @staticmethod
     def load(path: PathLike, system: SystemLike | None = None) -> TrainedPolicy:
-        """A policy that was saved with `policy.save(path)`."""
+        """Read a policy that was saved with `policy.save(path)`.
+
+        Args:
+            path: The policy file.
+            system: If it is given, a policy that was made for another system is refused.
+
+        Returns:
+            The policy.
+        """
         return load_policy(path, system)
 
 
@@ -91,7 +156,16 @@ def _installed_name(kind: Any) -> str:
 
 
 def agent_names() -> list[str]:
-    """The installed agents."""
+    """List the names of the installed agents.
+
+    Returns:
+        The names in alphabetical order, with those that other packages add to the entry-point group `maintgym.agents`.
+
+    Examples:
+        >>> from maintgym.benchmark import agent_names
+        >>> [name for name in agent_names() if "dqn" in name]
+        ['dqn', 'sb3-dqn']
+    """
     return sorted(entry_points(group="maintgym.agents").names)
 
 
@@ -105,8 +179,25 @@ def find_agent(name: str) -> Any:
     return load_reference(name, "agent")
 
 
-def make_agent(name: str, /, **settings: Any) -> Agent:
-    """The named agent with these settings."""
+def make_agent(name: str, /, **settings: object) -> Agent:
+    """Make an agent from its name, without training it.
+
+    Args:
+        name: The name of an installed agent, in any letter case; or `file.py:Class` or `module:Class`.
+        **settings: The settings of the agent.
+
+    Returns:
+        The agent, whose method `train` gives a policy.
+
+    Raises:
+        InputError: The name or a setting is unknown, or a setting has a wrong value.
+
+    Examples:
+        >>> from maintgym.benchmark import make_agent
+        >>> agent = make_agent("threshold", effort=0.5)
+        >>> type(agent).__name__, agent.effort
+        ('Threshold', 0.5)
+    """
     found = find_agent(name)
     if hasattr(found, "train") and not inspect.isclass(found) and not settings:
         return found
@@ -142,18 +233,57 @@ def _takes_seed(method: Callable[..., Any]) -> bool:
     return any(parameter.name == "seed" or parameter.kind is parameter.VAR_KEYWORD for parameter in parameters)
 
 
+@overload
+def train(
+    system: SystemLike, agent: str, *, seed: int = 0, progress: Progress | None = None, **settings: object
+) -> TrainedPolicy: ...
+
+
+@overload
+def train(
+    system: SystemLike,
+    agent: _AgentOf[_Policy_co] | type[_AgentOf[_Policy_co]],
+    *,
+    seed: int = 0,
+    progress: Progress | None = None,
+    **settings: object,
+) -> _Policy_co: ...
+
+
 def train(
     system: SystemLike,
     agent: str | Agent | type[Agent],
     *,
     seed: int = 0,
     progress: Progress | None = None,
-    **settings: Any,
-) -> Any:
-    """Train, tune or solve, and return the policy. An agent's name or class takes its settings as keywords.
+    **settings: object,
+) -> PolicyLike:
+    """Train, tune or solve with an agent, and return its policy.
 
-    The global random generators are seeded for the agent, and put back afterwards. While it trains, small seeds
-    give other scenarios than the reported ones, whichever library seeds the envs.
+    The global random generators of Python, NumPy and torch are seeded for the agent, and are put back afterwards. While
+    the agent trains, its envs give other scenarios than those on which `evaluate` scores, even for the same seed.
+
+    Args:
+        system: A catalogue name, the path of a system file, or a description. See `maintgym.load`.
+        agent: The name of an installed agent (see `maintgym.benchmark.agent_names`), `file.py:Class` or `module:Class`,
+            the class of an agent, or an agent.
+        seed: The seed of the training. The same seed gives the same policy.
+        progress: A function that is called with the share of the work that is done, from 0 to 1.
+        **settings: The settings of an agent that is given by its name or its class, such as `steps=100_000`.
+
+    Returns:
+        The policy. Every built-in agent gives a `TrainedPolicy`, which can be called with observations and saved, and
+            whose `info` holds what the agent found. For an agent of your own, it is what the agent's `train` returns.
+
+    Raises:
+        InputError: The agent or a setting is unknown, or a setting has a wrong value.
+        UnsupportedError: The agent cannot handle this system.
+
+    Examples:
+        >>> import maintgym
+        >>> policy = maintgym.train("Tijms", "optimal")
+        >>> round(policy.info["optimum"], 4)
+        0.4338
     """
     seed = check_count(seed, "seed", least=0)
     with seeded(seed):

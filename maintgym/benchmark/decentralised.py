@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from maintgym.benchmark.actors import Actor, Answer, Query, View
+from maintgym.benchmark.policies import SinglePolicy
 from maintgym.benchmark.seeding import training_seed
 from maintgym.engine.actions import whole_numbers
 from maintgym.envs.agent_views import agent_entries
@@ -27,14 +28,32 @@ class Decentralised:
     Args:
         policies: One policy that all agents share, or a policy for each agent by name.
         others: The policy that the agents share which `policies` does not name.
+
+    Raises:
+        InputError: `others` is given, but `policies` is not a dict.
+
+    Examples:
+        Each pump is replaced when its own wear passes 70% of its limit:
+
+        >>> import maintgym
+        >>> from maintgym.benchmark import Decentralised
+        >>> team = Decentralised(lambda own: 2 * (own[:, 0] > 0.7))
+        >>> round(maintgym.evaluate("TwoOfThree", team, episodes=200).cost)
+        2494
     """
 
-    def __init__(self, policies: Any, *, others: Any = None) -> None:
+    def __init__(
+        self, policies: SinglePolicy | Mapping[str, SinglePolicy], *, others: SinglePolicy | None = None
+    ) -> None:
         by_name = isinstance(policies, Mapping)
         if others is not None and not by_name:
             raise InputError("'others' goes with a dict of policies by agent; one policy alone is shared by all")
-        self.policies: dict[str, Any] = dict(policies) if by_name else {}
+        self.policies: dict[str, SinglePolicy] = dict(policies) if isinstance(policies, Mapping) else {}
         self.others = others if by_name else policies
+
+
+PolicyLike = SinglePolicy | Decentralised
+"""Any kind of policy that `maintgym.evaluate` takes."""
 
 
 class _Team(NamedTuple):

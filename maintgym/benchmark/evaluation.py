@@ -16,6 +16,8 @@ from maintgym.benchmark.adapters import ScoreWarning, as_actor, compiled_form, s
 from maintgym.benchmark.advantages import measure_regret
 from maintgym.benchmark.agents import Progress
 from maintgym.benchmark.convergence import drift, longer_windows, window_warnings
+from maintgym.benchmark.decentralised import PolicyLike
+from maintgym.benchmark.policies import TrainedPolicy
 from maintgym.benchmark.recording import RecordingActor, logged_episodes
 from maintgym.benchmark.references import below_known_reference, below_reference
 from maintgym.benchmark.regret import Regret, Solution, solution_for
@@ -40,17 +42,30 @@ TAIL = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """A policy's costs in money, and the system's record under it.
+    """The result of `maintgym.evaluate`: what a policy costs, and how well the system works under it.
 
-    Costs and counts are per episode, or per unit time if the criterion is `"long-run"`.
+    Costs are in the money of the system file. Costs and counts are per episode, or per unit time if the criterion is
+    `"long-run"`. The main figures are the properties `cost`, `stderr`, `breakdown`, `availability` and `failures`.
 
     Attributes:
-        totals: Each episode's sums of the keys of `info`, the costs discounted if the system is.
+        criterion: What the score is: the `"total"` cost, the `"discounted"` cost, or the `"long-run"` cost rate.
+        totals: For each key of the env's `info`, its sum in each episode, with the shape `(episodes,)`. The costs are
+            discounted if the system is.
         warnings: The reasons to doubt the score, which `evaluate` also issues as `ScoreWarning`s.
         window: The `warm_up` of each scenario (at most), and the time that was `scored` after it.
         converged: False if a long-run score may not be the long-run cost. `warnings` says why.
         regret: The cost above the optimum, if `evaluate` was asked for it.
         measures_availability: False if the system's model gives failures no duration.
+
+    Examples:
+        Two policies meet the same scenarios, so their `scores` can be compared in pairs:
+
+        >>> import maintgym
+        >>> early = maintgym.evaluate("TwoOfThree", lambda seen: 2 * (seen[:, :3] > 0.3), episodes=200)
+        >>> late = maintgym.evaluate("TwoOfThree", lambda seen: 2 * (seen[:, :3] > 0.7), episodes=200)
+        >>> saving = early.scores - late.scores
+        >>> saving.shape, round(saving.mean())
+        ((200,), 2168)
     """
 
     criterion: Criterion
@@ -83,7 +98,10 @@ class Evaluation:
 
     @cached_property
     def scores(self) -> NDArray[np.float64]:
-        """One number per scenario, with mean `cost`. Subtract two policies' scores to compare them in pairs."""
+        """The score of each scenario, with the shape `(episodes,)` and the mean `cost`.
+
+        Subtract the scores of two policies to compare them in pairs.
+        """
         costs, times = self.totals["cost"], self.totals["duration"]
         if self.criterion != "long-run":
             return costs
@@ -101,7 +119,7 @@ class Evaluation:
 
     @property
     def breakdown(self) -> dict[str, float]:
-        """The parts of `cost`."""
+        """The parts of `cost` by name, such as `"preventive"`, `"setup"` and `"downtime"`."""
         return {key.removesuffix("_cost"): self._mean(key) for key in COSTS}
 
     @property
@@ -253,13 +271,13 @@ def _with_regret(result: Evaluation, solution: Solution, log: ActionLog) -> Eval
 
 def evaluate(
     system: SystemLike,
-    policy: Any,
+    policy: PolicyLike,
     episodes: int = USUAL_EPISODES,
     seed: int = 0,
     *,
     deterministic: bool | None = None,
     allow_changed_system: bool = False,
-    regret: bool | Solution = False,
+    regret: bool | Solution | TrainedPolicy = False,
     progress: Progress | None = None,
 ) -> Evaluation:
     """Score a policy on the first `episodes` scenarios of a seed.
@@ -268,20 +286,37 @@ def evaluate(
     lives of the system. If it has not settled there, the scenarios are run again for longer.
 
     Args:
-        system: A catalogue name, a path or a description.
-        policy: A trained policy, a function of observations, an object with `predict`, a `Decentralised` policy,
-            or a Stable-Baselines3 model.
+        system: A catalogue name, the path of a system file, or a description. See `maintgym.load`.
+        policy: A trained policy, a function of observations, an object with `predict`, a `Decentralised` policy, or a
+            Stable-Baselines3 model.
         episodes: The number of scenarios. The default is smaller where a long life makes each of them long.
-        seed: It fixes the scenarios, and any actions that are sampled.
+        seed: The seed of the scenarios, and of any actions that are sampled.
         deterministic: False samples a model's actions, and True takes the most likely ones. By default they are the
             most likely ones, unless the policy was made with `from_sb3(..., deterministic=False)`.
         allow_changed_system: Accept a policy that was made for another system with the same observations and actions.
-        regret: Also measure the cost above the optimum, with far less noise than `cost` has. Give the system's
-            policy from the agent `optimal`, or True to solve the system first.
-        progress: A function that takes the share of the work that is done.
+        regret: Also measure the cost above the optimum, with far less noise than `cost` has. Give the system's policy
+            from the agent `optimal`, or True to solve the system first.
+        progress: A function that is called with the share of the work that is done, from 0 to 1.
 
     Returns:
-        The costs in money, with their standard error, and the system's record.
+        The `Evaluation`: the `cost` in money with its `stderr`, its parts, the availability and the failures.
+
+    Raises:
+        InputError: The policy was made for another system, or gives actions that the system does not have.
+        UnsupportedError: Regret was asked for, but the system has no exact solution.
+
+    Warns:
+        ScoreWarning: There is a reason to doubt the score, such as a long-run cost that has not settled.
+
+    Examples:
+        Replace each pump once it has used 70% of its wear limit:
+
+        >>> import maintgym
+        >>> def policy(observations):
+        ...     return 2 * (observations[:, :3] > 0.7)
+        >>> result = maintgym.evaluate("TwoOfThree", policy, episodes=200)
+        >>> print(f"{result.cost:.0f} +- {result.stderr:.0f}")
+        2494 +- 21
     """
     system = catalog.load(system)
     if isinstance(episodes, DefaultEpisodes):

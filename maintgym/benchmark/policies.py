@@ -1,7 +1,7 @@
 """What a policy is, and how any kind of one is asked for actions."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from itertools import groupby
 from typing import Any, ClassVar, Protocol, Self, TypeVar
 
@@ -20,18 +20,47 @@ _Family = TypeVar("_Family", bound=BaseSystem)
 
 
 class Policy(Protocol):
-    """Maps a batch of observations to a batch of actions, or of joint action numbers.
+    """A function from a batch of observations to a batch of actions.
 
-    A plain function is one. With a parameter named `time` it also gets each episode's clock, which a calendar needs
-    where there is no horizon, and with one named `action_masks` the masks. Wherever a policy goes, so does a
-    `PolicyWithMemory`, a `Decentralised` policy or a Stable-Baselines3 model.
+    Any plain function of this form is a policy. If it has a parameter named `time`, it also gets the clock of each
+    episode, which a calendar needs where there is no horizon. If it has one named `action_masks`, it gets the masks.
+    Wherever a policy is accepted, so is a `PolicyWithMemory`, a `Decentralised` policy or a Stable-Baselines3 model.
+
+    Examples:
+        >>> import maintgym
+        >>> def every_fifth_step(observations, time):
+        ...     return [[2, 2, 2] if now % 5 == 4 else [0, 0, 0] for now in time]
+        >>> maintgym.evaluate("TwoOfThree", every_fifth_step, episodes=20).breakdown["setup"]
+        800.0
     """
 
-    def __call__(self, observations: NDArray[np.float32], /) -> ArrayLike: ...
+    def __call__(self, observations: NDArray[np.float32], /) -> ArrayLike:
+        """Choose the actions of one step for a batch of episodes.
+
+        Args:
+            observations: A row for each episode, with the shape `(batch, system.layout.size)`.
+
+        Returns:
+            Whole numbers with the shape `(batch, len(system.layout.choices))`, or the numbers of joint actions with the
+                shape `(batch,)`.
+        """
 
 
 class PolicyWithMemory(Protocol):
-    """A policy whose actions depend on earlier steps. The protocol is that of Stable-Baselines3's models."""
+    """A policy whose actions depend on earlier steps. The protocol is that of Stable-Baselines3's models.
+
+    Examples:
+        This policy counts the steps, and replaces all pumps in every fifth one:
+
+        >>> import numpy as np
+        >>> import maintgym
+        >>> class Counter:
+        ...     def predict(self, observations, state):
+        ...         steps = 1 if state is None else state + 1
+        ...         return np.full((len(observations), 3), 2 if steps % 5 == 0 else 0), steps
+        >>> maintgym.evaluate("TwoOfThree", Counter(), episodes=20).breakdown["setup"]
+        800.0
+    """
 
     def predict(self, observations: NDArray[np.float32], /, state: Any) -> tuple[ArrayLike, Any]:
         """Choose one step's actions for a batch of episodes. Row i is the same episode at every step.
@@ -47,14 +76,38 @@ class PolicyWithMemory(Protocol):
         """
 
 
-class TrainedPolicy(ABC):
-    """A policy for one system that can be saved as plain numbers.
+class HasPredict(Protocol):
+    """An object that is asked for its actions through `predict`, such as a Stable-Baselines3 model."""
 
-    A subclass sets `kind`, under which it is listed in the entry-point group `maintgym.policies`.
+    @property
+    def predict(self) -> Callable[..., object]:
+        """The method that takes observations. What else it gets depends on the names of its parameters."""
+
+
+SinglePolicy = Callable[..., object] | HasPredict
+"""A function such as a `Policy` or a `TrainedPolicy`, or an object with `predict` such as a `PolicyWithMemory`."""
+
+
+class TrainedPolicy(ABC):
+    """A policy for one system that can be saved as plain numbers. Every built-in agent returns one.
+
+    A subclass of your own defines `act`, `to_arrays` and `from_arrays`, and sets `kind`.
+
+    Args:
+        system: The description of the system that the policy is for.
+        info: What the agent found.
 
     Attributes:
+        kind: The name under which the class is listed in the entry-point group `maintgym.policies`.
+        system: The description of the system that the policy is for.
         info: What the agent found, as JSON data. It is saved too. The benchmark reads the keys `optimum` with
             `optimum_error`, `bound` (a lower bound on the optimum), and `curve` (pairs of env steps and cost).
+
+    Examples:
+        >>> import maintgym
+        >>> policy = maintgym.train("TwoOfThree", "run-to-failure", tune=False)
+        >>> policy([1.0, 0.2, 0.3, 1, 0, 0, 0.5])  # The first pump has failed, and half of the time is left.
+        array([2, 0, 0])
     """
 
     kind: ClassVar[str]
@@ -63,7 +116,19 @@ class TrainedPolicy(ABC):
         self.system, self.info = system, dict(info or {})
 
     def __call__(self, observations: ArrayLike, time: ArrayLike | None = None) -> NDArray[np.int64]:
-        """The action for one observation, or the actions for a batch. `time` is `info["time"]`."""
+        """Choose the action for one observation, or the actions for a batch.
+
+        Args:
+            observations: An array with the shape `(system.layout.size,)` or `(batch, system.layout.size)`.
+            time: The env's `info["time"]`, as one number or one for each observation. Only a policy that follows a
+                calendar needs it, and only if the system has no horizon.
+
+        Returns:
+            Whole numbers with the shape `(entries,)` or `(batch, entries)`, for the entries of `system.layout.choices`.
+
+        Raises:
+            InputError: The observations have a wrong shape or are not finite, or `time` is needed and missing.
+        """
         actions = self.act(*self._checked(observations, time))
         return actions if np.ndim(observations) == 2 else actions[0]
 
@@ -137,19 +202,43 @@ class TrainedPolicy(ABC):
 
     @abstractmethod
     def act(self, observations: NDArray[np.float32], time: NDArray[np.float64]) -> NDArray[np.int64]:
-        """The actions, a row each, for a checked batch of observations made at these times."""
+        """Choose the actions for a batch of observations that has been checked.
+
+        Args:
+            observations: An array with the shape `(batch, system.layout.size)`.
+            time: The clock of each episode, with the shape `(batch,)`.
+
+        Returns:
+            The actions, with the shape `(batch, len(system.layout.choices))`.
+        """
 
     @abstractmethod
     def to_arrays(self) -> dict[str, NDArray[Any]]:
-        """All that `from_arrays` needs besides the system and `info`."""
+        """Return the arrays by name that `from_arrays` needs besides the system and `info`."""
 
     @classmethod
     @abstractmethod
     def from_arrays(cls, system: BaseSystem, arrays: Mapping[str, NDArray[Any]], info: Mapping[str, Any]) -> Self:
-        """The policy again. The arrays come from a user's file: raise a ValueError unless they fit the system."""
+        """Build the policy again from the parts of its file.
+
+        Args:
+            system: The description of the system.
+            arrays: What `to_arrays` returned. They come from a user's file, so they must be checked.
+            info: The `info` that was saved.
+
+        Returns:
+            The policy.
+
+        Raises:
+            ValueError: The arrays do not fit the system.
+        """
 
     def save(self, path: PathLike) -> None:
-        """Write a policy file, which `maintgym.load_policy` reads."""
+        """Write a policy file, which `maintgym.load_policy` reads.
+
+        Args:
+            path: The file to write, such as `"policy.zip"`. An existing file is replaced.
+        """
         write_atomically(path, policy_to_bytes(self))
 
 

@@ -25,15 +25,25 @@ MAX_BYTES = 4 * 2**30
 
 
 def load_policy(path: PathLike, system: SystemLike | None = None, *, rule: str | None = None) -> TrainedPolicy:
-    """Read a policy file.
+    """Read a policy file that `policy.save(path)` or `maintgym train` wrote. No code in the file is ever run.
 
     Args:
-        path: The file.
+        path: The policy file.
         system: If it is given, a policy that was made for another system is refused.
         rule: Your own rule as `file.py:name` or `module:name`, if the policy runs one that is not yet imported.
 
     Returns:
-        The policy.
+        The policy, with the `system` and the `info` that were saved with it.
+
+    Raises:
+        InputError: The file is missing or damaged, or its policy was made for another system.
+
+    Examples:
+        >>> import maintgym
+        >>> maintgym.train("Tijms", "optimal").save("policy.zip")
+        >>> policy = maintgym.load_policy("policy.zip")
+        >>> policy.system.name, round(policy.info["optimum"], 4)
+        ('Tijms', 0.4338)
     """
     if rule is not None:
         load_reference(rule, "rule")

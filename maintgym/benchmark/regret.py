@@ -10,7 +10,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, Protocol, cast, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,23 +38,48 @@ class Solution(Protocol):
         info: It holds the `optimum`, and may hold its `optimum_error`. Or it holds a `bound` and a true `bound_regret`.
             The solution then also has `state_values(observations, time)`, which is the bound when an episode starts.
             `cost_to_go` is then the step's expected cost plus the discounted mean of the next of those values.
+
+    Examples:
+        >>> import numpy as np
+        >>> import maintgym
+        >>> solution = maintgym.train("Tijms", "optimal")
+        >>> heavy_wear = np.array([[0.6]], dtype=np.float32)
+        >>> solution.best_actions(heavy_wear, time=np.zeros(1))  # Action 1 is the repair.
+        array([[1]])
     """
 
     @property
-    def system(self) -> BaseSystem: ...
+    def system(self) -> BaseSystem:
+        """The system that was solved."""
 
     @property
-    def info(self) -> Mapping[str, Any]: ...
+    def info(self) -> Mapping[str, Any]:
+        """The `optimum` or the `bound`, and what else the solver found."""
 
     def best_actions(self, observations: NDArray[np.float32], time: Floats) -> Integers:
-        """An action of least cost to go for each decision, with a column for each entry of the action."""
+        """Choose an action with the least cost to go for each decision.
+
+        Args:
+            observations: An array with the shape `(batch, system.layout.size)`.
+            time: The clock at each decision, with the shape `(batch,)`.
+
+        Returns:
+            The actions, with the shape `(batch, len(system.layout.choices))`.
+        """
 
     def cost_to_go(self, observations: NDArray[np.float32], time: Floats, actions: Integers) -> Floats:
-        """Q*(s, a): the expected cost of one action for each decision, if the best ones follow.
+        """Compute Q*(s, a): the expected cost of one action for each decision, if the best actions follow.
 
-        It is money, discounted to the time of the decision; in the long run, a relative value, from which the optimum
-        is taken off for each unit of time. The actions are those of `best_actions`, and those that the system really
-        carried out. For one of the latter that the solution does not cover, give infinity.
+        Args:
+            observations: An array with the shape `(batch, system.layout.size)`.
+            time: The clock at each decision, with the shape `(batch,)`.
+            actions: An array with the shape `(batch, len(system.layout.choices))`. They are the actions of
+                `best_actions`, or those that the system really carried out.
+
+        Returns:
+            Money, discounted to the time of the decision, with the shape `(batch,)`. In the long run it is a relative
+                value, from which the optimum is subtracted for each unit of time. It is infinite for an action that the
+                solution does not cover.
         """
 
 
@@ -63,12 +88,26 @@ class Regret:
     """A policy's cost above the optimum, in money: per episode, or per unit time if the criterion is `"long-run"`.
 
     Attributes:
-        losses: Each scenario's sum of Q*(s, a) - V*(s), discounted if the system is.
-        durations: The time over which each sum was taken.
+        criterion: What the score is: the `"total"` cost, the `"discounted"` cost, or the `"long-run"` cost rate.
+        optimum: The least expected cost of the system, or a lower bound on it.
+        optimum_error: The solver's estimate of the error of `optimum`.
+        losses: The sum of Q*(s, a) - V*(s) in each scenario, with the shape `(episodes,)`. It is discounted if the
+            system is.
+        durations: The time over which each sum was taken, with the shape `(episodes,)`.
         by_time: The regret by the time of the mistake; in the long run, by the time since the last work.
         by_state: The regret by each part of the state, such as the wear of the component concerned.
         above_bound: Whether `optimum` is only a lower bound. `value` is then the most that could be saved, and the
             splits hold only what is lost against the solution's own actions.
+
+    Examples:
+        >>> import maintgym
+        >>> def repair_early(observations):
+        ...     return (observations[:, 0] > 0).astype(int)
+        >>> regret = maintgym.evaluate("Tijms", repair_early, episodes=100, regret=True).regret
+        >>> print(f"{regret.value:.2f} above the optimum of {regret.optimum:.2f}")
+        0.20 above the optimum of 0.43
+        >>> max(regret.by_kind, key=regret.by_kind.get)
+        'too early'
     """
 
     criterion: Criterion
@@ -184,7 +223,7 @@ def solution_for(
             if is_solution(policy) and policy.system.fingerprint == system.fingerprint:
                 return policy
         try:
-            return train(system, "optimal", progress=progress)
+            return cast(Solution, train(system, "optimal", progress=progress))
         except UnsupportedError as error:
             raise UnsupportedError(f"regret needs the exact optimum, but {error}") from None
     if not is_solution(given):

@@ -20,7 +20,7 @@ _IMPORT_SEED = 0
 
 
 def training_seed(seed: int, purpose: str = "training", *, bits: int = 64) -> int:
-    """A seed for an agent's own scenarios, far from the small ones on which results are reported.
+    """Derive a seed for an agent's own scenarios, far from the small seeds on which results are reported.
 
     Args:
         seed: The seed of the run.
@@ -30,6 +30,14 @@ def training_seed(seed: int, purpose: str = "training", *, bits: int = 64) -> in
     Returns:
         A number of at least 2**60, or with `bits=32` of at least 2**30. It fits a signed integer of that size,
         also after a vector env has added the number of an env to it.
+
+    Raises:
+        InputError: `bits` is neither 32 nor 64.
+
+    Examples:
+        >>> from maintgym.benchmark import training_seed
+        >>> training_seed(0, bits=32), training_seed(0, "selection", bits=32)
+        (1323725076, 1581729386)
     """
     digest = int.from_bytes(hashlib.sha256(f"{purpose}:{seed}".encode()).digest()[:7])
     if bits == 64:

@@ -45,7 +45,7 @@ def names(
     min_components: int | None = None,
     max_components: int | None = None,
 ) -> list[str]:
-    """The names of the built-in systems, source by source.
+    """List the names of the built-in systems, source by source.
 
     Args:
         features: Only the systems that have all these features, such as `"lives"`. A family is a feature too.
@@ -55,6 +55,16 @@ def names(
 
     Returns:
         The names. Without arguments, no system is read.
+
+    Raises:
+        InputError: A feature is unknown.
+
+    Examples:
+        >>> from maintgym import catalog
+        >>> "TwoOfThree" in catalog.names()
+        True
+        >>> catalog.names(features="production")
+        ['Production']
     """
     if (features, without, min_components, max_components) == ((), (), None, None):
         return list(_entries())
@@ -82,7 +92,7 @@ def env_id(name: str) -> str:
 
 
 def load(system: SystemLike) -> "BaseSystem":
-    """The description of a system.
+    """Load the description of a system.
 
     Args:
         system: A catalogue name or id, or the name of a system that is generated (`Generated7`) or that a package has
@@ -90,7 +100,21 @@ def load(system: SystemLike) -> "BaseSystem":
             its class if no parameter is required; or a dict with the keys of a system file, as in an env's `spec`.
 
     Returns:
-        The description. A cost that is never paid brings an `UnpaidCostWarning`.
+        The description, which is frozen. Its method `replace` gives a copy with other values.
+
+    Raises:
+        InputError: The name is unknown, the file cannot be read, or one of its keys is wrong.
+
+    Warns:
+        UnpaidCostWarning: The system names a cost that is never paid.
+
+    Examples:
+        >>> import maintgym
+        >>> system = maintgym.load("TwoOfThree")
+        >>> system.component_names, system.horizon
+        (('pump-a', 'pump-b', 'pump-c'), 50.0)
+        >>> system.replace(horizon=None).criterion
+        'long-run'
     """
     loaded = _load(system)
     warn_of_unpaid_costs(loaded)

@@ -18,7 +18,13 @@ if TYPE_CHECKING:
     from maintgym.model import System
 
 REPORTING_SEEDS = range(1000, 1020)
-"""The seeds of the systems on which results are reported. Tune an agent on other seeds only."""
+"""The seeds of the systems on which results are reported. Tune an agent on other seeds only.
+
+Examples:
+    >>> from maintgym.catalog import REPORTING_SEEDS, generate
+    >>> len(REPORTING_SEEDS), generate(REPORTING_SEEDS[0]).name
+    (20, 'Generated1000')
+"""
 
 _NAME = re.compile(r"generated([0-9]{1,30})(?:x([0-9]{1,30}))?", re.IGNORECASE)
 _LAST_SEED = 2**63 - 1
@@ -63,7 +69,10 @@ def generate(seed: int, *, components: int | None = None) -> "System":
     Returns:
         The system. Its name, such as `Generated7` or `Generated7x20`, stands for it wherever a catalogue name does.
 
-    Example:
+    Raises:
+        InputError: The seed or the number of components is not a whole number in its range.
+
+    Examples:
         >>> from maintgym.catalog import generate
         >>> system = generate(7, components=20)
         >>> system.name, system.criterion

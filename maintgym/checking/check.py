@@ -1,9 +1,10 @@
 """`maintgym.check`."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TypeGuard, cast
 
 from maintgym import catalog
+from maintgym.catalog import SystemLike
 from maintgym.checking.process import check_process
 from maintgym.errors import InputError
 from maintgym.model import BaseSystem
@@ -13,7 +14,7 @@ from maintgym.model.process import Process
 from maintgym.usercode.importing import load_reference
 
 
-def check(subject: Any) -> None:
+def check(subject: SystemLike | Process | type[Process]) -> None:
     """Test a wear process or a system for the usual mistakes. It takes a few seconds, besides compiling.
 
     It looks for a sampler that disagrees with its distribution function, a `step` that disagrees with its
@@ -26,6 +27,23 @@ def check(subject: Any) -> None:
 
     Raises:
         InputError: It lists the mistakes. An exception from your own code is passed on as it is.
+
+    Examples:
+        This process draws increments with the mean `span`, but its `cdf` describes increments twice as large:
+
+        >>> import numpy as np
+        >>> import maintgym
+        >>> class Mistaken(maintgym.WearProcess):
+        ...     def sample(self, wear, span, rng):
+        ...         return rng.exponential(span)
+        ...
+        ...     def cdf(self, increment, wear, span):
+        ...         return 1 - np.exp(-np.maximum(increment, 0) / (2 * span))
+        >>> try:
+        ...     maintgym.check(Mistaken)
+        ... except maintgym.InputError as error:
+        ...     print(str(error).splitlines()[0])
+        Mistaken has a problem:
     """
     if isinstance(subject, str) and ".py:" in subject:
         named = load_reference(subject, "system")
@@ -33,7 +51,7 @@ def check(subject: Any) -> None:
     if _is_a_process(subject):
         name, problems = getattr(subject, "__name__", type(subject).__name__), check_process(subject)
     else:
-        system = catalog.load(subject)
+        system = catalog.load(cast(SystemLike, subject))
         system.check_code()
         name, problems = system.name, list(resolve(FAMILIES[system.family].check)(system))
     if problems:
@@ -41,7 +59,7 @@ def check(subject: Any) -> None:
         raise InputError("\n- ".join([f"{name} has {count}:", *problems]))
 
 
-def _is_a_process(subject: Any) -> bool:
+def _is_a_process(subject: object) -> TypeGuard[Process | type[Process]]:
     return issubclass(subject if isinstance(subject, type) else type(subject), Process)
 
 

@@ -108,13 +108,22 @@ def training_time(system: BaseSystem) -> float:
 
 
 def training_limit(system: BaseSystem) -> int | None:
-    """The `max_episode_steps` with which an env's episodes hold many lives of a continuing system.
+    """Find the `max_episode_steps` with which the episodes of a continuing system hold many of its lives.
 
     Args:
         system: The system's description, as `maintgym.load` gives it.
 
     Returns:
         A number of steps, or None if the env's own episodes are long enough.
+
+    Examples:
+        >>> import maintgym
+        >>> from maintgym.benchmark import training_limit
+        >>> system = maintgym.load("TwoOfThree")
+        >>> print(training_limit(system))
+        None
+        >>> training_limit(system.replace(horizon=None, truncation=10))
+        320
     """
     time = training_time(system)
     return math.ceil(time / system.interval) if time > system.episode_time else None

@@ -65,7 +65,33 @@ def _spec(description: "BaseSystem") -> EnvSpec:
 
 
 def make(system: SystemLike, **options: Any) -> gym.Env[Any, Any]:
-    """An env for a catalogue name, a path or a description. The options are those of `MaintenanceEnv`."""
+    """Make a Gymnasium env for a system.
+
+    An observation is a float32 array of shape `(system.layout.size,)`. An action has one whole number for each of
+    `system.layout.choices`, and 0 usually means to do nothing. The reward is `-cost / cost_scale`, and `info["cost"]`
+    is the cost of the step in money. A system from `from_gymnasium` keeps the spaces of its own env.
+
+    Args:
+        system: A catalogue name, the path of a system file, or a description. See `maintgym.load`.
+        **options: The arguments of `MaintenanceEnv`: `joint_actions`, `cost_scale`, `vector_reward`, `timing`,
+            `masks_in_info`, `max_episode_steps` and `render_mode`. They are passed through `gymnasium.make`.
+
+    Returns:
+        The env. Call `reset` before the first step.
+
+    Raises:
+        InputError: The system cannot be loaded, or an option has a wrong value.
+
+    Examples:
+        >>> import maintgym
+        >>> env = maintgym.make("TwoOfThree")
+        >>> observation, info = env.reset(seed=0)
+        >>> observation.shape, env.action_space
+        ((7,), MultiDiscrete([3 3 3]))
+        >>> observation, reward, terminated, truncated, info = env.step([2, 0, 0])  # Replace the first pump.
+        >>> info["preventive_cost"], info["setup_cost"]
+        (60.0, 80.0)
+    """
     description = catalog.load(system)
     if own := _own_envs(description):
         return own.make(description, **options)
@@ -74,7 +100,33 @@ def make(system: SystemLike, **options: Any) -> gym.Env[Any, Any]:
 
 
 def make_vec(system: SystemLike, num_envs: int = 1, **options: Any) -> gym.vector.VectorEnv:
-    """The native vector env. The options are those of `MaintenanceVectorEnv`."""
+    """Make a Gymnasium vector env, which steps many copies of a system in one compiled call.
+
+    Observations have the shape `(num_envs, system.layout.size)`, and actions `(num_envs, len(system.layout.choices))`.
+    Rewards, the two end flags and the costs in `info` have the shape `(num_envs,)`. After `reset(seed=s)`, copy i has
+    the seed s + i.
+
+    Args:
+        system: A catalogue name, the path of a system file, or a description. See `maintgym.load`.
+        num_envs: The number of copies.
+        **options: The options of `make`, and also `autoreset_mode` (`"NextStep"`, `"SameStep"` or `"Disabled"`) and
+            `threads`. They are passed through `gymnasium.make_vec`.
+
+    Returns:
+        The vector env. It gives the same results as a `SyncVectorEnv` of single envs.
+
+    Raises:
+        InputError: The system cannot be loaded, or an option has a wrong value.
+
+    Examples:
+        >>> import numpy as np
+        >>> import maintgym
+        >>> envs = maintgym.make_vec("TwoOfThree", num_envs=4)
+        >>> observations, info = envs.reset(seed=0)
+        >>> observations, rewards, terminated, truncated, info = envs.step(np.zeros((4, 3), dtype=int))
+        >>> observations.shape, rewards.shape
+        ((4, 7), (4,))
+    """
     description = catalog.load(system)
     if own := _own_envs(description):
         return own.make_vec(description, num_envs, **options)
@@ -83,7 +135,28 @@ def make_vec(system: SystemLike, num_envs: int = 1, **options: Any) -> gym.vecto
 
 
 def make_sb3(system: SystemLike, num_envs: int = 1, **options: Any) -> "SB3VecEnv":
-    """The native vector env as a Stable-Baselines3 `VecEnv`."""
+    """Make a vector env with the interface of Stable-Baselines3.
+
+    It behaves as a `DummyVecEnv` with a `Monitor` around each env does, but steps all copies in one compiled call.
+
+    Args:
+        system: A catalogue name, the path of a system file, or a description. See `maintgym.load`.
+        num_envs: The number of copies.
+        **options: The options of `make_vec`, except `vector_reward` and `autoreset_mode`. With `full_info=True`, each
+            `info` has all the keys of the single env and not only `cost`, which is slower.
+
+    Returns:
+        A `VecEnv`, whose observations have the shape `(num_envs, system.layout.size)`.
+
+    Raises:
+        InputError: The system cannot be loaded, or an option has a wrong value.
+
+    Examples:
+        >>> import maintgym
+        >>> envs = maintgym.make_sb3("TwoOfThree", num_envs=4)
+        >>> envs.reset().shape
+        (4, 7)
+    """
     from maintgym.envs.sb3 import SB3VecEnv
 
     description = catalog.load(system)
@@ -98,7 +171,31 @@ def make_sb3(system: SystemLike, num_envs: int = 1, **options: Any) -> "SB3VecEn
 
 
 def make_parallel(system: SystemLike, **options: Any) -> "ParallelMaintenanceEnv":
-    """A PettingZoo parallel env with one agent per component. It needs the `multiagent` extra."""
+    """Make a PettingZoo parallel env with one agent for each component. It needs the `multiagent` extra.
+
+    All agents get the same reward. Each sees the entries of its own component and those of the whole system, such as
+    the time left. A choice that belongs to no component, such as the order of spares, has an agent of its own.
+
+    Args:
+        system: A catalogue name, the path of a system file, or a description. See `maintgym.load`.
+        **options: The options of `make`, except `joint_actions`. With `state="true"`, the method `state()` also gives
+            what is hidden from the agents.
+
+    Returns:
+        The env. Its observations, actions and rewards are dicts by the names of the agents.
+
+    Raises:
+        InputError: The system cannot be loaded, or an option has a wrong value.
+
+    Examples:
+        >>> import maintgym
+        >>> env = maintgym.make_parallel("TwoOfThree")
+        >>> observations, infos = env.reset(seed=0)
+        >>> env.agents
+        ['pump-a', 'pump-b', 'pump-c']
+        >>> observations["pump-a"].shape, env.action_space("pump-a")
+        ((3,), Discrete(3))
+    """
     from maintgym.envs.parallel import ParallelMaintenanceEnv
 
     description = catalog.load(system)

@@ -10,6 +10,7 @@ from maintgym import catalog
 from maintgym.analysis.reliability.formulas import check_times
 from maintgym.benchmark.adapters import as_actor, seeded_for_actions, warn_about
 from maintgym.benchmark.agents import Progress
+from maintgym.benchmark.decentralised import PolicyLike
 from maintgym.catalog import SystemLike
 from maintgym.engine.window import slowness
 from maintgym.envs.training import scoring_seed
@@ -29,10 +30,16 @@ _SLACK = 1 + 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Availability:
-    """A record of when each simulated system was down, from new `until` a time.
+    """The result of `maintgym.availability`: a record of when each simulated system was down.
 
-    Each measure takes numbers, or arrays that broadcast, and returns an `Estimate`. A system that is mended at a
-    time is up at that time. Where the life is random, a measure counts the systems that are still in service.
+    Each measure takes times as numbers, or as arrays that broadcast, and returns an `Estimate` of that shape. A system
+    that is repaired at a time is up at that time. Where the life is random, a measure counts the systems that are still
+    in service. A time beyond `until` raises an `InputError`.
+
+    Attributes:
+        system: The system that was simulated.
+        until: The time up to which it was simulated, from new.
+        outages: The start and the end of each outage, with the number of its episode.
     """
 
     system: BaseSystem = field(repr=False)
@@ -122,7 +129,13 @@ class Availability:
         return plain({"system": self.system.name, "episodes": len(self.outages.ends), **curves, "note": note})
 
     def plot(self, path: PathLike, times: Floats | None = None, window: float | None = None) -> None:
-        """Write `curves` as a .png, .svg or .pdf file."""
+        """Plot the five `curves`.
+
+        Args:
+            path: The file to write. Its suffix, `.png`, `.svg` or `.pdf`, sets the format.
+            times: The times to plot. By default there are 101, from 0 to `until`.
+            window: The length w of the spans, as in `curves`.
+        """
         from maintgym.measures.plots import plot_availability
 
         plot_availability(self.system.name, self.curves(times, window), path)
@@ -136,7 +149,7 @@ def _usual_span(system: BaseSystem) -> float:
 
 def availability(
     system: SystemLike,
-    policy: Any,
+    policy: PolicyLike,
     until: float | None = None,
     *,
     episodes: int = 20_000,
@@ -145,10 +158,34 @@ def availability(
     allow_changed_system: bool = False,
     progress: Progress | None = None,
 ) -> Availability:
-    """Simulate a policy on the scenarios that `evaluate` uses, and keep the times at which the system was down.
+    """Simulate a policy, and record when the system was down.
 
-    `until` is by default the horizon, the mean of a random life, or else 20 intervals, and more for a long life.
-    `deterministic` and `allow_changed_system` are as for `evaluate`.
+    The scenarios are those that `evaluate` uses for the same seed.
+
+    Args:
+        system: A catalogue name, the path of a system file, or a description. See `maintgym.load`.
+        policy: Any policy that `evaluate` takes.
+        until: The time up to which to simulate. By default it is the horizon, or the mean of a random life. Without
+            either it is 20 intervals, or more if the system lives long.
+        episodes: The number of scenarios.
+        seed: The seed of the scenarios.
+        deterministic: False samples a model's actions, and True takes the most likely ones, as in `evaluate`.
+        allow_changed_system: Accept a policy that was made for another system with the same observations and actions.
+        progress: A function that is called with the share of the work that is done, from 0 to 1.
+
+    Returns:
+        The `Availability`. Its methods `point`, `joint`, `reliability`, `interval` and `joint_interval` give the five
+            measures at any times up to `until`.
+
+    Raises:
+        InputError: The policy does not fit the system, `until` is beyond the horizon, or the simulation would take more
+            than a billion steps.
+
+    Examples:
+        >>> import maintgym
+        >>> record = maintgym.availability("TwoOfThree", lambda seen: 2 * (seen[:, :3] > 0.9), episodes=500)
+        >>> record.reliability([10, 50]).value.round(2)
+        array([0.94, 0.63])
     """
     system = catalog.load(system)
     actor = as_actor(system, policy, deterministic=deterministic, allow_changed_system=allow_changed_system)

@@ -21,7 +21,12 @@ MAX_EPISODES = 2_000_000
 
 
 class Estimate(NamedTuple):
-    """A simulated mean and its standard error: two numbers, or two arrays."""
+    """A simulated mean and its standard error: two numbers, or two arrays.
+
+    Attributes:
+        value: The estimate.
+        stderr: Its standard error, with the same shape.
+    """
 
     value: Any
     stderr: Any

@@ -30,7 +30,12 @@ _THINNINGS = ((3, 4), (1, 20))
 
 @dataclass(frozen=True, eq=False)
 class ParetoPoint:
-    """A policy of the front, and its record on scenarios that had no part in finding it."""
+    """One policy of a Pareto front.
+
+    Attributes:
+        policy: The policy. `policy.info["parameters"]` has the values of the rule's parameters.
+        evaluation: Its cost and availability, on scenarios that had no part in finding it.
+    """
 
     policy: TrainedPolicy
     evaluation: Evaluation
@@ -45,7 +50,14 @@ class ParetoPoint:
 
 @dataclass(frozen=True, eq=False)
 class ParetoFront:
-    """The `points` from the cheapest on. Neighbours that are closer than their errors may beat one another."""
+    """The result of `maintgym.pareto_front`.
+
+    Attributes:
+        system: The system that was searched.
+        rule: The name of the rule.
+        points: The policies, from the cheapest on. Two neighbours that differ by less than their standard errors may
+            beat one another.
+    """
 
     system: BaseSystem = field(repr=False)
     rule: str
@@ -73,11 +85,35 @@ def pareto_front(
     seed: int = 0,
     progress: Progress | None = None,
 ) -> ParetoFront:
-    """The policies of a rule that no other beats in both cost and availability, found by NSGA-II.
+    """Find the policies of a rule that no other beats in both cost and availability, by NSGA-II.
 
-    `agent` is any agent that tunes a rule. Its tuned policy starts the search, and the `parameters` that it is
-    given stay fixed. The front is searched on one set of scenarios, thinned on two larger ones, and evaluated
-    on `episodes` of those of `seed`.
+    The search starts from the tuned policy. The front is searched on one set of scenarios, thinned on two larger sets,
+    and then scored on scenarios that had no part in finding it.
+
+    Args:
+        system: A catalogue name, the path of a system file, or a description. See `maintgym.load`.
+        agent: An agent that tunes a rule, or its name or class. The `parameters` that it was given stay fixed.
+        population: The number of policies in each generation, from 4 to 1,000.
+        generations: The number of generations.
+        episodes: The number of scenarios on which the final front is scored.
+        seed: The seed of the search and of those scenarios.
+        progress: A function that is called with the share of the work that is done, from 0 to 1.
+
+    Returns:
+        The `ParetoFront`. Each of its `points` has a `policy` and its `evaluation`, and the cheapest comes first.
+
+    Raises:
+        UnsupportedError: The agent tunes no rule, or failures take no time in this system.
+
+    Examples:
+        >>> import maintgym
+        >>> from maintgym_agents.rules import Threshold
+        >>> agent = Threshold(tune=False, effort=0.01)  # A very small search, to keep the example quick.
+        >>> front = maintgym.pareto_front("TwoOfThree", agent, population=4, generations=2, episodes=100)
+        >>> front.rule
+        'threshold'
+        >>> list(front.points[0].to_dict())
+        ['cost', 'stderr', 'failures', 'availability', 'availability_stderr', 'parameters']
     """
     from pymoo.util.nds.non_dominated_sorting import find_non_dominated
 

@@ -30,15 +30,18 @@ MEAN_STEPS = 2000
 
 @dataclass(frozen=True, eq=False)
 class Reliability:
-    """The probability that a new system, left alone, has not failed by each of the `times`.
+    """The result of `maintgym.reliability`: the probability that a new system has not failed by each time.
 
     Attributes:
-        simulated: The simulated probabilities. They are NaN beyond the time up to which lives were followed.
-        simulated_mean_life: NaN unless every life was followed to its end.
+        system: The system.
+        times: The times of the curves, in one dimension. Every curve has the same shape.
+        simulated: The simulated probabilities with their standard errors. They are NaN beyond the time up to which the
+            lives were followed.
+        simulated_mean_life: The mean of the simulated lives. It is NaN unless every life was followed to its end.
         simulated_states: The probability of each named state, at those times at which a step ends.
-        lives: The simulated lives, infinite where one was not followed to its end.
+        lives: The simulated lives, with the shape `(episodes,)`. One that was not followed to its end is infinite.
         formula: The same by formula, with the curves of parts and states. None where there is no formula.
-        formula_mean_life: None where there is no formula.
+        formula_mean_life: The mean life by formula, or None where there is no formula.
         note: Why there is no formula, or what it leaves out.
     """
 
@@ -130,9 +133,32 @@ def reliability(
     seed: int = 0,
     progress: Progress | None = None,
 ) -> Reliability:
-    """The reliability curve and the mean life of a system that starts new and gets no maintenance.
+    """Compute the reliability curve and the mean life of a system that starts new and gets no maintenance.
 
-    The horizon is ignored. By default the times are about 50 round ones that cover at least nine lives in ten.
+    The lives are simulated, and the formula is evaluated too where the system has one. The horizon is ignored.
+
+    Args:
+        system: A catalogue name, the path of a system file, or a description. See `maintgym.load`.
+        times: The times at which to give the reliability, in the system's unit of time. By default they are about 50
+            round times that cover at least nine lives in ten.
+        episodes: The number of simulated lives.
+        seed: The seed of the simulation.
+        progress: A function that is called with the share of the work that is done, from 0 to 1.
+
+    Returns:
+        The `Reliability`. Its `reliability` has the shape `(len(times),)`, and its `mean_life` is the mean time to the
+            first failure.
+
+    Raises:
+        InputError: A time is negative or not finite.
+
+    Examples:
+        >>> import maintgym
+        >>> result = maintgym.reliability("TwoOfThree", times=[5, 10, 15], episodes=200)
+        >>> result.reliability.round(2)
+        array([0.98, 0.37, 0.02])
+        >>> round(result.mean_life, 1)
+        9.4
     """
     system = catalog.load(system)
     episodes = check_count(episodes, "episodes", least=2, most=MAX_EPISODES)

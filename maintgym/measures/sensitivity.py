@@ -6,7 +6,8 @@ from typing import Any
 
 from maintgym import catalog
 from maintgym.analysis.reliability.formulas import mean_life
-from maintgym.benchmark.agents import Progress, train
+from maintgym.benchmark.agents import Agent, Progress, train
+from maintgym.benchmark.decentralised import PolicyLike
 from maintgym.benchmark.evaluation import MAX_EPISODES, USUAL_EPISODES, Evaluation, evaluate
 from maintgym.benchmark.policies import check_made_for
 from maintgym.catalog import SystemLike
@@ -23,12 +24,20 @@ MAX_VALUES = 200
 
 @dataclass(frozen=True, eq=False)
 class SweepPoint:
-    """One value of the key. The mean life is that without maintenance; its error is 0 if it is by formula."""
+    """The figures for one value of a sweep.
+
+    Attributes:
+        value: The value of the key.
+        system: The system with that value.
+        mean_life: Its mean life without maintenance. The standard error is 0 if it comes from a formula.
+        policy: The policy that was trained or kept, or None if there is none.
+        evaluation: The costs of that policy, or None if there is none.
+    """
 
     value: Any
     system: BaseSystem = field(repr=False)
     mean_life: Estimate
-    policy: Any = None
+    policy: PolicyLike | None = None
     evaluation: Evaluation | None = None
 
     def to_dict(self) -> dict[str, Any]:
@@ -45,7 +54,13 @@ class SweepPoint:
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """The `points` in the order of their values, all on the same scenarios."""
+    """The result of `maintgym.sweep`.
+
+    Attributes:
+        system: The system before any change.
+        key: The key that was changed.
+        points: The figures for each value, in the order in which the values were given.
+    """
 
     system: BaseSystem = field(repr=False)
     key: str
@@ -66,18 +81,42 @@ class Sweep:
 def sweep(
     system: SystemLike,
     key: str,
-    values: Iterable[Any],
+    values: Iterable[object],
     *,
-    agent: Any = None,
-    policy: Any = None,
+    agent: str | Agent | type[Agent] | None = None,
+    policy: PolicyLike | None = None,
     episodes: int = USUAL_EPISODES,
     seed: int = 0,
     progress: Progress | None = None,
 ) -> Sweep:
-    """Set a key, such as `"component.pump-a.wear.scale"`, to each of some values in turn.
+    """Study how the mean life, and the cost of a policy, change with one key of a system.
 
-    An `agent` is trained anew for each value, and a `policy` is kept as it is. With neither, only the mean life
-    is computed.
+    With neither an `agent` nor a `policy`, only the mean life without maintenance is computed.
+
+    Args:
+        system: A catalogue name, the path of a system file, or a description. See `maintgym.load`.
+        key: The path of a key of the system file, such as `"costs.setup"` or `"component.pump-a.wear.scale"`.
+        values: The values to give it in turn, at most 200.
+        agent: An agent, or its name or class, which is trained again for each value.
+        policy: A policy that is kept as it is for all values.
+        episodes: The number of scenarios for each value. All values meet the same scenarios.
+        seed: The seed of the training and of the scenarios.
+        progress: A function that is called with the share of the work that is done, from 0 to 1.
+
+    Returns:
+        The `Sweep`, with one of its `points` for each value.
+
+    Raises:
+        InputError: The key is unknown, a value is wrong for it, both an agent and a policy are given, or a value
+            changes the observations or actions of a policy that is kept.
+
+    Examples:
+        >>> import maintgym
+        >>> def policy(observations):
+        ...     return 2 * (observations[:, :3] > 0.7)
+        >>> result = maintgym.sweep("TwoOfThree", "costs.setup", [0, 80], policy=policy, episodes=200)
+        >>> [(point.value, round(point.evaluation.cost)) for point in result.points]
+        [(0, 1203), (80, 2494)]
     """
     system = catalog.load(system)
     values = plain(list(values))

@@ -89,7 +89,24 @@ def results_from(
 
 
 def load_results(folder: PathLike) -> Results:
-    """The results of the study that last finished in this folder, or of one that it keeps in `earlier/<number>`."""
+    """Read the results of the study that last finished in a folder, without running anything.
+
+    Args:
+        folder: The folder of the study. An earlier study of the same folder is in its `earlier/<number>`.
+
+    Returns:
+        The `Results`, as `run_study` returned them.
+
+    Raises:
+        InputError: No study has finished there, a file is missing or damaged, or a later release wrote it.
+
+    Examples:
+        >>> import maintgym
+        >>> _ = maintgym.bench("Tijms", "optimal", episodes=100, out="tijms", workers=1, progress=False)
+        >>> results = maintgym.load_results("tijms")
+        >>> round(results.policy("Tijms", "optimal").info["optimum"], 4)
+        0.4338
+    """
     path = Path(folder, INDEX)
     parent = Path(folder).resolve().parent
     is_earlier = parent.name == EARLIER and not Path(folder, "runs").exists()

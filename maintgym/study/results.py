@@ -32,7 +32,17 @@ MAX_COMPARED = 32
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Results:
-    """The results of a study. Each table is a list of dicts; `low` and `high` bound a 95% interval."""
+    """The results of a study, as `bench`, `run_study` and `load_results` return them.
+
+    Each table, such as `rows`, is a list of dicts. Costs are in the money of each system, and the keys `low` and `high`
+    are the ends of a 95% confidence interval. The manual's page on studies lists all keys.
+
+    Attributes:
+        name: The name of the study.
+        folder: The folder with its tables, its report, its runs and its policies.
+        cases: The systems with their runs, from which the tables are computed.
+        versions: The versions of maintgym, Python and the main libraries that ran it.
+    """
 
     name: str
     folder: Path
@@ -122,7 +132,17 @@ class Results:
         return agents
 
     def compare(self, system: str, agent: str, versus: str) -> Row:
-        """One agent's cost less another's on the same scenarios of a system, each named by its label."""
+        """Compare two agents on the same scenarios of a system.
+
+        Args:
+            system: The system's label.
+            agent: The label of one agent.
+            versus: The label of the other agent.
+
+        Returns:
+            A dict with the `difference` in cost, which is negative if `agent` is cheaper, and its `stderr`, `low` and
+                `high`.
+        """
         case, first = self._find(system, agent)
         return self._difference(case, first, self._find(system, versus)[1])
 
@@ -149,7 +169,19 @@ class Results:
         return _run_of(self._find(system, agent)[1], seed).regret
 
     def policy(self, system: str, agent: str, seed: int | None = None) -> TrainedPolicy:
-        """A stored policy; that of the first seed by default."""
+        """Load the policy of one run.
+
+        Args:
+            system: The system's label.
+            agent: The agent's label.
+            seed: The training seed; the first by default.
+
+        Returns:
+            The policy.
+
+        Raises:
+            InputError: The study has no such run, or its policy was not a `TrainedPolicy` and so was not saved.
+        """
         case, entry = self._find(system, agent)
         record = _run_of(entry, seed).record
         if not record["policy"]:

@@ -3,8 +3,10 @@
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
+from maintgym.benchmark.agents import Agent
+from maintgym.catalog import SystemLike
 from maintgym.errors import InputError, check_count
 from maintgym.files import PathLike
 from maintgym.report.summaries import summaries
@@ -21,23 +23,62 @@ from maintgym.study.reuse import UNTRACKED_HINT, changed_keys, why_not_reused
 from maintgym.study.store import Store
 from maintgym.text import slug, to_json
 
+if TYPE_CHECKING:
+    from distributed import Client
+    from distributed.deploy import Cluster
+
 DEMO_SYSTEMS = ("StagedSeries", "Production", "TwoOfThree")
 DEMO_AGENTS = ("run-to-failure", "periodic", "threshold", "opportunistic", "risk", "q-learning", "dqn", "optimal")
 MAX_WORKERS = 1024
 
+AgentLike = str | Agent | type[Agent] | Mapping[str, Any]
+"""An agent of a study: its name, itself, its class, or the keys of an `[[agent]]` table."""
+
+
+class RunOptions(TypedDict, total=False):
+    """The options that `bench` passes on to `run_study`."""
+
+    out: PathLike | None
+    workers: int | None
+    scheduler: "str | Cluster | Client | None"
+    progress: bool
+
 
 def bench(
-    systems: Any = DEMO_SYSTEMS,
-    agents: Any = DEMO_AGENTS,
+    systems: SystemLike | Sequence[SystemLike] = DEMO_SYSTEMS,
+    agents: AgentLike | Sequence[AgentLike] = DEMO_AGENTS,
     *,
     seeds: int | Sequence[int] = 1,
     episodes: int | None = None,
     references: bool = True,
-    **options: Any,
+    **options: Unpack[RunOptions],
 ) -> Results:
-    """Train the agents on the systems, and rank them on the same fresh scenarios.
+    """Train agents on systems, and rank them on the same fresh scenarios.
 
-    Systems and agents are given as in a study file, or as objects. The options are those of `run_study`.
+    This is `run_study` without a study file. It writes to `results/bench` by default, and reuses the runs stored there.
+
+    Args:
+        systems: One system or a list of them. Each is a name, a path, a description, or a dict with the keys of a study
+            file's `[[system]]` table.
+        agents: One agent or a list of them. Each is a name, a class, an agent, or a dict with the keys of a study
+            file's `[[agent]]` table.
+        seeds: The number of training seeds, or a list of them. Rules and solvers get only the first.
+        episodes: The number of scenarios that score each policy. By default they take about five million steps.
+        references: Whether to add the optimum (or else a lower bound) and the policy of each system's source.
+        **options: The options `out`, `workers`, `scheduler` and `progress` of `run_study`.
+
+    Returns:
+        The `Results`. Their `rows` hold a dict for each system and agent, and each system's best agent comes first.
+
+    Raises:
+        InputError: A system, an agent or a setting is unknown or wrong. An agent that fails while it trains raises
+            nothing, and is listed in `Results.failed`.
+
+    Examples:
+        >>> import maintgym
+        >>> results = maintgym.bench("Tijms", "optimal", episodes=100, out="tijms", workers=1, progress=False)
+        >>> [(row["env"], row["agent"], round(row["optimum"], 4)) for row in results.rows]
+        [('Tijms', 'optimal', 0.4338)]
     """
     keys = {"seeds": seeds, "episodes": episodes, "references": references}
     return run_study({"name": "bench", "systems": systems, "agents": agents, **keys}, **options)
@@ -48,7 +89,7 @@ def run_study(
     *,
     out: PathLike | None = None,
     workers: int | None = None,
-    scheduler: Any = None,
+    scheduler: "str | Cluster | Client | None" = None,
     progress: bool = True,
 ) -> Results:
     """Run a study, or resume it, and write its tables and its report.
@@ -61,6 +102,21 @@ def run_study(
         workers: The number of local processes; one a core by default.
         scheduler: The address of a Dask scheduler, or a Dask cluster or client, to run on instead.
         progress: Whether to show progress on standard error.
+
+    Returns:
+        The `Results`. The folder gets the same tables as JSON, CSV, Markdown and LaTeX, and the page `report.html`.
+
+    Raises:
+        InputError: The study cannot be read, one of its keys is wrong, or both `workers` and `scheduler` are given.
+
+    Examples:
+        >>> import maintgym
+        >>> study = {"systems": ["Tijms"], "agents": ["optimal"], "episodes": 100}
+        >>> results = maintgym.run_study(study, out="tijms", workers=1, progress=False)
+        >>> results
+        <Results of 'study' in tijms: 1 rows, 0 skipped, 0 failed>
+        >>> (results.folder / "report.html").exists()
+        True
     """
     if scheduler is not None and workers is not None:
         raise InputError("'workers' counts local processes: leave it out when there is a scheduler")

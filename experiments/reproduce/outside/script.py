@@ -7,6 +7,7 @@ import numpy as np
 
 import maintgym
 from experiments.reproduce.rows import Figure, Row
+from maintgym.benchmark.protocols import HasActionValues
 from maintgym.model import System
 
 SOURCE = (
@@ -73,6 +74,7 @@ def _tijms() -> Iterator[Row]:
     optimum = Figure(maintgym.train(system, "optimal").info["optimum"], decimals=10)
     yield Row("Tijms, least cost per step (95/219)", optimum, Figure.printed("0.4337899543"), verdict="reproduces")
     solved = maintgym.train(system.replace(discount=0.9), "optimal")
+    assert isinstance(solved, HasActionValues)
     values = solved.action_values(np.linspace(0, 1, 6, dtype=np.float32)[:, None]).min(axis=1)
     total = Figure(float(values.sum()), decimals=8)
     yield Row(

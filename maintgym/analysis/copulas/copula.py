@@ -92,7 +92,13 @@ FAMILIES = {
 }
 
 CONSTANT = tuple(FAMILIES)
-"""The names of the families whose parameters do not change in time."""
+"""The names of the families whose parameters do not change in time.
+
+Examples:
+    >>> from maintgym.analysis.copulas import CONSTANT
+    >>> CONSTANT[:4]
+    ('independent', 'gaussian', 'student', 'clayton')
+"""
 
 
 def inside(shares: Array) -> Array:
@@ -123,7 +129,36 @@ def read_points(u: ArrayLike, v: ArrayLike) -> tuple[Array, Array]:
 
 
 class Copula:
-    """A member of a family, such as `Copula("clayton", dependence=2.3)`."""
+    """A copula of two variables, with given parameters.
+
+    | Family | Parameters |
+    |---|---|
+    | `independent` | none |
+    | `gaussian` | `correlation` |
+    | `student` | `correlation`, `degrees` |
+    | `clayton`, `rotated-clayton`, `gumbel`, `rotated-gumbel`, `frank` | `dependence` |
+    | `plackett` | `odds_ratio` |
+    | `sjc` (symmetrised Joe-Clayton) | `upper_tail`, `lower_tail` |
+
+    Args:
+        family: The name of the family, in any letter case.
+        **parameters: The parameters of that family.
+
+    Attributes:
+        family: The name of the family.
+        parameters: The values of its parameters by name.
+
+    Raises:
+        InputError: The family is unknown, or a parameter is missing or outside its range.
+
+    Examples:
+        >>> from maintgym.analysis.copulas import Copula
+        >>> copula = Copula("clayton", dependence=1)
+        >>> copula.cdf([0.5, 0.9], 0.5).round(3)
+        array([0.333, 0.474])
+        >>> copula.tail_dependence
+        (0.5, 0.0)
+    """
 
     def __init__(self, family: str, /, **parameters: float) -> None:
         self.family = family_name(family, FAMILIES)
@@ -138,16 +173,32 @@ class Copula:
         self.parameters = {parameter.name: float(parameters[parameter.name]) for parameter in wanted}
 
     def cdf(self, u: ArrayLike, v: ArrayLike) -> Array:
-        """The probability that the first variable is at most u and the second at most v."""
+        """Compute C(u, v), the probability that the first variable is at most u and the second at most v.
+
+        Args:
+            u: Numbers from 0 to 1.
+            v: Numbers from 0 to 1, which broadcast with `u`.
+
+        Returns:
+            The probabilities, with the broadcast shape.
+        """
         return FAMILIES[self.family].joint(*read_points(u, v), *self.parameters.values())
 
     def log_density(self, u: ArrayLike, v: ArrayLike) -> Array:
-        """The logarithm of the density."""
+        """Compute the logarithm of the density c(u, v).
+
+        Args:
+            u: Numbers from 0 to 1.
+            v: Numbers from 0 to 1, which broadcast with `u`.
+
+        Returns:
+            The logarithms, with the broadcast shape.
+        """
         return FAMILIES[self.family].log_density(*map(inside, read_points(u, v)), *self.parameters.values())
 
     @property
     def tail_dependence(self) -> tuple[float, float]:
-        """The lower and the upper coefficient."""
+        """The coefficients of lower and of upper tail dependence."""
         lower, upper = FAMILIES[self.family].tails(*self.parameters.values())
         return float(lower), float(upper)
 

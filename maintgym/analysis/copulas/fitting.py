@@ -21,12 +21,22 @@ MAX_VARYING_POINTS = 10_000
 
 @dataclass(frozen=True, eq=False)
 class CopulaFit:
-    """A fitted copula.
+    """A copula that was fitted to n pairs, as `fit_copula` and `rank_copulas` return it.
 
     Attributes:
-        parameters: The copula's own, or for a time-varying one the coefficients of their recursions.
-        fitted: The copula's value at each point of the fit.
-        paths: The copula's own parameters at each point of the fit.
+        family: The name of the family.
+        parameters: The estimates by name. For a time-varying family, they are the coefficients of the recursions.
+        log_likelihood: The log-likelihood at the estimates.
+        fitted: The value C(u, v) at each pair, with the shape `(n,)`.
+        paths: The value of each of the copula's parameters at each pair, with the shape `(n,)`.
+
+    Examples:
+        >>> from maintgym.analysis.copulas import fit_copula
+        >>> fit = fit_copula([0.1, 0.3, 0.5, 0.7, 0.9], [0.2, 0.1, 0.6, 0.9, 0.7], "gaussian")
+        >>> round(fit.aic, 1), fit.fitted.shape
+        (-2.3, (5,))
+        >>> round(float(fit.copula.cdf(0.5, 0.5)), 2)
+        0.4
     """
 
     family: str
@@ -117,7 +127,26 @@ def _read_sample(u: ArrayLike, v: ArrayLike, name: str) -> tuple[Array, Array]:
 
 
 def fit_copula(u: ArrayLike, v: ArrayLike, family: str) -> CopulaFit:
-    """Fit a family to pairs of probabilities, which for a time-varying family are in the order of time."""
+    """Fit one family of copulas to pairs of probabilities by maximum likelihood.
+
+    Args:
+        u: The first variable after its distribution function, or its ranks divided by n + 1. The shape is `(n,)`.
+        v: The same for the second variable. For a time-varying family, the pairs must be in the order of time.
+        family: One of the names in `CONSTANT` or `TIME_VARYING`.
+
+    Returns:
+        The fit.
+
+    Raises:
+        InputError: The family is unknown, a value is not between 0 and 1, a variable never changes, or n is not from 3
+            to 100,000 (from 10 to 10,000 for a time-varying family).
+
+    Examples:
+        >>> from maintgym.analysis.copulas import fit_copula
+        >>> fit = fit_copula([0.1, 0.3, 0.5, 0.7, 0.9], [0.2, 0.1, 0.6, 0.9, 0.7], "gaussian")
+        >>> round(fit.parameters["correlation"], 2)
+        0.8
+    """
     name = family_name(family, CONSTANT + TIME_VARYING)
     points = _read_sample(u, v, name)
     inner = inside(points[0]), inside(points[1])
@@ -137,7 +166,25 @@ def fit_copula(u: ArrayLike, v: ArrayLike, family: str) -> CopulaFit:
 
 
 def rank_copulas(u: ArrayLike, v: ArrayLike, families: Iterable[str] = CONSTANT) -> list[CopulaFit]:
-    """Fit several families, and return them from the least AIC to the largest."""
+    """Fit several families of copulas, and rank them by Akaike's information criterion (AIC).
+
+    Args:
+        u: The first variable after its distribution function, or its ranks divided by n + 1. The shape is `(n,)`.
+        v: The same for the second variable.
+        families: The names of the families. By default they are all those with constant parameters.
+
+    Returns:
+        A fit for each family. The best, which has the least AIC, comes first.
+
+    Raises:
+        InputError: A family is unknown, or `fit_copula` refuses the pairs.
+
+    Examples:
+        >>> from maintgym.analysis.copulas import rank_copulas
+        >>> u, v = [0.1, 0.3, 0.5, 0.7, 0.9], [0.2, 0.1, 0.6, 0.9, 0.7]
+        >>> [fit.family for fit in rank_copulas(u, v, ["independent", "gaussian"])]
+        ['gaussian', 'independent']
+    """
     listed = [families] if isinstance(families, str) else families
     names = dict.fromkeys(family_name(name, CONSTANT + TIME_VARYING) for name in listed)
     for name in names:

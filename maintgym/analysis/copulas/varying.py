@@ -70,4 +70,10 @@ DYNAMICS = {
 }
 
 TIME_VARYING = tuple(DYNAMICS)
-"""The names of the families whose parameters change in time."""
+"""The names of the families whose parameters change in time.
+
+Examples:
+    >>> from maintgym.analysis.copulas import TIME_VARYING
+    >>> TIME_VARYING[:2]
+    ('time-varying-gaussian', 'time-varying-gumbel')
+"""

@@ -18,7 +18,12 @@ from maintgym.model.numerics import Floats, quadrature
 
 
 class Cycle(NamedTuple):
-    """The cost per unit time, and the share of the time that the unit works."""
+    """The result of `maintgym.schedule_cost`.
+
+    Attributes:
+        cost: The long-run cost per unit time.
+        availability: The share of the time that the unit works.
+    """
 
     cost: float
     availability: float
@@ -37,7 +42,26 @@ class Period(NamedTuple):
 
 
 def schedule_cost(system: BaseSystem, lengths: Sequence[float]) -> Cycle:
-    """The exact long-run figures of a schedule. Its lengths need not be among the system's `intervals`."""
+    """Compute the exact long-run cost rate and availability of a fixed maintenance schedule.
+
+    Args:
+        system: The description of a system of the minimal-repair or the random-threshold family.
+        lengths: The lengths of the periods of one cycle, in units of time. Each period ends with maintenance, and the
+            last one with a replacement. They need not be among the system's `intervals`.
+
+    Returns:
+        The `Cycle`, which is the pair of `cost` per unit time and `availability`.
+
+    Raises:
+        InputError: `lengths` is not a list of 1 to 10,000 positive numbers.
+        UnsupportedError: The formula does not cover this system.
+
+    Examples:
+        >>> import maintgym
+        >>> cycle = maintgym.schedule_cost(maintgym.load("MinimalRepair"), [20, 20, 20])
+        >>> round(cycle.cost, 4)
+        0.3149
+    """
     try:
         spans = np.asarray(lengths, dtype=float)
     except (TypeError, ValueError):

@@ -112,10 +112,10 @@ class GymnasiumSystem(BaseSystem):
 def from_gymnasium(
     make_env: Callable[[], gym.Env[Any, Any]], *, name: str | None = None, discount: float = 1.0
 ) -> GymnasiumSystem:
-    """A system from a function that returns any Gymnasium env. See docs/own-model.md.
+    """Turn any Gymnasium env into a system, so that it can be scored and benchmarked.
 
-    A step's cost is `info["cost"]`, or else minus the reward. The score is the mean cost of an episode, from
-    `reset(seed=1_000_000 * seed + k)` for scenario k until the env terminates or is truncated.
+    The cost of a step is `info["cost"]`, or else minus the reward. The score is the mean cost of an episode. Scenario k
+    starts with `reset(seed=1_000_000 * seed + k)`, and runs until the env terminates or is truncated.
 
     Args:
         make_env: A function without arguments that returns a new env at each call, wrappers included.
@@ -124,6 +124,16 @@ def from_gymnasium(
 
     Returns:
         The system, for `evaluate`, `train`, `bench` and `make`.
+
+    Raises:
+        InputError: `make_env` is not a function that makes an env, or the env fails a short trial.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> import maintgym
+        >>> system = maintgym.from_gymnasium(lambda: gym.make("CartPole-v1"), name="Pole")
+        >>> system.name, system.criterion
+        ('Pole', 'total')
     """
     if isinstance(make_env, gym.Env | str) or not callable(make_env):
         raise InputError(
