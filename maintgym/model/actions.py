@@ -71,6 +71,7 @@ class Action(Description):
     An action that has a `speed` and no other effect is a load setting. Its `cost` is the lost output per unit of time.
 
     Attributes:
+        name: The name of the action, such as `"replace"`.
         keep: The share of continuous wear that stays, or its distribution. 0 puts in a new unit.
         revives: A repair with `keep` also mends failed continuous wear or a failed life. `keep = 1` is then minimal.
         stages_back: How many stages it takes a component with stage wear back, also from failed.
@@ -82,12 +83,21 @@ class Action(Description):
         corrective_cost: The price on a failed component, if that differs.
         depth_exponent: The price is multiplied by the share of the wear that was removed, to this power.
         pays_setup: It brings the set-up costs of the system and of the component's groups.
-        success: The chance that it works. If not, it is paid for, takes its crew and spare, and changes nothing.
+        success: The probability that it works. If it fails, it is paid for and takes its crew and spare, but changes
+            nothing.
         pauses_wear: If it works, the component neither wears nor takes shocks in the step of this action.
         duration: The steps for which the component is out of service, the first one included.
         only_in: The stages in which it may start. The empty list forbids it for any kind of wear.
         opportunistic: It is carried out only in a step that also has an action without this mark.
         crew: What it takes of `limits.crew`.
+
+    Examples:
+        >>> from maintgym.model import Action
+        >>> replace = Action(name="replace", keep=0, cost=60, corrective_cost=90)
+        >>> replace.kind, replace.price(failed=True)
+        ('renewal', 90.0)
+        >>> Action(name="service", keep=0.5, cost=25).kind
+        'repair'
     """
 
     name: Name

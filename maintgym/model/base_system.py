@@ -42,17 +42,31 @@ class Timing(NamedTuple):
 
 
 class BaseSystem(Description):
-    """The keys that every system has, whatever its family.
+    """The base class of all descriptions of systems, with the keys that every family has.
+
+    A description is frozen, and is checked when it is made: a wrong key or value raises an `InputError`. Its method
+    `replace` gives a copy with other values. Time, money and wear may be in any unit, as long as all keys use the same.
 
     Attributes:
+        family: The kind of model, which decides the class and the other keys.
+        name: The name of the system in results.
+        description: A sentence about the system.
         source: The work that the system is taken from.
         source_policy: The name of the agent that tunes that work's own policy.
-        interval: The time between two decisions; the usual time, where it varies.
+        interval: The time between two decisions. Where that varies, it is the usual time.
         horizon: The time at which an episode terminates. Without one, the task is continuing.
         discount: The weight of a cost one `interval` later.
         truncation: The time after which an episode of a continuing task is truncated (200 intervals by default).
         passive_keys: The keys that a subclass adds and that are no features, because they are labels or act only
             through the methods that it overrides.
+
+    Examples:
+        >>> import maintgym
+        >>> system = maintgym.load("Tijms")
+        >>> system.family, system.criterion
+        ('finite', 'long-run')
+        >>> system.replace(discount=0.9).criterion
+        'discounted'
     """
 
     family: str
@@ -177,9 +191,16 @@ class BaseSystem(Description):
         """Refuse, if this was opened from a file and the researcher's code that it needs is not here."""
 
     def action_masks(self, observations: NDArray[np.float32]) -> NDArray[np.bool_]:
-        """For each observation, the useful options of each action entry, one entry after another.
+        """Find the useful options of each entry of the action.
 
         Masks are computed from observations alone, so they cannot give away hidden state.
+
+        Args:
+            observations: An array with the shape `(batch, layout.size)`.
+
+        Returns:
+            Flags with the shape `(batch, layout.options.sum())`. The options of one entry follow those of the entry
+                before.
         """
         return np.ones((len(observations), int(self.layout.options.sum())), dtype=bool)
 

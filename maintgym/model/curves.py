@@ -58,7 +58,12 @@ class PowerCurve(Curve):
     For a crack whose length is `offset` when new, this is the Paris law with m = 2 * `exponent`. So that all wear is
     finite, the factor stays as it is below a wear of `-offset / 2`, and once it has changed a million times.
 
-    Example:
+    Attributes:
+        exponent: The power. With 0 the rate does not depend on the wear.
+        offset: The wear at which the factor is `2 ** exponent`.
+
+    Examples:
+        >>> from maintgym.model import PowerCurve
         >>> float(PowerCurve(exponent=2, offset=10).rate_factor(20))
         9.0
     """
@@ -123,7 +128,14 @@ class KneeCurve(Curve):
 
     The mean path is a hyperbola. Most of its turn lies within `width` of the knee.
 
-    Example:
+    Attributes:
+        knee: The wear at which the rate changes.
+        factor: The rate after the knee, divided by the rate before it.
+        width: The amount of wear over which the rate changes.
+
+    Examples:
+        >>> import numpy as np
+        >>> from maintgym.model import KneeCurve
         >>> KneeCurve(knee=5, factor=4, width=0.01).rate_factor(np.array([0.0, 10.0])).round(3)
         array([1., 4.])
     """

@@ -29,11 +29,11 @@ _LABELS = {"name", "description", "source", "source_policy"}
 
 
 class CustomSystem(BaseSystem):
-    """The base class of a system of your own. See docs/own-model.md.
+    """The base class of a system of your own, which you write in Python.
 
-    Its parameters are annotated fields, as in a dataclass, and so are `horizon`, `discount` and `interval`.
-    A subclass declares `state` and `actions`, as class attributes or as properties, and defines `step`,
-    `transitions` or both. Within its methods, a parameter that is a list of numbers is a read-only array.
+    Its parameters are annotated fields, as in a dataclass, and so are `horizon`, `discount` and `interval`. A subclass
+    declares `state` and `actions`, as class attributes or as properties, and defines `step`, `transitions` or both.
+    Within its methods, a parameter that is a list of numbers is a read-only array.
 
     Attributes:
         state: A `Real` or an `Integer` for each variable of the state, by name.
@@ -47,6 +47,20 @@ class CustomSystem(BaseSystem):
         cost_scale: The money that a reward of -1 stands for. By default, the largest cost met in a short trial.
         compiled: False runs the methods in plain Python, where `print` and a debugger work as usual.
         lists_all_states: True solves for every state within the bounds, and not only for those that can be reached.
+
+    Examples:
+        >>> import maintgym
+        >>> class Filter(maintgym.CustomSystem):
+        ...     price: float = 4.0
+        ...     state = {"dirt": maintgym.Integer(0, 5)}
+        ...     actions = ("nothing", "clean")
+        ...
+        ...     def transitions(self, state, action):
+        ...         if action == 1:
+        ...             return [(1.0, {"dirt": 0}, self.price)]
+        ...         return [(0.5, {}, state.dirt), (0.5, {"dirt": min(state.dirt + 1, 5)}, state.dirt)]
+        >>> round(maintgym.train(Filter, "optimal").info["optimum"], 3)
+        1.2
     """
 
     model_config = ConfigDict(validate_default=True)  # So that `rate: float = 1` is a float.

@@ -38,10 +38,21 @@ class DefectSystem(BaseSystem):
     """A unit that fails when its largest defect reaches the `limit`, or at a fatal shock.
 
     Attributes:
-        intervals: The lengths that the agent chooses from for the next step.
-        onsets: The Weibull law of the age at the first defect. By age t, `(t / scale) ** shape` are expected.
+        intervals: The lengths, in units of time, that the agent can choose from for the next step.
+        onsets: The Weibull distribution of the age at the first defect. By age t, `(t / scale) ** shape` defects are
+            expected.
         wear: How each defect grows from its onset, independently of the others.
+        limit: The size of a defect at which the unit fails.
         shown: How many of the largest defects an observation shows.
+        shocks: A stream of shocks, of which the share `fatal` fails the unit. They add no wear.
+        costs: The prices of an `inspection`, of a `preventive` and a `corrective` replacement, and of `downtime` per
+            unit time.
+
+    Examples:
+        >>> from maintgym.model import DefectSystem, GammaWear, Weibull
+        >>> pipe = DefectSystem(onsets=Weibull(shape=1, scale=5), wear=GammaWear(shape=1, scale=1), limit=10)
+        >>> round(pipe.expected_failures(age=10), 2)  # The mean number of defects past the limit.
+        0.2
     """
 
     family: Literal["defects"] = "defects"

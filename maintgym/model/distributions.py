@@ -54,7 +54,18 @@ class ShapeAndScale(Description):
 
 
 class Gamma(ShapeAndScale, Law):
-    """A gamma law with mean `shape * scale`."""
+    """A gamma distribution with the mean `shape * scale`.
+
+    Attributes:
+        shape: The shape parameter.
+        scale: The scale parameter.
+        rate: The rate parameter, `1 / scale`. Give either `scale` or `rate`.
+
+    Examples:
+        >>> from maintgym.model import Gamma
+        >>> float(Gamma(shape=2, rate=4).scipy().mean())
+        0.5
+    """
 
     distribution: Literal["gamma"] = "gamma"
 
@@ -67,10 +78,18 @@ class Gamma(ShapeAndScale, Law):
 
 
 class Normal(Law):
-    """A normal law.
+    """A normal distribution.
 
-    Unless `allow_negative` is set, negative damage or initial wear counts as 0, and a negative
-    random effect or life is drawn again.
+    Attributes:
+        mean: The mean.
+        sd: The standard deviation.
+        allow_negative: Whether negative damage or initial wear is kept. If not, it counts as 0. A negative random
+            effect or life is always drawn again.
+
+    Examples:
+        >>> from maintgym.model import Normal
+        >>> round(float(Normal(mean=10, sd=3).scipy().sf(15)), 3)  # The probability of a load above 15.
+        0.048
     """
 
     distribution: Literal["normal"] = "normal"
@@ -87,7 +106,16 @@ class Normal(Law):
 
 
 class Exponential(Law):
-    """An exponential law."""
+    """An exponential distribution.
+
+    Attributes:
+        mean: The mean, which is 1 over the rate.
+
+    Examples:
+        >>> from maintgym.model import Exponential
+        >>> round(float(Exponential(mean=10).scipy().median()), 2)
+        6.93
+    """
 
     distribution: Literal["exponential"] = "exponential"
     mean: Positive
@@ -101,7 +129,17 @@ class Exponential(Law):
 
 
 class Uniform(Law):
-    """A uniform law."""
+    """A continuous uniform distribution.
+
+    Attributes:
+        low: The least value, which is at least 0.
+        high: The largest value.
+
+    Examples:
+        >>> from maintgym.model import Uniform
+        >>> float(Uniform(low=1, high=3).scipy().mean())
+        2.0
+    """
 
     distribution: Literal["uniform"] = "uniform"
     low: NonNegative
@@ -122,7 +160,19 @@ class Uniform(Law):
 
 
 class Weibull(Law):
-    """A Weibull law with survival `exp(-(x / scale) ** shape)`."""
+    """A Weibull distribution with the survival function `exp(-(x / scale) ** shape)`.
+
+    For the life of a component, use `WeibullLife`.
+
+    Attributes:
+        shape: The shape parameter.
+        scale: The scale parameter.
+
+    Examples:
+        >>> from maintgym.model import Weibull
+        >>> round(float(Weibull(shape=2, scale=10).scipy().cdf(10)), 3)
+        0.632
+    """
 
     distribution: Literal["weibull"] = "weibull"
     shape: Annotated[Positive, Field(ge=0.01)]  # Below this, a draw can overflow.
@@ -137,7 +187,17 @@ class Weibull(Law):
 
 
 class Lognormal(Law):
-    """A law whose logarithm is normal with standard deviation `sigma`."""
+    """A lognormal distribution: the logarithm of the value is normal.
+
+    Attributes:
+        median: The median. The logarithm has the mean `log(median)`.
+        sigma: The standard deviation of the logarithm.
+
+    Examples:
+        >>> from maintgym.model import Lognormal
+        >>> round(float(Lognormal(median=1, sigma=0.5).scipy().mean()), 3)
+        1.133
+    """
 
     distribution: Literal["lognormal"] = "lognormal"
     median: Positive = 1.0
@@ -152,7 +212,17 @@ class Lognormal(Law):
 
 
 class Beta(Law):
-    """A beta distribution between 0 and 1, with mean `a / (a + b)`. It serves as an action's `keep`."""
+    """A beta distribution between 0 and 1, with mean `a / (a + b)`. It serves as an action's `keep`.
+
+    Attributes:
+        a: The first shape parameter.
+        b: The second shape parameter.
+
+    Examples:
+        >>> from maintgym.model import Action, Beta
+        >>> Action(name="repair", keep=Beta(a=1, b=3)).mean_keep
+        0.25
+    """
 
     distribution: Literal["beta"] = "beta"
     a: Annotated[Positive, Field(ge=0.001, le=1e6)]
@@ -167,7 +237,17 @@ class Beta(Law):
 
 
 class Discrete(Law):
-    """A distribution of some `values` with their `probabilities`. It serves as a random effect."""
+    """A distribution over a few values. It serves as a random effect.
+
+    Attributes:
+        values: The positive values, each of them once.
+        probabilities: The probability of each value. They sum to 1.
+
+    Examples:
+        >>> from maintgym.model import Discrete
+        >>> float(Discrete(values=[1, 3], probabilities=[0.75, 0.25]).scipy().mean())
+        1.5
+    """
 
     distribution: Literal["discrete"] = "discrete"
     values: Annotated[tuple[Positive, ...], Field(min_length=2, max_length=MAX_VALUES)]

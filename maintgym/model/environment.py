@@ -30,10 +30,17 @@ class EnvironmentState(Description):
     """One state of the environment, such as a month or a kind of weather.
 
     Attributes:
+        name: The name of the state.
         prices: A factor on all that work costs: actions, inspections, set-ups, trips and sites.
         output: A factor on downtime costs, running costs and load settings.
-        speed: The speed of wear of all components.
+        speed: A factor on the speed of wear of all components.
         closed: True if no work and no trip can start; or the names of those actions that cannot, and `"travel"`.
+
+    Examples:
+        >>> from maintgym.model import EnvironmentState
+        >>> storm = EnvironmentState(name="storm", speed=2, closed=["replace"])
+        >>> storm.closes("replace"), storm.closes("repair")
+        (True, False)
     """
 
     name: Name
@@ -53,8 +60,15 @@ class Environment(Description):
     """A visible state that is shared by all components, and moves at the end of every step.
 
     Attributes:
+        states: The states, such as the months or the kinds of weather. In a file, each is a table `state`.
         matrix: The probability of each next state (column) in each state (row). Without it the states form a cycle.
         start: The name of an episode's first state, or the states' probabilities. The default is the first state.
+
+    Examples:
+        >>> from maintgym.model import Environment
+        >>> seasons = Environment(states=[{"name": "summer"}, {"name": "winter", "prices": 1.5}])
+        >>> seasons.transition_matrix.tolist()
+        [[0.0, 1.0], [1.0, 0.0]]
     """
 
     states: tuple[EnvironmentState, ...] = Field(alias="state", min_length=2, max_length=MAX_STATES)

@@ -24,7 +24,28 @@ _KINDS = {"family", "process", "distribution"}
 
 
 def read_system(path: PathLike) -> BaseSystem:
-    """The system in a TOML file. It is named after the file unless it has a name."""
+    """Read a system file.
+
+    Args:
+        path: The TOML file.
+
+    Returns:
+        The description, of the class that the file's `family` names. Without a `name`, it is named after the file.
+
+    Raises:
+        InputError: The file is missing, is over 4 MiB or is not valid TOML, or one of its keys is wrong.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> from maintgym.model import read_system
+        >>> _ = Path("Bearing.toml").write_text('''
+        ... action = [{ name = "replace", keep = 0, cost = 10 }]
+        ... component = [{ name = "bearing", wear = { process = "weibull", shape = 2, scale = 100 } }]
+        ... ''')
+        >>> system = read_system("Bearing.toml")
+        >>> system.name, system.component_names
+        ('Bearing', ('bearing',))
+    """
     content = read_bytes(path, MAX_BYTES)
     try:
         text = _decode(content)
@@ -118,5 +139,20 @@ def _plain(value: Any, pin_code: bool) -> Any:
 
 
 def write_system(system: BaseSystem, path: PathLike) -> None:
-    """Write a system file that `maintgym.load` reads back as the same system."""
+    """Write a system file that `maintgym.load` reads back as the same system.
+
+    Args:
+        system: The description.
+        path: The TOML file to write. An existing file is replaced.
+
+    Raises:
+        InputError: The file cannot be written, or the system is a Gymnasium env, which has no system file.
+
+    Examples:
+        >>> import maintgym
+        >>> from maintgym.model import write_system
+        >>> write_system(maintgym.load("TwoOfThree").replace(horizon=100), "longer.toml")
+        >>> maintgym.load("longer.toml").horizon
+        100.0
+    """
     write_atomically(path, tomli_w.dumps(system_to_dict(system, pin_code=False)))

@@ -84,7 +84,22 @@ class State(Description):
 
 
 class FiniteSystem(TabularSystem):
-    """States from new to worst. The first is the start, and the first action named is the one that leaves it alone."""
+    """A Markov decision process that is written out as states, actions and transition probabilities.
+
+    An episode starts in the first state. The first action that is named should be the one that does nothing.
+
+    Attributes:
+        states: The states, from new to worst. Each has a `name`, a flag `down`, and its `actions` by name. Each action
+            has a `cost`, and in `next` the probability of each next state by name. In a file, each is a table `state`.
+
+    Examples:
+        >>> import maintgym
+        >>> from maintgym.model import FiniteSystem
+        >>> good = {"name": "good", "actions": {"nothing": {"next": {"good": 0.75, "failed": 0.25}}}}
+        >>> failed = {"name": "failed", "down": True, "actions": {"repair": {"cost": 10, "next": {"good": 1}}}}
+        >>> round(maintgym.train(FiniteSystem(states=[good, failed]), "optimal").info["optimum"], 3)
+        2.0
+    """
 
     family: Literal["finite"] = "finite"
     states: tuple[State, ...] = Field(alias="state", min_length=2, max_length=MAX_STATES)

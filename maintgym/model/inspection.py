@@ -73,7 +73,20 @@ class InspectionKind(InspectionTerms):
     """One of several ways to inspect a component. Each is an option of the component's action.
 
     Attributes:
+        name: The name of this kind of inspection.
         pays_setup: Whether it brings the set-up costs. By default as the [inspection] table says.
+        cost: The price of one inspection of one component.
+        crew: What it takes of `limits.crew`.
+        sd: The standard deviation of the normal noise on a reading of continuous wear. A failure is always recognised.
+        matrix: For stage wear, the probability of each result (column) in each stage (row).
+        detection: If it is given, a reading says only whether damage was found. It is the probability of that, as a
+            list by condition. For continuous wear it may also be the distribution of the least wear that is found.
+
+    Examples:
+        >>> from maintgym.model import Inspection, InspectionKind
+        >>> kinds = [InspectionKind(name="visual", cost=1, sd=2), InspectionKind(name="ultrasonic", cost=8, sd=0.1)]
+        >>> Inspection(kinds=kinds).option_names
+        ('visual', 'ultrasonic')
     """
 
     name: Name
@@ -81,15 +94,28 @@ class InspectionKind(InspectionTerms):
 
 
 class Inspection(InspectionTerms):
-    """Components are seen only when inspected, which is an action after the file's own.
+    """Hidden wear: a component is seen only when it is inspected, which is an option of its action.
 
     Attributes:
+        cost: The price of one inspection of one component.
+        crew: What it takes of `limits.crew`.
+        sd: The standard deviation of the normal noise on a reading of continuous wear. A failure is always recognised.
+        matrix: For stage wear, the probability of each result (column) in each stage (row).
+        detection: If it is given, a reading says only whether damage was found. It is the probability of that, as a
+            list by condition. For continuous wear it may also be the distribution of the least wear that is found.
         every_step: Every component is read in every step, and only the `kinds` are actions.
         pays_setup: An inspection brings the set-up cost, as any other action does.
         observation: Whether the agent gets a `"belief"` about the wear or just the `"readings"`.
         levels: The size of the belief's grid for continuous wear, and for a life whose age is uncertain.
         kinds: Several ways to inspect, in the place of the one action.
         with_actions: Each action can also be taken together with each inspection.
+
+    Examples:
+        >>> import maintgym
+        >>> from maintgym.model import Inspection
+        >>> system = maintgym.load("TwoOfThree").replace(inspection=Inspection(cost=5, sd=0.5))
+        >>> system.layout.choices[0].options
+        ('nothing', 'repair', 'replace', 'inspect')
     """
 
     every_step: bool = False

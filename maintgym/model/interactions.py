@@ -18,7 +18,17 @@ class Interaction(Description):
     Attributes:
         components: Each of them acts on all the others. A counted entry's name stands for all its components.
         causes: In place of `components`, each of these acts on each of the `affected`, but never on itself.
-        weight: The stress from one failed cause. A worn one gives its share of that.
+        affected: The components on which the `causes` act.
+        weight: The stress from one failed cause. A worn cause gives its share of that. Continuous wear and lives run
+            `1 + stress` times as fast.
+
+    Examples:
+        >>> import maintgym
+        >>> from maintgym.model import Interaction
+        >>> vibration = Interaction(causes=["pump-a"], affected=["pump-b", "pump-c"], weight=0.5)
+        >>> system = maintgym.load("TwoOfThree").replace(interactions=[vibration])
+        >>> system.units_named(vibration.affected)
+        (1, 2)
     """
 
     components: tuple[Name, ...] = ()

@@ -27,10 +27,22 @@ class MinimalRepairSystem(UnitSystem):
     """A unit whose damage is linear wear plus the shocks' damage. It fails only at shocks.
 
     Attributes:
-        slope: The law of the wear per unit time, which each new unit draws once.
-        fragility: A shock that leaves damage x fails the unit with chance `1 - exp(-fragility * x)`.
-        wear_counted: Whether x holds the wear of the whole current period, or that up to the shock.
-        repair: The minimal repair after a failure. Without one, the unit is down until the period ends.
+        slope: The distribution of the wear per unit time, which each new unit draws once.
+        fragility: A shock that leaves the damage x fails the unit with the probability `1 - exp(-fragility * x)`.
+        wear_counted: Whether x holds the wear of the whole current `"period"`, or only the wear that has `"elapsed"` up
+            to the shock.
+        shocks: The `rate` of the shocks per unit time, and the distribution of the `damage` of each.
+        maintenance: The `cost` of imperfect maintenance, and the share `keep` of the damage that it leaves.
+        replacement: The `cost` of a replacement.
+        repair: The `cost` of the minimal repair after a failure. Without it, the unit is down until the period ends.
+        intervals: The lengths, in units of time, that the agent can choose from for the next step.
+        max_periods: An observation counts the periods since the last replacement up to this number.
+
+    Examples:
+        >>> import maintgym
+        >>> system = maintgym.load("MinimalRepair")
+        >>> system.layout.choices[0].options, system.maintenance.keep
+        (('nothing', 'maintain', 'replace'), 0.5)
     """
 
     jobs: ClassVar[tuple[str, ...]] = ("nothing", "maintain", "replace")

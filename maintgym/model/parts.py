@@ -35,11 +35,18 @@ Count = Annotated[int, Field(strict=True, ge=1)]
 
 
 class Component(Description):
-    """One component, or `count` alike ones, named `name-1`, `name-2` and so on.
-
-    `new_reading`, `reading_falls` and `ratings` only tell `advise` how to turn a reading into wear.
+    """One component, or `count` identical ones, which are named `name-1`, `name-2` and so on.
 
     Attributes:
+        name: The name of the component.
+        count: The number of identical components.
+        wear: How it deteriorates: a wear process such as `GammaWear`, stages such as `MarkovWear`, or a life
+            distribution such as `WeibullLife`.
+        limit: The wear at which it fails. Continuous wear needs it, and stage wear takes none.
+        initial_wear: The distribution of the wear of every new unit. By default that wear is 0.
+        shock_damage: The distribution of the wear that one shock adds.
+        shock_load: The distribution of the load of one shock.
+        strength: A shock whose load exceeds this fails the component.
         found_cost: Paid in every step for the condition before the actions: a number, or a list by condition.
         running_cost: Paid per unit of time for the condition after the actions, unless it is out of service.
         downtime_cost: Paid per unit of time that it is failed or out of service.
@@ -47,6 +54,15 @@ class Component(Description):
         actions: What differs about the system's actions on this component, by their names.
         inspection: What differs about the readings of the [inspection] table on this component.
         inspections: The same for the kinds of inspection, by their names.
+        new_reading: What a gauge shows on a new unit. Only `advise` uses it.
+        reading_falls: Whether the reading falls as the wear grows, as a thickness does. Only `advise` uses it.
+        ratings: The condition rating of each stage, from new to failed. Only `advise` uses it.
+
+    Examples:
+        >>> from maintgym.model import Component, GammaWear
+        >>> pump = Component(name="pump", wear=GammaWear(shape=2, scale=0.5), limit=10)
+        >>> pump.share_of([0, 2.5, 5])  # The wear as an observation shows it.
+        array([0.  , 0.25, 0.5 ])
     """
 
     name: Name
@@ -128,13 +144,19 @@ class WornShocks(Description):
 
 
 class Shocks(Description):
-    """One Poisson stream that hits all components.
+    """One Poisson stream of shocks that hit all components.
 
     Attributes:
+        rate: The mean number of shocks per unit time.
         growth: The rate at system age t is `rate * exp(growth * t)`.
-        first: In place of `rate`, the Weibull law of the age at the first shock.
-        worn: Another rate for a worn system.
-        fatal: The chance that a shock fails every component.
+        first: In place of `rate`, the Weibull distribution of the age at the first shock.
+        worn: Another `rate`, which holds while the wear of any component is `above` a level.
+        fatal: The probability that a shock fails every component.
+
+    Examples:
+        >>> from maintgym.model import Shocks
+        >>> Shocks(rate=0.3).expected(age=0, duration=10)
+        3.0
     """
 
     rate: NonNegative | None = None
@@ -167,7 +189,7 @@ class Shocks(Description):
 
 
 class Costs(Description):
-    """The costs that belong to no action.
+    """The costs that belong to no action, in money. Each is 0 by default.
 
     Attributes:
         inspection: Paid at the end of every step.
@@ -177,6 +199,13 @@ class Costs(Description):
         breakdown: Paid by a step in which the system goes from up to down.
         downtime: Paid per unit of time down.
         replacement: The price of an automatic replacement, where no action has `keep = 0`.
+
+    Examples:
+        >>> import maintgym
+        >>> from maintgym.model import Costs
+        >>> system = maintgym.load("TwoOfThree").replace(costs=Costs(setup=20, downtime=500))
+        >>> system.costs.downtime, system.costs.system_failure
+        (500.0, 0.0)
     """
 
     inspection: NonNegative = 0.0
@@ -189,7 +218,23 @@ class Costs(Description):
 
 
 class Effect(Description):
-    """A hidden random number, drawn once per episode, that speeds up the wear of the components that name it."""
+    """A hidden random effect. It is drawn once per episode, and speeds up the wear of the components that name it.
+
+    Attributes:
+        name: The name under which a wear process gives it a weight, in its `effects`.
+        law: Its distribution.
+
+    Examples:
+        >>> from maintgym.model import Action, Component, Effect, GammaWear, System, Uniform
+        >>> wear = GammaWear(shape=2, scale=0.5, effects={"site": 0.1})  # The scale is 0.5 + 0.1 * site.
+        >>> system = System(
+        ...     components=[Component(name="pump", count=2, wear=wear, limit=10)],
+        ...     actions=[Action(name="replace", keep=0, cost=60)],
+        ...     effects=[Effect(name="site", law=Uniform(low=0, high=2))],
+        ... )
+        >>> "random-effects" in system.features
+        True
+    """
 
     name: Name
     law: EffectDistribution
@@ -201,7 +246,20 @@ class Effect(Description):
 
 
 class Dependence(Description):
-    """An exchangeable copula that couples the wear increments of one step."""
+    """An exchangeable copula that couples the wear increments of one step.
+
+    Attributes:
+        copula: The family: `"gaussian"`, `"clayton"`, `"gumbel"` or `"frank"`.
+        parameter: The strength of the dependence. It lies between 0 and 1 for the Gaussian copula, between 1 and 30 for
+            Gumbel's, and between 0 and 30 for the others.
+
+    Examples:
+        >>> import maintgym
+        >>> from maintgym.model import Dependence
+        >>> system = maintgym.load("TwoOfThree").replace(dependence=Dependence(copula="clayton", parameter=2))
+        >>> "copula" in system.features
+        True
+    """
 
     copula: Literal["gaussian", "clayton", "gumbel", "frank"]
     parameter: Positive
@@ -215,12 +273,19 @@ class Dependence(Description):
 
 
 class Limits(Description):
-    """What the actions may take. Requests over it are dropped, least urgent first.
+    """The limits on crew and money. Requests beyond them are dropped, the least urgent first.
 
     Attributes:
-        crew: The crew of one step, which work that goes on holds too.
+        crew: The crew that is available in one step. Work that lasts several steps holds its crew in each of them.
         budget: The money for the work of one period, set-ups included.
         budget_steps: The steps in a period.
+
+    Examples:
+        >>> import maintgym
+        >>> from maintgym.model import Limits
+        >>> system = maintgym.load("TwoOfThree").replace(limits=Limits(crew=1))
+        >>> sorted(system.features.keys() - maintgym.load("TwoOfThree").features.keys())
+        ['limits']
     """
 
     crew: Positive | None = None
@@ -242,10 +307,19 @@ class Spares(Description):
     Attributes:
         stock: The units on hand at the start.
         capacity: The most units on hand and on order together. A larger order is cut.
+        max_order: The largest number of units in one order.
         lead_time: The number of steps until an order can be used.
         order_cost: Paid once per order.
         unit_cost: Paid per unit ordered.
         holding_cost: Paid per unit on hand and unit of time.
+
+    Examples:
+        >>> import maintgym
+        >>> from maintgym.model import Spares
+        >>> system = maintgym.load("TwoOfThree").replace(spares=Spares(stock=1, capacity=3, max_order=2, lead_time=4))
+        >>> order = system.layout.choices[-1]
+        >>> order.name, len(order.options)
+        ('order', 3)
     """
 
     stock: Annotated[int, Field(strict=True, ge=0)] = 0

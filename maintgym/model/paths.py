@@ -109,12 +109,29 @@ class PathSystem(UnitSystem):
     """A unit that fails when a path reaches its limit, or at a fatal shock. Only a visit finds a failure.
 
     Attributes:
-        alarms: The settings that the agent chooses from for a new unit, which is then monitored until a path
-            reaches its level or the unit fails. Without any, a new unit runs straight to its first visit.
+        paths: The degradation paths. Each has a `name` and a `limit`, and its wear is `initial_wear + scale *
+            coefficient * curve(age * speed-up) + damage`. In a file, each is a table `path`.
+        shocks: The `rate` of the shocks that hit all paths, and which of them are fatal (`fatal_growth`,
+            `first_fatal`).
+        alarms: The settings that the agent chooses from for a new unit, which is then monitored until a path reaches
+            its level or the unit fails. Without any, a new unit runs straight to its first visit.
         joint_limits: The unit also fails once its paths have reached all the levels of one of these rows.
-        observation: Whether wear is seen exactly, or by its band.
-        corrective: Whether a unit that a visit finds failed must be replaced.
-        states: Names for regions of wear, whose chances the reliability analysis reports.
+        observation: Whether the wear is seen exactly (`"levels"`), or only its band (`"bands"`).
+        corrective: Whether the replacement of a unit that a visit finds failed is `"forced"` or `"chosen"`.
+        maintenance: The `cost` of imperfect maintenance, the share `keep` of the age that it leaves, and how many
+            shocks it can undo (`shock_memory`).
+        replacement: The `cost` of a replacement.
+        costs: The prices of `downtime` and of `monitoring` per unit time, and the `monitoring_setup` of a new unit.
+        states: Names for regions of wear, whose probabilities the reliability analysis reports.
+        intervals: The lengths, in units of time, that the agent can choose from for the next step.
+        max_periods: An observation counts the periods since the last replacement up to this number.
+
+    Examples:
+        >>> from maintgym.model import PathSystem, Uniform
+        >>> path = {"name": "wear", "limit": 10, "power": 2, "coefficient": Uniform(low=1, high=2)}
+        >>> system = PathSystem(paths=[path])
+        >>> float(system.paths[0].growth(age=3.0))  # A unit's coefficient multiplies this.
+        9.0
     """
 
     family: Literal["paths"] = "paths"

@@ -27,8 +27,17 @@ class Group(Description):
     """Components that share a set-up cost.
 
     Attributes:
+        name: The name of the group.
         components: The names of its members. A counted entry's name stands for all its components.
         setup: Paid once in a step that treats any member.
+
+    Examples:
+        >>> import maintgym
+        >>> from maintgym.model import Group
+        >>> hall = Group(name="hall", components=["pump-a", "pump-b"], setup=30)
+        >>> system = maintgym.load("TwoOfThree").replace(groups=[hall])
+        >>> system.units_named(hall.components)
+        (0, 1)
     """
 
     name: Name
@@ -40,8 +49,14 @@ class Site(Description):
     """A place where the crew can be.
 
     Attributes:
+        name: The name of the site.
         components: The names of the components that stand there. A port has none.
         cost: Paid per unit of time in the steps that the crew spends there.
+
+    Examples:
+        >>> from maintgym.model import Site, Travel
+        >>> Travel(sites=[Site(name="port"), Site(name="field", components=["turbine"], cost=5)]).names
+        ['port', 'field']
     """
 
     name: Name
@@ -53,8 +68,15 @@ class Travel(Description):
     """One crew that can work only at the site where it is. It starts at the first site.
 
     Attributes:
+        sites: The sites. In a file, each is a table `site`.
         times: The steps that a trip takes: a number, or a matrix from each site (row) to each (column).
         cost: Paid when a trip starts: a number, or such a matrix.
+
+    Examples:
+        >>> from maintgym.model import Site, Travel
+        >>> travel = Travel(sites=[Site(name="port"), Site(name="field", components=["turbine"])], times=2)
+        >>> travel.trip_steps.tolist()
+        [[0, 2], [2, 0]]
     """
 
     sites: tuple[Site, ...] = Field(alias="site", min_length=2, max_length=MAX_SITES)

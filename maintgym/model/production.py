@@ -43,6 +43,23 @@ class ProductionSystem(TabularSystem):
 
     The actions are nothing, the maintenance levels, replace and order. An order is forced on failure and
     at `max_age`; then the machine runs until the spare arrives, and replacement is forced until it succeeds.
+
+    Attributes:
+        max_age: The largest virtual age, in steps.
+        matrix: The probability of each next condition (column) in each condition (row), in a step of production.
+        arrival_chance: The probability that an ordered spare arrives in a step.
+        replacement_success: The probability that a replacement succeeds in a step.
+        costs: The prices `running`, `failure`, `shortage`, `order` and `replacement`. A step of production costs
+            `running * max(age, condition + condition_offset)`.
+        levels: The levels of imperfect maintenance. Each has a `name`, a `cost`, the share `keep` of the virtual age
+            that it leaves, and a `matrix` with a row for each working condition. In a file, each is a table
+            `maintenance`.
+
+    Examples:
+        >>> from maintgym.model import ProductionSystem
+        >>> machine = ProductionSystem(max_age=5, matrix=[[0.9, 0.1], [0, 1]], costs={"failure": 50})
+        >>> machine.shape, machine.actions
+        ((6, 2, 3), {'machine': ('nothing', 'replace', 'order')})
     """
 
     family: Literal["production"] = "production"

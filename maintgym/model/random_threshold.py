@@ -44,8 +44,22 @@ class RandomThresholdSystem(UnitSystem):
     Attributes:
         wear_rate: The level grows by this per unit time, and by the damage of each shock that is not fatal.
         threshold_mean: The mean of a new unit's threshold, which is exponential.
-        threshold: If `"renewed"`, each period draws the margin between the level and the threshold afresh.
-            If `"fixed"`, a unit draws one threshold, and stays down while its level is above the lifted one.
+        threshold: If `"renewed"`, each period draws the margin between the level and the threshold afresh. If
+            `"fixed"`, a unit draws one threshold, and stays down while its level is above the lifted one.
+        shocks: Shocks at the rate `rate * age ** power`, each with a random `damage`. A shock is fatal with the
+            probability `1 - exp(-fatal_growth * age)`.
+        maintenance: The `cost` and the `duration` of maintenance, which multiplies the threshold by `lift`.
+        replacement: The `cost` and the `duration` of a replacement.
+        costs: The prices of `downtime` per unit time, of a `wear_failure` and of a `shock_failure`.
+        intervals: The lengths, in units of time, that the agent can choose from for the next step.
+        max_periods: An observation counts the periods since the last replacement up to this number.
+
+    Examples:
+        >>> import maintgym
+        >>> from maintgym.model import RandomThresholdSystem
+        >>> system = RandomThresholdSystem(wear_rate=1, threshold_mean=10)
+        >>> round(maintgym.schedule_cost(system, [10]).availability, 3)
+        0.632
     """
 
     family: Literal["random-threshold"] = "random-threshold"

@@ -19,17 +19,32 @@ from maintgym.model.tables import Tables
 
 
 class System(SystemKeys):
-    """A system of components. Every table may be given as a description or as a plain dict.
+    """A system of components that wear, share shocks and are maintained.
+
+    Its keys are those of a system file, and it has the keys of `BaseSystem` too. Every table may be given as a
+    description or as a plain dict. A table that repeats also takes the singular name that it has in a file, such as
+    `component` for `components`.
 
     Attributes:
+        components: The components.
+        actions: What can be done to a component. In the env's action, 0 is nothing and these follow from 1.
+        structure: Which components must work: `"series"`, `"parallel"`, `{"k": 2}` for k out of n, or a nesting such as
+            `{"series": ["a", {"parallel": ["b", "c"]}]}`. The manual also describes networks, path sets and standby.
+        costs: The costs that belong to no action.
+        shocks: A stream of shocks that hit all components.
+        inspection: If it is given, the wear is hidden and must be inspected.
+        limits: The limits on crew and money.
+        spares: A stock of spare parts.
+        dependence: A copula that couples the wear of the components.
+        effects: Hidden random effects that components share.
+        random_life: In place of `horizon`, the distribution of a life whose end the agent does not know.
         intervals: The lengths that the agent chooses from for the next step.
-        random_life: In place of `horizon`, the law of a life whose end the agent does not know.
         final_visit: If an inspection falls on the horizon, one more step of no length acts on what it found.
-        corrective: Failed components are replaced when the agent says so (`"chosen"`), at the end of the
-            step in which they fail (`"automatic"`), or among the next step's actions (`"forced"`).
+        corrective: Failed components are replaced when the agent says so (`"chosen"`), at the end of the step in which
+            they fail (`"automatic"`), or among the next step's actions (`"forced"`).
         maintenance: An action treats one `"component"`, or the whole `"system"` for one price.
-        failures: A system failure is found at the step's end (`"inspected"`), ends the step at once
-            (`"announced"`), or is not even charged before a visit finds it (`"hidden"`).
+        failures: A system failure is found at the step's end (`"inspected"`), ends the step at once (`"announced"`), or
+            is not even charged before a visit finds it (`"hidden"`).
         load_sharing: Wear runs `(components / working ones) ** load_sharing` times as fast.
         observe_ages: Show each component's age, even if nothing depends on it.
         learn_effects: Show the agent a belief about the hidden random effects.
@@ -39,6 +54,18 @@ class System(SystemKeys):
         groups: Sets of components that share a set-up cost.
         interactions: Worn components that make others wear faster.
         fit: The note of the fit that wrote this system. It changes neither dynamics nor costs.
+
+    Examples:
+        >>> from maintgym.model import Action, Component, Costs, GammaWear, System
+        >>> system = System(
+        ...     components=[Component(name="pump", count=3, wear=GammaWear(shape=2, scale=0.5), limit=10)],
+        ...     actions=[Action(name="replace", keep=0, cost=60)],
+        ...     structure={"k": 2},
+        ...     costs=Costs(setup=80, system_failure=600),
+        ...     horizon=50,
+        ... )
+        >>> system.component_names, system.layout.size
+        (('pump-1', 'pump-2', 'pump-3'), 7)
     """
 
     @model_validator(mode="after")

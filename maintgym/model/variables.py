@@ -30,6 +30,15 @@ class Real:
             room, and serves for a variable that a parameter switches off.
         per_agent: Whether the first axis runs over the agents, so that each agent sees only its own row.
         levels: The number of values, if it only takes a few evenly spaced ones from `low` to `high`.
+
+    Raises:
+        InputError: The bounds do not fit the size, or `low` is above `high`.
+
+    Examples:
+        >>> from maintgym import Real
+        >>> wear = Real(0, 10, size=3)
+        >>> wear.shape, wear.high
+        ((3,), array([10., 10., 10.]))
     """
 
     dtype: ClassVar[type] = np.float64
@@ -77,6 +86,15 @@ class Integer(Real):
         high: The largest value, which is included. `Integer(0, 1)` is a flag.
         size: The length or shape of the array. By default it is that of the bounds.
         per_agent: Whether the first axis runs over the agents, so that each agent sees only its own row.
+
+    Raises:
+        InputError: The bounds are not whole numbers or do not fit the size, or `low` is above `high`.
+
+    Examples:
+        >>> from maintgym import Integer
+        >>> stock = Integer(0, [2, 5])  # Two stocks, with different capacities.
+        >>> stock.shape
+        (2,)
     """
 
     dtype: ClassVar[type] = np.int64

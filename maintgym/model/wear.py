@@ -38,21 +38,32 @@ class WearProcess(Process, abstract=True):
     can. The others get arrays if they can take them. `rng` is a `numpy.random.Generator` in fits and formulas. In the
     simulator it is a stand-in with the same methods, which draws from the episode's keyed streams.
 
-    Example:
-        >>> class Crack(WearProcess):
+    Attributes:
+        process: The name of the process in a system file. It follows from the class: `CrackGrowthWear` is
+            `"crack-growth"`.
+        power: The process runs on the clock `age ** power`. With a value above 1, older units wear faster.
+        effects: The weight of each of the system's shared random effects, by the name of the effect.
+        unit_effect: The distribution of a random factor that every new unit draws for itself.
+        can_fall: Whether the wear can go down by itself.
+        scaled_parameter: The parameter that random effects act on. It gains each of the system's shared `effects` times
+            its weight here, and is then multiplied by `unit_effect`, which every new unit draws afresh.
+        divisible: A promise that two spans in a row give the same distribution as one of their total length. Without
+            the promise this is tested, where a formula needs it.
+        proportional: A promise that increments are proportional to the scaled parameter.
+        total_is_sufficient: A promise that a life's total wear says all about its scaled parameter.
+        vectorized: A promise that `sample` takes arrays too, and then draws each entry independently.
+
+    Examples:
+        >>> import numpy as np
+        >>> from maintgym import WearProcess
+        >>> class Erosion(WearProcess):
         ...     speed: float
         ...
         ...     def sample(self, wear, span, rng):
         ...         return rng.gamma(4 * span, self.speed * (1 + wear))
-
-    Attributes:
-        scaled_parameter: The parameter that random effects act on. It gains each of the system's shared `effects`
-            times its weight here, and is then multiplied by `unit_effect`, which every new unit draws afresh.
-        divisible: A promise that two spans in a row give the same distribution as one of their total length.
-            Without the promise this is tested, where a formula needs it.
-        proportional: A promise that increments are proportional to the scaled parameter.
-        total_is_sufficient: A promise that a life's total wear says all about its scaled parameter.
-        vectorized: A promise that `sample` takes arrays too, and then draws each entry independently.
+        >>> increments = Erosion(speed=0.25).sample_many(np.ones(1000), 1.0, np.random.default_rng(0))
+        >>> round(float(increments.mean()))
+        2
     """
 
     power: Annotated[Positive, Field(ge=0.001, le=20)] = 1.0
@@ -85,15 +96,42 @@ class WearProcess(Process, abstract=True):
     # What a subclass defines.
 
     def sample(self, wear: float, span: float, rng: np.random.Generator) -> float:
-        """Draw the increment over a span, which is longer than 0. All randomness must come from `rng`."""
+        """Draw the increment of wear over a span.
+
+        Args:
+            wear: The level at the start of the span.
+            span: The length of the span on the process's clock. It is above 0.
+            rng: The source of all random numbers.
+
+        Returns:
+            The increment, in the unit of the component's `limit`.
+        """
         raise NotImplementedError
 
     def cdf(self, increment: Floats, wear: Floats, span: Floats) -> Floats:
-        """The probability that the increment over a span is at most `increment`."""
+        """Compute the distribution function of the increment over a span.
+
+        Args:
+            increment: The increments at which to evaluate it.
+            wear: The levels at the start of the span.
+            span: The lengths of the span on the process's clock.
+
+        Returns:
+            The probability of an increment of at most `increment`. The three arguments broadcast to its shape.
+        """
         raise NotImplementedError
 
     def log_density(self, increment: Floats, wear: Floats, span: Floats) -> Floats:
-        """The logarithm of the density of the increment over a span."""
+        """Compute the logarithm of the density of the increment over a span.
+
+        Args:
+            increment: The increments at which to evaluate it.
+            wear: The levels at the start of the span.
+            span: The lengths of the span on the process's clock.
+
+        Returns:
+            The logarithms. The three arguments broadcast to their shape.
+        """
         raise NotImplementedError
 
     def bridge(self, increment: float, wear: float, first: float, rest: float, rng: np.random.Generator) -> float:

@@ -36,14 +36,24 @@ class FatigueCosts(Description):
 
 
 class FatigueSystem(CustomSystem):
-    """Alike parts with hidden fatigue cracks, of which some must hold: IMP-MARL (Leroy et al., 2023).
+    """Identical parts with hidden fatigue cracks, of which some must hold: IMP-MARL (Leroy et al., 2023).
 
     Attributes:
+        horizon: The number of years, at most 30.
+        discount: The weight of a cost one year later.
         parts: The number of parts.
         need: How many of them must hold.
         correlated: Whether the first cracks share a hidden factor.
         true_state: Whether cracks are drawn and real breakdowns are paid for, in place of the published risk.
+        costs: The prices of an `inspection` and a `repair` of one part, of a `campaign` (a year with any work), and of
+            a `breakdown`.
         table_file: The path of the authors' own table, to use in place of the one that is built from the crack law.
+
+    Examples:
+        >>> from maintgym.model import FatigueSystem
+        >>> system = FatigueSystem(parts=3, need=2, costs={"campaign": 5})
+        >>> system.actions["part-1"], system.horizon
+        (('nothing', 'inspect', 'repair'), 30.0)
     """
 
     family: Literal["fatigue"] = "fatigue"

@@ -12,7 +12,20 @@ from maintgym.model.wear import WearProcess
 
 
 class GammaWear(ShapeAndScale, WearProcess):
-    """The increment over a span dt is Gamma(`shape` * dt, `scale`). The scale may be given as a `rate`."""
+    """The gamma process: the increment over a span dt is Gamma(`shape` * dt, `scale`).
+
+    In a file it is `"gamma"`. It also has the keys of `WearProcess`, and random effects act on its scale.
+
+    Attributes:
+        shape: The shape parameter per unit time.
+        scale: The scale parameter, in units of wear.
+        rate: The rate parameter, `1 / scale`. Give either `scale` or `rate`.
+
+    Examples:
+        >>> from maintgym.model import GammaWear
+        >>> GammaWear(shape=2, scale=0.5).moments(wear=0, span=10)  # The mean and the variance.
+        (10.0, 5.0)
+    """
 
     scaled_parameter = "size"  # The scale, however it was given.
     divisible = proportional = total_is_sufficient = vectorized = True

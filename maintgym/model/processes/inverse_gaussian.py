@@ -12,7 +12,19 @@ from maintgym.model.wear import WearProcess
 
 
 class InverseGaussianWear(WearProcess):
-    """The increment over a span dt is inverse Gaussian, with mean `mean` * dt and shape `shape` * dt ** 2."""
+    """The inverse Gaussian process: the increment over a span dt is IG(`mean` * dt, `shape` * dt ** 2).
+
+    In a file it is `"inverse-gaussian"`. It also has the keys of `WearProcess`, and random effects act on its mean.
+
+    Attributes:
+        mean: The mean wear per unit time.
+        shape: The shape parameter. The variance per unit time is `mean ** 3 / shape`.
+
+    Examples:
+        >>> from maintgym.model import InverseGaussianWear
+        >>> InverseGaussianWear(mean=1, shape=4).moments(wear=0, span=10)  # The mean and the variance.
+        (10.0, 2.5)
+    """
 
     mean: Positive
     shape: Positive

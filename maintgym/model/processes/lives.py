@@ -32,7 +32,19 @@ def _normal_hazard(score: float) -> float:
 
 
 class WeibullLife(Life):
-    """A life with survival `exp(-(age / scale) ** shape)`."""
+    """A Weibull life, with the survival function `exp(-(age / scale) ** shape)`. In a file it is `"weibull"`.
+
+    Attributes:
+        shape: The shape parameter. Above 1, the hazard grows with age.
+        scale: The characteristic life, in units of time.
+        effects: The weight of each of the system's shared random effects, by the name of the effect.
+        unit_effect: The distribution of a random factor that every new unit draws for itself.
+
+    Examples:
+        >>> from maintgym.model import WeibullLife
+        >>> WeibullLife(shape=2, scale=100).survival([50, 100]).round(3)
+        array([0.779, 0.368])
+    """
 
     process: str = "weibull"
 
@@ -54,7 +66,18 @@ class WeibullLife(Life):
 
 
 class ExponentialLife(Life):
-    """A life that does not age, with survival `exp(-age / mean)`."""
+    """A life with a constant hazard, and the survival function `exp(-age / mean)`. In a file it is `"exponential"`.
+
+    Attributes:
+        mean: The mean life, in units of time.
+        effects: The weight of each of the system's shared random effects, by the name of the effect.
+        unit_effect: The distribution of a random factor that every new unit draws for itself.
+
+    Examples:
+        >>> from maintgym.model import ExponentialLife
+        >>> ExponentialLife(mean=100).survival(50, age=[0, 500]).round(3)
+        array([0.607, 0.607])
+    """
 
     process: str = "exponential"
 
@@ -72,7 +95,19 @@ class ExponentialLife(Life):
 
 
 class LognormalLife(Life):
-    """A life whose logarithm is normal, with mean `log(median)` and standard deviation `sigma`."""
+    """A life whose logarithm is normal. In a file it is `"lognormal"`.
+
+    Attributes:
+        median: The median life, in units of time.
+        sigma: The standard deviation of the logarithm of the life.
+        effects: The weight of each of the system's shared random effects, by the name of the effect.
+        unit_effect: The distribution of a random factor that every new unit draws for itself.
+
+    Examples:
+        >>> from maintgym.model import LognormalLife
+        >>> LognormalLife(median=100, sigma=0.5).survival([50, 100]).round(3)
+        array([0.917, 0.5  ])
+    """
 
     process: str = "lognormal"
 
@@ -88,7 +123,19 @@ class LognormalLife(Life):
 
 
 class LogLogisticLife(Life):
-    """A life with survival `1 / (1 + (age / scale) ** shape)`. With a `shape` of at most 1 it has no mean."""
+    """A life with the survival function `1 / (1 + (age / scale) ** shape)`. In a file it is `"log-logistic"`.
+
+    Attributes:
+        shape: The shape parameter. If it is at most 1, the life has no mean.
+        scale: The median life, in units of time.
+        effects: The weight of each of the system's shared random effects, by the name of the effect.
+        unit_effect: The distribution of a random factor that every new unit draws for itself.
+
+    Examples:
+        >>> from maintgym.model import LogLogisticLife
+        >>> LogLogisticLife(shape=2, scale=100).survival([50, 100]).round(3)
+        array([0.8, 0.5])
+    """
 
     process: str = "log-logistic"
 
@@ -107,7 +154,20 @@ class LogLogisticLife(Life):
 
 
 class GammaLife(ShapeAndScale, Life):
-    """A life with a gamma distribution of mean `shape * scale`. The scale may be given as a `rate`."""
+    """A life with a gamma distribution, whose mean is `shape * scale`. In a file it is `"gamma-life"`.
+
+    Attributes:
+        shape: The shape parameter. Above 1, the hazard grows with age.
+        scale: The scale parameter, in units of time.
+        rate: The rate parameter, `1 / scale`. Give either `scale` or `rate`.
+        effects: The weight of each of the system's shared random effects, by the name of the effect.
+        unit_effect: The distribution of a random factor that every new unit draws for itself.
+
+    Examples:
+        >>> from maintgym.model import GammaLife
+        >>> round(GammaLife(shape=2, scale=50).median_life, 1)
+        83.9
+    """
 
     process: str = "gamma-life"
 
@@ -132,7 +192,19 @@ class GammaLife(ShapeAndScale, Life):
 
 
 class NormalLife(Life):
-    """A normal life with this `mean` and `sd`, given that it is above 0."""
+    """A life with a normal distribution that is truncated at 0. In a file it is `"normal"`.
+
+    Attributes:
+        mean: The mean before the truncation, in units of time.
+        sd: The standard deviation before the truncation.
+        effects: The weight of each of the system's shared random effects, by the name of the effect.
+        unit_effect: The distribution of a random factor that every new unit draws for itself.
+
+    Examples:
+        >>> from maintgym.model import NormalLife
+        >>> NormalLife(mean=100, sd=10).survival([90, 100]).round(3)
+        array([0.841, 0.5  ])
+    """
 
     process: str = "normal"
 

@@ -19,10 +19,21 @@ _StageMatrix = Annotated[Matrix, Field(min_length=2, max_length=MAX_STAGES)]
 
 
 class MarkovWear(StageWear):
-    """Stages with a given transition `matrix` for one interval.
+    """Wear that moves between stages as a Markov chain. Stage 0 is new, and the last stage is failed.
+
+    In a file it is `"markov"`.
 
     Attributes:
+        matrix: The probability of each stage (column) one interval after each stage (row).
         matrices: In place of `matrix`, one for each interval of the unit's age. The last holds from then on.
+        start: The probability of each stage at the start of an episode. By default the component starts new.
+        effects: The weight of each of the system's shared random effects, by the name of the effect.
+        unit_effect: The distribution of a random factor that every new unit draws for itself.
+
+    Examples:
+        >>> from maintgym.model import MarkovWear
+        >>> MarkovWear(matrix=[[0.8, 0.2, 0], [0, 0.7, 0.3], [0, 0, 1]]).stages
+        3
     """
 
     matrix: _StageMatrix | None = None

@@ -23,6 +23,22 @@ class StagedWear(ShapeAndScale, StageWear):
 
     The matrix is derived by taking the level as uniform within its band. The component's shocks are
     part of that matrix, so such components move independently of one another.
+
+    In a file it is `"staged"`.
+
+    Attributes:
+        edges: The rising levels of wear at which the bands end. The last is the failure limit.
+        shape: The shape parameter of the gamma process, per unit time.
+        scale: The scale parameter, in units of wear.
+        rate: The rate parameter, `1 / scale`. Give either `scale` or `rate`.
+        start: The probability of each stage at the start of an episode. By default the component starts new.
+        effects: The weight of each of the system's shared random effects, by the name of the effect.
+        unit_effect: The distribution of a random factor that every new unit draws for itself.
+
+    Examples:
+        >>> from maintgym.model import StagedWear
+        >>> StagedWear(shape=2, scale=0.5, edges=[4, 8, 10]).stages
+        5
     """
 
     edges: Annotated[tuple[Positive, ...], Field(min_length=1, max_length=MAX_STAGES - 2)]

@@ -64,11 +64,18 @@ class TransformedWear(WearProcess, abstract=True):
 
 
 class TransformedGammaWear(ShapeAndScale, TransformedWear):
-    """Gamma wear whose rate depends on its level. Its keys are those of `GammaWear`, and `curve`.
+    """Gamma wear whose rate depends on its level. In a file it is `"transformed-gamma"`.
 
-    Example:
+    Attributes:
+        curve: The factor on the rate at each level of wear: a `PowerCurve` or a `KneeCurve`.
+        shape: The shape parameter per unit time, as in `GammaWear`.
+        scale: The scale parameter where the factor is 1.
+        rate: The rate parameter, `1 / scale`. Give either `scale` or `rate`.
+
+    Examples:
+        >>> from maintgym.model import TransformedGammaWear
         >>> crack = TransformedGammaWear(shape=2, scale=0.1, curve={"exponent": 1.5, "offset": 10})
-        >>> round(float(crack.cdf(5.0, 30.0, 2.0)), 3)
+        >>> round(float(crack.cdf(increment=5.0, wear=30.0, span=2.0)), 3)
         0.822
     """
 
@@ -83,7 +90,20 @@ class TransformedGammaWear(ShapeAndScale, TransformedWear):
 
 
 class TransformedInverseGaussianWear(TransformedWear):
-    """Inverse Gaussian wear whose rate depends on its level. Its keys are `mean`, `shape` and `curve`."""
+    """Inverse Gaussian wear whose rate depends on its level. In a file it is `"transformed-inverse-gaussian"`.
+
+    Attributes:
+        curve: The factor on the rate at each level of wear: a `PowerCurve` or a `KneeCurve`.
+        mean: The mean wear per unit time where the factor is 1.
+        shape: The shape parameter, as in `InverseGaussianWear`.
+
+    Examples:
+        >>> import numpy as np
+        >>> from maintgym.model import TransformedInverseGaussianWear
+        >>> process = TransformedInverseGaussianWear(mean=1, shape=4, curve={"exponent": 1, "offset": 10})
+        >>> process.cdf(increment=2.0, wear=np.array([0.0, 10.0]), span=1.0).round(2)
+        array([0.93, 0.56])
+    """
 
     mean: Positive
     shape: Positive
@@ -96,7 +116,20 @@ class TransformedInverseGaussianWear(TransformedWear):
 
 
 class TransformedWienerWear(TransformedWear):
-    """Wiener wear whose rate and scatter depend on its level. Its keys are `drift`, `sigma` and `curve`."""
+    """Wiener wear whose rate and scatter depend on its level. In a file it is `"transformed-wiener"`.
+
+    Attributes:
+        curve: The factor on the rate at each level of wear: a `PowerCurve` or a `KneeCurve`.
+        drift: The mean wear per unit time where the factor is 1.
+        sigma: The standard deviation of the wear in one unit of time where the factor is 1.
+
+    Examples:
+        >>> import numpy as np
+        >>> from maintgym.model import TransformedWienerWear
+        >>> process = TransformedWienerWear(drift=1, sigma=0.5, curve={"exponent": 1, "offset": 10})
+        >>> process.cdf(increment=2.0, wear=np.array([0.0, 10.0]), span=1.0).round(2)
+        array([0.95, 0.46])
+    """
 
     drift: NonNegative
     sigma: Positive

@@ -12,7 +12,20 @@ from maintgym.model.wear import WearProcess
 
 
 class WienerWear(WearProcess):
-    """The increment over dt is Normal(`drift` * dt, variance `sigma` ** 2 * dt). It fails on touching the limit."""
+    """The Wiener process with drift: the increment over a span dt is Normal(`drift` * dt, `sigma` ** 2 * dt).
+
+    The wear can fall, and the component fails when it first touches the limit. In a file it is `"wiener"`. It also has
+    the keys of `WearProcess`, and random effects act on its drift.
+
+    Attributes:
+        drift: The mean wear per unit time.
+        sigma: The standard deviation of the wear in one unit of time.
+
+    Examples:
+        >>> from maintgym.model import WienerWear
+        >>> round(float(WienerWear(drift=1, sigma=2).survival(headroom=10, wear=0, span=10)), 3)
+        0.384
+    """
 
     drift: NonNegative
     sigma: Positive
