@@ -27,8 +27,8 @@ MOST_ERROR = 0.02
 """A result whose estimated error is a larger share of it is not given as an optimum, unless `levels` asks for it."""
 
 _FINE_LEVELS = 13  # Coarser grids may agree by luck, and their policies lose a little.
-_TRUSTED_LEVELS = 9  # Coarser grids may agree and still be wrong. See `experiments.coarse_grids`.
-_ERROR_OF_EIGHT = 0.01
+# By levels, as a share. Coarse grids may agree and still be wrong: see `experiments.coarse_grids`.
+_LEAST_ERRORS = dict.fromkeys(range(8), MOST_ERROR) | {8: 0.01, 9: 0.003}
 _SMALL_POLICY, _LARGE_POLICY = 4_000_000, 40_000_000  # In numbers.
 _ROUGH = 0.005
 _COARSER = 1.4
@@ -162,8 +162,8 @@ def refine(grids: list[CountedGrid], agent: Optimal, progress: Progress) -> Coun
             f"{finest.levels} levels, and gives only {costs[-1]:.4g} +- {error:.2g}; "
             "'relaxation' may give a lower bound"
         )
-    if not finest.is_exact and finest.levels < _TRUSTED_LEVELS:
-        error = max(error, (_ERROR_OF_EIGHT if finest.levels == 8 else MOST_ERROR) * abs(costs[-1]))
+    if not finest.is_exact:
+        error = max(error, _LEAST_ERRORS.get(finest.levels, 0.0) * abs(costs[-1]))
     assert kept
     progress(1.0)
     tried = [[grid.levels, cost] for grid, cost in zip(grids, costs, strict=False) if len(grids) > 1]
