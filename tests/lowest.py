@@ -28,6 +28,7 @@ QUICK = (
     "tests/model/test_system_files.py",
     "tests/records/test_tables.py",
     "tests/fitting/checks/test_life_table.py",
+    "tests/agents/rules/test_tree.py::test_a_function_teaches_its_threshold",
     "tests/envs/test_adapters.py",
     "tests/study/test_store.py",
     "tests/study/test_runner.py::test_learning_curves_reach_tensorboard_once",

@@ -42,7 +42,7 @@ NAMES = {
     "maintgym_agents.multiagent": "MAPPO QMIX",
     "maintgym_agents.planning": "Lookahead Relaxation Rollout",
     "maintgym_agents.rules": """
-        Opportunistic Parameter Periodic PeriodicInspection Risk Rule RuleAgent RunToFailure Stage Threshold
+        Opportunistic Parameter Periodic PeriodicInspection Risk Rule RuleAgent RunToFailure Stage Threshold Tree
         function_rule make_rule pointer tune
     """,
     "maintgym_agents.sb3": "PPO SB3DQN",
@@ -103,6 +103,7 @@ SETTINGS = {
     "qmix": "batch_size exploration learning_rate memory mixer steps trace width",
     "relaxation": "effort memory tune",
     "risk": "effort parameters tune",
+    "tree": "effort least_saving leaves probabilities rounds states teacher teacher_settings tune",
     "rollout": "base base_settings confidence depth runs",
     "run-to-failure": "effort parameters tune",
     "sb3-dqn": "learning_rate return_steps steps width",

@@ -6,6 +6,7 @@ from .agents import Opportunistic, Periodic, PeriodicInspection, Risk, RuleAgent
 from .functions import function_rule
 from .parameters import Parameter
 from .rule import Rule, make_rule
+from .tree.agent import Tree
 from .tuning import tune
 
 __all__ = [
@@ -19,6 +20,7 @@ __all__ = [
     "RunToFailure",
     "Stage",
     "Threshold",
+    "Tree",
     "function_rule",
     "make_rule",
     "pointer",

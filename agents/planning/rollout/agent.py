@@ -1,21 +1,18 @@
 """Rollout: one step of policy improvement, by simulation at the moment of each decision."""
 
-from pathlib import Path
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
 
 from maintgym.benchmark import BaseAgent, training_seed
-from maintgym.benchmark.agents import Progress, train
+from maintgym.benchmark.agents import Progress
 from maintgym.benchmark.evaluation import simulate
-from maintgym.benchmark.policies import check_made_for
-from maintgym.benchmark.policy_files import load_policy
 from maintgym.engine.api import Simulator, fewer_episodes, slowness
-from maintgym.errors import InputError
 from maintgym.model import BaseSystem
 from maintgym.model.known_features import AGES, CONTEXT_FEATURES, CORE, FAMILIES, SENSING, STATELESS_DYNAMICS
 
+from ...given import given_policy
 from .policy import RolloutPolicy, Search
 
 # A search may take this many steps times observation entries by default: some 20 ms under a compiled rule.
@@ -48,7 +45,7 @@ class Rollout(BaseAgent):
         probe = Simulator(system, 1)  # Refuse now a system whose state cannot be rebuilt.
         probe.begin(0, 0)
         probe.restore(probe.observe(), np.random.default_rng(0))
-        base = self._base_policy(system, seed, progress)
+        base = given_policy(system, self.base, self.base_settings, "base", seed, progress)
         stride = slowness(system)
         depth = min(self.depth * stride, 100_000)
         runs = _USUAL_WORK // (min(depth, system.steps * stride) * system.layout.size)
@@ -63,15 +60,3 @@ class Rollout(BaseAgent):
             cost_rate=simulate(system, base, fewer_episodes(system, 500), training_seed(seed)).cost if uneven else 0.0,
         )
         return RolloutPolicy(system, base, search)
-
-    def _base_policy(self, system: BaseSystem, seed: int, progress: Progress) -> Any:
-        base = self.base
-        is_file = isinstance(base, Path) or (isinstance(base, str) and ":" not in base and bool(Path(base).suffix))
-        if isinstance(base, str) and not is_file:
-            return train(system, base, seed=seed, progress=progress, **self.base_settings)
-        if self.base_settings:
-            raise InputError("'base_settings' is for a base that is named as an agent, not for a finished policy")
-        if is_file:
-            return load_policy(base, system)
-        check_made_for(base, system)
-        return base

@@ -1,0 +1,125 @@
+"""The agent `tree`."""
+
+from pathlib import Path
+from typing import Annotated, Any, ClassVar
+
+from pydantic import Field
+
+from maintgym.benchmark import BaseAgent, training_seed
+from maintgym.benchmark.agents import Progress, train
+from maintgym.errors import InputError, UnsupportedError
+from maintgym.model import BaseSystem
+from maintgym.model.base import Positive
+from maintgym.model.known_features import FEATURES
+
+from ...given import given_policy
+from .fitting import Fitter
+from .lessons import Examples, Teacher
+from .nodes import MOST_LEAVES, Node
+from .outline import Outline
+from .packing import Packer
+from .policy import TreePolicy
+from .refining import Refiner, Thresholds, Trees
+
+_QUICK_RULE = {"effort": 0.3}
+_TEACHERS: tuple[tuple[str, dict[str, Any]], ...] = (
+    ("optimal", {"tolerance": 2e-3, "effort": 0.15}),
+    ("optimal", {"tolerance": 0.1, "effort": 0.75}),
+    ("risk", _QUICK_RULE),
+    ("opportunistic", _QUICK_RULE),
+    ("threshold", _QUICK_RULE),
+    ("dqn", {}),
+)
+"""The default teacher is the first of these that takes the system."""
+
+_USUAL_STATES = 5000
+_USUAL_ENTRIES = 12  # With more entries in the action, a state gives more examples, and fewer are needed.
+_FEWEST_STATES = 1000
+
+
+class Tree(BaseAgent):
+    """Small decision trees that print as sentences, distilled from any policy and then tuned on cost.
+
+    Attributes:
+        teacher: An agent's name, the path of a policy file, or any policy. By default `optimal`, or else a rule.
+        teacher_settings: The settings of the named agent.
+        leaves: The most leaves of each tree.
+        least_saving: The share of the cost that a leaf must save in order to stay.
+        probabilities: Whether the trees may ask for the risk of a failure, which needs a calculation.
+        rounds: How often the trees are fitted. After the first round, the states are those to which they lead.
+        states: The states that the teacher is asked about in a round. By default 5000, and fewer on a large system.
+        tune: Whether to tune and prune the trees on simulated cost.
+        effort: A factor on the number of episodes that are simulated for that.
+
+    Example:
+        >>> import maintgym
+        >>> print(maintgym.train("Tijms", Tree(effort=0.05)).info["description"][0])
+        For the action: repair if state is at least 3; otherwise do nothing.
+    """
+
+    learns: ClassVar[bool] = False
+
+    teacher: Any = None
+    teacher_settings: dict[str, Any] = Field(default_factory=dict)
+    leaves: Annotated[int, Field(strict=True, ge=2, le=MOST_LEAVES)] = 8
+    least_saving: Annotated[float, Field(ge=0, le=1)] = 0.001
+    probabilities: bool = True
+    rounds: Annotated[int, Field(strict=True, ge=1, le=100)] = 6
+    states: Annotated[int, Field(strict=True, ge=10, le=100_000)] | None = None
+    tune: bool = True
+    effort: Annotated[Positive, Field(le=1000)] = 1.0
+
+    @classmethod
+    def supported_features(cls) -> list[str] | None:
+        """All of them, as it needs only the observation, the masks and the simulator."""
+        return list(FEATURES)
+
+    def _train(self, system: BaseSystem, seed: int, progress: Progress) -> TreePolicy:
+        packer = Packer(Outline(system))
+        name, teacher = self._teacher(system, seed, lambda share: progress(0.2 * share))
+        candidates, thresholds = self._distil(packer, teacher, seed, lambda share: progress(0.2 + 0.3 * share))
+        refiner = Refiner(packer, teacher, seed, self.effort)
+        trees = refiner.best(candidates)
+        if self.tune:
+            tuned = refiner.tuned(trees, thresholds, lambda share: progress(0.5 + 0.4 * share))
+            trees = refiner.pruned(refiner.best([trees, tuned]), self.least_saving)
+        progress(1.0)
+        return TreePolicy(packer, trees, {"teacher": name})
+
+    def _teacher(self, system: BaseSystem, seed: int, progress: Progress) -> tuple[str, Any]:
+        """The teacher's name and its policy."""
+        if (teacher := self.teacher) is not None:
+            name = Path(teacher).name if isinstance(teacher, str | Path) else type(teacher).__name__
+            return name, given_policy(system, teacher, self.teacher_settings, "teacher", seed, progress)
+        if self.teacher_settings:
+            raise InputError("'teacher_settings' needs a 'teacher' that is named as an agent")
+        refusals = []
+        for name, settings in _TEACHERS:
+            try:
+                return name, train(system, name, seed=seed, progress=progress, **settings)
+            except UnsupportedError as error:
+                refusals.append(str(error))
+        raise UnsupportedError(f"no usual teacher takes {system.name}, so give one as 'teacher': {refusals[-1]}")
+
+    def _distil(self, packer: Packer, policy: Any, seed: int, progress: Progress) -> tuple[list[Trees], Thresholds]:
+        """The trees of each round of DAgger, the latest first, and the thresholds that the examples allow."""
+        decisions, teacher = packer.outline.decisions, Teacher(packer, policy)
+        entries = max(len(packer.outline.system.layout.choices), _USUAL_ENTRIES)
+        states = self.states or max(_USUAL_STATES * _USUAL_ENTRIES // entries, _FEWEST_STATES)
+        saving = self.least_saving / 2  # A loss counts one mistake alone, so the simulation has the last word.
+        lessons: list[list[Examples]] = []
+        found: list[Trees] = []
+        for number in range(self.rounds):
+            round_seed = training_seed(seed, f"tree-round-{number}")
+            lessons.append(teacher.lesson(TreePolicy(packer, found[0]) if found else None, states, round_seed))
+            trees: list[Node] = []
+            thresholds = []
+            for place, decision in enumerate(decisions):
+                fitter = Fitter(
+                    decision.quantities, [one[place] for one in lessons], saving, self.probabilities, round_seed
+                )
+                trees.append(fitter.fit(found[0][place] if found else None, self.leaves, plainly=number % 2 == 0))
+                thresholds.append(fitter.thresholds)
+            found.insert(0, tuple(trees))
+            progress((number + 1) / self.rounds)
+        return found, thresholds

@@ -1,0 +1,78 @@
+"""Trees as sentences. They say all that the policy does, with its exact thresholds."""
+
+from collections.abc import Iterator, Sequence
+
+from . import quantities as q
+from .clauses import Case, clauses_of
+from .nodes import Node, Split, walk
+from .outline import Decision, Outline
+
+_PLANNED = {q.HIGHEST, q.LOWEST, q.MEAN_WEAR, q.FAILURES, q.STOCK, q.POSITION, q.SYSTEM_AGE}
+
+
+def describe(outline: Outline, trees: Sequence[Node]) -> list[str]:
+    """A sentence for each tree, and then those that say how to read them."""
+    sentences = [_sentence(outline, *pair) for pair in zip(outline.decisions, trees, strict=True)]
+    return [*sentences, *_notes(outline, trees)]
+
+
+def _sentence(outline: Outline, decision: Decision, tree: Node) -> str:
+    def said(case: Case) -> str:
+        return " and ".join(decision.quantities[one.quantity].condition(one.threshold, one.reached) for one in case)
+
+    *first, (last, _) = clauses_of(tree, decision.quantities)
+    parts = [f"{_order(decision, option)} if {', or if '.join(map(said, cases))}" for option, cases in first]
+    text = "; otherwise ".join([*parts, _order(decision, last)]) if parts else f"always {_order(decision, last)}"
+    return f"{_heading(outline, decision)}: {text}."
+
+
+def _order(decision: Decision, option: int) -> str:
+    name = decision.options[option]
+    if name == "nothing":
+        return "do nothing"
+    if decision.name == "travel" and option:
+        return f"go to {name}"
+    return f"{'order' if decision.name == 'order' else 'take'} {name}" if name[0].isdigit() else name
+
+
+def _heading(outline: Outline, decision: Decision) -> str:
+    if not decision.entries:
+        return "At each step"
+    if outline.components is None or decision.entries[0] >= outline.unit_entries:
+        return f"For {decision.name}" if len(decision.entries) > 1 else f"For the {decision.name}"
+    name = f"each {decision.name}" if len(decision.entries) > 1 else decision.name
+    return f"At a visit, for {name}" if outline.has_visits else f"For {name}"
+
+
+def _notes(outline: Outline, trees: Sequence[Node]) -> Iterator[str]:
+    system = outline.components
+    if system is None:
+        yield "If an option is not allowed, take the first that is."
+        return
+    pairs = zip(outline.decisions, trees, strict=True)
+    asked = [one.quantities[node.quantity] for one, tree in pairs for _, node in walk(tree) if isinstance(node, Split)]
+    measures = {quantity.measure for quantity in asked}
+    for kind in outline.kinds:
+        if kind.name != system.components[kind.members[0]].name:
+            yield f"{kind.name} stands for {', '.join(system.components[member].name for member in kind.members)}."
+    if system.tables.forced_option:
+        yield f"What has failed is replaced first{', and that is a visit' if outline.has_visits else ''}."
+    if outline.unit_entries > 1 and (system.spares or measures - {q.ENTRY, q.IS_LEVEL}):
+        yield "Decide for the components one by one, from the highest share of wear to the lowest."
+    if any("share of wear" in quantity.subject for quantity in asked):
+        yield "The share of wear is 0% when new and 100% when failed."
+    if system.actions and measures & _PLANNED:
+        yield "A component whose replacement is planned counts as new" + (
+            ", and its spare as used." if system.spares else "."
+        )
+    ending = ("" if system.intervals else " within a step") + (
+        ", after the work planned so far" if system.actions else ""
+    )
+    if q.RISK in measures:
+        yield f"The risk is the probability that the system is down{ending}."
+    if q.OWN_RISK in measures:
+        yield f"Its own risk is the probability that the component has failed{ending}."
+    if outline.unit_entries or system.layout.choice("system") == 0:
+        yield "A failed component counts as fully worn. Leave out an action that is not possible."
+    if system.spares:
+        yield "Order no more than the store can hold."
