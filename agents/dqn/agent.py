@@ -32,11 +32,19 @@ class DQN(BaseAgent):
         steps: The budget in env steps. By default it depends on the system's size.
         width: The units per hidden layer: by default 64, or 32 with a head per component.
         batch_size: The steps per update. By default it grows with the budget.
-        learning_rate: Its peak, from which it falls linearly to 0.
+        learning_rate: The largest learning rate, from which it falls linearly to 0.
         trace: The lambda of the returns: 0 gives one-step targets.
         exploration: The noise on advantages, as a share of the spread of the costs to go.
-        memory: Whether the network gets a summary of past readings and actions. By default it does where it sees
-            only readings.
+        memory: Whether the network gets a summary of past readings and actions. By default it does where it sees only
+            readings.
+
+    Examples:
+        Make the agent, and then call its `train`, or give it to `maintgym.train` or `maintgym.bench`:
+
+        >>> from maintgym_agents.dqn import DQN
+        >>> agent = DQN(steps=500_000, width=128)
+        >>> agent.steps, agent.learning_rate
+        (500000, 0.004)
     """
 
     supports = MODEL_FREE

@@ -42,11 +42,20 @@ def rounded_up(effort: float) -> str:
 class Optimal(BaseAgent):
     """The exact optimum by dynamic programming, on a grid where wear is continuous.
 
+    The policy's `info` has the `optimum`, in money, and on a grid also its estimated `optimum_error`. The policy is a
+    `Solution`, against which `maintgym.evaluate` measures regret.
+
     Attributes:
         tolerance: Grids are refined until the estimated error is this share of the optimum.
-        effort: Or until they would take more work than this. 1 is about 15 seconds on one core.
+        effort: A limit on the work, at which the grids are not refined further. 1 is about 15 seconds on one core.
         memory: The most memory to take, in GiB.
         levels: The wear levels of the finest grid, in place of `tolerance` and `effort`.
+
+    Examples:
+        >>> from maintgym_agents.exact import Optimal
+        >>> policy = Optimal().train("Tijms")
+        >>> round(policy.info["optimum"], 4)
+        0.4338
     """
 
     supports = (CORE - {"inspection", "hidden-failures", "copula", "random-effects"}) | _WORK | _WEAR | _SOLVED

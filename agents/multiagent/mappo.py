@@ -32,18 +32,23 @@ class MAPPO(TeamAgent):
     """PPO in which each agent has an actor that sees its own observation, and one critic sees the whole.
 
     Attributes:
-        steps: The budget in env steps. By default it depends on the number of agents.
-        width: The units per hidden layer of an actor: by default 64, or 32 with more than five agents.
-        batch_size: The steps per update. By default it grows with the budget.
-        learning_rate: Its peak, from which it falls linearly to 0.
+        learning_rate: The largest learning rate, from which it falls linearly to 0.
         trace: The lambda of the generalised advantage estimate.
         entropy: The first weight of the entropy bonus, from which it falls linearly to 0.
         epochs: How often each step is learned from.
+        steps: The budget in env steps. By default it depends on the number of agents.
+        width: The units per hidden layer of an actor: by default 64, or 32 with more than five agents.
+        batch_size: The steps per update. By default it grows with the budget.
         memory: Whether each agent gets a summary of its past readings and actions. By default it does where it sees
             only readings.
 
-    Example:
-        >>> policy = MAPPO(steps=1000).train("TwoOfThree", seed=0)
+    Examples:
+        Make the agent, and then call its `train`, or give it to `maintgym.train` or `maintgym.bench`:
+
+        >>> from maintgym_agents.multiagent import MAPPO
+        >>> agent = MAPPO(steps=1_000_000, epochs=4)
+        >>> agent.epochs, agent.entropy
+        (4, 0.03)
     """
 
     _round: ClassVar[int] = 8

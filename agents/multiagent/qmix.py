@@ -28,17 +28,22 @@ class QMIX(TeamAgent):
 
     Attributes:
         mixer: `"qmix"` for a monotonic network that depends on the state, or `"vdn"` for the plain sum.
+        learning_rate: The largest learning rate, from which it falls linearly to 0.
+        trace: The lambda of the returns: 0 gives one-step targets.
+        exploration: The noise on the utilities, as a share of the spread of the costs to go.
         steps: The budget in env steps. By default it depends on the number of agents.
         width: The units per hidden layer of an agent: by default 64, or 32 with more than five agents.
         batch_size: The steps per update. By default it grows with the budget.
-        learning_rate: Its peak, from which it falls linearly to 0.
-        trace: The lambda of the returns: 0 gives one-step targets.
-        exploration: The noise on the utilities, as a share of the spread of the costs to go.
         memory: Whether each agent gets a summary of its past readings and actions. By default it does where it sees
             only readings.
 
-    Example:
-        >>> policy = QMIX(mixer="vdn", steps=1000).train("TwoOfThree", seed=0)
+    Examples:
+        Make the agent, and then call its `train`, or give it to `maintgym.train` or `maintgym.bench`:
+
+        >>> from maintgym_agents.multiagent import QMIX
+        >>> agent = QMIX(mixer="vdn", steps=1_000_000)
+        >>> agent.mixer, agent.trace
+        ('vdn', 0.5)
     """
 
     _round: ClassVar[int] = 8

@@ -50,12 +50,24 @@ def function_rule(
     `wear`, `time`, and the parameters. It returns a number for each entry of the action.
 
     Args:
-        parameters: The parameters to tune. The function gets a float, an int if the parameter takes only whole
+        *parameters: The parameters to tune. The function gets a float, an int if the parameter takes only whole
             numbers, or the label of a `Parameter.choice`.
         per_component: The names of the parameters that have a value for each component. The function gets an array.
 
     Returns:
         A decorator. It gives a subclass of `RuleAgent`, whose attribute `function` is the plain function.
+
+    Raises:
+        InputError: The decorated object is not a plain function, or its arguments do not fit the parameters.
+
+    Examples:
+        >>> from maintgym_agents.rules import Parameter, function_rule
+        >>> @function_rule(Parameter("level", 0, 1))
+        ... def replace_from_level(wear, level):
+        ...     return 2 * (wear >= level)
+        >>> policy = replace_from_level(parameters={"level": 0.5}).train("TwoOfThree")
+        >>> policy([0.6, 0.2, 0.9, 0, 0, 0, 1])
+        array([2, 0, 2])
     """
     if len(parameters) == 1 and isinstance(parameters[0], FunctionType):  # It was used without parentheses.
         return function_rule()(parameters[0])

@@ -1,6 +1,7 @@
 """A rule's named, bounded parameters."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -28,13 +29,22 @@ class Parameter:
     """One number of a rule, in the system file's own units.
 
     Attributes:
+        name: The name under which its value is given and shown.
+        low: The least value.
+        high: The largest finite value.
         start: The value of the untuned rule; the middle of the range if None.
         step: If not 0, values are `low` plus a multiple of it. 1 makes an integer.
-        never: Whether `NEVER` is a value too.
+        never: Whether it can also be `"never"`, which the rule gets as infinity.
         log: Whether to search on a logarithmic scale.
         labels: What people call the values 0, 1, ...; see `choice`.
         group: Parameters of one group are first tuned as one, and can be given under this one name.
         minor: It is tuned on its own, between the joint searches: a switch, or a detail.
+
+    Examples:
+        >>> from maintgym_agents.rules import Parameter
+        >>> period = Parameter("period", 1, 20, step=1, never=True)
+        >>> period.snap(7.4), period.read("never")
+        (7, inf)
     """
 
     name: str
@@ -49,8 +59,18 @@ class Parameter:
     minor: bool = False
 
     @classmethod
-    def choice(cls, name: str, labels: Any, start: int = 0, **more: Any) -> "Parameter":
-        """One of some names, or of some rising numbers. The stage gets its index."""
+    def choice(cls, name: str, labels: Collection[str | float], start: int = 0, **more: Any) -> "Parameter":
+        """Make a parameter that is one of some names, or of some rising numbers.
+
+        Args:
+            name: The name of the parameter.
+            labels: The names or numbers to choose from. A stage gets the index of the chosen one.
+            start: The index that the untuned rule has.
+            **more: Other attributes, such as `group` and `minor`.
+
+        Returns:
+            The parameter.
+        """
         return cls(name, 0, len(labels) - 1, start, step=1, labels=tuple(labels), **more)
 
     @property

@@ -13,6 +13,7 @@ from maintgym import catalog
 from maintgym.catalog import SystemLike
 from maintgym.engine.api import Memory, PolicyKernel, Stage
 from maintgym.errors import InputError, UnsupportedError, suggest
+from maintgym.model import BaseSystem
 from maintgym.model.base import fold
 from maintgym.model.features import check_supported
 from maintgym.plugins import is_built_in
@@ -33,11 +34,40 @@ class Rule:
     A subclass sets `name`, `family` and `stage`, and implements `declare`. Defining it makes it the rule of
     that name for that family. The name and family of a built-in rule are refused.
 
+    For a rule that is a plain Python function, `function_rule` is easier.
+
+    Args:
+        system: The description of the system.
+
     Attributes:
+        name: The name under which `make_rule` and policy files find it.
+        family: The family of systems that it is for.
         stage: It reads `f.observation`, `f.time` and what `pack` put at `f.policy`, and writes all of `f.action`.
         supports: The names of the features that it handles; any other is refused. With None, nothing is checked.
         needs_time: Whether the stage reads `f.time`.
         least_budget: The share of the usual episodes that tuning takes at least, where costs vary little.
+        parameters: What `declare` returned.
+
+    Raises:
+        UnsupportedError: The system has a feature that is not in `supports`.
+
+    Examples:
+        >>> import numpy as np
+        >>> import maintgym
+        >>> from maintgym_agents.rules import Parameter, Rule, Stage, pointer
+        >>> @Stage
+        ... def replace_worn(f):
+        ...     level, seen = pointer(np.float64, f.policy)[0], pointer(np.float32, f.observation)
+        ...     for unit in range(f.action_size):
+        ...         pointer(np.int64, f.action)[unit] = 2 if seen[unit] >= level else 0
+        >>> class CommonLevel(Rule):
+        ...     name, stage = "common-level", replace_worn
+        ...
+        ...     def declare(self):
+        ...         return [Parameter("level", 0, 1)]
+        >>> policy = CommonLevel(maintgym.load("TwoOfThree")).policy({"level": 0.5})
+        >>> policy([0.6, 0.2, 0.9, 0, 0, 0, 1])
+        array([2, 0, 2])
     """
 
     name: ClassVar[str]
@@ -51,9 +81,9 @@ class Rule:
         if "name" in vars(cls):
             _register(cls)
 
-    def __init__(self, system: Any) -> None:
+    def __init__(self, system: BaseSystem) -> None:
         check_supported(system, self.supports, f"the rule '{getattr(self, 'name', type(self).__name__)}'")
-        self.system = system
+        self.system: Any = system  # Each subclass knows the class of its family.
         self.parameters = tuple(self.declare())
 
     def __getstate__(self) -> dict[str, Any]:
@@ -126,7 +156,18 @@ class Rule:
         return {p.name: p.show(value) for p, value in zip(self.parameters, values.tolist(), strict=True)}
 
     def policy(self, given: Given | ArrayLike | None = None) -> "RulePolicy":
-        """The policy with these values, untuned."""
+        """Make the policy with given values of the parameters.
+
+        Args:
+            given: Values by name, with the others at their defaults. Or a vector with the shape `(len(parameters),)`,
+                whose entries are moved into their ranges.
+
+        Returns:
+            The policy, which can be evaluated and saved.
+
+        Raises:
+            InputError: A name is unknown, a value by name is out of its range, or the vector has a wrong shape.
+        """
         return self._policy(self.values(given))
 
     def _policy(self, values: Values, info: Given | None = None) -> "RulePolicy":
@@ -175,7 +216,25 @@ def rules_named(name: str) -> list[type[Rule]]:
 
 
 def make_rule(name: str, system: SystemLike) -> Rule:
-    """The named rule for this system's family."""
+    """Make the rule of a name for a system, to tune it or to give it values yourself.
+
+    Args:
+        name: The name of the rule, such as `"threshold"`.
+        system: A catalogue name, the path of a system file, or a description. See `maintgym.load`.
+
+    Returns:
+        The rule for the system's family.
+
+    Raises:
+        InputError: No rule has this name.
+        UnsupportedError: The rule does not fit this system.
+
+    Examples:
+        >>> from maintgym_agents.rules import make_rule
+        >>> rule = make_rule("threshold", "TwoOfThree")
+        >>> [(parameter.name, parameter.high) for parameter in rule.parameters[:2]]
+        [('pump-a.repair_from', 12.0), ('pump-a.replace_from', 12.0)]
+    """
     loaded = catalog.load(system)
     name = fold(name)
     if (name, loaded.family) not in _RULES:

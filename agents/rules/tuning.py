@@ -63,7 +63,29 @@ def tune(
     effort: float = 1.0,
     progress: Progress | None = None,
 ) -> RulePolicy:
-    """The rule's best policy, with the parameters in `fixed` left as given. Time grows in line with `effort`."""
+    """Search for the values of a rule's parameters that give the least simulated cost.
+
+    Args:
+        rule: The rule, as `make_rule` gives it.
+        seed: The seed of the search. Its scenarios differ from those that `maintgym.evaluate` uses.
+        fixed: Values by name, which are kept as given.
+        effort: A factor on the number of simulated episodes, and so on the time that it takes.
+        progress: A function that is called with the share of the work that is done, from 0 to 1.
+
+    Returns:
+        The best policy that was found. Its `info["parameters"]` has the values by name.
+
+    Raises:
+        InputError: A name in `fixed` is unknown, or its value is out of range.
+
+    Examples:
+        >>> import maintgym
+        >>> from maintgym_agents.rules import make_rule, tune
+        >>> rule = make_rule("threshold", "TwoOfThree")
+        >>> tuned = tune(rule, effort=0.01)
+        >>> maintgym.evaluate("TwoOfThree", tuned).cost < maintgym.evaluate("TwoOfThree", rule.policy()).cost
+        True
+    """
     fixed = fixed or {}
     start = rule.values(fixed)
     held = rule.read(fixed)

@@ -88,10 +88,18 @@ class SB3DQN(_SB3Agent):
     Rewards stay in units of the largest cost of one step, where its Huber loss is still a squared error.
 
     Attributes:
+        learning_rate: The first learning rate, from which it falls linearly to 0.
+        return_steps: The n of the n-step returns: the number of real rewards in a target.
         steps: The budget in env steps. By default it depends on the system's size.
         width: The units in each of the two hidden layers.
-        learning_rate: Its start, from which it falls linearly to 0.
-        return_steps: The steps of real rewards in a target.
+
+    Examples:
+        Make the agent, and then call its `train`, or give it to `maintgym.train` or `maintgym.bench`:
+
+        >>> from maintgym_agents.sb3 import SB3DQN
+        >>> agent = SB3DQN(steps=200_000, return_steps=3)
+        >>> agent.return_steps, agent.width
+        (3, 64)
     """
 
     return_steps: Annotated[Count, Field(le=100)] = 1
@@ -135,11 +143,19 @@ class PPO(_SB3Agent):
     """Stable-Baselines3's PPO, masked where the system has masks and sb3-contrib is installed.
 
     Attributes:
+        learning_rate: The first learning rate, from which it falls linearly to 0.
         steps: The budget in env steps. By default it depends on the system's size.
         width: The units in each of the two hidden layers.
-        learning_rate: Its start, from which it falls linearly to 0.
         trace: The lambda of the advantage estimates.
         entropy: The weight of the entropy bonus, which keeps it from settling early.
+
+    Examples:
+        Make the agent, and then call its `train`, or give it to `maintgym.train` or `maintgym.bench`:
+
+        >>> from maintgym_agents.sb3 import PPO
+        >>> agent = PPO(steps=200_000, entropy=0.01)
+        >>> agent.entropy, agent.trace
+        (0.01, 0.7)
     """
 
     trace: Probability = 0.7

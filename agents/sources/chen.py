@@ -101,6 +101,16 @@ class AgeRule(Rule):
 
 
 class AgeReplacement(RuleAgent):
-    """Replaces each component at a tuned age or on failure, whatever its wear (Chen, 2019)."""
+    """Replaces each component at a tuned age or on failure, whatever its wear (Chen, 2019).
+
+    Its parameter is the `age` of each component, in units of time. It is the source's policy for `AgeReplacement`. The
+    settings are those of `RuleAgent`.
+
+    Examples:
+        >>> from maintgym_agents.sources import AgeReplacement
+        >>> agent = AgeReplacement(parameters={"unit.age": 12})  # Training tunes any parameter that is not given.
+        >>> agent.rule, agent.parameters
+        ('age-replacement', {'unit.age': 12})
+    """
 
     rule = "age-replacement"

@@ -34,12 +34,32 @@ class FixedAgeRule(LimitRule):
 
 
 class FailureFinding(RuleAgent):
-    """Inspects at one tuned interval, and replaces only what it finds failed (Guo et al., 2013)."""
+    """Inspects at one tuned interval, and replaces only what it finds failed (Guo et al., 2013).
+
+    Its parameter is the `interval`, or `inspect_every` where inspecting is an action. It is the source's policy for
+    `CompetingWear`. The settings are those of `RuleAgent`.
+
+    Examples:
+        >>> from maintgym_agents.sources import FailureFinding
+        >>> agent = FailureFinding(parameters={"interval": 2})  # Training tunes any parameter that is not given.
+        >>> agent.rule, agent.parameters
+        ('failure-finding', {'interval': 2})
+    """
 
     rule = "failure-finding"
 
 
 class FixedAge(RuleAgent):
-    """Never inspects, and replaces at a tuned age and no sooner, failed or not (Guo et al., 2013)."""
+    """Never inspects, and replaces at a tuned age and no sooner, failed or not (Guo et al., 2013).
+
+    Its parameter is the `renewal_age`, in units of time. It is the source's policy for `CompetingWearHidden`. The
+    settings are those of `RuleAgent`.
+
+    Examples:
+        >>> from maintgym_agents.sources import FixedAge
+        >>> agent = FixedAge(parameters={"renewal_age": 20})  # Training tunes any parameter that is not given.
+        >>> agent.rule, agent.parameters
+        ('fixed-age', {'renewal_age': 20})
+    """
 
     rule = "fixed-age"

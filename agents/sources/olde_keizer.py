@@ -29,6 +29,16 @@ class MinMaxStockRule(ThresholdRule):
 
 
 class MinMaxStock(RuleAgent):
-    """Maintains by thresholds, and orders spares by an (s, S) rule that does not look at the wear."""
+    """Maintains by thresholds, and orders spares by an (s, S) rule that does not look at the wear.
+
+    The level s is the parameter `reorder_point`, and S is that plus `order_size`. It is the source's policy for
+    `JointSpares`. The settings are those of `RuleAgent`.
+
+    Examples:
+        >>> from maintgym_agents.sources import MinMaxStock
+        >>> agent = MinMaxStock(parameters={"reorder_point": 1})  # Training tunes any parameter that is not given.
+        >>> agent.rule, agent.parameters
+        ('min-max-stock', {'reorder_point': 1})
+    """
 
     rule = "min-max-stock"

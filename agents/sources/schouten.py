@@ -41,6 +41,16 @@ class SeasonalAgeRule(AgeRule):
 
 
 class SeasonalAge(RuleAgent):
-    """Replaces each component on failure, or at a tuned age that depends on the season (Schouten et al., 2022)."""
+    """Replaces each component on failure, or at a tuned age that depends on the season (Schouten et al., 2022).
+
+    It has an `age` for each component in each state of the environment. It is the source's policy for
+    `SeasonalWeibull`. The settings are those of `RuleAgent`.
+
+    Examples:
+        >>> from maintgym_agents.sources import SeasonalAge
+        >>> agent = SeasonalAge(parameters={"unit.July.age": 6})  # Training tunes any parameter that is not given.
+        >>> agent.rule, agent.parameters
+        ('seasonal-age', {'unit.July.age': 6})
+    """
 
     rule = "seasonal-age"

@@ -30,11 +30,13 @@ class QLearning(BaseAgent):
     """Tabular Q-learning with optimistic exploration and experience replay, on binned observations.
 
     Attributes:
-        steps: The env steps to learn from. By default from 2 to 60 million: more for a larger table, and more where
-            a failure is far dearer than a usual step. A system that runs in plain Python gets at most 3.6 million.
+        steps: The env steps to learn from. By default from 2 to 60 million: more for a larger table, and more where a
+            failure is far dearer than a usual step. A system that runs in plain Python gets at most 3.6 million.
         bins: The bins of each continuous entry. By default as many as the steps are enough for.
         step_size: A constant step size, which also turns `replay` off. By default the n-th update of a value has
             `forgetting / (forgetting + n - 1)`, which converges, and forgets early targets faster than a plain mean.
+        forgetting: The constant in the falling step size. With 1 a value is the plain mean of its targets, and a larger
+            one forgets early targets faster.
         epsilon: The probability of a random action. Where a life takes many steps, it is spread over several of them,
             and `forgetting` is raised by the same factor.
         optimism: While exploring, a value looks cheaper by this many standard errors.
@@ -43,6 +45,14 @@ class QLearning(BaseAgent):
             has the same afterstate. This is done only for systems where it is known to be right.
         replay: Ten times in a training, update all values from all the steps so far.
         preset: `"yousefi"` gives the settings of Yousefi (2021), whose step size of 1 cannot converge.
+
+    Examples:
+        Make the agent, and then call its `train`, or give it to `maintgym.train` or `maintgym.bench`:
+
+        >>> from maintgym_agents.tabular import QLearning
+        >>> agent = QLearning(preset="yousefi")
+        >>> agent.step_size, agent.epsilon
+        (1.0, 0.02)
     """
 
     supports = MODEL_FREE

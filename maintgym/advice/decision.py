@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from maintgym import catalog
 from maintgym.advice.caveats import Remarks
 from maintgym.advice.covariates import read_at
@@ -20,15 +22,24 @@ from maintgym.advice.uncertain import FIRST_STEPS, MOST_UNITS
 from maintgym.benchmark.actors import Actor
 from maintgym.benchmark.adapters import actor_without_memory
 from maintgym.benchmark.agents import Progress
+from maintgym.benchmark.decentralised import PolicyLike
 from maintgym.benchmark.policies import check_made_for
 from maintgym.benchmark.policy_files import load_policy
 from maintgym.catalog import SystemLike
 from maintgym.errors import InputError, check_count
+from maintgym.files import PathLike
 from maintgym.model import BaseSystem
 from maintgym.model.features import check_supported
 from maintgym.model.known_features import CORE, FAMILIES, STATELESS_DYNAMICS
 from maintgym.records.readings import Columns
-from maintgym.records.table import Spelling
+from maintgym.records.sources import Data
+from maintgym.records.table import Spelling, Where
+
+ByComponent = Sequence[float | str] | Mapping[str, float | str] | ArrayLike
+"""A value for each component, in their order or by their names."""
+
+Past = Sequence[tuple[float, float | str]] | Mapping[float, float | str] | ArrayLike
+"""The pairs of age and reading of one unit."""
 
 SUPPORTS = FAMILIES | CORE | STATELESS_DYNAMICS | {"lives"}
 """The features whose state follows from readings, ages, the time and the stock."""
@@ -40,10 +51,10 @@ _LEAST_SHARE = 1 / 16
 
 def advise(
     system: SystemLike,
-    readings: Any = None,
+    readings: ByComponent | Data | None = None,
     *,
-    policy: Any = None,
-    ages: Any = None,
+    policy: PolicyLike | PathLike | None = None,
+    ages: ByComponent | None = None,
     time: float | str | None = None,
     stock: int | None = None,
     intervals: Sequence[float] | bool = False,
@@ -53,7 +64,7 @@ def advise(
     encoding: str | None = None,
     decimal: str | None = None,
     progress: Progress | None = None,
-    history: Any = None,
+    history: Past | Mapping[str, Past] | None = None,
     at: Mapping[str, float | str] | Sequence[str] | str | None = None,
     availability: float | None = None,
     unit: str | Sequence[str] | None = None,
@@ -64,7 +75,7 @@ def advise(
     worst: bool | None = None,
     group: str | Sequence[str] | None = None,
     covariate: str | Sequence[str] | None = None,
-    where: Any = None,
+    where: Where | None = None,
     layout: str | None = None,
     header: int | None = None,
     dates: str | None = None,
@@ -76,21 +87,57 @@ def advise(
     parameters, as far as the system's file and the readings tell them.
 
     Args:
-        readings: One per component, as a list or by name, with the word `"failed"` for a failed one;
-            or a table (a file, several files or a DataFrame) with a row per installation or per reading.
-        history: In place of `readings`, a unit's pairs of age and reading, such as `[(0, 12.0), (60, 10.4)]`,
-            or a mapping from age to reading. With several components, a mapping from each name to those.
+        system: A catalogue name, the path of a system file, or a description. See `maintgym.load`.
+        readings: One per component, as a list or by name, with the word `"failed"` for a failed one; or a table (a
+            file, several files or a DataFrame) with a row per installation or per reading.
         policy: A policy or its file. By default the exact optimum, or else the best tuned rule.
         ages: The components' ages, as a list or by name, where wear depends on them.
         time: The time that has passed of the horizon; or the name of the table's column of ages or dates.
         stock: The spares on hand.
-        at: The groups and covariates of the fit, such as `{"temperature": 60}`, where a table does not give them.
         intervals: Inspection intervals to compare, or True for a range around the system's own.
-        availability: The least share of the time that an interval must keep the system up. By default 0.95, or
-            0.9 if downtime has a cost.
         episodes: The scenarios behind a simulated cost.
-        sheet, encoding, decimal, unit, reading, shocks, replaced, position, worst, group, covariate, where, layout,
-            header, dates, resets: How to read the table, as for `maintgym.fit`.
+        seed: The seed of the simulations.
+        sheet: The sheet of a workbook.
+        encoding: The encoding of a text file.
+        decimal: `point` or `comma`, where the file is ambiguous.
+        progress: A function that is called with the share of the work that is done, from 0 to 1.
+        history: In place of `readings`, a unit's pairs of age and reading, such as `[(0, 12.0), (60, 10.4)]`, or a
+            mapping from age to reading. With several components, a mapping from each name to those.
+        at: The groups and covariates of the fit, such as `{"temperature": 60}`, where a table does not give them.
+        availability: The least share of the time that an interval must keep the system up. By default 0.95, or 0.9 if
+            downtime has a cost.
+        unit: The column that names the units, or several such columns.
+        reading: The column of readings, or several such columns.
+        shocks: The column with the number of shocks.
+        replaced: The column that marks a replacement.
+        position: The column of positions on a unit, of which the worst counts.
+        worst: Whether the worst of a unit's readings at one time counts, or their mean. By default the data tell.
+        group: The columns of labels on which the wear depends.
+        covariate: The columns of numbers on which the wear depends.
+        where: The rows of the table to read, as in `{"line": "A"}` or `["line=A", "hours<=500"]`.
+        layout: The layout of the table, as for `maintgym.fit`.
+        header: The number of the row of column names, or 0 if there is none.
+        dates: `day-first` or `month-first`, where the file is ambiguous. It may also be a code such as `yyyymm`, or
+            `numbers`.
+        resets: Whether a sharp fall in wear is taken for a replacement or a repair.
+
+    Returns:
+        The `Advice`. It has one of its `recommendations` for each installation, and one of its `intervals` for each
+            interval that was compared. Read its `warnings` and `assumptions` before you act on it.
+
+    Raises:
+        InputError: The readings cannot be read or do not fit the system, or the policy was made for another system.
+        UnsupportedError: The system has a feature that the advice does not handle.
+
+    Examples:
+        >>> import maintgym
+        >>> policy = maintgym.train("TwoOfThree", "threshold", tune=False)
+        >>> advice = maintgym.advise("TwoOfThree", [11.0, 3.0, "failed"], policy=policy, episodes=100)
+        >>> today = advice.recommendations[0]
+        >>> today.action
+        {'pump-a': 'replace', 'pump-b': 'nothing', 'pump-c': 'replace'}
+        >>> today.failure_risk < today.risk_if_idle
+        True
     """
     system = catalog.load(system)
     check_supported(system, SUPPORTS, "advice")

@@ -37,12 +37,15 @@ class Recommendation:
     """What to do at one installation.
 
     Attributes:
+        installation: The name of the installation.
         readings: Today's readings; None stands for the word "failed".
         action: The action for each component, and the next interval or order where those are chosen.
         failure_risk: The probability that the system is down by the next inspection, after this action.
         component_risks: The same for each component.
         risk_if_idle: The system's risk if nothing is done.
-        cost_to_go: The expected cost from now on, this action included. Its `stderr` is 0 if it is exact.
+        cost_to_go: The expected cost from now on, in money, with this action included.
+        stderr: The standard error of `cost_to_go`, which is 0 if that is exact.
+        next_best: The next-best action and what it would cost, or None if there is none.
         remaining_life: That of each component, in the system's unit of time.
         filtered_readings: What the gauge would read without its noise, for each component with a noisy gauge.
         speeds: How many times as fast as a median unit each component wears, where its past tells.
@@ -67,8 +70,13 @@ class Advice:
     """A recommendation per installation, and the cost of each inspection interval that was tried.
 
     Attributes:
+        system: The name of the system.
         policy: The agent whose policy was followed, or `"given"`.
+        criterion: What the costs are: `"total"`, `"discounted"` or `"long-run"`.
         risk_scenarios: The number of scenarios behind each risk.
+        recommendations: What to do at each installation.
+        intervals: The cost and the availability at each inspection interval that was compared.
+        assumptions: What was assumed on the way, in sentences.
         least_risk: The smallest risk that the scenarios and the fitted records can tell from 0. Of a risk below it,
             only that is known.
         fit_passed: Whether the fitted model passed its checks, or None if that is not known.

@@ -60,9 +60,30 @@ NEARLY = 1 - 1e-10
 
 
 class Stage:
-    """Marks a function of the frame as a stage.
+    """A decorator that makes a function the compiled decision of a `Rule`.
 
-    It is compiled when it is first needed, and again after a change to anything that it reads.
+    Numba compiles the function when it is first needed, and again after a change to anything that it reads. Nothing
+    checks its indices.
+
+    Args:
+        function: A function of one record `f`, the frame. It reads the clock `f.time` and, through `pointer`, the
+            `f.observation_size` float32 numbers at `f.observation` and the rule's values at `f.policy`. It writes
+            `f.action_size` int64 numbers at `f.action`.
+
+    Examples:
+        >>> import numpy as np
+        >>> from maintgym_agents.rules import Rule, Stage, make_rule, pointer
+        >>> @Stage
+        ... def repair_all(f):
+        ...     for unit in range(f.action_size):
+        ...         pointer(np.int64, f.action)[unit] = 1
+        >>> class RepairAll(Rule):
+        ...     name, stage = "repair-all", repair_all
+        ...
+        ...     def declare(self):
+        ...         return []
+        >>> make_rule("repair-all", "TwoOfThree").policy()([0, 0, 0, 0, 0, 0, 1])
+        array([1, 1, 1])
     """
 
     def __init__(self, function: Callable[[Record], None]) -> None:

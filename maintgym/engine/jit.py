@@ -95,7 +95,18 @@ record: Callable[[np.dtype, int, int], Record] = _record
 """`record(KIND, address, i)` is element i of the structured array at an address."""
 
 pointer: Callable[[Any, int], Any] = _pointer
-"""`pointer(np.float64, address)` can be indexed like the flat array at an address."""
+"""`pointer(kind, address)` can be indexed like the flat array of that NumPy type at an address.
+
+It works only in compiled code, such as a `Stage`, and nothing checks its indices.
+
+Examples:
+    >>> import numba
+    >>> import numpy as np
+    >>> from maintgym_agents.rules import pointer
+    >>> values = np.array([1.5, 2.5])
+    >>> numba.njit(lambda address: pointer(np.float64, address)[1])(values.ctypes.data)
+    2.5
+"""
 
 signed: Callable[[Any], Any] = np.int64
 """An address as an int64. An array gives its own unsigned, and adding an int to that would make a float."""

@@ -30,10 +30,19 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class PlainResult:
-    """The fitted models, best first, with the checks of the best and all that was assumed on the way.
+    """The result of `maintgym.fit` for lifetimes or ratings. It gives a system, and writes and draws the fit.
 
     Attributes:
         records: The kind of record, `lifetimes` or `ratings`.
+        fits: The fitted models, with the `best` first.
+        assumptions: What was assumed about the records, in sentences.
+        warnings: The reasons to doubt the fit, in sentences.
+        confidence: The level of the confidence intervals.
+        checks: Whether the best fit agrees with the records.
+        account: What became of each row of the table.
+        source: The name of the records.
+        time_name: The name of the unit of time.
+        speeds: How the groups and covariates change the speed of ageing.
         draw: Gives the `draws`. They take a moment, and only a system, a plot or a replacement age needs them.
     """
 

@@ -81,6 +81,8 @@ def fit(
 
     The records are readings of wear, lifetimes or condition ratings.
 
+    Columns are usually found by their names. Give `none` for a column that the table does not have.
+
     Args:
         data: A CSV, TSV or xlsx file, or a DataFrame; long or wide. Or a list of those.
         limit: The reading or the rating at which a unit fails. Lifetimes need none.
@@ -94,8 +96,8 @@ def fit(
         noise: Also fit each with measurement noise. By default, only if some increment is zero or backward.
         curve: Also fit each with a rate that depends on the wear, in these forms: `paris`, `power` or `knee`.
         random_start: Whether each new unit draws its starting level. By default, if the first readings differ.
-        at: The groups and covariates for which the parameters and the system hold, as in `{"temperature": 40}`.
-            By default, those of the units that wear fastest.
+        at: The groups and covariates for which the parameters and the system hold, as in `{"temperature": 40}`. By
+            default, those of the units that wear fastest.
         confidence: The level of the intervals.
         checks: Whether to check the best fit against the records, and to look for features that it lacks.
         progress: Whether `auto` shows its progress on standard error.
@@ -104,30 +106,55 @@ def fit(
         resets: Whether a sharp fall in wear is taken for a replacement or a repair.
         shock_counts: `since-last` or `cumulative`. By default the counts tell.
         after_failure: Whether to use the readings that follow a unit's first at or past the limit.
-        unit, time, reading, shocks, replaced: Column names, where they are not found by themselves;
-            or `none` if the table has no such column. The first three may each be several columns.
+        unit: The column that names the units, or several such columns.
+        time: The column of ages or dates, or several such columns.
+        reading: The column of readings, or several such columns.
+        shocks: The column with the number of shocks.
+        replaced: The column that marks a replacement.
         position: The column of positions on a unit, of which the worst counts.
         worst: Whether the worst of a unit's readings at one time counts, or their mean. By default the data tell.
-        group, covariate: Columns of labels, and of numbers, on which the wear depends. A covariate may end in
-            `:arrhenius`, `:arrhenius-kelvin` or `:power`; by default it is log-linear.
+        group: The columns of labels on which the wear depends.
+        covariate: The columns of numbers on which the wear depends. A name may end in `:arrhenius`, `:arrhenius-kelvin`
+            or `:power`. By default the effect is log-linear.
         where: The rows to read, as in `{"line": "A"}` or `["line=A", "hours<=500"]`.
         layout: `long`, `wide`, `time-per-unit` or `pairs`.
         header: The number of the row of column names, or 0 if there is none.
-        sheet, encoding: The sheet of a workbook, and the encoding of a text file.
-        decimal, dates: `point` or `comma`, and `day-first` or `month-first`, where the file is ambiguous.
-            `dates` may also be a code such as `yyyymm`, or `numbers`.
+        sheet: The sheet of a workbook.
+        encoding: The encoding of a text file.
+        decimal: `point` or `comma`, where the file is ambiguous.
+        dates: `day-first` or `month-first`, where the file is ambiguous. It may also be a code such as `yyyymm`, or
+            `numbers`.
         ratings: The ratings from the best to the worst, where the records do not tell.
-        status, failed: The column that tells failures from suspensions, and its values that mean a failure.
+        status: The column that tells failures from suspensions.
+        failed: The values in that column that mean a failure.
         entry: The column with the age or date from which each unit was watched, or one such date.
-        last_working: The column with the last age in working order of a unit that was found failed later;
-            `previous` for the next lower age in the table; or `none`.
-        installed, as_of: When each unit was new (a column or a date), and when those without an end still worked.
+        last_working: The column with the last age in working order of a unit that was found failed later; `previous`
+            for the next lower age in the table; or `none`.
+        installed: When each unit was new: a column, or one date.
+        as_of: The date at which the units without an end still worked.
         quantity: The column with the number of units that a row stands for.
-        failures, suspensions, population: In a table of counts, the columns of failures and of suspensions; and the
-            number of units at the start, or the column of those still in service.
+        failures: In a table of counts, the column of failures.
+        suspensions: In a table of counts, the column of suspensions.
+        population: In a table of counts, the number of units at the start, or the column of those still in service.
+
+    Returns:
+        A `FitResult` for readings, or a `PlainResult` for lifetimes and ratings. Both have the `fits` with the `best`
+            first, the `checks`, the `assumptions` and the `warnings`. Their method `system` gives a system with the
+            fitted model, in the units of the records, and `write` saves it.
 
     Raises:
         InputError: The records cannot be read, are ambiguous, or are too few.
+
+    Examples:
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> import maintgym
+        >>> wear = np.random.default_rng(0).gamma(2, 0.5, size=(20, 10)).cumsum(axis=1)
+        >>> rows = [(unit, step + 1, level) for (unit, step), level in np.ndenumerate(wear)]
+        >>> records = pd.DataFrame(rows, columns=["unit", "time", "wear"])
+        >>> result = maintgym.fit(records, limit=20, start=0, process="gamma", checks=False)
+        >>> {name: round(value, 1) for name, value in result.best.parameters.items()}
+        {'shape': 2.2, 'scale': 0.4}
     """
     other = OtherRecords.asked(dict(locals()))
     processes, curves = plain_models(other.process), curve_forms(curve)

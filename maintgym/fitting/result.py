@@ -15,7 +15,21 @@ FORMAT = 1
 
 @dataclass(frozen=True)
 class FitResult(Findings):
-    """The `Findings` of a fit: `fits` with the `best` first, `assumptions` and `warnings`. It writes and draws them."""
+    """The result of `maintgym.fit` for readings of wear. It gives a system, and writes and draws the fit.
+
+    Attributes:
+        fits: The fitted models, with the `best` first. Each has its `parameters`, their `intervals`, and its `aic`.
+        assumptions: What was assumed about the records, in sentences.
+        warnings: The models that could not be fitted, and the features that would fit clearly better.
+        confidence: The level of the confidence intervals.
+        shock_rate: The shocks per unit time, or None if the records do not count them.
+        shock_rate_interval: The confidence interval of that rate, or None.
+        checks: Whether the best fit agrees with the records, or None if it was not checked.
+        variants: How each variant did under `auto`, with the chosen one first.
+        noise_asked: Whether measurement noise was asked for.
+        source: The name of the records.
+        lives: The readings, split into the lives of the units.
+    """
 
     def system(self, **terms: Any) -> BaseSystem:
         """A system with the best fit's wear.

@@ -31,9 +31,17 @@ class Lookahead(BaseAgent):
 
     Attributes:
         steps: The env steps to learn from. By default 5 million, and fewer above 100 components.
-        learning_rate: Adam's first rate, which falls to 0.
+        learning_rate: The first learning rate of Adam, from which it falls to 0.
         trace: How far a TD error is passed back to earlier steps: the lambda of TD(lambda).
         exploration: The share of the steps in which the plan is disturbed.
+
+    Examples:
+        Make the agent, and then call its `train`, or give it to `maintgym.train` or `maintgym.bench`:
+
+        >>> from maintgym_agents.planning import Lookahead
+        >>> agent = Lookahead(steps=1_000_000)
+        >>> agent.steps, agent.trace
+        (1000000, 0.5)
     """
 
     supports = SUPPORTS

@@ -31,6 +31,14 @@ class Relaxation(BaseAgent):
         effort: A factor on the work spent on the bound and on tuning the policy's prices.
         tune: Whether to tune the prices by simulation. The bound does not depend on it.
         memory: The most memory to take, in GiB.
+
+    Examples:
+        Make the agent, and then call its `train`, or give it to `maintgym.train` or `maintgym.bench`:
+
+        >>> from maintgym_agents.planning import Relaxation
+        >>> agent = Relaxation(tune=False)
+        >>> agent.tune, agent.effort
+        (False, 1.0)
     """
 
     supports = SUPPORTS

@@ -28,7 +28,17 @@ class InspectionThresholdRule(LimitRule):
 
 
 class InspectionThreshold(RuleAgent):
-    """Inspects at one tuned interval and replaces from a tuned wear: the (T, M) policy (Caballé, 2017)."""
+    """Inspects at one tuned interval and replaces from a tuned wear: the (T, M) policy (Caballé, 2017).
+
+    T is the parameter `interval`, and M is `replace_from`. It is the source's policy for `AgeShocks`. The settings are
+    those of `RuleAgent`.
+
+    Examples:
+        >>> from maintgym_agents.sources import InspectionThreshold
+        >>> agent = InspectionThreshold(parameters={"interval": 10})  # Training tunes any parameter that is not given.
+        >>> agent.rule, agent.parameters
+        ('inspection-threshold', {'interval': 10})
+    """
 
     rule = "inspection-threshold"
 

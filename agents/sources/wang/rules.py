@@ -16,7 +16,17 @@ Named = dict[str, Any]
 
 
 class PeriodicImperfect(RuleAgent):
-    """Wang's (N, T) policy: maintains at equal intervals, and replaces after a fixed number of them."""
+    """Wang's (N, T) policy: maintains at equal intervals, and replaces after a fixed number of them.
+
+    N is the parameter `periods`, and T is `interval`. It is the source's policy for `MinimalRepair`. The settings are
+    those of `RuleAgent`.
+
+    Examples:
+        >>> from maintgym_agents.sources import PeriodicImperfect
+        >>> agent = PeriodicImperfect(parameters={"periods": 4})  # Training tunes any parameter that is not given.
+        >>> agent.rule, agent.parameters
+        ('periodic-imperfect', {'periods': 4})
+    """
 
     rule = "periodic-imperfect"
 
@@ -25,6 +35,18 @@ class ShrinkingIntervals(RuleAgent):
     """Wang's (N, T1) policy: maintains at shrinking intervals, and replaces after a fixed number of them.
 
     The source fixes `shrink` at 0.8. It is tuned too if `parameters` is given without it.
+
+    N is the parameter `periods`, and T1 is `first`. It is the source's policy for `LiftedThreshold`. The settings are
+    those of `RuleAgent`.
+
+    Attributes:
+        parameters: Values by name, which are kept as given. By default only `shrink` is given.
+
+    Examples:
+        >>> from maintgym_agents.sources import ShrinkingIntervals
+        >>> agent = ShrinkingIntervals(parameters={"shrink": 0.9})  # Training tunes any parameter that is not given.
+        >>> agent.rule, agent.parameters
+        ('shrinking-intervals', {'shrink': 0.9})
     """
 
     rule = "shrinking-intervals"
@@ -33,7 +55,17 @@ class ShrinkingIntervals(RuleAgent):
 
 
 class AlarmVisits(RuleAgent):
-    """Wang's (L1, L2, I, N) policy: waits for an alarm, then makes up to N visits at equal intervals."""
+    """Wang's (L1, L2, I, N) policy: waits for an alarm, then makes up to N visits at equal intervals.
+
+    The levels L1 and L2 are the parameter `alarm`, I is `interval`, and N is `visits`. It is the source's policy for
+    `AlarmPaths`. The settings are those of `RuleAgent`.
+
+    Examples:
+        >>> from maintgym_agents.sources import AlarmVisits
+        >>> agent = AlarmVisits(parameters={"visits": 3})  # Training tunes any parameter that is not given.
+        >>> agent.rule, agent.parameters
+        ('alarm-visits', {'visits': 3})
+    """
 
     rule = "alarm-visits"
 

@@ -98,6 +98,16 @@ class GreedyRule(Rule):
 
 
 class GreedyInterval(RuleAgent):
-    """Replaces at tuned thresholds, and picks the interval that alone is cheapest per unit time (Yousefi, 2021)."""
+    """Replaces at tuned thresholds, and picks the interval that alone is cheapest per unit time (Yousefi, 2021).
+
+    Its parameters are the wear levels from which the components are replaced. It is the source's policy for
+    `PowerLawSeries`. The settings are those of `RuleAgent`.
+
+    Examples:
+        >>> from maintgym_agents.sources import GreedyInterval
+        >>> agent = GreedyInterval(parameters={"part.replace": 15})  # Training tunes any parameter that is not given.
+        >>> agent.rule, agent.parameters
+        ('greedy-interval', {'part.replace': 15})
+    """
 
     rule = "greedy-interval"

@@ -88,9 +88,17 @@ class GreedyNetwork(BaseAgent):
 
     Attributes:
         cases: The number of solved states, drawn from those that the rule meets.
-        width: The hidden units.
+        width: The number of hidden units.
         parameters: The rule's thresholds by name. Those not given are tuned.
         effort: A factor on the number of episodes that this tuning simulates.
+
+    Examples:
+        Make the agent, and then call its `train`, or give it to `maintgym.train` or `maintgym.bench`:
+
+        >>> from maintgym_agents.sources import GreedyNetwork
+        >>> agent = GreedyNetwork(cases=2000)
+        >>> agent.cases, agent.width
+        (2000, 6)
     """
 
     supports = SUPPORTS
