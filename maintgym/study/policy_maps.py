@@ -248,7 +248,8 @@ def _life(system: BaseSystem, actor: Actor, seed: int) -> dict[str, Any]:
             choice = _agent_of(system, entry)
             lanes[-1] |= {"options": layout.choices[choice].options, "actions": np.array(done)[:, choice]}
     steps = dict(zip(LEDGER, np.transpose(ledgers), strict=True))
-    down = (steps["failures"] > 0) | (steps["uptime"] < steps["duration"] * (1 - 1e-9))
+    # The published fatigue model counts the probability of a failure, which is no outage.
+    down = (steps["failures"] >= 1) | (steps["uptime"] < steps["duration"] * (1 - 1e-9))
     return {
         "time": [0.0, *steps["time"]],
         "cost": steps["cost"],
