@@ -70,7 +70,7 @@ def navigation() -> Navigation:
 
 def files() -> dict[str, str]:
     """The pages, by their addresses. A name that two packages export is described once, and the other links to it."""
-    contents = {"api/returned.md": "\n".join([_RETURNED_HEAD, *(f"::: {path}\n" for path in RETURNED)])}
+    contents = {"api/returned.md": "\n".join([_RETURNED_HEAD, *map(_returned, RETURNED)])}
     homes: dict[int, str] = {}
     for package, names in public_names().items():
         options = "    options: {members: false, show_root_heading: false, show_root_toc_entry: false}"
@@ -81,6 +81,10 @@ def files() -> dict[str, str]:
             parts.append(f"::: {path}\n" if home == path else f"## {name}\n\nThis is [`{home}`][{home}].\n")
         contents[f"api/{package}.md"] = "\n".join(parts)
     return contents
+
+
+def _returned(path: str) -> str:
+    return f"::: {path}\n    options: {{inherited_members: true, show_bases: false}}\n"
 
 
 def copy_sources(folder: Path) -> None:

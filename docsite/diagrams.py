@@ -1,4 +1,4 @@
-"""A system's structure as a reliability block diagram, in SVG. The system works while a path leads through it."""
+"""A system's structure as a reliability block diagram, in SVG."""
 
 from collections.abc import Sequence
 from html import escape

@@ -7,16 +7,19 @@ import json
 import sys
 import warnings
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 import maintgym
 from maintgym.files import write_atomically
-from maintgym.model import BaseSystem
+from maintgym.model import BaseSystem, FatigueSystem
 from maintgym.model.summary import component_count
 from maintgym.report import charts
 from maintgym.study import policy_maps
 
 _EFFORT = 0.02
+_SHOWN_PARTS = 3
 _MOST_TUNED = 12  # Tuning for more components would take most of the build's time.
 
 
@@ -53,5 +56,28 @@ def _draw(system: BaseSystem) -> Life:
             agent = "periodic"
             policy = maintgym.train(system, agent, **settings)
     life = policy_maps.record_behaviour(system, policy, episodes=2, seed=0)["life"]
+    if isinstance(system, FatigueSystem):
+        life["lanes"] = _crack_lanes(system, policy)
     svg = base64.b64decode(charts.sample_life(life).partition(",")[2]).decode()
     return Life(svg, f"the rule `{agent}`, {'briefly tuned' if is_tuned else 'with its default parameters'}")
+
+
+def _crack_lanes(system: FatigueSystem, policy: Any) -> list[dict[str, Any]]:
+    """The mean of each part's belief, since the probability of a single bin of crack sizes shows nothing."""
+    env = maintgym.make(system)
+    observations = [env.reset(seed=0)[0]]
+    actions = []
+    for step in range(system.steps):
+        actions.append(policy(observations[-1], time=step * system.interval))
+        observations.append(env.step(actions[-1])[0])
+    beliefs = np.array(observations)[:, system.layout["belief"]].reshape(len(observations), system.parts, -1)
+    means = beliefs @ np.linspace(0, 1, beliefs.shape[-1])
+    return [
+        {
+            "name": f"{choice.name}: mean bin of the believed crack size, from the first (0) to the last (1)",
+            "values": means[:, part],
+            "options": choice.options,
+            "actions": np.array(actions)[:, part],
+        }
+        for part, choice in enumerate(system.layout.choices[:_SHOWN_PARTS])
+    ]

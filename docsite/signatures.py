@@ -1,5 +1,7 @@
-"""An extension of Griffe, which reads the code for mkdocstrings: it shows the keys and defaults of pydantic classes."""
+"""An extension of Griffe, which reads the code for mkdocstrings: it shows what is public of pydantic classes."""
 
+import json
+from collections.abc import Container
 from pkgutil import resolve_name
 from typing import Any
 
@@ -7,14 +9,21 @@ import griffe
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
+from docsite import ROOT
 from docsite.api import public_names
+
+PROMISED = ROOT / "tests" / "public_signatures.json"
 
 
 class PydanticSignatures(griffe.Extension):
-    """Gives each public description and agent a constructor that takes its fields, the inherited ones too."""
+    """Gives each public description and agent a constructor that takes its fields, the inherited ones too.
+
+    It also hides the methods and properties that only the simulator and the solvers use: those that are not promised.
+    """
 
     def on_package(self, *, pkg: griffe.Module, **_: Any) -> None:
-        """Add the constructors, once a whole package has been read."""
+        """Change the classes, once a whole package has been read."""
+        promised = json.loads(PROMISED.read_bytes())
         for package, names in public_names().items():
             if package.partition(".")[0] != pkg.name:
                 continue
@@ -23,6 +32,13 @@ class PydanticSignatures(griffe.Extension):
                 if isinstance(model, type) and issubclass(model, BaseModel):
                     described = pkg.modules_collection[f"{model.__module__}.{model.__name__}"]
                     described.set_member("__init__", _constructor(model))
+                    _hide_internals(described, f"{package}.{name}", promised)
+
+
+def _hide_internals(described: griffe.Class, path: str, promised: Container[str]) -> None:
+    for name, member in described.members.items():
+        if not member.is_alias and f"{path}.{name}" not in promised:
+            member.docstring = None  # mkdocstrings leaves out what has no docstring.
 
 
 def _constructor(model: type[BaseModel]) -> griffe.Function:

@@ -46,7 +46,7 @@ env = gym.make("{env_id}")
 ![One episode of {name}]({name}-life.svg)
 
 This is the start of scenario 0 under {rule}. It shows how the system behaves, and is not the best policy.
-Each line is an entry of the [observation](../step-rules.md#the-observation), and each mark is an action.
+The lines come from the [observation](../step-rules.md#the-observation), and each mark is an action.
 
 ## Best known results
 

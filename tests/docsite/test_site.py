@@ -120,3 +120,9 @@ def test_the_api_reference_covers_the_public_names():
     assert api.public_names()["maintgym"] == maintgym.__all__
     assert "Threshold" in api.public_names()["maintgym_agents.rules"]
     assert all(isinstance(resolve_name(path), type) for path in api.RETURNED)
+
+
+def test_a_probability_of_failure_is_not_drawn_as_an_outage(tmp_path):
+    picture = lives.sample_life(maintgym.load("Fatigue2of3"), tmp_path).svg
+    assert "believed crack size" in picture
+    assert "outage" not in picture
