@@ -108,7 +108,7 @@ class TeamAgent(BaseAgent):
         """A step costs about as much as there are agents, and two more for the env and the central network."""
         if agents <= _SMALL_TEAM:
             return self._agent_steps // (agents + 2)
-        return int(min(self._agent_steps / (2 * math.sqrt(agents)), 6 * self._agent_steps / agents))
+        return int(min(self._agent_steps / (2 * math.sqrt(agents)), 4.5 * self._agent_steps / agents))
 
 
 def _default_batch_size(steps: int, agents: int) -> int:
