@@ -61,6 +61,7 @@ class RememberingPolicy(NetworkPolicy):
     """The first base class of a network policy with a `memory`. It is a `PolicyWithMemory`."""
 
     memory: Memory
+    _can_forget = True
 
     @classmethod
     def _stored_memory(cls, system: BaseSystem, arrays: Mapping[str, NDArray[Any]]) -> Memory:
@@ -91,8 +92,8 @@ class RememberingPolicy(NetworkPolicy):
 
     def act(self, observations: Floats, time: NDArray[np.float64]) -> NDArray[np.int64]:
         warnings.warn(
-            "This policy has a memory, but a plain call cannot give it the past, so it acts worse than it could. "
-            "Use `action, state = policy.predict(observation, state)`, or train it with memory=False.",
+            "This policy has a memory, but was asked without the past, so it acts worse than it could. In a loop, use "
+            "`action, state = policy.predict(observation, state)`. Otherwise train it with memory=False.",
             ScoreWarning,
             stacklevel=3,
         )

@@ -111,6 +111,7 @@ class TrainedPolicy(ABC):
     """
 
     kind: ClassVar[str]
+    _can_forget: ClassVar[bool] = False  # Whether it has a memory, but `act` does without it and warns.
 
     def __init__(self, system: BaseSystem, info: Mapping[str, Any] | None = None) -> None:
         self.system, self.info = system, dict(info or {})

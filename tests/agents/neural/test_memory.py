@@ -6,7 +6,7 @@ import pytest
 import maintgym
 from maintgym import InputError, System
 from maintgym.benchmark import ScoreWarning
-from maintgym.benchmark.adapters import as_actor
+from maintgym.benchmark.adapters import actor_without_memory, as_actor
 from maintgym_agents.neural.inputs import Encoder
 from maintgym_agents.neural.memory import Memory, sees_only_readings
 from maintgym_agents.neural.rounds import Rounds
@@ -115,6 +115,14 @@ def test_every_learner_with_it_beats_a_network_without_it():
         return maintgym.evaluate(system, policy, 2000).cost
 
     assert max(map(cost, ["dqn", "qmix", "mappo"])) < 0.8 * cost("dqn", memory=False)
+
+
+def test_advice_and_rollouts_still_take_the_policy_and_warn():
+    policy = with_random_weights(maintgym.train(READINGS, "dqn", steps=1))
+    seen = np.random.default_rng(0).random((50, READINGS.layout.size), np.float32)
+    act = actor_without_memory(READINGS, policy, "Advice").start(0, range(50))
+    with pytest.warns(ScoreWarning, match="asked without the past"):
+        assert np.array_equal(act(seen, np.zeros(50), np.arange(50)), policy(seen))
 
 
 def test_bad_input_is_refused(tmp_path):
