@@ -1,4 +1,5 @@
 import itertools
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -145,3 +146,16 @@ def test_a_fatigue_repair_makes_the_other_parts_less_urgent():
     assert rule.policy({**values, "risk_limit": 0.1})(seen).tolist() == [1, 2, 0]  # The risk is 0.3 * 0.4.
     seen[29] = 0.2
     assert rule.policy({**values, "risk_limit": 0.1})(seen).tolist() == [0, 0, 0]
+
+
+def test_a_machine_orders_by_its_risk_and_otherwise_maintains():
+    values = {"risk_limit": 0.1, "order_until": 5, "order_stop": 4, "level-1_from": 0, "level-1_stop": 1}
+    policy = make_rule("risk", "Production").policy(values)
+    states = [(3, 2, 10), (3, 3, 10), (6, 3, 10), (3, 3, 4), (3, 3, 1)]  # The age, the condition and the time left.
+    actions = [policy([age / 10, condition / 5, 0, left / 25])[0] for age, condition, left in states]
+    assert actions == [1, 4, 1, 1, 0]
+
+
+def test_a_stored_policy_acts_as_when_it_was_saved():
+    policy = maintgym.load_policy(Path(__file__).parents[2] / "stored" / "1-added" / "policies" / "rule-risk.zip")
+    assert maintgym.evaluate("TwoOfThree", policy, 20).cost == pytest.approx(2100.75)
