@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import maintgym
+from experiments.regret import regret_of
 from maintgym import catalog
 from maintgym.catalog.references import Shipped, shipped_for
 from maintgym.engine.window import scenario_steps
@@ -47,10 +48,7 @@ def gap_of(name: str, policy: Any, shipped: Shipped) -> Row:
     result = maintgym.evaluate(name, policy, round(MEAN_STEPS / steps))
     if result.stderr > WANTED_STDERR * shipped.value and shipped.is_worth_repeating:
         for factor in (1, MORE_STEPS):
-            regret = maintgym.evaluate(
-                name, policy, round(factor * REGRET_STEPS / steps), regret=_solution(name)
-            ).regret
-            assert regret
+            regret = regret_of(policy.system, policy, _solution(name), round(factor * REGRET_STEPS / steps))
             if regret.stderr <= WANTED_STDERR * shipped.value:
                 break
         return {"gap": regret.value / shipped.value, "stderr": regret.stderr / shipped.value, "by": "regret"}

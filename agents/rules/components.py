@@ -299,3 +299,9 @@ class PeriodicInspectionRule(RunToFailureRule):
         yield self.period("inspect_every", self.system.interval)
         if self.system.maintenance == "component":
             yield Parameter("inspect_count", 1, count, count, step=1)
+
+    def guesses(self) -> Sequence[Given]:
+        """A kind of inspection pays only with its own period. With a poor one, the search would end at "never"."""
+        kinds = kinds_of_inspection(self.system)
+        periods = dict.fromkeys(map(self.period("").from_unit, np.linspace(0, 0.6, 4).tolist()))
+        return [{"inspect_with": kind, "inspect_every": every} for kind in kinds[1:] for every in periods]

@@ -30,7 +30,7 @@ def _find_room(f: Record, c: Record) -> bool:
 
 
 @inline
-def _room_taken(f: Record, c: Record, index: int, number: int, is_granted: bool) -> float:
+def _room_taken(f: Record, c: Record, index: int, number: int, is_granted: np.bool_) -> float:
     """The shares of the limits that an option takes beyond the planned one, summed; or infinity if it does not fit."""
     if not risk_of(f).rations:
         return 1.0

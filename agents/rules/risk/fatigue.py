@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -42,7 +43,7 @@ def _by_risk(f: Record) -> None:
     parts, bearable = f.action_size, rule.gate.bearable
     years = min(rule.years_ahead, max(round(seen[f.observation_size - 1] * rule.horizon), 0))
     memory = np.empty(2 * parts + 1)  # Each part's probability of failure, and then the distribution of their number.
-    failures = np.int64(memory.ctypes.data)
+    failures: Any = np.int64(memory.ctypes.data)
     counts = failures + 8 * parts
     for part in range(parts):
         age = min(max(round(seen[rule.age_at + part]), 0), YEARS)

@@ -49,8 +49,11 @@ def _interpolate(values: Any, at: int, up: int, on: int, higher: float, later: f
 
 
 @inline
-def look_up(f: Record, tables: int, index: int, option: Record, found: int, stride: int) -> None:
-    """Write a unit's values in its table after an option: one for each number of shocks, `stride` entries apart."""
+def look_up(f: Record, tables: int, index: int, option: Record, found: int, stride: Any) -> None:
+    """Write a unit's values in its table after an option: one for each number of shocks, `stride` entries apart.
+
+    Callers give a constant stride as an `np.int64`, since Numba would compile all this again for a literal number.
+    """
     m, w, seen = risk_of(f).model, workspace_of(f), pointer(np.float32, f.observation)
     table, results = record(TABLE, tables, pointer(np.int64, m.kinds)[index]), pointer(np.float64, found)
     span, age_number, per_shock = w.duration, 0, 1

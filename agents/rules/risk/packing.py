@@ -81,7 +81,8 @@ def _model(memory: Memory, extent: Extent) -> NDArray[Any]:
 
 
 def _gates(memory: Memory, system: System) -> list[tuple[int, ...]]:
-    rows, first_node = [], 2
+    rows: list[tuple[int, ...]] = []
+    first_node = 2
     for gate, (_, bearable, root) in zip(system.gates, system.tables.gates.tolist(), strict=True):
         rows.append((len(gate.inputs), memory.keep(gate.inputs, np.int64), bearable, first_node, root))
         first_node = root + 1 if root else first_node

@@ -144,7 +144,7 @@ def by_risk_in_context(f: Record) -> None:
     if c.treats:
         _request(f, c)
         if c.inspect_action and w.time_left > c.stop:
-            request_inspections(f, c, situations, w.visit, w.time_left, np.int64(0))
+            request_inspections(f, c, situations, w.visit, w.time_left, round(f.time / c.length))
             call(r.inspect, f)
         fit_work(f, c, situations, w.visit, w.time_left)
         if r.has_substitutes:

@@ -166,7 +166,7 @@ class FailureTable(Chain):
             below = [increment_cdf(process, headroom, span, wear=wear) for span in spans]
         else:
             below = [_sampled_cdf(process, headroom, wear, span) for span in spans]
-        return 1 - np.column_stack([np.ones(len(wear)), *below])
+        return np.asarray(1 - np.column_stack([np.ones(len(wear)), *below]), float)
 
     def _stage_failures(self, process: StageWear, speed: float) -> Floats:
         """By age, working state and span, the probability that stage wear fails."""
