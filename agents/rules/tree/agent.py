@@ -10,7 +10,7 @@ from maintgym.benchmark.agents import Progress, train
 from maintgym.errors import InputError, UnsupportedError
 from maintgym.model import BaseSystem
 from maintgym.model.base import Positive
-from maintgym.model.known_features import FEATURES
+from maintgym.model.known_features import MODEL_FREE
 
 from ...given import given_policy
 from .fitting import Fitter
@@ -35,6 +35,7 @@ _TEACHERS: tuple[tuple[str, dict[str, Any]], ...] = (
 _USUAL_STATES = 5000
 _USUAL_ENTRIES = 12  # With more entries in the action, a state gives more examples, and fewer are needed.
 _FEWEST_STATES = 1000
+_MOST_DECISIONS = 1_000_000  # In a round. Their quantities must fit in memory.
 
 
 class Tree(BaseAgent):
@@ -57,6 +58,7 @@ class Tree(BaseAgent):
         For the action: repair if state is at least 3; otherwise do nothing.
     """
 
+    supports = MODEL_FREE
     learns: ClassVar[bool] = False
 
     teacher: Any = None
@@ -68,11 +70,6 @@ class Tree(BaseAgent):
     states: Annotated[int, Field(strict=True, ge=10, le=100_000)] | None = None
     tune: bool = True
     effort: Annotated[Positive, Field(le=1000)] = 1.0
-
-    @classmethod
-    def supported_features(cls) -> list[str] | None:
-        """All of them, as it needs only the observation, the masks and the simulator."""
-        return list(FEATURES)
 
     def _train(self, system: BaseSystem, seed: int, progress: Progress) -> TreePolicy:
         packer = Packer(Outline(system))
@@ -106,6 +103,7 @@ class Tree(BaseAgent):
         decisions, teacher = packer.outline.decisions, Teacher(packer, policy)
         entries = max(len(packer.outline.system.layout.choices), _USUAL_ENTRIES)
         states = self.states or max(_USUAL_STATES * _USUAL_ENTRIES // entries, _FEWEST_STATES)
+        states = min(states, _MOST_DECISIONS // entries)
         saving = self.least_saving / 2  # A loss counts one mistake alone, so the simulation has the last word.
         lessons: list[list[Examples]] = []
         found: list[Trees] = []

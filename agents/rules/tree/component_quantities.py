@@ -44,7 +44,7 @@ def own_quantities(system: System, kind: UnitClass) -> Iterator[Quantity]:
     if system.has_wear_belief:
         yield own("failed", "the probability that it has failed", **_PROBABILITY)
     else:
-        yield own("failed", "it", form="flag", names=("works", "has failed"))
+        yield own("failed", "it", form="flag", names=q.FAILED_WORDS)
     noun, scale = _gauge(system, kind)
     yield own("wear", f"its {noun}", **scale)
     for block, subject in (("age", "its age"), ("unseen_for", "the time since it was last seen")):

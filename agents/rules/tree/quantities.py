@@ -14,6 +14,8 @@ from .nodes import Node, Split
 ENTRY, IS_LEVEL, IS_CHOSEN, HIGHEST, LOWEST, MEAN_WEAR, FAILURES, WORK, WORK_ON_KIND = range(9)
 STOCK, POSITION, SYSTEM_AGE, RISK, OWN_RISK = range(9, 14)
 
+FAILED_WORDS = ("works", "has failed")
+
 _SLACK = 2e-7  # An observation is float32, and a value that equals a threshold must still reach it.
 _FEWEST_STEPS = 30
 _MOST_THRESHOLDS = 200
@@ -98,14 +100,22 @@ class Quantity:
             name = self.names[int(threshold)]
             return f"{self.subject} is {name} or worse" if reached else f"{self.subject} is better than {name}"
         if self.form == "state":
-            chosen = self.names[int(threshold) :] if reached else self.names[: int(threshold)]
-            span = f"one from {chosen[0]} to {chosen[-1]}" if len(chosen) > 1 else chosen[0]
-            return f"{self.subject} is {span}"
+            return self._among(self.names[int(threshold) :] if reached else self.names[: int(threshold)])
         if self.form == "whole" and threshold == 1 and self.measure != ENTRY and not reached:
             return f"{self.subject} is 0"
         relation = ("under", "at least")[reached] if self.factor > 0 else ("above", "at most")[reached]
         unit = "%" if self.form in ("percent", "probability") else ""
         return f"{self.subject} is {relation} {np.format_float_positional(threshold, trim='-')}{unit}"
+
+    def between(self, reached: float, not_reached: float) -> str:
+        """The words for having reached one threshold, and not a later one."""
+        if self.form == "state":
+            return self._among(self.names[int(reached) : int(not_reached)])
+        upper = self.condition(not_reached, reached=False).removeprefix(f"{self.subject} is ")
+        return f"{self.condition(reached, reached=True)} but {upper}"
+
+    def _among(self, names: tuple[str, ...]) -> str:
+        return f"{self.subject} is one from {names[0]} to {names[-1]}" if names[1:] else f"{self.subject} is {names[0]}"
 
 
 def simplified(node: Node, quantities: tuple[Quantity, ...], known: tuple[tuple[int, float, bool], ...] = ()) -> Node:

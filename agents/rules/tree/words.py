@@ -1,6 +1,7 @@
 """Trees as sentences. They say all that the policy does, with its exact thresholds."""
 
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 
 from . import quantities as q
 from .clauses import Case, clauses_of
@@ -16,9 +17,20 @@ def describe(outline: Outline, trees: Sequence[Node]) -> list[str]:
     return [*sentences, *_notes(outline, trees)]
 
 
+def _conditions(decision: Decision, case: Case) -> Iterator[str]:
+    quantities = decision.quantities
+    has_failed = any(quantities[one.quantity].names == q.FAILED_WORDS and one.reached for one in case)
+    for number, conditions in groupby(case, lambda one: one.quantity):
+        quantity, (first, *second) = quantities[number], conditions
+        if second:
+            yield quantity.between(first.threshold, second[0].threshold)
+        elif not (has_failed and quantity.key == "own wear" and first.reached and first.cut <= 1):
+            yield quantity.condition(first.threshold, first.reached)
+
+
 def _sentence(outline: Outline, decision: Decision, tree: Node) -> str:
     def said(case: Case) -> str:
-        return " and ".join(decision.quantities[one.quantity].condition(one.threshold, one.reached) for one in case)
+        return " and ".join(_conditions(decision, case))
 
     *first, (last, _) = clauses_of(tree, decision.quantities)
     parts = [f"{_order(decision, option)} if {', or if '.join(map(said, cases))}" for option, cases in first]

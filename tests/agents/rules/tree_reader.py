@@ -8,11 +8,19 @@ import numpy as np
 RELATIONS = {"at least": operator.ge, "under": operator.lt, "at most": operator.le, "above": operator.gt}
 
 
+def conditions_of(case):
+    for condition in case.split(" and "):
+        first, _, second = condition.partition(" but ")
+        yield first
+        if second:
+            yield f"{first.partition(' is ')[0]} is {second}"
+
+
 def follow(sentence, holds):
     """The words of the option that a sentence gives."""
     for clause in sentence.removesuffix(".").split("; otherwise "):
         option, _, cases = clause.removeprefix("always ").partition(" if ")
-        if not cases or any(all(map(holds, case.split(" and "))) for case in cases.split(", or if ")):
+        if not cases or any(all(map(holds, conditions_of(case))) for case in cases.split(", or if ")):
             return re.sub(r"^(do|take|order|go to) ", "", option)
     raise AssertionError(f"no clause of '{sentence}' holds")
 
