@@ -10,7 +10,7 @@ from maintgym.benchmark.agents import Progress, train
 from maintgym.errors import InputError, UnsupportedError
 from maintgym.model import BaseSystem
 from maintgym.model.base import Positive
-from maintgym.model.known_features import MODEL_FREE
+from maintgym.model.features import MODEL_FREE
 
 from ...given import given_policy
 from .fitting import Fitter
