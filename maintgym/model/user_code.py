@@ -35,8 +35,9 @@ copyreg.pickle(functools.cached_property, lambda own: (type(own), (own.func,), {
 
 
 def code_digest(*things: Any) -> str:
-    """The digest of classes, functions or other values. It is the same on any machine and, where the source files
-    can be read, in any version of Python.
+    """The digest of classes, functions or other values.
+
+    It is the same on any machine and, where the source files can be read, in any version of Python.
     """
     walk = _Walk(_package(getattr(things[0], "__module__", None)))
     for thing in things:

@@ -28,6 +28,14 @@ class Rollout(BaseAgent):
         runs: The most simulated futures for one decision. By default fewer, the larger the system.
         depth: The most steps of a future. Where a life takes many steps, it is lengthened in proportion.
         confidence: By how many standard errors another action must win, in fresh futures.
+
+    Examples:
+        Make the agent, and then call its `train`, or give it to `maintgym.train` or `maintgym.bench`:
+
+        >>> from maintgym_agents.planning import Rollout
+        >>> agent = Rollout(base="threshold", base_settings={"effort": 0.1})
+        >>> agent.base, agent.depth
+        ('threshold', 25)
     """
 
     # The state of the two families that are left out cannot be rebuilt from an observation.

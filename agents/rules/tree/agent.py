@@ -52,8 +52,9 @@ class Tree(BaseAgent):
         tune: Whether to tune and prune the trees on simulated cost.
         effort: A factor on the number of episodes that are simulated for that.
 
-    Example:
+    Examples:
         >>> import maintgym
+        >>> from maintgym_agents.rules import Tree
         >>> print(maintgym.train("Tijms", Tree(effort=0.05)).info["description"][0])
         For the action: repair if state is at least 3; otherwise do nothing.
     """
