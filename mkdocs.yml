@@ -10,15 +10,16 @@ hooks: [docsite/hooks.py]
 nav:
   - Home: index.md
   - Train an agent:
-      - guides/train.md
+      - Start here: guides/train.md
       - environments.md
       - libraries.md
       - agents.md
       - Agents by features: features.md
       - learners.md
-      - Each learner: [learners/*]
+      - Each learner: [learners/dqn.md, learners/q-learning.md, learners/sb3.md, learners/*]
+      - tree.md
   - Benchmark my agent:
-      - guides/benchmark.md
+      - Start here: guides/benchmark.md
       - "Notebook: from an env to a figure": examples/paper_figure.ipynb.md
       - scoring.md
       - long-run.md
@@ -33,7 +34,7 @@ nav:
           - hidden-wear.md
           - fleets.md
   - Model my system:
-      - guides/model.md
+      - Start here: guides/model.md
       - recipes.md
       - system-file.md
       - More keys: [system-file/*]
@@ -44,7 +45,7 @@ nav:
       - reliability.md
       - copulas.md
   - Decide from my records:
-      - tutorial.md
+      - Start here: tutorial.md
       - fitting.md
       - records/tables.md
       - records/wear-models.md
@@ -54,7 +55,7 @@ nav:
       - records/advice.md
       - records/*
   - Reproduce a paper:
-      - guides/reproduce.md
+      - Start here: guides/reproduce.md
       - reproduction.md
   - Systems:
       - catalogue.md

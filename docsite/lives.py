@@ -63,7 +63,7 @@ def _draw(system: BaseSystem) -> Life:
 
 
 def _crack_lanes(system: FatigueSystem, policy: Any) -> list[dict[str, Any]]:
-    """The mean of each part's belief, since the probability of a single bin of crack sizes shows nothing."""
+    """The probability that each part has failed, which is the last bin of its belief, over the largest one."""
     env = maintgym.make(system)
     observations = [env.reset(seed=0)[0]]
     actions = []
@@ -71,11 +71,11 @@ def _crack_lanes(system: FatigueSystem, policy: Any) -> list[dict[str, Any]]:
         actions.append(policy(observations[-1], time=step * system.interval))
         observations.append(env.step(actions[-1])[0])
     beliefs = np.array(observations)[:, system.layout["belief"]].reshape(len(observations), system.parts, -1)
-    means = beliefs @ np.linspace(0, 1, beliefs.shape[-1])
+    failed = beliefs[:, :_SHOWN_PARTS, -1]
     return [
         {
-            "name": f"{choice.name}: mean bin of the believed crack size, from the first (0) to the last (1)",
-            "values": means[:, part],
+            "name": f"{choice.name}: probability of failure, where 1 stands for {failed.max():.2g}",
+            "values": failed[:, part] / failed.max(),
             "options": choice.options,
             "actions": np.array(actions)[:, part],
         }

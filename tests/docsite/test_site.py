@@ -124,5 +124,5 @@ def test_the_api_reference_covers_the_public_names():
 
 def test_a_probability_of_failure_is_not_drawn_as_an_outage(tmp_path):
     picture = lives.sample_life(maintgym.load("Fatigue2of3"), tmp_path).svg
-    assert "believed crack size" in picture
+    assert "part-1: probability of failure" in picture
     assert "outage" not in picture
