@@ -79,11 +79,15 @@ def tune(
         InputError: A name in `fixed` is unknown, or its value is out of range.
 
     Examples:
-        >>> import maintgym
+        Tune only the wear from which the first pump is replaced:
+
         >>> from maintgym_agents.rules import make_rule, tune
         >>> rule = make_rule("threshold", "TwoOfThree")
-        >>> tuned = tune(rule, effort=0.01)
-        >>> maintgym.evaluate("TwoOfThree", tuned).cost < maintgym.evaluate("TwoOfThree", rule.policy()).cost
+        >>> fixed = rule.policy().info["parameters"]
+        >>> fixed.pop("pump-a.replace_from")
+        8.4
+        >>> policy = tune(rule, fixed=fixed, effort=0.05)
+        >>> policy.info["parameters"]["pump-a.replace_from"] > 8.4  # It pays to replace later.
         True
     """
     fixed = fixed or {}

@@ -38,7 +38,7 @@ from maintgym.records.table import Spelling, Where
 ByComponent = Sequence[float | str] | Mapping[str, float | str] | ArrayLike
 """A value for each component, in their order or by their names."""
 
-Past = Sequence[tuple[float, float | str]] | Mapping[float, float | str] | ArrayLike
+Past = Sequence[Sequence[float | str]] | Mapping[float, float | str] | ArrayLike
 """The pairs of age and reading of one unit."""
 
 SUPPORTS = FAMILIES | CORE | STATELESS_DYNAMICS | {"lives"}

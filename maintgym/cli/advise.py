@@ -124,7 +124,7 @@ def _are_readings(given: str) -> bool:
     return first.casefold() == "failed" or isinstance(_number_or_name(first), float)
 
 
-def _histories(given: list[str] | None) -> object:
+def _histories(given: list[str] | None) -> list[list[str]] | dict[str, list[list[str]]] | None:
     """Pairs of age and reading, or such pairs by the names of the components."""
     if not given:
         return None

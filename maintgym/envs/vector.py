@@ -56,6 +56,7 @@ class MaintenanceVectorEnv(EnvCore, VectorEnv):
 
     ## Arguments
     Those of `MaintenanceEnv`, and:
+
     - `autoreset_mode`: `"NextStep"` (the default), `"SameStep"` or `"Disabled"`.
     - `threads`: by default up to `NUMBA_NUM_THREADS`, where the batch is large enough to gain.
     """

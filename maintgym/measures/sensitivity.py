@@ -112,11 +112,9 @@ def sweep(
 
     Examples:
         >>> import maintgym
-        >>> def policy(observations):
-        ...     return 2 * (observations[:, :3] > 0.7)
-        >>> result = maintgym.sweep("TwoOfThree", "costs.setup", [0, 80], policy=policy, episodes=200)
-        >>> [(point.value, round(point.evaluation.cost)) for point in result.points]
-        [(0, 1203), (80, 2494)]
+        >>> result = maintgym.sweep("AgeReplacement", "component.unit.limit", [20, 40])
+        >>> [(point.value, round(point.mean_life.value, 1)) for point in result.points]
+        [(20, 5.1), (40, 10.1)]
     """
     system = catalog.load(system)
     values = plain(list(values))

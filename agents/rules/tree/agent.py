@@ -55,7 +55,8 @@ class Tree(BaseAgent):
     Examples:
         >>> import maintgym
         >>> from maintgym_agents.rules import Tree
-        >>> print(maintgym.train("Tijms", Tree(effort=0.05)).info["description"][0])
+        >>> agent = Tree(rounds=1, states=200, tune=False)
+        >>> print(maintgym.train("Tijms", agent).info["description"][0])
         For the action: repair if state is at least 3; otherwise do nothing.
     """
 
