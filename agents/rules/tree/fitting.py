@@ -12,7 +12,7 @@ import numpy as np
 from maintgym.model.numerics import Floats, Integers
 
 from .lessons import Examples
-from .nodes import Node, Split, leaf_count, replaced, walk
+from .nodes import Node, Path, Split, leaf_count, replaced, walk
 from .quantities import RISK, Quantity, simplified
 
 _MOST_CASES = 15_000
@@ -133,7 +133,8 @@ class Fitter:
 
     def _weakest(self, tree: Node) -> tuple[float, Node]:
         """The least that any leaf saves, and the tree without that leaf."""
-        cases_at, found = {(): self._all}, []
+        cases_at: dict[Path, Integers] = {(): self._all}
+        found = []
         for path, node in walk(tree):
             if isinstance(node, Split):
                 reaches = self._reaches(node, cases := cases_at[path])

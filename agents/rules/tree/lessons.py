@@ -139,7 +139,7 @@ class Teacher:
             _, firsts, copies = np.unique(hashes[order], return_index=True, return_inverse=True)
         end = np.sort(firsts)[count] if len(firsts) > count else len(time)
         discounts = self._system.discount ** (time[order[:end]] / self._system.interval)
-        weights = np.bincount(copies[:end], discounts, len(firsts))
+        weights = np.bincount(copies[:end], discounts, len(firsts)).astype(float)
         return order[firsts[firsts < end]], weights[firsts < end], end / len(time)
 
     def _blank(self, rows: int) -> Floats:
@@ -214,8 +214,8 @@ class Teacher:
             allowed = allowed & np.isfinite(own)
             if entry < units and self._lists_values and system.tables.has_opportunistic:
                 # Any component could open the visit. A tree that waits for a later one could not rely on it.
-                is_open = ((given[:, :units] > 0) & ~(ranks[:, :units] >= ranks[:, [entry]])).any(axis=1)
-                allowed &= is_open[:, None] | ~system.tables.by_unit["opportunistic"][entry]
+                is_open = ((given[:, :units] > 0) & ~(ranks[:, :units] >= ranks[:, [entry]])).any(axis=1, keepdims=True)
+                allowed &= is_open | ~system.tables.by_unit["opportunistic"][entry]
             instead = np.broadcast_to(firsts[:, [entry]], own.shape)
             if self._outline.components and entry == system.layout.choice("order"):
                 instead = np.maximum.accumulate(allowed * np.arange(options[entry]), axis=1)

@@ -50,7 +50,7 @@ class _Tunable(Rule):
         super().__init__(packer.outline.system)
 
     def declare(self) -> Sequence[Parameter]:
-        found = []
+        found: list[Parameter] = []
         for decision, tree, thresholds in zip(
             self._packer.outline.decisions, self._trees, self._thresholds, strict=True
         ):

@@ -246,7 +246,7 @@ def by_trees(f: Record) -> None:
     p = record(PLAN, f.scratch, 0)
     _open_plan(f, t, p)
     for entry in range(max(t.unit_entries, 1) if t.forces else 0):
-        _plan(f, t, p, entry, np.int64(0))  # Doing nothing is masked where a replacement is forced.
+        _plan(f, t, p, entry, action[entry])  # Doing nothing is masked where a replacement is forced.
     visits = not t.has_visits or p.renewed > 0 or _choose(f, t, p, f.action_size) != 0
     for place in range(0 if visits else t.unit_entries, f.action_size):
         entry = pointer(np.int64, p.order)[place] if place < t.unit_entries else place

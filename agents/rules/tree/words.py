@@ -73,6 +73,8 @@ def _notes(outline: Outline, trees: Sequence[Node]) -> Iterator[str]:
         yield "Decide for the components one by one, from the highest share of wear to the lowest."
     if any("share of wear" in quantity.subject for quantity in asked):
         yield "The share of wear is 0% when new and 100% when failed."
+        if any(entry.life and entry.limit is None for entry in system.components):
+            yield "For a life, that share is the virtual age over the sum of that age and the median life."
     if system.actions and measures & _PLANNED:
         yield "A component whose replacement is planned counts as new" + (
             ", and its spare as used." if system.spares else "."
