@@ -64,7 +64,7 @@ class GymnasiumSystem(BaseSystem):
     @property
     def _has_masks(self) -> bool:
         layout = self.layout
-        return MASK in layout and len(layout.levels[layout[MASK]]) == layout.options.sum()
+        return MASK in layout and len(layout.levels[layout[MASK]]) == int(layout.options.sum())
 
     def action_masks(self, observations: NDArray[np.float32]) -> NDArray[np.bool_]:
         if not self._has_masks:
