@@ -31,6 +31,7 @@ from maintgym.files import PathLike
 from maintgym.model import BaseSystem
 from maintgym.model.features import check_supported
 from maintgym.model.known_features import CORE, FAMILIES, STATELESS_DYNAMICS
+from maintgym.records.lifetime_columns import LifeColumns
 from maintgym.records.readings import Columns
 from maintgym.records.sources import Data
 from maintgym.records.table import Spelling, Where
@@ -80,6 +81,12 @@ def advise(
     header: int | None = None,
     dates: str | None = None,
     resets: bool = True,
+    status: str | None = None,
+    failed: str | float | None = None,
+    entry: str | float | None = None,
+    last_working: str | None = None,
+    installed: str | float | None = None,
+    as_of: str | float | None = None,
 ) -> Advice:
     """Say what to do today, what it risks and costs, and how long each component will last.
 
@@ -120,6 +127,12 @@ def advise(
         dates: `day-first` or `month-first`, where the file is ambiguous. It may also be a code such as `yyyymm`, or
             `numbers`.
         resets: Whether a sharp fall in wear is taken for a replacement or a repair.
+        status: In a table of lifetimes, the column that tells failures from suspensions.
+        failed: Its values that mean a failure.
+        entry: The column with the age or date from which each unit was watched, or one such date.
+        last_working: The column with the last age in working order of a unit that was found failed later.
+        installed: When each unit was new: a column or a date.
+        as_of: When the units without an end were known to work.
 
     Returns:
         The `Advice`. It has one of its `recommendations` for each installation, and one of its `intervals` for each
@@ -159,7 +172,8 @@ def advise(
     today = Today([] if history is None else [from_history(system, history, extras)])
     if readings is not None:
         spelling = Spelling(sheet, encoding, decimal, dates, where, header)
-        today = read_today(system, readings, ages, extras, spelling, columns, resets)
+        lives = LifeColumns(status, failed, entry, last_working, installed, as_of)
+        today = read_today(system, readings, ages, extras, spelling, columns, resets, lives)
     found, remarks = today.installations, Remarks(list(today.notes), list(today.warnings))
     situations = Situations(system, found, read_at(at), seed, remarks)
 

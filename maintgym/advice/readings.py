@@ -18,6 +18,7 @@ from maintgym.errors import InputError, suggest
 from maintgym.model import BaseSystem
 from maintgym.model.ratings import rating_key
 from maintgym.records import cells
+from maintgym.records.lifetime_columns import LifeColumns
 from maintgym.records.lifetimes import with_current_ages
 from maintgym.records.names import FAILED_WORDS
 from maintgym.records.readings import Columns
@@ -33,20 +34,25 @@ def read_today(
     spelling: Spelling,
     columns: Columns | None = None,
     resets: bool = True,
+    lives: LifeColumns | None = None,
 ) -> Today:
     """One installation for a list or a mapping, and one for each unit of a table, or of a list of tables."""
     parts, aging = parts_of(system), reader_of(system).age_names
     if ages is not None and not aging:
         raise InputError(f"the readings are the whole state of {system.name}: leave out the ages")
     given_ages = None if ages is None else _in_order(ages, [Part(name) for name in aging], "age")
+    lives = lives or LifeColumns()
+    is_life = len(parts) == 1 and "lives" in system.features
+    if lives.flags and not (is_life and _is_table(readings)):
+        raise InputError(f"{lives.flags[0]} is for a --table of lifetimes, and a system of one component with a life")
     if not _is_table(readings):
         return Today([Installation(system.name, _in_order(readings, parts, "reading"), given_ages, extras)])
     time_unit = notes_of(system).time_unit
 
     def read(table: Table) -> Today:
         given = with_fitted_factors(system, table, columns or Columns())
-        if len(parts) == 1 and "lives" in system.features and given.reading is None:
-            table, given = with_current_ages(table, given, parts[0].name)
+        if is_life and given.reading is None:
+            table, given = with_current_ages(table, given, parts[0].name, lives)
         found = Snapshot(table, parts, aging, given)
         return read_history(found, time_unit, resets) if is_history(found, time_unit) else found.read()
 

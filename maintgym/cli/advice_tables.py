@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from maintgym.advice.result import Advice, Recommendation, RemainingLife
 
 _LIFE = "remaining life"
+_UNSAFE = " (unreliable)"
 
 
 def print_advice(advice: "Advice") -> None:
@@ -38,6 +39,11 @@ def _paragraph(words: str) -> str:
 
 
 def _risk(probability: float, advice: "Advice", one: "Recommendation") -> str:
+    """A risk. That of a model which has failed its checks is marked, so that nobody copies it alone."""
+    return _probability(probability, advice, one) + _UNSAFE * (advice.fit_passed is False)
+
+
+def _probability(probability: float, advice: "Advice", one: "Recommendation") -> str:
     least = advice.least_risk
     if probability < least:
         return f"<{100 * least:.{1 if least < 0.1 else 2}g}%"

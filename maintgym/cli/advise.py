@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from maintgym.cli import table_flags
+from maintgym.cli import fit_lives, table_flags
 from maintgym.cli.advice_tables import print_advice
 from maintgym.cli.output import JsonFlag, SystemArgument, flag, print_json, progress_bar
 from maintgym.errors import InputError
@@ -64,6 +64,12 @@ def advise(
     encoding: table_flags.EncodingFlag = None,
     decimal: table_flags.DecimalFlag = None,
     dates: table_flags.DatesFlag = None,
+    status: fit_lives.StatusFlag = None,
+    failed: fit_lives.FailedFlag = None,
+    entry: fit_lives.EntryFlag = None,
+    last_working: fit_lives.LastWorkingFlag = None,
+    installed: fit_lives.InstalledFlag = None,
+    as_of: fit_lives.AsOfFlag = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Turn today's readings into an action, with its risk and cost, and the remaining life."""
@@ -104,6 +110,12 @@ def advise(
             encoding=encoding,
             decimal=decimal,
             dates=dates,
+            status=status,
+            failed=failed,
+            entry=entry,
+            last_working=last_working,
+            installed=installed,
+            as_of=as_of,
             progress=progress,
         )
     if as_json:

@@ -123,6 +123,16 @@ def decimal_mark(cells: Iterable[Any]) -> str | None:
     return marks.pop() if len(marks) == 1 else None
 
 
+def points_may_group(cells: NDArray[Any]) -> bool:
+    """Whether a column is like 400, 800, 1.200: whole hundreds, beside far smaller numbers that may be thousands."""
+    words = [cell.strip() for cell in cells[:: len(cells) // 500 + 1] if isinstance(cell, str)]
+    whole = [int(word) for word in words if word.isdecimal() and len(word) < 9]
+    dotted = [word for word in words if "." in word and word[0].isdigit()]
+    if not (whole and dotted and 100 <= max(whole) < 1000 and all(map(_GROUPED["."].fullmatch, dotted))):
+        return False
+    return 10 * min(int(word.partition(".")[0]) for word in dotted) < max(whole)
+
+
 def numbers(cells: NDArray[Any], decimal: str | None) -> Floats:
     """A column's numbers, NaN where missing. `decimal` settles cells like "1,250" if the column does not."""
     if cells.dtype == object:

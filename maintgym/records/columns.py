@@ -10,7 +10,7 @@ from maintgym.records.factors import read_factors, read_spare, unused_columns
 from maintgym.records.factors import unused_note as unused_note
 from maintgym.records.layouts import Layout
 from maintgym.records.ledger import Ledger
-from maintgym.records.names import POSITION_WORDS, quoted, words_of
+from maintgym.records.names import CONDITION_WORDS, POSITION_WORDS, quoted, words_of
 from maintgym.records.readings import Columns as Columns
 from maintgym.records.readings import Readings as Readings
 from maintgym.records.roles import (
@@ -66,6 +66,9 @@ def find_readings(table: Table, given: Columns) -> Readings:
             found.series, *(table.labels(column)[0][found.index] for column in roles.get("position", []))
         )
     spare = unused_columns(table, used)
+    if len(keys) > 1:  # Wear may go with the temperature that is a part of a unit's name.
+        explained = [*roles.get("group", []), *roles.get("covariate", [])]
+        spare += [own for own in keys if own not in explained and words_of(table.names[own]) & CONDITION_WORDS]
     if table.file_column is not None and table.file_column not in keys + used:
         spare.append(table.file_column)
     return Readings(
@@ -107,6 +110,7 @@ def _without_padding(table: Table, found: Layout, ledger: Ledger) -> Layout:
 def _names_of_rows(table: Table, among: list[int], shared: bool) -> list[int]:
     """The column that names the rows of a table with a row per unit. With positions, rows share a name."""
     found = named(table, "unit", among) or [column for column in among if table.kind(column) == "text"]
+    found = found or [column for column in among[:1] if column == 0 and not (table.numbers(column) % 1).any()]
     shared = shared or any(
         words_of(table.names[column]) & POSITION_WORDS for column in among if column not in found[:1]
     )

@@ -17,6 +17,7 @@ from maintgym.records.readings import Readings
 from maintgym.records.repeats import averaged
 from maintgym.records.resets import find_resets
 from maintgym.records.series import Flags, Series
+from maintgym.records.spikes import without_spikes
 
 _AS_NEW = 0.03
 """A first reading within this share of the limit is a new unit's, so the time since then is the unit's age."""
@@ -57,6 +58,7 @@ def _current(readings: Readings, gauge: Gauge, resets: bool) -> tuple[dict[str, 
     broken = np.isfinite(timed.down)
     timed = replace(timed, wear=np.where(broken, gauge.reading(gauge.limit), timed.wear))
     series = ordered_series(timed, readings, sign, None, ledger)
+    series = without_spikes(series, ledger) if resets else series
     series = replace(series, wear=series.wear - sign * gauge.start)
     aged = not readings.dated and _are_ages(series, readings.time_name, gauge.limit)
     series, replaced, repaired = find_resets(series, gauge.limit, resets, ledger)

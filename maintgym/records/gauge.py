@@ -76,11 +76,31 @@ def new_reading(series: Series, sign: int, limit: float, aged: bool, notes: list
         return new, spread < 0.02
     if sign > 0 and firsts.wear.sum() >= 0 and not firsts.wear.sum() > 2 * rate * firsts.time.sum():
         return 0.0, True
+    if sign > 0 and _slows_from_zero(series):
+        notes.append("The readings slow down, in proportion to the first: a new unit was taken to read 0 (--start).")
+        return 0.0, True
     if math.isnan(rate):
         raise InputError("each unit has one reading, and none at time 0: give --start, the reading of a new unit")
     new = float(f"{np.median(firsts.wear - rate * firsts.time):.6g}")
     notes.append(f"A new unit was taken to read {sign * new:g}, by extending the paths to time 0; --start sets it.")
     return new, False
+
+
+def _slows_from_zero(series: Series) -> bool:
+    """Whether the first readings are early wear, as in a drift that grows with the root of the time.
+
+    Then they are in proportion to the later gains, which starting levels are not.
+    """
+    opens = np.flatnonzero(~series.follows)
+    last = np.append(opens[1:], len(series.row)) - 1
+    opens, last = opens[last > opens + 1], last[last > opens + 1]
+    wear, time = series.wear, series.time
+    first, gain = wear[opens], wear[last] - wear[opens]
+    if len(opens) < 5 or not (np.ptp(first) and np.ptp(gain)) or np.corrcoef(first, gain)[0, 1] < 0.8:
+        return False
+    early = (wear[opens + 1] - first).sum() * (time[last] - time[last - 1]).sum()
+    late = (wear[last] - wear[last - 1]).sum() * (time[opens + 1] - time[opens]).sum()
+    return bool(early > 1.3 * late and abs(np.polyfit(gain, first, 1)[1]) < 0.25 * first.mean())
 
 
 def find_gauge(start: float, sign: int, limit: float, notes: list[str]) -> Gauge:

@@ -68,7 +68,7 @@ def find_kind(table: Table, columns: Columns, request: Request) -> str:
 
 def _guess(table: Table, columns: Columns, request: Request) -> str:
     given = (columns.group, columns.covariate, None if columns.denies("unit") else columns.unit)
-    taken = {table.file_column, *table.selectors, *(column for names in given for column in table.find_all(names))}
+    taken = {table.file_column, *_chosen_by(table), *(column for names in given for column in table.find_all(names))}
     free = [column for column in range(len(table.names)) if column not in taken]
     units = table.find_all(given[-1]) or named(table, "unit", free)
     unit = combined(*(table.columns[own] for own in units)) if units else np.arange(len(table.rows))
@@ -91,6 +91,11 @@ def _guess(table: Table, columns: Columns, request: Request) -> str:
     if not readings and _holds_lives(table, columns, request, [own for own in free if own not in units], repeats):
         return "lifetimes"
     return "readings"
+
+
+def _chosen_by(table: Table) -> list[int]:
+    """The columns of `--where`, but for the ages or dates: these keep their role."""
+    return [column for column in table.selectors if not named(table, "time", [column])]
 
 
 def holds_ratings(table: Table, column: int) -> bool:

@@ -85,7 +85,7 @@ def candidates(table: Table, free: list[int]) -> dict[str, list[int]]:
 
 def _role(table: Table, column: int) -> str | None:
     words, kind = words_of(table.names[column]), table.kind(column)
-    timed = kind == "date" or bool(words & (_TIME | {"seen"}))
+    timed = kind == "date" or bool(words & (_TIME | {"seen"})) or any(word.endswith("time") for word in words)
     ends = words & (FAILURE_WORDS | SUSPENSION_WORDS)
     if kind == "text" and not has_marks(table, column):
         if is_yes_or_no(table, column):
@@ -124,7 +124,7 @@ def _role_of_numbers(table: Table, column: int, words: set[str]) -> str | None:
         if (is_yes_or_no(table, column) and not counted) or words == {"event"}:
             return "status"
         return "failures" if words & FAILURE_WORDS else "suspensions"
-    if words & _STATUS:
+    if words & _STATUS or (words == {"e"} and is_yes_or_no(table, column)):
         return "status"
     if words & {"remaining", "removed", "removals"}:
         return "suspensions"

@@ -116,26 +116,25 @@ def find_lifetimes(table: Table, columns: Columns, given: LifeColumns) -> Lifeti
     )
 
 
-def with_current_ages(table: Table, columns: Columns, name: str) -> tuple[Table, Columns]:
+def with_current_ages(table: Table, columns: Columns, name: str, given: LifeColumns) -> tuple[Table, Columns]:
     """For `advise`: a table of lifetimes with one column of this name that has each unit's age, or says "failed".
 
     The other columns from which that was found are emptied. Any other table comes back as it is.
     """
     times = [] if columns.denies("time") else table.find_all(columns.time)
     free = unused_columns(table, [*table.find_all(columns.group), *table.find_all(columns.covariate)])
-    if not candidates(table, free).keys() & {"status", "installed", "last_working", "seen"}:
+    free = sorted({*free, *table.selectors})
+    if not (given.flags or candidates(table, free).keys() & {"status", "installed", "last_working", "seen"}):
         return table, columns
-    table, given = replace(table, ledger=table.ledger.copy()), LifeColumns()
+    table = replace(table, ledger=table.ledger.copy())
     try:
         roles = find_roles(table, times[0] if times else None, given, sorted(set(range(len(table.names))) - set(free)))
-        if not roles.keys() & {"status", "installed", "last_working", "seen"}:
+        if not (given.flags or roles.keys() & {"status", "installed", "last_working", "seen"}):
             return table, columns
         ages = read_ages(table, roles, given)
         lives = from_units(table, roles, given, ages, np.zeros(len(table.rows), dtype=np.int64))
     except InputError as error:
-        raise InputError(
-            f"{error}. Those flags belong to `fit`. `advise` also takes a column with each age, or the word failed"
-        ) from None
+        raise InputError(f"{error}. `advise` also takes a column with each age, or the word failed") from None
     if len(lives.count) != len(table.rows) or (lives.count != 1).any():
         raise table.error("`advise` needs a row for each unit, with its age or the word failed")
     table.notes.append(f"The ages and failures come from {quoted([table.names[own] for own in roles.values()])}.")

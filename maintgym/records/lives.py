@@ -18,6 +18,7 @@ from maintgym.records.readings import Factors, Readings
 from maintgym.records.repeats import averaged, by_position
 from maintgym.records.resets import find_resets
 from maintgym.records.series import Flags, Series, change, resolution
+from maintgym.records.spikes import without_spikes
 from maintgym.records.table import choose
 
 
@@ -103,6 +104,7 @@ def _build(
         raise InputError(f"no row has both a time and a number under '{readings.value_name}'")
     sign = direction(by_position(series, readings), limit, start)
     series = ordered_series(series, readings, sign, counts, ledger)
+    series = without_spikes(series, ledger) if resets else series
 
     aged = not readings.dated and (origin is True or times_are_ages(series, sign * limit))
     if readings.dated and origin:

@@ -22,11 +22,13 @@ WORDS = {
         "quarter year years cycle cycles megacycles kilocycles km miles mileage zeit stunden betriebsstunden jahr "
         "monat woche temps heures année mois tiempo horas año mes yyyymm yyyyww yyyyq yyyymmdd yearmonth hhmm hhmmss",
         "reading": "wear reading readings measurement measurements value degradation increase crack thickness "
-        "depth length inches mm loss corrosion level condition capacity x y verschleiss messwert usure desgaste",
+        "depth length inches mm loss corrosion level condition capacity vb x y verschleiss messwert usure desgaste",
         "shocks": "shock shocks impacts",
         "replaced": "replaced replacement renewed renewal reset event action",
     }.items()
 }
+COUNTER_WORDS = vocabulary("minute minutes min second seconds sec cut cuts pass passes run revolutions strokes shots")
+"""These name the time only where no other column does: a "cut" or a "run" may be something else."""
 POSITION_WORDS = frozenset(
     ["position", "pos", "location", "point", "spot", "side", "clock", "orientation", "cml", "tml", "messstelle"]
 )

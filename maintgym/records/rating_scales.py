@@ -28,7 +28,7 @@ _WORDS = (
 )
 _ROMAN = ["i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x"]
 _NUMBERED = re.compile(r"[^\d]*?(\d+)[^\d]*")
-_NOT_RATED = "n"
+NOT_RATED = "n"
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ def written_labels(table: Table, column: int) -> list[str]:
 def are_plain(labels: Sequence[str]) -> bool:
     """Whether ratings are plain numbers, but for the marks of a unit that has failed or was not rated."""
     return all(
-        label.casefold() in (_NOT_RATED, *FAILED_WORDS) or not re.search("[^\\W\\deE]", label) for label in labels
+        label.casefold() in (NOT_RATED, *FAILED_WORDS) or not re.search("[^\\W\\deE]", label) for label in labels
     )
 
 
@@ -120,7 +120,7 @@ def as_numbers(table: Table, chosen: list[int], scale: Scale | None) -> tuple[Ta
     """
     if all(table.kind(column) != "text" and are_plain(written_labels(table, column)) for column in chosen):
         for column in chosen:
-            table, _ = blanked(table, column, [_NOT_RATED])
+            table, _ = blanked(table, column, [NOT_RATED])
         return table, None
     labels = list(dict.fromkeys(label for column in chosen for label in table.labels(column)[1]))
     labels = [label for label in labels if not cells.is_missing(label)]

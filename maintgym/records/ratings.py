@@ -24,7 +24,7 @@ Stages = NDArray[np.int64]
 
 _NO_MOVES = (
     "no unit has two ratings in a row. Check --unit; or if the times are ages, give --origin to take it that every "
-    "unit had the best rating at the age of 0"
+    "unit had the best rating at the age of 0. If each row is a whole life, give --records lifetimes"
 )
 _NOISY = 0.1
 """If the improvements by one step are more than this share of the declines, they are hardly all repairs."""

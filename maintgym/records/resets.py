@@ -11,6 +11,9 @@ from maintgym.records.series import Flags, Series, change, resolution
 _NEAR = 8
 """A fall that is undone within this many readings may be a passing one."""
 
+_LARGEST_RECOVERY = 0.4
+"""A unit regains at most this share of the limit by itself."""
+
 
 def _surprise(series: Series) -> tuple[Floats, Floats]:
     """How far each gain, and each wear taken as a gain, is from the usual. Scatter stays within 1."""
@@ -46,6 +49,7 @@ def find_resets(series: Series, limit: float, detect: bool, ledger: Ledger) -> t
             replaced = _marked_resets(series)
             renewed, repaired, _ = _drops(series, limit)
         passing = _passing(series, (renewed | repaired) & ~replaced, limit)
+        passing |= _recoveries(series, (renewed | repaired) & ~replaced, limit)
         if (kept := passing | (_doubtful(series, limit) & ~renewed & ~replaced)).any():
             ledger.warnings.append(
                 f"Some large falls in wear {ledger.cite(series.row[kept])} may be passing ones or scatter, and were "
@@ -115,6 +119,17 @@ def _passing(series: Series, falls: Flags, limit: float) -> Flags:
     worn = (high < 0.3 * limit) & (_surprise(series)[1][at] > 1)  # Little worn before, and not new after.
     passing[at] = (undone | burst | worn) & (high < 0.8 * limit)
     return passing
+
+
+def _recoveries(series: Series, falls: Flags, limit: float) -> Flags:
+    """The falls that are only the largest of many sharp ones, as when a battery regains capacity at each rest."""
+    fall = -change(series.wear)
+    moderate = series.follows & (fall < _LARGEST_RECOVERY * limit)
+    if not (falls & moderate).any():
+        return falls & moderate
+    sharp = (_surprise(series)[0] < -1) & (fall > max(0.01 * limit, 1.5 * resolution(series.wear)))
+    lesser = moderate & sharp & ~falls & ~series.marked & ~np.roll(series.marked, 1)
+    return falls & moderate & (lesser.sum() >= max(3, (falls & moderate).sum()))
 
 
 def _marked_resets(series: Series) -> Flags:

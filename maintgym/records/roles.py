@@ -91,6 +91,27 @@ def unit_by_name(table: Table, among: list[int], times: Floats) -> list[int]:
     return [only(table, "unit", found, f", or with --unit {both} if they name it together")]
 
 
+def rest_of_name(table: Table, keys: list[int], times: Floats, among: list[int], blocks: bool) -> list[int]:
+    """A column that changes just where a name comes again from an earlier time.
+
+    With `blocks`, all the rows of each of its values must also stand together.
+    """
+    if not (keys and among):
+        return []
+    unit = combined(*(filled_down(table, column)[0] for column in keys))
+    order = np.argsort(unit, kind="stable")
+    follows = np.diff(unit[order]) == 0
+    restarts = follows & (np.diff(times[order]) < 0)
+    if not 1 < restarts.sum() < follows.sum() / 2:
+        return []
+    for column in among:
+        codes = combined(filled_down(table, column)[0])
+        changes = follows & (np.diff(codes[order]) != 0)
+        if (changes == restarts).all() and not (blocks and (np.diff(codes) < 0).any()):
+            return [column]
+    return []
+
+
 def _has_fractions(table: Table, column: int) -> bool:
     """Whether a column holds measurements: most of its cells differ, and are numbers with fractions."""
     sample = [cells.text(cell) for cell in table.columns[column][:200]]

@@ -6,7 +6,7 @@ from maintgym.records import layouts
 from maintgym.records.clocks import Clock, read_clock, spread_date
 from maintgym.records.header import NO_HEADER, is_value
 from maintgym.records.layouts import Layout
-from maintgym.records.names import POSITION_WORDS, as_argument, quoted, words_of
+from maintgym.records.names import CONDITION_WORDS, COUNTER_WORDS, POSITION_WORDS, as_argument, quoted, words_of
 from maintgym.records.readings import Columns
 from maintgym.records.roles import (
     combined,
@@ -16,6 +16,7 @@ from maintgym.records.roles import (
     moves_with_time,
     named,
     only,
+    rest_of_name,
     unit_by_name,
     unit_by_order,
     varies,
@@ -130,6 +131,7 @@ class Search:
         table = self.table
         among = self.free("number", "date", "clock")
         found = named(table, "time", among) or self.free("date")
+        found = found or [column for column in among if set() < words_of(table.names[column]) <= COUNTER_WORDS]
         if (spread := spread_date(table, among)) and set(found) <= set(spread):
             return spread
         if not found and any(map(is_value, table.names)):
@@ -153,8 +155,24 @@ class Search:
         if not found and (len(known) == 1 or len(numeric) <= 2 or "reading" in roles):
             readings = known[:1] if "reading" in roles else known or numeric
             found = unit_by_order(table, clock.times, readings, sorted(among, key=numeric.__contains__))
+        for _ in range(2):
+            found = found + self._rest_of_name(found, clock)
         if found:
-            roles["unit"] = found
+            roles["unit"] = sorted(found)
+
+    def _rest_of_name(self, unit: list[int], clock: Clock) -> list[int]:
+        """The column within whose values the units are numbered anew, as samples are at each temperature."""
+        table, roles = self.table, self.roles
+        free = [column for column in self.free("number", "text") if column not in unit]
+        places = roles.get("position") or [own for own in free if words_of(table.names[own]) & POSITION_WORDS]
+        # Of two such columns, the one that changes less often names the spot, and the other the position around it.
+        places = sorted(places, key=lambda own: (np.diff(table.labels(own)[0]) != 0).sum())[-1:]
+        # A replaced unit's clock starts again too, but the calendar does not.
+        among = [own for own in free if clock.dated or words_of(table.names[own]) & CONDITION_WORDS]
+        among = [*roles.get("group", []), *roles.get("covariate", []), *(own for own in among if own not in places)]
+        return rest_of_name(
+            table, unit + places, clock.times, [own for own in among if own not in unit], blocks=not clock.dated
+        )
 
     def _looks_wide(self) -> bool:
         table, numeric = self.table, self.free("number")

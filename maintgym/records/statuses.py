@@ -176,7 +176,7 @@ def _by_code(table: Table, name: str, shown: dict[str, str], keys: NDArray[np.st
         negated = bool(words & {"not", "no", "non"})
         if bool(words & SUSPENSION_WORDS) != bool(words & (FAILURE_WORDS | {"observed", "delta"})):
             yes_fails = bool(words & SUSPENSION_WORDS) == negated
-        elif "status" in words and len(words - {"indicator", "code"}) == 1 and shown.keys() <= {"0", "1"}:
+        elif words - {"indicator", "code"} in ({"status"}, {"e"}) and shown.keys() <= {"0", "1"}:
             yes_fails = True  # This is the custom of survival analysis.
     outlasting = _outlasting(shown, keys, ages)
     if yes_fails is not None:

@@ -138,6 +138,13 @@ class Table:
 
     def numbers(self, column: int) -> Floats:
         """A column's numbers, NaN where missing. Each file may have its own decimal mark."""
+        for part in self._parts if len(self.files) > 1 else [self]:
+            unsure = not self.spelling.decimal and part.columns[column].dtype == object
+            if unsure and cells.points_may_group(part.columns[column]) and (part.decimal or self.decimal) != ",":
+                raise self.error(
+                    f"'{self.names[column]}' has whole hundreds beside numbers such as 1.200, whose point may mark "
+                    "thousands: remove those points, or give --decimal comma; or --decimal point if they are decimals"
+                )
         if len(self.files) < 2:
             return self.convert(column, lambda raw: cells.numbers(raw, self.decimal))
         return np.concatenate(

@@ -117,7 +117,7 @@ def _sources(found: Snapshot, given: Columns) -> tuple[list[tuple[Table, Columns
     if len(parts) == 1:
         own = found.readings[0]
         by_name = own == [own_column(table, parts[0])] and table.kind(own[0]) == "number" and bool(found.labels)
-        if given.reading is None and own and (parts[0].words or by_name):
+        if given.reading is None and own and (parts[0].rated or by_name):
             given = replace(given, reading=[table.names[own[0]]])
         return [(_with_numbers(parts[0], table, own), given)], []
     if all(found.readings):

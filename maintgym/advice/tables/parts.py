@@ -13,8 +13,10 @@ from maintgym.model.ratings import by_stage, rating_key
 from maintgym.records.gauge import Gauge
 from maintgym.records.ledger import Account
 from maintgym.records.names import plain_name
+from maintgym.records.rating_scales import NOT_RATED, names_ratings
 from maintgym.records.readings import Columns
 from maintgym.records.roles import named
+from maintgym.records.statuses import blanked
 from maintgym.records.table import Table
 
 MAX_INSTALLATIONS = 10_000
@@ -37,14 +39,18 @@ class Part:
     Attributes:
         gauge: How its readings show wear. Without one, only its latest reading counts.
         words: The number that stands for each of its ratings that is a word.
+        rated: Whether its readings are condition ratings, of which `N` is a gap.
     """
 
     name: str
     gauge: Gauge | None = None
     words: dict[str, float] = field(default_factory=dict)
+    rated: bool = False
 
     def with_numbers(self, table: Table, column: int) -> Table:
         """The table with numbers in place of this part's ratings."""
+        if self.rated and NOT_RATED not in self.words:
+            table, _ = blanked(table, column, [NOT_RATED])
         if not self.words:
             return table
         codes, labels = table.labels(column)
@@ -87,8 +93,8 @@ def _part(name: str, unit: Component) -> Part:
         numbers = list(map(float, range(len(stages))))
     words = {key: number for keys, number in zip(stages, numbers, strict=True) for key in keys if isinstance(key, str)}
     if np.isnan(numbers).any():
-        return Part(name, None, {word: number for word, number in words.items() if not math.isnan(number)})
-    return Part(name, Gauge(numbers[0], numbers[-1] < numbers[0], abs(numbers[-1] - numbers[0])), words)
+        return Part(name, None, {word: number for word, number in words.items() if not math.isnan(number)}, True)
+    return Part(name, Gauge(numbers[0], numbers[-1] < numbers[0], abs(numbers[-1] - numbers[0])), words, True)
 
 
 def column_named(table: Table, *spellings: str) -> int | None:
@@ -108,6 +114,8 @@ def sole_reading(table: Table, part: Part, among: list[int]) -> int | None:
     """
     same_name = own_column(table, part)
     rated = [c for c in among if part.words and part.words.keys() & map(str.casefold, table.labels(c)[1])]
+    if part.rated and not rated:
+        rated = [column for column in among if names_ratings(table.names[column])]
     numeric = [column for column in among if table.kind(column) == "number"]
     names = named(table, "unit", numeric)
     others = [column for column in numeric if column not in names]
