@@ -134,10 +134,8 @@ def _print(result: "FitResult | PlainResult", terms: dict[str, Any]) -> None:
     else:
         print_variants(result.variants)
         counts = result.to_dict()
-        _print_fits(
-            result,
-            f"{counts['increments']:,} increments of {counts['lives']:,} lives; time in '{result.lives.time_name}'",
-        )
+        lives = "1 life" if counts["lives"] == 1 else f"{counts['lives']:,} lives"
+        _print_fits(result, f"{counts['increments']:,} increments of {lives}; time in '{result.lives.time_name}'")
         if ends := result.shock_rate_interval:
             print(f"\nShocks per unit of time: {result.shock_rate:.5g} ({ends[0]:.4g} to {ends[1]:.4g})")
         print_checks(result.checks)

@@ -19,7 +19,7 @@ from maintgym.fitting.conditions import MOST_GROUPS, Condition, Covariates, Sett
 from maintgym.model.fit_notes import SLOPE
 from maintgym.model.numerics import Floats
 from maintgym.records.factors import is_blank
-from maintgym.records.names import as_argument
+from maintgym.records.names import as_argument, quoted
 
 _CHANCE = 0.01
 _CLEAR_RATIO = 1.25
@@ -131,6 +131,7 @@ def refuse_idle_conditions(source: str, covariates: Covariates, happened: NDArra
 
 def unused_effects(spare: Covariates, seen: Floats, expected: Floats, what: str) -> Iterator[str]:
     """Warnings about unused columns whose levels have more or fewer events than the model expects (a score test)."""
+    offers = {}
     for name, values in spare.items():
         known = ~is_blank(values)
         levels, distinct = pd.factorize(values[known])
@@ -145,7 +146,15 @@ def unused_effects(spare: Covariates, seen: Floats, expected: Floats, what: str)
         ratios = observed / predicted
         if chance < _CHANCE / len(spare) and ratios.max() > _CLEAR_RATIO * ratios.min():
             flags = ["--group"] * (len(distinct) <= MOST_GROUPS) + ["--covariate"] * (values.dtype != object)
-            yield (
-                f"{what} go with the column '{name}', which was not used, and one model for all units fits none of "
-                f"them. If it is known beforehand, give {' or '.join(f'{flag} {as_argument(name)}' for flag in flags)}."
-            )
+            offers[name] = " or ".join(f"{flag} {as_argument(name)}" for flag in flags)
+    if len(offers) > 2:
+        yield (
+            f"{what} go with the columns {quoted(list(offers))}, which were not used, and one model for all units fits "
+            "none of them. Give those that are known beforehand as --group or --covariate."
+        )
+        return
+    for name, offer in offers.items():
+        yield (
+            f"{what} go with the column '{name}', which was not used, and one model for all units fits none of "
+            f"them. If it is known beforehand, give {offer}."
+        )

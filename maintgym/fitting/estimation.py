@@ -13,7 +13,7 @@ from maintgym.fitting.guessing import around_a_search
 from maintgym.fitting.increments import Increments
 from maintgym.fitting.intervals import Interval, wald_intervals
 from maintgym.fitting.likelihood import Model, Values, log_likelihood
-from maintgym.fitting.newton import Function, newton
+from maintgym.fitting.newton import Function, newton, shortfall
 from maintgym.fitting.starts import FEWEST_STARTS, fit_start
 from maintgym.model.numerics import Floats
 
@@ -32,6 +32,7 @@ class Fit:
         intervals: The confidence interval of each, or None if the records do not determine it.
         point: Where the maximum lies in `coordinates`, and `covariance` how uncertain that is.
         increments: The number of increments that were fitted.
+        converged: False if the search ran out of steps while the likelihood was still rising.
     """
 
     model: Model
@@ -43,6 +44,7 @@ class Fit:
     point: Floats = field(repr=False, compare=False)
     covariance: Floats = field(repr=False, compare=False)
     increments: int = field(repr=False)
+    converged: bool = field(default=True, repr=False)
 
     @property
     def process(self) -> str:
@@ -99,8 +101,11 @@ def finish(fit: Fit, data: Increments, confidence: float) -> Fit | None:
         point, value, covariance = newton(function, fit.point, scaled, turns=4 if is_dear else 20)
         if scaled is not None and (fit.model.unit_effect or 2 * fit.increments < SAMPLE):
             # A small sample, or one that has cut the lives, shows the way but does not give the intervals.
-            point, value, covariance = newton(function, point, near=1.0, turns=2 if is_dear else 20)
-        return _fit_at(fit.coordinates, point, value, covariance, data, confidence)
+            point, value, covariance = newton(function, point, near=1.0, turns=3 if is_dear else 20)
+        found = _fit_at(fit.coordinates, point, value, covariance, data, confidence)
+        if found and is_dear and shortfall(function, point, value, covariance) > 2:
+            return replace(found, converged=False)
+        return found
 
 
 def refit(fit: Fit, data: Increments) -> Fit | None:

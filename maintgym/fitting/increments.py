@@ -118,6 +118,16 @@ class Increments:
         kept = np.isin(piece, order[np.cumsum(np.bincount(piece)[order]) <= size])
         return self.select(kept, opens)
 
+    def joined(self, begins: NDArray[np.bool_]) -> Self:
+        """The increments between fewer readings. `begins` flags the readings that stay, with each life's first."""
+        first = np.flatnonzero(begins)
+        return replace(
+            self.select(begins, self.opens),
+            until=self.until[np.append(first[1:], len(self)) - 1],
+            increment=np.add.reduceat(self.increment, first),
+            shocks=np.add.reduceat(self.shocks, first),
+        )
+
     def select(self, kept: NDArray[np.bool_], opens: NDArray[np.bool_]) -> Self:
         """The increments that are flagged in `kept`, of which those flagged in `opens` begin a life."""
         columns = {name: getattr(self, name)[kept] for name in _COLUMNS}

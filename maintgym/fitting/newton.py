@@ -9,6 +9,7 @@ import numpy as np
 from maintgym.model.numerics import Floats
 
 _PROBE = 2e-4
+_CHEAP_STEPS = 15
 
 Function = Callable[[Floats], float]
 
@@ -18,28 +19,58 @@ def newton(
 ) -> tuple[Floats, float, Floats]:
     """The maximum near a point, its value, and the covariance there, which may be given as `fixed`.
 
-    The last step is one of under `near` standard errors, or of under 1 with a fixed covariance. There are at most
-    `turns` steps.
+    The last step is one of under `near` standard errors, or of under 1 with a fixed covariance. At most `turns` steps
+    take second derivatives. A fixed covariance first gives cheap steps, which learn from the slopes as in BFGS.
     """
     value = function(point)
-    for turn in range(turns):
-        if fixed is not None and turn < 4:
-            covariance, probes = fixed, 0.01 * np.diag(np.linalg.inv(fixed)) ** -0.5
-            slope = np.array([function(point + move) - value for move in np.diag(probes)]) / probes
-        else:
-            slope, covariance = _curvature(function, point, value)
+    if fixed is not None:
+        point, value, arrived = _cheap_steps(function, point, value, fixed)
+        if arrived:
+            return point, value, fixed
+    for _ in range(turns):
+        slope, covariance = _curvature(function, point, value)
         step = covariance @ slope
-        distance = math.sqrt(abs(step @ slope))  # In standard errors.
-        step /= max(1.0, np.abs(step).max())
-        for share in (1, 0.5, 0.1, 0.01):
-            if (better := function(point + share * step)) > value:
-                point, value = point + share * step, better
-                break
-        else:
-            break
-        if distance < (near if fixed is None else 1):
+        moved = _climb(function, point, value, step)
+        point, value = moved or (point, value)
+        if not moved or math.sqrt(abs(step @ slope)) < (near if fixed is None else 1):  # In standard errors.
             break
     return point, value, covariance
+
+
+def shortfall(function: Function, point: Floats, value: float, covariance: Floats) -> float:
+    """How much higher the function is after one more step. At a maximum, that is next to nothing."""
+    moved = _climb(function, point, value, covariance @ _slope(function, point, value, covariance))
+    return moved[1] - value if moved else 0.0
+
+
+def _cheap_steps(function: Function, point: Floats, value: float, fixed: Floats) -> tuple[Floats, float, bool]:
+    """The point after steps without second derivatives, its value, and whether no further step is needed."""
+    inverse, before = fixed, None
+    for _ in range(_CHEAP_STEPS):
+        slope = _slope(function, point, value, fixed)
+        if before and (bend := (move := point - before[0]) @ (turn := before[1] - slope)) > 0:
+            shear = np.eye(len(point)) - np.outer(move, turn) / bend
+            inverse = shear @ inverse @ shear.T + np.outer(move, move) / bend
+        step, before = inverse @ slope, (point, slope)
+        moved = _climb(function, point, value, step)
+        point, value = moved or (point, value)
+        if not moved or abs(step @ slope) < 1:
+            return point, value, True
+    return point, value, False
+
+
+def _slope(function: Function, point: Floats, value: float, covariance: Floats) -> Floats:
+    probes = 0.01 * np.diag(np.linalg.inv(covariance)) ** -0.5
+    return np.asarray(np.array([function(point + move) - value for move in np.diag(probes)]) / probes)
+
+
+def _climb(function: Function, point: Floats, value: float, step: Floats) -> tuple[Floats, float] | None:
+    """A higher point along a step, and its value."""
+    step = step / max(1.0, np.abs(step).max())
+    for share in (1, 0.5, 0.1, 0.01):
+        if (better := function(point + share * step)) > value:
+            return point + share * step, better
+    return None
 
 
 def _curvature(function: Function, point: Floats, value: float) -> tuple[Floats, Floats]:

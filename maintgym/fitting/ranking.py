@@ -11,7 +11,7 @@ from maintgym.errors import InputError
 from maintgym.fitting.candidates import Candidate, base_models, plain_models, why_unfit
 from maintgym.fitting.checks.auto import Variant, choose
 from maintgym.fitting.checks.hints import find_hints
-from maintgym.fitting.checks.wear import check_wear, remedy
+from maintgym.fitting.checks.wear import check_wear
 from maintgym.fitting.conditions import Setting, condition_warnings, split_forms
 from maintgym.fitting.curves import curve_forms
 from maintgym.fitting.estimation import Fit, Interval, estimate
@@ -169,6 +169,9 @@ def fit(
     if not isinstance(readings, Readings):
         return other.fit(readings)
     lives = build_lives(readings, other.limit, start, origin, resets, shock_counts, after_failure)
+    if random_start and not lives.aged:
+        new = "For --random-start, each unit was taken to be new at its first reading, since its age is not known."
+        lives = replace(lives, aged=True, notes=[*lives.notes, new])
     increments = Increments.of(lives)
     if problem := _unfit(increments):
         raise InputError(f"{readings.source}: {problem}")
@@ -198,6 +201,11 @@ def fit(
         warnings += unfitted
     notes += model_notes(fits[0].values, increments, lives.gauge)
     warnings += model_warnings(fits[0].values, increments, lives.gauge)
+    if not fits[0].converged:
+        warnings.append(
+            "The search stopped short of the maximum of the likelihood, so the parameters and their intervals are "
+            "rough. With --process wiener, or with fewer readings (--where), it can take more steps."
+        )
     warnings += condition_warnings(fits[0].model.conditions, at)
     outcome = None
     if checks:
@@ -205,7 +213,7 @@ def fit(
         hints = list(
             find_hints(fits[0], increments, lives.rounding, [key for key in untried if untried[key] and not auto])
         )
-        outcome = check_wear(fits[0], lives, increments, remedy(hints, auto))
+        outcome = check_wear(fits[0], lives, increments, hints, auto)
         warnings += map(str, hints)
         if variants:  # A finalist is checked on a sample, and the chosen one now on all the records.
             variants[0] = replace(variants[0], passed=outcome.passed)

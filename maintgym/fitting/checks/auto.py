@@ -134,12 +134,33 @@ def _compete(
         if finalist := _second_round(entry.fit, second, lives, data, confidence):
             finalists.append(finalist)
 
-    for winner in _by_merit(finalists):
-        report(0.75, f"Fitting {winner.fit.model} to all {len(data):,} increments")
-        if chosen := finish(winner.fit, data, confidence):
-            others = [other.fit for other in finalists if other is not winner and other.fit.increments == len(data)]
-            return [chosen, *sorted(others, key=lambda fit: fit.aic)], _standings(models, entries, finalists, winner)
-    return [], []
+    if not (found_best := _winner(finalists, lives, data, confidence, report)):
+        return [], []
+    winner, chosen = found_best
+    others = [other.fit for other in finalists if other is not winner and other.fit.increments == len(data)]
+    return [chosen, *sorted(others, key=lambda fit: fit.aic)], _standings(models, entries, finalists, winner)
+
+
+def _winner(
+    finalists: list[Entry], lives: Lives, data: Increments, confidence: float, report: Report
+) -> tuple[Entry, Fit] | None:
+    """The chosen finalist, and its fit to all the records.
+
+    One that passed on its sample may fail on all the records. It then gives way, once, to the next that passed.
+    """
+    order = list(_by_merit(finalists))
+    for number, entry in enumerate(order):
+        report(0.75, f"Fitting {entry.fit.model} to all {len(data):,} increments")
+        if not (fit := finish(entry.fit, data, confidence)):
+            continue
+        second = next((other for other in order[number + 1 :] if other.passed), None)
+        if second and entry.fit.increments < len(data) and check_wear(fit, lives, data).passed is False:
+            report(0.9, f"It fails there. Fitting {second.fit.model}")
+            if (other := finish(second.fit, data, confidence)) and check_wear(other, lives, data).passed:
+                finalists[[one is entry for one in finalists].index(True)] = replace(entry, passed=False)
+                return second, other
+        return entry, fit
+    return None
 
 
 def _is_slow(model: Model) -> bool:

@@ -5,7 +5,7 @@ score test estimates the fall from every reading in one pass, so that no hint de
 """
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -30,6 +30,9 @@ MEANINGS = {
 _CLEAR_GAIN = 8.0
 """A fall in AIC that chance gives about once in 600 times."""
 
+_DECISIVE_GAIN, _DECISIVE_SHARE = 25.0, 0.4
+"""The second is per increment: the feature would take away a third of the variance that the model cannot explain."""
+
 _MOST_FITTED, _MOST_FILTERED = 5000, 500
 _FEW = 300
 """With so few increments the score test may miss a power law or a unit effect, so these are always fitted."""
@@ -46,6 +49,14 @@ class Hint(NamedTuple):
 
     def __str__(self) -> str:
         return f"{MEANINGS[self.feature]}: {self.flag} lowers the AIC by about {self.gain:,.0f}."
+
+
+def decisive(hints: Sequence[Hint], increments: int) -> list[str]:
+    """A sentence on the strongest hint, if its gain is so clear and so large that the model cannot be trusted."""
+    best = max(hints, key=lambda hint: hint.gain, default=None)
+    if best is None or best.gain < max(_DECISIVE_GAIN, _DECISIVE_SHARE * increments):
+        return []
+    return [f"{MEANINGS[best.feature]}, and it leaves that out."]
 
 
 def find_hints(fit: Fit, data: Increments, rounding: float, features: Collection[str]) -> Iterator[Hint]:

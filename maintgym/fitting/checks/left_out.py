@@ -16,6 +16,7 @@ from maintgym.model.numerics import Floats
 FOLDS = 5
 
 _FEWEST_LIVES = 20
+_RUNS = 12
 _MOST_REFITTED = 2000
 _FEW_INCREMENTS = 200
 _DRAWS = 12
@@ -23,25 +24,36 @@ _DRAWS = 12
 
 @dataclass(frozen=True)
 class Sample:
-    """Some of the increments, with the number of each one's life in the whole records. A long life may be in pieces."""
+    """Some of the increments.
+
+    Attributes:
+        life: The number of each one's life in the whole records.
+        single: Flags those between neighbouring readings. The others span readings that were passed over.
+    """
 
     data: Increments
     life: NDArray[np.intp]
+    single: NDArray[np.bool_]
 
     @classmethod
     def of(cls, data: Increments, size: int) -> Self:
-        """About `size` increments, of whole lives if 20 of them fit. Otherwise each gives pieces, its end included."""
+        """About `size` increments, of whole lives. If 20 lives have more, each keeps runs of readings, and its end.
+
+        The short steps within a run show the noise, and the long ones between runs show the curve and the unit's speed.
+        """
         if len(data) <= size:
-            return cls(data, data.life)
+            return cls(data, data.life, np.ones(len(data), dtype=bool))
         lengths = np.bincount(data.life)
         order = np.random.default_rng(0).permutation(len(lengths))
         order = order[: max(int(np.searchsorted(np.cumsum(lengths[order]), size)), _FEWEST_LIVES)]
-        kept = np.isin(data.life, order)
-        if (stride := round(kept.sum() / size)) > 1:
+        chosen = np.isin(data.life, order)
+        single = chosen.copy()
+        if (stride := round(chosen.sum() / size)) > 1:
             left = (data.starts + lengths - 1)[data.life] - np.arange(len(data))
-            piece = left // np.maximum(lengths // (6 * stride), 3)[data.life]
-            kept &= ((piece + data.life) % stride == 0) | (piece == 0)
-        return cls(pieces(data, kept), data.life[kept])
+            piece = left // np.maximum(lengths // (_RUNS * stride), 2)[data.life]
+            single &= ((piece + data.life) % stride == 0) | (piece == 0)
+        begins = chosen & (data.opens | single | np.roll(single, 1))
+        return cls(data.select(chosen, data.opens).joined(begins[chosen]), data.life[begins], single[begins])
 
 
 def pieces(data: Increments, kept: NDArray[np.bool_]) -> Increments:

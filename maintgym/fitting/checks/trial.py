@@ -51,6 +51,8 @@ def plan_trial(lives: Lives, data: Increments, size: int) -> Trial:
         last_age = np.maximum.reduceat(data.until, data.starts)[sample.life]
         asked &= tested.opens | (period != np.roll(period, 1))
         asked &= np.isfinite(failure) | ((until <= last_age) & (not data.at_levels))
+    else:
+        asked &= sample.single
     reach = 1.0 if crosses.any() else min(float(np.max(data.wear + data.increment)) / limit, 1.0)
     return Trial(sample, shown_limit(lives, data), reach, ahead, asked, failed)
 

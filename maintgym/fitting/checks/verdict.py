@@ -1,5 +1,6 @@
 """The verdict on a fitted model, from its life table and its back-test."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -38,9 +39,9 @@ class Checks:
         }
 
 
-def judge(lives: LifeTable, remedy: str = "", back_test: BackTest | None = None) -> Checks:
-    """The verdict. `remedy` says what to try if the model fails."""
-    problems = [*(back_test.problems if back_test else ()), *filter(None, [lives.problem])]
+def judge(lives: LifeTable, remedy: str = "", back_test: BackTest | None = None, lacks: Sequence[str] = ()) -> Checks:
+    """The verdict. `remedy` says what to try if the model fails, and `lacks` what it is known to leave out."""
+    problems = [*(back_test.problems if back_test else ()), *filter(None, [lives.problem])] or list(lacks)
     failures = wording.count(lives.observed.failures, "failure")
     enough = lives.observed.failures >= _FEWEST_FAILURES
     passed: bool | None

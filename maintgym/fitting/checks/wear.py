@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from maintgym.fitting.checks import wording
 from maintgym.fitting.checks.back_test import back_test
-from maintgym.fitting.checks.hints import Hint
+from maintgym.fitting.checks.hints import Hint, decisive
 from maintgym.fitting.checks.simulation import Fleet
 from maintgym.fitting.checks.trial import Trial, plan_trial
 from maintgym.fitting.checks.verdict import Checks, judge
@@ -18,13 +18,15 @@ MOST_TESTED = 20_000
 """The back-test predicts about this many readings at most. The life table counts every life."""
 
 
-def check_wear(fit: Fit, lives: Lives, data: Increments, remedy: str = "", trial: Trial | None = None) -> Checks:
+def check_wear(
+    fit: Fit, lives: Lives, data: Increments, hints: Sequence[Hint] = (), auto: bool = False, trial: Trial | None = None
+) -> Checks:
     """The life table, the back-test and the verdict. A process without a distribution function gets no back-test."""
     table = life_table(Fleet.of(fit.values, data, lives.gauge.limit), lives, data)
     test = None
     if fit.model.kind.defines("cdf"):
         test = back_test(fit, trial or plan_trial(lives, data, MOST_TESTED))
-    checks = judge(table, remedy, test)
+    checks = judge(table, remedy(hints, auto), test, decisive(hints, len(data)))
     return replace(checks, verdict=" ".join([checks.verdict, *_unseen(fit, lives)]))
 
 

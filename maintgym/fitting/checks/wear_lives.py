@@ -1,12 +1,13 @@
 """The life table of a wear model: simulated lives beside the ages at which the readings crossed the limit."""
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from maintgym.fitting.checks import wording
-from maintgym.fitting.checks.life_table import LifeTable, compare_lives
+from maintgym.fitting.checks.life_table import SHARES, LifeTable, compare_lives
 from maintgym.fitting.checks.observed import observe
 from maintgym.fitting.checks.simulation import Fleet
 from maintgym.fitting.checks.trial import shown_limit
@@ -58,6 +59,7 @@ def life_table(fleet: Fleet, lives: Lives, data: Increments) -> LifeTable:
             until = float(np.quantile(ends.after[~ends.failed], 0.1))
         if until < 0.9 * observed.ages[-1]:
             notes.append(f"After an age of {wording.age(until)} the observed mix changes, so the two may differ.")
+        notes.append(_at_reference(fleet, limit, usual_life))
     return compare_lives(
         observed,
         partial(_share_below, true),
@@ -67,6 +69,16 @@ def life_table(fleet: Fleet, lives: Lives, data: Increments) -> LifeTable:
         until=until,
         note=" ".join(notes),
     )
+
+
+def _at_reference(fleet: Fleet, limit: float, usual_life: float) -> str:
+    """The predicted lives at the conditions for which the parameters and the system file hold."""
+    values = fleet.values
+    scale = float(np.mean(fleet.factors)) ** (1 / values.power)
+    [lives] = replace(fleet, factors=1.0).lives(np.array([limit]), usual_life * scale)
+    low, median, high = map(wording.age, np.quantile(lives, list(SHARES.values()), method="inverted_cdf"))
+    setting = " and ".join(one.show(one.reference) for one in values.model.conditions)
+    return f"At {setting}, the predicted B10 is {low}, the median {median} and B90 {high}."
 
 
 def _share_below(lives: Floats, ages: Floats) -> Floats:

@@ -2,6 +2,8 @@
 
 import json
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import maintgym
@@ -9,6 +11,7 @@ from experiments.fit_lookalikes import cracks, steady
 from experiments.fit_records import PLAIN, simulate
 from maintgym.cli.app import main
 from maintgym.fitting.checks.hints import find_hints
+from maintgym.fitting.checks.left_out import Sample
 from maintgym.fitting.increments import Increments
 
 
@@ -79,3 +82,35 @@ def test_auto_finds_the_curve_of_cracks_in_records_larger_than_its_first_sample(
     assert result.best.increments == result.to_dict()["increments"] > 600
     assert result.best.parameters["curve_exponent"] == pytest.approx(2.6, abs=0.15)
     assert result.checks.passed
+
+
+def test_a_sample_of_dense_records_keeps_each_life_whole():
+    records = simulate("gamma", PLAIN["gamma"], 4, 1000, 0)
+    data = Increments.of(maintgym.fit(records, 1e5, process="gamma", checks=False).lives)
+    sample = Sample.of(data, 400).data
+    assert len(sample) < 600
+    assert sample.per_life(sample.increment) == pytest.approx(data.per_life(data.increment))
+    assert sample.per_life(sample.duration) == pytest.approx(data.per_life(data.duration))
+
+
+def test_a_model_does_not_pass_if_a_hint_would_explain_most_of_its_scatter():
+    records = pd.DataFrame(
+        {"crack": [10, 12, 14, 16, 18], "cycles 1": [0, 410, 720, 930, 1080]}
+        | {"cycles 2": [0, 450, 790, 1030, 1200], "cycles 3": [0, 400, 690, 900, 1040]}
+    )
+    checks = maintgym.fit(records, 18).checks
+    assert checks.passed is False
+    assert "--curve" in checks.verdict
+
+
+def test_the_life_table_gives_the_lives_at_the_chosen_conditions():
+    rng = np.random.default_rng(0)
+    rows = [
+        (f"{load}-{unit}", load, step, wear)
+        for load in (1, 2)
+        for unit in range(5)
+        for step, wear in enumerate(rng.gamma(50, 0.01 * load**2, 8).cumsum(), start=1)
+    ]
+    records = pd.DataFrame(rows, columns=["unit", "load", "hours", "wear"])
+    note = maintgym.fit(records, 10, process="gamma", covariate="load:power", at={"load": 0.5}).checks.lives.note
+    assert float(note.partition("the median ")[2].split()[0]) == pytest.approx(10 / 0.125, rel=0.1)
