@@ -131,13 +131,13 @@ class FailureTable(Chain):
         steps = np.arange(round(farthest / system.interval) + 1)[: _MOST_STEPS_AHEAD + 1]
         if self.component.stages:
             more = np.geomspace(1, longest / system.interval + 1, count).round()
-            return system.interval * np.union1d(steps, more)
+            return np.asarray(system.interval * np.union1d(steps, more), float)
         shortest = min(system.timing.step_lengths) / 4
         if isinstance(process, WearProcess) and process.power != 1:
             first_step = system.interval**process.power
             life = span_to_reach(process.with_scaled_value(self._scaled_values[0]), self.wear[-1], first_step)
             longest = max(4 * life if life < math.inf else 1e3 * first_step, first_step)
-            return np.append(0.0, np.geomspace(longest / 300, longest, 3 * count))
+            return np.asarray([0.0, *np.geomspace(longest / 300, longest, 3 * count)], float)
         whole = [*system.timing.step_lengths, *(system.interval * steps)]
         return np.union1d(whole, np.geomspace(shortest, longest, count))
 
