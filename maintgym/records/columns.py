@@ -47,7 +47,7 @@ def find_readings(table: Table, given: Columns) -> Readings:
         labels = [column for column in labels if column not in found.used]
         roles["unit"] = _names_of_rows(table, labels, "position" in roles or given.worst is not None)
     if "position" not in roles and given.worst:
-        places = [column for column in search.free("text", "number") if words_of(table.names[column]) & POSITION_WORDS]
+        places = [own for own in search.free("text", "number", "clock") if words_of(table.names[own]) & POSITION_WORDS]
         roles["position"] = [column for column in places if column not in found.used][:1]
 
     shown = [role for role in ROLES if roles.get(role) and not (found.note and role in ("time", "reading"))]

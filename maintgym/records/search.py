@@ -163,7 +163,7 @@ class Search:
     def _rest_of_name(self, unit: list[int], clock: Clock) -> list[int]:
         """The column within whose values the units are numbered anew, as samples are at each temperature."""
         table, roles = self.table, self.roles
-        free = [column for column in self.free("number", "text") if column not in unit]
+        free = [column for column in self.free("number", "text", "clock") if column not in unit]
         places = roles.get("position") or [own for own in free if words_of(table.names[own]) & POSITION_WORDS]
         # Of two such columns, the one that changes less often names the spot, and the other the position around it.
         places = sorted(places, key=lambda own: (np.diff(table.labels(own)[0]) != 0).sum())[-1:]

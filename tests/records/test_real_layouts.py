@@ -73,7 +73,7 @@ def walls():
         for line in ("P-101", "P-102", "P-103")
         for spot, start in enumerate(rng.normal(9.5, 0.3, 4), start=1)
         for visit, loss in enumerate(np.append(0, rng.gamma(30, 0.01, 5).cumsum()))
-        for position, share in (("top", 0.5), ("bottom", 1))
+        for position, share in (("12:00", 0.5), ("6:00", 1))
     ]
     return pd.DataFrame(rows, columns=["Line", "CML", "Position", "Date", "Thickness"])
 
