@@ -42,7 +42,7 @@ class Recommendation:
         action: The action for each component, and the next interval or order where those are chosen.
         failure_risk: The probability that the system is down by the next inspection, after this action.
         component_risks: The same for each component.
-        risk_if_idle: The system's risk if nothing is done.
+        risk_if_idle: The system's risk if nothing is done, but for work that the system forces after a failure.
         cost_to_go: The expected cost from now on, in money, with this action included.
         stderr: The standard error of `cost_to_go`, which is 0 if that is exact.
         next_best: The next-best action and what it would cost, or None if there is none.
