@@ -21,7 +21,7 @@ _FAR_LIMIT = 200.0
 
 _INTERVAL, _STEPS, _UNITS = 0.7, 12, 30
 _CURVES: tuple[dict[str, float], ...] = ({}, VARIANTS["Paris law"], VARIANTS["slowing wear"], VARIANTS["knee"])
-_FEATURES = ({"power": 1.15}, {"unit_sigma": 0.15}, {"noise_sd": 0.05})
+_FEATURES: tuple[dict[str, float], ...] = ({"power": 1.15}, {"unit_sigma": 0.15}, {"noise_sd": 0.05})
 START = {"start_mean": 0.5, "start_sd": 0.1}
 """It stays above 0, since the env shows rising wear that is better than new as new."""
 
