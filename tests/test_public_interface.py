@@ -99,7 +99,7 @@ SETTINGS = {
     "periodic-imperfect": "effort parameters tune",
     "periodic-inspection": "effort parameters tune",
     "ppo": "entropy learning_rate steps trace width",
-    "q-learning": "bins discount epsilon forgetting optimism preset step_size steps",
+    "q-learning": "bins discount epsilon forgetting optimism preset replay sharing step_size steps",
     "qmix": "batch_size exploration learning_rate memory mixer steps trace width",
     "relaxation": "effort memory tune",
     "risk": "effort parameters tune",

@@ -29,7 +29,8 @@ def test_the_pages_are_those_of_the_catalogue_and_the_committed_table():
 
 def test_a_learner_that_loses_to_a_rule_is_said_to(tmp_path, monkeypatch):
     set_up(tmp_path, monkeypatch)
-    agents = [{"name": "q-learning", "settings": {"steps": 50}}, {"name": "threshold", "settings": {"effort": 0.02}}]
+    weak = {"steps": 50, "sharing": False, "replay": False}
+    agents = [{"name": "q-learning", "settings": weak}, {"name": "threshold", "settings": {"effort": 0.02}}]
     write_standings(standings(maintgym.bench("Production", agents, seeds=3, episodes=2000)), tmp_path / "table.csv")
     table = read_standings(tmp_path / "table.csv")
     roles = [holder(table["Production"], role)["agent"] for role in ("source", "best-other", "best-learner")]
