@@ -2,13 +2,19 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: demo test lint lowest docs reproduce leaderboard speed
+.PHONY: demo test test-all pytest lint lowest docs reproduce leaderboard speed
 
 demo: $(INSTALLED)
 	$(BIN)/maintgym bench
 
-test: lint
-	$(BIN)/pytest -q -n 2 --dist loadfile
+test: $(INSTALLED)
+	$(MAKE) -j 2 lint pytest
+
+pytest: $(INSTALLED)
+	$(BIN)/pytest -q -n 2 --dist loadfile -m "not slow"
+
+test-all: lint
+	MAINTGYM_TEST_ALL_VARIANTS=1 $(BIN)/pytest -q -n 2 --dist loadfile
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -55,6 +55,7 @@ SETTINGS = {
     "mappo": {"steps": 300},
     "rollout": {"base": "threshold", "base_settings": {"tune": False}, "runs": 64, "depth": 4},
 }
+LARGE_TABLES = {("q-learning", "hidden")}
 # These are refused for their size, or for having nothing to inspect.
 REFUSED = {("q-learning", "work"), ("q-learning", "fleet"), ("sb3-dqn", "fleet")} | {
     ("periodic-inspection", name) for name, system in SYSTEMS.items() if not system.inspect_action
@@ -66,8 +67,14 @@ def test_the_systems_have_every_feature():
     assert set(FEATURES) - FAMILIES - CORE <= used
 
 
-@pytest.mark.parametrize("name", SYSTEMS)
-@pytest.mark.parametrize("agent", SETTINGS)
+@pytest.mark.parametrize(
+    ("agent", "name"),
+    [
+        pytest.param(agent, name, marks=[pytest.mark.slow] if (agent, name) in LARGE_TABLES else [])
+        for name in SYSTEMS
+        for agent in SETTINGS
+    ],
+)
 def test_it_trains_keeps_to_the_masks_and_acts_alike_after_saving(agent, name, tmp_path):
     system = SYSTEMS[name]
     if (agent, name) in REFUSED:

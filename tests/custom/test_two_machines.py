@@ -9,6 +9,7 @@ import maintgym
 FILE = Path(__file__).parents[2] / "docs" / "examples" / "two_machines.py"
 
 
+@pytest.mark.slow
 def test_the_line_is_sound_and_its_rule_is_near_the_optimum():
     line = maintgym.load(f"{FILE}:Line")
     maintgym.check(line)

@@ -8,7 +8,9 @@ from experiments.reproduce.page import SOURCES, render
 from experiments.reproduce.rows import Figure, Row, Table
 
 
-@pytest.mark.parametrize("source", SOURCES)
+@pytest.mark.parametrize(
+    "source", [pytest.param(name, marks=[pytest.mark.slow] if name == "leroy" else []) for name in SOURCES]
+)
 def test_quick_subset_meets_its_references(source):
     results = run(source, quick=True)
     assert any(row.reference or row.verdict == "reproduces" for row in results.rows)

@@ -85,6 +85,7 @@ def test_a_cluster_gives_the_local_results_without_the_files_and_with_a_worker_k
     assert costs(json.loads(output)["results"]) == costs(maintgym.run_study("study.toml", out="local").rows)
 
 
+@pytest.mark.slow
 def test_unfit_workers_are_named_and_passed_over_and_ctrl_c_stops_the_training(held, cluster, monkeypatch):
     set_up(held, monkeypatch)
     install(held / "other", "gymnasium", "0.29.1")
@@ -111,6 +112,7 @@ def test_unfit_workers_are_named_and_passed_over_and_ctrl_c_stops_the_training(h
     assert fit_worker.poll() is None
 
 
+@pytest.mark.slow
 def test_the_optimal_policy_reaches_the_workers_that_measure_regret(tmp_path, cluster, monkeypatch):
     done = set_up(tmp_path, monkeypatch)
     options = {"episodes": 50, "progress": False}

@@ -41,6 +41,7 @@ def test_the_optimum_is_found_even_if_its_agent_is_not_listed(done):
     assert (results.rows[1]["cost"], results.rows[1]["stderr"]) == pytest.approx((idle.cost, idle.stderr))
 
 
+@pytest.mark.slow
 def test_a_bound_stands_in_for_an_unknown_optimum_and_is_never_called_one(done):
     fleet = small_system(horizon=4.0, costs={"system_failure": 30})
     (unit,) = fleet.components

@@ -99,6 +99,7 @@ def test_evaluate_equals_a_loop_by_hand_also_after_saving(agent, system, tmp_pat
         assert maintgym.evaluate(system, lambda seen: policy(seen), 5, seed=3).scores != pytest.approx(costs)
 
 
+@pytest.mark.slow
 def test_every_learner_with_it_beats_a_network_without_it():
     # A unit is sound or flawed for good. One reading is wrong three times in ten, and most of many are not.
     wear = {"process": "markov", "start": [0.5, 0.5, 0], "matrix": [[1, 0, 0], [0, 1, 0], [0, 0, 1]]}

@@ -182,6 +182,7 @@ INEXACT = {
 
 
 @pytest.mark.parametrize("name", INEXACT)
+@pytest.mark.slow
 def test_the_policy_costs_a_little_more_than_the_bound(name):
     system = INEXACT[name]
     bound = bound_of(system, 0.02)

@@ -87,6 +87,7 @@ def test_a_group_need_not_have_every_kind_of_wear():
     assert 0 < groups.from_groups(system, 1, 4, lambda share: None).value <= optimum(system)
 
 
+@pytest.mark.slow
 def test_a_copula_has_a_bound_with_any_costs():
     system = build(["downtime", "groups"], [GAMMA] * 2, "horizon").replace(
         dependence={"copula": "gaussian", "parameter": 0.8}

@@ -8,6 +8,7 @@ from maintgym import InputError, UnsupportedError
 
 
 @pytest.mark.parametrize("changes", [{}, {"horizon": None}, {"horizon": None, "discount": 0.9}])
+@pytest.mark.slow
 def test_it_comes_near_the_optimum_under_each_criterion(changes):
     system = maintgym.load("TwoOfThree").replace(**changes)
     optimum = maintgym.train(system, "optimal").info["optimum"]

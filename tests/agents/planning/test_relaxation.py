@@ -89,7 +89,7 @@ def test_a_hidden_system_is_bounded_by_the_one_in_plain_sight():
     assert (bound, source) == (pytest.approx(71.4551, abs=1e-4), "wear in plain sight")
 
 
-@pytest.mark.parametrize("name", ["Fleet10", "SparePumps", "NoisyGirders"])
+@pytest.mark.parametrize("name", ["Fleet10", "SparePumps", pytest.param("NoisyGirders", marks=pytest.mark.slow)])
 def test_the_policy_keeps_the_limits_and_costs_more_than_the_bound(name, tmp_path):
     policy = maintgym.train(name, "relaxation", effort=0.1, tune=False)
     policy.save(tmp_path / "policy.zip")

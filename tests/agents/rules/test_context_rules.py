@@ -238,6 +238,7 @@ KNOBS = {
 
 
 @pytest.mark.parametrize("knob", KNOBS)
+@pytest.mark.slow
 def test_the_tuned_rule_gains_from(knob):
     name, switched_off, system = KNOBS[knob]
     system = system.replace(truncation=100, corrective="chosen" if knob == "minimal repair" else "forced")

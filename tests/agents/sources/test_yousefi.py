@@ -35,6 +35,7 @@ def heavy_shocks():
         heavy_shocks,
     ],
 )
+@pytest.mark.slow
 def test_greedy_interval_has_the_least_one_interval_rate(build):
     system, random = build(), np.random.default_rng(0)
     limits = {f"{entry.name}.replace": entry.limit for entry in system.components if system.actions}
@@ -88,6 +89,7 @@ def test_unfit_systems_are_refused_with_the_reason(agent, name, changes, reason)
         ("IntervalParallel", {}, {}),
     ],
 )
+@pytest.mark.slow
 def test_network_costs_what_its_rule_does_and_survives_saving(name, changes, thresholds, tmp_path):
     system = load(name).replace(**changes)
     rule = maintgym.train(system, "greedy-interval", parameters=thresholds)
