@@ -62,8 +62,9 @@ def _learning(systems: Mapping[str, list[Row]]) -> str:
         )
     return (
         "## Does learning beat a tuned rule?\n\n" + "\n".join(lines) + "\n\n"
-        "This holds for the budgets below, which on most systems are smaller than the learners' defaults. The study lacks\n"
-        "our two strongest rules, [`risk`](rules.md) and [`tree`](tree.md), so it overstates what learning saves.\n"
+        "This holds for the budgets below, which on most systems are smaller than the learners' defaults.\n"
+        "The study lacks our two strongest rules, [`risk`](rules.md) and [`tree`](tree.md), so it overstates what\n"
+        "learning saves.\n"
     )
 
 
