@@ -6,12 +6,21 @@ from pathlib import Path
 
 import pytest
 
+from maintgym.model import process, stored
 from maintgym.model.files import system_from_dict
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 pytestmark = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+
+
+@pytest.fixture(autouse=True)
+def _forget_the_classes_of_examples():
+    """A name means its latest class, so an example's `Paris` would otherwise replace that of a later test."""
+    yield
+    for defined in process.DEFINED, stored.DEFINED:
+        defined[:] = [kind for kind in defined if kind.__module__ != "example"]
 
 
 def blocks(page, language):
