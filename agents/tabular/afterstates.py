@@ -94,7 +94,8 @@ def find_afterstates(trial: Trial, binning: Binning) -> Afterstates:
     layout, sizes = binning.layout, binning.axes["size"].tolist()
     before, after = binning.digits(trial.before), binning.digits(trial.after)
     count = sum(choice.per_component for choice in layout.choices)
-    digits = np.unravel_index(np.arange(binning.rows)[:, None], sizes)
+    # NumPy 2.4 unravels a column of over 8,192 indices wrongly, so the axis is added afterwards.
+    digits = [axis[:, None] for axis in np.unravel_index(np.arange(binning.rows), sizes)]
     options = layout.decode(np.arange(layout.joint_actions)).T
     parts = []
     for index in range(count):

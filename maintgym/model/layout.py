@@ -140,7 +140,9 @@ class Layout:
 
     def decode(self, joint: NDArray[np.int64]) -> NDArray[np.int64]:
         """Actions from their joint numbers. The first entry is the most significant digit."""
-        return np.stack(np.unravel_index(joint, self.options.tolist()), axis=-1)
+        # NumPy 2.4 unravels a column of over 8,192 indices wrongly, so it gets them as a flat array.
+        entries = np.unravel_index(np.ravel(joint), self.options.tolist())
+        return np.stack(entries, axis=-1).reshape(*np.shape(joint), len(entries))
 
     def encode(self, actions: NDArray[np.int64]) -> NDArray[np.int64]:
         """The joint numbers of actions."""

@@ -86,3 +86,14 @@ def test_learning_goes_on_when_the_replay_memory_is_full(monkeypatch):
 def test_the_sources_learner_gives_the_table_of_the_first_release():
     choices = maintgym.train("StagedSeries", "q-learning", preset="yousefi", steps=300_000).to_arrays()["choices"]
     assert hashlib.sha256(choices.tobytes()).hexdigest()[:12] == "7bd74e20f66a"
+
+
+def test_every_row_of_a_large_table_is_an_afterstate_of_its_own():
+    numbers, _ = afterstates_of(maintgym.load("TwoOfThree"), bins=24)
+    assert len(set(numbers[:, NOTHING])) == 25**3
+
+
+def test_a_long_column_of_joint_actions_is_decoded_like_a_flat_array():
+    layout = maintgym.load("TwoOfThree").layout
+    joint = np.arange(20_000) % layout.joint_actions
+    assert np.array_equal(layout.encode(layout.decode(joint[:, None])[:, 0]), joint)
