@@ -70,7 +70,7 @@ def noise() -> Iterator[Row]:
                 "plain stderr %": percent * result.stderr,
                 "regret %": percent * regret.value,
                 "regret stderr %": percent * regret.stderr,
-                "cut": result.stderr / regret.stderr,
+                "cut": result.stderr / regret.stderr if regret.stderr else math.inf,  # No mistake, no noise.
                 "disagrees": bool(regret.disagreement(result.cost, result.stderr, result.episodes)),
             }
 
