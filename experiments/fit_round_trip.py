@@ -60,9 +60,10 @@ def round_trip(process: str, truth: dict[str, float], check: bool = False) -> li
 
 def main() -> None:
     """Try each process with each curve and each set of features. Starts and covariates take turns."""
-    variants = list(product(STEADY, _CURVES, *(({}, feature) for feature in _FEATURES)))
+    extras = list(product(_CURVES, *(({}, feature) for feature in _FEATURES)))
+    variants = list(product(STEADY, extras))
     missed = 0
-    for index, (process, *parts) in enumerate(variants):
+    for index, (process, parts) in enumerate(variants):
         truth = STEADY[process] | _SURROUNDINGS[index % len(_SURROUNDINGS)]
         for part in parts:
             truth |= part
