@@ -11,6 +11,7 @@ at its true speed. So only the fleets and the histories leave something to chanc
 import argparse
 import sys
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
@@ -20,6 +21,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import maintgym
+from experiments.store import ResultTable, Row
 from maintgym.advice.caveats import Remarks
 from maintgym.advice.readings import read_today
 from maintgym.advice.remaining_life import remaining_lives, survival_of_wear
@@ -168,15 +170,14 @@ def draw(results: pd.DataFrame, path: Path) -> None:
     save_picture(figure, path)
 
 
-def print_table(results: pd.DataFrame, by: str) -> None:
-    """The stated risk and the share that fails, in percent, for each band."""
-    bands = [f"{low:.1%} to {high:.0%}".replace(".0%", "%") for low, high in pairwise(BANDS)]
-    print(f"| {by} | {' | '.join(bands)} | life covered |\n|---|{'--:|' * (len(bands) + 1)}")
+def table_rows(results: pd.DataFrame, by: str) -> Iterator[Row]:
+    """For each band of risks: the stated risk and the share that fails in percent, with a 95% margin."""
     for label, own in results.groupby(by, sort=False):
-        rows = by_band(own, "stated").itertuples()
-        cells = [f"{100 * row.stated:.1f}: {100 * row.happens:.1f} ± {196 * row.error:.1f}" for row in rows]
-        print(f"| {label} | {' | '.join(cells)} | {own['covered'].mean():.1%} |")
-    print()
+        row = {by: label}
+        for (low, high), band in zip(pairwise(BANDS), by_band(own, "stated").itertuples(), strict=True):
+            heading = f"{low:.1%} to {high:.0%}".replace(".0%", "%")
+            row[heading] = f"{100 * band.stated:.1f}: {100 * band.happens:.1f} ± {196 * band.error:.1f}"
+        yield row | {"life covered %": 100 * float(own["covered"].mean())}
 
 
 def main() -> None:
@@ -204,8 +205,8 @@ def main() -> None:
             parts[-1].to_csv(arguments.rows, index=False, mode="a" if done else "w", header=not done)
         print(f"{done + 1} of {len(fleets)} fleets, {time.process_time():.0f} CPU seconds", file=sys.stderr)
     results = pd.concat(parts).sort_values("fitted", kind="stable")
-    print_table(results, "fitted")
-    print_table(results, "model")
+    for by in "fitted", "model":
+        ResultTable(f"advice_calibration_by_{by}", [by]).record(table_rows(results, by))
     draw(results, arguments.plot)
 
 

@@ -1,7 +1,7 @@
 """How far coarse counted grids are from a fine one: `python -m experiments.coarse_grids`.
 
-The systems have few enough components for a fine grid. For even and for narrowing levels, it prints the error of the
-value and, in brackets, the regret of the policy, both in per cent of the optimum.
+The systems have few enough components for a fine grid. For even and for narrowing levels, it gives the error of the
+value and the regret of the policy, both in per cent of the optimum.
 """
 
 import warnings
@@ -10,9 +10,9 @@ from typing import Any
 
 import maintgym
 from experiments.sizes import eight_alike
+from experiments.store import ResultTable, Row
 from maintgym.benchmark import ScoreWarning
 from maintgym.model import System
-from maintgym.text import to_markdown
 from maintgym_agents.exact import Optimal
 from maintgym_agents.exact.counting.grid import NARROWING, CountedGrid
 from maintgym_agents.exact.counting.solve import refine
@@ -47,22 +47,25 @@ def _solved(system: System, levels: int, narrowing: float) -> Any:
     return refine(grids, Optimal(levels=FINE), lambda share: None)
 
 
-def main() -> None:
-    """Print the table."""
-    rows = []
+def measure() -> Iterator[Row]:
+    """A row for each system and coarse grid."""
     for system in _systems():
         fine = _solved(system, FINE, 0.0)
         optimum = fine.info["optimum"]
         for narrowing in (0.0, NARROWING):
-            rows.append([system.name, "narrowing" if narrowing else "even"])
             for levels in COARSE:
                 policy = _solved(system, levels, narrowing)
                 with warnings.catch_warnings(action="ignore", category=ScoreWarning):
                     regret = maintgym.evaluate(system, policy, EPISODES, regret=fine).regret
                 assert regret
-                rows[-1].append(f"{policy.info['optimum'] / optimum - 1:+.2%} ({regret.value / optimum:.2%})")
-    print(to_markdown(["System", "Levels", *map(str, COARSE)], rows))
+                yield {
+                    "system": system.name,
+                    "spacing": "narrowing" if narrowing else "even",
+                    "levels": levels,
+                    "error %": 100 * (policy.info["optimum"] / optimum - 1),
+                    "regret %": 100 * regret.value / optimum,
+                }
 
 
 if __name__ == "__main__":
-    main()
+    ResultTable("coarse_grids", ["system", "spacing", "levels"]).record(measure())

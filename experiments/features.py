@@ -1,13 +1,12 @@
 """Write the tables of docs/features.md from what the agents declare: `python -m experiments.features`."""
 
-from pathlib import Path
-
+from experiments.store import ROOT, with_section
 from maintgym.benchmark.agents import agent_names, find_agent
 from maintgym.files import write_atomically
 from maintgym.model.known_features import FAMILIES, FEATURES
 
-PAGE = Path(__file__).parents[1] / "docs" / "features.md"
-MARK = "<!-- What follows is written by `python -m experiments.features`. -->\n"
+PAGE = ROOT / "docs" / "features.md"
+COMMAND = "python -m experiments.features"
 
 
 def _names(names: list[str]) -> str:
@@ -47,15 +46,15 @@ def render(page: str) -> str:
         for name, known in FEATURES.items()
         if name not in FAMILIES
     ]
-    return "\n".join(
+    tables = "\n".join(
         [
-            page[: page.index(MARK)] + MARK,
             "## Agents by features\n",
             _table(["Agents", "Families", "Other features"], _agent_rows()),
             "## The features\n",
             _table(["Name", "Meaning", "Changes the"], features),
         ]
     )
+    return with_section(page, COMMAND, tables)
 
 
 def main() -> None:

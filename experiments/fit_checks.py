@@ -1,17 +1,18 @@
 """How often the checks of a fit fail a true model, how often they fail a wrong one, and what `--auto` chooses.
 
-Run as `python -m experiments.fit_checks [verdicts|auto|hints]`. Each part prints a Markdown table.
+Run as `python -m experiments.fit_checks [verdicts|auto|hints]`. Each part stores and prints a table.
 """
 
 import argparse
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
 import maintgym
 from experiments.fit_lookalikes import Records, batteries, cracks, fixed_lengths, mixed_groups, steady
 from experiments.fit_records import PLAIN, simulate
+from experiments.store import ResultTable, Row
 
 Case = tuple[Callable[[int, int], Records], dict[str, Any]]
 
@@ -45,39 +46,41 @@ AUTO: dict[str, Callable[[int], Records]] = {
 HINTS = {"none": {}, "--power": {"power": 1.03}, "--unit-effect": {"unit_sigma": 0.04}}
 
 
-def verdicts(repeats: int, first_seed: int) -> None:
+def verdicts(repeats: int, first_seed: int) -> Iterator[Row]:
     """The percentage of data sets in which the model fails its checks."""
-    for title, cases in ("True model", TRUE_MODELS), ("Wrong model", WRONG_MODELS):
-        print(f"\n| {title} | " + " | ".join(f"{units} units" for units in UNITS) + " |\n|---|" + "--:|" * len(UNITS))
+    for truth, cases in ("true", TRUE_MODELS), ("wrong", WRONG_MODELS):
         count = repeats if cases is TRUE_MODELS else max(2 * repeats // 5, 1)
         for name, (draw, options) in cases.items():
-            shares = []
+            row: Row = {"records": name, "model": truth, "data sets": count}
             for units in UNITS:
                 results = (maintgym.fit(*draw(units, first_seed + seed), **options) for seed in range(count))
-                shares.append(100 * sum(bool(r.checks and r.checks.passed is False) for r in results) / count)
-            print(f"| {name} | " + " | ".join(f"{share:.0f}" for share in shares) + " |", flush=True)
+                failed = sum(bool(result.checks and result.checks.passed is False) for result in results)
+                row[f"{units} units %"] = 100 * failed / count
+            yield row
 
 
-def auto(first_seed: int) -> None:
+def auto(first_seed: int) -> Iterator[Row]:
     """The choice of `--auto`, its verdict and its time."""
-    print("| Records | Increments | Chosen | Passes | CPU seconds |\n|---|--:|---|---|--:|")
     for name, draw in AUTO.items():
         began = time.process_time()
         result = maintgym.fit(*draw(first_seed), auto=True)
-        passed = "yes" if result.checks and result.checks.passed else "no"
         seconds = time.process_time() - began
-        count = result.to_dict()["increments"]
-        print(f"| {name} | {count:,} | {result.best.model} | {passed} | {seconds:.0f} |", flush=True)
+        yield {
+            "records": name,
+            "increments": result.to_dict()["increments"],
+            "chosen": str(result.best.model),
+            "passes": bool(result.checks and result.checks.passed),
+            "CPU s": round(seconds),
+        }
 
 
-def hints(first_seed: int) -> None:
+def hints(first_seed: int) -> Iterator[Row]:
     """The hints on a million rows, where a feature is absent or too weak for a sample to show it."""
-    print("| Feature | Noise | Hints |\n|---|---|---|")
     for name, extras in HINTS.items():
         for noise in 0.0, 0.1:
             records = simulate("gamma", PLAIN["gamma"] | extras | {"noise_sd": noise}, 20_000, 49, first_seed)
             found = maintgym.fit(records, 25, process="gamma").warnings
-            print(f"| {name} | {noise} | {' '.join(found)} |", flush=True)
+            yield {"feature": name, "noise": noise, "hints": " ".join(found)}
 
 
 def main() -> None:
@@ -88,11 +91,11 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1000, help="The first seed.")
     given = parser.parse_args()
     if given.part == "verdicts":
-        verdicts(given.repeats, given.seed)
+        ResultTable("fit_verdicts", ["records", "model"]).record(verdicts(given.repeats, given.seed))
     elif given.part == "auto":
-        auto(given.seed)
+        ResultTable("fit_auto", ["records"]).record(auto(given.seed))
     else:
-        hints(given.seed)
+        ResultTable("fit_hints", ["feature", "noise"]).record(hints(given.seed))
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from experiments.fit_records import NEW_CRACK, PLAIN, STEADY, simulate
+from experiments.store import ResultTable
 from maintgym.fitting.candidates import base_models, plain_models
 from maintgym.fitting.conditions import split_forms
 from maintgym.fitting.estimation import estimate
@@ -90,18 +91,24 @@ def coverage(process: str, row: str, repeats: int) -> dict[str, tuple[float, flo
     return dict(zip(truth, zip(np.mean(held, axis=0), np.median(ratios, axis=0), strict=True), strict=True))
 
 
-def main(repeats: int = 200, *rows: str) -> None:
-    """Print one row per model and one column per process."""
-    print("| Model | " + " | ".join(PLAIN) + " |\n|---|---|---|---|")
-    shares, errors = [], []
-    for name in rows or [*FEATURES, *VARIANTS]:
-        row = [coverage(process, name, repeats) for process in PLAIN]
-        cells = [", ".join(f"`{key}` {100 * share:.0f}" for key, (share, _) in found.items()) for found in row]
-        print(f"| {name} | " + " | ".join(cells) + " |", flush=True)
-        shares += [share for found in row for share, _ in found.values()]
-        errors += [abs(ratio - 1) for found in row for _, ratio in found.values()]
-    print(f"\nCoverage: mean {np.mean(shares):.1%}, from {min(shares):.1%} to {max(shares):.1%}.")
-    print(f"The median estimate is within {max(errors):.1%} of the truth.")
+def main(repeats: int = 200, *models: str) -> None:
+    """Store and print a row for each model, process and parameter."""
+    rows = ResultTable("fit_coverage", ["model", "process"]).record(
+        {
+            "model": model,
+            "process": process,
+            "parameter": parameter,
+            "data sets": repeats,
+            "coverage %": 100 * float(share),
+            "median error %": 100 * float(ratio - 1),
+        }
+        for model in models or [*FEATURES, *VARIANTS]
+        for process in PLAIN
+        for parameter, (share, ratio) in coverage(process, model, repeats).items()
+    )
+    shares = [row["coverage %"] for row in rows]
+    print(f"Coverage: mean {np.mean(shares):.1f}%, from {min(shares):.1f}% to {max(shares):.1f}%.")
+    print(f"The median estimate is within {max(abs(row['median error %']) for row in rows):.1f}% of the truth.")
 
 
 if __name__ == "__main__":

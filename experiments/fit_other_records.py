@@ -1,11 +1,10 @@
 """How well fits to lifetimes and to ratings work: their intervals, their checks, and their speed.
 
-Run as `python -m experiments.fit_other_records coverage` or `... speed`. It prints a Markdown table.
+Run as `python -m experiments.fit_other_records coverage` or `... speed`. It stores and prints tables.
 """
 
 import sys
-import tempfile
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 import maintgym
-from experiments.fit_speed import measure
+from experiments import fit_speed
+from experiments.store import ResultTable, Row
 from maintgym.fitting.lifetimes.laws import LAWS
 from maintgym.fitting.lifetimes.replacement import best_age
 
@@ -49,30 +49,45 @@ def holds(ends: tuple[float, float] | None, truth: float) -> bool:
 
 def coverage() -> None:
     """The shares of the 95% intervals that hold the truth, and of the fits that fail their checks."""
+    ResultTable("fit_lives", ["units"]).record(_lives_coverage())
+    ResultTable("fit_ratings", ["units"]).record(_ratings_coverage())
+
+
+def _lives_coverage() -> Iterator[Row]:
     age, _ = best_age(LAWS["weibull"], 100, 2.5, 1, 5)
-    print(
-        "| Lives | `shape` | `scale` | Best age | Fails its check | The same with 25% weak units |\n" + "|---" * 6 + "|"
-    )
     for units in 15, 100:
-        rows = []
+        outcomes = []
         for seed in range(REPEATS):
             result: Any = maintgym.fit(lived(units, seed), process="weibull")
             mixed: Any = maintgym.fit(lived(units, seed, weak=0.25), process="weibull")
-            ends, best = result.best.intervals, result.replacement(replace_cost=1, corrective_cost=5)
-            held = [holds(ends["shape"], 2.5), holds(ends["scale"], 100), holds(best.interval, age)]
-            rows.append([*held, result.checks.passed is False, mixed.checks.passed is False])
-        print(f"| {units} | " + " | ".join(f"{100 * share:.0f}" for share in np.mean(rows, axis=0)) + " |", flush=True)
-    print("\n| Units | Mean times | Fails its check | The same with memory |\n" + "|---" * 4 + "|")
+            best = result.replacement(replace_cost=1, corrective_cost=5)
+            outcomes.append(
+                {
+                    "shape held %": holds(result.best.intervals["shape"], 2.5),
+                    "scale held %": holds(result.best.intervals["scale"], 100),
+                    "best age held %": holds(best.interval, age),
+                    "fails its check %": result.checks.passed is False,
+                    "fails with 25% weak units %": mixed.checks.passed is False,
+                }
+            )
+        yield {"units": units, **(100 * pd.DataFrame(outcomes).mean()).to_dict()}
+
+
+def _ratings_coverage() -> Iterator[Row]:
     for units in 40, 200:
-        shares: list[list[Any]] = []
+        outcomes = []
         for seed in range(REPEATS):
-            result = maintgym.fit(rated(MEAN_TIMES, units, seed), 4)
-            mixed = maintgym.fit(rated(MEAN_TIMES, units, seed, shape=2), 4)
-            right = np.mean([holds(*pair) for pair in zip(result.best.intervals.values(), MEAN_TIMES, strict=False)])
-            shares.append([right, result.checks.passed is False, mixed.checks.passed is False])
-        print(
-            f"| {units} | " + " | ".join(f"{100 * share:.0f}" for share in np.mean(shares, axis=0)) + " |", flush=True
-        )
+            result: Any = maintgym.fit(rated(MEAN_TIMES, units, seed), 4)
+            mixed: Any = maintgym.fit(rated(MEAN_TIMES, units, seed, shape=2), 4)
+            held = [holds(*pair) for pair in zip(result.best.intervals.values(), MEAN_TIMES, strict=False)]
+            outcomes.append(
+                {
+                    "mean times held %": np.mean(held),
+                    "fails its check %": result.checks.passed is False,
+                    "fails with memory %": mixed.checks.passed is False,
+                }
+            )
+        yield {"units": units, **(100 * pd.DataFrame(outcomes).mean()).to_dict()}
 
 
 def write_lives(path: Path) -> list[str]:
@@ -103,15 +118,7 @@ def write_ratings(path: Path) -> list[str]:
 
 def speed() -> None:
     """The time and the memory of the whole command on a million rows."""
-    print("| Records | CPU seconds | Peak MB | Best fit |\n|---|---|---|---|")
-    # Another process writes the files, because a child's peak memory counts that of its parent.
-    with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1) as writer:
-        path = Path(folder, "records.csv")
-        for write in write_lives, write_intervals, write_ratings:
-            flags = [*writer.submit(write, path).result(), "--out", str(path.with_suffix(".toml")), "--force"]
-            _, cpu, megabytes, best = measure(path, flags)
-            found = ", ".join(f"{key} {value:.4g}" for key, value in best["parameters"].items())
-            print(f"| {write.__doc__} | {cpu:.1f} | {megabytes:.0f} | {best['process']}: {found} |", flush=True)
+    fit_speed.TABLE.record(fit_speed.measure_all(write_lives, write_intervals, write_ratings))
 
 
 if __name__ == "__main__":

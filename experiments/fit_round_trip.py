@@ -1,8 +1,9 @@
 """Every fitted model runs as an environment, and fitting what the environment shows gives its parameters back.
 
-Run as `python -m experiments.fit_round_trip`. It prints the variants that miss, and a summary.
+Run as `python -m experiments.fit_round_trip`. It stores and prints a row for each variant.
 """
 
+from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy import stats
 import maintgym
 from experiments.fit_coverage import VARIANTS, fit_true_model
 from experiments.fit_records import STEADY, simulate
+from experiments.store import ResultTable, Row
 from maintgym.model import System
 
 FOUR_ERRORS = float(1 - 2 * stats.norm.sf(4))
@@ -58,19 +60,22 @@ def round_trip(process: str, truth: dict[str, float], check: bool = False) -> li
     return [name for name, ends in again.intervals.items() if ends and not ends[0] <= own[name] <= ends[1]]
 
 
-def main() -> None:
+def measure() -> Iterator[Row]:
     """Try each process with each curve and each set of features. Starts and covariates take turns."""
     extras = list(product(_CURVES, *(({}, feature) for feature in _FEATURES)))
     variants = list(product(STEADY, extras))
-    missed = 0
     for index, (process, parts) in enumerate(variants):
         truth = STEADY[process] | _SURROUNDINGS[index % len(_SURROUNDINGS)]
         for part in parts:
             truth |= part
-        if names := round_trip(process, truth, check=not any(parts[1:])):
-            missed += 1
-            print(f"{process} with {truth} misses {', '.join(names)}", flush=True)
-    print(f"{len(variants) - missed} of {len(variants)} variants give their parameters back.")
+        missed = round_trip(process, truth, check=not any(parts[1:]))
+        yield {"number": index, "process": process, "parameters": " ".join(truth), "missed": " ".join(missed)}
+
+
+def main() -> None:
+    """Try all variants."""
+    rows = ResultTable("fit_round_trip", ["number"]).record(measure())
+    print(f"{sum(not row['missed'] for row in rows)} of {len(rows)} variants give their parameters back.")
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ Optimal policies are kept in results/optimal/, so each system is solved once.
 """
 
 import argparse
+import itertools
 import json
 import math
 import time
@@ -19,17 +20,16 @@ from typing import Any
 import pandas as pd
 
 import maintgym
+from experiments.store import RESULTS, ROOT, ResultTable, Row, as_markdown
 from maintgym import catalog
 from maintgym.benchmark import make_agent
 from maintgym.catalog.references import shipped_for
 from maintgym.cli.settings import read_settings
 from maintgym.engine.window import scenario_steps
-from maintgym.files import write_atomically
 from maintgym.model import BaseSystem
 from maintgym.study.agent_spec import short_name
 
-RESULTS = Path(__file__).parent / "results" / "learners"
-SOLUTIONS = Path(__file__).parents[1] / "results" / "optimal"
+SOLUTIONS = ROOT / "results" / "optimal"
 
 # The SARSOP policies' costs in Bhustali, Morato, Papakonstantinou and Andriotis (arXiv 2603.11884).
 SARSOP = {"HiddenOneOfFour": 50.41, "HiddenTwoOfFour": 138.59, "HiddenThreeOfFour": 303.93, "HiddenFourOfFour": 747.54}
@@ -121,47 +121,50 @@ def measure(
     agent: str, names: Sequence[str], settings: Mapping[str, Any], seeds: int, path: Path, *, again: bool = False
 ) -> pd.DataFrame:
     """A row for each system and seed. The runs that the file lacks are made and added to it, seed by seed."""
-    stored = pd.read_csv(path).to_dict("records") if path.exists() else []
-    rows = {tuple(row[name] for name in _KEY): row for row in stored}
+    stored = ResultTable(path, _KEY)
     systems = [maintgym.load(name) for name in names]
     label = json.dumps(settings, sort_keys=True)
-    wanted = {(system.name, label, seed): system for seed in range(seeds) for system in systems}
     if again:
-        rows = {key: row for key, row in rows.items() if key not in wanted}
-    for key, system in wanted.items():
-        if key in rows and rows[key]["fingerprint"] == f"#{system.fingerprint}":
+        forgotten = {(system.name, label, seed) for system in systems for seed in range(seeds)}
+        stored.replace(row for row in stored.read() if tuple(row[name] for name in _KEY) not in forgotten)
+    rows: list[Row] = []
+    for seed, system in itertools.product(range(seeds), systems):
+        run = {"system": system.name, "settings": label, "seed": seed, "fingerprint": f"#{system.fingerprint}"}
+        if found := stored.find(**run):
+            rows += found
             continue
         try:
-            policy, seconds = train_timed(system, agent, settings, seed=key[-1])
+            policy, seconds = train_timed(system, agent, settings, seed)
         except maintgym.UnsupportedError as error:
             print(f"Skipped {system.name}: {error}")
-            rows.pop(key, None)
             continue
-        rows[key] = {
-            **dict(zip(_KEY, key, strict=True)),
-            "fingerprint": f"#{system.fingerprint}",  # The sign keeps it from being read as a number.
-            "steps": policy.info.get("steps", 0),
-            "cpu_seconds": seconds,
-            **score(system, policy, solution_of(system)),
-        }
-        path.parent.mkdir(parents=True, exist_ok=True)
-        write_atomically(path, pd.DataFrame(rows.values()).to_csv(index=False, float_format="%.6g").encode())
-        print(f"{system.name}, seed {key[-1]}: {rows[key]['gap']:+.2%} in {seconds:.1f} s", flush=True)
-    return pd.DataFrame(rows[key] for key in wanted if key in rows)
+        run |= {"steps": policy.info.get("steps", 0), "cpu_seconds": seconds}
+        run |= score(system, policy, solution_of(system))
+        stored.put(run)
+        rows.append(run)
+        print(f"{system.name}, seed {seed}: {run['gap']:+.2%} in {seconds:.1f} s", flush=True)
+    return pd.DataFrame(rows)
 
 
 def table(runs: pd.DataFrame) -> str:
     """The runs as a Markdown table with a row for each system. The error is that of the scenarios of one run."""
-    lines = ["| System | Against | Steps | Seeds | Gap | Worst seed | CPU s |", "|---|---|--:|--:|--:|--:|--:|"]
+    rows = []
     for name, seeds in runs.groupby("system", sort=False):
         first, mean = seeds.iloc[0], seeds.mean(numeric_only=True)
-        lines.append(
-            f"| {name} | {first['against']} {first['reference']:.5g} | {mean['steps'] / 1e6:.1f} M | {len(seeds)} "
-            f"| {mean['gap']:.2%} ± {mean['gap_stderr']:.2%} | {seeds['gap'].max():.2%} | {mean['cpu_seconds']:.1f} |"
+        rows.append(
+            {
+                "System": name,
+                "Against": f"{first['against']} {first['reference']:.5g}",
+                "Steps": f"{mean['steps'] / 1e6:.1f} M",
+                "Seeds": len(seeds),
+                "Gap": f"{mean['gap']:.2%} ± {mean['gap_stderr']:.2%}",
+                "Worst seed": f"{seeds['gap'].max():.2%}",
+                "CPU s": round(float(mean["cpu_seconds"]), 1),
+            }
         )
     gaps = runs.groupby("system")["gap"].mean()
-    lines.append(f"\nThe median gap is {gaps.median():.2%}, and the largest is {gaps.max():.2%} ({gaps.idxmax()}).")
-    return "\n".join(lines)
+    summary = f"The median gap is {gaps.median():.2%}, and the largest is {gaps.max():.2%} ({gaps.idxmax()})."
+    return f"{as_markdown(rows)}\n{summary}"
 
 
 def main() -> None:
@@ -174,7 +177,7 @@ def main() -> None:
     parser.add_argument("--again", action="store_true", help="forget the stored results of these runs")
     parser.add_argument("--out", type=Path, help="the CSV file of the runs")
     options = parser.parse_args()
-    path = options.out or RESULTS / f"{short_name(options.agent)}.csv"
+    path = options.out or RESULTS / "learners" / f"{short_name(options.agent)}.csv"
     try:
         settings = read_settings(options.set, options.agent)
         runs = measure(options.agent, system_names(options.systems), settings, options.seeds, path, again=options.again)

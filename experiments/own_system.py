@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 import maintgym
+from experiments.store import ResultTable
 
 PAGE = Path(__file__).parents[1] / "docs" / "own-model.md"
 ENVS = 1024
@@ -39,14 +40,16 @@ def steps_per_second(system: Any, rounds: int) -> float:
 
 
 def main() -> None:
-    """Print both speeds."""
+    """Store and print both speeds."""
     compiled = press()
 
     class Plain(compiled):  # type: ignore[misc,valid-type]
         compiled = False
 
-    print(f"compiled: {steps_per_second(compiled, 2000):,.0f} steps a second")
-    print(f"plain Python: {steps_per_second(Plain, 10):,.0f} steps a second")
+    ResultTable("own_system", ["step"]).record(
+        {"step": name, "steps a second": steps_per_second(system, rounds)}
+        for name, system, rounds in [("compiled", compiled, 2000), ("plain Python", Plain, 10)]
+    )
 
 
 if __name__ == "__main__":

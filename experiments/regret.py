@@ -7,20 +7,16 @@ Run as `python -m experiments.regret [noise|bias]`. It prints Markdown tables, w
 import math
 import sys
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import maintgym
+from experiments.store import ResultTable, Row
 from maintgym import catalog
 from maintgym.benchmark import Regret, Solution, TrainedPolicy
 from maintgym.engine.window import scenario_steps
 from maintgym.errors import UnsupportedError
-from maintgym.files import write_atomically
 from maintgym.model import BaseSystem
 from maintgym.study.runner import DEMO_SYSTEMS
-from maintgym.text import to_csv, to_markdown
-
-RESULTS = Path(__file__).parent / "results"
 
 NOISE_EPISODES = 2000
 NOISE_AGENTS: dict[str, dict[str, Any]] = {
@@ -32,8 +28,6 @@ NOISE_AGENTS: dict[str, dict[str, Any]] = {
 BIAS_AGENT, BIAS_EFFORT = "threshold", 0.03
 MEAN_STEPS, REGRET_STEPS = 2_000_000, 100_000
 FEWEST_LEVELS = 7
-
-Row = dict[str, Any]
 
 
 def regret_of(system: BaseSystem, policy: Any, solution: Solution | TrainedPolicy, episodes: int) -> Regret:
@@ -108,22 +102,14 @@ def bias() -> Iterator[Row]:
 
 def main(parts: list[str]) -> int:
     """Run the parts, and print and store their tables."""
-    known = {"noise": noise, "bias": bias}
+    known = {"noise": (noise, ["system", "agent"]), "bias": (bias, ["system"])}
     if not set(parts) <= known.keys():
-        raise SystemExit(f"the parts are {' and '.join(known)}")
-    disagrees = False
+        raise SystemExit(f"The parts are {' and '.join(known)}.")
+    rows = []
     for part in parts or known:
-        rows = [{key: _rounded(value) for key, value in row.items()} for row in known[part]()]
-        write_atomically(RESULTS / f"regret_{part}.csv", to_csv(rows).encode())
-        print(
-            to_markdown(list(rows[0]), [["" if cell is None else str(cell) for cell in row.values()] for row in rows])
-        )
-        disagrees |= any(row["disagrees"] for row in rows)
-    return int(disagrees)
-
-
-def _rounded(value: Any) -> Any:
-    return float(f"{value:.4g}") if isinstance(value, float) else value
+        measure, key = known[part]
+        rows += ResultTable(f"regret_{part}", key).record(measure())
+    return int(any(row["disagrees"] for row in rows))
 
 
 if __name__ == "__main__":

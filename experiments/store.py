@@ -19,6 +19,7 @@ _STORED_DIGITS = 6
 _PRINTED_DIGITS = 4
 _END_OF_SECTION = "<!-- End of the written part. -->\n"
 _NUMBER = re.compile(r"-?(\d+(\.\d+)?(e[-+]\d+)?|inf)")
+_FIGURE = re.compile(r"$|[-+]?\d")
 _WORDS = {"": None, "True": True, "False": False}
 
 
@@ -73,10 +74,11 @@ class ResultTable:
 
 
 def as_markdown(rows: Sequence[Row]) -> str:
-    """The rows as a Markdown table. Columns that hold only numbers are aligned on the right."""
+    """The rows as a Markdown table. Columns that hold only figures are aligned on the right."""
     columns = list(dict.fromkeys(column for row in rows for column in row))
-    left = [index for index, column in enumerate(columns) if any(isinstance(row.get(column), str) for row in rows)]
-    return to_markdown(columns, [[_cell(row.get(column)) for column in columns] for row in rows], left)
+    cells = [[_cell(row.get(column)) for column in columns] for row in rows]
+    left = [index for index in range(len(columns)) if not all(_FIGURE.match(line[index]) for line in cells)]
+    return to_markdown(columns, cells, left)
 
 
 def with_section(page: str, command: str, text: str) -> str:
