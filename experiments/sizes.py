@@ -3,10 +3,10 @@
 from typing import Any
 
 import maintgym
-from experiments.standings import ROOT
+from experiments.store import RESULTS
 from maintgym.model import BaseSystem, System
 
-SIZES_FOLDER = ROOT / "experiments" / "results" / "sizes"
+SIZES_FOLDER = RESULTS / "sizes"
 """Their reference values, which are not shipped."""
 
 

@@ -1,6 +1,7 @@
 """`maintgym bench`."""
 
 import sys
+from collections.abc import Sequence
 from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 def bench(
     systems: Annotated[
-        list[str] | None, typer.Argument(metavar="[SYSTEM]...", help="Catalogue names, system files, or `all`.")
+        list[str] | None, typer.Argument(metavar="[SYSTEM]...", help="Catalogue names, system files, `core` or `all`.")
     ] = None,
     agents: Annotated[
         list[str] | None, typer.Option(metavar="A,B", help="Names from `list --agents`, or file.py:Class.")
@@ -47,6 +48,8 @@ def bench(
 
     With no arguments: tuned rules, Q-learning, DQN and the exact optimum on StagedSeries, Production and
     TwoOfThree. Finished runs are stored, so the same command resumes. A failed run gives exit status 1.
+
+    `bench core --agents mine.py:Mine` trains only your agent, and ranks it among our stored results on ten systems.
     """
     from maintgym.study import runner
     from maintgym.study.tensorboard import event_writer
@@ -60,9 +63,11 @@ def bench(
         if study:
             results = runner.run_study(study, **options)
         else:
+            systems = list(dict.fromkeys(systems or runner.DEMO_SYSTEMS))
+            names = _agent_names(agents) if agents else runner.default_agents(systems)
             results = runner.bench(
-                list(dict.fromkeys(systems or runner.DEMO_SYSTEMS)),
-                _agent_entries(",".join(agents or runner.DEMO_AGENTS), read_settings(settings or ())),
+                systems,
+                _agent_entries(names, read_settings(settings or ())),
                 seeds=1 if seeds is None else seeds,
                 episodes=episodes,
                 references=not no_references,
@@ -80,12 +85,18 @@ def bench(
         raise typer.Exit(1)
 
 
-def _agent_entries(listed: str, settings: dict[str, Any]) -> list[dict[str, Any]]:
-    from maintgym.study.agent_spec import short_name
-
-    names = [name.strip() for name in listed.split(",") if name.strip()]
+def _agent_names(flags: list[str]) -> list[str]:
+    names = [name.strip() for flag in flags for name in flag.split(",") if name.strip()]
     if not names:
         raise InputError("--agents names no agent: give some like threshold,dqn")
+    return names
+
+
+def _agent_entries(names: Sequence[str], settings: dict[str, Any]) -> list[dict[str, Any]]:
+    from maintgym.study.agent_spec import short_name
+
+    if settings and not names:
+        raise InputError("--set cannot change stored results. Name the agent with --agents to train it again.")
     entries: list[dict[str, Any]] = [{"name": name, "settings": {}} for name in dict.fromkeys(names)]
     by_label = {short_name(entry["name"]).casefold(): entry for entry in entries}
     for key, value in settings.items():

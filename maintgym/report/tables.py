@@ -73,6 +73,15 @@ def _regret_text(case: Case, rows: list[dict[str, Any]], key: str, scenarios: in
     return ""
 
 
+def _stored_text(rows: list[dict[str, Any]]) -> str:
+    """Which results came with the package, if any did."""
+    trained = [row["agent"] for row in rows if not row["stored"]]
+    if len(trained) == len(rows):
+        return ""
+    others = f"Trained here: {', '.join(trained)}. The other" if trained else "All"
+    return f" {others} results are stored with maintgym, and so are their training times."
+
+
 def ranking(results: Results, case: Case) -> Table:
     """One system's agents, the cheapest first."""
     rows = [row for row in results.rows if row["env"] == case.label]
@@ -99,6 +108,7 @@ def ranking(results: Results, case: Case) -> Table:
     score = SCORES[case.system.criterion].capitalize()
     caption = f"{score} with its 95% interval, on {most:,} scenarios. {reference_text(case)}."
     caption += _regret_text(case, rows, regret, most)
+    caption += _stored_text(rows)
     warnings = (row for row in results.warnings if row["env"] == case.label)
     notes = tuple(f"{_MARK} {row['agent']}: {row['warning']}" for row in warnings)
     cells = [list(row) for row in zip(*columns.values(), strict=True)]

@@ -21,7 +21,10 @@ from maintgym.study.plan import BOUND_AGENT, OPTIMUM_AGENT
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """One agent on one system: a run or a problem for each seed. If not `listed`, it is a reference."""
+    """One agent on one system: a run or a problem for each seed. If not `listed`, it is a reference.
+
+    If it is `stored`, its runs came with the package.
+    """
 
     label: str
     agent: str
@@ -29,6 +32,7 @@ class Entry:
     listed: bool
     runs: list[Run]
     problems: list[dict[str, Any]]
+    stored: bool = False
 
     @property
     def evaluations(self) -> list[Evaluation]:

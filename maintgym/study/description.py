@@ -14,9 +14,11 @@ from maintgym.files import PathLike, marked_encoding, read_bytes
 from maintgym.model.base import Description, Name, fold, fold_keys
 from maintgym.model.changes import dotted
 from maintgym.model.files import MAX_BYTES
+from maintgym.study.core_suite import CORE_SYSTEMS
 from maintgym.usercode.importing import reference_file
 
 MAX_SEEDS = 1000
+ALL, CORE = "all", "core"
 
 
 def _seed_list(seeds: Any) -> Any:
@@ -71,6 +73,7 @@ class SystemEntry(Description):
         agents: The labels of the study's agents that run here. By default all do.
         settings: For an agent's label, the settings that differ here.
         episodes: In place of the study's.
+        stored: Whether to show the results of our agents that the package holds for a system of the core suite.
     """
 
     name: Any
@@ -80,13 +83,16 @@ class SystemEntry(Description):
     agents: Labels | None = None
     settings: dict[str, dict[str, Any]] = Field(default_factory=dict)
     episodes: Episodes | None = None
+    stored: bool = False
 
 
 class Study(Description):
     """Systems, agents and seeds.
 
     Attributes:
-        systems: `"all"` stands for the catalogue's systems that have no entry of their own.
+        systems: `"all"` stands for the catalogue's systems that have no entry of their own. `"core"` stands
+            likewise for those of the core suite, with their stored results.
+        agents: There may be none if every system has stored results.
         seeds: The training seeds, or their number. An agent that does not learn gets only the first.
         episodes: The scenarios on which each policy is scored. By default, about five million steps' worth.
         evaluation_seed: The seed of those scenarios.
@@ -96,7 +102,7 @@ class Study(Description):
     format: Literal[1] = 1
     name: Name = "study"
     systems: tuple[SystemEntry, ...] = Field(min_length=1)
-    agents: tuple[AgentEntry, ...] = Field(min_length=1)
+    agents: tuple[AgentEntry, ...]
     seeds: Seeds = (0,)
     episodes: Episodes | None = None
     evaluation_seed: Seed = 0
@@ -104,14 +110,26 @@ class Study(Description):
 
     @field_validator("systems")
     @classmethod
-    def _spell_out_all(cls, entries: tuple[SystemEntry, ...]) -> tuple[SystemEntry, ...]:
-        named = {fold(entry.name) for entry in entries if isinstance(entry.name, str)}
-        rest = [name for name in catalog.names() if fold(name) not in named]
-        return tuple(
-            entry.replace(name=name)
-            for entry in entries
-            for name in (rest if fold(entry.name) == "all" else [entry.name])
-        )
+    def _spell_out_groups(cls, entries: tuple[SystemEntry, ...]) -> tuple[SystemEntry, ...]:
+        for group, names in (CORE, CORE_SYSTEMS), (ALL, catalog.names()):
+            named = {fold(entry.name) for entry in entries if isinstance(entry.name, str)}
+            rest = [name for name in names if fold(name) not in named]
+            entries = tuple(
+                member
+                for entry in entries
+                for member in (_members(entry, rest) if is_named(entry.name, group) else [entry])
+            )
+        return entries
+
+
+def is_named(system: Any, group: str) -> bool:
+    """Whether a system of a study is the name of this group of systems."""
+    return isinstance(system, str) and fold(system) == group
+
+
+def _members(group: SystemEntry, names: list[str]) -> list[SystemEntry]:
+    stored = group.stored if "stored" in group.model_fields_set else is_named(group.name, CORE)
+    return [group.replace(name=name, stored=stored) for name in names]
 
 
 def study_from(keys: Mapping[str, Any]) -> Study:
@@ -120,12 +138,15 @@ def study_from(keys: Mapping[str, Any]) -> Study:
         folded = fold_keys(keys)
         for key in ("system", "agent"):
             entries = [*_listed(folded.get(f"{key}s", ())), *_listed(folded.pop(key, ()))]
-            if not entries:
-                raise ValueError(f"the study has no {key}: give a list '{key}s', or tables [[{key}]]")
             folded[f"{key}s"] = [table for entry in entries for table in _tables(entry)]
     except ValueError as error:
         raise InputError(str(error)) from None
-    return Study(**folded)
+    if not folded["systems"]:
+        raise InputError("the study has no system: give a list 'systems', or tables [[system]]")
+    study = Study(**folded)
+    if not study.agents and not all(entry.stored for entry in study.systems):
+        raise InputError("the study has no agent: give a list 'agents', or tables [[agent]]")
+    return study
 
 
 def _listed(value: Any) -> list[Any]:

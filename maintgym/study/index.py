@@ -9,10 +9,11 @@ from typing import Any
 from maintgym.catalog.references import Shipped
 from maintgym.errors import InputError
 from maintgym.files import PathLike, read_bytes
+from maintgym.model.base import fold
 from maintgym.model.files import system_from_dict, system_to_dict
 from maintgym.study.cases import Case, Entry
 from maintgym.study.jobs import FORMAT, Problem, Run
-from maintgym.study.plan import Plan, PlannedEntry
+from maintgym.study.plan import Plan, PlannedCase, PlannedEntry
 from maintgym.study.regrets import Regrets
 from maintgym.study.results import Results
 from maintgym.study.store import EARLIER, Store
@@ -29,11 +30,21 @@ def index_of(plan: Plan, outcomes: Mapping[str, Run | Problem], regrets: Regrets
             "system": system_to_dict(case.system),
             "changes": case.changes,
             "shipped": case.shipped and asdict(case.shipped),
-            "entries": [_index_entry(case.label, entry, outcomes, regrets) for entry in case.entries],
+            "entries": [_index_entry(case.label, entry, outcomes, regrets) for entry in case.entries]
+            + _stored_entries(case),
         }
         for case in plan.cases
     ]
     return {"format": FORMAT, "name": plan.study.name, "versions": plan.environment.versions, "cases": cases}
+
+
+def _stored_entries(case: PlannedCase) -> list[dict[str, Any]]:
+    """The entries that come with the package. One is renamed if an agent of the study has its label."""
+    taken = {fold(entry.label) for entry in case.entries}
+    return [
+        entry | {"label": f"{entry['label']} (stored)"} if fold(entry["label"]) in taken else entry
+        for entry in (case.stored.entries if case.stored else [])
+    ]
 
 
 def _index_entry(
@@ -65,15 +76,22 @@ def _index_entry(
     }
 
 
-def results_from(
-    index: Mapping[str, Any], runs: Mapping[str, Any], regrets: Mapping[str, Any], folder: Path
-) -> Results:
-    """The results that an index lists, given the runs and the regrets by their keys."""
+def results_from(index: Mapping[str, Any], store: Store, known: Mapping[str, Any]) -> Results:
+    """The results that an index lists. Runs and regrets are read from the store, unless they are `known` by key."""
+
+    def run_of(key: str, regret_key: str | None) -> Run:
+        run = known.get(key) or store.read(key)
+        regret = regret_key and (known.get(regret_key) or store.read_regret(regret_key))
+        if run is None or (regret_key and regret is None):
+            path = store.regret_path(regret_key) if run and regret_key else store.path_of(key)
+            raise InputError(f"{path} is missing: run the study again")
+        return replace(run, regret=regret or None)
 
     def entry_from(entry: Mapping[str, Any]) -> Entry:
-        found = {run: regrets[key] for run, key in entry.get("regrets", {}).items()}
-        own = [replace(runs[key], regret=found.get(key)) for key in entry["runs"]]
-        return Entry(entry["label"], entry["agent"], entry["swept"], entry["listed"], own, entry["problems"])
+        regret_keys = dict(entry.get("regrets", {}))
+        runs = [run_of(key, regret_keys.get(key)) for key in entry["runs"]]
+        stored = entry.get("stored", False)
+        return Entry(entry["label"], entry["agent"], entry["swept"], entry["listed"], runs, entry["problems"], stored)
 
     cases = [
         Case(
@@ -85,7 +103,7 @@ def results_from(
         )
         for case in index["cases"]
     ]
-    return Results(index["name"], folder, cases, index["versions"])
+    return Results(index["name"], store.folder, cases, index["versions"])
 
 
 def load_results(folder: PathLike) -> Results:
@@ -118,14 +136,7 @@ def load_results(folder: PathLike) -> Results:
         index = json.loads(content)
         if index["format"] != FORMAT:
             raise InputError(f"{path}: this release reads format {FORMAT}, not {index['format']!r}: upgrade maintgym")
-        entries = [entry for case in index["cases"] for entry in case["entries"]]
-        runs = {key: store.read(key) for entry in entries for key in entry["runs"]}
-        regrets = {key: store.read_regret(key) for entry in entries for key in dict(entry.get("regrets", {})).values()}
-        missing = [store.path_of(key) for key, run in runs.items() if run is None]
-        missing += [store.regret_path(key) for key, regret in regrets.items() if regret is None]
-        if missing:
-            raise InputError(f"{missing[0]} is missing: run the study again")
-        return results_from(index, runs, regrets, store.folder)
+        return results_from(index, store, known={})
     except InputError:
         raise
     except (LookupError, TypeError, ValueError) as error:

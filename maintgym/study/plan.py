@@ -18,6 +18,7 @@ from maintgym.model.base import fold
 from maintgym.model.changes import changed
 from maintgym.model.families import own_envs_of
 from maintgym.study.agent_spec import AgentSpec, agent_spec, short_name, study_bundler
+from maintgym.study.core_suite import StoredResults, stored_results
 from maintgym.study.description import AgentEntry, Study, SystemEntry
 from maintgym.study.environment import current_environment
 from maintgym.study.jobs import Job
@@ -40,13 +41,19 @@ class PlannedEntry:
 
 @dataclass(frozen=True)
 class PlannedCase:
-    """One system of a study, the values that were changed to make it, and its shipped optimum or bound."""
+    """One system of a study, the values that were changed to make it, and what the package holds for it.
+
+    Attributes:
+        shipped: Its optimum or bound.
+        stored: The runs of our agents, if the study asks for them.
+    """
 
     label: str
     system: BaseSystem
     changes: dict[str, Any]
     episodes: int
     shipped: Shipped | None
+    stored: StoredResults | None = None
     entries: list[PlannedEntry] = field(default_factory=list)
 
 
@@ -91,11 +98,14 @@ class Plan:
             _check_known(agent.systems or (), systems, f"agent '{short_name(agent.name)}': the study has no system")
         _check_labels([case.label for case in self.cases], "system")
         for case in self.cases:
+            if case.stored and not case.entries:
+                continue  # Nothing is run here, so nothing needs a reference.
             if case.shipped is None:
                 self.add_reference(case, OPTIMUM_AGENT)
             elif case.shipped.is_worth_repeating:
                 self.add_reference(case, case.shipped.agent, case.shipped)
-            self.add_reference(case, case.system.source_policy)
+            if not case.stored:
+                self.add_reference(case, case.system.source_policy)
 
     def add_reference(self, case: PlannedCase, agent: str, shipped: Shipped | None = None) -> None:
         """Run an installed agent on a case for comparison, unless it runs there anyway.
@@ -105,7 +115,9 @@ class Plan:
         agent = fold(agent)
         missing = all(entry.agent != agent for entry in case.entries)
         if self.study.references and missing and agent in self._installed:
-            taken = any(fold(entry.label) == agent for entry in case.entries)
+            labels = [entry.label for entry in case.entries]
+            labels += [entry["label"] for entry in case.stored.entries] if case.stored else []
+            taken = _is_among(agent, labels)
             label = f"{agent} (reference)" if taken else agent
             entry = AgentEntry(name=agent, episodes=shipped.most_episodes(case.system) if shipped else None)
             jobs = self._jobs(case, entry, label, shipped.settings if shipped else {})
@@ -123,9 +135,12 @@ class Plan:
                 system = changed(base, changes) if changes else base
             except InputError as error:
                 raise InputError(f"system '{label}': {error}") from None
-            episodes = entry.episodes or self.study.episodes or default_episodes(system)
+            stored = stored_results(system, self.study.evaluation_seed) if entry.stored else None
+            episodes = (
+                entry.episodes or self.study.episodes or (stored.episodes if stored else default_episodes(system))
+            )
             shipped = shipped_for(system) if self.study.references else None
-            yield PlannedCase(label, system, plain(changes, other=str), episodes, shipped)
+            yield PlannedCase(label, system, plain(changes, other=str), episodes, shipped, stored)
 
     def _add_agents(self, case: PlannedCase, entry: SystemEntry) -> None:
         agents = [(agent.label or short_name(agent.name), agent) for agent in self.study.agents]

@@ -184,6 +184,11 @@ class Results:
         """
         case, entry = self._find(system, agent)
         record = _run_of(entry, seed).record
+        if entry.stored and not record["policy"]:
+            raise InputError(
+                f"The package holds the costs of this run of '{agent}', but not its policy. It has only small policies "
+                "of the first seed. Add the agent to the study to train it again."
+            )
         if not record["policy"]:
             raise InputError(f"the policy of '{agent}' was not stored: only a TrainedPolicy can be saved")
         return load_policy(self.folder / record["policy"], case.system)
@@ -245,6 +250,7 @@ def _row(case: Case, entry: Entry) -> Row:
         "criterion": figures["criterion"],
         "episodes": figures["episodes"],
         "seeds": len(records),
+        "stored": entry.stored,
         "converged": all(record["converged"] for record in records) if "converged" in records[0] else None,
         "warnings": case.warnings(entry),
         "breakdown": {part: entry.mean("figures", "breakdown", part) for part in figures["breakdown"]},

@@ -11,7 +11,7 @@ from maintgym.errors import InputError, check_count
 from maintgym.files import PathLike
 from maintgym.report.summaries import summaries
 from maintgym.study.cluster import ClusterWorkers
-from maintgym.study.description import read_study, study_from
+from maintgym.study.description import CORE, is_named, read_study, study_from
 from maintgym.study.index import INDEX, index_of, results_from
 from maintgym.study.jobs import Finished, Job, Problem, Run
 from maintgym.study.local import LocalWorkers, Workers, core_count
@@ -59,9 +59,10 @@ def bench(
 
     Args:
         systems: One system or a list of them. Each is a name, a path, a description, or a dict with the keys of a study
-            file's `[[system]]` table.
+            file's `[[system]]` table. The name `"core"` stands for the ten systems of the core suite, and adds the
+            stored results of our agents to those of yours.
         agents: One agent or a list of them. Each is a name, a class, an agent, or a dict with the keys of a study
-            file's `[[agent]]` table.
+            file's `[[agent]]` table. With `"core"` alone, the default is to train none.
         seeds: The number of training seeds, or a list of them. Rules and solvers get only the first.
         episodes: The number of scenarios that score each policy. By default they take about five million steps.
         references: Whether to add the optimum (or else a lower bound) and the policy of each system's source.
@@ -80,8 +81,16 @@ def bench(
         >>> [(row["env"], row["agent"], round(row["optimum"], 4)) for row in results.rows]
         [('Tijms', 'optimal', 0.4338)]
     """
+    if agents is DEMO_AGENTS:
+        agents = default_agents(systems)
     keys = {"seeds": seeds, "episodes": episodes, "references": references}
     return run_study({"name": "bench", "systems": systems, "agents": agents, **keys}, **options)
+
+
+def default_agents(systems: SystemLike | Sequence[SystemLike]) -> Sequence[str]:
+    """The agents of a bench that names none. The core suite has their results already."""
+    listed = systems if isinstance(systems, list | tuple) else [systems]
+    return () if all(is_named(system, CORE) for system in listed) else DEMO_AGENTS
 
 
 def run_study(
@@ -124,6 +133,9 @@ def run_study(
     plan = _plan(study)
     store = Store(Path("results", slug(plan.study.name)) if out is None else out)
     store.prepare()
+    for case in plan.cases:
+        if case.stored:
+            case.stored.copy_to(store)
     outcomes: dict[str, Run | Problem] = {}
     with ExitStack() as stack:
         pool = stack.enter_context(closing(LocalWorkers(count) if scheduler is None else ClusterWorkers(scheduler)))
@@ -137,8 +149,8 @@ def run_study(
         _complete(plan, outcomes, store, pool, monitor)
         regrets = measure_regrets(plan, outcomes, store, pool, monitor)
     index = index_of(plan, outcomes, regrets)
-    stored = {outcome.record["key"]: outcome for outcome in outcomes.values() if isinstance(outcome, Run)}
-    results = results_from(index, stored, regrets.outcomes, store.folder)
+    runs_by_key = {outcome.record["key"]: outcome for outcome in outcomes.values() if isinstance(outcome, Run)}
+    results = results_from(index, store, runs_by_key | regrets.outcomes)
     for row in results.warnings:
         monitor.remark(f"Warning for {row['env']}: {row['agent']}: {row['warning']}")
     if kept := store.publish({INDEX: to_json(index), **summaries(results)}):

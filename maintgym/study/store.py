@@ -28,6 +28,9 @@ from maintgym.text import slug
 
 EARLIER = "earlier"
 
+SHIPPED_PREFIX = "core-"
+"""The keys of the runs and regrets that come with the package begin with this."""
+
 _PARTS = ("evaluation", "selection")
 _COLUMNS = ("cost", "duration")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError, ValueError)
@@ -123,9 +126,10 @@ class Store:
             return self._read_or_set_aside(key)
 
     def records(self, leave_out: Collection[str]) -> Iterator[dict[str, Any]]:
-        """The records of the sound runs that do not have these keys, the newest first."""
+        """The records of the sound runs that were made here and do not have these keys, the newest first."""
         with self._locked():
             paths = [path for path in self.folder.glob("runs/*.npz") if path.stem not in leave_out and path.is_file()]
+            paths = [path for path in paths if not path.stem.startswith(SHIPPED_PREFIX)]
             paths.sort(key=lambda path: path.stat().st_mtime_ns, reverse=True)
         for path in paths:
             try:
@@ -154,6 +158,14 @@ class Store:
                 write_atomically(self.folder / name, finished.policy)
             write_atomically(self.path_of(key), content.getvalue())
         return run
+
+    def add_files(self, files: Mapping[str, bytes]) -> None:
+        """Store runs from elsewhere, given as files by their paths in the folder. Damaged copies are replaced."""
+        with _resumable(), self._locked():
+            for name, content in files.items():
+                path = self.folder / name
+                if not path.is_file() or path.read_bytes() != content:
+                    write_atomically(path, content)
 
     def publish(self, files: Mapping[str, str]) -> Path | None:
         """Write a study's summaries, all or none. If they differ from those that are there, say where these went."""
