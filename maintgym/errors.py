@@ -62,7 +62,7 @@ def suggest(word: str, known: Iterable[str], listing: str = "") -> str:
     if nearest:
         return f"did you mean '{choices[nearest[0]]}'?"
     if listing:
-        return f"`{listing}` shows them"
+        return f"`{listing}` lists the choices"
     names = list(choices.values())
     return "choose from " + ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
 

@@ -29,7 +29,7 @@ def find_entry_point(group: str, name: str) -> EntryPoint | None:
         )
     elif len(offers) > 1:
         raise InputError(
-            f"'{name}' stands for both {' and '.join(sorted(offers))} in the entry-point group {group}: "
+            f"the name '{name}' is used by both {' and '.join(sorted(offers))} in the entry-point group {group}: "
             "rename or uninstall one of them"
         )
     return next(iter(ours or offers.values()), None)

@@ -45,8 +45,9 @@ class Remarks:
                 self.least_risk = max(self.least_risk, least, _LEAST_FITTED_RISK)
             if entry.values and entry.fitted and 0 < entry.fitted.observations < _FEW_OBSERVATIONS:
                 self.warnings.append(
-                    f"The fit of '{entry.component.name}' rests on only {entry.fitted.observations} observations. The "
-                    "risks include how uncertain its parameters are, but so few cannot show that the model is right."
+                    f"The fit of '{entry.component.name}' is based on only {entry.fitted.observations} observations. "
+                    "The risks include the uncertainty of its parameters, but so few observations cannot show that the "
+                    "model is right."
                 )
             if entry.values:
                 notes["The risks and remaining lives include the uncertainty of the fitted parameters."] = None
@@ -67,7 +68,13 @@ class Remarks:
             elif isinstance(component.wear, WearProcess) and component.wear.has_random_effects:
                 notes["Units differ in speed, and today's are taken to be drawn at random."] = None
             elif len(past.ages) > 1:
-                notes[f"The history of '{component.name}' cannot tell its own speed in this system."] = None
+                notes[
+                    (
+                        f"In this system, the history of '{component.name}' cannot be used to estimate its own "
+                        "speed of "
+                        "wear."
+                    )
+                ] = None
         if belief.is_uncertain:
             notes["Costs after the next inspection are those under the best estimates."] = None
         self.assumptions += notes
@@ -89,9 +96,9 @@ class Remarks:
             notes += window_warnings(system, scoring_window(system))
         if self.unusual:
             self.warnings.append(
-                f"Against the model's usual rate, these units have worn at a speed that it does not foresee: "
-                f"{_listed(self.unusual)}. Their own speed is used, but check their readings and times. "
-                "If units do differ so much, fit with --unit-effect, --group or --covariate."
+                "Compared with the model's usual rate, these units have worn at a speed that the model does not "
+                f"expect: {_listed(self.unusual)}. Their own speed is used, but check their readings and times. If "
+                "units really differ so much, fit with --unit-effect, --group or --covariate."
             )
         if components := component_system(system):
             self._on_costs(components, advised, tried)

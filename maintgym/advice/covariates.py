@@ -46,7 +46,10 @@ def choose_entry(entries: Sequence[FittedComponent], covariates: Covariates, not
             label = Condition(column, "group", labels, at).read(value)
             fitting = [number for number in fitting if entries[number].at.get(column) == label]
     if not fitting:
-        raise InputError(f"no group was fitted with {', '.join(f'{key}={one}' for key, one in covariates.items())}")
+        raise InputError(
+            f"no group was fitted with {', '.join(f'{key}={one}' for key, one in covariates.items())}: choose a "
+            "combination that occurs in the records"
+        )
     return fitting[0]
 
 
@@ -78,6 +81,9 @@ def log_factors(
             )
     best = float(sum(term * np.asarray(note.estimate[key]) for key, term in terms.items()))
     if not abs(best) < _LARGEST_LOG_FACTOR:
-        raise InputError(f"the covariates {dict(covariates)} lie so far from the records that no rate follows")
+        raise InputError(
+            f"the covariates {dict(covariates)} are so far from those in the records that no rate of wear can be "
+            "computed: check their values and units"
+        )
     drawn = sum((term * slopes[key] for key, term in terms.items()), np.zeros(1))
     return best, drawn.clip(-_LARGEST_LOG_FACTOR, _LARGEST_LOG_FACTOR)

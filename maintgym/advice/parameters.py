@@ -128,8 +128,8 @@ class Knowledge:
         used = {id(note) for notes in self._notes for note in notes}
         for name in dict.fromkeys(note.name for note in self._all_notes if id(note) not in used):
             warnings.append(
-                f"No component has the name '{name}' or its fitted values any more, so what the fit knew of their "
-                "uncertainty and of the gauge's noise is not used. Mend the name under [[fit.component]]."
+                f"No component has the name '{name}' or its fitted values any more, so the fitted uncertainty and the "
+                "gauge's noise are not used. Correct the name under [[fit.component]]."
             )
 
     @property
@@ -171,7 +171,7 @@ class Knowledge:
             return Draws(component, {}, np.full(self._count, np.median(noise)), own[0], slopes)
         if not note.draws:
             self._warnings.append(
-                f"This file does not say how sure the fitted parameters of '{component.name}' are"
+                f"This file does not say how uncertain the fitted parameters of '{component.name}' are"
                 + (f" (they rest on {note.observations:,} observations)" if note.observations else "")
                 + ", so they are taken to be certain, and the risks may be too low. Run `maintgym fit` again."
             )
@@ -211,5 +211,8 @@ def _valid(draws: Draws) -> list[int]:
         except InputError as error:
             problem = str(error)
     if len(valid) < _LEAST_VALID * len(draws.noise):
-        raise InputError(f"the draws of '{draws.component.name}' under [fit] are not valid: {problem}")
+        raise InputError(
+            f"the draws of '{draws.component.name}' under [fit] are not valid: {problem}. Run `maintgym fit` again, or "
+            "delete them"
+        )
     return valid

@@ -22,14 +22,19 @@ _MOST_READINGS = 200
 def from_history(described: BaseSystem, history: Any, extras: dict[str, float]) -> Installation:
     """The installation that has these ages and readings: pairs or a mapping, by name if there are several units."""
     if (system := component_system(described)) is None:
-        raise InputError(f"today's readings are the whole state of {described.name}: give --readings, not --history")
+        raise InputError(
+            f"the state of {described.name} follows from today's readings alone, so a history is not needed: give "
+            "--readings, not --history"
+        )
     names = {fold(name): unit for name, unit in zip(system.component_names, system.units, strict=True)}
     is_named = isinstance(history, Mapping) and all(isinstance(key, str) for key in history)
     if not is_named and len(names) > 1:
         raise InputError(f"give a history for each component by its name, as in {system.units[0].name}=0:1.5,10:2.5")
     given = {fold(name): own for name, own in history.items()} if is_named else dict.fromkeys(names, history)
     for name in given.keys() - names.keys():
-        raise InputError(f"there is no '{name}' to take a history; {suggest(name, system.component_names)}")
+        raise InputError(
+            f"a history was given for '{name}', but there is no such component; {suggest(name, system.component_names)}"
+        )
     for name in names.keys() - given.keys():
         raise InputError(f"the history of '{names[name].name}' is missing; one pair of age and reading is enough")
     read = [_read(given[name], unit) for name, unit in names.items()]
@@ -88,7 +93,10 @@ def past_of(found: Installation, index: int, draws: Draws, state: dict[str, Any]
         kept = np.append(np.linspace(0, len(kept) - half - 1, half).astype(int), kept[-half:])
     before, wear = history.times[-1] - history.times[kept], _wear(unit, history.readings[kept])
     if found.ages is not None and age < before[0] * (1 - 1e-9):
-        raise InputError(f"the age of '{unit.name}', {age:g}, is shorter than its history, which covers {before[0]:g}")
+        raise InputError(
+            f"the age of '{unit.name}', {age:g}, is shorter than its history, which covers a time of {before[0]:g}: "
+            "correct one of the two"
+        )
     age = max(age, before[0])
     if "age" in state:
         state["age"] = [*state["age"][:index], age, *state["age"][index + 1 :]]
@@ -97,6 +105,9 @@ def past_of(found: Installation, index: int, draws: Draws, state: dict[str, Any]
     steps = np.diff(wear, prepend=0.0) if past.from_new and ages[0] > 0 and not is_noisy else np.diff(wear)
     if unit.wear.can_fall or draws.noise.any() or (steps > 0).all():
         return past
-    notes.append("The model has no noise, but some readings stand still or go back. So those units' gauges have some.")
+    notes.append(
+        "The model has no measurement noise, but some readings stay the same or go back. So the readings of those "
+        "units are taken to have noise."
+    )
     rounding = np.abs(steps[steps != 0]).min(initial=0.01 * unit.failure_level) / math.sqrt(12)
     return past._replace(least_noise=max(rounding, math.sqrt(np.mean(steps[steps <= 0] ** 2) / 2)))

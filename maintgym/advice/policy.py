@@ -90,17 +90,20 @@ def intervals_to_try(system: BaseSystem, asked: Sequence[float] | bool) -> list[
     """The intervals that were asked for, or for True a range around the system's own."""
     if asked is False:
         return []
-    reason = "its wear is defined for one interval only"
+    reason = "its wear is defined for one length of interval only"
     check_supported(
         system, (CORE - {"stage-wear"}) | {"components", "coherent-structure"}, "a comparison of intervals", reason
     )
     if "intervals" in system.features:
-        raise UnsupportedError(f"in {system.name} the next interval is part of the action: give today's readings")
+        raise UnsupportedError(
+            f"in {system.name} the policy chooses the next interval, so fixed intervals cannot be compared: leave out "
+            "--intervals, and give today's readings"
+        )
     if asked is True:
         usual = [float(f"{factor * system.interval:.10g}") for factor in _INTERVAL_FACTORS]
         return [length for length in usual if length <= longest_period(system)]
     if len(asked) > MAX_INTERVALS:
-        raise InputError(f"{len(asked)} intervals are over the limit of {MAX_INTERVALS}")
+        raise InputError(f"{len(asked)} intervals were given, which is more than the limit of {MAX_INTERVALS}")
     for length in asked:
         if not 0 < length <= longest_period(system):
             raise InputError(f"an interval should be above 0 and at most {longest_period(system):g}, not {length:g}")

@@ -39,12 +39,17 @@ def read_today(
     """One installation for a list or a mapping, and one for each unit of a table, or of a list of tables."""
     parts, aging = parts_of(system), reader_of(system).age_names
     if ages is not None and not aging:
-        raise InputError(f"the readings are the whole state of {system.name}: leave out the ages")
+        raise InputError(
+            f"the state of {system.name} follows from the readings alone, so ages are not needed: leave out the ages"
+        )
     given_ages = None if ages is None else _in_order(ages, [Part(name) for name in aging], "age")
     lives = lives or LifeColumns()
     is_life = len(parts) == 1 and "lives" in system.features
     if lives.flags and not (is_life and _is_table(readings)):
-        raise InputError(f"{lives.flags[0]} is for a --table of lifetimes, and a system of one component with a life")
+        raise InputError(
+            f"{lives.flags[0]} can only be used with a --table of lifetimes, for a system of one component with a life "
+            "distribution"
+        )
     if not _is_table(readings):
         return Today([Installation(system.name, _in_order(readings, parts, "reading"), given_ages, extras)])
     time_unit = notes_of(system).time_unit
@@ -78,7 +83,9 @@ def _in_order(given: Any, parts: list[Part], what: str) -> list[float]:
     if isinstance(given, Mapping | pd.Series):
         by_name = {str(name).strip().casefold(): value for name, value in given.items()}
         for name in by_name.keys() - {name.casefold() for name in names}:
-            raise InputError(f"there is no '{name}' to take a {what}; {suggest(name, names)}")
+            raise InputError(
+                f"the {what} of '{name}' was given, but there is no such component; {suggest(name, names)}"
+            )
         for name in names:
             if name.casefold() not in by_name:
                 raise InputError(f"the {what} of '{name}' is missing")
@@ -86,7 +93,7 @@ def _in_order(given: Any, parts: list[Part], what: str) -> list[float]:
     values = np.atleast_1d(np.asarray(given, dtype=object)).tolist()
     if len(values) != len(names):
         listed = ", ".join(names[:10]) + (", ..." if len(names) > 10 else "")
-        raise InputError(f"give one {what} each for {listed}: that is {len(names)}, not {len(values)}")
+        raise InputError(f"give one {what} for each of {listed}: that is {len(names)}, not {len(values)}")
     return [_number(value, part, what) for value, part in zip(values, parts, strict=True)]
 
 

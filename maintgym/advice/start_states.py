@@ -67,7 +67,10 @@ class Reader:
 @singledispatch
 def reader_of(system: BaseSystem) -> Reader:
     """The reader of a system. Each family whose state can be read registers its own."""
-    raise UnsupportedError(f"readings do not fix the state of {system.name}, whose family is '{system.family}'")
+    raise UnsupportedError(
+        f"no advice can be given for {system.name}, because in the family '{system.family}' readings do not determine "
+        "the state"
+    )
 
 
 @reader_of.register
@@ -104,7 +107,10 @@ class _ComponentReader(Reader):
         wear = [_wear(unit, reading, notes) for unit, reading in zip(system.units, found.readings, strict=True)]
         ages = found.ages
         if ages is None and "age" in system.layout:
-            guess = "Ages matter here and none were given, so each is that at which a typical unit has this wear."
+            guess = (
+                "Ages matter in this system, but none were given. So each age is taken to be that at which a typical "
+                "unit has this wear."
+            )
             notes += [] if all(unit.life for unit in system.units) else [guess]  # The reading of a life is its age.
             ages = [_typical_age(unit, level, system.interval) for unit, level in zip(system.units, wear, strict=True)]
         failed = {"failed": np.isnan(found.readings).astype(int).tolist()} if "lives" in system.features else {}
@@ -115,20 +121,27 @@ def _wear(unit: Component, reading: float, notes: list[str]) -> float:
     if math.isnan(reading):
         return 0.0 if unit.life else unit.failure_level
     if unit.life and reading < 0:
-        raise InputError(f"'{unit.name}' has a life, so its reading is its age, which cannot be {reading:g}")
+        raise InputError(
+            f"'{unit.name}' has a life distribution, so its reading is its age, which cannot be {reading:g}"
+        )
     if unit.life:
         return reading
     if unit.ratings:
         return stage_of(unit.ratings, reading, unit.name)
     if unit.stages:
         if reading not in range(unit.stages):
-            raise InputError(f"'{unit.name}' reads a stage from 0 (new) to {unit.stages - 1} (failed), not {reading:g}")
+            raise InputError(
+                f"the reading of '{unit.name}' should be a stage from 0 (new) to {unit.stages - 1} (failed), not "
+                f"{reading:g}"
+            )
         return reading
     sign = -1 if unit.reading_falls else 1
     wear = float(f"{sign * (reading - unit.new_reading):.12g}")  # So that 1.6 - 0.9 reaches a limit of 0.7.
     if wear < -unit.failure_level / 4:
         ends = f"{unit.new_reading:g} when new and {unit.new_reading + sign * unit.failure_level:g} when it fails"
-        raise InputError(f"'{unit.name}' reads {ends}, so {reading:g} cannot be its reading")
+        raise InputError(
+            f"'{unit.name}' reads {ends}, so {reading:g} cannot be its reading: check the value and its unit of measure"
+        )
     if wear < 0 and not unit.wear.can_fall:
         notes.append("A reading that is better than new counts as new.")
         return 0.0

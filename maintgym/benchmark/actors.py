@@ -134,7 +134,10 @@ class OwnSpacesActor(Actor):
         self.scorer = scorer
 
     def begin(self, seed: int, episodes: range) -> Answer:
-        raise UnsupportedError(f"a policy in the own spaces of {self.view.name} can be scored, but not used for this")
+        raise UnsupportedError(
+            f"this policy takes the original observations of the Gymnasium env {self.view.name}, so it can only be "
+            "scored with `evaluate`"
+        )
 
 
 def system_actions(system: BaseSystem, answer: Any, count: int) -> NDArray[np.int64]:

@@ -98,7 +98,8 @@ def from_sb3(
     system = catalog.load(system)
     if own_envs_of(system):
         raise UnsupportedError(
-            f"{system.name} is a Gymnasium env: score the model as it is, and save it with its `save`"
+            f"{system.name} is a Gymnasium env, so from_sb3 is not needed: give the model itself to `evaluate`, and "
+            "save it with its own method `save`"
         )
     return _sb3_adapter().make_policy(system, model, env, deterministic)
 
@@ -126,7 +127,10 @@ def as_actor(
         if (envs := own_envs_of(system)) and not isinstance(one, TrainedPolicy):
             return OwnSpacesActor(view, envs.Scorer(system, one, deterministic))
         if view.agent is not None and isinstance(one, TrainedPolicy | Decentralised):
-            raise InputError(f"the policy of {view.name} is one for a whole system: score it without Decentralised")
+            raise InputError(
+                f"the policy that was given for {view.name} is a policy for a whole system: score it without "
+                "Decentralised"
+            )
         if isinstance(one, Decentralised):
             return DecentralisedActor(view, one, make)
         if _is_sb3(one):
@@ -153,13 +157,13 @@ def _function_actor(view: View, policy: Any, deterministic: bool | None) -> Acto
         if isinstance(policy, dict):
             hint = "give a policy for each agent as maintgym.benchmark.Decentralised(policies)"
         raise InputError(
-            "a policy is a function of observations, an object with `predict`, or a Stable-Baselines3 model, "
+            "a policy should be a function of observations, an object with `predict`, or a Stable-Baselines3 model, "
             f"not {policy!r:.80}; {hint}"
         )
     if deterministic is False:
         raise InputError(
-            "this policy has no distribution to sample actions from: that takes a Stable-Baselines3 model, "
-            "or a `predict` method with a parameter named `deterministic`"
+            "this policy has no distribution to sample actions from. Sampling needs a Stable-Baselines3 model, or a "
+            "`predict` method with a parameter named `deterministic`"
         )
     if not isinstance(policy, TrainedPolicy):
         return FunctionActor(view, policy)
@@ -215,7 +219,8 @@ def actor_without_memory(system: BaseSystem, policy: Any, user: str) -> Actor:
     with seeded_for_actions(seed):
         if actor.remembers:
             raise UnsupportedError(
-                f"{user} starts from one observation, without the history that a policy with memory needs"
+                f"{user} starts from one observation, without the history that a policy with memory needs: use a "
+                "policy without memory"
             )
         if not isinstance(actor, MemorylessActor):  # A short trial shows a memory that is not declared.
             simulator = Simulator(system, _TRIAL_EPISODES, threads=1)

@@ -39,7 +39,10 @@ def measure_regret(solution: Solution, log: ActionLog, totals: Mapping[str, Floa
             advantages = _residuals(solution, steps, rows)
         losses += np.bincount(steps.episodes[rows], weights[rows] * advantages, log.episodes)
     if not np.allclose(costs, totals["cost"][: log.episodes], rtol=1e-6, atol=1e-9 * system.cost_scale):
-        raise InputError("the logged actions do not give the scored costs again, so their regret would be wrong")
+        raise InputError(
+            "the regret cannot be measured, because replaying the logged actions gives other costs than those that "
+            "were scored. Check that the system draws all its random numbers from `rng`"
+        )
     by_time, by_state = tally.histograms(durations.sum() if system.criterion == "long-run" else log.episodes)
     optimum, error = solution.info["bound" if above_bound else "optimum"], solution.info.get("optimum_error") or 0.0
     return Regret(system.criterion, float(optimum), float(error), losses, durations, by_time, by_state, above_bound)

@@ -220,11 +220,14 @@ def as_agent(agent: str | Agent | type[Agent], /, **settings: Any) -> Agent:
         return agent(**settings)
     if not hasattr(agent, "train"):
         raise InputError(
-            f"an agent is a name or has a method train(system, seed), unlike {agent!r:.80}; "
-            "decorate a rule with maintgym_agents.rules.function_rule"
+            f"an agent should be a name, or an object with a method train(system, seed), not {agent!r:.80}. If it is a "
+            "rule, decorate it with maintgym_agents.rules.function_rule"
         )
     if settings:
-        raise InputError(f"give the settings {', '.join(settings)} to the agent's constructor, or name the agent")
+        raise InputError(
+            f"the agent is already made, so it cannot take the settings {', '.join(settings)}: give them to its "
+            "constructor, or give the agent by its name or its class"
+        )
     return agent
 
 

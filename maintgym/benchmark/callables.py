@@ -23,9 +23,9 @@ _BATCH_EPISODES, _BATCH_ENTRIES = 2**17, 2**23
 _REPEATED_STEPS = (0, 1, 4, 16, 64)
 
 _HIDDEN_STATE = (
-    "The policy gave other actions when it was asked the same again, so it keeps a memory of its own or draws from "
-    "its own random generator, and the seed does not fix the result. A memory is followed correctly only {limit}. "
-    "Keep it in the `state` of a `predict` method, and draw from the global generators (see docs/scoring.md)."
+    "The policy gave different actions when it got the same observations again. So it keeps a memory of its own or "
+    "draws from its own random generator, and the seed does not fix the result. A memory is followed correctly only "
+    "{limit}. Keep it in the `state` of a `predict` method, and draw from the global generators (see docs/scoring.md)."
 )
 
 Inputs = dict[str, NDArray[Any]]
@@ -77,8 +77,8 @@ class FunctionActor(Actor):
             step += 1
             if actions.shape[:1] != (size,):
                 raise InputError(
-                    f"a policy gives an action for each observation, so for {size} observations of {self.view.name} "
-                    f"the shape should be {(size, len(self.view.options))}, not {actions.shape}"
+                    f"a policy should give an action for each observation, so for {size} observations of "
+                    f"{self.view.name} the shape should be {(size, len(self.view.options))}, not {actions.shape}"
                 )
             return actions if len(query.rows) == size else actions[query.rows]
 

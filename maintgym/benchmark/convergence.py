@@ -78,7 +78,8 @@ def window_warnings(system: BaseSystem, window: Window, drifted: float = 0.0) ->
         slow = slow or ["the system"]
     if slow:
         found.append(
-            f"The long-run cost may be wrong: {' and '.join(slow)} can last too long for the scored time of "
-            f"{window.scored:g} to show the cost of wearing out. A longer 'interval' takes fewer steps for a life."
+            f"The long-run cost may be wrong: {' and '.join(slow)} can last so long that the scored time of "
+            f"{window.scored:g} does not show the cost of wearing out. Use a longer 'interval', so that a life takes "
+            "fewer steps."
         )
     return tuple(found)

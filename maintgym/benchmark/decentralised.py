@@ -47,7 +47,10 @@ class Decentralised:
     ) -> None:
         by_name = isinstance(policies, Mapping)
         if others is not None and not by_name:
-            raise InputError("'others' goes with a dict of policies by agent; one policy alone is shared by all")
+            raise InputError(
+                "`others` can only be given with a dict of policies by agent. A single policy is already shared by all "
+                "agents"
+            )
         self.policies: dict[str, SinglePolicy] = dict(policies) if isinstance(policies, Mapping) else {}
         self.others = others if by_name else policies
 
@@ -137,7 +140,9 @@ def _sharing(system: BaseSystem, policy: Decentralised, names: list[str]) -> lis
     for agent, name in enumerate(names):
         own = policy.policies.get(name, policy.others)
         if own is None:
-            raise InputError(f"agent '{name}' of {system.name} has no policy: name it, or give others=...")
+            raise InputError(
+                f"agent '{name}' of {system.name} has no policy: add it to the dict of policies, or give others=..."
+            )
         found.setdefault(id(own), (own, []))[1].append(agent)
     return list(found.values())
 

@@ -174,12 +174,16 @@ class TrainedPolicy(ABC):
         given, size = np.asarray(observations, dtype=np.float32), self.system.layout.size
         if given.ndim not in (1, 2) or given.shape[-1] != size or not np.isfinite(given).all():
             raise InputError(
-                f"an observation of {self.system.name} is {size} finite numbers; these have shape {given.shape}"
+                f"an observation of {self.system.name} should be {size} finite numbers, but the array that was given "
+                f"has the shape {given.shape} or holds NaN or infinity"
             )
         batch = np.ascontiguousarray(np.clip(np.atleast_2d(given), self.system.layout.low, self.system.layout.high))
         clock = self._clock(batch) if time is None else np.asarray(time, float)
         if clock.shape not in ((), (1,), (len(batch),)) or not np.all(np.isfinite(clock) & (clock >= 0)):
-            raise InputError(f"time is a finite number of at least 0, or one for each observation, not {time!r:.80}")
+            raise InputError(
+                "time should be a finite number of at least 0, or one such number for each observation, not "
+                f"{time!r:.80}"
+            )
         return batch, np.broadcast_to(self._clock(batch) if time is None else np.asarray(time, float), len(batch))
 
     def _clock(self, observations: NDArray[np.float32]) -> NDArray[np.float64]:
@@ -188,7 +192,10 @@ class TrainedPolicy(ABC):
             time = (1 - observations[:, system.layout.start("time_left")].astype(float)) * system.horizon
             return np.rint(time / system.interval) * system.interval if system.even_steps else time
         if self.needs_time:
-            raise InputError("this policy follows a calendar and there is no horizon: call it with time=info['time']")
+            raise InputError(
+                "this policy follows a calendar, but without a horizon the observation does not show the time: call "
+                "the policy with time=info['time']"
+            )
         return np.zeros(len(observations))
 
     @property
@@ -258,9 +265,9 @@ def check_same_system(trained_on: BaseSystem, system: BaseSystem) -> None:
         changed = [key for key in new if old.get(key) != new[key] and key not in labels]
         changed = changed or ["its code or its data"]
         raise InputError(
-            f"the policy was made for another system, '{trained_on.name}', which differs from this '{system.name}' "
-            f"in: {', '.join(changed[:6])}; train one for this system, or score it there all the same with "
-            "`evaluate` and allow_changed_system=True (--allow-changed-system)"
+            f"the policy was made for another system, '{trained_on.name}', which differs from this '{system.name}' in: "
+            f"{', '.join(changed[:6])}. Train a policy for this system, or score this one anyway with `evaluate` and "
+            "allow_changed_system=True (--allow-changed-system)"
         )
 
 

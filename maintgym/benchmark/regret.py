@@ -228,12 +228,12 @@ def solution_for(
             raise UnsupportedError(f"regret needs the exact optimum, but {error}") from None
     if not is_solution(given):
         raise InputError(
-            f"regret is measured against a policy of the agent 'optimal', not a {type(given).__name__}; "
-            "one of 'relaxation' serves only where the belief is exact, as with hidden stages without shocks"
+            f"regret is measured against a policy of the agent 'optimal', not a {type(given).__name__}. A policy of "
+            "'relaxation' can be used only where the belief is exact, as with hidden stages without shocks"
         )
     if given.system.fingerprint != system.fingerprint:
         raise InputError(
-            f"regret needs the optimum of this very '{system.name}', "
-            f"but the optimal policy was made for another system, '{given.system.name}'"
+            f"regret needs the optimum of exactly this system, '{system.name}', but the optimal policy was made for "
+            f"another system, '{given.system.name}'"
         )
     return given

@@ -135,7 +135,7 @@ def _load(system: SystemLike) -> "BaseSystem":
         hint = (
             "; for a Gymnasium env, use maintgym.from_gymnasium" if callable(system) or hasattr(system, "step") else ""
         )
-        raise InputError(f"a system is a catalogue name, a path or a description, not {system!r:.80}{hint}")
+        raise InputError(f"a system should be a catalogue name, a path or a description, not {system!r:.80}{hint}")
     if isinstance(system, str):
         for name, entry in _entries().items():
             if system.casefold() in (name.casefold(), env_id(name).casefold()):
@@ -149,7 +149,7 @@ def _load(system: SystemLike) -> "BaseSystem":
         if isinstance(system, str) and not Path(system).suffix:
             return generated_by_name(system) or _installed(system)
     if text.endswith(".py"):
-        raise InputError(f"'{text}' is Python, so name the system in it, as in {text}:MySystem")
+        raise InputError(f"'{text}' is a Python file, so add the name of the system in it, as in {text}:MySystem")
     return read_system(system)
 
 

@@ -46,8 +46,8 @@ def problems(system: CustomSystem) -> Iterator[str]:
         first, count = _trial(plain, _FEW_EPISODES, _MOST_STEPS, _PYTHON_SECONDS)
         if _differs(first, _trial(plain, _FEW_EPISODES, count)[0]):
             yield (
-                "The same seed gave other episodes. Draw all random numbers from `rng`, not from np.random, random "
-                "or SciPy's own generator, and keep all that changes in `state`."
+                "The same seed gave different episodes. Draw all random numbers from `rng`, not from np.random, random "
+                "or SciPy's own generator, and keep everything that changes in `state`."
             )
             return
         if _differs(first, _trial(system, _FEW_EPISODES, count)[0]):
@@ -158,7 +158,10 @@ def _disagreements(system: CustomSystem, table: Table, steps: _Steps, episodes: 
         spreads = np.bincount(outcomes, table.probabilities * (values - means[outcomes]) ** 2) / probabilities
         if (found := _other_mean(met[rows], simulated, means, spreads)) is not None:
             place, mean = found
-            yield f"On the way {move(place)}, `step` has a {key} of {mean:.6g}, but `transitions` {means[place]:.6g}."
+            yield (
+                f"For the transition {move(place)}, `step` has a mean {key} of {mean:.6g}, but `transitions` gives "
+                f"{means[place]:.6g}."
+            )
 
 
 def _other_mean(

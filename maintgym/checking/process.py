@@ -218,4 +218,4 @@ class _Trial:
         if process.vectorized:
             at_once = process.sample_many(np.full(_DRAWS, self._wear), self._span, np.random.default_rng(0))
             if at_once.shape != (_DRAWS,) or _distance(at_once, self._increments) > math.sqrt(2) * _BY_CHANCE:
-                yield f"{name} sets vectorized = True, but `sample` does not draw each entry of an array by itself"
+                yield f"{name} sets vectorized = True, but `sample` does not draw each entry of an array independently"

@@ -26,11 +26,11 @@ def print_advice(advice: "Advice") -> None:
         _print_intervals(advice)
     if advice.placeholders:
         values = ", ".join(f"{key}={value:g}" for key, value in advice.placeholders.items())
-        words = f"These costs and this advice rest on PLACEHOLDER values, which the fit made up: {values}. "
+        words = f"These costs and this advice are based on PLACEHOLDER values, which the fit made up: {values}. "
         print("\n" + _paragraph(words + "Put your own into the system file."))
     if has_failed:
         print("\nThe risks, lives and costs above come from a model that FAILS its checks.")
-    print_notes("Mind", advice.warnings[has_failed:])
+    print_notes("Warnings", advice.warnings[has_failed:])
     print_notes("Assumed", advice.assumptions)
 
 
@@ -171,5 +171,5 @@ def _print_intervals(advice: "Advice") -> None:
     else:
         print(f"\nThe cheapest inspection interval is {advice.cheapest_interval:g}.")
     print_notes(
-        "Passed over", tuple(f"{one.interval:g}: {one.passed_over}." for one in advice.intervals if one.passed_over)
+        "Not recommended", tuple(f"{one.interval:g}: {one.passed_over}." for one in advice.intervals if one.passed_over)
     )

@@ -17,7 +17,8 @@ def advise(
     readings: Annotated[
         list[str] | None,
         flag(
-            "Today's readings: 3,7.5,failed or pump-a=3,pump-b=7.5. With --table, the column of readings.",
+            "Today's readings, in order (3,7.5,failed) or by name (pump-a=3,pump-b=7.5). With --table, the name of "
+            "the column of readings.",
             "--readings",
             "--reading",
             metavar="LIST",
@@ -26,28 +27,51 @@ def advise(
     history: Annotated[
         list[str] | None,
         flag(
-            "A unit's ages and readings: 0:12,60:10.4,120:9. For each of several: pump-a=0:12,60:10.4.", metavar="LIST"
+            "A unit's past readings as pairs AGE:READING, such as 0:12,60:10.4,120:9. With several components, put the "
+            "name first, as in pump-a=0:12,60:10.4.",
+            metavar="LIST",
         ),
     ] = None,
     table: Annotated[
-        list[Path] | None, flag("A table with a row per installation, or records as `fit` reads them.")
+        list[Path] | None,
+        flag("A table with one row for each installation, or inspection records in any form that `fit` reads."),
     ] = None,
-    policy: Annotated[Path | None, flag("A saved policy. By default, the best that can be computed.")] = None,
+    policy: Annotated[
+        Path | None, flag("A saved policy file. By default, the best policy that can be computed is used.")
+    ] = None,
     ages: Annotated[list[str] | None, flag("The components' ages, written like the readings.", metavar="LIST")] = None,
     time: Annotated[
         str | None,
-        flag("The time that has passed of the horizon; or the table's column of times.", metavar="NUMBER|COLUMN"),
+        flag(
+            "How much of the horizon has passed. With --table, it may be the name of the column of times.",
+            metavar="NUMBER|COLUMN",
+        ),
     ] = None,
-    stock: Annotated[int | None, flag("The spares on hand.")] = None,
+    stock: Annotated[int | None, flag("The number of spares in stock.")] = None,
     at: Annotated[
-        list[str] | None, flag("The unit's group or covariate, if the fit had such.", metavar="COLUMN=VALUE")
+        list[str] | None,
+        flag(
+            "The unit's group or covariate value, if the system was fitted with --group or --covariate.",
+            metavar="COLUMN=VALUE",
+        ),
     ] = None,
-    intervals: Annotated[str | None, flag("Inspection intervals to compare: 30,60,90 or auto.", metavar="LIST")] = None,
+    intervals: Annotated[
+        str | None,
+        flag(
+            "The inspection intervals to compare, such as 30,60,90. With auto, a range around the system's own "
+            "interval.",
+            metavar="LIST",
+        ),
+    ] = None,
     availability: Annotated[
         float | None,
-        flag("The least share of the time that an interval must keep the system up: 0.95, or 0.9 if downtime costs."),
+        flag(
+            "Recommend only an interval with at least this availability. The default is 0.95, or 0.9 if the "
+            "system has a "
+            "downtime cost."
+        ),
     ] = None,
-    episodes: Annotated[int, typer.Option(help="The scenarios behind a simulated cost.")] = 4000,
+    episodes: Annotated[int, typer.Option(help="The number of scenarios from which a cost is simulated.")] = 4000,
     seed: Annotated[int, typer.Option(help="The seed of those scenarios.")] = 0,
     unit: table_flags.UnitFlag = None,
     shocks: table_flags.ShocksFlag = None,
@@ -79,7 +103,7 @@ def advise(
         raise InputError("give --readings or --table, not both")
     when = _number_or_name(time)
     if isinstance(when, str) and not table:
-        raise InputError(f"--time should be a number, not '{time}': it names a column only with --table")
+        raise InputError(f"--time should be a number, not '{time}'. It can be the name of a column only with --table")
     with progress_bar("Working out the advice") as progress:
         result = decision.advise(
             system,
@@ -160,7 +184,9 @@ def _entries(given: list[str] | None, option: str) -> list[str] | dict[str, str]
         return [word for entry in entries for word in entry.split() or [""]]
     by_name = {name.strip().casefold(): value for name, _, value in (entry.rpartition("=") for entry in entries)}
     if "" in by_name or len(by_name) < len(entries):
-        raise InputError(f"{option}: name each component once, as in a=3,b=7.5, or none, as in 3,7.5")
+        raise InputError(
+            f"{option}: either name each component once, as in a=3,b=7.5, or give only the values in order, as in 3,7.5"
+        )
     return by_name
 
 
@@ -170,4 +196,6 @@ def _lengths(given: str | None) -> list[float] | bool:
     try:
         return [float(entry) for entry in given.split(",")]
     except ValueError:
-        raise InputError(f"--intervals takes numbers, as in 30,60,90, or auto, not '{given}'") from None
+        raise InputError(
+            f"--intervals should be a list of numbers such as 30,60,90, or the word auto, not '{given}'"
+        ) from None

@@ -53,7 +53,7 @@ def _program(
         typer.Option(
             "--import",
             metavar="FILE.py",
-            help="Run this file or module first, so that system files can name the classes that it defines.",
+            help="Run this Python file or module first, so that system files can name the classes that it defines.",
         ),
     ] = None,
 ) -> None:

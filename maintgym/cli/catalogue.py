@@ -39,7 +39,7 @@ def list_all(
     is_filtered = any(value is not None for value in (feature or None, without or None, min_components, max_components))
     if agents:
         if is_filtered or by_feature:
-            raise InputError("--agents takes no other flag than --json: the others are for systems")
+            raise InputError("--agents can only be combined with --json, because the other flags choose systems")
         _list_agents(json)
         return
     from maintgym import catalog
@@ -150,7 +150,9 @@ def _list_agents(json: bool) -> None:
 
 def describe(
     system: SystemArgument,
-    toml: Annotated[bool, typer.Option("--toml", help="Print it as a system file, to start your own from.")] = False,
+    toml: Annotated[
+        bool, typer.Option("--toml", help="Print the system as a system file, which you can copy and edit.")
+    ] = False,
     json: JsonFlag = False,
 ) -> None:
     """Check a system, and show its spaces, its score, its features and its keys."""

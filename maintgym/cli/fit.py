@@ -17,36 +17,66 @@ if TYPE_CHECKING:
 
 
 def fit(
-    data: Annotated[list[Path], typer.Argument(metavar="DATA...", help="CSV, TSV or xlsx files, long or wide.")],
+    data: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="DATA...",
+            help="CSV, TSV or xlsx files, with a row for each reading (long) or a column for each unit (wide).",
+        ),
+    ],
     limit: Annotated[str | None, flag("The reading or rating at which a unit fails.", metavar="VALUE")] = None,
     out: Annotated[Path | None, flag("Write the best fit as a system file, with its plot beside it.")] = None,
     plot: Annotated[Path | None, flag("Write the plot here (.png, .svg or .pdf).")] = None,
     force: Annotated[bool, flag("Replace the files of --out if they exist.", "--force")] = False,
     process: Annotated[
-        str | None, flag("Only these: gamma,wiener,inverse-gaussian, your own FILE.py:Name, or lives such as weibull.")
+        str | None,
+        flag(
+            "Fit only these models: gamma,wiener,inverse-gaussian, your own FILE.py:Name, or life "
+            "distributions such as "
+            "weibull."
+        ),
     ] = None,
-    auto: Annotated[bool, flag("Try every variant, and choose by how it predicts left-out units.", "--auto")] = False,
-    power: Annotated[bool, flag("Also fit a power-law rate.", "--power")] = False,
-    unit_effect: Annotated[bool, flag("Also fit a random factor per unit.", "--unit-effect")] = False,
+    auto: Annotated[
+        bool,
+        flag(
+            "Try every variant of the model, and choose the one that best predicts units which were left out "
+            "of the fit.",
+            "--auto",
+        ),
+    ] = False,
+    power: Annotated[bool, flag("Also fit a rate of wear that changes as a power of the age.", "--power")] = False,
+    unit_effect: Annotated[
+        bool, flag("Also fit a random factor on the rate of wear, which differs from unit to unit.", "--unit-effect")
+    ] = False,
     noise: Annotated[
-        bool | None, flag("Also fit measurement noise. By default, if an increment is zero or backward.")
+        bool | None,
+        flag("Also fit measurement noise. By default it is fitted if any increment is zero or goes backward."),
     ] = None,
     curve: Annotated[
         str | None, flag("Also fit a rate that depends on the wear, in these forms.", metavar="paris,power,knee")
     ] = None,
     random_start: Annotated[
-        bool | None, flag("Whether each new unit draws its starting level. By default, if the first readings differ.")
+        bool | None,
+        flag("Whether new units start at random levels of wear. By default they do if their first readings differ."),
     ] = None,
     at: Annotated[
         list[str] | None, flag("The group or covariate value that the system is for.", metavar="COLUMN=VALUE")
     ] = None,
-    confidence: Annotated[float, typer.Option(help="The level of the intervals.")] = 0.95,
+    confidence: Annotated[float, typer.Option(help="The confidence level of the parameters' intervals.")] = 0.95,
     checks: Annotated[bool, flag("Whether to check the best fit against the records. By default it is.")] = True,
     start: Annotated[float | None, flag("The reading of a new unit.")] = None,
-    origin: Annotated[bool | None, flag("Whether to supply a missing row at time 0.")] = None,
+    origin: Annotated[
+        bool | None, flag("Whether a unit without a row at time 0 is taken to be new at that time.")
+    ] = None,
     resets: table_flags.ResetsFlag = True,
     after_failure: Annotated[bool, flag("Also use the readings after a unit has failed.", "--after-failure")] = False,
-    shock_counts: Annotated[str | None, flag("What a count means.", metavar="since-last|cumulative")] = None,
+    shock_counts: Annotated[
+        str | None,
+        flag(
+            "Whether a shock count is the number since the row before, or a running total.",
+            metavar="since-last|cumulative",
+        ),
+    ] = None,
     unit: table_flags.UnitFlag = None,
     time: table_flags.TimeFlag = None,
     reading: table_flags.ReadingFlag = None,
@@ -77,18 +107,20 @@ def fit(
     population: fit_lives.PopulationFlag = None,
     count: Annotated[int, typer.Option(help="The number of such components in the system.")] = 1,
     interval: Annotated[float | None, flag("The time between inspections.")] = None,
-    horizon: Annotated[float | None, flag("The time to plan for.")] = None,
+    horizon: Annotated[float | None, flag("The length of time to plan for. Without it, service has no end.")] = None,
     replace_cost: Annotated[float | None, flag("The cost of replacing a working unit.")] = None,
     corrective_cost: Annotated[float | None, flag("The cost of replacing a failed unit.")] = None,
     failure_cost: Annotated[float | None, flag("The cost of a system failure.")] = None,
     inspection_cost: Annotated[float | None, flag("The cost of an inspection.")] = None,
-    setup_cost: Annotated[float | None, flag("The cost of a visit with any action.")] = None,
-    downtime_cost: Annotated[float | None, flag("The cost per unit of time down.")] = None,
+    setup_cost: Annotated[
+        float | None, flag("The set-up cost, which is paid once for a visit with any action.")
+    ] = None,
+    downtime_cost: Annotated[float | None, flag("The cost per unit of time that the system is down.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Fit a model to readings of wear, lifetimes or condition ratings, and write a system file.
 
-    Columns, layout and spelling are found by themselves; all that was assumed is printed.
+    The columns, the layout and the formats of numbers and dates are detected. Every assumption is printed.
     """
     given = dict(locals())
     from maintgym.fitting import ranking
@@ -140,7 +172,7 @@ def _print(result: "FitResult | PlainResult", terms: dict[str, Any]) -> None:
             print(f"\nShocks per unit of time: {result.shock_rate:.5g} ({ends[0]:.4g} to {ends[1]:.4g})")
         print_checks(result.checks)
     print_notes("Assumed", result.assumptions)
-    print_notes("Mind", result.warnings)
+    print_notes("Warnings", result.warnings)
     print()
 
 

@@ -14,20 +14,37 @@ def _flag(words: str, metavar: str) -> Any:
     return typer.Option(help=words, metavar=metavar, show_default=False, rich_help_panel="Lifetimes and ratings")
 
 
-RecordsFlag = Annotated[str | None, _flag("readings, lifetimes or ratings. By default the table tells.", "KIND")]
+RecordsFlag = Annotated[
+    str | None, _flag("What the table holds: readings, lifetimes or ratings. By default this is detected.", "KIND")
+]
 RatingsFlag = Annotated[str | None, _flag("The ratings from the best to the worst: good,fair,poor or 9..0.", "LIST")]
-StatusFlag = Annotated[str | None, _flag("The column that tells failures from suspensions.", "COLUMN")]
+StatusFlag = Annotated[
+    str | None,
+    _flag(
+        "The column that says whether a unit failed, or still worked when it was last seen (a suspension).", "COLUMN"
+    ),
+]
 FailedFlag = Annotated[str | None, _flag("The statuses that mean a failure; the others are suspensions.", "LIST")]
-EntryFlag = Annotated[str | None, _flag("The age or date from which a unit was watched.", "COLUMN|DATE")]
+EntryFlag = Annotated[
+    str | None, _flag("The age or date from which a unit was observed (left truncation).", "COLUMN|DATE")
+]
 LastWorkingFlag = Annotated[
     str | None, _flag("The last age at which a unit worked, if it was found failed later.", "COLUMN|previous")
 ]
-InstalledFlag = Annotated[str | None, _flag("When a unit was new, if the times are dates.", "COLUMN|DATE")]
-AsOfFlag = Annotated[str | None, _flag("When the units without an end were known to work.", "DATE|AGE")]
-QuantityFlag = Annotated[str | None, _flag("The number of units that a row stands for.", "COLUMN")]
-FailuresFlag = Annotated[str | None, _flag("The number of failures in a row of a table of counts.", "COLUMN")]
-SuspensionsFlag = Annotated[str | None, _flag("The number of suspensions in such a row.", "COLUMN")]
-PopulationFlag = Annotated[str | None, _flag("The units in service at the start of such a table.", "NUMBER|COLUMN")]
+InstalledFlag = Annotated[
+    str | None, _flag("The date on which a unit was installed, if the times are dates and not ages.", "COLUMN|DATE")
+]
+AsOfFlag = Annotated[
+    str | None, _flag("The date or age at which the units that have not failed were last known to work.", "DATE|AGE")
+]
+QuantityFlag = Annotated[str | None, _flag("The column with the number of units that each row stands for.", "COLUMN")]
+FailuresFlag = Annotated[str | None, _flag("In a table of counts, the column with the number of failures.", "COLUMN")]
+SuspensionsFlag = Annotated[
+    str | None, _flag("In a table of counts, the column with the number of suspensions.", "COLUMN")
+]
+PopulationFlag = Annotated[
+    str | None, _flag("In a table of counts, the number of units in service at the start.", "NUMBER|COLUMN")
+]
 
 
 def print_findings(result: "PlainResult", terms: dict[str, Any]) -> None:

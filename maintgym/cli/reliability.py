@@ -31,29 +31,43 @@ def _option(metavar: str, text: str, *names: str) -> Any:
 
 def reliability(
     system: SystemArgument,
-    times: Annotated[str | None, _option("LIST", "Such as 10,20,50, or FROM:TO:STEP.")] = None,
-    copulas: Annotated[bool, typer.Option("--copulas", help="Fit copulas to the curves of two parts.")] = False,
-    availability: Annotated[
-        bool, typer.Option("--availability", help="The five availability measures under a policy.")
+    times: Annotated[str | None, _option("LIST", "The times to report, such as 10,20,50, or FROM:TO:STEP.")] = None,
+    copulas: Annotated[
+        bool, typer.Option("--copulas", help="Fit copulas to the reliability curves of two parts in series.")
     ] = False,
-    window: Annotated[float | None, _option("TIME", "The length of their spans; a tenth of the time.")] = None,
-    pareto: Annotated[bool, typer.Option("--pareto", help="A rule's front of cost against availability.")] = False,
-    sweep: Annotated[str | None, _option("KEY=LIST", "Vary a key, as in costs.downtime=10,50,100.")] = None,
+    availability: Annotated[
+        bool, typer.Option("--availability", help="Simulate a policy, and give the five measures of availability.")
+    ] = False,
+    window: Annotated[
+        float | None,
+        _option(
+            "TIME",
+            "The length of the spans in the measures of --availability. By default it is a tenth of the "
+            "simulated time.",
+        ),
+    ] = None,
+    pareto: Annotated[
+        bool, typer.Option("--pareto", help="Find the Pareto front of cost against availability for a rule.")
+    ] = False,
+    sweep: Annotated[
+        str | None,
+        _option("KEY=LIST", "Give one key of the system several values in turn, as in costs.downtime=10,50,100."),
+    ] = None,
     agent: Annotated[
-        str | None, _option("NAME", "The agent to train; threshold for --availability and --pareto by default.")
+        str | None, _option("NAME", "The agent to train. For --availability and --pareto, the default is threshold.")
     ] = None,
     settings: Annotated[
         list[str] | None, _option("KEY=VALUE", "A setting of the agent. May be repeated.", "--set")
     ] = None,
     policy: Annotated[Path | None, _option("FILE", "A saved policy, in place of an agent.")] = None,
-    episodes: Annotated[int | None, _option("N", "The scenarios to simulate.")] = None,
-    seed: Annotated[int, _option("N", "Their seed.")] = 0,
+    episodes: Annotated[int | None, _option("N", "The number of scenarios to simulate.")] = None,
+    seed: Annotated[int, _option("N", "The seed of the scenarios.")] = 0,
     plot: Annotated[Path | None, _option("FILE", "Draw the result as .png, .svg or .pdf.")] = None,
     json: JsonFlag = False,
 ) -> None:
-    """Reliability and mean life; availability, Pareto fronts and sweeps.
+    """Compute reliability and mean life, availability, a Pareto front or a sweep.
 
-    Without a flag: the reliability of the system left alone, by formula and by simulation.
+    Without a flag, it gives the reliability of the system without maintenance, by formula and by simulation.
     """
     import maintgym
     from maintgym.benchmark import make_agent
@@ -104,10 +118,11 @@ def _choose(given: Sequence[str]) -> str:
     mode = next((flag for flag in given if flag in _FLAGS_OF_MODE), "the reliability curve")
     for flag in given:
         if flag != mode and flag not in _FLAGS_OF_MODE[mode]:
-            homes = " or ".join(home for home, takes in _FLAGS_OF_MODE.items() if flag in takes)
-            raise InputError(f"{flag} does not go with {mode}: " + (f"it is for {homes}" if homes else "give one"))
+            modes = " or ".join(name for name, takes in _FLAGS_OF_MODE.items() if flag in takes)
+            remedy = f"it is for {modes}" if modes else "give only one of them"
+            raise InputError(f"{flag} cannot be combined with {mode}: {remedy}")
     if "--policy" in given and {"--agent", "--set"} & set(given):
-        raise InputError("give --policy or --agent with its --set, not both")
+        raise InputError("give either --policy, or --agent and --set, but not both")
     return mode
 
 
@@ -127,7 +142,9 @@ def _read_list(text: str, flag: str) -> list[Any]:
         if 0 <= (count := (last - first) / step + 1e-9) < MAX_TIMES:
             whole = isinstance(first + step, int)
             return [first + n * step if whole else float(f"{first + n * step:.12g}") for n in range(int(count) + 1)]
-    raise InputError(f"{flag}: '{text}' should be FROM:TO:STEP, rising, with at most {MAX_TIMES:,} values")
+    raise InputError(
+        f"{flag}: '{text}' should be FROM:TO:STEP, with FROM at most TO, STEP above 0, and at most {MAX_TIMES:,} values"
+    )
 
 
 def _as_number(text: str) -> float | str:

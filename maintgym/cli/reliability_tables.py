@@ -9,7 +9,7 @@ from maintgym.text import SCORES, failures_heading, frequency, measured, printab
 Data = Mapping[str, Any]
 
 _ROWS, _COLUMNS = 12, 6
-_LONG_TAIL = "A few very long lives carry the mean, so that interval is too narrow."
+_LONG_TAIL = "A few very long lives make up much of the mean, so that interval is too narrow."
 
 
 def _probability(value: float | None, stderr: float | None = None) -> str:
@@ -35,7 +35,7 @@ def print_curves(data: Data, every_row: bool) -> None:
     facts = {
         "Mean life by formula": measured(formula.get("mean_life")),
         "Mean life by simulation": life or "unknown: some lives were too long to follow",
-        "Mind": _LONG_TAIL if simulated["long_tail"] else "",
+        "Warning": _LONG_TAIL if simulated["long_tail"] else "",
         "10% have failed by": measured(simulated["b10_life"], digits=3),
         "Half have failed by": measured(simulated["median_life"], digits=3),
         "The formula" if formula else "No formula": data["note"],

@@ -33,5 +33,8 @@ def agent_for(system: Any, agent: str) -> str:
     if agent.casefold() != "source":
         return agent
     if not system.source_policy:
-        raise InputError(f"{system.name} has no source_policy: name an agent (see `maintgym list --agents`)")
+        raise InputError(
+            f"{system.name} has no published policy ('source_policy'), so the agent 'source' is not defined for it: "
+            "name another agent (see `maintgym list --agents`)"
+        )
     return system.source_policy

@@ -29,10 +29,19 @@ from maintgym.terminal import note
 from maintgym.text import SCORES, failures_heading, frequency, measured, percent, plain, slug
 
 EpisodesOption = Annotated[
-    int | None, typer.Option(metavar="N", help="Scenarios to score on. By default about five million steps' worth.")
+    int | None,
+    typer.Option(
+        metavar="N",
+        help="The number of scenarios to score on. By default, as many as have about five million steps together.",
+    ),
 ]
 RegretFlag = Annotated[
-    bool, typer.Option("--regret", help="Solve the system, and measure the cost above its optimum with little noise.")
+    bool,
+    typer.Option(
+        "--regret",
+        help="Solve the system, and measure the regret: the cost above the optimum, with much less noise than "
+        "the mean cost.",
+    ),
 ]
 OptimalOption = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Measure the regret against this saved policy of `optimal`.")
@@ -49,7 +58,7 @@ def train(
     ] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The training seed.")] = 0,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The policy file; SYSTEM-AGENT.zip by default.")
+        Path | None, typer.Option(metavar="FILE", help="The policy file to write. The default is SYSTEM-AGENT.zip.")
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace that file if it exists.")] = False,
     episodes: EpisodesOption = None,
@@ -57,7 +66,7 @@ def train(
     optimal: OptimalOption = None,
     json: JsonFlag = False,
 ) -> None:
-    """Train, tune or solve; then save the policy and score it."""
+    """Train an agent on a system, then save its policy and score it."""
     import maintgym
     from maintgym.benchmark import make_agent
     from maintgym.benchmark.seeding import seeded
@@ -151,7 +160,9 @@ def _save(system: Any, policy: Any, path: Path) -> Any:
 
 def evaluate(
     system: SystemArgument,
-    policies: Annotated[list[Path], typer.Argument(metavar="POLICY", help="Files from `train` or `bench`.")],
+    policies: Annotated[
+        list[Path], typer.Argument(metavar="POLICY", help="Policy files that `train` or `bench` wrote.")
+    ],
     episodes: EpisodesOption = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The seed of the scenarios, and of sampled actions.")] = 0,
     deterministic: Annotated[
@@ -164,7 +175,10 @@ def evaluate(
     ] = None,
     allow_changed_system: Annotated[
         bool,
-        typer.Option("--allow-changed-system", help="Accept policies made for another system with the same spaces."),
+        typer.Option(
+            "--allow-changed-system",
+            help="Accept policies that were made for another system with the same observations and actions.",
+        ),
     ] = False,
     regret: RegretFlag = False,
     optimal: OptimalOption = None,
@@ -220,7 +234,14 @@ def evaluate(
         caption = " ".join(f"{name} {text}." for name, text in known.facts().items())
         regret_heading = "Regret to bound" if results[0].regret and results[0].regret.above_bound else "Regret"
         optional = [known.gap_heading, regret_heading]
-        headings = ["Policy", "Cost", *optional, "Less the first's", failures_heading(loaded.criterion), "Availability"]
+        headings = [
+            "Policy",
+            "Cost",
+            *optional,
+            "Difference from first",
+            failures_heading(loaded.criterion),
+            "Availability",
+        ]
         print_table(headings, cells, title=title, caption=caption, optional=[*optional, "Availability"])
 
 

@@ -46,7 +46,9 @@ def _plain_model(candidate: object) -> Model:
     elif isinstance(candidate, type) and issubclass(candidate, WearProcess):
         model = Model(candidate)
     else:
-        raise InputError(f"--process should be continuous wear, by its name or its class, not {candidate!r:.80}")
+        raise InputError(
+            f"--process should be the name or the class of a process of continuous wear, not {candidate!r:.80}"
+        )
     name = model.kind.__name__
     if issubclass(model.kind, TransformedWear):
         plain = model.kind.plain_kind.process_name()
@@ -59,7 +61,9 @@ def _plain_model(candidate: object) -> Model:
         if key in _EXTRAS:
             raise InputError(f"{name}: a fit uses the name '{key}' itself, so rename this parameter")
         if key not in model.fitted and key not in dict(model.given) and model.kind.model_fields[key].is_required():
-            raise InputError(f"{name}: '{key}' is no `float`, so it is not fitted and needs a default")
+            raise InputError(
+                f"{name}: '{key}' is not annotated as `float`, so it is not fitted and needs a default value"
+            )
     return model
 
 
@@ -112,13 +116,15 @@ def why_unfit(model: Model, data: Increments) -> str | None:
     if model.curve and (reason := _why_no_curve(model, data)):
         return reason
     if model.random_start and data.shows_start.sum() < FEWEST_STARTS:
-        return "a random start takes the first readings of 3 units or more, at known ages and not all alike"
+        return (
+            "a random start needs the first readings of 3 units or more, which are at known ages and are not all equal"
+        )
     if len(data) <= model.size:
         return "it has as many parameters as there are increments"
     if model.power and np.ptp(data.since) == np.ptp(data.until) == 0:
-        return "all readings are of one age"
+        return "all readings were taken at the same age"
     if model.unit_effect and not 2 + len(model.coefficients) < len(data.starts) < len(data):
-        return f"it takes {3 + len(model.coefficients)} units or more, some with several increments"
+        return f"it needs {3 + len(model.coefficients)} units or more, some with several increments"
     return None
 
 
@@ -130,5 +136,5 @@ def _why_no_curve(model: Model, data: Increments) -> str | None:
     if model.curve == "paris" and not data.new_reading > 0:
         return "the Paris law needs readings that rise from a positive length, so give --start, or --curve power"
     if np.max(data.wear + data.increment) <= 0:
-        return "no reading is worn beyond that of a new unit"
+        return "no reading shows more wear than that of a new unit"
     return None

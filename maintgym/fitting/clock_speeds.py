@@ -149,12 +149,12 @@ def unused_effects(spare: Covariates, seen: Floats, expected: Floats, what: str)
             offers[name] = " or ".join(f"{flag} {as_argument(name)}" for flag in flags)
     if len(offers) > 2:
         yield (
-            f"{what} go with the columns {quoted(list(offers))}, which were not used, and one model for all units fits "
-            "none of them. Give those that are known beforehand as --group or --covariate."
+            f"{what} are related to the columns {quoted(list(offers))}, which were not used, so one model for all "
+            "units fits none of them. Give those that are known beforehand as --group or --covariate."
         )
         return
     for name, offer in offers.items():
         yield (
-            f"{what} go with the column '{name}', which was not used, and one model for all units fits none of "
+            f"{what} are related to the column '{name}', which was not used, so one model for all units fits none of "
             f"them. If it is known beforehand, give {offer}."
         )

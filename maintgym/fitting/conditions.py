@@ -159,8 +159,8 @@ def condition_warnings(conditions: Sequence[Condition], at: Setting | str | Sequ
         if not one.is_group and not one.recorded[0] <= one.reference <= one.recorded[1]:
             warnings.append(
                 f"{one.show(one.reference)} is an extrapolation: the records run from {one.recorded[0]:g} to "
-                f"{one.recorded[1]:g}. The result rests on the {one.form} law, which no record checks there, and the "
-                "intervals leave that doubt out."
+                f"{one.recorded[1]:g}. The result assumes the {one.form} law, which the records cannot check there, "
+                "and the intervals do not include that uncertainty."
             )
     return warnings
 
@@ -191,14 +191,17 @@ def find_conditions(
     terms = design(conditions, covariates)
     if np.linalg.matrix_rank((terms - terms.mean(axis=0)) / terms.std(axis=0), tol=1e-6) < terms.shape[1]:
         columns = " and ".join(f"'{column}'" for column in covariates)
-        raise InputError(f"{columns} change together in these records, so their effects cannot be told apart: drop one")
+        raise InputError(
+            f"{columns} change together in these records, so their effects cannot be told apart: leave out one of them"
+        )
     effects = crude_effects(terms, gains, spans)
     fastest = int(np.argmax(terms @ effects))
     references = {column: values[fastest : fastest + 1].tolist()[0] for column, values in covariates.items()} | setting
     found = tuple(replace(condition, reference=references[condition.column]) for condition in conditions)
     if setting and not np.abs(design(found, covariates) @ effects).min() < math.log(1e15):
         raise InputError(
-            "--at lies so far from the records that the rate would differ by over 1e15 times: check its unit"
+            "--at is so far from the values in the records that the rate would change by a factor of over 1e15: check "
+            "its unit of measure"
         )
     return found
 
@@ -222,8 +225,8 @@ def _condition(column: str, values: NDArray[Any], form: str | None) -> Condition
             raise InputError(f"--covariate {column}:{form} needs numbers, but that column holds text")
         if len(distinct) > MOST_GROUPS:
             raise InputError(
-                f"'{column}' has {len(distinct):,} groups, and {MOST_GROUPS} are the most: give numbers with "
-                "--covariate, choose rows with --where, or let units differ with --unit-effect"
+                f"'{column}' has {len(distinct):,} groups, which is more than the limit of {MOST_GROUPS}: give numbers "
+                "with --covariate, choose rows with --where, or let units differ with --unit-effect"
             )
         return Condition(column, "group", tuple(distinct), distinct[0])
     form = form or "log-linear"

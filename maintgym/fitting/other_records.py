@@ -100,7 +100,8 @@ class OtherRecords:
         for key in _NOT_FOR_LIFETIMES:
             if self.given[key] is not None:
                 raise table.error(
-                    f"the records are taken as lifetimes, and {_flag(key)} is not for those: see --records"
+                    f"{_flag(key)} cannot be used with lifetimes, and these records were taken as lifetimes: leave it "
+                    "out, or say what the records are with --records"
                 )
         if self.request.limit is not None:
             table.ledger.warnings.append(

@@ -120,7 +120,7 @@ class PlainResult:
             f"Fitted by `maintgym fit` to {self.summary} in {Path(self.source).name}. "
             f"Times are in the unit of '{self.time_name}'."
         )
-        for heading, notes in ("Assumed", self.assumptions), ("Mind", self.warnings):
+        for heading, notes in ("Assumed", self.assumptions), ("Warnings", self.warnings):
             lines += [f"# {heading}:"] * bool(notes) + [line for note in notes for line in comment_lines(note, "- ")]
         lines += ["", f"format = {base_system.FORMAT}", f"name = {json.dumps(text(terms.name), ensure_ascii=False)}"]
         lines += [key_line("structure", '"series"', 'or "parallel", or { k = 2 } if two must work')] * (terms.count > 1)

@@ -64,7 +64,10 @@ def posterior(
         spread = (points - mean).T * weights @ (points - mean)
         root = np.linalg.cholesky(0.95 * spread + 0.05 * root @ root.T)
     if not np.isfinite(logs).any():
-        raise ArithmeticError("the likelihood is zero all around its maximum")
+        raise ArithmeticError(
+            "the uncertainty of the parameters cannot be estimated, because the likelihood is zero all around its "
+            "maximum"
+        )
     # In the order of their density, the far draws that decide a small risk are picked in just the right number.
     order = np.argsort(logs, kind="stable")
     picked = order[resample(tempered(ratios, least=min(count, size) / 8)[order], count)]

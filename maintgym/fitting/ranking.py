@@ -219,8 +219,8 @@ def fit(
             variants[0] = replace(variants[0], passed=outcome.passed)
     if 2 * (increments.increment == 0).sum() > len(increments):
         warnings.append(
-            "Most increments are zero: the rate holds, but the gauge is too coarse to show the scatter. "
-            "If these are condition ratings, give --records ratings."
+            "Most increments are zero: the fitted rate is valid, but the gauge is too coarse to show the scatter. If "
+            "these are condition ratings, give --records ratings."
         )
     rate, ends = _shock_rate(increments, confidence) if lives.shocks is not None else (None, None)
     result = FitResult(

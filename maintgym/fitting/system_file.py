@@ -60,7 +60,7 @@ def _preamble(result: Findings) -> list[str]:
     )
     lines += ["#", "# Assumed:"] + [line for note in result.assumptions for line in comment_lines(note, "- ")]
     if result.warnings:
-        lines += ["# Mind:"] + [line for note in result.warnings for line in comment_lines(note, "- ")]
+        lines += ["# Warnings:"] + [line for note in result.warnings for line in comment_lines(note, "- ")]
     return lines
 
 

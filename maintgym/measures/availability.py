@@ -77,11 +77,16 @@ class Availability:
         try:
             spans = np.stack(np.broadcast_arrays(*arrays), axis=-1)
         except ValueError:
-            raise InputError(f"the shapes of the times do not fit: {[a.shape for a in arrays]}") from None
+            raise InputError(
+                f"the times have the shapes {[a.shape for a in arrays]}, which do not broadcast together"
+            ) from None
         starts = spans[..., ::2]
         stops = spans[..., ::2] + spans[..., 1::2]
         if stops.max() > self.until * _SLACK:
-            raise InputError(f"time {stops.max():g} is beyond the {self.until:g} that were simulated")
+            raise InputError(
+                f"time {stops.max():g} is beyond the end of the simulation, {self.until:g}: simulate again with a "
+                "larger `until`"
+            )
         log = self.outages
         down_from = log.failures if only_failures else log.starts
         up = np.empty(spans.shape[:-1])
@@ -196,7 +201,10 @@ def availability(
     if system.horizon and end > system.horizon:
         raise InputError(f"time {end:g} is beyond the horizon of {system.name}, {system.horizon:g}")
     if max(episodes, 1000) * end / system.interval > MAX_WORK:
-        raise InputError(f"{episodes:,} episodes up to time {end:g} are over the limit of {MAX_WORK:,} steps")
+        raise InputError(
+            f"{episodes:,} episodes up to time {end:g} would take more than the limit of {MAX_WORK:,} steps: use fewer "
+            "episodes or an earlier time"
+        )
     logs = []
     with seeded_for_actions(seed):
         for simulator in batches(system, episodes, seed, progress, actor.batch_size):

@@ -120,7 +120,10 @@ def pareto_front(
     system = catalog.load(system)
     report = progress or (lambda share: None)
     if reason := system.why_no_availability():
-        raise UnsupportedError(f"{system.name} has no availability to trade against cost: {reason}")
+        raise UnsupportedError(
+            f"{system.name} has no Pareto front of cost and availability, because its availability cannot be measured: "
+            f"{reason}"
+        )
     check_count(population, "population", least=4, most=1000)
     check_count(generations, "generations", most=10_000)
     check_count(episodes, "episodes", least=2, most=MAX_EPISODES)

@@ -82,7 +82,10 @@ class Reliability:
         """
         parts = list(self.formula.parts.values()) if self.formula else []
         if len(parts) != 2 or np.any(self.reliability > np.minimum(*parts) + 1e-3):
-            raise UnsupportedError(f"copulas need the formulas of two parts in series, which {self.system.name} lacks")
+            raise UnsupportedError(
+                "copulas are fitted to the reliability formulas of exactly two parts in series, and "
+                f"{self.system.name} does not have two such parts"
+            )
         order = np.argsort(self.times)
         families = copulas.CONSTANT + (copulas.TIME_VARYING if len(order) >= 10 else ())
         first, second = np.clip(parts, 0.0, 1.0)[:, order]

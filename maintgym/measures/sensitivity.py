@@ -122,7 +122,10 @@ def sweep(
     check_count(episodes, "episodes", least=2, most=MAX_EPISODES)
     check_count(seed, "seed", least=0)
     if agent is not None and policy is not None:
-        raise InputError("give an agent to train for each value or a policy to keep, not both")
+        raise InputError(
+            "give either an agent, which is trained for each value, or a policy, which is used for all values, but not "
+            "both"
+        )
     check_made_for(policy, system)
     variants = [_variant(system, key, value, keeps_policy=policy is not None) for value in values]
     points = []
@@ -142,7 +145,10 @@ def _variant(system: BaseSystem, key: str, value: Any, keeps_policy: bool) -> Ba
         raise InputError(f"{key} = {value!r}: {error}") from None
     blocks = [[(block.name, len(block.levels)) for block in one.layout.blocks] for one in (system, variant)]
     if keeps_policy and (blocks[0] != blocks[1] or variant.layout.choices != system.layout.choices):
-        raise InputError(f"{key} = {value!r} changes the observations or actions: give an agent, not a policy")
+        raise InputError(
+            f"{key} = {value!r} changes the observations or actions, so one policy cannot be used for all values: give "
+            "an agent, not a policy"
+        )
     return variant
 
 

@@ -142,12 +142,15 @@ class Action(Description):
             )
         for key in ("stages_back", "matrix", "age_keep"):
             if self.renews and getattr(self, key) is not None:
-                yield f"'keep = 0' renews the component, so '{key}' has no meaning"
+                yield f"'keep = 0' renews the component, so '{key}' has no meaning: remove it"
         if self.revives and (self.keep is None or self.renews):
-            yield "'revives' is for a repair with a 'keep' above 0; renewals and stage repairs mend failures anyway"
+            yield (
+                "'revives' is only for a repair with a 'keep' above 0: remove it, because a replacement or a repair of "
+                "stage wear always restores a failed component"
+            )
         if self.matrix is not None:
             if self.stages_back is not None:
-                yield "give either 'stages_back' or 'matrix'"
+                yield "give either 'stages_back' or 'matrix', but not both"
             check_matrix(self.matrix, "'matrix'")
         if isinstance(self.keep, Uniform) and self.keep.high > 1:
             yield f"'keep' is a share, so its 'high' should be at most 1, not {self.keep.high:g}"
@@ -156,10 +159,13 @@ class Action(Description):
         if isinstance(self.renew_to, tuple):
             check_distribution(self.renew_to, "'renew_to'")
         if self.speed is not None and (self.duration or self.pauses_wear):
-            yield "with 'duration' or 'pauses_wear' the component does not wear, so 'speed' has no meaning"
+            yield "with 'duration' or 'pauses_wear' the component does not wear, so 'speed' has no meaning: remove it"
         for key, value in _LOAD_SETTING.items():
             if self.kind == "load setting" and getattr(self, key) != value:
-                yield f"a load setting ('speed' alone) takes no '{key}'; add 'keep = 1' to make it work like a repair"
+                yield (
+                    f"an action whose only effect is 'speed' is a load setting, which takes no '{key}': remove that "
+                    "key, or add 'keep = 1' so that the action counts as a repair"
+                )
 
     @property
     def renews(self) -> bool:

@@ -1,5 +1,6 @@
 """What every description shares: it is frozen, validated, and explains what is wrong with it."""
 
+from collections import Counter
 from collections.abc import Mapping
 from functools import cache
 from typing import TYPE_CHECKING, Annotated, Any, Self
@@ -38,7 +39,8 @@ def fold_keys(table: Any) -> Any:
         return table
     folded = {fold(key): fold(value) if fold(key) in _KEYWORD_KEYS else value for key, value in table.items()}
     if len(folded) < len(table):
-        raise ValueError("a key stands twice, in different letter case")
+        twice = Counter(map(fold, table)).most_common(1)[0][0]
+        raise ValueError(f"the key '{twice}' is given twice, in different letter case: remove one of them")
     return folded
 
 
@@ -61,7 +63,9 @@ def check_matrix(matrix: Matrix, what: str) -> None:
     """Refuse a matrix that is not square or whose rows do not sum to 1."""
     for number, row in enumerate(matrix, start=1):
         if len(row) != len(matrix):
-            raise ValueError(f"row {number} of {what} has {len(row)} entries, but there are {len(matrix)} rows")
+            raise ValueError(
+                f"row {number} of {what} has {len(row)} entries, but there are {len(matrix)} rows: it should be square"
+            )
         check_distribution(row, f"row {number} of {what}")
 
 
@@ -70,7 +74,7 @@ def check_unique(names: list[str], what: str) -> None:
     seen: set[str] = set()
     for name in names:
         if fold(name) in seen:
-            raise ValueError(f"the name '{name}' is used for two {what}s")
+            raise ValueError(f"the name '{name}' is used for two {what}s: rename one of them")
         seen.add(fold(name))
 
 
@@ -107,7 +111,7 @@ def _complaint(error: ErrorDetails) -> str:
         case "model_type" | "model_attributes_type" | "dict_type":
             message = "should be a table of keys and values"
         case "tuple_type":
-            message = "should be a list (a table that repeats takes double brackets)"
+            message = "should be a list (in a file, a table that repeats takes double brackets, as in [[component]])"
         case _ if isinstance(error["input"], float) and error["input"] != error["input"]:
             message = "should be a finite number"
         case _:
@@ -178,7 +182,9 @@ class Description(_Explained):
             data = {spellings.get(key, key): value for key, value in data.items()}
             for key in data:
                 if key not in keys and key not in cls.model_fields:
-                    raise ValueError(f"unknown key '{key}'; {suggest(str(key), keys) if keys else 'none is known'}")
+                    raise ValueError(
+                        f"unknown key '{key}'; {suggest(str(key), keys) if keys else 'this table takes no keys'}"
+                    )
             # A file does not name the subclass, so its defaults count as given: they are checked, and saved.
             for name, default in changed_defaults(cls).items():
                 if default is not None and name not in data and cls.model_fields[name].alias not in data:

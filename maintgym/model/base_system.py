@@ -91,9 +91,12 @@ class BaseSystem(Description):
     @model_validator(mode="after")
     def _episodes_end(self) -> Self:
         if self.horizon and self.truncation:
-            raise ValueError("'truncation' is for continuing tasks: remove it or the 'horizon'")
+            raise ValueError("'truncation' is only for a system without a 'horizon': remove one of the two")
         if self.episode_time / self.interval > MAX_STEPS:
-            raise ValueError(f"an episode would take more than the limit of {MAX_STEPS:,} intervals")
+            raise ValueError(
+                f"an episode would take {self.episode_time / self.interval:,.0f} intervals, which is more than the "
+                f"limit of {MAX_STEPS:,}: use a longer 'interval', or a shorter 'horizon' or 'truncation'"
+            )
         return self
 
     @property

@@ -42,7 +42,10 @@ class OptionModel(NamedTuple):
 def chain_of(system: System, component: Component) -> Chain:
     """The hidden states of a component: their `wear`, their `shares`, and their probabilities at the `start()`."""
     if system.inspection is None or not system.has_wear_belief:
-        raise UnsupportedError(f"{system.name} has no belief about its wear: that takes an [inspection] table")
+        raise UnsupportedError(
+            f"{system.name} keeps no belief about its wear, because it has no [inspection] table with observation = "
+            '"belief"'
+        )
     return Chain(system, component, system.inspection.levels)
 
 

@@ -25,7 +25,7 @@ _MOST_DIGITS = 250
 def check_system(system: SystemKeys) -> None:
     """Raise a ValueError for the first rule that the system breaks."""
     if (count := sum(entry.count for entry in system.components)) > MAX_COMPONENTS:
-        raise ValueError(f"{count:,} components are more than the limit of {MAX_COMPONENTS:,}")
+        raise ValueError(f"the system has {count:,} components, which is more than the limit of {MAX_COMPONENTS:,}")
     counted = [entry.name for entry in system.components if entry.count > 1]
     check_unique([unit.name for unit in system.units] + counted, "component")
     check_unique([action.name for action in system.actions], "action")
@@ -52,15 +52,24 @@ def _component_problems(system: SystemKeys, entry: Component) -> Iterator[str]:
         lengths = (system.interval, *system.intervals)
         digits = max(-math.log10(min(lengths)), math.log10(MAX_STEPS * max(lengths)))
         if digits * entry.wear.power > _MOST_DIGITS:
-            yield "its clock, age ** power, would leave the range of numbers: measure time in units nearer the interval"
+            yield (
+                f"with power = {entry.wear.power:g}, age ** power would be too large or too small to compute: choose a "
+                "unit of time in which 'interval' is nearer to 1"
+            )
         if system.dependence and not entry.wear.defines("cdf"):
             yield f"[dependence] needs a distribution function, and '{entry.wear.process}' wear has no method `cdf`"
         if system.dependence and restarts_at_shocks(system, entry):
-            yield "[dependence] couples whole steps, but shock damage changes the rate of this wear within a step"
+            yield (
+                "[dependence] couples the increments of whole steps, but shock damage changes the rate of this wear "
+                "within a step: remove [dependence] or 'shock_damage'"
+            )
     yield from action_problems(system, entry)
     yield from life_problems(system, entry)
     if system.maintenance == "system" and entry.actions:
-        yield 'with maintenance = "system" there is one price for all, so a component has none of its own'
+        yield (
+            'with maintenance = "system" an action has one price for the whole system: remove this component\'s own '
+            "'actions'"
+        )
     yield from inspection_problems(system, entry)
     if entry.stages:
         yield from _stage_problems(system, entry)
@@ -70,30 +79,40 @@ def _stage_problems(system: SystemKeys, entry: Component) -> Iterator[str]:
     cut_short = system.horizon and not math.isclose(system.steps * system.interval, system.horizon)
     if not system.even_steps or system.random_life or cut_short:
         yield (
-            "stage wear moves once per whole 'interval', so it rules out 'intervals', announced failures, "
-            "'random_life' and a 'horizon' that is no multiple of the interval"
+            "stage wear moves once per whole 'interval', so every step must have that length. It cannot be combined "
+            "with 'intervals', failures = \"announced\", 'random_life', or a 'horizon' that is not a multiple of "
+            "'interval'"
         )
     if system.dependence or (system.shocks and system.shocks.worn):
-        yield "[dependence] and 'shocks.worn' need continuous wear"
+        yield "[dependence] and 'shocks.worn' need continuous wear, but this component has stage wear"
     if entry.wear.includes_shocks and system.shocks and (system.shocks.depends_on_age or system.shocks.fatal):
-        yield "staged wear folds the shocks into its matrix, so they need a constant rate and cannot be fatal"
+        yield (
+            'the transition matrix of "staged" wear includes the shocks, so they need a constant rate and cannot be '
+            "fatal: remove 'growth', 'first' and 'fatal' from [shocks]"
+        )
 
 
 def _time_problems(system: SystemKeys) -> Iterator[str]:
     if system.random_life and (system.horizon or system.truncation):
-        yield "'random_life' takes the place of 'horizon' and 'truncation'"
+        yield "'random_life' takes the place of 'horizon' and 'truncation': give only one of the three"
     if system.random_life and not system.random_life.scipy().isf(1e-3) <= MAX_STEPS * system.interval:
-        yield f"'random_life' would often take more than the limit of {MAX_STEPS:,} intervals"
+        yield f"'random_life' would often take more than the limit of {MAX_STEPS:,} intervals: use a longer 'interval'"
     if not system.episode_time > 0:
-        yield "the mean of 'random_life' rounds to 0"
+        yield "the mean of 'random_life' rounds to 0: give a distribution with a larger mean"
     if system.final_visit and not system.horizon:
         yield "'final_visit' needs a 'horizon'"
     if system.intervals and system.episode_time / min(system.intervals) > MAX_STEPS:
-        yield f"with the shortest of 'intervals' an episode would take more than the limit of {MAX_STEPS:,} steps"
+        yield (
+            f"with the shortest of 'intervals', {min(system.intervals):g}, an episode would take more than the limit "
+            f"of {MAX_STEPS:,} steps: make it longer"
+        )
     if shocks := system.shocks:
         rate = max(shocks.rate or 0, shocks.worn.rate if shocks.worn else 0)
         if (expected := rate * max(system.interval, *system.intervals, 0)) > MAX_SHOCKS:
-            yield f"shocks.rate: {expected:g} shocks a step are more than the limit of {MAX_SHOCKS}"
+            yield (
+                f"shocks.rate: {expected:g} shocks are expected in one step, which is more than the limit of "
+                f"{MAX_SHOCKS}: use a lower rate or shorter steps"
+            )
 
 
 def _maintenance_problems(system: SystemKeys) -> Iterator[str]:
@@ -102,11 +121,17 @@ def _maintenance_problems(system: SystemKeys) -> Iterator[str]:
     if system.corrective == "forced" and not system.replace_action:
         yield 'corrective = "forced" needs an action with keep = 0'
     if system.costs.replacement and (system.replace_action or system.corrective != "automatic"):
-        yield "costs.replacement is for automatic replacement without an action; use the action's 'corrective_cost'"
+        yield (
+            'costs.replacement is only for corrective = "automatic" in a system where no action has keep = 0: give the '
+            "price as the 'corrective_cost' of that action instead"
+        )
     if system.limits or system.spares:
         if system.maintenance == "system" or not system.actions:
-            yield "[limits] and [spares] need actions on single components"
+            yield (
+                "[limits] and [spares] need actions on single components: give an [[action]], and do not set "
+                'maintenance = "system"'
+            )
         if system.corrective == "automatic":
-            yield 'automatic replacement would pass [limits] and [spares] by: use corrective = "forced"'
+            yield 'corrective = "automatic" would ignore [limits] and [spares]: use corrective = "forced"'
     if system.spares and not system.replace_action:
-        yield "[spares] needs an action with keep = 0"
+        yield "[spares] needs an action with keep = 0, because only a replacement takes a spare"

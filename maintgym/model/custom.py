@@ -164,7 +164,10 @@ class CustomSystem(BaseSystem):
                     "an array, and your methods see an array"
                 )
             if names.setdefault(fold(name), name) != name:
-                raise InputError(f"{cls.__name__}: '{name}' and '{names[fold(name)]}' differ only in letter case")
+                raise InputError(
+                    f"{cls.__name__}: the parameters '{name}' and '{names[fold(name)]}' differ only in letter case: "
+                    "rename one of them"
+                )
         if not is_built_in(cls.__module__):
             DEFINED.append(cls)
 
@@ -184,7 +187,7 @@ class CustomSystem(BaseSystem):
     @model_validator(mode="after")
     def _has_a_valid_clock(self) -> Self:
         if self.family != type(self).model_fields["family"].default:
-            raise ValueError("'family' cannot be changed")
+            raise ValueError("'family' follows from the class, and cannot be changed: leave it out")
         # A subclass that gives these a new default has dropped their conditions.
         BaseSystem(**{key: getattr(self, key) for key in BaseSystem.model_fields})
         return self
@@ -211,8 +214,8 @@ class CustomSystem(BaseSystem):
         for name in central_only:
             if name not in known:
                 raise InputError(
-                    f"{type(self).__name__}: `central_only` should list observed variables, and '{name}' is none; "
-                    f"{suggest(str(name), known)}"
+                    f"{type(self).__name__}: `central_only` should list observed variables, but '{name}' is not "
+                    f"observed; {suggest(str(name), known)}"
                 )
         return dataclasses.replace(layout, central_only=central_only)
 

@@ -69,7 +69,10 @@ class Declarations:
         if kept is not None and (kept.dtype, kept.shape) == (seen.dtype, seen.shape):
             return True
         if "observe" not in self.methods:
-            raise InputError(f"the state has no '{name}' of this type and size, so a method `observe` must compute it")
+            raise InputError(
+                f"the observation has a variable '{name}', but the state has none of this name, type and size: define "
+                "a method `observe` that computes it"
+            )
         return False
 
     def _choices(self) -> tuple[Choice, ...]:
@@ -83,15 +86,18 @@ class Declarations:
                     f"for each agent, not {actions!r:.60}"
                 )
             if name == "interval" and not all(map(_is_number, options)):
-                raise InputError("the options of an action entry named 'interval' should be the lengths of time")
+                raise InputError(
+                    "the options of an action entry named 'interval' should be positive lengths of time, not "
+                    f"{options!r:.60}"
+                )
         counts = {one.shape[0] for one in self.observation.declared.values() if one.per_agent}
         agents = max(counts, default=0)
         sizes = {len(options) for options in list(entries.values())[:agents]}
         if len(counts) > 1 or agents > len(entries) or len(sizes) > 1:
             raise InputError(
-                "variables with per_agent=True need one row for each of the first entries of `actions`, and those "
-                f"entries need equally many options; here the rows number {sorted(counts)}, and there are "
-                f"{len(entries)} entries"
+                "variables with per_agent=True need one row for each agent. The agents are the first entries of "
+                f"`actions`, and must all have the same number of options. Here the variables have {sorted(counts)} "
+                f"rows, and `actions` has {len(entries)} entries"
             )
         return tuple(
             Choice(name, tuple(map(str, options)), per_component=index < agents)
@@ -101,15 +107,20 @@ class Declarations:
     def _check_methods(self) -> None:
         system = self._system
         if not self.methods & {"step", "transitions"}:
-            raise InputError("it needs a method step(self, state, action, info, rng), or `transitions`")
+            raise InputError("the class needs a method step(self, state, action, info, rng), or a method `transitions`")
         if {"step", "start_states"} <= self.methods and "start" not in self.methods:
-            raise InputError("`start_states` only lists the starts, so `step` needs a method `start` that draws one")
+            raise InputError(
+                "the class has `step` and `start_states`, so it also needs a method `start` that draws one of those "
+                "start states"
+            )
         for name in self.methods:
             wanted = ("observation", "agent", "action") if name == "allows" and self.has_entries else _METHODS[name]
             try:
                 inspect.signature(getattr(system, name)).bind(*wanted)
             except TypeError:
-                raise InputError(f"its method should be {name}({', '.join(['self', *wanted])})") from None
+                raise InputError(
+                    f"the method `{name}` has the wrong parameters: it should be {name}({', '.join(['self', *wanted])})"
+                ) from None
         if system.may_end_early and system.criterion == "long-run":
             raise InputError("a system that may end early needs a 'horizon' or a 'discount'")
 
@@ -121,13 +132,13 @@ class Declarations:
             if value < 0 and not key.endswith("cost"):
                 return f"info.{key} is {value:g}, which is negative"
         if info["duration"] != usual_duration and self._system.even_steps:
-            return "it sets info.duration, so the class must say `even_steps = False`"
+            return "the step sets info.duration, so the class must say `even_steps = False`"
         if info["duration"] == 0:
             return "info.duration is 0, but a step must take some time"
         if info["downtime"] > max(info["duration"], self._system.interval) * (1 + 1e-9):
             return f"info.downtime is {info['downtime']:g}, but the step lasts only {info['duration']:g}"
         if info["terminated"] and not self._system.may_end_early:
-            return "it sets info.terminated, so the class must say `may_end_early = True`"
+            return "the step sets info.terminated, so the class must say `may_end_early = True`"
         return None
 
 

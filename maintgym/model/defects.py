@@ -68,19 +68,36 @@ class DefectSystem(BaseSystem):
     def _is_consistent(self) -> Self:
         wear = self.wear
         if not isinstance(wear, WearProcess) or wear.can_fall:
-            raise ValueError('wear: a defect never shrinks, so take a process such as "gamma" or "inverse-gaussian"')
+            raise ValueError(
+                'wear: a defect needs continuous wear that never falls, so use a process such as "gamma" or '
+                f"\"inverse-gaussian\" in place of '{wear.process}'"
+            )
         if not wear.defines("cdf"):
-            raise ValueError(f"wear: '{wear.process}' needs the method `cdf`, to tell how many defects a unit gathers")
+            raise ValueError(
+                f"wear: '{wear.process}' needs the method `cdf`, from which the largest number of defects on a unit is "
+                "computed"
+            )
         if wear.power != 1 or wear.has_random_effects:
-            raise ValueError("wear: defects take neither 'power', 'effects' nor 'unit_effect'")
+            raise ValueError(
+                "wear: the defects family does not support 'power', 'effects' or 'unit_effect': remove them"
+            )
         if self.shocks and not self.shocks.fatal:
-            raise ValueError("shocks: they add no wear here, so give 'fatal', the chance that one fails the unit")
+            raise ValueError(
+                "shocks: in the defects family a shock adds no wear, so give 'fatal', the probability that a shock "
+                "fails the unit"
+            )
         lengths = self.intervals or (self.interval,)
         if self.episode_time > MAX_STEPS * min(lengths):
-            raise ValueError(f"intervals: the shortest would take more than the limit of {MAX_STEPS:,} steps")
+            raise ValueError(
+                f"intervals: with the shortest, {min(lengths):g}, an episode would take more than the limit of "
+                f"{MAX_STEPS:,} steps"
+            )
         for stream in (self.shocks, self.shocks and self.shocks.worn):
             if stream and (stream.rate or 0) * max(lengths) > MAX_SHOCKS:
-                raise ValueError(f"shocks: a step would expect more than the limit of {MAX_SHOCKS}")
+                raise ValueError(
+                    f"shocks: more than the limit of {MAX_SHOCKS} shocks are expected in one step: use a lower rate or "
+                    "shorter steps"
+                )
         if not wear.is_available():
             return self
         if not is_divisible(wear, self.limit, self.interval):
@@ -90,7 +107,8 @@ class DefectSystem(BaseSystem):
             )
         if self.capacity > MAX_DEFECTS:
             raise ValueError(
-                f"onsets: a unit could gather more than the limit of {MAX_DEFECTS:,} defects before it wears out"
+                f"onsets: a unit could have more than the limit of {MAX_DEFECTS:,} defects before it fails: use a "
+                "larger 'scale', so that defects start less often"
             )
         return self
 

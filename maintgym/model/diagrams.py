@@ -85,8 +85,9 @@ def _build(inputs: Sequence[int], start: Hashable, advance: Callable[[Any, int, 
             entries += sum(len(after) for after in (failed, working) if not isinstance(after, bool))
             if count > MAX_STATES or entries > _MOST_ENTRIES:
                 raise ValueError(
-                    f"structure: its decision diagram passes the limit of {MAX_STATES:,} states (fewer, if they are "
-                    "large); write the parts that are in series or in parallel as forms of their own"
+                    "structure: it is too complex, because its decision diagram would exceed the limit of "
+                    f"{MAX_STATES:,} states (or fewer states, if they are large). Write the parts that are in series "
+                    "or in parallel as nested 'series' or 'parallel' tables"
                 )
         states = list(following)[2:]
     numbers = {Node(-1, FAILS, FAILS): FAILS, Node(-1, WORKS, WORKS): WORKS}

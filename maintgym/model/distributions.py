@@ -148,7 +148,7 @@ class Uniform(Law):
     @model_validator(mode="after")
     def _is_ordered(self) -> Self:
         if self.low >= self.high:
-            raise ValueError("'low' should be below 'high'")
+            raise ValueError(f"'low' should be below 'high', but they are {self.low:g} and {self.high:g}")
         return self
 
     @property
@@ -256,9 +256,11 @@ class Discrete(Law):
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
         if len(self.probabilities) != len(self.values):
-            raise ValueError(f"'probabilities' has {len(self.probabilities)} entries, but 'values' {len(self.values)}")
+            raise ValueError(
+                f"'probabilities' has {len(self.probabilities)} entries, but 'values' has {len(self.values)}"
+            )
         if len(set(self.values)) < len(self.values):
-            raise ValueError("a number stands twice in 'values'")
+            raise ValueError("a number is listed twice in 'values': list it once, with the sum of its probabilities")
         check_distribution(self.probabilities, "'probabilities'")
         return self
 

@@ -45,7 +45,10 @@ class _Mistake(Exception):
 
 class _NoRandomNumbers:
     def __getattr__(self, name: str) -> NoReturn:
-        raise _Mistake("it draws random numbers, so `transitions` needs a method `start_states` that lists the starts")
+        raise _Mistake(
+            "this method draws random numbers, so `transitions` also needs a method `start_states` that lists the "
+            "start states with their probabilities"
+        )
 
 
 class _Enumeration:
@@ -197,7 +200,9 @@ class _Enumeration:
         variables, probabilities = self._declared.state, []
         for outcome in outcomes or ():
             if not isinstance(outcome, tuple | list) or len(outcome) != 3:
-                raise _Mistake(f"it should yield a probability, a dict of changes and a cost, not {outcome!r:.80}")
+                raise _Mistake(
+                    f"each outcome should be a probability, a dict of changes and a cost, not {outcome!r:.80}"
+                )
             probability, changes, info = outcome
             probabilities.append(probability)
             if probability > 0:
@@ -225,7 +230,9 @@ class _Enumeration:
 
 def _check_probabilities(probabilities: list[float]) -> None:
     if not all(probability >= -1e-12 for probability in probabilities):  # 1 - p - q may round to just below 0.
-        raise _Mistake(f"a probability is {next(p for p in probabilities if not p >= -1e-12)}")
+        raise _Mistake(
+            f"a probability is {next(p for p in probabilities if not p >= -1e-12)}, but it should be between 0 and 1"
+        )
     if not abs(sum(probabilities) - 1) <= _SUM_TOLERANCE:
         raise _Mistake(f"the probabilities sum to {sum(probabilities):.8g}, not to 1")
 
@@ -239,7 +246,8 @@ def _changed(variables: Variables, row: Row, changes: Any) -> Row:
     """A row with new values for some variables."""
     if type(changes) is not dict and not isinstance(changes, Mapping):
         raise _Mistake(
-            f'a state is given as a dict of the variables that change, such as {{"wear": 1}}: {changes!r:.60}'
+            f'a state should be given as a dict of the variables that change, such as {{"wear": 1}}, not as '
+            f"{changes!r:.60}"
         )
     changed = list(row)
     for name, value in changes.items():

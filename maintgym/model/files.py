@@ -63,7 +63,7 @@ def read_system(path: PathLike) -> BaseSystem:
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
     except RecursionError:
-        raise InputError(f"{path}: the nesting is too deep") from None
+        raise InputError(f"{path}: its tables or lists are nested too deeply to be read") from None
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -93,7 +93,10 @@ def system_from_dict(keys: Mapping[str, Any]) -> BaseSystem:
     if isinstance(version, str):
         raise InputError(f"format: numbers take no quotation marks, so write format = {FORMAT}")
     if type(version) is not int or version != FORMAT:
-        raise InputError(f"format: this release reads format {FORMAT}, not {version!r}; a later one needs an upgrade")
+        raise InputError(
+            f"format: this release reads format {FORMAT}, not {version!r}. If a later release wrote the file, upgrade "
+            "maintgym"
+        )
     family = str(keys.get("family", "components"))
     if family not in FAMILIES:
         raise InputError(f"unknown family '{family}'; {suggest(family, FAMILIES)}")

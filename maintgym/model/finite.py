@@ -15,6 +15,7 @@ from maintgym.model.transition_table import Table
 from maintgym.model.variables import Integer, Real
 
 MAX_STATES = 1000
+MAX_ACTIONS = 100
 
 Outcomes = Iterator[tuple[float, dict[str, int], dict[str, float]]]
 
@@ -30,7 +31,9 @@ class TabularSystem(CustomSystem):
     @model_validator(mode="after")
     def _has_whole_steps(self) -> Self:
         if self.horizon and not np.isclose(self.steps * self.interval, self.horizon):
-            raise ValueError("'horizon' should be a multiple of 'interval'")
+            raise ValueError(
+                f"'horizon' should be a multiple of 'interval', but they are {self.horizon:g} and {self.interval:g}"
+            )
         return self
 
     @cached_property
@@ -80,7 +83,7 @@ class State(Description):
 
     name: Name
     down: bool = False
-    actions: dict[Name, Move] = Field(min_length=1, max_length=100)
+    actions: dict[Name, Move] = Field(min_length=1, max_length=MAX_ACTIONS)
 
 
 class FiniteSystem(TabularSystem):
@@ -108,8 +111,11 @@ class FiniteSystem(TabularSystem):
     def _names_agree(self) -> Self:
         names = [state.name for state in self.states]
         check_unique(names, "state")
-        if len(self.action_names) > 100:
-            raise ValueError("there are more than the limit of 100 actions")
+        if len(self.action_names) > MAX_ACTIONS:
+            raise ValueError(
+                f"the states name {len(self.action_names)} different actions, which is more than the limit of "
+                f"{MAX_ACTIONS}"
+            )
         known = set(map(fold, names))
         for state in self.states:
             check_unique(list(state.actions), "action")

@@ -10,7 +10,7 @@ from maintgym.model.system import System
 
 _ORIGIN = re.compile(r"Fitted by `maintgym fit` to ([\d,]{1,15}) increments of ([\d,]{1,15}) lives in ")
 _TIME_UNIT = re.compile(r"Times are in the unit of '(.*?)', and wear")
-_MIND = re.compile(r"^# Mind:\n((?:# [- ] .*\n)+)", re.MULTILINE)
+_WARNINGS = re.compile(r"^# (?:Mind|Warnings):\n((?:# [- ] .*\n)+)", re.MULTILINE)
 _NOISE = re.compile(r"^# \[inspection\]\n# every_step = true\n# sd = (\d+\.?\d*(?:e[-+]?\d\d?)?) *$", re.MULTILINE)
 _PLACEHOLDER = re.compile(r"^(\w+) *= *(\d+\.?\d*(?:e[-+]?\d\d?)?) *# *PLACEHOLDER", re.MULTILINE)
 
@@ -30,10 +30,11 @@ def notes_in_comments(text: str, system: System) -> FitNotes | None:
     origin, placeholders = _ORIGIN.search(prose), _placeholders(text, system)
     if not origin and not placeholders:
         return None
-    mind, unit, noise = _MIND.search(text), _TIME_UNIT.search(prose), _NOISE.search(text)
-    warnings = (
-        [" ".join(entry.replace("\n#", " ").split()) for entry in f"\n{mind[1]}".split("\n# - ")[1:]] if mind else []
-    )
+    listed = _WARNINGS.search(text)
+    unit = _TIME_UNIT.search(prose)
+    noise = _NOISE.search(text)
+    entries = f"\n{listed[1]}".split("\n# - ")[1:] if listed else []
+    warnings = [" ".join(entry.replace("\n#", " ").split()) for entry in entries]
     fitted = []
     if origin:
         observations, lives = (int(count.replace(",", "") or 0) for count in origin.groups())

@@ -48,10 +48,15 @@ def inspection_problems(system: SystemKeys, entry: Component) -> Iterator[str]:
     check_unique(list(entry.inspections), "inspection")
     for name in entry.inspections:
         if fold(name) not in map(fold, kinds):
-            hint = suggest(name, kinds) if kinds else "without kinds, the key is 'inspection'"
+            hint = (
+                suggest(name, kinds) if kinds else "the system has no kinds of inspection, so use the key 'inspection'"
+            )
             yield f"inspections: there is no [[inspection.kind]] named '{name}'; {hint}"
     if entry.inspection and not inspection.reads_by_itself:
-        yield f"with [[inspection.kind]], name the kind that 'inspection' is about: inspections.{kinds[0]} = ..."
+        yield (
+            "the system has [[inspection.kind]] tables, so 'inspection' must name the kind that it changes, as in "
+            f"inspections.{kinds[0]} = ..."
+        )
     for own in (entry.inspection, *entry.inspections.values()):
         yield from _own_problems(system, entry, own or InspectionTerms())
     for terms in system.inspections_of(entry):
@@ -60,13 +65,22 @@ def inspection_problems(system: SystemKeys, entry: Component) -> Iterator[str]:
 
 def _own_problems(system: SystemKeys, entry: Component, own: InspectionTerms) -> Iterator[str]:
     if system.maintenance == "system" and own.cost:
-        yield 'with maintenance = "system" there is one price for all, so a component has none of its own'
+        yield (
+            'with maintenance = "system" an inspection has one price for the whole system: remove this component\'s '
+            "own inspection 'cost'"
+        )
     if entry.life and (own.sd or own.matrix):
-        yield "an inspection of a life shows only whether it has failed, so its noise is a 'detection'"
+        yield (
+            "an inspection of a component with a life distribution shows only whether it has failed: give its noise as "
+            "'detection', not as 'sd' or 'matrix'"
+        )
     if own.sd if entry.stages else own.matrix:
-        yield "readings of stage wear take a 'matrix', and those of continuous wear an 'sd'"
+        yield (
+            "the noise of a reading is a 'matrix' for stage wear, and an 'sd' for continuous wear: use the key that "
+            "fits this component's wear"
+        )
     if own.matrix and own.detection is not None:
-        yield "give an inspection either a 'matrix' or a 'detection'"
+        yield "give an inspection either a 'matrix' or a 'detection', but not both"
 
 
 def _noise_problems(entry: Component, terms: InspectionTerms) -> Iterator[str]:
@@ -88,11 +102,14 @@ def hidden_problems(system: SystemKeys) -> Iterator[str]:
 
 def _inspected_problems(system: SystemKeys) -> Iterator[str]:
     if system.failures == "hidden" and not system.inspect_action:
-        yield "hidden failures need an [inspection] action that finds them"
+        yield (
+            'failures = "hidden" needs an inspection that finds the failures: add an [inspection] table with an '
+            "inspection that the agent can choose"
+        )
     if not system.inspection:
         return
     if system.inspect_action and any(fold(action.name) == "inspect" for action in system.actions):
-        yield "the [inspection] table already adds an action named 'inspect'"
+        yield "the [inspection] table already adds an action named 'inspect': rename your own action"
     if system.inspection.kinds or system.inspection.with_actions:
         check_unique(list(system.option_names), "option")
     if system.travel and system.environment and "travel" in map(fold, system.inspection.option_names):
@@ -105,10 +122,16 @@ def _inspected_problems(system: SystemKeys) -> Iterator[str]:
             f"more than the limit of {MAX_OPTIONS:,}: use fewer actions or kinds"
         )
     if system.corrective == "automatic" or system.failures == "announced":
-        yield "with [inspection] nobody knows of a failure before a reading, so it is neither automatic nor announced"
+        yield (
+            'with [inspection] a failure is unknown until it is inspected: remove corrective = "automatic" and '
+            'failures = "announced"'
+        )
     aging = system.shocks and system.shocks.depends_on_age
     if aging and any(action.success < 1 for entry in system.components for action in system.actions_of(entry)):
-        yield "with [inspection] and shocks that depend on age, the age would give away whether an action succeeded"
+        yield (
+            "[inspection] and shocks that depend on age cannot be combined with an action whose 'success' is below 1, "
+            "because the observed age would show whether the action succeeded"
+        )
 
 
 def _unused_noise_problems(system: SystemKeys) -> Iterator[str]:
@@ -137,14 +160,17 @@ def _belief_problems(system: SystemKeys) -> Iterator[str]:
     }
     for key, used in coupled.items():
         if used:
-            yield f"a belief is kept per component, but with {key} wear depends on the others' hidden state: {instead}"
+            yield (
+                f"a belief is kept for each component separately, but with {key} a component's wear depends on the "
+                f"hidden state of the others: {instead}"
+            )
     if system.shocks and system.shocks.depends_on_age:
         yield f"a belief needs shocks whose rate does not depend on age: {instead}"
     for entry in system.components:
         if entry.wear.has_random_effects and not system.learn_effects:
             yield f"a belief about '{entry.name}' must cover its random effects: set learn_effects = true, or {instead}"
         for obstacle in (*distribution_obstacles(system, entry), *_age_obstacles(system, entry)):
-            yield f"there is no belief, because {obstacle}: {instead}"
+            yield f"no belief can be computed, because {obstacle}: {instead}"
         yield from _age_grid_problems(system, entry)
 
 
@@ -153,13 +179,13 @@ def _age_obstacles(system: SystemKeys, entry: Component) -> Iterator[str]:
         yield f"the continuous wear of '{entry.name}' depends on its age ('power')"
     is_age_hidden = hidden_ages(system, entry) > 1
     for action in allowed_actions(system, entry):
-        start = f"an action that can fail hides the age of '{entry.name}', and action '{action.name}'"
+        start = f"the age of '{entry.name}' is uncertain, because an action can fail, and action '{action.name}'"
         if is_age_hidden and action.age_keep is not None:
-            yield f"{start} has an 'age_keep', which leads between the ages of its 'matrices'"
+            yield f"{start} has an 'age_keep', which gives ages between those of its 'matrices'"
         if is_age_hidden and not action.renews and stage_transition(action, entry.stages)[-1, :-1].any():
-            yield f"{start} mends it at the age of its failure, which a belief lacks"
+            yield f"{start} repairs it after a failure, which needs the unknown age at that failure"
         if entry.life and action.revives:
-            yield f"action '{action.name}' 'revives' '{entry.name}' at the age of its failure, which a belief lacks"
+            yield f"action '{action.name}' has 'revives', which needs the unknown age at which '{entry.name}' failed"
 
 
 def _age_grid_problems(system: SystemKeys, entry: Component) -> Iterator[str]:
@@ -169,8 +195,9 @@ def _age_grid_problems(system: SystemKeys, entry: Component) -> Iterator[str]:
     oldest = (system.inspection.levels - 1) * min(system.timing.step_lengths)
     if oldest < entry.failure_level and entry.life.hazard_over(0.0, oldest) < -math.log(_OUTLIVING):
         yield (
-            f"inspection.levels: the age of '{entry.name}' is uncertain, so its belief has one level per step of age, "
-            f"and many units outlive the last level, {oldest:g}: raise 'levels' (up to 200) or the 'interval'"
+            f"inspection.levels: the age of '{entry.name}' is uncertain, so its belief has one level for each step of "
+            f"age. Many units live longer than the last level, which is the age {oldest:g}: raise 'levels' (up to 200) "
+            "or the 'interval'"
         )
 
 
@@ -194,7 +221,7 @@ def _learning_problems(system: SystemKeys) -> Iterator[str]:
     }
     for key, used in obstacles.items():
         if used:
-            yield f"{start}, so it rules out {key}"
+            yield f"{start}, so it cannot be combined with {key}"
     for entry in learned:
         for obstacle in _likelihood_obstacles(system, entry):
             yield f"{start}, but the '{entry.wear.process}' wear of '{entry.name}' {obstacle}"
@@ -222,7 +249,10 @@ def _size_problems(system: SystemKeys) -> Iterator[str]:
         if system.learn_effects:
             yield f"'learn_effects': {too_large}: {smaller}"
         if any(hidden_ages(system, entry) > 1 for entry in system.components):
-            yield f"an action that can fail hides the ages, so {too_large}: use fewer 'matrices' or components"
+            yield (
+                f"the ages are uncertain, because an action can fail, so {too_large}: use fewer 'matrices' or "
+                "components"
+            )
     start = "a belief needs a matrix for each component, speed, age, step length and value of the effects"
     entries = grid_matrices = 0
     for entry in system.components if system.has_wear_belief else ():

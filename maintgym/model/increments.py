@@ -55,7 +55,10 @@ def increment_cdf(
     probabilities = evaluate(process, "cdf", asked, wear, span, scaled=scaled)
     if not (valid := np.abs(probabilities - 0.5) <= 0.501).all():
         at, level, value = (np.broadcast_to(array, valid.shape)[~valid][0] for array in (asked, wear, probabilities))
-        raise InputError(f"{process.locate('cdf')} gives {value:g} at increment={at:g}, wear={level:g}, span={span:g}")
+        raise InputError(
+            f"{process.locate('cdf')} gives {value:g} at increment={at:g}, wear={level:g}, span={span:g}, but a "
+            "probability should be between 0 and 1"
+        )
     return probabilities if asked is increment else np.where(increment < 0, 0.0, probabilities)
 
 

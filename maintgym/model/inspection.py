@@ -44,7 +44,10 @@ class InspectionTerms(Description):
     @model_validator(mode="after")
     def _has_one_noise(self) -> Self:
         if self.sd and self.detection is not None:
-            raise ValueError("give either 'sd', for a measurement, or 'detection', for a yes or no")
+            raise ValueError(
+                "give either 'sd', for a measurement, or 'detection', for a test that only says whether it found "
+                "damage, but not both"
+            )
         for number, row in enumerate(self.matrix or (), start=1):
             if not 2 <= len(row) <= MAX_RESULTS:
                 raise ValueError(f"row {number} of 'matrix' should have 2 to {MAX_RESULTS:,} entries, one per result")
@@ -130,9 +133,15 @@ class Inspection(InspectionTerms):
         check_unique([kind.name for kind in self.kinds], "kind")
         for key in () if self.reads_by_itself else InspectionTerms.model_fields:
             if getattr(self, key):
-                raise ValueError(f"with [[inspection.kind]], '{key}' belongs in each kind (or set every_step = true)")
+                raise ValueError(
+                    f"with [[inspection.kind]], '{key}' belongs in each kind: move it there, or set every_step = true "
+                    "if it describes a routine reading in every step"
+                )
         if self.with_actions and not self.option_names:
-            raise ValueError("with 'every_step' there is no inspection to choose, so 'with_actions' needs a 'kind'")
+            raise ValueError(
+                "'with_actions' needs an inspection that the agent chooses, but with 'every_step' there is none: add "
+                "an [[inspection.kind]], or remove 'with_actions'"
+            )
         return self
 
     @property

@@ -92,15 +92,28 @@ class Component(Description):
             hint = ' (a gamma-distributed life is process = "gamma-life")' if self.wear.process == "gamma" else ""
             raise ValueError(f"'limit', the wear at which it fails, is required{hint}")
         if self.minimal_repair_cost is not None and not (self.life and self.limit is None):
-            raise ValueError("'minimal_repair_cost' needs a life, such as process = \"weibull\", without a 'limit'")
+            raise ValueError(
+                "'minimal_repair_cost' needs a life distribution, such as process = \"weibull\", and no 'limit'"
+            )
         if self.life and self.shock_damage is not None:
-            raise ValueError("a life has no level that 'shock_damage' could add to: a 'shock_load' can break it")
+            raise ValueError(
+                "a component with a life distribution has no level of wear that 'shock_damage' could add to: use "
+                "'shock_load' and 'strength' for shocks that can break it"
+            )
         if self.life and getattr(self.initial_wear, "allow_negative", False):
-            raise ValueError("the 'initial_wear' of a life is an age, so it takes no 'allow_negative'")
+            raise ValueError(
+                "with a life distribution, 'initial_wear' is an age, which cannot be negative: remove 'allow_negative'"
+            )
         if self.stages and (self.limit is not None or self.initial_wear is not None):
-            raise ValueError("stage wear fails in its last stage, and takes neither 'limit' nor 'initial_wear'")
+            raise ValueError(
+                "stage wear fails in its last stage, and takes neither 'limit' nor 'initial_wear': remove them, and "
+                "use the key 'start' of its wear for a component that does not start new"
+            )
         if not self.wear.takes_damage and self.shock_damage is not None:
-            raise ValueError("Markov stages have no level that 'shock_damage' could add to: put it in the matrix")
+            raise ValueError(
+                "Markov stages have no level of wear that 'shock_damage' could add to: include the effect of the "
+                "shocks in the transition matrix"
+            )
         if self.ratings is not None:
             check_ratings(self.ratings, self.stages)
         return self
@@ -168,9 +181,9 @@ class Shocks(Description):
     @model_validator(mode="after")
     def _has_one_rate(self) -> Self:
         if (self.rate is None) == (self.first is None):
-            raise ValueError("give 'rate' (or else 'first', the Weibull law of the first shock)")
+            raise ValueError("give either 'rate', or 'first' (the Weibull distribution of the age at the first shock)")
         if sum([self.growth != 0, self.first is not None, self.worn is not None]) > 1:
-            raise ValueError("give one of 'growth', 'first' and 'worn' at most")
+            raise ValueError("give at most one of 'growth', 'first' and 'worn'")
         return self
 
     @property
@@ -268,7 +281,9 @@ class Dependence(Description):
     def _is_in_range(self) -> Self:
         low, high = {"gaussian": (0, 1), "gumbel": (1, 30)}.get(self.copula, (0, 30))
         if not low < self.parameter < high:
-            raise ValueError(f"the 'parameter' of a {self.copula} copula should lie between {low} and {high}")
+            raise ValueError(
+                f"the 'parameter' of a {self.copula} copula should lie between {low} and {high}, not {self.parameter:g}"
+            )
         return self
 
 
@@ -333,5 +348,8 @@ class Spares(Description):
     @model_validator(mode="after")
     def _fits(self) -> Self:
         if max(self.stock, self.max_order) > self.capacity:
-            raise ValueError("neither 'stock' nor 'max_order' can be above 'capacity'")
+            raise ValueError(
+                f"neither 'stock' ({self.stock}) nor 'max_order' ({self.max_order}) can be above 'capacity' "
+                f"({self.capacity})"
+            )
         return self

@@ -49,9 +49,11 @@ class WearPath(Description):
     def _is_consistent(self) -> Self:
         check_positive(self.coefficient, "'coefficient'")
         if (self.power if self.curve == "log" else self.offset) != 1:
-            raise ValueError("'power' goes with curve = \"power\", and 'offset' with curve = \"log\"")
+            raise ValueError("'power' is only for curve = \"power\", and 'offset' is only for curve = \"log\"")
         if any(low >= high for low, high in pairwise((*self.bands, self.limit))):
-            raise ValueError("'bands' should rise, and stay below 'limit'")
+            raise ValueError(
+                f"'bands' should be in increasing order and below 'limit' ({self.limit:g}), not {list(self.bands)}"
+            )
         return self
 
     def growth(self, age: Any, shocks: Any = 0, damage: Any = 0.0) -> NDArray[np.float64]:
@@ -163,11 +165,17 @@ class PathSystem(UnitSystem):
                 if any(level > path.limit for level, path in zip(levels, self.paths, strict=True)):
                     yield f"{key}: {list(levels)} should not exceed the paths' limits"
         if any(0 in levels for levels in self.alarms) or not all(map(any, self.joint_limits)):
-            yield "a new unit has reached level 0 already: raise it in 'alarms' or 'joint_limits'"
+            yield (
+                "a new unit has already reached the level 0: give levels above 0 in 'alarms', and at least one such "
+                "level in each row of 'joint_limits'"
+            )
         if self.states and any(self.states[0].levels):
-            yield f"state '{self.states[0].name}': the first state is that of a new unit, so its levels are 0"
+            yield f"state '{self.states[0].name}': the first state is that of a new unit, so its levels must be 0"
         if (self.costs.monitoring or self.costs.monitoring_setup) and not self.alarms:
-            yield "costs: nothing is monitored without 'alarms'"
+            yield (
+                "costs: 'monitoring' and 'monitoring_setup' are paid only for 'alarms': add alarms, or remove these "
+                "costs"
+            )
 
     def _peak_shock_rate(self) -> float:
         return self.shocks.rate

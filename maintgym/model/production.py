@@ -74,11 +74,18 @@ class ProductionSystem(TabularSystem):
     def _matrices_fit(self) -> Self:
         check_matrix(self.matrix, "'matrix'")
         if np.prod(self.shape, dtype=float) > MAX_STATES:
-            raise ValueError(f"ages times conditions times 3 spare states is over the limit of {MAX_STATES}")
+            raise ValueError(
+                f"the system has {self.max_age + 1:,} ages, {len(self.matrix)} conditions and 3 states of the spare, "
+                f"which together give more than the limit of {MAX_STATES:,} states: use a lower 'max_age' or fewer "
+                "conditions"
+            )
         conditions = len(self.matrix)
         for level in self.levels:
             if len(level.matrix) != conditions - 1 or any(len(row) != conditions for row in level.matrix):
-                raise ValueError(f"maintenance '{level.name}' needs {conditions - 1} rows of {conditions} entries")
+                raise ValueError(
+                    f"the 'matrix' of maintenance '{level.name}' needs {conditions - 1} rows of {conditions} entries: "
+                    "a row for each working condition, and an entry for each condition"
+                )
             for number, row in enumerate(level.matrix, start=1):
                 check_distribution(row, f"row {number} of maintenance '{level.name}'")
         return self

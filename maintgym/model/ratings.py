@@ -31,12 +31,14 @@ def by_stage(ratings: Ratings) -> list[Sequence[float | str]]:
 def check_ratings(ratings: Ratings, stages: int) -> None:
     """Refuse ratings that do not name each stage, or that name two stages alike."""
     if not stages:
-        raise ValueError("'ratings' names the stages of stage wear, such as process = \"markov\"")
+        raise ValueError(
+            "'ratings' names the stages of a component, so it needs stage wear such as process = \"markov\""
+        )
     if len(ratings) != stages or not all(by_stage(ratings)):
         raise ValueError(f"'ratings' should have an entry for each of the {stages} stages, from new to failed")
     keys = [rating_key(rating) for entry in by_stage(ratings) for rating in entry]
     if len(set(keys)) < len(keys):
-        raise ValueError("'ratings' has a rating twice")
+        raise ValueError("'ratings' lists a rating twice, but each rating can stand for only one stage")
 
 
 def stage_of(ratings: Ratings, rating: float | str, component: str) -> int:
@@ -56,4 +58,6 @@ def stage_of(ratings: Ratings, rating: float | str, component: str) -> int:
         if key.is_integer() and key >= min(0, *numbers) and all((key - own) * direction > 0 for own in numbers):
             return len(ratings) - 1
     known = ", ".join(rating_text(own) for entry in by_stage(ratings) for own in entry)
-    raise InputError(f"'{component}' has the ratings {known}, from new to failed, and not '{rating_text(rating)}'")
+    raise InputError(
+        f"'{component}' has no rating '{rating_text(rating)}'. Its ratings are {known}, from new to failed"
+    )

@@ -132,9 +132,11 @@ class StoredSystem(BaseSystem):
 
     def check_code(self) -> NoReturn:
         how = _HOW if "class" in self.keys else "call maintgym.from_gymnasium with the same function first"
+        if failure := vars(self).get("_failure"):
+            how += f". The class that is defined here cannot be made with the stored parameters: {failure}"
         raise UnsupportedError(
-            f"the code of '{self.name}' is not here, or has changed since this was stored, and a stored file cannot "
-            f"ask for code to be run: give the system itself, or {how}"
+            f"the code of '{self.name}' is not defined in this program, or has changed since it was stored. A stored "
+            f"file never runs code, so give the system itself, or {how}"
         )
 
     def action_masks(self, observations: NDArray[np.float32]) -> NDArray[np.bool_]:
@@ -185,8 +187,8 @@ def read_custom(**keys: Any) -> BaseSystem:
             system = kind(**parameters)
             if system.fingerprint == stand_in.fingerprint:
                 return system
-        except (InputError, OSError):  # This version of the class has other parameters, or lacks its data files.
-            continue
+        except (InputError, OSError) as error:  # This version of the class has other parameters, or lacks its data.
+            vars(stand_in).setdefault("_failure", str(error))
     return stand_in
 
 

@@ -49,7 +49,9 @@ def parse_structure(structure: Any, groups: Mapping[str, Sequence[int]], names: 
     uses = np.bincount([index for gate in parser.gates for index in gate.inputs], minlength=len(names))
     for name, count in zip(names, uses, strict=False):
         if count != 1:
-            raise ValueError(f"structure: each component should stand in it once, but '{name}' does {count} times")
+            raise ValueError(
+                f"structure: each component should appear in it exactly once, but '{name}' appears {count} times"
+            )
     return tuple(parser.gates)
 
 
@@ -89,12 +91,17 @@ class _Parser:
             inputs += self._named(entry) if isinstance(entry, str) else [self.add_gate(entry, depth + 1)]
         need = len(inputs) if rule == "series" else 1 if rule == "parallel" else int(rule)
         if not 1 <= need <= len(inputs):
-            raise ValueError(f"structure: k = {need} should be between 1 and the {len(inputs)} components it counts")
+            raise ValueError(
+                f"structure: k = {need} should be between 1 and {len(inputs)}, the number of members that it counts"
+            )
         return Gate(need, tuple(inputs))
 
     def _of_sets(self, key: str, sets: Any) -> Gate:
         if not (_is_list(sets) and all(map(_is_list, sets))):
-            raise ValueError(f"structure: '{key}' should be a list of lists of names, none empty, not {sets!r:.60}")
+            raise ValueError(
+                f"structure: '{key}' should be a list of lists of names, and no list may be empty, but it is "
+                f"{sets!r:.60}"
+            )
         named = [[self._named(name) for name in names] for names in sets]
         if (count := sum(len(units) for entry in named for units in entry)) > MAX_SET_MEMBERS:
             raise ValueError(f"structure: the {key} have {count:,} members, more than the limit of {MAX_SET_MEMBERS:,}")
@@ -104,7 +111,10 @@ class _Parser:
 
     def _of_network(self, form: Mapping[str, Any]) -> Gate:
         if set(form) != {"network", "source", "sink"} or not isinstance(form["network"], Mapping):
-            raise ValueError("structure: write { network = { component = [node, node], ... }, source, sink }")
+            raise ValueError(
+                "structure: a network needs exactly three keys, as in "
+                '{ network = { pump = ["in", "out"], ... }, source = "in", sink = "out" }'
+            )
         edges: dict[int, tuple[str, str]] = {}
         for name, ends in form["network"].items():
             place = f"network.{name}"
@@ -116,7 +126,9 @@ class _Parser:
         source, sink = _node(form["source"], "'source'"), _node(form["sink"], "'sink'")
         for key, node in (("source", source), ("sink", sink)):
             if node not in nodes:
-                raise ValueError(f"structure: the {key} '{node}' is no node of the 'network'; {suggest(node, nodes)}")
+                raise ValueError(
+                    f"structure: the {key} '{node}' is not a node of the 'network'; {suggest(node, nodes)}"
+                )
         if source == sink:
             raise ValueError("structure: 'source' and 'sink' should be different nodes")
         diagram = diagrams.of_network(edges, source, sink)
@@ -125,12 +137,18 @@ class _Parser:
     def _claim(self, units: set[int]) -> None:
         """Refuse a component's second diagram at once, so that a file cannot ask for one after another."""
         for index in sorted(units & self._in_diagrams):
-            raise ValueError(f"structure: each component should stand in it once, but '{self._names[index]}' does more")
+            raise ValueError(
+                f"structure: each component should appear in it exactly once, but '{self._names[index]}' appears in "
+                "several places"
+            )
         self._in_diagrams |= units
 
     def _deciding(self, diagram: Diagram, what: str, left_out: Sequence[int] = ()) -> Gate:
         for index in (*left_out, *diagram.irrelevant_inputs()):
-            raise ValueError(f"structure: in {what}, it never matters whether '{self._names[index]}' works")
+            raise ValueError(
+                f"structure: in {what}, it never matters whether '{self._names[index]}' works, so there is probably a "
+                "mistake: every component must be able to affect the system"
+            )
         return Gate(len(diagram.inputs) - diagram.fewest_failures() + 1, diagram.inputs, diagram=diagram)
 
 

@@ -97,12 +97,12 @@ class System(SystemKeys):
 
     def why_no_availability(self) -> str:
         if self.failures == "announced":
-            return "an announced failure ends its step at once, and mending it takes no time"
+            return "an announced failure ends its step at once, and repairing it takes no time"
         if all(entry.minimal_repair_cost is not None for entry in self.components) and not self.shocks:
             return "a minimal repair takes no time"
         # A failure that waits for an inspection lasts whole steps, and those are counted.
         if self.stages.any() and not (self.inspect_action or self.tables.delays_work):
-            return "stage wear fails only at the end of a step, and mending it takes no time"
+            return "stage wear fails only at the end of a step, and repairing it takes no time"
         return ""
 
     def _essence(self) -> dict[str, Any]:

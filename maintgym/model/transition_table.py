@@ -125,7 +125,7 @@ def known_states(index: StateIndex, observations: NDArray[np.float32]) -> NDArra
     if (states < 0).any():
         raise InputError(
             f"the observation {observations[states.argmin()].tolist()} is not among the states that `transitions` can "
-            "reach. If `step` has led there, maintgym.check shows where they disagree; for other starts, set "
-            "`lists_all_states = True`"
+            "reach. If `step` produced it, run maintgym.check to see where the two methods disagree. To start from "
+            "other states, set `lists_all_states = True`"
         )
     return states

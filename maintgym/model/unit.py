@@ -42,9 +42,15 @@ class UnitSystem(BaseSystem):
     @model_validator(mode="after")
     def _steps_are_bounded(self) -> Self:
         if self.episode_time > MAX_STEPS * min(self.lengths):
-            raise ValueError(f"intervals: the shortest would take more than the limit of {MAX_STEPS:,} steps")
+            raise ValueError(
+                f"intervals: with the shortest, {min(self.lengths):g}, an episode would take more than the limit of "
+                f"{MAX_STEPS:,} steps"
+            )
         if self._peak_shock_rate() * max(self.lengths) > MAX_SHOCKS:
-            raise ValueError(f"shocks: a period could expect more than the limit of {MAX_SHOCKS}")
+            raise ValueError(
+                f"shocks: more than the limit of {MAX_SHOCKS} shocks could be expected in one period: use a lower rate "
+                "or shorter periods"
+            )
         return self
 
     def _peak_shock_rate(self) -> float:

@@ -129,18 +129,21 @@ def _outage_costs(system: System) -> Iterator[str]:
         yield from _never(costs, ["found_down"], "failed components are replaced before the next step starts")
     if not (costs.downtime or "component-downtime" in system.features) or not _can_mend_at_once(system):
         return
-    unless = " by a policy that mends each failure at once" if system.corrective == "chosen" else ""
+    unless = " by a policy that repairs each failure at once" if system.corrective == "chosen" else ""
     at_the_end = "stage wear fails only at the end of a step"
     fail_at_the_end = [
         entry.stages and (entry.wear.includes_shocks or not _shocks_can_break(system, entry)) for entry in entries
     ]
     if costs.downtime and (system.failures == "announced" or all(fail_at_the_end)):
         reason = "an announced failure ends its step at once" if system.failures == "announced" else at_the_end
-        yield f"costs.downtime is never paid{unless}, because {reason}; costs.system_failure puts a price on a failure"
+        yield (
+            f"costs.downtime is never paid{unless}, because {reason}; to put a price on a failure, use "
+            "costs.system_failure"
+        )
     if unpaid := [e.name for e, late in zip(entries, fail_at_the_end, strict=True) if late and e.downtime_cost]:
         yield (
-            f"the downtime_cost of component '{unpaid[0]}' is never paid{unless}, because {at_the_end}; "
-            "found_cost puts a price on a failure"
+            f"the downtime_cost of component '{unpaid[0]}' is never paid{unless}, because {at_the_end}; to put a price "
+            "on a failure, use found_cost"
         )
 
 
@@ -176,7 +179,7 @@ def _why_never_done(system: System, number: int, versions: Sequence[Action]) -> 
     setup = system.costs.setup if action.pays_setup else 0.0
     quotes = [min(*details[number].quote.points, details[number].quote.failed) for details in work.details]
     if not any(_fits_limits(system, a.crew, setup + quote) for a, quote in zip(versions, quotes, strict=True)):
-        return "it never fits the [limits]"
+        return "it needs more crew or money than [limits] allows"
     return ""
 
 
@@ -197,16 +200,16 @@ def _step_costs(system: System) -> Iterator[str]:
     inspection = system.inspection if system.inspect_action else None
     replaces_without_action = system.corrective == "automatic" and not system.replace_action
     if not (replaces_without_action or system.tables.by_kind["pays_setup"].any()):
-        yield from _never(system.costs, ["setup"], "there is no action that brings it")
+        yield from _never(system.costs, ["setup"], "no action has a set-up ('pays_setup')")
         if any(group.setup for group in system.groups):
-            yield "the set-ups of the groups are never paid, because there is no action that brings them"
+            yield "the set-up costs of the groups are never paid, because no action has a set-up ('pays_setup')"
     if inspection:
         for sensors in list(zip(*system.tables.sensors, strict=True))[int(inspection.every_step) :]:
             setup = system.costs.setup * sensors[0].pays_setup
             fits = any(_fits_limits(system, sensor.crew, setup + sensor.cost) for sensor in sensors)
             if any(sensor.cost for sensor in sensors) and not fits:
                 key = f"the cost of inspection '{sensors[0].name}'" if inspection.kinds else "inspection.cost"
-                yield f"{key} is never paid, because an inspection never fits the [limits]"
+                yield f"{key} is never paid, because an inspection needs more crew or money than [limits] allows"
     if system.failures != "announced":
         yield from _inspection_cost(system)
 

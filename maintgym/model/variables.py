@@ -64,7 +64,7 @@ class Real:
         if not np.all(self.low <= self.high):
             raise InputError(f"a {name} needs low <= high, not {self.low} and {self.high}")
         if per_agent and not self.shape:
-            raise InputError(f"a {name} with per_agent=True needs a size, whose first number counts the agents")
+            raise InputError(f"a {name} with per_agent=True needs a `size`, whose first number is the number of agents")
         self.per_agent = per_agent
         self._levels = check_count(levels, "levels", least=0)
 
@@ -134,7 +134,10 @@ class Variables:
         self.size = 0
         for name, variable in self.declared.items():
             if not isinstance(name, str) or not name.isidentifier() or name[0] == "_" or keyword.iskeyword(name):
-                raise InputError(f"`{what}`: {name!r} cannot be a variable's name, as `{what}.{name}` must be Python")
+                raise InputError(
+                    f"`{what}`: {name!r} cannot be a variable's name: use a Python identifier that is not a keyword "
+                    "and does not start with an underscore"
+                )
             if not isinstance(variable, Real):
                 raise InputError(f"`{what}`: '{name}' should be a Real(...) or an Integer(...), not {variable!r:.60}")
             self.places[name] = slice(self.size, self.size + variable.low.size)

@@ -90,7 +90,7 @@ class WearProcess(Process, abstract=True):
         if self.has_random_effects and self.scaled_parameter is None:
             raise ValueError(f'random effects need a parameter to act on: set scaled_parameter = "..." in {name}')
         if self.scaled_parameter is not None and not hasattr(self, self.scaled_parameter):
-            raise ValueError(f"the scaled_parameter of {name}, '{self.scaled_parameter}', is none of its parameters")
+            raise ValueError(f"the scaled_parameter of {name}, '{self.scaled_parameter}', is not one of its parameters")
         return self
 
     # What a subclass defines.

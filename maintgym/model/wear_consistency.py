@@ -16,20 +16,32 @@ def life_problems(system: SystemKeys, entry: Component) -> Iterator[str]:
     if not entry.life:
         for action in actions:
             if action.revives and action.keep == 1 and not entry.stages:
-                yield f"failed wear is at its limit, so action '{action.name}' needs a 'keep' below 1 with 'revives'"
+                yield (
+                    f"action '{action.name}' has 'revives', so it needs a 'keep' below 1: with keep = 1 the wear of a "
+                    "failed component would stay at its limit"
+                )
         return
     if system.dependence or (system.shocks and system.shocks.worn):
-        yield "[dependence] and 'shocks.worn' need continuous wear, and it has a life"
+        yield "[dependence] and 'shocks.worn' need continuous wear, but this component has a life distribution"
     for action in actions:
         if action.age_keep is not None and action.keep is None:
-            yield f"the wear of a life is its age, so action '{action.name}' needs 'keep' in the place of 'age_keep'"
+            yield (
+                f"with a life distribution the wear is the age, so action '{action.name}' needs 'keep' in place of "
+                "'age_keep'"
+            )
         if getattr(action.renew_to, "allow_negative", False):
-            yield f"for a life, 'renew_to' in action '{action.name}' is an age, so it takes no 'allow_negative'"
+            yield (
+                f"with a life distribution, 'renew_to' in action '{action.name}' is an age, which cannot be negative: "
+                "remove 'allow_negative'"
+            )
     values = {"'found_cost'": entry.found_cost, "'running_cost'": entry.running_cost}
     values |= {f"the 'cost' of action '{action.name}'": action.cost for action in actions}
     for key, value in values.items():
         if isinstance(value, tuple) and entry.limit is None:
-            yield f"{key} is a list from new to the limit, so its life needs a 'limit', the greatest age"
+            yield (
+                f"{key} is a list of values from new to the limit, so this component needs a 'limit', which for a life "
+                "distribution is the greatest age"
+            )
 
 
 def interaction_problems(system: SystemKeys) -> Iterator[str]:
@@ -45,4 +57,4 @@ def interaction_problems(system: SystemKeys) -> Iterator[str]:
         if members > MAX_MEMBERS:
             yield f"interaction: the interactions have more than the limit of {MAX_MEMBERS:,} members together"
         if len(system.units_named((*interaction.components, *interaction.causes, *interaction.affected))) < 2:
-            yield f"interaction[{number}]: a component does not act on itself, so it takes at least two"
+            yield f"interaction[{number}]: a component does not act on itself, so name at least two components"

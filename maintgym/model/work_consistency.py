@@ -42,12 +42,12 @@ def _own_problems(entry: Component, shared: Action, terms: ActionTerms) -> Itera
     if action.kind != shared.kind:
         yield f"the action is a {shared.kind}, and a component's own keys cannot make it a {action.kind}"
     if terms.stages_back and terms.matrix:
-        yield "give either 'stages_back' or 'matrix'"
+        yield "give either 'stages_back' or 'matrix', but not both"
     if entry.stages and terms.keep:
         yield "'keep' is for continuous wear; stage wear takes 'stages_back' or 'matrix'"
     for key in ("stages_back", "matrix", "only_in"):
         if getattr(terms, key) and not entry.stages:
-            yield f"'{key}' is for stage wear"
+            yield f"'{key}' is only for stage wear, which this component does not have"
     yield from action.problems()
 
 
@@ -56,12 +56,12 @@ def _fit_problems(entry: Component, action: Action) -> Iterator[str]:
     place = f"in action '{action.name}'"
     moves_stages = action.stages_back is not None or action.matrix is not None
     if entry.stages and action.keep is not None and not (action.renews or moves_stages):
-        yield f"its wear needs 'stages_back' {place}, or a 'matrix'"
+        yield f"it has stage wear, on which 'keep' has no effect: give 'stages_back' or a 'matrix' {place}"
     if not entry.stages and moves_stages and action.keep is None:
-        yield f"its wear needs 'keep' {place}"
+        yield f"it has no stages, so 'stages_back' and 'matrix' have no effect on it: give 'keep' {place}"
     if action.renew_to is not None and isinstance(action.renew_to, tuple) != bool(entry.stages):
         form = "a list of the stages' probabilities" if entry.stages else "a distribution"
-        yield f"for its wear, 'renew_to' {place} should be {form}"
+        yield f"for this kind of wear, 'renew_to' {place} should be {form}"
     for key in ("cost", "matrix", "renew_to"):
         yield from _length_problems(entry, f"'{key}' {place}", getattr(action, key))
     if entry.stages and action.only_in and max(action.only_in) >= entry.stages:
@@ -73,7 +73,7 @@ def _replacement_problems(system: SystemKeys, entry: Component, action: Action) 
     if action.only_in == () or (entry.stages and action.only_in and entry.stages - 1 not in action.only_in):
         yield f"{what}, so its 'only_in' should allow it on a failed component"
     if system.corrective == "automatic" and action.duration:
-        yield f"{what}, and takes no time: remove its 'duration', or use corrective = \"forced\""
+        yield f"{what}, which then takes no time: remove its 'duration', or use corrective = \"forced\""
 
 
 def _name_problems(system: SystemKeys, place: str, names: Iterable[str]) -> Iterator[str]:
@@ -101,14 +101,17 @@ def _travel_problems(system: SystemKeys) -> Iterator[str]:
         placed.update(units := system.units_named(site.components))
         for index in units:
             if placed[index] > 1:
-                yield f"travel.site '{site.name}': '{system.units[index].name}' already stands at another site"
+                yield (
+                    f"travel.site '{site.name}': '{system.units[index].name}' is already at another site, and a "
+                    "component can be at only one"
+                )
     for index, unit in enumerate(system.units):
         if not placed[index]:
-            yield f"travel.site: component '{unit.name}' stands at no site"
+            yield f"travel.site: component '{unit.name}' is at no site: add it to the 'components' of one"
     if system.maintenance == "system" or not (system.actions or system.inspect_action):
-        yield "[travel] needs actions on single components"
+        yield '[travel] needs actions on single components: give an [[action]], and do not set maintenance = "system"'
     if system.corrective == "automatic":
-        yield 'automatic replacement would pass [travel] by: use corrective = "forced"'
+        yield 'corrective = "automatic" would ignore [travel]: use corrective = "forced"'
     if system.environment and any(fold(action.name) == "travel" for action in system.actions):
         yield "with [travel] and [environment], no action can be named 'travel', because 'closed' uses that word"
 
@@ -128,7 +131,7 @@ def _environment_problems(system: SystemKeys) -> Iterator[str]:
         if system.corrective == "automatic":
             replacement = system.actions[system.replace_action - 1].name if system.replace_action else ""
             if state.closes(replacement):
-                yield f'{place}: an automatic replacement cannot wait; use corrective = "forced"'
+                yield f'{place}: an automatic replacement cannot wait until this state ends: use corrective = "forced"'
 
 
 def _combination_problems(system: SystemKeys) -> Iterator[str]:
@@ -140,11 +143,17 @@ def _combination_problems(system: SystemKeys) -> Iterator[str]:
     }
     for key, used in counts_steps.items():
         if used and not system.even_steps:
-            yield f"{key} counts whole steps of one 'interval', so it rules out 'intervals' and announced failures"
+            yield (
+                f"{key} counts whole steps of one 'interval', so it cannot be combined with 'intervals' or failures = "
+                '"announced"'
+            )
     for action in system.actions:
         place = f"action '{action.name}'"
         if system.maintenance == "system" and (isinstance(action.cost, tuple) or action.depth_exponent):
-            yield f"{place}: with maintenance = \"system\" there is one price, so no 'cost' list or 'depth_exponent'"
+            yield (
+                f"{place}: with maintenance = \"system\" an action has one price, so its 'cost' cannot be a list and "
+                "it takes no 'depth_exponent'"
+            )
         if system.maintenance == "system" and action.only_in is not None:
             yield f"{place}: with maintenance = \"system\" it treats all components, so it takes no 'only_in'"
         if action.only_in and not system.stages.any():

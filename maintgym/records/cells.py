@@ -158,7 +158,7 @@ def numbers(cells: NDArray[Any], decimal: str | None) -> Floats:
             raise CellError(int(rows[np.argmax(codes == code)]), str(error)) from None
     values[rows] = parsed[codes]
     if (huge := np.abs(values) > 1e20).any():
-        raise CellError(int(huge.argmax()), f"is too large to be meant: {CORRECT_IT}")
+        raise CellError(int(huge.argmax()), f"is too large to be a real value: {CORRECT_IT}")
     return values
 
 

@@ -19,7 +19,7 @@ def timed_series(readings: Readings, ledger: Ledger) -> Series:
     stray = timeless & (~np.isnan(series.wear) | readings.failed)
     if stray.any():
         ledger.notes.append(
-            f"Readings without a time {ledger.cite(series.row[stray])} were passed over; increments span them."
+            f"Readings without a time {ledger.cite(series.row[stray])} were left out; increments span them."
         )
     ledger.leave(series.row[timeless & ~stray], "no reading")
     ledger.leave(series.row[stray], "no time")

@@ -174,8 +174,8 @@ def _guess_code(table: Table, column: int, distinct: Floats) -> str | None:
     if suspects := suspects or slipped:
         flags = ", ".join(f"--dates {key}" for key in suspects)
         raise table.error(
-            f"'{name}' has numbers from {distinct[0]:.15g} to {distinct[-1]:.15g}, which may be a calendar's or a "
-            f"clock's: give {flags}, or --dates numbers if they are plain numbers"
+            f"'{name}' has numbers from {distinct[0]:.15g} to {distinct[-1]:.15g}, which may be codes for dates or for "
+            f"times of day: give {flags}, or --dates numbers if they are plain numbers"
         )
     return None
 

@@ -132,8 +132,8 @@ def _shocks(table: Table, column: int) -> NDArray[np.float64]:
     shocks = table.numbers(column)
     if (wrong := (shocks < 0) | (shocks % 1 > 0)).any():
         raise table.error(
-            f"{table.place(int(wrong.argmax()), column)}: {shocks[wrong.argmax()]:g} is not a count of shocks; "
-            "--shocks none leaves the column out"
+            f"{table.place(int(wrong.argmax()), column)}: {shocks[wrong.argmax()]:g} is not a count of shocks: correct "
+            "it, or give --shocks none to leave the column out"
         )
     return shocks
 

@@ -59,7 +59,9 @@ def check_size(rows: int, columns: int) -> None:
     sizes = (rows, MAX_ROWS, "rows"), (columns, MAX_COLUMNS, "columns"), (rows * columns, MAX_CELLS, "cells")
     for count, limit, what in sizes:
         if count > limit:
-            raise InputError(f"{count:,} {what} are over the limit of {limit:,}: leave out what is not needed")
+            raise InputError(
+                f"there are {count:,} {what}, which is more than the limit of {limit:,}: leave out what is not needed"
+            )
 
 
 def _decode(content: bytes, encoding: str | None) -> tuple[str, str | None]:
@@ -72,7 +74,7 @@ def _decode(content: bytes, encoding: str | None) -> tuple[str, str | None]:
         except UnicodeError:
             raise InputError(f"the file is not {encoding} text: save it as UTF-8") from None
     if len(re.findall(rb"[\x01-\x08\x0e-\x19]", content[:2000])) > 10:
-        raise InputError("this is no text file and no workbook: save the table as CSV or .xlsx")
+        raise InputError("this is neither a text file nor a workbook: save the table as CSV or .xlsx")
     text = content.decode(errors="surrogateescape")
     stray = re.compile("[\udc80-\udcff]")
     if text.isascii() or not (first := stray.search(text)):

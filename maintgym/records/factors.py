@@ -160,8 +160,8 @@ def factors_that_matter(spare: Factors, rates: Floats, given: list[NDArray[Any]]
             offers = f'--where "{name}>{np.median(values[known]):.3g}" for some of the units'
         offers += f", or --covariate {flag}" * (values.dtype != object)
         yield (
-            f"The column '{name}' was not used, but wear goes with it: the rate is {means[slow]:.3g} at {low} and "
-            f"{means[fast]:.3g} at {high}. One model for all units fits neither. Give {offers}."
+            f"The column '{name}' was not used, but the wear is related to it: the rate is {means[slow]:.3g} at {low} "
+            f"and {means[fast]:.3g} at {high}. One model for all units fits neither. Give {offers}."
         )
 
 

@@ -137,8 +137,8 @@ def pairs(table: Table, times: list[int], values: list[int]) -> Layout:
     """A column of times and a column of readings for each unit."""
     if len(times) != len(values) or not times:
         raise table.error(
-            f"there are {len(times)} columns of times and {len(values)} of readings, which makes no pairs: "
-            "list them in the same order with --time A,B and --reading C,D"
+            f"there are {len(times)} columns of times and {len(values)} of readings, so they cannot be paired: list "
+            "them in the same order with --time A,B and --reading C,D"
         )
     names = [table.names[column] for column in values]
     words = [re.split(r"[\s_]+", name) for name in names]

@@ -135,8 +135,8 @@ def _since(table: Table, clocks: dict[str, Clock], roles: Roles) -> tuple[dict[s
         else:
             which = f"'{table.names[roles[role]]}'" if role in roles else f"--{role.replace('_', '-')}"
             raise table.error(
-                f"{which} and the installation are not in one form: write both as dates or as years, or give "
-                "--installed none"
+                f"{which} and the installation are not written in the same form: write both as dates or as years, or "
+                "give --installed none"
             )
     name = installed.name if installed.dated else table.names[roles["time"]]
     table.notes.extend(filter(None, [installed.note, f"Each age counts from the unit's installation, in {name}."]))

@@ -176,7 +176,7 @@ def find_roles(table: Table, time: int | None, given: LifeColumns, taken: list[i
     }
     roles |= {} if time is None else {"time": time}
     if len({*roles.values(), *taken}) < len(roles) + len(taken):
-        raise table.error("one column was given two roles")
+        raise table.error("one column was given two roles: name a different column with each flag")
     free = [column for column in range(len(table.names)) if column not in (*taken, *roles.values(), table.file_column)]
     found = {role: columns for role, columns in candidates(table, free).items() if role not in (*names, *roles)}
     if (
@@ -251,7 +251,7 @@ def _drop_what_does_not_apply(table: Table, roles: Roles, asked: set[str], given
             del roles[role]
     if "entry" in roles.keys() - asked and is_yes_or_no(table, roles["entry"]) and table.numbers(roles["entry"]).any():
         raise table.error(
-            f"'{table.names[roles['entry']]}' marks some units, but does not say from when they were watched: give "
+            f"'{table.names[roles['entry']]}' marks some units, but does not say from when they were observed: give "
             "--entry with a column of ages, or with the date on which the records begin, or --entry none"
         )
     starts = "last_working" in roles.keys() - asked and words_of(table.names[roles["last_working"]]) & _START
@@ -264,7 +264,7 @@ def two_meanings(table: Table, column: int) -> str:
     name = as_argument(table.names[column])
     return (
         f"it is not clear what '{table.names[column]}' means. Give --last-working {name} if the unit failed between "
-        f"the two ages, --entry {name} if it was watched from that age on, or --installed {name} if it was new then"
+        f"the two ages, --entry {name} if it was observed from that age on, or --installed {name} if it was new then"
     )
 
 

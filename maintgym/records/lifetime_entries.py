@@ -95,7 +95,10 @@ def from_units(table: Table, roles: Roles, given: LifeColumns, ages: Ages, group
         after[np.isnan(by)] = np.nan
     last_seen = np.where(np.isnan(ages.time), np.where(np.isnan(lower), ages.seen, lower), ages.time)
     if ages.open.any() or "installed" in roles or given.installed is not None or "status" in roles:
-        problem = "this unit has not failed, and nothing says until when: give --as-of with the date or the age"
+        problem = (
+            "this unit has not failed, but the table does not say until when it is known to have worked: give --as-of "
+            "with the date or the age"
+        )
         refuse(table, suspended & np.isnan(last_seen), problem, roles["time"])
     return Entries(np.where(suspended, last_seen, after), np.where(suspended, np.inf, by), ages.entry, count, index)
 
@@ -141,8 +144,9 @@ def from_visits(table: Table, entries: Entries, units: Indices, has_status: bool
         return replace(visits, after=np.where(failed, np.roll(visits.after, 1) * follows, visits.after))[ends]
     if follows.sum() >= 5 and in_order[follows].all():
         raise table.error(
-            f"units have several rows {repeated} whose times always rise, like a clock that runs on through "
-            "failures. Give each life its own age, or its start with --installed; or --unit none if they are lives"
+            f"units have several rows {repeated} whose times always rise, so the times may be counted on through the "
+            "failures. Give each life its own age, or give its start with --installed. If each row is already one "
+            "life, give --unit none"
         )
     table.notes.append(f"Some units have several rows {repeated}. Each row is taken as a life of its own, from new.")
     return entries
@@ -152,7 +156,7 @@ def from_counts(table: Table, roles: Roles, given: LifeColumns, ages: Ages, grou
     """The entries of a table that counts the failures at each age, or in each period."""
     lower = ages.last_working
     time = ages.time if lower is None else np.where(np.isnan(ages.time), np.inf, ages.time)
-    refuse(table, np.isnan(time), "a count needs its age", roles["time"])
+    refuse(table, np.isnan(time), "this row has a count but no age: fill it in", roles["time"])
     order = np.lexsort((time, groups))
     failures = _counts(table, roles["failures"], empty=0)
     name = table.names[roles["failures"]]
@@ -219,8 +223,8 @@ def _suspensions(
         if given.suspensions is None and words_of(name) & SURVIVOR_WORDS and suspensions[:-1][follows[1:]].any():
             if ((suspensions + failures)[1:] > suspensions[:-1])[follows[1:]].any():
                 raise table.error(
-                    f"'{name}' does not fall as the survivors of one batch would. If it counts the units that left "
-                    f"the records at each age, give --suspensions {as_argument(name)}"
+                    f"the numbers in '{name}' do not fall as the number of survivors of one batch would. If the column "
+                    f"counts the units that left the records at each age, give --suspensions {as_argument(name)}"
                 )
             table.notes.append(f"'{name}' is taken as the units that were still in service after each row's failures.")
             at_risk = suspensions + failures

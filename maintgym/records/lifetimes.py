@@ -63,7 +63,8 @@ def find_lifetimes(table: Table, columns: Columns, given: LifeColumns) -> Lifeti
     times = table.find_all(columns.time)
     if len(times) > 1:
         raise table.error(
-            "lifetimes have one column of times: name another with --last-working, --entry or --installed"
+            "lifetimes take only one column as --time: name any other column of times with --last-working, --entry or "
+            "--installed"
         )
     roles = find_roles(table, times[0] if times else None, given, sorted({*taken, *units}))
     if columns.unit is None:
@@ -71,7 +72,8 @@ def find_lifetimes(table: Table, columns: Columns, given: LifeColumns) -> Lifeti
     for column in roles.values():
         if column in table.lacking:
             raise table.error(
-                f"{table.lacking[column]} has no column '{table.names[column]}': name it as in the others"
+                f"{table.lacking[column]} has no column '{table.names[column]}': give the column the same name in all "
+                "files"
             )
     shown = [(role.replace("_", "-"), column) for role, column in roles.items()] + [("unit", own) for own in units]
     table.notes.append(f"Columns: {', '.join(f'{role} = {table.names[column]!r}' for role, column in shown)}.")
@@ -165,7 +167,10 @@ def _without_blank_rows(table: Table, roles: Roles) -> Table:
 def _with_unlisted(table: Table, lives: Entries, given: LifeColumns, seen: Floats, units_differ: bool) -> Entries:
     """The same entries, and the rest of `--population`, which still works at the age of `--as-of`."""
     if given.suspensions or not str(given.population).isdecimal():
-        raise table.error("columns for --suspensions and --population go with one that counts the --failures")
+        raise table.error(
+            "a column for --suspensions or --population can only be used together with a column that counts the "
+            "failures: name that one with --failures"
+        )
     rest, age = int(str(given.population)) - lives.count.sum(), float(seen[lives.index[0]])
     if units_differ or given.as_of is None or not age > 0:
         raise table.error(
@@ -205,8 +210,8 @@ def _informative(table: Table, lives: Entries, roles: Roles) -> Entries:
     ledger.leave(rows[empty], "watched for no time")
     if (dead := empty & failed).any():
         ledger.warnings.append(
-            f"Failures at an age of 0, or at the very entry, {ledger.cite(rows[dead])} were left out, because no law "
-            "of life gives them. If such an age is rounded, write half a step in its place."
+            f"Failures at an age of 0, or exactly at the entry, {ledger.cite(rows[dead])} were left out, because they "
+            "are impossible under any life distribution. If such an age is rounded, write half a step in its place."
         )
     kept = lives[counted & ~np.isnan(lives.after) & ~early & ~empty]
     return Entries(np.maximum(kept.after, kept.entry), kept.by, kept.entry, kept.count, kept.index)

@@ -158,8 +158,8 @@ def _places(readings: Readings, of_words: Scale | None, given: Scale | None) -> 
     scale = given or scale_of_numbers(readings.value)
     if scale is None:
         raise InputError(
-            f"'{readings.value_name}' has over {MOST_RATINGS} different values, so they are no ratings: fit them "
-            "with --records readings, or round them to a few classes"
+            f"'{readings.value_name}' has over {MOST_RATINGS} different values, which is too many for ratings: fit "
+            "them with --records readings, or round them to a few classes"
         )
     values, codes = np.unique(readings.value, return_inverse=True)
     places = np.array([scale.place(value) for value in values.tolist()], dtype=float)[codes]
@@ -200,8 +200,8 @@ def _ends(series: Series, scale: Scale, request: Request, ledger: Ledger) -> tup
             found[flag] = past
         elif rating is not None:
             raise InputError(
-                f"--{flag} {rating_text(rating)} is not among the ratings in the records ({scale}). They cannot tell "
-                "how long it takes to reach or to leave a rating that no unit had"
+                f"--{flag} {rating_text(rating)} is not among the ratings in the records ({scale}). The records cannot "
+                "show how long it takes to reach or to leave a rating that no unit had"
             )
     new, limit = found.get("start", new), found.get("limit", limit)
     best, worst = rating_text(scale.labels[new]), rating_text(scale.labels[limit])

@@ -41,7 +41,10 @@ class Columns:
     def __post_init__(self) -> None:
         choose("layout", self.layout, ("long", "wide", "time-per-unit", "pairs"))
         if isinstance(self.worst, str):
-            raise InputError("worst is True or False: name the column of positions with position=")
+            raise InputError(
+                f"`worst` should be True or False, not {self.worst!r:.60}: to name the column of positions, use "
+                "position=..."
+            )
 
     def denies(self, role: str) -> bool:
         """Whether the user says that no column has this role."""

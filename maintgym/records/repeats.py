@@ -39,9 +39,9 @@ def one_series_per_unit(series: Series, readings: Readings, ledger: Ledger) -> S
     series = in_order(series, readings.dated, ledger)
     if name := _separating(series, readings, list(readings.spare)):
         raise InputError(
-            f"the readings of one unit fall into several series, which '{name}' tells apart: give --unit "
-            f"{_with(readings, name)} if they are different units, --position {as_argument(name)} for the worst of "
-            f"them, --where to choose one, or --average if they are repeats; or give --time another column"
+            f"one unit has several series of readings, which differ in '{name}': give --unit {_with(readings, name)} "
+            f"if they are different units, --position {as_argument(name)} for the worst of them, --where to choose "
+            "one, or --average if they are repeats; or give --time another column"
         )
     read = series[~np.isnan(series.wear)]
     if (repeats := _repeats(read)).mean() < _USUAL:
@@ -136,7 +136,7 @@ def _worst(series: Series, places: Codes | None, ledger: Ledger) -> Series:
         return visits
     ledger.notes.append(
         f"Visits that left out a position which was worse when it was last read {ledger.cite(visits.row[partial])} "
-        "were passed over, since they would look like a recovery."
+        "were not used, since they would look like a recovery."
     )
     ledger.leave(visits.row[partial], "a worse position was not read")
     return visits.without(partial)

@@ -52,8 +52,8 @@ def find_resets(series: Series, limit: float, detect: bool, ledger: Ledger) -> t
         passing |= _recoveries(series, (renewed | repaired) & ~replaced, limit)
         if (kept := passing | (_doubtful(series, limit) & ~renewed & ~replaced)).any():
             ledger.warnings.append(
-                f"Some large falls in wear {ledger.cite(series.row[kept])} may be passing ones or scatter, and were "
-                "kept as readings. If they are replacements, mark them in a column (--replaced)."
+                f"Some large falls in wear {ledger.cite(series.row[kept])} may be temporary or due to scatter, and "
+                "were kept as readings. If they are replacements, mark them in a column (--replaced)."
             )
         renewed &= ~passing
         repaired &= ~replaced & ~passing

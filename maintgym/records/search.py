@@ -40,7 +40,7 @@ class Search:
         taken = [column for role, found in self.roles.items() if role != "unit" for column in found]
         parts = [column for role in ROLES[:6] for column in self.roles.get(role, [])]
         if len(set(taken)) < len(taken) or len(set(parts)) < len(parts):
-            raise table.error("one column was given two roles")
+            raise table.error("one column was given two roles: name a different column with each flag")
         for role in "time", "reading":
             if self.roles.get(role) == []:
                 raise table.error(f"records of wear need a {role}: name its column with --{role}")
@@ -83,7 +83,8 @@ class Search:
         for column in roles["time"] + roles["reading"] + roles.get("unit", []):
             if column in table.lacking:
                 raise table.error(
-                    f"{table.lacking[column]} has no column '{table.names[column]}': name it as in the others"
+                    f"{table.lacking[column]} has no column '{table.names[column]}': give the column the same name in "
+                    "all files"
                 )
         names = [table.names[column] for column in roles["reading"]]
         return layouts.side_by_side(table, [clock], roles["reading"], names, roles["time"] + roles["reading"])
@@ -217,6 +218,6 @@ class Search:
         if not found and not moves_with_time(unit, clock.times, table.readings(column)[0]):
             raise table.error(
                 f"no column looks like the reading: '{table.names[column]}' is the only one left, and it does not "
-                f"move with time. If it is the reading, give --reading {as_argument(table.names[column])}"
+                f"change with time. If it is the reading, give --reading {as_argument(table.names[column])}"
             )
         return [column]

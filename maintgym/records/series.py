@@ -107,8 +107,8 @@ def _refuse_stray_times(filed: Series, restarts: Flags, dated: bool, ledger: Led
         later, earlier = ledger.place(filed.row[at]), ledger.place(filed.row[at - 1])
         other = "" if dated else "; give --time a column that runs on; or give --unit if these are different units"
         raise InputError(
-            f"the {'date' if dated else 'time'} of {later} lies before that of {earlier}, although the wear runs on: "
-            f"correct the one that is mistyped, or leave it empty{other}"
+            f"the {'date' if dated else 'time'} of {later} lies before that of {earlier}, although the wear keeps "
+            f"growing: correct the one that is mistyped, or leave it empty{other}"
         )
 
 

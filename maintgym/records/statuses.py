@@ -121,7 +121,9 @@ def read_statuses(table: Table, column: int, failed: str | None, ages: Floats) -
     codes, labels = table.labels(column)
     name = table.names[column]
     if len(labels) > _MOST_VALUES:
-        raise table.error(f"'{name}' has {len(labels):,} different values, so it is no status: check --status")
+        raise table.error(
+            f"'{name}' has {len(labels):,} different values, which is too many for a status: check --status"
+        )
     keys = ["" if cells.is_missing(label) else _key(label) for label in labels] + [""]
     shown = {key: label for key, label in zip(keys, labels, strict=False) if key}
     if failed is not None:

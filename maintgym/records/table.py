@@ -37,7 +37,9 @@ class Spelling:
         choose("decimal", self.decimal, ("point", "comma", ".", ","))
         choose("dates", self.dates, ("day-first", "month-first", "numbers", *CODES))
         if self.header is not None and not (isinstance(self.header, int) and self.header >= 0):
-            raise InputError(f"--header is the number of the row of column names, or 0 for none, not {self.header}")
+            raise InputError(
+                f"--header should be the number of the row of column names, or 0 if there is none, not {self.header}"
+            )
 
 
 def choose(option: str, value: str | None, known: tuple[str, ...]) -> None:

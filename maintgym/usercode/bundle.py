@@ -92,7 +92,7 @@ class Bundle:
         for path, digest in self.data.files():
             if digest not in contents:
                 raise MismatchError(
-                    f"no '{changed[0]}', or another one (data that are too large to send need a shared disk)"
+                    f"no file '{changed[0]}', or a different one (data that are too large to send need a shared disk)"
                 )
             copies.write(path, contents[digest])
         if needs_folder:
@@ -129,7 +129,7 @@ def _check_not_shadowed(reference: str) -> None:
     if file := reference_file(reference):
         modules = find_modules(reference.rpartition(":")[0])
         if not modules or modules[-1].file is None or modules[-1].file.read_bytes() != file.read_bytes():
-            raise MismatchError(f"another {file} in its working folder")
+            raise MismatchError(f"a different {file} in its working folder")
 
 
 class _Copies:

@@ -148,7 +148,7 @@ def test_the_cheapest_interval_balances_inspections_against_failures():
     assert advice.cheapest_interval == 2
     doubled = maintgym.train(system.replace(interval=2.0, discount=0.81), "optimal")
     assert advice.intervals[1].cost == pytest.approx(doubled.info["optimum"])
-    with pytest.raises(UnsupportedError, match="one interval only"):
+    with pytest.raises(UnsupportedError, match="one length of interval only"):
         maintgym.advise("StagedSeries", intervals=True)
 
 

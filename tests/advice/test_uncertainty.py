@@ -114,7 +114,7 @@ def test_a_unit_that_the_model_does_not_foresee_gets_its_own_speed_and_a_warning
     advice = maintgym.advise(system, history={0: 0, 2: 2.4, 4: 5}, policy=idle, episodes=500)
     [found] = advice.recommendations
     assert 3.5 < found.speeds["unit"] < 4.3 and found.failure_risk > 0.5
-    assert "does not foresee" in advice.warnings[0]
+    assert "does not expect" in advice.warnings[0]
     assert one(system, [5], policy=idle).failure_risk < 0.001
 
 
@@ -196,7 +196,7 @@ def test_the_comments_of_the_first_release_give_the_noise():
     errors = stats.norm.ppf((np.arange(2000) + 0.5) / 2000, scale=0.298236)
     risk = stats.invgauss.sf(0.55 + errors, 0.2085063 / 0.51221561, scale=0.51221561).mean()
     assert advice.recommendations[0].risk_if_idle == near(risk)
-    assert "does not say how sure" in advice.warnings[0]
+    assert "does not say how uncertain" in advice.warnings[0]
 
 
 def test_the_comments_of_the_first_release_give_warnings_and_placeholders(tmp_path):

@@ -75,7 +75,7 @@ def test_availability_uses_failure_times_even_if_no_cost_does():
         (lambda seen: np.full((len(seen), 3), 5), {}, "action 5 for 'pump-a'"),
         (lambda seen: [0, 0, 0], {"episodes": 3}, "shape"),
         (lambda seen: np.array([0, 0, 0]), {"episodes": 3}, "shape"),
-        ("threshold", {}, "a policy is a function"),
+        ("threshold", {}, "a policy should be a function"),
         (nothing, {"episodes": 0}, "episodes"),
         (nothing, {"episodes": 10**12}, "over the limit"),
     ],

@@ -139,7 +139,7 @@ def test_rare_costs_are_not_taken_for_drift():
 
 def test_a_life_beyond_reach_is_flagged_and_an_endless_one_is_not():
     system = unit(5, component=[part(5), part(10**6, name="slow")])
-    with pytest.warns(ScoreWarning, match="component 'slow' can last too long"):
+    with pytest.warns(ScoreWarning, match="component 'slow' can last so long"):
         assert not maintgym.evaluate(system, rule("run-to-failure", system), 10).converged
     system = unit(5, component=[part(5), part(10**15, name="solid")])
     assert maintgym.evaluate(system, rule("run-to-failure", system), 10).converged

@@ -91,5 +91,5 @@ def test_a_copy_of_a_compiled_policy_has_its_own_memory(policy, duplicate):
 
 @pytest.mark.parametrize("time", [np.nan, -1.0, [0.0, 1.0]])
 def test_a_policy_refuses_a_time_that_could_not_index_its_tables(policy, time):
-    with pytest.raises(InputError, match="time is a finite number"):
+    with pytest.raises(InputError, match="time should be a finite number"):
         policy(np.zeros(policy.system.layout.size), time)

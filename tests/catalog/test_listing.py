@@ -55,7 +55,7 @@ def test_the_command_has_the_same_filters(run):
     features = {row["name"]: row["systems"] for row in run("list --by-feature --min-components 12 --json")["features"]}
     assert features["travel"] == ["WindFarm"]
     assert "a crew that travels" in run("list --by-feature")
-    assert "for systems" in run("list --agents --feature lives", 2)
+    assert "the other flags choose systems" in run("list --agents --feature lives", 2)
 
 
 def test_every_feature_is_told_with_the_systems_own_values():

@@ -58,7 +58,7 @@ def test_train_saves_what_evaluate_scores(run):
     first, second = run("evaluate pump.toml pump-optimal.zip late.zip --episodes 500 --json")["results"]
     assert first["cost"] == trained["cost"]
     assert second["difference"] == pytest.approx(second["cost"] - first["cost"])
-    assert "Less the first's" in run("evaluate pump.toml pump-optimal.zip late.zip --episodes 50")
+    assert "Difference from first" in run("evaluate pump.toml pump-optimal.zip late.zip --episodes 50")
     assert "Availability" in run("evaluate pump.toml late.zip --episodes 50")
     assert "another system" in run("evaluate Tijms late.zip", 2)
     assert "--force" in run("train pump.toml optimal", 2)
@@ -130,7 +130,7 @@ def test_settings_are_read_as_toml_or_text():
 def test_train_takes_names_and_settings_as_bench_does(run):
     trained = run("train SpoolSleeve source --set Threshold.tune=false --episodes 10 --json")
     assert trained["agent"] == "threshold" and "tuning_episodes" not in trained["info"]
-    assert "no source_policy" in run("train TwoOfThree source", 2)
+    assert "no published policy" in run("train TwoOfThree source", 2)
 
 
 def test_evaluate_names_the_usual_mistakes(run):

@@ -67,7 +67,7 @@ def test_both_commands_print_only_json(run):
         (f"fit {RECORDS} --limit 7.5 --plot walls.gif", "should end in .png"),
         (f"fit {RECORDS} --limit 7.5 --failure-cost -1", "failure_cost"),
         ("advise TwoOfThree --readings 1,pump-b=2,3", "name each component once"),
-        ("advise TwoOfThree --intervals weekly", "takes numbers"),
+        ("advise TwoOfThree --intervals weekly", "should be a list of numbers"),
         (f"advise TwoOfThree --table {RECORDS}", "no column for 'pump-a'"),
     ],
 )

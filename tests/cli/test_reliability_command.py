@@ -38,7 +38,7 @@ def test_names_stay_text(tmp_path, capsys):
         ("--times 5:1:1", "FROM:TO:STEP"),
         ("--times soon", "numbers"),
         ("--plot a.txt", ".png"),
-        ("--pareto --availability", "give one"),
+        ("--pareto --availability", "give only one of them"),
         ("--window 3", "--availability"),
         ("--copulas --episodes 10", "two parts"),
         ("--sweep costs.downtim=1", "did you mean 'downtime'"),

@@ -200,7 +200,7 @@ def test_a_mistake_stops_compiled_training_and_the_single_env():
         ({"state": {"wear": 0.0}}, "should be a Real"),
         ({"actions": "replace"}, "should be a list of names"),
         ({"step": lambda self, state, action: None}, r"should be step\(self, state, action, info, rng\)"),
-        ({"observation": {"reading": Real(0, 1)}}, "`observe` must compute it"),
+        ({"observation": {"reading": Real(0, 1)}}, "`observe` that computes it"),
         ({"may_end_early": True}, "needs a 'horizon' or a 'discount'"),
     ],
 )
@@ -242,7 +242,7 @@ class Checked(CustomSystem):
 @pytest.mark.parametrize(
     ("mistake", "message"),
     [
-        ("global", "The same seed gave other episodes"),
+        ("global", "The same seed gave different episodes"),
         ("fraction", "holds whole numbers"),
         ("probability", "but `transitions` gives the probability 0.[37]"),
         ("cost", "`step` has a cost of 2, but `transitions` 1"),

@@ -66,7 +66,7 @@ def test_a_state_rebuilt_from_its_observation_has_the_same_future():
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"wear": {"process": "wiener", "drift": 1, "sigma": 1}}, "never shrinks"),
+        ({"wear": {"process": "wiener", "drift": 1, "sigma": 1}}, "continuous wear that never falls"),
         ({"wear": {**GAMMA, "power": 2}}, "power"),
         ({"shocks": {"rate": 1}}, "fatal"),
         ({"shocks": {"rate": 1e5, "fatal": 1}}, "limit"),

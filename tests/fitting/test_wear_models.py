@@ -177,7 +177,7 @@ def test_a_coefficient_and_its_interval_do_not_depend_on_the_chosen_value(unit_e
         ({"group": "site", "at": ["site=A", "site=B"]}, "twice"),
         ({"covariate": "temperature:arrhenius", "at": "temperature=-300"}, "above -273.15"),
         ({"covariate": "temperature", "at": "temperature=nan"}, "should be a number"),
-        ({"covariate": "temperature", "at": "temperature=1e5"}, "so far from the records"),
+        ({"covariate": "temperature", "at": "temperature=1e5"}, "so far from the values in the records"),
         ({"covariate": "site:power"}, "needs numbers"),
         ({"covariate": "cold:power"}, "needs values above 0"),
         ({"covariate": "temperature,cold"}, "cannot be told apart"),

@@ -62,8 +62,8 @@ def test_values_without_names_are_refused_with_the_keys():
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"interval": 1e20, "part": {"wear": {**GAMMA, "power": 20}}}, "range of numbers"),
-        ({"interval": 1e-20, "part": {"wear": {**GAMMA, "power": 20}}}, "range of numbers"),
+        ({"interval": 1e20, "part": {"wear": {**GAMMA, "power": 20}}}, "too large or too small to compute"),
+        ({"interval": 1e-20, "part": {"wear": {**GAMMA, "power": 20}}}, "too large or too small to compute"),
         ({"random_life": {"distribution": "normal", "mean": 10, "sd": 1e12}}, "'random_life' would often"),
         ({"random_life": {"distribution": "gamma", "shape": 1e-200, "scale": 1e-200}}, "rounds to 0"),
         ({"part": {"wear": {**GAMMA, "power": 1e-20}}}, r"power: should be greater than or equal to 0\.001"),

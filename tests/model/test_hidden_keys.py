@@ -36,7 +36,11 @@ def discrete(**keys):
         ({}, kinds({"sd": 1, "detection": [0, 1]}), "kind 'look': give either 'sd'"),
         ({}, kinds({"detection": [0, 2]}), r"kind 'look'.detection\[2\]: should be less than or equal to 1"),
         ({}, kinds({"matrix": [[0.5, 0.5], [1, 0, 0]]}), "row 2 of 'matrix' has 3 entries, but the first has 2"),
-        ({}, {"inspection": {"every_step": True, "with_actions": True}}, "'with_actions' needs a 'kind'"),
+        (
+            {},
+            {"inspection": {"every_step": True, "with_actions": True}},
+            "'with_actions' needs an inspection that the agent chooses",
+        ),
         ({"inspections": {"lok": {}}}, kinds({}), "no .* named 'lok'.*'look'"),
         ({"inspection": {"cost": 1}}, kinds({}), "inspections.look"),
         (MARKOV, kinds({"matrix": LOOK[:2]}), "inspection 'look': the 'matrix' has 2 rows, but there are 3 stages"),
@@ -57,7 +61,7 @@ def discrete(**keys):
             BELIEF | {"action": [UNSURE]},
             "limit of 1,000,000 numbers: use fewer 'matrices'",
         ),
-        (discrete(values=[1, 2, 3]), {}, "unit_effect: 'probabilities' has 2 entries, but 'values' 3"),
+        (discrete(values=[1, 2, 3]), {}, "unit_effect: 'probabilities' has 2 entries, but 'values' has 3"),
         (discrete(values=[0, 1]), {}, r"unit_effect.values\[1\]: should be greater than 0"),
         (discrete(probabilities=[0.5, 0.6]), {}, "'probabilities' sums to 1.1"),
         (life({"effects": {"site": 1}}), {}, "no .* named 'site'"),
@@ -65,7 +69,7 @@ def discrete(**keys):
         (UNLIKE, {"effect_levels": 9}, "'effect_levels' needs learn_effects"),
         (UNLIKE, BELIEF, "set learn_effects = true"),
         (UNLIKE, LEARN | {"inspection": {"observation": "readings"}}, "needs a belief about the wear"),
-        (UNLIKE, LEARN | {"failures": "announced"}, "rules out announced failures"),
+        (UNLIKE, LEARN | {"failures": "announced"}, "cannot be combined with announced failures"),
         (
             {"wear": WIENER | {"unit_effect": SPREAD}, "shock_damage": UNIFORM},
             LEARN | {"shocks": {"rate": 1}},
@@ -73,12 +77,16 @@ def discrete(**keys):
         ),
         (UNLIKE | {"count": 10_000}, LEARN | BELIEF, "limit of 1,000,000 numbers"),
         (UNLIKE, LEARN | BELIEF | {"intervals": list(range(1, 201))}, "more than the limit of 2,000"),
-        ({}, BELIEF | {"interaction": [{"components": ["unit"], "weight": 1}]}, "the others' hidden state"),
+        ({}, BELIEF | {"interaction": [{"components": ["unit"], "weight": 1}]}, "the hidden state of the others"),
         ({}, BELIEF | {"structure": {"standby": ["unit"]}}, "with a 'standby' structure"),
-        (AGEING, BELIEF | {"action": [UNSURE, {"name": "fix", "stages_back": 1}]}, "'fix' mends it at the age"),
+        (AGEING, BELIEF | {"action": [UNSURE, {"name": "fix", "stages_back": 1}]}, "'fix' repairs it after a failure"),
         (AGEING, BELIEF | {"action": [UNSURE, {"name": "fix", "age_keep": 0.5}]}, "'fix' has an 'age_keep'"),
-        (life(), BELIEF | {"action": [{**REPAIR, "revives": True}]}, "at the age of its failure"),
-        (life(initial_wear=UNIFORM), {"inspection": {"levels": 9}}, "inspection.levels: .* outlive the last level, 8"),
+        (life(), BELIEF | {"action": [{**REPAIR, "revives": True}]}, "needs the unknown age at which"),
+        (
+            life(initial_wear=UNIFORM),
+            {"inspection": {"levels": 9}},
+            "inspection.levels: .* longer than the last level, which is the age 8",
+        ),
     ],
 )
 def test_a_bad_value_gets_a_message_that_names_its_key(part, keys, message):
@@ -137,7 +145,7 @@ def test_the_option_models_give_the_belief_before_a_reading(name):
 
 
 def test_option_models_need_a_belief_and_a_value_for_the_effects():
-    for system, message in ((small_system(), "has no belief"), (STAGES, "needs a value for 'parameter'")):
+    for system, message in ((small_system(), "keeps no belief"), (STAGES, "needs a value for 'parameter'")):
         with pytest.raises(UnsupportedError, match=message):
             option_models(system, system.units[0])
 

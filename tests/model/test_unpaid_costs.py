@@ -19,7 +19,7 @@ STAGED = {"part": STAGES, "action": [REPLACE], "costs": {"downtime": 9}}
 DEARER = {**REPAIR, "corrective_cost": 3}
 
 NEVER_PAID = [
-    (STAGED, "costs.downtime is never paid by a policy that mends"),
+    (STAGED, "costs.downtime is never paid by a policy that repairs"),
     ({**STAGED, "corrective": "forced"}, "costs.downtime is never paid, because stage"),
     ({"failures": "announced", "costs": {"downtime": 9}}, "an announced failure"),
     ({"corrective": "automatic", "costs": {"found_down": 9}}, "costs.found_down"),
@@ -27,7 +27,7 @@ NEVER_PAID = [
     ({"corrective": "forced", "action": [DEARER, REPLACE]}, "corrective_cost of action 'repair'"),
     ({"corrective": "automatic", "action": [DEARER, REPLACE]}, "corrective_cost of action 'repair'"),
     ({"action": [{**REPAIR, "opportunistic": True}]}, "no other action gives it an opportunity"),
-    ({"limits": {"budget": 4}}, "action 'replace' is never paid, because it never fits"),
+    ({"limits": {"budget": 4}}, "action 'replace' is never paid, because it needs more crew or money"),
     ({"limits": {"crew": 1}, "inspection": {"cost": 1, "crew": 2}}, "inspection.cost"),
     ({"action": [], "intervals": [1, 2], "costs": {"setup": 1}}, "costs.setup"),
     ({"interval": 30, "costs": {"inspection": 1}}, "costs.inspection"),

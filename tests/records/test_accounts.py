@@ -116,7 +116,7 @@ def test_a_battery_that_recovers_at_rest_is_not_replaced():
     capacity = 1.86 - 0.003 * cycle + rests + np.random.default_rng(0).normal(0, 0.002, 168)
     found = lives(pd.DataFrame({"cycle": cycle, "capacity": capacity}), 1.4)
     assert found.ends.by.tolist() == pytest.approx([154], abs=2)
-    assert said(found.warnings, "passing")
+    assert said(found.warnings, "temporary")
 
 
 def test_a_burst_of_vibration_is_no_replacement():

@@ -144,12 +144,12 @@ ASKED = {
     "looks like data": LONG.assign(other=LONG["wear"] + 7, time=LONG["time"] + 2),
     "do not look like one quantity.*--reading": UNITS[0].set_axis(["time", "ohm"], axis=1).assign(gain=90 - WIDE["U1"]),
     "could be the time.*--time": UNITS[0].rename(columns={"time": "rig hours"}).assign(**{"run hours": WIDE["U1"]}),
-    "does not move with time.*--reading noise": LONG.drop(columns="wear").assign(noise=np.tile([1, 3, 3, 1, 2], 8)),
+    "does not change with time.*--reading noise": LONG.drop(columns="wear").assign(noise=np.tile([1, 3, 3, 1, 2], 8)),
     "--unit unit,line": SITES.rename(columns={"site": "line"}).assign(wear=lambda f: f["wear"] * (1 + (f.index > 19))),
     "too much to be repeats.*--unit.*--worst": fleet((0.2, 0.5, 1, 2)).drop(columns="unit").sort_values("time"),
     "could be the reading.*--worst": LONG.rename(columns={"wear": "top"}).assign(side=LONG["wear"] / 2),
     "--replaced event.*--replaced none": LONG.assign(event=(LONG["time"] % 3 == 1).astype(int)),
-    "although the wear runs on.*--time": LONG.assign(time=(LONG["time"] + 7) % 12 + 1),
+    "although the wear keeps growing.*--time": LONG.assign(time=(LONG["time"] + 7) % 12 + 1),
 }
 
 

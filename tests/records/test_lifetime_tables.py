@@ -147,7 +147,7 @@ def test_units_without_an_end_need_the_date_of_the_records(read):
         with pytest.raises(InputError, match=r"row 3.*--as-of"):
             read(written)
         assert lives(read(written, as_of="2021-12-31")) == PLAIN
-    with pytest.raises(InputError, match="--as-of and the installation are not in one form"):
+    with pytest.raises(InputError, match="--as-of and the installation are not written in the same form"):
         read(text, as_of=2022)
     later = read(text, as_of="2021-12-31", entry="2021-01-11")
     assert later.lives.entry.tolist() == [0, 10, 10]
@@ -217,7 +217,7 @@ def test_a_log_of_visits_bounds_each_failure(read):
         ("age,event,count|5,1,2|7,0,1.5|9,1,4", "row 3.*whole number"),
         ("age,event,count|5,1,20|7,0,2.000|9,1,4", "row 3.*--decimal"),
         ("lower,upper|5,8|9,7|3,4", "row 3.*above the upper"),
-        ("pump,hours,event|a,1,1|a,3,1|a,8,1|a,9,0|b,2,1|b,5,1|b,6,1|b,9,0", "a clock that runs on"),
+        ("pump,hours,event|a,1,1|a,3,1|a,8,1|a,9,0|b,2,1|b,5,1|b,6,1|b,9,0", "counted on through the failures"),
     ],
 )
 def test_what_is_unclear_or_wrong_is_refused(read, text, words):

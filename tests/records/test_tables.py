@@ -179,7 +179,7 @@ def test_files_over_a_limit_are_refused(tmp_path, saved):
         file.truncate(decode.MAX_BYTES + 1)
     with pytest.raises(InputError, match="over the limit of 128 MiB"):
         readings(tmp_path / "huge.csv")
-    with pytest.raises(InputError, match="rows are over the limit"):
+    with pytest.raises(InputError, match="rows, which is more than the limit"):
         readings(saved("t,x\n" + "1,1\n" * decode.MAX_ROWS))
     with zipfile.ZipFile(tmp_path / "huge.xlsx", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         archive.writestr("sheet.xml", bytes(decode.MAX_WORKBOOK_BYTES + 1))

@@ -81,7 +81,7 @@ def test_a_log_that_does_not_give_the_scored_costs_is_refused(done):
     bench()
     job = next(job for job in done if isinstance(job, RegretJob))
     other = replace(job, totals=job.totals | {"cost": np.roll(job.totals["cost"], 1)})
-    assert "do not give the scored costs" in jobs.execute(other, lambda share: None).reason
+    assert "gives other costs than those that were scored" in jobs.execute(other, lambda share: None).reason
 
 
 def test_an_impossible_score_is_flagged_in_every_format(tmp_path, monkeypatch, capsys):

@@ -145,8 +145,8 @@ def _sources(found: Snapshot, given: Columns) -> tuple[list[tuple[Table, Columns
             ]
     missing = parts[found.readings.index([])].name
     raise table.error(
-        f"there is no column for '{missing}': name one after it (found {', '.join(table.names[:12])}), or add a column "
-        "that names each row's component"
+        f"there is no column for '{missing}' among {', '.join(table.names[:12])}: give a column this name, or add a "
+        "column that names each row's component"
     )
 
 

@@ -144,5 +144,6 @@ def check_count(table: Table, count: int) -> None:
     """Refuse more installations than can be advised."""
     if count > MAX_INSTALLATIONS:
         raise table.error(
-            f"{count:,} installations are over the limit of {MAX_INSTALLATIONS:,}: choose some with --where"
+            f"there are {count:,} installations, which is more than the limit of {MAX_INSTALLATIONS:,}: choose some "
+            "with --where"
         )

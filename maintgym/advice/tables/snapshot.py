@@ -113,8 +113,9 @@ class Snapshot:
         for part, columns in zip(self.parts, self.readings, strict=True):
             if not columns:
                 raise table.error(
-                    f"there is no column for '{part.name}': name one after it (found {', '.join(table.names[:12])}), "
-                    f"or give --reading {'a column for each component' if len(self.parts) > 1 else 'its column'}"
+                    f"there is no column for '{part.name}' among {', '.join(table.names[:12])}: give a column this "
+                    "name, or give --reading with "
+                    f"{'a column for each component' if len(self.parts) > 1 else 'its column'}"
                 )
             if len(columns) > 1 and self.given.worst is None:
                 raise table.error(f"'{part.name}' has several columns of readings: give --worst or --average")
@@ -123,7 +124,10 @@ class Snapshot:
             if column is not None and plain[plain_name(table.names[column])] > 1:
                 raise table.error(f"several columns are named '{table.names[column]}': rename all but one")
         if None in self.ages and set(self.ages) != {None}:
-            raise table.error(f"there is no column '{self.aging[self.ages.index(None)]} age': give all ages or none")
+            raise table.error(
+                f"there is no column '{self.aging[self.ages.index(None)]} age': give the ages of all components or of "
+                "none"
+            )
 
     def _find_position(self, ledger: Ledger) -> None:
         table = self.table

@@ -122,8 +122,8 @@ def read_points(u: ArrayLike, v: ArrayLike) -> tuple[Array, Array]:
         raise InputError("a copula takes two arrays of numbers, of the same shape") from None
     if (outside := points[~(np.abs(points - 0.5) <= 0.5 + 1e-9)]).size:
         raise InputError(
-            f"a copula takes probabilities between 0 and 1, not {outside[0]:g}: "
-            "pass each variable through its distribution function, or use its ranks over n + 1"
+            f"a copula takes probabilities between 0 and 1, not {outside[0]:g}: apply each variable's distribution "
+            "function first, or use its ranks divided by n + 1"
         )
     return np.clip(points[0], 0, 1), np.clip(points[1], 0, 1)
 

@@ -171,7 +171,9 @@ def _damage_tables(system: System, expected: float) -> list[tuple[Floats, Floats
             break
     else:
         if expected > MAX_SHOCKS:
-            raise UnsupportedError(f"the system can outlive the {MAX_SHOCKS:,} shocks that the formula adds up")
+            raise UnsupportedError(
+                f"the system can survive more than {MAX_SHOCKS:,} shocks, which is the most that the formula sums over"
+            )
     return [(column[0][0], np.array([masses for _, masses in column])) for column in zip(*rows, strict=True)]
 
 
@@ -181,7 +183,8 @@ def _damage_laws(entry: Component, most: int) -> Iterator[tuple[Floats, Floats]]
     damage = None if staged or most == 1 else entry.shock_damage
     if damage and entry.wear.can_fall:
         raise UnsupportedError(
-            f"the first passage of {entry.wear.process.capitalize()} wear with shock damage has no formula"
+            f"there is no formula for the time at which {entry.wear.process.capitalize()} wear with shock damage first "
+            "reaches its limit"
         )
     initial = None if entry.life else entry.initial_wear  # `life_survival` takes in the initial age of a life.
     low = high = 0.0

@@ -12,9 +12,12 @@ from scipy import integrate, special
 
 from maintgym.errors import InputError, UnsupportedError
 from maintgym.model import BaseSystem, Exponential, Gamma, MinimalRepairSystem, RandomThresholdSystem
+from maintgym.model.base import LARGEST
 from maintgym.model.distributions import Law
 from maintgym.model.features import check_supported
 from maintgym.model.numerics import Floats, quadrature
+
+MAX_PERIODS = 10_000
 
 
 class Cycle(NamedTuple):
@@ -66,8 +69,10 @@ def schedule_cost(system: BaseSystem, lengths: Sequence[float]) -> Cycle:
         spans = np.asarray(lengths, dtype=float)
     except (TypeError, ValueError):
         spans = np.array([])
-    if spans.ndim != 1 or not 1 <= len(spans) <= 10_000 or not np.all((spans > 0) & (spans < 1e30)):
-        raise InputError(f"a schedule is a list of 1 to 10,000 positive lengths, not {lengths!r:.80}")
+    if spans.ndim != 1 or not 1 <= len(spans) <= MAX_PERIODS or not np.all((spans > 0) & (spans < LARGEST)):
+        raise InputError(
+            f"a schedule should be a list of 1 to {MAX_PERIODS:,} positive lengths of time, not {lengths!r:.80}"
+        )
     instead = "it is for minimal-repair and random-threshold systems"
     check_supported(system, {*_CYCLES, "intervals", "shocks"}, "the formula for a schedule's cost", instead)
     return _CYCLES[system.family](system, spans)
@@ -79,7 +84,9 @@ def _job_costs(system: MinimalRepairSystem | RandomThresholdSystem, spans: Float
 
 def _minimal_repair_cycle(system: MinimalRepairSystem, spans: Floats) -> Cycle:
     if system.repair is None:
-        raise UnsupportedError("the formula needs a 'repair'")
+        raise UnsupportedError(
+            "the formula assumes a minimal repair after each failure, but the system has no 'repair' table"
+        )
     cost = _job_costs(system, spans) + system.repair.cost * _repairs(system, spans)
     return Cycle(float(cost / spans.sum()), 1.0)
 
@@ -155,7 +162,9 @@ def hazards(system: RandomThresholdSystem, start: Any, lifts: Any, span: Any) ->
 def period_means(system: RandomThresholdSystem, start: Any, lifts: Any, length: Any) -> Period:
     """Periods of these lengths that start at these ages after this many lifts, all broadcast."""
     if system.threshold != "renewed":
-        raise UnsupportedError('a fixed threshold ties the periods together: the formula needs "renewed"')
+        raise UnsupportedError(
+            'the formula needs threshold = "renewed", because with a fixed threshold the periods depend on each other'
+        )
     start, lifts, length = (np.asarray(values, dtype=float)[..., None] for values in (start, lifts, length))
     # Squared nodes smooth a shock rate such as the root of the age, and resolve early failures.
     nodes, weights = quadrature(0.0, 1.0, 48)

@@ -13,4 +13,6 @@ def unmaintained(system: MinimalRepairSystem) -> MinimalRepairSystem:
 
 def curves(system: MinimalRepairSystem, times: Floats) -> Curves:
     """Say why there is no formula."""
-    raise UnsupportedError("each shock's danger depends on all the earlier ones, which has no closed form")
+    raise UnsupportedError(
+        "the probability that a shock fails the unit depends on all the earlier shocks, so there is no closed formula"
+    )

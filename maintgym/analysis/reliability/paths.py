@@ -88,7 +88,9 @@ def _wear_distributions(system: PathSystem, times: Floats) -> tuple[Floats, Floa
     marks = np.array([*system.joint_limits, *(state.levels for state in named)])
     floors = [np.unique(column[column < path.limit]) for column, path in zip(marks.T, system.paths, strict=True)]
     if math.prod(map(len, floors)) > MAX_CELLS:
-        raise UnsupportedError(f"the states and joint limits make more than the limit of {MAX_CELLS:,} regions")
+        raise UnsupportedError(
+            f"the states and the joint limits divide the wear into more than the limit of {MAX_CELLS:,} regions"
+        )
     corners = np.stack(np.meshgrid(*floors, indexing="ij"), axis=-1).reshape(-1, len(floors))
     members = _state_numbers(system, corners) == np.arange(len(named))[:, None]
     for levels in system.joint_limits:

@@ -32,12 +32,15 @@ def stepwise_survival(
     process: WearProcess, component: Component, interval: float, levels: Floats, masses: Floats, times: Floats
 ) -> Floats:
     """The probability of working, by time and by row of `masses`, each a distribution over the starting `levels`."""
-    subject = f"the '{process.process}' wear of '{component.name}' has to be followed step by step"
+    subject = f"the distribution of the '{process.process}' wear of '{component.name}' must be computed step by step"
     if process.has_random_effects:
-        raise UnsupportedError(f"{subject}, which has no formula with random effects")
+        raise UnsupportedError(f"{subject}, and that is not supported with random effects")
     if process.can_fall:
         method = "`survival`" if fails_on_touch(process) else "`first_passage` and `survival`"
-        raise UnsupportedError(f"{subject} and can fall: a formula needs {method}, and wear in continuous time")
+        raise UnsupportedError(
+            f"{subject}, and that is not supported for wear that can fall. Such wear needs {method}, and must be "
+            "defined in continuous time"
+        )
     used = masses.max(axis=0) > 1e-15
     coarser = None
     for cells in _CELLS:
@@ -51,7 +54,9 @@ def stepwise_survival(
             if np.abs(error).max() < TOLERANCE:
                 return np.clip(survival + error, 0.0, 1.0)
         coarser = survival
-    raise UnsupportedError(f"{subject}, and its increments are too small or too regular for {_CELLS[-1]} cells")
+    raise UnsupportedError(
+        f"{subject}, but its increments are too small or vary too little for a grid of {_CELLS[-1]} cells"
+    )
 
 
 class _Chain:
@@ -95,7 +100,10 @@ class _Chain:
         step = len(self._states) - 1
         changing = self._process.power != 1
         if step >= MAX_STEPS or (changing and step * self._points.size * len(self._edges) > _MOST_EVALUATIONS):
-            raise UnsupportedError(f"'{self._process.process}' wear lasts too many steps to follow it through each")
+            raise UnsupportedError(
+                f"'{self._process.process}' wear takes too many steps to reach its limit for its distribution to be "
+                "computed step by step: use a longer 'interval'"
+            )
         if self._matrix is None or step == 1 or changing:
             self._matrix = np.diff(self._below(step, self._interval, self._edges[1:]), prepend=0.0)
         self._states.append(self._states[-1] @ self._matrix)

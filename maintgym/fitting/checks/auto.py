@@ -83,13 +83,18 @@ def choose(
     """
     for base in bases:
         if not base.kind.defines("cdf"):
-            raise InputError(f"--auto chooses by a back-test, for which {base.process} wear needs a method `cdf`")
+            raise InputError(
+                f"--auto compares the models by predicting units that were left out, and for that {base.process} wear "
+                "needs a method `cdf`"
+            )
     models = [model for model in variants(data, bases) if noise or not model.noise]
     with _reporter(progress) as report:
         fits, standings = _compete(models, lives, data, confidence, report)
     if not fits:
         reason = why_unfit(bases[0], data) or "no variant can be fitted"
-        raise InputError(f"--auto found no model for these records: {reason}. Without --auto, the fit says more")
+        raise InputError(
+            f"--auto found no model for these records: {reason}. Run the fit without --auto to see more details"
+        )
     return fits, standings
 
 

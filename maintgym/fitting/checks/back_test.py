@@ -171,15 +171,15 @@ def _wrong_risks(risk: Floats, failed: Flags) -> Iterator[str]:
         observed, expected = int(failed[risk < edge].sum()), float(risk[risk < edge].sum())
         if observed >= 0.03 * total and _too_many(observed, expected, factor):
             yield (
-                f"It understates the risk: {wording.count(observed, 'failure')} came when it stated a risk under "
+                f"It understates the risk: {wording.count(observed, 'failure')} occurred when it stated a risk under "
                 f"{edge:.0%}, where it expected {wording.amount(expected)}."
             )
     high = risk >= 0.5
     survived, expected = int((~failed[high]).sum()), float((1 - risk[high]).sum())
     if survived >= 0.1 * total and _too_many(survived, expected, 2.0):
         yield (
-            f"It overstates the risk: {survived:,} of {high.sum():,} units outlasted a stated risk of over 50%, "
-            f"where it expected {wording.amount(expected)}."
+            f"It overstates the risk: {survived:,} of {high.sum():,} units survived a stated risk of over 50%, where "
+            f"it expected {wording.amount(expected)}."
         )
     elif (expected := float(risk.sum())) > 2 * total and 1 - pdtrc(total, expected) < _CHANCE:
         yield f"It overstates the risk: it expected {wording.amount(expected)} failures, and there were {total:,}."

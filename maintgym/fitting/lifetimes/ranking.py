@@ -57,7 +57,10 @@ def fit_lifetimes(
     notes = [*records.notes, *speeds.notes()]
     notes += [f"{name} was not fitted: its likelihood has no maximum here." for name in found if not found[name]]
     if best.aic > min(fit.aic for fit in fits):
-        notes.append(f"No law has an AIC lower by {CLEAR_GAIN:g}, so the customary {best.process} law stays first.")
+        notes.append(
+            f"No distribution has an AIC lower by {CLEAR_GAIN:g}, so the customary {best.process} distribution stays "
+            "first."
+        )
 
     scale, shape = at_reference(law, best.point, speeds.reference)
     clocks = np.exp((speeds.terms - speeds.reference) @ unpack(law, best.point)[2])
@@ -138,16 +141,19 @@ def _cautions(lives: Entries, table: LifeTable, law: Law) -> Iterator[str]:
     failed = np.isfinite(lives.by)
     if (failures := round(lives.count[failed].sum())) < _FEW_FAILURES:
         yield (
-            f"There are only {failures} failures. They cannot tell the laws apart, the scatter of the lives tends to "
-            "come out too small, and the intervals of the parameters are too narrow."
+            f"There are only {failures} failures. They cannot tell the distributions apart, the scatter of the lives "
+            "tends to come out too small, and the intervals of the parameters are too narrow."
         )
     if (reached := float(table.observed.failed[-1])) < 0.5:
         yield (
             f"The records end when {wording.percent(reached)} of the units have failed. All later lives, the median "
-            "among them, are an extrapolation, and depend on the law."
+            "among them, are an extrapolation, and depend on the choice of distribution."
         )
     if not law.has_shape:
-        yield "The exponential law assumes that units do not age, so it never finds a replacement worth its cost."
+        yield (
+            "The exponential distribution assumes that units do not age, so it never finds a replacement worth its "
+            "cost."
+        )
     exact = lives.by[lives.after == lives.by]
     ages = np.unique(exact)
     if len(ages) > 1 and lives.count[lives.after == lives.by].sum() > 3 * len(ages):

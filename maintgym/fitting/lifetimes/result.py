@@ -102,9 +102,9 @@ class LifetimeResult(PlainResult):
         rivals = [fit.process for fit in self.fits if fit.aic < self.best.aic + CLEAR_GAIN]
         if outside := [name for name in rivals if not 0.9 * low <= found.by_process[name] <= 1.1 * high]:
             ages = ", ".join(f"{name} gives {wording.age(found.by_process[name])}" for name in outside)
-            doubts.append(f"Other laws fit as well, and lead to other ages: {ages}.")
+            doubts.append(f"Other distributions fit as well, and lead to other ages: {ages}.")
         if terms.downtime_cost:
-            doubts.append("A failure is mended at once, so --downtime-cost is never paid: add it to --failure-cost.")
+            doubts.append("A failure is repaired at once, so --downtime-cost is never paid: add it to --failure-cost.")
         if terms.count > 1 or terms.horizon:
             doubts.append("The age is that of one unit in endless service. `maintgym bench` takes the whole system.")
         return doubts

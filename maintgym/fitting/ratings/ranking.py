@@ -33,8 +33,8 @@ def fit_ratings(
     declined = records.after > records.before
     if declined.sum() < _FEWEST_DECLINES:
         raise InputError(
-            f"{records.source}: a fit needs at least {_FEWEST_DECLINES} declines between visits, and there are "
-            f"{declined.sum()}"
+            f"{records.source}: a fit needs at least {_FEWEST_DECLINES} cases in which a rating declines between two "
+            f"visits, and there are {declined.sum()}"
         )
     refuse_idle_conditions(records.source, records.covariates, declined, "declined")
 

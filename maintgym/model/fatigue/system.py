@@ -195,7 +195,11 @@ class FatigueSystem(CustomSystem):
             state.crack[part] = beliefs.draw(belief, rng.random())
 
     def why_no_availability(self) -> str:
-        return "" if self.true_state else "it charges a risk from beliefs, and no part ever really fails"
+        return (
+            ""
+            if self.true_state
+            else "it charges the expected cost of failure under the beliefs, and no part ever really fails"
+        )
 
     def _why_no_start_options(self) -> str:
         if self.correlated or self.true_state:

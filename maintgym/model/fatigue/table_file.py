@@ -54,8 +54,8 @@ class TableFile(Description):
         """The file's probabilities for independent or for correlated parts."""
         if self.sha256 not in _by_digest and _load(self.path) != self.sha256:
             raise InputError(
-                f"{self.path} has changed: its digest is not the 'sha256' of this system; put the old file back, "
-                "or give 'table_file' as a path alone to use the new one"
+                f"{self.path} has changed since this system was stored, because its checksum differs from 'sha256': "
+                "put the old file back, or give 'table_file' as a path alone to use the new one"
             )
         return _by_digest[self.sha256][correlated]
 

@@ -48,7 +48,7 @@ def _classes_named(name: str) -> Iterator[type[Process]]:
         if key in (name_key(entry.name), name_key(entry.attr or "")):
             kind = entry.load()
             if not (isinstance(kind, type) and issubclass(kind, Process)):
-                raise InputError(f"the entry point '{entry.name}' of {ENTRY_POINTS} is no subclass of WearProcess")
+                raise InputError(f"the entry point '{entry.name}' of {ENTRY_POINTS} is not a subclass of WearProcess")
             yield kind
 
 
@@ -79,7 +79,9 @@ def _read(value: Any) -> Process:
     if "code" not in keys:
         kind = find_process(name)
         if "curve" in keys and kind in TRANSFORMED:
-            raise ValueError(f"wear with a 'curve' has process = \"transformed-{kind.process_name()}\"")
+            raise ValueError(
+                f'"{kind.process_name()}" wear takes no \'curve\': use process = "transformed-{kind.process_name()}"'
+            )
         return kind.model_validate({**keys, "process": kind.process_name()})
     can_fall = keys.pop("can_fall", False)
     for kind in _classes_named(name):

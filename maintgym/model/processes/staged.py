@@ -48,7 +48,7 @@ class StagedWear(ShapeAndScale, StageWear):
     @model_validator(mode="after")
     def _edges_rise(self) -> Self:
         if any(low >= high for low, high in pairwise(self.edges)):
-            raise ValueError("'edges' should rise")
+            raise ValueError(f"'edges' should be in increasing order, not {list(self.edges)!r:.80}")
         return self
 
     @property

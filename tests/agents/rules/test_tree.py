@@ -204,7 +204,7 @@ def test_bad_teachers_are_refused():
         maintgym.train(UNIT, "tree", teacher_settings={"effort": 1})
     with pytest.raises(InputError, match="another system"):
         maintgym.train(UNIT, "tree", teacher=maintgym.train("Tijms", "optimal"))
-    with pytest.raises(InputError, match="a policy is a function"):
+    with pytest.raises(InputError, match="a policy should be a function"):
         maintgym.train(UNIT, "tree", teacher=3)
 
 
