@@ -1,4 +1,4 @@
-"""The errors and warnings that a user can mend."""
+"""The errors and warnings that a user can correct."""
 
 import difflib
 from collections.abc import Iterable

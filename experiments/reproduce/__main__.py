@@ -24,7 +24,8 @@ PAGE = Path("docs/reproduction.md")
 
 def run(name: str, quick: bool) -> Results:
     """Run one source's script, and print each row as it comes."""
-    script, started = importlib.import_module(f"experiments.reproduce.{name}.script"), time.process_time()
+    script = importlib.import_module(f"experiments.reproduce.{name}.script")
+    started = time.process_time()
     rows: list[Row] = []
     tables: list[Table] = []
     for item in script.results(quick):

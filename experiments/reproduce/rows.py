@@ -38,6 +38,9 @@ class Figure:
 
 
 Verdict = Literal["reproduces", "partly", "does not reproduce", "not in the source"]
+REPRODUCES: Verdict = "reproduces"
+PARTLY: Verdict = "partly"
+MISSED: Verdict = "does not reproduce"
 
 
 @dataclass(frozen=True)

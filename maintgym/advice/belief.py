@@ -82,7 +82,8 @@ class Belief:
 
     def sample(self, index: int, draws: np.ndarray, random: np.random.Generator) -> tuple[Floats, Floats | None]:
         """A unit's true wear and its scaled parameter in scenarios with these draws."""
-        unit, component = self.units[index], self.parameters.base.units[index]
+        unit = self.units[index]
+        component = self.parameters.base.units[index]
         assert unit
         nodes = unit.log_weight.shape[1]
         picked = draws * nodes
@@ -118,7 +119,8 @@ def can_learn(system: System, unit: Component) -> bool:
 
 def unit_belief(system: System, draws: Draws, past: Past, particles: int) -> UnitBelief | None:
     """The belief about a working unit, from about so many nodes in all."""
-    unit, count = draws.component, len(draws.noise)
+    unit = draws.component
+    count = len(draws.noise)
     today = np.full((count, 1), past.wear[-1])
     usual = np.zeros(1, dtype=bool)
     if unit.life:  # That it has reached its age says something about the parameters.
@@ -138,7 +140,8 @@ def unit_belief(system: System, draws: Draws, past: Past, particles: int) -> Uni
 
 
 def _follow(system: System, draws: Draws, past: Past, particles: int) -> UnitBelief | None:
-    unit, count = draws.pattern, len(draws.noise)
+    unit = draws.pattern
+    count = len(draws.noise)
     # Only a history, or a fit that may have seen too few units, gives a reason to doubt the model's range of speeds.
     doubts = (len(past.ages) > 1 or bool(draws.values)) and unit.wear.scaled_parameter and not system.has_wear_belief
     doubts = doubts and isinstance(unit.wear.unit_effect, Lognormal | None)
@@ -149,7 +152,9 @@ def _follow(system: System, draws: Draws, past: Past, particles: int) -> UnitBel
     ages, wear = past.ages, past.wear
     from_new = np.zeros(len(ages) - 1, dtype=bool)
     if past.from_new and ages[0] > 0:
-        ages, wear, from_new = np.append(0.0, ages), np.append(_start(unit)[0], wear), np.append(True, from_new)
+        ages = np.append(0.0, ages)
+        wear = np.append(_start(unit)[0], wear)
+        from_new = np.append(True, from_new)
     steps = Steps(ages[:-1], ages[1:], wear[:-1], wear[1:], np.arange(len(from_new)) == 0, from_new)
     nodes = max(_FEWEST_NODES, particles // (2 * count))
     offsets = (0.5 + _GOLDEN * np.arange(count)) % 1
@@ -194,9 +199,11 @@ def _start(unit: Component) -> tuple[float, float]:
     return _moments(unit.initial_wear)
 
 
-def _moments(law: Law | None) -> tuple[float, float]:
-    """The mean and the standard deviation. Of several draws of a law, they are those of their mixture."""
-    if law is None:
+def _moments(distribution: Law | None) -> tuple[float, float]:
+    """The mean and the standard deviation. Of several draws of a distribution, they are those of their mixture."""
+    if distribution is None:
         return 0.0, 0.0
-    mean, variance = (law.mean, law.sd**2) if isinstance(law, Normal) else law.scipy().stats()
+    mean, variance = (
+        (distribution.mean, distribution.sd**2) if isinstance(distribution, Normal) else distribution.scipy().stats()
+    )
     return float(np.mean(mean)), float(np.sqrt(np.mean(variance) + np.var(mean)))

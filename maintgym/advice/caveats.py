@@ -36,7 +36,8 @@ class Remarks:
 
     def on_belief(self, name: str, belief: Belief, pasts: Sequence[Past | None]) -> None:
         """Note what one installation's belief uses, and what it does not."""
-        system, notes = belief.parameters.base, dict[str, None]()
+        system = belief.parameters.base
+        notes = dict[str, None]()
         for entry in belief.parameters.entries:
             if entry.fitted:
                 # No event in n observations is what a risk of 1 / n may well give. Draws carry the risks from 1% on.

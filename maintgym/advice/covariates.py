@@ -34,7 +34,8 @@ def choose_entry(entries: Sequence[FittedComponent], covariates: Covariates, not
     """Which of a component's entries is that of these covariates. The first is that of the file's own values."""
     fitting = list(range(len(entries)))
     for column, at in entries[0].at.items():
-        value, labels = _given(covariates, column), tuple(dict.fromkeys(entry.at.get(column) for entry in entries))
+        value = _given(covariates, column)
+        labels = tuple(dict.fromkeys(entry.at.get(column) for entry in entries))
         if value is None:
             value = at
             shown = at if isinstance(at, str) else f"{at:g}"
@@ -59,7 +60,8 @@ def log_factors(
     """The logarithm of the factor that these covariates put on the scaled keys: its estimate, and its draws."""
     terms: dict[str, float] = {}
     for column, at in note.at.items():
-        value, key = _given(covariates, column), SLOPE + column
+        value = _given(covariates, column)
+        key = SLOPE + column
         labels = [name.removeprefix(f"{key}=") for name in slopes if name.startswith(f"{key}=")]
         if value is not None and labels:
             label = Condition(column, "group", (at, *labels), at).read(value)

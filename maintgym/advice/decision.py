@@ -174,7 +174,8 @@ def advise(
         spelling = Spelling(sheet, encoding, decimal, dates, where, header)
         lives = LifeColumns(status, failed, entry, last_working, installed, as_of)
         today = read_today(system, readings, ages, extras, spelling, columns, resets, lives)
-    found, remarks = today.installations, Remarks(list(today.notes), list(today.warnings))
+    found = today.installations
+    remarks = Remarks(list(today.notes), list(today.warnings))
     situations = Situations(system, found, read_at(at), seed, remarks)
 
     report = progress or (lambda share: None)
@@ -234,9 +235,11 @@ class _Policies:
         if system.fingerprint in self.made:
             return self.made[system.fingerprint]
         if self._given is not None:
-            chosen, acting = Chosen(self._given, "given"), self._system
+            chosen = Chosen(self._given, "given")
+            acting = self._system
         else:
-            chosen, acting = best_policy(system, self._seed, self._episodes), system
+            chosen = best_policy(system, self._seed, self._episodes)
+            acting = system
         if chosen.refusal:
             reason = chosen.refusal.partition("; ")[0]  # What follows is about bounds, which give no advice.
             self._remarks.assumptions.append(
@@ -249,7 +252,8 @@ class _Policies:
 def _recommendations(
     situations: Situations, policies: _Policies, episodes: int, draws: int, report: Progress
 ) -> list[Recommendation]:
-    advised, known = [], dict[Any, Recommendation]()
+    advised = []
+    known = dict[Any, Recommendation]()
     for number, found in enumerate(situations.installations):
         if (key := situations.likeness(number)) not in known:
             chosen, actor = policies.of(situations.system_of(number))

@@ -47,7 +47,8 @@ class Outlook:
         """Today's state in many scenarios, each with its own draw of what is hidden. `system` is a variant."""
         simulator = self._begin(episodes, purpose, system)
         if self.belief:
-            random, draws = np.random.default_rng(self.seed), self.belief.draws(episodes)
+            random = np.random.default_rng(self.seed)
+            draws = self.belief.draws(episodes)
             for index, unit in enumerate(self.belief.units):
                 if unit and unit.scaled is not None:
                     simulator.state["units"]["scaled"][:, index] = self.belief.sample(index, draws, random)[1]
@@ -100,11 +101,11 @@ class Outlook:
                     yield (*action[:entry], option, *action[entry + 1 :])
 
     def variant(self, purpose: Literal["risk", "life"]) -> BaseSystem:
-        """The same system, but with its failures neither mended nor concealed. For lives, they end no step either."""
+        """The same system, but with its failures neither repaired nor concealed. For lives, they end no step either."""
         features = self.system.features
-        mended = "automatic-replacement" in features or (purpose == "life" and "forced-replacement" in features)
+        replaced = "automatic-replacement" in features or (purpose == "life" and "forced-replacement" in features)
         altered = "hidden-failures" in features or (purpose == "life" and "announced-failures" in features)
-        return _variant(self.system, mended, altered) if mended or altered else self.system
+        return _variant(self.system, replaced, altered) if replaced or altered else self.system
 
     def risks(self, action: Action, episodes: int) -> tuple[float, list[float]]:
         """The probabilities that the system, and each component, is down by the next inspection."""
@@ -148,12 +149,12 @@ def risks_after(simulator: Simulator, ledgers: NDArray[np.float64]) -> tuple[flo
     return float(down.mean()), simulator.state["units"]["failed"].mean(axis=0).tolist()
 
 
-def _variant(system: BaseSystem, mended: bool, altered: bool) -> BaseSystem:
-    key = (system.fingerprint, mended, altered)
+def _variant(system: BaseSystem, replaced: bool, altered: bool) -> BaseSystem:
+    key = (system.fingerprint, replaced, altered)
     if key not in _variants:
         if len(_variants) >= _KEPT:
             _variants.clear()
-        changes = ({"corrective": "chosen"} if mended else {}) | ({"failures": "inspected"} if altered else {})
+        changes = ({"corrective": "chosen"} if replaced else {}) | ({"failures": "inspected"} if altered else {})
         _variants[key] = system.replace(costs={}, **changes)
     return _variants[key]
 

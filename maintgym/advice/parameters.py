@@ -119,11 +119,11 @@ class Knowledge:
         self._warnings = warnings
         self._notes = [self._notes_of(component) for component in system.components]
         count = max((note.count for notes in self._notes for note in notes), default=1)
-        is_dear = system.has_wear_belief or len(system.units) > _MANY_COMPONENTS
-        is_dear |= any(
+        is_expensive = system.has_wear_belief or len(system.units) > _MANY_COMPONENTS
+        is_expensive |= any(
             notes and not entry.wear.is_built_in() for entry, notes in zip(system.components, self._notes, strict=True)
         )
-        self._count = min(count, _FEW_DRAWS) if is_dear else count
+        self._count = min(count, _FEW_DRAWS) if is_expensive else count
         self._known: dict[tuple[int, int], Draws] = {}
         used = {id(note) for notes in self._notes for note in notes}
         for name in dict.fromkeys(note.name for note in self._all_notes if id(note) not in used):
@@ -154,7 +154,8 @@ class Knowledge:
         return Parameters(self._system, tuple(entries))
 
     def _draws(self, kind: int, number: int) -> Draws:
-        component, own = self._system.components[kind], self._notes[kind]
+        component = self._system.components[kind]
+        own = self._notes[kind]
         stated = 0.0 if component.stages or component.life else self._system.inspection_of(component).sd
         if not own:
             return Draws(component, {}, np.full(self._count, stated or 0.0))
@@ -203,7 +204,8 @@ class Knowledge:
 
 def _valid(draws: Draws) -> list[int]:
     """The draws that give a valid component. A far one may lie beyond the bounds of a key."""
-    valid, problem = [], ""
+    valid = []
+    problem = ""
     for index in range(len(draws.noise)):
         try:
             draws.one(index, checked=True)

@@ -74,7 +74,8 @@ def _wear(unit: Component, readings: Floats) -> Floats:
 
 def past_of(found: Installation, index: int, draws: Draws, state: dict[str, Any], notes: list[str]) -> Past | None:
     """The past of a unit, or None if it has failed. An age that was only guessed is raised to cover its history."""
-    unit, today = draws.component, state["wear"][index]
+    unit = draws.component
+    today = state["wear"][index]
     if math.isnan(found.readings[index]) or today >= unit.failure_level:
         return None
     age = state["age"][index] if "age" in state else 0.0
@@ -91,7 +92,8 @@ def past_of(found: Installation, index: int, draws: Draws, state: dict[str, Any]
     if len(kept) > _MOST_READINGS:
         half = _MOST_READINGS // 2
         kept = np.append(np.linspace(0, len(kept) - half - 1, half).astype(int), kept[-half:])
-    before, wear = history.times[-1] - history.times[kept], _wear(unit, history.readings[kept])
+    before = history.times[-1] - history.times[kept]
+    wear = _wear(unit, history.readings[kept])
     if found.ages is not None and age < before[0] * (1 - 1e-9):
         raise InputError(
             f"the age of '{unit.name}', {age:g}, is shorter than its history, which covers a time of {before[0]:g}: "

@@ -37,7 +37,8 @@ def read_today(
     lives: LifeColumns | None = None,
 ) -> Today:
     """One installation for a list or a mapping, and one for each unit of a table, or of a list of tables."""
-    parts, aging = parts_of(system), reader_of(system).age_names
+    parts = parts_of(system)
+    aging = reader_of(system).age_names
     if ages is not None and not aging:
         raise InputError(
             f"the state of {system.name} follows from the readings alone, so ages are not needed: leave out the ages"

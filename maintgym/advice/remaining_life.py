@@ -35,10 +35,12 @@ _DURATION = LEDGER.index("duration")
 
 def remaining_lives(outlook: Outlook, scenarios: int) -> dict[str, RemainingLife]:
     """The remaining life of each component, from a formula where there is one, and otherwise by simulation."""
-    system, belief = cast(System, outlook.system), outlook.belief
+    system = cast(System, outlook.system)
+    belief = outlook.belief
     if belief is None:
         return {}
-    found, simulated = {}, None
+    found = {}
+    simulated = None
     failed = outlook.state.get("failed", [0] * len(system.units))
     for index, unit in enumerate(system.units):
         if failed[index] or outlook.state["wear"][index] >= unit.failure_level:
@@ -64,7 +66,8 @@ def _has_formula(system: System, unit: Component) -> bool:
 
 def _of_life(outlook: Outlook, belief: Belief, index: int, scenarios: int) -> Callable[[Floats], Floats]:
     entry = belief.parameters.entries[belief.parameters.base.kinds[index]]
-    age, limit = float(outlook.state["wear"][index]), entry.component.failure_level
+    age = float(outlook.state["wear"][index])
+    limit = entry.component.failure_level
     draws, counts = np.unique(belief.draws(scenarios // 4 if entry.values else 1), return_counts=True)
     lives = [life for draw in draws if (life := entry.components[draw].life)]
 
@@ -79,14 +82,16 @@ def survival_of_wear(outlook: Outlook, belief: Belief, index: int, scenarios: in
     """The function that gives the probability that a unit with continuous wear lasts for each of some times."""
     entry = belief.parameters.entries[belief.parameters.base.kinds[index]]
     is_sure = not (entry.values or belief.units[index] or entry.component.wear.unit_effect)
-    draws, random = belief.draws(1 if is_sure else scenarios), np.random.default_rng(outlook.seed)
+    draws = belief.draws(1 if is_sure else scenarios)
+    random = np.random.default_rng(outlook.seed)
     process = cast(WearProcess, entry.many(draws).wear)
-    level, scaled = np.full(len(draws), outlook.state["wear"][index]), None
+    level = np.full(len(draws), outlook.state["wear"][index])
+    scaled = None
     if belief.units[index]:
         level, scaled = belief.sample(index, draws, random)
-    if scaled is None and isinstance(law := process.unit_effect, Lognormal):
+    if scaled is None and isinstance(distribution := process.unit_effect, Lognormal):
         scores = ndtri((random.permutation(len(draws)) + 0.5) / len(draws))
-        scaled = process.scaled_value * law.median * np.exp(law.sigma * scores)
+        scaled = process.scaled_value * distribution.median * np.exp(distribution.sigma * scores)
     process = process if scaled is None else process.with_scaled_value(scaled)
     age = outlook.state["age"][index] if "age" in outlook.state else 0.0
     headroom = entry.component.failure_level - level
@@ -94,8 +99,8 @@ def survival_of_wear(outlook: Outlook, belief: Belief, index: int, scenarios: in
 
     def survival(times: Floats) -> Floats:
         span = (age + times[:, None]) ** process.power - age**process.power
-        chances = evaluate(process, method, np.maximum(headroom, 1e-300), level, span)
-        return np.asarray(np.where((headroom > 0) & (chances > 0), chances, 0.0).mean(axis=1))
+        probabilities = evaluate(process, method, np.maximum(headroom, 1e-300), level, span)
+        return np.asarray(np.where((headroom > 0) & (probabilities > 0), probabilities, 0.0).mean(axis=1))
 
     return survival
 
@@ -125,8 +130,10 @@ def _simulated(outlook: Outlook, scenarios: int) -> Floats:
     simulator.truncate_at(np.inf)
     failed = simulator.state["units"]["failed"]
     mortal = np.array([unit.minimal_repair_cost is None for unit in system.units])
-    times, clock = np.where(failed, 0.0, np.inf), np.zeros(count)
-    within, idle = np.random.default_rng(outlook.seed).random(count), np.zeros_like(simulator.actions)
+    times = np.where(failed, 0.0, np.inf)
+    clock = np.zeros(count)
+    within = np.random.default_rng(outlook.seed).random(count)
+    idle = np.zeros_like(simulator.actions)
     for _ in range(min(_MOST_STEPS, _MOST_WORK // failed.size)):
         duration = simulator.step(idle)[1][:, _DURATION]
         np.minimum(times, np.where(failed, (clock + within * duration)[:, None], np.inf), out=times)

@@ -92,7 +92,9 @@ class Situations:
 
     def _state(self, number: int) -> tuple[dict[str, Any], list[Any]]:
         """The start state that follows from the latest readings, and the past of each unit."""
-        system, found, notes = self.system_of(number), self.installations[number], self._remarks.assumptions
+        system = self.system_of(number)
+        found = self.installations[number]
+        notes = self._remarks.assumptions
         state = reader_of(system).start_state(found, notes)
         if system.even_steps and 0 < state.get("time", 0) < system.episode_time:
             step = min(round(state["time"] / system.interval), system.steps - 1)
@@ -113,7 +115,9 @@ class Situations:
 
     def outlook(self, number: int, policy: Any, episodes: int) -> Outlook:
         """The outlook of an installation. Its belief has about twice as many nodes as a cost has `episodes`."""
-        system, parameters, (state, pasts) = self.system_of(number), self._parameters[number], self._states[number]
+        system = self.system_of(number)
+        parameters = self._parameters[number]
+        state, pasts = self._states[number]
         if parameters is None:
             return Outlook(system, state, self._seed)
         base = parameters.base

@@ -82,17 +82,20 @@ class UncertainOutlook(Outlook):
     _risks: dict[tuple[Action, int], tuple[float, list[float]]] = field(default_factory=dict, init=False)
 
     def scenarios(self, episodes: int, purpose: str, system: BaseSystem | None = None) -> Simulator:
-        belief, variant = self.belief, cast(System, system or self.system)
+        belief = self.belief
+        variant = cast(System, system or self.system)
         assert belief
         # The packed draws may be those of an installation with slightly other covariates.
         shifts = [
             own.log_factor - packed.log_factor
             for own, packed in zip(belief.parameters.entries, self.drawn.parameters.entries, strict=True)
         ]
-        draws, seed = belief.draws(episodes), training_seed(self.seed, purpose)
+        draws = belief.draws(episodes)
+        seed = training_seed(self.seed, purpose)
         simulator = self.drawn.simulator(variant, draws)
         simulator.begin(seed, np.arange(episodes), self.state)
-        units, random = simulator.state["units"], np.random.default_rng(seed)
+        units = simulator.state["units"]
+        random = np.random.default_rng(seed)
         for index, component in enumerate(variant.units):
             if not isinstance(component.wear, WearProcess):
                 continue
@@ -136,7 +139,8 @@ class UncertainOutlook(Outlook):
         simulator = self.scenarios(each * episodes, purpose)
         simulator.book_at_once()
         memory = [array.view(np.uint8) for array in (simulator.frames, simulator.state)]  # Bytes are copied fastest.
-        start, rows = [array.copy() for array in memory], np.arange(each // 2, simulator.size, each)
+        start = [array.copy() for array in memory]
+        rows = np.arange(each // 2, simulator.size, each)
         for action in actions:
             for array, saved in zip(memory, start, strict=True):
                 array[:] = saved
@@ -149,7 +153,9 @@ class UncertainOutlook(Outlook):
 
     def _rest(self, step: "_FirstStep", actor: Actor, purpose: str, *, exact: bool) -> Floats:
         """The discounted cost after the first step."""
-        system, costs, count = self.system, np.zeros(len(step.going)), int(step.going.sum())
+        system = self.system
+        costs = np.zeros(len(step.going))
+        count = int(step.going.sum())
         if not count:
             return costs
         simulator = Simulator(system, count, threads=1)
@@ -157,7 +163,8 @@ class UncertainOutlook(Outlook):
         if exact:
             costs[step.going] = self.policy.action_values(simulator.observe(), simulator.frames["time"]).min(axis=1)
         else:
-            window, seed = self.window(count)[0], training_seed(self.seed, purpose)
+            window = self.window(count)[0]
+            seed = training_seed(self.seed, purpose)
             with seeded_for_actions(seed):
                 window = window._replace(scored=max(window.scored - system.interval, system.interval))
                 costs[step.going] = run_out(simulator, actor.start(seed, range(count)), window)[:, 0]

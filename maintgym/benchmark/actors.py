@@ -13,7 +13,8 @@ from maintgym.engine.rollout import Act
 from maintgym.errors import UnsupportedError
 from maintgym.model import BaseSystem
 
-_BATCH_EPISODES, _BATCH_ENTRIES = 4096, 2**20
+_BATCH_EPISODES = 4096
+_BATCH_ENTRIES = 2**20
 _SMALLEST_BATCH = 16
 
 
@@ -106,7 +107,8 @@ class Actor(ABC):
 
     def start(self, seed: int, episodes: range) -> Act:
         """The function that acts in these episodes of a seed, to be called once for each step."""
-        system, answer = self.view.system, self.begin(seed, episodes)
+        system = self.view.system
+        answer = self.begin(seed, episodes)
 
         def act(observations: NDArray[np.float32], time: NDArray[np.float64], rows: NDArray[np.int64]) -> Any:
             query = Query(observations, time, rows, lambda: system.action_masks(observations))
@@ -142,7 +144,8 @@ class OwnSpacesActor(Actor):
 
 def system_actions(system: BaseSystem, answer: Any, count: int) -> NDArray[np.int64]:
     """A policy's actions or joint action numbers as `count` rows of action entries."""
-    actions, layout = whole_numbers(answer), system.layout
+    actions = whole_numbers(answer)
+    layout = system.layout
     if actions.shape == (count,) and len(layout.choices) > 1 and layout.joint_actions <= MAX_JOINT_ACTIONS:
         return from_joint(system, actions, (count,))
     return as_actions(system, actions, (count,))

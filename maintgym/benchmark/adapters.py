@@ -213,7 +213,8 @@ def warn_about(actor: Actor, seed: int) -> tuple[str, ...]:
 
 def actor_without_memory(system: BaseSystem, policy: Any, user: str) -> Actor:
     """The actor for a `user` that starts a policy in the middle of an episode, where a memory would be missing."""
-    actor, seed = as_actor(system, policy), training_seed(0, "trial")
+    actor = as_actor(system, policy)
+    seed = training_seed(0, "trial")
     if isinstance(policy, TrainedPolicy) and policy._can_forget:
         return MemorylessActor(actor.view, policy.act)
     with seeded_for_actions(seed):

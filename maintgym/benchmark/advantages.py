@@ -44,7 +44,8 @@ def measure_regret(solution: Solution, log: ActionLog, totals: Mapping[str, Floa
             "were scored. Check that the system draws all its random numbers from `rng`"
         )
     by_time, by_state = tally.histograms(durations.sum() if system.criterion == "long-run" else log.episodes)
-    optimum, error = solution.info["bound" if above_bound else "optimum"], solution.info.get("optimum_error") or 0.0
+    optimum = solution.info["bound" if above_bound else "optimum"]
+    error = solution.info.get("optimum_error") or 0.0
     return Regret(system.criterion, float(optimum), float(error), losses, durations, by_time, by_state, above_bound)
 
 
@@ -75,7 +76,9 @@ def _mistakes(solution: Solution, steps: Steps, rows: Integers) -> tuple[Integer
     if differs.any():
         advantages[differs] = _advantages(solution, steps, distinct[differs], best[differs])
     wrong = differs[copies]
-    rows, best, advantages = rows[wrong], best[copies[wrong]], advantages[copies[wrong]]
+    rows = rows[wrong]
+    best = best[copies[wrong]]
+    advantages = advantages[copies[wrong]]
     if (uncovered := ~np.isfinite(advantages)).any():
         advantages[uncovered] = _sampled_advantages(solution, steps, rows[uncovered])
     return rows, best, advantages

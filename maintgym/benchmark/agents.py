@@ -59,13 +59,13 @@ class Agent(Protocol):
         """
 
 
-_Policy_co = TypeVar("_Policy_co", bound=PolicyLike, covariant=True)
+PolicyT_co = TypeVar("PolicyT_co", bound=PolicyLike, covariant=True)
 
 
-class _AgentOf(Protocol[_Policy_co]):
+class AgentOf(Protocol[PolicyT_co]):
     """An agent with a known type of policy, which `train` passes on to type checkers."""
 
-    def train(self, system: BaseSystem, *, seed: int) -> _Policy_co: ...
+    def train(self, system: BaseSystem, *, seed: int) -> PolicyT_co: ...
 
 
 class BaseAgent(Description):
@@ -116,7 +116,8 @@ class BaseAgent(Description):
         Raises:
             UnsupportedError: The agent cannot handle this system.
         """
-        system, seed = catalog.load(system), check_count(seed, "seed", least=0)
+        system = catalog.load(system)
+        seed = check_count(seed, "seed", least=0)
         check_agent_supports(self, system)
         with seeded(seed), training_scenarios():
             return self._train(system, seed, progress or (lambda share: None))
@@ -245,12 +246,12 @@ def train(
 @overload
 def train(
     system: SystemLike,
-    agent: _AgentOf[_Policy_co] | type[_AgentOf[_Policy_co]],
+    agent: AgentOf[PolicyT_co] | type[AgentOf[PolicyT_co]],
     *,
     seed: int = 0,
     progress: Progress | None = None,
     **settings: object,
-) -> _Policy_co: ...
+) -> PolicyT_co: ...
 
 
 def train(

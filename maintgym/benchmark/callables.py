@@ -46,7 +46,8 @@ class FunctionActor(Actor):
 
     def __init__(self, view: View, function: Callable[..., Any]) -> None:
         super().__init__(view)
-        self._function, self._parameters = function, parameters_of(function)
+        self._function = function
+        self._parameters = parameters_of(function)
         self._asked: list[_Asked] = []
         self._busiest: _Asked | None = None
         self._batches, self._hides_state = 0, False
@@ -119,7 +120,8 @@ class FunctionActor(Actor):
             return
         present = GlobalGenerators()
         self._hides_state = not all(map(self._repeats, [self._busiest, self._busiest, *reversed(self._asked)]))
-        self._asked, self._busiest = [], None
+        self._asked = []
+        self._busiest = None
         present.restore()
 
     def _repeats(self, asked: _Asked) -> bool:

@@ -66,7 +66,8 @@ def window_warnings(system: BaseSystem, window: Window, drifted: float = 0.0) ->
     """The reasons to doubt that a score on this window, with this `drift`, is the long-run cost."""
     if system.criterion != "long-run":
         return ()
-    life, found = life_of(system), []
+    life = life_of(system)
+    found = []
     if drifted:
         found.append(
             f"The long-run cost has not settled: within the scored time of {window.scored:g}, the cost per unit time "

@@ -75,7 +75,8 @@ class DecentralisedActor(Actor):
         super().__init__(view)
         system, options = view.system, view.system.layout.options
         entries = agent_entries(system)
-        names, mask_starts = list(entries), np.cumsum(options) - options
+        names = list(entries)
+        mask_starts = np.cumsum(options) - options
         self._teams = []
         for shared, agents in _sharing(system, policy, names):
             first = names[agents[0]]
@@ -116,10 +117,12 @@ class DecentralisedActor(Actor):
         ]
 
         def answer(query: Query) -> NDArray[np.int64]:
-            actions, masks = np.empty((len(query.rows), len(self.view.options)), np.int64), cache(query.masks)
+            actions = np.empty((len(query.rows), len(self.view.options)), np.int64)
+            masks = cache(query.masks)
             for team, ask in zip(self._teams, answers, strict=True):
                 part = _part_for(team, query, masks)
-                chosen, count = whole_numbers(ask(part)), len(part.rows)
+                chosen = whole_numbers(ask(part))
+                count = len(part.rows)
                 if chosen.shape not in ((count,), (count, 1)):
                     raise InputError(
                         f"the policy of {team.actor.view.name} should give one number for each observation, so the "

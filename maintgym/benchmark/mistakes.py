@@ -1,5 +1,6 @@
 """Where a policy loses money: its mistakes, sorted by kind, by time and by state."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, cast
@@ -65,7 +66,8 @@ def _efforts(system: BaseSystem, actions: Integers) -> Integers:
     """For each entry, 0 if it does nothing, 1 for a load setting, and 2 for anything else."""
     efforts = 2 * (actions > 0)
     if "action-speeds" in system.features:
-        work, is_work = _work_entries(system), cast(System, system).tables.by_kind["is_work"][0]
+        work = _work_entries(system)
+        is_work = cast(System, system).tables.by_kind["is_work"][0]
         efforts[:, work] -= (actions[:, work] > 0) & ~is_work[actions[:, work]]
     return efforts
 
@@ -80,7 +82,8 @@ def kinds_of(system: BaseSystem, actions: Integers, best: Integers) -> Integers:
     """
     layout = system.layout
     more_effort = _efforts(system, actions) - _efforts(system, best)
-    early, late = more_effort > 0, more_effort < 0
+    early = more_effort > 0
+    late = more_effort < 0
     if (entry := layout.choice("order")) >= 0:
         early[:, entry] = actions[:, entry] > best[:, entry]
         late[:, entry] = actions[:, entry] < best[:, entry]
@@ -112,7 +115,8 @@ class MistakeTally:
     def add(self, steps: Steps, rows: Integers, best: Integers, losses: Floats) -> None:
         """Count the mistakes in these rows of the steps, given the best action and the money lost for each."""
         system = self._system
-        observations, actions = system.layout.shares(steps.observations[rows]), steps.actions[rows]
+        observations = system.layout.shares(steps.observations[rows])
+        actions = steps.actions[rows]
         kinds = kinds_of(system, actions, best)
 
         def count(histogram: Histogram, bins: Integers) -> None:
@@ -142,6 +146,11 @@ def _state_blocks(layout: Layout) -> list[tuple[int, Block]]:
     return [(at, Block(layout.entry_name(at), (levels[at],), low=low[at], high=high[at])) for at in entries]
 
 
+def _bin_width(count: int) -> int:
+    """How many of `count` values share a bin, so that there are at most `_MOST_BINS`."""
+    return math.ceil(count / _MOST_BINS)
+
+
 def _empty(quantity: str, bins: list[str]) -> Histogram:
     return Histogram(quantity, tuple(bins), np.zeros((len(KINDS), len(bins))))
 
@@ -156,7 +165,7 @@ def _time_edges(system: BaseSystem) -> Floats:
         steps = _RANDOM_LIVES * system.steps
     else:
         steps = int(np.log(_LAST_WEIGHT) / np.log(system.discount)) + 1
-    return system.interval * np.arange(0, steps, -(-steps // _MOST_BINS), dtype=float)
+    return system.interval * np.arange(0, steps, _bin_width(steps), dtype=float)
 
 
 def _time_since_work(system: BaseSystem, steps: Steps) -> Floats:
@@ -204,11 +213,11 @@ def _state_labels(system: BaseSystem, block: Block) -> list[str]:
     if system.layout.has_own_units and (block.low, block.high) != (0, 1):
         levels = _levels(block)
         edges = np.linspace(block.low, block.high, levels or _CONTINUOUS_BINS, endpoint=levels > 0)
-        return [f"{edge:.4g}" for edge in edges[:: -(-len(edges) // _MOST_BINS)]]
+        return [f"{edge:.4g}" for edge in edges[:: _bin_width(len(edges))]]
     if names := _names_of_values(system, block):
-        labels = names[:: -(-len(names) // _MOST_BINS)]
+        labels = names[:: _bin_width(len(names))]
     elif levels := _levels(block):
-        labels = [str(level) for level in range(0, levels - _is_wear(block), -(-levels // _MOST_BINS))]
+        labels = [str(level) for level in range(0, levels - _is_wear(block), _bin_width(levels))]
     else:
         shares = np.arange(_CONTINUOUS_BINS) / _CONTINUOUS_BINS
         is_age = block.name.endswith("age") and block.name != "failure_age"  # That one is scaled as wear is.
@@ -226,7 +235,7 @@ def _state_bins(
     offsets = components if block.per_component else 0
     values = observations[rows, first + offsets].astype(float).clip(0, 1)
     if levels := _levels(block):
-        bins = np.rint(values * (levels - 1)).astype(np.int64) // -(-levels // _MOST_BINS)
+        bins = np.rint(values * (levels - 1)).astype(np.int64) // _bin_width(levels)
     else:
         bins = np.minimum((values * _CONTINUOUS_BINS).astype(np.int64), _CONTINUOUS_BINS - 1)
     if _is_wear(block):

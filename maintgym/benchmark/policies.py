@@ -15,6 +15,7 @@ from maintgym.errors import InputError
 from maintgym.files import PathLike, write_atomically
 from maintgym.model import BaseSystem
 from maintgym.model.base import fold_keys
+from maintgym.model.base_system import LABELS
 
 _Family = TypeVar("_Family", bound=BaseSystem)
 
@@ -114,7 +115,8 @@ class TrainedPolicy(ABC):
     _can_forget: ClassVar[bool] = False  # Whether it has a memory, but `act` does without it and warns.
 
     def __init__(self, system: BaseSystem, info: Mapping[str, Any] | None = None) -> None:
-        self.system, self.info = system, dict(info or {})
+        self.system = system
+        self.info = dict(info or {})
 
     def __call__(self, observations: ArrayLike, time: ArrayLike | None = None) -> NDArray[np.int64]:
         """Choose the action for one observation, or the actions for a batch.
@@ -171,7 +173,8 @@ class TrainedPolicy(ABC):
         self, observations: ArrayLike, time: ArrayLike | None
     ) -> tuple[NDArray[np.float32], NDArray[np.float64]]:
         """A user's observations as a batch within its space, and the clock of each."""
-        given, size = np.asarray(observations, dtype=np.float32), self.system.layout.size
+        given = np.asarray(observations, dtype=np.float32)
+        size = self.system.layout.size
         if given.ndim not in (1, 2) or given.shape[-1] != size or not np.isfinite(given).all():
             raise InputError(
                 f"an observation of {self.system.name} should be {size} finite numbers, but the array that was given "
@@ -184,7 +187,7 @@ class TrainedPolicy(ABC):
                 "time should be a finite number of at least 0, or one such number for each observation, not "
                 f"{time!r:.80}"
             )
-        return batch, np.broadcast_to(self._clock(batch) if time is None else np.asarray(time, float), len(batch))
+        return batch, np.broadcast_to(clock, len(batch))
 
     def _clock(self, observations: NDArray[np.float32]) -> NDArray[np.float64]:
         system = self.system
@@ -261,8 +264,7 @@ def check_same_system(trained_on: BaseSystem, system: BaseSystem) -> None:
     """Refuse a system whose dynamics or costs differ from those that a policy was made for."""
     if trained_on.fingerprint != system.fingerprint:
         old, new = (fold_keys(one._own_keys() or one.model_dump(by_alias=True)) for one in (trained_on, system))
-        labels = ("name", "description", "source", "source_policy", "stored")
-        changed = [key for key in new if old.get(key) != new[key] and key not in labels]
+        changed = [key for key in new if old.get(key) != new[key] and key not in (*LABELS, "stored")]
         changed = changed or ["its code or its data"]
         raise InputError(
             f"the policy was made for another system, '{trained_on.name}', which differs from this '{system.name}' in: "

@@ -84,7 +84,8 @@ def seeded(seed: int) -> Iterator[None]:
     The block draws the same numbers whether a library is imported before it or inside it. Torch is seeded as soon
     as it is imported, and no import uses up or reseeds the block's generators. Blocks may be nested.
     """
-    seed, before = int(seed), GlobalGenerators()
+    seed = int(seed)
+    before = GlobalGenerators()
     random.seed(seed)
     np.random.seed(seed % 2**32)  # noqa: NPY002
     if torch := _loaded_torch():
@@ -118,7 +119,9 @@ class _ImportGuard:
     """An import hook that shields a `seeded` block from the imports that its thread makes."""
 
     def __init__(self, seed: int, before: GlobalGenerators) -> None:
-        self._seed, self._before, self._thread = seed, before, threading.get_ident()
+        self._seed = seed
+        self._before = before
+        self._thread = threading.get_ident()
 
     def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
         if self._thread != threading.get_ident() or (_importing.module and name != "torch"):
@@ -152,7 +155,8 @@ class _GuardedLoader:
         self._spec.loader = module.__loader__ = self._loader
         outer = (_importing.module, _importing.torch)
         with seeded(_IMPORT_SEED):
-            _importing.module, _importing.torch = True, self._spec.name == "torch"
+            _importing.module = True
+            _importing.torch = self._spec.name == "torch"
             try:
                 self._loader.exec_module(module)
             finally:

@@ -31,7 +31,8 @@ class Variants(NamedTuple):
 def read_variants(path: Path) -> Variants:
     """The systems that a file stands for."""
     shared = tomllib.loads(path.read_text(encoding="utf-8"))
-    stem, choices = path.name.removesuffix(SUFFIX), shared.pop("variants").values()
+    stem = path.name.removesuffix(SUFFIX)
+    choices = shared.pop("variants").values()
     systems = {}
     for chosen in itertools.product(*(alternatives.items() for alternatives in choices)):
         name = stem + "".join(ending for ending, _ in chosen)

@@ -49,11 +49,13 @@ def check(subject: SystemLike | Process | type[Process]) -> None:
         named = load_reference(subject, "system")
         subject = named if _is_a_process(named) else subject
     if _is_a_process(subject):
-        name, problems = getattr(subject, "__name__", type(subject).__name__), check_process(subject)
+        name = getattr(subject, "__name__", type(subject).__name__)
+        problems = check_process(subject)
     else:
         system = catalog.load(cast(SystemLike, subject))
         system.check_code()
-        name, problems = system.name, list(resolve(FAMILIES[system.family].check)(system))
+        name = system.name
+        problems = list(resolve(FAMILIES[system.family].check)(system))
     if problems:
         count = "a problem" if len(problems) == 1 else f"{len(problems)} problems"
         raise InputError("\n- ".join([f"{name} has {count}:", *problems]))

@@ -76,11 +76,14 @@ def _in_python(system: CustomSystem) -> CustomSystem:
 
 def _trial(system: CustomSystem, episodes: int, most_steps: int, seconds: float = np.inf) -> tuple[_Steps, int]:
     """Episodes with all kinds of actions, and the number of steps that there was time and room for."""
-    simulator, variables = Simulator(system, episodes, threads=1), system.declarations.state
+    simulator = Simulator(system, episodes, threads=1)
+    variables = system.declarations.state
     simulator.begin(_SEED, np.arange(episodes) << 32)
-    rows, end = [], time.process_time() + seconds
+    rows = []
+    end = time.process_time() + seconds
     for step in range(max(2, min(most_steps, _MOST_NUMBERS // (episodes * variables.size)))):
-        before, observations = variables.to_rows(simulator.state), simulator.observe()
+        before = variables.to_rows(simulator.state)
+        observations = simulator.observe()
         ledgers = simulator.step(trial_actions(system.layout.options, episodes, step))[1]
         rows.append((before, simulator.actions.copy(), variables.to_rows(simulator.state), ledgers, observations))
         ended = np.flatnonzero(simulator.ended)
@@ -112,14 +115,15 @@ def _unlikely(counts: Any, trials: Any, probabilities: Any) -> int | None:
     """The place of the least likely of some binomial counts, if chance cannot explain it."""
     from scipy.stats import binom
 
-    chances = np.minimum(probabilities, 1.0)
-    tails = np.minimum(binom.cdf(counts, trials, chances), binom.sf(counts - 1, trials, chances))
+    clipped = np.minimum(probabilities, 1.0)
+    tails = np.minimum(binom.cdf(counts, trials, clipped), binom.sf(counts - 1, trials, clipped))
     return int(tails.argmin()) if tails.min() < _FALSE_ALARM / (2 * len(tails)) else None
 
 
 def _disagreements(system: CustomSystem, table: Table, steps: _Steps, episodes: int) -> Iterator[str]:
     """Compare what `step` and `start` did with what `transitions` and `start_states` list."""
-    named, count = system.declarations.state.named, len(table.states)
+    named = system.declarations.state.named
+    count = len(table.states)
     before, after = _numbers(table, steps.before), _numbers(table, steps.after)
     starts = before[:episodes]
     if starts.min() < 0 or _unlikely(np.bincount(starts, minlength=count), episodes, table.starts) is not None:
@@ -143,8 +147,10 @@ def _disagreements(system: CustomSystem, table: Table, steps: _Steps, episodes: 
         )
         return
     known = before >= 0
-    met, ledgers = met[known], steps.ledgers[known]
-    probabilities, counts = np.bincount(outcomes, table.probabilities), np.bincount(met, minlength=len(listed))
+    met = met[known]
+    ledgers = steps.ledgers[known]
+    probabilities = np.bincount(outcomes, table.probabilities)
+    counts = np.bincount(met, minlength=len(listed))
     trials = np.bincount(pairs[known], minlength=table.applied.size)[listed // count]
     if (place := _unlikely(counts, trials, probabilities)) is not None:
         yield (
@@ -153,7 +159,8 @@ def _disagreements(system: CustomSystem, table: Table, steps: _Steps, episodes: 
         )
     is_whole = ledgers[:, LEDGER.index("time")] < (system.horizon or np.inf)  # The horizon cuts a duration short.
     for key, parts, rows in (("cost", COST_KEYS, slice(None)), ("duration", ("duration",), is_whole)):
-        values, simulated = table.reported(*parts), ledgers[rows, LEDGER.index(key)]
+        values = table.reported(*parts)
+        simulated = ledgers[rows, LEDGER.index(key)]
         means = np.bincount(outcomes, table.probabilities * values) / probabilities
         spreads = np.bincount(outcomes, table.probabilities * (values - means[outcomes]) ** 2) / probabilities
         if (found := _other_mean(met[rows], simulated, means, spreads)) is not None:

@@ -8,14 +8,16 @@ from maintgym.envs.foreign.episodes import Episode, new_env
 from maintgym.envs.foreign.system import GymnasiumSystem
 from maintgym.envs.foreign.trial import run_trial
 
-_SEED, _STEPS = 2**62 + 4, 5000
+_SEED = 2**62 + 4
+_STEPS = 5000
 
 
 def problems(system: GymnasiumSystem) -> Iterator[str]:
     """A sentence for each mistake that does not raise an exception."""
     yield from run_trial(system.make_env).doubts
     with closing(new_env(system.make_env)) as env, warnings.catch_warnings(action="ignore"):
-        episode, number = Episode(env), 0
+        episode = Episode(env)
+        number = 0
         episode.start(_SEED, number)
         env.action_space.seed(0)
         for _ in range(_STEPS):

@@ -17,7 +17,7 @@ _DRAWS = 10_000
 _SHARES = np.linspace(0.025, 0.975, 39)
 
 # Chance alone makes a sample's distribution function miss by this much once in a million times (Massart, 1990).
-_BY_CHANCE = math.sqrt(math.log(2e6) / (2 * _DRAWS))
+_SAMPLING_ERROR = math.sqrt(math.log(2e6) / (2 * _DRAWS))
 
 
 def check_process(process: Process | type[Process], *, limit: float | None = None, span: float = 1.0) -> list[str]:
@@ -112,7 +112,8 @@ class _Trial:
         return points + 1e-9 * np.abs(points)
 
     def sampler(self) -> Iterator[str]:
-        name, increments = self._process.locate("sample"), self._increments
+        name = self._process.locate("sample")
+        increments = self._increments
         if increments.shape != (_DRAWS,):
             yield f"{name} should return one number, not an array of shape {increments.shape[1:]}"
         if np.isnan(increments).any():
@@ -130,7 +131,7 @@ class _Trial:
         sampled = _share_below(self._increments, self._points)
         if (np.diff(stated) < -1e-9).any():
             yield f"{name} falls as the increment grows, {self._where}"
-        if len(stated) and np.abs(stated - sampled).max() > _BY_CHANCE:
+        if len(stated) and np.abs(stated - sampled).max() > _SAMPLING_ERROR:
             worst = np.abs(stated - sampled).argmax()
             yield (
                 f"{name} disagrees with the sampler: {self._where}, it gives {stated[worst]:.3f} for an increment of "
@@ -149,7 +150,7 @@ class _Trial:
         density = np.exp(evaluate(self._process, "log_density", places, self._wear, self._span))
         stated = np.cumsum((density * widths) @ weights)
         sampled = np.cumsum(np.diff(_share_below(self._increments, points)))
-        if not (np.abs(stated - sampled) <= 1.5 * _BY_CHANCE).all():
+        if not (np.abs(stated - sampled) <= 1.5 * _SAMPLING_ERROR).all():
             worst = np.abs(stated - sampled).argmax()
             yield (
                 f"{self._process.locate('log_density')} disagrees with the sampler: {self._where}, it gives "
@@ -172,23 +173,26 @@ class _Trial:
         points = np.array([self._seen.quantile(share, self._wear, self._span) for share in _SHARES.tolist()])
         slack = 1e-6 * np.abs(points) + 1e-12 * self._increments.std()
         below, up_to = (_share_below(self._increments, points + shift) for shift in (-slack, slack))
-        if not ((below - _BY_CHANCE < _SHARES) & (up_to + _BY_CHANCE > _SHARES)).all():
+        if not ((below - _SAMPLING_ERROR < _SHARES) & (up_to + _SAMPLING_ERROR > _SHARES)).all():
             yield f"{self._process.locate('quantile')} disagrees with the sampler {self._where}"
 
     def bridge(self) -> Iterator[str]:
-        name, rng, first = self._process.locate("bridge"), keyed_generator(1), 0.3 * self._span
+        name = self._process.locate("bridge")
+        rng = keyed_generator(1)
+        first = 0.3 * self._span
         totals = self._increments.tolist()
         early = np.array([self._seen.bridge(total, self._wear, first, self._span - first, rng) for total in totals])
         if not np.isfinite(early).all():
             yield f"{name} returns NaN or infinity {self._where}"
         if not self._process.can_fall and ((early < 0) | (early > self._increments * (1 + 1e-9))).any():
             yield f"{name} returns a part that is negative or larger than the whole increment, {self._where}"
-        if _distance(early, self._draw(first, 2)) > math.sqrt(2) * _BY_CHANCE:
+        if _distance(early, self._draw(first, 2)) > math.sqrt(2) * _SAMPLING_ERROR:
             yield f"{name} disagrees with the sampler: its first part is not distributed as a shorter span's increment"
 
     def first_passage(self) -> Iterator[str]:
         process, wear, span, increments = self._process, self._wear, self._span, self._increments
-        name, rng = process.locate("first_passage"), keyed_generator(3)
+        name = process.locate("first_passage")
+        rng = keyed_generator(3)
         if not process.can_fall:
             yield f"{name} is not used, because the class does not set can_fall = True"
         headroom = max(float(increments.mean()), 0.0) + float(increments.std())
@@ -198,24 +202,25 @@ class _Trial:
             yield f"{name} should return a time within the span, or infinity if the wear stays below the headroom"
         if process.defines("touch_probability"):
             touches = evaluate(process, "touch_probability", headroom, np.minimum(increments, headroom), wear, span)
-            if not abs(touches.mean() - passed.mean()) <= _BY_CHANCE:
+            if not abs(touches.mean() - passed.mean()) <= _SAMPLING_ERROR:
                 yield f"{process.locate('touch_probability')} disagrees with `first_passage` {self._where}"
         if process.defines("survival"):
             spans = span * np.array([0.25, 0.5, 1.0])
             stated = evaluate(process, "survival", headroom, wear, spans)
-            if not (np.abs(1 - stated - _share_below(times, spans)) <= _BY_CHANCE).all():
+            if not (np.abs(1 - stated - _share_below(times, spans)) <= _SAMPLING_ERROR).all():
                 yield f"{process.locate('survival')} disagrees with `first_passage` {self._where}"
 
     def promises(self) -> Iterator[str]:
-        process, half = self._process, self._span / 2
+        process = self._process
+        half = self._span / 2
         name = type(process).__name__
         if process.divisible:
             rng = keyed_generator(4)
             halves = self._draw(half, 5).tolist()
             joined = np.array([early + self._seen.sample(self._wear + early, half, rng) for early in halves])
-            if _distance(joined, self._increments) > math.sqrt(2) * _BY_CHANCE:
+            if _distance(joined, self._increments) > math.sqrt(2) * _SAMPLING_ERROR:
                 yield f"{name} sets divisible = True, but two half spans differ from a whole one {self._where}"
         if process.vectorized:
             at_once = process.sample_many(np.full(_DRAWS, self._wear), self._span, np.random.default_rng(0))
-            if at_once.shape != (_DRAWS,) or _distance(at_once, self._increments) > math.sqrt(2) * _BY_CHANCE:
+            if at_once.shape != (_DRAWS,) or _distance(at_once, self._increments) > math.sqrt(2) * _SAMPLING_ERROR:
                 yield f"{name} sets vectorized = True, but `sample` does not draw each entry of an array independently"

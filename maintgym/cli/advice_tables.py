@@ -1,23 +1,21 @@
 """Printing the advice."""
 
-import textwrap
 from typing import TYPE_CHECKING
 
-from maintgym.cli.output import print_notes, print_table
-from maintgym.text import SCORES, failures_heading, frequency, percent, printable
+from maintgym.cli.output import paragraph, print_notes, print_table
+from maintgym.text import SCORES, failures_heading, frequency, percent
 
 if TYPE_CHECKING:
     from maintgym.advice.result import Advice, Recommendation, RemainingLife
 
 _LIFE = "remaining life"
-_UNSAFE = " (unreliable)"
 
 
 def print_advice(advice: "Advice") -> None:
     """Print a failed verdict first, then the advice, and then all that it rests on."""
     has_failed = advice.fit_passed is False
     if has_failed:
-        print(_paragraph(advice.warnings[0]) + "\n")
+        print(paragraph(advice.warnings[0]) + "\n")
     if len(advice.recommendations) == 1:
         _print_one(advice, advice.recommendations[0])
     elif advice.recommendations:
@@ -27,20 +25,17 @@ def print_advice(advice: "Advice") -> None:
     if advice.placeholders:
         values = ", ".join(f"{key}={value:g}" for key, value in advice.placeholders.items())
         words = f"These costs and this advice are based on PLACEHOLDER values, which the fit made up: {values}. "
-        print("\n" + _paragraph(words + "Put your own into the system file."))
+        print("\n" + paragraph(words + "Put your own into the system file."))
     if has_failed:
         print("\nThe risks, lives and costs above come from a model that FAILS its checks.")
-    print_notes("Warnings", advice.warnings[has_failed:])
+    print_notes("Warnings", advice.warnings[1:] if has_failed else advice.warnings)
     print_notes("Assumed", advice.assumptions)
-
-
-def _paragraph(words: str) -> str:
-    return textwrap.fill(printable(words), 100, break_on_hyphens=False, break_long_words=False)
 
 
 def _risk(probability: float, advice: "Advice", one: "Recommendation") -> str:
     """A risk. That of a model which has failed its checks is marked, so that nobody copies it alone."""
-    return _probability(probability, advice, one) + _UNSAFE * (advice.fit_passed is False)
+    shown = _probability(probability, advice, one)
+    return f"{shown} (unreliable)" if advice.fit_passed is False else shown
 
 
 def _probability(probability: float, advice: "Advice", one: "Recommendation") -> str:
@@ -79,7 +74,7 @@ def _shortest_life(one: "Recommendation") -> str:
 def _explain_lives(advice: "Advice") -> None:
     if any(_life(life) for one in advice.recommendations for life in one.remaining_life.values()):
         unit = f", in the unit of '{advice.time_unit}'" if advice.time_unit else ""
-        print(_paragraph(f"A remaining life is the median and a 90% interval if nothing is done{unit}."))
+        print(paragraph(f"A remaining life is the median and a 90% interval if nothing is done{unit}."))
 
 
 def _in_words(action: dict[str, str]) -> str:

@@ -9,6 +9,7 @@ import typer
 from maintgym.cli import fit_lives, table_flags
 from maintgym.cli.advice_tables import print_advice
 from maintgym.cli.output import JsonFlag, SystemArgument, flag, print_json, progress_bar
+from maintgym.cli.settings import number_or_text
 from maintgym.errors import InputError
 
 
@@ -101,7 +102,7 @@ def advise(
 
     if table and readings and any(map(_are_readings, readings)):
         raise InputError("give --readings or --table, not both")
-    when = _number_or_name(time)
+    when = None if time is None else number_or_text(time)
     if isinstance(when, str) and not table:
         raise InputError(f"--time should be a number, not '{time}'. It can be the name of a column only with --table")
     with progress_bar("Working out the advice") as progress:
@@ -148,16 +149,9 @@ def advise(
         print_advice(result)
 
 
-def _number_or_name(given: str | None) -> float | str | None:
-    try:
-        return None if given is None else float(given)
-    except ValueError:
-        return given
-
-
 def _are_readings(given: str) -> bool:
     first = re.split("[,;]", given)[0].rpartition("=")[2].strip()
-    return first.casefold() == "failed" or isinstance(_number_or_name(first), float)
+    return first.casefold() == "failed" or isinstance(number_or_text(first), float)
 
 
 def _histories(given: list[str] | None) -> list[list[str]] | dict[str, list[list[str]]] | None:

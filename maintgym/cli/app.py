@@ -12,7 +12,7 @@ from typing import Annotated, Any
 import typer
 
 import maintgym
-from maintgym.cli import advise, bench, catalogue, check, fit, reliability, train
+from maintgym.cli import advise, bench, catalogue, check, evaluate, fit, reliability, train
 from maintgym.errors import InputError
 from maintgym.terminal import note
 
@@ -31,7 +31,7 @@ app.command()(catalogue.describe)
 app.command()(check.check)
 app.command()(bench.bench)
 app.command()(train.train)
-app.command()(train.evaluate)
+app.command()(evaluate.evaluate)
 app.command()(fit.fit)
 app.command()(advise.advise)
 app.command()(reliability.reliability)

@@ -1,11 +1,9 @@
 """Printing the checks of a fit, and what `--auto` chose from."""
 
-import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from maintgym.cli.output import print_table
-from maintgym.text import printable
+from maintgym.cli.output import paragraph, print_table
 
 if TYPE_CHECKING:
     from maintgym.fitting.checks.auto import Variant
@@ -13,14 +11,10 @@ if TYPE_CHECKING:
     from maintgym.fitting.checks.verdict import Checks
 
 
-def _paragraph(words: str) -> str:
-    return textwrap.fill(printable(words), 100, break_on_hyphens=False)
-
-
 def print_failure(checks: "Checks | None") -> None:
     """Print the verdict if the model failed. It comes before all other output."""
     if checks and checks.passed is False:
-        print(_paragraph(checks.verdict), end="\n\n")
+        print(paragraph(checks.verdict), end="\n\n")
 
 
 def print_variants(variants: Sequence["Variant"]) -> None:
@@ -56,7 +50,7 @@ def print_checks(checks: "Checks | None") -> None:
     if checks.back_test:
         _print_back_test(checks.back_test)
     if checks.passed is not False:
-        print("\n" + _paragraph(checks.verdict))
+        print("\n" + paragraph(checks.verdict))
 
 
 def _print_back_test(test: "BackTest") -> None:

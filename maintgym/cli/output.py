@@ -13,6 +13,8 @@ from maintgym.errors import InputError
 from maintgym.terminal import plain_console, progress_bars
 from maintgym.text import printable, to_json
 
+_TEXT_WIDTH = 100
+
 SystemArgument = Annotated[
     str, typer.Argument(metavar="SYSTEM", help="A name (see `maintgym list`), a system file or FILE.py:Name.")
 ]
@@ -40,6 +42,11 @@ def named_values(parameters: Mapping[str, Any] | None) -> str:
     """Parameters on one line."""
     shown = {name: f"{v:.4g}" if isinstance(v, float) else v for name, v in (parameters or {}).items()}
     return ", ".join(f"{name} {value}" for name, value in shown.items())
+
+
+def paragraph(words: str) -> str:
+    """Text that is wrapped into lines. A flag or a path is never broken."""
+    return textwrap.fill(printable(words), _TEXT_WIDTH, break_on_hyphens=False, break_long_words=False)
 
 
 def print_json(data: Any) -> None:
@@ -93,7 +100,9 @@ def print_notes(heading: str, notes: tuple[str, ...]) -> None:
         print(f"\n{heading}:")
     for remark in notes:
         print(
-            textwrap.fill(printable(remark), 100, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False)
+            textwrap.fill(
+                printable(remark), _TEXT_WIDTH, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False
+            )
         )
 
 

@@ -10,7 +10,7 @@ import typer
 
 from maintgym.cli import reliability_tables as tables
 from maintgym.cli.output import JsonFlag, SystemArgument, check_place, print_json, progress_bar
-from maintgym.cli.settings import agent_for, read_settings
+from maintgym.cli.settings import agent_for, number_or_text, read_settings, read_value
 from maintgym.errors import InputError
 
 Outcome = tuple[dict[str, Any], Callable[[Path], None]]
@@ -133,8 +133,8 @@ def _read_list(text: str, flag: str) -> list[Any]:
     parts = text.split(":" if ":" in text else ",")
     if not all(part.strip() for part in parts):
         raise InputError(f"{flag}: give values such as 10,20,50, or FROM:TO:STEP")
-    values = [read_settings([f"value={part}"])["value"] for part in parts]
-    values = [_as_number(value) if isinstance(value, str) else value for value in values]
+    values = [read_value(part.strip()) for part in parts]
+    values = [number_or_text(value) if isinstance(value, str) else value for value in values]  # TOML refuses .5 and 5.
     if ":" not in text:
         return values
     if len(values) == 3 and all(type(value) in (int, float) for value in values) and values[2] > 0:
@@ -145,13 +145,6 @@ def _read_list(text: str, flag: str) -> list[Any]:
     raise InputError(
         f"{flag}: '{text}' should be FROM:TO:STEP, with FROM at most TO, STEP above 0, and at most {MAX_TIMES:,} values"
     )
-
-
-def _as_number(text: str) -> float | str:
-    try:
-        return float(text)  # TOML does not read .5 or 5.
-    except ValueError:
-        return text
 
 
 def _outcome(result: Any) -> Outcome:

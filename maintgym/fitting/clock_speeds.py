@@ -21,7 +21,7 @@ from maintgym.model.numerics import Floats
 from maintgym.records.factors import is_blank
 from maintgym.records.names import as_argument, quoted
 
-_CHANCE = 0.01
+_SIGNIFICANCE = 0.01
 _CLEAR_RATIO = 1.25
 """An unused column is pointed out if chance does not explain its effect, and if that is at least this factor."""
 
@@ -82,10 +82,12 @@ class ClockSpeeds:
 
     def notes(self) -> list[str]:
         """What the coefficients mean."""
+        if not self.conditions:
+            return []
         return [
             f"The parameters hold for {self.show(self.at)}. Other units follow the same model with a clock that runs "
             "faster or slower: a group's parameter is that speed, and a covariate's acts on its logarithm."
-        ] * bool(self.conditions)
+        ]
 
     def show(self, setting: Setting) -> str:
         """Values of the conditions, as `--at` takes them."""
@@ -142,11 +144,11 @@ def unused_effects(spare: Covariates, seen: Floats, expected: Floats, what: str)
         if not 2 <= len(observed) <= MOST_GROUPS or not observed.any():
             continue
         predicted *= observed.sum() / predicted.sum()
-        chance = chdtrc(len(observed) - 1, ((observed - predicted) ** 2 / predicted).sum())
+        p_value = chdtrc(len(observed) - 1, ((observed - predicted) ** 2 / predicted).sum())
         ratios = observed / predicted
-        if chance < _CHANCE / len(spare) and ratios.max() > _CLEAR_RATIO * ratios.min():
-            flags = ["--group"] * (len(distinct) <= MOST_GROUPS) + ["--covariate"] * (values.dtype != object)
-            offers[name] = " or ".join(f"{flag} {as_argument(name)}" for flag in flags)
+        if p_value < _SIGNIFICANCE / len(spare) and ratios.max() > _CLEAR_RATIO * ratios.min():
+            suits = {"--group": len(distinct) <= MOST_GROUPS, "--covariate": values.dtype != object}
+            offers[name] = " or ".join(f"{flag} {as_argument(name)}" for flag in suits if suits[flag])
     if len(offers) > 2:
         yield (
             f"{what} are related to the columns {quoted(list(offers))}, which were not used, so one model for all "

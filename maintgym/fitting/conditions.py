@@ -112,7 +112,8 @@ def design(conditions: Sequence[Condition], covariates: Covariates) -> Floats:
 
 def split_forms(covariates: str | Sequence[str] | None) -> tuple[list[str], dict[str, str]]:
     """The columns of `--covariate COLUMN[:FORM]`, and the forms that were given, by the folded text before them."""
-    columns, forms = [], {}
+    columns = []
+    forms = {}
     for given in [covariates] if isinstance(covariates, str) else covariates or ():
         for before, form in _WITH_FORM.findall(str(given)):
             forms[fold(before.lstrip(","))] = fold(form)
@@ -165,16 +166,17 @@ def condition_warnings(conditions: Sequence[Condition], at: Setting | str | Sequ
     return warnings
 
 
-def crude_effects(terms: Floats, gains: Floats, spans: Floats) -> Floats:
+def crude_effects(terms: Floats, increments: Floats, spans: Floats) -> Floats:
     """First guesses of the logarithmic coefficients, by least squares on the logarithm of each life's mean rate."""
-    rates = np.log(np.maximum(gains / spans, 0.01 * np.abs(gains).sum() / spans.sum()))
-    centred, spread = terms - terms.mean(axis=0), np.maximum(terms.std(axis=0), 1e-300)
+    rates = np.log(np.maximum(increments / spans, 0.01 * np.abs(increments).sum() / spans.sum()))
+    centred = terms - terms.mean(axis=0)
+    spread = np.maximum(terms.std(axis=0), 1e-300)
     return np.asarray(np.linalg.lstsq(centred / spread, rates - rates.mean())[0] / spread)
 
 
 def find_conditions(
     covariates: Covariates,
-    gains: Floats,
+    increments: Floats,
     spans: Floats,
     forms: Mapping[str, str],
     at: Setting | str | Sequence[str] | None,
@@ -194,7 +196,7 @@ def find_conditions(
         raise InputError(
             f"{columns} change together in these records, so their effects cannot be told apart: leave out one of them"
         )
-    effects = crude_effects(terms, gains, spans)
+    effects = crude_effects(terms, increments, spans)
     fastest = int(np.argmax(terms @ effects))
     references = {column: values[fastest : fastest + 1].tolist()[0] for column, values in covariates.items()} | setting
     found = tuple(replace(condition, reference=references[condition.column]) for condition in conditions)

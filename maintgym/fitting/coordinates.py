@@ -117,7 +117,8 @@ class Coordinates:
 
     def values(self, point: Floats) -> Values:
         """The values at a point. The origin is the first guess."""
-        model, count = self.start.model, len(self.start.own)
+        model = self.start.model
+        count = len(self.start.own)
         moved = dict(zip(model.extras, point[count:], strict=False))
         extras = {name: getattr(self.start, name) * abs(1 + moved[name]) for name in SPREADS if name in moved}
         if model.noise:

@@ -68,13 +68,13 @@ class CurveCoordinates:
         middles = data.wear + data.increment / 2
         top = float(max(data.wear.max(), np.quantile(data.wear + data.increment, 0.9)))
         bins = np.clip(middles / top * 40, 0, 39).astype(int)
-        gains, times = (np.bincount(bins, weights, 40) for weights in (data.increment, spans))
+        increments, times = (np.bincount(bins, weights, 40) for weights in (data.increment, spans))
         levels = (np.arange(40) + 0.5) * top / 40
         plain = cls(form, top if top > 0 else 1.0, data.new_reading, np.zeros(len(PARAMETERS[form])))
 
         def score(point: Floats) -> float:
             factors = plain.curve(point, 0.0).rate_factor(levels)
-            return float(gains @ np.log(factors / (factors @ times)))
+            return float(increments @ np.log(factors / (factors @ times)))
 
         return replace(plain, origin=max(map(np.array, itertools.product(*_GRIDS[form])), key=score))
 

@@ -93,17 +93,19 @@ def finish(fit: Fit, data: Increments, confidence: float) -> Fit | None:
     """The fit to all of `data`, from one to a sample of them."""
     if fit.increments == len(data):
         return fit
-    # The filter is too dear for many second derivatives on all the data, and the sample's serve as well.
+    # The filter is too slow for many second derivatives on all the data, and the sample's serve as well.
     scaled = fit.covariance * fit.increments / len(data) if fit.model.filtered else None
     function = _likelihood(fit.coordinates, data)
-    is_dear = fit.model.filtered and fit.model.unit_effect and len(data) > SAMPLE  # A full step takes many seconds.
+    is_expensive = (
+        fit.model.filtered and fit.model.unit_effect and len(data) > SAMPLE
+    )  # A full step takes many seconds.
     with np.errstate(all="ignore"):
-        point, value, covariance = newton(function, fit.point, scaled, turns=4 if is_dear else 20)
+        point, value, covariance = newton(function, fit.point, scaled, turns=4 if is_expensive else 20)
         if scaled is not None and (fit.model.unit_effect or 2 * fit.increments < SAMPLE):
             # A small sample, or one that has cut the lives, shows the way but does not give the intervals.
-            point, value, covariance = newton(function, point, near=1.0, turns=3 if is_dear else 20)
+            point, value, covariance = newton(function, point, near=1.0, turns=3 if is_expensive else 20)
         found = _fit_at(fit.coordinates, point, value, covariance, data, confidence)
-        if found and is_dear and shortfall(function, point, value, covariance) > 2:
+        if found and is_expensive and shortfall(function, point, value, covariance) > 2:
             return replace(found, converged=False)
         return found
 

@@ -1,11 +1,14 @@
 """The lines that the system files of all kinds of record share."""
 
+import json
 import textwrap
+from collections.abc import Mapping, Sequence
 from typing import Annotated
 
 from pydantic import Field
 
 from maintgym.model.base import Description, Name, NonNegative, Positive
+from maintgym.model.base_system import FORMAT
 from maintgym.records.cells import text
 
 _PLACEHOLDER = "PLACEHOLDER"
@@ -46,6 +49,37 @@ def term_line(key: str, given: float | None, default: float, remark: str) -> str
 def optional_line(key: str, given: float | None, remark: str) -> str:
     """The line of a cost that is 0 by default: a comment, unless it was given."""
     return key_line(f"# {key}", 0, remark) if given is None else key_line(key, given, remark)
+
+
+def remark_lines(assumptions: Sequence[str], warnings: Sequence[str]) -> list[str]:
+    """The fit's assumptions and warnings as comments."""
+    lines = []
+    for heading, remarks in (("Assumed", assumptions), ("Warnings", warnings)):
+        if remarks:
+            lines += [f"# {heading}:", *(line for remark in remarks for line in comment_lines(remark, "- "))]
+    return lines
+
+
+def head_lines(terms: Terms) -> list[str]:
+    """The first keys of the file: its format, the system's name and, for several components, their structure."""
+    lines = [f"format = {FORMAT}", f"name = {json.dumps(text(terms.name), ensure_ascii=False)}"]
+    if terms.count > 1:
+        lines.append(key_line("structure", '"series"', 'or "parallel", or { k = 2 } if two must work'))
+    return lines
+
+
+def interval_lines(intervals: Mapping[str, tuple[float, float] | None]) -> list[str]:
+    """The confidence interval of each parameter, as comments."""
+    return [
+        f"#   {text(name)}: " + (f"{ends[0]:.4g} to {ends[1]:.4g}" if ends else "not determined")
+        for name, ends in intervals.items()
+    ]
+
+
+def component_lines(terms: Terms) -> list[str]:
+    """The start of the fitted component's table."""
+    lines = ["[[component]]", 'name = "unit"']
+    return [*lines, f"count = {terms.count}"] if terms.count > 1 else lines
 
 
 def cost_lines(terms: Terms) -> list[str]:

@@ -26,7 +26,8 @@ def _peak(power: float, inverse: float, centre: float, variance: float) -> float
     if inverse == 0:
         root = math.sqrt(centre * centre + 4 * power * variance)
         return (centre + root) / 2 if centre > 0 else 2 * power * variance / (root - centre)
-    low, high = 0.0, max(centre, 0.0) + (inverse * variance) ** (1 / 3)
+    low = 0.0
+    high = max(centre, 0.0) + (inverse * variance) ** (1 / 3)
     x = high
     for _ in range(200):
         value = x * (x * (x - centre) - power * variance) - inverse * variance
@@ -50,7 +51,8 @@ def _integrate(power: float, rate: float, inverse: float, seen: float, variance:
     step = 1 / math.sqrt(9 + 1.2 * max(inverse / peak + peak * (2 * peak - centre) / variance, 0.0))
     total, first, second = 1.0, 0.0, 0.0
     for stride in (step, -step):
-        x, ratio = peak, math.exp(stride)
+        x = peak
+        ratio = math.exp(stride)
         for count in range(1, 2000):
             x *= ratio
             gap = x - peak
@@ -114,7 +116,8 @@ def filter_lives(
     for row, values in zip(terms, form, strict=True):
         row[:] = values
     is_normal = isinstance(form, NormalDensity)
-    first_noises, noises = np.where(data.exact, 0.0, noise_before), np.full(len(increment), noise, dtype=float)
+    first_noises = np.where(data.exact, 0.0, noise_before)
+    noises = np.full(len(increment), noise, dtype=float)
     return data.per_life(_filter(is_normal, terms, increment, damage_variance, data.opens, first_noises, noises))
 
 

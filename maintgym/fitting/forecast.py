@@ -52,7 +52,7 @@ def forecast_readings(
         limit: The wear at which a unit fails.
         factors: The factor that its covariates put on each life's scaled parameter.
         ahead: The time after each earlier reading for which the risk holds. By default, until the next reading.
-        unusual: The chance that a unit's speed is one that the model does not foresee. The advice takes
+        unusual: The probability that a unit's speed is one that the model does not foresee. The advice takes
             `tracking.unusual_share` of the number of fitted lives.
     """
     effect = Lognormal.model_construct(sigma=values.unit_sigma) if values.unit_sigma > 1e-6 else None
@@ -76,7 +76,8 @@ def forecast_readings(
 def _forecast(
     model: WearModel, steps: Steps, base: Floats, limit: float | None, ahead: float | None, points: int
 ) -> Forecast:
-    life, opens = np.cumsum(steps.opens) - 1, steps.opens[:, None]
+    life = np.cumsum(steps.opens) - 1
+    opens = steps.opens[:, None]
     speeds = speed_nodes(model, steps, base, _NODES, np.array([0.5]), every_step=True)
     scaled = (base * speeds.factor)[life]
     found = track(model, steps, scaled)
@@ -86,7 +87,8 @@ def _forecast(
     log_density = logsumexp(found.log_density, b=weights, axis=1)
 
     level = model.straighten(steps.start[:, None]) + np.zeros_like(scaled)
-    variance, scores = np.zeros((1, 1)), np.zeros(1)
+    variance = np.zeros((1, 1))
+    scores = np.zeros(1)
     if model.hides_increments:
         level = level - np.where(opens, 0.0, np.roll(found.error_mean, 1, axis=0))
         variance = np.where(opens, opening_variance(model, steps), np.roll(found.error_variance, 1, axis=0))
@@ -99,8 +101,8 @@ def _forecast(
         blur = variance + (model.noise / model.rate_factor(reading)) ** 2 + share * counts * model.damage[1] ** 2
         room = model.straighten(reading) - level - share * counts * model.damage[0] - scores * np.sqrt(blur)
         asked = room if model.plain.can_fall else np.maximum(room, 1e-300)
-        chances = evaluate(model.plain, "cdf", asked, level, model.spans(steps.since, until), scaled=scaled)
-        return np.asarray((weights * np.where(asked > room, 0.0, np.nan_to_num(chances))).sum(axis=1).clip(0, 1))
+        probabilities = evaluate(model.plain, "cdf", asked, level, model.spans(steps.since, until), scaled=scaled)
+        return np.asarray((weights * np.where(asked > room, 0.0, np.nan_to_num(probabilities))).sum(axis=1).clip(0, 1))
 
     until = steps.until if ahead is None else steps.since + ahead
     risk = np.full(len(life), np.nan) if limit is None else 1 - below(limit, until)

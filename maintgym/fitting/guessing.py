@@ -122,7 +122,8 @@ def around_a_search(model: Model, data: Increments, least_noise: float) -> Coord
     best = score(own)
     for _ in range(_ROUNDS):
         own = _polish(_scan(own, ranges, score), ranges, score)
-        before, best = best, score(own)
+        before = best
+        best = score(own)
         if best - before < 0.01:
             break
     for name, value in own.items():  # A parameter that makes no sense with the other sign is a scale.

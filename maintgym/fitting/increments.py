@@ -103,10 +103,6 @@ class Increments:
     def _designs(self) -> dict[tuple[Condition, ...], Floats]:
         return {}
 
-    def of_lives(self, kept: NDArray[np.bool_]) -> Self:
-        """The increments of the lives that are flagged. There is one flag for each of `starts`."""
-        return self.select(kept[self.life], self.opens)
-
     def sample(self, size: int) -> Self:
         """About `size` increments: whole lives chosen at random, long ones being cut into pieces."""
         if len(self) <= size:

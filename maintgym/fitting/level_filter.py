@@ -13,7 +13,7 @@ from maintgym.model.numerics import Floats
 
 def filter_levels(
     form: DensityForm,
-    gain: Floats,
+    increment: Floats,
     noise_variance: Floats,
     opening_variance: Floats,
     opens: NDArray[np.bool_],
@@ -22,7 +22,7 @@ def filter_levels(
 ) -> Floats:
     """The log density of each reading, and the mean and the variance of its error, in three arrays shaped `like`."""
     terms = np.empty((3 + len(form), *like.shape))
-    for row, values in zip(terms, (gain, noise_variance, opening_variance, *form), strict=True):
+    for row, values in zip(terms, (increment, noise_variance, opening_variance, *form), strict=True):
         row[:] = values
     return np.asarray(_filter(isinstance(form, NormalDensity), terms, np.ascontiguousarray(opens), damage))
 
@@ -53,7 +53,10 @@ def _filter(is_normal: bool, terms: Floats, opens: NDArray[np.bool_], damage: Fl
                     continue
                 if density > top:
                     shrink = math.exp(top - density)
-                    top, total, first, second = density, total * shrink, first * shrink, second * shrink
+                    top = density
+                    total = total * shrink
+                    first = first * shrink
+                    second = second * shrink
                 weight = damage[0, step, case] * math.exp(density - top)
                 share = noise / variance if noise > 0 else 0.0
                 error = share * (seen - mean)

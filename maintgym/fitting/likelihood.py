@@ -183,7 +183,9 @@ class Values:
         """The values for units at other conditions. Columns that are not named keep their reference."""
         if not (read := read_setting(self.model.conditions, setting)):
             return self
-        conditions, effects, log_factor = [], [], 0.0
+        conditions = []
+        effects = []
+        log_factor = 0.0
         remaining = iter(self.effects)
         for old in self.model.conditions:
             new = replace(old, reference=read.get(old.column, old.reference))
@@ -215,7 +217,8 @@ def _log_likelihood(values: Values, data: Increments) -> float:
         increment = data.increment - values.shock_mean * data.shocks if values.model.shocks else data.increment
         return _of_plain_wear(values, data, increment, values.noise_sd, values.noise_sd)
     straight = values.curve.straight_increment(data.wear, data.increment)
-    before, after = values.rate_factor(data.wear), values.rate_factor(data.wear + data.increment)
+    before = values.rate_factor(data.wear)
+    after = values.rate_factor(data.wear + data.increment)
     # Where the time is what is random, its density has the mean slope over the increment (Kendall's identity).
     slope = straight / data.increment if data.at_levels else 1 / after
     plain = _of_plain_wear(values, data, straight, values.noise_sd / before, values.noise_sd / after)
@@ -265,7 +268,7 @@ def _of_plain_wear(
         expected = mean * life_span
         blur = (variance * life_span + data.per_life(damage_variance) + 2 * values.noise_sd**2) / expected**2
         guess = np.log(np.maximum(life_increment / expected, 0.05)) * values.unit_sigma / (values.unit_sigma**2 + blur)
-        if model.filtered and len(data) >= _LONG_LIFE * len(ones):  # The filter is dear, and such peaks are bells.
+        if model.filtered and len(data) >= _LONG_LIFE * len(ones):  # The filter is slow, and such peaks are normal.
             return float(_average_over_effect(given, values.unit_sigma, guess, turns=2, nodes=5).sum())
         return float(_average_over_effect(given, values.unit_sigma, guess, turns=3).sum())
     return float(_average_over_effect(given, values.unit_sigma, 0 * ones, turns=8).sum())
@@ -285,7 +288,9 @@ def _average_over_effect(
     probe = 0.01 / max(sigma, 0.1)
     reach = 1 / sigma
     for _ in range(turns):
-        below, at, above = joint(centre - probe), joint(centre), joint(centre + probe)
+        below = joint(centre - probe)
+        at = joint(centre)
+        above = joint(centre + probe)
         curvature = np.maximum((2 * at - below - above) / probe**2, 0.5)
         centre = centre + np.clip((above - below) / (2 * probe) / curvature, -reach, reach)
     width = curvature**-0.5

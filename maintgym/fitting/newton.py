@@ -51,7 +51,8 @@ def _cheap_steps(function: Function, point: Floats, value: float, fixed: Floats)
         if before and (bend := (move := point - before[0]) @ (turn := before[1] - slope)) > 0:
             shear = np.eye(len(point)) - np.outer(move, turn) / bend
             inverse = shear @ inverse @ shear.T + np.outer(move, move) / bend
-        step, before = inverse @ slope, (point, slope)
+        step = inverse @ slope
+        before = (point, slope)
         moved = _climb(function, point, value, step)
         point, value = moved or (point, value)
         if not moved or abs(step @ slope) < 1:

@@ -61,11 +61,14 @@ class OtherRecords:
         # Gamma is the name of a life as well as of wear.
         signs = {
             "lifetimes": lives.flags + [f"--process {name}" for name in names if name in LAWS],
-            "ratings": ["--ratings"] * (given["ratings"] is not None) + ["--process markov"] * (_CHAIN in names),
+            "ratings": [] if given["ratings"] is None else ["--ratings"],
             "readings": [_flag(key) for key in _ONLY_FOR_READINGS if given[key] not in (None, False, "none")]
-            + ["--no-resets"] * (given["resets"] is False)
             + [f"--process {name}" for name in names if name not in (*LAWS, _CHAIN, "gamma")],
         }
+        if _CHAIN in names:
+            signs["ratings"].append("--process markov")
+        if given["resets"] is False:
+            signs["readings"].append("--no-resets")
         if named is not None:
             signs[Request(fold(named)).kind or ""].insert(0, f"--records {named}")
         kinds = [kind for kind, flags in signs.items() if flags]
@@ -74,7 +77,8 @@ class OtherRecords:
             raise InputError(f"{first}, and {second}: leave one out")
         wear_flag = None
         if named is None and kinds in ([], ["readings"]):
-            wear_flag, kinds = next(iter(signs["readings"] + ["--process gamma"] * ("gamma" in names)), None), []
+            wear_flag = next(iter(signs["readings"]), "--process gamma" if "gamma" in names else None)
+            kinds = []
         limit = rating_key(given["limit"]) if isinstance(given["limit"], str) else given["limit"]
         if isinstance(limit, str) and (kinds == ["readings"] or wear_flag or cells.is_number(limit)):
             raise InputError(f"--limit should be a number with a decimal point, not '{given['limit']}'")

@@ -17,7 +17,7 @@ from maintgym.model.numerics import Floats
 SAMPLE = 5000
 """The search runs on about this many records. Newton steps on all of them finish it."""
 
-CLEAR_GAIN = 2.0
+CLEAR_IMPROVEMENT = 2.0
 """The records do not tell two models apart whose AIC differs by less."""
 
 _WIDEST = 12.0
@@ -113,7 +113,7 @@ def wald_intervals(
 
 def ranked(fits: list[PlainFit]) -> tuple[PlainFit, ...]:
     """The fits by AIC. The first is the customary model, and stays first unless another is clearly better."""
-    return tuple(sorted(fits, key=lambda fit: fit.aic - CLEAR_GAIN * (fit is fits[0])))
+    return tuple(sorted(fits, key=lambda fit: fit.aic - CLEAR_IMPROVEMENT if fit is fits[0] else fit.aic))
 
 
 def merged(keys: list[NDArray[Any]], weights: Floats) -> tuple[NDArray[np.int64], Floats]:

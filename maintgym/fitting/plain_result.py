@@ -1,6 +1,5 @@
 """What the results for lifetimes and for ratings have in common."""
 
-import json
 import tomllib
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -11,7 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from maintgym.files import PathLike, write_atomically
 from maintgym.fitting.checks.verdict import Checks
 from maintgym.fitting.clock_speeds import ClockSpeeds
-from maintgym.fitting.file_lines import Terms, comment_lines, key_line
+from maintgym.fitting.file_lines import Terms, comment_lines, component_lines, head_lines, interval_lines, remark_lines
 from maintgym.fitting.notes import notes_lines
 from maintgym.fitting.plain_fit import PlainFit
 from maintgym.fitting.result import FORMAT
@@ -21,7 +20,6 @@ from maintgym.model.fit_comments import marked_values
 from maintgym.model.fit_notes import FitNotes, FittedComponent
 from maintgym.model.numerics import Floats
 from maintgym.pictures import picture_format, save_picture
-from maintgym.records.cells import text
 from maintgym.records.ledger import Account
 
 if TYPE_CHECKING:
@@ -120,10 +118,7 @@ class PlainResult:
             f"Fitted by `maintgym fit` to {self.summary} in {Path(self.source).name}. "
             f"Times are in the unit of '{self.time_name}'."
         )
-        for heading, notes in ("Assumed", self.assumptions), ("Warnings", self.warnings):
-            lines += [f"# {heading}:"] * bool(notes) + [line for note in notes for line in comment_lines(note, "- ")]
-        lines += ["", f"format = {base_system.FORMAT}", f"name = {json.dumps(text(terms.name), ensure_ascii=False)}"]
-        lines += [key_line("structure", '"series"', 'or "parallel", or { k = 2 } if two must work')] * (terms.count > 1)
+        lines += [*remark_lines(self.assumptions, self.warnings), "", *head_lines(terms)]
         body = "\n".join([*lines, *self._system_lines(terms)])
         table = FitNotes(
             passed=self.checks.passed,
@@ -136,7 +131,5 @@ class PlainResult:
         return "\n".join([body, "", *notes_lines(table)]) + "\n"
 
     def _component_head(self, terms: Terms) -> list[str]:
-        lines = ["", f"# The model is {self.best.model}. Its {self.confidence * 100:g}% intervals:"]
-        for name, ends in self.best.intervals.items():
-            lines.append(f"#   {text(name)}: " + (f"{ends[0]:.4g} to {ends[1]:.4g}" if ends else "not determined"))
-        return [*lines, "[[component]]", 'name = "unit"', *[f"count = {terms.count}"] * (terms.count > 1)]
+        title = f"# The model is {self.best.model}. Its {self.confidence * 100:g}% intervals:"
+        return ["", title, *interval_lines(self.best.intervals), *component_lines(terms)]

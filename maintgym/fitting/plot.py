@@ -72,7 +72,9 @@ def _draw_paths(axes: Axes, result: Findings) -> None:
     low, median, high = band(result, ages)
 
     axes.fill_between(ages, low, high, color="C0", alpha=0.2, lw=0, label=f"fitted {result.confidence * 100:g}% band")
-    label = f"{len(paths)} of " * (len(paths) < len(edges) - 1) + wording.count(len(edges) - 1, "life", "lives")
+    label = (f"{len(paths)} of " if len(paths) < len(edges) - 1 else "") + wording.count(
+        len(edges) - 1, "life", "lives"
+    )
     axes.add_collection(LineCollection(paths, colors="0.25", linewidths=0.7, alpha=0.6, label=label))
     if len(readings := np.concatenate(paths)) < 1000:
         axes.plot(*readings.T, ".", color="0.25", markersize=3)
@@ -87,7 +89,8 @@ def _draw_paths(axes: Axes, result: Findings) -> None:
 
 def _draw_scores(axes: Axes, test: BackTest, lives: Lives) -> None:
     """Each increment against its prediction, by the reading that it started from."""
-    gauge, bound = lives.gauge, ndtri(0.95)
+    gauge = lives.gauge
+    bound = ndtri(0.95)
     shown = np.random.default_rng(0).permutation(test.readings)[:_MOST_DOTS]
     axes.axhspan(-bound, bound, color="C0", alpha=0.2, lw=0, label="90% should lie here")
     for chosen, color, label in (~test.near, "0.4", None), (test.near, "C1", "the most worn"):

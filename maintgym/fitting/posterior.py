@@ -47,14 +47,16 @@ def posterior(
 
     size = evaluations // _ROUNDS
     proposals: list[tuple[Floats, Floats]] = []
-    points, logs = np.empty((0, len(centre))), np.empty(0)
+    points = np.empty((0, len(centre)))
+    logs = np.empty(0)
     mean = centre
     for turn in range(_ROUNDS):
         proposals.append((mean, root))
         new = mean + _student(size, len(centre), turn) @ root.T
         with np.errstate(all="ignore"):
             values = np.array([log_density(point) for point in new])
-        points, logs = np.vstack([points, new]), np.append(logs, np.where(np.isfinite(values), values, -np.inf))
+        points = np.vstack([points, new])
+        logs = np.append(logs, np.where(np.isfinite(values), values, -np.inf))
         if not np.isfinite(logs).any():
             root = root / 10
             continue

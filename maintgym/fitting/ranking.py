@@ -157,7 +157,8 @@ def fit(
         {'shape': 2.2, 'scale': 0.4}
     """
     other = OtherRecords.asked(dict(locals()))
-    processes, curves = plain_models(other.process), curve_forms(curve)
+    processes = plain_models(other.process)
+    curves = curve_forms(curve)
     if random_start and origin is None:
         origin = False  # A supplied row at time 0 would give all units one start.
     if not 0 < confidence < 1:

@@ -17,7 +17,8 @@ _FORMS = {
 
 def model_notes(values: Values, data: Increments, gauge: Gauge) -> list[str]:
     """What the best fit assumes, and what its parameters mean on the scale of the records."""
-    model, notes = values.model, []
+    model = values.model
+    notes = []
     if data.at_levels and model.curve:
         notes.append("All units have the same readings, so the records were fitted as the times to reach those levels.")
     if model.curve:

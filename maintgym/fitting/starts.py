@@ -61,7 +61,8 @@ def fit_start(values: Values, data: Increments, confidence: float) -> tuple[floa
 def _traced_back(values: Values, data: Increments) -> tuple[Floats, Floats]:
     """Where each unit began if it wore at the mean rate until its first reading, and the variance of that guess."""
     shown = data.shows_start
-    wear, span = data.wear[shown], data.since[shown] ** values.power
+    wear = data.wear[shown]
+    span = data.since[shown] ** values.power
     factor = (values.factors(data.covariates) * np.ones(len(data.starts)))[data.life[shown]]
     scaled = values.plain.scaled_value * factor * math.exp(values.unit_sigma**2 / 2)
     rate, variance = _moments(values, scaled)

@@ -6,14 +6,21 @@ from pathlib import Path
 import numpy as np
 
 from maintgym.fitting.file_lines import Terms as Terms
-from maintgym.fitting.file_lines import comment_lines, cost_lines, key_line, term_line
+from maintgym.fitting.file_lines import (
+    comment_lines,
+    component_lines,
+    cost_lines,
+    head_lines,
+    interval_lines,
+    key_line,
+    remark_lines,
+    term_line,
+)
 from maintgym.fitting.findings import Findings
 from maintgym.fitting.likelihood import Values
 from maintgym.fitting.notes import notes_lines
 from maintgym.fitting.wear_notes import wear_notes
-from maintgym.model.base_system import FORMAT
 from maintgym.model.increments import span_to_reach
-from maintgym.records.cells import text
 
 
 def typical_life(result: Findings) -> float:
@@ -58,29 +65,26 @@ def _preamble(result: Findings) -> list[str]:
         f"{Path(result.source).name}. Times are in the unit of '{result.lives.time_name}', "
         f"and wear in that of '{result.lives.reading_name}'."
     )
-    lines += ["#", "# Assumed:"] + [line for note in result.assumptions for line in comment_lines(note, "- ")]
-    if result.warnings:
-        lines += ["# Warnings:"] + [line for note in result.warnings for line in comment_lines(note, "- ")]
-    return lines
+    return [*lines, "#", *remark_lines(result.assumptions, result.warnings)]
 
 
 def _clock(result: Findings, terms: Terms) -> list[str]:
-    lives, life = result.lives, typical_life(result)
+    lives = result.lives
+    life = typical_life(result)
     usual = float(np.median(np.diff(lives.age)[~lives.first[1:]]))
     if result.own_step or life / 50 <= usual <= life / 3:
-        interval, reason = float(f"{usual:.3g}"), "the usual one in the records"
+        interval = float(f"{usual:.3g}")
+        reason = "the usual one in the records"
     else:
-        interval, reason = float(f"{life / 10:.1g}"), "about a tenth of a life"
+        interval = float(f"{life / 10:.1g}")
+        reason = "about a tenth of a life"
     step = terms.interval or interval
     steps = int(np.clip(10 * round(life / step / 2), 10, 200))
+    remark = "the time between inspections" if terms.interval else f"the time between inspections, {reason}"
     return [
-        f"format = {FORMAT}",
-        f"name = {json.dumps(text(terms.name), ensure_ascii=False)}",
-        term_line(
-            "interval", terms.interval, interval, "the time between inspections" + f", {reason}" * (not terms.interval)
-        ),
+        *head_lines(terms),
+        term_line("interval", terms.interval, interval, remark),
         term_line("horizon", terms.horizon, step * steps, "the time to plan for; without it, service has no end"),
-        *[key_line("structure", '"series"', 'or "parallel", or { k = 2 } if two must work')] * (terms.count > 1),
     ]
 
 
@@ -100,21 +104,22 @@ def _surroundings(result: Findings) -> list[str]:
             table = ["# The readings have noise. With these lines in force, policies see noisy readings too."] + [
                 f"# {line}" for line in table
             ]
-        lines += [""] * bool(lines) + table
+        lines += ["", *table] if lines else table
     return lines
 
 
 def _component(result: Findings, terms: Terms) -> list[str]:
-    best, gauge, values = result.best, result.lives.gauge, result.best.values
+    best = result.best
+    gauge = result.lives.gauge
+    values = result.best.values
     choice = "--auto chose" if result.variants else "The best by AIC is"
     lines = [f"# {choice} {best.model}. Its {result.confidence * 100:g}% intervals:"]
-    for name, ends in best.intervals.items():
-        lines.append(f"#   {name}: " + (f"{ends[0]:.4g} to {ends[1]:.4g}" if ends else "not determined"))
+    lines += interval_lines(best.intervals)
     if not best.model.kind.is_built_in():
         lines += comment_lines(
             f"The class {best.model.kind.__name__} must be imported: `maintgym --import FILE.py ...`."
         )
-    lines += ["[[component]]", 'name = "unit"', *[f"count = {terms.count}"] * (terms.count > 1)]
+    lines += component_lines(terms)
     lines.append(f"wear = {_inline(values.wear_keys())}")
     if best.model.random_start:
         lines.append(f"initial_wear = {_inline(values.start_keys(gauge.limit))}")
@@ -135,12 +140,14 @@ def _inline(value: object) -> str:
 
 
 def _damage(values: Values) -> list[str]:
-    mean, sd = values.shock_mean, max(values.shock_sd, 1e-3 * values.shock_mean)
+    mean = values.shock_mean
+    sd = max(values.shock_sd, 1e-3 * values.shock_mean)
     if mean <= 0:
-        return ["# The shocks do no damage that the records show."] * (sd > 0)
+        return ["# The shocks do no damage that the records show."] if sd > 0 else []
     if mean > 2 * sd:
         return [f'shock_damage = {{ distribution = "normal", mean = {mean:.6g}, sd = {sd:.6g} }}']
-    shape, scale = (mean / sd) ** 2, sd * sd / mean
+    shape = (mean / sd) ** 2
+    scale = sd * sd / mean
     return [
         "# The fitted normal distribution would often be negative. This one has its mean and variance.",
         f'shock_damage = {{ distribution = "gamma", shape = {shape:.6g}, scale = {scale:.6g} }}',

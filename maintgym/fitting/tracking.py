@@ -27,7 +27,7 @@ _IMPOSSIBLE = -1e6
 
 
 def unusual_share(lives: int) -> float:
-    """The chance that a unit is unlike all of so many fitted ones, by Laplace's rule of succession. 0 is unknown."""
+    """The probability that a unit is unlike all the fitted ones, by Laplace's rule of succession. 0 is unknown."""
     return max(1 / (lives + 2), _LEAST_UNUSUAL) if lives else _LEAST_UNUSUAL
 
 
@@ -55,7 +55,7 @@ class WearModel:
 
     Attributes:
         start_sd: The scatter of a new unit's level.
-        unusual: The chance that a unit's speed is not one that `process` foresees.
+        unusual: The probability that a unit's speed is not one that `process` foresees.
         damage: The mean and the standard deviation of a shock's damage.
     """
 
@@ -137,24 +137,27 @@ def speed_nodes(
     steps of a life need.
     """
     places, unusual = node_places(model, nodes, offsets)
-    law, shape = model.process.unit_effect, (max(int(steps.opens.sum()), 1), len(places))
-    counts = np.where(unusual | bool(law), nodes, 1)
+    distribution = model.process.unit_effect
+    shape = (max(int(steps.opens.sum()), 1), len(places))
+    counts = np.where(unusual | bool(distribution), nodes, 1)
     log_share = np.log(np.where(unusual, model.unusual, 1 - model.unusual) / counts)
-    if law and not isinstance(law, Lognormal):
-        lowest = law.scipy().cdf(0.0)
-        factor = law.scipy().ppf(lowest + (1 - lowest) * places) * np.ones(shape)
+    if distribution and not isinstance(distribution, Lognormal):
+        lowest = distribution.scipy().cdf(0.0)
+        factor = distribution.scipy().ppf(lowest + (1 - lowest) * places) * np.ones(shape)
         return Speeds(factor, np.broadcast_to(log_share, shape), unusual)
-    median, sigma = (law.median, law.sigma) if isinstance(law, Lognormal) else (1.0, 0.0)
+    median, sigma = (distribution.median, distribution.sigma) if isinstance(distribution, Lognormal) else (1.0, 0.0)
     sigma = np.hypot(np.maximum(sigma, 1e-9), UNUSUAL_SIGMA * unusual)
     peak, blur = _rough_speed(model, steps, base * median)
-    centre, width = peak * sigma**2 / (sigma**2 + blur**2), sigma * blur / np.hypot(sigma, blur)
+    centre = peak * sigma**2 / (sigma**2 + blur**2)
+    width = sigma * blur / np.hypot(sigma, blur)
     reach = 4.5 * sigma + np.abs(centre)
     last = np.arcsinh(reach / width if every_step or np.ndim(blur) == 0 else np.minimum(reach / width, 8.0))
     angle = last * (2 * places - 1)
     logs = centre + width * np.sinh(angle)
     density = -0.5 * (logs / sigma) ** 2 + np.log(2 * last * width * np.cosh(angle) / sigma / math.sqrt(2 * math.pi))
     single = counts == 1
-    factor, log_prior = median * np.exp(np.where(single, 0.0, logs)), log_share + np.where(single, 0.0, density)
+    factor = median * np.exp(np.where(single, 0.0, logs))
+    log_prior = log_share + np.where(single, 0.0, density)
     return Speeds(np.broadcast_to(factor, shape), np.broadcast_to(log_prior, shape), unusual)
 
 
@@ -164,14 +167,17 @@ def _rough_speed(model: WearModel, steps: Steps, base: Any) -> tuple[Any, Any]:
         return 0.0, 1.0
     first = np.flatnonzero(steps.opens)
     last = np.append(first[1:], len(steps.opens)) - 1
-    since, until, start, end = steps.since[first], steps.until[last], steps.start[first, None], steps.end[last, None]
+    since = steps.since[first]
+    until = steps.until[last]
+    start = steps.start[first, None]
+    end = steps.end[last, None]
     span = model.spans(since, until)
     uncounted = model.shock_rate * (until - since)[:, None]
     shocks = uncounted if steps.shocks is None else np.add.reduceat(steps.shocks, first)[:, None]
     mean, sd = model.damage
-    gain = model.straighten(end) - model.straighten(start) - shocks * mean
+    increment = model.straighten(end) - model.straighten(start) - shocks * mean
     expected = np.maximum(model.plain.with_scaled_value(base).moments(0.0, span)[0], 1e-300)  # type: ignore[arg-type]
-    ratio = np.clip(gain / expected, 0.02, 50.0)
+    ratio = np.clip(increment / expected, 0.02, 50.0)
     variance = model.plain.with_scaled_value(base * ratio).moments(0.0, span)[1]  # type: ignore[arg-type]
     variance = variance + shocks * sd**2 + uncounted * mean**2 + (model.noise / model.rate_factor(end)) ** 2
     variance = variance + (np.hypot(model.noise, model.start_sd) / model.rate_factor(start)) ** 2
@@ -187,17 +193,20 @@ def opening_variance(model: WearModel, steps: Steps) -> Floats:
 def track(model: WearModel, steps: Steps, scaled: Floats) -> Track:
     """Filter the readings. `scaled` holds the scaled parameter for each step (rows) and node."""
     start, end = steps.start[:, None], steps.end[:, None]
-    span, stretch = model.spans(steps.since, steps.until), model.rate_factor(end)
-    gain = model.straighten(end) - model.straighten(start)
+    span = model.spans(steps.since, steps.until)
+    stretch = model.rate_factor(end)
+    increment = model.straighten(end) - model.straighten(start)
     with np.errstate(all="ignore"):
         if model.hides_increments:
             from maintgym.fitting.level_filter import filter_levels  # Plain models need not load Numba.
 
             form = model.plain.with_scaled_value(scaled).density_form(span)
             variances = (model.noise / stretch) ** 2, opening_variance(model, steps)
-            logs, mean, variance = filter_levels(form, gain, *variances, steps.opens, _damage(model, steps), scaled)
+            logs, mean, variance = filter_levels(
+                form, increment, *variances, steps.opens, _damage(model, steps), scaled
+            )
         else:
-            logs = evaluate(model.plain, "log_density", gain, start, span, scaled=scaled)
+            logs = evaluate(model.plain, "log_density", increment, start, span, scaled=scaled)
             mean = variance = np.broadcast_to(0.0, logs.shape)
         logs = np.nan_to_num(logs - np.log(stretch), nan=_IMPOSSIBLE, posinf=_IMPOSSIBLE).clip(min=_IMPOSSIBLE)
     return Track(logs, mean, variance)
@@ -211,12 +220,12 @@ def _damage(model: WearModel, steps: Steps) -> Floats:
         return np.array([np.ones_like(counts), counts * mean, counts * sd**2])
     expected = model.shock_rate * (steps.until - steps.since)[:, None]
     few = np.arange(_EXACT_COUNTS)
-    chances = np.exp(xlogy(few, expected) - expected) / [math.factorial(count) for count in few]
+    probabilities = np.exp(xlogy(few, expected) - expected) / [math.factorial(count) for count in few]
     # All larger counts are one case, with their mean and variance.
     rest = np.maximum(pdtrc(_EXACT_COUNTS - 1, expected), 1e-300)
     usual = expected * pdtrc(_EXACT_COUNTS - 2, expected) / rest
     scatter = np.maximum(expected**2 * pdtrc(_EXACT_COUNTS - 3, expected) / rest + usual - usual**2, 0.0)
-    counts = np.hstack([few * np.ones_like(chances), usual])
+    counts = np.hstack([few * np.ones_like(probabilities), usual])
     variances = counts * sd**2
     variances[:, -1:] += scatter * mean**2
-    return np.array([np.hstack([chances, rest]), counts * mean, variances])
+    return np.array([np.hstack([probabilities, rest]), counts * mean, variances])

@@ -78,7 +78,8 @@ def _fitted(fit: Fit, richest: Fit, data: Increments, limit: float, damage: Mapp
         means = start["mean"] + spreads / math.sqrt(count) * ndtri(uniform[:, 1])
         estimate |= {"initial_wear.mean": start["mean"], "initial_wear.sd": start["sd"]}
         draws |= {"initial_wear.mean": means.tolist(), "initial_wear.sd": spreads.tolist()}
-    conditions, faster = fit.model.conditions, fit.values.faster(2.0).own if fit.model.conditions else fit.values.own
+    conditions = fit.model.conditions
+    faster = fit.values.faster(2.0).own if fit.model.conditions else fit.values.own
     numbers = [condition for condition in conditions if not condition.is_group]
     return FittedComponent(
         lives=len(data.starts),

@@ -110,7 +110,7 @@ def record_outages(simulator: Simulator, act: Act, until: float) -> Outages:
         down = frames["duration"][rows] - frames["uptime"][rows]
         ended = frames["terminated"][rows]
         hit = (down > 0) | (frames["failures"][rows] > 0)
-        # No step follows the last one, so nothing mends what is down at its end.
+        # No step follows the last one, so nothing repairs what is down at its end.
         stops = np.where(ended & (down > 0), np.inf, now)
         failed_at = now - down
         if takes_time:

@@ -19,8 +19,8 @@ from maintgym.model import BaseSystem
 from maintgym.model.numerics import Floats
 from maintgym.text import plain
 
+FRONT_EPISODES = DefaultEpisodes(4000)
 # The work of a candidate's simulation during the search, in the units of a rule's `work`: some milliseconds.
-_USUAL_EPISODES = DefaultEpisodes(4000)
 _CANDIDATE_WORK = 2e5
 _FEWEST_EPISODES = 16
 _COPIED_SHARE = 0.7
@@ -81,7 +81,7 @@ def pareto_front(
     *,
     population: int = 32,
     generations: int = 20,
-    episodes: int = _USUAL_EPISODES,
+    episodes: int = FRONT_EPISODES,
     seed: int = 0,
     progress: Progress | None = None,
 ) -> ParetoFront:

@@ -238,7 +238,7 @@ def _bulk_end(lives: Floats) -> float:
 
 def _round_times(system: BaseSystem, end: float) -> Floats:
     """About 50 times from 0 to beyond `end`. Where there are states, steps end at these times."""
-    stepwise = bool(_states(system, np.zeros((1, system.layout.size), np.float32)))
+    stepwise = bool(_state_names(system))
     unit = system.interval if stepwise else 1.0
     rough = max((end or system.interval) / unit / 60, 1.0 if stepwise else 0.0)
     power = 10.0 ** math.floor(math.log10(rough))
@@ -251,8 +251,12 @@ def _states(system: BaseSystem, observations: Any) -> dict[str, Any]:
     return states(system, observations) if states else {}
 
 
+def _state_names(system: BaseSystem) -> list[str]:
+    return list(_states(system, np.zeros((1, system.layout.size), np.float32)))
+
+
 def _state_probabilities(system: BaseSystem, times: Floats, episodes: int, seed: int) -> dict[str, Estimate]:
-    names = list(_states(system, np.zeros((1, system.layout.size), np.float32)))
+    names = _state_names(system)
     if not names:
         return {}
     counts = np.zeros((len(names), len(times)))

@@ -2,9 +2,11 @@
 
 from maintgym.model.actions import Action
 from maintgym.model.base_system import BaseSystem
+from maintgym.model.component import Component
 from maintgym.model.curves import KneeCurve, PowerCurve
 from maintgym.model.custom import CustomSystem
 from maintgym.model.defects import DefectSystem
+from maintgym.model.dependence import Dependence, Effect
 from maintgym.model.distributions import Beta, Discrete, Exponential, Gamma, Lognormal, Normal, Uniform, Weibull
 from maintgym.model.environment import Environment, EnvironmentState
 from maintgym.model.fatigue.system import FatigueSystem
@@ -13,7 +15,6 @@ from maintgym.model.finite import FiniteSystem
 from maintgym.model.inspection import Inspection, InspectionKind
 from maintgym.model.interactions import Interaction
 from maintgym.model.minimal_repair import MinimalRepairSystem
-from maintgym.model.parts import Component, Costs, Dependence, Effect, Limits, Shocks, Spares
 from maintgym.model.paths import PathSystem
 from maintgym.model.places import Group, Site, Travel
 from maintgym.model.processes.gamma import GammaWear
@@ -36,6 +37,8 @@ from maintgym.model.processes.transformed import (
 from maintgym.model.processes.wiener import WienerWear
 from maintgym.model.production import ProductionSystem
 from maintgym.model.random_threshold import RandomThresholdSystem
+from maintgym.model.resources import Costs, Limits, Spares
+from maintgym.model.shocks import Shocks
 from maintgym.model.system import System
 from maintgym.model.variables import Integer, Real
 from maintgym.model.wear import WearProcess

@@ -7,7 +7,6 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from maintgym.model.base import (
     Description,
-    Matrix,
     Name,
     NonNegative,
     Probability,
@@ -17,7 +16,7 @@ from maintgym.model.base import (
 )
 from maintgym.model.by_condition import LIST, LIST_OR_SINGLE, SINGLE, TABLE, TABLE_OR_SINGLE, ByCondition, Curve
 from maintgym.model.distributions import Beta, Distribution, Uniform
-from maintgym.model.wear import MAX_STAGES
+from maintgym.model.wear import MAX_STAGES, StageMatrix
 
 MAX_DURATION = 1000
 MAX_SPEED = 1e6
@@ -28,7 +27,6 @@ _RandomShare = Annotated[Uniform | Beta, Field(discriminator="distribution"), Be
 _Keep = Annotated[Annotated[Probability, SINGLE] | Annotated[_RandomShare, TABLE], TABLE_OR_SINGLE]
 _NewWear = Annotated[Annotated[Distribution, SINGLE] | Annotated[tuple[Probability, ...], LIST], LIST_OR_SINGLE]
 _StagesBack = Annotated[int, Field(strict=True, ge=1)]
-_StageMatrix = Annotated[Matrix, Field(min_length=2, max_length=MAX_STAGES)]
 _Stages = Annotated[tuple[Annotated[int, Field(strict=True, ge=0)], ...], Field(max_length=MAX_STAGES)]
 _Duration = Annotated[int, Field(strict=True, ge=0, le=MAX_DURATION)]
 _Exponent = Annotated[NonNegative, Field(le=100)]
@@ -51,7 +49,7 @@ class ActionTerms(Description):
     keep: _Keep | None = None
     revives: bool | None = None
     stages_back: _StagesBack | None = None
-    matrix: _StageMatrix | None = None
+    matrix: StageMatrix | None = None
     renew_to: _NewWear | None = None
     age_keep: Probability | None = None
     speed: Speed | None = None
@@ -73,7 +71,7 @@ class Action(Description):
     Attributes:
         name: The name of the action, such as `"replace"`.
         keep: The share of continuous wear that stays, or its distribution. 0 puts in a new unit.
-        revives: A repair with `keep` also mends failed continuous wear or a failed life. `keep = 1` is then minimal.
+        revives: A repair with `keep` also restores failed continuous wear or a failed life. `keep = 1` is then minimal.
         stages_back: How many stages it takes a component with stage wear back, also from failed.
         matrix: For stage wear, the probability of each stage after it (column) in each stage before it (row).
         renew_to: The wear of the new unit: a distribution, or the probability of each stage.
@@ -104,7 +102,7 @@ class Action(Description):
     keep: _Keep | None = None
     revives: bool = False
     stages_back: _StagesBack | None = None
-    matrix: _StageMatrix | None = None
+    matrix: StageMatrix | None = None
     renew_to: _NewWear | None = None
     age_keep: Probability | None = None
     speed: Speed | None = None

@@ -18,11 +18,15 @@ from maintgym.model.layout import Block, Layout
 
 FORMAT = 1
 MAX_STEPS = 1_000_000
+_USUAL_TRUNCATION_STEPS = 200
 
 Criterion = Literal["total", "discounted", "long-run"]
 
-_LABELS: dict[str, Any] = {
-    **dict.fromkeys(("name", "description", "source", "source_policy"), True),
+LABELS = ("name", "description", "source", "source_policy")
+"""The keys of every system that bear neither on its dynamics nor on its costs."""
+
+_NOT_IN_FINGERPRINT: dict[str, Any] = {
+    **dict.fromkeys(LABELS, True),
     "components": {"__all__": {"new_reading", "reading_falls", "ratings"}},
 }
 
@@ -165,7 +169,7 @@ class BaseSystem(Description):
     @property
     def episode_time(self) -> float:
         """The time that an episode lasts, or lasts on average."""
-        return self.horizon or self.truncation or 200 * self.interval
+        return self.horizon or self.truncation or _USUAL_TRUNCATION_STEPS * self.interval
 
     @property
     def steps(self) -> int:
@@ -179,7 +183,7 @@ class BaseSystem(Description):
 
     def _essence(self) -> dict[str, Any]:
         """The data behind the fingerprint. Systems that agree in it share one compiled program."""
-        options: dict[str, Any] = {"mode": "json", "exclude_defaults": True, "exclude": _LABELS}
+        options: dict[str, Any] = {"mode": "json", "exclude_defaults": True, "exclude": _NOT_IN_FINGERPRINT}
         keys = self.model_dump(**options)
         if changed := set(changed_defaults(type(self))):  # Only our own defaults may be left out.
             keys = {name: value for name, value in keys.items() if name not in changed}
@@ -213,3 +217,13 @@ class BaseSystem(Description):
             return ()
         whole = self.even_steps and math.isclose(self.steps * self.interval, self.horizon)
         return (Block("time_left", (self.steps + 1 if whole else 0,)),)
+
+
+def check_shortest_interval(system: BaseSystem) -> None:
+    """Refuse `intervals` whose shortest would make an episode take too many steps."""
+    shortest = min(system.timing.step_lengths)
+    if system.episode_time > MAX_STEPS * shortest:
+        raise ValueError(
+            f"intervals: with the shortest, {shortest:g}, an episode would take more than the limit of {MAX_STEPS:,} "
+            "steps: make it longer"
+        )

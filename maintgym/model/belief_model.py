@@ -8,8 +8,8 @@ from maintgym.errors import UnsupportedError
 from maintgym.model.actions import Action
 from maintgym.model.by_condition import Curve
 from maintgym.model.chain import Chain, keep_quantiles
+from maintgym.model.component import Component
 from maintgym.model.numerics import Floats
-from maintgym.model.parts import Component
 from maintgym.model.sensors import Sensor
 from maintgym.model.special import normal_cdf
 from maintgym.model.system import System
@@ -126,14 +126,17 @@ class _Step(NamedTuple):
         return OptionModel(same, worn, np.zeros(len(same)), costs, np.ones((len(same), 1)))
 
     def with_action(self, action: Action) -> OptionModel:
-        chain, idle = self.chain, self.without_action()
+        chain = self.chain
+        idle = self.without_action()
         if action.only_in == ():  # It is dropped.
             return idle
-        done, success = chain.done(action), action.success
+        done = chain.done(action)
+        success = action.success
         after_action = success * done + (1 - success) * idle.after_action
         age_keep = 1.0 if action.age_keep is None else action.age_keep
         age = self.age * (action.mean_keep if chain.knows_age or action.renews else age_keep)
-        price, costs = self._by_state(action.prices, self.age), self._found()
+        price = self._by_state(action.prices, self.age)
+        costs = self._found()
         if action.kind == "load setting":
             price, costs = idle.price, costs + self.duration * price
         elif action.depth_exponent:

@@ -1,7 +1,7 @@
 """How many hidden states the belief about a component has, and which speeds it must follow."""
 
+from maintgym.model.component import Component
 from maintgym.model.distributions import Law
-from maintgym.model.parts import Component
 from maintgym.model.system_keys import SystemKeys
 from maintgym.model.wear import StageWear
 from maintgym.model.work_tables import allowed_actions

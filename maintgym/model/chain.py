@@ -7,12 +7,13 @@ from functools import cache, cached_property
 import numpy as np
 
 from maintgym.model import laws
+from maintgym.model.actions import Action
 from maintgym.model.belief_sizes import hidden_ages, knows_virtual_age
+from maintgym.model.component import Component
 from maintgym.model.distributions import Law
 from maintgym.model.increments import untouched_probability
 from maintgym.model.life import Life
 from maintgym.model.numerics import Floats
-from maintgym.model.parts import Action, Component
 from maintgym.model.speeds import at_speed, matrix_number
 from maintgym.model.system import System
 from maintgym.model.wear import StageWear, WearProcess
@@ -85,9 +86,11 @@ class Chain:
         place = np.interp(wear, self.wear, np.arange(last + 1))
         below = place.astype(int)
         upper = masses * (place - below)
-        law = np.add(np.bincount(below, masses - upper, last + 2), np.bincount(below + 1, upper, last + 2), dtype=float)
-        law[-1] = 1 - law.sum()
-        return np.maximum(law, 0.0)  # Differences of a distribution function can round to below 0.
+        distribution = np.add(
+            np.bincount(below, masses - upper, last + 2), np.bincount(below + 1, upper, last + 2), dtype=float
+        )
+        distribution[-1] = 1 - distribution.sum()
+        return np.maximum(distribution, 0.0)  # Differences of a distribution function can round to below 0.
 
     def at(self, wear: float, failed: bool = False, age: float = 0.0) -> Floats:
         """The distribution of a component whose condition is known."""
@@ -98,12 +101,12 @@ class Chain:
     def _age_number(self, age: float) -> int:
         return int(matrix_number(age, self.system.interval, self.hidden_ages))
 
-    def _drawn(self, law: Law) -> Floats:
+    def _drawn(self, distribution: Law) -> Floats:
         """The distribution of a unit whose wear is drawn. It has failed if that is at its limit."""
         limit = self.component.failure_level
         edges = np.linspace(0, min(limit, self.wear[-1]), laws.LATTICE + 1)
         levels = np.maximum(edges - edges[1] / 2, 0)
-        masses = np.diff(laws.amount_cdf(law, np.append(edges, limit)), prepend=0.0)
+        masses = np.diff(laws.amount_cdf(distribution, np.append(edges, limit)), prepend=0.0)
         return self.spread(np.append(levels, edges[-1]), masses)
 
     @cached_property

@@ -60,5 +60,5 @@ def _places(node: dict[str, Any] | list[Any], step: str) -> list[Any]:
         return found
     if step.isdecimal() and 1 <= int(step) <= len(node):
         return [int(step) - 1]
-    mend = suggest(step, filter(None, names)) if any(names) else f"give a number from 1 to {len(node)}"
-    raise InputError(f"there is no '{step}'; {mend}")
+    remedy = suggest(step, filter(None, names)) if any(names) else f"give a number from 1 to {len(node)}"
+    raise InputError(f"there is no '{step}'; {remedy}")

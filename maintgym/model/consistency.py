@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 from maintgym.errors import suggest
 from maintgym.model.base import check_unique, fold
-from maintgym.model.base_system import MAX_STEPS
+from maintgym.model.base_system import MAX_STEPS, check_shortest_interval
+from maintgym.model.component import MAX_COMPONENTS, Component
 from maintgym.model.distributions import check_positive
 from maintgym.model.hidden_consistency import hidden_problems, inspection_problems
 from maintgym.model.increments import restarts_at_shocks
-from maintgym.model.parts import MAX_COMPONENTS, Component
 from maintgym.model.system_keys import SystemKeys
 from maintgym.model.wear import WearProcess
 from maintgym.model.wear_consistency import interaction_problems, life_problems
@@ -101,11 +101,7 @@ def _time_problems(system: SystemKeys) -> Iterator[str]:
         yield "the mean of 'random_life' rounds to 0: give a distribution with a larger mean"
     if system.final_visit and not system.horizon:
         yield "'final_visit' needs a 'horizon'"
-    if system.intervals and system.episode_time / min(system.intervals) > MAX_STEPS:
-        yield (
-            f"with the shortest of 'intervals', {min(system.intervals):g}, an episode would take more than the limit "
-            f"of {MAX_STEPS:,} steps: make it longer"
-        )
+    check_shortest_interval(system)
     if shocks := system.shocks:
         rate = max(shocks.rate or 0, shocks.worn.rate if shocks.worn else 0)
         if (expected := rate * max(system.interval, *system.intervals, 0)) > MAX_SHOCKS:

@@ -6,10 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from maintgym.model.layout import Block, Layout
-from maintgym.model.numerics import Floats
+from maintgym.model.numerics import Floats, Integers
 from maintgym.model.system_keys import SystemKeys
-
-Integers = NDArray[np.int64]
 
 
 class Context(NamedTuple):
@@ -36,7 +34,8 @@ class Context(NamedTuple):
 
 def context_blocks(system: SystemKeys, option_count: int) -> list[Block]:
     """The blocks of the observation that show the context."""
-    blocks, count = [], len(system.units)
+    blocks = []
+    count = len(system.units)
     if system.longest_duration > 1:
         blocks.append(Block("busy", (system.longest_duration,) * count, True))
         if system.limits and system.limits.crew:
@@ -54,7 +53,8 @@ def context_blocks(system: SystemKeys, option_count: int) -> list[Block]:
 
 def read_context(system: SystemKeys, observations: NDArray[np.float32]) -> Context:
     """The context that each of these observations shows."""
-    layout, count = system.layout, len(system.units)
+    layout = system.layout
+    count = len(system.units)
     budget_left = np.full(len(observations), (system.limits and system.limits.budget) or np.inf)
     if "budget_left" in layout:
         budget_left *= observations[:, layout.start("budget_left")]

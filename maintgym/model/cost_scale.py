@@ -10,7 +10,7 @@ _MOST_REPAIRS = 1000.0
 
 
 def largest_step_cost(system: SystemKeys, tables: Tables) -> float:
-    """The larger of the cost of being down and that of the dearest work, in the dearest state of the environment."""
+    """The larger of the cost of being down and the highest cost of work, at the environment's highest prices."""
     states = system.environment.states if system.environment else ()
     prices = max((state.prices for state in states), default=1.0)
     output = max((state.output for state in states), default=1.0)
@@ -24,11 +24,11 @@ def largest_step_cost(system: SystemKeys, tables: Tables) -> float:
         running += entry.count * (Curve.of(entry.running_cost).highest + entry.downtime_cost + max(settings, default=0))
     time = output * system.interval
     outage = tables.outage.over(time) + system.costs.breakdown + found + running * time
-    return max(outage, prices * (_dearest_work(system, tables) + system.costs.setup + system.costs.inspection))
+    return max(outage, prices * (_highest_work_cost(system, tables) + system.costs.setup + system.costs.inspection))
 
 
-def _dearest_work(system: SystemKeys, tables: Tables) -> float:
-    dearest = [
+def _highest_work_cost(system: SystemKeys, tables: Tables) -> float:
+    highest = [
         max(
             system.replacement_cost(entry),
             system.inspection_of(entry).cost,
@@ -36,12 +36,12 @@ def _dearest_work(system: SystemKeys, tables: Tables) -> float:
         )
         for entry, options in zip(system.components, tables.options, strict=True)
     ]
-    work = max(dearest) if system.maintenance == "system" else sum(dearest[kind] for kind in system.kinds)
+    work = max(highest) if system.maintenance == "system" else sum(highest[kind] for kind in system.kinds)
     setups = sum(group.setup for group in system.groups)
     if system.limits:
         capacity = tables.capacity
         treated = capacity.crew if capacity.crew < math.inf else len(system.units)
-        work = min(work + setups, capacity.budget, treated * max(dearest) + setups)
+        work = min(work + setups, capacity.budget, treated * max(highest) + setups)
     else:
         work += setups
     if travel := system.travel:

@@ -12,7 +12,7 @@ from pydantic import ConfigDict, model_validator
 
 from maintgym.errors import InputError, suggest
 from maintgym.model.base import fold
-from maintgym.model.base_system import BaseSystem
+from maintgym.model.base_system import LABELS, BaseSystem
 from maintgym.model.declarations import Declarations
 from maintgym.model.enumeration import table_of
 from maintgym.model.families import resolve
@@ -24,8 +24,6 @@ from maintgym.model.transition_table import Table
 from maintgym.model.user_code import code_digest, words_in
 from maintgym.model.variables import Real
 from maintgym.plugins import is_built_in
-
-_LABELS = {"name", "description", "source", "source_policy"}
 
 
 class CustomSystem(BaseSystem):
@@ -95,7 +93,7 @@ class CustomSystem(BaseSystem):
             info: Add the step's costs to `cost`, or to the parts that an env's `info` has, such as
                 `preventive_cost`. It also takes `downtime`, `failures`, `replacements`, `shocks`, `duration` and
                 `terminated`, and `time` is the clock at the start of the step.
-            rng: The random numbers. `rng.stream(name, number)` gives a separate stream for one source of chance.
+            rng: The random numbers. `rng.stream(name, number)` gives a separate stream for one source of randomness.
         """
         raise NotImplementedError
 
@@ -209,7 +207,8 @@ class CustomSystem(BaseSystem):
 
     @cached_property
     def layout(self) -> Layout:
-        layout, central_only = self.declarations.layout, tuple(self.seen.central_only)
+        layout = self.declarations.layout
+        central_only = tuple(self.seen.central_only)
         known = [*self.declarations.observation.declared, "time_left"]
         for name in central_only:
             if name not in known:
@@ -248,7 +247,10 @@ class CustomSystem(BaseSystem):
         methods = (getattr(type(self), name) for name in ("start", "step", "observe", "allows", "transitions"))
         if self.family != "custom" and all(is_built_in(method.__module__) for method in methods):
             return super()._essence()
-        return {"keys": self.model_dump(mode="json", exclude=_LABELS), "code": code_digest(type(self), self._tables)}
+        return {
+            "keys": self.model_dump(mode="json", exclude=set(LABELS)),
+            "code": code_digest(type(self), self._tables),
+        }
 
     def _own_keys(self) -> dict[str, Any] | None:
         if self.family != "custom":

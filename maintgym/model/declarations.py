@@ -65,7 +65,8 @@ class Declarations:
         _warn_of_misspellings(type(system), base)
 
     def _is_in_state(self, name: str) -> bool:
-        seen, kept = self.observation.declared[name], self.state.declared.get(name)
+        seen = self.observation.declared[name]
+        kept = self.state.declared.get(name)
         if kept is not None and (kept.dtype, kept.shape) == (seen.dtype, seen.shape):
             return True
         if "observe" not in self.methods:

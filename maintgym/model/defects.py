@@ -7,15 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from maintgym.model.base import Description, NonNegative, Positive
-from maintgym.model.base_system import MAX_STEPS, BaseSystem, Timing
+from maintgym.model.base import Count, Description, NonNegative, Positive
+from maintgym.model.base_system import BaseSystem, Timing, check_shortest_interval
 from maintgym.model.consistency import MAX_SHOCKS
 from maintgym.model.distributions import Weibull
 from maintgym.model.increments import increment_cdf, is_divisible
 from maintgym.model.layout import Block, Choice, Layout
 from maintgym.model.numerics import Floats, quadrature
-from maintgym.model.parts import Count, Shocks
 from maintgym.model.processes.lookup import Wear
+from maintgym.model.shocks import Shocks
 from maintgym.model.wear import WearProcess
 
 MAX_DEFECTS = 20_000
@@ -23,6 +23,8 @@ MAX_DEFECTS = 20_000
 
 COUNT_SCALE = 10.0
 """A count of defects is observed as `count / (count + COUNT_SCALE)`."""
+
+_SURE_FAILURE = 21  # With so many expected failures, fewer than one unit in a billion still works.
 
 
 class DefectCosts(Description):
@@ -86,14 +88,9 @@ class DefectSystem(BaseSystem):
                 "shocks: in the defects family a shock adds no wear, so give 'fatal', the probability that a shock "
                 "fails the unit"
             )
-        lengths = self.intervals or (self.interval,)
-        if self.episode_time > MAX_STEPS * min(lengths):
-            raise ValueError(
-                f"intervals: with the shortest, {min(lengths):g}, an episode would take more than the limit of "
-                f"{MAX_STEPS:,} steps"
-            )
+        check_shortest_interval(self)
         for stream in (self.shocks, self.shocks and self.shocks.worn):
-            if stream and (stream.rate or 0) * max(lengths) > MAX_SHOCKS:
+            if stream and (stream.rate or 0) ** max(self.timing.step_lengths) > MAX_SHOCKS:
                 raise ValueError(
                     f"shocks: more than the limit of {MAX_SHOCKS} shocks are expected in one step: use a lower rate or "
                     "shorter steps"
@@ -140,7 +137,7 @@ class DefectSystem(BaseSystem):
         return scale * nodes ** (1 / power), weights * shape / power * nodes ** (shape / power - 1)
 
     def expected_failures(self, age: float) -> float:
-        """The mean number of defects past the limit by an age. None is, with chance `exp(-expected_failures)`."""
+        """The mean number of defects past the limit by an age. The reliability is `exp(-expected_failures)`."""
         ages, counts = self.onset_nodes(0.0, age, 48)
         return float(counts @ [1 - increment_cdf(self.growth, self.limit, span) for span in age - ages])
 
@@ -151,7 +148,7 @@ class DefectSystem(BaseSystem):
         while count <= MAX_DEFECTS:
             with np.errstate(over="ignore"):
                 age = float(self.onsets.scale * np.float64(count) ** (1 / self.onsets.shape))
-            if age >= (self.horizon or 1e100) or self.expected_failures(age) > 21:
+            if age >= (self.horizon or 1e100) or self.expected_failures(age) > _SURE_FAILURE:
                 break
             count *= 1.2
         return max(self.shown, int(count + 7 * count**0.5))
@@ -167,7 +164,7 @@ class DefectSystem(BaseSystem):
         )
         choices = [Choice("system", ("nothing", "replace"))]
         if self.intervals:
-            choices.append(Choice("interval", tuple(f"{length:g}" for length in self.intervals)))
+            choices.append(Choice.of_intervals(self.intervals))
         return Layout(blocks, tuple(choices))
 
     @cached_property

@@ -51,7 +51,8 @@ class Diagram(NamedTuple):
         """The probability that it works, given an array of probabilities for each of its independent inputs."""
         reached: dict[int, Any] = {len(self.nodes) - 1: 1.0}
         for number in range(len(self.nodes) - 1, WORKS, -1):
-            node, mass = self.nodes[number], reached.pop(number)
+            node = self.nodes[number]
+            mass = reached.pop(number)
             reached[node.if_working] = reached.get(node.if_working, 0.0) + mass * working[node.place]
             reached[node.if_failed] = reached.get(node.if_failed, 0.0) + mass * (1 - working[node.place])
         return reached[WORKS]
@@ -128,7 +129,8 @@ def _breadth_first(edges: dict[int, tuple[str, str]], source: str) -> list[int]:
         for end in ends:
             touching[end].append(index)
     order: dict[int, None] = {}
-    found, waiting = {source}, deque([source])
+    found = {source}
+    waiting = deque([source])
     while waiting:
         for index in touching[waiting.popleft()]:
             order[index] = None

@@ -1,4 +1,4 @@
-"""The laws of shock damage, shock loads, initial wear, random effects and random lives."""
+"""The distributions of shock damage, shock loads, initial wear, random effects and random lives."""
 
 import math
 from functools import cached_property
@@ -12,7 +12,7 @@ MAX_VALUES = 1000
 
 
 class Law(Description):
-    """The law of one random number."""
+    """The distribution of one random number."""
 
     @property
     def parameters(self) -> tuple[float, float]:
@@ -31,7 +31,7 @@ def _stats() -> Any:
 
 
 class ShapeAndScale(Description):
-    """The parameters of a gamma law, whose scale may be given as a rate."""
+    """The parameters of a gamma distribution, whose scale may be given as a rate."""
 
     shape: Positive
     scale: NonNegative | None = None
@@ -268,9 +268,11 @@ class Discrete(Law):
         return _stats().rv_discrete(values=(self.values, self.probabilities))
 
 
-def _dump(law: Law, dump: Any) -> Any:
-    """A dump without defaults lacks the name of the law, and a Weibull law has the keys of a gamma law."""
-    return {**dump(law), "distribution": "weibull"} if isinstance(law, Weibull) else dump(law)
+def _dump(distribution: Law, dump: Any) -> Any:
+    """A dump without defaults lacks the distribution's name, and Weibull has the same keys as gamma."""
+    return (
+        {**dump(distribution), "distribution": "weibull"} if isinstance(distribution, Weibull) else dump(distribution)
+    )
 
 
 Distribution = Annotated[
@@ -289,7 +291,7 @@ EffectDistribution = Annotated[
 ]
 
 
-def check_positive(law: Law | None, what: str) -> None:
-    """Refuse a law from which a positive number cannot be drawn in a few tries."""
-    if isinstance(law, Normal) and (law.mean <= 0 or law.allow_negative):
+def check_positive(distribution: Law | None, what: str) -> None:
+    """Refuse a distribution from which a positive number cannot be drawn in a few tries."""
+    if isinstance(distribution, Normal) and (distribution.mean <= 0 or distribution.allow_negative):
         raise ValueError(f"{what} cannot be negative: give a positive 'mean' and no 'allow_negative'")

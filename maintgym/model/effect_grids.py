@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from maintgym.model.base import fold
+from maintgym.model.component import Component
 from maintgym.model.distributions import Discrete, Law, Normal
 from maintgym.model.numerics import Floats
-from maintgym.model.parts import Component
 from maintgym.model.special import normal_cdf
 from maintgym.model.system_keys import SystemKeys
 
@@ -27,22 +27,24 @@ class Grid(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def grid_of(law: Law, levels: int) -> Grid:
+def grid_of(distribution: Law, levels: int) -> Grid:
     """The values of a discrete distribution. Any other is cut into cells, and each stands for its mean."""
-    if isinstance(law, Discrete):
-        return Grid(np.array(law.values), np.array(law.probabilities) / sum(law.probabilities))
+    if isinstance(distribution, Discrete):
+        return Grid(
+            np.array(distribution.values), np.array(distribution.probabilities) / sum(distribution.probabilities)
+        )
     edges = np.concatenate([[0.0], normal_cdf(np.linspace(-_REACH, _REACH, levels + 1)[1:-1]), [1.0]])
     ranks = edges[:-1, None] + np.diff(edges)[:, None] * (np.arange(_POINTS_PER_CELL) + 0.5) / _POINTS_PER_CELL
-    distribution = law.scipy()
-    redrawn = distribution.cdf(0) if isinstance(law, Normal) else 0.0
-    means = distribution.ppf(redrawn + (1 - redrawn) * ranks).mean(axis=1)
+    frozen = distribution.scipy()
+    redrawn = frozen.cdf(0) if isinstance(distribution, Normal) else 0.0
+    means = frozen.ppf(redrawn + (1 - redrawn) * ranks).mean(axis=1)
     return Grid(np.maximum(means, 1e-100), np.diff(edges))
 
 
-def _size(system: SystemKeys, law: Law | None) -> int:
-    if law is None or not system.learn_effects:
+def _size(system: SystemKeys, distribution: Law | None) -> int:
+    if distribution is None or not system.learn_effects:
         return 1
-    return len(law.values) if isinstance(law, Discrete) else system.effect_levels
+    return len(distribution.values) if isinstance(distribution, Discrete) else system.effect_levels
 
 
 class EffectGrids:
@@ -68,8 +70,10 @@ class EffectGrids:
     def parameter_count(self, component: Component) -> int:
         """At most how many different `parameters` a component has."""
         named = set(map(fold, component.wear.effects))
-        laws = [effect.law for effect in self._effects if fold(effect.name) in named]
-        return math.prod(_size(self._system, law) for law in (*laws, component.wear.unit_effect))
+        distributions = [effect.law for effect in self._effects if fold(effect.name) in named]
+        return math.prod(
+            _size(self._system, distribution) for distribution in (*distributions, component.wear.unit_effect)
+        )
 
     @cached_property
     def shared(self) -> Grid:
@@ -80,10 +84,10 @@ class EffectGrids:
 
     def unit(self, component: Component) -> Grid:
         """The factors that a new unit of this component draws."""
-        law = component.wear.unit_effect
-        if law is None or not self._system.learn_effects:
+        distribution = component.wear.unit_effect
+        if distribution is None or not self._system.learn_effects:
             return Grid(np.ones(1), np.ones(1))
-        return grid_of(law, self._system.effect_levels)
+        return grid_of(distribution, self._system.effect_levels)
 
     def parameters(self, component: Component) -> Floats:
         """The parameter that the effects act on, by (combination of the shared effects, factor of the unit)."""

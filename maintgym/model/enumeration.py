@@ -62,14 +62,17 @@ class _Enumeration:
         self._info_numbers: dict[Any, int] = {}
         self._features: list[Any] = []
         self._masks: list[Any] = []
-        self._applied, self._first = array("i"), array("q", [0])
+        self._applied = array("i")
+        self._first = array("q", [0])
         self._targets, self._probabilities, self._reports = array("i"), array("d"), array("i")
         self._state_of_row = self._declared.state.named
         state = self._declared.state
         self._bounds = list(zip(state.low.tolist(), state.high.tolist(), state.whole.tolist(), strict=True))
 
     def run(self) -> Table:
-        system, declared, layout = self._system, self._declared, self._declared.layout
+        system = self._system
+        declared = self._declared
+        layout = self._declared.layout
         if "transitions" not in declared.methods:
             raise UnsupportedError(f"{self._name} does not list its transitions: give its class a method `transitions`")
         if system.horizon and not np.isclose(system.steps * system.interval, system.horizon):
@@ -184,7 +187,8 @@ class _Enumeration:
             self._masks.append([True] * int(layout.options.sum()))
             return range(len(self._actions))
         observation = declared.observation.named(np.array(seen, np.float32).tolist())
-        masks, applied = [], [0]
+        masks = []
+        applied = [0]
         with self._asking("allows", observation):
             for entry, count in enumerate(layout.options.tolist()):
                 agent = (entry,) if declared.has_entries else ()
@@ -197,7 +201,8 @@ class _Enumeration:
         return applied
 
     def _add_outcomes(self, row: Row, outcomes: Iterable[Any] | None) -> None:
-        variables, probabilities = self._declared.state, []
+        variables = self._declared.state
+        probabilities = []
         for outcome in outcomes or ():
             if not isinstance(outcome, tuple | list) or len(outcome) != 3:
                 raise _Mistake(

@@ -109,7 +109,8 @@ def _groups(system: System) -> str:
 def _interactions(system: System) -> str:
     sentences = []
     for table in system.interactions:
-        causes, affected = _some(table.components or table.causes), _some(table.affected)
+        causes = _some(table.components or table.causes)
+        affected = _some(table.affected)
         who = f"from {causes} to {affected}" if affected else f"among {causes}"
         sentences.append(f"{who} with weight {table.weight:g}")
     return _some(sentences, "; ")

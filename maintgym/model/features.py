@@ -29,7 +29,7 @@ from maintgym.model.known_features import (
 ANY_DYNAMICS = "any-dynamics"
 """In `supports`: every feature that is known to leave the entries of observations and actions as they are."""
 
-MODEL_FREE = FAMILIES | CORE_INTERFACE | AGES | CONTEXT_FEATURES | SENSING | AGES | {ANY_DYNAMICS}
+MODEL_FREE = FAMILIES | CORE_INTERFACE | AGES | CONTEXT_FEATURES | SENSING | {ANY_DYNAMICS}
 """The `supports` of an agent that needs only the env, and reads the meaning of its entries from `system.layout`."""
 
 _LONGEST_VALUE = 40
@@ -176,12 +176,15 @@ def _takes_keywords(annotation: Any) -> bool:
 def _of_keys(table: Description, keys: Collection[str], place: _Place) -> Iterator[Feature]:
     """The features that these keys of a table bring, and the tables below them."""
     kind = type(table)
-    facts, own_fields = _class_facts(kind), kind.model_fields
-    base_fields, passive = facts.base.model_fields, getattr(kind, "passive_keys", ())
+    facts = _class_facts(kind)
+    own_fields = kind.model_fields
+    base_fields = facts.base.model_fields
+    passive = getattr(kind, "passive_keys", ())
     for key in keys:
         if key not in base_fields and (facts.extends or key in passive):
             continue
-        field, value = base_fields.get(key) or own_fields[key], getattr(table, key)
+        field = base_fields.get(key) or own_fields[key]
+        value = getattr(table, key)
         if not field.is_required():
             default = field.default if field.default_factory is None else field.get_default(call_default_factory=True)
             if _form(value) == _form(default) and (value is default or value == default):
@@ -241,7 +244,8 @@ def _of_table(table: Description, key: str, place: _Place, entry_name: str = "")
     kind = type(table)
     if kind.__name__ in NOTES and _is_ours(kind):
         return
-    facts, label = _class_facts(kind), getattr(table, "process", None) or kind.__name__
+    facts = _class_facts(kind)
+    label = getattr(table, "process", None) or kind.__name__
     evidence = place.evidence(key, label)
     if facts.is_new:
         path = place.from_top + key

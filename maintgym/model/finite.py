@@ -1,4 +1,4 @@
-"""The finite family: a maintenance problem written out as states, actions and transition chances."""
+"""The finite family: a maintenance problem written out as states, actions and transition probabilities."""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -67,13 +67,13 @@ class TabularSystem(CustomSystem):
 
 
 class Move(Description):
-    """An action's cost in one state, and the chance of each `next` state by name."""
+    """An action's cost in one state, and the probability of each `next` state by name."""
 
     cost: NonNegative = 0.0
     next: dict[str, Probability]
 
     @model_validator(mode="after")
-    def _is_a_law(self) -> Self:
+    def _sums_to_one(self) -> Self:
         check_distribution(tuple(self.next.values()), "'next'")
         return self
 
@@ -157,7 +157,8 @@ class FiniteSystem(TabularSystem):
         return action in self._moves[self._number(observation, "state")]
 
     def transitions(self, state: Any, action: int) -> Outcomes:
-        move, is_down = self._moves[state.state][action], self.states[state.state].down
+        move = self._moves[state.state][action]
+        is_down = self.states[state.state].down
         kind = "running_cost" if action == 0 else "corrective_cost" if is_down else "preventive_cost"
         for target, probability in sorted((self._state_numbers[fold(name)], p) for name, p in move.next.items()):
             yield probability, {"state": target}, self._info({kind: move.cost}, is_down, self.states[target].down)

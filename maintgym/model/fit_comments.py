@@ -27,7 +27,8 @@ _SHARES_OF_PRICE = {"inspection": 0.02, "system_failure": 10.0, "corrective_cost
 def notes_in_comments(text: str, system: System) -> FitNotes | None:
     """What the comments of a fitted file say, or None if this is no such file."""
     prose = " ".join(line[2:] for line in text.split("\n", 30)[:30] if line.startswith("# "))
-    origin, placeholders = _ORIGIN.search(prose), _placeholders(text, system)
+    origin = _ORIGIN.search(prose)
+    placeholders = _placeholders(text, system)
     if not origin and not placeholders:
         return None
     listed = _WARNINGS.search(text)

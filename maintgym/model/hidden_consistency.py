@@ -12,11 +12,11 @@ from maintgym.model.belief_sizes import (
     knows_virtual_age,
     state_count,
 )
+from maintgym.model.component import Component
 from maintgym.model.distributions import Law
 from maintgym.model.effect_grids import EffectGrids
 from maintgym.model.increments import distribution_obstacles, fails_on_touch, restarts_at_shocks
 from maintgym.model.inspection import InspectionKind, InspectionTerms
-from maintgym.model.parts import Component
 from maintgym.model.system_keys import SystemKeys
 from maintgym.model.wear import StageWear, WearProcess
 from maintgym.model.work_tables import allowed_actions, stage_transition
@@ -74,7 +74,7 @@ def _own_problems(system: SystemKeys, entry: Component, own: InspectionTerms) ->
             "an inspection of a component with a life distribution shows only whether it has failed: give its noise as "
             "'detection', not as 'sd' or 'matrix'"
         )
-    if own.sd if entry.stages else own.matrix:
+    if (entry.stages and own.sd) or (not entry.stages and own.matrix):
         yield (
             "the noise of a reading is a 'matrix' for stage wear, and an 'sd' for continuous wear: use the key that "
             "fits this component's wear"
@@ -242,7 +242,8 @@ def _likelihood_obstacles(system: SystemKeys, entry: Component) -> Iterator[str]
 
 
 def _size_problems(system: SystemKeys) -> Iterator[str]:
-    grids, smaller = EffectGrids(system), "lower 'effect_levels' or inspection.levels, or use fewer effects or speeds"
+    grids = EffectGrids(system)
+    smaller = "lower 'effect_levels' or inspection.levels, or use fewer effects or speeds"
     states = belief_size(system) if system.has_wear_belief else 1
     too_large = f"the belief would hold more than the limit of {MAX_BELIEF:,} numbers"
     if len(system.units) * grids.shared_size * grids.unit_size * states > MAX_BELIEF:

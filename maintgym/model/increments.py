@@ -11,7 +11,7 @@ from maintgym.model.numerics import Floats
 from maintgym.model.wear import WearProcess
 
 if TYPE_CHECKING:
-    from maintgym.model.parts import Component
+    from maintgym.model.component import Component
     from maintgym.model.system_keys import SystemKeys
 
 _TINY = 1e-300

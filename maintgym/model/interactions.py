@@ -38,7 +38,8 @@ class Interaction(Description):
 
     @model_validator(mode="after")
     def _has_one_form(self) -> Self:
-        if not bool(self.causes) == bool(self.affected) != bool(self.components):
+        given = (bool(self.components), bool(self.causes), bool(self.affected))
+        if given not in ((True, False, False), (False, True, True)):
             raise ValueError("give either 'components', or both 'causes' and 'affected'")
         return self
 

@@ -56,7 +56,8 @@ def _inspection_blocks(system: SystemKeys) -> list[Block]:
 def _effect_blocks(system: SystemKeys) -> list[Block]:
     if not system.learn_effects:
         return []
-    each, grids = (0,) * len(system.units), EffectGrids(system)
+    each = (0,) * len(system.units)
+    grids = EffectGrids(system)
     blocks = [Block("effect_mean", each, True)]
     if grids.shared_size > 1:
         blocks.append(Block("effect_belief", (0,) * grids.shared_size))
@@ -76,7 +77,7 @@ def _choices(system: SystemKeys) -> list[Choice]:
     elif len(options) > 1:
         choices += [Choice(unit.name, options, per_component=True) for unit in system.units]
     if system.intervals:
-        choices.append(Choice("interval", tuple(f"{length:g}" for length in system.intervals)))
+        choices.append(Choice.of_intervals(system.intervals))
     if system.travel:
         choices.append(Choice("travel", ("stay", *system.travel.names)))
     if system.spares:

@@ -1,4 +1,4 @@
-"""The law of a component's wear over a span, from distribution functions.
+"""The distribution of a component's wear over a span, from distribution functions.
 
 Nothing here samples, so the solvers and formulas built on it check the simulator by an independent route.
 """
@@ -15,21 +15,25 @@ from maintgym.model.numerics import Floats
 from maintgym.model.wear import StageWear, WearProcess
 
 if TYPE_CHECKING:
-    from maintgym.model.parts import Component
+    from maintgym.model.component import Component
     from maintgym.model.system import System
 
 # Sums of wear and damage are convolved on a lattice with about this many points up to the limit.
 LATTICE = 4096
 
 
-def amount_cdf(law: Law, amount: Floats) -> Floats:
+def amount_cdf(distribution: Law, amount: Floats) -> Floats:
     """The distribution function of a damage or an initial wear, in which a negative normal may count as 0."""
-    chances = law.scipy().cdf(amount)
-    return np.where(amount < 0, 0.0, chances) if isinstance(law, Normal) and not law.allow_negative else chances
+    probabilities = distribution.scipy().cdf(amount)
+    return (
+        np.where(amount < 0, 0.0, probabilities)
+        if isinstance(distribution, Normal) and not distribution.allow_negative
+        else probabilities
+    )
 
 
 def break_chance(component: "Component") -> float:
-    """The chance that one shock's load exceeds the component's strength."""
+    """The probability that one shock's load exceeds the component's strength."""
     load, strength = component.shock_load, component.strength
     if load is None or strength is None:
         return 0.0
@@ -39,10 +43,10 @@ def break_chance(component: "Component") -> float:
 
 
 def shock_counts(mean: float, tail: float = 1e-12) -> Floats:
-    """The Poisson chances of 0, 1, 2, ... shocks, up to a negligible tail."""
+    """The Poisson probabilities of 0, 1, 2, ... shocks, up to a negligible tail."""
     counts = np.arange(int(mean + 10 * np.sqrt(mean) + 20))
-    chances = np.exp(special.xlogy(counts, mean) - mean - special.gammaln(counts + 1))
-    return chances[: 1 + np.count_nonzero(special.pdtrc(counts, mean) > tail)]
+    probabilities = np.exp(special.xlogy(counts, mean) - mean - special.gammaln(counts + 1))
+    return probabilities[: 1 + np.count_nonzero(special.pdtrc(counts, mean) > tail)]
 
 
 def total_increments(

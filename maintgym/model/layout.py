@@ -42,6 +42,11 @@ class Choice:
     options: tuple[str, ...]
     per_component: bool = False
 
+    @classmethod
+    def of_intervals(cls, lengths: tuple[float, ...]) -> "Choice":
+        """The entry that chooses the length of the next step."""
+        return cls("interval", tuple(f"{length:g}" for length in lengths))
+
 
 @dataclass(frozen=True)
 class Layout:

@@ -12,7 +12,8 @@ Flags = NDArray[np.bool_]
 
 def build_masks(system: SystemKeys, tables: Tables, observations: NDArray[np.float32]) -> Flags:
     """Mask what is known to be wasted, overruled or impossible. Limits that bind actions jointly are not masked."""
-    rows, masks = len(observations), []
+    rows = len(observations)
+    masks = []
     if system.actions or system.inspect_action:
         masks.append(_maintenance_masks(system, tables, observations).reshape(rows, -1))
     masks.append(np.ones((rows, len(system.intervals)), dtype=bool))
@@ -32,7 +33,8 @@ def build_masks(system: SystemKeys, tables: Tables, observations: NDArray[np.flo
 
 def can_start(system: SystemKeys, tables: Tables, observations: NDArray[np.float32]) -> Flags:
     """By (row, unit, option), whether work that goes on, `only_in`, the environment and the crew's place allow it."""
-    work, context = tables.work, read_context(system, observations)
+    work = tables.work
+    context = read_context(system, observations)
     is_work = tables.by_unit["is_work"]
     allowed = (context.busy == 0)[..., None] & ~work.closed[context.environment][:, None, :]
     if system.travel:
@@ -47,7 +49,8 @@ def can_start(system: SystemKeys, tables: Tables, observations: NDArray[np.float
 
 
 def _maintenance_masks(system: SystemKeys, tables: Tables, observations: NDArray[np.float32]) -> Flags:
-    layout, whole = system.layout, system.maintenance == "system"
+    layout = system.layout
+    whole = system.maintenance == "system"
     failed = idle = observations[:, layout["failed"]] >= 1
     staged = system.stages > 0
     if whole:
@@ -59,8 +62,8 @@ def _maintenance_masks(system: SystemKeys, tables: Tables, observations: NDArray
         if option.renews:
             allowed[..., number] = in_stock
         else:
-            mends = staged | _revives(tables, number, whole)
-            allowed[..., number] = mends | ~failed if option.is_work else ~idle
+            restores = staged | _revives(tables, number, whole)
+            allowed[..., number] = restores | ~failed if option.is_work else ~idle
     if system.inspection and system.inspection.with_actions:  # An action is as useful with a reading as without.
         allowed = allowed[..., tables.by_kind["action"][0]]
     if tables.restricts_access:
@@ -71,7 +74,7 @@ def _maintenance_masks(system: SystemKeys, tables: Tables, observations: NDArray
 
 
 def _revives(tables: Tables, number: int, whole: bool) -> Flags:
-    """For each action entry, whether an option mends what has failed."""
+    """For each action entry, whether an option restores what has failed."""
     revives = tables.by_unit["revives"][:, number]
     return np.asarray(revives.all(keepdims=True)) if whole else revives
 

@@ -1,4 +1,4 @@
-"""The minimal-repair family: damage makes shocks dangerous, and mending a failure removes none of it."""
+"""The minimal-repair family: damage makes shocks dangerous, and repairing a failure removes none of it."""
 
 from functools import cached_property
 from typing import Annotated, ClassVar, Literal, Self

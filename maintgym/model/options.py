@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, get_type_hints
 import numpy as np
 
 from maintgym.model.actions import Action
-from maintgym.model.parts import Component
+from maintgym.model.component import Component
 from maintgym.model.sensors import Sensor
 from maintgym.model.system_keys import SystemKeys
 
@@ -97,13 +97,16 @@ def _action_option(action: Action, component: Component) -> Option:
     speed = 1.0 if action.speed is None else action.speed
     if action.kind == "load setting":
         return Option(speed=speed)
-    keep, stages_back = action.mean_keep, float(action.stages_back or 0)
+    keep = action.mean_keep
+    stages_back = float(action.stages_back or 0)
     moves_stages = component.stages > 0 and not action.renews
-    share_kept, revives = 1.0 if moves_stages else keep, action.renews or (moves_stages and stages_back > 0)
+    share_kept = 1.0 if moves_stages else keep
+    revives = action.renews or (moves_stages and stages_back > 0)
     revives |= action.revives and not component.stages
     if moves_stages and action.matrix:
         stages = np.arange(len(action.matrix))
-        share_kept, revives = float((action.matrix @ stages)[1:].sum() / stages.sum()), any(action.matrix[-1][:-1])
+        share_kept = float((action.matrix @ stages)[1:].sum() / stages.sum())
+        revives = any(action.matrix[-1][:-1])
     return Option(
         keep=keep,
         stages_back=stages_back,

@@ -26,7 +26,7 @@ class WearPath(Description):
     """Wear is `initial_wear + scale * coefficient * curve(age * speed-up) + damage`.
 
     Attributes:
-        coefficient: Its law; each new unit draws it once. Without one it is 1.
+        coefficient: Its distribution; each new unit draws it once. Without one it is 1.
         curve: `"power"` is `u ** power`, and `"log"` is `log(offset + u)`.
         speedup_per_shock: The speed-up is `exp(speedup_per_shock * shocks + speedup_per_damage * damage)`.
         bands: The rising levels at which a banded observation changes.
@@ -68,8 +68,8 @@ class PathShocks(Description):
     """One Poisson stream that hits all paths.
 
     Attributes:
-        fatal_growth: A shock is fatal with chance `1 - exp(-fatal_growth * age)`.
-        first_fatal: The Weibull law of the age at the first shock of another stream, which is always fatal.
+        fatal_growth: A shock is fatal with the probability `1 - exp(-fatal_growth * age)`.
+        first_fatal: The Weibull distribution of the age at the first shock of another stream, which is always fatal.
     """
 
     rate: NonNegative = 0.0
@@ -183,7 +183,8 @@ class PathSystem(UnitSystem):
     def _condition_blocks(self) -> tuple[Block, ...]:
         banded = self.observation == "bands"
         wear = Block("wear", tuple(len(path.bands) + 2 if banded else 0 for path in self.paths))
-        return wear, Block("failed", (2,)), *[Block("fatal", (2,))] * self.shocks.can_kill, Block("age")
+        fatal = [Block("fatal", (2,))] if self.shocks.can_kill else []
+        return wear, Block("failed", (2,)), *fatal, Block("age")
 
     def _choices(self) -> tuple[Choice, ...]:
         if not self.alarms:
@@ -210,7 +211,8 @@ class PathSystem(UnitSystem):
         return max(renewal, self.maintenance.cost + costs.downtime * self.interval) or 1.0
 
     def action_masks(self, observations: NDArray[np.float32]) -> NDArray[np.bool_]:
-        periods, failed = self.periods_of(observations), observations[:, self.layout.start("failed")] >= 1
+        periods = self.periods_of(observations)
+        failed = observations[:, self.layout.start("failed")] >= 1
         if not self.alarms:
             masks = super().action_masks(observations)
             masks[failed, 0] = False

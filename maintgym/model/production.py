@@ -136,10 +136,13 @@ class ProductionSystem(TabularSystem):
         if state.spare == ARRIVED:
             success = self.replacement_success
             return [(success, 0, 0, NO_SPARE), (1 - success, state.age, state.condition, ARRIVED)]
-        age, conditions, spares = min(state.age + 1, self.max_age), self.matrix[state.condition], {NO_SPARE: 1.0}
+        age = min(state.age + 1, self.max_age)
+        conditions = self.matrix[state.condition]
+        spares = {NO_SPARE: 1.0}
         if 1 <= action <= len(self.levels):
             level = self.levels[action - 1]
-            age, conditions = round(level.keep * state.age), level.matrix[state.condition]
+            age = round(level.keep * state.age)
+            conditions = level.matrix[state.condition]
         elif action or state.spare == ORDERED:
             spares = {ORDERED: 1 - self.arrival_chance, ARRIVED: self.arrival_chance}
         return [

@@ -12,7 +12,7 @@ from maintgym.model.unit import Job, UnitSystem
 
 
 class AgeingShocks(DamagingShocks):
-    """Shocks at the rate `rate * age ** power`. One is fatal with chance `1 - exp(-fatal_growth * age)`."""
+    """Shocks at the rate `rate * age ** power`. One is fatal with the probability `1 - exp(-fatal_growth * age)`."""
 
     power: Annotated[NonNegative, Field(le=5)] = 0.0
     fatal_growth: NonNegative = 0.0

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from maintgym.model.by_condition import Curve
+from maintgym.model.component import Component
 from maintgym.model.distributions import Law
 from maintgym.model.inspection import InspectionKind, InspectionTerms
 from maintgym.model.numerics import Floats
-from maintgym.model.parts import Component
 from maintgym.model.system_keys import SystemKeys
 
 HIGHEST_READING = 0.999
@@ -83,7 +83,8 @@ def resolve_sensors(system: SystemKeys, component: Component) -> tuple[Sensor, .
     sensors = []
     for terms in system.inspections_of(component):
         if isinstance(terms, InspectionKind):
-            name, pays_setup = terms.name, usual if terms.pays_setup is None else terms.pays_setup
+            name = terms.name
+            pays_setup = usual if terms.pays_setup is None else terms.pays_setup
         else:
             name, pays_setup = "inspect", usual
         sensors.append(_with_noise(Sensor(name, terms.cost, terms.crew, pays_setup), terms, component))

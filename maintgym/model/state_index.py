@@ -16,7 +16,8 @@ class StateIndex:
 
     def __init__(self, layout: Layout, features: NDArray[np.float32]) -> None:
         self._width = width = features.shape[1]
-        levels, (start, length) = layout.levels[:width], (values[:width] for values in layout.scaling)
+        levels = layout.levels[:width]
+        start, length = (values[:width] for values in layout.scaling)
         self._is_discrete = levels > 0
         self._scale = np.where(self._is_discrete, (levels - 1) / length, 1).astype(np.float32)
         self._shift = np.where(self._is_discrete, -start * self._scale, 0).astype(np.float32)

@@ -169,7 +169,8 @@ def _stand_in(keys: dict[str, Any], summary: Any) -> StoredSystem:
 
 def read_custom(**keys: Any) -> BaseSystem:
     """The custom system that these keys describe."""
-    summary, name = keys.pop("stored", None), keys.get("class")
+    summary = keys.pop("stored", None)
+    name = keys.get("class")
     parameters = {key: value for key, value in keys.items() if key not in ("class", "family")}
     if not isinstance(name, str):
         raise InputError("a custom system needs the key 'class', with the name of its class")
@@ -199,4 +200,6 @@ def read_gymnasium(**keys: Any) -> BaseSystem:
     summary = keys.pop("stored")
     stand_in = _stand_in(keys, summary)
     alive = ALIVE.get(stand_in.fingerprint)
-    return stand_in if alive is None else alive if alive.name == stand_in.name else alive.replace(name=stand_in.name)
+    if alive is None:
+        return stand_in
+    return alive if alive.name == stand_in.name else alive.replace(name=stand_in.name)

@@ -107,7 +107,7 @@ class _Parser:
             raise ValueError(f"structure: the {key} have {count:,} members, more than the limit of {MAX_SET_MEMBERS:,}")
         members = [[index for units in entry for index in units] for entry in named]
         self._claim({index for units in members for index in units})
-        return self._deciding(diagrams.of_sets(members, are_paths=key == "paths"), f"the '{key}'")
+        return self._diagram_gate(diagrams.of_sets(members, are_paths=key == "paths"), f"the '{key}'")
 
     def _of_network(self, form: Mapping[str, Any]) -> Gate:
         if set(form) != {"network", "source", "sink"} or not isinstance(form["network"], Mapping):
@@ -123,7 +123,8 @@ class _Parser:
             self._claim(set(self._named(name)))
             edges |= dict.fromkeys(self._named(name), (_node(ends[0], place), _node(ends[1], place)))
         nodes = sorted({end for ends in edges.values() for end in ends})
-        source, sink = _node(form["source"], "'source'"), _node(form["sink"], "'sink'")
+        source = _node(form["source"], "'source'")
+        sink = _node(form["sink"], "'sink'")
         for key, node in (("source", source), ("sink", sink)):
             if node not in nodes:
                 raise ValueError(
@@ -132,7 +133,7 @@ class _Parser:
         if source == sink:
             raise ValueError("structure: 'source' and 'sink' should be different nodes")
         diagram = diagrams.of_network(edges, source, sink)
-        return self._deciding(diagram, "the 'network'", sorted(edges.keys() - set(diagram.inputs)))
+        return self._diagram_gate(diagram, "the 'network'", sorted(edges.keys() - set(diagram.inputs)))
 
     def _claim(self, units: set[int]) -> None:
         """Refuse a component's second diagram at once, so that a file cannot ask for one after another."""
@@ -143,7 +144,7 @@ class _Parser:
             )
         self._in_diagrams |= units
 
-    def _deciding(self, diagram: Diagram, what: str, left_out: Sequence[int] = ()) -> Gate:
+    def _diagram_gate(self, diagram: Diagram, what: str, left_out: Sequence[int] = ()) -> Gate:
         for index in (*left_out, *diagram.irrelevant_inputs()):
             raise ValueError(
                 f"structure: in {what}, it never matters whether '{self._names[index]}' works, so there is probably a "
@@ -206,15 +207,15 @@ def waiting_spares(gates: Sequence[Gate], working: NDArray[np.bool_]) -> NDArray
     return np.moveaxis(waits[:count], 0, -1)
 
 
-def chance_of_working(gates: Sequence[Gate], chances: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The chance that the system works, for independent components along the last axis."""
-    nodes = list(np.moveaxis(np.asarray(chances, dtype=float), -1, 0))
+def chance_of_working(gates: Sequence[Gate], probabilities: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The probability that the system works, for independent components along the last axis."""
+    nodes = list(np.moveaxis(np.asarray(probabilities, dtype=float), -1, 0))
     for gate in gates:
         if gate.diagram:
             nodes.append(gate.diagram.probability([nodes[index] for index in gate.inputs]))
             continue
         spare = len(gate.inputs) - gate.need
-        failures = np.zeros((spare + 1, *nodes[0].shape))  # The law of the count, as far as it is borne.
+        failures = np.zeros((spare + 1, *nodes[0].shape))  # P(k inputs have failed), for k up to `spare`.
         failures[0] = 1
         for index in gate.inputs:
             newly = failures[:-1] * (1 - nodes[index])

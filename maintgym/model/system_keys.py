@@ -12,21 +12,16 @@ from pydantic import Field
 from maintgym.model.actions import Action
 from maintgym.model.base import AnyCase, NonNegative, Positive, fold
 from maintgym.model.base_system import BaseSystem, Timing
+from maintgym.model.component import Component
+from maintgym.model.dependence import Dependence, Effect
 from maintgym.model.distributions import Distribution
 from maintgym.model.environment import Environment
 from maintgym.model.fit_notes import FitNotes
 from maintgym.model.inspection import Inspection, InspectionTerms
 from maintgym.model.interactions import MAX_INTERACTIONS, Interaction
-from maintgym.model.parts import (
-    Component,
-    Costs,
-    Dependence,
-    Effect,
-    Limits,
-    Shocks,
-    Spares,
-)
 from maintgym.model.places import MAX_GROUPS, Group, Travel
+from maintgym.model.resources import Costs, Limits, Spares
+from maintgym.model.shocks import Shocks
 from maintgym.model.structure import Gate, parse_structure
 from maintgym.model.wear import StageWear, WearProcess
 
@@ -191,7 +186,7 @@ class SystemKeys(BaseSystem):
 
     @property
     def revives_lives(self) -> bool:
-        """Whether some repair mends a failed life, so that its age at failure matters."""
+        """Whether some repair restores a failed life, so that its age at failure matters."""
         return any(action.revives for entry in self.components if entry.life for action in self.actions_of(entry))
 
     @property

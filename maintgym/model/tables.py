@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from maintgym.model.component import Component
 from maintgym.model.diagrams import FAILS, Node
 from maintgym.model.effect_grids import EffectGrids
 from maintgym.model.interactions import Influence
 from maintgym.model.options import OPTION as OPTION
 from maintgym.model.options import Option as Option
 from maintgym.model.options import columns_of, resolve_options
-from maintgym.model.parts import Component
 from maintgym.model.sensors import Sensor, resolve_sensors
 from maintgym.model.system_keys import SystemKeys
 from maintgym.model.work_tables import WorkTables
@@ -143,7 +143,8 @@ class Tables:
         """The structure as `GATE` records, inner gates first. The last is the system, whose parent is one past it."""
         system = self._system
         parents = system.parents[len(system.units) :].tolist()
-        rows, last_node = [], 1
+        rows = []
+        last_node = 1
         for parent, gate in zip(parents, system.gates, strict=True):
             last_node += len(gate.diagram.nodes) - 2 if gate.diagram else 0
             rows.append(PackedGate(parent, len(gate.inputs) - gate.need, last_node if gate.diagram else 0))
@@ -170,7 +171,7 @@ class Tables:
 
     @property
     def delays_work(self) -> bool:
-        """Whether mending a failure takes time, or may have to wait for the crew or the environment."""
+        """Whether repairing a failure takes time, or may have to wait for the crew or the environment."""
         return bool(self._system.longest_duration or self._system.travel or self.work.closed.any())
 
     @cached_property

@@ -65,7 +65,7 @@ class Table:
 
     @property
     def largest_cost(self) -> float:
-        """The cost of the dearest outcome, or the gain of the best if that is larger."""
+        """The largest absolute cost of any outcome."""
         return float(np.abs(self.reported(*COST_KEYS)).max())
 
     @cached_property

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from maintgym.model.base import Description, NonNegative, Positive, Probability
-from maintgym.model.base_system import MAX_STEPS, BaseSystem, Timing
+from maintgym.model.base_system import BaseSystem, Timing, check_shortest_interval
 from maintgym.model.consistency import MAX_SHOCKS
 from maintgym.model.layout import Block, Choice, Layout
 
@@ -41,11 +41,7 @@ class UnitSystem(BaseSystem):
 
     @model_validator(mode="after")
     def _steps_are_bounded(self) -> Self:
-        if self.episode_time > MAX_STEPS * min(self.lengths):
-            raise ValueError(
-                f"intervals: with the shortest, {min(self.lengths):g}, an episode would take more than the limit of "
-                f"{MAX_STEPS:,} steps"
-            )
+        check_shortest_interval(self)
         if self._peak_shock_rate() * max(self.lengths) > MAX_SHOCKS:
             raise ValueError(
                 f"shocks: more than the limit of {MAX_SHOCKS} shocks could be expected in one period: use a lower rate "
@@ -60,8 +56,8 @@ class UnitSystem(BaseSystem):
         raise NotImplementedError
 
     def _choices(self) -> tuple[Choice, ...]:
-        interval = Choice("interval", tuple(f"{length:g}" for length in self.intervals))
-        return (Choice("unit", self.jobs), *[interval] * bool(self.intervals))
+        job = Choice("unit", self.jobs)
+        return (job, Choice.of_intervals(self.intervals)) if self.intervals else (job,)
 
     @property
     def lengths(self) -> tuple[float, ...]:
@@ -75,7 +71,7 @@ class UnitSystem(BaseSystem):
 
     @cached_property
     def timing(self) -> Timing:
-        return Timing(self.intervals or (self.interval,))
+        return Timing(self.lengths)
 
     @property
     def even_steps(self) -> bool:

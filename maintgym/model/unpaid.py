@@ -7,13 +7,14 @@ from functools import singledispatch
 import numpy as np
 
 from maintgym.errors import UnpaidCostWarning
+from maintgym.model.actions import Action
 from maintgym.model.base import Description, fold
 from maintgym.model.base_system import BaseSystem
+from maintgym.model.component import Component
 from maintgym.model.defects import DefectSystem
 from maintgym.model.finite import FiniteSystem
 from maintgym.model.minimal_repair import MinimalRepairSystem
 from maintgym.model.numerics import Floats
-from maintgym.model.parts import Action, Component
 from maintgym.model.production import ProductionSystem
 from maintgym.model.random_threshold import RandomThresholdSystem
 from maintgym.model.structure import works
@@ -98,8 +99,8 @@ def _can_start_failed(system: System) -> bool:
     return False
 
 
-def _can_mend_at_once(system: System) -> bool:
-    """Whether every failure is seen at the end of its step, and can then be mended for certain."""
+def _can_repair_at_once(system: System) -> bool:
+    """Whether every failure is seen at the end of its step, and can then be repaired for certain."""
     if system.inspection or system.limits or system.spares or system.tables.delays_work:
         return False
     for entry in system.components:
@@ -127,7 +128,7 @@ def _outage_costs(system: System) -> Iterator[str]:
         return
     if system.corrective == "automatic" and not _can_start_failed(system):
         yield from _never(costs, ["found_down"], "failed components are replaced before the next step starts")
-    if not (costs.downtime or "component-downtime" in system.features) or not _can_mend_at_once(system):
+    if not (costs.downtime or "component-downtime" in system.features) or not _can_repair_at_once(system):
         return
     unless = " by a policy that repairs each failure at once" if system.corrective == "chosen" else ""
     at_the_end = "stage wear fails only at the end of a step"
@@ -167,7 +168,8 @@ def _action_costs(system: System) -> Iterator[str]:
 
 def _why_never_done(system: System, number: int, versions: Sequence[Action]) -> str:
     """Why the action with this number, given as it is for each component, is never carried out; or ""."""
-    work, action = system.tables.work, versions[0]
+    work = system.tables.work
+    action = versions[0]
     if all(version.only_in == () for version in versions):
         return "its 'only_in' is empty"
     if work.closed[:, number].all():
@@ -240,7 +242,8 @@ def _finite_costs(system: FiniteSystem) -> Iterator[str]:
 
 @_unpaid.register
 def _production_costs(system: ProductionSystem) -> Iterator[str]:
-    matrices, failed = [system.matrix, *(level.matrix for level in system.levels)], len(system.matrix) - 1
+    matrices = [system.matrix, *(level.matrix for level in system.levels)]
+    failed = len(system.matrix) - 1
     successors = [
         [target for matrix in matrices for target in np.flatnonzero(matrix[condition]).tolist()]
         for condition in range(failed)
@@ -255,7 +258,8 @@ def _production_costs(system: ProductionSystem) -> Iterator[str]:
 @_unpaid.register
 def _random_threshold_costs(system: RandomThresholdSystem) -> Iterator[str]:
     shocked = bool(system.shocks and system.shocks.rate)
-    wears, fatal = shocked or system.wear_rate > 0, bool(shocked and system.shocks and system.shocks.fatal_growth)
+    wears = shocked or system.wear_rate > 0
+    fatal = bool(shocked and system.shocks and system.shocks.fatal_growth)
     if not fatal:
         yield from _never(system.costs, ["shock_failure"], "no shock is fatal")
     if not wears:

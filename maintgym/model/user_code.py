@@ -194,7 +194,8 @@ class _Walk:
         for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
             if name != "__class__" and cell != type(cell)():  # An empty cell is a variable that is not set yet.
                 read.append(cell.cell_contents)
-        attributes, modules = names("LOAD_ATTR", "LOAD_METHOD"), set()
+        attributes = names("LOAD_ATTR", "LOAD_METHOD")
+        modules = set()
         for value in read:  # The list grows by what is read from the researcher's own modules.
             self.add(value)
             if isinstance(value, ModuleType) and value not in modules and self._is_own(value.__name__):

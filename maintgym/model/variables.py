@@ -198,7 +198,8 @@ class Variables:
             return None
         entry = int(is_wrong.argmax())
         name = next(name for name, place in self.places.items() if entry < place.stop)
-        shape, value = self.declared[name].shape, row[entry]
+        shape = self.declared[name].shape
+        value = row[entry]
         index = [int(i) for i in np.unravel_index(entry - self.places[name].start, shape)] if shape else ""
         subject = f"{self.what}.{name}{index}"
         if not math.isfinite(value):

@@ -8,16 +8,17 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from maintgym.model.base import LARGEST, Positive, Probability, check_distribution
+from maintgym.model.base import LARGEST, Matrix, Positive, Probability, check_distribution
 from maintgym.model.densities import DensityForm
 from maintgym.model.numerics import Floats
 from maintgym.model.process import Process
 
 if TYPE_CHECKING:
-    from maintgym.model.parts import Component
+    from maintgym.model.component import Component
     from maintgym.model.system import System
 
 MAX_STAGES = 200
+StageMatrix = Annotated[Matrix, Field(min_length=2, max_length=MAX_STAGES)]
 
 _MOMENT_DRAWS = 2000
 _QUANTILE_HALVINGS = 44
@@ -45,8 +46,8 @@ class WearProcess(Process, abstract=True):
         effects: The weight of each of the system's shared random effects, by the name of the effect.
         unit_effect: The distribution of a random factor that every new unit draws for itself.
         can_fall: Whether the wear can go down by itself.
-        scaled_parameter: The parameter that random effects act on. It gains each of the system's shared `effects` times
-            its weight here, and is then multiplied by `unit_effect`, which every new unit draws afresh.
+        scaled_parameter: The parameter that random effects act on. Each of the system's shared `effects`, times its
+            weight here, is added to it. The sum is multiplied by `unit_effect`, which every new unit draws afresh.
         divisible: A promise that two spans in a row give the same distribution as one of their total length. Without
             the promise this is tested, where a formula needs it.
         proportional: A promise that increments are proportional to the scaled parameter.
@@ -161,7 +162,8 @@ class WearProcess(Process, abstract=True):
         # Powers of 2 from 1 outwards find the order of magnitude, and halving then finds the digits.
         inner, outer = 0.0, 1.0
         while outer < LARGEST and sign * (self.cdf(sign * outer, wear, span) - probability) < 0:  # type: ignore
-            inner, outer = outer, 4 * outer
+            inner = outer
+            outer = 4 * outer
         for _ in range(4 * _QUANTILE_HALVINGS):
             middle = (inner + outer) / 2
             if sign * (self.cdf(sign * middle, wear, span) - probability) < 0:  # type: ignore[arg-type]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from maintgym.errors import suggest
 from maintgym.model.base import fold
-from maintgym.model.parts import Component
+from maintgym.model.component import Component
 from maintgym.model.places import MAX_MEMBERS
 from maintgym.model.system_keys import SystemKeys
 from maintgym.model.work_tables import allowed_actions

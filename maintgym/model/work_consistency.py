@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from maintgym.errors import suggest
 from maintgym.model.actions import Action, ActionTerms
 from maintgym.model.base import check_unique, fold
-from maintgym.model.parts import Component
+from maintgym.model.component import Component
 from maintgym.model.places import MAX_MEMBERS
 from maintgym.model.system_keys import SystemKeys
 

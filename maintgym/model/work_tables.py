@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from maintgym.model.actions import Action
 from maintgym.model.by_condition import Curve
+from maintgym.model.component import Component
 from maintgym.model.distributions import Law, Uniform
 from maintgym.model.numerics import Floats
-from maintgym.model.parts import Component
 from maintgym.model.system_keys import SystemKeys
 
 PERIOD_SLACK = 1e-6
@@ -45,7 +45,8 @@ class WorkTables:
     """The part of `Tables` that only systems with these features need. Each table is built when it is first read."""
 
     def __init__(self, system: SystemKeys) -> None:
-        self._system, self._option_count = system, len(system.option_parts)
+        self._system = system
+        self._option_count = len(system.option_parts)
 
     @cached_property
     def details(self) -> tuple[tuple[Details, ...], ...]:
@@ -53,7 +54,8 @@ class WorkTables:
         return tuple(map(self._details_of, self._system.components))
 
     def _details_of(self, component: Component) -> tuple[Details, ...]:
-        system, free = self._system, Curve.of(0.0)
+        system = self._system
+        free = Curve.of(0.0)
         hidden = system.inspection is not None
         actions = [Details(free, free), *(_details(one, component, hidden) for one in system.actions_of(component))]
         readings = [terms.cost for terms in system.inspections_of(component)]
@@ -62,7 +64,8 @@ class WorkTables:
         for action, kind in system.option_parts:
             details = actions[action]
             if kind:  # The wear is hidden, so the quote has one point.
-                cost, quote = readings[routine + kind - 1], details.quote
+                cost = readings[routine + kind - 1]
+                quote = details.quote
                 quote = Curve.of(quote.points[0] + cost, quote.failed + cost)
                 details = details._replace(price=details.price if action else quote, quote=quote)
             rows.append(details)

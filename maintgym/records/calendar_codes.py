@@ -18,14 +18,14 @@ class Code:
     Attributes:
         decode: The times in `unit`, NaN where a number is no such code.
         words: The words of a column's name that speak for this code.
-        chance: The share of arbitrary numbers of that size that would pass for it.
+        probability: The share of arbitrary numbers of that size that would pass for it.
         telling: Whether it has a year of four digits, which other numbers seldom imitate.
     """
 
     decode: Callable[[Floats], Floats]
     unit: str
     words: frozenset[str]
-    chance: float
+    probability: float
     telling: bool = True
 
 

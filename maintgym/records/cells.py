@@ -67,7 +67,9 @@ def _period(line: str) -> str | None:
     parts = _PERIODS[0].fullmatch(line) or _PERIODS[1].fullmatch(line)
     if not parts:
         return None
-    year, kind, number = int(parts["year"]), parts["kind"].casefold(), int(parts["number"])
+    year = int(parts["year"])
+    kind = parts["kind"].casefold()
+    number = int(parts["number"])
     try:
         if "w" in kind:
             return datetime.date.fromisocalendar(year, number, 1).isoformat()

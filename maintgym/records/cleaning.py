@@ -48,12 +48,12 @@ def _shocks_since_last(series: Series, counts: str | None, ledger: Ledger) -> Se
         ledger.notes.append(f"Empty shock counts {ledger.cite(series.row[unknown])} were read as no new shock.")
     latest = np.maximum.accumulate(np.where(blank & series.follows, 0, np.arange(len(blank))))
     total = np.nan_to_num(series.shocks[latest])
-    gain = change(total)
+    increment = change(total)
     # A running total starts again when the unit is replaced.
     steps = series.follows & ~(change(series.wear) < 0)
-    if counts == "cumulative" or (counts is None and (gain[steps] >= 0).all() and (gain[steps] > 0).any()):
+    if counts == "cumulative" or (counts is None and (increment[steps] >= 0).all() and (increment[steps] > 0).any()):
         ledger.notes.append("Shock counts were read as running totals; --shock-counts since-last says otherwise.")
-        return replace(series, shocks=np.where(series.follows & (gain >= 0), gain, total))
+        return replace(series, shocks=np.where(series.follows & (increment >= 0), increment, total))
     ledger.notes.append(
         "Shock counts were read as those since the row before; --shock-counts cumulative says otherwise."
     )

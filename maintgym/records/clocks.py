@@ -40,7 +40,8 @@ def read_clock(table: Table, columns: list[int]) -> Clock:
     if len(columns) > 1:
         return _spread(table, columns)
     [column] = columns
-    kind, name = table.kind(column), table.names[column]
+    kind = table.kind(column)
+    name = table.names[column]
     if kind == "date":
         return Clock(table.dates(column), True, "days")
     if kind == "clock":
@@ -53,7 +54,8 @@ def read_clock(table: Table, columns: list[int]) -> Clock:
     values = _padded_months(table, column, values)
     distinct = np.unique(values[~np.isnan(values)])
     if code := table.spelling.dates if table.spelling.dates in CODES else _guess_code(table, column, distinct):
-        times, unit = CODES[code].decode(values), CODES[code].unit
+        times = CODES[code].decode(values)
+        unit = CODES[code].unit
         if (wrong := np.isnan(times) & ~np.isnan(values)).any():
             at = int(wrong.argmax())
             raise table.error(
@@ -165,7 +167,7 @@ def _guess_code(table: Table, column: int, distinct: Floats) -> str | None:
                 return key
     if words & _COUNTERS and not any(CODES[key].telling and _is_proved(sample, CODES[key]) for key in jumping):
         return None
-    proved = sorted((key for key in jumping if _is_proved(sample, CODES[key])), key=lambda key: CODES[key].chance)
+    proved = sorted((key for key in jumping if _is_proved(sample, CODES[key])), key=lambda key: CODES[key].probability)
     if not named and proved and not words & _COUNTERS and _stands_out(proved, sample):
         return proved[0]
     suspects = named or proved or [key for key in jumping if CODES[key].telling or (words & DATE_WORDS and "d" in key)]
@@ -188,12 +190,13 @@ def _jumps(values: Floats, code: Code) -> bool:
 
 def _is_proved(values: Floats, code: Code) -> bool:
     """Whether the code makes uneven steps even, or fits far more numbers than chance would."""
-    steps, decoded = np.diff(values), np.diff(np.sort(code.decode(values)))
+    steps = np.diff(values)
+    decoded = np.diff(np.sort(code.decode(values)))
     if len(steps) >= 3 and _evenness(decoded) >= 0.8 and _evenness(decoded) > _evenness(steps):
         return True
     scaled = values * (100 if (values % 1).any() else 1)
     odd = np.unique(np.round(scaled % 100, 6)[np.round(scaled, 6) % 5 != 0])  # Round numbers prove nothing.
-    return bool(code.chance ** len(odd) < _RARE and (code.telling or _fills_its_range(scaled)))
+    return bool(code.probability ** len(odd) < _RARE and (code.telling or _fills_its_range(scaled)))
 
 
 def _fills_its_range(scaled: Floats) -> bool:
@@ -209,7 +212,11 @@ def _evenness(steps: Floats) -> float:
 def _stands_out(proved: list[str], values: Floats) -> bool:
     """Whether the first code is far likelier than the next. Without a full year, none is sure enough."""
     best = CODES[proved[0]]
-    rivals = [CODES[key].chance for key in proved[1:] if CODES[key].telling]
+    rivals = [CODES[key].probability for key in proved[1:] if CODES[key].telling]
     # 202401 to 202404 and then 202501 are quarters as well as months.
     quarterly = proved[0] == "yyyymm" and "yyyyqq" in proved
-    return best.telling and not quarterly and all((best.chance / chance) ** len(values) < 0.01 for chance in rivals)
+    return (
+        best.telling
+        and not quarterly
+        and all((best.probability / probability) ** len(values) < 0.01 for probability in rivals)
+    )

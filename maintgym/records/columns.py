@@ -33,8 +33,10 @@ def has_units_side_by_side(table: Table, given: Columns) -> bool:
 
 def find_readings(table: Table, given: Columns) -> Readings:
     """The readings in a table, with notes on which columns they came from, and which were not used."""
-    search, ledger = Search(table, given), table.ledger.copy()
-    found, roles = search.layout(), search.roles
+    search = Search(table, given)
+    ledger = table.ledger.copy()
+    found = search.layout()
+    roles = search.roles
     if search.columns_are_units:
         found = _without_padding(table, found, ledger)
     if search.rows_are_units and table.lacking:  # The files have different times.
@@ -118,7 +120,8 @@ def _names_of_rows(table: Table, among: list[int], shared: bool) -> list[int]:
 
 
 def _warn_of_other_clocks(table: Table, roles: dict[str, list[int]], used: list[int], ledger: Ledger) -> None:
-    time, others = roles.get("time", []), unused_columns(table, used)
+    time = roles.get("time", [])
+    others = unused_columns(table, used)
     alike = layouts.alike_times(table, [c for c in time + others if table.kind(c) in ("number", "date")])
     if len(time) == 1 and time[0] in alike and not roles.get("unit"):
         names = quoted([table.names[column] for column in alike if column != time[0]])

@@ -50,7 +50,8 @@ def current_lives(readings: Readings, gauge: Gauge, resets: bool) -> tuple[dict[
 
 
 def _current(readings: Readings, gauge: Gauge, resets: bool) -> tuple[dict[str, CurrentLife], Ledger, Rows]:
-    ledger, sign = readings.ledger.copy(), -1 if gauge.falls else 1
+    ledger = readings.ledger.copy()
+    sign = -1 if gauge.falls else 1
     timed = timed_series(readings, ledger)
     if np.isnan(timed.wear).all() and np.isinf(timed.down).all():
         raise InputError(f"no row has both a time and a reading under '{readings.value_name}'")
@@ -80,7 +81,8 @@ def _current(readings: Readings, gauge: Gauge, resets: bool) -> tuple[dict[str, 
     lives = {}
     starts = np.flatnonzero(~series.follows)
     for first, end in sorted(zip(starts, [*starts[1:], len(values)], strict=True), key=lambda own: series.unit[own[0]]):
-        unit, read = int(series.unit[first]), first + np.flatnonzero(np.isinf(series.down[first:end]))
+        unit = int(series.unit[first])
+        read = first + np.flatnonzero(np.isinf(series.down[first:end]))
         lives[readings.unit_names[unit]] = CurrentLife(
             series.time[read],
             values[read],

@@ -176,7 +176,8 @@ def _sheets(content: bytes, wanted: str | None) -> Iterator[Grid]:
             raise InputError("the workbook has no visible sheet")
         for sheet in sheets:
             sheet.reset_dimensions()  # Some programs store wrong ones.
-            rows, width = [], 1
+            rows = []
+            width = 1
             with warnings.catch_warnings(action="ignore"):
                 for row in sheet.iter_rows(values_only=True):
                     rows.append(row)

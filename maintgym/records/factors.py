@@ -19,7 +19,7 @@ _MOST_SPARE_CELLS = 4_000_000
 """The columns without a role are examined until they hold this many cells."""
 
 _SURE = 0.01
-"""The chance that some column is said to matter although none does."""
+"""The probability that some column is said to matter although none does."""
 
 
 def read_factors(table: Table, given: Columns) -> Factors:
@@ -108,7 +108,8 @@ def covariates_of_lives(
     covariates: Factors, life: NDArray[np.int64], unit: NDArray[np.int64], rows: Rows, ledger: Ledger
 ) -> Factors:
     """The groups and covariates of each life, from those of its rows."""
-    found, opens = {}, rows[np.diff(life, prepend=-1) > 0]
+    found = {}
+    opens = rows[np.diff(life, prepend=-1) > 0]
     for name, values in covariates.items():
         found[name], changes = per_life(values, life, unit)
         if (blank := is_blank(found[name])).any():
@@ -139,7 +140,8 @@ def factors_that_matter(spare: Factors, rates: Floats, given: list[NDArray[Any]]
         codes, levels = pd.factorize(values[known], sort=True)
         if len(levels) < 2 or known.sum() < 4:
             continue
-        own, flag = rates[known], as_argument(name)
+        own = rates[known]
+        flag = as_argument(name)
         grouped = len(levels) <= min(20, known.sum() / 2)
         if not grouped and values.dtype == object:
             continue
@@ -150,7 +152,7 @@ def factors_that_matter(spare: Factors, rates: Floats, given: list[NDArray[Any]]
         if not means[fast] > 1.1 * max(means[slow], 0):
             continue
         added = _terms(codes.astype(object) if grouped else values[known])
-        if not _chance(scaled[known], [_terms(other[known]) for other in given], added) < _SURE / len(spare):
+        if not _p_value(scaled[known], [_terms(other[known]) for other in given], added) < _SURE / len(spare):
             continue
         if grouped:
             low, high = (cells.text(levels[code]) for code in (slow, fast))
@@ -158,7 +160,8 @@ def factors_that_matter(spare: Factors, rates: Floats, given: list[NDArray[Any]]
         else:
             low, high = (f"about {np.median(values[known][codes == code]):.3g}" for code in (slow, fast))
             offers = f'--where "{name}>{np.median(values[known]):.3g}" for some of the units'
-        offers += f", or --covariate {flag}" * (values.dtype != object)
+        if values.dtype != object:
+            offers += f", or --covariate {flag}"
         yield (
             f"The column '{name}' was not used, but the wear is related to it: the rate is {means[slow]:.3g} at {low} "
             f"and {means[fast]:.3g} at {high}. One model for all units fits neither. Give {offers}."
@@ -173,7 +176,7 @@ def _terms(values: NDArray[Any]) -> Floats:
     return np.asarray(codes[:, None] == np.argsort(-np.bincount(codes))[:50], dtype=float)
 
 
-def _chance(rates: Floats, given: list[Floats], added: Floats) -> float:
+def _p_value(rates: Floats, given: list[Floats], added: Floats) -> float:
     """How often chance would let the added terms explain so much of the rates: the F test of two regressions."""
     from scipy.special import fdtrc
 
@@ -182,7 +185,8 @@ def _chance(rates: Floats, given: list[Floats], added: Floats) -> float:
         weights, _, rank, _ = np.linalg.lstsq(design, rates, rcond=None)
         return float(((rates - design @ weights) ** 2).sum()), int(rank)
 
-    (before, fewer), (after, more) = residual(given), residual([*given, added])
+    before, fewer = residual(given)
+    after, more = residual([*given, added])
     if not fewer < more < len(rates):
         return 1.0
     ratio = max(before - after, 0) / (more - fewer) / max(after / (len(rates) - more), 1e-300)

@@ -32,20 +32,21 @@ def direction(series: Series, limit: float, start: float | None) -> int:
         series[visits], wear=np.add.reduceat(series.wear, visits) / np.diff(visits, append=len(series.row))
     )
     filed = change(series.wear)[series.follows]
-    up, down = int((filed > 0).sum()), int((filed < 0).sum())
+    up = int((filed > 0).sum())
+    down = int((filed < 0).sum())
     if abs(up - down) > 3 * math.sqrt(up + down) or (up == 0) != (down == 0):
         return 1 if up > down else -1
     return 1 if limit >= (np.median(series.wear[~series.follows]) if start is None else start) else -1
 
 
 def _usual_rate(series: Series) -> tuple[float, float]:
-    """The rate between rows, and the wear that it rests on. Falls by over the usual gain are left aside."""
-    gain, span = change(series.wear), change(series.time)
+    """The rate between rows, and the wear that it rests on. Falls by over the usual increment are left aside."""
+    increment, span = change(series.wear), change(series.time)
     steps = series.follows & (span > 0)
     if not steps.any():
         return math.nan, math.nan
-    steps &= gain >= -3 * np.median(np.abs(gain[steps]))
-    return float(gain[steps].sum() / span[steps].sum()), float(gain[steps].sum())
+    steps &= increment >= -3 * np.median(np.abs(increment[steps]))
+    return float(increment[steps].sum() / span[steps].sum()), float(increment[steps].sum())
 
 
 def times_are_ages(series: Series, limit: float) -> bool:
@@ -54,7 +55,8 @@ def times_are_ages(series: Series, limit: float) -> bool:
     if (firsts.time < 0).any():
         return False
     rate, seen = _usual_rate(series)
-    expected, shown = rate * firsts.time.sum(), firsts.wear.sum()
+    expected = rate * firsts.time.sum()
+    shown = firsts.wear.sum()
     if shown < 0:  # Falling readings, or a gauge that does not start at zero.
         return not expected > 3 * (limit - firsts.wear).sum()
     return not (shown < 0.4 * expected and expected - shown > 0.25 * seen)
@@ -70,7 +72,8 @@ def new_reading(series: Series, sign: int, limit: float, aged: bool, notes: list
         spread = float(np.subtract(*np.quantile(starts, [0.9, 0.1]))) / (abs(sign * limit - new) or 1)
         how = "the median reading at time 0" if aged else "the median first reading"
         if not aged and spread > 0.1:
-            new, how = float(np.quantile(starts, 0.05, method="lower")), "about the least worn first reading"
+            new = float(np.quantile(starts, 0.05, method="lower"))
+            how = "about the least worn first reading"
         if np.ptp(starts) > 0 or not aged:
             notes.append(f"A new unit was taken to read {sign * new + 0.0:g}, {how}; --start sets it.")
         return new, spread < 0.02
@@ -89,18 +92,19 @@ def new_reading(series: Series, sign: int, limit: float, aged: bool, notes: list
 def _slows_from_zero(series: Series) -> bool:
     """Whether the first readings are early wear, as in a drift that grows with the root of the time.
 
-    Then they are in proportion to the later gains, which starting levels are not.
+    Then they are in proportion to the later increments, which starting levels are not.
     """
     opens = np.flatnonzero(~series.follows)
     last = np.append(opens[1:], len(series.row)) - 1
     opens, last = opens[last > opens + 1], last[last > opens + 1]
     wear, time = series.wear, series.time
-    first, gain = wear[opens], wear[last] - wear[opens]
-    if len(opens) < 5 or not (np.ptp(first) and np.ptp(gain)) or np.corrcoef(first, gain)[0, 1] < 0.8:
+    first = wear[opens]
+    increment = wear[last] - wear[opens]
+    if len(opens) < 5 or not (np.ptp(first) and np.ptp(increment)) or np.corrcoef(first, increment)[0, 1] < 0.8:
         return False
     early = (wear[opens + 1] - first).sum() * (time[last] - time[last - 1]).sum()
     late = (wear[last] - wear[last - 1]).sum() * (time[opens + 1] - time[opens]).sum()
-    return bool(early > 1.3 * late and abs(np.polyfit(gain, first, 1)[1]) < 0.25 * first.mean())
+    return bool(early > 1.3 * late and abs(np.polyfit(increment, first, 1)[1]) < 0.25 * first.mean())
 
 
 def find_gauge(start: float, sign: int, limit: float, notes: list[str]) -> Gauge:

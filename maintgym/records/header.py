@@ -40,7 +40,7 @@ def find_body(grid: Grid, header: int | None, ledger: Ledger) -> tuple[list[str]
         ledger.notes.append("The file is a plain list of numbers, without a column name.")
         header = 0
     if header == 0:
-        names = [f"column {column + 1}" * bool(used) for column, used in enumerate(filled.any(axis=0))]
+        names = [f"column {column + 1}" if used else "" for column, used in enumerate(filled.any(axis=0))]
     else:
         if len(head) < 2:
             raise InputError("a row of column names and at least one row of data are needed")
@@ -71,7 +71,7 @@ def find_body(grid: Grid, header: int | None, ledger: Ledger) -> tuple[list[str]
     if not len(rows):
         raise InputError("there are no rows below the column names")
     used = filled[rows].any(axis=0)
-    return [name or f"column {column + 1}" * bool(used[column]) for column, name in enumerate(names)], rows
+    return [name or (f"column {column + 1}" if used[column] else "") for column, name in enumerate(names)], rows
 
 
 NO_HEADER = (

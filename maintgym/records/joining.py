@@ -24,7 +24,8 @@ def joined(files: Iterable[Table]) -> Table:
     """
     tables: list[Table] = []
     titles: dict[tuple[str, int], str] = {}
-    places, paths = [], set()
+    places = []
+    paths = set()
     for table in files:
         if table.source == "the DataFrame":
             source = f"DataFrame {len(tables) + 1}"
@@ -36,7 +37,8 @@ def joined(files: Iterable[Table]) -> Table:
         places.append(_places(table, titles))
         check_size(sum(len(table.rows) for table in tables), len(titles))
 
-    columns, lacking = [], dict[int, str]()
+    columns = []
+    lacking = dict[int, str]()
     for column, key in enumerate(titles):
         parts: list[NDArray[Any]] = []
         for table, place in zip(tables, places, strict=True):
@@ -49,7 +51,7 @@ def joined(files: Iterable[Table]) -> Table:
     names = list(titles.values())
     return replace(
         tables[0],
-        source=f"{tables[0].source} and {len(tables) - 1:,} more file{'s' * (len(tables) > 2)}",
+        source=f"{tables[0].source} and {len(tables) - 1:,} more {'files' if len(tables) > 2 else 'file'}",
         names=[*names, "source file" if "file" in map(plain_name, names) else "file"],
         columns=[*columns, np.repeat(_labels(ledger.sources), [len(table.rows) for table in tables])],
         rows=np.concatenate([table.rows + count for table, count in zip(tables, before, strict=True)]),
@@ -61,7 +63,8 @@ def joined(files: Iterable[Table]) -> Table:
 
 def _places(table: Table, titles: dict[tuple[str, int], str]) -> dict[tuple[str, int], int]:
     """Where a file has each column. New columns are added to `titles`."""
-    seen, places = Counter[str](), {}
+    seen = Counter[str]()
+    places = {}
     for column, name in enumerate(table.names):
         plain = plain_name(name) if re.search(r"[^\W\d_]", name) else name
         key = plain, seen[plain]

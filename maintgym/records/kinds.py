@@ -62,7 +62,7 @@ def find_kind(table: Table, columns: Columns, request: Request) -> str:
         )
     if kind == "readings" and request.limit is None:
         other = ". If the table has no readings of wear, give --records lifetimes or --records ratings"
-        raise table.error("give --limit, the reading at which a unit fails" + other * (request.kind is None))
+        raise table.error("give --limit, the reading at which a unit fails" + (other if request.kind is None else ""))
     return kind
 
 
@@ -100,7 +100,8 @@ def _chosen_by(table: Table) -> list[int]:
 
 def holds_ratings(table: Table, column: int) -> bool:
     """Whether a column has a few whole numbers under a name such as "rating", or words such as good and poor."""
-    labels, named_so = written_labels(table, column), names_ratings(table.names[column])
+    labels = written_labels(table, column)
+    named_so = names_ratings(table.names[column])
     if not 3 <= len(labels) <= 2 * _MOST_GUESSED_RATINGS:
         return False
     if are_plain(labels):

@@ -53,7 +53,8 @@ class Layout:
 
 def side_by_side(table: Table, clocks: list[Clock], values: list[int], labels: list[str], used: list[int]) -> Layout:
     """Columns of readings, each with its times. One clock, or one column of readings, may serve all."""
-    count, size = len(labels), len(table.rows)
+    count = len(labels)
+    size = len(table.rows)
     if len({clock.dated and clock.name for clock in clocks}) > 1:
         raise table.error("the columns of times are not all written in one way: write them alike, or give --dates")
     read = [table.readings(column) for column in values] * (count // len(values))
@@ -102,7 +103,8 @@ def are_alike(table: Table, columns: list[int]) -> bool:
     read = [values for values in read if len(values)]
     if len(read) < 2:
         return True
-    starts, moves = np.array([values[0] for values in read]), np.array([values[-1] - values[0] for values in read])
+    starts = np.array([values[0] for values in read])
+    moves = np.array([values[-1] - values[0] for values in read])
     reach = max(np.abs(moves).max(), 0.1 * np.abs(starts).max())
     large = moves[np.abs(moves) > 0.3 * np.abs(moves).max()]
     return bool(np.ptp(starts) <= reach and not ((large > 0).any() and (large < 0).any() and len(read) < 5))
@@ -174,8 +176,8 @@ def rise_together(table: Table, reading: int, times: list[int]) -> bool:
     within = np.isin(np.arange(1, len(levels)), [file.start for file in table.files], invert=True) & ~np.isnan(steps)
     if not within.any() or not ((steps[within] > 0).all() or (steps[within] < 0).all()):
         return False
-    gains = np.array([np.diff(read_clock(table, [column]).times)[within] for column in times])
-    return bool(max((gains >= 0).sum(), (gains <= 0).sum()) >= 0.9 * np.isfinite(gains).sum())
+    increments = np.array([np.diff(read_clock(table, [column]).times)[within] for column in times])
+    return bool(max((increments >= 0).sum(), (increments <= 0).sum()) >= 0.9 * np.isfinite(increments).sum())
 
 
 def timed_names(table: Table, among: list[int]) -> dict[int, str]:

@@ -42,7 +42,9 @@ class Account:
     @property
     def notes(self) -> list[str]:
         """The sentences on the columns and the rows."""
-        return [f"Columns not used: {quoted(self.unused_columns, 40)}."] * bool(self.unused_columns) + [self.note]
+        if not self.unused_columns:
+            return [self.note]
+        return [f"Columns not used: {quoted(self.unused_columns, 40)}.", self.note]
 
     def to_dict(self) -> dict[str, Any]:
         """The account as plain data. Row numbers are given as ranges, each with its first and its last row."""
@@ -137,8 +139,10 @@ class Ledger:
             for source, fates in zip(self.sources, np.split(fate, np.cumsum(self.sizes[:-1])), strict=True)
         )
         others = "; ".join(f"{reason} {self.cite(rows)}" for reason, rows in by_reason(fate).items())
-        within = f" in {len(files)} files" * (len(files) > 1)
-        note = f"Rows used: {(fate < 0).sum():,} of {len(fate):,}{within}." + f" The others: {others}." * bool(others)
+        within = f" in {len(files)} files" if len(files) > 1 else ""
+        note = f"Rows used: {(fate < 0).sum():,} of {len(fate):,}{within}."
+        if others:
+            note += f" The others: {others}."
         return Account(files, note, tuple(self.unused_columns))
 
     def _listed(self, rows: Rows) -> str:
@@ -146,9 +150,9 @@ class Ledger:
         parts = []
         for file in np.unique(files):
             own = numbers[files == file]
-            where = f" of {self._short_name(file)}" * (len(self.sources) > 1)
-            parts.append(f"row{'s' * (len(own) > 1)} {', '.join(map(str, own))}{where}")
-        return ", ".join(parts) + ", ..." * (len(rows) > 5)
+            where = f" of {self._short_name(file)}" if len(self.sources) > 1 else ""
+            parts.append(f"{'rows' if len(own) > 1 else 'row'} {', '.join(map(str, own))}{where}")
+        return ", ".join(parts) + (", ..." if len(rows) > 5 else "")
 
     def _short_name(self, file: int) -> str:
         names = [Path(source).name for source in self.sources]

@@ -41,13 +41,14 @@ class Ages:
 def refuse(table: Table, wrong: Flags, problem: str, column: int | None = None) -> None:
     """Stop at the first row that is wrong."""
     if wrong.any():
-        more = f" ({wrong.sum():,} rows are so)" * bool(wrong.sum() > 1)
+        more = f" ({wrong.sum():,} rows are so)" if wrong.sum() > 1 else ""
         raise table.error(f"{table.place(int(wrong.argmax()), column)}{more}: {problem}")
 
 
 def read_ages(table: Table, roles: Roles, given: LifeColumns) -> Ages:
     """The ages of all rows. If they come from dates, they are in days, or in the months or years of those dates."""
-    column, size = roles["time"], len(table.rows)
+    column = roles["time"]
+    size = len(table.rows)
     if given.as_of is not None and not is_value(given.as_of):
         raise table.error(f"--as-of should be a date or an age, not '{given.as_of}'")
     counted_from = "installed" in roles or is_value(given.installed)
@@ -56,7 +57,9 @@ def read_ages(table: Table, roles: Roles, given: LifeColumns) -> Ages:
             f"'{table.names[column]}' holds dates or years, and a life needs its start too: give --installed with a "
             "column or a date, or --installed none if these are ages"
         )
-    clocks, is_open, marks = {}, np.zeros(size, dtype=bool), None
+    clocks = {}
+    is_open = np.zeros(size, dtype=bool)
+    marks = None
     if has_marks(table, column):
         time, lower, marks = _marked(table, column)
         clocks = {
@@ -71,7 +74,8 @@ def read_ages(table: Table, roles: Roles, given: LifeColumns) -> Ages:
         if is_value(value):
             clocks[role] = _given_moment(table, column, value, counted_from)
 
-    name, times = table.names[column], {role: clock.times for role, clock in clocks.items()}
+    name = table.names[column]
+    times = {role: clock.times for role, clock in clocks.items()}
     if counted_from:
         times, name = _since(table, clocks, roles)
     unknown = np.full(size, np.nan)
@@ -98,7 +102,8 @@ def _within(clock: Clock, ends: tuple[float, float]) -> bool:
 
 def _given_moment(table: Table, column: int, value: object, counted_from: bool) -> Clock:
     """The date or the age of a flag. A number is read in the same way as those in the column of times."""
-    cell, size = np.array([cells.text(value)], dtype=object), len(table.rows)
+    cell = np.array([cells.text(value)], dtype=object)
+    size = len(table.rows)
     if cells.is_date(value) and not counted_from:
         raise table.error(
             f"the date {value} needs dates of installation: give --installed, or give an age in its place"

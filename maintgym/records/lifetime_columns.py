@@ -84,7 +84,8 @@ def candidates(table: Table, free: list[int]) -> dict[str, list[int]]:
 
 
 def _role(table: Table, column: int) -> str | None:
-    words, kind = words_of(table.names[column]), table.kind(column)
+    words = words_of(table.names[column])
+    kind = table.kind(column)
     timed = kind == "date" or bool(words & (_TIME | {"seen"})) or any(word.endswith("time") for word in words)
     ends = words & (FAILURE_WORDS | SUSPENSION_WORDS)
     if kind == "text" and not has_marks(table, column):
@@ -152,7 +153,8 @@ def has_marks(table: Table, column: int) -> bool:
 
 def is_calendar(table: Table, column: int) -> bool:
     """Whether a column holds dates or years, and not ages."""
-    words, kind = words_of(table.names[column]), table.kind(column)
+    words = words_of(table.names[column])
+    kind = table.kind(column)
     if kind != "number":
         return kind == "date"
     if words & {"date", "datum", "fecha"}:

@@ -83,7 +83,8 @@ def from_units(table: Table, roles: Roles, given: LifeColumns, ages: Ages, group
     if lower is None:
         problem = "a failure between two ages needs the lower one too: give --last-working with its column, or previous"
         refuse(table, status == Status.FAILED_BETWEEN, problem)
-        after, by = np.where(status == Status.FAILED_BEFORE, 0.0, ages.time), ages.time
+        after = np.where(status == Status.FAILED_BEFORE, 0.0, ages.time)
+        by = ages.time
         lower = np.full(len(count), np.nan)
     else:
         refuse(table, lower > ages.time, "the lower age lies above the upper one", roles.get("last_working"))
@@ -125,7 +126,8 @@ def _statuses(table: Table, roles: Roles, given: LifeColumns, ages: Ages) -> Sta
 def from_visits(table: Table, entries: Entries, units: Indices, has_status: bool) -> Entries:
     """One entry per unit, if the rows are visits that found it working or failed. Otherwise the same entries."""
     order = np.lexsort((entries.after, units[entries.index]))
-    visits, unit = entries[order], units[entries.index][order]
+    visits = entries[order]
+    unit = units[entries.index][order]
     follows = (np.diff(unit, prepend=-2) == 0) & (unit >= 0)
     if not follows.any():
         return entries

@@ -79,7 +79,8 @@ def find_lifetimes(table: Table, columns: Columns, given: LifeColumns) -> Lifeti
     table.notes.append(f"Columns: {', '.join(f'{role} = {table.names[column]!r}' for role, column in shown)}.")
 
     table = _without_blank_rows(table, roles)
-    factors, ages = read_factors(table, columns), read_ages(table, roles, given)
+    factors = read_factors(table, columns)
+    ages = read_ages(table, roles, given)
     groups = combined(np.zeros(len(table.rows)), *factors.values())
     lives = (from_counts if "failures" in roles else from_units)(table, roles, given, ages, groups)
     lives = _informative(table, lives, roles)
@@ -171,7 +172,8 @@ def _with_unlisted(table: Table, lives: Entries, given: LifeColumns, seen: Float
             "a column for --suspensions or --population can only be used together with a column that counts the "
             "failures: name that one with --failures"
         )
-    rest, age = int(str(given.population)) - lives.count.sum(), float(seen[lives.index[0]])
+    rest = int(str(given.population)) - lives.count.sum()
+    age = float(seen[lives.index[0]])
     if units_differ or given.as_of is None or not age > 0:
         raise table.error(
             "--population needs the age of the units that are not listed: give it with --as-of; or if they differ in "
@@ -192,7 +194,8 @@ def _unit_columns(table: Table, free: list[int]) -> list[int]:
 
 def _informative(table: Table, lives: Entries, roles: Roles) -> Entries:
     """The entries that say something about the length of a life. The other rows go into the ledger."""
-    ledger, rows = table.ledger, table.rows[lives.index]
+    ledger = table.ledger
+    rows = table.rows[lives.index]
     ledger.leave(table.rows, "without an age")
     ledger.leave(rows[lives.count == 0], "counting no units")
     counted = lives.count > 0
@@ -224,8 +227,9 @@ def _in_words(counts: dict[str, int]) -> str:
         "at some time before an age (left-censored)": counts["left_censored"],
     }
     parts = [f"{count:,} failed {words}" for words, count in kinds.items() if count]
-    parts += [f"{counts['suspensions']:,} still worked when last seen"] * bool(counts["suspensions"])
-    late = f" {counts['left_truncated']:,} were watched only from a later age on (left-truncated)."
-    return f"The records are lifetimes of {counts['lives']:,} units: {', '.join(parts)}." + late * bool(
-        counts["left_truncated"]
-    )
+    if counts["suspensions"]:
+        parts.append(f"{counts['suspensions']:,} still worked when last seen")
+    words = f"The records are lifetimes of {counts['lives']:,} units: {', '.join(parts)}."
+    if counts["left_truncated"]:
+        words += f" {counts['left_truncated']:,} were watched only from a later age on (left-truncated)."
+    return words

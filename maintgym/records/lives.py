@@ -137,8 +137,9 @@ def _build(
         ledger.leave(series.row[past], "after failure")
         series, past = series[~past], past[~past]
 
-    first, gain = ~series.follows, change(series.wear)
-    for awkward, kind in (gain == 0, "Zero"), (gain < 0, "Backward"):
+    first = ~series.follows
+    increment = change(series.wear)
+    for awkward, kind in (increment == 0, "Zero"), (increment < 0, "Backward"):
         if (awkward := awkward & ~first).any():
             notes.append(f"{kind} increments {ledger.cite(series.row[awkward])} were kept.")
     covariates = _factors(series, readings, owner, ledger)

@@ -52,7 +52,9 @@ def words_of(name: str) -> set[str]:
 
 def quoted(names: Sequence[str], most: int = 12) -> str:
     """Some names, for a message."""
-    return ", ".join(f"'{name}'" for name in names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)
+    return ", ".join(f"'{name}'" for name in names[:most]) + (
+        f" and {len(names) - most:,} more" if len(names) > most else ""
+    )
 
 
 def as_argument(name: str) -> str:

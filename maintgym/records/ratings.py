@@ -164,7 +164,8 @@ def _places(readings: Readings, of_words: Scale | None, given: Scale | None) -> 
     values, codes = np.unique(readings.value, return_inverse=True)
     places = np.array([scale.place(value) for value in values.tolist()], dtype=float)[codes]
     if (unknown := np.isnan(places) & ~np.isnan(readings.value)).any():
-        place, value = readings.ledger.place(readings.row[unknown.argmax()]), readings.value[unknown.argmax()]
+        place = readings.ledger.place(readings.row[unknown.argmax()])
+        value = readings.value[unknown.argmax()]
         raise InputError(f"{place}: {value:g} is not among --ratings ({scale}): correct it, or leave the cell empty")
     return scale, places
 
@@ -173,7 +174,8 @@ def _runs_backwards(series: Series, scale: Scale, request: Request) -> bool:
     """Whether the last rating of a scale is the best. Units decline in many small steps, and are repaired in few."""
     timed = series.by_time()
     steps = change(timed.wear)[timed.follows & (change(timed.time) > 0)]
-    up, down = int((steps > 0).sum()), int((steps < 0).sum())
+    up = int((steps > 0).sum())
+    down = int((steps < 0).sum())
     if abs(up - down) > 2 * np.sqrt(up + down) or (min(up, down) == 0 < max(up, down)):
         return down > up
     known = ~np.isnan(timed.wear)
@@ -222,7 +224,8 @@ def _with_origins(series: Series, new: int, readings: Readings, ledger: Ledger) 
     unborn = series[~series.follows & (series.time > 0)]
     ledger.notes.append(f"Units without a rating at the age of 0 ({len(unborn.time):,}) were taken to be new then.")
     both = np.append(np.flatnonzero(~series.follows & (series.time > 0)), np.arange(len(series.time)))
-    added, series = np.arange(len(both)) < len(unborn.time), series[both]
+    added = np.arange(len(both)) < len(unborn.time)
+    series = series[both]
     return replace(series, time=np.where(added, 0.0, series.time), wear=np.where(added, new, series.wear)).by_time()
 
 
@@ -232,10 +235,8 @@ def _note_repairs(series: Series, repaired: Flags, moves: Flags, ledger: Ledger)
             f"Ratings that improved, or were marked as replaced, {ledger.cite(series.row[repaired])} are taken to "
             "follow a repair. The time since the visit before does not count."
         )
-    small, declines = (
-        int((repaired & (change(series.wear) == -1)).sum()),
-        int((moves & (change(series.wear) > 0)).sum()),
-    )
+    small = int((repaired & (change(series.wear) == -1)).sum())
+    declines = int((moves & (change(series.wear) > 0)).sum())
     if small > max(_NOISY * declines, 2):
         ledger.warnings.append(
             f"Ratings improve by one step {small:,} times, against {declines:,} declines. If that is not repair but "
@@ -247,14 +248,14 @@ def _refuse_dead_ends(before: Floats, after: Floats, seen: Stages, scale: Scale,
     for place in seen[seen < limit].tolist():
         if not ((before <= place) & (after > place)).any():
             rating = rating_text(scale.labels[place])
-            mend = (
+            remedy = (
                 f"--limit {as_argument(rating)}"
                 if place > seen[0]
                 else "longer records, or --start with a later rating"
             )
             raise InputError(
                 f"no unit was seen to decline past the rating {rating}, so the records cannot tell how long that "
-                f"takes: give {mend}"
+                f"takes: give {remedy}"
             )
 
 

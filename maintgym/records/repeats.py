@@ -74,7 +74,8 @@ def averaged(series: Series, ledger: Ledger) -> Series:
         f"Repeated readings of one unit at one time {ledger.cite(series.row[repeats])} were averaged; "
         "--worst takes the worst."
     )
-    kept, known = np.flatnonzero(~repeats), ~np.isnan(series.wear)
+    kept = np.flatnonzero(~repeats)
+    known = ~np.isnan(series.wear)
     ledger.merge(series.row[repeats & known], series.row[kept][np.cumsum(~repeats)[repeats & known] - 1])
     ledger.leave(series.row[repeats & ~known], "no reading")
     counts = np.add.reduceat(known.astype(float), kept)
@@ -144,7 +145,8 @@ def _worst(series: Series, places: Codes | None, ledger: Ledger) -> Series:
 
 def _lack_the_worst(series: Series, starts: Flags, places: Codes, renewed: Flags, visits: Series) -> Flags:
     """The visits at which some position was not read, whose last reading was worse than all that were."""
-    visit, known = np.cumsum(starts) - 1, ~np.isnan(series.wear)
+    visit = np.cumsum(starts) - 1
+    known = ~np.isnan(series.wear)
     places = pd.Series(places).groupby(series.unit).rank(method="dense").to_numpy()
     anew = ~visits.follows | visits.marked | np.roll(visits.marked, 1) | (np.bincount(visit, renewed) > 0)
     lacking = np.zeros(len(anew), dtype=bool)
@@ -206,7 +208,8 @@ def _differ_at_one_time(series: Series, own: Codes) -> bool:
     slopes = np.bincount(own, off * time) ** 2 / np.maximum(np.bincount(own, time**2), 1e-300)
     explained = float((np.bincount(own, off) ** 2 / counts).sum() + slopes.sum())
     terms = 2 * (len(counts) - len(np.unique(series.unit)))
-    left, rest = int(repeats.sum()) - terms, float(off @ off) - explained
+    left = int(repeats.sum()) - terms
+    rest = float(off @ off) - explained
     if left < 2:
         return bool(_scatter(series) > _WIDE * np.ptp(series.wear))
     return bool(explained > rest and fdtrc(terms, left, (explained / terms) / max(rest / left, 1e-300)) < 1e-3)

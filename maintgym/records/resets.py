@@ -15,21 +15,21 @@ _LARGEST_RECOVERY = 0.4
 """A unit regains at most this share of the limit by itself."""
 
 
-def _surprise(series: Series) -> tuple[Floats, Floats]:
-    """How far each gain, and each wear taken as a gain, is from the usual. Scatter stays within 1."""
-    gain, span = change(series.wear), change(series.time)
+def _deviations(series: Series) -> tuple[Floats, Floats]:
+    """How far each increment, and each wear taken as an increment, is from the usual. Scatter stays within 1."""
+    increment, span = change(series.wear), change(series.time)
     steps = series.follows & (span > 0)
     if not steps.any():
-        return np.zeros(len(gain)), np.zeros(len(gain))
+        return np.zeros(len(increment)), np.zeros(len(increment))
     usual = np.median(span[steps])
-    rate = max(np.median(gain[steps] / span[steps]), 0)
+    rate = max(np.median(increment[steps] / span[steps]), 0)
     weight = np.sqrt(np.maximum(span / usual, 1))
-    scatter = 1.4826 * np.median((np.abs(gain - rate * span) / weight)[steps])
+    scatter = 1.4826 * np.median((np.abs(increment - rate * span) / weight)[steps])
     if steps.sum() < 6:  # Too few to tell scatter from a replacement.
         scatter = min(scatter, rate * usual / 4)
     # The largest of n normal numbers is about sqrt(2 log n).
     bound = weight * (np.sqrt(2 * np.log(steps.sum())) + 1.5) * max(scatter, 1e-9 * np.ptp(series.wear), 1e-300)
-    return (gain - rate * span) / bound, (series.wear - rate * span) / bound
+    return (increment - rate * span) / bound, (series.wear - rate * span) / bound
 
 
 def find_resets(series: Series, limit: float, detect: bool, ledger: Ledger) -> tuple[Series, Flags, Flags]:
@@ -89,7 +89,7 @@ def _doubtful(series: Series, limit: float) -> Flags:
     """The falls by over half that are unusual, if not so far beyond the scatter as to prove a replacement."""
     fall = -change(series.wear)
     large = fall > max(0.1 * limit, 1.5 * resolution(series.wear))
-    return series.follows & large & (fall > series.wear) & (_surprise(series)[0] < -0.75)
+    return series.follows & large & (fall > series.wear) & (_deviations(series)[0] < -0.75)
 
 
 def _passing(series: Series, falls: Flags, limit: float) -> Flags:
@@ -99,8 +99,11 @@ def _passing(series: Series, falls: Flags, limit: float) -> Flags:
     counts as a true one.
     """
     at = np.flatnonzero(falls)
-    wear, time, size = series.wear, series.time, len(falls)
-    high, low = wear[at - 1], wear[at]
+    wear = series.wear
+    time = series.time
+    size = len(falls)
+    high = wear[at - 1]
+    low = wear[at]
     opens = np.flatnonzero(~series.follows | (falls & (np.roll(wear, 1) >= 0.3 * limit)))
     begun = opens[np.searchsorted(opens, at) - 1]
     pace = (high - wear[begun]) / np.maximum(time[at - 1] - time[begun], 1e-300)
@@ -108,15 +111,16 @@ def _passing(series: Series, falls: Flags, limit: float) -> Flags:
     pace = np.maximum(pace, np.median(change(wear)[steps] / change(time)[steps]) if len(at) and steps.any() else 0)
     undone, burst = np.zeros(len(at), dtype=bool), np.zeros(len(at), dtype=bool)
     for step in range(1, _NEAR + 1):
-        later, earlier = np.minimum(at + step, size - 1), np.maximum(at - 1 - step, 0)
-        gain = wear[later] - low
-        fast = gain > np.where(high < 0.3 * limit, 2, 4) * pace * (time[later] - time[at - 1])
-        undone |= (series.unit[later] == series.unit[at]) & (gain > 0.7 * (high - low)) & fast & (pace > 0)
+        later = np.minimum(at + step, size - 1)
+        earlier = np.maximum(at - 1 - step, 0)
+        increment = wear[later] - low
+        fast = increment > np.where(high < 0.3 * limit, 2, 4) * pace * (time[later] - time[at - 1])
+        undone |= (series.unit[later] == series.unit[at]) & (increment > 0.7 * (high - low)) & fast & (pace > 0)
         if step <= 3:
             settled = earlier - begun >= 4 * step  # It kept the lower level for long.
             burst |= settled & (wear[earlier] < low + 0.2 * (high - low))
     passing = np.zeros(size, dtype=bool)
-    worn = (high < 0.3 * limit) & (_surprise(series)[1][at] > 1)  # Little worn before, and not new after.
+    worn = (high < 0.3 * limit) & (_deviations(series)[1][at] > 1)  # Little worn before, and not new after.
     passing[at] = (undone | burst | worn) & (high < 0.8 * limit)
     return passing
 
@@ -127,16 +131,16 @@ def _recoveries(series: Series, falls: Flags, limit: float) -> Flags:
     moderate = series.follows & (fall < _LARGEST_RECOVERY * limit)
     if not (falls & moderate).any():
         return falls & moderate
-    sharp = (_surprise(series)[0] < -1) & (fall > max(0.01 * limit, 1.5 * resolution(series.wear)))
+    sharp = (_deviations(series)[0] < -1) & (fall > max(0.01 * limit, 1.5 * resolution(series.wear)))
     lesser = moderate & sharp & ~falls & ~series.marked & ~np.roll(series.marked, 1)
     return falls & moderate & (lesser.sum() >= max(3, (falls & moderate).sum()))
 
 
 def _marked_resets(series: Series) -> Flags:
     """People mark the last row of the old unit or the first of the new: the fall in wear tells which."""
-    gain = np.where(series.follows, change(series.wear), np.inf)
-    before = series.marked & (gain < np.minimum(np.roll(gain, -1), 0))
-    after = series.marked & ~before & (series.follows | (np.roll(gain, -1) < 0))
+    increment = np.where(series.follows, change(series.wear), np.inf)
+    before = series.marked & (increment < np.minimum(np.roll(increment, -1), 0))
+    after = series.marked & ~before & (series.follows | (np.roll(increment, -1) < 0))
     return before | (np.roll(after, 1) & series.follows)
 
 
@@ -144,13 +148,13 @@ def _drops(series: Series, limit: float) -> tuple[Flags, Flags, Flags]:
     """The rows after a fall that looks like a replacement, or a repair, and the rows that look mistyped."""
     follows, wear = series.follows, series.wear
     fall = -change(wear)
-    surprise, unlike_new = _surprise(series)
-    sharp = follows & (surprise < -1)
+    deviation, unlike_new = _deviations(series)
+    sharp = follows & (deviation < -1)
     if 2 * len(np.unique(wear)) < len(wear):  # Coarse rounding hides the scatter.
         sharp &= fall > 1.5 * resolution(wear)
     renewed = sharp & (fall > wear) & (fall > 0.05 * limit)
     repaired = sharp & ~renewed & (fall > 0.2 * limit)
-    leap = follows & (surprise > 1)
+    leap = follows & (deviation > 1)
     dip = (renewed | repaired) & np.roll(leap, -1) & (np.roll(wear, -1) >= np.roll(wear, 1))
     peak = (renewed | repaired) & np.roll(leap, 1) & (wear >= np.roll(wear, 2)) & (unlike_new > 1)
     return renewed, repaired, dip | np.roll(peak & ~dip, -1)

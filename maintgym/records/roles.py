@@ -121,9 +121,13 @@ def _has_fractions(table: Table, column: int) -> bool:
 
 def is_one_path(times: Floats, values: Floats) -> bool:
     """Whether readings follow each other so closely that they must be one unit's, and not one each of many."""
-    gains = np.diff(values[np.argsort(times, kind="stable")])
-    gains = gains[~np.isnan(gains)]
-    return len(gains) >= 8 and len(np.unique(times)) == len(times) and bool((gains > 0).all() or (gains < 0).all())
+    increments = np.diff(values[np.argsort(times, kind="stable")])
+    increments = increments[~np.isnan(increments)]
+    return (
+        len(increments) >= 8
+        and len(np.unique(times)) == len(times)
+        and bool((increments > 0).all() or (increments < 0).all())
+    )
 
 
 def unit_by_order(table: Table, times: Floats, readings: list[int], candidates: list[int]) -> list[int]:
@@ -132,8 +136,9 @@ def unit_by_order(table: Table, times: Floats, readings: list[int], candidates: 
     def disorder(groups: Codes, values: Floats) -> float:
         order = np.lexsort((times, groups))
         within = np.diff(groups[order]) == 0
-        gains, ties = np.diff(values[order])[within], np.diff(times[order])[within] == 0
-        return float((min((gains[~ties] > 0).sum(), (gains[~ties] < 0).sum()) + ties.sum()) / len(ties))
+        increments = np.diff(values[order])[within]
+        ties = np.diff(times[order])[within] == 0
+        return float((min((increments[~ties] > 0).sum(), (increments[~ties] < 0).sum()) + ties.sum()) / len(ties))
 
     scores = {}
     for column in candidates:
@@ -154,9 +159,10 @@ def moves_with_time(unit: Codes, times: Floats, values: Floats) -> bool:
     known = ~np.isnan(times) & ~np.isnan(values)
     order = np.lexsort((times[known], unit[known]))
     unit, times, values = unit[known][order], times[known][order], values[known][order]
-    gains = np.diff(values)[(np.diff(unit) == 0) & (np.diff(times) > 0)]
-    up, down = int((gains > 0).sum()), int((gains < 0).sum())
-    if len(gains) < 12 or abs(up - down) > 2 * np.sqrt(up + down):
+    increments = np.diff(values)[(np.diff(unit) == 0) & (np.diff(times) > 0)]
+    up = int((increments > 0).sum())
+    down = int((increments < 0).sum())
+    if len(increments) < 12 or abs(up - down) > 2 * np.sqrt(up + down):
         return True
     times, values = (own - pd.Series(own).groupby(unit).transform("mean").to_numpy() for own in (times, values))
-    return bool((times @ values) ** 2 * len(gains) > 9 * (times @ times) * (values @ values))
+    return bool((times @ values) ** 2 * len(increments) > 9 * (times @ times) * (values @ values))

@@ -98,7 +98,9 @@ class Search:
 
     def with_several_clocks(self) -> Layout | None:
         """The layouts in which each unit has its own column of times."""
-        table, layout, roles = self.table, self.given.layout, self.roles
+        table = self.table
+        layout = self.given.layout
+        roles = self.roles
         asked = layout in ("time-per-unit", "pairs")
         numeric = self.free("number", "date", "clock")
         if not asked and (layout == "long" or roles.get("unit") or len(roles.get("time", [])) == 1):
@@ -137,7 +139,7 @@ class Search:
             return spread
         if not found and any(map(is_value, table.names)):
             raise table.error(f"the first row looks like data: {NO_HEADER}")
-        hint = ", or give --layout time-per-unit or --layout pairs if each unit has its own" * (len(among) > 2)
+        hint = ", or give --layout time-per-unit or --layout pairs if each unit has its own" if len(among) > 2 else ""
         return [only(table, "time", [column for column in found if varies(table, column)] or found, hint)]
 
     def _find_unit(self, clock: Clock) -> None:
@@ -176,7 +178,8 @@ class Search:
         )
 
     def _looks_wide(self) -> bool:
-        table, numeric = self.table, self.free("number")
+        table = self.table
+        numeric = self.free("number")
         if self.given.layout == "long" or self.given.worst is not None or "reading" in self.roles:
             return False
         single = len(self.roles["time"]) > 1 or is_distinct(table, self.roles["time"][0])
@@ -214,7 +217,9 @@ class Search:
         guessed = found or layouts.series_columns(table, [column for column in numeric if column not in clocks])
         if len(guessed) > 1 and self.given.worst is not None and layouts.are_alike(table, guessed):
             return guessed
-        column = only(table, "reading", guessed, ", or give --worst if they are positions on one unit" * bool(guessed))
+        column = only(
+            table, "reading", guessed, ", or give --worst if they are positions on one unit" if guessed else ""
+        )
         if not found and not moves_with_time(unit, clock.times, table.readings(column)[0]):
             raise table.error(
                 f"no column looks like the reading: '{table.names[column]}' is the only one left, and it does not "

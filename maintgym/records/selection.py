@@ -89,8 +89,10 @@ def _unmerged(table: Table, wanted: set[int]) -> Table:
     """
     keys = [column for column, name in enumerate(table.names) if words_of(name) & WORDS["unit"]]
     keys = [column for column in keys if not words_of(table.names[column]) & (WORDS["reading"] | WORDS["time"])]
-    keys = keys or [0] * (table.kind(0) == "text")
-    columns, begins = list(table.columns), np.zeros(len(table.rows), dtype=bool)
+    if not keys and table.kind(0) == "text":
+        keys = [0]
+    columns = list(table.columns)
+    begins = np.zeros(len(table.rows), dtype=bool)
     for column in [*keys, *sorted(wanted - set(keys))]:
         codes, _ = table.labels(column)
         above = np.maximum.accumulate(np.where(codes < 0, 0, np.arange(len(codes))))

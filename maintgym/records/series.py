@@ -60,10 +60,12 @@ class Series:
 
         The shocks and the mark of a dropped row pass to its unit's next one, and its failure to the one before.
         """
-        kept, gone = self[~dropped], self[dropped]
+        kept = self[~dropped]
+        gone = self[dropped]
         following = np.cumsum(~dropped)[dropped]
         owners = np.append(kept.unit, -1)
-        on, back = owners[following] == gone.unit, owners[following - 1] == gone.unit
+        on = owners[following] == gone.unit
+        back = owners[following - 1] == gone.unit
         np.add.at(kept.shocks, following[on], gone.shocks[on])
         np.logical_or.at(kept.marked, following[on], gone.marked[on])
         np.minimum.at(kept.down, following[back] - 1, gone.down[back])
@@ -104,7 +106,8 @@ def _refuse_stray_times(filed: Series, restarts: Flags, dated: bool, ledger: Led
     for at in np.flatnonzero(
         restarts & (filed.wear > ((least + before) / 2 if dated else least + 0.9 * (before - least)))
     ):
-        later, earlier = ledger.place(filed.row[at]), ledger.place(filed.row[at - 1])
+        later = ledger.place(filed.row[at])
+        earlier = ledger.place(filed.row[at - 1])
         other = "" if dated else "; give --time a column that runs on; or give --unit if these are different units"
         raise InputError(
             f"the {'date' if dated else 'time'} of {later} lies before that of {earlier}, although the wear keeps "

@@ -32,12 +32,14 @@ def without_spikes(series: Series, ledger: Ledger) -> Series:
 
 
 def _find_spikes(series: Series) -> Flags:
-    wear, follows, gain = series.wear, series.follows, change(series.wear)
+    wear = series.wear
+    follows = series.follows
+    increment = change(series.wear)
     spikes = np.zeros(len(wear), dtype=bool)
     if follows.sum() < 2 * _SIDE:
         return spikes
-    least = max(_LARGE * np.subtract(*np.quantile(wear, [0.98, 0.02])), _STEPS * np.median(np.abs(gain[follows])))
-    falls = follows & (gain < -least)
+    least = max(_LARGE * np.subtract(*np.quantile(wear, [0.98, 0.02])), _STEPS * np.median(np.abs(increment[follows])))
+    falls = follows & (increment < -least)
     beside_a_fall = falls | np.roll(falls, 1) | np.roll(falls, -1) | np.roll(falls, -2)
     explained = series.marked | np.roll(series.marked, -1) | np.isfinite(series.down)
     at = np.flatnonzero(beside_a_fall & ~explained)
@@ -54,7 +56,8 @@ def _find_spikes(series: Series) -> Flags:
     around = np.where(around < first[:, None], at[:, None] - offsets, around)
     low, high = np.sort(wear[around], axis=1)[:, [2, -3]].T
     margin = np.maximum(_SPREADS * (high - low), least)
-    above, below = wear[at] > high + margin, wear[at] < low - margin
+    above = wear[at] > high + margin
+    below = wear[at] < low - margin
     # A first reading that is better than the next ones shows running-in, and two worn ones show an old unit.
     as_before = np.abs(wear[first] - (low + high) / 2) < margin
     early = np.where(at == first, above & (wear[at + 1] < high + margin), as_before | (at - first > 2))

@@ -195,7 +195,8 @@ def _by_code(table: Table, name: str, shown: dict[str, str], keys: NDArray[np.st
 def _outlasting(shown: dict[str, str], keys: NDArray[np.str_], ages: Floats) -> str | None:
     """The value whose three or more rows all have the highest age, while those of the other value vary."""
     for key in shown if len(shown) == 2 else ():
-        own, others = ages[keys == key], ages[keys != key]
+        own = ages[keys == key]
+        others = ages[keys != key]
         if len(own) >= 3 and (own == np.nanmax(ages)).all() and len(np.unique(others)) >= 3:
             return key
     return None

@@ -27,7 +27,8 @@ def name_units(
     if table.file_column is not None and not columns and not denied:
         files = _labelled(table, found, table.file_column, ledger)
         if _files_are_units(found, files[0], found.series * (kind == "columns")):
-            columns, parts = [table.file_column], [files, *parts]
+            columns = [table.file_column]
+            parts = [files, *parts]
             own = "has its own units" if kind == "columns" else "is one unit"
             ledger.notes.append(f"Each file {own}, since it does not go on where another ends; --unit none joins them.")
         elif kind == "long":

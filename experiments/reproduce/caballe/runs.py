@@ -60,12 +60,15 @@ def with_head_start(system: Any) -> Any:
 def rates_by_equation(system: Any, point: Point, seed: int = 0) -> np.ndarray:
     """The rates of the source's equation 5.8, for a horizon at which no inspection falls.
 
-    It weighs the time down after the last inspection once too often by the chance that a cycle lasts so long.
+    It weighs the time down after the last inspection once too often by the probability that a cycle lasts so long.
     """
     policy = policy_at(system, point)
-    simulator, total, unbroken = Simulator(policy.system, LIVES), np.zeros(LIVES), []
+    simulator = Simulator(policy.system, LIVES)
+    total = np.zeros(LIVES)
+    unbroken = []
     simulator.begin(seed, np.arange(LIVES))
-    observations, survived = simulator.observe(), np.full(LIVES, -1)
+    observations = simulator.observe()
+    survived = np.full(LIVES, -1)
     for step in range(policy.system.steps):
         observations, ledger, *_ = simulator.step(policy(observations) * (step > 0))
         survived = np.where(ledger[:, LEDGER.index("replacements")] > 0, 0, survived + 1)
@@ -87,7 +90,7 @@ def optimum_row(
     ours = best(system, points, score)
     cost = score(system, ours, 0).mean()
     excess = score(system, published, 0).mean() - cost
-    gap = f"The published point costs {excess:.2f} more. " * bool(excess >= 0.005)
+    gap = f"The published point costs {excess:.2f} more. " if excess >= 0.005 else ""
     return Row(
         result,
         f"({ours[0]:g}, {ours[1]:g}) at {cost:.2f}",

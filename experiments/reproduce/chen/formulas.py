@@ -1,4 +1,4 @@
-"""Chen's cost rate of age replacement, and the fitted law of the wear at the start of an interval."""
+"""Chen's cost rate of age replacement, and the fitted distribution of the wear at the start of an interval."""
 
 import numpy as np
 from scipy import integrate
@@ -25,7 +25,8 @@ def best_age(system: System, start: Start, clipped: bool = False) -> tuple[float
         times = ages[:, None] + _STEP * (nodes - 1) / 2
         cycles = np.cumsum(reliability(system, [start], times.ravel()).reshape(times.shape) @ weights)
         cycles *= _STEP / 2
-    alive, replace = reliability(system, [start], ages), system.actions[0]
+    alive = reliability(system, [start], ages)
+    replace = system.actions[0]
     rates = (replace.price(failed=False) * alive + replace.price(failed=True) * (1 - alive)) / cycles
     return float(rates.min()), float(ages[rates.argmin()])
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from experiments.reproduce.checks import check, simulated_thresholds
 from experiments.reproduce.chen.formulas import best_age, fitted_rate
-from experiments.reproduce.rows import Figure, Row, Verdict
+from experiments.reproduce.rows import MISSED, Figure, Row, Verdict
 from experiments.reproduce.variants import load, with_components, with_costs, with_price, with_wear
 from experiments.reproduce.yousefi.formulas import (
     Start,
@@ -26,12 +26,11 @@ SOURCE = (
 )
 NOTES = """\
 Systems: `AgeReplacement`, `InspectedSeries`, `InspectedShockSeries` and `PowerLawSeries`. The thesis prices an
-inspected system by one interval, with the wear at its start drawn from an assumed law: uniform, or under shocks a
+inspected system by one interval, with the wear at its start drawn from a given distribution: uniform, or under shocks a
 fitted density whose mass is only 0.945. That is not what a running system pays, since it leaves out the components
 that were just replaced. Published figures are set against the thesis's formula, and the true long-run rates stand in
 the second table. The figures of chapter 4 are read from plots. A minimum is the first local one in the interval."""
 
-_MISSED: Verdict = "does not reproduce"
 _UNKNOWN = "Cause not found."
 
 
@@ -51,18 +50,22 @@ def _minimum(
 
 
 def _age_replacement() -> Iterator[Row]:
-    linear, new, used = load("AgeReplacement"), Start(), Start.uniform(30)
+    linear = load("AgeReplacement")
+    new = Start()
+    used = Start.uniform(30)
     square = with_wear(linear, power=2.0)
     found = best_age(linear, new)
     yield from _minimum("Fig. 7, age replacement", found, "9.391908 at 6.1", "9.391908 at 6.1", "reproduces")
     found = best_age(linear, used)
     yield from _minimum("Fig. 9, used spares", found, "24.783324 at 5.7", "24.783324 at 5.7", "reproduces")
-    found, cause = best_age(square, new), "The thesis's mean cycle leaves out its first 0.1."
-    yield from _minimum("Fig. 10, power 2", found, "22.6037 at 2.3", "23.617799 at 2.4", _MISSED, cause)
+    found = best_age(square, new)
+    cause = "The thesis's mean cycle leaves out its first 0.1."
+    yield from _minimum("Fig. 10, power 2", found, "22.6037 at 2.3", "23.617799 at 2.4", MISSED, cause)
     found = best_age(square, new, clipped=True)
     yield from _minimum("Fig. 10, with that slip", found, "23.617799 at 2.4", "23.617799 at 2.4", "reproduces")
-    found, cause = best_age(square, used), "Its caption mentions shocks, and its text does not."
-    yield from _minimum("Fig. 11, power 2, used", found, "46.43 at 1.9", "144.58248 at 1.8", _MISSED, cause)
+    found = best_age(square, used)
+    cause = "Its caption mentions shocks, and its text does not."
+    yield from _minimum("Fig. 11, power 2, used", found, "46.43 at 1.9", "144.58248 at 1.8", MISSED, cause)
 
     def shocked(system: System) -> System:
         damage = {"distribution": "normal", "mean": 5, "sd": 1}
@@ -70,13 +73,13 @@ def _age_replacement() -> Iterator[Row]:
 
     yield from _minimum("Fig. 11, with the heavy shocks", best_age(shocked(square), used), "111.88 at 1.2")
     cause = "Chapter 3 gives no shock parameters; we take the heavy shocks of chapter 4."
-    dear = with_price(square, corrective_cost=1000)
+    expensive = with_price(square, corrective_cost=1000)
     for name, system, reference, published in [
         ("Fig. 12, shocks", linear, "52.47 at 1.4", "91.005737 at 1.9"),
         ("Fig. 13, shocks, power 2", square, "54.69 at 1.2", "91.665627 at 1.5"),
-        ("Fig. 14, the same, failure 1000", dear, "99.64 at 0.6", "441.279974 at 0.3"),
+        ("Fig. 14, the same, failure 1000", expensive, "99.64 at 0.6", "441.279974 at 0.3"),
     ]:
-        yield from _minimum(name, best_age(shocked(system), new), reference, published, _MISSED, cause)
+        yield from _minimum(name, best_age(shocked(system), new), reference, published, MISSED, cause)
 
     used_spares = with_components(linear, initial_wear={"distribution": "uniform", "low": 0, "high": 30})
     for name, system, age, reference in [
@@ -103,13 +106,14 @@ def _least(rate: Callable[..., float], system: System, threshold: float, **readi
 def _headline_thresholds() -> Iterator[Row]:
     system = load("InspectedSeries")
     for interval, threshold, reference, published in [(2, 25, "202.2", 200), (3, 20, "210.6", 210)]:
-        rate, name = uniform_rate(system, interval, threshold), f"Fig. 20, interval {interval}"
+        rate = uniform_rate(system, interval, threshold)
+        name = f"Fig. 20, interval {interval}"
         yield check(f"{name}: cost rate", rate, reference, f"about {published}", "reproduces")
-    dear = with_costs(with_price(system, cost=2000), downtime=10)
+    expensive = with_costs(with_price(system, cost=2000), downtime=10)
     for name, variant, best in [
         ("Fig. 20", system, {2: "25", 3: "20", 6: "5", 8: "5"}),
         ("Fig. 21, replacement 100", with_price(system, cost=100), {2: "20"}),
-        ("Fig. 22, replacement 2000, downtime 10", dear, {2: "30", 12: "5"}),
+        ("Fig. 22, replacement 2000, downtime 10", expensive, {2: "30", 12: "5"}),
     ]:
         for interval, printed in best.items():
             found = _best_threshold(variant, interval)
@@ -117,18 +121,19 @@ def _headline_thresholds() -> Iterator[Row]:
 
 
 def _without_shocks() -> Iterator[Row]:
-    system, cause = (load("InspectedSeries"), "The published pair needs a mean gain of 5 in the interval, not 2.")
+    system = load("InspectedSeries")
+    cause = "The published pair needs a mean increment of 5 in the interval, not 2."
     for count, reference, published in [(1, "0.9333", "0.8333"), (5, "0.7082", "0.4019")]:
         alive = reliability(_failures_only(system, count), [Start.uniform(30)] * count, np.array([0.5]))[0]
-        yield check(f"Reliability at 0.5, {count} in series", alive, reference, published, _MISSED, cause)
+        yield check(f"Reliability at 0.5, {count} in series", alive, reference, published, MISSED, cause)
     found = _least(uniform_rate, _failures_only(system, 5), 30)
     cause = "The rate falls all the way to that of a system left down."
-    yield check("Fig. 17, five parts: best interval", str(found or "no minimum"), "", "3.8", _MISSED, cause)
+    yield check("Fig. 17, five parts: best interval", str(found or "no minimum"), "", "3.8", MISSED, cause)
     for count, reference in [(4, "199.0 at 3.30"), (1, "99.7 at 2.74")]:
         found = _least(uniform_rate, _failures_only(system, count), 30)
         yield from _minimum(f"Fig. 17 with {count} in series", found, reference)
     best = _best_threshold(with_price(system, cost=100), 6)
-    yield check("Fig. 21, replacement 100, interval 6: best threshold", best, "5", "10", _MISSED, _UNKNOWN)
+    yield check("Fig. 21, replacement 100, interval 6: best threshold", best, "5", "10", MISSED, _UNKNOWN)
     found = _least(uniform_rate, with_costs(with_price(system, cost=20), downtime=2000), 5)
     cause = "It gives no costs; we guess 20 for a replacement and 2000 for downtime."
     yield from _minimum("Fig. 24, threshold 5", found, "50.9 at 3.88", "about 50 at about 4", "partly", cause)
@@ -140,13 +145,14 @@ def _without_shocks() -> Iterator[Row]:
         verdict="partly",
         cause="Its costs are not restated, and its first interval is only called short.",
     )
-    found, cause = _least(uniform_rate, system, 1), "The cost is within 4%, but at another interval."
+    found = _least(uniform_rate, system, 1)
+    cause = "The cost is within 4%, but at another interval."
     yield from _minimum("Figs. 27-28, threshold 1", found, "155.4 at 6.8", "about 150 at 4.5 to 5", "partly", cause)
     yield check("Figs. 27-28 at interval 5", uniform_rate(system, 5, 1), "181.9")
     cost, interval, threshold = best_policy(uniform_rate, with_costs(system, downtime=100), 2.5, 25)
     cause = "The surface is flat there."
-    yield check("Fig. 30, downtime 100: best interval", interval, "2.5", "3.3", _MISSED, cause)
-    yield check("Fig. 30, downtime 100: best threshold", threshold, "25.6", "26.6", _MISSED, cause)
+    yield check("Fig. 30, downtime 100: best interval", interval, "2.5", "3.3", MISSED, cause)
+    yield check("Fig. 30, downtime 100: best threshold", threshold, "25.6", "26.6", MISSED, cause)
     yield check("Fig. 30, downtime 100: least cost rate", cost, "187.7")
 
 
@@ -154,17 +160,18 @@ def _with_shocks() -> Iterator[Row]:
     system = load("InspectedShockSeries")
     base = _failures_only(system)
     found = _least(fitted_rate, base, 30)
-    verdict: Verdict = _MISSED if found else "reproduces"
+    verdict: Verdict = MISSED if found else "reproduces"
     yield check("Fig. 33, shocks: best interval", str(found or "no minimum"), "", "no minimum", verdict)
     yield from _minimum("Fig. 33 with a uniform start", _least(uniform_rate, base, 30), "195.9 at 3.5")
-    dear = with_costs(base, downtime=2000)
-    found, cause = _least(fitted_rate, dear, 30), "Within 4%, but only with the density left unnormalised."
+    expensive = with_costs(base, downtime=2000)
+    found = _least(fitted_rate, expensive, 30)
+    cause = "Within 4%, but only with the density left unnormalised."
     yield from _minimum("Fig. 34, downtime 2000", found, "1071 at 0.57", "about 1110 at about 0.5", "partly", cause)
-    found = _least(fitted_rate, dear, 30, shared_shocks=False)
+    found = _least(fitted_rate, expensive, 30, shared_shocks=False)
     yield from _minimum("Fig. 34 with separate shocks", found, "1103 at 0.55")
     for name, found, reference in [
-        ("the density normalised", _least(fitted_rate, dear, 30, normalised=True), "678"),
-        ("a uniform start", _least(uniform_rate, dear, 30), "561"),
+        ("the density normalised", _least(fitted_rate, expensive, 30, normalised=True), "678"),
+        ("a uniform start", _least(uniform_rate, expensive, 30), "561"),
     ]:
         yield check(f"Fig. 34 with {name}: least cost rate", found[0] if found else np.nan, reference)
     for name, variant, interval, fitted, uniform, published in [
@@ -173,7 +180,7 @@ def _with_shocks() -> Iterator[Row]:
         ("Fig. 41, replacement 2000", with_price(system, cost=2000), 2, "1777", "1222", "2500"),
     ]:
         rate = fitted_rate(variant, interval, 30)
-        yield check(f"{name}: cost rate at {interval}", rate, fitted, published, _MISSED, _UNKNOWN)
+        yield check(f"{name}: cost rate at {interval}", rate, fitted, published, MISSED, _UNKNOWN)
         yield check(f"{name}, with a uniform start", uniform_rate(variant, interval, 30), uniform)
     rates = ", ".join(f"{fitted_rate(system, 1.75, threshold):.0f}" for threshold in (30, 25, 20))
     cause = "An artefact: the density's missing mass counts as failure. In truth 25 is the cheapest of these."
@@ -182,16 +189,18 @@ def _with_shocks() -> Iterator[Row]:
 
 
 def _power_law() -> Iterator[Row]:
-    system, state = load("PowerLawSeries"), [Start(2.4, age=0.5), Start(3.7, age=0.7)]
+    system = load("PowerLawSeries")
+    state = [Start(2.4, age=0.5), Start(3.7, age=0.7)]
     base = with_costs(_failures_only(system, 2), downtime=200)
-    calm, cause = base.replace(shocks=None), "The thesis does not restate this example's parameters."
+    calm = base.replace(shocks=None)
+    cause = "The thesis does not restate this example's parameters."
     for name, variant, reference, published in [
         ("Fig. 44, power 2, one interval", calm, "71.0 at 1.52", "60 at 2.4"),
         ("Fig. 49, the same with shocks", base, "87.2 at 1.34", "120 at 1.7"),
         ("Fig. 52, shocks, downtime 2000", system, "115.7 at 1.25", "145 at 1.1"),
     ]:
         found = first_minimum(partial(cost_rate, variant, starts=state))
-        yield from _minimum(name, found, reference, published, _MISSED, cause)
+        yield from _minimum(name, found, reference, published, MISSED, cause)
     found = first_minimum(partial(cost_rate, with_wear(calm, shape=2), starts=state))
     yield from _minimum("Fig. 44 with shape 2", found, "46.0 at 2.33")
 
@@ -207,17 +216,17 @@ def _true_rates(episodes: int) -> Iterator[Row]:
     ]:
         name = f"{name}, interval {interval}, threshold {threshold}"
         rate = true_rate(system, interval, threshold)
-        yield check(f"True rate, {name}: stationary law", rate, exact)
+        yield check(f"True rate, {name}: stationary distribution", rate, exact)
         ours = simulated_thresholds(system, interval, threshold, episodes=episodes)
         yield Row(f"True rate, {name}: simulated", ours, reference=Figure(round(rate, 3)))
         if formula:
             yield check(f"Thesis's rate, {name}", uniform_rate(system, interval, threshold), formula)
-    dear = with_costs(_failures_only(shocked), downtime=2000)
+    expensive = with_costs(_failures_only(shocked), downtime=2000)
     for name, system, interval, threshold, reference, formula in [
         ("shocks", shocked, 1.75, 30, "213.9 ± 0.1", ""),
         ("shocks", shocked, 1.75, 25, "183.7 ± 0.1", "463"),
         ("shocks", shocked, 1.75, 20, "191.3 ± 0.1", "567"),
-        ("shocks, one price, downtime 2000", dear, 0.5, 30, "512.4 ± 0.9", "1074"),
+        ("shocks, one price, downtime 2000", expensive, 0.5, 30, "512.4 ± 0.9", "1074"),
         ("power 2", load("PowerLawSeries"), 1.1, 30, "922 ± 2", ""),
     ]:
         name = f"{name}, interval {interval}, threshold {threshold}"

@@ -125,7 +125,8 @@ def _seasonal_weibull(episodes: int) -> Iterator[Row]:
 
 
 def _lowest_ages_to_replace(system: System) -> list[int]:
-    policy, ages = maintgym.train(system, "optimal"), np.arange(30)
+    policy = maintgym.train(system, "optimal")
+    ages = np.arange(30)
     seen = np.zeros((12, len(ages), system.layout.size), np.float32)
     seen[..., system.layout.start("wear")] = system.components[0].share_of(ages)
     seen[..., system.layout.start("environment")] = np.linspace(0, 1, 12)[:, None]
@@ -166,7 +167,8 @@ def _joint_spares(episodes: int) -> Iterator[Row]:
     yield from _solved("`JointSpares`", system, "1.5700", episodes)
     roomier = system.replace(spares=system.spares.replace(capacity=4, max_order=4))
     yield check("`JointSpares` with room for 4 spares: optimum", optimum(roomier), "1.5700")
-    rule, name = OrderRule(system, 1, 2), "`JointSpares`, orders by (s, S) = (1, 2) and the best replacements"
+    rule = OrderRule(system, 1, 2)
+    name = "`JointSpares`, orders by (s, S) = (1, 2) and the best replacements"
     yield check(f"{name}: exact", rule.cost, "1.7943")
     yield check(f"{name}: simulated", simulated(system, rule.policy(), episodes), "1.7943")
 

@@ -74,9 +74,11 @@ class OrderRule:
 
     def _moves(self, state: _State) -> dict[str, Any]:
         """The cost and the next states of each replacement that the stock allows."""
-        part, spares = self._system.components[0], self._system.spares
+        part = self._system.components[0]
+        spares = self._system.spares
         assert spares and isinstance(part.wear, MarkovWear)
-        matrix, stages = np.array(part.wear.matrix), np.array(state[:2])
+        matrix = np.array(part.wear.matrix)
+        stages = np.array(state[:2])
         found = np.array(part.found_cost)[stages].sum()
         moves = {}
         for name, replaced in _REPLACEMENTS.items():

@@ -78,7 +78,8 @@ def _age_replacement(case: Case, episodes: int) -> Iterator[Row]:
 
 
 def _minimal_repair(episodes: int) -> Iterator[Row]:
-    name, system = "Weibull(2.5, 1000), minimal repair 5", load("WeibullMinimalRepair")
+    name = "Weibull(2.5, 1000), minimal repair 5"
+    system = load("WeibullMinimalRepair")
     age, rate = "446.658", "0.00373141"
     best = optimize.minimize_scalar(_minimal_repair_rate, bounds=(100, 1000), args=(system,), options={"xatol": 1e-9})
     yield check(f"{name}: best age", best.x, age)

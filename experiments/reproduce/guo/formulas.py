@@ -35,7 +35,8 @@ class Life:
 
     def fixed_age(self, age: float) -> float:
         """Replacement at this age and no sooner (equation 28)."""
-        works, down = float(self.reliability(age)), age - float(self.reliability.integrate(0, age))
+        works = float(self.reliability(age))
+        down = age - float(self.reliability.integrate(0, age))
         return (CORRECTIVE * (1 - works) + PREVENTIVE * works + DELAY * down) / age
 
     def best_periodic(self, fee: float = 1.0) -> tuple[float, float]:

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 import maintgym
 from experiments.reproduce.checks import spread
 from experiments.reproduce.guo.formulas import TABLE, TIMES, Life
-from experiments.reproduce.rows import Figure, Row, Verdict
+from experiments.reproduce.rows import MISSED, REPRODUCES, Figure, Row
 from maintgym.analysis.copulas import Copula, fit_copula
 from maintgym.analysis.reliability.formulas import Curves, curves
 from maintgym.model.changes import changed
@@ -23,12 +23,10 @@ SOURCE = (
 NOTES = """\
 The systems are `CompetingWear` and `CompetingWearHidden`; costs are per unit time. Rows *by formula* put the exact
 reliability under shared shocks into the source's cost equations, and rows *by copula* its Gaussian stand-in with
-correlation 0.9832. The copula fits are to the source's own table of reliabilities: type I couples the chances of
+correlation 0.9832. The copula fits are to the source's own table of reliabilities: type I couples the probabilities of
 failure, and type II those of survival. They follow only if that table's 0.9999 is read as 0.99999."""
 
 printed = Figure.printed
-YES: Verdict = "reproduces"
-NO: Verdict = "does not reproduce"
 
 STAND_IN = Copula("gaussian", correlation=0.9832)
 
@@ -36,7 +34,8 @@ STAND_IN = Copula("gaussian", correlation=0.9832)
 def results(quick: bool) -> Iterator[Row]:
     system = maintgym.load("CompetingWear")
     exact = curves(system, TIMES)
-    life, coupled = Life(exact.reliability), Life(STAND_IN.cdf(*exact.parts.values()))
+    life = Life(exact.reliability)
+    coupled = Life(STAND_IN.cdf(*exact.parts.values()))
     yield from reliabilities(system, life)
     yield from fits(exact)
     yield from costs(life, coupled)
@@ -52,7 +51,7 @@ def reliabilities(system: Any, life: Life) -> Iterator[Row]:
         Figure(float(life.reliability(75)), decimals=4),
         printed("0.9999"),
         printed("0.0000"),
-        NO,
+        MISSED,
         cause,
     )
     yield Row("Mean life", Figure(life.mean), reference=printed("37.08"))
@@ -83,13 +82,14 @@ def fit_rows(
             ours,
             printed(published),
             printed(reference),
-            YES if holds else NO,
+            REPRODUCES if holds else MISSED,
             "" if holds else cause,
         )
 
 
 def fits(exact: Curves) -> Iterator[Row]:
-    failing, surviving = 1 - TABLE[:2], TABLE[:2]
+    failing = 1 - TABLE[:2]
+    surviving = TABLE[:2]
     yield from fit_rows("Gumbel, type I", failing, "gumbel", ("1.9902", "1.9902"), ("15.2297", "15.2297"))
     yield from fit_rows("Clayton, type I", failing, "clayton", ("0.6376", "0.6376"), ("25.8857", "25.8857"))
     yield from fit_rows("Frank, both types", failing, "frank", ("2.9086", "2.9086"), ("3.0513", "3.0513"))
@@ -102,12 +102,13 @@ def fits(exact: Curves) -> Iterator[Row]:
     yield from fit_rows("Student, type I", failing, "student", ("0.6103", "0.20"), ("22.2799", "24.37"), cause)
     error = Figure(float(np.mean(np.abs(STAND_IN.cdf(*surviving) / TABLE[2] - 1))))
     cause = "Dividing by the fitted value in place of the table's gives about 0.5."
-    yield Row("Mean relative error of the Gaussian copula", error, printed("0.4053"), printed("31.1"), NO, cause)
+    yield Row("Mean relative error of the Gaussian copula", error, printed("0.4053"), printed("31.1"), MISSED, cause)
     first, second = exact.parts.values()
     coupled, free = (float(np.abs(c - exact.reliability).max()) for c in (STAND_IN.cdf(first, second), first * second))
     yield Row("Largest error in the reliability, copula", Figure(coupled), reference=printed("0.084"))
     yield Row("Largest error in the reliability, independence", Figure(free), reference=printed("0.019"))
-    ours, verdict = f"errors of {coupled:.3f} and {free:.3f}", YES if coupled < free else NO
+    ours = f"errors of {coupled:.3f} and {free:.3f}"
+    verdict = REPRODUCES if coupled < free else MISSED
     cause = "Shared shocks couple the two processes only weakly."
     yield Row("The copula against independence", ours, "the copula is closer", None, verdict, cause)
 
@@ -135,16 +136,25 @@ def costs(life: Life, coupled: Life) -> Iterator[Row]:
         ("Fixed age", life.best_age(), coupled.best_age(), ("16.17", "28"), ("8.222", "25.35", "7.896"), unknown),
     ]:
         yield Row(
-            f"{name}: least cost by formula", Figure(cost), printed(published[0]), printed(references[0]), NO, cause
+            f"{name}: least cost by formula", Figure(cost), printed(published[0]), printed(references[0]), MISSED, cause
         )
-        yield Row(f"{name}: best time", Figure(place), printed(published[1]), printed(references[1]), NO, "As above.")
+        yield Row(
+            f"{name}: best time", Figure(place), printed(published[1]), printed(references[1]), MISSED, "As above."
+        )
         yield Row(f"{name}: least cost by copula", Figure(stand_in), reference=printed(references[2]))
     yield Row("Periodic inspection at 0.2, by formula", Figure(life.periodic(0.2)), reference=printed("10.648"))
     yield Row("Fixed age 28, by formula", Figure(life.fixed_age(28)), reference=printed("8.507"))
-    cheap, by_age, dear = life.best_periodic()[0], life.best_age()[0], life.best_periodic(20)[0]
-    ours, claim = f"{cheap:.2f}, {by_age:.2f}, {dear:.2f}", "in rising order"
+    cheap = life.best_periodic()[0]
+    by_age = life.best_age()[0]
+    expensive = life.best_periodic(20)[0]
+    ours = f"{cheap:.2f}, {by_age:.2f}, {expensive:.2f}"
+    claim = "in rising order"
     yield Row(
-        "Periodic inspection, fixed age, inspection at 20", ours, claim, None, YES if cheap < by_age < dear else NO
+        "Periodic inspection, fixed age, inspection at 20",
+        ours,
+        claim,
+        None,
+        REPRODUCES if cheap < by_age < expensive else MISSED,
     )
     tie = brentq(lambda fee: life.best_periodic(fee)[0] - by_age, 1, 20, xtol=1e-4)
     yield Row("The fee at which the two policies tie", Figure(tie), reference=printed("1.59"))
@@ -157,13 +167,14 @@ def simulations(system: Any, episodes: int) -> Iterator[Row]:
         fixed = plant.replace(interval=interval, intervals=())
         return Figure.of(maintgym.evaluate(fixed, make_rule(rule, fixed).policy(parameters), episodes))
 
-    hidden, dear = maintgym.load("CompetingWearHidden"), changed(system, {"costs.inspection": 20})
+    hidden = maintgym.load("CompetingWearHidden")
+    expensive = changed(system, {"costs.inspection": 20})
     limits = {"first.replace_from": 5, "second.replace_from": 7}
     for name, ours, reference in [
         ("Periodic inspection at 0.9", cost(system, "failure-finding", 0.9), printed("7.639")),
         ("The same with hidden failures", cost(hidden, "failure-finding", 0.45, inspect_every=0.9), printed("7.639")),
         ("Periodic inspection at 0.2", cost(system, "failure-finding", 0.2), printed("10.648")),
-        ("Periodic inspection at 4.2 and a fee of 20", cost(dear, "failure-finding", 4.2), printed("15.226")),
+        ("Periodic inspection at 4.2 and a fee of 20", cost(expensive, "failure-finding", 4.2), printed("15.226")),
         ("Fixed age 25.35", cost(hidden, "fixed-age", 25.35, renewal_age=25.35), printed("8.222")),
         ("Fixed age 28", cost(hidden, "fixed-age", 1.0, renewal_age=28), printed("8.507")),
         (

@@ -15,7 +15,8 @@ def _down(failed: Floats, spare: int) -> float:
     counts = np.ones(1)
     for probability in failed:
         counts = np.convolve(counts, [1 - probability, probability])
-    up, down = counts[: spare + 1].sum(), counts[spare + 1 :].sum()
+    up = counts[: spare + 1].sum()
+    down = counts[spare + 1 :].sum()
     return float(down if down < up else 1 - up)
 
 
@@ -35,8 +36,12 @@ class Episode:
 
     def step(self, action: Integers, shows_crack: Integers) -> float:
         """Run a year, and return its cost."""
-        system, tables, costs = self.system, self.system.probabilities, self.system.costs
-        inspected, repaired, spare = action == 1, action == 2, system.parts - system.need
+        system = self.system
+        tables = self.system.probabilities
+        costs = self.system.costs
+        inspected = action == 1
+        repaired = action == 2
+        spare = system.parts - system.need
         before = _down(self.beliefs[:, :, -1] @ self.weights, spare)
         grown = self.beliefs @ tables.growth[self.ages]
         grown[repaired] = tables.fresh
@@ -49,7 +54,8 @@ class Episode:
         weights = self.weights * np.exp(log_likelihood - log_likelihood.max())
         weights /= weights.sum()
         after = _down(np.where(inspected, grown[:, :, -1] @ self.weights, grown[:, :, -1] @ weights), spare)
-        self.beliefs, self.weights = joint / likelihoods[:, :, None], weights
+        self.beliefs = joint / likelihoods[:, :, None]
+        self.weights = weights
 
         risk = costs.breakdown * (after - before if after >= before else after)
         work = costs.inspection * inspected.sum() + costs.repair * repaired.sum() + costs.campaign * action.any()

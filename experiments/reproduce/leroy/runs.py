@@ -53,7 +53,8 @@ def scripted_cost(system: FatigueSystem, episodes: int = 2000) -> float:
     """The cost of the episode `SCRIPT`. Many are run, and one is taken whose inspections gave the script's results."""
     envs = maintgym.make_vec(system, episodes)
     envs.reset(seed=0)
-    follows, costs = np.ones(episodes, bool), np.zeros(episodes)
+    follows = np.ones(episodes, bool)
+    costs = np.zeros(episodes)
     for year in range(system.steps):
         action, results = SCRIPT.get(year, ((0, 0, 0), (0, 0, 0)))
         observations, _, _, _, info = envs.step(np.tile(action, (episodes, 1)))

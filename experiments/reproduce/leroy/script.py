@@ -125,7 +125,8 @@ def _true_state() -> Iterator[Row | Table]:
     for name, reference in figures.DO_NOTHING_TRUE_STATE.items():
         system = problem(f"{name}True", AUTHORS_TABLE)
         yield check(f"{name}True, doing nothing, simulated", rule_cost(system, (), 400_000 // system.parts), reference)
-        risk, true = runs.cost_of_nothing(problem(name, AUTHORS_TABLE)), true_cost_of_nothing(system)
+        risk = runs.cost_of_nothing(problem(name, AUTHORS_TABLE))
+        true = true_cost_of_nothing(system)
         rows.append((name, "doing nothing", f"{risk:.2f}", f"{true:.2f}", f"{true / risk:.2f}"))
     for name in figures.THRESHOLDS_TRUE_STATE:
         believed, real = (
@@ -167,7 +168,8 @@ def results(quick: bool) -> Iterator[Row | Table]:
     if not has_table:
         yield Row("All figures on the authors' table", f"skipped: {NO_TABLE}")
     elif not quick:
-        label, cost = "1 of 2 independent parts without discount, doing nothing", _one_of_two(AUTHORS_TABLE)
+        label = "1 of 2 independent parts without discount, doing nothing"
+        cost = _one_of_two(AUTHORS_TABLE)
         yield Row(label, Figure(cost, decimals=9), Figure.printed("40.24126096"), verdict="reproduces")
         compared.append((label, cost, _one_of_two(None)))
     for case in _cases():

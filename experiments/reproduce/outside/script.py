@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 import maintgym
+from experiments.reproduce.checks import simulated
 from experiments.reproduce.rows import Figure, Row
 from maintgym.benchmark.protocols import HasActionValues
 from maintgym.model import System
@@ -52,14 +53,15 @@ PROBLEMS = (
 
 
 def _k_out_of_n(problem: Problem, episodes: int) -> Iterator[Row]:
-    system, label = problem.system, f"{problem.need} out of {problem.parts}"
+    system = problem.system
+    label = f"{problem.need} out of {problem.parts}"
     idle = maintgym.train(system, "periodic-inspection", tune=False, parameters={"inspect_every": "never"})
-    cost = Figure.of(maintgym.evaluate(system, idle, episodes))
+    cost = simulated(system, idle, episodes)
     yield Row(f"{label}, doing nothing", cost, Figure.printed(problem.do_nothing), verdict="reproduces")
 
     given = dict(zip(("inspect_every", "inspect_count", "replace_from"), problem.rule, strict=True))
     heuristic = maintgym.train(system, "periodic-inspection", tune=False, parameters=given)
-    cost = Figure.of(maintgym.evaluate(system, heuristic, episodes))
+    cost = simulated(system, heuristic, episodes)
     published = Figure.printed(problem.heuristic, problem.margin / 1.96)
     yield Row(f"{label}, heuristic (T, m, h) = {problem.rule}", cost, published, verdict="reproduces")
 

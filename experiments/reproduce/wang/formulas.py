@@ -26,7 +26,9 @@ JOINTS: dict[str, Joint] = {
 def minimal_repair_cost(system: MinimalRepairSystem, periods: int, length: float, *, tabulated: bool) -> float:
     """(4.25), which draws the slope anew for the wear carried over. The tables drop its factor T."""
     assert system.repair
-    rate, fragility, keep = system.shocks.rate, system.fragility, system.maintenance.keep
+    rate = system.shocks.rate
+    fragility = system.fragility
+    keep = system.maintenance.keep
     kept = keep ** np.arange(periods)
     spared = cycles.laplace(system.shocks.damage, fragility * kept)
     carried = (np.cumsum(kept) - 1) * (1 if tabulated else length)
@@ -39,7 +41,9 @@ def minimal_repair_cost(system: MinimalRepairSystem, periods: int, length: float
 
 def undercounted_cycle(system: RandomThresholdSystem, lengths: Floats) -> cycles.Cycle:
     """(5.28) to (5.37), which weight each period by survival from time 0, although the unit was restarted."""
-    starts, lifts, costs = np.cumsum(lengths) - lengths, np.arange(len(lengths)), system.costs
+    starts = np.cumsum(lengths) - lengths
+    lifts = np.arange(len(lengths))
+    costs = system.costs
     period = cycles.period_means(system, starts, lifts, lengths)
     unworn, unshocked = (np.exp(-h) for h in cycles.hazards(system, np.zeros(len(lengths)), lifts, starts))
     idle = period.downtime @ (unworn * unshocked)
@@ -50,24 +54,26 @@ def undercounted_cycle(system: RandomThresholdSystem, lengths: Floats) -> cycles
 
 
 def marginal(system: PathSystem, index: int, level: float, times: Floats) -> Floats:
-    """(6.9): the chance that a path is below a level. Its integral from 0 drops negative totals of damage."""
+    """(6.9): the probability that a path is below a level. Its integral from 0 drops negative totals of damage."""
     path = system.paths[index].replace(limit=level, bands=())
     alone = PathSystem(path=[path], shocks=system.shocks.replace(first_fatal=None))
-    counts, (damage, weights) = np.arange(1, 25)[:, None], quadrature(-30.0, 0.0, 60)
+    counts = np.arange(1, 25)[:, None]
+    damage, weights = quadrature(-30.0, 0.0, 60)
     density = total_damage(path, counts).pdf(damage) * weights
-    chances = stats.poisson.pmf(counts.T, expected_shocks(system, times)[0][:, None])
+    probabilities = stats.poisson.pmf(counts.T, expected_shocks(system, times)[0][:, None])
     dropped = (below_given_damage(path, level, times[:, None, None], counts, damage) * density).sum(axis=-1)
-    return np.clip(curves(alone, times).parts[path.name] - (chances * dropped).sum(axis=1), 0, 1)
+    return np.clip(curves(alone, times).parts[path.name] - (probabilities * dropped).sum(axis=1), 0, 1)
 
 
 def spared(system: PathSystem, times: Floats) -> Floats:
-    """The chance of no fatal shock."""
+    """The probability of no fatal shock."""
     return np.exp(-expected_shocks(system, times)[1])
 
 
 def unworn_in_bands(system: PathSystem, times: Floats) -> dict[str, Floats]:
     """(7.14) without the fatal shocks, under each copula."""
-    (first, second), (first_limit, second_limit) = system.joint_limits[0], (p.limit for p in system.paths)
+    first, second = system.joint_limits[0]
+    first_limit, second_limit = (p.limit for p in system.paths)
     fair, bad = (marginal(system, 0, level, times) for level in (first, first_limit))
     low, high = (marginal(system, 1, level, times) for level in (second, second_limit))
     return {name: joint(bad, low) - joint(fair, low) + joint(fair, high) for name, joint in JOINTS.items()}
@@ -94,19 +100,24 @@ class AlarmFormula:
     def cycle(
         self, system: PathSystem, joint: Joint, interval: float, visits: int, *, corrected: bool = False
     ) -> AlarmCycle:
-        """Unless `corrected`, the idle time counts the chance of failure twice, as (8.19) does."""
+        """Unless `corrected`, the idle time counts the probability of failure twice, as (8.19) does."""
         times, costs = self._times, system.costs
-        alarms, weights = (times[1:] + times[:-1]) / 2, -np.diff(joint(*self._quiet))
+        alarms = (times[1:] + times[:-1]) / 2
+        weights = -np.diff(joint(*self._quiet))
         curve = interpolate.PchipInterpolator(times, joint(*self._working) + 1e-300)
         area = curve.antiderivative()
-        age, going, maintenances, idle = alarms, weights, 0.0, 0.0
+        age = alarms
+        going = weights
+        maintenances = 0.0
+        idle = 0.0
         for visit in range(1, visits + 1):
             end = np.minimum(age + interval, times[-1])
             surviving = going * np.clip(curve(end) / curve(age), 0, 1)
             weight = going / curve(age) if corrected else going - surviving
             idle += weight @ (curve(age) * interval - area(end) + area(age))
             maintenances += surviving.sum() * (visit < visits)
-            age, going = system.maintenance.keep * end, surviving
+            age = system.maintenance.keep * end
+            going = surviving
         alarm = integrate.simpson(joint(*self._quiet), x=times)
         length = alarm + (maintenances + 1) * interval
         renewal = system.replacement.cost + costs.monitoring_setup + costs.monitoring * alarm

@@ -44,7 +44,7 @@ def _copulas(quick: bool) -> Iterator[Row | Table]:
         life = float(np.trapezoid(joint(first, second) * spared(system, times)))
         yield check(f"Chapter 6: mean life as printed, {name}", life, reference)
 
-    families = [name for name in CONSTANT + TIME_VARYING * (not quick) if name in _LIKELIHOODS]
+    families = [name for name in (CONSTANT if quick else CONSTANT + TIME_VARYING) if name in _LIKELIHOODS]
     fits = {fit.family: fit for fit in rank_copulas(first, second, families)}
     grid = "On the days 0 to 550; the source does not state its grid."
     corner = "It depends on how reliabilities that round to 1 are treated; ours are cut at 1 - 1e-10."
@@ -56,13 +56,17 @@ def _copulas(quick: bool) -> Iterator[Row | Table]:
         ("gumbel", "1.908", "1.8075", "708"),
         ("rotated-gumbel", "2.283", "2.2695", "1724"),
     ):
-        fit, holds = fits[name], likelihood == _LIKELIHOODS[name]
+        fit = fits[name]
+        holds = likelihood == _LIKELIHOODS[name]
         verdict: Any = "reproduces" if holds else "partly"
-        result, cause = f"Table 6.1, {name} copula", grid if holds else corner
+        result = f"Table 6.1, {name} copula"
+        cause = grid if holds else corner
         yield check(f"{result}: log-likelihood", fit.log_likelihood, likelihood, _LIKELIHOODS[name], verdict, cause)
-        verdict, cause = (
-            ("reproduces", grid) if parameter == published else ("partly", "Within 0.05%." if holds else corner)
-        )
+        if parameter != published:
+            verdict = "partly"
+            cause = "Within 0.05%." if holds else corner
+        else:
+            verdict, cause = "reproduces", grid
         yield check(f"{result}: parameter", next(iter(fit.parameters.values())), parameter, published, verdict, cause)
     rows = tuple(
         (name, _LIKELIHOODS[name], f"{fit.log_likelihood:.2f}", f"{fit.aic:.1f}") for name, fit in fits.items()
@@ -84,8 +88,11 @@ def _fatal_shocks(episodes: int) -> Iterator[Row]:
 
 
 def _states(episodes: int) -> Iterator[Row | Table]:
-    times, worn_out = np.linspace(0, 120, 241), []
-    cause = "The source joins the paths by copulas whose parameters it does not give; ours is the exact joint law."
+    times = np.linspace(0, 120, 241)
+    worn_out = []
+    cause = (
+        "The source joins the paths by copulas whose parameters it does not give; ours is the exact joint distribution."
+    )
     for rate, label, published, exact, printed in (
         (1 / 15, "1/15", "44.4946", "42.21 ± 0.03", ("43.05", "42.49", "41.55")),
         (0.01, "0.01", "69.0299", "68.74 ± 0.03", ("68.04", "69.19", "69.44")),
@@ -94,7 +101,8 @@ def _states(episodes: int) -> Iterator[Row | Table]:
         system: Any = maintgym.load("MultiStatePaths").replace(shocks=shocks)
         name = f"MultiStatePaths, shock rate {label}: mean life"
         found = maintgym.reliability(system, np.arange(10, 90, 10), episodes=episodes)
-        life, close = found.simulated_mean_life, abs(found.mean_life / float(published) - 1) < 0.01
+        life = found.simulated_mean_life
+        close = abs(found.mean_life / float(published) - 1) < 0.01
         yield check(name, found.mean_life, exact, published, "partly" if close else "does not reproduce", cause)
         yield check(f"{name}, simulated", Figure(life.value, life.stderr), exact)
         unworn = unworn_in_bands(system, times)
@@ -110,7 +118,7 @@ def _states(episodes: int) -> Iterator[Row | Table]:
     excess = worn_out[1] - worn_out[0]
     last = np.nonzero(excess < 0)[0][-1]
     crossing = np.interp(0, excess[last : last + 2], times[last : last + 2])
-    result = "Chapter 7: the time at which the chances of being worn out cross, for the two rates"
+    result = "Chapter 7: the time at which the probabilities of being worn out cross, for the two rates"
     yield check(result, crossing, "76", "76", "reproduces", "As printed, with independent paths.")
 
 
@@ -137,7 +145,8 @@ def _simulate(system: Any, interval: float, visits: int, episodes: int, alarm: s
 
 def _cycle_means(system: Any, run: Evaluation) -> dict[str, Figure]:
     """The parts of a cycle, from the episodes' totals."""
-    totals, cycles = run.totals, run.totals["replacements"]
+    totals = run.totals
+    cycles = run.totals["replacements"]
     jobs = totals["preventive_cost"] + totals["corrective_cost"]
     sums = {
         "alarm": totals["inspection_cost"] / system.costs.monitoring,
@@ -151,10 +160,12 @@ def _cycle_means(system: Any, run: Evaluation) -> dict[str, Figure]:
 
 
 def _alarms(episodes: int) -> Iterator[Row]:
-    system, best = _alarm_system(), (18.6232, 6)
-    formula, run = AlarmFormula(system, (75.0, 21.0)), _simulate(system, *best, episodes)
+    system = _alarm_system()
+    best = (18.6232, 6)
+    formula = AlarmFormula(system, (75.0, 21.0))
+    run = _simulate(system, *best, episodes)
     ours = {"cost": Figure.of(run), **_cycle_means(system, run)}
-    twice = "(8.19) counts the chance of failure twice, which cuts the idle time to about a third."
+    twice = "(8.19) counts the probability of failure twice, which cuts the idle time to about a third."
     whole = "The source takes the risk after the alarm from the whole population, and a copula that it does not give."
     for key, label, published, reference, printed, cause in (
         ("cost", "cost", "27.2084", "32.04 ± 0.02", ("29.42", "27.63", "27.22"), twice),
@@ -175,8 +186,8 @@ def _alarms(episodes: int) -> Iterator[Row]:
         for (copula, joint), value in zip(JOINTS.items(), printed, strict=True):
             yield check(f"{name} as printed, {copula}", getattr(formula.cycle(system, joint, *best), key), value)
     for (copula, joint), value in zip(JOINTS.items(), ("34.97", "33.49", "32.50"), strict=True):
-        mended = formula.cycle(system, joint, *best, corrected=True)
-        yield check(f"AlarmPaths, published optimum: cost with (8.19) mended, {copula}", mended.cost, value)
+        corrected = formula.cycle(system, joint, *best, corrected=True)
+        yield check(f"AlarmPaths, published optimum: cost with (8.19) corrected, {copula}", corrected.cost, value)
     run = _simulate(_alarm_system(shock_memory=0), *best, episodes)
     yield check("AlarmPaths, published optimum, if maintenance undoes no shock: cost", Figure.of(run), "32.93 ± 0.02")
 
@@ -186,7 +197,8 @@ def _alarms(episodes: int) -> Iterator[Row]:
         (0.6, 22.7152, 5, "29.1440", "28.95 ± 0.04", ("29.11", "28.04")),
         (0.5, 26.4380, 4, "29.1669", "29.53 ± 0.04", ("29.18", "27.94")),
     ):
-        variant, name = _alarm_system(keep), f"Table 8.1, keep {keep}: cost"
+        variant = _alarm_system(keep)
+        name = f"Table 8.1, keep {keep}: cost"
         cost = Figure.of(_simulate(variant, interval, visits, episodes))
         yield check(name, cost, reference, published, "does not reproduce", f"{twice} No copula fits all five rows.")
         for (copula, joint), value in zip(JOINTS.items(), pair, strict=False):

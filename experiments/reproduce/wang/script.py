@@ -30,7 +30,7 @@ SOURCE = (
 NOTES = (
     "The reliability tables hold. The maintenance figures follow from formulas that differ from the processes "
     "described: chapter 4 drops a factor, chapter 5 undercounts failures after the first period, and chapter 8 "
-    "counts the chance of failure twice in the idle time. Rows marked *as printed* or *as tabulated* use those "
+    "counts the probability of failure twice in the idle time. Rows marked *as printed* or *as tabulated* use those "
     "formulas; the others use the catalogue's systems. The source does not give the parameters of the SJC "
     "copulas in chapters 7 and 8, so *SJC* is its one published pair, from Table 6.1."
 )
@@ -52,15 +52,16 @@ def _least(cost: Callable[[float], float], most: float) -> tuple[float, float]:
 
 def micro_engine(rate: float = 2.5e-5) -> PathSystem:
     """Example I. Time is in revolutions, and wear in cubic micrometres."""
-    slope, damage = Normal(mean=8.4823e-9, sd=6.0016e-10), Normal(mean=1e-4, sd=2e-5, allow_negative=True)
+    slope = Normal(mean=8.4823e-9, sd=6.0016e-10)
+    damage = Normal(mean=1e-4, sd=2e-5, allow_negative=True)
     path = {"name": "wear", "limit": 0.00125, "coefficient": slope, "shock_damage": damage}
     return PathSystem(name="MicroEngine", interval=4e4, path=[path], shocks={"rate": rate})
 
 
 def additive(damage: float = 30.0) -> PathSystem:
     """Example II: the random part is the initial wear. The table counts a negative one as 0."""
-    laws = {"initial_wear": Normal(mean=5, sd=2.5), "shock_damage": Exponential(mean=damage)}
-    path = {"name": "wear", "limit": 500, "scale": 0.05, "power": 2, **laws}
+    distributions = {"initial_wear": Normal(mean=5, sd=2.5), "shock_damage": Exponential(mean=damage)}
+    path = {"name": "wear", "limit": 500, "scale": 0.05, "power": 2, **distributions}
     return PathSystem(name="Additive", interval=20, path=[path], shocks={"rate": 0.1})
 
 
@@ -94,7 +95,8 @@ def _priced(keep: float, price: float) -> Any:
 
 def _minimal_repair_tables() -> Iterator[Row]:
     dropped = "The wear carried over from earlier periods lacks its factor T."
-    counts, errors = [*range(1, 21), 20_000], []
+    counts = [*range(1, 21), 20_000]
+    errors = []
     for keep, *cells in tables.BEST_PERIODS:
         for price, periods, cost in zip((3, 5, 8), cells[::2], cells[1::2], strict=True):
             system = _priced(keep, price)
@@ -138,7 +140,8 @@ def _minimal_repair(episodes: int) -> Iterator[Row]:
         (2, "0.302505", "22.258", "0.307166", "0.308156"),
         (8, "0.320878", "15.851", "0.331301", "0.332874"),
     ):
-        name, (length, cost) = f"MinimalRepair, N = {periods}", exact(periods)
+        name = f"MinimalRepair, N = {periods}"
+        length, cost = exact(periods)
         yield check(f"{name}: least cost", cost, least, published, "does not reproduce", cause)
         yield check(f"{name}: best T", length, best)
         yield check(f"{name}: least cost, simulated", simulated(periods, length), least)
@@ -185,7 +188,8 @@ def _threshold(episodes: int) -> Iterator[Row]:
         (3, 4.8829, ("44.4460", "0.9391"), ("44.7595", "0.93814"), "44.77 ± 0.03", ("53.83 ± 0.06", "0.9090 ± 0.0002")),
         (4, 8.2151, ("38.0016", "0.9265"), ("40.2011", "0.91928"), "40.16 ± 0.03", ("58.38 ± 0.08", "0.8602 ± 0.0003")),
     ):
-        name, cycle = f"LiftedThreshold, N = {periods}, T1 = {first}", schedule_cost(system, _shrinking(periods, first))
+        name = f"LiftedThreshold, N = {periods}, T1 = {first}"
+        cycle = schedule_cost(system, _shrinking(periods, first))
         yield check(f"{name}: cost", cycle.cost, exact[0], published[0], "does not reproduce", cause)
         yield check(f"{name}: availability", cycle.availability, exact[1], published[1], "does not reproduce", cause)
         yield check(
@@ -215,7 +219,8 @@ def _threshold_optima() -> Iterator[Row]:
                 for n in range(1, 7)
             }
             periods = min(scores, key=lambda n: scores[n][1])
-            (first, score), name = scores[periods], f"LiftedThreshold {formula}, best {key}"
+            first, score = scores[periods]
+            name = f"LiftedThreshold {formula}, best {key}"
             if cycle_of is undercounted_cycle:
                 yield check(f"{name} (N = {periods})", sign * score, printed[0], published, "reproduces")
             else:
@@ -228,10 +233,12 @@ def _threshold_optima() -> Iterator[Row]:
 def _front() -> Table:
     system = _lifted().replace(intervals=np.round(10 * 0.8 ** (np.arange(48) / 8), 4).tolist())
     # Neighbours on the front differ by 0.001 in availability, so each candidate needs many episodes.
-    agent, rows = ShrinkingIntervals(effort=4, tune=False), []
+    agent = ShrinkingIntervals(effort=4, tune=False)
+    rows = []
     for point in maintgym.pareto_front(system, agent, generations=12, episodes=20_000).points:
         periods, first = (point.policy.info["parameters"][key] for key in ("periods", "first"))
-        run, lengths = point.evaluation, _shrinking(periods, first)
+        run = point.evaluation
+        lengths = _shrinking(periods, first)
         exact, printed = schedule_cost(system, lengths), undercounted_cycle(system, lengths)
         simulated = Figure.of(run), Figure(*availability_of(run))
         formulas = (f"{cycle.cost:.2f}, {cycle.availability:.4f}" for cycle in (exact, printed))

@@ -1,7 +1,7 @@
 """The one-interval cost rate that Yousefi (Eqs. 4.15, 5.4 and 5.14) and Chen minimise.
 
-It takes each component's wear at the start of an interval from an assumed law, independently. That is the
-long-run cost rate only if the law is the stationary one, `Start.stationary`.
+It takes each component's wear at the start of an interval from an assumed distribution, independently. That is the
+long-run cost rate only if the distribution is the stationary one, `Start.stationary`.
 """
 
 import math
@@ -22,7 +22,7 @@ _NODES = 24
 
 @dataclass(frozen=True)
 class Start:
-    """The law of a unit's wear at the start of an interval: an `atom` at `level`, and a part spread up to `top`."""
+    """The distribution of the wear at the start of an interval: an `atom` at `level`, and the rest up to `top`."""
 
     level: float = 0.0
     age: float = 0.0
@@ -39,7 +39,7 @@ class Start:
 
     @classmethod
     def stationary(cls, unit: Component, interval: float, threshold: float) -> "Start":
-        """The true law without shocks: just replaced, or below the threshold after 1, 2, ... intervals."""
+        """The true distribution without shocks: just replaced, or below the threshold after 1, 2, ... intervals."""
         scale, shape = _gamma(unit).parameters
         reach = threshold / scale
         shapes = shape * interval * np.arange(1, (reach + 10 * reach**0.5 + 20) / (shape * interval) + 1)
@@ -56,12 +56,13 @@ def _gamma(unit: Component) -> GammaWear:
     return unit.wear
 
 
-def _chance_below(unit: Component, start: Start, level: float, times: Floats, counts: int) -> Floats:
-    """The chance of being unbroken and below `level`, by time (rows) and number of shocks (columns).
+def _probability_below(unit: Component, start: Start, level: float, times: Floats, counts: int) -> Floats:
+    """The probability of being unbroken and below `level`, by time (rows) and number of shocks (columns).
 
     Total damage is integrated from 0, as in the sources, so a negative total counts as a failure.
     """
-    wear, limit = _gamma(unit), unit.failure_level
+    wear = _gamma(unit)
+    limit = unit.failure_level
     # A cell ends where the spread does; otherwise the cost would ripple with the threshold and trap an optimiser.
     top = start.top or limit
     width = top / math.ceil(top / limit * _CELLS)
@@ -75,38 +76,40 @@ def _chance_below(unit: Component, start: Start, level: float, times: Floats, co
     if counts > 1:
         assert isinstance(unit.shock_damage, Normal)
         shocks = np.arange(1, counts)[:, None]
-        mean, sd = shocks * unit.shock_damage.mean, np.sqrt(shocks) * unit.shock_damage.sd
+        mean = shocks * unit.shock_damage.mean
+        sd = np.sqrt(shocks) * unit.shock_damage.sd
 
         def damage_masses(bounds: Floats) -> Floats:
             return np.diff(special.ndtr((np.maximum(bounds, 0) - mean) / sd))
 
         masses[1:] = signal.fftconvolve(damage_masses(edges - width / 2), spread[None], axes=1)[:, : len(spread)]
         masses[1:] += start.atom * damage_masses(edges - start.level)
-    chances = -np.diff(integral) @ masses.T * wear.size / width
-    chances[:, 0] += start.atom * special.gammainc(shapes[:, 0], max(level - start.level, 0) / wear.size)
-    return chances * (1 - laws.break_chance(unit)) ** np.arange(counts)
+    probabilities = -np.diff(integral) @ masses.T * wear.size / width
+    probabilities[:, 0] += start.atom * special.gammainc(shapes[:, 0], max(level - start.level, 0) / wear.size)
+    return probabilities * (1 - laws.break_chance(unit)) ** np.arange(counts)
 
 
 def _by_shocks(
     system: System, starts: Sequence[Start], levels: Sequence[float], times: Floats
 ) -> tuple[Floats, Floats]:
-    """The law of the number of shocks at each time, and given that number, each unit's chance to be below its level."""
+    """The distribution of the number of shocks by time, and given it, P(each unit is below its level)."""
     means = times[:, None] * (system.shocks.expected(0, 1) if system.shocks else 0.0)
     counts = np.arange(len(laws.shock_counts(means.max(), tail=1e-9)))
     cases = list(zip(system.kinds, starts, levels, strict=True))
-    chances = {
-        case: _chance_below(system.components[case[0]], case[1], case[2], times, len(counts)) for case in set(cases)
+    probabilities = {
+        case: _probability_below(system.components[case[0]], case[1], case[2], times, len(counts))
+        for case in set(cases)
     }
     weights = np.exp(special.xlogy(counts, means) - means - special.gammaln(counts + 1))
-    return weights, np.stack([chances[case] for case in cases], axis=-1)
+    return weights, np.stack([probabilities[case] for case in cases], axis=-1)
 
 
 def reliability(system: System, starts: Sequence[Start], times: Floats, shared_shocks: bool = True) -> Floats:
-    """The chance that the system still works at these times."""
-    weights, chances = _by_shocks(system, starts, [unit.failure_level for unit in system.units], times)
+    """The probability that the system still works at these times."""
+    weights, probabilities = _by_shocks(system, starts, [unit.failure_level for unit in system.units], times)
     if not shared_shocks:
-        return chance_of_working(system.gates, (weights[..., None] * chances).sum(axis=1))
-    return (weights * chance_of_working(system.gates, chances)).sum(axis=1)
+        return chance_of_working(system.gates, (weights[..., None] * probabilities).sum(axis=1))
+    return (weights * chance_of_working(system.gates, probabilities)).sum(axis=1)
 
 
 def cost_rate(
@@ -117,7 +120,8 @@ def cost_rate(
     shared_shocks: bool = True,
 ) -> float:
     """The expected cost of one interval over its length, if all at or above `thresholds` is then replaced."""
-    costs, end = system.costs, np.array([interval])
+    costs = system.costs
+    end = np.array([interval])
     downtime, _ = integrate.fixed_quad(
         lambda times: 1 - reliability(system, starts, times, shared_shocks), 0, interval, n=_NODES
     )
@@ -136,7 +140,7 @@ def uniform_rate(system: System, interval: float, *thresholds: float) -> float:
 
 
 def true_rate(system: System, interval: float, *thresholds: float) -> float:
-    """The long-run cost rate of a threshold policy, where shocks are too rare to change the law of the wear."""
+    """The long-run cost rate of a threshold policy, where shocks are too rare to change the wear's distribution."""
     pairs = zip(system.components, thresholds, strict=True)
     return _rate(system, interval, thresholds, [Start.stationary(unit, interval, at) for unit, at in pairs])
 

@@ -41,7 +41,8 @@ _FINE = tuple(np.arange(1, 101) / 20)
 
 def greedy_interval(system: System, wear: Sequence[float], thresholds: Sequence[float] | None = None) -> float:
     """The interval between 0.05 and 30 whose own cost rate is least."""
-    starts, grid = [Start(level) for level in wear], np.geomspace(0.05, 30, 14)
+    starts = [Start(level) for level in wear]
+    grid = np.geomspace(0.05, 30, 14)
 
     def rate(interval: float) -> float:
         return cost_rate(system, interval, starts, thresholds)
@@ -56,7 +57,8 @@ def _tables() -> Iterator[Row | Table]:
         ("5.2", "IntervalSeries", _SERIES, ("0.39", "1.14")),
         ("5.3", "IntervalParallel", _PARALLEL, ("0.59", "8.0")),
     ]:
-        system, (published, reference) = load(name), np.array(list(table.values())).T
+        system = load(name)
+        published, reference = np.array(list(table.values())).T
         ours, as_scale = (
             np.array([greedy_interval(reading, wear) for wear in table])
             for reading in (system, with_other_beta(system))

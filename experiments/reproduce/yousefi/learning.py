@@ -10,7 +10,7 @@ import maintgym
 from experiments.reproduce.checks import check, count_close, simulated
 from experiments.reproduce.rows import Figure, Row, Table
 from experiments.reproduce.variants import load, with_other_beta
-from experiments.reproduce.yousefi.policies import DEAR_REPAIR, PUBLISHED, compare
+from experiments.reproduce.yousefi.policies import EXPENSIVE_REPAIR, PUBLISHED, compare
 from maintgym.benchmark import training_seed
 from maintgym.model import BaseSystem, laws
 
@@ -65,12 +65,13 @@ def _policy_tables(names: list[str]) -> Iterator[Row | Table]:
         if table.system in names:
             yield from compare(table, _optimal(table.system, _DISCOUNT))
     series = load("StagedSeries").replace(discount=_DISCOUNT)
-    dear = series.replace(actions=[action.replace(cost=300) for action in series.actions])
-    yield from compare(DEAR_REPAIR, maintgym.train(dear, "optimal"))
+    expensive = series.replace(actions=[action.replace(cost=300) for action in series.actions])
+    yield from compare(EXPENSIVE_REPAIR, maintgym.train(expensive, "optimal"))
 
 
 def _production(episodes: int) -> Iterator[Row]:
-    system, cause = maintgym.load("Production"), "No policy can cost so little in the printed model."
+    system = maintgym.load("Production")
+    cause = "No policy can cost so little in the printed model."
     least = _optimal("Production", 1).info["optimum"] / system.steps
     yield check("Table 6.21: cost per step, optimal", least, "4.079", "1.85", "does not reproduce", cause)
     tuned, forced = (
@@ -110,12 +111,15 @@ def _source_dqn(system: BaseSystem) -> Any:
 
 
 def _learner(name: str, episodes: int) -> Iterator[Row]:
-    system, best = maintgym.load(name), _optimal(name, 1).info["optimum"]
+    system = maintgym.load(name)
+    best = _optimal(name, 1).info["optimum"]
     if name in _STAGED:
-        learner, policy = "Q-learning", maintgym.train(system, "q-learning", preset="yousefi")
+        learner = "Q-learning"
+        policy = maintgym.train(system, "q-learning", preset="yousefi")
         cause = "A learning rate of 1 keeps only the last sample, so it cannot converge."
     else:
-        learner, policy = "deep Q-learning", _source_dqn(system)
+        learner = "deep Q-learning"
+        policy = _source_dqn(system)
         cause = "The optimiser, the batch and the replay memory are our choice."
     ours = simulated(system, policy, episodes)
     gap = ours.value / best - 1

@@ -46,7 +46,7 @@ PUBLISHED = (
     Published("6.16", "WearParallel", _LEVELS, "000 000 000 000 000 000 100 010 000 010 010 111"),
     Published("6.20", "Production", _MACHINE, "0 0 1 0 1 4 2 3 2 4 4 2 2 4", "7"),
 )  # fmt: skip
-DEAR_REPAIR = Published(
+EXPENSIVE_REPAIR = Published(
     "6.9", "StagedSeries", _digits("111 222 123 322 133 223 112"), "000 222 220 200 022 222 222", "", ", repair 300"
 )
 
@@ -57,9 +57,11 @@ def compare(table: Published, optimal: Any) -> Iterator[Row | Table]:
     ranges = [unit.failure_level for unit in system.units] if isinstance(system, System) else layout.levels[:3] - 1
     observations = np.zeros((len(table.states), layout.size))
     observations[:, :3], observations[:, layout["time_left"]] = np.divide(table.states, ranges), 1
-    values, published = optimal.action_values(observations), np.array(_digits(table.actions))
+    values = optimal.action_values(observations)
+    published = np.array(_digits(table.actions))
     excess = values[np.arange(len(values)), layout.encode(published)] - values.min(axis=1)
-    right, name = int((excess < 1e-6).sum()), f"Table {table.number}, `{table.system}`{table.variant}"
+    right = int((excess < 1e-6).sum())
+    name = f"Table {table.number}, `{table.system}`{table.variant}"
     yield check(
         f"{name}: actions that are optimal",
         right,

@@ -5,14 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from experiments.reproduce.checks import check, replace_from, simulated, simulated_thresholds
-from experiments.reproduce.rows import Figure, Row, Verdict
+from experiments.reproduce.rows import MISSED, Figure, Row, Verdict
 from experiments.reproduce.variants import at_interval, load, with_other_beta, with_price, with_wear
 from experiments.reproduce.yousefi.formulas import Start, best_policy, first_minimum, true_rate, uniform_rate
 from maintgym.analysis.reliability.formulas import curves
 from maintgym.model import System
 from maintgym.model.numerics import Floats
 
-_MISSED: Verdict = "does not reproduce"
 _UNITS = "The limit and beta are in clashing units, so the system is down nearly all the time."
 _UNKNOWN = "Cause not found."
 
@@ -25,7 +24,8 @@ def _as_printed(system: System) -> System:
 
 def _sealed(episodes: int) -> Iterator[Row]:
     system = load("SealedSeries")
-    printed, joint = _as_printed(system), (44.7129, 0.0003055, 0.0002728)
+    printed = _as_printed(system)
+    joint = (44.7129, 0.0003055, 0.0002728)
     first, third = (printed.replace(components=[entry.replace(count=1)]) for entry in printed.components)
     for name, variant, policy, reference, published in [
         ("joint optimum", printed, joint, "19982", "190.23"),
@@ -37,7 +37,7 @@ def _sealed(episodes: int) -> Iterator[Row]:
         ("component 3 alone", third, (71.55, 0.0002169), "", "176.2"),
     ]:
         ours = simulated_thresholds(variant, *policy, episodes=episodes // 100)
-        yield check(f"Sealed system as printed, {name}", ours, reference, published, _MISSED, _UNITS)
+        yield check(f"Sealed system as printed, {name}", ours, reference, published, MISSED, _UNITS)
     ours = simulated_thresholds(with_other_beta(printed), *joint, episodes=episodes // 100)
     yield check("Sealed system as printed, joint optimum, beta as a scale", ours, "19972")
     for policy, reference in [((2.2, 9.8, 9.8), "3.37 ± 0.07"), ((24.7, 0, 0), "6.40 ± 0.18")]:
@@ -55,7 +55,9 @@ def _clustered() -> Iterator[Row]:
         return {"scale": sum(weight * means[name] for name, weight in effects.items()), "effects": {}}
 
     entries = [c.replace(wear=c.wear.replace(**at_the_mean(getattr(c.wear, "effects", {})))) for c in valve.components]
-    late, early, found = (100, 500, 2000), (1, 10, 50, 200), []
+    late = (100, 500, 2000)
+    early = (1, 10, 50, 200)
+    found = []
     for name, system, times, references in [
         ("`ClusteredSeries`", series, late, "0.857 0.449 0.163"),
         ("`ClusteredSeries` in parallel", series.replace(structure="parallel"), late, "1.000 0.988 0.712"),
@@ -71,28 +73,32 @@ def _clustered() -> Iterator[Row]:
         found.append(curves(system, times).reliability)
         for time, alive, reference in zip(times, found[-1], references.split(), strict=True):
             yield check(f"{name}: reliability at {time}", alive, reference)
-    ours, holds = f"{found[0][1]:.3f} and {found[1][1]:.3f}", all(found[0] < found[1])
+    ours = f"{found[0][1]:.3f} and {found[1][1]:.3f}"
+    holds = all(found[0] < found[1])
     yield check("Clustered wear: series and parallel at 500", ours, "", "series is lower", _verdict(holds))
-    gains = found[3] - found[4]
-    ours, claim = ", ".join(f"{gain:+.3f}" for gain in gains), "lower at first, then flatter"
+    differences = found[3] - found[4]
+    ours = ", ".join(f"{difference:+.3f}" for difference in differences)
+    claim = "lower at first, then flatter"
     name = "Fig. 3.20: what random factors add to the reliability at 1, 10, 50 and 200"
-    yield check(name, ours, "", claim, _verdict(gains[0] < 0 < gains[-1]))
+    yield check(name, ours, "", claim, _verdict(differences[0] < 0 < differences[-1]))
 
 
 def _verdict(holds: bool) -> Verdict:
-    return "reproduces" if holds else _MISSED
+    return "reproduces" if holds else MISSED
 
 
 def _uniform_start() -> Iterator[Row]:
     unit = with_wear(load("FiveAlike"), shape=0.4).components[0].replace(limit=40)
-    start, bins, draws = Start.stationary(unit, 1.0, 35), 40, 100_000
+    start = Start.stationary(unit, 1.0, 35)
+    bins = 40
+    draws = 100_000
     spread = np.diff(start.spread_cdf(np.linspace(0, 35, bins + 1)))
 
-    def chi_square(chances: Floats) -> float:
-        return float(bins * (draws * (chances - 1 / bins) ** 2 + chances * (1 - chances)).sum())
+    def chi_square(probabilities: Floats) -> float:
+        return float(bins * (draws * (probabilities - 1 / bins) ** 2 + probabilities * (1 - probabilities)).sum())
 
     yield check(
-        "Table 4.1, row 1: expected chi-square of the starting wear against a uniform law",
+        "Table 4.1, row 1: expected chi-square of the starting wear against a uniform distribution",
         chi_square(spread + start.atom * (np.arange(bins) == 0)),
         "1222",
         "39.0",
@@ -114,11 +120,13 @@ def _individual(episodes: int) -> Iterator[Row]:
         ("Table 4.3, on failure,", pair, (0.95, 5, 6), "401", "44.17", "68.9", "40.20 ± 0.09"),
     ]:
         name = f"{name} at {policy}"
-        yield check(f"{name}: Eq. 4.15", uniform_rate(system, *policy), formula, published, _MISSED, _UNKNOWN)
+        yield check(f"{name}: Eq. 4.15", uniform_rate(system, *policy), formula, published, MISSED, _UNKNOWN)
         yield check(f"{name}: Eq. 4.15, beta as a scale", uniform_rate(with_other_beta(system), *policy), as_scale)
         yield check(f"{name}: true rate", simulated_thresholds(system, *policy, episodes=episodes), true)
-    yield check("`FiveAlike` at (4.25, 7.61): stationary law", true_rate(five, 4.25, 7.61), "61.04")
-    yield check("`SpoolSleeve` at (1.37, 4.01, 3.32): stationary law", true_rate(pair, 1.37, 4.01, 3.32), "17.50")
+    yield check("`FiveAlike` at (4.25, 7.61): stationary distribution", true_rate(five, 4.25, 7.61), "61.04")
+    yield check(
+        "`SpoolSleeve` at (1.37, 4.01, 3.32): stationary distribution", true_rate(pair, 1.37, 4.01, 3.32), "17.50"
+    )
 
 
 def _best_policies(episodes: int) -> Iterator[Row]:
@@ -126,14 +134,14 @@ def _best_policies(episodes: int) -> Iterator[Row]:
     cost, interval, spool, sleeve = best_policy(uniform_rate, pair, 1.37, 4.01, 3.32)
     name = "`SpoolSleeve`, minimum of Eq. 4.15"
     yield check(f"{name}: interval", interval, "1.34", "1.37", "partly", "Close, but the thresholds are not.")
-    yield check(f"{name}: spool's threshold", spool, "2.70", "4.01", _MISSED, _UNKNOWN)
-    yield check(f"{name}: sleeve's threshold", sleeve, "4.06", "3.32", _MISSED, _UNKNOWN)
+    yield check(f"{name}: spool's threshold", spool, "2.70", "4.01", MISSED, _UNKNOWN)
+    yield check(f"{name}: sleeve's threshold", sleeve, "4.06", "3.32", MISSED, _UNKNOWN)
     yield check(f"{name}: cost rate", cost, "14.21")
 
     whole = with_price(pair.replace(maintenance="system"), cost=60)
     ours = simulated_thresholds(whole, 2.78, 3.07, 2.15, episodes=episodes)
     cause = "Cause not found. Its price for the whole system is not given; we take set-up and both parts."
-    yield check("Table 4.3, whole system, at (2.78, 3.07, 2.15)", ours, "18.71 ± 0.08", "378", _MISSED, cause)
+    yield check("Table 4.3, whole system, at (2.78, 3.07, 2.15)", ours, "18.71 ± 0.08", "378", MISSED, cause)
     together = simulated_thresholds(whole, 1.54, 2.77, 4.68, episodes=episodes)
     yield check("`SpoolSleeve`, whole system, at its best (1.54, 2.77, 4.68)", together, "14.61 ± 0.05")
     best = {
@@ -172,11 +180,12 @@ def _opportunistic(episodes: int) -> Iterator[Row]:
         ("on failure", (10.3, 0.00125, 0.00125), "1150.8 ± 0.1", "426.3"),
     ]:
         ours = _opportunistic_rate(_as_printed(system), *policy, episodes // 100)
-        yield check(f"Table 4.7 as printed, {name}", ours, reference, published, _MISSED, _UNITS)
+        yield check(f"Table 4.7 as printed, {name}", ours, reference, published, MISSED, _UNITS)
     joint, alone = (_opportunistic_rate(system, 3, 10.5, joins, episodes // 4) for joins in (4, 10.5))
     yield check("`OpportunisticSeries` at (3, 10.5, 4)", joint, "9.50 ± 0.01")
     yield check("`OpportunisticSeries` at (3, 10.5, 10.5)", alone, "16.42 ± 0.02")
-    saving, cause = f"{1 - joint.value / alone.value:.0%}", "In direction only, on `OpportunisticSeries`."
+    saving = f"{1 - joint.value / alone.value:.0%}"
+    cause = "In direction only, on `OpportunisticSeries`."
     yield check("Table 4.7: the saving by opportunistic replacement", saving, "", "37%", "partly", cause)
 
 

@@ -69,9 +69,12 @@ def _clocks(found: Snapshot) -> list[int]:
 
 def read_history(found: Snapshot, time_unit: str, resets: bool) -> Today:
     """One installation for each unit, in the order in which the table first names them."""
-    table, ledger = found.table, found.table.ledger.copy()
+    table = found.table
+    ledger = found.table.ledger.copy()
     ledger.unused_columns = list(table.names)
-    lives, used, time_name = [], [], ""
+    lives = []
+    used = []
+    time_name = ""
     sources, besides = _sources(found, _with_fitted_time(found, time_unit))
     for part, (own, given) in zip(found.parts, sources, strict=True):
         readings = find_readings(replace(own, ledger=ledger), given)
@@ -103,7 +106,8 @@ def read_history(found: Snapshot, time_unit: str, resets: bool) -> Today:
 
 def _with_fitted_time(found: Snapshot, time_unit: str) -> Columns:
     """The user's columns. Of several clocks, that of the fit is taken."""
-    table, clocks = found.table, _clocks(found)
+    table = found.table
+    clocks = _clocks(found)
     units = {column: "days" if table.kind(column) == "date" else plain_name(table.names[column]) for column in clocks}
     fitted = [column for column in clocks if units[column] == plain_name(time_unit)]
     if found.given.time or len(clocks) < 2 or len(fitted) != 1 or spread_date(table, clocks):

@@ -73,7 +73,8 @@ class Snapshot:
 
     def read(self) -> Today:
         """One installation for each row, or for each name if the rows are positions."""
-        table, ledger = self.table, self.table.ledger.copy()
+        table = self.table
+        ledger = self.table.ledger.copy()
         self._check()
         if not self.position and self.names_repeat():
             self._find_position(ledger)

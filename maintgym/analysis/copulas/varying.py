@@ -46,7 +46,8 @@ def _gap(u: Array, v: Array) -> Array:
 
 def _between(base: str, signal: Callable[[Array, Array], Array], low: float, high: float) -> Dynamics:
     """A logistic link onto a range."""
-    middle, half = (low + high) / 2, (high - low) / 2
+    middle = (low + high) / 2
+    half = (high - low) / 2
     return Dynamics(
         base,
         signal,

@@ -19,8 +19,8 @@ from maintgym.analysis.reliability.shocks import below_both, expected_shocks, su
 from maintgym.analysis.reliability.stepwise import stepwise_survival
 from maintgym.errors import UnsupportedError
 from maintgym.model import Action, Component, Normal, System, laws
-from maintgym.model.base import fold
 from maintgym.model.distributions import Law
+from maintgym.model.effect_grids import effect_weights
 from maintgym.model.increments import distribution_obstacles, evaluate, fails_on_touch, increment_cdf, is_divisible
 from maintgym.model.known_features import CORE
 from maintgym.model.numerics import Floats
@@ -49,6 +49,7 @@ MAX_SHOCKS = 2000
 
 _SCALED_VALUES = 96
 _NEGLIGIBLE = 1e-12
+_CHUNK_ENTRIES = 4_000_000  # The times are taken in chunks, so that no array holds more numbers than this.
 
 
 @lru_cache(maxsize=64)  # A mean life asks for the curves dozens of times.
@@ -96,14 +97,14 @@ def curves(system: System, times: Floats) -> Curves:
     expected = expected_shocks(system.shocks, times)
     harmed = any(not e.wear.includes_shocks and (e.shock_damage or e.shock_load) for e in system.components)
     spared = np.exp(-fatal * expected)
-    expected = (1 - fatal) * harmed * expected
+    expected = (1 - fatal) * expected if harmed else np.zeros_like(expected)
     tables = _damage_tables(system, expected[spared > _NEGLIGIBLE].max(initial=0.0))
     counts = np.arange(len(tables[0][1]))
     probabilities = stats.poisson.pmf(counts, expected[:, None]) * spared[:, None]
     effects, weights = _nodes([effect.law for effect in system.effects])
     whole = []
     parts = []
-    chunk = max(1, 4_000_000 // (len(counts) * len(weights) * (len(system.units) + len(system.tables.nodes) - 2)))
+    chunk = max(1, _CHUNK_ENTRIES // (len(counts) * len(weights) * (len(system.units) + len(system.tables.nodes) - 2)))
     for first in range(0, len(times), chunk):
         rows = slice(first, first + chunk)
         each = [
@@ -119,25 +120,24 @@ def curves(system: System, times: Floats) -> Curves:
     return Curves(
         np.clip(np.concatenate(whole), 0.0, 1.0),
         alone if len(system.units) > 1 else {},
-        dict(_stage_chances(system, alone, times)),
+        dict(_stage_probabilities(system, alone, times)),
         "a component that negative damage takes back below its limit counts as working" if falls else "",
         jumps=any(entry.stages for entry in system.components),
     )
 
 
-def _stage_laws(system: System, entry: Component, times: Floats) -> Floats:
+def _stage_distributions(system: System, entry: Component, times: Floats) -> Floats:
     assert isinstance(entry.wear, StageWear)
     start = np.array(entry.wear.start or np.eye(entry.stages)[0])
     return ageing_distributions(start, _stage_matrices(system, entry), system.interval, times)[:, :-1]
 
 
-def _stage_chances(system: System, alone: dict[str, Floats], times: Floats) -> Iterator[tuple[str, Floats]]:
+def _stage_probabilities(system: System, alone: dict[str, Floats], times: Floats) -> Iterator[tuple[str, Floats]]:
     for entry in (entry for entry in system.components if entry.stages):
-        distribution = _stage_laws(system, entry, times)
+        distribution = _stage_distributions(system, entry, times)
         working = alone[entry.name]
-        distribution = (
-            distribution * (working / np.maximum(distribution.sum(axis=1), 1e-300))[:, None]
-        )  # Shocks strike every stage alike.
+        # Shocks strike every stage alike.
+        distribution = distribution * (working / np.maximum(distribution.sum(axis=1), 1e-300))[:, None]
         yield from zip(_stage_names(entry), [*distribution.T, 1 - working], strict=True)
 
 
@@ -160,7 +160,7 @@ def _nodes(random: list[Law]) -> tuple[Floats, Floats]:
 def _damage_tables(system: System, expected: float) -> list[tuple[Floats, Floats]]:
     """For each entry, levels and their probabilities after 0, 1, 2, ... shocks, as far as they can matter."""
     needed = len(laws.shock_counts(min(expected, MAX_SHOCKS)))
-    sources = [_damage_laws(entry, needed) for entry in system.components]
+    sources = [_damage_distributions(entry, needed) for entry in system.components]
     rows = []
     for row in itertools.islice(zip(*sources, strict=True), needed):
         rows.append(row)
@@ -177,7 +177,7 @@ def _damage_tables(system: System, expected: float) -> list[tuple[Floats, Floats
     return [(column[0][0], np.array([masses for _, masses in column])) for column in zip(*rows, strict=True)]
 
 
-def _damage_laws(entry: Component, most: int) -> Iterator[tuple[Floats, Floats]]:
+def _damage_distributions(entry: Component, most: int) -> Iterator[tuple[Floats, Floats]]:
     """The distribution of initial wear plus damage on a lattice, without the units that have failed."""
     staged = entry.wear.includes_shocks
     damage = None if staged or most == 1 else entry.shock_damage
@@ -191,8 +191,9 @@ def _damage_laws(entry: Component, most: int) -> Iterator[tuple[Floats, Floats]]
     for distribution, count in ((initial, 1), (damage, most)):
         if distribution:
             least, largest = count * distribution.scipy().ppf([1e-10, 1 - 1e-10])
-            low = low + min(least, 0) * getattr(distribution, "allow_negative", False)
-            high = high + max(largest, 0)
+            if getattr(distribution, "allow_negative", False):
+                low += min(least, 0)
+            high += max(largest, 0)
     low = max(low, -entry.failure_level)
     high = min(high, entry.failure_level)
     random = isinstance(entry.wear, WearProcess) and entry.wear.has_random_effects
@@ -220,15 +221,14 @@ def _damage_laws(entry: Component, most: int) -> Iterator[tuple[Floats, Floats]]
 def _working(system: System, entry: Component, table: tuple[Floats, Floats], effects: Floats, times: Floats) -> Floats:
     """The probability that a unit works, by time, number of shocks and node of the shared effects."""
     wear = entry.wear
-    (levels, masses) = table
+    levels, masses = table
     if entry.life:
         return np.outer(life_survival(entry.life, entry, times), masses.sum(axis=1))[..., None]
     if not isinstance(wear, WearProcess):
-        return np.outer(_stage_laws(system, entry, times).sum(axis=1), masses.sum(axis=1))[..., None]
+        return np.outer(_stage_distributions(system, entry, times).sum(axis=1), masses.sum(axis=1))[..., None]
     if not _has_closed_form(system, entry, wear):
         return stepwise_survival(wear, entry, system.interval, levels, masses, times)[..., None]
-    named = {fold(name): weight for name, weight in wear.effects.items()}
-    shared = wear.scaled_value + effects @ np.array([named.get(fold(e.name), 0.0) for e in system.effects])
+    shared = wear.scaled_value + effects @ effect_weights(system, entry)
     shared, places = np.unique(shared, return_inverse=True)
     factors, weights = _nodes([wear.unit_effect] if wear.unit_effect else [])
     values = np.maximum(np.outer(shared, factors.prod(axis=1)), 1e-300)  # Of the scaled parameter.

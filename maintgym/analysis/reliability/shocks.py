@@ -43,7 +43,8 @@ def survives_switch(shocks: Shocks, deadly: float, time: float, both: Callable[[
     an integral over s.
     """
     assert shocks.worn
-    fresh, worn = deadly * (shocks.rate or 0.0), deadly * shocks.worn.rate
+    fresh = deadly * (shocks.rate or 0.0)
+    worn = deadly * shocks.worn.rate
     # More than 30 mean waits from the end with the lower rate, the weight is nothing.
     reach = min(time, 30 / abs(worn - fresh)) if worn != fresh else 0.0
     ages, weights = quadrature(*((time - reach, time) if worn > fresh else (0.0, reach)), 20)

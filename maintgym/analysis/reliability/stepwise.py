@@ -25,7 +25,8 @@ _MOST_EVALUATIONS = 2e8
 
 # Where in its cell the wear lies. The points crowd at the top, from where a small increment leaves the cell.
 _ROOTS, _ROOT_WEIGHTS = quadrature(0.0, 1.0, 4)
-_PLACES, _WEIGHTS = 1 - _ROOTS**2, 2 * _ROOTS * _ROOT_WEIGHTS
+_PLACES = 1 - _ROOTS**2
+_WEIGHTS = 2 * _ROOTS * _ROOT_WEIGHTS
 
 
 def stepwise_survival(

@@ -133,7 +133,8 @@ def _compete(
         return [], []
 
     second = plan_trial(lives, data, _SECOND_SAMPLE)
-    finalists, invited = [], _finalists(entries)
+    finalists = []
+    invited = _finalists(entries)
     for number, entry in enumerate(invited):
         report(0.5 + 0.25 * number / len(invited), f"Finalist {number + 1} of {len(invited)}: {entry.fit.model}")
         if finalist := _second_round(entry.fit, second, lives, data, confidence):

@@ -1,7 +1,7 @@
 """The back-test: how the predictions for units that were left out compare with what those units then did.
 
 A test fails only if the difference is both too clear for chance and large enough to matter. So three units are not
-failed for bad luck, and a million readings are not failed for a trifle.
+failed for sampling error, and a million readings are not failed for a tiny difference.
 """
 
 import math
@@ -25,7 +25,7 @@ from maintgym.records.ends import Flags, at_limit
 RISK_EDGES = (0.0, 0.01, 0.1, 0.5, 1.0)
 FEWEST_READINGS = 10
 
-_CHANCE = 0.004
+_SIGNIFICANCE = 0.004
 """The level of each test. There are about a dozen, and they overlap."""
 
 _ZONES = (2 / 3, 0.9)
@@ -116,7 +116,8 @@ def back_test(fit: Fit, trial: Trial, quick: bool = False) -> BackTest:
     working = ~at_limit(data.wear, trial.limit)
     zones = [working & (data.wear >= _edge(data.wear[working], share * trial.reach * trial.limit)) for share in _ZONES]
     place = _place(trial.reach)
-    risk, failed = risk[trial.asked], trial.failed[trial.asked]
+    risk = risk[trial.asked]
+    failed = trial.failed[trial.asked]
     # The width of each prediction, as that of the normal distribution with the same score and density.
     widths = np.exp(np.minimum(-0.5 * scores**2 - log_density, 200)) / math.sqrt(2 * math.pi)
     findings = [
@@ -161,7 +162,7 @@ def _edge(wear: Floats, wanted: float) -> float:
 
 def _too_many(observed: int, expected: float, factor: float) -> bool:
     """Whether a count of rare events is clearly above its mean, and over `factor` times as large."""
-    return observed > factor * expected and pdtrc(observed - 1, max(expected, 1e-4)) < _CHANCE
+    return observed > factor * expected and pdtrc(observed - 1, max(expected, 1e-4)) < _SIGNIFICANCE
 
 
 def _wrong_risks(risk: Floats, failed: Flags) -> Iterator[str]:
@@ -175,13 +176,14 @@ def _wrong_risks(risk: Floats, failed: Flags) -> Iterator[str]:
                 f"{edge:.0%}, where it expected {wording.amount(expected)}."
             )
     high = risk >= 0.5
-    survived, expected = int((~failed[high]).sum()), float((1 - risk[high]).sum())
+    survived = int((~failed[high]).sum())
+    expected = float((1 - risk[high]).sum())
     if survived >= 0.1 * total and _too_many(survived, expected, 2.0):
         yield (
             f"It overstates the risk: {survived:,} of {high.sum():,} units survived a stated risk of over 50%, where "
             f"it expected {wording.amount(expected)}."
         )
-    elif (expected := float(risk.sum())) > 2 * total and 1 - pdtrc(total, expected) < _CHANCE:
+    elif (expected := float(risk.sum())) > 2 * total and 1 - pdtrc(total, expected) < _SIGNIFICANCE:
         yield f"It overstates the risk: it expected {wording.amount(expected)} failures, and there were {total:,}."
 
 
@@ -195,16 +197,17 @@ def _wrong_increments(
     for tail, factor in _TAILS.items():
         # Where the predictions are very sharp, even the rounding of a time passes the bound by a trifle.
         above = int(((scores - ndtri(1 - tail)) * widths > TOLERANCE / 2 * np.abs(increments)).sum())
-        if above > factor * tail * count and bdtrc(above - 1, count, tail) < _CHANCE:
+        if above > factor * tail * count and bdtrc(above - 1, count, tail) < _SIGNIFICANCE:
             yield (
                 f"{place}, the increments are far above the model's: {above:,} of {count:,} clearly passed a bound "
                 f"that {tail:.0%} should pass."
             )
     # Over a life's many small steps, a small error in each adds up to a large one.
-    mean, matters = float(scores.mean()), float(np.clip(1.25 * math.sqrt(len(np.unique(life)) / count), 0.15, 0.5))
+    mean = float(scores.mean())
+    matters = float(np.clip(1.25 * math.sqrt(len(np.unique(life)) / count), 0.15, 0.5))
     matters = max(matters, TOLERANCE * abs(float(increments.sum())) / max(float(widths.sum()), 1e-300))
     error = max(float(scores.std(ddof=1)), 1.0) / math.sqrt(count)
-    if abs(mean) > matters and 2 * stdtr(3 * count, -abs(mean) / error) < _CHANCE:
+    if abs(mean) > matters and 2 * stdtr(3 * count, -abs(mean) / error) < _SIGNIFICANCE:
         way, side, number = ("faster", "above", scores > 0) if mean > 0 else ("slower", "below", scores < 0)
         yield (
             f"{place}, units wear {way} than it predicts: {number.sum():,} of {count:,} increments were {side} "
@@ -224,5 +227,5 @@ def _wrong_units(scores: Floats, life: NDArray[np.intp]) -> Iterator[str]:
     own = scores - (np.bincount(life, scores) / np.maximum(counts, 1))[life]
     likeness = float(np.clip((own[1:] * own[:-1])[life[1:] == life[:-1]].sum() / (own @ own or 1.0), 0, 0.5))
     squares *= (1 - likeness) / (1 + likeness)
-    if squares > 2.25 * (lives - 1) and chdtrc(lives - 1, squares) < _CHANCE:
+    if squares > 2.25 * (lives - 1) and chdtrc(lives - 1, squares) < _SIGNIFICANCE:
         yield f"Units differ in speed {math.sqrt(squares / (lives - 1)):.1f} times as much as it allows."

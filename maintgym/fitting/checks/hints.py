@@ -1,7 +1,7 @@
 """Hints at the features that the records show clearly, but that were not asked for.
 
 A hint needs the fall in AIC that the feature would give. Small records are simply fitted with it. For large ones a
-score test estimates the fall from every reading in one pass, so that no hint depends on the luck of a sample.
+score test estimates the fall from every reading in one pass, so that no hint depends on the choice of a sample.
 """
 
 import math
@@ -27,10 +27,10 @@ MEANINGS = {
     "noise": "The readings have noise",
 }
 
-_CLEAR_GAIN = 8.0
+_CLEAR_IMPROVEMENT = 8.0
 """A fall in AIC that chance gives about once in 600 times."""
 
-_DECISIVE_GAIN, _DECISIVE_SHARE = 25.0, 0.4
+_DECISIVE_IMPROVEMENT, _DECISIVE_SHARE = 25.0, 0.4
 """The second is per increment: the feature would take away a third of the variance that the model cannot explain."""
 
 _MOST_FITTED, _MOST_FILTERED = 5000, 500
@@ -52,9 +52,9 @@ class Hint(NamedTuple):
 
 
 def decisive(hints: Sequence[Hint], increments: int) -> list[str]:
-    """A sentence on the strongest hint, if its gain is so clear and so large that the model cannot be trusted."""
+    """A sentence on the strongest hint, if its fall in AIC is so large that the model cannot be trusted."""
     best = max(hints, key=lambda hint: hint.gain, default=None)
-    if best is None or best.gain < max(_DECISIVE_GAIN, _DECISIVE_SHARE * increments):
+    if best is None or best.gain < max(_DECISIVE_IMPROVEMENT, _DECISIVE_SHARE * increments):
         return []
     return [f"{MEANINGS[best.feature]}, and it leaves that out."]
 
@@ -63,13 +63,14 @@ def find_hints(fit: Fit, data: Increments, rounding: float, features: Collection
     """The hints for a fit to all of `data`. `features` names those that the user has not decided on."""
     options = {feature: _richer(fit.model, feature, data) for feature in features}
     options = {feature: models for feature, models in options.items() if models}
-    gains = score_gains(fit, data) if options and fit.model.kind.defines("cdf") else {}
+    improvements = score_gains(fit, data) if options and fit.model.kind.defines("cdf") else {}
     for feature, models in options.items():
-        gain, flag = gains.get(feature), "--" + feature.replace("_", "-")
+        gain = improvements.get(feature)
+        flag = "--" + feature.replace("_", "-")
         small = len(data) <= (_MOST_FILTERED if models[0].filtered else _MOST_FITTED)
         if gain is None or (small and (gain > 1 or (len(data) <= _FEW and feature in ("power", "unit_effect")))):
-            gain, models = _fitted_gain(fit, models, data.sample(_MOST_FITTED), rounding)
-        if gain > _CLEAR_GAIN:
+            gain, models = _fitted_improvement(fit, models, data.sample(_MOST_FITTED), rounding)
+        if gain > _CLEAR_IMPROVEMENT:
             forms = ",".join(str(model.curve) for model in models)
             yield Hint(feature, f"{flag} {forms}" if feature == "curve" else flag, gain)
 
@@ -83,7 +84,7 @@ def _richer(model: Model, feature: str, data: Increments) -> list[Model]:
     return [richer for richer in models if not why_unfit(richer, data)]
 
 
-def _fitted_gain(fit: Fit, models: list[Model], data: Increments, rounding: float) -> tuple[float, list[Model]]:
+def _fitted_improvement(fit: Fit, models: list[Model], data: Increments, rounding: float) -> tuple[float, list[Model]]:
     """The largest fall in AIC among the models, and the model that gives it."""
     base = fit if fit.increments == len(data) else estimate(fit.model, data, rounding, 0.95)
     fits = [found for model in models if (found := estimate(model, data, rounding, 0.95))]
@@ -103,7 +104,8 @@ def score_gains(fit: Fit, data: Increments) -> dict[str, float]:
     usual = float(np.median(data.duration))
     # A change of the rate shows more in a long step. At fixed levels, the length of a step is its outcome.
     weight = np.ones(len(data)) if data.at_levels else np.sqrt(data.duration / usual)
-    age, wear = np.log(data.since + usual / 2), data.wear / (np.abs(data.wear).max() or 1.0)
+    age = np.log(data.since + usual / 2)
+    wear = data.wear / (np.abs(data.wear).max() or 1.0)
     trends = {"power": [age], "curve": [wear, wear**4]}
     fitted = [np.ones(len(data)), *(term for key, terms in trends.items() if getattr(fit.model, key) for term in terms)]
 
@@ -113,17 +115,17 @@ def score_gains(fit: Fit, data: Increments) -> dict[str, float]:
         return float(products @ np.linalg.lstsq(columns @ columns.T, products, rcond=1e-10)[0])
 
     base = explained(fitted)
-    gains = {feature: explained(fitted + terms) - base - 2 * len(terms) for feature, terms in trends.items()}
+    improvements = {feature: explained(fitted + terms) - base - 2 * len(terms) for feature, terms in trends.items()}
 
     # Each life's sum of scores has the variance of its sum of squared weights, wherever the life was ended.
     centred = scores - weight * (weight @ scores) / (weight @ weight)
     sizes = data.per_life(weight**2)
     ratio = max(float(np.sum(data.per_life(weight * centred) ** 2) / sizes.sum()), 1.0)
-    gains["unit_effect"] = float(sizes.sum() ** 2 / (sizes @ sizes)) * (ratio - 1 - math.log(ratio)) - 2
+    improvements["unit_effect"] = float(sizes.sum() ** 2 / (sizes @ sizes)) * (ratio - 1 - math.log(ratio)) - 2
 
     pairs = (centred[1:] * centred[:-1])[~data.opens[1:]]  # An error that raises one increment lowers the next.
-    gains["noise"] = min(float(pairs.sum()), 0.0) ** 2 / max(len(pairs), 1) - 2
-    return gains
+    improvements["noise"] = min(float(pairs.sum()), 0.0) ** 2 / max(len(pairs), 1) - 2
+    return improvements
 
 
 def _scores(fit: Fit, data: Increments) -> Floats:

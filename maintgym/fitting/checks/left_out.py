@@ -69,7 +69,8 @@ def predict_left_out(fit: Fit, sample: Sample, limit: float, ahead: float | None
         ahead: The time for which the risk holds. By default, until the next reading.
         quick: Spare the refits and the draws of the parameters, which matter only with few units.
     """
-    data, fold = sample.data, _folds(sample)
+    data = sample.data
+    fold = _folds(sample)
     lives = len(np.unique(sample.life))
     few = not quick and (len(data) < _FEW_INCREMENTS or (fit.model.unit_effect and lives < _FEWEST_LIVES))
     exact = not quick and lives < _FEWEST_LIVES and fit.increments == len(data) <= _MOST_REFITTED

@@ -20,7 +20,7 @@ SHARES = {"B10": 0.1, "median": 0.5, "B90": 0.9}
 TOLERANCE = 0.1
 """Lives that are wrong by less than this share pass, however many records show it."""
 
-_CHANCE = 0.001
+_SIGNIFICANCE = 0.001
 """The level of the test at one age. It is low because every age is tested, in both directions."""
 
 _SMALLEST_GAP = 0.01
@@ -76,7 +76,8 @@ class LifeTable:
 
     def draw(self, axes: "Axes") -> None:
         """Draw the share that has failed by each age, predicted and observed."""
-        ages, failed = self.observed.ages, 100 * self.observed.failed
+        ages = self.observed.ages
+        failed = 100 * self.observed.failed
         predicted = [row.predicted for row in self.rows if math.isfinite(row.predicted)]
         end = 1.1 * max(ages[-1], min(max(predicted, default=0.0), 5 * ages[-1] or math.inf)) or 1.0
         grid = np.linspace(0, end, 400)
@@ -131,11 +132,11 @@ def compare_lives(
         for (name, share), age in zip(SHARES.items(), predicted, strict=True)
     )
     earliest, latest = seen_between or (cdf, cdf)
-    chance, problem = min(
+    p_value, problem = min(
         _contradiction(observed, cdf, earliest, until, early=True),
         _contradiction(at_most, cdf, latest, until, early=False),
     )
-    return LifeTable(rows, problem if chance < _CHANCE else None, observed, at_most, cdf, note, until)
+    return LifeTable(rows, problem if p_value < _SIGNIFICANCE else None, observed, at_most, cdf, note, until)
 
 
 def _contradiction(observed: Observed, cdf: Curve, shown: Curve, until: float, early: bool) -> tuple[float, str]:
@@ -146,11 +147,13 @@ def _contradiction(observed: Observed, cdf: Curve, shown: Curve, until: float, e
     gap = seen - lenient if early else lenient - seen
     share, expected = (seen, predicted) if early else (1 - seen, 1 - predicted)
     with np.errstate(all="ignore"):
-        chances = betainc(share * size, size - share * size + 1, np.clip(expected, 1e-4, 1))
-    chances = np.where((gap > _SMALLEST_GAP) & (share * size > 0.5) & (ages <= until), chances, 1.0)
+        p_values = betainc(share * size, size - share * size + 1, np.clip(expected, 1e-4, 1))
+    p_values = np.where((gap > _SMALLEST_GAP) & (share * size > 0.5) & (ages <= until), p_values, 1.0)
     # Among the ages that leave no doubt, the reader is shown the one with the widest gap.
-    worst = int(np.argmax(np.where(chances <= max(chances.min(), 1e-3 * _CHANCE), np.abs(seen - predicted), -1)))
-    return float(chances.min()), (
+    worst = int(
+        np.argmax(np.where(p_values <= max(p_values.min(), 1e-3 * _SIGNIFICANCE), np.abs(seen - predicted), -1))
+    )
+    return float(p_values.min()), (
         f"Units fail {'earlier' if early else 'later'} than it predicts: by an age of {wording.age(ages[worst])}, "
         f"{wording.percent(seen[worst])} had failed, and it predicts {wording.percent(cdf(ages)[worst])}."
     )

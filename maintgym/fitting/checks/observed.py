@@ -39,7 +39,8 @@ class Observed:
         first = int(np.searchsorted(self.failed, share - 1e-6))
         if first == len(self.ages):
             return float(self.ages[-1]), np.inf
-        low, high = float(self.ages[max(first - 1, 0)]), float(self.ages[first])
+        low = float(self.ages[max(first - 1, 0)])
+        high = float(self.ages[first])
         return (high if high - low < 10 * _INSTANT * high else low), high
 
 
@@ -54,7 +55,8 @@ def observe(after: Floats, by: Floats, entry: Floats | None = None, weight: Floa
     """
     entry = np.zeros(len(after)) if entry is None else entry
     weight = np.ones(len(after)) if weight is None else weight
-    lives, failures = round(weight.sum()), round(weight[np.isfinite(by)].sum())
+    lives = round(weight.sum())
+    failures = round(weight[np.isfinite(by)].sum())
     after, by, entry = _on_a_grid(np.minimum(after, by * (1 - _INSTANT)), by, entry)
     rows, kind = np.unique(np.column_stack([after, by, entry]), axis=0, return_inverse=True)
     after, by, entry = rows.T

@@ -47,7 +47,8 @@ class Fleet:
 
     def band(self, ages: Floats, highest: float, confidence: float) -> Floats:
         """The lower end, the median and the upper end of the wear that is read at these ages, which rise from 0."""
-        values, random = self.values, np.random.default_rng(0)
+        values = self.values
+        random = np.random.default_rng(0)
         level, scaled = self._new_units(random)
         # Beyond the limit and the records, a rate that depends on the wear need not be defined.
         ceiling = values.straighten(highest) if values.wear.depends_on_wear() else np.inf
@@ -66,20 +67,23 @@ class Fleet:
         level, scaled = self._new_units(random)
         limits = np.asarray(self.values.straighten(limits))
         lives = np.where(level >= limits[:, None], 0.0, np.inf)
-        age, units = 0.0, np.arange(len(level))
+        age = 0.0
+        units = np.arange(len(level))
         for _ in range(_MOST_STEPS * (4 if self.step else 1)):
             step = self.step or max(usual_life, age) / _STEPS_PER_LIFE
             after = self._advance(level, None if scaled is None else scaled[units], age, age + step, random)
             span = self._span(age, age + step)
-            luck = random.random(len(units))
+            uniforms = random.random(len(units))
             for life, limit in zip(lives, limits, strict=True):
                 with np.errstate(all="ignore"):
-                    touched = luck > untouched_probability(self.values.plain, limit, level, after, span)
+                    touched = uniforms > untouched_probability(self.values.plain, limit, level, after, span)
                 ends = ((after >= limit) | touched) & np.isinf(life[units])
                 gap = limit - level[ends]
                 life[units[ends]] = age + step * gap / (gap + np.abs(after[ends] - limit))
             working = np.isinf(lives[:, units]).any(axis=0)
-            age, level, units = age + step, after[working], units[working]
+            age = age + step
+            level = after[working]
+            units = units[working]
             if not len(units):
                 break
         return np.sort(lives, axis=1)

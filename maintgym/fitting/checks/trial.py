@@ -29,15 +29,18 @@ class Trial:
 
 def shown_limit(lives: Lives, data: Increments) -> float:
     """The wear from which a gauge that rounds shows a failure."""
-    limit, half = lives.gauge.limit, lives.rounding / 2
+    limit = lives.gauge.limit
+    half = lives.rounding / 2
     failed = lives.wear[at_limit(lives.wear, limit)]
     return limit if data.at_levels or not len(failed) else min(float(failed.min()) - half, limit + half)
 
 
 def plan_trial(lives: Lives, data: Increments, size: int) -> Trial:
     """The trial on about `size` of the increments."""
-    sample, limit = Sample.of(data, size), lives.gauge.limit
-    tested, ahead = sample.data, _horizon(data)
+    sample = Sample.of(data, size)
+    limit = lives.gauge.limit
+    tested = sample.data
+    ahead = _horizon(data)
     crosses = at_limit(data.wear + data.increment, limit) & ~at_limit(data.wear, limit)
     share = (limit - data.wear[crosses]) / data.increment[crosses]
     failure = np.full(len(data.starts), np.inf)

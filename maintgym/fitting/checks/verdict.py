@@ -46,17 +46,22 @@ def judge(lives: LifeTable, remedy: str = "", back_test: BackTest | None = None,
     enough = lives.observed.failures >= _FEWEST_FAILURES
     passed: bool | None
     if problems:
-        passed, words = False, " ".join([FAILED, *problems, "Do not act on its lives or risks.", remedy]).strip()
+        passed = False
+        words = " ".join([FAILED, *problems, "Do not act on its lives or risks.", remedy]).strip()
     elif back_test and back_test.readings >= FEWEST_READINGS:
         predicted = f"{back_test.readings:,} readings of {back_test.left_out}"
         if back_test.reach < 1:
-            passed, words = True, f"The model passes its checks as far as the records go: it predicts {predicted}."
+            passed = True
+            words = f"The model passes its checks as far as the records go: it predicts {predicted}."
         else:
             ages = f", and the ages of {failures}" if enough else ""
-            passed, words = True, f"The model passes its checks: it predicts {predicted}{ages}."
+            passed = True
+            words = f"The model passes its checks: it predicts {predicted}{ages}."
     elif enough:
-        passed, words = True, f"The model passes its check: its lives agree with the {failures} observed."
+        passed = True
+        words = f"The model passes its check: its lives agree with the {failures} observed."
     else:
         held = f"{wording.count(back_test.readings, 'increment')} and " if back_test else ""
-        passed, words = None, f"The records are too few to check the model: they hold {held}{failures}."
+        passed = None
+        words = f"The records are too few to check the model: they hold {held}{failures}."
     return Checks(passed, words, lives, back_test)

@@ -41,7 +41,8 @@ def remedy(hints: Sequence[Hint], auto: bool) -> str:
 def _unseen(fit: Fit, lives: Lives) -> Iterator[str]:
     """What the checks could not see."""
     if not lives.ends.failed.any():
-        highest, gauge = float(lives.wear.max()), lives.gauge
+        highest = float(lives.wear.max())
+        gauge = lives.gauge
         yield (
             f"No unit has reached the limit, so lives and risks there are an extrapolation. The most worn unit read "
             f"{gauge.reading(highest):.4g}, which is {wording.percent(max(highest / gauge.limit, 0))} of the way."

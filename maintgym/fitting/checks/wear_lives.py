@@ -101,8 +101,9 @@ def _limits(fleet: Fleet, lives: Lives, data: Increments) -> Floats:
     One of many noisy readings crosses before the wear does. Wear that can fall may cross and return unseen.
     """
     values, limit = fleet.values, lives.gauge.limit
-    noise, gain = values.noise_sd, float(data.increment.mean())
-    early = noise * (0.5 + math.sqrt(math.log1p(noise / gain))) if gain > 0 else noise
+    noise = values.noise_sd
+    mean_increment = float(data.increment.mean())
+    early = noise * (0.5 + math.sqrt(math.log1p(noise / mean_increment))) if mean_increment > 0 else noise
     late = 0.5 * noise + _OVERSHOOT * float(data.increment.std()) * values.plain.can_fall
     shown = shown_limit(lives, data)
     return np.array([limit, max(min(shown, limit) - early, limit / 2), max(shown, limit) + late])

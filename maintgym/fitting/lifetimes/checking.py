@@ -1,4 +1,4 @@
-"""The lives that a fitted law predicts, beside the Kaplan-Meier or Turnbull estimate."""
+"""The lives that a fitted distribution predicts, beside the Kaplan-Meier or Turnbull estimate."""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -9,7 +9,7 @@ from scipy.special import chdtrc
 from maintgym.fitting.checks import wording
 from maintgym.fitting.checks.life_table import LifeTable, compare_lives
 from maintgym.fitting.checks.observed import observe
-from maintgym.fitting.lifetimes.laws import Law
+from maintgym.fitting.lifetimes.laws import LifeDistribution
 from maintgym.model.numerics import Floats
 from maintgym.records.lifetime_entries import Entries
 from maintgym.records.series import resolution
@@ -24,9 +24,9 @@ _FEWEST_WATCHED = 5
 """The comparison begins once so many units were watched. Before that, one failure could end the curve."""
 
 
-def life_table(lives: Entries, law: Law, scale: float, shape: float, note: str = "") -> LifeTable:
-    """Compare a law with some lives. If few were watched from new, it is for the units that reach a later age."""
-    problem = _wrong_band(lives, law, scale, shape)
+def life_table(lives: Entries, distribution: LifeDistribution, scale: float, shape: float, note: str = "") -> LifeTable:
+    """Compare a distribution with some lives. If few were observed from new, it is conditional on a later age."""
+    problem = _wrong_band(lives, distribution, scale, shape)
     order = np.argsort(lives.entry, kind="stable")
     watched = np.cumsum(lives.count[order])
     first = float(lives.entry[order[np.searchsorted(watched, min(_FEWEST_WATCHED, watched[-1] / 4))]])
@@ -34,7 +34,7 @@ def life_table(lives: Entries, law: Law, scale: float, shape: float, note: str =
 
     def log_survival(ages: Floats) -> Floats:
         with np.errstate(divide="ignore", over="ignore"):
-            return law.log_survival(np.atleast_1d(ages) / scale, shape)
+            return distribution.log_survival(np.atleast_1d(ages) / scale, shape)
 
     reached = float(log_survival(np.array(first))[0])
     if reached < -0.005:
@@ -42,7 +42,7 @@ def life_table(lives: Entries, law: Law, scale: float, shape: float, note: str =
     table = compare_lives(
         observe(lives.after, lives.by, np.where(lives.entry > first, lives.entry, 0.0), lives.count),
         lambda ages: -np.expm1(np.minimum(log_survival(ages) - reached, 0)),
-        lambda shares: scale * law.quantile(1 - (1 - shares) * np.exp(reached), shape),
+        lambda shares: scale * distribution.quantile(1 - (1 - shares) * np.exp(reached), shape),
         note=note.strip(),
     )
     return replace(table, problem=table.problem or problem)
@@ -62,27 +62,30 @@ def failures_between(hazards: Entries, low: float = 0.0, high: float = np.inf) -
         hazards: The lives, with the model's cumulative hazard in place of each age; and so are `low` and `high`.
     """
     entry, after, by = (np.clip(own, low, high) for own in (hazards.entry, hazards.after, hazards.by))
-    failed, width = np.isfinite(hazards.by), hazards.by - hazards.after
-    seen, met = 1.0 * (failed & (low < hazards.by) & (hazards.by <= high)), after - entry
+    failed = np.isfinite(hazards.by)
+    width = hazards.by - hazards.after
+    seen = 1.0 * (failed & (low < hazards.by) & (hazards.by <= high))
+    met = after - entry
     vague = failed & (width > 1e-12)
-    start, whole = hazards.after[vague], -np.expm1(-width[vague])
+    start = hazards.after[vague]
+    whole = -np.expm1(-width[vague])
     seen[vague] = (np.expm1(np.minimum(start - after[vague], 0)) - np.expm1(np.minimum(start - by[vague], 0))) / whole
     seen[vague] *= by[vague] > after[vague]
     met[vague] += seen[vague] - (by - after)[vague] * (1 - whole) / whole
     return hazards.count * seen, hazards.count * met
 
 
-def as_hazards(lives: Entries, law: Law, scale: float, shape: float) -> Entries:
+def as_hazards(lives: Entries, distribution: LifeDistribution, scale: float, shape: float) -> Entries:
     """The lives with the cumulative hazard in place of each age."""
 
     def hazard(ages: Floats) -> Floats:
         with np.errstate(all="ignore"):
-            return np.where(np.isinf(ages), np.inf, np.minimum(-law.log_survival(ages / scale, shape), 700))
+            return np.where(np.isinf(ages), np.inf, np.minimum(-distribution.log_survival(ages / scale, shape), 700))
 
     return replace(lives, entry=hazard(lives.entry), after=hazard(lives.after), by=hazard(lives.by))
 
 
-def _wrong_band(lives: Entries, law: Law, scale: float, shape: float) -> str | None:
+def _wrong_band(lives: Entries, distribution: LifeDistribution, scale: float, shape: float) -> str | None:
     """A sentence on the band of ages whose failures are furthest from the predicted number, if chance is no cause.
 
     This is Akritas's (1988) chi-squared test, in bands with equal predicted numbers. It sees a wrong hazard even
@@ -95,7 +98,7 @@ def _wrong_band(lives: Entries, law: Law, scale: float, shape: float) -> str | N
     exact = lives.after == lives.by
     half = exact * resolution(lives.by[exact]) / 2 if exact.any() else 0.0
     lives = replace(lives, after=np.maximum(lives.after - half, lives.entry), by=lives.by + half)
-    hazards = as_hazards(lives, law, scale, shape)
+    hazards = as_hazards(lives, distribution, scale, shape)
     ends = np.where(np.isfinite(hazards.by), (hazards.after + hazards.by) / 2, hazards.after)
     moments = np.append(hazards.entry, ends)
     order = np.argsort(moments)
@@ -110,7 +113,7 @@ def _wrong_band(lives: Entries, law: Law, scale: float, shape: float) -> str | N
         return None
     worst = int(np.argmax(gaps * clear))
     with np.errstate(divide="ignore"):
-        low, high = scale * law.quantile(-np.expm1(-np.array(cuts[worst : worst + 2])), shape)
+        low, high = scale * distribution.quantile(-np.expm1(-np.array(cuts[worst : worst + 2])), shape)
     where = (
         f"After an age of {wording.age(low)}"
         if worst == bands - 1

@@ -14,7 +14,7 @@ from maintgym.model.numerics import Floats
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 
 
-class Law:
+class LifeDistribution:
     """One family of lives.
 
     Attributes:
@@ -49,7 +49,7 @@ class Law:
         raise NotImplementedError
 
 
-class _Weibull(Law):
+class _Weibull(LifeDistribution):
     process = "weibull"
 
     def log_survival(self, age: Floats, shape: float) -> Floats:
@@ -76,7 +76,7 @@ class _Exponential(_Weibull):
         return {"mean": scale}
 
 
-class _Lognormal(Law):
+class _Lognormal(LifeDistribution):
     process = "lognormal"
     scaled = ("median",)
     shapes = (0.1, 1e4)
@@ -98,7 +98,7 @@ class _Lognormal(Law):
         return math.exp(0.5 / shape**2)
 
 
-class _LogLogistic(Law):
+class _LogLogistic(LifeDistribution):
     process = "log-logistic"
 
     def log_survival(self, age: Floats, shape: float) -> Floats:
@@ -114,7 +114,7 @@ class _LogLogistic(Law):
         return math.pi / shape / math.sin(math.pi / shape) if shape > 1 else math.inf
 
 
-class _Gamma(Law):
+class _Gamma(LifeDistribution):
     """Its standard life has a mean of 1, and the gamma distribution's own shape is the square of `shape`."""
 
     process = "gamma-life"
@@ -141,7 +141,7 @@ class _Gamma(Law):
         return 1.0
 
 
-class _Normal(Law):
+class _Normal(LifeDistribution):
     """A normal life, given that it is above 0."""
 
     process = "normal"
@@ -163,4 +163,7 @@ class _Normal(Law):
         return 1 + math.exp(-(shape**2) / 2 - _LOG_ROOT_TWO_PI - special.log_ndtr(shape)) / shape
 
 
-LAWS = {law.process: law for law in (_Weibull(), _Exponential(), _Lognormal(), _LogLogistic(), _Gamma(), _Normal())}
+LAWS = {
+    distribution.process: distribution
+    for distribution in (_Weibull(), _Exponential(), _Lognormal(), _LogLogistic(), _Gamma(), _Normal())
+}

@@ -13,10 +13,10 @@ from maintgym.fitting.checks.verdict import judge
 from maintgym.fitting.clock_speeds import ClockSpeeds, refuse_idle_conditions, unused_effects
 from maintgym.fitting.conditions import Setting, condition_warnings
 from maintgym.fitting.lifetimes.checking import as_hazards, failures_between, life_table, on_one_clock
-from maintgym.fitting.lifetimes.laws import LAWS, Law
+from maintgym.fitting.lifetimes.laws import LAWS, LifeDistribution
 from maintgym.fitting.lifetimes.likelihood import LifeData, at_reference, unpack
 from maintgym.fitting.lifetimes.result import LifetimeResult
-from maintgym.fitting.plain_fit import CLEAR_GAIN, PlainFit, draw_points, merged, ranked, wald_intervals
+from maintgym.fitting.plain_fit import CLEAR_IMPROVEMENT, PlainFit, draw_points, merged, ranked, wald_intervals
 from maintgym.model.numerics import Floats
 from maintgym.records.lifetime_entries import Entries
 from maintgym.records.lifetimes import Lifetimes
@@ -34,18 +34,18 @@ def fit_lifetimes(
     forms: Mapping[str, str],
     at: Setting | str | Sequence[str] | None,
 ) -> LifetimeResult:
-    """Fit these laws, or all of them, by maximum likelihood; rank them, and check the best."""
+    """Fit these distributions, or all of them, by maximum likelihood; rank them, and check the best."""
     lives = records.lives
     _refuse_too_few(records)
-    laws = [LAWS[name] for name in LAWS if name in processes or not processes]
+    distributions = [LAWS[name] for name in LAWS if name in processes or not processes]
 
     def coefficients(terms: Floats) -> Floats:
-        found = LifeData.of(lives, terms).sample.maximum(laws[0])
-        return np.zeros(terms.shape[1]) if found is None else unpack(laws[0], found[0])[2]
+        found = LifeData.of(lives, terms).sample.maximum(distributions[0])
+        return np.zeros(terms.shape[1]) if found is None else unpack(distributions[0], found[0])[2]
 
     speeds = ClockSpeeds.find(records.covariates, len(lives.count), forms, at, coefficients)
     data = LifeData.of(lives, speeds.terms)
-    found = {law.process: _estimate(law, data, speeds, confidence) for law in laws}
+    found = {distribution.process: _estimate(distribution, data, speeds, confidence) for distribution in distributions}
     fits = [fit for fit in found.values() if fit]
     if not fits or (not processes and found["weibull"] is None):
         raise InputError(
@@ -53,30 +53,31 @@ def fit_lifetimes(
             "one age or one period. Only --process exponential, which assumes that units do not age, can be fitted"
         )
     ranking = ranked(fits)
-    best, law = ranking[0], LAWS[ranking[0].process]
+    best = ranking[0]
+    distribution = LAWS[ranking[0].process]
     notes = [*records.notes, *speeds.notes()]
     notes += [f"{name} was not fitted: its likelihood has no maximum here." for name in found if not found[name]]
     if best.aic > min(fit.aic for fit in fits):
         notes.append(
-            f"No distribution has an AIC lower by {CLEAR_GAIN:g}, so the customary {best.process} distribution stays "
-            "first."
+            f"No distribution has an AIC lower by {CLEAR_IMPROVEMENT:g}, so the customary {best.process} distribution "
+            "stays first."
         )
 
-    scale, shape = at_reference(law, best.point, speeds.reference)
-    clocks = np.exp((speeds.terms - speeds.reference) @ unpack(law, best.point)[2])
+    scale, shape = at_reference(distribution, best.point, speeds.reference)
+    clocks = np.exp((speeds.terms - speeds.reference) @ unpack(distribution, best.point)[2])
     alike = on_one_clock(lives, clocks)
-    converted = f"The ages of all units are converted to {speeds.show(speeds.at)}." * bool(speeds.conditions)
-    table = life_table(alike, law, scale, shape, converted)
-    by_condition = dict(_tables_by_condition(records, speeds, clocks, law, scale, shape))
+    converted = f"The ages of all units are converted to {speeds.show(speeds.at)}." if speeds.conditions else ""
+    table = life_table(alike, distribution, scale, shape, converted)
+    by_condition = dict(_tables_by_condition(records, speeds, clocks, distribution, scale, shape))
     for setting, own in by_condition.items():
         if own.problem and not table.problem:
             table = replace(table, problem=f"With {setting}: {own.problem}")
 
     warnings = [
         *records.warnings,
-        *_cautions(lives, table, law),
+        *_cautions(lives, table, distribution),
         *condition_warnings(speeds.conditions, at),
-        *unused_effects(records.spare, *failures_between(as_hazards(alike, law, scale, shape)), "The lives"),
+        *unused_effects(records.spare, *failures_between(as_hazards(alike, distribution, scale, shape)), "The lives"),
     ]
     return LifetimeResult(
         fits=ranking,
@@ -88,7 +89,7 @@ def fit_lifetimes(
         source=records.source,
         time_name=records.time_name,
         speeds=speeds,
-        draw=partial(draw_points, partial(data.sample.log_likelihood, law), best, data.failures),
+        draw=partial(draw_points, partial(data.sample.log_likelihood, distribution), best, data.failures),
         counts=records.counts,
         by_condition=by_condition,
         oldest=float(np.where(np.isfinite(alike.by), alike.by, alike.after).max()),
@@ -96,7 +97,8 @@ def fit_lifetimes(
 
 
 def _refuse_too_few(records: Lifetimes) -> None:
-    lives, failures = records.lives, records.counts["failures"]
+    lives = records.lives
+    failures = records.counts["failures"]
     service = float(lives.count @ (lives.after - lives.entry))
     if not failures:
         raise InputError(
@@ -112,20 +114,24 @@ def _refuse_too_few(records: Lifetimes) -> None:
     refuse_idle_conditions(records.source, records.covariates, np.isfinite(lives.by), "failed")
 
 
-def _estimate(law: Law, data: LifeData, speeds: ClockSpeeds, confidence: float) -> PlainFit | None:
-    if (found := data.maximum(law)) is None:
+def _estimate(
+    distribution: LifeDistribution, data: LifeData, speeds: ClockSpeeds, confidence: float
+) -> PlainFit | None:
+    if (found := data.maximum(distribution)) is None:
         return None
     point, value, covariance = found
 
     def named(at: Floats) -> dict[str, float]:
-        return law.keys(*at_reference(law, at, speeds.reference)) | speeds.named(unpack(law, at)[2])
+        return distribution.keys(*at_reference(distribution, at, speeds.reference)) | speeds.named(
+            unpack(distribution, at)[2]
+        )
 
     intervals = wald_intervals(named, point, covariance, confidence, speeds.signed)
-    return PlainFit(law.process, (), named(point), intervals, value, point, covariance)
+    return PlainFit(distribution.process, (), named(point), intervals, value, point, covariance)
 
 
 def _tables_by_condition(
-    records: Lifetimes, speeds: ClockSpeeds, clocks: Floats, law: Law, scale: float, shape: float
+    records: Lifetimes, speeds: ClockSpeeds, clocks: Floats, distribution: LifeDistribution, scale: float, shape: float
 ) -> Iterator[tuple[str, LifeTable]]:
     """The life table of each recorded setting of the conditions, if those are few."""
     if not speeds.conditions:
@@ -134,10 +140,10 @@ def _tables_by_condition(
     for first in np.sort(firsts) if len(firsts) <= _MOST_SETTINGS else ():
         own = records.lives[(speeds.terms == speeds.terms[first]).all(axis=1)]
         setting = speeds.show({column: values[first] for column, values in records.covariates.items()})
-        yield setting, life_table(own, law, scale / clocks[first], shape)
+        yield setting, life_table(own, distribution, scale / clocks[first], shape)
 
 
-def _cautions(lives: Entries, table: LifeTable, law: Law) -> Iterator[str]:
+def _cautions(lives: Entries, table: LifeTable, distribution: LifeDistribution) -> Iterator[str]:
     failed = np.isfinite(lives.by)
     if (failures := round(lives.count[failed].sum())) < _FEW_FAILURES:
         yield (
@@ -149,7 +155,7 @@ def _cautions(lives: Entries, table: LifeTable, law: Law) -> Iterator[str]:
             f"The records end when {wording.percent(reached)} of the units have failed. All later lives, the median "
             "among them, are an extrapolation, and depend on the choice of distribution."
         )
-    if not law.has_shape:
+    if not distribution.has_shape:
         yield (
             "The exponential distribution assumes that units do not age, so it never finds a replacement worth its "
             "cost."

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.integrate import cumulative_simpson
 
 from maintgym.fitting.checks import wording
-from maintgym.fitting.lifetimes.laws import Law
+from maintgym.fitting.lifetimes.laws import LifeDistribution
 from maintgym.model.numerics import Floats
 
 LEAST_SAVING = 0.001
@@ -82,7 +82,7 @@ class Replacement:
                 f"{costs}, the best replacement age is never: let units run until they fail, which costs "
                 f"{self.cost_rate:.4g} per unit of time. {doubt if math.isfinite(self.interval[0]) else ''}"
             ).strip()
-        doubt = f' "Never" has a probability of {self.never_probability:.0%}.' * (self.never_probability >= 0.01)
+        doubt = f' "Never" has a probability of {self.never_probability:.0%}.' if self.never_probability >= 0.01 else ""
         return (
             f"{costs}, the best replacement age is {wording.age(self.age)} ({low} to {high}). It costs "
             f"{self.cost_rate:.4g} per unit of time, {wording.percent(self.saving)} less than running to failure."
@@ -90,20 +90,24 @@ class Replacement:
         )
 
 
-def cost_rates(law: Law, scale: float, shape: float, planned: float, failure: float) -> tuple[Floats, Floats]:
+def cost_rates(
+    distribution: LifeDistribution, scale: float, shape: float, planned: float, failure: float
+) -> tuple[Floats, Floats]:
     """Ages that are evenly spaced on a logarithmic scale, and the cost per unit of time of replacing at each."""
-    first, last = np.log(np.maximum(law.quantile(_SHARES, shape), 1e-100))
+    first, last = np.log(np.maximum(distribution.quantile(_SHARES, shape), 1e-100))
     logs = np.linspace(first, last, _POINTS)
     ages = np.exp(logs)
-    log_survival = law.log_survival(ages, shape)
+    log_survival = distribution.log_survival(ages, shape)
     service = ages[0] + cumulative_simpson(np.exp(log_survival) * ages, dx=logs[1] - logs[0], initial=0)
     return scale * ages, (planned - (failure - planned) * np.expm1(log_survival)) / (scale * service)
 
 
-def best_age(law: Law, scale: float, shape: float, planned: float, failure: float) -> tuple[float, float]:
+def best_age(
+    distribution: LifeDistribution, scale: float, shape: float, planned: float, failure: float
+) -> tuple[float, float]:
     """The best age, which may be infinite, and its cost per unit of time."""
-    without = failure / (scale * law.mean(shape))
-    ages, rates = cost_rates(law, scale, shape, planned, failure)
+    without = failure / (scale * distribution.mean(shape))
+    ages, rates = cost_rates(distribution, scale, shape, planned, failure)
     best = int(rates.argmin())
     if rates[best] >= (1 - LEAST_SAVING) * without:
         return math.inf, without

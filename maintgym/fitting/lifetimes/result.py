@@ -17,10 +17,10 @@ from maintgym.fitting.file_lines import (
     optional_line,
     term_line,
 )
-from maintgym.fitting.lifetimes.laws import LAWS, Law
+from maintgym.fitting.lifetimes.laws import LAWS, LifeDistribution
 from maintgym.fitting.lifetimes.likelihood import at_reference
 from maintgym.fitting.lifetimes.replacement import Replacement, best_age
-from maintgym.fitting.plain_fit import CLEAR_GAIN
+from maintgym.fitting.plain_fit import CLEAR_IMPROVEMENT
 from maintgym.fitting.plain_result import PlainResult
 from maintgym.model.fit_notes import FittedComponent
 
@@ -49,7 +49,7 @@ class LifetimeResult(PlainResult):
     oldest: float = field(repr=False)
 
     @property
-    def law(self) -> Law:
+    def law(self) -> LifeDistribution:
         """The family of the best fit."""
         return LAWS[self.best.process]
 
@@ -58,7 +58,7 @@ class LifetimeResult(PlainResult):
         return f"{wording.count(self.counts['failures'], 'failure')} in {self.counts['lives']:,} lives"
 
     def scales_and_shapes(self) -> list[tuple[float, float]]:
-        """The best law's scale and shape at the estimate, and then at each draw."""
+        """The best distribution's scale and shape at the estimate, and then at each draw."""
         return [at_reference(self.law, point, self.speeds.reference) for point in (self.best.point, *self.draws)]
 
     def replacement(self, **terms: Any) -> Replacement:
@@ -82,9 +82,9 @@ class LifetimeResult(PlainResult):
         low, high = np.quantile(ages, [tail, 1 - tail], method="closest_observation").tolist()
         by_process = {}
         for fit in self.fits:
-            law = LAWS[fit.process]
+            distribution = LAWS[fit.process]
             by_process[fit.process], _ = best_age(
-                law, *at_reference(law, fit.point, self.speeds.reference), planned, failure
+                distribution, *at_reference(distribution, fit.point, self.speeds.reference), planned, failure
             )
         without = failure / (estimate[0] * self.law.mean(estimate[1]))
         interval = min(low, age), max(high, age)
@@ -93,13 +93,15 @@ class LifetimeResult(PlainResult):
         return replace(found, warnings=tuple(self._doubts(found, given)))
 
     def _doubts(self, found: Replacement, terms: Terms) -> list[str]:
-        doubts = ["The model fails its checks, so do not act on this age."] * (self.checks.passed is False)
+        doubts = []
+        if self.checks.passed is False:
+            doubts.append("The model fails its checks, so do not act on this age.")
         if self.oldest < found.age < math.inf:
             doubts.append(
                 f"No unit was seen past an age of {wording.age(self.oldest)}, so this age is an extrapolation."
             )
         low, high = found.interval
-        rivals = [fit.process for fit in self.fits if fit.aic < self.best.aic + CLEAR_GAIN]
+        rivals = [fit.process for fit in self.fits if fit.aic < self.best.aic + CLEAR_IMPROVEMENT]
         if outside := [name for name in rivals if not 0.9 * low <= found.by_process[name] <= 1.1 * high]:
             ages = ", ".join(f"{name} gives {wording.age(found.by_process[name])}" for name in outside)
             doubts.append(f"Other distributions fit as well, and lead to other ages: {ages}.")
@@ -124,7 +126,8 @@ class LifetimeResult(PlainResult):
 
     def _system_lines(self, terms: Terms) -> list[str]:
         scale, shape = at_reference(self.law, self.best.point, self.speeds.reference)
-        replacement, price = self.replacement(**terms.model_dump()), _price(terms)
+        replacement = self.replacement(**terms.model_dump())
+        price = _price(terms)
         median = scale * float(self.law.quantile(np.array(0.5), shape))
         step = max(min(replacement.age, median) / _STEPS_TO_THE_AGE, median / _MOST_STEPS_TO_THE_MEDIAN)
         wear = ", ".join(f"{key} = {value:.8g}" for key, value in self.law.keys(scale, shape).items())
@@ -185,7 +188,8 @@ def _loss(terms: Terms) -> float | None:
 
 def _prices(terms: Terms) -> tuple[float, float, tuple[str, ...]]:
     """What a planned replacement and a failure cost in all, and the flags of the costs that were made up."""
-    loss, setup = _loss(terms), terms.setup_cost or 0.0
+    loss = _loss(terms)
+    setup = terms.setup_cost or 0.0
     failure = _corrective(terms) + (10 * _price(terms) if loss is None else loss)
     given = {"--replace-cost": terms.replace_cost, "--failure-cost": loss}
     return _price(terms) + setup, failure + setup, tuple(flag for flag, cost in given.items() if cost is None)

@@ -15,8 +15,8 @@ from maintgym.model.numerics import Floats
 from maintgym.records.ratings import Ratings
 from maintgym.records.series import Flags
 
-_CHANCE = 0.01
-"""The chance that one of the tests of the moves fails a chain that is right."""
+_SIGNIFICANCE = 0.01
+"""The probability that one of the tests of the moves fails a chain that is right."""
 
 _TOLERANCE = 1.25
 """Odds that are wrong by less than this factor pass, however many records show it."""
@@ -75,20 +75,24 @@ def _since(begins: Flags, spans: Floats) -> Floats:
 
 def compare_moves(records: Ratings, rates: Floats, spans: Floats) -> MoveTable:
     """Count the moves from each rating, and test what the chain assumes. `spans` are on the clock of `rates`."""
-    before, steps = records.before, records.after - records.before
+    before = records.before
+    steps = records.after - records.before
     declines = -np.expm1(rates.diagonal()[before] * spans)
     further = np.maximum(declines - np.exp(log_probabilities(rates, before, before + 1, spans)), 0)
     kept = _since(records.first | (before != np.roll(before, 1)), spans)
     rows, memory, others = [], [], []
     late, long = np.zeros(len(spans), dtype=bool), np.zeros(len(spans), dtype=bool)
     for stage in range(len(rates) - 1):
-        own, name = before == stage, records.name(stage)
+        own = before == stage
+        name = records.name(stage)
         if not own.any():
             continue
         late[own] = kept[own] > min(np.median(kept[own]), -0.7 / rates[stage, stage]) * (1 + 1e-6)
         long[own] = spans[own] > np.median(spans[own])
         kinds = [(steps == 0, 1 - declines), (steps == 1, declines - further), (steps > 1, further)]
-        stayed, one_step, several = [(int(seen[own].sum()), float(chance[own].sum())) for seen, chance in kinds]
+        stayed, one_step, several = [
+            (int(seen[own].sum()), float(probability[own].sum())) for seen, probability in kinds
+        ]
         first, second = [
             (int((steps[half] > 0).sum()), float(declines[half].sum())) for half in (own & ~late, own & late)
         ]
@@ -106,7 +110,7 @@ def compare_moves(records: Ratings, rates: Floats, spans: Floats) -> MoveTable:
     others.append(_test(steps[moved] > 1, (further / declines)[moved], None, "declined", "fell by several steps"))
 
     tests = [test for test in memory + others if test]
-    failed = [test for test in tests if test[0] < _CHANCE / len(tests)]
+    failed = [test for test in tests if test[0] < _SIGNIFICANCE / len(tests)]
     memoryless = not any(test in failed for test in memory) if any(memory) else None
     problem = min([test for test in failed if test in memory] or failed)[1] if failed else None
     if memoryless is False:
@@ -115,29 +119,29 @@ def compare_moves(records: Ratings, rates: Floats, spans: Floats) -> MoveTable:
 
 
 def _test(
-    happened: Flags, chances: Floats, chosen: Flags | None, who: str, what: str, strata: Any = None
+    happened: Flags, probabilities: Floats, chosen: Flags | None, who: str, what: str, strata: Any = None
 ) -> tuple[float, str] | None:
     """A score test of whether an event is as frequent among the chosen moves as predicted: a p-value, and the words.
 
     The fit makes the total of each stratum right, so the chosen moves are compared with the rest of theirs.
     """
-    variances = chances * (1 - chances)
-    contrast = np.ones(len(chances))
+    variances = probabilities * (1 - probabilities)
+    contrast = np.ones(len(probabilities))
     if chosen is not None:
-        strata = np.zeros(len(chances), dtype=int) if strata is None else strata
+        strata = np.zeros(len(probabilities), dtype=int) if strata is None else strata
         shares = np.bincount(strata, variances * chosen) / np.maximum(np.bincount(strata, variances), 1e-300)
         contrast = chosen - shares[strata]
     variance = float(variances @ contrast**2)
     if variance < _FEWEST_EXPECTED:
         return None
-    score = float((happened - chances) @ contrast)
-    chance = 2 * float(ndtr(-(abs(score) - 0.5) / math.sqrt(variance)))
+    score = float((happened - probabilities) @ contrast)
+    p_value = 2 * float(ndtr(-(abs(score) - 0.5) / math.sqrt(variance)))
     own = slice(None) if chosen is None else chosen
     words = (
-        f"Of the {len(chances[own]):,} visits at which units {who}, {happened[own].sum():,} {what}"
-        f"{' by the next' if what == 'declined' else ''}, and it predicts {chances[own].sum():,.0f}."
+        f"Of the {len(probabilities[own]):,} visits at which units {who}, {happened[own].sum():,} {what}"
+        f"{' by the next' if what == 'declined' else ''}, and it predicts {probabilities[own].sum():,.0f}."
     )
-    return (chance if abs(score) / variance > math.log(_TOLERANCE) else 1.0), words
+    return (p_value if abs(score) / variance > math.log(_TOLERANCE) else 1.0), words
 
 
 def failed_by(rates: Floats, stage: int, times: Floats) -> Floats:
@@ -157,8 +161,10 @@ def compare_rated_lives(records: Ratings, rates: Floats, spans: Floats, note: st
     clock = _since(records.first, spans)
     seen = np.maximum(clock[closing] - clock[opening], 0)
     end = seen + spans[closing]
-    failed, repaired = records.after[closing] == len(rates) - 1, records.repaired[closing]
-    after, by = np.where(failed, seen, end), np.where(failed, end, np.inf)
+    failed = records.after[closing] == len(rates) - 1
+    repaired = records.repaired[closing]
+    after = np.where(failed, seen, end)
+    by = np.where(failed, end, np.inf)
 
     note = f"A life counts from a unit's first visit with the rating {records.name(stage)}. {note}"
     if repaired.any():

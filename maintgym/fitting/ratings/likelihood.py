@@ -91,7 +91,9 @@ class Moves:
         # At first the time between two visits is shared evenly among the stages that it has passed through.
         shares = self.count * self.span / (self.after - self.before + 1)
         times = [shares[(self.before <= stage) & (self.after >= stage)].sum() for stage in range(chain.stages)]
-        start = np.concatenate([np.log(times / self.passages), [-2.0] * chain.jumps, np.zeros(self.terms.shape[1])])
+        start = np.concatenate(
+            [np.log(times / self.passages), [-2.0] if chain.jumps else [], np.zeros(self.terms.shape[1])]
+        )
         sample = self.sample
         return maximise(
             lambda point: sample.log_likelihood(chain, point),

@@ -11,7 +11,7 @@ from maintgym.fitting.checks.life_table import LifeTable
 from maintgym.fitting.checks.verdict import FAILED, Checks
 from maintgym.fitting.clock_speeds import ClockSpeeds, refuse_idle_conditions, unused_effects
 from maintgym.fitting.conditions import Setting, condition_warnings
-from maintgym.fitting.plain_fit import CLEAR_GAIN, PlainFit, draw_points, ranked, wald_intervals
+from maintgym.fitting.plain_fit import CLEAR_IMPROVEMENT, PlainFit, draw_points, ranked, wald_intervals
 from maintgym.fitting.ratings.checking import MoveTable, compare_moves, compare_rated_lives
 from maintgym.fitting.ratings.likelihood import Chain, Moves
 from maintgym.fitting.ratings.result import RatingResult
@@ -47,15 +47,16 @@ def fit_ratings(
     may_jump = bool((records.after > records.before + 1).any())
     chains = [data.chain(jumps) for jumps in (False, True)[: 1 + may_jump]]
     fits = ranked([_estimate(records, data, chain, speeds, confidence) for chain in chains])
-    best, chain = fits[0], data.chain(bool(fits[0].features))
+    best = fits[0]
+    chain = data.chain(bool(fits[0].features))
     notes = [*records.notes, *speeds.notes()]
     if best.aic > min(fit.aic for fit in fits):
-        notes.append(f"Jumps do not lower the AIC by {CLEAR_GAIN:g}, so the chain without them stays first.")
+        notes.append(f"Jumps do not lower the AIC by {CLEAR_IMPROVEMENT:g}, so the chain without them stays first.")
 
     rates = chain.rates(best.point, speeds.reference)
     spans = records.span * np.exp((speeds.terms - speeds.reference) @ chain.unpack(best.point)[2])
     moves = compare_moves(records, rates, spans)
-    converted = f"The times of all units are converted to {speeds.show(speeds.at)}." * bool(speeds.conditions)
+    converted = f"The times of all units are converted to {speeds.show(speeds.at)}." if speeds.conditions else ""
     warnings = [
         *records.warnings,
         *_cautions(records, data, best),
@@ -96,7 +97,7 @@ def _estimate(records: Ratings, data: Moves, chain: Chain, speeds: ClockSpeeds, 
             intervals[name] = None
         elif name == "skip" and ends:
             intervals[name] = ends[0], min(ends[1], 1.0)
-    return PlainFit("markov", ("jumps",) * chain.jumps, named(point), intervals, value, point, covariance)
+    return PlainFit("markov", ("jumps",) if chain.jumps else (), named(point), intervals, value, point, covariance)
 
 
 def _judge(moves: MoveTable, lives: LifeTable, declines: int) -> Checks:

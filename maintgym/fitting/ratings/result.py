@@ -90,12 +90,13 @@ class RatingResult(PlainResult):
             "[component.wear]",
             'process = "markov"',
             "matrix = [",
-            *(f"    [{', '.join(f'{chance:.10g}' for chance in row)}]," for row in self.matrix(interval)),
+            *(f"    [{', '.join(f'{probability:.10g}' for probability in row)}]," for row in self.matrix(interval)),
             "]",
         ]
 
     def _fitted(self, terms: Terms) -> list[FittedComponent]:
-        span, fitted = np.array([self._interval(terms)]), []
+        span = np.array([self._interval(terms)])
+        fitted = []
         for setting, own in self.speeds.settings():
             estimate, *draws = (
                 moves(self.chain.rates(point, own), span)[0].tolist() for point in (self.best.point, *self.draws)

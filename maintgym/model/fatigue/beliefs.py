@@ -97,7 +97,9 @@ def advance_parts(
     part's probability of failure before its result is known.
     """
     for part in range(len(ages)):
-        belief, age, is_repaired = beliefs[part], ages[part], action[part] == REPAIR
+        belief = beliefs[part]
+        age = ages[part]
+        is_repaired = action[part] == REPAIR
         if is_repaired:
             _copy(tables.fresh, belief)
         else:
@@ -120,7 +122,9 @@ def advance_parts(
 
 def _likelihood(tables: Tables, inspections: int, detections: int, likelihood: Floats) -> None:
     """Set the probability of one part's results given each level of the factor, by going back through its years."""
-    growth, reach, given_bin = tables.growth, tables.reach, np.empty(BINS)
+    growth = tables.growth
+    reach = tables.reach
+    given_bin = np.empty(BINS)
     for index in range(BINS):
         given_bin[index] = 1.0
     for year in range(YEARS - 1, -1, -1):
@@ -165,7 +169,8 @@ def share_results(
     `inspections` and `detections` have a bit for each year. Parts with the same results share the work. As published,
     `failed` takes in the news for all parts but those that were inspected.
     """
-    parts, has_news = len(ages), False
+    parts = len(ages)
+    has_news = False
     for part in range(parts):
         if action[part] == REPAIR:
             inspections[part], detections[part] = REPAIRED, 0
@@ -214,7 +219,8 @@ def _first_twins(inspections: Integers, detections: Integers) -> Integers:
 
 def probability_down(failed: Floats, spare: int) -> float:
     """The probability that more than `spare` parts are failed, if they fail independently with these probabilities."""
-    counts, down = np.empty(spare + 1), 0.0
+    counts = np.empty(spare + 1)
+    down = 0.0
     for count in range(spare + 1):
         counts[count] = count == 0
     for probability in failed:

@@ -98,7 +98,8 @@ def growth_matrices(points: int = 300) -> Floats:
     passed = np.concatenate([np.exp(-limits), np.zeros((YEARS + 1, 1, points))], axis=1)  # By age, edge and K.
     growth = np.zeros((YEARS + 1, BINS, BINS))
     for age in range(YEARS):
-        now, then = passed[age, :, None], passed[age + 1, None]
+        now = passed[age, :, None]
+        then = passed[age + 1, None]
         in_both = np.minimum(now[:-1], then[:, :-1]) - np.maximum(now[1:], then[:, 1:])
         joint = np.maximum(in_both, 0) @ weights
         growth[age] = joint / joint.sum(axis=1, keepdims=True)

@@ -153,10 +153,12 @@ class FatigueSystem(CustomSystem):
             state.crack[part] = beliefs.draw(first, rng.random())
 
     def step(self, state: Any, action: Any, info: Any, rng: Any) -> None:
-        tables, spare = self._year_tables(), self.parts - self.need
+        tables = self._year_tables()
+        spare = self.parts - self.need
         belief, age, detected, crack = state.belief, state.age, state.detected, state.crack
-        uniforms, failed = np.empty(2 * self.parts), np.empty(self.parts)
-        for part in range(self.parts):  # Every part draws in every year, so that policies meet the same luck.
+        uniforms = np.empty(2 * self.parts)
+        failed = np.empty(self.parts)
+        for part in range(self.parts):  # Every part draws in every year, so that policies meet the same scenarios.
             uniforms[2 * part], uniforms[2 * part + 1] = rng.random(), rng.random()
             failed[part] = belief[part, FAILED]
         for part in range(len(crack)):

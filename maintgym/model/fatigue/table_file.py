@@ -25,7 +25,7 @@ _SHAPES = {
     "belief0c": (FACTOR_LEVELS, BINS),
     "b0cR": (FACTOR_LEVELS, BINS),
 }
-_LEAST_CHANCE = 1e-9  # The product of thirty such probabilities is still far above the least float.
+_LEAST_PROBABILITY = 1e-9  # The product of thirty such probabilities is still far above the least float.
 
 _by_digest: dict[str, tuple[Probabilities, Probabilities]] = {}
 """For each file that has been read, the probabilities of independent and of correlated parts."""
@@ -104,7 +104,9 @@ def _read_array(archive: zipfile.ZipFile, name: str) -> Floats:
 def _probabilities(arrays: Mapping[str, Floats]) -> tuple[Probabilities, Probabilities]:
     """The probabilities of independent and of correlated parts. What the family cannot follow is refused."""
     growth, inspected, repaired = arrays["P"]
-    detection, fresh, correlated_fresh = arrays["O"][1, :, 1], repaired[0, 0], arrays["b0cR"][0]
+    detection = arrays["O"][1, :, 1]
+    fresh = repaired[0, 0]
+    correlated_fresh = arrays["b0cR"][0]
     conditions = {
         "cracks cannot shrink, so P[0] should be 0 below the diagonal": not np.tril(growth, -1).any(),
         "an inspection changes no crack, so P[1] should equal P[0]": np.allclose(inspected, growth, atol=1e-12),
@@ -113,7 +115,7 @@ def _probabilities(arrays: Mapping[str, Floats]) -> tuple[Probabilities, Probabi
             arrays["b0cR"], correlated_fresh, atol=1e-12
         ),
         "only an inspection shows a crack, so O[0, :, 1] and O[2, :, 1] should be 0": not arrays["O"][::2, :, 1].any(),
-        f"each entry of O[1] should be at least {_LEAST_CHANCE:g}": arrays["O"][1].min() >= _LEAST_CHANCE,
+        f"each entry of O[1] should be at least {_LEAST_PROBABILITY:g}": arrays["O"][1].min() >= _LEAST_PROBABILITY,
     }
     for complaint, holds in conditions.items():
         if not holds:

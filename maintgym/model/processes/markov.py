@@ -7,15 +7,13 @@ from pydantic import Field, model_validator
 
 from maintgym.model.base import Matrix, check_matrix
 from maintgym.model.numerics import Floats
-from maintgym.model.wear import MAX_STAGES, StageWear
+from maintgym.model.wear import StageMatrix, StageWear
 
 if TYPE_CHECKING:
-    from maintgym.model.parts import Component
+    from maintgym.model.component import Component
     from maintgym.model.system import System
 
 MAX_MATRICES = 1000
-
-_StageMatrix = Annotated[Matrix, Field(min_length=2, max_length=MAX_STAGES)]
 
 
 class MarkovWear(StageWear):
@@ -36,8 +34,8 @@ class MarkovWear(StageWear):
         3
     """
 
-    matrix: _StageMatrix | None = None
-    matrices: Annotated[tuple[_StageMatrix, ...], Field(min_length=1, max_length=MAX_MATRICES)] | None = None
+    matrix: StageMatrix | None = None
+    matrices: Annotated[tuple[StageMatrix, ...], Field(min_length=1, max_length=MAX_MATRICES)] | None = None
 
     takes_damage = False
 

@@ -14,7 +14,7 @@ from maintgym.model.special import gamma_cdf
 from maintgym.model.wear import MAX_STAGES, StageWear
 
 if TYPE_CHECKING:
-    from maintgym.model.parts import Component
+    from maintgym.model.component import Component
     from maintgym.model.system import System
 
 
