@@ -1,9 +1,10 @@
 """An extension of Griffe, which reads the code for mkdocstrings: it shows what is public of pydantic classes."""
 
 import json
-from collections.abc import Container
+import types
+from collections.abc import Container, Iterator
 from pkgutil import resolve_name
-from typing import Any
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 import griffe
 from pydantic import BaseModel
@@ -18,6 +19,7 @@ PROMISED = ROOT / "tests" / "public_signatures.json"
 class PydanticSignatures(griffe.Extension):
     """Gives each public description and agent a constructor that takes its fields, the inherited ones too.
 
+    Each field shows its plain type, in place of the alias that validates it.
     It also hides the methods and properties that only the simulator and the solvers use: those that are not promised.
     """
 
@@ -32,7 +34,40 @@ class PydanticSignatures(griffe.Extension):
                 if isinstance(model, type) and issubclass(model, BaseModel):
                     described = pkg.modules_collection[f"{model.__module__}.{model.__name__}"]
                     described.set_member("__init__", _constructor(model))
+                    _show_plain_types(described, model)
                     _hide_internals(described, f"{package}.{name}", promised)
+
+
+def plain_type(annotation: Any) -> str:
+    """A type as text, without its aliases and its constraints, such as `float | Uniform | Beta | None`."""
+    return " | ".join(dict.fromkeys(_alternatives(annotation)))
+
+
+def _alternatives(annotation: Any) -> Iterator[str]:
+    origin = get_origin(annotation)
+    arguments = get_args(annotation)
+    if origin is Annotated:
+        yield from _alternatives(arguments[0])
+    elif origin in (Union, types.UnionType):
+        for argument in arguments:
+            yield from _alternatives(argument)
+    elif origin is Literal:
+        yield f"Literal[{', '.join(map(repr, arguments))}]"
+    elif origin is not None:
+        yield f"{origin.__name__}[{', '.join(map(plain_type, arguments))}]"
+    elif annotation is types.NoneType:
+        yield "None"
+    else:
+        yield "..." if annotation is ... else getattr(annotation, "__name__", str(annotation))
+
+
+def _show_plain_types(described: griffe.Class, model: type[BaseModel]) -> None:
+    for name, field in model.model_fields.items():
+        member = described.all_members.get(name)
+        attribute = member.final_target if isinstance(member, griffe.Alias) else member
+        if isinstance(attribute, griffe.Attribute):
+            scope = griffe.Docstring("", parent=attribute.parent)
+            attribute.annotation = griffe.parse_docstring_annotation(plain_type(field.annotation), scope)
 
 
 def _hide_internals(described: griffe.Class, path: str, promised: Container[str]) -> None:

@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 import pytest
 
 import maintgym
+import maintgym.model
 from docsite import ROOT, api, links, lives, navigation, systems
 from docsite.diagrams import structure_picture
 from docsite.notebook import cells
@@ -34,6 +35,15 @@ def test_the_notebook_draws_its_figure(tmp_path, monkeypatch):
 def test_the_notebook_is_stored_without_outputs():
     code = [cell for cell in json.loads(NOTEBOOK.read_bytes())["cells"] if cell["cell_type"] == "code"]
     assert {(len(cell["outputs"]), cell["execution_count"]) for cell in code} == {(0, None)}
+
+
+def test_a_field_shows_its_plain_type_and_no_alias():
+    pytest.importorskip("griffe")
+    from docsite.signatures import plain_type
+
+    fields = maintgym.model.Action.model_fields
+    assert plain_type(fields["keep"].annotation) == "float | Uniform | Beta | None"
+    assert plain_type(fields["only_in"].annotation) == "tuple[int, ...] | None"
 
 
 def test_the_citation_has_this_version():
