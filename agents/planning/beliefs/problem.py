@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -98,6 +98,14 @@ class _GivenShocks(Chain):
     """A component's chain in a step whose shocks are known."""
 
     shocks: _Shocks
+    _worn: dict[tuple[float | None, ...], Floats] = field(default_factory=dict, compare=False)
+
+    def worn(self, duration: float, speed: float = 1.0, age: float = 0.0, parameter: float | None = None) -> Floats:
+        """Most options ask for the same matrix, so it is made only once."""
+        key = duration, speed, age, parameter
+        if key not in self._worn:
+            self._worn[key] = super().worn(*key)
+        return self._worn[key]
 
     def unharmed(self, duration: float) -> Floats:
         if self.shocks.number is None:

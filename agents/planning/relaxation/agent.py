@@ -1,5 +1,6 @@
 """The agent `relaxation`."""
 
+import contextlib
 from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
@@ -11,6 +12,7 @@ from maintgym.model import BaseSystem, System
 from maintgym.model.base import Positive
 
 from ...rules import Rule, make_rule, tune
+from ..beliefs.problem import effect_laws
 from .methods import SUPPORTS, TUNED_ON, best_bound
 from .priced import Priced
 
@@ -21,7 +23,17 @@ def _rule_for(system: BaseSystem) -> Rule:
     try:
         return Priced(system)
     except UnsupportedError:  # The bound is worth having all the same.
-        return make_rule("periodic-inspection" if system.inspect_action else "opportunistic", system)
+        return _classical_rule(system)
+
+
+def _classical_rule(system: System) -> Rule:
+    """With random effects, `risk` is preferred: it weighs each component's wear and age together."""
+    if system.inspect_action:
+        return make_rule("periodic-inspection", system)
+    if effect_laws(system):
+        with contextlib.suppress(UnsupportedError):
+            return make_rule("risk", system)
+    return make_rule("opportunistic", system)
 
 
 class Relaxation(BaseAgent):

@@ -7,11 +7,13 @@ from typing import Any
 from maintgym.benchmark.agents import Progress
 from maintgym.errors import UnpaidCostWarning, UnsupportedError
 from maintgym.model import BaseSystem, System
+from maintgym.model.distributions import Discrete
 from maintgym.model.features import check_supported
 from maintgym.model.known_features import CORE, FAMILIES
 
 from ...exact import Optimal
 from ..beliefs import revealed
+from ..beliefs.fixed_effects import Estimate, mean_over_effects
 from ..beliefs.problem import effect_laws
 from .bound import Bound
 from .families.defects import from_largest_defect
@@ -27,6 +29,7 @@ from .relaxations import fully_observed, with_unlimited_spares
 _EASIER_SUPPORTS = CORE | {"components"}
 _PLAIN_SUPPORTS = Optimal.supports - (FAMILIES - {"components"}) | {"copula"}
 _HIDING = {"inspection", "hidden-failures", "inspection-kinds", "inspections-with-actions", "reading-sets"}
+_NO_RELAXATION = "the system itself"
 
 Method = Callable[[Any, float, float, Progress], Bound]
 """It takes the system, the effort, the memory and the progress, and raises an UnsupportedError if it does not apply."""
@@ -62,7 +65,7 @@ def from_easier_system(system: System, effort: float, memory: float, progress: P
         bound = Bound(info["optimum"] - 2 * info["optimum_error"], "", info["exact"])
     except UnsupportedError:
         bound = _from_parts(easier, effort, memory, progress)
-    source = ", ".join(filter(None, [*steps, bound.source])) or "the system itself"
+    source = ", ".join(filter(None, [*steps, bound.source])) or _NO_RELAXATION
     return Bound(bound.value - saving, source, bound.proven)
 
 
@@ -87,10 +90,41 @@ def _from_parts(system: System, effort: float, memory: float, progress: Progress
     return max(bounds, key=lambda bound: bound.value)
 
 
+def from_fixed_effects(system: System, effort: float, memory: float, progress: Progress) -> Bound:
+    """The mean over the shared effects of `from_easier_system`, for a planner who is told their values."""
+    bounds: list[Bound] = []
+
+    def solve(fixed: System, solves: int) -> Estimate:
+        done = len(bounds)
+        bounds.append(
+            from_easier_system(fixed, effort / solves, memory, lambda share: progress((done + share) / solves))
+        )
+        return Estimate(bounds[-1].value, 0.0)
+
+    value, error = mean_over_effects(system, solve)
+    steps = ["shared effects known"] if system.effects else []
+    if any(entry.wear.unit_effect for entry in system.components):
+        steps.append("unit effects averaged")
+    steps += dict.fromkeys(bound.source for bound in bounds if bound.source != _NO_RELAXATION)
+    is_discrete = all(isinstance(law, Discrete) for law in effect_laws(system))
+    return Bound(value - error, ", ".join(steps), is_discrete and all(bound.proven for bound in bounds))
+
+
+def from_random_effects(system: System, effort: float, memory: float, progress: Progress) -> Bound:
+    """The bound with all effects known. Where that is refused, the bound with the shared effects known."""
+    try:
+        return from_known_effects(system, effort, memory, progress)
+    except UnsupportedError as refusal:
+        try:
+            return from_fixed_effects(system, effort, memory, progress)
+        except UnsupportedError as error:
+            raise UnsupportedError(f"{refusal}; and {error}") from None
+
+
 METHODS: dict[Method, Callable[[System], bool]] = {
     from_easier_system: lambda system: True,
     from_beliefs: lambda system: system.inspection is not None,
-    from_known_effects: lambda system: bool(effect_laws(system)),
+    from_random_effects: lambda system: bool(effect_laws(system)),
     from_exact_readings: lambda system: system.inspection is not None and system.criterion == "long-run",
 }
 """Each method, and whether it is meant for a component system. Only those are tried, and their refusals told."""
