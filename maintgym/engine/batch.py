@@ -23,6 +23,7 @@ from maintgym.engine.jit import (
     inline,
     kernel,
     pointer,
+    prefetch,
     record,
     signed,
 )
@@ -33,7 +34,11 @@ NEXT_STEP, SAME_STEP, NEVER = range(3)
 
 # The board's entries. The counters that threads fight over stand a cache line apart.
 _FRAMES, _ROWS, _THREADS, _AUTORESET, _ACTIONS, _OBSERVATIONS, _LEDGER, _ENDED, _FINAL, _FAILED_ROW = range(10)
+_PREFETCHED, _PREFETCH_DISTANCE = 10, 11
 _POSTED, _FINISHED, _CLAIMS = 24, 40, 56
+
+# A batch does not fit into the processor's cache, so each row asks for the state of a later one. These are bytes.
+_CACHE_LINE, _MOST_PREFETCHED, _LEAST_DISTANCE = 64, 8192, 512
 
 _BLOCKS_PER_THREAD = 32
 _LOOKS = 500_000  # About 0.2 ms.
@@ -42,10 +47,12 @@ _LOOKS = 500_000  # About 0.2 ms.
 class BatchStepper:
     """Steps these frames."""
 
-    def __init__(self, frames: NDArray[Any], scratch: int, threads: int) -> None:
+    def __init__(self, frames: NDArray[Any], state_bytes: int, scratch: int, threads: int) -> None:
         self.scratch = np.zeros((threads, scratch // 8 + 1024))  # Pages apart, out of the prefetchers' reach.
         self._board = np.zeros(_CLAIMS + threads * _BLOCKS_PER_THREAD, np.int64)
         self._board[[_FRAMES, _ROWS, _THREADS]] = frames.ctypes.data, len(frames), threads
+        self._board[_PREFETCHED] = min(state_bytes, _MOST_PREFETCHED)
+        self._board[_PREFETCH_DISTANCE] = max(state_bytes, _LEAST_DISTANCE)
         self._helpers = [(self._board, self.scratch, thread) for thread in range(1, threads)]
         if threads > 1:  # Compile here: a worker that held Numba's lock during a fork would hang the child.
             compile_for(_help, self._helpers[0])
@@ -82,10 +89,14 @@ def _step_rows(board: NDArray[np.int64], first: int, last: int, scratch: int) ->
     width, taken, actions = head.action_size, pointer(np.int64, head.action), pointer(np.int64, board[_ACTIONS])
     for index in range((last - first) * width):  # By the thread that steps them, so that they stay in its cache.
         taken[index] = actions[first * width + index]
+    prefetched, distance = board[_PREFETCHED], board[_PREFETCH_DISTANCE]
     for row in range(first, last):
         f = record(FRAME, frames, row)
+        for line in range(0, prefetched, _CACHE_LINE):
+            prefetch(f.state + distance + line)
         own, place = f.observation, 4 * row * f.observation_size
         f.observation, f.scratch = board[_OBSERVATIONS] + place, scratch
+        f.following = last - row - 1
         if autoreset == NEXT_STEP and (f.terminated or f.truncated):
             try_to_begin(f, f.episode + 1)
         else:
@@ -97,7 +108,7 @@ def _step_rows(board: NDArray[np.int64], first: int, last: int, scratch: int) ->
             for index in range(f.observation_size):
                 pointer(np.float32, board[_FINAL] + place)[index] = pointer(np.float32, f.observation)[index]
             try_to_begin(f, f.episode + 1)
-        f.observation = own
+        f.observation, f.following = own, 0
         if f.failed:
             board[_FAILED_ROW] = row
             return

@@ -35,13 +35,16 @@ FRAME = fields(
     step_stages=np.int64,
     params=np.int64,
     state=np.int64,
-    scratch=np.int64,  # Shared between episodes, so it holds nothing from one step to the next.
+    scratch=np.int64,  # Shared between episodes, so it holds no state from one step to the next.
     action=np.int64,
     options=np.int64,
     observation=np.int64,
     policy=np.int64,  # The parameters of a compiled policy.
     action_size=np.int64,
     observation_size=np.int64,
+    # Drawing ahead. See `Simulator.draw_ahead`.
+    ahead=np.int64,  # The program's stage for that, or 0.
+    following=np.int64,  # How many frames after this one take their step next; or -1 if this one goes on by itself.
     # Randomness.
     seed=np.uint64,
     episode=np.int64,

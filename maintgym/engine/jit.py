@@ -14,7 +14,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from maintgym.engine.compiling.compiler import OPTIONS, cached
+from maintgym.engine.compiling.compiler import HELPER, OPTIONS, cached
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -39,7 +39,7 @@ def compile_for(compiled: Any, arguments: tuple[Any, ...]) -> None:
 
 def inline(function: Function) -> Function:
     """A small kernel that is copied into its callers. Only compiled code may call it."""
-    return numba.njit(forceinline=True, no_cfunc_wrapper=True, no_cpython_wrapper=True, **OPTIONS)(function)
+    return numba.njit(forceinline=True, **HELPER, **OPTIONS)(function)
 
 
 @intrinsic
@@ -50,6 +50,36 @@ def _record(_: Any, kind: Any, address: Any, index: Any) -> Any:
         return builder.bitcast(builder.gep(start, [offset]), context.get_value_type(kind.dtype))
 
     return kind.dtype(kind, types.int64, types.int64), generate
+
+
+def offset_of(kind: np.dtype, name: str) -> int:
+    """The byte offset of a field in a record type."""
+    return int((kind.fields or {})[name][1])
+
+
+def record_behind(kind: np.dtype, *path: int, shift: int = 0) -> Callable[..., Record]:
+    """A compiled function `find(f, index=0)` that gives an element of a structured array, starting from the frame.
+
+    It reads an address at each byte offset of `path` in turn, and the array starts `shift` bytes after the last one.
+    These addresses must not change while a stage runs, since the compiler reads each only once.
+    """
+    found = numba.from_dtype(kind)
+
+    def find(_: Any, frame: Any, index: Any = None) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            whole, address = ir.IntType(64), ir.IntType(8).as_pointer()
+            place = builder.bitcast(arguments[0], address)
+            for offset in path:
+                place = builder.load(builder.bitcast(builder.gep(place, [whole(offset)]), address.as_pointer()))
+                place.set_metadata("invariant.load", builder.module.add_metadata([]))
+            place = builder.gep(place, [whole(shift)])
+            if index is not None:
+                place = builder.gep(place, [builder.mul(arguments[1], whole(found.size))])
+            return builder.bitcast(place, context.get_value_type(found))
+
+        return found(frame, types.none if index is None else types.int64), generate
+
+    return intrinsic(find)
 
 
 @intrinsic
@@ -70,6 +100,39 @@ def _call(_: Any, address: Any, argument: Any) -> Any:
         return context.get_dummy_value()
 
     return types.void(types.int64, argument), generate
+
+
+@intrinsic
+def _out_of_line(_: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.function.attributes.discard("alwaysinline")
+        builder.function.attributes.add("noinline")
+        return context.get_dummy_value()
+
+    return types.void(), generate
+
+
+@intrinsic
+def _no_overlap(_: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        for argument in builder.function.args:
+            if isinstance(argument.type, ir.PointerType):
+                argument.add_attribute("noalias")
+        return context.get_dummy_value()
+
+    return types.void(), generate
+
+
+@intrinsic
+def _prefetch(_: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        place, flag = builder.inttoptr(arguments[0], ir.IntType(8).as_pointer()), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [place.type, flag, flag, flag])
+        function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
+        builder.call(function, [place, flag(0), flag(3), flag(1)])  # Read data into the nearest cache.
+        return context.get_dummy_value()
+
+    return types.void(types.int64), generate
 
 
 def _atomic(operation: str) -> Callable[[int, int], int]:
@@ -113,6 +176,15 @@ signed: Callable[[Any], Any] = np.int64
 
 call: Callable[[int, Record], None] = _call
 """`call(address, frame)` runs the stage at an address."""
+
+out_of_line: Callable[[], None] = _out_of_line
+"""The kernel with this statement is never copied into its callers. That keeps a rare case from slowing down a loop."""
+
+no_overlap: Callable[[], None] = _no_overlap
+"""The function with this statement promises that nothing else reaches the memory behind each of its pointers."""
+
+prefetch: Callable[[int], None] = _prefetch
+"""Ask the processor to load the memory at an address into its cache. Any address is safe."""
 
 atomic_add, atomic_max = _atomic("add"), _atomic("max")
 """Change the int64 at an address as one step, and return what it was."""

@@ -62,6 +62,8 @@ class Program(Memory):
         truncating: Further stages for a learner. They turn an end that is only a time limit into a truncation.
         time_limit: That limit in steps, or 0 if there is none.
         observe: The stage that writes the observation.
+        ahead: A stage that draws the random numbers of several steps in one block, or None. It changes no result.
+        draws_ahead: Whether that pays even for single steps of one episode.
         overrules: Whether the action carried out can differ from the one asked for.
         timed: Whether `uptime` is exact.
         in_python: Whether a stage calls back into Python, so that it is slow and gains nothing from threads.
@@ -79,6 +81,8 @@ class Program(Memory):
     truncating: Sequence[Stage] = ()
     time_limit: int = 0
     observe: Stage
+    ahead: Stage | None = None
+    draws_ahead: bool = False
     overrules: bool = False
     timed: bool = True
     in_python: bool = False

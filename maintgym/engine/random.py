@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from maintgym.engine.jit import Record, fields, inline, kernel
+from maintgym.engine.jit import Record, fields, inline, kernel, no_overlap, out_of_line
 from maintgym.model.distributions import Law
 
 _NEXT = np.uint64(0x9E3779B97F4A7C15)
@@ -41,9 +41,21 @@ def step_key(key: Any, step: int) -> Any:
 
 
 @inline
+def stream_of(key: Any, purpose: int, component: int, event: int) -> Any:
+    """The start of a stream of the step with this key: purpose below 32, component below 2 ** 20, any event number."""
+    return key + np.uint64((((event << 20) + component) << 5) + purpose) * _STREAM
+
+
+@inline
 def seek(f: Record, purpose: int, component: int, event: int) -> None:
-    """Go to the start of a stream of this step: purpose below 32, component below 2 ** 20, any event number."""
-    f.stream = f.key + np.uint64((((event << 20) + component) << 5) + purpose) * _STREAM
+    """Go to the start of a stream of this step."""
+    f.stream = stream_of(f.key, purpose, component, event)
+
+
+@inline
+def after_one_draw(stream: Any) -> Any:
+    """The place in a stream after one `uniform`."""
+    return stream + _NEXT
 
 
 @inline
@@ -87,23 +99,47 @@ _EXPONENTIAL_X, _EXPONENTIAL_Y = _ziggurat(
 )
 
 
+@kernel
+def _normal_at_edge(f: Record, layer: Any, x: float) -> float:
+    """The result for a point that is not surely under the density, or NaN if the point is rejected."""
+    out_of_line()
+    if layer == 0:
+        while True:
+            beyond = -math.log(uniform(f)) / _NORMAL_EDGE
+            if -2 * math.log(uniform(f)) > beyond * beyond:
+                return math.copysign(_NORMAL_EDGE + beyond, x)
+    low, high = _NORMAL_Y[layer], _NORMAL_Y[layer + np.uint64(1)]
+    return x if low + uniform(f) * (high - low) < math.exp(-x * x / 2) else math.nan
+
+
+@inline
+def _normal_point(bits: Any) -> tuple[Any, float, bool]:
+    """A layer, a point in it, and whether that point is surely under the density."""
+    layer = bits & np.uint64(_LAYERS - 1)
+    x = (np.int64(bits) >> 11) * 2.0**-52 * _NORMAL_X[layer]
+    return layer, x, abs(x) < _NORMAL_X[layer + np.uint64(1)]
+
+
 @inline
 def normal(f: Record) -> float:
     """A standard normal number."""
     while True:
-        bits = _bits(f)
-        layer = bits & np.uint64(_LAYERS - 1)
-        above = layer + np.uint64(1)
-        x = (np.int64(bits) >> 11) * 2.0**-52 * _NORMAL_X[layer]
-        if abs(x) < _NORMAL_X[above]:
+        layer, x, is_inside = _normal_point(_bits(f))
+        if is_inside:
             return x
-        if layer == 0:
-            while True:
-                beyond = -math.log(uniform(f)) / _NORMAL_EDGE
-                if -2 * math.log(uniform(f)) > beyond * beyond:
-                    return math.copysign(_NORMAL_EDGE + beyond, x)
-        if _NORMAL_Y[layer] + uniform(f) * (_NORMAL_Y[above] - _NORMAL_Y[layer]) < math.exp(-x * x / 2):
+        x = _normal_at_edge(f, layer, x)
+        if x == x:
             return x
+
+
+@kernel
+def _exponential_at_edge(f: Record, layer: Any, x: float) -> float:
+    """Like `_normal_at_edge`."""
+    out_of_line()
+    if layer == 0:
+        return _EXPONENTIAL_EDGE - math.log(uniform(f))
+    low, high = _EXPONENTIAL_Y[layer], _EXPONENTIAL_Y[layer + np.uint64(1)]
+    return x if low + uniform(f) * (high - low) < math.exp(-x) else math.nan
 
 
 @inline
@@ -112,14 +148,31 @@ def exponential(f: Record) -> float:
     while True:
         bits = _bits(f)
         layer = bits & np.uint64(_LAYERS - 1)
-        above = layer + np.uint64(1)
         x = _fraction(bits) * _EXPONENTIAL_X[layer]
-        if x < _EXPONENTIAL_X[above]:
+        if x < _EXPONENTIAL_X[layer + np.uint64(1)]:
             return x
-        if layer == 0:
-            return _EXPONENTIAL_EDGE - math.log(uniform(f))
-        if _EXPONENTIAL_Y[layer] + uniform(f) * (_EXPONENTIAL_Y[above] - _EXPONENTIAL_Y[layer]) < math.exp(-x):
+        x = _exponential_at_edge(f, layer, x)
+        if x == x:
             return x
+
+
+@inline
+def _surely_accepts(u: float, t: float, d: float) -> bool:
+    """A quick test that implies Marsaglia and Tsang's test with logarithms, where `t` is their `c * x`.
+
+    The right side of their test is -3 d times the integral of s^3 / (1 + s) from 0 to t, which is at least
+    -0.75 d t^4 / min(1, 1 + t). Its left side, log u, is at most u - 1. The margin covers their rounding errors.
+    """
+    slack = 1 - u - 1e-10 * (1 + d)
+    bound = 0.75 * d * (t * t) * (t * t)
+    return (slack > bound) & (slack * (1 + t) > bound)
+
+
+@kernel
+def _accepts(u: float, x: float, d: float, v: float) -> bool:
+    """Marsaglia and Tsang's own two tests."""
+    out_of_line()
+    return u < 1 - 0.0331 * (x * x) * (x * x) or math.log(u) < x * x / 2 + d * (1 - v + math.log(v))
 
 
 @inline
@@ -132,7 +185,7 @@ def _large_gamma(f: Record, shape: float) -> float:
         v = 1 + c * x
         if v > 0:
             v, u = v * v * v, uniform(f)
-            if u < 1 - 0.0331 * (x * x) * (x * x) or math.log(u) < x * x / 2 + d * (1 - v + math.log(v)):
+            if _surely_accepts(u, c * x, d) or _accepts(u, x, d, v):
                 return d * v
 
 
@@ -142,6 +195,38 @@ def gamma(f: Record, shape: float) -> float:
     small = shape < 1
     x = _large_gamma(f, shape + 1 if small else shape)
     return x * math.exp(-exponential(f) / shape) if small else x
+
+
+@inline
+def _first_attempts(streams: Any, shapes: Any, values: Any, count: int) -> None:
+    """The first attempt of `_large_gamma` in each stream, or 0 where the quick tests do not accept it.
+
+    The loop has no branch, so it runs on the processor's vector instructions.
+    """
+    no_overlap()
+    for index in range(count):
+        stream, shape = streams[index] + _NEXT, shapes[index]
+        d = (shape + 1 if shape < 1 else shape) - 1 / 3
+        _, x, is_inside = _normal_point(_mix(stream))
+        t = 1 / math.sqrt(9 * d) * x
+        v = 1 + t
+        values[index] = d * (v * v * v) if is_inside & _surely_accepts(_fraction(_mix(stream + _NEXT)), t, d) else 0.0
+
+
+@inline
+def gamma_block(f: Record, streams: Any, shapes: Any, values: Any, count: int) -> None:
+    """Write to `values` what `gamma` gives at these places in the streams, with these shapes. All three are pointers.
+
+    About 19 first attempts in 20 succeed, so this is several times faster than single draws.
+    """
+    _first_attempts(streams, shapes, values, count)
+    for index in range(count):
+        if values[index] == 0:
+            f.stream = streams[index]
+            values[index] = gamma(f, shapes[index])
+        elif shapes[index] < 1:
+            f.stream = streams[index] + _NEXT + _NEXT
+            values[index] *= math.exp(-exponential(f) / shapes[index])
 
 
 @kernel
@@ -167,48 +252,48 @@ def inverse_gaussian(f: Record, mean: float, shape: float) -> float:
 
 @inline
 def pick(f: Record, cumulative: Any, first: int, count: int) -> int:
-    """An index below `count`, by the cumulative chances that start at `cumulative[first]`."""
+    """An index below `count`, by the cumulative probabilities that start at `cumulative[first]`."""
     u, index = uniform(f), 0
     while index < count - 1 and cumulative[first + index] < u:
         index += 1
     return index
 
 
-LAW = fields(kind=np.int64, first=np.float64, second=np.float64, floor=np.float64)
+DISTRIBUTION = fields(kind=np.int64, first=np.float64, second=np.float64, floor=np.float64)
 _KINDS = ("none", "gamma", "normal", "exponential", "uniform", "weibull", "lognormal")
 _, _GAMMA, _NORMAL, _EXPONENTIAL, _UNIFORM, _WEIBULL, _LOGNORMAL = range(len(_KINDS))
 
 
-def pack_law(law: Law | None) -> tuple[int, float, float, float]:
-    """A distribution as the value of a `LAW` field. Kind 0 stands for none, and draws 0."""
-    if law is None:
+def pack_distribution(distribution: Law | None) -> tuple[int, float, float, float]:
+    """A distribution as the value of a `DISTRIBUTION` field. Kind 0 stands for none, and draws 0."""
+    if distribution is None:
         return 0, 0.0, 0.0, 0.0
-    floor = -math.inf if getattr(law, "allow_negative", False) else 0.0
-    return _KINDS.index(law.model_dump()["distribution"]), *law.parameters, floor
-
-
-@inline
-def draw(f: Record, law: Record) -> float:
-    """A number from a packed distribution."""
-    if law.kind == _GAMMA:
-        return gamma(f, law.first) * law.second
-    if law.kind == _NORMAL:
-        return max(law.first + law.second * normal(f), law.floor)
-    if law.kind == _EXPONENTIAL:
-        return law.first * exponential(f)
-    if law.kind == _UNIFORM:
-        return law.first + (law.second - law.first) * uniform(f)
-    if law.kind == _WEIBULL:
-        return law.second * exponential(f) ** (1 / law.first)
-    if law.kind == _LOGNORMAL:
-        return math.exp(law.first + law.second * normal(f))
-    return 0.0
+    floor = -math.inf if getattr(distribution, "allow_negative", False) else 0.0
+    return _KINDS.index(distribution.model_dump()["distribution"]), *distribution.parameters, floor
 
 
 @kernel
-def draw_positive(f: Record, law: Record) -> float:
+def draw(f: Record, distribution: Record) -> float:
+    """A number from a packed distribution."""
+    out_of_line()
+    kind, first, second = distribution.kind, distribution.first, distribution.second
+    if kind == _GAMMA:
+        return gamma(f, first) * second
+    if kind == _NORMAL or kind == _LOGNORMAL:  # noqa: SIM109 - a tuple would be slower to compile
+        x = first + second * normal(f)
+        if kind == _LOGNORMAL:
+            return math.exp(x)
+        return distribution.floor if x < distribution.floor else x
+    if kind == _EXPONENTIAL or kind == _WEIBULL:  # noqa: SIM109
+        x = exponential(f)
+        return first * x if kind == _EXPONENTIAL else second * x ** (1 / first)
+    return first + (second - first) * uniform(f) if kind == _UNIFORM else 0.0
+
+
+@kernel
+def draw_positive(f: Record, distribution: Record) -> float:
     """The same, drawn again while a normal number is not positive."""
-    x = draw(f, law)
-    while x <= 0 and law.kind == _NORMAL:
-        x = draw(f, law)
+    x = draw(f, distribution)
+    while x <= 0 and distribution.kind == _NORMAL:
+        x = draw(f, distribution)
     return x

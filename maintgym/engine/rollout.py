@@ -145,6 +145,7 @@ def run_compiled(
     calls = []
     for simulator, (first, last) in zip(simulators, pairwise(cuts.tolist()), strict=True):
         simulator.book_at_once()
+        simulator.draw_ahead(whole_episodes=True)
         simulator.frames["seed"], simulator.frames["policy"] = seed, policy.params
         calls.append((simulator.address, policy.stage.address, episodes[first], window, totals[first:last]))
     run_together(_run_compiled, calls)

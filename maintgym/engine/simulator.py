@@ -13,6 +13,7 @@ from maintgym.engine.families import program_of
 from maintgym.engine.frame import FRAME, LEDGER, LEDGER_SIZE, action_is_valid, advance, begin, observe
 from maintgym.engine.jit import kernel, record
 from maintgym.engine.program import Memory, read_option
+from maintgym.engine.recycling import Recycler
 from maintgym.engine.threads import thread_count
 from maintgym.errors import InputError
 from maintgym.model import BaseSystem
@@ -21,6 +22,9 @@ MAX_BYTES = 8 * 2**30
 
 # Below this many observation entries a thread, waking it costs more than it saves.
 _THREAD_WORK = 6000
+
+# From this many rows on, drawing in blocks is worth compiling.
+_FEWEST_AHEAD = 32
 
 # The fields of a frame that describe its episode. All others are addresses and sizes, which belong to a simulator.
 _EPISODE_FIELDS = [
@@ -63,6 +67,9 @@ class Simulator:
         self.state = np.zeros(size, program.state)
         self.actions = np.zeros((size, len(layout.choices)), np.int64)
         self.observations = np.zeros((size, layout.size), np.float32)
+        self._new_observations = Recycler(self.observations.shape, np.float32)
+        self._new_ledgers = Recycler((size, LEDGER_SIZE), np.float64)
+        self._new_actions = Recycler(self.actions.shape, np.int64)
         self._threads = max(1, min(threads or min(thread_count(), size * layout.size // _THREAD_WORK), size))
         if program.in_python:  # Only one thread can run Python at a time.
             self._threads = 1
@@ -85,10 +92,21 @@ class Simulator:
         rows = {"self": frames, "state": self.state, "action": self.actions, "observation": self.observations}
         for name, array in rows.items():
             frames[name] = array.ctypes.data + array.strides[0] * np.arange(self.size)
-        self._stepper = BatchStepper(frames, program.scratch, self._threads)
+        self._stepper = BatchStepper(frames, program.state.itemsize, program.scratch, self._threads)
         frames["scratch"] = self._stepper.scratch.ctypes.data
         self.address: int = frames.ctypes.data
+        if program.draws_ahead or self.size >= _FEWEST_AHEAD:
+            self.draw_ahead()
         program.attach(self)
+
+    def draw_ahead(self, *, whole_episodes: bool = False) -> None:
+        """Draw random numbers in blocks, which is faster but must be compiled first. The numbers stay the same.
+
+        A block covers several rows of one `step`. With `whole_episodes` it covers several steps of one row, which
+        suits a compiled loop that stays with one frame for many steps.
+        """
+        if self.program.ahead:
+            self.frames["ahead"], self.frames["following"] = self.program.ahead.address, -int(whole_episodes)
 
     def book_at_once(self) -> None:
         """From now on, report every cost in the step that incurs it, as a score needs."""
@@ -232,6 +250,12 @@ class Simulator:
         _observe(self.address, self.size)
         return self.observations.copy()
 
+    def applied_actions(self) -> NDArray[np.int64]:
+        """A new array with what the last step really did."""
+        actions = self._new_actions.empty()
+        actions[:] = self.actions
+        return actions
+
     def load_actions(self, actions: ArrayLike) -> None:
         """Give every frame its next action for a compiled loop, or raise an `InputError` that names a bad one."""
         self.actions[:] = checked_batch(self.system, actions, self.size)
@@ -246,9 +270,8 @@ class Simulator:
             and, for `SAME_STEP`, the last observations of the episodes that ended (other rows are arbitrary).
         """
         actions = checked_batch(self.system, actions, self.size)
-        observations = np.empty_like(self.observations)
-        final = np.empty_like(observations) if autoreset == SAME_STEP else observations
-        ledger = np.empty((self.size, len(LEDGER)))
+        observations, ledger = self._new_observations.empty(), self._new_ledgers.empty()
+        final = self._new_observations.empty() if autoreset == SAME_STEP else observations
         ended = np.empty((2, self.size), np.bool_)
         outputs = (observations, ledger, ended, final)
         self._stepper.step(autoreset, actions, *outputs)

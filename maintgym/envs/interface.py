@@ -232,8 +232,8 @@ class EnvCore:
         return np.stack([ledger[..., 0] / -self._cost_scale, ledger[..., UPTIME] / self._system.interval], axis=-1)
 
     def _applied_actions(self) -> NDArray[np.int64]:
-        actions = self._simulator.actions
-        return self._system.layout.encode(actions) if self._joint_actions else actions.copy()
+        simulator = self._simulator
+        return self._system.layout.encode(simulator.actions) if self._joint_actions else simulator.applied_actions()
 
 
 OPTIONS = tuple(name for name, value in vars(EnvCore).items() if isinstance(value, Setting))

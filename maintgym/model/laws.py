@@ -3,11 +3,11 @@
 Nothing here samples, so the solvers and formulas built on it check the simulator by an independent route.
 """
 
+import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import fft, special
 
 from maintgym.model.distributions import Law, Normal
 from maintgym.model.increments import increment_cdf
@@ -37,13 +37,15 @@ def break_chance(component: "Component") -> float:
     load, strength = component.shock_load, component.strength
     if load is None or strength is None:
         return 0.0
-    if isinstance(load, Normal):  # The usual case, without the slow import of scipy.stats.
-        return float(special.ndtr((load.mean - strength) / load.sd))
+    if isinstance(load, Normal):  # The usual case, without the slow import of SciPy.
+        return math.erfc((strength - load.mean) / load.sd * math.sqrt(0.5)) / 2
     return float(load.scipy().sf(strength))
 
 
 def shock_counts(mean: float, tail: float = 1e-12) -> Floats:
     """The Poisson probabilities of 0, 1, 2, ... shocks, up to a negligible tail."""
+    from scipy import special
+
     counts = np.arange(int(mean + 10 * np.sqrt(mean) + 20))
     probabilities = np.exp(special.xlogy(counts, mean) - mean - special.gammaln(counts + 1))
     return probabilities[: 1 + np.count_nonzero(special.pdtrc(counts, mean) > tail)]
@@ -56,6 +58,8 @@ def total_increments(
 
     The span starts at the level `wear`. What lies above the lattice is left out.
     """
+    from scipy import fft
+
     edges = step * (np.arange(-reach, reach + 1) + 0.5)
     masses = np.diff(increment_cdf(process, edges, span, wear=wear), prepend=0.0)
     length = fft.next_fast_len(4 * reach + 1, real=True)

@@ -226,14 +226,41 @@ def test_a_kernel_is_stored_for_each_signature(compilations):
 
 def test_this_numba_has_every_private_name():
     assert internals.missing_names() == []
+    assert internals.pipeline_option() or numba.version_info.short < (0, 62)
 
 
-def test_only_one_module_uses_numbas_private_modules():
+def test_only_the_stage_becomes_machine_code_and_constants_share_a_helper():
+    namespace = define("twice = inline(lambda x: 2 * x)" + ACT.format("twice(1) + twice(2)"))
+    assert cost(Stage(namespace["act"])) == 6
+    if internals.pipeline_option():
+        (compiled,) = compiler.freeze(namespace["twice"]).overloads.values()
+        assert compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name) == 0
+
+
+def test_helpers_can_print_and_call_each_other(capsys):
+    source = """
+@kernel
+def even(n):
+    if n == 0:
+        print("even", n)
+        return 1
+    return odd(n - 1)
+@kernel
+def odd(n):
+    if n == 0:
+        return 0
+    return even(n - 1)
+"""
+    assert cost(Stage(define(source + ACT.format("even(4) + 2 * even(3)"))["act"])) == 1
+    assert capsys.readouterr().out == "even 0\n"
+
+
+def test_only_two_modules_use_numbas_private_modules():
     root = Path(__file__).parents[2]
     sources = [path for package in ("maintgym", "agents") for path in (root / package).rglob("*.py")]
     private = re.compile(r"numba\.np|numba\.core(?!\.errors| import event\n)")  # Numba documents those two.
     users = [path.name for path in sources if private.search(path.read_text(encoding="utf-8"))]
-    assert users == ["internals.py"]
+    assert sorted(users) == ["internals.py", "pipeline.py"]
 
 
 def test_without_a_private_name_code_is_compiled_but_not_stored(folder, monkeypatch):

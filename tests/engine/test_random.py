@@ -1,10 +1,12 @@
+import math
+
 import numpy as np
 import pytest
 from scipy import stats
 
 from maintgym.engine import random
 from maintgym.engine.frame import FRAME
-from maintgym.engine.jit import kernel
+from maintgym.engine.jit import kernel, pointer
 from maintgym.model import Exponential, Gamma, Lognormal, Normal, Uniform, Weibull
 
 LAWS = [
@@ -31,7 +33,7 @@ def _draws(frames, laws, steps, streams):
 
 
 def draws(law, steps, streams=1):
-    return _draws(np.zeros(1, FRAME), np.array([random.pack_law(law)], random.LAW), steps, streams)
+    return _draws(np.zeros(1, FRAME), np.array([random.pack_distribution(law)], random.DISTRIBUTION), steps, streams)
 
 
 @pytest.mark.parametrize("law", LAWS, ids=repr)
@@ -53,3 +55,34 @@ def test_streams_of_neighbouring_keys_are_uncorrelated():
     columns = np.column_stack([drawn[:-350], drawn[1:-349, 0], drawn[7:-343, 0], drawn[350:, 0]])
     correlations = np.corrcoef(columns.T) - np.eye(columns.shape[1])
     assert np.abs(correlations).max() < 4.5 / np.sqrt(len(columns))
+
+
+@kernel
+def _gammas(frames, streams, shapes):
+    """The same gamma numbers from a block, from single draws, and from Marsaglia and Tsang's method as published."""
+    f, drawn = frames[0], np.empty((3, len(shapes)))
+    places = pointer(np.uint64, streams.ctypes.data)
+    random.gamma_block(
+        f, places, pointer(np.float64, shapes.ctypes.data), pointer(np.float64, drawn.ctypes.data), len(shapes)
+    )
+    for index in range(len(shapes)):
+        f.stream, shape = streams[index], shapes[index]
+        drawn[1, index] = random.gamma(f, shape)
+        f.stream, d = streams[index], (shape + 1 if shape < 1 else shape) - 1 / 3
+        while True:
+            x = random.normal(f)
+            v = 1 + 1 / math.sqrt(9 * d) * x
+            if v > 0:
+                v, u = v * v * v, random.uniform(f)
+                if u < 1 - 0.0331 * (x * x) * (x * x) or math.log(u) < x * x / 2 + d * (1 - v + math.log(v)):
+                    break
+        drawn[2, index] = d * v * math.exp(-random.exponential(f) / shape) if shape < 1 else d * v
+    return drawn
+
+
+def test_blocks_and_quick_tests_change_no_gamma_number():
+    rng, count = np.random.default_rng(0), 1_000_003
+    shapes = np.concatenate([10 ** rng.uniform(-4, 17, count // 2), rng.choice([0.4, 1.0, 1.2, 2.5], count // 2 + 1)])
+    block, single, published = _gammas(np.zeros(1, FRAME), rng.integers(2**64, size=count, dtype=np.uint64), shapes)
+    assert np.array_equal(block, published)
+    assert np.array_equal(single, published)

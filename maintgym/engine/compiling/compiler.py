@@ -26,8 +26,11 @@ from maintgym.errors import UnsupportedError
 
 OPTIONS = {"error_model": "numpy"}
 
+HELPER = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+"""The options of a function that only compiled code calls."""
+
 # Nothing is ever removed from these, because running episodes may hold the addresses of old code.
-_copies: dict[str, Any] = {}
+_copies: dict[tuple[str, bool], Any] = {}
 _c_functions: dict[tuple[str, np.dtype], Any] = {}
 _sharing_code: list[Any] = []
 
@@ -51,7 +54,7 @@ class _KernelCache(internals.Cache):
             return stored
         _sharing_code.append(self._dispatcher)  # If it were collected, Numba would forget the copy's code too.
         with _without_collection():
-            return internals.compile_result(freeze(self._dispatcher), signature)
+            return internals.compile_result(_freeze_function(self._dispatcher, for_python=True), signature)
 
 
 @contextmanager
@@ -149,21 +152,29 @@ def freeze(value: Any, uses: Sequence[tuple[str, ...]] = ((),)) -> Any:
         return make(freeze(item) for item in value)
     if isinstance(value, np.ndarray):
         return value.copy(order="K")
-    if decorated := internals.undecorate(value):
-        return _freeze_function(value, decorated)
-    return value
+    return _freeze_function(value) if internals.undecorate(value) else value
 
 
-def _freeze_function(original: Any, decorated: internals.Decorated) -> Any:
-    digest = Digest(original)
-    if digest.name in _copies:
-        return _copies[digest.name]
+def _freeze_function(original: Any, *, for_python: bool = False) -> Any:
+    """The frozen copy of a jitted function or an intrinsic. A kernel gets a separate one for calls from Python."""
+    digest, decorated = Digest(original), internals.undecorate(original)
+    assert decorated is not None
+    key = (digest.name, for_python)
+    if key in _copies:
+        return _copies[key]
     copy = _empty_copy(decorated.function, digest)
-    decorate = intrinsic if decorated.is_intrinsic else numba.jit
-    frozen = _copies[digest.name] = decorate(**decorated.options)(copy)  # It is listed first, as it may call itself.
+    if decorated.is_intrinsic:
+        frozen = intrinsic(**decorated.options)(copy)
+    else:
+        is_kernel = isinstance(internals.cache_of(original), _KernelCache)
+        options = decorated.options | (HELPER if is_kernel and not for_python else {})
+        frozen = numba.jit(**options, **internals.pipeline_option())(copy)
+        if for_python:
+            internals.set_cache(frozen, DiskCache(digest))
+        elif is_kernel or (options.get("forceinline") and not options.get("boundscheck")):  # It is not a researcher's.
+            internals.ignore_literals(frozen)
+    _copies[key] = frozen  # It is listed first, as it may call itself.
     _fill(copy, decorated.function)
-    if not decorated.is_intrinsic and isinstance(internals.cache_of(original), _KernelCache):
-        internals.set_cache(frozen, DiskCache(digest))
     for signature in decorated.signatures:
         frozen.compile(signature)
     if decorated.signatures:

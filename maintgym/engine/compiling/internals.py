@@ -1,4 +1,4 @@
-"""Every use of a name that Numba does not document, behind one guard.
+"""Every use of a name that Numba does not document, behind one guard. Only `pipeline` has some more.
 
 If a release of Numba lacks one of these names, `available` warns and returns False. Everything is then compiled
 through Numba's public functions, and nothing is kept on disk. The other functions here need `available()`.
@@ -38,6 +38,23 @@ NAMES = (
     "numba.core.rewrites:register_rewrite",
     "numba.core.serialize:dumps",
 )
+PIPELINE_NAMES = (
+    "llvmlite.binding:ModulePassManager.add_refprune_pass",
+    "llvmlite.binding:ModulePassManager.add_sroa_pass",
+    "llvmlite.binding:ModulePassManager.add_strip_dead_prototype_pass",
+    "numba.core.cgutils:normalize_ir_text",
+    "numba.core.codegen:JITCPUCodegen._pass_builder",
+    "numba.core.codegen:JITCodeLibrary._finalize_final_module",
+    "numba.core.codegen:JITCodeLibrary._get_module_for_linking",
+    "numba.core.codegen:JITCodeLibrary._optimize_final_module",
+    "numba.core.codegen:JITCodeLibrary._optimize_functions",
+    "numba.core.codegen:RuntimeLinker.PREFIX",
+    "numba.core.compiler:Compiler.define_pipelines",
+    "numba.core.dispatcher:Dispatcher.get_call_template",
+    "numba.core.runtime:rtsys",
+)
+"""Those that `pipeline` needs. Without them Numba's own pipeline gives the same results, but takes longer."""
+
 DISPATCHER_ATTRIBUTES = ("_cache", "_can_compile", "locals", "overloads", "targetoptions")
 
 _FALLBACK_LOCK = threading.RLock()
@@ -51,14 +68,19 @@ def _example() -> None:
 _INTRINSIC = type(intrinsic(_example))
 
 
-def missing_names() -> list[str]:
-    """The private names that this module needs and the installed Numba lacks."""
+def _missing(names: tuple[str, ...]) -> list[str]:
     missing = []
-    for name in NAMES:
+    for name in names:
         try:
             pkgutil.resolve_name(name)
         except (ImportError, AttributeError):
             missing.append(name)
+    return missing
+
+
+def missing_names() -> list[str]:
+    """The private names that this module needs and the installed Numba lacks."""
+    missing = _missing(NAMES)
     dispatcher = numba.njit(_example)
     missing += [f"Dispatcher.{name}" for name in DISPATCHER_ATTRIBUTES if not hasattr(dispatcher, name)]
     if not missing:
@@ -84,6 +106,26 @@ def available() -> bool:
             stacklevel=2,
         )
     return not missing
+
+
+@functools.cache
+def pipeline_option() -> dict[str, Any]:
+    """The option of `numba.jit` that selects our quicker pipeline, or no option if this Numba cannot run it."""
+    if not available() or _missing(PIPELINE_NAMES):
+        return {}
+    return {"pipeline_class": _find("maintgym.engine.compiling.pipeline:Compiler")}
+
+
+def ignore_literals(dispatcher: Any) -> None:
+    """Let all calls with constant numbers share one compiled version. Numba would compile one for each number."""
+    if pipeline_option():
+        template_for, constants = dispatcher.get_call_template, (numba.types.IntegerLiteral, numba.types.BooleanLiteral)
+
+        def general_template(arguments: Any, keywords: Any) -> Any:
+            general = tuple(kind.literal_type if isinstance(kind, constants) else kind for kind in arguments)
+            return template_for(general, keywords)
+
+        dispatcher.get_call_template = general_template
 
 
 def compiler_lock() -> AbstractContextManager[Any]:
@@ -145,7 +187,8 @@ def compile_result(dispatcher: Any, signature: Any) -> Any:
 
 def compile_c_function(function: Callable[..., None], argument: Any, options: dict[str, Any], cache: Cache) -> Any:
     """Like `numba.cfunc` for one argument and no result, but with this cache."""
-    compiled = _find("numba.core.ccallback:CFunc")(function, ((argument,), numba.void), {}, dict(options))
+    signature = ((argument,), numba.void)
+    compiled = _find("numba.core.ccallback:CFunc")(function, signature, {}, dict(options), **pipeline_option())
     compiled._cache = cache
     compiled.compile()
     return compiled

@@ -26,7 +26,7 @@ from maintgym.files import write_atomically
 MAX_BYTES = 256 * 2**20
 """Beyond this size, the files that have gone unused for longest are deleted. All built-in code takes about 15 MiB."""
 
-_FORMAT = 1
+_FORMAT = 2
 _SUFFIX = ".code"
 _CHECKSUM_BYTES = 32
 _SETTINGS_THAT_CHANGE_CODE = (

@@ -6,8 +6,8 @@ import numpy as np
 
 from maintgym.engine.components.records import (
     EFFECT,
-    EFFECT_LAW,
     LIFE,
+    RANDOM_EFFECT,
     RENEWAL,
     START,
     SUCCESS,
@@ -19,7 +19,7 @@ from maintgym.engine.components.records import (
 )
 from maintgym.engine.components.structure import is_down
 from maintgym.engine.frame import NEARLY, Stage
-from maintgym.engine.jit import Record, inline, kernel, pointer, record
+from maintgym.engine.jit import Record, call, inline, pointer, record
 from maintgym.engine.random import draw, draw_positive, pick, seek, uniform
 from maintgym.model.tables import OPTION
 
@@ -40,6 +40,16 @@ def option_of(f: Record, index: int, number: int) -> Record:
 def treatment_of(f: Record, index: int) -> Record:
     """What the step's action asks for a component."""
     return option_of(f, index, number_of(f, index))
+
+
+@inline
+def next_request(action: Any, index: int, count: int) -> int:
+    """The first entry of an action, from `index` on, that is not 0; or `count`. Most entries of a fleet are 0."""
+    while index < count:
+        if action[index]:
+            break
+        index += 1
+    return index
 
 
 @inline
@@ -68,50 +78,63 @@ def set_failed(f: Record, unit: Record, failed: bool) -> None:
 def _draw_effect(f: Record, effect: Record) -> float:
     if effect.count:
         return pointer(np.float64, effect.values)[pick(f, pointer(np.float64, effect.cumulative), 0, effect.count)]
-    return draw_positive(f, effect.law)
+    return draw_positive(f, effect.distribution)
 
 
-@kernel
-def _draw_unit(f: Record, index: int, occasion: int) -> None:
+@Stage
+def draw_unit(f: Record) -> None:
+    """`renew` calls this by its address, so that a system whose new units are all alike need not compile it."""
+    index = step_of(f).index
     plant, part, unit = plant_of(f), part_of(f, index), unit_of(f, index)
     effects, weights = pointer(np.float64, f.state + plant.effects_offset), pointer(np.float64, part.weights)
     for effect in range(plant.effect_count):
         unit.scaled += weights[effect] * effects[effect]
-    seek(f, RENEWAL, index, occasion)
-    if part.unit_effect.law.kind or part.unit_effect.count:
+    seek(f, RENEWAL, index, step_of(f).occasion)
+    if part.unit_effect.distribution.kind or part.unit_effect.count:
         unit.scaled *= _draw_effect(f, part.unit_effect)
     unit.wear = draw(f, part.initial)
     set_failed(f, unit, unit.wear >= part.limit)
 
 
 @inline
-def renew(f: Record, index: int, occasion: Any) -> None:
-    """Put in a new unit. The `occasion` tells apart two renewals in one step.
-
-    Callers give it as an `np.int64`, since Numba would compile all this again for each literal number.
-    """
+def renew(f: Record, index: int, occasion: int) -> None:
+    """Put in a new unit. The `occasion` tells apart two renewals in one step."""
     unit = unit_of(f, index)
     unit.wear, unit.age, unit.scaled = 0.0, 0.0, part_of(f, index).scaled
     set_failed(f, unit, False)
-    if not plant_of(f).simple_renewal:
-        _draw_unit(f, index, occasion)
+    if plant_of(f).draw_unit:
+        step_of(f).index, step_of(f).occasion = index, occasion
+        call(plant_of(f).draw_unit, f)
 
 
 @Stage
-def start(f: Record) -> None:
-    plant, head = plant_of(f), head_of(f)
-    head.system_age, head.broken, head.unbooked_downtime, head.unbooked_failure = 0.0, 0, 0.0, 0.0
+def draw_episode(f: Record) -> None:
+    """Before `start`, draw the length of the system's life and the random effects that its components share."""
+    plant = plant_of(f)
     if plant.life.kind:
         seek(f, LIFE, 0, 0)
         f.horizon = draw_positive(f, plant.life)
     for effect in range(plant.effect_count):
         seek(f, EFFECT, effect, 0)
-        value = _draw_effect(f, record(EFFECT_LAW, plant.effects, effect))
+        value = _draw_effect(f, record(RANDOM_EFFECT, plant.effects, effect))
         pointer(np.float64, f.state + plant.effects_offset)[effect] = value
-    for index in range(plant.count):
-        part, unit = part_of(f, index), unit_of(f, index)
+
+
+@Stage
+def start(f: Record) -> None:
+    head = head_of(f)
+    head.system_age, head.broken, head.unbooked_downtime, head.unbooked_failure = 0.0, 0, 0.0, 0.0
+    for index in range(plant_of(f).count):
+        unit = unit_of(f, index)
         unit.failed = unit.paused = False
-        renew(f, index, np.int64(0))
+        renew(f, index, 0)
+
+
+@Stage
+def draw_first_stages(f: Record) -> None:
+    """After `start`, draw the first stage of each component with stage wear."""
+    for index in range(plant_of(f).count):
+        part, unit = part_of(f, index), unit_of(f, index)
         if part.stages:
             seek(f, START, index, 0)
             unit.wear = pick(f, pointer(np.float64, part.matrix), part.stages * part.stages, part.stages)
@@ -136,7 +159,7 @@ def _treat(f: Record, index: int, treatment: Record) -> bool:
         return False
     unit.paused = treatment.pauses_wear
     if treatment.renews:
-        renew(f, index, np.int64(0))
+        renew(f, index, 0)
     elif part.stages:
         unit.wear = max((part.limit if unit.failed else unit.wear) - treatment.stages_back, 0.0)
         set_failed(f, unit, unit.wear >= part.limit)
@@ -163,17 +186,18 @@ def maintain(f: Record) -> None:
     if plant.found_down and is_down(f):
         f.failure_cost += plant.found_down
     renewed, setup, any_failed = 0, False, head.broken > 0
-    for index in range(plant.count if plant.treats else 0):
-        if action[0 if plant.whole else index]:
-            treatment = treatment_of(f, index)
-            setup |= treatment.pays_setup
-            if not plant.whole:
-                _pay(f, treatment, unit_of(f, index).failed)
-            elif index == 0:
-                _pay(f, treatment, any_failed)
-            renewed += _treat(f, index, treatment)
+    whole = plant.whole
+    count = plant.count if plant.treats and (action[0] or not whole) else 0
+    index = 0 if whole else next_request(action, 0, count)
+    while index < count:
+        treatment = option_of(f, index, action[0 if whole else index])
+        setup |= treatment.pays_setup
+        if index == 0 or not whole:
+            _pay(f, treatment, any_failed if whole else unit_of(f, index).failed)
+        renewed += _treat(f, index, treatment)
+        index = index + 1 if whole else next_request(action, index + 1, count)
     f.setup_cost = plant.setup if setup else 0.0
-    f.replacements = min(renewed, 1) if plant.whole else renewed
+    f.replacements = 1 if whole and renewed else renewed
     if renewed == plant.count:
         head.system_age = 0.0
     step.was_down = is_down(f)

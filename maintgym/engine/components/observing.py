@@ -20,7 +20,8 @@ def age_share(f: Record, age: float) -> float:
 @inline
 def wear_share(part: Record, unit: Record) -> float:
     """Continuous wear or a stage as the observation shows it."""
-    return 1.0 if unit.failed else max(unit.wear * part.inverse_limit, part.lowest)
+    share = unit.wear * part.inverse_limit
+    return 1.0 if unit.failed else part.lowest if share < part.lowest else share
 
 
 @inline
@@ -51,10 +52,10 @@ def observe_clocks(f: Record) -> None:
 @Stage
 def observe_state(f: Record) -> None:
     plant, observation = plant_of(f), pointer(np.float32, f.observation)
-    for index in range(plant.count):
+    count = plant.count
+    for index in range(count):
         unit = unit_of(f, index)
-        observation[index] = wear_share(part_of(f, index), unit)
-        observation[plant.count + index] = unit.failed
+        observation[index], observation[count + index] = wear_share(part_of(f, index), unit), unit.failed
     if plant.age_at >= 0:
         for index in range(plant.count):
             observation[plant.age_at + index] = age_share(f, unit_of(f, index).age)

@@ -8,18 +8,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from maintgym.engine.components import (
+    ahead,
     coupling,
     hidden,
     maintenance,
     observing,
     resources,
     states,
+    structure,
     tracing,
     wearing,
 )
 from maintgym.engine.components.deterioration import plan as deterioration
 from maintgym.engine.components.deterioration.speeds import draw_stages_at_speed
-from maintgym.engine.components.records import EFFECT_LAW, HEAD, PART, PATH, PATHS_OFFSET, PLANT, UNIT
+from maintgym.engine.components.records import HEAD, PART, PATH, PATHS_OFFSET, PLANT, RANDOM_EFFECT, UNIT
 from maintgym.engine.components.sensing import plan as sensing
 from maintgym.engine.components.sensing.concealing import conceal
 from maintgym.engine.components.work import plan
@@ -29,7 +31,7 @@ from maintgym.engine.frame import Stage
 from maintgym.engine.jit import fields
 from maintgym.engine.processes.compiled import ProcessCompiler, sampling_method
 from maintgym.engine.program import Program, pack
-from maintgym.engine.random import pack_law
+from maintgym.engine.random import pack_distribution
 from maintgym.model import Component, Shocks, System, laws
 from maintgym.model.distributions import Discrete, Law
 from maintgym.model.effect_grids import effect_weights
@@ -37,6 +39,9 @@ from maintgym.model.increments import restarts_at_shocks
 from maintgym.model.known_features import CORE, FAMILIES
 from maintgym.model.tables import GATE, NODE, OPTION
 from maintgym.model.wear import StageWear, WearProcess
+
+_GAMMA_STAGE = 2**62
+"""The `drawn_by` of a gamma process, which no numbered stage draws."""
 
 
 class ComponentProgram(Program):
@@ -57,6 +62,8 @@ class ComponentProgram(Program):
         self.timed = timing or tables.outage.downtime > 0 or system.failures == "announced" or _needs_paths(system)
         self.timed |= work.needs_times or wear.times_failures
         self.kept_hidden = hidden.kept_hidden(system)
+        self._blocks = blocks = ahead.AheadPlan(system, wear.own_speeds)
+        self.ahead, self.draws_ahead = blocks.stage, blocks.is_large
         self._lay_out_memory()
         self._processes = compiler or ProcessCompiler()
         self._draws: list[Any] = []  # The samplers or quantiles, by the number in `drawn_by`.
@@ -71,6 +78,7 @@ class ComponentProgram(Program):
             **self._optional(sight, with_store),
             **wear.plant_fields(observing.observe_state),
             **self._sensing.plant_fields(self, self._processes, visible, self._offsets),
+            ahead=blocks.pack(self, self._offsets),
             inspection=system.costs.inspection,
             setup=system.costs.setup,
             **tables.outage._asdict(),
@@ -97,6 +105,7 @@ class ComponentProgram(Program):
             **self._sensing.scratch_fields(),
             **self._work.scratch_fields(),
             **self._wear.scratch_fields(),
+            **self._blocks.scratch_fields(),
         )
         self.scratch = scratch.itemsize
         self._offsets = {
@@ -106,7 +115,9 @@ class ComponentProgram(Program):
     def _start_stages(self) -> list[Stage]:
         system = self._system
         wanted = {
+            maintenance.draw_episode: system.random_life or system.effects,
             maintenance.start: True,
+            maintenance.draw_first_stages: system.stages.any(),
             **dict.fromkeys(self._sensing.start, True),
             resources.start_store: system.spares,
             **dict.fromkeys(self._work.start, True),
@@ -124,6 +135,7 @@ class ComponentProgram(Program):
             maintenance.maintain: True,
             **dict.fromkeys([*work.after_actions, *wear.standing_by, *work.before_wear, *wear.drawing], True),
             coupling.draw_ranks: system.dependence,
+            wearing.draw_gamma_increments: self._blocks.has_gamma_wear,
             **{drawing(draw, number, wear.own_speeds): True for number, draw in enumerate(self._draws)},
             draw_stages_at_speed if wear.own_speeds else wearing.draw_stages: system.stages.any(),
             wearing.wear: True,
@@ -131,6 +143,7 @@ class ComponentProgram(Program):
             tracing.trace: self.timed,
             **dict.fromkeys([*wear.after_tracing, *self._sensing.before_settling], True),
             wearing.settle: True,
+            wearing.replace_after_step: system.corrective == "automatic" and not work.replaces,
             **dict.fromkeys([*work.after_settling, *self._sensing.after_settling, *work.closing], True),
             conceal: system.failures == "hidden",
             resources.restock: system.spares,
@@ -151,21 +164,21 @@ class ComponentProgram(Program):
             "interval_at": layout.choice("interval"),
             "gate_count": len(gates),
             "gates": self.keep(gates, GATE),
-            "bearable": gates["bearable"][-1],
+            "bearable": gates["bearable"][-1] if len(gates) == 1 else 0,
             "nodes": self.keep(system.tables.nodes, NODE),
+            "ask_gates": structure.ask_gates.address if len(gates) > 1 else 0,
             "treats": bool(system.actions or system.inspect_action),
             "whole": system.maintenance == "system",
-            "automatic": system.corrective == "automatic" and not self._work.replaces,
             "forced": system.corrective == "forced" and not self._work.forces,
             "times_failures": self._work.times_failures or self._wear.times_failures,
             "final_visit": system.final_visit,
             "announced": system.failures == "announced",
-            "simple_renewal": not drawn,
+            "draw_unit": maintenance.draw_unit.address if drawn else 0,
             "replace_action": system.replace_action,
             "load_sharing": system.load_sharing,
             "effect_count": len(system.effects),
-            "effects": self.keep([self._effect_law(effect.law) for effect in system.effects], EFFECT_LAW),
-            "life": pack_law(system.random_life),
+            "effects": self.keep([self._random_effect(effect.law) for effect in system.effects], RANDOM_EFFECT),
+            "life": pack_distribution(system.random_life),
             "mean_life": system.episode_time,
             "age_scale": system.age_scale,
             "time_at": layout.start("time_left"),
@@ -197,17 +210,20 @@ class ComponentProgram(Program):
             PART,
             power=1.0,
             scaled=wear.scaled_value,
-            unit_effect=self._effect_law(wear.unit_effect),
+            unit_effect=self._random_effect(wear.unit_effect),
             weights=self.keep(effect_weights(system, component)),
             limit=component.failure_level,
             inverse_limit=1 / component.wear_scale,
             lowest=system.layout.blocks[0].low,
-            initial=pack_law(component.initial_wear),
+            initial=pack_distribution(component.initial_wear),
             options=self.keep(list(system.tables.options_of(component)), OPTION),
             replacement=system.replacement_cost(component),
         )
         if not wear.includes_shocks:
-            part["break_chance"], part["damage"] = (laws.break_chance(component), pack_law(component.shock_damage))
+            part["break_probability"], part["damage"] = (
+                laws.break_chance(component),
+                pack_distribution(component.shock_damage),
+            )
         if isinstance(wear, WearProcess):
             self._add_process(part, component, wear)
         elif isinstance(wear, StageWear):
@@ -220,28 +236,31 @@ class ComponentProgram(Program):
             self._wear.add_life(part, component, wear)
         return part
 
-    def _effect_law(self, law: Law | None) -> tuple[Any, ...]:
-        """The value of an `EFFECT_LAW` field."""
-        if not isinstance(law, Discrete):
-            return pack_law(law), 0, 0, 0
-        cumulative = np.cumsum(law.probabilities)
-        return pack_law(None), len(law.values), self.keep(law.values), self.keep(cumulative / cumulative[-1])
+    def _random_effect(self, distribution: Law | None) -> tuple[Any, ...]:
+        """The value of a `RANDOM_EFFECT` field."""
+        if not isinstance(distribution, Discrete):
+            return pack_distribution(distribution), 0, 0, 0
+        values, cumulative = distribution.values, np.cumsum(distribution.probabilities)
+        return pack_distribution(None), len(values), self.keep(values), self.keep(cumulative / cumulative[-1])
 
     def _add_process(self, part: NDArray[Any], component: Component, process: WearProcess) -> None:
         """Compile what the system needs of a component's process, and enter it in the component's record."""
         system, compiler = self._system, self._processes
-        draw = compiler.quantile(process) if system.dependence else compiler.sampler(process)
-        if draw.call not in self._draws:
-            self._draws.append(draw.call)
-        part["drawn_by"] = self._draws.index(draw.call)
-        part["parameters"] = draw.parameters
+        if shape := ahead.gamma_shape(system, component):
+            part["drawn_by"], part["gamma_shape"] = _GAMMA_STAGE, shape
+        else:
+            draw = compiler.quantile(process) if system.dependence else compiler.sampler(process)
+            if draw.call not in self._draws:
+                self._draws.append(draw.call)
+            part["drawn_by"] = self._draws.index(draw.call)
+            part["parameters"] = draw.parameters
+            if restarts_at_shocks(system, component):
+                part["restart"] = sampling_method(draw)
         part["power"] = process.power
         if self.timed:
             splits = bool(system.shocks) or system.failures == "announced"
             span = system.interval**process.power
             part["paths"] = compiler.path_methods(process, component.failure_level, span, bridge=splits)
-        if restarts_at_shocks(system, component):
-            part["restart"] = sampling_method(draw)
 
     def set_start(self, state: NDArray[Any], options: Mapping[str, Any]) -> None:
         states.set_start(self._system, state, options)

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from maintgym.engine.jit import Record, fields, inline, record
+from maintgym.engine.frame import FRAME
+from maintgym.engine.jit import fields, offset_of, record_behind
 from maintgym.engine.processes.compiled import METHOD, PATH_METHODS, QUERY
-from maintgym.engine.random import LAW
+from maintgym.engine.random import DISTRIBUTION
 from maintgym.model.consistency import MAX_SHOCKS
 
 WEAR, ARRIVALS, SHOCK, FATAL, BRIDGE, THINNING, SUCCESS, RENEWAL, START, EFFECT, READING, COUPLING, LIFE = range(13)
@@ -23,18 +24,18 @@ PLANT = fields(
     gates=_I,
     bearable=_I,  # With one gate, how many failures it bears.
     nodes=_I,  # Those of the decision diagrams.
+    ask_gates=_I,  # With more than one gate, the stage that says whether they fail.
     standby=_I,
     # Maintenance.
     treats=_B,
     whole=_B,
-    automatic=_B,
     forced=_B,
     final_visit=_B,
     announced=_B,
     opportunism=_B,
-    simple_renewal=_B,
     times_failures=_B,  # Whether each component's failure is timed, also while the system stays up.
     replace_action=_I,
+    draw_unit=_I,  # The stage that draws a new unit's wear and effects, or 0 if all new units are alike.
     # Costs.
     inspection=_F,
     setup=_F,
@@ -57,7 +58,7 @@ PLANT = fields(
     influences=_I,
     effect_count=_I,
     effects=_I,
-    life=LAW,
+    life=DISTRIBUTION,
     mean_life=_F,
     # The observation.
     age_scale=_F,
@@ -73,6 +74,7 @@ PLANT = fields(
     beliefs=_I,
     coupling=_I,
     work=_I,
+    ahead=_I,
     # Byte offsets in the state and the scratch space.
     effects_offset=_I,
     counts_offset=_I,
@@ -80,8 +82,8 @@ PLANT = fields(
 )
 """The system's parameters, at `f.params`."""
 
-EFFECT_LAW = fields(law=LAW, count=_I, values=_I, cumulative=_I)
-"""The distribution of a random effect: `count` discrete values, or else `law`. With neither there is no effect."""
+RANDOM_EFFECT = fields(distribution=DISTRIBUTION, count=_I, values=_I, cumulative=_I)
+"""A random effect: `count` discrete values, or else a `distribution`. With neither there is no effect."""
 
 PART = fields(
     drawn_by=_I,  # The number of the stage that draws its increments: -1 for stage wear, and less for a life.
@@ -91,10 +93,11 @@ PART = fields(
     limit=_F,
     inverse_limit=_F,  # For a life whose limit is infinite, the inverse of its median.
     lowest=_F,  # The least share of the limit that an observation shows.
-    break_chance=_F,
-    damage=LAW,
-    initial=LAW,
-    unit_effect=EFFECT_LAW,
+    break_probability=_F,
+    damage=DISTRIBUTION,
+    initial=DISTRIBUTION,
+    unit_effect=RANDOM_EFFECT,
+    gamma_shape=_F,  # For a gamma process, the shape per unit of span.
     weights=_I,
     stages=_I,
     matrix=_I,  # Cumulative rows, and one more for the start.
@@ -122,7 +125,18 @@ UNIT = fields(wear=_F, age=_F, scaled=_F, failed=_B, paused=_B, waiting=_B)
 Stage wear is the stage's number, and the wear of a life is its virtual age. A spare on standby is `waiting`.
 """
 
-STEP = fields(query=QUERY, shocks=_I, was_down=_B, whole_interval=_B, speed=_F, down_at=_F)
+STEP = fields(
+    query=QUERY,
+    shocks=_I,
+    was_down=_B,
+    whole_interval=_B,
+    speed=_F,
+    down_at=_F,
+    # The arguments and results of the stages that are called by address.
+    index=_I,
+    occasion=_I,
+    gates_fail=_B,
+)
 """The start of the scratch space: what one stage tells the next."""
 
 PATH = fields(
@@ -147,31 +161,12 @@ HEAD_SIZE, ARRIVALS_OFFSET = HEAD.itemsize, STEP.itemsize
 PATHS_OFFSET = ARRIVALS_OFFSET + 8 * MAX_SHOCKS
 
 
-@inline
-def plant_of(f: Record) -> Record:
-    return record(PLANT, f.params, 0)
+_PARAMS, _STATE, _SCRATCH = (offset_of(FRAME, name) for name in ("params", "state", "scratch"))
 
-
-@inline
-def part_of(f: Record, index: int) -> Record:
-    return record(PART, plant_of(f).parts, index)
-
-
-@inline
-def head_of(f: Record) -> Record:
-    return record(HEAD, f.state, 0)
-
-
-@inline
-def unit_of(f: Record, index: int) -> Record:
-    return record(UNIT, f.state + HEAD_SIZE, index)
-
-
-@inline
-def step_of(f: Record) -> Record:
-    return record(STEP, f.scratch, 0)
-
-
-@inline
-def path_of(f: Record, index: int) -> Record:
-    return record(PATH, f.scratch + PATHS_OFFSET, index)
+# Each takes the frame. Those of a component also take its index.
+plant_of = record_behind(PLANT, _PARAMS)
+part_of = record_behind(PART, _PARAMS, offset_of(PLANT, "parts"))
+head_of = record_behind(HEAD, _STATE)
+unit_of = record_behind(UNIT, _STATE, shift=HEAD_SIZE)
+step_of = record_behind(STEP, _SCRATCH)
+path_of = record_behind(PATH, _SCRATCH, shift=PATHS_OFFSET)

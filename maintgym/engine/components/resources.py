@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from maintgym.engine.components.maintenance import maintains, treatment_of
+from maintgym.engine.components.maintenance import maintains, next_request, option_of, treatment_of
 from maintgym.engine.components.observing import condition_of
 from maintgym.engine.components.records import part_of, plant_of, unit_of
 from maintgym.engine.components.sensing.records import knowledge_of
-from maintgym.engine.frame import Stage
+from maintgym.engine.frame import NEARLY, Stage
 from maintgym.engine.jit import Record, call, fields, inline, kernel, pointer, record
 from maintgym.engine.program import Memory
 from maintgym.model import System
@@ -120,11 +120,29 @@ def pop_request(f: Record, count: int) -> int:
 
 
 @inline
+def _all_fit(f: Record, stock: int) -> bool:
+    """Whether all requests surely fit together, so that their order does not matter."""
+    resources, action = resources_of(f), pointer(np.int64, f.action)
+    crew, price = 0.0, abs(plant_of(f).setup)
+    count = plant_of(f).count
+    index = next_request(action, 0, count)
+    while index < count:
+        treatment = option_of(f, index, action[index])
+        crew += treatment.crew
+        price += abs(treatment.cost) + abs(treatment.corrective_cost) + treatment.reading_cost
+        stock -= np.int64(treatment.renews)
+        index = next_request(action, index + 1, count)
+    return crew <= resources.crew * NEARLY and price <= resources.budget * NEARLY and stock >= 0
+
+
+@inline
 def _ration(f: Record) -> None:
     """Grant the requests by urgency, dropping each that does not fit."""
     plant, resources = plant_of(f), resources_of(f)
     crew, budget, setup = resources.crew, resources.budget, plant.setup
     stock = store_of(f)[0] if resources.spares else plant.count
+    if _all_fit(f, stock):
+        return
     for left in range(queue_requests(f), 0, -1):
         index = pop_request(f, left)
         treatment = treatment_of(f, index)

@@ -67,8 +67,11 @@ def arrival_time(f: Record, shock: int) -> float:
 
 
 @inline
-def hit(f: Record, part: Record, index: int, shock: int) -> tuple[float, bool]:
-    """One shock's damage to a component, and whether its load breaks it."""
+def hit(f: Record, part: Record, index: int, shock: int, damage: float) -> tuple[float, bool]:
+    """One shock's damage to a component, and whether its load breaks it.
+
+    `damage` is the number from `damages_ahead`, or 0 if it is still to be drawn.
+    """
     seek(f, SHOCK, index, shock)
-    breaks = uniform(f) < part.break_chance
-    return draw(f, part.damage), breaks
+    breaks = uniform(f) < part.break_probability
+    return damage if damage > 0 else draw(f, part.damage), breaks

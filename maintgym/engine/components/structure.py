@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from maintgym.engine.components.records import head_of, part_of, path_of, plant_of, unit_of
-from maintgym.engine.jit import Record, inline, kernel, pointer, record
+from maintgym.engine.components.records import head_of, part_of, path_of, plant_of, step_of, unit_of
+from maintgym.engine.frame import Stage
+from maintgym.engine.jit import Record, call, inline, kernel, pointer, record
 from maintgym.model.tables import GATE, NODE
 
 
@@ -34,13 +35,20 @@ def _gates_fail(f: Record, time: float) -> bool:
     return counts[plant.gate_count] > 0
 
 
+@Stage
+def ask_gates(f: Record) -> None:
+    """`is_down` calls this by its address, so that a system with one gate need not compile it."""
+    step_of(f).gates_fail = _gates_fail(f, math.inf)
+
+
 @inline
 def is_down(f: Record) -> bool:
     """Whether the system is down now."""
     plant, broken = plant_of(f), head_of(f).broken
-    if plant.gate_count == 1:
+    if plant.ask_gates == 0 or broken == 0:
         return broken > plant.bearable
-    return broken > 0 and _gates_fail(f, math.inf)
+    call(plant.ask_gates, f)
+    return step_of(f).gates_fail
 
 
 @kernel

@@ -101,7 +101,7 @@ def _strike(f: Record, shock: int, time: float) -> bool:
     for index in range(plant_of(f).count):
         part, path = part_of(f, index), path_of(f, index)
         if path.traced and path.failed_at == math.inf:
-            damage, breaks = hit(f, part, index, shock)
+            damage, breaks = hit(f, part, index, shock, 0.0)
             path.level += damage
             if fatal or breaks or path.level >= part.limit:
                 path.failed_at = time

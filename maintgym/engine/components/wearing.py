@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from maintgym.engine.components.ahead import damages_ahead, increments_ahead
 from maintgym.engine.components.maintenance import renew
 from maintgym.engine.components.records import WEAR, head_of, part_of, path_of, plant_of, step_of, unit_of
 from maintgym.engine.components.shocks import draw_arrivals, hit, is_fatal
 from maintgym.engine.components.structure import is_down
 from maintgym.engine.frame import Stage
-from maintgym.engine.jit import Record, inline, pointer
-from maintgym.engine.random import pick, seek
+from maintgym.engine.jit import Record, inline, kernel, out_of_line, pointer
+from maintgym.engine.processes.paths import HUGE
+from maintgym.engine.random import gamma, pick, seek
 
 
 @inline
@@ -58,6 +60,32 @@ def draw_increments(sample: Any, number: int, own_speeds: bool) -> Stage:
     return Stage(draw)
 
 
+@kernel
+def _gamma_now(f: Record, index: int) -> float:
+    """A component's increment for a scale of 1, if it has not been drawn ahead."""
+    out_of_line()
+    part = part_of(f, index)
+    span = clock_span(part, unit_of(f, index).age, f.duration, speed_of(f, index))
+    seek(f, WEAR, index, 0)
+    return gamma(f, part.gamma_shape * span) if span > 0 else 0.0
+
+
+@Stage
+def draw_gamma_increments(f: Record) -> None:
+    """`draw_increments` for the gamma process. It gives the numbers of `GammaWear.sample`, but can draw them ahead."""
+    speed = step_of(f).speed = wear_speed(f)
+    ahead = increments_ahead(f, speed)
+    for index in range(plant_of(f).count):
+        unit, increment = unit_of(f, index), ahead[index]
+        if increment >= 0:
+            if unit.failed:
+                increment = 0.0
+            elif increment == 0:
+                increment = _gamma_now(f, index)
+            increment *= unit.scaled
+            path_of(f, index).increment = HUGE if increment > HUGE else increment
+
+
 @Stage
 def draw_stages(f: Record) -> None:
     """Draw the next stage of each component with stage wear."""
@@ -73,6 +101,19 @@ def draw_stages(f: Record) -> None:
             path_of(f, index).increment = increment
 
 
+@inline
+def _strike(f: Record, shock: int) -> None:
+    """Let a shock hit the components that are running."""
+    fatal, ahead = is_fatal(f, shock), damages_ahead(f, shock)
+    for index in range(plant_of(f).count):
+        unit, path = unit_of(f, index), path_of(f, index)
+        if path.running:
+            damage, breaks = hit(f, part_of(f, index), index, shock, ahead[index])
+            unit.wear += damage
+            unit.failed |= fatal | breaks
+            path.peak += 0.0 if damage < 0 else damage
+
+
 @Stage
 def wear(f: Record) -> None:
     """Add the increments and the shocks, and mark what has failed by the end of the step."""
@@ -84,17 +125,11 @@ def wear(f: Record) -> None:
     f.shocks, broken = shocks, 0
     for index in range(plant.count):
         unit, path = unit_of(f, index), path_of(f, index)
-        path.running, path.before = not (unit.failed | unit.paused), unit.wear
-        unit.wear = path.peak = unit.wear + (path.increment if path.running else 0.0)
+        running, before = not (unit.failed | unit.paused), unit.wear
+        path.running, path.before = running, before
+        unit.wear = path.peak = before + (path.increment if running else 0.0)
     for shock in range(shocks):
-        fatal = is_fatal(f, shock)
-        for index in range(plant.count):
-            unit, path = unit_of(f, index), path_of(f, index)
-            if path.running:
-                damage, breaks = hit(f, part_of(f, index), index, shock)
-                unit.wear += damage
-                unit.failed |= fatal | breaks
-                path.peak += max(damage, 0.0)
+        _strike(f, shock)
     for index in range(plant.count):
         unit = unit_of(f, index)
         unit.failed |= unit.wear >= part_of(f, index).limit
@@ -114,17 +149,18 @@ def replace_failed(f: Record) -> None:
             if index == 0 or not plant.whole:
                 f.corrective_cost += part_of(f, index).replacement
                 f.replacements += 1
-            renew(f, index, np.int64(1))
+            renew(f, index, 1)
 
 
 @Stage
 def settle(f: Record) -> None:
-    """Age the components, charge for the step, and replace automatically."""
+    """Age the components, and charge for the step."""
     plant, head, step = plant_of(f), head_of(f), step_of(f)
-    head.system_age += f.duration
+    duration = f.duration
+    head.system_age += duration
     for index in range(plant.count):
         unit = unit_of(f, index)
-        unit.age += 0.0 if unit.paused else f.duration
+        unit.age += 0.0 if unit.paused else duration
         unit.paused = False
     f.uptime = f.duration
     if f.duration > 0 and is_down(f):
@@ -134,5 +170,10 @@ def settle(f: Record) -> None:
         f.downtime_cost = plant.downtime * (f.duration - f.uptime)
     if step.whole_interval:  # A step that the horizon cuts short ends with no inspection.
         f.inspection_cost += plant.inspection
-        if plant.automatic and head.broken:
-            replace_failed(f)
+
+
+@Stage
+def replace_after_step(f: Record) -> None:
+    """Just after `settle`, replace the components that the inspection has found failed."""
+    if step_of(f).whole_interval and head_of(f).broken:
+        replace_failed(f)

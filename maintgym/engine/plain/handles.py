@@ -12,10 +12,13 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload_method, register_model
 
+from maintgym.engine.compiling import internals
+from maintgym.engine.compiling.compiler import HELPER
 from maintgym.engine.compiling.digest import Digest
 from maintgym.engine.jit import OPTIONS
 
-INLINE = {**OPTIONS, "forceinline": True}
+_OVERLOAD = {**HELPER, **internals.pipeline_option()}
+INLINE = {**OPTIONS, **_OVERLOAD, "forceinline": True}
 
 # What a handle does is written in overloads, which a digest cannot follow. So their files count as a whole.
 _FILES = ("handles", "parameters", "records", "rng", "whole")
@@ -61,7 +64,7 @@ class _Model(models.StructModel):
 
 def add_method(owner: type[Handle], name: str, function: Callable[..., Any], options: dict[str, Any]) -> None:
     """Let Numba compile a plain function as a method of a handle."""
-    overload_method(owner, name, jit_options=options)(functools.wraps(function)(lambda *_, **__: function))
+    overload_method(owner, name, jit_options=options | _OVERLOAD)(functools.wraps(function)(lambda *_, **__: function))
 
 
 @intrinsic

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from maintgym.engine.frame import Stage
 from maintgym.engine.jit import Record, fields, inline, pointer, record
 from maintgym.engine.program import check_options
-from maintgym.engine.random import LAW, draw, exponential, pack_law
+from maintgym.engine.random import DISTRIBUTION, draw, exponential, pack_distribution
 from maintgym.engine.units.common import (
     PARAMETERS,
     STATE,
@@ -28,7 +28,12 @@ _SLOPE, _SHOCK = range(2)
 
 _NUMBERS = ("rate", "fragility", "keep", "maintenance_cost", "replacement_cost", "repair_cost")
 _SYSTEM = fields(
-    **PARAMETERS, **dict.fromkeys(_NUMBERS, np.float64), slope=LAW, jump=LAW, whole_period=np.bool_, repaired=np.bool_
+    **PARAMETERS,
+    **dict.fromkeys(_NUMBERS, np.float64),
+    slope=DISTRIBUTION,
+    jump=DISTRIBUTION,
+    whole_period=np.bool_,
+    repaired=np.bool_,
 )
 _UNIT = fields(**STATE, slope=np.float64, damage=np.float64, waited=np.float64)
 
@@ -104,8 +109,8 @@ class MinimalRepairProgram(UnitProgram):
             replacement_cost=system.replacement.cost,
             repair_cost=system.repair.cost if system.repair else 0.0,
             repaired=system.repair is not None,
-            slope=pack_law(system.slope),
-            jump=pack_law(system.shocks.damage),
+            slope=pack_distribution(system.slope),
+            jump=pack_distribution(system.shocks.damage),
             whole_period=system.wear_counted == "period",
         )
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from maintgym.engine.jit import Record, fields, inline, kernel, pointer, record
-from maintgym.engine.random import LAW, draw, draw_positive, exponential
+from maintgym.engine.random import DISTRIBUTION, draw, draw_positive, exponential
 from maintgym.engine.units.common import FATAL, PARAMETERS, STATE, WORKING, WORN_OUT, seek_unit
 from maintgym.model.paths import FASTEST
 
@@ -23,7 +23,7 @@ SYSTEM = fields(
 )
 PATH = fields(
     **dict.fromkeys(("scale", "power", "offset", "per_shock", "per_damage"), np.float64),
-    **dict.fromkeys(("coefficient", "initial", "jump"), LAW),
+    **dict.fromkeys(("coefficient", "initial", "jump"), DISTRIBUTION),
     bands=np.int64,
     band_count=np.int64,
     logarithmic=np.bool_,

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from maintgym.engine.frame import NEARLY, Stage
 from maintgym.engine.jit import Record, fields, inline, pointer, record
 from maintgym.engine.program import check_options, read_option
-from maintgym.engine.random import pack_law
+from maintgym.engine.random import pack_distribution
 from maintgym.engine.units.common import (
     FATAL,
     WORKING,
@@ -141,7 +141,7 @@ class PathProgram(UnitProgram):
 
     def _pack(self, path: WearPath) -> Any:
         numbers = path.scale, path.power, path.offset, path.speedup_per_shock, path.speedup_per_damage
-        distributions = map(pack_law, (path.coefficient, path.initial_wear, path.shock_damage))
+        distributions = map(pack_distribution, (path.coefficient, path.initial_wear, path.shock_damage))
         return *numbers, *distributions, self.keep(path.bands), len(path.bands), path.curve == "log"
 
     def set_start(self, state: NDArray[Any], options: Mapping[str, Any]) -> None:

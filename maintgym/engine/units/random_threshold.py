@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from maintgym.engine.frame import Stage
 from maintgym.engine.jit import Record, fields, inline, pointer, record
 from maintgym.engine.program import check_options
-from maintgym.engine.random import LAW, draw, exponential, pack_law
+from maintgym.engine.random import DISTRIBUTION, draw, exponential, pack_distribution
 from maintgym.engine.units.common import (
     FATAL,
     PARAMETERS,
@@ -37,7 +37,7 @@ _SYSTEM = fields(
     job_costs=(np.float64, 2),
     job_durations=(np.float64, 2),
     failure_costs=(np.float64, 3),
-    jump=LAW,
+    jump=DISTRIBUTION,
     renewed=np.bool_,
 )
 # `strength` is the unit's fixed threshold before any lift, as a multiple of the mean.
@@ -132,7 +132,7 @@ class RandomThresholdProgram(UnitProgram):
             rate=shocks.rate if shocks else 0.0,
             exponent=1 + shocks.power if shocks else 1.0,
             fatal_growth=shocks.fatal_growth if shocks else 0.0,
-            jump=pack_law(shocks.damage if shocks else None),
+            jump=pack_distribution(shocks.damage if shocks else None),
             downtime=costs.downtime,
             job_costs=(system.maintenance.cost, system.replacement.cost),
             job_durations=(system.maintenance.duration, system.replacement.duration),

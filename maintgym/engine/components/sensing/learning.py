@@ -106,7 +106,7 @@ def _of_level(f: Record, index: int, damage: float, logs: Record) -> bool:
 def _learn_from_step(f: Record, index: int) -> None:
     own, part, logs, damage = filter_of(f, index), part_of(f, index), floats(row_address(f, 0)), 0.0
     for shock in range(step_of(f).shocks):
-        added, breaks = hit(f, part, index, shock)
+        added, breaks = hit(f, part, index, shock, 0.0)
         damage += added
         if breaks or is_fatal(f, shock):  # That has nothing to do with the effects, and hides the step's wear.
             return

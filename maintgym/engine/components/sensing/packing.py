@@ -10,7 +10,7 @@ from maintgym.engine.components.sensing import learning
 from maintgym.engine.components.sensing.records import BELIEFS, FILTER, INSPECTED, SENSING, SENSOR
 from maintgym.engine.processes.compiled import ProcessCompiler
 from maintgym.engine.program import Memory, pack
-from maintgym.engine.random import pack_law
+from maintgym.engine.random import pack_distribution
 from maintgym.model import Component, System
 from maintgym.model.belief_model import chain_of
 from maintgym.model.belief_sizes import known_speeds
@@ -65,7 +65,7 @@ def _pack_sensor(memory: Memory, system: System, component: Component, sensor: S
     elif isinstance(curve := sensor.detection, Curve):
         packed["detection"] = (memory.keep(curve.points), len(curve.points) - 1, curve.failed)
     else:
-        packed["least_found"] = pack_law(curve)
+        packed["least_found"] = pack_distribution(curve)
     if system.has_wear_belief:
         likelihoods = sensor.result_matrix(component, chain_of(system, component).wear).T
         unforeseen = likelihoods.max(axis=1, keepdims=True) < _LEAST_LIKELIHOOD

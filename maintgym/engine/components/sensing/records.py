@@ -6,7 +6,7 @@ from maintgym.engine.components.records import plant_of
 from maintgym.engine.components.work.records import CURVE
 from maintgym.engine.jit import Record, fields, inline, pointer, record
 from maintgym.engine.processes.compiled import METHOD
-from maintgym.engine.random import LAW
+from maintgym.engine.random import DISTRIBUTION
 
 _F, _I, _B = np.float64, np.int64, np.bool_
 
@@ -31,7 +31,7 @@ SENSOR = fields(
     results=_I,  # Their number, or 0 if it measures a level.
     cumulative=_I,  # Cumulative rows by stage, or for a life when working and when failed. 0 for continuous wear.
     detection=CURVE,
-    least_found=LAW,  # In the place of `detection`, unless its kind is 0.
+    least_found=DISTRIBUTION,  # In the place of `detection`, unless its kind is 0.
     conditions=_I,  # What each result stands for.
     likelihoods=_I,  # With a belief: the probability of each result (row) in each of its states (column).
 )

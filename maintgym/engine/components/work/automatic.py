@@ -1,4 +1,4 @@
-"""Automatic replacement as a stage of its own, for systems in which more happens around it than `settle` knows."""
+"""Automatic replacement for systems in which more happens around it than `replace_after_step` knows."""
 
 from maintgym.engine.components.maintenance import option_of
 from maintgym.engine.components.records import head_of, plant_of, step_of, unit_of

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from maintgym.engine.components.work.records import CLIMATE, DETAILS, TERMS, WORK
 from maintgym.engine.program import Memory, pack
-from maintgym.engine.random import pack_law
+from maintgym.engine.random import pack_distribution
 from maintgym.model import Beta, System
 from maintgym.model.by_condition import Curve
 from maintgym.model.context import Context
@@ -72,11 +72,11 @@ class _Packer:
         if isinstance(details.renew_to, tuple):
             packed["new_stage"] = self._cumulative(details.renew_to)
         else:
-            packed["new_wear"] = pack_law(details.renew_to)
+            packed["new_wear"] = pack_distribution(details.renew_to)
         if isinstance(details.random_keep, Beta):
             packed["keep_a"], packed["keep_b"] = details.random_keep.parameters
         else:
-            packed["keep"] = pack_law(details.random_keep)
+            packed["keep"] = pack_distribution(details.random_keep)
         return packed
 
     def terms(self) -> NDArray[Any]:

@@ -47,7 +47,7 @@ class WorkPlan:
         closing: Those after the readings, when all costs but those of spares are known.
         forces: Whether they force the replacements, so that `arrange` must not.
         rations: Whether they do all else that `arrange` would.
-        replaces: Whether they replace automatically, so that `settle` must not.
+        replaces: Whether they replace automatically, so that `replace_after_step` must not.
         times_failures: Whether they use the time of every component's failure.
         needs_times: Whether a cost depends on those times.
         shows_context: Whether the observation has blocks for them.

@@ -4,7 +4,7 @@ import numpy as np
 
 from maintgym.engine.components.records import part_of, plant_of
 from maintgym.engine.jit import Record, fields, inline, pointer, record
-from maintgym.engine.random import LAW
+from maintgym.engine.random import DISTRIBUTION
 
 _F, _I, _B = np.float64, np.int64, np.bool_
 
@@ -16,8 +16,8 @@ DETAILS = fields(
     quote=CURVE,
     matrix=_I,  # Cumulative rows, or 0.
     new_stage=_I,  # Cumulative probabilities, or 0.
-    new_wear=LAW,
-    keep=LAW,  # A uniform `keep`.
+    new_wear=DISTRIBUTION,
+    keep=DISTRIBUTION,  # A uniform `keep`.
     keep_a=_F,  # A beta `keep`, unless this is 0.
     keep_b=_F,
     allowed=_I,  # A flag per stage, or 0 if it is allowed in all.
