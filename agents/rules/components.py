@@ -17,7 +17,7 @@ from .context.packing import can_be_delayed, kinds_of_inspection
 from .context.parameters import dispatching, ranking, reserves, threshold_shifts
 from .control_limits import ControlLimitRule
 from .parameters import NEVER, Parameter
-from .rule import Given
+from .rule import Given, Values
 
 
 class RunToFailureRule(ControlLimitRule):
@@ -184,6 +184,21 @@ class PeriodicRule(RunToFailureRule):
             offsets = dict.fromkeys(map(offset.from_unit, np.linspace(0, 1, 12).tolist()))
             dates += [(self.period("").snap(every), {"offset": shift}) for every in cycles for shift in offsets]
         return [{f"{name}_every": every, **more} for name in self.work_actions.values() for every, more in dates]
+
+    def neighbours(self, values: Values) -> Sequence[Values]:
+        """Periods that are multiples of one basic period, so that their work shares its visits (indirect grouping)."""
+        periods = [at for at, p in enumerate(self.parameters) if p.name.endswith("_every") and values[at] != NEVER]
+        if len(periods) < 2:
+            return ()
+        found, step = [], self.parameters[periods[0]].step or 0.1 * values[periods].min()
+        for basic in values[periods].min() + step * np.arange(-2, 3):
+            for stretch in (0.8, 1.0, 1.25) if basic > 0 else ():
+                multiples = np.maximum(np.rint(stretch * values[periods] / basic), 1)
+                # With powers of two, each visit for a longer period is also one for all the shorter periods.
+                for factors in (multiples, 2 ** np.rint(np.log2(multiples))):
+                    found.append(values.copy())
+                    found[-1][periods] = basic * factors
+        return [self.values(candidate) for candidate in found]
 
 
 class ThresholdRule(RunToFailureRule):

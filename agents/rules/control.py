@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from maintgym.engine.api import Record, Stage, fields, inline, kernel, pointer, record
+from maintgym.engine.api import Record, Stage, call, fields, inline, kernel, pointer, record
 from maintgym.model.tables import GATE, NODE, OPTION
 
 from .context.records import can_start
@@ -73,6 +73,9 @@ CONTROL = fields(
     nodes=_I,
     supply=_I,
     context=_I,
+    # The addresses of stages that few systems need, and so are compiled on their own. One that is not needed is 0.
+    inspect_likeliest=_I,
+    keep_to_supply=_I,
 )
 
 # Observations are float32, which misses a stage's share or a whole age by rounding.
@@ -199,9 +202,10 @@ def _inspect_due(f: Record, c: Record, visit: bool) -> None:
             action[entry] = c.inspect_action
 
 
-@kernel
-def _inspect_likeliest(f: Record, c: Record) -> None:
+@Stage
+def inspect_likeliest(f: Record) -> None:
     """Inspect the units most likely to have failed; among equals, those unseen for longest."""
+    c = record(CONTROL, f.policy, 0)
     action, seen = pointer(np.int64, f.action), pointer(np.float32, f.observation)
     doubt = np.empty(c.count)
     for index in range(c.count):
@@ -232,6 +236,14 @@ def remaining_time(f: Record, c: Record) -> float:
 
 
 @Stage
+def keep_to_supply(f: Record) -> None:
+    """Cut the requests to the limits and the stock, and order spares."""
+    c = record(CONTROL, f.policy, 0)
+    ration(f, c.supply)
+    order_spares(f, c.supply, remaining_time(f, c))
+
+
+@Stage
 def control(f: Record) -> None:
     c, action = record(CONTROL, f.policy, 0), pointer(np.int64, f.action)
     time_left = remaining_time(f, c)
@@ -245,9 +257,8 @@ def control(f: Record) -> None:
     if working and c.inspect_action and not c.fresh_only and time_left > c.length:  # Else too late to act on.
         _inspect_due(f, c, visit)
     if working and c.inspect_period <= step and step % np.int64(c.inspect_period) == 0:
-        _inspect_likeliest(f, c)
+        call(c.inspect_likeliest, f)
     if c.supply:
-        ration(f, c.supply)
-        order_spares(f, c.supply, time_left)
+        call(c.keep_to_supply, f)
     if c.interval_at >= 0:
         choose_interval(f, c)

@@ -18,7 +18,7 @@ from .context.packing import can_be_delayed, fixed_context, has_context, kinds_o
 from .context.records import CONTEXT, CONTEXT_CLASS, WEAR_LIMIT, WHEN_DUE
 from .context.signals import load_signals, pressures, work_signals
 from .context.stage import control_in_context
-from .control import CLASS, CONTROL, CONTROL_LIMIT, control
+from .control import CLASS, CONTROL, CONTROL_LIMIT, control, inspect_likeliest, keep_to_supply
 from .effects import by_declared_strength, by_effect
 from .parameters import NEVER
 from .rule import Rule, Values
@@ -110,6 +110,19 @@ class ControlLimitRule(Rule):
         return {units.name: by_declared_strength(self.system) for units in self.classes}
 
     @cached_property
+    def _cure_options(self) -> dict[str, list[int]]:
+        numbers = {name: number for number, name in self.work_actions.items()}
+        return {units.name: [*(numbers[name] for name in self.cures(units)), 0] for units in self.classes}
+
+    @cached_property
+    def _owners(self) -> list[tuple[str, str]]:
+        """For each parameter, the name of its class and its name there. A shared parameter's class is ""."""
+        return [
+            (p.name.removesuffix(f".{p.group}"), p.group) if p.name.endswith(f".{p.group}") else ("", p.name)
+            for p in self.parameters
+        ]
+
+    @cached_property
     def _fixed(self) -> tuple[Memory, dict[str, Any]]:
         """The fields that no parameter changes, and the memory behind their addresses."""
         system = self.system
@@ -117,7 +130,11 @@ class ControlLimitRule(Rule):
         memory = Memory()
         count = len(self.system.units)
         tables = system.tables
+        is_plain = self.stage is control and not self.has_context
+        has_dates = any(parameter.name == "inspect_every" for parameter in self.parameters)
         return memory, {
+            "inspect_likeliest": inspect_likeliest.address if is_plain and has_dates else 0,
+            "keep_to_supply": keep_to_supply.address if is_plain and tables.capacity.binds else 0,
             "count": count,
             "class_of": memory.keep(self._class_of, np.int64),
             "limit_count": len(self.work_actions),
@@ -167,13 +184,10 @@ class ControlLimitRule(Rule):
 
     def pack(self, memory: Memory, values: Values) -> int:
         system = self.system
-        shared = {}
         owned: dict[str, Named] = defaultdict(dict)
-        for parameter, value in zip(self.parameters, values.tolist(), strict=True):
-            if parameter.name.endswith(f".{parameter.group}"):
-                owned[parameter.name.removesuffix(f".{parameter.group}")][parameter.group] = value
-            else:
-                shared[parameter.name] = value
+        for (owner, name), value in zip(self._owners, values.tolist(), strict=True):
+            owned[owner][name] = value
+        shared = owned.pop("", {})
         chosen = shared.get("interval", 0)
         length = sorted(set(system.timing.step_lengths))[int(chosen)]
         classes = [self._pack_class(memory, units, owned[units.name], length) for units in self.classes]
@@ -225,8 +239,7 @@ class ControlLimitRule(Rule):
 
     def _cure(self, units: UnitClass, choice: float) -> int:
         """The option for a choice among a class's `cures` and, after them, nothing."""
-        numbers = {name: number for number, name in self.work_actions.items()}
-        return [*(numbers[name] for name in self.cures(units)), 0][int(choice)]
+        return self._cure_options[units.name][int(choice)]
 
     def _pack_context(self, memory: Memory, shared: Named, owned: dict[str, Named]) -> int:
         fixed = self._fixed_context[1]
@@ -271,4 +284,4 @@ class ControlLimitRule(Rule):
 
 
 def _in_steps(period: float, length: float) -> float:
-    return max(float(np.rint(period / length)), 1.0)
+    return max(round(period / length, 0), 1.0)

@@ -45,7 +45,7 @@ class Rule:
         stage: It reads `f.observation`, `f.time` and what `pack` put at `f.policy`, and writes all of `f.action`.
         supports: The names of the features that it handles; any other is refused. With None, nothing is checked.
         needs_time: Whether the stage reads `f.time`.
-        least_budget: The share of the usual episodes that tuning takes at least, where costs vary little.
+        least_budget: Where costs vary little, tuning may still take this share of its usual limit on the episodes.
         parameters: What `declare` returned.
 
     Raises:
@@ -103,6 +103,10 @@ class Rule:
 
     def guesses(self) -> Sequence[Given]:
         """Promising values by name, which the tuner tries besides the defaults."""
+        return ()
+
+    def neighbours(self, values: Values) -> Sequence[Values]:
+        """Promising changes of several values at once, which the tuner tries besides its changes of one value."""
         return ()
 
     def notes(self) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The rules for the families whose states can be listed: one machine, so a rule is a table of actions."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -11,7 +12,9 @@ from maintgym.model.numerics import Integers
 from maintgym.model.production import NO_SPARE, ProductionSystem
 
 from .parameters import NEVER, Parameter, percent
-from .rule import Rule, Values
+from .rule import Given, Rule, Values
+
+_LEAST_RISK = 1e-3
 
 _TABLE = fields(digits=np.int64, levels=np.int64, interval=np.float64, horizon=np.float64, rows=np.int64)
 _ROW = fields(idle=np.int64, action=np.int64, period=np.int64, stop=np.float64, late=np.int64, late_stop=np.float64)
@@ -115,6 +118,22 @@ class ProductionThreshold(_TableRule):
                 wished[np.arange(ages) >= named[self.key(action, condition)], condition, NO_SPARE] = action
         return wished.ravel(), np.zeros(wished.size, np.int64)
 
+    def guesses(self) -> Sequence[Given]:
+        """Order from some condition onwards, maintain from an earlier one, and stop before the end."""
+        ages, conditions, _ = self.system.shape
+        levels, firsts = range(1, len(self.names) - 2), np.unique(np.linspace(0, conditions - 1, 8).astype(int))
+        stops = {p.name: p.snap(2 * self.system.interval) for p in self.parameters if p.name.endswith("_stop")}
+        return [
+            {self.key(level, worn): age for worn in range(first, conditions - 1)} | self.ordering_from(last) | stops
+            for first, last in itertools.combinations(firsts.tolist(), 2)
+            for level in levels
+            for age in range(min(ages - 1, 3))
+        ]
+
+    def ordering_from(self, first: int) -> dict[str, float]:
+        """The values with which a spare is ordered in this condition and in all worse ones."""
+        return {self.key(len(self.names) - 1, condition): 0 for condition in range(first, self.system.shape[1] - 1)}
+
 
 class ProductionPeriodic(ProductionThreshold):
     """The same ages in every condition."""
@@ -143,10 +162,13 @@ class ProductionRisk(ProductionThreshold):
     def declare(self) -> Sequence[Parameter]:
         return [
             *super().declare(),
-            Parameter("risk_limit", 1e-3, 1, 0.1, never=True, log=True),
+            Parameter("risk_limit", _LEAST_RISK, 1, 0.1, never=True, log=True),
             Parameter("order_until", 0, self.system.max_age - 1, NEVER, step=1, never=True),
             *self.stops(["order"]),
         ]
+
+    def ordering_from(self, first: int) -> dict[str, float]:
+        return {"risk_limit": min(max(0.99 * self.system.matrix[first][-1], _LEAST_RISK), 1.0)}
 
     def late_wishes(self, named: dict[str, float]) -> Integers:
         return super().wishes(named)[0]

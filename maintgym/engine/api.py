@@ -4,6 +4,7 @@
 
 from maintgym.engine.actions import MAX_JOINT_ACTIONS
 from maintgym.engine.batch import SAME_STEP
+from maintgym.engine.comparing import Comparison
 from maintgym.engine.frame import FRAME, LEDGER, NEARLY, Stage, action_is_valid, advance, begin
 from maintgym.engine.jit import OPTIONS, Record, cached, call, fields, inline, kernel, pointer, record
 from maintgym.engine.plain.policy import PlainPolicy

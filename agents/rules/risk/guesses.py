@@ -11,7 +11,7 @@ from maintgym.model import System
 from ..classes import UnitClass
 from ..control_limits import ControlLimitRule
 from ..parameters import NEVER
-from ..rule import Given
+from ..rule import Given, Values
 
 _RISKS = (0.002, 0.01, 0.03, 0.1, 0.25)
 _FIRST_LIMITS = (0.2, 0.35, 0.5, 0.7)
@@ -35,7 +35,7 @@ def _limits_by_price(
     best = np.where(gains.max(axis=1) > 0, gains.argmax(axis=1), -1)
     limits = {}
     for place, name in enumerate(rule.work_actions.values()):
-        share = _SHARES[best == place].min(initial=NEVER)
+        share = max(_SHARES[best == place].min(initial=NEVER), first)  # A fixed step back pays alike at any wear.
         limits[f"{units.name}.{name}_from"] = share * units.scale
     for name, regular in substitutes.items():
         own, shared = f"{units.name}.{name}_from", f"{units.name}.{regular}_from"
@@ -99,6 +99,9 @@ def first_guesses(rule: ControlLimitRule, outage: float, substitutes: Mapping[st
         guesses.append({**limits, **by_wear_too, "risk_limit": risk, "interval_risk": risk})
     for limits, ordering in itertools.product(limit_sets, _orderings_by_wear(system)):
         guesses.append({**limits, "excess_limit": 0, "wait_for": 1, "risk_limit": NEVER, **ordering})
+    free_visits = itertools.product(limit_sets, (1, 2), (0.7, 1.1, 2)) if not system.costs.setup else ()
+    for limits, steps, price in free_visits:  # Without a set-up, any risk may call a visit.
+        guesses.append({**limits, "risk_limit": 0, "risk_price": price * outage, "look_ahead": steps * system.interval})
     no_limits = {f"{name}_from": NEVER for name in rule.work_actions.values()} | {"on_failure": "nothing"}
     for risk, steps, price in itertools.product(_RISKS, (1, 2, 4, 8), (0.5, 1, 2)):
         priced = {"risk_limit": risk / steps**2, "look_ahead": steps * system.interval, "risk_price": price * outage}
@@ -112,3 +115,30 @@ def first_guesses(rule: ControlLimitRule, outage: float, substitutes: Mapping[st
         }
         for guess in guesses
     ]
+
+
+def earlier_limits(rule: ControlLimitRule, values: Values) -> list[Values]:
+    """For each class, the values with a lower control limit that ends long before the horizon.
+
+    Early work pays only if much time is left, while `risk_price` still pays for the urgent work. Neither change
+    helps without the other, so the tuner would not find them one by one.
+    """
+    places, found = {parameter.name: at for at, parameter in enumerate(rule.parameters)}, []
+    for units in rule.classes:
+        costs = rule.system.tables.by_kind["cost"][units.members[0]]
+        names = [
+            f"{units.name}.{rule.work_actions[number]}_from" for number in sorted(rule.work_actions, key=costs.item)
+        ]
+        cheapest, coast = (
+            next((places[name] for name in names if name in places), None),
+            places.get(f"{units.name}.coast"),
+        )
+        if cheapest is None or coast is None:
+            continue
+        lower = min(values[cheapest], 0.75 * units.scale) - 0.25 * units.scale
+        for share in (0.7, 0.9):
+            found.append(values.copy())
+            found[-1][[cheapest, coast]] = lower, share * rule.parameters[coast].high
+            if not rule.system.costs.setup:
+                found[-1][places["excess_limit"]] = 0.0
+    return [rule.values(candidate) for candidate in found]

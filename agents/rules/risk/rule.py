@@ -19,7 +19,7 @@ from ..rule import Given, Values
 from ..work import episode_intervals
 from .adding import add_work
 from .forecast import weigh
-from .guesses import first_guesses
+from .guesses import earlier_limits, first_guesses
 from .packing import fixed_risk, same_effects
 from .records import RISK
 from .stage import by_risk, by_risk_in_context, choose_interval, cut_to_limits, inspect, order
@@ -172,6 +172,9 @@ class RiskRule(ThresholdRule):
 
     def guesses(self) -> Sequence[Given]:
         return first_guesses(self, self.outage_cost, self.substitutes)
+
+    def neighbours(self, values: Values) -> Sequence[Values]:
+        return earlier_limits(self, values)
 
     def describe(self, values: Values) -> list[str]:
         return list(describe(self, self.show(values), self._interval_limits(self._named(values))))

@@ -1,13 +1,19 @@
 import pickle
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import maintgym
 from maintgym import InputError, System
+from maintgym.benchmark import training_seed
+from maintgym.benchmark.evaluation import simulate
 from maintgym_agents.rules import Parameter, make_rule
 from maintgym_agents.rules.parameters import NEVER
 from maintgym_agents.rules.rule import RulePolicy
+from maintgym_agents.rules.search.space import Space
+from maintgym_agents.rules.search.surface import Surface
+from maintgym_agents.rules.search.trials import Trials
 
 
 def one_unit(cost, **keys):
@@ -102,3 +108,53 @@ def test_every_value_of_a_parameter_has_its_place_in_the_unit_range(log):
     parameter = Parameter("period", 2, 20, step=2, never=True, log=log)
     values = [*range(2, 21, 2), NEVER]
     assert [parameter.from_unit(parameter.to_unit(value)) for value in values] == values
+
+
+@pytest.mark.parametrize("name", ["TwoOfThree", "Tijms"])
+def test_the_tuner_scores_candidates_as_evaluation_does(name):
+    rule = make_rule("threshold", name)
+    candidates = [rule.values(), rule.values(np.mean(rule.bounds, axis=0))]
+    scores = Trials(rule, 3, 1.0, 1e9).scores(candidates, 400)
+    for values, row in zip(candidates, scores, strict=True):
+        assert row == pytest.approx(simulate(rule.system, rule.policy(values), 200, training_seed(3) + 1).scores)
+
+
+class Valley:
+    """Noisy costs that are flat on one side of their least value, and steep on the other."""
+
+    enough = 0
+    best = np.array([3.0, 5.0, 7.0, 9.0])
+
+    def __init__(self):
+        self.rng = np.random.default_rng(0)
+
+    def cost(self, values):
+        offsets = np.minimum(values[..., :4], 12.0) - self.best
+        return 100 + (np.exp(-offsets / 2) + offsets / 2 - 1).sum(axis=-1)
+
+    def scores(self, candidates, budget):
+        noise = self.rng.normal(0, 10, (len(candidates), int(budget / len(candidates))))
+        return self.cost(np.array(candidates))[:, None] + noise
+
+
+def test_the_response_surface_finds_the_bottom_of_a_noisy_skewed_valley():
+    rule = SimpleNamespace(parameters=[Parameter(f"x{number}", 0, 12) for number in range(4)])
+    valley, space, values = Valley(), Space(rule, range(4)), np.full(4, 6.0)
+    surface = Surface(valley, space, np.random.default_rng(1))
+    assert valley.cost(values) > 102
+    for _ in range(2):
+        values, _ = surface.refine(values, space.smooth(values), 20_000, 10.0)
+    assert valley.cost(values) < 100.1
+
+
+def test_the_search_ends_when_a_round_gains_nothing():
+    policy = maintgym.train("Production", "periodic")
+    assert policy.info["parameters"]["order_from"] == 2
+    assert policy.info["tuning_episodes"] < 100_000  # Its limit is over 300,000.
+
+
+def test_periods_are_tried_as_multiples_of_a_basic_period():
+    rule = make_rule("periodic", "TwoOfThree")
+    values = rule.values({"pump-a.replace_every": 6, "pump-b.replace_every": 13, "pump-c.replace_every": 17})
+    tried = [[rule.show(other)[f"pump-{x}.replace_every"] for x in "abc"] for other in rule.neighbours(values)]
+    assert [6, 12, 18] in tried
