@@ -13,6 +13,10 @@ import pytest
 import maintgym
 from maintgym.benchmark.advantages import measure_regret
 from maintgym.engine.replay import ActionLog
+from maintgym.errors import UnsupportedError
+from maintgym.model import process, stored
+from maintgym.model.known_features import FEATURES
+from maintgym.study.description import read_study
 
 SAMPLES = Path(__file__).parent / "1"
 EXPECTED = json.loads((SAMPLES / "expected.json").read_text())
@@ -23,6 +27,57 @@ EXPECTED_OF_ADDED = json.loads((ADDED / "expected.json").read_text())
 @pytest.mark.parametrize("path", sorted(SAMPLES.glob("systems/*.toml")), ids=lambda path: path.stem)
 def test_a_system_file_is_the_system_that_it_was_written_from(path):
     assert maintgym.load(path).fingerprint == maintgym.load(f"maintgym/{path.stem}-v0").fingerprint
+
+
+@pytest.fixture
+def define_own_code():
+    """The function that defines the samples' own classes. They are forgotten after the test."""
+    before = list(process.DEFINED), list(stored.DEFINED)
+    yield lambda: runpy.run_path(str(ADDED / "own_system.py"))
+    process.DEFINED[:], stored.DEFINED[:] = before
+
+
+def test_an_added_system_file_keeps_its_fingerprint(define_own_code):
+    define_own_code()
+    found = {path.stem: maintgym.load(path).fingerprint for path in ADDED.glob("systems/*.toml")}
+    assert found == EXPECTED_OF_ADDED["systems"]
+
+
+def test_every_feature_has_a_stored_sample(define_own_code):
+    define_own_code()
+    systems = [maintgym.load(path) for path in SAMPLES.parent.glob("*/systems/*.toml")]
+    systems.append(maintgym.load_policy(ADDED / "policies" / "own-process.zip").system)
+    assert {name for system in systems for name in system.features} == set(FEATURES)
+
+
+@pytest.mark.parametrize("name", ["own-system", "own-process"])
+def test_a_policy_for_a_researchers_code_opens_without_that_code_and_runs_with_it(name, define_own_code):
+    path = ADDED / "policies" / f"{name}.zip"
+    policy = maintgym.load_policy(path)
+    assert policy.system.fingerprint == EXPECTED_OF_ADDED["own_code"][name]
+    with pytest.raises(UnsupportedError, match="is not defined"):
+        maintgym.make(policy.system).reset(seed=0)
+    define_own_code()
+    system = maintgym.load_policy(path).system
+    assert system.fingerprint == policy.system.fingerprint
+    system.check_code()
+    assert all(unit.wear.is_available() for unit in getattr(system, "units", ()))
+
+
+def test_a_class_that_cannot_take_the_stored_parameters_is_named_as_the_cause(define_own_code):
+    class StoredFilter(maintgym.CustomSystem):
+        charge: float = 4.0
+
+    system = maintgym.load_policy(ADDED / "policies" / "own-system.zip").system
+    with pytest.raises(UnsupportedError, match="cannot be made with the stored parameters: unknown key 'price'"):
+        system.check_code()
+
+
+def test_a_study_file_asks_for_the_same_runs():
+    study = read_study(ADDED / "study.toml")
+    assert [system.name for system in study.systems] == ["Tijms", "TwoOfThree"]
+    assert {agent.name: agent.settings for agent in study.agents} == {"optimal": {}, "threshold": {"effort": 0.5}}
+    assert (study.seeds, study.episodes, study.evaluation_seed, study.references) == ((0, 1), 100, 3, False)
 
 
 @pytest.mark.filterwarnings("error:the code of the rule")
