@@ -35,6 +35,7 @@ def test_every_imported_package_is_declared():
     owners = metadata.packages_distributions()
     outside = imported - set(sys.stdlib_module_names) - {"maintgym", "maintgym_agents"}
     needed = {normal(owners.get(module, [module])[0]) for module in outside}
+    assert "numpy" in needed
     assert needed - set(map(normal, lines)) - BROUGHT_ALONG == set()
 
 

@@ -31,7 +31,9 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys):
     """A page with `output` blocks shows all that its examples print."""
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "example"}
-    for number, code in enumerate(blocks(page, "python"), start=1):
+    examples = blocks(page, "python")
+    assert len(examples) == page.read_text().count("```python"), "an example is not in a form that is run"
+    for number, code in enumerate(examples, start=1):
         exec(compile(code, f"{page.name}, example {number}", "exec"), names)
     if shown := blocks(page, "output"):
         assert capsys.readouterr().out == "".join(shown)

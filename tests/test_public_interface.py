@@ -134,7 +134,9 @@ def test_package_exports_exactly_its_listed_names(package):
 
 def test_nothing_else_claims_to_be_public():
     for folder, package in (("maintgym", "maintgym"), ("agents", "maintgym_agents")):
-        for path in (ROOT / folder).rglob("*.py"):
+        paths = list((ROOT / folder).rglob("*.py"))
+        assert ROOT / folder / "__init__.py" in paths
+        for path in paths:
             name = ".".join([package, *path.relative_to(ROOT / folder).parent.parts])
             declared = [line for line in path.read_text(encoding="utf-8").splitlines() if line.startswith("__all__")]
             if path.name != "__init__.py":

@@ -60,7 +60,7 @@ def test_each_kind_of_branch_is_seen():
 def test_at_most_ten_branches_on_a_systems_class():
     files = [path for folder in ("maintgym", "agents") for path in (ROOT / folder).rglob("*.py")]
     found = [f"{path.relative_to(ROOT)}:{line}" for path in files for line in branches(path.read_text("utf-8"))]
-    assert len(found) <= MOST_BRANCHES, "\n".join(sorted(found))
+    assert 0 < len(found) <= MOST_BRANCHES, "\n".join(sorted(found))
 
 
 def imports(node):

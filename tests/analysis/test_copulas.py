@@ -91,7 +91,8 @@ def test_a_parameter_does_not_see_its_own_point_or_later_ones():
 @pytest.mark.parametrize("sign", [1, -1])
 def test_perfect_dependence_gives_finite_fits(sign):
     u = np.linspace(0, 1, 15)
-    assert all(np.isfinite(fit.aic) for fit in rank_copulas(u, u[::sign], CONSTANT + TIME_VARYING))
+    fits = rank_copulas(u, u[::sign], CONSTANT + TIME_VARYING)
+    assert {fit.family for fit in fits if np.isfinite(fit.aic)} == {*CONSTANT, *TIME_VARYING}
 
 
 @pytest.mark.parametrize(

@@ -68,7 +68,7 @@ def test_the_case_agrees_with_a_separate_fit_and_is_advised_by_its_rating(tmp_pa
     [advice] = maintgym.advise(out, [5], episodes=1000).recommendations
     assert advice.risk_if_idle == pytest.approx(-math.expm1(-2 / math.exp(theirs.x[4])), rel=0.1)
     assert maintgym.advise(out, [2], episodes=100).recommendations[0].action == {"unit": "replace"}
-    with pytest.raises(InputError, match="has the ratings 9, 8, 7, 6, 5, 4"):
+    with pytest.raises(InputError, match="Its ratings are 9, 8, 7, 6, 5, 4"):
         maintgym.advise(out, [5.5])
 
 

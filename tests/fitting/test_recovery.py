@@ -26,8 +26,8 @@ def test_simulated_records_recover_their_parameters(process, feature):
 
 
 def test_intervals_cover_at_about_their_rate():
-    for share, _ in coverage("gamma", "constant rate", 100).values():
-        assert share > 0.95 - 4 * np.sqrt(0.95 * 0.05 / 100)
+    shares = [share for share, _ in coverage("gamma", "constant rate", 100).values()]
+    assert min(shares) > 0.95 - 4 * np.sqrt(0.95 * 0.05 / 100)
 
 
 def test_a_wiener_drift_has_its_textbook_interval():

@@ -115,6 +115,7 @@ def test_results_that_are_no_stages_are_a_feature():
 def test_the_option_models_say_what_the_simulator_does():
     system = STAGES.replace(components=[STAGES.components[0].replace(count=1)])
     models = option_models(system, system.units[0], speed=2, age=2.0, parameter=0.6)
+    assert len(models) == 15
     for stage in range(3):
         start = {"wear": [stage], "age": [2.0], "environment": "harsh", "effects": [0.6], "unit_effects": [1.0]}
         simulator, numbers = started(system, 15 * 3000, timing=False, **start), np.arange(15).repeat(3000)
@@ -135,6 +136,7 @@ def test_the_option_models_say_what_the_simulator_does():
 def test_the_option_models_give_the_belief_before_a_reading(name):
     system = HIDDEN[name]
     models = option_models(system, system.units[0], speed=0.5 if system.environment else 1.0)
+    assert len(models) == system.layout.options[0]
     for number, model in enumerate(models):
         assert model.transition.sum(axis=1) == pytest.approx(1)
         assert model.readings.sum(axis=1) == pytest.approx(1)

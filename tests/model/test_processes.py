@@ -101,7 +101,9 @@ def test_a_pickle_takes_the_code_along(tmp_path):
     source = SOURCE.replace("self.speed)", "rate(self.speed))") + "from creep_rates import rate"
     system = small_system(1, {"wear": define(tmp_path, source)()})
     content = pickle.dumps(system)
-    for path in tmp_path.glob("*.py"):
+    files = list(tmp_path.glob("*.py"))
+    assert files
+    for path in files:
         path.unlink()
     script = "import pickle, sys; print(pickle.load(sys.stdin.buffer).fingerprint)"
     other = subprocess.run([sys.executable, "-c", script], input=content, capture_output=True, check=False)

@@ -91,7 +91,7 @@ def test_a_state_that_cannot_be_reached():
 
 
 def test_the_catalogue_has_none():
-    assert [sentence for name in catalog.names() for sentence in unpaid_costs(maintgym.load(name))] == []
+    assert {tuple(unpaid_costs(maintgym.load(name))) for name in catalog.names()} == {()}
 
 
 def test_it_is_said_once_and_not_for_a_relaxed_system(recwarn):
