@@ -35,8 +35,8 @@ def _pivot(tableau: Floats, rows: int, columns: int, row: int, column: int) -> N
 
 
 @kernel
-def add_mixes(masses: Floats, points: Floats, gains: Floats, weights: Floats) -> None:
-    """Add the weights of the corners, and then of the `points`, for beliefs times probabilities by (row, result).
+def solve_mixes(masses: Floats, points: Floats, gains: Floats, weights: Floats, prices: Floats) -> None:
+    """`add_mixes`, which also adds the dual solutions to `prices` by (row, corner), unless that has no rows.
 
     Each is the simplex method for: maximise `gains @ w` with `w @ points <= belief` and `w >= 0`. The corners take what
     is left. SciPy's solvers take a thousand times as long for a program this small.
@@ -59,7 +59,7 @@ def add_mixes(masses: Floats, points: Floats, gains: Floats, weights: Floats) ->
                 tableau[size, columns], outside[columns] = -gains[point], point
                 columns += fits
             for corner in range(size):
-                tableau[corner, columns], basic[corner] = left[corner], -1
+                tableau[corner, columns], basic[corner] = left[corner], -1 - corner
             tableau[size, columns] = 0.0
             for _ in range(10 * size):
                 column, steepest = -1, -1e-10
@@ -84,6 +84,15 @@ def add_mixes(masses: Floats, points: Floats, gains: Floats, weights: Floats) ->
                 weights[index, line] += max(left[line], 0.0) if is_sound else masses[index, result, line]
                 if is_sound and basic[line] >= 0:
                     weights[index, size + basic[line]] += max(tableau[line, columns], 0.0)
+            for column in range(columns if len(prices) else 0):
+                if outside[column] < 0:
+                    prices[index, -1 - outside[column]] += tableau[size, column]
+
+
+@kernel
+def add_mixes(masses: Floats, points: Floats, gains: Floats, weights: Floats) -> None:
+    """Add the weights of the corners, and then of the `points`, for beliefs times probabilities by (row, result)."""
+    solve_mixes(masses, points, gains, weights, np.zeros((0, 0)))
 
 
 class BeliefGrid:
@@ -103,6 +112,18 @@ class BeliefGrid:
         """The summed variances of the features. It is concave, and 0 at the corners."""
         features = self.part.features
         return projected @ (features**2).sum(axis=1) - ((projected @ features) ** 2).sum(axis=1)
+
+    def uncertainty_gradient(self, masses: Floats) -> Floats:
+        """By (row, corner), the gradient of a belief's uncertainty times its probability. `masses` are in corners."""
+        features = self.part.features
+        means = masses @ features / np.maximum(masses.sum(axis=1, keepdims=True), _TINY)
+        return np.asarray((features**2).sum(axis=1) - 2 * means @ features.T + (means**2).sum(axis=1, keepdims=True))
+
+    def mixes_and_prices(self, masses: Floats) -> tuple[Floats, Floats]:
+        """The mix of each row of masses in corners, and the gradient of the uncertainty that the mix keeps."""
+        weights, prices = np.zeros((len(masses), len(self))), np.zeros(masses.shape)
+        solve_mixes(np.ascontiguousarray(masses[:, None]), self._projected, self._gains, weights, prices)
+        return weights, prices
 
     def _mixed(self, masses: Floats) -> Floats:
         weights = np.zeros((len(masses), len(self)))

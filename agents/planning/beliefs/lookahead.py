@@ -83,9 +83,10 @@ def means_of(table: NDArray[np.floating], weights: list[Floats]) -> Floats:
     return means
 
 
-def _rounded(readings: Floats) -> Floats:
+def with_few_results(readings: Floats) -> Floats:
     """A measurement with its neighbouring results joined. The last, which is "failed", stays apart."""
-    results = readings.shape[1]
+    if (results := readings.shape[1]) <= _MOST_RESULTS:
+        return readings
     return np.add.reduceat(readings, [*range(0, results - 1, -(-results // _MOST_RESULTS)), results - 1], axis=1)
 
 
@@ -102,7 +103,7 @@ class Lookahead:
         self._events = problem.events / problem.events.sum()
         self._transitions = [np.tensordot(self._events, part.transitions, (0, 1)) for part in problem.parts]
         self._readings = [
-            [one if entry.stages or one.shape[1] <= _MOST_RESULTS else _rounded(one) for one in part.readings]
+            [one if entry.stages else with_few_results(one) for one in part.readings]
             for entry, part in zip(system.components, problem.parts, strict=True)
         ]
         self._outage_costs = np.concatenate(

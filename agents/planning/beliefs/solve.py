@@ -13,6 +13,7 @@ from .bellman import Values, value_iteration
 from .grid import BeliefGrid, draw, fitted_grid
 from .lookahead import Lookahead
 from .policy import BeliefPolicy
+from .polishing import polished
 from .problem import LEVELS, NODES, Part, Problem, check_solvable, corner_count
 from .work import LEAST_TABLES, STORED_VALUES, WORK, check_size, grid_sizes, needed_bytes, sweep_work, usual_sweeps
 
@@ -24,6 +25,8 @@ _DECISIONS = 3000
 _LONGEST_EPISODE = 60
 _HINTED = 0.5
 _OTHER_OPTION = 0.5
+_POLISHED_FROM = 0.7
+_SOFTNESS = 0.1  # As a share of what the second best joint action usually loses.
 
 
 class BeliefSolution(NamedTuple):
@@ -97,21 +100,29 @@ class _Solver:
         grids = [BeliefGrid(part) for part in problem.parts]
         lookahead = Lookahead(problem, grids, self._values(problem, grids, _ROUGH_TOLERANCE))
         for share in _ROUNDS:
-            self._follow(lookahead)
+            choices = self._follow(lookahead)
             grids = []
             for part, size, beliefs, weights in zip(problem.parts, sizes, self._beliefs, self._weights, strict=True):
                 count = len(part.corners) + round(share * (size - len(part.corners)))
                 grids.append(fitted_grid(part, count, beliefs, weights, self._rng))
+            if share >= _POLISHED_FROM:  # With stages, the points that a policy has met are good enough.
+                grids = [
+                    grid if entry.stages else polished(grid, problem.events, *met)
+                    for entry, grid, met in zip(problem.system.components, grids, choices, strict=True)
+                ]
             tolerance, of_progress = (_TOLERANCE, 0.6) if share == 1 else (_ROUGH_TOLERANCE, 0.1)
             lookahead = Lookahead(problem, grids, self._values(problem, grids, tolerance, of_progress))
         return lookahead
 
-    def _follow(self, lookahead: Lookahead) -> None:
+    def _follow(self, lookahead: Lookahead) -> list[tuple[Floats, Floats]]:
         """Run the policy in the relaxed problem, and note its beliefs. Those of earlier rounds count half as much.
 
         In half of the episodes each belief is replaced by a point of its mix, as in the relaxed problem. In the others
         the beliefs stay exact, as they do for the real policy. So the grids serve both. The beliefs to which another
         option would have led are noted too: a gap there would make that option look better than it is.
+
+        Returns:
+            For each kind of component: its beliefs at the decisions, and the weight of each option at each of them.
         """
         problem, system, rng = self._problem, self._problem.system, self._rng
         steps = min(system.steps if system.horizon else _LONGEST_EPISODE, _LONGEST_EPISODE)
@@ -123,19 +134,26 @@ class _Solver:
         self._weights = [weights / 2 for weights in self._weights]
         for kind, belief in zip(system.kinds, beliefs, strict=True):
             self._note(kind, belief, 1.0)
+        met = [[np.zeros((0, len(part.start)))] for part in problem.parts]
+        taken = [[np.zeros((0, len(part.readings)))] for part in problem.parts]
         for step in range(steps - 1):
             for unit, kind in enumerate(system.kinds):
                 grid = lookahead.grids[kind]
+                met[kind].append(beliefs[unit])
                 beliefs[unit] = np.where(is_hinted, grid.beliefs[draw(grid.mix(beliefs[unit]), rng)], beliefs[unit])
-            best = lookahead.action_values(beliefs, system.steps - step).argmin(axis=1)
+            values = lookahead.action_values(beliefs, system.steps - step)
+            best = values.argmin(axis=1)
             events = draw(np.tile(problem.events, (episodes, 1)), rng)
             weight = system.discount ** (step + 1)
+            for kind, shares in zip(system.kinds, _option_shares(values, problem.joint_costs.shape), strict=True):
+                taken[kind].append(weight * shares)
             for unit, options in enumerate(np.unravel_index(best, problem.joint_costs.shape)):
                 kind, part = system.kinds[unit], problem.parts[system.kinds[unit]]
                 others = rng.integers(len(part.readings), size=episodes)
                 self._note(kind, _next_beliefs(part, beliefs[unit], others, events, rng), _OTHER_OPTION * weight)
                 beliefs[unit] = _next_beliefs(part, beliefs[unit], options, events, rng)
                 self._note(kind, beliefs[unit], weight)
+        return [(np.vstack(rows), np.vstack(weights)) for rows, weights in zip(met, taken, strict=True)]
 
     def _note(self, kind: int, beliefs: Floats, weight: float) -> None:
         self._beliefs[kind] = np.vstack([self._beliefs[kind], beliefs])
@@ -170,6 +188,18 @@ class _Solver:
             if not entry.stages
         ]
         return float(of_corners * (max(shares) + (NODES - 1) / (LEVELS - 1)))
+
+
+def _option_shares(values: Floats, shape: tuple[int, ...]) -> list[Floats]:
+    """For each unit, by (row, option): its probability under a policy that also takes nearly best actions."""
+    losses = values - values.min(axis=1, keepdims=True)
+    second = np.partition(losses, 1, axis=1)[:, 1]
+    temperature = _SOFTNESS * np.median(np.where(np.isfinite(second), second, 0.0))
+    shares = np.exp(-losses / max(temperature, 1e-100))
+    shares = (shares / shares.sum(axis=1, keepdims=True)).reshape(-1, *shape)
+    return [
+        np.moveaxis(shares, unit, 1).reshape(len(shares), size, -1).sum(axis=2) for unit, size in enumerate(shape, 1)
+    ]
 
 
 def _next_beliefs(part: Part, beliefs: Floats, options: Integers, events: Integers, rng: np.random.Generator) -> Floats:

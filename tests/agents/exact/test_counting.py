@@ -56,7 +56,7 @@ def generated(number):
     """Four components with stages, of which some are alike, and three to six features."""
     random = np.random.default_rng(number)
     names = [name for name, (_, kinds) in FEATURES.items() if STAGES in kinds and name != "age_matrices"]
-    while True:
+    for _ in range(200):
         features = random.choice(names, random.integers(3, 7), replace=False).tolist()
         counts = [(1, 2, 1), (2, 2), (1, 3)][random.integers(3)]
         try:
@@ -66,6 +66,7 @@ def generated(number):
             continue
         if not any(obstacles(system)) and not any(counting_obstacles(system)):
             return system
+    raise AssertionError("every generated system was refused")
 
 
 def situations(system, size=60, steps=3):

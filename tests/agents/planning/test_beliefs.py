@@ -11,6 +11,7 @@ import maintgym
 from maintgym.benchmark.regret import Regret
 from maintgym.errors import InputError, UnsupportedError
 from maintgym.model import System
+from maintgym_agents.planning.beliefs import polishing, solve
 from maintgym_agents.planning.beliefs.grid import BeliefGrid
 from maintgym_agents.planning.beliefs.policy import BeliefPolicy
 from maintgym_agents.planning.beliefs.problem import Problem
@@ -197,6 +198,30 @@ def test_free_and_exact_readings_give_the_optimum_in_plain_sight():
     system = measured(inspection={"every_step": True})
     optimum = maintgym.train(system.replace(inspection=None), "optimal").info["optimum"]
     assert 0.97 * optimum < bound_of(system, 0.02).value < optimum
+
+
+def test_the_gradient_of_a_grid_s_loss_agrees_with_differences():
+    problem, rng = Problem(generated(1)), np.random.default_rng(0)
+    part, points = problem.parts[0], rng.dirichlet([2, 2, 2], 6)
+    matrices, _ = polishing._successor_matrices(part, problem.events)
+    weights = rng.random((len(matrices), 9))
+    change = 1e-7 * (rng.dirichlet([1, 1, 1], 6) - points)
+    (loss, gradient), (moved, _) = (
+        polishing.loss_and_gradient(BeliefGrid(part, one), matrices, weights) for one in (points, points + change)
+    )
+    assert loss > 0 and moved - loss == pytest.approx((gradient * change).sum(), rel=1e-3)
+
+
+@pytest.mark.slow
+def test_moving_the_points_raises_the_bound_but_not_past_that_of_a_fine_grid(monkeypatch):
+    system = measured(horizon=20, inspection={"cost": 0.5, "sd": 0.4})
+
+    def bound(size):
+        return solve._Solver(Problem(system), 1e11, lambda share: None).refined([size]).values.bound
+
+    moved = bound(14)
+    monkeypatch.setattr(solve, "_POLISHED_FROM", 2.0)
+    assert bound(14) < moved < bound(150)
 
 
 def test_readings_alone_get_the_bound_of_beliefs():

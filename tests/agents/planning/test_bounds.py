@@ -34,19 +34,22 @@ def optimum(system):
 def generated(number, features, count):
     """A system with stage wear and four of the features, and its optimum."""
     random = np.random.default_rng(number)
-    while True:
+    for _ in range(200):
         try:
             chosen = random.choice(features, 4, replace=False)
             system = build(chosen, [STAGES] * count, list(CRITERIA)[number % len(CRITERIA)], number)
             return system, optimum(system)
         except (InputError, UnsupportedError):  # This combination is forbidden, or has no optimum to compare with.
             continue
+    raise AssertionError("every generated system was refused")
 
 
 @pytest.mark.parametrize("number", range(24))
 def test_groups_never_pass_the_optimum(number):
     system, least = generated(number, SHARED, 3)
-    for parts in groups._splits(system):
+    splits = list(groups._splits(system))
+    assert splits
+    for parts in splits:
         bound = groups._solve(system, parts, 1, 4, lambda share: None)
         assert bound.proven
         assert 0 <= bound.value <= least
