@@ -64,7 +64,23 @@ def is_library(module: str | None) -> bool:
     file = getattr(sys.modules.get(module or ""), "__file__", None)
     if file is None:
         return _package(module) in sys.stdlib_module_names
-    return module != "__main__" and (file.startswith(_LIBRARY_FOLDERS) or "site-packages" in file)
+    if module == "__main__":
+        return False
+    return file.startswith(_LIBRARY_FOLDERS) or "site-packages" in file or _was_installed(file)
+
+
+@functools.cache
+def _was_installed(file: str) -> bool:
+    """Whether an installer put this file into an unusual folder, as `pip install --target` does."""
+    path = Path(file)
+    return any(entry.name in _installed_in(entry.parent) for entry in (path, *path.parents))
+
+
+@functools.cache
+def _installed_in(folder: Path) -> frozenset[str]:
+    """The files and folders in a folder that belong to the distributions which are installed there."""
+    records = (record.read_text("utf-8", "replace") for record in folder.glob("*.dist-info/RECORD"))
+    return frozenset(line.partition(",")[0].partition("/")[0] for text in records for line in text.splitlines())
 
 
 class _Walk:

@@ -1,10 +1,12 @@
 """The digest of a researcher's code follows what the code does, and nothing else."""
 
 import runpy
+import sys
+from types import SimpleNamespace
 
 import pytest
 
-from maintgym.model.user_code import code_digest
+from maintgym.model.user_code import code_digest, is_library
 
 SOURCE = '''
 import numpy as np
@@ -66,3 +68,12 @@ def test_code_in_memory_never_gets_the_digest_of_its_edited_file(tmp_path):
     old = load(tmp_path / "one.py", SOURCE)
     new = load(tmp_path / "one.py", SOURCE.replace("x**power", "x+power"))
     assert code_digest(old) != code_digest(new)
+
+
+def test_a_package_is_a_library_wherever_it_was_installed_but_a_file_beside_it_is_not(tmp_path, monkeypatch):
+    (tmp_path / "theirs-1.0.dist-info").mkdir()
+    (tmp_path / "theirs-1.0.dist-info" / "RECORD").write_text("theirs/__init__.py,,\ntheirs/inner.py,,\n")
+    for name, file in {"theirs.inner": "theirs/inner.py", "mine": "mine.py"}.items():
+        monkeypatch.setitem(sys.modules, name, SimpleNamespace(__file__=str(tmp_path / file)))
+    assert is_library("theirs.inner")
+    assert not is_library("mine")
