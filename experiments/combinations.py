@@ -21,10 +21,11 @@ _DIFFERENCE = "difference"
 def compare(number: int) -> Row:
     """For one system, by how many standard errors each simulated cost differs from the solver's."""
     combinations = import_module("tests.agents.exact.combinations")  # The suite runs a few of the same systems.
+    comparison = import_module("tests.agents.exact.comparison")
     system, label = combinations.generate(number)
     row = {"number": number, "features": label}
     try:
-        solution, comparisons, misjudged = combinations.check(system, DECISIONS, **SETTINGS)
+        solution, comparisons, misjudged = comparison.check(system, DECISIONS, **SETTINGS)
     except UnsupportedError as error:
         return row | {"refusal": str(error)}
     row |= {"optimum": solution.info["optimum"], "agrees": not misjudged and all(one.agrees for one in comparisons)}

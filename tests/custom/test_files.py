@@ -105,7 +105,7 @@ def test_a_study_runs_on_workers_and_opens_without_the_code(folder, capsys):
     command = [sys.executable, "-c", OPEN_IT, "out", "policy.zip"]
     lines = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True).stdout.splitlines()
     assert lines[:2] == ["6 [3, 3, 1]", "[1]"]
-    assert "the code of 'Mine' is not here" in lines[2]
+    assert "the code of 'Mine' is not defined" in lines[2]
     assert not (folder / "was-run").exists()
 
 

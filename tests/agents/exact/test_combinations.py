@@ -8,18 +8,8 @@ import pytest
 import maintgym
 from maintgym import UnsupportedError
 from maintgym_agents.exact import context_parts
-from tests.agents.exact.combinations import (
-    CRITERIA,
-    FEATURES,
-    GAMMA,
-    LIFE,
-    NEW_FEATURES,
-    STAGES,
-    build,
-    check,
-    compare,
-    generate,
-)
+from tests.agents.exact.combinations import CRITERIA, FEATURES, GAMMA, LIFE, NEW_FEATURES, STAGES, build, generate
+from tests.agents.exact.comparison import check, compare
 
 QUICK = {"tolerance": 3e-3, "effort": 0.05}
 ALONE = [(name, kind) for name in NEW_FEATURES for kind in FEATURES[name][1]]

@@ -16,17 +16,8 @@ from maintgym_agents.exact.counting import solve as counting
 from maintgym_agents.exact.counting.alike import alike_groups, counting_obstacles
 from maintgym_agents.exact.counting.folding import Fold
 from maintgym_agents.exact.obstacles import obstacles
-from tests.agents.exact.combinations import (
-    CRITERIA,
-    FEATURES,
-    GAMMA,
-    LIFE,
-    STAGES,
-    Draft,
-    compare,
-    misjudged_requests,
-    random_policy,
-)
+from tests.agents.exact.combinations import CRITERIA, FEATURES, GAMMA, LIFE, STAGES, Draft
+from tests.agents.exact.comparison import compare, misjudged_requests, random_policy
 from tests.systems import started, step
 
 pytestmark = pytest.mark.filterwarnings("ignore::maintgym.UnpaidCostWarning", "ignore::maintgym.benchmark.ScoreWarning")

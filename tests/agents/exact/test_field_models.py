@@ -10,7 +10,7 @@ from scipy import optimize
 import maintgym
 from maintgym.model import System
 from maintgym_agents.exact.context_parts import Store
-from tests.agents.exact.combinations import check
+from tests.agents.exact.comparison import check
 
 
 def optimum(system, **settings):
