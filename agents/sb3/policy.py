@@ -16,6 +16,14 @@ from ..neural.policy import NetworkPolicy, Shapes, checked_weights
 
 _LAYERS = ("first", "second", "output")
 
+Layer = tuple[torch.Tensor, torch.Tensor]
+"""The weight and the bias of a linear layer."""
+
+
+def linear_layers(network: torch.nn.Module) -> list[Layer]:
+    """The linear layers of a network, in their order."""
+    return [(module.weight, module.bias) for module in network.modules() if isinstance(module, torch.nn.Linear)]
+
 
 class SB3Policy(NetworkPolicy):
     """Two hidden layers, and a score for each joint action or else for each option of each action entry."""
@@ -36,12 +44,11 @@ class SB3Policy(NetworkPolicy):
         self._joint = joint
 
     @classmethod
-    def from_modules(cls, system: BaseSystem, modules: list[torch.nn.Module], joint: bool) -> Self:
-        """A copy of the linear layers among these."""
-        layers = (module for module in modules if isinstance(module, torch.nn.Linear))
+    def from_layers(cls, system: BaseSystem, layers: list[Layer], joint: bool) -> Self:
+        """A policy with a copy of these three linear layers."""
         weights: dict[str, Floats] = {}
-        for name, layer in zip(_LAYERS, layers, strict=True):
-            weights |= {name: layer.weight.detach().numpy(), f"{name}_bias": layer.bias.detach().numpy()}
+        for name, (weight, bias) in zip(_LAYERS, layers, strict=True):
+            weights |= {name: weight.detach().numpy(), f"{name}_bias": bias.detach().numpy()}
         return cls(system, weights, joint)
 
     def _choose(self, inputs: Floats, masks: NDArray[np.bool_], observations: Floats) -> NDArray[np.int64]:

@@ -60,6 +60,7 @@ def test_an_action_depends_only_on_what_the_pettingzoo_env_shows_its_agent(agent
     env.reset(seed=0)
     env._state = np.arange(layout.size)
     shown, _ = env._share({})
+    assert len(shown) == len(layout.choices)
     everything_allowed = lambda self, seen: np.ones((len(seen), layout.options.sum()), bool)  # noqa: E731
     monkeypatch.setattr(type(system), "action_masks", everything_allowed)
 

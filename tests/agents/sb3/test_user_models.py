@@ -277,7 +277,8 @@ def test_a_study_and_the_command_keep_the_model_and_its_warnings(tmp_path, capfd
         assert capfd.readouterr().err.count("has the wrapper Quiet") == 1
     assert main(["train", "TwoOfThree", "mine.py:Mine", "--episodes", "20", "--out", "mine.zip"]) == 0
     assert "Warning: The model's env has the wrapper Quiet" in capfd.readouterr().err
-    for path in ("mine.zip", *(tmp_path / "out" / "policies").iterdir()):
+    (stored,) = (tmp_path / "out" / "policies").iterdir()
+    for path in ("mine.zip", stored):
         assert main(["evaluate", "TwoOfThree", str(path), "--episodes", "20", "--json"]) == 0
         assert json.loads(capfd.readouterr().out)["results"][0]["cost"] == pytest.approx(results.rows[0]["cost"])
     assert results.policy("TwoOfThree", "Mine").kind == "sb3-model"
