@@ -1,6 +1,6 @@
 """One year's grid of beliefs about a fatigue crack. Ages are known, so only beliefs of one age are mixed."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -15,6 +15,7 @@ _FIXED = 2
 _SOON = 4
 _LOW_RISK = 5e-4
 _AT_A_TIME = 3
+_SHORTLIST = 3  # For each point that a grid still lacks, so many candidates stay in the running.
 
 
 class Parts(NamedTuple):
@@ -74,14 +75,27 @@ class CrackGrid(NamedTuple):
             weights[rows, _SOUND] = mixes[:, :BINS] @ (targets == _SOUND)
         return weights
 
-    def after(self, parts: Parts, tables: Probabilities) -> Floats:
-        """By (part, option), the weights of the points a year later."""
-        ages, grown = parts.grown(tables)
-        inspected = grown[:, None] * np.array([1 - tables.detection, tables.detection])
-        repaired = np.tile(self.mix(np.zeros(1, np.int64), tables.fresh[None, None]), (len(ages), 1))
-        weights = np.stack([self.mix(ages, grown[:, None]), self.mix(ages, inspected), repaired], axis=1)
-        weights[~parts.beliefs.any(axis=1), :2, _SOUND] = 1.0
-        return weights
+
+class Grid(Protocol):
+    """Points, and a way to write any belief as a mix of them."""
+
+    @property
+    def ages(self) -> Integers: ...
+
+    @property
+    def beliefs(self) -> Floats: ...
+
+    def mix(self, ages: Integers, masses: Floats) -> Floats: ...
+
+
+def next_weights(grid: Grid, parts: Parts, tables: Probabilities) -> Floats:
+    """By (part, option), the weights of the points of the next year's grid."""
+    ages, grown = parts.grown(tables)
+    inspected = grown[:, None] * np.array([1 - tables.detection, tables.detection])
+    repaired = np.tile(grid.mix(np.zeros(1, np.int64), tables.fresh[None, None]), (len(ages), 1))
+    weights = np.stack([grid.mix(ages, grown[:, None]), grid.mix(ages, inspected), repaired], axis=1)
+    weights[~parts.beliefs.any(axis=1), :2, _SOUND] = 1.0
+    return weights
 
 
 def outcomes(parts: Parts, tables: Probabilities) -> Floats:
@@ -92,7 +106,7 @@ def outcomes(parts: Parts, tables: Probabilities) -> Floats:
     return np.stack([left, left, repaired], axis=1)
 
 
-def _risks(tables: Probabilities, year: int, ahead: int) -> Floats:
+def failure_risks(tables: Probabilities, year: int, ahead: int) -> Floats:
     """By (age, bin), the probability of being failed after so many more years."""
     risks = np.tile(np.eye(BINS)[FAILED], (year + 1, 1))
     for later in reversed(range(ahead)):
@@ -100,35 +114,60 @@ def _risks(tables: Probabilities, year: int, ahead: int) -> Floats:
     return risks
 
 
+class GridBuilder:
+    """Chooses the points of one year's grid, by a guess of their worth.
+
+    The guess is concave in a part's probabilities of failing soon and of failing by the horizon. So a mix of points
+    is worth less than the belief that it stands for, and the difference measures what the mix gives away.
+    """
+
+    def __init__(self, tables: Probabilities, year: int, left: int) -> None:
+        self._year = year
+        self._risks = np.array([failure_risks(tables, year, min(ahead, left)) for ahead in (_SOON, left)])
+
+    def _features(self, ages: Integers, beliefs: Floats) -> Floats:
+        """By (part, outlook), the square root of the probability of failing, which is 0 for a part that never fails."""
+        return np.asarray(np.sqrt((self._risks[:, ages] * beliefs).sum(axis=2).T + _LOW_RISK) - _LOW_RISK**0.5)
+
+    def _grid(self, ages: Integers, beliefs: Floats) -> CrackGrid:
+        return CrackGrid(ages, beliefs, self._features(ages, beliefs).sum(axis=1))
+
+    def corners(self) -> CrackGrid:
+        """The smallest grid: the two fixed points, and each risky bin of a part that was never repaired."""
+        bins = np.flatnonzero(self._risks[-1, self._year, :FAILED] > _LOW_RISK)
+        ages = np.append(np.zeros(_FIXED, np.int64), np.full(len(bins), self._year))
+        return self._grid(ages, np.vstack([np.zeros(BINS), np.eye(BINS)[[FAILED, *bins]]]))
+
+    def refined(
+        self, grid: CrackGrid, met: Parts, weights: Floats, size: int, at_a_time: int, rng: np.random.Generator
+    ) -> CrackGrid:
+        """The grid with up to `size` points. Those of the weighted parts `met` that lose most are added first."""
+        grid, (met, copies) = self._grid(grid.ages, grid.beliefs), met.distinct()
+        weights, worths = np.bincount(copies, weights), self._features(*met).sum(axis=1)
+        running, losses = np.flatnonzero(weights * worths > 0), np.zeros(len(weights))
+        changed = running
+        while (room := size - len(grid.ages)) > 0:
+            losses[changed] = worths[changed] - grid.mix(met.ages[changed], met.beliefs[changed, None]) @ grid.worth
+            running = running[losses[running] > 1e-9]
+            if len(running) == 0:
+                break
+            # The noise keeps a batch from holding only near copies of one belief.
+            running = running[np.argsort(-(weights * losses)[running] * rng.uniform(0.4, 1, len(running)))]
+            new, running = np.split(running[: _SHORTLIST * (room + _AT_A_TIME)], [min(at_a_time, room)])
+            grid = self._grid(np.append(grid.ages, met.ages[new]), np.vstack([grid.beliefs, met.beliefs[new]]))
+            changed = running[np.isin(met.ages[running], met.ages[new])]
+        return grid
+
+    def nearest(self, grid: CrackGrid, count: int) -> Integers:
+        """For each point of a grid, the most similar among its first `count` points."""
+        features = self._features(grid.ages, grid.beliefs)
+        distances = ((features[count:, None] - features[:count]) ** 2).sum(axis=2)
+        return np.append(np.arange(count), distances.argmin(axis=1))
+
+
 def fitted_cracks(
     tables: Probabilities, year: int, left: int, met: Parts, weights: Floats, size: int, rng: np.random.Generator
 ) -> CrackGrid:
-    """A grid of at most `size` points for a year, chosen greedily so that the weighted parts `met` lose little.
-
-    The worth of a point is guessed here: it is concave in the risks of failing soon and by the end.
-    """
-    risks = np.array([_risks(tables, year, min(ahead, left)) for ahead in (_SOON, left)])
-
-    def worth(parts: Parts) -> Floats:
-        return np.asarray(
-            (np.sqrt((risks[:, parts.ages] * parts.beliefs).sum(axis=2) + _LOW_RISK) - _LOW_RISK**0.5).sum(axis=0)
-        )
-
-    bins = np.flatnonzero(risks[-1, year, :FAILED] > _LOW_RISK)
-    ages = np.append(np.zeros(_FIXED, np.int64), np.full(len(bins), year))
-    first = Parts(ages, np.vstack([np.zeros(BINS), np.eye(BINS)[[FAILED, *bins]]]))
-    grid = CrackGrid(*first, worth(first))
-    met, copies = met.distinct()
-    weights, worths, losses = np.bincount(copies, weights).astype(float), worth(met), np.zeros(len(met.ages))
-    changed = np.ones(len(losses), bool)
-    while len(grid.ages) < size:
-        losses[changed] = worths[changed] - grid.mix(met.ages[changed], met.beliefs[changed, None]) @ grid.worth
-        scores = np.where(losses > 1e-9, weights * losses, 0.0) * rng.uniform(0.3, 1, len(losses))
-        count = min(_AT_A_TIME, size - len(grid.ages), np.count_nonzero(scores))
-        if count == 0:
-            break
-        new = np.argsort(-scores)[:count]
-        beliefs = np.vstack([grid.beliefs, met.beliefs[new]])
-        grid = CrackGrid(np.append(grid.ages, met.ages[new]), beliefs, np.append(grid.worth, worths[new]))
-        changed = np.isin(met.ages, met.ages[new]) & (losses > 1e-9)
-    return grid
+    """A new grid of at most `size` points for a year, chosen so that the weighted parts `met` lose little."""
+    builder = GridBuilder(tables, year, left)
+    return builder.refined(builder.corners(), met, weights, size, _AT_A_TIME, rng)

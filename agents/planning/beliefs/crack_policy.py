@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 
 from maintgym.benchmark.policies import TrainedPolicy, stored_system
 from maintgym.model import BaseSystem, FatigueSystem
-from maintgym.model.fatigue.probabilities import BINS, Probabilities
+from maintgym.model.fatigue.probabilities import BINS
 from maintgym.model.numerics import Floats, Integers
 
-from .crack_grid import CrackGrid, Parts, outcomes
+from .crack_grid import CrackGrid, Grid, Parts, next_weights, outcomes
+from .crack_nearest import NearestGrid
 from .lookahead import means_of
 from .policy import checked_array, checked_bound
 
@@ -53,12 +54,13 @@ def _risks(system: FatigueSystem, failing: list[Floats]) -> Floats:
 
 
 class CrackPolicy(TrainedPolicy):
-    """Takes the action of least cost by the relaxed problem's values. It is a `maintgym.benchmark.Solution` of a bound.
+    """Takes the action of least cost over one year, and values the next beliefs by tables.
+
+    It is a `maintgym.benchmark.Solution` of a bound.
 
     Attributes:
-        grids: For each year, and for the end.
+        grids: For each year, and for the end. Older files hold the bound's own grids, and newer ones `NearestGrid`s.
         tables: The cost to go at the points of each grid, with an axis for each part.
-        chances: The system's probabilities, unless an easier problem has others.
     """
 
     kind = "crack-grid"
@@ -67,22 +69,20 @@ class CrackPolicy(TrainedPolicy):
     def __init__(
         self,
         system: FatigueSystem,
-        grids: list[CrackGrid],
+        grids: list[Grid],
         tables: list[NDArray[np.float32]],
         info: Mapping[str, Any] | None = None,
-        chances: Probabilities | None = None,
     ) -> None:
         super().__init__(system, info)
         self.grids, self.tables = grids, tables
-        self.chances = chances or system.probabilities
 
     def action_costs(self, parts: Parts, year: int) -> Floats:
         """The cost to go by (decision, joint action). The parts of each decision stand one after another."""
         system = self.system
         distinct, copies = parts.distinct()
         rows, repeats = np.unique(copies.reshape(-1, system.parts), axis=0, return_inverse=True)
-        onward = self.grids[year + 1].after(distinct, self.chances)
-        failing = outcomes(distinct, self.chances)
+        onward = next_weights(self.grids[year + 1], distinct, system.probabilities)
+        failing = outcomes(distinct, system.probabilities)
         prices = campaign_costs(system) + own_costs(system)[np.indices((3,) * system.parts)].sum(axis=0)
         costs = prices.ravel() + _risks(system, [failing[places] for places in rows.T])
         costs += system.discount * means_of(self.tables[year + 1], [onward[places] for places in rows.T])
@@ -118,7 +118,7 @@ class CrackPolicy(TrainedPolicy):
         return costs
 
     def state_values(self, observations: NDArray[np.float32], time: Floats) -> Floats:
-        """The relaxed problem's cost to go for each row. At the start of an episode that is the bound."""
+        """The tables' cost to go for each row. At the start of an episode it is the bound."""
         values = np.empty(len(time))
         for rows, parts, year in self._batches(observations, time):
             distinct, copies = parts.distinct()
@@ -130,22 +130,30 @@ class CrackPolicy(TrainedPolicy):
     def to_arrays(self) -> dict[str, NDArray[Any]]:
         arrays: dict[str, NDArray[Any]] = {}
         for year, (grid, table) in enumerate(zip(self.grids, self.tables, strict=True)):
-            arrays |= {f"{name}_{year}": array for name, array in (*grid._asdict().items(), ("table", table))}
+            arrays |= {f"ages_{year}": grid.ages, f"beliefs_{year}": grid.beliefs, f"table_{year}": table}
+            if isinstance(grid, CrackGrid):
+                arrays[f"worth_{year}"] = grid.worth
         return arrays
 
     @classmethod
     def from_arrays(cls, system: BaseSystem, arrays: Mapping[str, NDArray[Any]], info: Mapping[str, Any]) -> Self:
         system = stored_system(system, FatigueSystem)
         if system.correlated or system.parts > MOST_PARTS:
-            raise ValueError(f"a grid of beliefs about cracks has a policy for up to {MOST_PARTS} independent parts")
+            raise ValueError(
+                f"a grid of beliefs about cracks gives a policy only for up to {MOST_PARTS} independent parts"
+            )
         checked_bound(info)
-        grids, tables = [], []
+        grids, tables = list[Grid](), []
         for year in range(system.steps + 1):
             ages = checked_array(arrays, f"ages_{year}", (-1,)).astype(np.int64)
             beliefs = checked_array(arrays, f"beliefs_{year}", (max(len(ages), 2), BINS)).astype(float)
             if len(ages) != len(beliefs) or (beliefs < 0).any():
                 raise ValueError(f"'beliefs_{year}' does not hold a belief for each of 'ages_{year}'")
-            grids.append(CrackGrid(ages, beliefs, checked_array(arrays, f"worth_{year}", ages.shape).astype(float)))
+            if "worth_0" in arrays:
+                worth = checked_array(arrays, f"worth_{year}", ages.shape).astype(float)
+                grids.append(CrackGrid(ages, beliefs, worth))
+            else:
+                grids.append(NearestGrid(Parts(ages, beliefs), system.probabilities, year, system.steps - year))
             table = checked_array(arrays, f"table_{year}", ages.shape * system.parts)
             tables.append(table.astype(np.float32, copy=False))
         return cls(system, grids, tables, info)

@@ -49,7 +49,9 @@ def _common_terms(address: int, situation: Record, down: float) -> float:
 def _own_terms(weights: Record, group: Record, soon: float, later: float, detection: float) -> float:
     """The terms of a part's own belief. The last three arguments are logarithms of its probabilities."""
     total = soon + weights.later * (later - soon - 1.2) + weights.detection * (2 * detection - 0.6 * soon + 1)
-    return float(total + weights.next * (4 * group.next / (group.soon + _FLOOR) - 1.5) + weights.renewed * group.is_renewed)
+    return float(
+        total + weights.next * (4 * group.next / (group.soon + _FLOOR) - 1.5) + weights.renewed * group.is_renewed
+    )
 
 
 @inline
@@ -123,5 +125,7 @@ def choose(weights: int, situation: Record) -> bool:
 
     if inspected + repaired == 0:
         return False
-    value = math.log(inspecting + math.exp(visit.repairs) * repairing) + _common_terms(weights + _VISIT_AT, situation, down)
+    value = math.log(inspecting + math.exp(visit.repairs) * repairing) + _common_terms(
+        weights + _VISIT_AT, situation, down
+    )
     return bool(value + visit.all_parts * (math.log(mean_later + _FLOOR) + 3.7) > 0)

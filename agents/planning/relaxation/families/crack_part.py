@@ -9,7 +9,7 @@ from maintgym.model.fatigue.beliefs import REPAIR
 from maintgym.model.fatigue.probabilities import Probabilities
 from maintgym.model.numerics import Floats, Integers
 
-from ...beliefs.crack_grid import Parts, fitted_cracks, outcomes
+from ...beliefs.crack_grid import Parts, fitted_cracks, next_weights, outcomes
 
 # The grids are fitted to a rule that inspects at random so often, and repairs at this risk. Grids that follow one good
 # policy are worse: the planner then takes another, whose beliefs are far from the points, for the sake of the hints.
@@ -54,7 +54,7 @@ class OnePart:
             taken = shares[:, None] * rule
             met, weights = points.successors(taken + _OTHER_OPTION * (shares[:, None] + _UNVISITED), tables)
             self._grids.append(fitted_cracks(tables, year + 1, system.steps - year - 1, met, weights, size, rng))
-            self._moves.append(self._grids[-1].after(points, tables))
+            self._moves.append(next_weights(self._grids[-1], points, tables))
             self.chances.append(chances)
             self.usual.append(taken[:, :REPAIR].sum(axis=1))
             shares = np.tensordot(taken, self._moves[-1], 2)

@@ -46,6 +46,6 @@ def cost_of_triples(system: FatigueSystem, tables: Probabilities, effort: float,
         if solution is None:
             solution = solve_cracks(triple, tables, effort, memory, lambda share: None)
         else:
-            solution = backward_induction(triple, tables, solution.policy.grids, solution.usual)
+            solution = backward_induction(triple, tables, solution.grids, solution.usual)
         total += parts / 3 * float(tables.factor * binom.pmf(outside, parts - 3, doomed) @ solution.values)
     return total * (1 - _ROUNDING)

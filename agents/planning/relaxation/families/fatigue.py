@@ -8,7 +8,7 @@ from maintgym.model import FatigueSystem
 from maintgym.model.fatigue.probabilities import Probabilities
 
 from ...beliefs.crack_policy import MOST_PARTS
-from ...beliefs.crack_solve import solve_cracks
+from ...beliefs.crack_solve import crack_policy, solve_cracks
 from ..bound import Bound
 from .crack_prices import cost_with_prices
 from .crack_triples import cost_of_triples
@@ -29,7 +29,8 @@ def from_crack_beliefs(system: FatigueSystem, effort: float, memory: float, prog
         raise UnsupportedError("the published risk of correlated parts belongs to no real cracks")
     tables, is_small = system.probabilities, system.parts <= MOST_PARTS
     if is_small and not system.correlated:
-        values, policy, _ = solve_cracks(system, tables, effort, memory, progress)
+        solution = solve_cracks(system, tables, effort, memory, progress)
+        values, policy = solution.values, crack_policy(system, solution, memory)
         policy.info["bound_regret"] = True
         return Bound(float(values[0]) * (1 - _ALLOWANCE), "a grid of beliefs", proven=False, policy=policy)
     blocks = np.split(np.arange(len(tables.factor)), np.searchsorted(tables.factor.cumsum(), _BLOCKS))
