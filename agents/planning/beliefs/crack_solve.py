@@ -27,7 +27,7 @@ from .crack_update import Choices, bellman_update
 from .minimising import contract
 
 _POINTS, _FIRST_POINTS, _LEAST_POINTS, _MOST_POINTS = 160, 24, 30, 600
-_POLICY_POINTS = 100
+_POLICY_POINTS = 120
 _GROWTH = 1.26  # Each round has about twice the work of the one before.
 _BATCHES = 3
 _EPISODES_PER_POINT = 30
@@ -84,10 +84,11 @@ def crack_policy(system: FatigueSystem, solution: CrackSolution, memory: float) 
     tables, size = system.probabilities, _policy_points(system, memory)
     points = [Parts(grid.ages[:size], grid.beliefs[:size]) for grid in solution.grids]
     grids: list[Grid] = [NearestGrid(own, tables, year, system.steps - year) for year, own in enumerate(points)]
+    charged = system.replace(true_state=True)  # A real breakdown is close to the published risk, also with a repair.
     values = [np.zeros((len(points[-1].ages),) * system.parts, np.float32)]
     for year in reversed(range(system.steps)):
         onward = next_weights(grids[year + 1], points[year], tables)
-        values.insert(0, bellman_update(system, tables, points[year], onward, values[0])[0])
+        values.insert(0, bellman_update(charged, tables, points[year], onward, values[0])[0])
     return CrackPolicy(system, grids, values)
 
 

@@ -4,10 +4,11 @@ It is quicker because parts with the same history are one group, and the belief 
 It is less noisy in three ways:
 
 - No crack is drawn. A year pays the probability of a breakdown given the results, and not a rare real breakdown.
-- A part's n-th inspection takes the same random number in whichever year it falls, so similar policies see like results.
+- A part's n-th inspection takes the same random number in any year, so similar policies see similar results.
 - The risky levels of the shared factor are drawn more often than they occur, and their episodes get less weight.
 
-It departs from the engine in two ways. Neighbouring levels of the factor are joined, and a repair leaves no part failed.
+It departs from the engine in two ways. Neighbouring levels of the factor are joined. And a part is never failed in
+the year of its repair, where the engine gives that a probability of 2 in a billion.
 """
 
 from typing import NamedTuple

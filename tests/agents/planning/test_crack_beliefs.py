@@ -11,7 +11,10 @@ import maintgym
 from maintgym.errors import UnsupportedError
 from maintgym.model import FatigueSystem
 from maintgym.model.fatigue.beliefs import probability_down
-from maintgym_agents.planning.beliefs.crack_policy import CrackPolicy
+from maintgym_agents.planning.beliefs.crack_grid import Parts, outcomes
+from maintgym_agents.planning.beliefs.crack_policy import CrackPolicy, breakdown_costs
+from maintgym_agents.planning.beliefs.crack_solve import solve_cracks
+from maintgym_agents.planning.beliefs.crack_update import bellman_update
 from maintgym_agents.planning.beliefs.minimising import contract
 from maintgym_agents.planning.relaxation.families.crack_prices import cost_with_prices
 from maintgym_agents.planning.relaxation.families.crack_triples import breakdown_shares, cost_of_triples
@@ -79,6 +82,45 @@ def test_the_bound_is_just_below_the_full_tree_of_beliefs(need, breakdown, true_
     assert (0.97 if true_state else 0.85) * truth < solved(system).value <= truth
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_the_bound_of_three_parts_is_just_below_their_full_tree(seed):
+    random, need = np.random.default_rng(seed), 2 + seed // 2
+    prices = {"inspection": 0.3, "repair": 10, "campaign": 0.5, "breakdown": 200 * 30 ** (3 - need)}
+    costs = {name: price * random.lognormal() for name, price in prices.items()}
+    system = FatigueSystem(parts=3, need=need, horizon=4, true_state=seed % 2 == 0, costs=costs)
+    tables = quick_cracks(system, int(random.integers(4, 9)))
+    truth = true_cost(system, tables)
+    bound = solve_cracks(system, tables, 0.05, 4.0, lambda share: None).values[0]
+    assert (0.97 if system.true_state else 0.7) * truth < bound <= truth * (1 + 1e-5)
+
+
+@pytest.mark.parametrize(("parts", "size"), [(1, 9), (2, 9), (3, 70)])
+def test_the_update_gives_the_least_cost_and_its_action_for_any_order_of_the_parts(parts, size):
+    random = np.random.default_rng(parts)
+    system = FatigueSystem(parts=parts, need=max(parts - 1, 1), true_state=True, costs={"campaign": 2, "breakdown": 90})
+    points = Parts(random.integers(0, 30, size), random.dirichlet(np.full(30, 0.1), size))
+    onward = random.dirichlet(np.full(8, 0.1), (size, 3))
+    onward[:, 2] = onward[0, 2]
+    later = 100 * random.random((8,) * parts)
+    later = np.mean([later.transpose(order) for order in itertools.permutations(range(parts))], axis=0)
+    failing, totals = outcomes(points, system.probabilities), np.empty((3,) * parts + (size,) * parts)
+    for options in itertools.product(range(3), repeat=parts):
+        totals[options] = options.count(1) + 20 * options.count(2) + 2 * any(options)
+        totals[options] += contract(breakdown_costs(system), [failing[:, option] for option in options])
+        totals[options] += 0.95 * contract(later, [onward[:, option] for option in options])
+    values, choices = bellman_update(system, system.probabilities, points, onward, later.astype(np.float32))
+    np.testing.assert_allclose(values, totals.min(axis=tuple(range(parts))), rtol=1e-5)
+    places = random.integers(0, size, (500, parts))
+    np.testing.assert_allclose(totals[(*choices.options(places).T, *places.T)], values[(*places.T,)], rtol=1e-5)
+
+
+@pytest.mark.slow
+def test_the_bracket_of_two_of_three_is_narrow():
+    policy = solved(maintgym.load("Fatigue2of3"), effort=1).policy
+    regret = maintgym.evaluate("Fatigue2of3", policy, 2000, regret=policy).regret
+    assert 0 < regret.value < 0.07 * regret.optimum
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_prices_and_triples_stay_below_the_full_tree_of_four_parts(seed):
     random, need = np.random.default_rng(seed), (3, 3, 4, 2)[seed // 2]
@@ -140,7 +182,7 @@ def test_the_residuals_add_up_to_the_simulated_cost_and_the_policy_can_be_saved(
     assert abs(result.cost - regret.optimum - regret.value) < 3.5 * result.stderr
     assert 0 < regret.value < 0.15 * regret.optimum and regret.stderr < result.stderr / 5
     arrays = policy.to_arrays()
-    for name in ("ages_3", "beliefs_3", "worth_3", "table_3"):
+    for name in ("ages_3", "beliefs_3", "table_3"):
         with pytest.raises(ValueError, match="_3"):
             CrackPolicy.from_arrays(system, arrays | {name: arrays[name][1:]}, policy.info)
 

@@ -74,7 +74,8 @@ class OnePart:
         chosen: list[Integers] = []
         for year in reversed(range(len(self._moves))):
             if remix:
-                self._moves[year] = self._grids[year + 1]._replace(worth=values).after(self._points(year), self._tables)
+                grid = self._grids[year + 1]._replace(worth=values)
+                self._moves[year] = next_weights(grid, self._points(year), self._tables)
             costs = self._moves[year] @ values + self.work[year]
             costs[:, :REPAIR] += charges[year][:, None]
             costs[:, REPAIR] -= credits[year]
