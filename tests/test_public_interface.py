@@ -42,7 +42,7 @@ NAMES = {
     "maintgym_agents.multiagent": "MAPPO QMIX",
     "maintgym_agents.planning": "Lookahead Relaxation Rollout",
     "maintgym_agents.rules": """
-        Opportunistic Parameter Periodic PeriodicInspection Risk Rule RuleAgent RunToFailure Stage Threshold Tree
+        Index Opportunistic Parameter Periodic PeriodicInspection Risk Rule RuleAgent RunToFailure Stage Threshold Tree
         function_rule make_rule pointer tune
     """,
     "maintgym_agents.sb3": "PPO SB3DQN",
@@ -90,6 +90,7 @@ SETTINGS = {
     "fixed-age": "effort parameters tune",
     "greedy-interval": "effort parameters tune",
     "greedy-network": "cases effort parameters width",
+    "index": "effort parameters tune",
     "inspection-threshold": "effort parameters tune",
     "lookahead": "exploration learning_rate steps trace",
     "mappo": "batch_size entropy epochs learning_rate memory steps trace width",

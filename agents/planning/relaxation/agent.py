@@ -11,9 +11,9 @@ from maintgym.errors import UnsupportedError
 from maintgym.model import BaseSystem, System
 from maintgym.model.base import Positive
 
-from ...rules import Rule, make_rule, tune
+from ...rules import Index, Rule, make_rule, tune
 from ..beliefs.problem import effect_laws
-from .methods import SUPPORTS, TUNED_ON, best_bound
+from .methods import SUPPORTS, best_bound
 from .priced import Priced
 
 
@@ -68,13 +68,9 @@ class Relaxation(BaseAgent):
         return policy
 
     def _priced_policy(self, system: BaseSystem, seed: int, progress: Progress) -> TrainedPolicy:
+        if system.family == "fatigue":
+            return Index(effort=self.effort, tune=self.tune).train(system, seed=seed, progress=progress)
         rule = _rule_for(system)
         if not self.tune:
             return rule.policy()
-        stand_in = TUNED_ON.get(system.family, lambda same: same)(system)
-        if stand_in == system:
-            return tune(rule, seed=seed, effort=self.effort, progress=progress)
-        tuned = tune(_rule_for(stand_in), seed=seed, effort=self.effort, progress=progress)
-        policy = rule.policy(tuned.info["parameters"])
-        policy.info |= tuned.info
-        return policy
+        return tune(rule, seed=seed, effort=self.effort, progress=progress)

@@ -17,7 +17,7 @@ from ..beliefs.fixed_effects import Estimate, mean_over_effects
 from ..beliefs.problem import effect_laws
 from .bound import Bound
 from .families.defects import from_largest_defect
-from .families.fatigue import from_crack_beliefs, with_less_noise
+from .families.fatigue import from_crack_beliefs
 from .families.first_cracks import from_first_cracks
 from .families.minimal_repair import from_known_slope
 from .families.paths import from_known_units
@@ -41,9 +41,6 @@ FAMILY_METHODS: dict[str, list[Method]] = {
     "paths": [from_known_units],
 }
 """The methods of each other family that has no exact solver."""
-
-TUNED_ON: dict[str, Callable[[Any], BaseSystem]] = {"fatigue": with_less_noise}
-"""For some families, the system on which the rule that stands beside the bound is tuned."""
 
 SUPPORTS = _EASIER_SUPPORTS | _PLAIN_SUPPORTS | revealed.SUPPORTS | set(FAMILY_METHODS)
 """The features that some method takes."""

@@ -3,6 +3,7 @@
 import itertools
 import math
 from functools import reduce
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -197,3 +198,9 @@ def test_the_residuals_hold_the_published_risk_of_a_year_with_a_repair():
 def test_the_published_risk_of_correlated_parts_is_refused():
     with pytest.raises(UnsupportedError, match="no real cracks"):
         solved(maintgym.load("Fatigue2of3Corr"))
+
+
+@pytest.mark.filterwarnings("ignore:The score of")  # So few episodes show no breakdown.
+def test_a_stored_policy_with_near_mixes_acts_as_when_it_was_saved():
+    policy = maintgym.load_policy(Path(__file__).parents[2] / "stored/1-added/policies/crack-grid-nearest.zip")
+    assert maintgym.evaluate(policy.system, policy, 50).cost == pytest.approx(4.35860475)

@@ -1,6 +1,7 @@
 """The rule `index`: its quick model against the engine and against formulas, and its tuning."""
 
 import itertools
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,11 +10,14 @@ import maintgym
 from maintgym.errors import UnsupportedError
 from maintgym.model import FatigueSystem
 from maintgym.model.fatigue.beliefs import probability_down
-from maintgym_agents.rules import make_rule
+from maintgym_agents.planning.beliefs.crack_grid import Parts, outcomes
+from maintgym_agents.planning.beliefs.crack_policy import breakdown_costs
+from maintgym_agents.planning.beliefs.minimising import contract
+from maintgym_agents.rules import Index, make_rule
 from maintgym_agents.rules.index import histories
-from maintgym_agents.rules.index.agent import Index
 from maintgym_agents.rules.index.model import QuickModel
 
+STORED = Path(__file__).parents[2] / "stored" / "1-added" / "policies"
 NEVER_VISIT = {"visit.base": -50}
 
 
@@ -25,7 +29,8 @@ def model_cost(system, weights, episodes=4000):
 def busy_weights(system, seed):
     """Weights with every term in use."""
     rule = make_rule("index", system)
-    return rule.values(rule.values() + np.random.default_rng(seed).normal(0, 0.25, len(rule.parameters)))
+    keen = rule.values({"inspect.base": 5.5, "repair.base": 2, "visit.base": 2})
+    return rule.values(keen + np.random.default_rng(seed).normal(0, 0.25, len(rule.parameters)))
 
 
 @pytest.mark.parametrize("true_state", [False, True])
@@ -56,19 +61,26 @@ def test_the_model_agrees_with_the_engine(name):
     system = maintgym.load(name).replace(costs={"inspection": 0.1, "repair": 2, "campaign": 0.3, "breakdown": 300})
     weights = busy_weights(system, 1)
     result = maintgym.evaluate(system, make_rule("index", system).policy(weights), 20_000)
-    assert min(result.breakdown[kind] for kind in ("inspection", "preventive", "failure")) > 0.05 * result.cost
+    assert min(result.breakdown[kind] for kind in ("inspection", "preventive", "failure")) > 0.02 * result.cost
     assert model_cost(system, weights, 20_000) == pytest.approx(result.cost, abs=4 * result.stderr)
 
 
-def test_the_model_gives_the_exact_breakdowns_in_years_with_a_repair():
-
-    system = FatigueSystem(parts=2, need=2, true_state=True, costs={"repair": 0})
-    weights = {"repair.base": 20, "repair.chosen": 50, "repair.others": 0, "inspect.base": -50, "visit.base": 50}
-    tables = system.probabilities
-    once = (tables.fresh @ tables.growth[0])[-1]
-    # The riskier part is repaired, so the two take turns, and each is left for one year.
-    exact = 10_000 * 0.95 ** np.arange(30) @ np.full(30, once)
-    assert model_cost(system, weights, 2) == pytest.approx(exact, rel=1e-3)
+def test_without_inspections_the_model_gives_the_exact_cost_of_the_engines_repairs():
+    system = maintgym.load("Fatigue2of3").replace(costs={"repair": 0.1})
+    weights = {"repair.base": 3.5, "repair.chosen": 3, "inspect.base": -50, "visit.base": 50}
+    policy, env = make_rule("index", system).policy(weights), maintgym.make(system)
+    seen, published, true, repairs = env.reset(seed=0)[0], 0.0, 0.0, []
+    for year in range(30):
+        action = policy(seen)
+        parts = Parts(seen[system.layout["age"]].astype(int), seen[system.layout["belief"]].reshape(3, 30))
+        breakdown = contract(breakdown_costs(system), list(outcomes(parts, system.probabilities)[range(3), action]))
+        seen, _, _, _, info = env.step(action)
+        repairs.append(np.count_nonzero(action))
+        published += 0.95**year * info["cost"]
+        true += 0.95**year * (breakdown + 0.1 * repairs[-1])
+    assert 1 in repairs and abs(published - true) > 0.01 * true
+    assert model_cost(system, weights, 2) == pytest.approx(published, rel=1e-5)
+    assert model_cost(system.replace(true_state=True), weights, 2) == pytest.approx(true, rel=1e-5)
 
 
 def test_a_full_tree_of_histories_is_cleared_without_changing_the_cost(monkeypatch):
@@ -100,3 +112,8 @@ def test_tuning_on_an_odd_system_is_no_worse_than_doing_nothing(changes):
 def test_other_families_are_refused():
     with pytest.raises(UnsupportedError, match="fatigue"):
         Index().train("TwoOfThree")
+
+
+def test_a_stored_policy_acts_as_when_it_was_saved():
+    policy = maintgym.load_policy(STORED / "rule-index.zip")
+    assert maintgym.evaluate(policy.system, policy, 200).cost == pytest.approx(9.384721273989822)

@@ -49,11 +49,6 @@ def from_crack_beliefs(system: FatigueSystem, effort: float, memory: float, prog
     return Bound(float(total), " or ".join(sorted(sources)) + ", shared factor known" * system.correlated, not is_small)
 
 
-def with_less_noise(system: FatigueSystem) -> FatigueSystem:
-    """The system to tune a rule on. For independent parts, the published risk is close to the mean of the true cost."""
-    return system if system.correlated else system.replace(true_state=False)
-
-
 def _block_costs(system: FatigueSystem, tables: Probabilities, effort: float, memory: float) -> dict[str, float]:
     """The bound of each method that is worth trying on some levels of the factor."""
     if system.parts <= MOST_PARTS:
