@@ -57,6 +57,7 @@ nav:
   - Reproduce a paper:
       - Start here: guides/reproduce.md
       - reproduction.md
+      - published-records.md
   - Systems:
       - catalogue.md
       - systems/*

@@ -16,6 +16,9 @@ from ..beliefs.problem import effect_laws
 from .methods import SUPPORTS, best_bound
 from .priced import Priced
 
+_RULE_AGENTS = {"fatigue": Index}
+"""For some families, the agent whose rule stands beside a bound that has no policy of its own."""
+
 
 def _rule_for(system: BaseSystem) -> Rule:
     if not isinstance(system, System):
@@ -68,8 +71,8 @@ class Relaxation(BaseAgent):
         return policy
 
     def _priced_policy(self, system: BaseSystem, seed: int, progress: Progress) -> TrainedPolicy:
-        if system.family == "fatigue":
-            return Index(effort=self.effort, tune=self.tune).train(system, seed=seed, progress=progress)
+        if agent := _RULE_AGENTS.get(system.family):
+            return agent(effort=self.effort, tune=self.tune).train(system, seed=seed, progress=progress)
         rule = _rule_for(system)
         if not self.tune:
             return rule.policy()
