@@ -3,7 +3,7 @@
 # ruff: noqa: F401 - the imports are what this module offers
 
 from maintgym.engine.actions import MAX_JOINT_ACTIONS
-from maintgym.engine.batch import SAME_STEP
+from maintgym.engine.batch import NEXT_STEP, SAME_STEP
 from maintgym.engine.comparing import Comparison
 from maintgym.engine.frame import FRAME, LEDGER, NEARLY, Stage, action_is_valid, advance, begin
 from maintgym.engine.jit import OPTIONS, Record, cached, call, fields, inline, kernel, pointer, record
