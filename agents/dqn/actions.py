@@ -7,13 +7,13 @@ The cost to go is a sum of outputs, and an action's *terms* say which ones count
 - the options of each action entry. The first always counts, and the others are advantages over it;
 - where joint actions are listed, a correction for each pair of options of different entries.
 
-So every step teaches something about all the actions that share a part with the one taken.
+Only the differences between actions matter here. So every step teaches something about all the actions that share a
+part with the one taken.
 """
 
 from itertools import combinations, takewhile
 
 import numpy as np
-import torch
 from numpy.typing import NDArray
 
 from maintgym.model.layout import Layout
@@ -35,6 +35,7 @@ class FactoredActions:
 
     Attributes:
         size: The number of terms.
+        starts: For each action entry, the term of its first option.
         components: How many leading entries belong to one component each.
         loads: The share of a step's capacity that each option of a component takes, where that is constant.
     """
@@ -42,7 +43,7 @@ class FactoredActions:
     def __init__(self, layout: Layout, is_work: NDArray[np.bool_] | None = None) -> None:
         """`is_work` says which options of a component need a visit. By default all but the first do."""
         self._counts = layout.options
-        self._starts = OPTIONS + np.cumsum(layout.options) - layout.options
+        self.starts = OPTIONS + np.cumsum(layout.options) - layout.options
         self.options = slice(OPTIONS, OPTIONS + int(layout.options.sum()))
         self.size = self.options.stop
         self.components = count_components(layout)
@@ -58,15 +59,15 @@ class FactoredActions:
     def terms(self, actions: NDArray[np.int64]) -> Floats:
         """For each action, the weight of each output in its cost to go."""
         terms = np.zeros((len(actions), self.size), dtype=np.float32)
-        np.put_along_axis(terms, self._starts + actions, 1, axis=1)
-        terms[:, self._starts] = terms[:, VALUE] = 1
+        np.put_along_axis(terms, self.starts + actions, 1, axis=1)
+        terms[:, self.starts] = terms[:, VALUE] = 1
         terms[:, VISIT] = self._has_work(actions)
         return terms
 
     def advantages(self, outputs: Floats, masks: NDArray[np.bool_]) -> Floats:
         """The outputs without the parts that all actions share, and with masked options priced out."""
         advantages = outputs.copy()
-        advantages[:, self._starts] = advantages[:, VALUE] = 0
+        advantages[:, self.starts] = advantages[:, VALUE] = 0
         if not masks.all():
             advantages[:, self.options] += _FORBIDDEN * ~masks
         return advantages
@@ -75,7 +76,7 @@ class FactoredActions:
         """The action with the least sum of advantages, for each row. `loads` are by (row, component, option)."""
         actions = np.empty((len(advantages), len(self._counts)), dtype=np.int64)
         for entry in range(self.components, len(self._counts)):
-            first = self._starts[entry]
+            first = self.starts[entry]
             actions[:, entry] = advantages[:, first : first + self._counts[entry]].argmin(axis=1)
         if self.components:
             self._plan_work(advantages, self.loads[None, None] if loads is None else loads, actions)
@@ -87,7 +88,7 @@ class FactoredActions:
         own = advantages[:, OPTIONS : OPTIONS + self.components * len(self.loads)]
         own = np.array(own).reshape(len(own), self.components, -1)
         if self._travel >= 0:
-            visit -= advantages[rows, self._starts[self._travel] + actions[:, self._travel]]
+            visit -= advantages[rows, self.starts[self._travel] + actions[:, self._travel]]
         if len(self._without_work) == 1:
             plan_visits(own, visit, loads, actions)
         else:  # The best load setting takes the place of doing nothing.
@@ -100,40 +101,37 @@ class FactoredActions:
         if self._travel >= 0:
             actions[self._has_work(actions), self._travel] = 0
 
-    def choose(self, advantages: Floats, loads: Floats | None = None) -> tuple[NDArray[np.int64], Floats]:
-        """The cheapest actions, and their terms."""
-        actions = self.cheapest(advantages, loads)
-        return actions, self.terms(actions)
-
 
 class ListedActions(FactoredActions):
-    """Compares all joint actions, which lets the entries interact in pairs."""
+    """Compares all joint actions, which lets the entries interact in pairs.
+
+    Attributes:
+        listed: The joint actions.
+        listed_terms: Their terms.
+    """
 
     def __init__(self, layout: Layout, is_work: NDArray[np.bool_] | None = None) -> None:
         super().__init__(layout, is_work)
-        self._actions = layout.decode(np.arange(layout.joint_actions))
+        self.listed = layout.decode(np.arange(layout.joint_actions))
         if self._travel >= 0:  # A trip would be dropped if work starts.
-            self._actions = self._actions[~self._has_work(self._actions) | (self._actions[:, self._travel] == 0)]
-        taken = [self._actions[:, [entry]] == np.arange(1, count) for entry, count in enumerate(layout.options)]
+            self.listed = self.listed[~self._has_work(self.listed) | (self.listed[:, self._travel] == 0)]
+        taken = [self.listed[:, [entry]] == np.arange(1, count) for entry, count in enumerate(layout.options)]
         pairs = [
             (first[:, :, None] & second[:, None, :]).reshape(len(first), -1) * np.float32(_PAIR_WEIGHT)
             for first, second in combinations(taken, 2)
         ]
-        self._terms = np.hstack([super().terms(self._actions), *(pair[:, pair.any(axis=0)] for pair in pairs)])
-        self.size = self._terms.shape[1]
+        self.listed_terms = np.hstack([super().terms(self.listed), *(pair[:, pair.any(axis=0)] for pair in pairs)])
+        self.size = self.listed_terms.shape[1]
         # An entry's first option counts only when taken here, so that it can be masked like any other.
-        self._taken = self._terms.T.copy()
-        self._taken[self._starts] = self._actions.T == 0
+        self._taken = self.listed_terms.T.copy()
+        self._taken[self.starts] = self.listed.T == 0
 
-    def _numbers(self, advantages: Floats) -> NDArray[np.int64]:
-        return (torch.from_numpy(advantages) @ torch.from_numpy(self._taken)).numpy().argmin(axis=1)
+    def sums(self, advantages: Floats) -> Floats:
+        """By (row, listed action), the sum of the action's advantages."""
+        return advantages @ self._taken
 
     def cheapest(self, advantages: Floats, loads: Floats | None = None) -> NDArray[np.int64]:
-        return self._actions.take(self._numbers(advantages), axis=0)
-
-    def choose(self, advantages: Floats, loads: Floats | None = None) -> tuple[NDArray[np.int64], Floats]:
-        numbers = self._numbers(advantages)
-        return self._actions.take(numbers, axis=0), self._terms.take(numbers, axis=0)
+        return self.listed.take(self.sums(advantages).argmin(axis=1), axis=0)
 
 
 def count_components(layout: Layout) -> int:

@@ -4,31 +4,34 @@ The env drops requests over a limit by a fixed order of urgency. A learner that 
 itself who has to wait.
 """
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
+from maintgym.benchmark.agents import training_seed
 from maintgym.engine.api import inline, kernel
+from maintgym.envs.vector import MaintenanceVectorEnv
+from maintgym.model import BaseSystem
 
 from ..neural.inputs import Floats
 
-_TRIAL_STEPS = 16
+_TRIAL_ENVS, _TRIAL_STEPS = 64, 16
 _FULL_LOAD = 1 + 1e-5
 
 
-def measure_loads(env: Any, components: int, random: np.random.Generator) -> Floats:
+def measure_loads(system: BaseSystem, components: int, seed: int) -> Floats:
     """The share of a step's capacity that each option of a component takes, 0 where no limit shows.
 
     Some envs ask for one option for all components, which shows how many of it fit. The others ask for a mix, and
     the shares are scaled so that every mix that was granted fits too.
     """
-    options = env.single_action_space.nvec
+    env = MaintenanceVectorEnv(system, _TRIAL_ENVS, threads=1)
+    env.reset(seed=training_seed(seed, "trial"))
+    random, options = np.random.default_rng(training_seed(seed, "trial")), system.layout.options
     count = int(options[0])
-    same = np.arange(env.num_envs // 2)[:, None] % count
+    same = np.arange(_TRIAL_ENVS // 2)[:, None] % count
     granted = []
     for _ in range(_TRIAL_STEPS):
-        actions = random.integers(options, size=(env.num_envs, len(options)))
+        actions = random.integers(options, size=(_TRIAL_ENVS, len(options)))
         actions[: len(same), :components] = same
         work = env.step(actions)[-1].get("action", actions)[:, :components]
         granted.append((work[..., None] == np.arange(count)).sum(axis=1))

@@ -1,10 +1,10 @@
 """The greedy policy of a Q-network."""
 
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from typing import Any, Self
 
 import numpy as np
-import torch
 from numpy.typing import NDArray
 
 from maintgym.model import BaseSystem
@@ -13,6 +13,7 @@ from ..neural.inputs import Floats
 from ..neural.memory import Memory
 from ..neural.policy import NetworkPolicy, RememberingPolicy, checked_weights
 from .actions import ListedActions
+from .layers import one_thread
 from .limits import read_loads
 from .network import build_network
 
@@ -32,21 +33,22 @@ class QPolicy(NetworkPolicy):
     ) -> None:
         super().__init__(system, info)
         self.memory = memory
-        self._network = build_network(system, weights["first"].shape[1], memory)
+        self._network = build_network(system, self._encode, weights["first"].shape[1])
         actions = self._network.actions
         actions.loads = checked_weights({"loads": loads}, {"loads": actions.loads.shape})["loads"].clip(0, 1)
-        checked = checked_weights(weights, self._network.shapes)
-        self._weights = {name: torch.tensor(array) for name, array in checked.items()}
+        self._network.load(weights)
+
+    def _isolation(self) -> AbstractContextManager[None]:
+        return one_thread()
 
     def _choose(self, inputs: Floats, masks: NDArray[np.bool_], observations: Floats) -> NDArray[np.int64]:
-        outputs = self._network(self._weights, torch.from_numpy(inputs))
+        outputs = self._network(inputs)
         actions = self._network.actions
         loads = None if isinstance(actions, ListedActions) else read_loads(self.system, observations)
-        return actions.cheapest(actions.advantages(outputs.numpy(), masks), loads)
+        return actions.cheapest(actions.advantages(outputs, masks), loads)
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
-        weights = {name: weight.numpy() for name, weight in self._weights.items()}
-        return weights | {"loads": self._network.actions.loads}
+        return self._network.arrays() | {"loads": self._network.actions.loads}
 
     @classmethod
     def from_arrays(cls, system: BaseSystem, arrays: Mapping[str, NDArray[Any]], info: Mapping[str, Any]) -> Self:

@@ -40,12 +40,19 @@ class Checkpoints:
             self._scored.append((done, policy, simulate(self._system, policy, self._episodes, self._seed)))
         self._progress(min(done / self._steps, 1.0))
 
-    def best(self) -> TrainedPolicy:
-        """The last policy, with the curve in its `info`; or an earlier one, if that is better beyond doubt."""
-        last = self._scored[-1][2].scores
+    def best(self, margin: float = 0.0) -> TrainedPolicy:
+        """The last policy, with the curve in its `info`; or an earlier one, if that is better beyond doubt.
+
+        The earlier one must also save the share `margin` of the cost. A careless policy looks a little cheaper
+        than a good one if the scenarios are too few to show its rare failures.
+        """
+        final = self._scored[-1][2]
+        last = final.scores
 
         def excess(result: Evaluation) -> float:
-            difference = result.scores - last
+            if result is final:
+                return 0.0
+            difference = result.scores - last + margin * abs(last.mean())
             return float(difference.mean() + 2 * difference.std() / math.sqrt(len(last)))
 
         chosen, policy, _ = min(reversed(self._scored), key=lambda scored: excess(scored[2]))

@@ -3,6 +3,7 @@
 import warnings
 from abc import abstractmethod
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +17,6 @@ from maintgym.errors import InputError
 from maintgym.model import BaseSystem
 
 from .inputs import Encoder, Floats
-from .isolation import plain_torch
 from .memory import Memory
 
 Shapes = dict[str, tuple[int, ...]]
@@ -39,6 +39,12 @@ class NetworkPolicy(TrainedPolicy):
         """The memory of a policy file of this kind."""
         return None
 
+    def _isolation(self) -> AbstractContextManager[None]:
+        """The settings under which the network runs."""
+        from .isolation import plain_torch  # `dqn` does without torch, whose import takes seconds
+
+        return plain_torch(gradients=False)
+
     def act(self, observations: Floats, time: NDArray[np.float64]) -> NDArray[np.int64]:
         return self._act_on(self._encode(observations), observations)
 
@@ -46,7 +52,7 @@ class NetworkPolicy(TrainedPolicy):
         actions = np.empty((len(observations), len(self.system.layout.choices)), dtype=np.int64)
         masks = self.system.action_masks(observations)
         rows = min(max(_CHUNK // self.system.layout.size, 64), 1024)
-        with plain_torch(gradients=False):
+        with self._isolation():
             for first in range(0, len(actions), rows):
                 part = slice(first, first + rows)
                 actions[part] = self._choose(inputs[part], masks[part], observations[part])

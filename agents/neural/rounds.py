@@ -16,10 +16,11 @@ from .inputs import Encoder, Floats
 LIFE_STEPS = 25
 """About a life, in units of the system's slowness. Slow envs are spread over this, and not over a whole episode."""
 
+ONE_FORGETS_IN = 8
+"""One env in so many hides its memory, so that the network also learns what to do when it is asked without one."""
+
 # The share of the way that the mean value moves to 0 in a round.
 _LEVEL_STEP = 0.1
-# One env in so many hides its memory, so that the network also learns what to do when it is asked without one.
-_ONE_FORGETS_IN = 8
 
 
 class Rounds:
@@ -44,7 +45,7 @@ class Rounds:
         self._system = system
         self._encoder = encoder
         self._discount = training_discount(system)
-        self._remembers = np.arange(envs)[:, None] % _ONE_FORGETS_IN > 0
+        self._remembers = np.arange(envs)[:, None] % ONE_FORGETS_IN > 0
 
     def begin(self, *, reset: bool) -> None:
         """Start the training. `reset` is needed if the env has taken trial steps."""

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-import maintgym
 from maintgym.envs.interface import joint_masks
 from maintgym_agents.dqn.actions import OPTIONS, VISIT, FactoredActions, ListedActions
 from maintgym_agents.dqn.capacity import measure_loads
@@ -22,13 +21,12 @@ def test_the_choice_is_the_cheapest_allowed_joint_action(kind, corrective):
     system = small_system(3, intervals=[1.0, 2.0], corrective=corrective)
     layout, actions = system.layout, kind(system.layout)
     outputs, masks = random_case(system, actions)
-    chosen, terms = actions.choose(actions.advantages(outputs, masks))
+    chosen = actions.cheapest(actions.advantages(outputs, masks))
 
     every = layout.decode(np.arange(layout.joint_actions))
-    all_terms = actions._terms if kind is ListedActions else actions.terms(every)
+    all_terms = actions.listed_terms if kind is ListedActions else actions.terms(every)
     costs = np.where(joint_masks(system, masks), outputs @ all_terms.T, np.inf)
     assert np.array_equal(layout.encode(chosen), costs.argmin(axis=1))
-    assert np.allclose((outputs * terms).sum(axis=1), costs.min(axis=1), atol=1e-5)
 
 
 def test_work_that_does_not_pay_for_the_visit_waits_for_more():
@@ -40,9 +38,7 @@ def test_work_that_does_not_pay_for_the_visit_waits_for_more():
 
 
 def measured(system):
-    env = maintgym.make_vec(system, 32)
-    env.reset(seed=0)
-    return measure_loads(env, len(system.units), np.random.default_rng(0))
+    return measure_loads(system, len(system.units), seed=0)
 
 
 def test_a_crew_limit_is_measured_and_kept():

@@ -1,3 +1,4 @@
+import gymnasium
 import numpy as np
 import pytest
 
@@ -47,3 +48,14 @@ def test_a_head_per_component_learns_to_group_work():
         for level in np.arange(0.2, 1, 0.1)
     )
     assert learned.cost < 0.7 * alone
+
+
+def test_it_also_learns_from_plain_episodes():
+    system = small_system(costs=COSTS, horizon=12.0)
+    assert gap(system, maintgym.train(system, "dqn", steps=100_000, branches=1)) < 0.05
+
+
+def test_a_gymnasium_env_cannot_be_branched():
+    system = maintgym.from_gymnasium(lambda: gymnasium.make("CartPole-v1"))
+    with pytest.raises(maintgym.InputError, match="'branches' can only be 1"):
+        maintgym.train(system, "dqn", steps=10, branches=2)
