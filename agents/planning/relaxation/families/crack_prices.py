@@ -139,7 +139,9 @@ def _ascend(dual: CrackDual, steps: int) -> float:
 def cost_with_prices(system: FatigueSystem, tables: Probabilities, effort: float, memory: float) -> float:
     """The bound for parts with these probabilities, if the system starts up."""
     if memory < _LEAST_MEMORY:
-        raise UnsupportedError(f"prices on cracks take {_LEAST_MEMORY} GiB, and the setting 'memory' allows {memory:g}")
+        raise UnsupportedError(
+            f"the bound from each part alone needs {_LEAST_MEMORY} GiB, but the setting 'memory' is {memory:g}"
+        )
     part = OnePart(system, tables, int(np.clip(_POINTS * effort**0.25, _LEAST_POINTS, _MOST_POINTS)))
     steps = round(_STEPS * np.clip(effort**0.25, 0.3, 3))
     return max(_ascend(CrackDual(system, part, one), steps) for one in _EMPHASES[: 1 if effort < 0.25 else None])

@@ -26,7 +26,10 @@ _ALLOWANCE = 1e-3
 def from_crack_beliefs(system: FatigueSystem, effort: float, memory: float, progress: Progress) -> Bound:
     """The bound for a planner who is told the shared factor, and for up to three independent parts a policy."""
     if system.correlated and not system.true_state:
-        raise UnsupportedError("the published risk of correlated parts belongs to no real cracks")
+        raise UnsupportedError(
+            "a grid of beliefs cannot bound the published risk of correlated parts, because no real cracks give that "
+            "risk. Set true_state = true for a problem that it can bound."
+        )
     tables, is_small = system.probabilities, system.parts <= MOST_PARTS
     if is_small and not system.correlated:
         solution = solve_cracks(system, tables, effort, memory, progress)
