@@ -49,9 +49,12 @@ PIPELINE_NAMES = (
     "numba.core.codegen:JITCodeLibrary._optimize_final_module",
     "numba.core.codegen:JITCodeLibrary._optimize_functions",
     "numba.core.codegen:RuntimeLinker.PREFIX",
+    "numba.core.compiler:Compiler.compile_extra",
     "numba.core.compiler:Compiler.define_pipelines",
     "numba.core.dispatcher:Dispatcher.get_call_template",
     "numba.core.runtime:rtsys",
+    "numba.core.types:Function.get_call_type",
+    "numba.core.types:Function.get_impl_key",
 )
 """Those that `pipeline` needs. Without them Numba's own pipeline gives the same results, but takes longer."""
 

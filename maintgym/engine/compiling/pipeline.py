@@ -12,6 +12,8 @@ import numba
 from numba.core import cgutils, codegen, compiler
 from numba.core.runtime import rtsys
 
+from maintgym.engine.compiling.remembering import remembering
+
 _ENVIRONMENT = "_ZN08NumbaEnv"
 """The start of the name of the variable through which a function finds its Python objects."""
 
@@ -129,6 +131,10 @@ def _manages_memory(module: Any) -> bool:
 
 class Compiler(compiler.Compiler):
     """The `pipeline_class` of our functions. It runs Numba's own passes, and only chooses where the code goes."""
+
+    def compile_extra(self, function: Any) -> Any:
+        with remembering():
+            return super().compile_extra(function)
 
     def define_pipelines(self) -> list[Any]:
         state, flags = self.state, self.state.flags
