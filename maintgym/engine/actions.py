@@ -23,7 +23,7 @@ def whole_numbers(actions: Any) -> NDArray[np.int64]:
         values.dtype.kind == "f" and np.all((values == np.rint(values)) & (np.abs(values) < 2**31))
     ):
         return np.asarray(values, dtype=np.int64, order="C")
-    raise InputError(f"an action is made of whole numbers, not {actions!r:.80}")
+    raise InputError(f"an action should hold whole numbers, not {actions!r:.80}")
 
 
 def as_actions(system: BaseSystem, actions: Any, batch: tuple[int, ...]) -> NDArray[np.int64]:
@@ -52,15 +52,15 @@ def refuse_range(system: BaseSystem, actions: NDArray[np.int64]) -> InputError:
 
 @kernel
 def _in_range(actions: NDArray[np.int64], options: NDArray[np.int64]) -> bool:
-    entries, largest = pointer(np.uint64, actions.ctypes.data), np.uint64(0)
-    for index in range(actions.size):  # Unsigned, so that a negative entry is a large one.
-        largest = max(largest, entries[index])
-    if largest < np.uint64(options.min()):  # The usual case, and the loop above is vectorised.
-        return True
-    valid = True
-    for row in range(len(actions)):
-        for entry in range(len(options)):
-            valid &= 0 <= actions[row, entry] < options[entry]
+    # Unsigned, so that a negative entry is a large one.
+    entries, counts = pointer(np.uint64, actions.ctypes.data), pointer(np.uint64, options.ctypes.data)
+    largest, valid = np.uint64(0), True
+    for index in range(actions.size):
+        largest = entries[index] if entries[index] > largest else largest
+    for entry in range(options.size):
+        if largest >= counts[entry]:  # Usually all entries have as many options, and the quick loop above is enough.
+            for index in range(entry, actions.size, options.size):
+                valid &= entries[index] < counts[entry]
     return valid
 
 

@@ -25,7 +25,6 @@ from maintgym.engine.jit import (
     pointer,
     prefetch,
     record,
-    signed,
 )
 from maintgym.engine.threads import hand_over
 
@@ -34,7 +33,7 @@ NEXT_STEP, SAME_STEP, NEVER = range(3)
 
 # The board's entries. The counters that threads fight over stand a cache line apart.
 _FRAMES, _ROWS, _THREADS, _AUTORESET, _ACTIONS, _OBSERVATIONS, _LEDGER, _ENDED, _FINAL, _FAILED_ROW = range(10)
-_PREFETCHED, _PREFETCH_DISTANCE = 10, 11
+_BOARD, _SCRATCH, _SCRATCH_BYTES, _PREFETCHED, _PREFETCH_DISTANCE = range(10, 15)
 _POSTED, _FINISHED, _CLAIMS = 24, 40, 56
 
 # A batch does not fit into the processor's cache, so each row asks for the state of a later one. These are bytes.
@@ -51,6 +50,8 @@ class BatchStepper:
         self.scratch = np.zeros((threads, scratch // 8 + 1024))  # Pages apart, out of the prefetchers' reach.
         self._board = np.zeros(_CLAIMS + threads * _BLOCKS_PER_THREAD, np.int64)
         self._board[[_FRAMES, _ROWS, _THREADS]] = frames.ctypes.data, len(frames), threads
+        self._board[[_SCRATCH, _SCRATCH_BYTES]] = self.scratch.ctypes.data, self.scratch.strides[0]
+        self._board[_BOARD] = self._board.ctypes.data
         self._board[_PREFETCHED] = min(state_bytes, _MOST_PREFETCHED)
         self._board[_PREFETCH_DISTANCE] = max(state_bytes, _LEAST_DISTANCE)
         self._helpers = [(self._board, self.scratch, thread) for thread in range(1, threads)]
@@ -67,7 +68,7 @@ class BatchStepper:
         for index, arguments in enumerate(self._helpers):
             if index not in self._awake or not self._awake[index].empty():
                 self._awake[index] = hand_over(_help, [arguments], len(self._helpers))
-        failed_row = _lead(self._board, self.scratch, autoreset, actions, *outputs)
+        failed_row = _lead(self._board, autoreset, actions, *outputs)
         if failed_row >= 0:
             raise self._error_in(failed_row)
 
@@ -82,7 +83,7 @@ class BatchStepper:
 
 
 @kernel
-def _step_rows(board: NDArray[np.int64], first: int, last: int, scratch: int) -> None:
+def _step_rows(board: Any, first: int, last: int, scratch: int) -> None:
     ledger, ended = pointer(np.float64, board[_LEDGER]), pointer(np.uint8, board[_ENDED])
     frames, rows, autoreset = board[_FRAMES], board[_ROWS], board[_AUTORESET]
     head = record(FRAME, frames, first)
@@ -115,12 +116,12 @@ def _step_rows(board: NDArray[np.int64], first: int, last: int, scratch: int) ->
 
 
 @inline
-def _entry(board: NDArray[np.int64], index: int) -> int:
-    return signed(board.ctypes.data) + 8 * index
+def _entry(board: Any, index: int) -> int:
+    return board[_BOARD] + 8 * index
 
 
 @kernel
-def _take_blocks(board: NDArray[np.int64], scratch: NDArray[np.float64], thread: int, posted: int) -> None:
+def _take_blocks(board: Any, thread: int, posted: int) -> None:
     """Step the unclaimed blocks of one posting: this thread's own in order, then the others' from their ends."""
     blocks, own = board[_THREADS] * _BLOCKS_PER_THREAD, thread * _BLOCKS_PER_THREAD
     finished = 0
@@ -130,15 +131,14 @@ def _take_blocks(board: NDArray[np.int64], scratch: NDArray[np.float64], thread:
         if atomic_read(claim) < posted and atomic_max(claim, posted) < posted:
             first, last = block * board[_ROWS] // blocks, (block + 1) * board[_ROWS] // blocks
             if board[_FAILED_ROW] < 0:
-                _step_rows(board, first, last, signed(scratch[thread].ctypes.data))
+                _step_rows(board, first, last, board[_SCRATCH] + thread * board[_SCRATCH_BYTES])
             finished += 1
     atomic_add(_entry(board, _FINISHED), finished)
 
 
 @kernel
 def _lead(
-    board: NDArray[np.int64],
-    scratch: NDArray[np.float64],
+    entries: NDArray[np.int64],
     autoreset: int,
     actions: NDArray[np.int64],
     observations: NDArray[np.float32],
@@ -147,22 +147,24 @@ def _lead(
     final: NDArray[np.float32],
 ) -> int:
     """Post a step, help with it and wait for it. Returns a row in which a stage failed, or -1."""
+    board = pointer(np.int64, entries.ctypes.data)
     board[_FAILED_ROW] = -1
     board[_AUTORESET], board[_OBSERVATIONS], board[_LEDGER] = (autoreset, observations.ctypes.data, ledger.ctypes.data)
     board[_ACTIONS], board[_ENDED], board[_FINAL] = actions.ctypes.data, ended.ctypes.data, final.ctypes.data
     posted = atomic_add(_entry(board, _POSTED), 1) + 1
-    _take_blocks(board, scratch, 0, posted)
+    _take_blocks(board, 0, posted)
     while atomic_read(_entry(board, _FINISHED)) < posted * board[_THREADS] * _BLOCKS_PER_THREAD:
         pass
     return board[_FAILED_ROW]
 
 
 @kernel
-def _help(board: NDArray[np.int64], scratch: NDArray[np.float64], thread: int) -> None:
-    served, looks = 0, 0
+def _help(entries: NDArray[np.int64], scratch: NDArray[np.float64], thread: int) -> None:
+    """Take blocks until no step has been posted for a while. Holding `scratch` keeps it alive meanwhile."""
+    board, served, looks = pointer(np.int64, entries.ctypes.data), 0, 0
     while looks < _LOOKS:
         posted = atomic_read(_entry(board, _POSTED))
         if posted > served:
-            _take_blocks(board, scratch, thread, posted)
+            _take_blocks(board, thread, posted)
             served, looks = posted, 0
         looks += 1

@@ -119,7 +119,7 @@ def _run(f: Record, start: float, end: float) -> float:
     params, head, levels = _params(f), _head(f), _levels(f)
     for segment in range(2 * MAX_SHOCKS):
         seek(f, _SHOCKS, 0, segment)
-        shock, luck = max(start, _next_shock(f, params, start)), uniform(f)
+        shock, drawn = max(start, _next_shock(f, params, start)), uniform(f)
         failure = _grow(f, segment, start, min(shock, end)) if shock > start else math.inf
         if failure < math.inf or shock >= end:
             return failure
@@ -127,8 +127,8 @@ def _run(f: Record, start: float, end: float) -> float:
         for index in range(head.count):
             if levels[index] > params.worn_above:
                 share = params.worn_share
-        f.shocks += luck < share
-        if luck < share * params.fatal:
+        f.shocks += drawn < share
+        if drawn < share * params.fatal:
             return shock
         start = shock
     return _grow(f, 2 * MAX_SHOCKS, start, end)

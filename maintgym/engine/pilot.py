@@ -26,7 +26,7 @@ _VISIBLE_WEAR = 1e-3
 # What has happened in an episode so far. A time is 0 until its event happens.
 _HISTORY = fields(
     cost=np.float64,
-    dearest_step=np.float64,
+    highest_step_cost=np.float64,
     failure_time=np.float64,  # The first system failure or replacement.
     spending_time=np.float64,  # When the costs first add up to half of the system's cost scale.
     jump_time=np.float64,  # The last step that cost over twice as much as any before it.
@@ -170,6 +170,6 @@ def _run(
                 past.failure_time = f.time
             if past.spending_time == 0 and past.cost >= spent:
                 past.spending_time = f.time
-            if abs(f.cost) > 2 * past.dearest_step:
+            if abs(f.cost) > 2 * past.highest_step_cost:
                 past.jump_time = f.time
-            past.dearest_step = max(past.dearest_step, abs(f.cost))
+            past.highest_step_cost = max(past.highest_step_cost, abs(f.cost))

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from maintgym.engine.jit import Record, fields, inline, kernel, no_overlap, out_of_line
-from maintgym.model.distributions import Law
+from maintgym.engine.jit import Record, inline, kernel, no_overlap, out_of_line
 
 _NEXT = np.uint64(0x9E3779B97F4A7C15)
 _STEP = np.uint64(0xD1342543DE82EF95)
 _STREAM = np.uint64(0xDA942042E4DD58B5)
+_COMPONENT_BITS, _PURPOSE_BITS = 20, 5
 _LAYERS = 256
 
 
@@ -43,7 +43,7 @@ def step_key(key: Any, step: int) -> Any:
 @inline
 def stream_of(key: Any, purpose: int, component: int, event: int) -> Any:
     """The start of a stream of the step with this key: purpose below 32, component below 2 ** 20, any event number."""
-    return key + np.uint64((((event << 20) + component) << 5) + purpose) * _STREAM
+    return key + np.uint64((((event << _COMPONENT_BITS) + component) << _PURPOSE_BITS) + purpose) * _STREAM
 
 
 @inline
@@ -122,7 +122,7 @@ def _normal_point(bits: Any) -> tuple[Any, float, bool]:
 
 @inline
 def normal(f: Record) -> float:
-    """A standard normal number."""
+    """A standard normal number, by the ziggurat method."""
     while True:
         layer, x, is_inside = _normal_point(_bits(f))
         if is_inside:
@@ -144,7 +144,7 @@ def _exponential_at_edge(f: Record, layer: Any, x: float) -> float:
 
 @inline
 def exponential(f: Record) -> float:
-    """An exponential number with mean 1."""
+    """An exponential number with mean 1, by the ziggurat method."""
     while True:
         bits = _bits(f)
         layer = bits & np.uint64(_LAYERS - 1)
@@ -170,7 +170,7 @@ def _surely_accepts(u: float, t: float, d: float) -> bool:
 
 @kernel
 def _accepts(u: float, x: float, d: float, v: float) -> bool:
-    """Marsaglia and Tsang's own two tests."""
+    """Marsaglia and Tsang's own two tests: their quick one, and the exact one."""
     out_of_line()
     return u < 1 - 0.0331 * (x * x) * (x * x) or math.log(u) < x * x / 2 + d * (1 - v + math.log(v))
 
@@ -257,43 +257,3 @@ def pick(f: Record, cumulative: Any, first: int, count: int) -> int:
     while index < count - 1 and cumulative[first + index] < u:
         index += 1
     return index
-
-
-DISTRIBUTION = fields(kind=np.int64, first=np.float64, second=np.float64, floor=np.float64)
-_KINDS = ("none", "gamma", "normal", "exponential", "uniform", "weibull", "lognormal")
-_, _GAMMA, _NORMAL, _EXPONENTIAL, _UNIFORM, _WEIBULL, _LOGNORMAL = range(len(_KINDS))
-
-
-def pack_distribution(distribution: Law | None) -> tuple[int, float, float, float]:
-    """A distribution as the value of a `DISTRIBUTION` field. Kind 0 stands for none, and draws 0."""
-    if distribution is None:
-        return 0, 0.0, 0.0, 0.0
-    floor = -math.inf if getattr(distribution, "allow_negative", False) else 0.0
-    return _KINDS.index(distribution.model_dump()["distribution"]), *distribution.parameters, floor
-
-
-@kernel
-def draw(f: Record, distribution: Record) -> float:
-    """A number from a packed distribution."""
-    out_of_line()
-    kind, first, second = distribution.kind, distribution.first, distribution.second
-    if kind == _GAMMA:
-        return gamma(f, first) * second
-    if kind == _NORMAL or kind == _LOGNORMAL:  # noqa: SIM109 - a tuple would be slower to compile
-        x = first + second * normal(f)
-        if kind == _LOGNORMAL:
-            return math.exp(x)
-        return distribution.floor if x < distribution.floor else x
-    if kind == _EXPONENTIAL or kind == _WEIBULL:  # noqa: SIM109
-        x = exponential(f)
-        return first * x if kind == _EXPONENTIAL else second * x ** (1 / first)
-    return first + (second - first) * uniform(f) if kind == _UNIFORM else 0.0
-
-
-@kernel
-def draw_positive(f: Record, distribution: Record) -> float:
-    """The same, drawn again while a normal number is not positive."""
-    x = draw(f, distribution)
-    while x <= 0 and distribution.kind == _NORMAL:
-        x = draw(f, distribution)
-    return x

@@ -54,7 +54,7 @@ class PolicyKernel(Memory):
         """The actions for a batch of observations, one row each, made at these times."""
         observations = np.ascontiguousarray(observations, dtype=np.float32)
         if observations.shape[1:] != (system.layout.size,) or np.shape(time) != observations.shape[:1]:
-            raise InputError(f"observations of {system.name} have {system.layout.size} entries, and one time each")
+            raise InputError(f"each observation of {system.name} needs {system.layout.size} entries and one time")
         actions = np.zeros((len(observations), len(system.layout.choices)), np.int64)
         frame = np.zeros(1, FRAME)
         frame["policy"], frame["action_size"], frame["observation_size"] = (
@@ -119,17 +119,21 @@ def _run_compiled(frame: int, policy: int, first: int, window: Window, totals: N
 
 
 @kernel
-def _step_rows(
-    frames: int, rows: NDArray[np.int64], window: Window, starts: NDArray[np.float64], totals: NDArray[np.float64]
-) -> NDArray[np.bool_]:
-    going = np.empty(len(rows), np.bool_)
-    for index in range(len(rows)):
-        row = rows[index]
+def _step_rows(frames: int, rows: int, count: int, window: Window, starts: int, totals: int, width: int) -> int:
+    """Step the rows whose numbers are at the address `rows`, keep there those that go on, and return how many do."""
+    numbers, start, kept = pointer(np.int64, rows), pointer(np.float64, starts), 0
+    for index in range(count):
+        row = numbers[index]
         f = record(FRAME, frames, row)
-        if starts[row] < 0:
-            starts[row] = _warm_up(f, window)
-        going[index] = _scored_step(f, starts[row], window, totals[row].ctypes.data)
-    return going
+        if start[row] < 0:
+            start[row] = _warm_up(f, window)
+        later = numbers[count - 1] - row
+        f.following = later if later < 2 * (count - index) else 0  # It pays only while most of them still run.
+        if _scored_step(f, start[row], window, totals + 8 * width * row):
+            numbers[kept] = row
+            kept += 1
+        f.following = 0
+    return kept
 
 
 def run_compiled(
@@ -161,7 +165,7 @@ def run_out(simulator: Simulator, act: Act, window: Window | None = None) -> NDA
     """
     window = window or scoring_window(simulator.system)
     totals = np.zeros((simulator.size, _TOTALS if window.warm_up else LEDGER_SIZE))
-    rows = np.arange(simulator.size)
+    rows = np.arange(simulator.size, dtype=np.int64)
     clock = simulator.frames["time"]
     starts = np.full(simulator.size, -1.0) if window.warm_up else clock.copy()
     simulator.book_at_once()
@@ -169,6 +173,8 @@ def run_out(simulator: Simulator, act: Act, window: Window | None = None) -> NDA
     while rows.size:
         actions = act(observations, clock[rows], rows)
         simulator.actions[rows] = checked_batch(simulator.system, actions, len(rows))
-        rows = rows[_step_rows(simulator.address, rows, window, starts, totals)]
+        rows = rows.copy()  # The policy may have kept the old array.
+        places = (starts.ctypes.data, totals.ctypes.data, totals.shape[1])
+        rows = rows[: _step_rows(simulator.address, rows.ctypes.data, len(rows), window, *places)]
         observations = simulator.observations[rows]
     return totals

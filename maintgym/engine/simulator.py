@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from maintgym.engine.actions import checked_batch
 from maintgym.engine.batch import NEVER, SAME_STEP, BatchStepper
+from maintgym.engine.drivers import begin_rows, observe_rows, outlive_clocks
 from maintgym.engine.families import program_of
-from maintgym.engine.frame import FRAME, LEDGER, LEDGER_SIZE, action_is_valid, advance, begin, observe
-from maintgym.engine.jit import kernel, record
+from maintgym.engine.frame import FRAME, LEDGER, LEDGER_SIZE
 from maintgym.engine.program import Memory, read_option
 from maintgym.engine.recycling import Recycler
 from maintgym.engine.threads import thread_count
@@ -202,7 +202,7 @@ class Simulator:
         before = (self.frames.copy(), self.state.copy()) if options else None
         self.frames["seed"][rows] = seeds
         self.frames["episode"][rows] = episodes
-        _begin(self.address, rows)
+        begin_rows(self.address, rows)
         if options and before:
             try:
                 self._set_start(dict(options), rows)
@@ -214,7 +214,8 @@ class Simulator:
         if "time" in options:
             time = read_option(options, "time", rows.shape)
             if np.any(time >= self.system.episode_time):
-                raise InputError(f"reset option 'time' should be below the episode's {self.system.episode_time:g}")
+                end = self.system.episode_time
+                raise InputError(f"reset option 'time' should be below {end:g}, the length of an episode")
             steps = time / self.system.interval
             if self.system.even_steps and not np.allclose(steps, np.rint(steps)):
                 raise InputError(f"reset option 'time' should be a multiple of the interval, {self.system.interval:g}")
@@ -228,7 +229,7 @@ class Simulator:
         self.frames["time"][rows] = time
         self.frames["step"][rows] = np.rint(np.asarray(time) / self.system.interval)
         if self.system.terminates and self.system.horizon is None:
-            _outlive(self.address, np.arange(self.size)[rows])
+            outlive_clocks(self.address, np.arange(self.size)[rows])
 
     def restore(self, observations: NDArray[np.float32], rng: np.random.Generator) -> None:
         """Move the episodes just begun to states that show these observations. Hidden state is drawn from `rng`."""
@@ -243,11 +244,11 @@ class Simulator:
             share = observations[:, layout.start("elapsed")].astype(float)
             self._set_time(system.episode_time * share / (1 - share), slice(None))
         self.program.restore(self.state, observations, rng)
-        _observe(self.address, self.size)
+        observe_rows(self.address, self.size)
 
     def observe(self) -> NDArray[np.float32]:
         """A new array with the observations of the present states."""
-        _observe(self.address, self.size)
+        observe_rows(self.address, self.size)
         return self.observations.copy()
 
     def applied_actions(self) -> NDArray[np.int64]:
@@ -276,48 +277,3 @@ class Simulator:
         outputs = (observations, ledger, ended, final)
         self._stepper.step(autoreset, actions, *outputs)
         return outputs
-
-
-@kernel
-def _begin(frames: int, rows: NDArray[np.int64]) -> None:
-    for row in rows:
-        f = record(FRAME, frames, row)
-        begin(f, f.episode)
-
-
-@kernel
-def _outlive(frames: int, rows: NDArray[np.int64]) -> None:
-    """Draw random lives again until they reach beyond the clock, leaving the episode's other numbers as they are."""
-    for row in rows:
-        f = record(FRAME, frames, row)
-        seed, time, step, key = f.seed, f.time, f.step, f.episode_key
-        for _ in range(100_000):
-            if f.horizon > time:
-                break
-            f.seed = f.episode_key
-            begin(f, f.episode)
-        f.seed, f.time, f.step, f.episode_key = seed, time, step, key
-        f.horizon = max(f.horizon, time)
-
-
-@kernel
-def _observe(frames: int, count: int) -> None:
-    for row in range(count):
-        observe(record(FRAME, frames, row))
-
-
-@kernel
-def step_one(frame: int) -> int:
-    """Step one frame with its own action. Returns 1 if it terminated, 2 if truncated, and -1 for a bad action."""
-    f = record(FRAME, frame, 0)
-    if not action_is_valid(f):
-        return -1
-    advance(f)
-    return 1 if f.terminated else 2 if f.truncated else 0
-
-
-@kernel
-def next_episode(frame: int) -> None:
-    """Start one frame's next episode."""
-    f = record(FRAME, frame, 0)
-    begin(f, f.episode + 1)

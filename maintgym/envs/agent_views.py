@@ -17,7 +17,7 @@ def agent_entries(system: BaseSystem) -> dict[str, NDArray[np.intp]]:
     """
     layout = system.layout
     if len({choice.name for choice in layout.choices}) < len(layout.choices):
-        raise InputError("a component is named 'interval', 'travel' or 'order', as another agent is: rename it")
+        raise InputError("the names 'interval', 'travel' and 'order' belong to other agents, so rename that component")
     components = sum(choice.per_component for choice in layout.choices)
     owners, is_shown = np.full(layout.size, -1), np.ones(layout.size, bool)
     for block in layout.blocks:

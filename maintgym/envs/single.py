@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from maintgym.catalog import SystemLike
 from maintgym.engine.actions import as_actions, from_joint, refuse_range
+from maintgym.engine.drivers import next_episode, step_one
 from maintgym.engine.frame import LEDGER, NEARLY
-from maintgym.engine.simulator import Snapshot, next_episode, step_one
+from maintgym.engine.simulator import Snapshot
 from maintgym.envs.interface import EnvCore
 from maintgym.envs.rendering import RENDER_MODES, render
 from maintgym.envs.time_limits import limit_given_to_make, limits_of_wrappers

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from maintgym.engine import random
+from maintgym.engine import distributions, random
 from maintgym.engine.frame import FRAME
 from maintgym.engine.jit import kernel, pointer
 from maintgym.model import Exponential, Gamma, Lognormal, Normal, Uniform, Weibull
@@ -28,12 +28,14 @@ def _draws(frames, laws, steps, streams):
         f.key = random.step_key(random.episode_key(np.uint64(step % 7), step // 350), step // 7 % 50)
         for stream in range(streams):
             random.seek(f, stream % 2, stream // 2 % 2, stream // 4)
-            drawn[step, stream] = random.draw(f, laws[0])
+            drawn[step, stream] = distributions.draw(f, laws[0])
     return drawn
 
 
 def draws(law, steps, streams=1):
-    return _draws(np.zeros(1, FRAME), np.array([random.pack_distribution(law)], random.DISTRIBUTION), steps, streams)
+    return _draws(
+        np.zeros(1, FRAME), np.array([distributions.pack_distribution(law)], distributions.DISTRIBUTION), steps, streams
+    )
 
 
 @pytest.mark.parametrize("law", LAWS, ids=repr)

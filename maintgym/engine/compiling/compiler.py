@@ -53,13 +53,13 @@ class _KernelCache(internals.Cache):
         if stored is not None:
             return stored
         _sharing_code.append(self._dispatcher)  # If it were collected, Numba would forget the copy's code too.
-        with _without_collection():
+        with without_collection():
             return internals.compile_result(_freeze_function(self._dispatcher, for_python=True), signature)
 
 
 @contextmanager
-def _without_collection() -> Iterator[None]:
-    """Numba makes so many objects that looking for garbage among them would take a sixth of its time."""
+def without_collection() -> Iterator[None]:
+    """Pause the garbage collector. It would take a sixth of the time of work that makes as many objects as Numba."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
@@ -76,7 +76,7 @@ def try_compiling(function: Any, signature: Any) -> None:
     """
     cache = DiskCache(Digest(function))
     if not cache.is_marked(signature):
-        with _without_collection():
+        with without_collection():
             freeze(function).compile(signature)
         cache.mark(signature)
 
@@ -94,7 +94,7 @@ def c_function(function: Any, argument: np.dtype) -> tuple[int, Digest]:
         The address of its machine code, which stays valid, and the digest that says when to ask again.
     """
     require_compiler()
-    with internals.compiler_lock(), _without_collection():
+    with internals.compiler_lock(), without_collection():
         digest = Digest(function)
         key = (digest.name, argument)
         if key not in _c_functions:

@@ -37,13 +37,13 @@ _AHEAD = fields(
     draw_damages=_I,  # The stage that draws a block of damages, or 0.
     damage_shapes=_I,
     damage_scales=_I,  # 0 where the damage has another distribution.
+    no_damages=_I,  # A 0 for each component.
     # Byte offsets in the scratch space.
     block_offset=_I,
     keys_offset=_I,
     streams_offset=_I,
     increments_offset=_I,
     damages_offset=_I,
-    no_damages=_I,
 )
 
 _BLOCK_HEAD = fields(params=_I, rows=_I, next_row=_I)
@@ -70,17 +70,16 @@ class AheadPlan:
     def __init__(self, system: System, own_speeds: bool) -> None:
         entries, kinds = system.components, list(system.kinds)
         self._count = len(kinds)
-        self._shapes = np.array([gamma_shape(system, entry) * system.interval for entry in entries])[kinds]
-        self._is_known = np.array([getattr(entry.wear, "power", 1) == 1 for entry in entries])[kinds]
-        self._is_known &= self._shapes > 0
+        self._shapes = np.array([gamma_shape(system, entry) for entry in entries])[kinds] * system.interval
+        self._is_gamma = self._shapes > 0
+        self._is_known = self._is_gamma & np.array([getattr(entry.wear, "power", 1) == 1 for entry in entries])[kinds]
         damages = [entry.shock_damage if system.shocks else None for entry in entries]
-        self._damages = np.array([one.parameters if isinstance(one, Gamma) else (_UNUSED_SHAPE, 0) for one in damages])
-        self._damages = self._damages[kinds]
-        self.has_gamma_wear = any(gamma_shape(system, entry) for entry in entries)
+        parameters = [one.parameters if isinstance(one, Gamma) else (_UNUSED_SHAPE, 0.0) for one in damages]
+        self._damages = np.array(parameters)[kinds]
+        self._rows = max(1, _BLOCK // self._count)
+        self.has_gamma_wear = bool(self._is_gamma.any())
         self.stage = draw_ahead if self._is_known.mean() >= 0.5 and not own_speeds else None
         self.is_large = self._count >= _LARGE
-        self._rows = max(1, _BLOCK // self._count)
-        self._is_gamma = np.array([gamma_shape(system, entry) > 0 for entry in entries])[kinds]
 
     def scratch_fields(self) -> dict[str, Any]:
         """What it adds to the scratch space."""
@@ -147,6 +146,8 @@ def increments_ahead(f: Record, speed: float) -> Any:
     while row < block.rows and pointer(np.uint64, f.scratch + ahead.keys_offset)[row] != f.key:
         row += 1
     if row == block.rows or block.params != f.params:
+        if f.following == 0 and plant_of(f).count < _LARGE:  # Single draws are quicker than so small a block.
+            return pointer(np.float64, ahead.no_increments)
         call(f.ahead, f)
         row = 0
     block.next_row = row + 1

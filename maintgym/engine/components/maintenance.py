@@ -18,9 +18,10 @@ from maintgym.engine.components.records import (
     unit_of,
 )
 from maintgym.engine.components.structure import is_down
+from maintgym.engine.distributions import draw, draw_positive
 from maintgym.engine.frame import NEARLY, Stage
 from maintgym.engine.jit import Record, call, inline, pointer, record
-from maintgym.engine.random import draw, draw_positive, pick, seek, uniform
+from maintgym.engine.random import pick, seek, uniform
 from maintgym.model.tables import OPTION
 
 

@@ -27,11 +27,11 @@ from maintgym.engine.components.sensing.concealing import conceal
 from maintgym.engine.components.work import plan
 from maintgym.engine.components.work.context import observe_context
 from maintgym.engine.components.work.packing import pack_work
+from maintgym.engine.distributions import pack_distribution
 from maintgym.engine.frame import Stage
 from maintgym.engine.jit import fields
 from maintgym.engine.processes.compiled import ProcessCompiler, sampling_method
 from maintgym.engine.program import Program, pack
-from maintgym.engine.random import pack_distribution
 from maintgym.model import Component, Shocks, System, laws
 from maintgym.model.distributions import Discrete, Law
 from maintgym.model.effect_grids import effect_weights

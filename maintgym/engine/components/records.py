@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from maintgym.engine.distributions import DISTRIBUTION
 from maintgym.engine.frame import FRAME
 from maintgym.engine.jit import fields, offset_of, record_behind
 from maintgym.engine.processes.compiled import METHOD, PATH_METHODS, QUERY
-from maintgym.engine.random import DISTRIBUTION
 from maintgym.model.consistency import MAX_SHOCKS
 
 WEAR, ARRIVALS, SHOCK, FATAL, BRIDGE, THINNING, SUCCESS, RENEWAL, START, EFFECT, READING, COUPLING, LIFE = range(13)

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from maintgym.engine.components.records import ARRIVALS, ARRIVALS_OFFSET, FATAL, SHOCK, head_of, plant_of
+from maintgym.engine.distributions import draw
 from maintgym.engine.jit import Record, inline, pointer
-from maintgym.engine.random import draw, exponential, seek, uniform
+from maintgym.engine.random import exponential, seek, uniform
 from maintgym.model.consistency import MAX_SHOCKS
 
 
@@ -44,7 +45,7 @@ def draw_arrivals(f: Record) -> int:
     while place < expected and count < MAX_SHOCKS:
         arrivals[count] = place
         count += 1
-        stream = f.stream
+        stream = f.stream  # `is_fatal` moves to another stream, and the arrivals must go on in this one.
         if plant.worn_above == math.inf and is_fatal(f, count - 1):
             break
         f.stream = stream

@@ -127,10 +127,14 @@ def wear(f: Record) -> None:
         unit, path = unit_of(f, index), path_of(f, index)
         running, before = not (unit.failed | unit.paused), unit.wear
         path.running, path.before = running, before
-        unit.wear = path.peak = before + (path.increment if running else 0.0)
+        level = before + (path.increment if running else 0.0)
+        unit.wear = path.peak = level
+        if shocks == 0:  # Most steps need no second loop.
+            unit.failed |= level >= part_of(f, index).limit
+            broken += unit.failed
     for shock in range(shocks):
         _strike(f, shock)
-    for index in range(plant.count):
+    for index in range(plant.count if shocks else 0):
         unit = unit_of(f, index)
         unit.failed |= unit.wear >= part_of(f, index).limit
         broken += unit.failed

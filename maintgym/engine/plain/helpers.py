@@ -129,7 +129,7 @@ def _nested(code: CodeType) -> Iterable[CodeType]:
 
 @functools.cache
 def uses_of_self(code: CodeType) -> tuple[tuple[str, ...], ...]:
-    """The chains of attributes that a function reads from its first argument. `self.law.mean` is `("law", "mean")`.
+    """The chains of attributes that a function reads from its first argument. `self.load.mean` is `("load", "mean")`.
 
     The chain is empty where the argument is passed on as a whole.
     """

@@ -205,7 +205,7 @@ class Rng:
     def stream(self, name: str | int, number: int = 0) -> "Rng":
         """A separate stream, whose numbers do not depend on what is drawn from any other.
 
-        Give each source of chance its own, as in `rng.stream("wear", machine)`. Two policies then meet the same
+        Give each source of randomness its own, as in `rng.stream("wear", machine)`. Two policies then meet the same
         wear even if one of them draws more numbers elsewhere. A stream that is opened again within one call goes
         on where it stopped.
         """

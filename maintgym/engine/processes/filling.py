@@ -48,5 +48,5 @@ def choose_filling(process: WearProcess, limit: float, span: float) -> Choice:
     distances = {filling: float(np.abs(below_limit(total) - whole).mean()) for filling, total in totals.items()}
     best = min(distances, key=distances.__getitem__)
     typical = float(np.abs(whole).mean())
-    by_chance = 6 * whole.std() / math.sqrt(_DRAWS) + 0.02 * typical
-    return Choice(best, distances[best] / typical if distances[best] > by_chance > 0 else 0.0)
+    sampling_error = 6 * whole.std() / math.sqrt(_DRAWS) + 0.02 * typical
+    return Choice(best, distances[best] / typical if distances[best] > sampling_error > 0 else 0.0)

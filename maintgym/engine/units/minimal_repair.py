@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from maintgym.engine.distributions import DISTRIBUTION, draw, pack_distribution
 from maintgym.engine.frame import Stage
 from maintgym.engine.jit import Record, fields, inline, pointer, record
 from maintgym.engine.program import check_options
-from maintgym.engine.random import DISTRIBUTION, draw, exponential, pack_distribution
+from maintgym.engine.random import exponential
 from maintgym.engine.units.common import (
     PARAMETERS,
     STATE,

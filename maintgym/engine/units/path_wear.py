@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from maintgym.engine.distributions import DISTRIBUTION, draw, draw_positive
 from maintgym.engine.jit import Record, fields, inline, kernel, pointer, record
-from maintgym.engine.random import DISTRIBUTION, draw, draw_positive, exponential
+from maintgym.engine.random import exponential
 from maintgym.engine.units.common import FATAL, PARAMETERS, STATE, WORKING, WORN_OUT, seek_unit
 from maintgym.model.paths import FASTEST
 
@@ -38,6 +39,9 @@ UNIT = fields(
 CURVE = fields(coefficient=np.float64, initial=np.float64, damage=np.float64)
 _UNIT_BYTES, _CURVE_BYTES = UNIT.itemsize, CURVE.itemsize
 
+_TINY = 1e-200
+"""The least coefficient of a path. A draw can underflow to 0, and `_crossing` divides by it."""
+
 
 @inline
 def _curve(f: Record, index: int) -> Record:
@@ -69,8 +73,10 @@ def _crossing(f: Record, p: Record, unit: Record, levels: int, every: bool) -> f
     """The age at which any path, or every path, reaches its level unless a shock comes first."""
     found = 0.0 if every else math.inf
     for index in range(p.path_count):
-        path, curve, level = (record(PATH, p.paths, index), _curve(f, index), pointer(np.float64, levels)[index])
-        growth, age = (level - curve.initial - curve.damage) / (path.scale * curve.coefficient), 0.0
+        path, curve = record(PATH, p.paths, index), _curve(f, index)
+        level = pointer(np.float64, levels)[index]
+        growth = (level - curve.initial - curve.damage) / (path.scale * curve.coefficient)
+        age = 0.0
         if growth > 0 and level > 0:
             if path.logarithmic:
                 clock = max(math.exp(growth) - path.offset, 0.0)
@@ -91,7 +97,7 @@ def renew(f: Record, p: Record, unit: Record, serial: int) -> None:
     for index in range(p.path_count):
         path, curve = record(PATH, p.paths, index), _curve(f, index)
         seek_unit(f, serial, _COEFFICIENT, index, 0)
-        curve.coefficient = max(draw_positive(f, path.coefficient), 1e-200) if path.coefficient.kind else 1.0
+        curve.coefficient = max(draw_positive(f, path.coefficient), _TINY) if path.coefficient.kind else 1.0
         seek_unit(f, serial, _INITIAL, index, 0)
         curve.initial, curve.damage = draw(f, path.initial), 0.0
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from maintgym.engine.distributions import pack_distribution
 from maintgym.engine.frame import NEARLY, Stage
 from maintgym.engine.jit import Record, fields, inline, pointer, record
 from maintgym.engine.program import check_options, read_option
-from maintgym.engine.random import pack_distribution
 from maintgym.engine.units.common import (
     FATAL,
     WORKING,

@@ -47,9 +47,9 @@ class WienerWear(WearProcess):
         variance = self.sigma * self.sigma * span
         shortfall = headroom - increment
         if shortfall > 0:
-            exponent, luck = 2 * headroom * shortfall / variance, rng.random()
+            exponent, drawn = 2 * headroom * shortfall / variance, rng.random()
             # It touches with probability exp(-exponent). A bound on that spares most calls of `exp`.
-            if luck * (1 + exponent * exponent / 2) > 1 or luck > math.exp(-exponent):
+            if drawn * (1 + exponent * exponent / 2) > 1 or drawn > math.exp(-exponent):
                 return math.inf
         # The time before the passage, over the time after it, is inverse Gaussian.
         odds = rng.wald(headroom / max(abs(shortfall), 1e-12 * headroom), headroom * headroom / variance)

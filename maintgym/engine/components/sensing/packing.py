@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from maintgym.engine.components.sensing import learning
 from maintgym.engine.components.sensing.records import BELIEFS, FILTER, INSPECTED, SENSING, SENSOR
+from maintgym.engine.distributions import pack_distribution
 from maintgym.engine.processes.compiled import ProcessCompiler
 from maintgym.engine.program import Memory, pack
-from maintgym.engine.random import pack_distribution
 from maintgym.model import Component, System
 from maintgym.model.belief_model import chain_of
 from maintgym.model.belief_sizes import known_speeds

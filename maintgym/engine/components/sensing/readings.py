@@ -17,9 +17,10 @@ from maintgym.engine.components.sensing.records import (
     sensing_of,
 )
 from maintgym.engine.components.work.records import value_at
+from maintgym.engine.distributions import draw
 from maintgym.engine.frame import Stage
 from maintgym.engine.jit import Record, inline, kernel, record
-from maintgym.engine.random import draw, normal, pick, seek, uniform
+from maintgym.engine.random import normal, pick, seek, uniform
 from maintgym.model.sensors import HIGHEST_READING
 
 

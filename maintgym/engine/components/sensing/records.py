@@ -4,9 +4,9 @@ import numpy as np
 
 from maintgym.engine.components.records import plant_of
 from maintgym.engine.components.work.records import CURVE
+from maintgym.engine.distributions import DISTRIBUTION
 from maintgym.engine.jit import Record, fields, inline, pointer, record
 from maintgym.engine.processes.compiled import METHOD
-from maintgym.engine.random import DISTRIBUTION
 
 _F, _I, _B = np.float64, np.int64, np.bool_
 

@@ -6,9 +6,10 @@ from maintgym.engine.components.maintenance import number_of, set_failed, succee
 from maintgym.engine.components.records import OUTCOME, part_of, plant_of, step_of, unit_of
 from maintgym.engine.components.structure import is_down
 from maintgym.engine.components.work.records import details_of, found_of
+from maintgym.engine.distributions import draw
 from maintgym.engine.frame import Stage
 from maintgym.engine.jit import Record, inline, kernel, pointer
-from maintgym.engine.random import beta, draw, pick, seek
+from maintgym.engine.random import beta, pick, seek
 
 
 @Stage

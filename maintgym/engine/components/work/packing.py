@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from maintgym.engine.components.work.records import CLIMATE, DETAILS, TERMS, WORK
+from maintgym.engine.distributions import pack_distribution
 from maintgym.engine.program import Memory, pack
-from maintgym.engine.random import pack_distribution
 from maintgym.model import Beta, System
 from maintgym.model.by_condition import Curve
 from maintgym.model.context import Context

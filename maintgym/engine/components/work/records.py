@@ -3,8 +3,8 @@
 import numpy as np
 
 from maintgym.engine.components.records import part_of, plant_of
+from maintgym.engine.distributions import DISTRIBUTION
 from maintgym.engine.jit import Record, fields, inline, pointer, record
-from maintgym.engine.random import DISTRIBUTION
 
 _F, _I, _B = np.float64, np.int64, np.bool_
 
