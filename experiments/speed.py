@@ -1,176 +1,204 @@
-"""The speed of the envs, each beside its yardstick in the same run, and of the everyday jobs.
+"""The speed of the envs and of everyday jobs, each beside its yardstick in the same run.
 
-Run `python -m experiments.speed [envs] [scaling] [jobs]` on an idle machine. It writes `experiments/results/speed.csv`.
+    python -m experiments.speed [PART]... [--beside CHECKOUT]
+
+The parts are `envs`, `scaling`, `start`, `dqn` and `demo`. Run it on an idle machine. It stores its rows in
+`experiments/results/speed.csv`, and writes the tables of `docs/speed.md`.
 """
 
+import argparse
+import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+import tomllib
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from statistics import median
-from typing import Any
+from typing import NamedTuple
 
-import gymnasium as gym
-import numpy as np
-import pandas as pd
+from experiments import speed_of_envs
+from experiments.store import ROOT, ResultTable, Row, as_markdown, write_section
+from maintgym.study.local import core_count
 
-import maintgym
-from maintgym.engine.simulator import Simulator
-from maintgym.files import write_atomically
-from maintgym.model import System
+TABLE = ResultTable("speed", key=("part", "measure"))
+PAGE = ROOT / "docs" / "speed.md"
 
-RESULTS = Path(__file__).parent / "results" / "speed.csv"
-BATCH, ROUNDS = 4096, 15
+_FIRST_STEP = "import maintgym; env = maintgym.make('TwoOfThree'); env.reset(); env.step([0, 0, 0])"
 
-Measure = tuple[str, float, str]
-Job = Callable[[], object]
+# The system is compiled first, so that the difference between two equal trainings is the cost of the rule alone.
+_FIRST_RULE = f"""
+{_FIRST_STEP}
+import time
+seconds = []
+for _ in range(2):
+    start = time.process_time()
+    maintgym.train("TwoOfThree", "opportunistic")
+    seconds.append(time.process_time() - start)
+print([seconds[0] - seconds[1], seconds[1]])
+"""
 
+_OPTIMUM = """
+import time, maintgym
+for _ in range(2):
+    start = time.process_time()
+    maintgym.train("TwoOfThree", "optimal")
+print(time.process_time() - start)
+"""
 
-def pumps(count: int) -> System:
-    """TwoOfThree's pumps, shocks and costs with `count` pumps, of which two thirds must run."""
-    system = maintgym.load("TwoOfThree")
-    assert isinstance(system, System)
-    kinds = [pump.replace(count=len(range(index, count, 3))) for index, pump in enumerate(system.components)]
-    return system.replace(components=kinds, structure={"k": round(2 * count / 3)})
-
-
-def recorded_actions(system: System, envs: int, steps: int) -> list[Any]:
-    """What replacing from 0.7 of the limit does. Replaying it keeps the components alive, and so the draws going."""
-    vector, count = maintgym.make_vec(system, envs), len(system.units)
-    observations, actions = vector.reset(seed=0)[0], []
-    for _ in range(steps):
-        actions.append(2 * (observations[:, :count] >= 0.7))
-        observations = vector.step(actions[-1])[0]
-    return actions
-
-
-def stepping(env: gym.Env[Any, Any], actions: list[Any]) -> Job:
-    """Step a single env through these actions, with its resets."""
-
-    def run() -> None:
-        env.reset(seed=0)
-        for action in actions:
-            _, _, terminated, truncated, _ = env.step(action)
-            if terminated or truncated:
-                env.reset()
-
-    return run
-
-
-def single_env(system: System, steps: int) -> Job:
-    """A single env under the replacement rule."""
-    env, count, actions = maintgym.make(system), len(system.units), []
-    observation, _ = env.reset(seed=0)
-    for _ in range(steps):
-        actions.append(2 * (observation[:count] >= 0.7))
-        observation, _, terminated, _, _ = env.step(actions[-1])
-        if terminated:
-            observation, _ = env.reset()
-    return stepping(env, actions)
+# The first, short training compiles. Older versions have no regret, so the gap is a difference on common scenarios.
+_DQN = """
+import sys, time, maintgym
+def cost(policy):
+    return maintgym.evaluate("TwoOfThree", policy, episodes=30_000).cost
+least = cost(maintgym.train("TwoOfThree", "optimal"))
+maintgym.train("TwoOfThree", "dqn", steps=20_000)
+for steps in map(int, sys.argv[1:]):
+    seconds, gaps = [], []
+    for seed in range(3):
+        start = time.process_time()
+        policy = maintgym.train("TwoOfThree", "dqn", steps=steps, seed=seed)
+        seconds.append(time.process_time() - start)
+        gaps.append(cost(policy) / least - 1)
+    if sorted(gaps)[1] <= 0.01:
+        print(sorted(seconds)[1])
+        break
+else:
+    print("null")
+"""
+_DQN_STEPS = [round(50_000 * 2 ** (power / 2)) for power in range(15)]
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
 
 
-def vector_env(system: System, actions: list[Any], threads: int) -> Job:
-    """A vector env through recorded actions."""
-    envs = maintgym.make_vec(system, len(actions[0]), threads=threads)
+class Version(NamedTuple):
+    """A version of maintgym that new interpreters can run.
 
-    def run() -> None:
-        envs.reset(seed=0)
-        for action in actions:
-            envs.step(action)
+    Attributes:
+        folder: Their working folder.
+        variables: The environment variables that select the version.
+    """
 
-    return run
+    folder: Path
+    variables: Mapping[str, str]
 
-
-def numpy_draws(system: System, steps: int) -> Job:
-    """NumPy drawing the gamma wear increments of a batch, and nothing else."""
-    rng = np.random.default_rng(0)
-    scales, shapes = np.array([getattr(unit.wear, "parameters") for unit in system.units]).T  # noqa: B009
-
-    def run() -> None:
-        for _ in range(steps):
-            rng.gamma(shapes, scales, size=(BATCH, len(shapes)))
-
-    return run
+    def run(self, *arguments: str, cache: str, **variables: str) -> tuple[float, str]:
+        """The seconds on the clock and the output of a new interpreter. `cache` names its cache of compiled code."""
+        environment = {**os.environ, **self.variables, **variables, "NUMBA_CACHE_DIR": str(self.folder / cache)}
+        start = time.perf_counter()
+        output = subprocess.check_output([sys.executable, *arguments], cwd=self.folder, env=environment, text=True)
+        return time.perf_counter() - start, output
 
 
-def side_by_side(*jobs: Job, rounds: int = ROUNDS) -> list[float]:
-    """Each job's median seconds. They take turns, so that a slow spell hits all alike; the first round warms up."""
-    seconds: list[list[float]] = [[] for _ in jobs]
-    for _ in range(rounds + 1):
-        for job, times in zip(jobs, seconds, strict=True):
-            start = time.perf_counter()
-            job()
-            times.append(time.perf_counter() - start)
-    return [median(times[1:]) for times in seconds]
+def install(checkout: Path, folder: Path) -> Version:
+    """Copy a checkout's packages and entry points into a folder, as `pip install` would. It uses our dependencies."""
+    settings = tomllib.loads((checkout / "pyproject.toml").read_text(encoding="utf-8"))
+    packages = folder / "packages"
+    for name, source in settings["tool"]["setuptools"]["package-dir"].items():
+        shutil.copytree(checkout / source, packages / name, ignore=shutil.ignore_patterns("__pycache__"))
+    record = packages / "maintgym-0.dist-info"
+    record.mkdir()
+    (record / "METADATA").write_text("Metadata-Version: 2.1\nName: maintgym\nVersion: 0\n", encoding="utf-8")
+    lines = []
+    for group, entries in settings["project"]["entry-points"].items():
+        lines += [f"[{group}]", *(f"{name} = {target}" for name, target in entries.items())]
+    (record / "entry_points.txt").write_text("\n".join(lines), encoding="utf-8")
+    subprocess.run([sys.executable, "-m", "compileall", "-q", str(packages)], check=True)
+    return Version(folder, {"PYTHONPATH": str(packages)})
 
 
-def envs() -> Iterator[Measure]:
-    """Steps per second, and their ratio to the yardstick's."""
-    steps = 10_000
-    cartpole = stepping(gym.make("CartPole-v1"), np.random.default_rng(0).integers(2, size=steps).tolist())
-    yardstick, *ours = side_by_side(cartpole, single_env(pumps(3), steps), single_env(pumps(100), steps))
-    yield "CartPole-v1", steps / yardstick, "steps/s"
-    for count, seconds in zip((3, 100), ours, strict=True):
-        yield f"single env, {count} components", steps / seconds, "steps/s"
-        yield f"single env, {count} components, against CartPole-v1", yardstick / seconds, "x"
-    for count, rounds in ((3, 4 * ROUNDS), (100, 5)):
-        system, actions = pumps(count), recorded_actions(pumps(count), BATCH, 50)
-        jobs = numpy_draws(system, 50), vector_env(system, actions, 1), vector_env(system, actions, 2)
-        yardstick, one, two = side_by_side(*jobs, rounds=rounds)
-        yield f"vector env, {count} components, one thread", 50 * BATCH / one, "steps/s"
-        yield f"vector env, {count} components, one thread, against NumPy's draws", yardstick / one, "x"
-        yield f"vector env, {count} components, two threads, against one", one / two, "x"
+Figures = dict[tuple[str, str], float | None]
+"""Each value, by its measure and its unit."""
 
 
-def scaling() -> Iterator[Measure]:
-    """Time and memory per component, from 10 to 1,000 of them."""
-    for count in (10, 100, 1000):
-        system = pumps(count)
-        (seconds,) = side_by_side(vector_env(system, recorded_actions(system, 256, 50), 1), rounds=5)
-        simulator = Simulator(system)
-        size = sum(
-            array.nbytes for array in (simulator.frames, simulator.state, simulator.actions, simulator.observations)
-        )
-        yield f"time per component and step, {count} components", 1e9 * seconds / (50 * 256 * count), "ns"
-        yield f"memory per component and env, {count} components", size / count, "bytes"
+def start(version: Version, turn: int) -> Figures:
+    """What a new user waits for."""
+    cache = f"start-{turn}"
+    figures: Figures = {
+        ("`maintgym --help`", "s"): version.run("-m", "maintgym", "--help", cache=cache)[0],
+        ("A new interpreter's first step, cold cache", "s"): version.run("-c", _FIRST_STEP, cache=cache)[0],
+        ("The same, warm cache", "s"): version.run("-c", _FIRST_STEP, cache=cache)[0],
+    }
+    first_use, tuning = json.loads(version.run("-c", _FIRST_RULE, cache=cache, **_ONE_THREAD)[1])
+    figures["First use of the rule `opportunistic`: importing and compiling", "CPU s"] = first_use
+    figures["Tuning it on TwoOfThree", "CPU s"] = tuning
+    figures["`optimal` on TwoOfThree", "CPU s"] = float(version.run("-c", _OPTIMUM, cache=cache, **_ONE_THREAD)[1])
+    return figures
 
 
-def _process(*arguments: str, **environment: str) -> float:
-    start = time.perf_counter()
-    subprocess.run([sys.executable, *arguments], check=True, capture_output=True, env=os.environ | environment)
-    return time.perf_counter() - start
+def dqn(version: Version, turn: int) -> Figures:
+    """The shortest training, of lengths that grow by 41%, whose median gap over three seeds is at most 1%."""
+    output = version.run("-c", _DQN, *map(str, _DQN_STEPS), cache="dqn", **_ONE_THREAD)[1]
+    return {("Training `dqn` to within 1% of the optimum of TwoOfThree", "CPU s"): json.loads(output)}
 
 
-def jobs() -> Iterator[Measure]:
-    """Wall-clock seconds. The first three start a new interpreter."""
-    yield "maintgym --help", median(_process("-m", "maintgym", "--help") for _ in range(5)), "s"
-    first_step = "import maintgym; env = maintgym.make('TwoOfThree'); env.reset(); env.step([0, 0, 0])"
-    with tempfile.TemporaryDirectory() as cache:
-        yield "first step, cold cache", _process("-c", first_step, NUMBA_CACHE_DIR=cache), "s"
-        yield (
-            "first step, warm cache",
-            median(_process("-c", first_step, NUMBA_CACHE_DIR=cache) for _ in range(3)),
-            "s",
-        )
-    for agent in ("optimal", "opportunistic"):
-        (seconds,) = side_by_side(lambda agent=agent: maintgym.train("TwoOfThree", agent), rounds=1)  # type: ignore[misc]
-        yield f"{agent} on TwoOfThree", seconds, "s"
+def demo(version: Version, turn: int) -> Figures:
+    """`make demo` after the install."""
+    seconds = version.run("-m", "maintgym", "bench", "--out", f"results-{turn}", cache=f"demo-{turn}")[0]
+    return {(f"`make demo` after the install, cold cache, {core_count()} cores", "s"): seconds}
 
 
-def main(parts: list[str]) -> None:
-    """Measure these parts, or all, and keep the other parts' rows."""
-    measures = {part.__name__: part for part in (envs, scaling, jobs)}
-    rows = pd.read_csv(RESULTS).values.tolist() if RESULTS.exists() else []
-    for part in parts or measures:
-        rows = [row for row in rows if row[0] != part]
-        for name, value, unit in measures[part]():
-            print(f"{name:<70}{value:>16,.2f} {unit}", flush=True)
-            rows.append([part, name, float(f"{value:.3g}"), unit])
-    write_atomically(RESULTS, pd.DataFrame(rows, columns=["part", "measure", "value", "unit"]).to_csv(index=False))
+JOBS = {"start": (start, 3), "dqn": (dqn, 1), "demo": (demo, 1)}
+"""The parts that start new interpreters, and how often each is repeated."""
+
+IN_PROCESS = {"envs": speed_of_envs.envs, "scaling": speed_of_envs.scaling}
+
+
+def job_rows(part: str, versions: Mapping[str, Version]) -> Iterator[Row]:
+    """The median of each figure of a part, with a column for each version. The versions take turns."""
+    measure, repeats = JOBS[part]
+    turns = [{column: measure(version, turn) for column, version in versions.items()} for turn in range(repeats)]
+    for key in turns[0]["value"]:
+        row: Row = {"part": part, "measure": key[0], "unit": key[1]}
+        for column in versions:
+            values = [value for turn in turns if (value := turn[column][key]) is not None]
+            row[column] = median(values) if values else None
+        yield row
+
+
+def _rounded(value: float | None) -> float | None:
+    return None if value is None else float(f"{value:.3g}")
+
+
+def tables(rows: list[Row]) -> str:
+    """The tables of the manual's page."""
+    sections = []
+    for title, parts in (("Envs", ["envs"]), ("Large systems", ["scaling"]), ("Everyday jobs", list(JOBS))):
+        chosen = [row for part in parts for row in rows if row["part"] == part]
+        shown = [{"Measure": row["measure"], "Value": _rounded(row["value"]), "Unit": row["unit"]} for row in chosen]
+        if any(row.get("beside") for row in chosen):
+            for line, row in zip(shown, chosen, strict=True):
+                line["Older version"] = _rounded(row.get("beside"))
+        if shown:
+            sections.append(f"### {title}\n\n{as_markdown(shown)}")
+    return "\n".join(sections)
+
+
+def main() -> None:
+    """Measure the chosen parts, and keep the stored rows of the others."""
+    known = [*IN_PROCESS, *JOBS]
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("parts", nargs="*", metavar="PART", help="By default, all of them.")
+    parser.add_argument("--beside", type=Path, metavar="CHECKOUT", help="Also time the jobs of this older version.")
+    options = parser.parse_args()
+    for part in set(options.parts) - set(known):
+        parser.error(f"there is no part '{part}'; choose from {', '.join(known)}")
+    if options.beside and not (options.beside / "pyproject.toml").is_file():
+        parser.error(f"--beside: {options.beside} is not a checkout of maintgym, since it has no pyproject.toml")
+    checkouts = {"value": ROOT} | ({"beside": options.beside} if options.beside else {})
+    with tempfile.TemporaryDirectory() as folder:
+        versions = {column: install(checkout, Path(folder, column)) for column, checkout in checkouts.items()}
+        for part in options.parts or known:
+            if part in JOBS:
+                rows = list(job_rows(part, versions))
+            else:
+                rows = [{"part": part, **measure._asdict()} for measure in IN_PROCESS[part]()]
+            print(as_markdown(rows), flush=True)
+            TABLE.replace([*(row for row in TABLE.read() if row["part"] != part), *rows])
+            write_section(PAGE, "python -m experiments.speed", tables(TABLE.read()))
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    main()
