@@ -63,6 +63,8 @@ def bench(
         if study:
             results = runner.run_study(study, **options)
         else:
+            if not (systems or agents) and episodes is None:
+                episodes = runner.DEMO_EPISODES
             systems = list(dict.fromkeys(systems or runner.DEMO_SYSTEMS))
             names = _agent_names(agents) if agents else runner.default_agents(systems)
             results = runner.bench(

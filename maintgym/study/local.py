@@ -12,6 +12,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from itertools import chain
 from queue import Empty, SimpleQueue
 from typing import Any, Protocol
 
@@ -25,10 +26,15 @@ Event = tuple[Job, float | Outcome]
 POLL_SECONDS = 0.1
 """The longest single wait. On Windows, Ctrl-C does not interrupt a wait for a lock or a queue."""
 
+_SHORT_JOB_SECONDS = 30
+"""Beside a job of up to this length, the seconds that a worker needs to import and compile an agent matter."""
+
 _ONE_THREAD = ("OMP_NUM_THREADS", "NUMBA_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 # Ctrl-C reaches every process of the terminal. The study alone answers it, by ending its workers.
+# A search of all objects for garbage takes 0.2 s once torch is loaded, and imports would start many. So it is rarer.
 _PROGRAM = (
-    "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN); from maintgym.study.worker import serve; serve()"
+    "import gc, signal; signal.signal(signal.SIGINT, signal.SIG_IGN); gc.set_threshold(2000, 10, 100); "
+    "from maintgym.study.worker import serve; serve()"
 )
 
 
@@ -36,7 +42,7 @@ class Workers(Protocol):
     """Something that runs jobs."""
 
     def run(self, jobs: Sequence[Job]) -> Iterator[Event]:
-        """Start the jobs in this order, and yield what happens until all have ended."""
+        """Start the jobs in about this order, and yield what happens until all have ended."""
 
     def close(self) -> None:
         """Give up whatever still runs."""
@@ -51,6 +57,7 @@ class _Process:
     """A worker. Its messages go to the queue, and None after the last."""
 
     def __init__(self, messages: SimpleQueue[tuple["_Process", Any]]) -> None:
+        self.agents: set[str] = set()  # Those that it has been given, and so has loaded.
         search_path = os.pathsep.join(map(os.path.abspath, sys.path))
         self._child = subprocess.Popen(
             [sys.executable, "-P", "-c", _PROGRAM],
@@ -71,6 +78,7 @@ class _Process:
 
     def send(self, job: Job) -> None:
         """Hand over a job. A pipe takes little until the worker has started, so a thread does the waiting."""
+        self.agents.add(job.agent.name)
         request = pickle.dumps(cloudpickle.dumps(job))
         threading.Thread(target=self._write, args=(request,), daemon=True).start()
 
@@ -104,14 +112,14 @@ class LocalWorkers:
         self._processes: list[_Process] = []
 
     def run(self, jobs: Sequence[Job]) -> Iterator[Event]:
-        """Start the jobs in this order, and yield what happens until all have ended."""
+        """Start the jobs, and yield what happens until all have ended. Long jobs start in the order given."""
         waiting = deque(jobs)
         busy: dict[_Process, Job] = {}
         retried: set[str] = set()
         while (waiting or busy) and not self._stop_when():
             while waiting and len(busy) < self._count:
                 process = self._idle_process(busy)
-                busy[process] = waiting.popleft()
+                busy[process] = self._take_job(process, waiting)
                 process.send(busy[process])
                 yield busy[process], 0.0
             try:
@@ -132,6 +140,21 @@ class LocalWorkers:
                 elif job is not None:
                     retried.add(job.key)
                     waiting.appendleft(job)
+
+    def _take_job(self, process: _Process, waiting: deque[Job]) -> Job:
+        """The next job of a worker. Of short jobs, it gets one whose agent it has loaded, or else no other worker has.
+
+        That way only one worker imports torch for a few quick trainings.
+        """
+        place = 0
+        if len(self._processes) > 1 and waiting[0].agent.seconds <= _SHORT_JOB_SECONDS:
+            loaded = set().union(*(other.agents for other in self._processes))
+            own = (index for index, job in enumerate(waiting) if job.agent.name in process.agents)
+            new = (index for index, job in enumerate(waiting) if job.agent.name not in loaded)
+            place = next(chain(own, new), 0)
+        job = waiting[place]
+        del waiting[place]
+        return job
 
     def _idle_process(self, busy: dict[_Process, Job]) -> _Process:
         for process in self._processes:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
 from maintgym.benchmark.agents import Agent
 from maintgym.catalog import SystemLike
+from maintgym.engine.compiling.compiler import without_collection
 from maintgym.errors import InputError, check_count
 from maintgym.files import PathLike
 from maintgym.report.summaries import summaries
@@ -29,6 +30,9 @@ if TYPE_CHECKING:
 
 DEMO_SYSTEMS = ("StagedSeries", "Production", "TwoOfThree")
 DEMO_AGENTS = ("run-to-failure", "periodic", "threshold", "opportunistic", "risk", "q-learning", "dqn", "optimal")
+DEMO_EPISODES = 5_000
+"""The demo's gaps come from the regret, whose standard error is about 0.01% of the optimum with so many scenarios."""
+
 MAX_WORKERS = 1024
 
 AgentLike = str | Agent | type[Agent] | Mapping[str, Any]
@@ -64,7 +68,8 @@ def bench(
         agents: One agent or a list of them. Each is a name, a class, an agent, or a dict with the keys of a study
             file's `[[agent]]` table. With `"core"` alone, the default is to train none.
         seeds: The number of training seeds, or a list of them. Rules and solvers get only the first.
-        episodes: The number of scenarios that score each policy. By default they take about five million steps.
+        episodes: The number of scenarios that score each policy. By default they take about five million steps,
+            but the demo, which names neither systems nor agents, has 5,000.
         references: Whether to add the optimum (or else a lower bound) and the policy of each system's source.
         **options: The options `out`, `workers`, `scheduler` and `progress` of `run_study`.
 
@@ -83,6 +88,8 @@ def bench(
     """
     if agents is DEMO_AGENTS:
         agents = default_agents(systems)
+        if systems is DEMO_SYSTEMS and episodes is None:
+            episodes = DEMO_EPISODES
     keys = {"seeds": seeds, "episodes": episodes, "references": references}
     return run_study({"name": "bench", "systems": systems, "agents": agents, **keys}, **options)
 
@@ -130,7 +137,8 @@ def run_study(
     if scheduler is not None and workers is not None:
         raise InputError("'workers' counts local processes: leave it out when there is a scheduler")
     count = core_count() if workers is None else check_count(workers, "workers", most=MAX_WORKERS)
-    plan = _plan(study)
+    with without_collection():  # Planning parses all of our code, and may import torch.
+        plan = _plan(study)
     store = Store(Path("results", slug(plan.study.name)) if out is None else out)
     store.prepare()
     for case in plan.cases:

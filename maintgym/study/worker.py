@@ -1,5 +1,6 @@
 """The program of a local worker. It reads jobs from standard input, and writes progress and outcomes back."""
 
+import gc
 import os
 import pickle
 import sys
@@ -11,6 +12,7 @@ from typing import IO, Any
 from maintgym.study.jobs import execute, failure
 
 _PROGRESS_PAUSE = 0.2
+_LONG_JOB_SECONDS = 10
 
 
 def serve() -> None:
@@ -32,12 +34,15 @@ def serve() -> None:
 
     while True:
         request = jobs.get()
+        started = time.monotonic()
         try:
             outcome = execute(pickle.loads(request), report)
         except Exception as error:  # A setting of a type that cannot be imported here.
             outcome = failure(error)
         sys.stdout.flush()
         _send(replies, outcome)
+        if time.monotonic() - started > _LONG_JOB_SECONDS:  # It may have left a large model behind.
+            gc.collect()
 
 
 def _send(replies: IO[bytes], message: Any) -> None:

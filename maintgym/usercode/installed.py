@@ -136,9 +136,9 @@ class Requirements:
         importlib.invalidate_caches()
         differences = []
         for name, wanted in self.versions.items():
-            found = installed_version(name)
-            if found != wanted:
-                differences.append(f"{name} {found} instead of {wanted}" if found else f"no {name} {wanted}")
+            version = installed_version(name)
+            if version != wanted:
+                differences.append(f"{name} {version} instead of {wanted}" if version else f"no {name} {wanted}")
         if differences:
             return differences
         for name in self.libraries:
@@ -148,16 +148,28 @@ class Requirements:
             elif not is_library(modules[0]):
                 differences.append(f"{name} from {modules[0].roots[0]} instead of the installed one")
         differences += [f"{name}, which the study's machine lacks" for name in self.absent if find_modules(name)]
-        edited = [name for name, digests in self.modules.items() if not _has_code(name, *digests)]
+        found: dict[str, Module | None] = {}
+        edited = [name for name, digests in self.modules.items() if not _has_code(_find(name, found), *digests)]
         if edited:
             others = f" and {len(edited) - 1} more" if len(edited) > 1 else ""
             differences.append(f"other code in the module {edited[0]}{others}")
         return differences
 
 
-def _has_code(name: str, bytes_digest: str, code_digest: str) -> bool:
-    modules = find_modules(name)
-    if not modules or modules[-1].name != name or modules[-1].file is None:
+def _find(name: str, found: dict[str, Module | None]) -> Module | None:
+    """The module with this full name. `found` keeps each result, so that a package is looked up only once."""
+    if name not in found:
+        parent, _, last_name = name.rpartition(".")
+        if parent:
+            package = _find(parent, found)
+            found[name] = _find_in(package.folders, last_name, name) if package else None
+        else:
+            found[name] = _find_top_level(name, ())
+    return found[name]
+
+
+def _has_code(module: Module | None, bytes_digest: str, code_digest: str) -> bool:
+    if module is None or module.file is None:
         return False
-    source = modules[-1].file.read_bytes()
+    source = module.file.read_bytes()
     return digest_of(source) == bytes_digest or parse_source(source).digest == code_digest  # Parsing is slower.

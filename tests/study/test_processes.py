@@ -11,6 +11,7 @@ import subprocess
 import sys
 import threading
 import time
+from collections import deque
 from contextlib import closing
 from types import SimpleNamespace
 
@@ -109,3 +110,17 @@ def test_ctrl_c_needs_no_word_from_a_worker_where_it_cannot_interrupt_a_wait(job
         for _ in workers.run([job]):
             threading.Timer(0.3, _thread.interrupt_main).start()
     assert time.monotonic() - started < 15
+
+
+@pytest.mark.parametrize(("seconds", "expected"), [(20, "dqn rule dqn rule"), (3600, "dqn dqn rule rule")])
+def test_short_jobs_stay_with_the_worker_that_has_loaded_their_agent(seconds, expected):
+    def job_of(name, seconds):
+        return SimpleNamespace(agent=SimpleNamespace(name=name, seconds=seconds))
+
+    workers = local.LocalWorkers(2)
+    workers._processes = [SimpleNamespace(agents=set()), SimpleNamespace(agents=set())]
+    waiting, order = deque([job_of("dqn", seconds)] * 2 + [job_of("rule", 5)] * 2), []
+    for process in workers._processes * 2:
+        order.append(workers._take_job(process, waiting).agent.name)
+        process.agents.add(order[-1])
+    assert order == expected.split()
