@@ -10,17 +10,18 @@ from maintgym.engine.api import PolicyKernel
 from maintgym.errors import UnsupportedError
 from maintgym.model import BaseSystem, System
 from maintgym.model.features import check_supported
-from maintgym.model.known_features import CORE_DYNAMICS
-from maintgym.model.tables import OPTION
+from maintgym.model.known_features import AGES, CONTEXT_FEATURES, CORE, SENSING, STATELESS_DYNAMICS
 
 from ...compiled import CompiledPolicy
-from ...rules.classes import unit_classes
-from .search import CLOCKS, HIDDEN, LEVELS, PLANNER, decide
+from .bins import MAX_LEVELS, Bins
+from .parameters import pack_planner
+from .records import CLOCKS, HIDDEN
+from .search import decide
 
-_MAX_GROUPS = 12
+MAX_BINS = 5000
 
-SUPPORTS = (CORE_DYNAMICS - {"opportunistic-actions", "pausing-actions"}) | {"components", "observed-ages"}
-"""The features under which the state that an action leaves is known from the observation's wear alone."""
+SUPPORTS = CORE | AGES | CONTEXT_FEATURES | SENSING | STATELESS_DYNAMICS | {"components"}
+"""The features whose prices, limits and post-decision states the search knows."""
 
 INSTEAD = "use 'rollout' or 'dqn'"
 
@@ -28,68 +29,51 @@ INSTEAD = "use 'rollout' or 'dqn'"
 def plannable(system: BaseSystem) -> System:
     """The system, if `lookahead` can plan for it."""
     check_supported(system, SUPPORTS, "lookahead", INSTEAD)
-    components = cast(System, system)
-    if not components.actions:
-        raise UnsupportedError(f"lookahead needs maintenance actions, and {system.name} has none; {INSTEAD}")
-    return components
+    return cast(System, system)
 
 
-def unit_groups(system: System) -> NDArray[np.int64]:
-    """Each unit's histogram: one for each class and place in the structure, or for each class if those are many."""
-    numbers = {kind: number for number, units in enumerate(unit_classes(system)) for kind in units.members}
-    pairs = np.column_stack([[numbers[kind] for kind in system.kinds], system.tables.gate_of])
-    groups = np.unique(pairs, axis=0, return_inverse=True)[1].ravel()
-    return groups if groups.max() < _MAX_GROUPS else pairs[:, 0]
-
-
-class LookaheadPolicy(CompiledPolicy):
-    """Takes the actions whose price, plus the value of the state that they leave, is least.
+class PostDecisionPolicy(CompiledPolicy):
+    """Takes the action whose price, plus the value of the state that it leaves, is least.
 
     Attributes:
+        bins: The inputs of the value network.
         weights: The value network, which the compiled search reads in place. It starts at 0.
     """
 
-    kind = "lookahead"
+    kind = "post-decision"
     system: System
 
-    def __init__(self, system: System, info: Mapping[str, Any] | None = None) -> None:
+    def __init__(
+        self, system: System, groups: NDArray[np.int64], levels: int, info: Mapping[str, Any] | None = None
+    ) -> None:
         super().__init__(system, info)
-        self.groups = unit_groups(system)
-        self._bins = bins = (int(self.groups.max()) + 1) * (LEVELS + 1)
-        shapes = {"inner": (bins + CLOCKS, HIDDEN), "outer": (CLOCKS, HIDDEN), "direct": (CLOCKS, bins + 1)}
+        self.bins = Bins(system, groups, levels)
+        size, clocks = self.bins.size, CLOCKS if "time_left" in system.layout else 1
+        if size > MAX_BINS:
+            raise UnsupportedError(
+                f"lookahead would need {size:,} inputs to describe a state of {system.name}, and its limit is "
+                f"{MAX_BINS:,}. Each site, kind of inspection and load setting adds to them; {INSTEAD}"
+            )
+        shapes = {"inner": (size + clocks, HIDDEN), "outer": (clocks, HIDDEN), "direct": (clocks, size + 1)}
         self.weights = {name: np.zeros(shape, np.float32) for name, shape in shapes.items()}
 
     def _compile(self) -> PolicyKernel:
-        system = self.system
-        tables = self.system.tables
-        options = tables.by_unit
-        capacity = tables.capacity.with_slack()
         kernel = PolicyKernel(decide)
-        kernel.params = kernel.keep_record(
-            PLANNER,
-            count=len(options),
-            width=options.shape[1],
-            options=kernel.keep(options, OPTION),
-            first_bin=kernel.keep(self.groups * (LEVELS + 1), np.int64),
-            bins=self._bins,
-            forced_action=tables.forced_option,
-            setup=system.costs.setup,
-            crew=capacity.crew,
-            budget=max(capacity.budget - system.costs.setup, 1e-30),
-            usual_toll=system.cost_scale / 30,
-            doubt=options["cost"].max(),
-            steps=system.steps,
-            time_at=system.layout.start("time_left"),
-            **{name: kernel.keep(array, np.float32) for name, array in self.weights.items()},
-        )
+        kernel.params = pack_planner(kernel, self.system, self.bins, self.weights)
         return kernel
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
-        return dict(self.weights)
+        return {**self.weights, "groups": self.bins.groups, "levels": np.array([self.bins.levels])}
 
     @classmethod
     def from_arrays(cls, system: BaseSystem, arrays: Mapping[str, NDArray[Any]], info: Mapping[str, Any]) -> Self:
-        policy = cls(plannable(system), info)
+        components, groups, levels = plannable(system), arrays["groups"], arrays["levels"]
+        count = len(components.units)
+        if groups.shape != (count,) or not np.isin(groups, np.arange(count)).all():
+            raise ValueError("the groups of components do not fit the system")
+        if levels.shape != (1,) or levels[0] not in range(1, MAX_LEVELS + 1):
+            raise ValueError(f"the levels of wear should be one whole number from 1 to {MAX_LEVELS}")
+        policy = cls(components, groups.astype(np.int64), int(levels[0]), info)
         for name, weights in policy.weights.items():
             if arrays[name].shape != weights.shape or not np.all(np.abs(arrays[name]) < 1e30):
                 raise ValueError(f"the weights '{name}' do not fit the system")
