@@ -15,6 +15,7 @@ from ...rules import make_rule
 from .batches import BatchPlanner
 from .bins import unit_groups, wear_levels
 from .expected import ExpectedCosts
+from .exploration import Exploration
 from .network import ValueNetwork
 from .policy import PostDecisionPolicy
 from .records import Singles
@@ -24,10 +25,6 @@ STRETCH = 16
 """The steps between two rounds of learning."""
 
 _PASSES = 2
-# The exploration falls to this share of its first value.
-_LAST_EXPLORATION = 0.15
-# The share of the exploring steps that take the worse of the two plans. The others change one entry at random.
-_OTHER_PLAN = 0.3
 _DURATION, _SHOCKS, _FAILURE_COST = map(LEDGER.index, ("duration", "shocks", "failure_cost"))
 
 
@@ -47,27 +44,21 @@ class _Step(NamedTuple):
 class Learner:
     """A batch of episodes at staggered times, and the policy that learns from them."""
 
-    def __init__(self, system: System, seed: int, learning_rate: float, trace: float, exploration: float) -> None:
-        self._learning_rate = learning_rate
+    def __init__(self, system: System, seed: int, trace: float, exploration: float) -> None:
         self.system = system
         self.policy = PostDecisionPolicy(system, unit_groups(system), wear_levels(system))
         slow = slowness(system)
         self._trace = trace ** (1 / slow)
-        # The envs explore by different amounts, so some stay with the states that the policy itself will meet.
-        self._exploration = exploration / slow * 3 * np.linspace(0, 1, ENVS) ** 2
         self._rng = np.random.default_rng(training_seed(seed, "exploration"))
         self._expected = ExpectedCosts(system)
         self._planner = BatchPlanner(self.policy)
-        is_own = np.array([choice.per_component for choice in system.layout.choices])
-        self._own_entries = int(is_own.sum())
-        turns = 1 / np.where(is_own, is_own.sum(), (~is_own).sum())
-        self._turns = np.cumsum(turns)[:-1] / turns.sum()
+        self._exploration = Exploration(system, ENVS, exploration, slow, self._rng)
         self._simulator = _staggered_episodes(system, seed, self._rng)
         self._seen = self._simulator.observe()
         # A plain rule shows the usual size of the inputs.
         rule, time = make_rule("threshold", system).policy(), self._simulator.frames["time"]
         disturbed = np.arange(0, ENVS, 8 * slow)
-        steps = (self._take(self._disturb(rule.act(self._seen, time), disturbed)) for _ in range(40 * slow))
+        steps = (self._take(self._exploration.disturb(rule.act(self._seen, time), disturbed)) for _ in range(40 * slow))
         sample = np.concatenate([step.inputs for step in islice(steps, 0, None, slow)])
         clocks = len(self.policy.weights["outer"])
         self._network = ValueNetwork(sample, self.policy.bins.moments(), clocks, system.cost_scale / 5, self._rng)
@@ -83,28 +74,11 @@ class Learner:
         described = self._planner.describe(before, self._simulator.actions)
         return _Step(*described, ledger, before, np.where(ended.any(axis=0)[:, None], final, self._seen), *ended)
 
-    def _disturb(self, actions: NDArray[np.int64], rows: NDArray[np.int64]) -> NDArray[np.int64]:
-        """Give one entry of each of these rows a random option. The whole system's choices get half of the turns."""
-        layout, draws = self.system.layout, self._rng.random((2, len(rows)))
-        entries = np.searchsorted(self._turns, draws[0])
-        if self.system.travel:  # Work would keep the crew from leaving.
-            actions[rows[entries == layout.choice("travel")], : self._own_entries] = 0
-        actions[rows, entries] = draws[1] * layout.options[entries]
-        return actions
-
-    def _explore(self, share: float) -> NDArray[np.int64]:
-        """The planned actions; but now and then the worse of the two plans, or a random option for one entry."""
-        draws = self._rng.random(ENVS) / share
-        takes_other = (draws < _OTHER_PLAN * self._exploration) & np.isfinite(self._values[:, 1])
-        actions = np.where(takes_other[:, None], self._plans[:, 1], self._plans[:, 0])
-        return self._disturb(actions, np.flatnonzero((draws < self._exploration) & ~takes_other))
-
-    def learn(self, left: float) -> None:
-        """Run a stretch of steps, and fit the network to their returns. This share of the training is `left`."""
-        rate = self._learning_rate * left
+    def learn(self, rate: float) -> None:
+        """Run a stretch of steps, and fit the network to their returns."""
         steps, ahead = [], []
         for _ in range(STRETCH):
-            steps.append(self._take(self._explore(max(left**2, _LAST_EXPLORATION))))
+            steps.append(self._take(self._exploration.choose(self._plans, self._values)))
             self._plans, self._values = self._planner.plan(self._seen)
             ahead.append(self._values[:, 0])
         run = _Step(*map(np.array, zip(*steps, strict=True)))
