@@ -7,7 +7,9 @@ from maintgym.engine.api import Record, inline
 
 from .plans import change, fits, is_allowed, score
 from .records import (
+    INTERVAL,
     ORDER,
+    TRIP,
     floats,
     integers,
     option_of,
@@ -23,6 +25,8 @@ MARGIN = 1e-4
 """The share of a usual price by which a change must win. It keeps rounding errors from deciding."""
 
 _SWEEPS = 3
+# In a very small system, a change that loses less than so many usual tolls is also tried with other choices.
+_NEAR = 2
 
 
 @inline
@@ -49,6 +53,17 @@ def improve_choices(p: Record, w: Record, best: float) -> float:
                     best, chosen = value, number
         integers(w.plan)[entry] = chosen
     return best
+
+
+@subroutine
+def _with_other_choices(p: Record, w: Record, value: float, best: float) -> float:
+    """A change may pay only together with another interval or order. Keep those, if the plan then beats `best`."""
+    choices = integers(w.plan + 8 * p.entries)
+    before = choices[INTERVAL], choices[TRIP], choices[ORDER]
+    value = improve_choices(p, w, value)
+    if value >= best:
+        choices[INTERVAL], choices[TRIP], choices[ORDER] = before
+    return value
 
 
 @subroutine
@@ -92,6 +107,10 @@ def _improve_entries(p: Record, w: Record, best: float) -> float:
             change(p, w, entry, number)
             to_beat = best - MARGIN * p.usual_toll
             value = score(p, w) if p.entries > FEW or fits(p, w) else _make_room(p, w, entry, extra, to_beat)
+            takes_other_spares = p.capacity > 0 and option.renews != option_of(p, entry, now).renews
+            is_coupled = p.doubt == math.inf and (takes_other_spares or p.interval.last > 0)
+            if is_coupled and to_beat <= value < best + _NEAR * p.usual_toll:
+                value = _with_other_choices(p, w, value, to_beat)
             if value < to_beat:
                 best = value
             else:
