@@ -53,6 +53,7 @@ SETTINGS = {
     "ppo": {"steps": 300},
     "qmix": {"steps": 300},
     "mappo": {"steps": 300},
+    "lookahead": {"steps": 4096},
     "rollout": {"base": "threshold", "base_settings": {"tune": False}, "runs": 64, "depth": 4},
 }
 LARGE_TABLES = {("q-learning", "hidden")}
@@ -94,9 +95,7 @@ def test_it_trains_keeps_to_the_masks_and_acts_alike_after_saving(agent, name, t
         observations = env.step(actions)[0]
 
 
-@pytest.mark.parametrize(
-    ("agent", "name"), [*(("lookahead", name) for name in SYSTEMS), ("relaxation", "wear"), ("relaxation", "hidden")]
-)
+@pytest.mark.parametrize(("agent", "name"), [("relaxation", "wear"), ("relaxation", "hidden")])
 def test_planners_that_do_not_model_a_feature_refuse_it(agent, name):
     with pytest.raises(UnsupportedError, match=f"({agent}|a bound from groups) does not support"):
         maintgym.train(SYSTEMS[name], agent)

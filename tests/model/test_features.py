@@ -35,10 +35,9 @@ def test_features_follow_from_the_keys_that_are_set():
     system = plant(component=[PUMP | {"wear": PUMP["wear"] | {"power": 2.0}}], shocks={"rate": 1.0, "fatal": 0.1})
     assert set(system.features) == {"components", "ageing-wear", "shocks", "fatal-shocks"}
     with pytest.raises(UnsupportedError) as refusal:
-        maintgym.train(system, "lookahead")
+        check_supported(system, known_features.CORE_DYNAMICS | {"components"}, "mine", "use 'rollout' or 'dqn'")
     assert str(refusal.value) == (
-        "lookahead does not support wear that depends on age (component 'pump' has wear.power = 2); "
-        "use 'rollout' or 'dqn'"
+        "mine does not support wear that depends on age (component 'pump' has wear.power = 2); use 'rollout' or 'dqn'"
     )
 
 
