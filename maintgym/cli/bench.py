@@ -59,22 +59,21 @@ def bench(
     options: dict[str, Any] = {"out": out, "workers": workers, "scheduler": scheduler}
     if study and (systems or agents or settings or no_references or seeds is not None or episodes is not None):
         raise InputError(f"{study} says what to run: put systems, agents, settings, seeds and episodes there")
+    scope: dict[str, Any] = {
+        "seeds": 1 if seeds is None else seeds,
+        "episodes": episodes,
+        "references": not no_references,
+    }
     with redirect_stdout(sys.stderr):  # An agent's file may print when it is imported.
         if study:
             results = runner.run_study(study, **options)
+        elif not (systems or agents or settings):
+            results = runner.bench(**scope, **options)
         else:
-            if not (systems or agents) and episodes is None:
-                episodes = runner.DEMO_EPISODES
             systems = list(dict.fromkeys(systems or runner.DEMO_SYSTEMS))
             names = _agent_names(agents) if agents else runner.default_agents(systems)
-            results = runner.bench(
-                systems,
-                _agent_entries(names, read_settings(settings or ())),
-                seeds=1 if seeds is None else seeds,
-                episodes=episodes,
-                references=not no_references,
-                **options,
-            )
+            entries = _agent_entries(names, read_settings(settings or ()))
+            results = runner.bench(systems, entries, **scope, **options)
     if json:
         print_json(results.to_dict())
     else:

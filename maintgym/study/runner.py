@@ -33,6 +33,13 @@ DEMO_AGENTS = ("run-to-failure", "periodic", "threshold", "opportunistic", "risk
 DEMO_EPISODES = 5_000
 """The demo's gaps come from the regret, whose standard error is about 0.01% of the optimum with so many scenarios."""
 
+DEMO_SETTINGS = {
+    "StagedSeries": {"dqn": {"steps": 500_000}},
+    "Production": {"dqn": {"steps": 500_000}},
+    "TwoOfThree": {"dqn": {"steps": 2_000_000}},
+}
+"""The demo's budgets, by system and agent. They are shorter than the agents' defaults, which must suit any system."""
+
 MAX_WORKERS = 1024
 
 AgentLike = str | Agent | type[Agent] | Mapping[str, Any]
@@ -60,6 +67,7 @@ def bench(
     """Train agents on systems, and rank them on the same fresh scenarios.
 
     This is `run_study` without a study file. It writes to `results/bench` by default, and reuses the runs stored there.
+    With neither systems nor agents it runs the demo, which has shorter trainings and 5,000 scenarios.
 
     Args:
         systems: One system or a list of them. Each is a name, a path, a description, or a dict with the keys of a study
@@ -68,8 +76,7 @@ def bench(
         agents: One agent or a list of them. Each is a name, a class, an agent, or a dict with the keys of a study
             file's `[[agent]]` table. With `"core"` alone, the default is to train none.
         seeds: The number of training seeds, or a list of them. Rules and solvers get only the first.
-        episodes: The number of scenarios that score each policy. By default they take about five million steps,
-            but the demo, which names neither systems nor agents, has 5,000.
+        episodes: The number of scenarios that score each policy. By default they take about five million steps.
         references: Whether to add the optimum (or else a lower bound) and the policy of each system's source.
         **options: The options `out`, `workers`, `scheduler` and `progress` of `run_study`.
 
@@ -86,10 +93,11 @@ def bench(
         >>> [(row["env"], row["agent"], round(row["optimum"], 4)) for row in results.rows]
         [('Tijms', 'optimal', 0.4338)]
     """
-    if agents is DEMO_AGENTS:
+    if agents is DEMO_AGENTS and systems is DEMO_SYSTEMS:
+        systems = [{"name": name, "settings": DEMO_SETTINGS[name]} for name in DEMO_SYSTEMS]
+        episodes = DEMO_EPISODES if episodes is None else episodes
+    elif agents is DEMO_AGENTS:
         agents = default_agents(systems)
-        if systems is DEMO_SYSTEMS and episodes is None:
-            episodes = DEMO_EPISODES
     keys = {"seeds": seeds, "episodes": episodes, "references": references}
     return run_study({"name": "bench", "systems": systems, "agents": agents, **keys}, **options)
 

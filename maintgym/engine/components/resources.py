@@ -130,7 +130,7 @@ def _all_fit(f: Record, stock: int) -> bool:
         treatment = option_of(f, index, action[index])
         crew += treatment.crew
         price += abs(treatment.cost) + abs(treatment.corrective_cost) + treatment.reading_cost
-        stock -= np.int64(treatment.renews)
+        stock -= 1 if treatment.renews else 0
         index = next_request(action, index + 1, count)
     return crew <= resources.crew * NEARLY and price <= resources.budget * NEARLY and stock >= 0
 
