@@ -54,7 +54,8 @@ def _record(_: Any, kind: Any, address: Any, index: Any) -> Any:
 
 def offset_of(kind: np.dtype, name: str) -> int:
     """The byte offset of a field in a record type."""
-    return int((kind.fields or {})[name][1])
+    assert kind.fields is not None
+    return int(kind.fields[name][1])
 
 
 def record_behind(kind: np.dtype, *path: int, shift: int = 0) -> Callable[..., Record]:
