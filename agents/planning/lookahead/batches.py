@@ -76,10 +76,10 @@ def _describe_in(
     clocks: Singles,
     prices: Floats,
 ) -> None:
-    p, address = record(PLANNER, planner, 0), np.int64(space.ctypes.data)
+    p, address = record(PLANNER, planner, 0), int(np.int64(space.ctypes.data))
     w = record(WORK, address, 0)
     for row in range(len(plans)):
-        start_decision(planner, address, np.int64(seen.ctypes.data) + row * seen.strides[0])
+        start_decision(planner, address, int(np.int64(seen.ctypes.data)) + row * seen.strides[0])
         for entry in range(plans.shape[1]):
             integers(w.plan)[entry] = plans[row, entry]
         for unit in range(p.count):

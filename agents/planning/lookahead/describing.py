@@ -44,7 +44,7 @@ def _add(w: Record, number: int, weight: float) -> None:
 def _add_between(w: Record, first: int, last: int, share: float, weight: float) -> None:
     """Divide a weight between the two bins that are next to a share."""
     place = min(max(share, 0.0), 1.0) * last
-    below = min(np.int64(place), last - 1)
+    below = min(int(place), last - 1)
     _add(w, first + below, weight * (below + 1 - place))
     _add(w, first + below + 1, weight * (place - below))
 
@@ -67,7 +67,7 @@ def price_at(curve: Record, level: float, failed: float) -> float:
     values = floats(curve.values)
     working = values[0]
     if curve.last:
-        below = min(np.int64(level * curve.last), curve.last - 1)
+        below = min(int(level * curve.last), curve.last - 1)
         working = values[below] + (level * curve.last - below) * (values[below + 1] - values[below])
     return working + failed * (values[curve.last + 1] - working)
 
@@ -127,7 +127,7 @@ def _add_attributes(p: Record, w: Record, unit: int, number: int) -> None:
         if change.at >= 0:
             value += _kept_of_ratio(change.scale * shown(w, change.at + unit), change.keep)
         place = min(value, 1.0) * GRID
-        below = min(np.int64(place), GRID - 1)
+        below = min(int(place), GRID - 1)
         # A value of 0 needs no bins, since the histogram of wear has the component already.
         for point in range(max(below, 1), below + 2):
             weight = 1 - abs(place - point)

@@ -72,7 +72,7 @@ class Learner:
         before = self._seen
         self._seen, ledger, ended, final = self._simulator.step(actions, SAME_STEP)
         described = self._planner.describe(before, self._simulator.actions)
-        return _Step(*described, ledger, before, np.where(ended.any(axis=0)[:, None], final, self._seen), *ended)
+        return _Step(*described, ledger, before, np.where((ended[0] | ended[1])[:, None], final, self._seen), *ended)
 
     def learn(self, rate: float) -> None:
         """Run a stretch of steps, and fit the network to their returns."""

@@ -241,10 +241,10 @@ def is_allowed(p: Record, w: Record, entry: int, number: int) -> bool:
 def _force_replacements(p: Record, w: Record) -> None:
     """Give each failed component its forced replacement if that fits, in the env's order, and no other option."""
     for entry in range(p.entries):
-        if _shows_failure(p, w, entry, np.bool_(False)) and is_allowed(p, w, entry, p.forced_option):
+        if _shows_failure(p, w, entry, False) and is_allowed(p, w, entry, p.forced_option):
             change(p, w, entry, p.forced_option)
             if not fits(p, w):
-                change(p, w, entry, np.int64(0))
+                change(p, w, entry, 0)
             integers(w.default)[entry] = integers(w.plan)[entry]
             for number in range(p.width):
                 flags(w.allowed)[entry * p.width + number] = number == integers(w.plan)[entry]
@@ -275,6 +275,6 @@ def list_options(f: Record) -> None:
                 floats(w.linear)[place] += _add_list(p, w, row_of(p, w, entry, number))
     for entry in range(p.entries):
         w.constant += floats(w.linear)[entry * p.width]
-        _add_scaled(w.sums, row_of(p, w, entry, np.int64(0)), 1.0, np.int64(HIDDEN))
+        _add_scaled(w.sums, row_of(p, w, entry, 0), 1.0, np.int64(HIDDEN))
     if p.forced_option:
         _force_replacements(p, w)

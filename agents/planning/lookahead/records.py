@@ -243,4 +243,4 @@ def shown(w: Record, place: int) -> float:
 @inline
 def shown_number(w: Record, place: int, last: int) -> int:
     """The whole number from 0 to `last` that an entry of the observation stands for; 0 if there is no such entry."""
-    return 0 if place < 0 else np.int64(shown(w, place) * last + 0.5)
+    return 0 if place < 0 else int(shown(w, place) * last + 0.5)

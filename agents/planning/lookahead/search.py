@@ -212,8 +212,8 @@ def _write_action(p: Record, w: Record, kind: int, address: int) -> None:
 @inline
 def _decide_in(f: Record, space: NDArray[np.uint8]) -> None:
     """Find the two plans and what they cost from now on. A plan that does not exist is the default one."""
-    p, w = record(PLANNER, f.policy, 0), record(WORK, np.int64(space.ctypes.data), 0)
-    start_decision(f.policy, np.int64(space.ctypes.data), f.observation)
+    p, w = record(PLANNER, f.policy, 0), record(WORK, int(np.int64(space.ctypes.data)), 0)
+    start_decision(f.policy, int(np.int64(space.ctypes.data)), f.observation)
     run(p.list_stage, w)
     values = floats(w.values)
     for kind in range(2):
