@@ -68,7 +68,9 @@ def expected_sweeps(grid: Grid) -> int:
 def _grids(system: System, agent: Optimal) -> list[Grid]:
     """The grids that may be tried, or the reason why even the first few are out of reach."""
     for reason in obstacles(system):
-        raise UnsupportedError(f"no grid holds {system.name} exactly: {reason}; 'relaxation' may give a lower bound")
+        raise UnsupportedError(
+            f"{system.name} cannot be solved on a grid, because {reason}; 'relaxation' may give a lower bound"
+        )
     # Every component has at least two states, which keeps the numbers below within reason.
     agent.check_memory(system, 8 * 2 ** min(len(system.units), 1000))
     decisions = Decisions(system)

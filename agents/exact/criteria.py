@@ -157,8 +157,8 @@ def fixed_point(
         progress(share)
         values = mixer.next(values.ravel(), change.ravel()).reshape(model.shape)
     raise UnsupportedError(
-        f"value iteration did not settle in {limit:,} sweeps, as when the long-run cost depends on the "
-        "start: give the system a 'horizon' or a 'discount'"
+        f"value iteration did not converge in {limit:,} sweeps. This can happen if the long-run cost depends on "
+        "the starting state: give the system a 'horizon' or a 'discount'"
     )
 
 

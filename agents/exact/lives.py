@@ -160,8 +160,8 @@ def _oldest(system: System, component: Component, levels: int) -> tuple[float, b
     if not (rates[1:] >= 0.999 * rates[:-1]).all() and _age_matters(system, component):
         if surely == math.inf:
             raise UnsupportedError(
-                f"the failure rate of '{component.name}' falls with age and its failures are mended without renewal, "
-                "so its age matters without end: give it a 'horizon' or a 'discount'"
+                f"the failure rate of '{component.name}' falls with age and its failures are repaired without renewal, "
+                "so the age that matters has no upper limit: give the system a 'horizon' or a 'discount'"
             )
         return surely, True
     likely = max(outlived, 1.5 * _renewal_age(system, component, spans, rates)) * math.sqrt(levels / _COARSEST)

@@ -18,7 +18,7 @@ def obstacles(system: System) -> Iterator[str]:
     several = len(system.units) > 1
     apart = several and system.maintenance != "system"
     if system.failures == "announced" and system.terminates:
-        yield "announced failures move its inspections off any calendar before the end of its life"
+        yield "announced failures make the times of its decisions random, and it has a horizon or a random life"
     if system.failures == "announced" and apart:
         yield "an announced failure stops the other components at a random time"
     if system.failures == "announced":
@@ -31,11 +31,14 @@ def obstacles(system: System) -> Iterator[str]:
         if isinstance(wear, WearProcess):
             yield from _process_obstacles(system, entry, wear)
         if isinstance(damage, Normal) and damage.allow_negative and damage.mean < 1.99 * damage.sd:
-            yield f"negative shock damage often hides that '{entry.name}' has passed its limit"
+            yield f"the shock damage of '{entry.name}' is often negative, so its wear can pass the limit and fall back"
         yield from _action_obstacles(system, entry)
         uncertain = any(action.renews and action.success < 1 for action in system.actions_of(entry))
         if uncertain and system.maintenance != "system" and system.shocks and system.shocks.depends_on_age:
-            yield 'its age depends on whether uncertain renewals succeed, which takes maintenance = "system"'
+            yield (
+                "its shock rate depends on its age and a renewal can fail, which is supported only with "
+                'maintenance = "system"'
+            )
 
 
 def _process_obstacles(system: System, entry: Component, wear: WearProcess) -> Iterator[str]:
@@ -44,7 +47,7 @@ def _process_obstacles(system: System, entry: Component, wear: WearProcess) -> I
     needs_time = system.costs.downtime or entry.downtime_cost or system.failures == "announced"
     yield from distribution_obstacles(system, entry)
     if wear.can_fall and ((system.shocks and entry.shock_damage) or worn_shocks):
-        yield f"{subject} can touch a level unseen between two shocks"
+        yield f"{subject} can fall, so it can reach a level between two shocks and be below it at the end of the step"
     if wear.can_fall and not fails_on_touch(wear) and needs_time:
         yield f"{subject} can fall and has no `first_passage`, so the time of its failure has no formula"
     if worn_shocks and (wear.depends_on_wear() or not has_divisible_increments(system, entry, wear)):
@@ -70,10 +73,10 @@ def _action_obstacles(system: System, entry: Component) -> Iterator[str]:
         if action.kind == "load setting" or not (system.limits and system.limits.budget):
             continue
         if not entry.stages and len(set(action.prices.points)) > 1:
-            yield f"the price of {what} varies with continuous wear, so it meets the budget between two nodes"
+            yield f"the price of {what} varies with continuous wear, so it can reach the budget between two grid levels"
         if entry.stages:
             is_random = any(np.count_nonzero(row) > 1 for row in action.matrix or ())
         else:
             is_random = isinstance(action.keep, Law)
         if system.budget_steps > 1 and action.depth_exponent and (is_random or action.success < 1):
-            yield f"luck decides what {what} takes from a budget of several steps, through its 'depth_exponent'"
+            yield f"the 'depth_exponent' of {what} makes its price random, and the budget covers several steps"

@@ -158,7 +158,7 @@ def _oldest(system: System, component: Component | None) -> float:
         since = 0.0 if from_new else age - shortest
         if all(_survival(system, entry, since, age, component is None) < NEGLIGIBLE for entry in entries):
             return age
-    raise UnsupportedError("its age matters without end: give it a 'horizon'")
+    raise UnsupportedError("the age that matters has no upper limit, so no grid covers it: give the system a 'horizon'")
 
 
 def _survival(system: System, component: Component, start: float, end: float, shocked: bool) -> float:

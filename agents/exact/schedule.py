@@ -133,7 +133,7 @@ def _induct(system: RandomThresholdSystem, ages: Floats, running: Floats) -> tup
 def solve(system: RandomThresholdSystem, agent: Any, progress: Progress) -> SchedulePolicy:
     """The optimal policy. `info["schedule"]` holds the lengths of its periods."""
     if system.horizon:
-        raise UnsupportedError("the best schedule is found for continuing tasks: remove the 'horizon'")
+        raise UnsupportedError("the best schedule can be found only for continuing tasks: remove the 'horizon'")
     if system.threshold != "renewed":
         raise UnsupportedError("a fixed threshold is hidden state, which the optimum would have to infer")
     ages = _ages(system, system.max_periods * _POINTS_PER_PERIOD + 1)

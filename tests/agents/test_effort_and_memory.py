@@ -113,7 +113,7 @@ def test_the_lagrangian_bound_is_refused_before_it_allocates():
     system = small_system(horizon=10_000, component=kinds, **DOWNTIME)
     with pytest.raises(UnsupportedError, match="'memory' allows 4"):
         maintgym.train(system, "relaxation")
-    with pytest.raises(UnsupportedError, match="it takes effort"):
+    with pytest.raises(UnsupportedError, match="alone takes effort"):
         lagrangian_bound(system, 1, memory=1000)
 
 

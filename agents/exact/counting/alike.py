@@ -75,4 +75,4 @@ def counting_obstacles(system: System) -> Iterator[str]:
     for entry in system.components if _order_matters(system) else ():
         revived = entry.life and any(action.revives for action in system.actions_of(entry))
         if revived or len(age_nodes(system, entry, 2)) > 1:
-            yield "forced replacements that do not all fit go by the order of the components, and not by their ages"
+            yield "when not all forced replacements fit, the order of the components decides, and not their ages"

@@ -124,7 +124,7 @@ def check_solvable(system: System) -> None:
     """Refuse a system that a grid of beliefs does not cover."""
     check_supported(system, SUPPORTS, "a grid of beliefs")
     obstacles = {
-        "wear that is in plain sight": not system.has_wear_belief,
+        "wear that is fully observed": not system.has_wear_belief,
         "a random effect that is not discrete": not all(isinstance(law, Discrete) for law in effect_laws(system)),
     }
     check_obstacles(system, obstacles, "a grid of beliefs")

@@ -117,7 +117,7 @@ def _solve(system: System, parts: list[Units], effort: float, memory: float, pro
     try:
         split = Counter(_alone(system, part, len(part) / max(critical, 1)) for part in parts)
     except InputError as error:
-        raise UnsupportedError(f"a group is no valid system by itself: {error}") from None
+        raise UnsupportedError(f"a group of its components is not a valid system by itself: {error}") from None
     agent = Optimal(tolerance=1e-3, effort=effort / len(split), memory=memory)
     total, proven = 0.0, True
     for number, group in enumerate(sorted(split, key=lambda group: -len(group.units))):
@@ -139,4 +139,4 @@ def from_groups(system: System, effort: float, memory: float, progress: Progress
                 return _solve(system, parts, effort, memory, progress)
             except UnsupportedError as error:
                 reason = str(error)
-    raise UnsupportedError(f"no split into groups can be solved, since {reason}")
+    raise UnsupportedError(f"it cannot be split into groups that can be solved, because {reason}")

@@ -35,6 +35,7 @@ SUPPORTS = (
 MAX_KINDS = 1000
 MAX_STEPS = 10_000
 
+_WHO = "a bound from each component alone"
 _HAZARD_CAPS = (0.5, 1.0, 2.0, 4.0)
 _ASCENT_WORK = 4e9
 _LEAST_ROUNDS, _MOST_ROUNDS = 20, 500
@@ -208,12 +209,14 @@ def separable(system: System) -> System:
     relaxed = with_least_wear(system)
     linked = relaxed != system or bool(system.effects)
     uncoupled = with_known_effects(relaxed)[0].replace(dependence=None)
-    check_supported(uncoupled, Optimal.supports & SUPPORTS, "a bound from each component alone")
+    check_supported(uncoupled, Optimal.supports & SUPPORTS, _WHO)
     reasons = {
-        "its components are maintained as one": system.maintenance == "system",
-        "the lengths of its steps tie its components together": not system.even_steps or system.random_life,
+        "one action maintains all its components": system.maintenance == "system",
+        "its steps are uneven or its life is random, so its components cannot be solved alone": not system.even_steps
+        or system.random_life,
         f"it has more than {MAX_KINDS:,} kinds of component": len(system.components) > MAX_KINDS,
-        "its components' wear is linked, and less wear could cost more": linked and not less_wear_is_cheaper(system),
+        "the wear of its components is linked, and leaving out the link could raise the cost": linked
+        and not less_wear_is_cheaper(system),
         "it ends within its first step": scored_steps(system) == 0,
     }
     for reason in (*(reason for reason, holds in reasons.items() if holds), *obstacles(uncoupled)):
@@ -231,14 +234,14 @@ def _check_size(slices: list[System], coarse: int, fine: list[int], effort: floa
     steps = scored_steps(system)
     first, *final = (Size(system, levels, 1 if long_run else steps) for levels in (coarse, *fine))
     if (needed := (first.bytes + final[-1].bytes) / 2**30) > memory:
-        raise UnsupportedError(f"it takes {rounded_up(needed)} GiB, and the setting 'memory' allows {memory:g}")
+        raise UnsupportedError(f"{_WHO} takes {rounded_up(needed)} GiB, and the setting 'memory' allows {memory:g}")
     work = first.building(1 + len(_HAZARD_CAPS))
     work += 2 * _LEAST_ROUNDS * min(effort, 1) * first.evaluating(_ASCENT_SWEEPS if long_run else steps)
     work += len(slices) * sum(
         size.building(1) + size.evaluating(_FINAL_SWEEPS if long_run else steps) for size in final
     )
     if work > OVERRUN * WORK * max(effort, 1):
-        raise UnsupportedError(f"it takes effort = {rounded_up(work / WORK / OVERRUN)}, not {effort:g}")
+        raise UnsupportedError(f"{_WHO} takes effort = {rounded_up(work / WORK / OVERRUN)}, not {effort:g}")
 
 
 def lagrangian_bound(system: System, effort: float, memory: float = 4.0) -> float:

@@ -17,7 +17,7 @@ def fully_observed(system: System) -> System:
     if not system.inspection:
         return system
     if not (system.actions or system.intervals):
-        raise UnsupportedError(f"{system.name} leaves nothing to decide once its wear is seen")
+        raise UnsupportedError(f"{system.name} has no [[action]], so nothing is left to decide if its wear is observed")
     read = system.units[:1] if system.maintenance == "system" else system.units
     readings = sum(system.inspection_of(unit).cost for unit in read) * system.inspection.every_step
     return system.replace(

@@ -99,8 +99,8 @@ def with_life(system, **wear):
 
 
 REFUSED = {
-    "between two nodes": lambda: build(["prices_by_condition", "budget"], [GAMMA], "horizon"),
-    "luck decides": lambda: build(["action_matrix", "depth_prices", "budget_periods"], [STAGES], "horizon"),
+    "between two grid levels": lambda: build(["prices_by_condition", "budget"], [GAMMA], "horizon"),
+    "makes its price random": lambda: build(["action_matrix", "depth_prices", "budget_periods"], [STAGES], "horizon"),
     "a shock breaks": lambda: build(["revival", "shocks"], [LIFE], "horizon"),
     "but not at it": lambda: with_repair(build(["life_limit"], [LIFE], "horizon"), keep=1, revives=True),
     "an age between two steps": lambda: with_repair(

@@ -111,7 +111,7 @@ def test_a_saved_policy_acts_alike_and_a_cut_one_is_refused(name, tmp_path):
         ({"part": {"wear": {**GAMMA, "unit_effect": {"distribution": "lognormal", "sigma": 1}}}}, "random effect"),
         ({"count": 2, "dependence": {"copula": "frank", "parameter": 2}}, "copula"),
         ({"count": 2, "failures": "announced"}, "random time"),
-        ({"part": {"wear": {**GAMMA, "power": 0.5}}, "action": [REPAIR, REPLACE]}, "age matters without end"),
+        ({"part": {"wear": {**GAMMA, "power": 0.5}}, "action": [REPAIR, REPLACE]}, "no upper limit"),
     ],
 )
 def test_refusals_give_the_reason_and_allocate_nothing(keys, reason):

@@ -55,7 +55,9 @@ class SampledUnits:
 
         self._paths = paths = system.paths
         if all(map(_often_heals, paths)):
-            raise UnsupportedError(f"shocks often heal the paths of {system.name}, so there is no bound")
+            raise UnsupportedError(
+                f"{system.name} has no bound, because the shock damage of every path is often negative"
+            )
         rng = np.random.default_rng(0)
         batches = [qmc.Sobol((2 + lasting) * len(paths), seed=rng).random(UNITS // BATCHES) for _ in range(BATCHES)]
         ranks = np.clip(np.vstack(batches), 1e-12, None).reshape(UNITS, -1, len(paths)).transpose(2, 0, 1)

@@ -156,7 +156,7 @@ def _highest_rate(system: PathSystem) -> float:
 def from_known_units(system: PathSystem, effort: float, memory: float, progress: Progress) -> Bound:
     """The bound on the finer of two grids of ages, less their difference."""
     if not (most := _highest_rate(system)):
-        raise UnsupportedError(f"{system.name} has no bound above 0, since keeping a unit for ever may cost nothing")
+        raise UnsupportedError(f"{system.name} has no bound above 0, because keeping a unit for ever may cost nothing")
     states = len(system.lengths) * _AGES[-1] * UNITS * _MOST_SHOCKS
     check_size(system, 1000 * states, 3 * states + _SURVIVAL_AGES * UNITS * _MOST_SHOCKS**2, effort, memory)
     ageing = Ageing(system)

@@ -95,7 +95,9 @@ def as_score(system: BaseSystem, rate: float, replacement: float) -> float:
         return rate
     start, end = replacement / rate, (system.horizon or math.inf) - max(system.timing.step_lengths)
     if end <= start:
-        raise UnsupportedError(f"{system.name} ends before a bound from its long-run cost says anything")
+        raise UnsupportedError(
+            f"the horizon of {system.name} is too short for a bound from its long-run cost: that bound would be 0"
+        )
     decay = -math.log(system.discount) / system.interval
     return rate * ((math.exp(-decay * start) - math.exp(-decay * end)) / decay if decay else end - start)
 
