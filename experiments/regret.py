@@ -78,11 +78,13 @@ def bias() -> Iterator[Row]:
         system = maintgym.load(name)
         try:
             optimal = maintgym.train(system, "optimal")
-        except UnsupportedError:
+        except UnsupportedError as error:
+            print(f"Skipped {name}: {error}", file=sys.stderr)
             continue
         try:
             policy = maintgym.train(system, BIAS_AGENT, effort=BIAS_EFFORT)
-        except UnsupportedError:
+        except UnsupportedError as error:
+            print(f"{name} gets the rule 'periodic': {error}", file=sys.stderr)
             policy = maintgym.train(system, "periodic", effort=BIAS_EFFORT)
         steps = scenario_steps(system)
         mean = maintgym.evaluate(system, policy, math.ceil(MEAN_STEPS / steps))

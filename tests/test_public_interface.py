@@ -116,7 +116,7 @@ POLICY_KINDS = """
     agent-networks agent-networks-memory q-network-memory
     belief-grid crack-grid
     function-rule interval-network lookahead optimal-counted optimal-grid optimal-table q-network rollout rule
-    sb3-model sb3-network schedule table
+    post-decision sb3-model sb3-network schedule table
 """
 
 # What the stage of a user's rule may read.

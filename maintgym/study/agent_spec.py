@@ -133,7 +133,9 @@ def _spec_of_object(factory: Any, given: dict[str, Any], bundler: Bundler) -> Ag
         raise InputError(f"agent '{short_name(factory)}' is already made: give its class to use settings")
     agent = factory(**given) if inspect.isclass(factory) else factory
     if not hasattr(agent, "train"):
-        raise InputError(f"an agent is a name or has a method train(system, seed), unlike {factory!r:.80}")
+        raise InputError(
+            f"an agent should be a name, or an object with a method train(system, seed), not {factory!r:.80}"
+        )
     module = type(agent).__module__
     is_installed = bool(distributions_of(top_level(module)))
     by_value = [module] if module in sys.modules and not is_installed else []

@@ -24,7 +24,7 @@ ALL, CORE = "all", "core"
 def _seed_list(seeds: Any) -> Any:
     if isinstance(seeds, list | tuple | range):
         if len(set(map(repr, seeds[: MAX_SEEDS + 1]))) < len(seeds[: MAX_SEEDS + 1]):
-            raise ValueError("a seed stands twice")
+            raise ValueError("the same seed is given twice")
         return tuple(seeds[: MAX_SEEDS + 1])
     if type(seeds) is not int or not 1 <= seeds <= MAX_SEEDS:
         raise ValueError(f"should be a count from 1 to {MAX_SEEDS}, or a list of seeds, not {seeds!r}")

@@ -223,5 +223,5 @@ def _check_labels(labels: list[str], what: str) -> None:
     seen: set[str] = set()
     for label in labels:
         if fold(label) in seen:
-            raise InputError(f"the {what} '{label}' stands twice: remove one, or give it a 'label' in a study")
+            raise InputError(f"the {what} '{label}' is listed twice: remove one, or give it a 'label' in a study")
         seen.add(fold(label))

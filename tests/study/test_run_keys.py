@@ -212,6 +212,7 @@ def test_a_worker_gets_the_file_that_a_default_names_and_the_agent_that_a_settin
     planned = jobs("mine.py:Reader", {"name": "outer.py:Outer", "settings": {"base": "mine.py:Limit"}})
     sent = [replace(job, contents=job.agent.bundle.data.read(1000)) for job in planned]
     expected = [execute(job, lambda share: None).run.record for job in planned]
+    assert len(expected) == 2
     Path("share.txt").write_text("0.99")
     Path("limits.py").write_text("OFFSET = 0.3\n")
     for job, record in zip(sent, expected, strict=True):

@@ -79,7 +79,7 @@ def test_all_is_the_rest_of_the_catalogue_and_source_each_systems_own_policy():
     ("old", "new", "message"),
     [
         ("seeds = [4, 9]", "seed = 3", "unknown key 'seed'; did you mean 'seeds'"),
-        ("[4, 9]", "[4, 4]", "a seed stands twice"),
+        ("[4, 9]", "[4, 4]", "the same seed is given twice"),
         ("[4, 9]", "0", "seeds: should be a count"),
         ("episodes = 200", "episodes = 1", "episodes"),
         ("episodes = 200", "format = 2", "format"),
@@ -87,7 +87,7 @@ def test_all_is_the_rest_of_the_catalogue_and_source_each_systems_own_policy():
         ("costs.setup", "costs.setpu", "did you mean 'setup'"),
         ("[0, 30]", "[0, -1]", r"pump \(costs.setup=-1\)"),
         ("[0, 30]", "[]", "sweep"),
-        ("[0, 30]", "[0, 0]", "stands twice"),
+        ("[0, 30]", "[0, 0]", "is listed twice"),
         ("[0, 30]", str(list(range(20_000))), "over the limit"),
         ("component.pump.", "component.pmp.", "did you mean 'pump'"),
         ("share = [", "shares = [", "shares"),
