@@ -29,27 +29,47 @@ def _find_room(f: Record, c: Record) -> bool:
     return w.crew >= 0 and w.budget >= 0 and w.stock >= s.reserve * takes_reserve
 
 
-@inline
-def _room_taken(f: Record, c: Record, index: int, number: int, is_granted: np.bool_) -> float:
-    """The shares of the limits that an option takes beyond the planned one, summed; or infinity if it does not fit."""
-    if not risk_of(f).rations:
-        return 1.0
-    w, s, failed = workspace_of(f), record(SUPPLY, c.supply, 0), condition(f, c, index)[1]
-    new, old = option_of(c, index, number), option_of(c, index, pointer(np.int64, f.action)[index])
-    crew, spares = new.crew - old.crew, np.int64(new.renews) - np.int64(old.renews)
+@Stage
+def start_rationing(f: Record) -> None:
+    """Note the room that the due work leaves. If that work does not fit, drop all of it that is not forced."""
+    c, w = control_of(f), workspace_of(f)
+    w.is_short = not _find_room(f, c)
+    if w.is_short:
+        keep_forced(f, c)
+        _find_room(f, c)
+
+
+@Stage
+def take_room(f: Record) -> None:
+    """Write the shares of the limits that the `offer` takes beyond the plan, summed; infinity if it does not fit."""
+    c, w = control_of(f), workspace_of(f)
+    s, index = record(SUPPLY, c.supply, 0), w.offer.unit
+    new, old = option_of(c, index, w.offer.option), option_of(c, index, pointer(np.int64, f.action)[index])
+    crew, spares, failed = new.crew - old.crew, np.int64(new.renews) - np.int64(old.renews), condition(f, c, index)[1]
     price = new.corrective_cost - old.corrective_cost if failed else new.cost - old.cost
     if crew > w.crew or price > w.budget or (spares > 0 and w.stock <= (0 if failed else s.reserve)):
-        return np.inf
-    if is_granted:
+        w.result = np.inf
+        return
+    if w.offer.is_granted:
         w.crew, w.budget, w.stock = w.crew - crew, w.budget - price, w.stock - spares
-    return max(crew / s.crew + price / s.budget, 0.01 / c.count)
+    w.result = max(crew / s.crew + price / s.budget, 0.01 / c.count)
+
+
+@inline
+def _room_taken(f: Record, index: int, number: int, is_granted: bool) -> float:
+    if not risk_of(f).take_room:
+        return 1.0
+    w = workspace_of(f)
+    w.offer.unit, w.offer.option, w.offer.is_granted = index, number, is_granted
+    call(risk_of(f).take_room, f)
+    return w.result
 
 
 @inline
 def _risk_removed(f: Record, c: Record, index: int, number: int) -> float:
     """After `weigh`: by how much the risk falls if a unit gets this option in the place of the planned one."""
     m, w, removed = risk_of(f).model, workspace_of(f), 0.0
-    look_up(f, m.failures, index, option_of(c, index, number), w.spare, np.int64(1))
+    look_up(f, m.failures, index, option_of(c, index, number), w.spare, 1)
     for count in range(w.shock_count):
         place = count * (m.count + m.gate_count) + index
         change = pointer(np.float64, w.failures)[place] - pointer(np.float64, w.spare)[count]
@@ -81,7 +101,7 @@ def _find_offers(f: Record, c: Record, price: float, duration: float, most_share
                 share = ripeness(f, c, index, limit)[0]
             extra = max(purchase_of(f, c, index, failed, limit.action).price - paid, 0.0)
             gain = extra * (min(share, most_share) - 1) + _LEAST_GAIN * (1 if share >= 1 else -1)
-            room = _room_taken(f, c, index, limit.action, np.bool_(False))
+            room = _room_taken(f, index, limit.action, False)
             if room == np.inf or not is_possible(f, c, index, limit.action):
                 continue
             if most < 0:
@@ -101,11 +121,9 @@ def add_work(f: Record) -> None:
     r, c, w = risk_of(f), control_of(f), workspace_of(f)
     is_last = w.time_left <= r.last_visit
     price, duration = (r.last_price, min(w.time_left, r.farthest)) if is_last else (r.risk_price, r.look_ahead)
-    most_share = 0.0 if is_last else 1.0
-    if r.rations and not _find_room(f, c):
-        keep_forced(f, c)
-        _find_room(f, c)
-        most_share = np.inf
+    if r.start_rationing:
+        call(r.start_rationing, f)
+    most_share = np.inf if w.is_short else 0.0 if is_last else 1.0
     gains, is_growing = pointer(np.float64, w.gains), price > 0 or most_share > 1
     while is_growing:
         _find_offers(f, c, price, duration, most_share)
@@ -117,5 +135,5 @@ def add_work(f: Record) -> None:
             if gains[best] == 0:
                 break
             number, gains[best] = pointer(np.int64, w.offers)[best], 0.0
-            if _room_taken(f, c, best, number, np.bool_(True)) < np.inf:
+            if _room_taken(f, best, number, True) < np.inf:
                 pointer(np.int64, f.action)[best], is_growing = number, True

@@ -16,6 +16,8 @@ from .tables import MOST_SHOCKS
 # Larger numbers of shocks are lumped together once they have less than this share of the probability of any shock.
 _SHOCK_TAIL = 5e-3
 
+_TABLE_BYTES = TABLE.itemsize
+
 
 @inline
 def control_of(f: Record) -> Record:
@@ -49,13 +51,11 @@ def _interpolate(values: Any, at: int, up: int, on: int, higher: float, later: f
 
 
 @inline
-def look_up(f: Record, tables: int, index: int, option: Record, found: int, stride: Any) -> None:
-    """Write a unit's values in its table after an option: one for each number of shocks, `stride` entries apart.
-
-    Callers give a constant stride as an `np.int64`, since Numba would compile all this again for a literal number.
-    """
+def look_up(f: Record, tables: int, index: int, option: Record, found: int, stride: int) -> None:
+    """Write a unit's values in its table after an option: one for each number of shocks, `stride` entries apart."""
     m, w, seen = risk_of(f).model, workspace_of(f), pointer(np.float32, f.observation)
-    table, results = record(TABLE, tables, pointer(np.int64, m.kinds)[index]), pointer(np.float64, found)
+    kind = pointer(np.int64, m.kinds)[index]
+    table, results = record(TABLE, tables, kind), pointer(np.float64, found)
     span, age_number, per_shock = w.duration, 0, 1
     if option.pauses_wear or (w.situations and situation_of(w, index).waits):
         span = max(span - m.interval, 0.0)
@@ -73,14 +73,27 @@ def look_up(f: Record, tables: int, index: int, option: Record, found: int, stri
     row, last = table.span_count * on, table.state_count - 2
     first = (age_number * table.action_count + option.action) * table.state_count * row + w.column * on
     failed = np.float64(seen[m.count + index])
-    if table.belief_count == 0 and (failed == 0 or failed == 1):
+    if m.look_up_belief == 0 or (table.belief_count == 0 and (failed == 0 or failed == 1)):
         state = last + 1.0 if failed else min(max(np.float64(seen[index]), 0.0) * table.last_level, last)
         below = int(state + 0.5 * table.staged)
         at, up, higher = first + below * row, row * (failed == 0), 0.0 if table.staged else state - below
         for count in range(counts):
             results[count * stride] = _interpolate(values, at + count * per_shock, up, on, higher, later)
-        return
-    # A belief: the failed state, and then the working ones. A life of known age has one of these.
+    else:
+        asked = w.look_up
+        asked.table, asked.unit, asked.first = tables + kind * _TABLE_BYTES, index, first
+        asked.per_shock, asked.results, asked.stride = per_shock, found, stride
+        call(m.look_up_belief, f)
+
+
+@Stage
+def look_up_belief(f: Record) -> None:
+    """`look_up` for a belief: the failed state, and then the working ones. A life of known age has one of these."""
+    m, w, seen = risk_of(f).model, workspace_of(f), pointer(np.float32, f.observation)
+    table, results = record(TABLE, w.look_up.table, 0), pointer(np.float64, w.look_up.results)
+    index, first, per_shock, stride = w.look_up.unit, w.look_up.first, w.look_up.per_shock, w.look_up.stride
+    values, on, later, counts = pointer(np.float32, table.values), table.shock_count, w.later, w.shock_count
+    row, last, failed = table.span_count * on, table.state_count - 2, np.float64(seen[m.count + index])
     for count in range(counts):
         results[count * stride] = failed * _interpolate(
             values, first + (last + 1) * row + count * per_shock, 0, on, 0.0, later
@@ -96,15 +109,16 @@ def look_up(f: Record, tables: int, index: int, option: Record, found: int, stri
             results[count * stride] += mass * _interpolate(values, at + count * per_shock, row, on, higher, later)
 
 
-@inline
-def _load_speed(f: Record, c: Record) -> float:
-    m, w, running = risk_of(f).model, workspace_of(f), 0.0
+@Stage
+def share_load(f: Record) -> None:
+    """Write the workspace's `load_speed`, from the number of units that run after the planned work."""
+    m, c, w, running = risk_of(f).model, control_of(f), workspace_of(f), 0.0
     for index in range(m.count):
         if not (w.situations and (situation_of(w, index).busy or situation_of(w, index).waits)):
             running += (
                 1.0 if planned(f, c, index).revives else 1.0 - pointer(np.float32, f.observation)[m.count + index]
             )
-    return max(m.running_when_new / max(running, 1.0), 1.0) ** m.load_sharing
+    w.load_speed = max(m.running_when_new / max(running, 1.0), 1.0) ** m.load_sharing
 
 
 @inline
@@ -148,7 +162,7 @@ def forecast_worn(f: Record) -> None:
     m, c, w, worn = risk_of(f).model, control_of(f), workspace_of(f), 0.0
     w.shock_count, w.expected_shocks = 1, -1.0
     for index in range(m.count):
-        look_up(f, m.time_worn, index, planned(f, c, index), w.spare, np.int64(1))
+        look_up(f, m.time_worn, index, planned(f, c, index), w.spare, 1)
         worn += (1 - worn) * pointer(np.float64, w.spare)[0]
     w.risk = worn
 
@@ -158,7 +172,8 @@ def forecast(f: Record) -> None:
     """Write the workspace's `risk`, with the `weights` and `failures` behind it."""
     m, c, w = risk_of(f).model, control_of(f), workspace_of(f)
     members = m.count + m.gate_count
-    w.load_speed = _load_speed(f, c) if m.load_sharing else 1.0
+    if m.share_load:
+        call(m.share_load, f)
     expected = _expected_shocks(f, c)
     if m.time_worn:
         call(m.forecast_worn, f)
@@ -173,7 +188,7 @@ def forecast(f: Record) -> None:
                 pointer(np.float64, w.failures)[count * members + index] = 1.0
     survival = 0.0
     for count in range(w.shock_count):
-        fails = system_fails(m, w.failures + 8 * count * members, w.spare)
+        fails = system_fails(f, w.failures + 8 * count * members)
         survival += pointer(np.float64, w.weights)[count] * (1 - fails)
     w.risk = max(1 - survival, 0.0)
 
@@ -184,7 +199,7 @@ def weigh(f: Record) -> None:
     m, w = risk_of(f).model, workspace_of(f)
     for count in range(w.shock_count):
         offset = 8 * count * (m.count + m.gate_count)
-        weigh_members(m, w.failures + offset, w.importances + offset, w.spare)
+        weigh_members(f, w.failures + offset, w.importances + offset)
 
 
 @inline

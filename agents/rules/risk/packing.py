@@ -13,8 +13,9 @@ from maintgym.model.speeds import running_when_new
 from maintgym.model.tables import NODE
 from maintgym.model.wear import WearProcess
 
-from .forecast import forecast, forecast_worn
+from .forecast import forecast, forecast_worn, look_up_belief, share_load
 from .records import COUNTING_GATE, ELAPSED_STEPS, MODEL, PURCHASE, TABLE, workspace_size
+from .structure import follow_diagram, weigh_diagram
 from .tables import Extent, FailureTable
 
 # The keys of an action, and of a component, that change no effect and no probability.
@@ -29,14 +30,10 @@ def fixed_risk(memory: Memory, extent: Extent) -> dict[str, Any]:
     system = extent.system
     purchases = np.array([_purchases(system, entry) for entry in system.components], PURCHASE)
     members = len(system.units) + len(system.gates)
-    has_substitutes = (purchases["cheapest"] != purchases["regular"]).any() or (
-        purchases["cheapest"] != np.arange(purchases.shape[-1])
-    ).any()
     return {
         "model": _model(memory, extent)[0],
         "workspace_size": workspace_size(len(extent.shock_counts), members, len(system.tables.nodes)),
         "purchases": memory.keep(purchases, PURCHASE),
-        "has_substitutes": has_substitutes and system.maintenance == "component" and bool(system.actions),
         "speeds": memory.keep([state.speed for state in system.environment.states] if system.environment else [1.0]),
         "stock_at": system.layout.start("stock"),
         "elapsed_at": system.layout.start("elapsed"),
@@ -52,10 +49,15 @@ def _model(memory: Memory, extent: Extent) -> NDArray[Any]:
     power, scale = shocks.first.parameters if shocks.first else (1.0, 0.0)
     failures, time_worn = _tables(memory, extent)
     belief = system.layout["belief"] if "belief" in system.layout else slice(0, 0)
+    has_diagrams = system.tables.gates["root"].any()
     return pack(
         MODEL,
         forecast=forecast.address,
         forecast_worn=forecast_worn.address if shocks.worn else 0,
+        look_up_belief=look_up_belief.address if system.inspection or system.failures == "hidden" else 0,
+        share_load=share_load.address if system.load_sharing else 0,
+        follow_diagram=follow_diagram.address if has_diagrams else 0,
+        weigh_diagram=weigh_diagram.address if has_diagrams else 0,
         kinds=memory.keep(system.kinds, np.int64),
         failures=memory.keep(failures, TABLE),
         time_worn=memory.keep(time_worn, TABLE) if shocks.worn else 0,
@@ -123,6 +125,16 @@ def same_effects(system: System, entry: Component) -> list[list[int]]:
     """For each action of an entry, the numbers of all that differ from it only in price or in being opportunistic."""
     effects = [_without(_PRICE_KEYS, action) for action in system.actions_of(entry)]
     return [[number for number, other in enumerate(effects, start=1) if other == effect] for effect in effects]
+
+
+def has_substitutes(system: System) -> bool:
+    """Whether the effect of some option can be bought with another."""
+    if system.maintenance != "component" or not system.actions:
+        return False
+    rows = (row for entry in system.components for row in _purchases(system, entry))
+    return any(
+        cheapest != regular or cheapest != number for row in rows for number, (_, cheapest, regular) in enumerate(row)
+    )
 
 
 def _purchases(system: System, entry: Component) -> list[list[tuple[float, int, int]]]:

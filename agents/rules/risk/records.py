@@ -31,8 +31,13 @@ COUNTING_GATE = fields(count=_I, inputs=_I, bearable=_I, first_node=_I, root=_I)
 """A gate with its inputs. One with a `root` has a decision diagram, whose nodes are those from `first_node` to it."""
 
 MODEL = fields(
-    forecast=_I,  # The addresses of these stages.
+    # The addresses of stages. One that the system does not need is 0, and is never compiled.
+    forecast=_I,
     forecast_worn=_I,
+    look_up_belief=_I,
+    share_load=_I,
+    follow_diagram=_I,
+    weigh_diagram=_I,
     kinds=_I,
     failures=_I,  # A `TABLE` for each entry of the system file.
     time_worn=_I,  # The same, or 0 if the rate of shocks does not depend on wear.
@@ -65,8 +70,6 @@ RISK = fields(
     control=_I,  # The `CONTROL` record of the other rules, with the limits for each action and component.
     workspace_size=_I,
     purchases=_I,  # `PURCHASE` records by (entry, failed, option).
-    has_substitutes=_B,
-    rations=_B,  # Whether `add_work` keeps to the limits. In a context, `fit_work` does.
     speeds=_I,  # By state of the environment.
     stock_at=_I,
     elapsed_at=_I,
@@ -80,6 +83,11 @@ RISK = fields(
     inspect=_I,
     cut_to_limits=_I,
     order=_I,
+    buy_cheapest=_I,
+    read_life_left=_I,
+    count_spares=_I,
+    start_rationing=_I,  # These two let `add_work` keep to the limits. In a context, `fit_work` does that.
+    take_room=_I,
     choose_interval=_I,
     # The tuned values.
     next_step=_F,
@@ -103,6 +111,10 @@ RISK = fields(
 
 ELAPSED_STEPS = 256
 
+LOOK_UP = fields(table=_I, unit=_I, first=_I, per_shock=_I, results=_I, stride=_I)
+DIAGRAM = fields(gate=_I, failures=_I, importances=_I)
+OFFER = fields(unit=_I, option=_I, is_granted=_B)
+
 WORKSPACE = fields(
     situations=_I,  # 0 if the system has no context.
     time_left=_F,
@@ -112,6 +124,13 @@ WORKSPACE = fields(
     crew=_F,
     budget=_F,
     stock=_I,
+    is_short=_B,  # Whether the due work does not fit the limits.
+    awaits_spares=_B,  # Whether more spares are on their way than on hand.
+    # A stage takes no arguments, so these hold them, and `result` holds what it returns.
+    look_up=LOOK_UP,
+    diagram=DIAGRAM,
+    offer=OFFER,
+    result=_F,
     # A forecast is for this duration, and for the work that the frame's action holds.
     duration=_F,
     risk=_F,
@@ -163,7 +182,8 @@ def open_workspace(f: Record, memory: NDArray[Any]) -> Record:
     w.gains = w.importances + block
     w.offers = w.gains + 8 * m.count
     w.spare = w.offers + 8 * m.count
-    w.situations, w.speed, w.visit = 0, 1.0, False
+    w.situations, w.speed, w.load_speed = 0, 1.0, 1.0
+    w.visit = w.is_short = w.awaits_spares = False
     w.expected_shocks, w.spans = -1.0, 0
     for entry in range(f.action_size):
         pointer(np.int64, f.action)[entry] = 0

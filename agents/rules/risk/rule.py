@@ -17,15 +17,24 @@ from ..control_limits import Named
 from ..parameters import NEVER, Parameter
 from ..rule import Given, Values
 from ..work import episode_intervals
-from .adding import add_work
+from .adding import add_work, start_rationing, take_room
 from .forecast import weigh
 from .guesses import earlier_limits, first_guesses
-from .packing import fixed_risk, same_effects
+from .packing import fixed_risk, has_substitutes, same_effects
 from .records import RISK
-from .stage import by_risk, by_risk_in_context, choose_interval, cut_to_limits, inspect, order
+from .stage import (
+    buy_cheapest,
+    by_risk,
+    by_risk_in_context,
+    choose_interval,
+    cut_to_limits,
+    inspect,
+    order,
+    read_life_left,
+)
 from .tables import Extent
 from .words import describe
-from .work import request
+from .work import count_spares, request
 
 _LEAST_RISK = 1e-5
 _FORECAST_WORK = 8
@@ -197,19 +206,22 @@ class RiskRule(ThresholdRule):
         adds_work = self.plans_work and system.maintenance == "component"
         options = system.tables.by_kind
         fits_all = adds_work and not system.inspect_action and options["pays_setup"][:, 1:].all()
-        stages = {
-            "request": request if system.actions or system.inspect_action else None,
-            "add_work": add_work if adds_work else None,
-            "weigh": weigh if adds_work or system.inspect_action else None,
-            "inspect": inspect if system.inspect_action else None,
-            "cut_to_limits": cut_to_limits
-            if system.tables.capacity.binds and not (fits_all or self.has_context)
-            else None,
-            "order": order if system.spares else None,
-            "choose_interval": choose_interval if system.intervals else None,
+        is_needed = {
+            "request": (request, system.actions or system.inspect_action),
+            "add_work": (add_work, adds_work),
+            "start_rationing": (start_rationing, adds_work and self.rations),
+            "take_room": (take_room, adds_work and self.rations),
+            "weigh": (weigh, adds_work or system.inspect_action),
+            "inspect": (inspect, system.inspect_action),
+            "cut_to_limits": (cut_to_limits, system.tables.capacity.binds and not (fits_all or self.has_context)),
+            "count_spares": (count_spares, system.spares),
+            "order": (order, system.spares),
+            "buy_cheapest": (buy_cheapest, has_substitutes(system)),
+            "read_life_left": (read_life_left, "elapsed" in system.layout),
+            "choose_interval": (choose_interval, system.intervals),
         }
-        addresses = {name: stage.address for name, stage in stages.items() if stage}
-        return memory, {**fixed_risk(memory, self.extent), **addresses, "rations": self.rations}
+        addresses = {name: stage.address for name, (stage, needed) in is_needed.items() if needed}
+        return memory, {**fixed_risk(memory, self.extent), **addresses}
 
     def _named(self, values: Values) -> Named:
         return {p.name: value for p, value in zip(self.parameters, values.tolist(), strict=True)}

@@ -14,34 +14,36 @@ from .records import ELAPSED_STEPS, close_workspace, open_workspace, purchase_of
 from .work import is_possible
 
 
-@inline
-def _time_left(f: Record, c: Record) -> float:
-    """The time to the horizon, or the mean rest of a random life."""
+@Stage
+def read_life_left(f: Record) -> None:
+    """Take the mean rest of a random life for the time that is left."""
     r = risk_of(f)
-    if r.elapsed_at < 0:
-        return remaining_time(f, c)
     place = min(max(np.float64(pointer(np.float32, f.observation)[r.elapsed_at]), 0.0), 1 - 1e-9) * ELAPSED_STEPS
     below, lives = int(place), pointer(np.float64, r.lives_left)
-    return lives[below] + (place - below) * (lives[below + 1] - lives[below])
+    workspace_of(f).time_left = lives[below] + (place - below) * (lives[below + 1] - lives[below])
 
 
 @inline
-def _request(f: Record, c: Record) -> None:
-    """Plan the work. Without a visit, only that is left which is forced or gains nothing from one."""
+def _read_time_left(f: Record, c: Record) -> None:
+    workspace_of(f).time_left = remaining_time(f, c)
+    if risk_of(f).read_life_left:
+        call(risk_of(f).read_life_left, f)
+
+
+@inline
+def _keep_to_visit(f: Record, c: Record) -> None:
+    """Without a visit, leave only the work that is forced or gains nothing from one."""
     w, action = workspace_of(f), pointer(np.int64, f.action)
-    call(risk_of(f).request, f)
-    if w.situations:
-        w.visit |= is_out_of_port(f, c) and w.time_left > c.stop
     for entry in range(0 if w.visit else 1 if c.whole else c.count):
         option = option_of(c, entry, action[entry])
         if option.opportunistic or needs_visit(c, option):
             action[entry] = 0
 
 
-@inline
-def _buy_cheapest(f: Record, c: Record) -> None:
+@Stage
+def buy_cheapest(f: Record) -> None:
     """Take the cheapest option with each effect. If all are opportunistic, the one that adds least opens the visit."""
-    action = pointer(np.int64, f.action)
+    c, action = control_of(f), pointer(np.int64, f.action)
     is_open, least, opener, opening = False, np.inf, -1, 0
     for index in range(c.count):
         failed = pointer(np.float32, f.observation)[c.count + index] >= 1
@@ -115,18 +117,19 @@ def choose_interval(f: Record) -> None:
 def by_risk(f: Record) -> None:
     r, c, scratch = risk_of(f), control_of(f), f.scratch
     memory = np.empty(r.workspace_size)
-    w = open_workspace(f, memory)
-    w.time_left = _time_left(f, c)
+    open_workspace(f, memory)
+    _read_time_left(f, c)
     if c.treats:
-        _request(f, c)
+        call(r.request, f)
+        _keep_to_visit(f, c)
         if r.inspect:
             call(r.inspect, f)
     if r.cut_to_limits:
         call(r.cut_to_limits, f)
     if r.order:
         call(r.order, f)
-    if r.has_substitutes:
-        _buy_cheapest(f, c)
+    if r.buy_cheapest:
+        call(r.buy_cheapest, f)
     if r.choose_interval:
         call(r.choose_interval, f)
     close_workspace(f, memory, scratch)
@@ -137,18 +140,20 @@ def by_risk_in_context(f: Record) -> None:
     r, c, scratch = risk_of(f), control_of(f), f.scratch
     memory = np.empty(r.workspace_size)
     w, x = open_workspace(f, memory), context_of(c)
-    w.time_left = _time_left(f, c)
+    _read_time_left(f, c)
     w.speed = pointer(np.float64, r.speeds)[count_in(f, x.environment, 0)]
     situations = read_situations(f, c)
     w.situations = situations.ctypes.data
     if c.treats:
-        _request(f, c)
+        call(r.request, f)
+        w.visit |= is_out_of_port(f, c) and w.time_left > c.stop
+        _keep_to_visit(f, c)
         if c.inspect_action and w.time_left > c.stop:
             request_inspections(f, c, situations, w.visit, w.time_left, round(f.time / c.length))
             call(r.inspect, f)
         fit_work(f, c, situations, w.visit, w.time_left)
-        if r.has_substitutes:
-            _buy_cheapest(f, c)
+        if r.buy_cheapest:
+            call(r.buy_cheapest, f)
         if x.load_count:
             choose_loads(f, c, situations)
     if r.order:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from maintgym.engine.api import Record, inline, pointer, record
+from maintgym.engine.api import Record, Stage, call, inline, pointer, record
 from maintgym.model.tables import NODE
 
-from .records import COUNTING_GATE
+from .records import COUNTING_GATE, risk_of, workspace_of
 
 _NEGLIGIBLE = 1e-17
 
@@ -44,26 +44,29 @@ def _few_fail(gate: Record, failures: int) -> float:
     return one if gate.bearable == 0 else two if gate.bearable == 1 else three
 
 
-@inline
-def _diagram_fails(m: Record, gate: Record, failures: int, spare: int) -> float:
-    """Write each node's probability of leading to a failure to `spare`, and return that of the root."""
-    values = pointer(np.float64, spare)
+@Stage
+def follow_diagram(f: Record) -> None:
+    """Write each node's probability of leading to a failure to the workspace's `spare`."""
+    m, w = risk_of(f).model, workspace_of(f)
+    gate, values = record(COUNTING_GATE, m.gates, w.diagram.gate), pointer(np.float64, w.spare)
     values[0], values[1] = 1.0, 0.0
     for number in range(gate.first_node, gate.root + 1):
         node = record(NODE, m.nodes, number)
-        probability = pointer(np.float64, failures)[node.unit]
+        probability = pointer(np.float64, w.diagram.failures)[node.unit]
         values[number] = probability * values[node.if_failed] + (1 - probability) * values[node.if_working]
-    return values[gate.root]
 
 
 @inline
-def system_fails(m: Record, failures: int, spare: int) -> float:
+def system_fails(f: Record, failures: int) -> float:
     """From the units' probabilities at `failures`, fill in those of the gates after them. Return the system's."""
-    probabilities, total = pointer(np.float64, failures), 0.0
+    m, w = risk_of(f).model, workspace_of(f)
+    probabilities, spare, total = pointer(np.float64, failures), w.spare, 0.0
     for number in range(m.gate_count):
         gate, total = record(COUNTING_GATE, m.gates, number), 0.0
         if gate.root:
-            total = _diagram_fails(m, gate, failures, spare)
+            w.diagram.gate, w.diagram.failures = number, failures
+            call(m.follow_diagram, f)
+            total = pointer(np.float64, spare)[gate.root]
         elif gate.bearable <= 2:
             total = _few_fail(gate, failures)
         else:
@@ -92,11 +95,18 @@ def others_fail(probability: float, count: int, low: int, high: int, spare: int)
     return max(others, 0.0)
 
 
-@inline
-def _weigh_diagram(m: Record, gate: Record, own: float, failures: int, importances: int, spare: int) -> None:
-    """Pass a gate's `own` importance down its diagram, with the probability of reaching each node."""
-    _diagram_fails(m, gate, failures, spare)
-    values, reached = pointer(np.float64, spare), pointer(np.float64, spare + 8 * m.node_count)
+@Stage
+def weigh_diagram(f: Record) -> None:
+    """Pass a gate's importance down its diagram, with the probability of reaching each node."""
+    m, w = risk_of(f).model, workspace_of(f)
+    gate, failures, importances = (
+        record(COUNTING_GATE, m.gates, w.diagram.gate),
+        w.diagram.failures,
+        w.diagram.importances,
+    )
+    own = pointer(np.float64, importances)[m.count + w.diagram.gate]
+    call(m.follow_diagram, f)
+    values, reached = pointer(np.float64, w.spare), pointer(np.float64, w.spare + 8 * m.node_count)
     for number in range(gate.first_node, gate.root + 1):
         reached[number] = own if number == gate.root else 0.0
     for number in range(gate.root, gate.first_node - 1, -1):
@@ -110,18 +120,20 @@ def _weigh_diagram(m: Record, gate: Record, own: float, failures: int, importanc
 
 
 @inline
-def weigh_members(m: Record, failures: int, importances: int, spare: int) -> None:
+def weigh_members(f: Record, failures: int, importances: int) -> None:
     """After `system_fails`, write each member's Birnbaum importance.
 
     That is the derivative of the system's probability of failure by the member's.
     """
-    weights, last = pointer(np.float64, importances), m.count + m.gate_count - 1
+    m, w = risk_of(f).model, workspace_of(f)
+    weights, spare, last = pointer(np.float64, importances), w.spare, m.count + m.gate_count - 1
     for member in range(last + 1):
         weights[member] = member == last
     for number in range(m.gate_count - 1, -1, -1):
         gate, own = record(COUNTING_GATE, m.gates, number), weights[m.count + number]
         if gate.root:
-            _weigh_diagram(m, gate, own, failures, importances, spare)
+            w.diagram.gate, w.diagram.failures, w.diagram.importances = number, failures, importances
+            call(m.weigh_diagram, f)
             continue
         low, high = count_failures(gate, failures, spare)
         for place in range(gate.count):

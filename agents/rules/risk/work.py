@@ -105,13 +105,13 @@ def keep_forced(f: Record, c: Record) -> bool:
     return found
 
 
-@inline
-def _awaits_spares(f: Record, c: Record) -> bool:
-    """Whether more spares are on their way than on hand."""
-    s, seen, coming = record(SUPPLY, c.supply, 0), pointer(np.float32, f.observation), 0
+@Stage
+def count_spares(f: Record) -> None:
+    """Note whether more spares are on their way than on hand."""
+    s, seen, coming = record(SUPPLY, control_of(f).supply, 0), pointer(np.float32, f.observation), 0
     for wait in range(1, s.lead_time):
         coming += round(seen[s.stock_at + wait] * s.max_order)
-    return coming > stock_of(f, s)
+    workspace_of(f).awaits_spares = coming > stock_of(f, s)
 
 
 @inline
@@ -127,7 +127,9 @@ def _is_visit_called(f: Record, c: Record) -> bool:
         for entry in range(1 if c.whole else c.count):
             action[entry] = r.overhaul_option if is_possible(f, c, entry, r.overhaul_option) else action[entry]
         return True
-    return urge >= _CERTAIN * (r.patience if r.patience > 1 and _awaits_spares(f, c) else 1.0)
+    if r.patience > 1:
+        call(r.count_spares, f)
+    return urge >= _CERTAIN * (r.patience if workspace_of(f).awaits_spares else 1.0)
 
 
 @Stage
