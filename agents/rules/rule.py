@@ -46,6 +46,7 @@ class Rule:
         supports: The names of the features that it handles; any other is refused. With None, nothing is checked.
         needs_time: Whether the stage reads `f.time`.
         least_budget: Where costs vary little, tuning may still take this share of its usual limit on the episodes.
+        starts_well: Whether the defaults are near the best values, so that tuning need not explore the whole range.
         parameters: What `declare` returned.
 
     Raises:
@@ -76,6 +77,7 @@ class Rule:
     supports: ClassVar[Collection[str] | None] = None
     needs_time: bool = False
     least_budget: ClassVar[float] = 1.0
+    starts_well: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):

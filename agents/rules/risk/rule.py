@@ -139,7 +139,7 @@ class RiskRule(ThresholdRule):
         if system.corrective == "chosen":
             yield Parameter("wait_for", 1, 2 * count, NEVER if count > 1 else 1, never=True, log=True)
         if system.maintenance == "component":
-            yield Parameter("risk_price", 0, self._highest_price, 0)
+            yield Parameter("risk_price", 0, self._highest_price * (4 if self.rations else 1), 0)
         if "system_age" in system.layout and system.replace_action:
             yield replace(self.period("overhaul_age"), minor=True)
         if self.shares_visits and self.rations and system.corrective == "chosen":

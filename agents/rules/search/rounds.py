@@ -27,6 +27,7 @@ _MOST_NOISE = 2  # As a multiple of the usual. Noise beyond it brings no more ep
 # Exploring takes the first share of the usual limit, but at most the second share of what the search can afford.
 _EXPLORING_SHARE, _MOST_EXPLORING = 0.06, 0.14
 _LEADERS = 3
+_FEWEST_ROUNDS = 3  # One round often overlooks a small saving.
 
 # A round gets so many times the episodes of the last, unless that one has saved so many standard errors.
 _GROWTH, _CLEAR_SAVING = 1.6, 6
@@ -62,20 +63,22 @@ class Search:
 
     def run(self, start: Values, guesses: Sequence[Values]) -> Values:
         trials = self._trials
-        leaders = self._screen(start, guesses, 0.3 * self._exploring(self._usual))
-        self.best = leaders[0]
-        self._measure(self.best, 0.03 * self._exploring(self._usual))
-        self.best = self._explore(leaders, 0.67 * self._exploring(self._limit))
+        self.best = start if self._space.rule.starts_well else None
+        if self.best is None:
+            leaders = self._screen(start, guesses, 0.3 * self._exploring(self._usual))
+            self.best = leaders[0]
+            self._measure(self.best, 0.03 * self._exploring(self._usual))
+            self.best = self._explore(leaders, 0.67 * self._exploring(self._limit))
 
         surface, budget = Surface(trials, self._space, self._rng), self._exploring(self._limit) / _GROWTH
-        for number in itertools.count():
+        for number in itertools.count(1):
             self._measure(self.best, 0.03 * budget)
             left = self._limit - trials.spent
             is_last = left < 2 * budget
             budget = max(left, budget / 2) if is_last else budget
-            saving = self._refine(self.best, surface, budget, is_first=number == 0)
+            saving = self._refine(self.best, surface, budget, is_first=number == 1)
             error = self._noise / math.sqrt(budget)
-            if is_last or (number and max(saving, error) <= self._tolerance * self._cost):
+            if is_last or (number >= _FEWEST_ROUNDS and max(saving, error) <= self._tolerance * self._cost):
                 break
             if saving < _CLEAR_SAVING * error:
                 budget *= _GROWTH
@@ -129,8 +132,8 @@ class Search:
 
         fitted, predicted = surface.refine(start, smooth, 0.6 * (1 - rough_share) * budget, self._noise)
         measured, error = trials.saving(start, fitted, 0.05 * budget)
-        # The model has seen many more episodes than this check, so it is trusted unless it is clearly wrong.
-        is_trusted = measured >= -1.5 * error
+        # The model has seen many more episodes than this check. If it finds a saving, only a clear loss overrules it.
+        is_trusted = measured >= (-1.5 * error if predicted else 0.0)
         saving = min(0.7 * predicted, measured + 2 * error) if is_trusted else 0.0
         self.best = fitted if is_trusted else start
 
@@ -146,4 +149,4 @@ class Search:
         if rough_share >= 0.25:
             changed.append(evolve(trials, space, self.best, rough, 0.3 * rough_share * budget, self._rng))
         saving += adopt(self.best, changed, 0.3 * share)
-        return saving + adopt(self.best, space.neighbours(self.best), 0.12)
+        return saving + adopt(self.best, space.neighbours(self.best), 0.18)

@@ -95,7 +95,8 @@ class Space:
     def along(self, values: Values, axis: Axis, rng: np.random.Generator, *, near: bool) -> list[Values]:
         """Other values on one axis: its ends, random ones between them, a step or two away, and if asked for nearby."""
         parameter = self.parameters[axis[0]]
-        count = _FAR_COUNT * (3 if parameter.step and parameter.log else 1) if near else 1
+        is_detail = parameter.minor and not parameter.labels and axis not in self.tied  # Its group covers the range.
+        count = _FAR_COUNT * (3 if parameter.step and parameter.log else 1) if near and not is_detail else 1
         places = [0.0, *((np.arange(count) + rng.random()) / count).tolist(), 1.0]
         found = [self.moved(values, [axis], [place]) for place in places]
         if near and (in_use := tuple(at for at in axis if values[at] != NEVER)):

@@ -14,17 +14,18 @@ from .trials import Trials
 
 _BATCHES = 4
 _FEWEST_EPISODES, _MOST_PAIRS = 10, 60  # For a candidate, and in a batch.
-_MOST_CANDIDATES = 500  # In the model.
+_MOST_CANDIDATES = 400  # In the model.
 _FIRST_SPREAD, _LEAST_SPREAD, _MOST_SPREAD = 0.07, 0.002, 0.16
 
-# The spread of an axis is adapted until it costs so many standard errors of all the episodes together.
-_LOSS_IN_ERRORS = 3
+# The spreads are adapted until they together cost this share. Wider ones would misplace the bottom of a skewed valley.
+# But each spread costs between so many standard errors of all the episodes together, since it must be noticed.
+_TOTAL_LOSS, _LOSS_IN_ERRORS = 0.02, (1, 3)
 
 # The prior standard deviations of the model's terms, as multiples of the loss that one spread costs.
-_LINEAR, _SQUARE, _BUMP, _PRODUCT, _MISFIT = 1.5, 0.7, 0.6, 0.4, 0.4
-_EXPECTED_SQUARE = 0.5  # The prior mean of the factor of a square.
-_OPTIMISM = 0.15  # About what the noise alone seems to save on each axis.
-_DAMPING = 0.15  # A move of one spread must save this much.
+_LINEAR, _SQUARE, _BUMP, _PRODUCT, _MISFIT = 1.0, 0.7, 0.6, 0.4, 0.4
+_EXPECTED_SQUARE = 1.0  # The prior mean of the factor of a square.
+_OPTIMISM = 0.25  # About what the noise alone seems to save on each axis, in standard errors.
+_DAMPING = 0.4  # A move of one spread must save this much.
 
 # In spreads: where the bumps lie, and the moves that the minimum is chosen from.
 _BUMPS = np.linspace(-3, 3, 9)
@@ -87,12 +88,14 @@ class Surface:
                 self._spreads[columns] = np.minimum(2 * spreads, _MOST_SPREAD)
                 continue
             self._batches = [*self._batches, _Batch(places, costs, variance)][-_MOST_CANDIDATES // (2 * pairs) :]
-            wanted_loss = _LOSS_IN_ERRORS * math.sqrt(variance / (2 * pairs * _BATCHES))
+            error = math.sqrt(variance / (2 * pairs * _BATCHES))
+            share = _TOTAL_LOSS * abs(float(np.median(scores.mean(axis=1)))) / len(axes)
+            wanted_loss = min(max(share, _LOSS_IN_ERRORS[0] * error), _LOSS_IN_ERRORS[1] * error)
             offsets = [(batch.places[:, columns] - centre) / spreads for batch in self._batches]
             model = _Model(offsets, self._batches, wanted_loss)
             move = model.minimum(-centre / spreads, (1 - centre) / spreads)
             saving = model.cost(np.clip((first - centre) / spreads, -3, 3)) - model.cost(move)
-            saving = max(saving - _OPTIMISM * len(axes) * wanted_loss, 0.0)
+            saving = max(saving - _OPTIMISM * len(axes) * error, 0.0)
             centre = centre + spreads * move
             factors = np.clip(np.sqrt(wanted_loss / np.maximum(model.rises(move), 1e-300)), 0.6, 1.4)
             factors = np.where(np.abs(move) > 1.2, np.maximum(factors, 1.0), factors)  # It has further to go.

@@ -32,6 +32,9 @@ _TEACHERS: tuple[tuple[str, dict[str, Any]], ...] = (
 )
 """The default teacher is the first of these that takes the system."""
 
+# Trees get the larger number of leaves if, halfway through the rounds, they lose this share of the teacher's cost.
+_USUAL_LEAVES, _MORE_LEAVES, _LARGE_LOSS = 8, 16, 0.015
+
 _USUAL_STATES = 5000
 _USUAL_ENTRIES = 12  # With more entries in the action, a state gives more examples, and fewer are needed.
 _FEWEST_STATES = 1000
@@ -44,7 +47,7 @@ class Tree(BaseAgent):
     Attributes:
         teacher: An agent's name, the path of a policy file, or any policy. By default `optimal`, or else a rule.
         teacher_settings: The settings of the named agent.
-        leaves: The most leaves of each tree.
+        leaves: The most leaves of each tree. By default 8, or 16 if trees of 8 leaves lose much against the teacher.
         least_saving: The share of the cost that a leaf must save in order to stay.
         probabilities: Whether the trees may ask for the risk of a failure, which needs a calculation.
         rounds: How often the trees are fitted. After the first round, the states are those to which they lead.
@@ -65,7 +68,7 @@ class Tree(BaseAgent):
 
     teacher: Any = None
     teacher_settings: dict[str, Any] = Field(default_factory=dict)
-    leaves: Annotated[int, Field(strict=True, ge=2, le=MOST_LEAVES)] = 8
+    leaves: Annotated[int, Field(strict=True, ge=2, le=MOST_LEAVES)] | None = None
     least_saving: Annotated[float, Field(ge=0, le=1)] = 0.001
     probabilities: bool = True
     rounds: Annotated[int, Field(strict=True, ge=1, le=100)] = 6
@@ -109,17 +112,21 @@ class Tree(BaseAgent):
         saving = self.least_saving / 2  # A loss counts one mistake alone, so the simulation has the last word.
         lessons: list[list[Examples]] = []
         found: list[Trees] = []
+        leaves = self.leaves or _USUAL_LEAVES
         for number in range(self.rounds):
             round_seed = training_seed(seed, f"tree-round-{number}")
             lessons.append(teacher.lesson(TreePolicy(packer, found[0]) if found else None, states, round_seed))
             trees: list[Node] = []
-            thresholds = []
+            thresholds, loss = [], 0.0
             for place, decision in enumerate(decisions):
                 fitter = Fitter(
                     decision.quantities, [one[place] for one in lessons], saving, self.probabilities, round_seed
                 )
-                trees.append(fitter.fit(found[0][place] if found else None, self.leaves, plainly=number % 2 == 0))
+                trees.append(fitter.fit(found[0][place] if found else None, leaves, plainly=number % 2 == 0))
                 thresholds.append(fitter.thresholds)
+                loss += fitter.loss_share(trees[-1])
+            if self.leaves is None and teacher.has_values and number == (self.rounds - 1) // 2 and loss > _LARGE_LOSS:
+                leaves = _MORE_LEAVES
             found.insert(0, tuple(trees))
             progress((number + 1) / self.rounds)
         return found, thresholds

@@ -149,3 +149,6 @@ def risk_quantities(system: System, has_own: bool) -> Iterator[Quantity]:
         yield Quantity(f"risk {span:g}", f"the risk{within}", q.RISK, argument=span, **_PROBABILITY)
         if has_own and len(system.units) > 1 and (system.wear_has_memory or system.has_wear_belief):
             yield Quantity(f"own risk {span:g}", f"its own risk{within}", q.OWN_RISK, argument=span, **_PROBABILITY)
+    # An order needs the risk up to the step after its delivery.
+    if system.spares and not lengths and (span := (system.spares.lead_time + 1) * system.interval) <= extent.farthest:
+        yield Quantity(f"risk {span:g}", f"the risk within {span:g}", q.RISK, argument=span, **_PROBABILITY)

@@ -34,7 +34,8 @@ class Fitter:
         kept = self._rng.permutation(losses.shape[1])[:_MOST_CASES]
         self._losses = np.ascontiguousarray(losses[:, kept])
         self._values = np.concatenate([lesson.quantities for lesson in lessons], axis=1)[:, kept].astype(float, "C")
-        self._price = saving * sum(lesson.total for lesson in lessons) * len(kept) / max(losses.shape[1], 1)
+        self._total = sum(lesson.total for lesson in lessons) * len(kept) / max(losses.shape[1], 1)
+        self._price = saving * self._total
         self._is_risk = np.array([quantity.measure >= RISK for quantity in quantities])
         # A risk cannot be read off a gauge, so it must save more. Of equal quantities, the first is the plainest.
         self._surcharges = self._price * (self._is_risk + np.linspace(0, 0.01, len(quantities)))
@@ -60,6 +61,10 @@ class Fitter:
             starts.insert(0, self._regrow(earlier, self._all))
         found = [self._shrink(start, leaves) for start in starts]
         return min(found, key=lambda tree: self._loss(tree, self._all).sum() + self._price_of(tree))
+
+    def loss_share(self, tree: Node) -> float:
+        """What the tree loses against the teacher in the examples, as a share of their total."""
+        return float(self._loss(tree, self._all).sum() / self._total) if len(self._all) and self._total else 0.0
 
     def _price_of(self, tree: Node) -> float:
         splits = [node.quantity for _, node in walk(tree) if isinstance(node, Split)]

@@ -43,6 +43,7 @@ class _Tunable(Rule):
 
     stage = by_trees
     least_budget = 0.06
+    starts_well = True
 
     def __init__(self, packer: Packer, trees: Trees, thresholds: Thresholds) -> None:
         self.name = "tree"  # type: ignore[misc]  # A name in the class would list it among the rules of a family.

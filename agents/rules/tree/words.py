@@ -79,13 +79,15 @@ def _notes(outline: Outline, trees: Sequence[Node]) -> Iterator[str]:
         yield "A component whose replacement is planned counts as new" + (
             ", and its spare as used." if system.spares else "."
         )
-    ending = ("" if system.intervals else " within a step") + (
-        ", after the work planned so far" if system.actions else ""
-    )
-    if q.RISK in measures:
-        yield f"The risk is the probability that the system is down{ending}."
+    after = ", after the work planned so far" if system.actions else ""
+    within = "" if system.intervals else " within a step"
+    spans = {quantity.argument for quantity in asked if quantity.measure == q.RISK}
+    if spans - {system.interval} and not system.intervals:
+        yield f"The risk is the probability that the system is down{within}, or within the time that is named{after}."
+    elif spans:
+        yield f"The risk is the probability that the system is down{within}{after}."
     if q.OWN_RISK in measures:
-        yield f"Its own risk is the probability that the component has failed{ending}."
+        yield f"Its own risk is the probability that the component has failed{within}{after}."
     if outline.unit_entries or system.layout.choice("system") == 0:
         yield "A failed component counts as fully worn. Leave out an action that is not possible."
     if system.spares:

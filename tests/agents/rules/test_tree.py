@@ -247,3 +247,12 @@ def test_loading_needs_no_scikit_learn():
         "At a visit"
         in subprocess.run([sys.executable, "-c", code, path], check=True, capture_output=True, text=True).stdout
     )
+
+
+def test_with_spares_a_tree_may_ask_for_the_risk_up_to_the_step_after_a_delivery():
+    packer = Packer(Outline(PLANT))
+    keys = [quantity.key for quantity in packer.outline.decisions[-1].quantities]
+    observations = states_of(PLANT)
+    log = packer.measure(observations, np.zeros(len(observations)), np.zeros((len(observations), 5), np.int64))
+    soon, later = (log[:, 4, keys.index(key)] for key in ("risk 1", "risk 3"))
+    assert (later >= soon).all() and later.mean() > soon.mean()

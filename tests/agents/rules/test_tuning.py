@@ -142,7 +142,7 @@ def test_the_response_surface_finds_the_bottom_of_a_noisy_skewed_valley():
     valley, space, values = Valley(), Space(rule, range(4)), np.full(4, 6.0)
     surface = Surface(valley, space, np.random.default_rng(1))
     assert valley.cost(values) > 102
-    for _ in range(2):
+    for _ in range(3):  # A search has at least three rounds.
         values, _ = surface.refine(values, space.smooth(values), 20_000, 10.0)
     assert valley.cost(values) < 100.1
 
