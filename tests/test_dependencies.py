@@ -53,7 +53,7 @@ def test_help(command, capsys):
     assert "Usage: maintgym" in capsys.readouterr().out
 
 
-def test_cma_and_pymoo_find_a_front(tmp_path):
+def test_pymoo_finds_a_front(tmp_path):
     agent = make_agent("threshold", effort=0.002)
     front = maintgym.pareto_front("TwoOfThree", agent, population=6, generations=2, episodes=200)
     assert front.points[0].evaluation.cost < 3000
