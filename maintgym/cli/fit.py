@@ -107,7 +107,10 @@ def fit(
     population: fit_lives.PopulationFlag = None,
     count: Annotated[int, typer.Option(help="The number of such components in the system.")] = 1,
     interval: Annotated[float | None, flag("The time between inspections.")] = None,
-    horizon: Annotated[float | None, flag("The length of time to plan for. Without it, service has no end.")] = None,
+    horizon: Annotated[
+        float | None,
+        flag("The length of time to plan for. By default it is a PLACEHOLDER, or for lifetimes there is no end."),
+    ] = None,
     replace_cost: Annotated[float | None, flag("The cost of replacing a working unit.")] = None,
     corrective_cost: Annotated[float | None, flag("The cost of replacing a failed unit.")] = None,
     failure_cost: Annotated[float | None, flag("The cost of a system failure.")] = None,
