@@ -29,16 +29,23 @@ PAGE = ROOT / "docs" / "speed.md"
 
 _FIRST_STEP = "import maintgym; env = maintgym.make('TwoOfThree'); env.reset(); env.step([0, 0, 0])"
 
-# The system is compiled first, so that the difference between two equal trainings is the cost of the rule alone.
+# The system is compiled first. Numba's events then say when it compiles for the rule, or loads compiled code.
 _FIRST_RULE = f"""
 {_FIRST_STEP}
 import time
-seconds = []
-for _ in range(2):
+from numba.core import event
+class Compiling(event.Listener):
+    depth, seconds = 0, 0.0
+    def on_start(self, _):
+        self.seconds -= 0 if self.depth else time.thread_time()
+        self.depth += 1
+    def on_end(self, _):
+        self.depth -= 1
+        self.seconds += 0 if self.depth else time.thread_time()
+with event.install_listener("numba:compiler_lock", Compiling()) as compiling:
     start = time.process_time()
     maintgym.train("TwoOfThree", "opportunistic")
-    seconds.append(time.process_time() - start)
-print([seconds[0] - seconds[1], seconds[1]])
+print([compiling.seconds, time.process_time() - start - compiling.seconds])
 """
 
 _OPTIMUM = """
@@ -73,6 +80,14 @@ _DQN_STEPS = [round(50_000 * 2 ** (power / 2)) for power in range(15)]
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
 
 
+class Finished(NamedTuple):
+    """A process that has ended. Its processor time includes that of its own children; Windows reports none."""
+
+    seconds: float
+    processor_seconds: float
+    output: str
+
+
 class Version(NamedTuple):
     """A version of maintgym that new interpreters can run.
 
@@ -84,12 +99,14 @@ class Version(NamedTuple):
     folder: Path
     variables: Mapping[str, str]
 
-    def run(self, *arguments: str, cache: str, **variables: str) -> tuple[float, str]:
-        """The seconds on the clock and the output of a new interpreter. `cache` names its cache of compiled code."""
-        environment = {**os.environ, **self.variables, **variables, "NUMBA_CACHE_DIR": str(self.folder / cache)}
-        start = time.perf_counter()
+    def run(self, *arguments: str, cache: str, threads: Mapping[str, str] = _ONE_THREAD) -> Finished:
+        """Run a new interpreter. `cache` names its cache of compiled code."""
+        environment = {**os.environ, **self.variables, **threads, "NUMBA_CACHE_DIR": str(self.folder / cache)}
+        start, before = time.perf_counter(), os.times()
         output = subprocess.check_output([sys.executable, *arguments], cwd=self.folder, env=environment, text=True)
-        return time.perf_counter() - start, output
+        after = os.times()
+        used = after.children_user + after.children_system - before.children_user - before.children_system
+        return Finished(time.perf_counter() - start, used, output)
 
 
 def install(checkout: Path, folder: Path) -> Version:
@@ -116,28 +133,35 @@ Figures = dict[tuple[str, str], float | None]
 def start(version: Version, turn: int) -> Figures:
     """What a new user waits for."""
     cache = f"start-{turn}"
-    figures: Figures = {
-        ("`maintgym --help`", "s"): version.run("-m", "maintgym", "--help", cache=cache)[0],
-        ("A new interpreter's first step, cold cache", "s"): version.run("-c", _FIRST_STEP, cache=cache)[0],
-        ("The same, warm cache", "s"): version.run("-c", _FIRST_STEP, cache=cache)[0],
-    }
-    first_use, tuning = json.loads(version.run("-c", _FIRST_RULE, cache=cache, **_ONE_THREAD)[1])
-    figures["First use of the rule `opportunistic`: importing and compiling", "CPU s"] = first_use
-    figures["Tuning it on TwoOfThree", "CPU s"] = tuning
-    figures["`optimal` on TwoOfThree", "CPU s"] = float(version.run("-c", _OPTIMUM, cache=cache, **_ONE_THREAD)[1])
+    figures: Figures = {}
+    for measure, arguments in (
+        ("maintgym --help", ("-m", "maintgym", "--help")),
+        ("A new interpreter's first step, cold cache", ("-c", _FIRST_STEP)),
+        ("The same, warm cache", ("-c", _FIRST_STEP)),
+    ):
+        figures[measure, "CPU s"] = version.run(*arguments, cache=cache).processor_seconds
+    compiling, tuning = json.loads(version.run("-c", _FIRST_RULE, cache=cache).output)
+    figures["Compiling at the first use of the rule opportunistic", "CPU s"] = compiling
+    figures["Importing and tuning it on TwoOfThree", "CPU s"] = tuning
+    figures["Solving TwoOfThree with the agent optimal", "CPU s"] = float(
+        version.run("-c", _OPTIMUM, cache=cache).output
+    )
     return figures
 
 
 def dqn(version: Version, turn: int) -> Figures:
     """The shortest training, of lengths that grow by 41%, whose median gap over three seeds is at most 1%."""
-    output = version.run("-c", _DQN, *map(str, _DQN_STEPS), cache="dqn", **_ONE_THREAD)[1]
-    return {("Training `dqn` to within 1% of the optimum of TwoOfThree", "CPU s"): json.loads(output)}
+    output = version.run("-c", _DQN, *map(str, _DQN_STEPS), cache="dqn").output
+    return {("Training dqn to within 1% of the optimum of TwoOfThree", "CPU s"): json.loads(output)}
 
 
 def demo(version: Version, turn: int) -> Figures:
     """`make demo` after the install."""
-    seconds = version.run("-m", "maintgym", "bench", "--out", f"results-{turn}", cache=f"demo-{turn}")[0]
-    return {(f"`make demo` after the install, cold cache, {core_count()} cores", "s"): seconds}
+    run = version.run("-m", "maintgym", "bench", "--out", f"results-{turn}", cache=f"demo-{turn}", threads={})
+    return {
+        (f"The demo after the install, cold cache, {core_count()} cores", "s"): run.seconds,
+        ("The same, summed over its processes", "CPU s"): run.processor_seconds,
+    }
 
 
 JOBS = {"start": (start, 3), "dqn": (dqn, 1), "demo": (demo, 1)}

@@ -124,7 +124,7 @@ def envs() -> Iterator[Measure]:
         one_thread = vector_env(system, actions, 1)
         yardstick, one = side_by_side(numpy_draws(system), one_thread, rounds=rounds)
         yield Measure(f"{name}, vector env, one thread", STEPS * BATCH / one, "steps/s")
-        yield Measure(f"{name}, vector env, relative to `standard_gamma`", yardstick / one, "ratio")
+        yield Measure(f"{name}, vector env, relative to NumPy drawing the wear", yardstick / one, "ratio")
         one, two = side_by_side(one_thread, vector_env(system, actions, 2), rounds=rounds, clock=time.perf_counter)
         yield Measure(f"{name}, vector env, two threads relative to one", one / two, "ratio")
 
