@@ -33,9 +33,10 @@ def as_actions(system: BaseSystem, actions: Any, batch: tuple[int, ...]) -> NDAr
     if entries == 1 and values.shape == batch:
         return values[..., None]
     if values.shape != (*batch, entries):
+        hint = "; for one number per action, make the env with joint_actions=True" if values.shape == batch else ""
         raise InputError(
             f"an action of {system.name} has {entries} entries, so the shape should be {(*batch, entries)}, not "
-            f"{values.shape}; for one number per action, make the env with joint_actions=True"
+            f"{values.shape}{hint}"
         )
     return values
 

@@ -27,7 +27,7 @@ def env():
     [
         (np.array([0, 3, 0]), r"action 3 for 'pump-b' is out of range: choose 0 \(nothing\), 1 \(repair\)"),
         ([0, 0, -1], "action -1 for 'pump-c'"),
-        ([0, 0], r"3 entries.*not \(2,\)"),
+        ([0, 0], r"3 entries.*not \(2,\)$"),
         (1, "joint_actions=True"),
         ([0.5, 0, 0], "whole numbers"),
         ([np.nan, 0, 0], "whole numbers"),
