@@ -45,13 +45,14 @@ env = gym.make("{env_id}")
 
 ![One episode of {name}]({name}-life.svg)
 
-This is the start of scenario 0 under {rule}. It shows how the system behaves, and is not the best policy.
+This is the start of scenario 0 under {rule}. It shows how the system behaves. The rule is not the best policy.
 The lines come from the [observation](../step-rules.md#the-observation), and each mark is an action.
 
 ## Best known results
 
-The score is the {score}, and lower is better. [Reference values](../optimum.md#reference-values) explains their kinds.
-After an estimated optimum, ± is the grid's error. After a simulated cost, it is one standard error.
+The score is the {score}, and lower is better. [Reference values](../optimum.md#reference-values) explains the kinds of
+optimum and bound. After an estimated optimum, ± is the error of the solver's grid. After a simulated cost, it is one
+standard error.
 
 {references}
 {leaderboard}
