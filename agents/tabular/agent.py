@@ -14,8 +14,9 @@ from maintgym.model import BaseSystem
 from maintgym.model.base import NonNegative, Positive, Probability, fold_keys
 from maintgym.model.features import MODEL_FREE
 
-from .plan import make_plan
+from .plan import Plan, make_plan
 from .policy import TablePolicy
+from .replay import affordable_entries
 from .training import Settings, Training
 
 # Yousefi (2021), chapter 6: ten million episodes of 25 steps.
@@ -31,7 +32,8 @@ class QLearning(BaseAgent):
 
     Attributes:
         steps: The env steps to learn from. By default from 2 to 60 million: more for a larger table, and more where a
-            failure is far dearer than a usual step. A system that runs in plain Python gets at most 3.6 million.
+            failure is far more expensive than a usual step. A system that runs in plain Python gets at most 3.6
+            million.
         bins: The bins of each continuous entry. By default as many as the steps are enough for.
         step_size: A constant step size, which also turns `replay` off. By default the n-th update of a value has
             `forgetting / (forgetting + n - 1)`, which converges, and forgets early targets faster than a plain mean.
@@ -43,7 +45,7 @@ class QLearning(BaseAgent):
         discount: The discount per interval, if not the system's own.
         sharing: Learn from each step for every number of steps left, and for every pair of a state and an action that
             has the same afterstate. This is done only for systems where it is known to be right.
-        replay: Ten times in a training, update all values from all the steps so far.
+        replay: Up to ten times in a training, update all values from all the steps so far.
         preset: `"yousefi"` gives the settings of Yousefi (2021), whose step size of 1 cannot converge.
 
     Examples:
@@ -85,12 +87,10 @@ class QLearning(BaseAgent):
         plan = make_plan(simulator, seed, self.steps, self.bins, sharing=self.sharing, replay=self._replays)
         settings = Settings(self.step_size, self.forgetting, self.epsilon, self.optimism, self.discount)
         training = Training(settings, simulator, plan.table, seed, replay=self._replays)
-        shares = np.geomspace(_FIRST_CURVE_SHARE, 1, _CURVE_POINTS)
-        marks = plan.trial_steps + np.ceil((plan.steps - plan.trial_steps) * shares).astype(int)
         curve_steps = min(_CURVE_STEPS, _CURVE_SHARE * plan.steps)
         episodes = fewer_episodes(system, math.ceil(curve_steps / system.steps), least=8)
         done, curve = plan.trial_steps, []
-        for mark in np.unique(marks).tolist():
+        for mark in _checkpoints(plan):
             while done < mark:
                 done += training.take_steps(mark - done)
                 progress(done / plan.steps)
@@ -99,3 +99,14 @@ class QLearning(BaseAgent):
             curve.append([done, simulate(system, policy, episodes, training_seed(seed, "curve")).cost])
         policy.info = {"steps": plan.steps, "bins": plan.binning.bins, "afterstates": plan.table.size, "curve": curve}
         return policy
+
+
+def _checkpoints(plan: Plan) -> list[int]:
+    """The steps after which the table is replayed and its policy is scored.
+
+    That reads the whole table, so a checkpoint before the last is left out if too few steps have come before it.
+    """
+    shares = np.geomspace(_FIRST_CURVE_SHARE, 1, _CURVE_POINTS)
+    early = np.unique(np.ceil((plan.steps - plan.trial_steps) * shares).astype(int))[:-1].tolist()
+    entries = plan.table.pairs.size * plan.table.levels
+    return [plan.trial_steps + steps for steps in early if affordable_entries(steps) >= entries] + [plan.steps]

@@ -46,8 +46,8 @@ class Binning:
                 break
         if entries > MAX_ENTRIES:
             raise UnsupportedError(
-                f"a table with {binning.bins} bins would have about 10^{math.log10(entries):.0f} entries, "
-                f"over the limit of {MAX_ENTRIES:,}: use 'dqn'"
+                f"a table with {binning.bins} bins would have about 10^{math.log10(entries):.0f} entries, which is "
+                f"over the limit of {MAX_ENTRIES:,}. For a system of this size, use 'dqn'."
             )
         return binning
 

@@ -19,8 +19,13 @@ MOST_ENTRIES = 30_000_000
 _SETTLED = 1e-4
 _STEP_SIZE = 0.8  # Below 1, so that the values of a fixed cycle do not go round with it.
 _MOST_SWEEPS = 200
-# A replay may read so many entries for each new step, which takes less time than the step did.
-_WORK_PER_STEP, _FREE_WORK = 40, 2_000_000
+_ENTRIES_PER_STEP = 40
+_FREE_ENTRIES = 2_000_000
+
+
+def affordable_entries(steps: float) -> float:
+    """How many entries of the table may be read after so many new steps. That takes less time than the steps did."""
+    return _FREE_ENTRIES + _ENTRIES_PER_STEP * steps
 
 
 class ReplayMemory:
@@ -58,38 +63,48 @@ class ReplayMemory:
         self._new_visits += np.bincount(afterstates, minlength=count)
 
     def replay(self, margins: Floats) -> None:
-        """Update the table. The value of a next row includes the `margins`, so that it does not rest on luck."""
+        """Update the table. The value of a next row includes the `margins`, so that it does not rest on luck.
+
+        Only the afterstates that were tried and the rows that were reached take part. In a large table they are few.
+        """
         table = self._table
-        discounts = sum(self._discounts[1:], self._discounts[0])
-        self._discounts = [discounts]
-        visits = np.maximum(table.statistics["visits"], 1)
-        lengths = self._lengths / visits
-        new_steps = self._new_visits.sum()
-        weights = self._new_visits / new_steps
-        self._new_visits[:] = 0
-        afterstates = np.ascontiguousarray(table.pairs["afterstate"].T, np.intp)
-        prices = np.ascontiguousarray(table.pairs["price"].T) + margins[afterstates]
+        self._discounts = [sum(self._discounts[1:], self._discounts[0])]
+        tried = np.flatnonzero(table.statistics["visits"])
+        reached = np.flatnonzero(np.bincount(self._discounts[0].indices))
+        discounts = self._discounts[0][tried][:, reached]
+        visits = table.statistics["visits"][tried]
+        costs = self._costs[tried]
+        lengths = self._lengths[tried] / visits
+        new_steps = self._new_visits[tried].sum()
+        weights = self._new_visits[tried] / new_steps
+        self._new_visits[tried] = 0
+        pairs = table.pairs[reached].T
+        prices = np.ascontiguousarray(pairs["price"] + margins[pairs["afterstate"]])
+        # An afterstate that was not tried may take the value of any other, since its margin outweighs that.
+        places = np.zeros(len(table.values), np.intp)
+        places[tried] = np.arange(len(tried))
+        afterstates = np.ascontiguousarray(places[pairs["afterstate"]])
 
         def row_values(values: Floats) -> Floats:
             least = (values[afterstates] + prices).min(axis=0)
             return np.where(least < UNTRIED / 2, least, 0.0)
 
         def mean_targets(level: int, ahead: Floats) -> Floats:
-            means = (self._costs + discounts @ ahead) / visits
+            means = (costs + discounts @ ahead) / visits
             if self._centred and (mean_length := weights @ lengths):
                 table.rates[level] = weights @ means / mean_length
             return np.asarray(means - table.rates[level] * lengths)
 
         # Each level but the last rests only on the one below it, so one sweep settles it.
-        below, last = np.zeros(table.binning.rows), table.levels - 1
+        below, last = np.zeros(len(reached)), table.levels - 1
         for level in range(last):
-            table.values[:, level] = mean_targets(level, below)
-            below = row_values(table.values[:, level])
-        values = table.values[:, last].copy()
-        sweeps = int((_FREE_WORK + _WORK_PER_STEP * new_steps) / (discounts.nnz + prices.size))
+            table.values[tried, level] = values = mean_targets(level, below)
+            below = row_values(values)
+        values = table.values[tried, last]
+        sweeps = int(affordable_entries(new_steps) / (discounts.nnz + prices.size))
         for _ in range(min(max(sweeps, 1), _MOST_SWEEPS)):
             errors = mean_targets(last, self._leaving * below + (1 - self._leaving) * row_values(values)) - values
             values += _STEP_SIZE * errors
             if weights @ errors**2 <= _SETTLED**2 * (weights @ (values - weights @ values) ** 2):
                 break
-        table.values[:, last] = values
+        table.values[tried, last] = values

@@ -54,3 +54,10 @@ def test_a_copied_policy_does_not_point_into_the_original():
     copied = copy.deepcopy(policy)
     assert copied.compiled.params != address
     assert maintgym.evaluate("Production", copied, 100).cost == cost
+
+
+def test_a_large_table_is_read_only_once_after_few_steps():
+    system = small_system(2, horizon=20.0)
+    small, large = (maintgym.train(system, "q-learning", steps=5000, bins=bins).info for bins in (5, 180))
+    assert len(small["curve"]) == 10
+    assert [steps for steps, _ in large["curve"]] == [5000]
