@@ -53,6 +53,7 @@ class MAPPO(TeamAgent):
 
     _round: ClassVar[int] = 8
     _steps_per_batch: ClassVar[int] = 2
+    _small_team_steps: ClassVar[int] = 6_000_000
     _agent_steps: ClassVar[int] = 10_000_000
 
     learning_rate: Annotated[Positive, Field(le=0.1)] = 2e-3

@@ -48,6 +48,7 @@ class QMIX(TeamAgent):
 
     _round: ClassVar[int] = 8
     _steps_per_batch: ClassVar[int] = 1
+    _small_team_steps: ClassVar[int] = 15_000_000
     _agent_steps: ClassVar[int] = 15_000_000
 
     mixer: Annotated[Literal["qmix", "vdn"], AnyCase] = "qmix"
@@ -83,8 +84,12 @@ class _QLearning(Training):
     def _costs_to_go(self, weights: Weights, inputs: Tensor, actions: Tensor) -> Tensor:
         """For some actions by (action, agent, episode), their costs to go by (action, episode)."""
         scores = self.team.scores(weights, inputs)
+        # Advantages count from the best option. Otherwise that of the usual option would take up the errors of the
+        # state's value, which can be far larger than the differences between options.
+        advantages = relative(scores)
+        advantages = advantages.gather(0, actions) - advantages.min(dim=0, keepdim=True).values
         # Costs to go are learned in units of their spread, which grows with the root of the number of agents.
-        utilities = scores[:1] / math.sqrt(self.team.size) + relative(scores).gather(0, actions)
+        utilities = scores[:1] / math.sqrt(self.team.size) + advantages
         return self._mixer(weights, inputs, utilities / math.sqrt(self.team.size))
 
     def play_and_learn(self, left: float, learning_rate: float) -> None:
@@ -101,7 +106,7 @@ class _QLearning(Training):
             trainer.fit(estimates, wanted, learning_rate)
 
     def _play(self, noise_sizes: Floats) -> tuple[Tensor, Tensor, Floats]:
-        """A round's inputs and actions, and the target network's prices of the actions taken and of the greedy ones."""
+        """A round's inputs and actions, and the target network's values of the actions taken and of the greedy ones."""
         team, rounds, envs = self.team, self.rounds, len(noise_sizes)
         inputs, actions, values = [], [], []
         for step in range(rounds.length + 1):

@@ -33,8 +33,8 @@ def check_has_agents(system: BaseSystem, who: str) -> None:
     choices = system.layout.choices
     if len(choices) == 1 and not choices[0].per_component:
         raise UnsupportedError(
-            f"{who} needs a system with agents, but {system.name} has only the one decision '{choices[0].name}'; "
-            "use dqn or ppo"
+            f"{who} needs a system with agents, but {system.name} has only the one decision '{choices[0].name}'. "
+            "Use the agent 'dqn' or 'ppo' for it."
         )
 
 

@@ -68,6 +68,7 @@ class TeamAgent(BaseAgent):
     seconds: ClassVar[float] = 45
     _round: ClassVar[int]
     _steps_per_batch: ClassVar[int]
+    _small_team_steps: ClassVar[int]
     _agent_steps: ClassVar[int]
 
     steps: Count | None = None
@@ -107,7 +108,7 @@ class TeamAgent(BaseAgent):
     def _default_steps(self, agents: int) -> int:
         """A step costs about as much as there are agents, and two more for the env and the central network."""
         if agents <= _SMALL_TEAM:
-            return self._agent_steps // (agents + 2)
+            return self._small_team_steps // (agents + 2)
         return int(min(self._agent_steps / (2 * math.sqrt(agents)), 4.5 * self._agent_steps / agents))
 
 

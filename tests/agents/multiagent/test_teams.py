@@ -6,10 +6,12 @@ import torch
 
 import maintgym
 from maintgym import InputError, System, UnsupportedError
+from maintgym_agents.multiagent import QMIX
 from maintgym_agents.multiagent.central import MonotonicMixer
 from maintgym_agents.multiagent.policy import TeamPolicy
 from maintgym_agents.multiagent.team import Team, component_kinds
 from maintgym_agents.neural.inputs import Encoder
+from maintgym_agents.neural.rounds import Rounds
 from tests.agents.test_every_feature import FLEET as TRAVELLING
 from tests.custom.models import Fleet
 from tests.systems import small_system
@@ -117,6 +119,23 @@ def test_alike_components_learn_different_parts(agent):
         component=[{"name": "unit", "count": 2, "wear": wear}],
     )
     assert maintgym.evaluate(system, maintgym.train(system, agent, steps=5000), 10).cost == 4
+
+
+def test_an_error_in_the_value_of_the_best_action_does_not_move_the_advantages():
+    system = small_system(2, horizon=5.0)
+    team = Team(system, Encoder(system), 8, component_kinds(system))
+    agent = QMIX(mixer="vdn")
+    with torch.no_grad():
+        training = agent._training(system, team, Rounds(system, team.encoder, 8, 8, 0), 8, 0)
+    training.agents.online.named["output_components_bias"][1] = -1  # Option 1 is the best.
+    weights = training.agents.leaves
+
+    def slopes(option):
+        costs = training._costs_to_go(weights, torch.ones(team.encoder.size, 1), torch.full((1, 2, 1), option))
+        return torch.autograd.grad(costs.sum(), weights["output_components_bias"])[0].sign().tolist()
+
+    assert slopes(1) == [1, 0, 0]  # The first output is the state's value, and the others are advantages.
+    assert slopes(2) == [1, -1, 1]
 
 
 def test_the_weights_do_not_grow_with_a_large_fleet():
