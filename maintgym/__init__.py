@@ -86,6 +86,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "model":  # So that `maintgym.model` needs no import of its own.
+        return import_module("maintgym.model")
     if name not in _HOMES:
         raise AttributeError(f"module 'maintgym' has no attribute '{name}'")
     return getattr(import_module(_HOMES[name]), name)

@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING, Any, Union
 from maintgym.catalog.generated import REPORTING_SEEDS, generate, generated_by_name
 from maintgym.catalog.variants import SUFFIX, Variants, read_variants
 from maintgym.errors import InputError, suggest
-from maintgym.model.unpaid import warn_of_unpaid_costs
 
 if TYPE_CHECKING:
     from maintgym.model import BaseSystem
@@ -116,6 +115,8 @@ def load(system: SystemLike) -> "BaseSystem":
         >>> system.replace(horizon=None).criterion
         'long-run'
     """
+    from maintgym.model.unpaid import warn_of_unpaid_costs  # `import maintgym` must not wait for the whole model.
+
     loaded = _load(system)
     warn_of_unpaid_costs(loaded)
     return loaded

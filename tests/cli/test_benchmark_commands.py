@@ -31,7 +31,7 @@ def test_help_loads_nothing_heavy():
     program = "import sys; from maintgym.cli.app import main; main(['--help']); print(*sys.modules)"
     words = subprocess.run([sys.executable, "-c", program], check=True, capture_output=True, text=True).stdout.split()
     assert "bench" in words
-    assert not {"torch", "matplotlib", "numba", "scipy", "pandas"} & set(words)
+    assert not {"torch", "matplotlib", "numba", "scipy", "pandas", "pydantic"} & set(words)
 
 
 def test_list_shows_the_systems_and_the_agents(run):
