@@ -36,7 +36,7 @@ def _pivot(tableau: Floats, rows: int, columns: int, row: int, column: int) -> N
 
 @kernel
 def solve_mixes(masses: Floats, points: Floats, gains: Floats, weights: Floats, prices: Floats) -> None:
-    """`add_mixes`, which also adds the dual solutions to `prices` by (row, corner), unless that has no rows.
+    """Add the mixes to `weights` as `add_mixes` does, and their dual solutions to `prices`, if that has any rows.
 
     Each is the simplex method for: maximise `gains @ w` with `w @ points <= belief` and `w >= 0`. The corners take what
     is left. SciPy's solvers take a thousand times as long for a program this small.

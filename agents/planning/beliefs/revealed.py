@@ -2,6 +2,7 @@
 
 Each component is then a Markov chain on its unit's factor, its age and its wear. The ages and the levels of wear are
 few, and a value between two is shared between them, so the result has an error. That is estimated from a coarser grid.
+For a series system most of it is removed, by solving each component alone accurately.
 """
 
 import contextlib
