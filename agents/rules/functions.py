@@ -103,7 +103,7 @@ def _check(definition: Definition) -> None:
         if not -np.inf < parameter.low <= parameter.high < np.inf or (parameter.log and parameter.low <= 0):
             raise InputError(f"{subject}: '{name}' needs a finite range from low to high, above 0 if it has log=True")
         if name in definition.per_component and _has_text_labels(parameter):
-            raise InputError(f"{subject}: '{name}' is one of some texts, so it cannot be per component")
+            raise InputError(f"{subject}: '{name}' is a choice among texts, so it cannot be in per_component")
         names.append(name)
     for name in definition.per_component:
         if name not in names:

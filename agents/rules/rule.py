@@ -142,8 +142,8 @@ class Rule:
                 places.setdefault(name, []).append(place)
         for name in given:
             if fold(name) not in places:
-                mend = suggest(str(name), places) if places else "it has none"
-                raise InputError(f"the rule '{self.name}' for {self.system.name} has no parameter '{name}'; {mend}")
+                hint = suggest(str(name), places) if places else "it has none"
+                raise InputError(f"the rule '{self.name}' for {self.system.name} has no parameter '{name}'; {hint}")
         widest_first = sorted(given, key=lambda name: -len(places[fold(name)]))
         return {at: self.parameters[at].read(given[name]) for name in widest_first for at in places[fold(name)]}
 
@@ -154,7 +154,10 @@ class Rule:
             return np.array([known.get(at, p.default) for at, p in enumerate(self.parameters)], float)
         vector = np.asarray(given, dtype=float)
         if vector.shape != (len(self.parameters),) or np.isnan(vector).any():
-            raise InputError(f"the rule '{self.name}' for {self.system.name} takes {len(self.parameters)} numbers")
+            raise InputError(
+                f"the rule '{self.name}' for {self.system.name} takes {len(self.parameters)} numbers, "
+                "one for each parameter, and none may be NaN"
+            )
         return np.array([p.snap(value) for p, value in zip(self.parameters, vector.tolist(), strict=True)], float)
 
     def show(self, values: Values) -> dict[str, str | float]:
@@ -252,8 +255,8 @@ def make_rule(name: str, system: SystemLike) -> Rule:
             f"the rule '{name}' is for the {' or '.join(families)} family, and {loaded.name} is of the "
             f"{loaded.family} family"
         )
-    mend = suggest(name, sorted({known for known, _ in _RULES}))
-    raise InputError(f"unknown rule '{name}'; {mend} (import the module that defines your own)")
+    hint = suggest(name, sorted({known for known, _ in _RULES}))
+    raise InputError(f"unknown rule '{name}'; {hint} (for a rule of your own, first import the module that defines it)")
 
 
 class RulePolicy(CompiledPolicy):

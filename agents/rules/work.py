@@ -61,6 +61,6 @@ def _shocks_per_interval(system: Any) -> float:
         return min(shocks.rate * age ** getattr(shocks, "power", 0.0) * system.interval, MAX_SHOCKS)
     try:
         expected = max(shocks.expected(age, system.interval), shocks.worn.rate * system.interval if shocks.worn else 0)
-    except OverflowError:
+    except OverflowError:  # A rate that grows with age can pass the largest float.
         expected = MAX_SHOCKS
     return min(expected, 1 / shocks.fatal if shocks.fatal and not shocks.worn else MAX_SHOCKS, MAX_SHOCKS)

@@ -58,7 +58,7 @@ class AgeRule(Rule):
         if "age" not in system.layout and not all(entry.life for entry in system.components):
             raise UnsupportedError(f"{system.name} does not show ages: set observe_ages = true")
         if not system.replace_action:
-            raise UnsupportedError(f"{system.name} has no action with keep = 0 to replace with")
+            raise UnsupportedError(f"{system.name} has no replacement: add an action with keep = 0")
         shortest = min(system.timing.step_lengths)
         oldest = max(longest_period(system), shortest)
         step = 0.0 if system.intervals else shortest

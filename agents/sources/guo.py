@@ -28,7 +28,8 @@ class FixedAgeRule(LimitRule):
         system = self.need_replacement()
         if not system.inspect_action:
             raise UnsupportedError(
-                f"{system.name} shows its failures in every step, so none need wait: use 'age-replacement'"
+                f"{system.name} shows its failures in every step, so no failure waits for an inspection: "
+                "use 'age-replacement'"
             )
         return [*self.interval(), self.period("renewal_age")]
 

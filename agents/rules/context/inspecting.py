@@ -29,7 +29,7 @@ def _inspect(f: Record, c: Record, index: int, situation: Record, kind: int) -> 
 
 @inline
 def _inspect_by_condition(f: Record, c: Record, index: int, situation: Record, visit: bool) -> None:
-    """Take the dearest kind whose own threshold is reached and that is open, or else the usual kind if that is due."""
+    """Take the most expensive open kind whose own threshold is reached, or else the usual kind if that is due."""
     own, seen = context_class_of(c, index), pointer(np.float32, f.observation)
     for place in range(context_of(c).kind_count if seen[c.count + index] < 1 else 0):
         limit = record(WEAR_LIMIT, own.closer_looks, place)

@@ -28,7 +28,7 @@ CONTEXT_CLASS = fields(
     priority=_F,
     inspect_with=_I,  # Kinds of inspection count from 1.
     inspect_with_work=_I,  # A kind, 0 for none, or `WHEN_DUE`.
-    closer_looks=_I,  # A `WEAR_LIMIT` for each kind, the dearest first.
+    closer_looks=_I,  # A `WEAR_LIMIT` for each kind, the most expensive first.
 )
 """What the units of a class share, besides their `CLASS`."""
 

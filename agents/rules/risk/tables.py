@@ -75,7 +75,7 @@ class Extent:
             return 0.0
         try:
             expected = max(shocks.expected(age, duration) for age in (0.0, longest_period(self.system)))
-        except OverflowError:
+        except OverflowError:  # A rate that grows with age can pass the largest float.
             return MOST_SHOCKS
         return min(max(expected, shocks.worn.rate * duration if shocks.worn else 0.0), MOST_SHOCKS)
 

@@ -27,8 +27,8 @@ _TEACHERS: tuple[tuple[str, dict[str, Any]], ...] = (
     ("optimal", {"tolerance": 0.1, "effort": 0.75}),
     ("risk", _QUICK_RULE),
     ("opportunistic", _QUICK_RULE),
+    ("dqn", {}),  # In the families that have neither of those rules, it is several percent better than `threshold`.
     ("threshold", _QUICK_RULE),
-    ("dqn", {}),
 )
 """The default teacher is the first of these that takes the system."""
 
@@ -45,7 +45,7 @@ class Tree(BaseAgent):
     """Small decision trees that print as sentences, distilled from any policy and then tuned on cost.
 
     Attributes:
-        teacher: An agent's name, the path of a policy file, or any policy. By default `optimal`, or else a rule.
+        teacher: An agent's name, the path of a policy file, or any policy. By default `optimal`, `risk` or `dqn`.
         teacher_settings: The settings of the named agent.
         leaves: The most leaves of each tree. By default 8, or 16 if trees of 8 leaves lose much against the teacher.
         least_saving: The share of the cost that a leaf must save in order to stay.
@@ -94,14 +94,17 @@ class Tree(BaseAgent):
             name = Path(teacher).name if isinstance(teacher, str | Path) else type(teacher).__name__
             return name, given_policy(system, teacher, self.teacher_settings, "teacher", seed, progress)
         if self.teacher_settings:
-            raise InputError("'teacher_settings' needs a 'teacher' that is named as an agent")
+            raise InputError("'teacher_settings' needs a 'teacher' that is named as an agent, such as teacher = 'dqn'")
         refusals = []
         for name, settings in _TEACHERS:
             try:
                 return name, train(system, name, seed=seed, progress=progress, **settings)
             except UnsupportedError as error:
                 refusals.append(str(error))
-        raise UnsupportedError(f"no usual teacher takes {system.name}, so give one as 'teacher': {refusals[-1]}")
+        raise UnsupportedError(
+            f"none of the default teachers supports {system.name}, so name one with the setting 'teacher'. "
+            f"The last one refused because {refusals[-1]}"
+        )
 
     def _distil(self, packer: Packer, policy: Any, seed: int, progress: Progress) -> tuple[list[Trees], Thresholds]:
         """The trees of each round of DAgger, the latest first, and the thresholds that the examples allow."""

@@ -49,7 +49,8 @@ def pack_masks(memory: Any, outline: Outline) -> dict[str, int]:
     rows = math.prod(key.levels for key in keys)
     if (size := rows * max(layout.size, int(layout.options.sum()))) > MOST_ENTRIES:
         raise UnsupportedError(
-            f"a tree for {system.name} would tabulate {size:,} masks, more than the limit of {MOST_ENTRIES:,}"
+            f"a tree for {system.name} would tabulate {size:,} masks, more than the limit of {MOST_ENTRIES:,}: "
+            "use a rule such as 'risk' instead"
         )
     observations, records = np.zeros((rows, layout.size), np.float32), []
     levels = np.unravel_index(np.arange(rows), [key.levels for key in keys]) if keys else ()

@@ -31,7 +31,7 @@ Thresholds = Sequence[Sequence[Sequence[float]]]
 
 _SECOND = 5e7  # In the unit of `Rule.work`.
 _FORECAST_WORK = 10
-_TUNING_EFFORT = 0.35
+_EFFORT_IF_OPTIMAL = 0.35  # Of the tuning. The trees of an optimal teacher gain little from it.
 _NEAR = 0.2  # The tuner moves a threshold by up to this share of its round values.
 _MOST_EPISODES = 200_000
 _FEWEST_EPISODES = 4
@@ -142,7 +142,8 @@ class Refiner:
     def tuned(self, trees: Trees, thresholds: Thresholds, progress: Progress) -> Trees:
         """The trees with the thresholds and leaves that the tuner finds."""
         rule = _Tunable(self._packer, trees, thresholds)
-        policy = tune(rule, seed=self._seed, effort=_TUNING_EFFORT * self._effort, progress=progress)
+        effort = self._effort * (_EFFORT_IF_OPTIMAL if self._solution else 1.0)
+        policy = tune(rule, seed=self._seed, effort=effort, progress=progress)
         return TreePolicy(self._packer, rule.trees(policy.values)).trees
 
     def pruned(self, trees: Trees, least_saving: float) -> Trees:

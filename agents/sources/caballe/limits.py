@@ -82,7 +82,7 @@ class LimitRule(Rule):
         """The component system, if it can be kept going by replacements alone."""
         system: System = self.system
         if not system.replace_action:
-            raise UnsupportedError(f"{system.name} has no action with keep = 0 to replace with")
+            raise UnsupportedError(f"{system.name} has no replacement: add an action with keep = 0")
         return system
 
     def _shares(self, named: dict[str, float]) -> list[float]:
