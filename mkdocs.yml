@@ -28,6 +28,7 @@ nav:
       - leaderboard.md
       - Baselines:
           - rules.md
+          - More on rules: [rules/risk.md, rules/context.md, rules/own-rule.md]
           - optimum.md
           - counting.md
           - bounds.md
