@@ -31,14 +31,14 @@ if TYPE_CHECKING:
 DEMO_SYSTEMS = ("StagedSeries", "Production", "TwoOfThree")
 DEMO_AGENTS = ("run-to-failure", "periodic", "threshold", "opportunistic", "risk", "q-learning", "dqn", "optimal")
 DEMO_EPISODES = 5_000
-"""The demo's gaps come from the regret, whose standard error is about 0.01% of the optimum with so many scenarios."""
+"""The demo's gaps come from the regret, whose standard error for a good policy is then below 0.1% of the optimum."""
 
 DEMO_SETTINGS = {
-    "StagedSeries": {"dqn": {"steps": 500_000}},
+    "StagedSeries": {"dqn": {"steps": 4_000_000}},
     "Production": {"dqn": {"steps": 500_000}},
-    "TwoOfThree": {"dqn": {"steps": 2_000_000}},
+    "TwoOfThree": {"dqn": {"steps": 3_000_000}},
 }
-"""The demo's budgets, by system and agent. They are shorter than the agents' defaults, which must suit any system."""
+"""The demo's budgets, by system and agent, where they differ from the agents' defaults."""
 
 MAX_WORKERS = 1024
 
@@ -67,7 +67,7 @@ def bench(
     """Train agents on systems, and rank them on the same fresh scenarios.
 
     This is `run_study` without a study file. It writes to `results/bench` by default, and reuses the runs stored there.
-    With neither systems nor agents it runs the demo, which has shorter trainings and 5,000 scenarios.
+    With neither systems nor agents it runs the demo, which has its own training budgets and 5,000 scenarios.
 
     Args:
         systems: One system or a list of them. Each is a name, a path, a description, or a dict with the keys of a study
