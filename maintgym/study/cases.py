@@ -128,12 +128,14 @@ class Case:
         """The optimum; or the bound with the best known policy, which may be one of this study that has no warning."""
         if self._floor is None or self._floor.is_optimum:
             return self._floor
-        best = best_of([entry for entry in self.entries if entry.runs and not self.warnings(entry)])
-        if best is None:
-            return self._floor
-        estimate = statistics.mean_cost(self.compared(best))
-        own = PolicyCost(best.label, estimate.value, estimate.stderr)
-        return replace(self._floor, best_known=cheapest([own, self._floor.best_known]))
+        candidates = [entry for entry in self.entries if entry.runs and not self.warnings(entry)]
+        if not self.uses_regret:  # Regrets have far less noise than the selection scenarios, which could mislead.
+            candidates = list(filter(None, [best_of(candidates)]))
+        costs = []
+        for entry in candidates:
+            estimate = statistics.mean_cost(self.compared(entry))
+            costs.append(PolicyCost(entry.label, estimate.value, estimate.stderr))
+        return replace(self._floor, best_known=cheapest([*costs, self._floor.best_known]))
 
     def warnings(self, entry: Entry) -> list[str]:
         """The reasons to doubt an agent's figures. One that does not hold for every seed names its seed."""
