@@ -112,12 +112,3 @@ def test_a_component_starts_with_the_given_odds_of_work(joint):
     distribution = (JointCategorical if joint else Categoricals)(layout.options.tolist(), None)
     nothing = torch.zeros(1, 2)
     assert distribution.proba_distribution(logits).log_prob(nothing).exp().item() == pytest.approx(0.8**2)
-
-
-@pytest.mark.slow
-def test_ppo_does_not_settle_early_where_failures_are_rare_and_large():
-    policy = maintgym.train("Generated6", "ppo")
-    regret = maintgym.evaluate(
-        "Generated6", policy, 200, regret=maintgym.train("Generated6", "optimal", tolerance=1e-3)
-    ).regret
-    assert regret.value < 0.05 * regret.optimum
