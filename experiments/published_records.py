@@ -103,16 +103,16 @@ def kind_of(agent: str) -> str:
     return "learner" if getattr(make_agent(agent), "learns", True) else "rule"
 
 
-def _score(system: BaseSystem, policy: Any, episodes: int, seed: int) -> Row:
-    """A policy's cost. One that brings a bound is scored by its regret, which has the same mean and less noise."""
+def _score(system: BaseSystem, policy: Any, episodes: int, seed: int, share: float = 1.0) -> Row:
+    """A policy's cost on a share of the episodes. One that brings a bound is scored by its regret, with less noise."""
     by_regret = is_bound_solution(policy)
-    episodes = min(episodes, _REGRET_EPISODES) if by_regret else episodes
+    episodes = math.ceil(share * (min(episodes, _REGRET_EPISODES) if by_regret else episodes))
     with warnings.catch_warnings(action="ignore", category=ScoreWarning):
         result = maintgym.evaluate(system, policy, episodes, seed, regret=policy if by_regret else False)
     for warning in result.warnings:
         print(f"{system.name}: {warning}", file=sys.stderr)
     cost, stderr = result.cost, result.stderr
-    if result.regret and not result.warnings:
+    if result.regret:
         cost, stderr = result.regret.optimum + result.regret.value, result.regret.stderr
     return {
         "cost": cost,
@@ -134,14 +134,13 @@ def run(benchmark: Benchmark, system: BaseSystem, agent: str, runs: ResultTable,
             with training_time() as times:
                 policy = maintgym.train(system, agent, seed=seed)
         kind = "rule" if policy.kind == "rule" else kind_of(agent)  # `relaxation` may return a tuned rule.
-        few = math.ceil(
-            _CHOOSING_SHARE * min(benchmark.episodes, _REGRET_EPISODES if is_bound_solution(policy) else math.inf)
-        )
-        choosing = _score(system, policy, few, _CHOOSING_SCENARIOS + seed)["cost"]
+        choosing = _score(system, policy, benchmark.episodes, _CHOOSING_SCENARIOS + seed, _CHOOSING_SHARE)["cost"]
         score = _score(system, policy, benchmark.episodes, _REPORTED_SCENARIOS + seed)
         facts = {"kind": kind, "fingerprint": fingerprint, "cpu_seconds": round(times.train_seconds, 1)}
         runs.put(key | facts | {"choosing_cost": choosing} | score)
-        print(f"{benchmark.name}, {agent}, seed {seed}: {measured(score['cost'], score['stderr'])}", flush=True)
+        print(
+            f"{benchmark.name}, {agent}, seed {seed}: {measured(score['cost'], score['stderr'], digits=6)}", flush=True
+        )
 
 
 class Entry(NamedTuple):
@@ -186,7 +185,7 @@ def _table_row(benchmark: Benchmark, found: list[Entry]) -> Row:
     row: Row = {"System": benchmark.name, "Record": benchmark.record, "Set by": benchmark.holder}
     for kind in KINDS:
         best = next((entry for entry in found if entry.kind == kind), None)
-        row[f"Our {kind}"] = f"{measured(best.cost, best.stderr)} (`{best.agent}`)" if best else ""
+        row[f"Our {kind}"] = f"{measured(best.cost, best.stderr, digits=6)} (`{best.agent}`)" if best else ""
     if not found:
         return row | {"Chosen": "", "Saving": "", "Result": "not run"}
     saving = 1 - found[0].cost / float(benchmark.record)

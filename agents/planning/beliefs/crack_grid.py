@@ -143,7 +143,7 @@ class GridBuilder:
     ) -> CrackGrid:
         """The grid with up to `size` points. Those of the weighted parts `met` that lose most are added first."""
         grid, (met, copies) = self._grid(grid.ages, grid.beliefs), met.distinct()
-        weights, worths = np.bincount(copies, weights), self._features(*met).sum(axis=1)
+        weights, worths = np.bincount(copies, weights).astype(float), self._features(*met).sum(axis=1)
         running, losses = np.flatnonzero(weights * worths > 0), np.zeros(len(weights))
         changed = running
         while (room := size - len(grid.ages)) > 0:

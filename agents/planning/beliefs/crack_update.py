@@ -57,7 +57,8 @@ def _year_costs(system: FatigueSystem, tables: Probabilities) -> Floats:
     for _ in range(count):
         costs = np.tensordot(costs, by_option, (0, 2))
     costs = np.ascontiguousarray(costs.transpose(*range(0, 2 * count, 2), *range(1, 2 * count, 2)))
-    costs[(..., *[0] * count)] += campaign_costs(system) + own_costs(system)[np.indices((3,) * count)].sum(axis=0)
+    constant = costs.reshape(*(3,) * count, -1)[..., 0]
+    constant += campaign_costs(system) + own_costs(system)[np.indices((3,) * count)].sum(axis=0)
     return costs
 
 

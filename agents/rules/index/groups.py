@@ -15,7 +15,7 @@ OUTLOOK = fields(now=np.float64, next=np.float64, soon=np.float64, later=np.floa
 """For a part that is left alone, the probabilities that it is failed now, next year, and `SOON_YEARS` and
 `LATER_YEARS` from now; and the probability that an inspection in this year shows a crack."""
 
-OUTLOOK_SIZE = len(OUTLOOK)
+OUTLOOK_SIZE = len(OUTLOOK.names or ())
 
 GROUP = fields(
     **dict.fromkeys(OUTLOOK.names or (), np.float64),
