@@ -185,7 +185,7 @@ def _table_row(benchmark: Benchmark, found: list[Entry]) -> Row:
     row: Row = {"System": benchmark.name, "Record": benchmark.record, "Set by": benchmark.holder}
     for kind in KINDS:
         best = next((entry for entry in found if entry.kind == kind), None)
-        row[f"Our {kind}"] = f"{measured(best.cost, best.stderr, digits=6)} (`{best.agent}`)" if best else ""
+        row[f"Our {kind}"] = f"{measured(best.cost, best.stderr, digits=6)} ({best.agent})" if best else ""
     if not found:
         return row | {"Chosen": "", "Saving": "", "Result": "not run"}
     saving = 1 - found[0].cost / float(benchmark.record)
