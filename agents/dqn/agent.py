@@ -29,6 +29,7 @@ from .network import build_network, shares_weights
 from .policy import QPolicy, RememberingQPolicy
 
 _UPDATES_PER_ROUND = 4
+_LONGEST_ROUND = 32
 # The rounds in which the learning rate rises, and the share of the training in which the units follow the costs.
 _WARM_UP, _ADAPTING = 5, 0.2
 # The policy is an average over about one part in so many of the rounds so far.
@@ -69,7 +70,7 @@ class DQN(BaseAgent):
     width: Annotated[Count, Field(le=1024)] | None = None
     batch_size: Annotated[Count, Field(ge=8, le=8192)] | None = None
     learning_rate: Annotated[Positive, Field(le=0.1)] = 0.012
-    trace: Probability = 0.3
+    trace: Probability = 0.5
     exploration: Annotated[NonNegative, Field(le=10)] = 0.15
     memory: bool | None = None
     branches: Annotated[Count, Field(le=16)] | None = None
@@ -81,7 +82,7 @@ class DQN(BaseAgent):
         steps = self.steps or _default_steps(system, heads)
         width = self.width or (16 if heads > 1 else 32)
         batch_size = self.batch_size or _default_batch_size(steps // slowness(system), heads)
-        length = _round_length(system)
+        length = _round_length(system, heads)
         episodes = math.ceil(_UPDATES_PER_ROUND * batch_size / length)
         branches = Branches(system, encoder, episodes, self._branch_count(system, heads), seed)
         steps_per_round = length * episodes * branches.count
@@ -89,7 +90,7 @@ class DQN(BaseAgent):
         checkpoints = Checkpoints(system, seed, steps, progress, _SCORING_EFFORT)
 
         random = np.random.default_rng(training_seed(seed, "network"))
-        learner = Learner(lambda: build_network(system, encoder, width), random)
+        learner = Learner(lambda: build_network(system, encoder, width, shared=heads > 1), random)
         actions = learner.target.actions
         if actions.components and not isinstance(actions, ListedActions) and not has_varying_limits(system):
             actions.loads = measure_loads(system, actions.components, seed)
@@ -122,8 +123,10 @@ class DQN(BaseAgent):
 
 def _default_steps(system: BaseSystem, heads: int) -> int:
     if heads > 1:
-        return int(min(10_000_000 / math.sqrt(heads), 300_000_000 / heads))
-    return 2_000_000 if is_small_table(system) else 6_000_000
+        return int(min(20_000_000 / math.sqrt(heads), 300_000_000 / heads))
+    if is_small_table(system):
+        return 3_000_000
+    return 14_000_000 if "belief" in system.layout else 7_000_000
 
 
 def _default_batch_size(steps: int, heads: int) -> int:
@@ -131,7 +134,7 @@ def _default_batch_size(steps: int, heads: int) -> int:
     return int(np.clip(math.sqrt(steps) / 5, 16, np.clip(4096 // heads, 32, 1024)))
 
 
-def _round_length(system: BaseSystem) -> int:
+def _round_length(system: BaseSystem, heads: int) -> int:
     """The steps of an episode in a round. A slow or long system gets fewer episodes, which each go further."""
     stretch = system.steps // 100 if system.terminates else slowness(system)
-    return int(np.clip(2 * stretch, 2, 32))
+    return int(np.clip(2 * stretch, 4 if heads > 1 else 2, _LONGEST_ROUND))

@@ -23,7 +23,7 @@ _RULED_OUT, _DRAWN = 1e8, 1e9
 _FORCED_VISITS, _SKIPPED_VISITS, _BLIND_TRIES = 0.3, 0.15, 0.03
 _CERTAIN = 1e4
 # The noise of a rival is multiplied by each of these in turn, until the rival differs from the cheapest action.
-_NOISE_FACTORS = (1, 3, 10)
+_NOISE_FACTORS = (2, 5, 15)
 _LEAST_NOISE = 0.02
 
 
@@ -58,7 +58,7 @@ class ListedRivals:
         self._system, self._actions, self._random = system, actions, random
         # The least of x * sqrt(E), with exponential E, falls on each x with a probability in proportion to 1 / x².
         shape = (_NOISE_STEPS * episodes, len(actions.listed))
-        self._noise = np.sqrt(random.standard_exponential(shape, np.float32) + np.float32(1e-12))
+        self._noise = np.sqrt(random.standard_exponential(shape, np.float32) + 1e-12)
         self._usual_margin = _LEAST_MARGIN
 
     def draw(self, outputs: Floats, observations: Floats, count: int, exploration: float) -> Candidates:

@@ -10,13 +10,14 @@ from maintgym.engine.api import slowness, training_discount
 from maintgym.model import BaseSystem
 
 from ..neural.inputs import Floats
-from .actions import OPTIONS, VALUE, ListedActions
+from .actions import VALUE, ListedActions
 from .branches import Branches, Outcome
 from .candidates import Candidates, ListedRivals, NoisyRivals
 from .learner import Learner, Samples
 
 # For an episode of boldness 1, the probabilities that it goes on from a rival that looks as good as the cheapest
-# action, and at least from one that does less work. A gap of one usual margin makes the first a third as likely.
+# action, and at least from one that does less: it leaves more entries at their first option. A gap of one usual
+# margin makes the first a third as likely.
 _FOLLOWS, _DELAYS, _GAP_WEIGHT = 0.4, 0.2, 2.0
 # The probability that it takes the rival, if there is only one branch.
 _TRIES = 0.45
@@ -67,10 +68,14 @@ class Experience:
             if isinstance(actions, ListedActions)
             else NoisyRivals(system, actions, episodes, random)
         )
-        self._is_work = np.zeros(actions.size, np.float32)
-        self._is_work[OPTIONS : OPTIONS + actions.components * len(actions.loads)] = 1
+        self._is_option = np.zeros(actions.size, np.float32)
+        self._is_option[actions.options] = 1
+        if len(system.timing.step_lengths) > 1 and (entry := system.layout.choice("interval")) >= 0:
+            self._is_option[actions.starts[entry] :][: system.layout.options[entry]] = 0  # No interval is less work.
         # Bold episodes try things; careful ones reach the worn states that any needless repair would prevent.
         self._boldness = np.geomspace(0.1, 2, episodes, dtype=np.float32)
+        # The boldest ignore the gap, or else a wrong value of a state that no good action reaches would never be mended.
+        self._gap_weights = np.float32(_GAP_WEIGHT) * (self._boldness < 1)
         self._usual_need, self._rate, self._rounds = 1.0, 0.0, 0
 
     def collect(self, steps: int, exploration: float) -> Samples:
@@ -121,8 +126,8 @@ class Experience:
     def _followed(self, candidates: Candidates, differences: Floats) -> NDArray[np.int64]:
         """The branch from which each episode goes on. A choice by the outcomes would bias a hidden state."""
         rival = self._random.integers(1, self._branches.count)
-        probability = _FOLLOWS / self._slowness / (1 + _GAP_WEIGHT * candidates.gaps[rival])
-        probability = np.maximum(probability, _DELAYS * (differences[rival - 1] @ self._is_work < 0))
+        probability = _FOLLOWS / self._slowness / (1 + self._gap_weights * candidates.gaps[rival])
+        probability = np.maximum(probability, _DELAYS * (differences[rival - 1] @ self._is_option < 0))
         return rival * (self._random.random(len(probability)) < self._boldness * probability)
 
     def _repeats(self, noise: Floats, margins: Floats) -> NDArray[np.bool_]:

@@ -19,6 +19,8 @@ from .limits import sites_of_units, work_options
 
 # The numbers in one layer's result for one pass, so that they stay in the processor's cache.
 _CACHED = 2**15
+# With so many components and more joint actions than this, shared weights learn faster, even if a list is possible.
+_FEWEST_TO_SHARE, _MOST_DENSE_ACTIONS = 4, 256
 
 
 class Network(ABC):
@@ -188,10 +190,13 @@ class SharedNetwork(Network):
 
 
 def shares_weights(system: BaseSystem) -> bool:
-    """Whether the system gets a head per component."""
-    return count_components(system.layout) > 1 and not can_be_listed(system.layout)
+    """Whether a training gives the system a head per component."""
+    layout = system.layout
+    count = count_components(layout)
+    is_large = count >= _FEWEST_TO_SHARE and layout.joint_actions > _MOST_DENSE_ACTIONS
+    return count > 1 and (is_large or not can_be_listed(layout))
 
 
-def build_network(system: BaseSystem, encoder: Encoder, width: int) -> Network:
-    """The network that suits the system, with all weights at 0."""
-    return (SharedNetwork if shares_weights(system) else DenseNetwork)(system, encoder, width)
+def build_network(system: BaseSystem, encoder: Encoder, width: int, *, shared: bool) -> Network:
+    """A network with all weights at 0."""
+    return (SharedNetwork if shared else DenseNetwork)(system, encoder, width)

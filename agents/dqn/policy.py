@@ -12,7 +12,7 @@ from maintgym.model import BaseSystem
 from ..neural.inputs import Floats
 from ..neural.memory import Memory
 from ..neural.policy import NetworkPolicy, RememberingPolicy, checked_weights
-from .actions import ListedActions
+from .actions import ListedActions, count_components
 from .layers import one_thread
 from .limits import read_loads
 from .network import build_network
@@ -33,7 +33,8 @@ class QPolicy(NetworkPolicy):
     ) -> None:
         super().__init__(system, info)
         self.memory = memory
-        self._network = build_network(system, self._encode, weights["first"].shape[1])
+        shared = "context" in weights and count_components(system.layout) > 1
+        self._network = build_network(system, self._encode, weights["first"].shape[1], shared=shared)
         actions = self._network.actions
         actions.loads = checked_weights({"loads": loads}, {"loads": actions.loads.shape})["loads"].clip(0, 1)
         self._network.load(weights)

@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 
-from maintgym_agents.dqn.network import DenseNetwork, SharedNetwork, build_network
+from maintgym_agents.dqn.network import DenseNetwork, SharedNetwork, build_network, shares_weights
 from maintgym_agents.dqn.optimizer import Soap
 from maintgym_agents.neural.inputs import Encoder
 from tests.systems import small_system
@@ -25,7 +25,7 @@ SITES = [{"name": "a", "components": ["unit-1"]}, {"name": "b", "components": [f
 )
 def test_the_gradient_of_every_layer_is_the_slope_of_the_loss(system, kind):
     random, encoder = np.random.default_rng(0), Encoder(system)
-    network = build_network(system, encoder, 6)
+    network = build_network(system, encoder, 6, shared=shares_weights(system))
     assert type(network) is kind
     network.vector[:] = random.normal(0, 0.4, len(network.vector))
     inputs = random.normal(0, 1, (5, encoder.size)).astype(np.float32)
@@ -44,7 +44,7 @@ def test_the_gradient_of_every_layer_is_the_slope_of_the_loss(system, kind):
 def test_the_optimiser_learns_a_faint_difference_between_correlated_inputs():
     system, random = small_system(2), np.random.default_rng(0)
     encoder = Encoder(system)
-    network = build_network(system, encoder, 8)
+    network = build_network(system, encoder, 8, shared=False)
     network.draw_weights(random)
     optimizer = Soap(network)
     inputs = (random.normal(0, 1, (200, 1)) + random.normal(0, 0.05, (200, encoder.size))).astype(np.float32)
