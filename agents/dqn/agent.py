@@ -28,8 +28,7 @@ from .limits import has_varying_limits
 from .network import build_network, shares_weights
 from .policy import QPolicy, RememberingQPolicy
 
-_UPDATES_PER_ROUND = 4
-_LONGEST_ROUND = 32
+_LONGEST_ROUND = 8
 # The rounds in which the learning rate rises, and the share of the training in which the units follow the costs.
 _WARM_UP, _ADAPTING = 5, 0.2
 # The policy is an average over about one part in so many of the rounds so far.
@@ -45,7 +44,7 @@ class DQN(BaseAgent):
         steps: The budget in env steps, in which every branch counts. By default it depends on the system.
         width: The units per hidden layer: by default 32, or 16 with a head per component.
         batch_size: The states per update. By default it grows with the budget.
-        learning_rate: The largest learning rate, from which it falls linearly to 0.
+        learning_rate: The largest learning rate, from which it falls linearly to 0. A slow system gets less.
         trace: The lambda of the returns: 0 gives one-step targets.
         exploration: How far from the cheapest action its rivals are sought, as a share of a usual advantage.
         memory: Whether the network gets a summary of past readings and actions. By default it does where it sees only
@@ -81,9 +80,12 @@ class DQN(BaseAgent):
         encoder = Encoder(system, memory)
         steps = self.steps or _default_steps(system, heads)
         width = self.width or (16 if heads > 1 else 32)
-        batch_size = self.batch_size or _default_batch_size(steps // slowness(system), heads)
-        length = _round_length(system, heads)
-        episodes = math.ceil(_UPDATES_PER_ROUND * batch_size / length)
+        stretch = _stretch(system)
+        batch_size = self.batch_size or _default_batch_size(steps / math.sqrt(stretch), heads)
+        # Errors add up over the many steps of a slow life.
+        learning_rate = self.learning_rate / slowness(system) ** (1 / 3)
+        episodes, length = (batch_size, 4) if heads > 1 else (2 * batch_size, 2)
+        length = min(length * stretch, _LONGEST_ROUND)
         branches = Branches(system, encoder, episodes, self._branch_count(system, heads), seed)
         steps_per_round = length * episodes * branches.count
         rounds = math.ceil(steps / steps_per_round)
@@ -106,7 +108,7 @@ class DQN(BaseAgent):
                 learner.learn(
                     experience.collect(length, self.exploration * (0.5 + left)),
                     batch_size,
-                    self.learning_rate * min(left, done / _WARM_UP),
+                    learning_rate * min(left, done / _WARM_UP),
                     averaging=min(1.0, _AVERAGED_PART / done),
                     adapts_units=left > 1 - _ADAPTING,
                 )
@@ -129,12 +131,11 @@ def _default_steps(system: BaseSystem, heads: int) -> int:
     return 14_000_000 if "belief" in system.layout else 7_000_000
 
 
-def _default_batch_size(steps: int, heads: int) -> int:
+def _default_batch_size(steps: float, heads: int) -> int:
     """Large batches cost less per step, while they fit the cache; but a short training needs its updates."""
     return int(np.clip(math.sqrt(steps) / 5, 16, np.clip(4096 // heads, 32, 1024)))
 
 
-def _round_length(system: BaseSystem, heads: int) -> int:
-    """The steps of an episode in a round. A slow or long system gets fewer episodes, which each go further."""
-    stretch = system.steps // 100 if system.terminates else slowness(system)
-    return int(np.clip(2 * stretch, 4 if heads > 1 else 2, _LONGEST_ROUND))
+def _stretch(system: BaseSystem) -> int:
+    """How much slower or longer than usual the system is. It then gets fewer episodes, which each go further."""
+    return max(system.steps // 100, 1) if system.terminates else slowness(system)

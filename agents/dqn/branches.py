@@ -91,7 +91,7 @@ class Branches:
         self._start_at = self._random.permutation(episodes) * spread / episodes
         self._remembers = np.tile(np.arange(episodes) % ONE_FORGETS_IN > 0, count)[:, None]
         observations = simulator.observe()[:episodes]
-        summary = self._memory and self._memory.start(observations)
+        summary = self._memory.start(observations) if self._memory else None
         self.now = self._position(observations, np.zeros(episodes, bool), summary)
 
     def _position(self, observations: Floats, ended: NDArray[np.bool_], summary: Summary | None) -> _Position:

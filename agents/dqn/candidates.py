@@ -12,8 +12,8 @@ from ..neural.inputs import Floats
 from .actions import OPTIONS, VISIT, FactoredActions, ListedActions
 from .limits import read_loads
 
-# Noise is drawn once, for so many steps of all episodes. Each step takes a random part of it.
-_NOISE_STEPS = 8
+# Noise is drawn once, with so many more rows than there are episodes. Each step takes a random run of rows.
+_SPARE_NOISE = 4096
 _MARGIN_STEP, _LEAST_MARGIN = 0.05, 1e-3
 # A sum of advantages above the first of these has a masked option, or has been given the second when it was drawn.
 _RULED_OUT, _DRAWN = 1e8, 1e9
@@ -57,7 +57,7 @@ class ListedRivals:
     def __init__(self, system: BaseSystem, actions: ListedActions, episodes: int, random: np.random.Generator) -> None:
         self._system, self._actions, self._random = system, actions, random
         # The least of x * sqrt(E), with exponential E, falls on each x with a probability in proportion to 1 / x².
-        shape = (_NOISE_STEPS * episodes, len(actions.listed))
+        shape = (episodes + _SPARE_NOISE, len(actions.listed))
         self._noise = np.sqrt(random.standard_exponential(shape, np.float32) + 1e-12)
         self._usual_margin = _LEAST_MARGIN
 
@@ -82,7 +82,8 @@ class ListedRivals:
         if len(known := margins[margins < _RULED_OUT]):
             self._usual_margin += _MARGIN_STEP * (max(float(known.mean()), _LEAST_MARGIN) - self._usual_margin)
         chosen, terms = actions.listed.take(numbers, axis=0), actions.listed_terms.take(numbers, axis=0)
-        return Candidates(chosen, terms, np.abs(gaps) / self._usual_margin, np.abs(margins) / self._usual_margin)
+        usual = np.float32(self._usual_margin)
+        return Candidates(chosen, terms, np.abs(gaps) / usual, np.abs(margins) / usual)
 
 
 class NoisyRivals:
@@ -95,7 +96,7 @@ class NoisyRivals:
         self, system: BaseSystem, actions: FactoredActions, episodes: int, random: np.random.Generator
     ) -> None:
         self._system, self._actions, self._random = system, actions, random
-        rows, components, options = _NOISE_STEPS * episodes, actions.components, len(actions.loads)
+        rows, components, options = episodes + _SPARE_NOISE, actions.components, len(actions.loads)
         noise = random.standard_t(2, (rows, actions.size)).astype(np.float32)
         noise[:, actions.options] /= math.sqrt(len(system.layout.choices))
         if components:  # Some noise is common to all components, so that the amount of work varies too.

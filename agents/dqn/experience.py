@@ -21,7 +21,8 @@ from .learner import Learner, Samples
 _FOLLOWS, _DELAYS, _GAP_WEIGHT = 0.4, 0.2, 2.0
 # The probability that it takes the rival, if there is only one branch.
 _TRIES = 0.45
-# A step is taken at most so often on average. Margins count as at least this share of the usual one.
+# A step is taken at most so often on average, and less in a slow system, whose values need unbroken runs of steps.
+# Margins count as at least this share of the usual one.
 _MOST_REPEATS, _CLOSEST_MARGIN = 16, 0.1
 # The shares of the way that the usual need for samples moves in a step, and the cost rate and the mean value
 # in a round.
@@ -74,7 +75,7 @@ class Experience:
             self._is_option[actions.starts[entry] :][: system.layout.options[entry]] = 0  # No interval is less work.
         # Bold episodes try things; careful ones reach the worn states that any needless repair would prevent.
         self._boldness = np.geomspace(0.1, 2, episodes, dtype=np.float32)
-        # The boldest ignore the gap, or else a wrong value of a state that no good action reaches would never be mended.
+        # The boldest ignore the gap, so that the values of states that the policy avoids are corrected too.
         self._gap_weights = np.float32(_GAP_WEIGHT) * (self._boldness < 1)
         self._usual_need, self._rate, self._rounds = 1.0, 0.0, 0
 
@@ -133,7 +134,7 @@ class Experience:
     def _repeats(self, noise: Floats, margins: Floats) -> NDArray[np.bool_]:
         """Which episodes take this step again. A close decision with a noisy outcome needs more samples."""
         need = noise / (margins + _CLOSEST_MARGIN)
-        leaves = 1 / np.clip(need / self._usual_need, 1, _MOST_REPEATS)
+        leaves = 1 / np.clip(need / self._usual_need, 1, max(_MOST_REPEATS / self._slowness, 1))
         # These weights give the mean that the episodes would have without any repeats.
         self._usual_need += _NEED_STEP * (float(need @ leaves / leaves.sum()) - self._usual_need)
         self._usual_need = max(self._usual_need, 1e-12)

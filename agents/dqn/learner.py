@@ -79,7 +79,7 @@ class Learner:
         if count < 2:
             return
         # No weight depends on a sample's outcome, so a rare failure counts in full.
-        by_rival = 1 / (1 + samples.gaps) ** 2
+        by_rival = np.reciprocal(np.square(samples.gaps + np.float32(1)))
         by_state = 1 / (samples.noise + _NOISE_FLOOR * samples.noise.mean())
         by_state /= by_state.mean()
         self._rounds += 1
