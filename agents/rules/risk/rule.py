@@ -135,6 +135,7 @@ class RiskRule(ThresholdRule):
             return
         yield _probability("risk_limit", 0.03)
         yield from self._look_ahead()
+        # If the limits cut the work, the thresholds are low and the price is high, so both need a wider range.
         yield Parameter("excess_limit", 0, 0.3 + (0.5 if self.rations else 0.15) * count, NEVER, never=True)
         if system.corrective == "chosen":
             yield Parameter("wait_for", 1, 2 * count, NEVER if count > 1 else 1, never=True, log=True)

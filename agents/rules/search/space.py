@@ -52,7 +52,7 @@ class Space:
 
     def rough(self, values: Values) -> list[Axis]:
         """The single axes in use that have coarse steps, and are numbers rather than names."""
-        found = []
+        found: list[Axis] = []
         for (at,) in self.in_use(values, self.single):
             parameter = self.parameters[at]
             has_names = any(isinstance(label, str) for label in parameter.labels)

@@ -123,7 +123,7 @@ class Trials:
         savings = self.challenge(holder, challengers, budget, 1)
         if not len(savings.places):
             return holder, 0.0
-        best = challengers[savings.places[0]]
+        best = challengers[int(savings.places[0])]
         for _ in range(_MOST_EXTENSIONS):
             if worth < savings.means[0] < 2.5 * savings.errors[0]:
                 savings.add(self.scores([holder, best], 2 * budget / _MOST_EXTENSIONS))
