@@ -101,7 +101,9 @@ class Trials:
         for heat in range(1, heats + 1):
             if not (count := len(savings.places)):
                 break
-            savings.add(self.scores([holder, *(challengers[place] for place in savings.places)], budget / heats))
+            savings.add(
+                self.scores([holder, *(challengers[place] for place in savings.places.tolist())], budget / heats)
+            )
             means, errors = savings.means, savings.errors
             certainty = np.divide(means, errors, out=np.sign(means) * 100, where=errors > 0)
             certainty[(means == 0) & (errors == 0)] = -0.6 * heat  # It has made no difference so far.
