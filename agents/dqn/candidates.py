@@ -82,8 +82,8 @@ class ListedRivals:
         if len(known := margins[margins < _RULED_OUT]):
             self._usual_margin += _MARGIN_STEP * (max(float(known.mean()), _LEAST_MARGIN) - self._usual_margin)
         chosen, terms = actions.listed.take(numbers, axis=0), actions.listed_terms.take(numbers, axis=0)
-        usual = np.float32(self._usual_margin)
-        return Candidates(chosen, terms, np.abs(gaps) / usual, np.abs(margins) / usual)
+        gaps, margins = (np.divide(np.abs(part), self._usual_margin, dtype=np.float32) for part in (gaps, margins))
+        return Candidates(chosen, terms, gaps, margins)
 
 
 class NoisyRivals:
