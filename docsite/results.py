@@ -12,11 +12,14 @@ Row = dict[str, str]
 
 _HEADINGS = {
     "rule_saving": "Saves over the best rule",
+    "classical_saving": "Saves over the best classical rule",
     "source_saving": "Saves over the source's policy",
     "train_seconds": "Training (CPU s)",
 }
-_MARGINS = {"cost": "margin", "rule_saving": "rule_margin", "source_saving": "source_margin"}
-_LEFT_OUT = {"env", "roles", "optimum", "bound", "reference_kind"}  # The reference value stands above the table.
+_MARGINS = {"cost": "margin", "gap": "gap_margin"} | {
+    f"{over}_saving": f"{over}_margin" for over in ("rule", "classical", "source")
+}
+_LEFT_OUT = {"env", "roles", "optimum", "bound", "reference_kind", "digest"}  # The reference stands above the table.
 
 
 def read_leaderboard(path: Path) -> dict[str, list[Row]]:

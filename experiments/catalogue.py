@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 
 from experiments import reference_tables
-from experiments.standings import ROOT, Row, leader, read_standings
+from experiments.standings import leader, read_standings
+from experiments.store import ROOT, Row
 from maintgym import catalog
 from maintgym.catalog.references import shipped_reference
 from maintgym.catalog.variants import Variants

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from experiments.sizes import SIZES_FOLDER
-from experiments.standings import ROOT
+from experiments.store import ROOT
 from maintgym.catalog.references import FOLDER, PolicyCost, Shipped, read_folder
 from maintgym.text import measured, percent, to_markdown
 
