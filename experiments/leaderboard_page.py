@@ -19,7 +19,7 @@ _VERDICTS = {
     "level": "cannot be told from that rule",
     "worse": "**costs more** than that rule",
 }
-_CORE_AGENTS = ("threshold", "opportunistic", "risk", "tree", *LEARNERS, "lookahead")
+_CORE_AGENTS = ("threshold", "opportunistic", "risk", "tree", "index", *LEARNERS, "lookahead")
 _GAP_LIMITS = (0.01, 0.02, 0.03)
 
 

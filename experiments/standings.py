@@ -9,7 +9,7 @@ TABLE = ResultTable("leaderboard", key=["env"])
 
 LEARNERS = ("dqn", "q-learning", "ppo", "sb3-dqn", "qmix", "mappo")
 PLANNERS = ("optimal", "relaxation", "lookahead", "rollout", "greedy-network")
-STRONG_RULES = ("risk", "tree")
+STRONG_RULES = ("risk", "tree", "index")
 """Readable rules that use more of the system than the classical ones do."""
 
 
