@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 
 from experiments.sizes import SIZES_FOLDER
-from experiments.store import ROOT
+from experiments.store import ROOT, with_section
 from maintgym.catalog.references import FOLDER, PolicyCost, Shipped, read_folder
 from maintgym.text import measured, percent, to_markdown
 
 PAGE = ROOT / "docs" / "optimum.md"
-MARK = "<!-- The rest of this page is written by `python -m experiments.catalogue`. -->\n"
+COMMAND = "python -m experiments.catalogue"
 
 
 def render(page: str) -> str:
@@ -23,7 +23,7 @@ def render(page: str) -> str:
         "Optima with an estimated grid error": _optima(estimated, has_grid=True),
         "Lower bounds": _bounds(bounds),
     }
-    return page[: page.index(MARK)] + MARK + "".join(f"\n### {title}\n\n{table}" for title, table in sections.items())
+    return with_section(page, COMMAND, "\n".join(f"### {title}\n\n{table}" for title, table in sections.items()))
 
 
 def _optima(records: Iterable[Shipped], has_grid: bool) -> str:
