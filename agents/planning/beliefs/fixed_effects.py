@@ -73,7 +73,8 @@ class _MixedLife(Life, abstract=True):
     probabilities: tuple[float, ...]
 
     def cumulative_hazard(self, age: float) -> float:
-        hazard, least = self.base.cumulative_hazard(age), min(self.factors)
+        hazard = self.base.hazard_over(0.0, age)  # A life's own cumulative hazard need not start at 0.
+        least = min(self.factors)
         if hazard == math.inf:
             return hazard
         pairs = zip(self.factors, self.probabilities, strict=True)
@@ -104,7 +105,9 @@ def _fixed_wear(system: System, entry: Component, parameter: float) -> Process:
     plain = wear.model_copy(update={"effects": {}, "unit_effect": None})
     if isinstance(plain, Life) and (wear.unit_effect is None or _only_survival_tells(system, entry)):
         factors, probabilities = effect_points(wear.unit_effect, _FRAILTY_POINTS)
-        return _MixedLife(base=plain, factors=tuple(parameter * factors), probabilities=tuple(probabilities))
+        possible = probabilities > 0
+        factors, probabilities = parameter * factors[possible], probabilities[possible]
+        return _MixedLife(base=plain, factors=tuple(factors), probabilities=tuple(probabilities))
     if wear.unit_effect:
         raise UnsupportedError(
             f"a bound with known shared effects does not support the unit_effect of '{entry.name}'. It supports one "

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import maintgym
 from maintgym.errors import UnsupportedError
@@ -85,6 +86,18 @@ def test_a_life_with_a_hidden_factor_costs_its_bound_under_the_best_age_limit(la
     result = maintgym.evaluate(system, lambda seen: mixed(seen[:, blocks]), 6000)
     assert bound.source == "unit effects averaged" and bound.proven == (law is TWO_VALUES)
     assert bound.value == pytest.approx(result.cost, abs=3.5 * result.stderr)
+
+
+@pytest.mark.parametrize("probabilities", [[0.5, 0.5], [0.0, 1.0]])
+def test_a_mixed_life_survives_as_its_units_do_on_average(probabilities):
+    effect = {"distribution": "discrete", "values": [0.2, 5], "probabilities": probabilities}
+    wear = {"process": "normal", "mean": 4, "sd": 4, "unit_effect": effect}  # Its cumulative hazard at 0 is not 0.
+    system = small_system(1, {"wear": wear, "limit": None}, action=[REPLACE])
+    mixed = with_fixed_effects(system, []).components[0].wear
+    for age in 2.0, 60.0:
+        survival = stats.norm.sf(age, 4, 4) / stats.norm.sf(0, 4, 4)
+        expected = np.dot(probabilities, survival ** np.array([0.2, 5]))
+        assert mixed.hazard_over(0.0, age) == pytest.approx(-np.log(expected))
 
 
 def test_a_hidden_factor_is_not_averaged_where_more_than_survival_tells_of_it():
