@@ -137,6 +137,8 @@ def run(benchmark: Benchmark, system: BaseSystem, agent: str, runs: ResultTable,
         choosing = _score(system, policy, benchmark.episodes, _CHOOSING_SCENARIOS + seed, _CHOOSING_SHARE)["cost"]
         score = _score(system, policy, benchmark.episodes, _REPORTED_SCENARIOS + seed)
         facts = {"kind": kind, "fingerprint": fingerprint, "cpu_seconds": round(times.train_seconds, 1)}
+        # Runs on another version of the system, such as on another table, must not be reported beside this one.
+        runs.replace(row for row in runs.read() if row["system"] != benchmark.name or row["fingerprint"] == fingerprint)
         runs.put(key | facts | {"choosing_cost": choosing} | score)
         print(
             f"{benchmark.name}, {agent}, seed {seed}: {measured(score['cost'], score['stderr'], digits=6)}", flush=True
