@@ -245,7 +245,7 @@ class Checked(CustomSystem):
         ("global", "The same seed gave different episodes"),
         ("fraction", "holds whole numbers"),
         ("probability", "but `transitions` gives the probability 0.[37]"),
-        ("cost", "`step` has a cost of 2, but `transitions` 1"),
+        ("cost", "`step` has a mean cost of 2, but `transitions` gives 1"),
         ("unlisted", r"to state\(worn=1\), which `transitions` does not list"),
         ("sum", r"line \d+, in transitions\(state\(worn=0\), 0\): the probabilities sum to 0.9"),
     ],

@@ -84,7 +84,7 @@ def test_a_file_in_a_workers_folder_does_not_pass_for_a_module_of_its_name(proje
     sys.path.append(str(project / "models"))
     bundle = bundle_of("plant:Plant")
     Path("plant.py").write_text("Plant = None")
-    with pytest.raises(MismatchError, match=r"another plant\.py"), bundle.opened({}):
+    with pytest.raises(MismatchError, match=r"a different plant\.py"), bundle.opened({}):
         pass
 
 

@@ -95,7 +95,7 @@ def test_all_is_the_rest_of_the_catalogue_and_source_each_systems_own_policy():
         ('systems = ["long"]', 'systems = ["lnog"]', "no system 'lnog'"),
         ("mine.py:Idle", "gone.py:Idle", "there is no file"),
         ("mine.py:Idle", "treshold", "did you mean 'threshold'"),
-        ('"mine.py:Idle"', "3", "an agent is a name"),
+        ('"mine.py:Idle"', "3", "an agent should be a name"),
     ],
     ids=lambda text: text[:20],
 )
