@@ -1,6 +1,7 @@
 import json
 import shutil
 
+import numpy as np
 import pytest
 from typer.testing import CliRunner
 
@@ -98,3 +99,13 @@ def test_the_command_shows_the_stored_results_alone(done):
     shown = CliRunner().invoke(app, ["bench", "core", "--json"])
     assert [row["agent"] for row in json.loads(shown.stdout)["results"]] == ["optimal", "threshold", "Idle"]
     assert done == []
+
+
+@pytest.mark.parametrize("name", core_suite.CORE_SYSTEMS)
+def test_the_shipped_costs_are_those_that_the_present_code_gives(name, tmp_path):
+    results = maintgym.run_study({"system": {"name": name, "stored": True}}, out=tmp_path, workers=1, progress=False)
+    (case,) = results.cases
+    assert {"risk", "dqn"} <= {entry.agent for entry in case.entries} and not results.warnings
+    (stored,) = case.of_agent("threshold").evaluations
+    now = maintgym.evaluate(name, results.policy(name, "threshold"), episodes=5)
+    assert np.allclose(now.totals["cost"], stored.totals["cost"][:5], rtol=1e-6)
