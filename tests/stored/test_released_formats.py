@@ -105,3 +105,10 @@ def test_a_study_gives_its_regrets_and_its_logs_of_actions_give_them_again():
     again = measure_regret(results.policy("Tijms", "optimal"), log, run.evaluation.totals)
     assert run.regret.value > 0 and again.losses == pytest.approx(run.regret.losses)
     assert again.by_kind == pytest.approx(run.regret.by_kind)
+
+
+def test_a_study_keeps_the_runs_that_it_took_from_the_core_suite():
+    results = maintgym.load_results(ADDED / "study-with-stored-runs")
+    assert [(row["agent"], row["stored"]) for row in results.rows] == [("optimal", True), ("run-to-failure", True)]
+    assert results.rows[1]["regret"] == pytest.approx(0.06842466)
+    assert results.policy("Tijms", "optimal").info["optimum"] == pytest.approx(95 / 219)
