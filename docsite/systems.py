@@ -71,7 +71,8 @@ standard error.
 _LEADERBOARD = """\
 ### {name} on the leaderboard
 
-Here ± is a 95% interval. The [leaderboard](../leaderboard.md) gives the method and the training budgets.
+Here ± is a 95% interval. The gap is measured from the reference value above, so a gap to a lower bound overstates the
+gap to the optimum. The [leaderboard](../leaderboard.md) gives the method.
 
 {table}
 """

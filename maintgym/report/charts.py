@@ -122,6 +122,8 @@ def sample_life(life: Mapping[str, Any]) -> str:
             handles |= _draw_lane(axes, time, lane)
         rows[-1].step(time, np.cumsum([0, *life["cost"]]), where="post", color=INK, linewidth=1.2)
         rows[-1].set_title("cost so far", loc="left", fontsize=9, pad=3, y=1)
+        if abs(sum(life["cost"])) >= 1e5:  # Matplotlib would write its common factor, such as 1e6, over the title.
+            rows[-1].yaxis.set_major_formatter(EngFormatter(sep=""))
         rows[-1].set(xlabel="time", xlim=(-0.01 * time[-1], 1.01 * time[-1] or 1))
         for axes in rows:
             across = axes.get_xaxis_transform()
