@@ -110,6 +110,8 @@ def _scale(axes: "Axes", curves: list[Any], levels: list[float]) -> None:
 
 def sample_life(life: Mapping[str, Any]) -> str:
     """What is observed at each inspection and done then, with the shocks, the outages and the cost so far."""
+    from matplotlib.ticker import EngFormatter
+
     time = np.array(life["time"])
     lanes = life["lanes"]
     middles = (time[1:] + time[:-1]) / 2
