@@ -29,6 +29,7 @@ QUICK = (
     "tests/records/test_tables.py",
     "tests/fitting/checks/test_life_table.py",
     "tests/agents/rules/test_tree.py::test_a_function_teaches_its_threshold",
+    "tests/agents/rules/test_index.py::test_tuning_on_an_odd_system_is_no_worse_than_doing_nothing",
     "tests/envs/test_adapters.py",
     "tests/study/test_store.py",
     "tests/study/test_runner.py::test_learning_curves_reach_tensorboard_once",
