@@ -59,21 +59,12 @@ def bench(
     options: dict[str, Any] = {"out": out, "workers": workers, "scheduler": scheduler}
     if study and (systems or agents or settings or no_references or seeds is not None or episodes is not None):
         raise InputError(f"{study} says what to run: put systems, agents, settings, seeds and episodes there")
-    scope: dict[str, Any] = {
-        "seeds": 1 if seeds is None else seeds,
-        "episodes": episodes,
-        "references": not no_references,
-    }
     with redirect_stdout(sys.stderr):  # An agent's file may print when it is imported.
         if study:
             results = runner.run_study(study, **options)
-        elif not (systems or agents or settings):
-            results = runner.bench(**scope, **options)
         else:
-            systems = list(dict.fromkeys(systems or runner.DEMO_SYSTEMS))
-            names = _agent_names(agents) if agents else runner.default_agents(systems)
-            entries = _agent_entries(names, read_settings(settings or ()))
-            results = runner.bench(systems, entries, **scope, **options)
+            given = _given_arguments(systems, agents, settings, seeds)
+            results = runner.bench(**given, episodes=episodes, references=not no_references, **options)
     if json:
         print_json(results.to_dict())
     else:
@@ -84,6 +75,21 @@ def bench(
     if results.failed:
         note(f"Failed runs: {len(results.failed)}. See the report; the same command tries them again.")
         raise typer.Exit(1)
+
+
+def _given_arguments(
+    systems: list[str] | None, agents: list[str] | None, settings: list[str] | None, seeds: int | None
+) -> dict[str, Any]:
+    """The arguments of `runner.bench` that the command line sets. That function chooses all the others."""
+    from maintgym.study.runner import default_agents
+
+    given: dict[str, Any] = {"systems": list(dict.fromkeys(systems))} if systems else {}
+    if agents or settings:
+        names = _agent_names(agents) if agents else default_agents(**given)
+        given["agents"] = _agent_entries(names, read_settings(settings or ()))
+    if seeds is not None:
+        given["seeds"] = seeds
+    return given
 
 
 def _agent_names(flags: list[str]) -> list[str]:

@@ -28,8 +28,15 @@ if TYPE_CHECKING:
     from distributed import Client
     from distributed.deploy import Cluster
 
-DEMO_SYSTEMS = ("StagedSeries", "Production", "TwoOfThree")
-DEMO_AGENTS = ("run-to-failure", "periodic", "threshold", "opportunistic", "risk", "q-learning", "dqn", "optimal")
+
+class _Default(tuple[str, ...]):
+    """The names that stand for an argument of `bench` which was left out. The same names from a caller do not."""
+
+
+DEMO_SYSTEMS = _Default(["StagedSeries", "Production", "TwoOfThree"])
+DEMO_AGENTS = _Default(
+    ["run-to-failure", "periodic", "threshold", "opportunistic", "risk", "q-learning", "dqn", "optimal"]
+)
 DEMO_EPISODES = 5_000
 """The demo's gaps come from the regret, whose standard error for a good policy is then below 0.1% of the optimum."""
 
@@ -93,16 +100,16 @@ def bench(
         >>> [(row["env"], row["agent"], round(row["optimum"], 4)) for row in results.rows]
         [('Tijms', 'optimal', 0.4338)]
     """
-    if agents is DEMO_AGENTS and systems is DEMO_SYSTEMS:
-        systems = [{"name": name, "settings": DEMO_SETTINGS[name]} for name in DEMO_SYSTEMS]
-        episodes = DEMO_EPISODES if episodes is None else episodes
-    elif agents is DEMO_AGENTS:
+    if isinstance(agents, _Default):
         agents = default_agents(systems)
+        if isinstance(systems, _Default):
+            systems = [{"name": name, "settings": DEMO_SETTINGS[name]} for name in systems]
+            episodes = DEMO_EPISODES if episodes is None else episodes
     keys = {"seeds": seeds, "episodes": episodes, "references": references}
     return run_study({"name": "bench", "systems": systems, "agents": agents, **keys}, **options)
 
 
-def default_agents(systems: SystemLike | Sequence[SystemLike]) -> Sequence[str]:
+def default_agents(systems: SystemLike | Sequence[SystemLike] = DEMO_SYSTEMS) -> Sequence[str]:
     """The agents of a bench that names none. The core suite has their results already."""
     listed = systems if isinstance(systems, list | tuple) else [systems]
     return () if all(is_named(system, CORE) for system in listed) else DEMO_AGENTS

@@ -28,7 +28,9 @@ def test_the_demo_has_its_own_budgets_and_scenarios(monkeypatch):
     assert study_of(monkeypatch, "--episodes", "70").episodes == 70
 
 
-@pytest.mark.parametrize("arguments", [["--agents", "dqn"], ["--set", "dqn.steps=9"], ["TwoOfThree"]])
+@pytest.mark.parametrize(
+    "arguments", [["--agents", "dqn"], ["--set", "dqn.steps=9"], ["TwoOfThree"], runner.DEMO_SYSTEMS]
+)
 def test_any_other_bench_has_the_defaults(monkeypatch, arguments):
     study = study_of(monkeypatch, *arguments)
     assert study.episodes is None
