@@ -3,6 +3,7 @@
 import os
 
 import numpy as np
+import pytest
 
 from maintgym import catalog
 from maintgym.engine.frame import LEDGER
@@ -42,6 +43,17 @@ def step(simulator, action=0):
     """Take one step with the same action everywhere, and return the observations and the ledger by name."""
     observations, ledger, *_ = simulator.step(np.broadcast_to(action, simulator.actions.shape))
     return observations, dict(zip(LEDGER, ledger.T, strict=True))
+
+
+def step_all_alike(single, batched, parallel, action, agent):
+    """Take one step in each kind of env, compare them, and return the observation. Batched envs have two copies."""
+    observation, reward, *_ = single.step(action)
+    for env in batched:
+        observations, rewards, *_ = env.step(np.array([action, action]))
+        assert np.array_equal(observations[0], observation)
+        assert rewards[0] == pytest.approx(reward)
+    assert parallel.step(dict(zip(parallel.agents, action, strict=True)))[1][agent] == reward
+    return observation
 
 
 def assert_mean(samples, expected):

@@ -12,7 +12,7 @@ from maintgym.model.base_system import FORMAT
 from maintgym.records.cells import text
 
 _PLACEHOLDER = "PLACEHOLDER"
-PLACEHOLDER_PRICE = 100.0
+_PLACEHOLDER_PRICE = 100.0
 
 
 class Terms(Description):
@@ -82,9 +82,25 @@ def component_lines(terms: Terms) -> list[str]:
     return [*lines, f"count = {terms.count}"] if terms.count > 1 else lines
 
 
+def replacement_price(terms: Terms) -> float:
+    """The cost of replacing a working unit, or its placeholder."""
+    return _PLACEHOLDER_PRICE if terms.replace_cost is None else terms.replace_cost
+
+
+def replacement_lines(terms: Terms, removed: str) -> list[str]:
+    """The action that replaces a unit, without its corrective cost. `removed` names what the action sets to 0."""
+    return [
+        "",
+        "[[action]]",
+        'name = "replace"',
+        key_line("keep", "0.0", f"the share of {removed} that stays"),
+        term_line("cost", terms.replace_cost, _PLACEHOLDER_PRICE, "of replacing a working unit"),
+    ]
+
+
 def cost_lines(terms: Terms) -> list[str]:
     """The costs and the action of a unit that is inspected."""
-    price = PLACEHOLDER_PRICE if terms.replace_cost is None else terms.replace_cost
+    price = replacement_price(terms)
     return [
         "[costs]",
         term_line("inspection", terms.inspection_cost, price / 50, "paid at every inspection"),
@@ -93,10 +109,6 @@ def cost_lines(terms: Terms) -> list[str]:
         ),
         optional_line("setup", terms.setup_cost, "paid once by a visit with any action"),
         optional_line("downtime", terms.downtime_cost, "paid per unit of time down"),
-        "",
-        "[[action]]",
-        'name = "replace"',
-        key_line("keep", "0.0", "the share of wear that stays"),
-        term_line("cost", terms.replace_cost, price, "of replacing a working unit"),
+        *replacement_lines(terms, "wear"),
         term_line("corrective_cost", terms.corrective_cost, price, "of replacing a failed unit"),
     ]

@@ -70,13 +70,20 @@ def check_matrix(matrix: Matrix, what: str) -> None:
         check_distribution(row, f"row {number} of {what}")
 
 
-def check_unique(names: list[str], what: str) -> None:
-    """Refuse names that differ in letter case at most."""
+def first_repeated(names: list[str]) -> str | None:
+    """The first name that differs from an earlier one in letter case at most."""
     seen: set[str] = set()
     for name in names:
         if fold(name) in seen:
-            raise ValueError(f"the name '{name}' is used for two {what}s: rename one of them")
+            return name
         seen.add(fold(name))
+    return None
+
+
+def check_unique(names: list[str], what: str) -> None:
+    """Refuse a name that is repeated, in any letter case."""
+    if (name := first_repeated(names)) is not None:
+        raise ValueError(f"the name '{name}' is used for two {what}s: rename one of them")
 
 
 def _place(error: ErrorDetails, data: Any) -> str:

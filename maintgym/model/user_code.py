@@ -17,12 +17,14 @@ import os
 import sys
 import sysconfig
 import warnings
-from collections.abc import Iterator, Mapping, Set
+from collections.abc import Mapping, Set
 from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
+
+from maintgym.usercode.parsing import nested_code
 
 _LIBRARY_FOLDERS = tuple({sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")})
 _OURS = ("maintgym", "maintgym_agents")
@@ -191,12 +193,12 @@ class _Walk:
 
     def _add_function(self, function: FunctionType) -> None:
         self._write(_text_of(function))
-        for code in _nested(function.__code__):
+        for code in nested_code(function.__code__):
             texts = [part for one in code.co_consts for part in (one if isinstance(one, tuple) else (one,))]
             self.words.update(code.co_names, (text for text in texts if isinstance(text, str)))
         self.add((function.__defaults__, function.__kwdefaults__ or {}))
         instructions = [
-            instruction for code in _nested(function.__code__) for instruction in dis.get_instructions(code)
+            instruction for code in nested_code(function.__code__) for instruction in dis.get_instructions(code)
         ]
 
         def names(*operations: str) -> list[str]:
@@ -231,13 +233,6 @@ class _Walk:
 def _is_a_path(value: Any) -> bool:
     is_text = isinstance(value, str | os.PathLike)
     return is_text and os.path.isabs(value) and os.path.exists(value)  # noqa: PTH110, PTH117 - Path.exists can raise
-
-
-def _nested(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _nested(constant)
 
 
 def _text_of(function: FunctionType) -> str:
@@ -287,7 +282,7 @@ def _parse(source: str) -> tuple[ast.Module, list[CodeType]] | None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # They were given when the file was imported.
         try:
-            return ast.parse(source), list(_nested(compile(source, "", "exec", dont_inherit=True)))
+            return ast.parse(source), list(nested_code(compile(source, "", "exec", dont_inherit=True)))
         except (SyntaxError, ValueError):
             return None
 

@@ -14,7 +14,7 @@ from maintgym.engine.families import program_of
 from maintgym.engine.window import fewer_episodes, scenario_steps
 from maintgym.errors import InputError, suggest
 from maintgym.model import BaseSystem
-from maintgym.model.base import fold
+from maintgym.model.base import first_repeated, fold
 from maintgym.model.changes import changed
 from maintgym.model.families import own_envs_of
 from maintgym.study.agent_spec import AgentSpec, agent_spec, short_name, study_bundler
@@ -220,8 +220,5 @@ def _check_size(study: Study) -> None:
 
 
 def _check_labels(labels: list[str], what: str) -> None:
-    seen: set[str] = set()
-    for label in labels:
-        if fold(label) in seen:
-            raise InputError(f"the {what} '{label}' is listed twice: remove one, or give it a 'label' in a study")
-        seen.add(fold(label))
+    if (label := first_repeated(labels)) is not None:
+        raise InputError(f"the {what} '{label}' is listed twice: remove one, or give it a 'label' in a study")

@@ -95,7 +95,7 @@ def parse_function(code: CodeType) -> tuple[set[str], set[str]]:
     """The imports and the string constants of a function that may have no file, as in a notebook."""
     imports: set[str] = set()
     strings: set[str] = set()
-    for block in _nested_code(code):
+    for block in nested_code(code):
         constants = {constant for constant in block.co_consts if isinstance(constant, str)}
         strings |= constants
         if _IMPORT_FUNCTIONS.intersection(block.co_names):
@@ -109,11 +109,12 @@ def parse_function(code: CodeType) -> tuple[set[str], set[str]]:
     return imports, strings
 
 
-def _nested_code(code: CodeType) -> Iterator[CodeType]:
+def nested_code(code: CodeType) -> Iterator[CodeType]:
+    """This code, and that of all functions, classes and comprehensions inside it."""
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _nested_code(constant)
+            yield from nested_code(constant)
 
 
 def is_module_name(text: str) -> bool:

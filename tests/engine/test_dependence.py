@@ -11,7 +11,7 @@ import maintgym
 from maintgym.engine.families import program_of
 from maintgym.engine.simulator import Simulator
 from maintgym.model.structure import waiting_spares, works
-from tests.systems import GAMMA, REPLACE, assert_mean, small_system, started, step
+from tests.systems import GAMMA, REPLACE, assert_mean, small_system, started, step, step_all_alike
 from tests.wear_systems import BRIDGES, LIVES, STATION, WEIBULL, bridge_polynomial
 from tests.work_systems import STILL, run
 
@@ -169,12 +169,7 @@ def test_all_envs_agree_and_a_branch_has_lives_of_its_own():
     sb3.seed(3)
     sb3.reset()
     for action in np.random.default_rng(1).integers(4, size=(11, 6)):
-        observation, reward, *_ = single.step(action)
-        for env in (vector, sb3):
-            observations, rewards, *_ = env.step(np.array([action, action]))
-            assert np.array_equal(observations[0], observation)
-            assert rewards[0] == pytest.approx(reward)
-        assert parallel.step(dict(zip(parallel.agents, action, strict=True)))[1]["pipe"] == reward
+        step_all_alike(single, (vector, sb3), parallel, action, "pipe")
     observation, _ = single.reset(seed=0, options={"age": [4.0] * 6})
     assert "age 4" in single.render()
     assert np.array_equal(single.unwrapped.true_state(), observation)

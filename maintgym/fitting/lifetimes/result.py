@@ -10,11 +10,12 @@ from maintgym.errors import InputError
 from maintgym.fitting.checks import wording
 from maintgym.fitting.checks.life_table import LifeTable
 from maintgym.fitting.file_lines import (
-    PLACEHOLDER_PRICE,
     Terms,
     comment_lines,
     key_line,
     optional_line,
+    replacement_lines,
+    replacement_price,
     term_line,
 )
 from maintgym.fitting.lifetimes.laws import LAWS, LifeDistribution
@@ -127,7 +128,7 @@ class LifetimeResult(PlainResult):
     def _system_lines(self, terms: Terms) -> list[str]:
         scale, shape = at_reference(self.law, self.best.point, self.speeds.reference)
         replacement = self.replacement(**terms.model_dump())
-        price = _price(terms)
+        price = replacement_price(terms)
         median = scale * float(self.law.quantile(np.array(0.5), shape))
         step = max(min(replacement.age, median) / _STEPS_TO_THE_AGE, median / _MOST_STEPS_TO_THE_MEDIAN)
         wear = ", ".join(f"{key} = {value:.8g}" for key, value in self.law.keys(scale, shape).items())
@@ -143,11 +144,7 @@ class LifetimeResult(PlainResult):
             term_line("system_failure", _loss(terms), 10 * price, "paid by a failure, on top of the replacement"),
             optional_line("inspection", terms.inspection_cost, "paid at every decision"),
             optional_line("setup", terms.setup_cost, "paid once by a visit with any action"),
-            "",
-            "[[action]]",
-            'name = "replace"',
-            key_line("keep", "0.0", "the share of the age that stays"),
-            term_line("cost", terms.replace_cost, price, "of replacing a working unit"),
+            *replacement_lines(terms, "the age"),
             key_line(corrective, _corrective(terms), "of replacing a failed unit, if that differs"),
             *self._component_head(terms),
             f'wear = {{ process = "{self.law.process}", {wear} }}',
@@ -173,12 +170,8 @@ class LifetimeResult(PlainResult):
         return [fitted]
 
 
-def _price(terms: Terms) -> float:
-    return PLACEHOLDER_PRICE if terms.replace_cost is None else terms.replace_cost
-
-
 def _corrective(terms: Terms) -> float:
-    return _price(terms) if terms.corrective_cost is None else terms.corrective_cost
+    return replacement_price(terms) if terms.corrective_cost is None else terms.corrective_cost
 
 
 def _loss(terms: Terms) -> float | None:
@@ -190,6 +183,10 @@ def _prices(terms: Terms) -> tuple[float, float, tuple[str, ...]]:
     """What a planned replacement and a failure cost in all, and the flags of the costs that were made up."""
     loss = _loss(terms)
     setup = terms.setup_cost or 0.0
-    failure = _corrective(terms) + (10 * _price(terms) if loss is None else loss)
+    failure = _corrective(terms) + (10 * replacement_price(terms) if loss is None else loss)
     given = {"--replace-cost": terms.replace_cost, "--failure-cost": loss}
-    return _price(terms) + setup, failure + setup, tuple(flag for flag, cost in given.items() if cost is None)
+    return (
+        replacement_price(terms) + setup,
+        failure + setup,
+        tuple(flag for flag, cost in given.items() if cost is None),
+    )

@@ -7,7 +7,7 @@ from gymnasium.utils.env_checker import check_env
 import maintgym
 from maintgym.engine.families import program_of
 from maintgym.engine.simulator import Simulator
-from tests.systems import small_system, started
+from tests.systems import small_system, started, step_all_alike
 from tests.work_systems import EVERYTHING, STAGES, WEATHER
 
 LAYOUT = EVERYTHING.layout
@@ -69,12 +69,7 @@ def test_all_envs_agree():
     sb3.set_options(options)
     sb3.reset()
     for action in random_actions(np.random.default_rng(1), 29):
-        observation, reward, *_ = single.step(action)
-        for env in (vector, sb3):
-            observations, rewards, *_ = env.step(np.array([action, action]))
-            assert np.array_equal(observations[0], observation)
-            assert rewards[0] == pytest.approx(reward)
-        assert parallel.step(dict(zip(parallel.agents, action, strict=True)))[1]["travel"] == reward
+        observation = step_all_alike(single, (vector, sb3), parallel, action, "travel")
         assert np.array_equal(parallel.state(), observation)
     check_env(maintgym.make(EVERYTHING).unwrapped, skip_render_check=True)
 
