@@ -155,8 +155,9 @@ class Evaluation:
 
     def __repr__(self) -> str:
         regret = f"regret={self.regret.value:.6g}, regret_stderr={self.regret.stderr:.2g}, " if self.regret else ""
-        availability = f"availability={self.availability:.4f}, " if self.measures_availability else ""
-        failures = "" if math.isnan(self.failures) else f"failures={self.failures:.3g}, "
+        is_whole = "failures" in self.totals  # A study keeps only the costs and the durations.
+        availability = f"availability={self.availability:.4f}, " if is_whole and self.measures_availability else ""
+        failures = f"failures={self.failures:.3g}, " if is_whole and not math.isnan(self.failures) else ""
         return (
             f"Evaluation(cost={self.cost:.6g}, stderr={self.stderr:.2g}, {regret}"
             f"{failures}{availability}episodes={self.episodes})"
@@ -232,30 +233,40 @@ def _actor_totals(
     return totals
 
 
-def score(
-    system: BaseSystem, policy: Any, actor: Actor, episodes: int, seed: int, *, log: bool, progress: Progress | None
+def simulate_and_log(
+    system: BaseSystem, policy: Any, actor: Actor, episodes: int, seed: int, *, log: bool, **options: Any
 ) -> tuple[Evaluation, ActionLog | None]:
-    """`evaluate` for checked arguments and the policy's actor. Its warnings are kept, and not issued.
+    """`simulate`, given the policy's actor too.
 
     With `log`, it also gives the actions on the first scenarios, from which their regret can be measured.
     """
     compiled = compiled_form(system, policy)
-    log = log and not actor.scorer
+    if not log or actor.scorer:
+        return simulate(system, policy if compiled else actor, episodes, seed, **options), None
     logged = logged_episodes(system, scenario_steps(system), episodes)
+    if compiled:
+        result = simulate(system, policy, episodes, seed, **options)
+        return result, log_compiled(system, compiled, seed, result.totals["time"][:logged])
     recording = RecordingActor(actor, logged)
-    scored = policy if compiled else recording if log else actor
+    return simulate(system, recording, episodes, seed, **options), recording.log()
+
+
+def score(
+    system: BaseSystem, policy: Any, actor: Actor, episodes: int, seed: int, *, log: bool, progress: Progress | None
+) -> tuple[Evaluation, ActionLog | None]:
+    """`evaluate` for checked arguments, with the log of `simulate_and_log`. Its warnings are kept, and not issued."""
     first = scoring_window(system)
-    for window in (first, *longer_windows(system, first, episodes, compiled=bool(compiled))):
-        result = simulate(system, scored, episodes, seed, timing=True, window=window, progress=progress)
+    is_compiled = bool(compiled_form(system, policy))
+    for window in (first, *longer_windows(system, first, episodes, compiled=is_compiled)):
+        result, actions = simulate_and_log(
+            system, policy, actor, episodes, seed, log=log, timing=True, window=window, progress=progress
+        )
         if not result._drift:
             break
     unsettled = window_warnings(system, window, result._drift)
     impossible = below_known_reference(result.cost, result.stderr, system, [policy])
     found = (*actor.warnings(seed), *unsettled, *filter(None, [impossible]))
-    result = replace(result, warnings=found, converged=not unsettled)
-    if not log:
-        return result, None
-    return result, log_compiled(system, compiled, seed, result.totals["time"][:logged]) if compiled else recording.log()
+    return replace(result, warnings=found, converged=not unsettled), actions
 
 
 def _with_regret(result: Evaluation, solution: Solution, log: ActionLog) -> Evaluation:

@@ -128,14 +128,12 @@ class Case:
         """The optimum; or the bound with the best known policy, which may be one of this study that has no warning."""
         if self._floor is None or self._floor.is_optimum:
             return self._floor
-        candidates = [entry for entry in self.entries if entry.runs and not self.warnings(entry)]
-        if not self.uses_regret:  # Regrets have far less noise than the selection scenarios, which could mislead.
-            candidates = list(filter(None, [best_of(candidates)]))
-        costs = []
-        for entry in candidates:
-            estimate = statistics.mean_cost(self.compared(entry))
-            costs.append(PolicyCost(entry.label, estimate.value, estimate.stderr))
-        return replace(self._floor, best_known=cheapest([*costs, self._floor.best_known]))
+        best = best_of([entry for entry in self.entries if entry.runs and not self.warnings(entry)])
+        if best is None:
+            return self._floor
+        estimate = statistics.mean_cost(self.compared(best))
+        own = PolicyCost(best.label, estimate.value, estimate.stderr)
+        return replace(self._floor, best_known=cheapest([own, self._floor.best_known]))
 
     def warnings(self, entry: Entry) -> list[str]:
         """The reasons to doubt an agent's figures. One that does not hold for every seed names its seed."""
@@ -199,13 +197,16 @@ def most_exact(runs: Iterable[Run]) -> Run | None:
 def best_of(entries: list[Entry]) -> Entry | None:
     """The cheapest entry on the selection scenarios, so that picking it does not flatter its reported cost.
 
-    One with fewer scenarios than its rival must win beyond doubt.
+    They are compared by their regrets there, if all have one. One with fewer scenarios than its rival must win beyond
+    doubt.
     """
-    ordered = sorted((entry for entry in entries if entry.runs), key=lambda entry: -entry.runs[0].selection.episodes)
+    entries = [entry for entry in entries if entry.runs]
+    by_regret = all(run.selection_regret for entry in entries for run in entry.runs)
+    scores = {entry: [(by_regret and run.selection_regret) or run.selection for run in entry.runs] for entry in entries}
     best = None
-    for entry in ordered:
+    for entry in sorted(entries, key=lambda entry: -scores[entry][0].episodes):
         if best is not None:
-            ours, theirs = ([run.selection for run in rival.runs] for rival in (entry, best))
+            ours, theirs = scores[entry], scores[best]
             lead = statistics.difference(ours, theirs)
             if (lead.value if ours[0].episodes == theirs[0].episodes else lead.high) >= 0:
                 continue

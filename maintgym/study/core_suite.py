@@ -17,7 +17,7 @@ import numpy as np
 from maintgym.errors import InputError
 from maintgym.model import BaseSystem
 from maintgym.study.jobs import FORMAT
-from maintgym.study.store import SHIPPED_PREFIX, Store
+from maintgym.study.store import LOGS, SHIPPED_PREFIX, Store
 
 FOLDER = Path(__file__).parent / "core_results"
 """`python -m experiments.leaderboard core` writes its files."""
@@ -129,7 +129,7 @@ def _files_of(entry: Mapping[str, Any], store: Store) -> Iterator[tuple[str, byt
 
 def _smaller(path: Path, record: Mapping[str, Any] | None = None) -> bytes:
     with np.load(path, allow_pickle=False) as stored:
-        arrays = {name: stored[name] for name in stored.files if name != "actions"}
+        arrays = {name: stored[name] for name in stored.files if name not in LOGS}
     for name, array in arrays.items():
         if array.dtype == np.float64:
             arrays[name] = array.astype(np.float32).astype(np.float64)  # The zeros at the end take no room.

@@ -85,7 +85,7 @@ def results_from(index: Mapping[str, Any], store: Store, known: Mapping[str, Any
         if run is None or (regret_key and regret is None):
             path = store.regret_path(regret_key) if run and regret_key else store.path_of(key)
             raise InputError(f"{path} is missing: run the study again")
-        return replace(run, regret=regret or None)
+        return replace(run, regret=regret.reported, selection_regret=regret.selection) if regret else run
 
     def entry_from(entry: Mapping[str, Any]) -> Entry:
         regret_keys = dict(entry.get("regrets", {}))

@@ -6,12 +6,12 @@ import traceback
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from maintgym.benchmark.adapters import as_actor, as_trained
 from maintgym.benchmark.advantages import measure_regret
 from maintgym.benchmark.agents import Progress, train, training_seed
-from maintgym.benchmark.evaluation import Evaluation, score, simulate
+from maintgym.benchmark.evaluation import Evaluation, score, simulate_and_log
 from maintgym.benchmark.policies import TrainedPolicy
 from maintgym.benchmark.policy_files import policy_from_bytes
 from maintgym.benchmark.policy_writing import policy_to_bytes
@@ -26,6 +26,7 @@ from maintgym.model.numerics import Floats
 from maintgym.study.agent_spec import AgentSpec, agent_from
 from maintgym.study.environment import Environment
 from maintgym.study.policy_maps import record_behaviour
+from maintgym.study.statistics import as_costs
 from maintgym.study.timing import training_time
 from maintgym.terminal import note
 from maintgym.text import plain
@@ -82,6 +83,13 @@ class Job:
         return hashlib.sha256(json.dumps(self.identity, sort_keys=True).encode()).hexdigest()[:20]
 
 
+class Logged(NamedTuple):
+    """The compressed log of a policy's actions on some scenarios, and the `cost` and `duration` of each scenario."""
+
+    actions: bytes
+    totals: dict[str, Floats]
+
+
 @dataclass(frozen=True, kw_only=True)
 class RegretJob(Job):
     """Measures the regret of a finished run. The other fields are those of the job that solved its system.
@@ -89,19 +97,31 @@ class RegretJob(Job):
     Attributes:
         solution_key: The key of the solver's run. `contents` holds its policy file under this name.
         run_key: The key of the run whose regret is measured.
-        actions: That run's log of actions.
-        totals: Its `cost` and `duration` in each scenario.
+        reported: What that run did on the reported scenarios.
+        selection: What it did on the selection scenarios.
     """
 
     solution_key: str
     run_key: str
-    actions: bytes = field(repr=False)
-    totals: dict[str, Floats] = field(repr=False)
+    reported: Logged = field(repr=False)
+    selection: Logged = field(repr=False)
 
     @property
     def identity(self) -> dict[str, Any]:
         """The two keys cover the system, the scenarios, both agents' settings and code, and maintgym's code."""
         return {"format": FORMAT, "regret_of": self.run_key, "solution": self.solution_key}
+
+
+class RunRegret(NamedTuple):
+    """The regret of a run.
+
+    Attributes:
+        reported: On the reported scenarios.
+        selection: The optimum plus the regret in each selection scenario. Older studies have none.
+    """
+
+    reported: Regret
+    selection: Evaluation | None
 
 
 @dataclass(frozen=True)
@@ -115,7 +135,9 @@ class Run:
         selection: The same on other scenarios, on which the best agent is picked.
         behaviour: The policy's maps and a sample life, as JSON data.
         actions: The log of its actions on the first scenarios, compressed. Runs of the first release have none.
+        selection_actions: The same for the selection scenarios.
         regret: Its regret, once that is measured. It is stored apart, because it depends on the solver's run too.
+        selection_regret: The optimum plus the regret in each selection scenario, which is stored with `regret`.
     """
 
     record: dict[str, Any]
@@ -123,7 +145,9 @@ class Run:
     selection: Evaluation
     behaviour: dict[str, Any] = field(repr=False)
     actions: bytes | None = field(default=None, repr=False)
+    selection_actions: bytes | None = field(default=None, repr=False)
     regret: Regret | None = None
+    selection_regret: Evaluation | None = None
 
     @property
     def curve(self) -> list[tuple[float, float]]:
@@ -156,7 +180,7 @@ class WorkerMismatch(Problem):
     """The worker's software or data are not those of the job. `details` says what it has instead."""
 
 
-Outcome = Finished | Regret | Problem
+Outcome = Finished | RunRegret | Problem
 
 
 def execute(job: Job, progress: Progress) -> Outcome:
@@ -201,7 +225,10 @@ def _run(job: Job, agent: Any, progress: Progress) -> Finished:
     )
     # The score may have needed a longer window than the first. The choice of the best agent needs it no less.
     selection_seed = training_seed(job.evaluation_seed, "ranking")
-    held_out = simulate(system, policy, max(2, job.episodes // 5), selection_seed, window=scored.window)
+    episodes = max(2, job.episodes // 5)
+    held_out, selection_log = simulate_and_log(
+        system, policy, as_actor(system, policy), episodes, selection_seed, log=True, window=scored.window
+    )
     info = getattr(policy, "info", None)
     record = job.identity | asdict(times)
     record |= {
@@ -212,14 +239,20 @@ def _run(job: Job, agent: Any, progress: Progress) -> Finished:
         "info": plain(info, other=str) if isinstance(info, dict) else {},
     }
     behaviour = record_behaviour(system, policy, job.episodes, job.evaluation_seed)
-    run = Run(plain(record), _costs_of(scored), _costs_of(held_out), behaviour, log.to_bytes() if log else None)
+    actions, selection_actions = (part.to_bytes() if part else None for part in (log, selection_log))
+    run = Run(plain(record), _costs_of(scored), _costs_of(held_out), behaviour, actions, selection_actions)
     return Finished(run, _saved(job, policy))
 
 
-def _measure(job: RegretJob) -> Regret:
+def _measure(job: RegretJob) -> RunRegret:
     assert job.contents
-    solution = policy_from_bytes(job.contents[job.solution_key], "the optimal policy's file", job.system)
-    return measure_regret(solution_for(job.system, solution), ActionLog.from_bytes(job.actions), job.totals)
+    policy = policy_from_bytes(job.contents[job.solution_key], "the optimal policy's file", job.system)
+    solution = solution_for(job.system, policy)
+    reported, selection = (
+        measure_regret(solution, ActionLog.from_bytes(part.actions), part.totals)
+        for part in (job.reported, job.selection)
+    )
+    return RunRegret(reported, as_costs(selection, selection.optimum))
 
 
 def _saved(job: Job, policy: Any) -> bytes | None:

@@ -8,11 +8,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
 
 from maintgym.benchmark.policy_files import MAX_BYTES
-from maintgym.benchmark.regret import Regret
 from maintgym.errors import InputError
 from maintgym.files import read_bytes
 from maintgym.study.cases import most_exact
-from maintgym.study.jobs import Job, Problem, RegretJob, Run
+from maintgym.study.jobs import Job, Logged, Problem, RegretJob, Run, RunRegret
 from maintgym.study.local import Workers
 from maintgym.study.monitor import Monitor
 from maintgym.study.plan import BOUND_AGENT, OPTIMUM_AGENT, Plan, PlannedCase
@@ -29,7 +28,7 @@ class Regrets:
     """
 
     keys: dict[tuple[str, str], str] = field(default_factory=dict)
-    outcomes: dict[str, Regret | Problem] = field(default_factory=dict)
+    outcomes: dict[str, RunRegret | Problem] = field(default_factory=dict)
 
 
 def measure_regrets(
@@ -58,9 +57,9 @@ def measure_regrets(
                 missing |= {job.key: replace(job, contents=contents) for job in waiting}
     monitor.expect_regrets(len(missing))
     for measured, event in pool.run(list(missing.values())):
-        if isinstance(event, Regret):
+        if isinstance(event, RunRegret):
             store.write_regret(measured, event)
-        if isinstance(event, Regret | Problem):
+        if isinstance(event, RunRegret | Problem):
             regrets.outcomes[measured.key] = event
             monitor.end_regret()
     return regrets
@@ -83,15 +82,15 @@ def _jobs_of(case: PlannedCase, agent: str | None = None) -> Iterator[Job]:
 
 
 def _regret_job(solver: Job, solved: Run, job: Job, run: Run) -> RegretJob:
-    assert run.actions  # Only runs of the first release have none, and those are never reused.
+    assert run.actions and run.selection_actions  # Only older runs have none, and those are never reused.
     shared = {entry.name: getattr(solver, entry.name) for entry in fields(Job) if entry.name != "title"}
     return RegretJob(
         **shared,
         title=f"{job.title}, regret",
         solution_key=solved.record["key"],
         run_key=run.record["key"],
-        actions=run.actions,
-        totals=run.evaluation.totals,
+        reported=Logged(run.actions, run.evaluation.totals),
+        selection=Logged(run.selection_actions, run.selection.totals),
     )
 
 

@@ -22,7 +22,7 @@ from maintgym.benchmark.evaluation import Evaluation
 from maintgym.benchmark.regret import Regret
 from maintgym.errors import InputError
 from maintgym.files import PathLike, replace_together, write_atomically
-from maintgym.study.jobs import FORMAT, Finished, Job, Run
+from maintgym.study.jobs import FORMAT, Finished, Job, Run, RunRegret
 from maintgym.terminal import note
 from maintgym.text import slug
 
@@ -30,6 +30,9 @@ EARLIER = "earlier"
 
 SHIPPED_PREFIX = "core-"
 """The keys of the runs and regrets that come with the package begin with this."""
+
+LOGS = ("actions", "selection_actions")
+"""The arrays of a stored run that hold its logs of actions."""
 
 _PARTS = ("evaluation", "selection")
 _COLUMNS = ("cost", "duration")
@@ -78,16 +81,16 @@ class Store:
                     Evaluation(record["figures"]["criterion"], {key: arrays[f"{part}_{key}"] for key in _COLUMNS})
                     for part in _PARTS
                 )
-                actions = arrays["actions"].tobytes() if "actions" in arrays else None
+                actions, selection_actions = (arrays[name].tobytes() if name in arrays else None for name in LOGS)
         except _DAMAGE as error:
             raise DamagedRunError(f"{path}: the stored run is damaged ({error})") from None
-        return Run(record, scored, held_out, behaviour, actions)
+        return Run(record, scored, held_out, behaviour, actions, selection_actions)
 
     def regret_path(self, key: str) -> Path:
         """Where a regret is stored."""
         return self.folder / "regrets" / f"{slug(key)}.npz"
 
-    def read_regret(self, key: str) -> Regret | None:
+    def read_regret(self, key: str) -> RunRegret | None:
         """The stored regret, if there is one."""
         path = self.regret_path(key)
         if not path.exists():
@@ -97,11 +100,15 @@ class Store:
                 record = json.loads(arrays["record"].tobytes())
                 if record["format"] != FORMAT:
                     raise ValueError(f"its format is {record['format']!r}, not {FORMAT}")
-                return Regret.from_dict(record["figures"], record["criterion"], arrays["losses"], arrays["durations"])
+                regret = Regret.from_dict(record["figures"], record["criterion"], arrays["losses"], arrays["durations"])
+                if "selection_cost" not in arrays:
+                    return RunRegret(regret, None)
+                totals = {column: arrays[f"selection_{column}"] for column in _COLUMNS}
+                return RunRegret(regret, Evaluation(regret.criterion, totals))
         except _DAMAGE as error:
             raise DamagedRunError(f"{path}: the stored regret is damaged ({error})") from None
 
-    def reusable_regret(self, key: str) -> Regret | None:
+    def reusable_regret(self, key: str) -> RunRegret | None:
         """The stored regret, if there is a sound one. A damaged one is moved out of the way."""
         with self._locked():
             try:
@@ -110,11 +117,15 @@ class Store:
                 self._set_aside(self.regret_path(key), error)
                 return None
 
-    def write_regret(self, job: Job, regret: Regret) -> None:
+    def write_regret(self, job: Job, measured: RunRegret) -> None:
         """Store the regret that a job has measured."""
+        regret, selection = measured
         record = job.identity | {"criterion": regret.criterion, "figures": regret.to_dict()}
+        arrays: dict[str, Any] = {"record": _as_array(record), "losses": regret.losses, "durations": regret.durations}
+        if selection:
+            arrays |= {f"selection_{column}": selection.totals[column] for column in _COLUMNS}
         content = io.BytesIO()
-        np.savez_compressed(content, record=_as_array(record), losses=regret.losses, durations=regret.durations)
+        np.savez_compressed(content, **arrays)
         with _resumable(), self._locked():
             write_atomically(self.regret_path(job.key), content.getvalue())
 
@@ -147,8 +158,7 @@ class Store:
         arrays = {f"{part}_{column}": getattr(run, part).totals[column] for part in _PARTS for column in _COLUMNS}
         arrays["record"] = _as_array(run.record)
         arrays["portrait"] = _as_array(run.behaviour)
-        if run.actions:
-            arrays["actions"] = np.frombuffer(run.actions, np.uint8)
+        arrays |= {name: np.frombuffer(log, np.uint8) for name in LOGS if (log := getattr(run, name))}
         content = io.BytesIO()
         np.savez_compressed(content, **arrays)
         with _resumable(), self._locked():

@@ -112,3 +112,9 @@ def test_a_study_keeps_the_runs_that_it_took_from_the_core_suite():
     assert [(row["agent"], row["stored"]) for row in results.rows] == [("optimal", True), ("run-to-failure", True)]
     assert results.rows[1]["regret"] == pytest.approx(0.06842466)
     assert results.policy("Tijms", "optimal").info["optimum"] == pytest.approx(95 / 219)
+
+
+def test_a_study_keeps_its_regrets_on_the_selection_scenarios():
+    (case,) = maintgym.load_results(ADDED / "study-with-selection-regrets").cases
+    costs = {entry.agent: entry.runs[0].selection_regret.cost for entry in case.entries}
+    assert costs == pytest.approx({"optimal": 95 / 219, "run-to-failure": 0.4730879})

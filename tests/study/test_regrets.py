@@ -9,7 +9,8 @@ import maintgym
 from maintgym import InputError
 from maintgym.report.tables import ranking
 from maintgym.study import jobs
-from maintgym.study.jobs import RegretJob
+from maintgym.study.cases import best_of
+from maintgym.study.jobs import Logged, RegretJob
 from tests.studies import set_up
 
 
@@ -51,6 +52,19 @@ def test_the_order_is_that_of_the_regret_where_the_means_are_too_noisy(done):
     assert regrets == sorted(regrets) and costs != sorted(costs)
 
 
+def test_the_best_is_picked_by_its_regret_on_other_scenarios_than_the_reported_ones(done):
+    (case,) = maintgym.load_results(bench(["mine.py:Idle", "optimal"], episodes=20).folder).cases
+    idle, optimal = case.entries
+    (run,) = idle.runs
+    run.selection.totals["cost"][:] = 0  # The idle policy was lucky.
+    assert best_of([idle, optimal]) is optimal
+    older = replace(idle, runs=[replace(run, selection_regret=None)])
+    assert best_of([older, optimal]) is older
+    assert "episodes=20" in repr(run)
+    excess = run.selection_regret.totals["cost"] - run.regret.optimum
+    assert len(excess) == 4 and excess.min() >= 0 and not np.allclose(excess, run.regret.losses[:4])
+
+
 def test_a_stored_run_gets_its_regret_without_being_trained_again(done):
     (row,) = bench(references=False).rows
     assert row["regret"] is None and row["regret_stderr"] is None
@@ -80,7 +94,8 @@ def test_a_damaged_regret_is_measured_again_and_a_missing_solution_is_named(done
 def test_a_log_that_does_not_give_the_scored_costs_is_refused(done):
     bench()
     job = next(job for job in done if isinstance(job, RegretJob))
-    other = replace(job, totals=job.totals | {"cost": np.roll(job.totals["cost"], 1)})
+    actions, totals = job.reported
+    other = replace(job, reported=Logged(actions, totals | {"cost": np.roll(totals["cost"], 1)}))
     assert "gives other costs than those that were scored" in jobs.execute(other, lambda share: None).reason
 
 
