@@ -1,11 +1,12 @@
 """The agent `tree`."""
 
+import contextlib
 from pathlib import Path
 from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
-from maintgym.benchmark import BaseAgent, training_seed
+from maintgym.benchmark import BaseAgent, Solution, training_seed
 from maintgym.benchmark.agents import Progress, train
 from maintgym.errors import InputError, UnsupportedError
 from maintgym.model import BaseSystem
@@ -21,6 +22,8 @@ from .packing import Packer
 from .policy import TreePolicy
 from .refining import Refiner, Thresholds, Trees
 
+_BELIEF_GRID = {"effort": 0.03, "tune": False}
+_MOST_JOINT_ACTIONS = 1024  # With more, a grid of beliefs is too coarse or too slow to teach.
 _QUICK_RULE = {"effort": 0.3}
 _TEACHERS: tuple[tuple[str, dict[str, Any]], ...] = (
     ("optimal", {"tolerance": 2e-3, "effort": 0.15}),
@@ -78,7 +81,7 @@ class Tree(BaseAgent):
 
     def _train(self, system: BaseSystem, seed: int, progress: Progress) -> TreePolicy:
         packer = Packer(Outline(system))
-        name, teacher = self._teacher(system, seed, lambda share: progress(0.2 * share))
+        name, teacher = self._teacher(packer.outline, seed, lambda share: progress(0.2 * share))
         candidates, thresholds = self._distil(packer, teacher, seed, lambda share: progress(0.2 + 0.3 * share))
         refiner = Refiner(packer, teacher, seed, self.effort)
         trees = refiner.best(candidates)
@@ -88,13 +91,19 @@ class Tree(BaseAgent):
         progress(1.0)
         return TreePolicy(packer, trees, {"teacher": name})
 
-    def _teacher(self, system: BaseSystem, seed: int, progress: Progress) -> tuple[str, Any]:
+    def _teacher(self, outline: Outline, seed: int, progress: Progress) -> tuple[str, Any]:
         """The teacher's name and its policy."""
+        system = outline.system
         if (teacher := self.teacher) is not None:
             name = Path(teacher).name if isinstance(teacher, str | Path) else type(teacher).__name__
             return name, given_policy(system, teacher, self.teacher_settings, "teacher", seed, progress)
         if self.teacher_settings:
             raise InputError("'teacher_settings' needs a 'teacher' that is named as an agent, such as teacher = 'dqn'")
+        if outline.has_stage_beliefs and system.layout.joint_actions <= _MOST_JOINT_ACTIONS:
+            with contextlib.suppress(UnsupportedError):  # The other teachers are tried next.
+                planner = train(system, "relaxation", seed=seed, progress=progress, **_BELIEF_GRID)
+                if isinstance(planner, Solution):
+                    return "relaxation", planner
         refusals = []
         for name, settings in _TEACHERS:
             try:

@@ -85,6 +85,19 @@ def fleet_quantities(system: System, kinds: Sequence[UnitClass], own: int | None
         yield Quantity("work on kind", "the number of its kind with planned work", q.WORK_ON_KIND, own, form="whole")
 
 
+def site_quantities(system: System, kinds: Sequence[UnitClass]) -> Iterator[Quantity]:
+    """With a crew that travels: the most worn component of each kind, and of all, at its site and elsewhere."""
+    if not system.travel:
+        return
+    gauges = [(number, kind.name, *_gauge(system, kind)) for number, kind in enumerate(kinds)]
+    if len(kinds) > 1:
+        gauges.append((-1, "component", "share of wear", _PERCENT))
+    for number, name, noun, scale in gauges:
+        for measure, where in ((q.HIGHEST_HERE, "here"), (q.HIGHEST_ELSEWHERE, "elsewhere")):
+            key = f"most worn {where}" if number < 0 else f"most worn {where}: {name}"
+            yield Quantity(key, f"the {noun} of the most worn {name} {where}", measure, number, **scale)
+
+
 def single_quantities(system: System) -> Iterator[Quantity]:
     """For a tree that decides for the whole of a small system, the quantities of each component as they are seen."""
     layout, units = system.layout, system.units

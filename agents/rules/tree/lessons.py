@@ -83,7 +83,10 @@ class Teacher:
         for decision in outline.decisions:
             slots = list(decision.entries) or [-1]
             quantities = log[:, slots, : len(decision.quantities)].reshape(-1, len(decision.quantities))
-            own = losses[:, slots, : len(decision.options)].reshape(-1, len(decision.options))
+            if decision.entries == (outline.travel_entry,):
+                own = self._travel_losses(losses[:, slots[0]], states, given, len(decision.options))
+            else:
+                own = losses[:, slots, : len(decision.options)].reshape(-1, len(decision.options))
             useful = np.isfinite(quantities).all(axis=1) & np.isfinite(own).all(axis=1)
             own = own[useful] - own[useful].min(axis=1, keepdims=True)
             matters = own.any(axis=1)
@@ -91,13 +94,25 @@ class Teacher:
             found.append(Examples(quantities[useful][matters].T, own[matters].T, total))
         return found
 
+    def _travel_losses(self, by_site: Floats, states: _States, given: Integers, options: int) -> Floats:
+        """The losses of the travel's tree. An option that names a component has the loss of that component's site."""
+        system, units = self._system, self._outline.unit_entries
+        sites, rows = system.layout.options[self._outline.travel_entry], np.arange(len(given))
+        named = [
+            by_site[rows, self._packer.destinations(states.observations, states.time, given, option)]
+            for option in range(sites, options)
+        ]
+        losses = np.column_stack([by_site[:, :sites], *named])
+        losses[system.tables.by_kind["is_work"][0][given[:, :units]].any(axis=1)] = 0.0  # Work cancels any trip.
+        return losses
+
     def _visit(self, student: TreePolicy | None, count: int, seed: int) -> _States:
         system = self._system
         length = math.inf if system.terminates else training_time(system)
         steps = (system.episode_time if system.terminates else length) / system.interval
         asks_later = student is not None and isinstance(self._actor, MemorylessActor)
         # Discrete states recur. So more are simulated, which finds the rare ones, and each is asked about once.
-        merges = asks_later and bool(system.layout.levels.all())
+        merges = asks_later and (bool(system.layout.levels.all()) or self._outline.has_stage_beliefs)
         wanted = max(min(self._repeats * count, _MOST_NUMBERS / system.layout.size), count) if merges else count
         episodes = max(math.ceil(wanted / steps), _FEWEST_EPISODES)
         episodes = episodes if asks_later else min(episodes, self._actor.batch_size)

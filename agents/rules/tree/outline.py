@@ -40,6 +40,7 @@ class Outline:
     Attributes:
         components: The system, if it is made of components with wear; else None.
         unit_entries: The number of the action's entries that belong to one of those each. They come first.
+        travel_entry: The entry of the action that sends the crew to a site, or -1.
     """
 
     def __init__(self, system: Any) -> None:
@@ -47,6 +48,7 @@ class Outline:
         self.system = system
         self.components: System | None = None if layout.has_own_units or not layout.blocks[0].per_component else system
         self.unit_entries = sum(choice.per_component for choice in layout.choices) if self.components else 0
+        self.travel_entry = layout.choice("travel") if self.components else -1
         self.kinds = unit_classes(system) if self.components else []
         found = self._of_components(system) if self.components else self._of_entries()
         self.decisions = tuple(found)
@@ -63,6 +65,11 @@ class Outline:
             return False
         return bool(self.components.tables.by_kind["pays_setup"][:, 1:].all())
 
+    @property
+    def has_stage_beliefs(self) -> bool:
+        """Whether all components have hidden stages, of which the observation shows the probabilities."""
+        return bool(self.components and self.components.has_wear_belief and self.components.stages.all())
+
     @cached_property
     def kind_of(self) -> Integers:
         """The number of each component's kind."""
@@ -70,7 +77,8 @@ class Outline:
         return np.array([by_entry[entry] for entry in self.components.kinds] if self.components else [], np.int64)
 
     def _of_components(self, system: System) -> Iterator[Decision]:
-        choices, context = system.layout.choices, tuple(components.context_quantities(system))
+        choices = system.layout.choices
+        context = (*components.context_quantities(system), *components.site_quantities(system, self.kinds))
         overall = (
             *components.fleet_quantities(system, self.kinds, None),
             *components.single_quantities(system),
@@ -88,7 +96,14 @@ class Outline:
             )
             yield Decision(kind.name, tuple(np.flatnonzero(self.kind_of == number).tolist()), choices[0].options, known)
         for entry, choice in list(enumerate(choices))[self.unit_entries :]:
-            yield Decision(choice.name, (entry,), choice.options, (*overall, *self._chosen_before(entry)))
+            options = (*choice.options, *(self._destinations if entry == self.travel_entry else ()))
+            yield Decision(choice.name, (entry,), options, (*overall, *self._chosen_before(entry)))
+
+    @property
+    def _destinations(self) -> list[str]:
+        """The options of the travel's tree that name a component in the place of a site: of all, then of each kind."""
+        names = [kind.name for kind in self.kinds]
+        return [f"the most worn {name} elsewhere" for name in (["component", *names] if names[1:] else names)]
 
     def _chosen_before(self, entry: int) -> Iterator[Quantity]:
         """Whether each option of the system's own entries has been chosen."""

@@ -42,6 +42,7 @@ class Packer:
         self._fixed = {
             "has_visits": outline.has_visits,
             "order_at": -1,
+            "travel_at": outline.travel_entry,
             "mask_size": layout.options.sum(),
             "mask_at": layout.start(MASK_BLOCK),
             **pack_masks(self._memory, outline),
@@ -61,6 +62,9 @@ class Packer:
             "kind_of": keep(self.outline.kind_of, np.int64),
             "renews": keep(options["renews"], np.uint8),
             "is_work": keep(options["is_work"] & ~options["inspects"], np.uint8),
+            "site_of": keep(tables.work.site_of, np.int64),
+            "site_at": layout.start("site"),
+            "last_site": len(system.travel.sites) - 1 if system.travel else 0,
             "order_at": layout.choice("order"),
             "stock_at": layout.start("stock"),
             "capacity": tables.capacity.spares,
@@ -115,6 +119,18 @@ class Packer:
 
         The last number of a slot is its place in the order of the decisions. A slot that is not decided has NaN.
         """
+        return self._follow(observations, time, actions)[0]
+
+    def destinations(self, observations: NDArray[np.float32], time: Floats, actions: Integers, option: int) -> Integers:
+        """The entry `travel` of the action that an option of its tree stands for, after the other `actions`."""
+        entry, actions = self.outline.travel_entry, actions.copy()
+        actions[:, entry] = option
+        return self._follow(observations, time, actions)[1][:, entry]
+
+    def _follow(
+        self, observations: NDArray[np.float32], time: Floats, actions: Integers
+    ) -> tuple[NDArray[np.float32], Integers]:
+        """Run the stage with given decisions. Return its log of the quantities, and the actions that it takes."""
         decisions, kernel, slots = self.outline.decisions, PolicyKernel(by_trees), self._slots.copy()
         counts = np.array([len(decision.quantities) for decision in decisions])
         probes = [kernel.keep([_node(one) for one in decision.quantities], NODE) for decision in decisions]
@@ -125,5 +141,4 @@ class Packer:
         packed = pack(TREES, **self._fixed, **(self._forecast if needs_forecast else {}), **logging)
         packed["slots"] = kernel.keep(slots, SLOT)
         kernel.params = kernel.keep(packed, TREES)
-        kernel.act(self.outline.system, observations, time)
-        return log
+        return log, kernel.act(self.outline.system, observations, time)

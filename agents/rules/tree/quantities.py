@@ -12,7 +12,7 @@ from .nodes import Node, Split
 
 # How the stage measures a quantity. All but the first two go by the work that is planned so far.
 ENTRY, IS_LEVEL, IS_CHOSEN, HIGHEST, LOWEST, MEAN_WEAR, FAILURES, WORK, WORK_ON_KIND = range(9)
-STOCK, POSITION, SYSTEM_AGE, RISK, OWN_RISK = range(9, 14)
+STOCK, POSITION, SYSTEM_AGE, HIGHEST_HERE, HIGHEST_ELSEWHERE, RISK, OWN_RISK = range(9, 16)
 
 FAILED_WORDS = ("works", "has failed")
 

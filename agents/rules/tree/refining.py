@@ -105,8 +105,7 @@ class Refiner:
     def __init__(self, packer: Packer, teacher: Any, seed: int, effort: float) -> None:
         self._packer, self._system, self._seed, self._effort = packer, packer.outline.system, seed, effort
         self._scenarios = training_seed(seed, "tree-comparisons")
-        is_exact = is_solution(teacher) and teacher.info.get("optimum") is not None
-        self._solution = teacher if is_exact else None
+        self._solution = teacher if is_solution(teacher) else None
 
     def _costs(self, candidates: Sequence[Trees], seconds: float) -> Floats:
         """Each candidate's score in each of some new scenarios, as many as take about so many seconds."""

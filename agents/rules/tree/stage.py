@@ -37,6 +37,11 @@ TREES = fields(
     capacity=_I,
     max_order=_I,
     lead_time=_I,
+    # A crew that travels. Without one, `travel_at` is -1.
+    travel_at=_I,
+    site_of=_I,
+    site_at=_I,
+    last_site=_I,
     # Masks: a table, or else the place of a block of the observation, or -1.
     keys=_I,
     key_count=_I,
@@ -124,6 +129,18 @@ def _extreme_wear(f: Record, t: Record, p: Record, node: Record, own: int) -> fl
 
 
 @kernel
+def _most_worn(f: Record, t: Record, p: Record, kind: int, is_here: bool) -> int:
+    """The most worn component of a kind at the crew's site or at the other sites, or -1. The kind -1 stands for all."""
+    site = round(pointer(np.float32, f.observation)[t.site_at] * t.last_site)
+    for place in range(t.count):
+        unit = pointer(np.int64, p.order)[place]
+        is_of_kind = kind < 0 or pointer(np.int64, t.kind_of)[unit] == kind
+        if is_of_kind and (pointer(np.int64, t.site_of)[unit] == site) == is_here and not _is_renewed(f, t, unit):
+            return unit
+    return -1
+
+
+@kernel
 def _measure(f: Record, t: Record, p: Record, node: Record, entry: int) -> float:
     """The raw value of a quantity, when this entry of the action is decided."""
     seen, action, measure = pointer(np.float32, f.observation), pointer(np.int64, f.action), node.measure
@@ -137,6 +154,9 @@ def _measure(f: Record, t: Record, p: Record, node: Record, entry: int) -> float
         return p.risk if measure == q.RISK else p.own_risk
     if measure in (q.HIGHEST, q.LOWEST):
         return _extreme_wear(f, t, p, node, own)
+    if measure in (q.HIGHEST_HERE, q.HIGHEST_ELSEWHERE):
+        found = _most_worn(f, t, p, node.at, measure == q.HIGHEST_HERE)
+        return max(np.float64(seen[found]), 0.0) if found >= 0 else 0.0
     if measure == q.MEAN_WEAR:
         return (p.wear - seen[own]) / (t.count - 1) if own >= 0 else p.wear / t.count
     if measure == q.FAILURES:
@@ -182,6 +202,9 @@ def _plan(f: Record, t: Record, p: Record, entry: int, option: int) -> None:
     treats = entry < t.unit_entries or (t.whole and entry == 0)
     if entry == t.order_at:
         option = min(option, max(t.capacity - p.stock - p.on_order, 0))
+    elif entry == t.travel_at and option >= slot.option_count:  # The options after the sites name a component.
+        found = _most_worn(f, t, p, option - slot.option_count - 1, False)
+        option = 1 + pointer(np.int64, t.site_of)[found] if found >= 0 else 0
     elif treats and t.order_at >= 0 and p.stock == 0 and pointer(np.uint8, t.renews)[option]:
         option = 0
     if (t.masks and (option or t.forces or not t.count)) or t.mask_at >= 0:

@@ -8,7 +8,7 @@ from .clauses import Case, clauses_of
 from .nodes import Node, Split, walk
 from .outline import Decision, Outline
 
-_PLANNED = {q.HIGHEST, q.LOWEST, q.MEAN_WEAR, q.FAILURES, q.STOCK, q.POSITION, q.SYSTEM_AGE}
+_PLANNED = {q.HIGHEST, q.LOWEST, q.MEAN_WEAR, q.FAILURES, q.STOCK, q.POSITION, q.SYSTEM_AGE, q.HIGHEST_HERE}
 
 
 def describe(outline: Outline, trees: Sequence[Node]) -> list[str]:
@@ -56,6 +56,16 @@ def _heading(outline: Outline, decision: Decision) -> str:
     return f"At a visit, for {name}" if outline.has_visits else f"For {name}"
 
 
+def _travel_notes(outline: Outline, trees: Sequence[Node], measures: set[int]) -> Iterator[str]:
+    yield "Work is possible only at the crew's site, and the crew leaves only if it has no work there."
+    if measures & {q.HIGHEST_HERE, q.HIGHEST_ELSEWHERE}:
+        yield "Here means at the crew's site. Where there is no such component, count it as new."
+    tree = next(tree for one, tree in zip(outline.decisions, trees, strict=True) if outline.travel_entry in one.entries)
+    sites = outline.system.layout.options[outline.travel_entry]
+    if any(not isinstance(node, Split) and node >= sites for _, node in walk(tree)):
+        yield "Of equally worn components, go to the first in the file. If there is none elsewhere, stay."
+
+
 def _notes(outline: Outline, trees: Sequence[Node]) -> Iterator[str]:
     system = outline.components
     if system is None:
@@ -90,5 +100,7 @@ def _notes(outline: Outline, trees: Sequence[Node]) -> Iterator[str]:
         yield f"Its own risk is the probability that the component has failed{within}{after}."
     if outline.unit_entries or system.layout.choice("system") == 0:
         yield "A failed component counts as fully worn. Leave out an action that is not possible."
+    if system.travel:
+        yield from _travel_notes(outline, trees, measures)
     if system.spares:
         yield "Order no more than the store can hold."

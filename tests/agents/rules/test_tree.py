@@ -56,6 +56,22 @@ SEASONS = System(
     action=[REPLACE],
     component=[{"name": "blade", "count": 2, "wear": {"process": "weibull", "shape": 2.0, "scale": 6.0}}],
 )
+ROUTE = System(
+    horizon=20.0,
+    travel={
+        "site": [
+            {"name": "depot"},
+            {"name": "north", "components": ["pump-1", "pump-2"]},
+            {"name": "east", "components": ["pump-3", "valve-1"]},
+            {"name": "south", "components": ["valve-2"]},
+        ]
+    },
+    action=[REPLACE],
+    component=[
+        {"name": "pump", "count": 3, "wear": MARKOV, "downtime_cost": 20},
+        {"name": "valve", "count": 2, "wear": MARKOV, "downtime_cost": 20},
+    ],
+)
 UNIT = System(
     horizon=30.0,
     costs={"system_failure": 100},
@@ -100,7 +116,7 @@ def random_policies(system, observations, count, risks=False):
     return [TreePolicy(packer, [grow(*pair, 3) for pair in pairs]) for _ in range(count)]
 
 
-@pytest.mark.parametrize(("system", "risk"), [(PLANT, None), (DECKS, risk_of_decks), (SEASONS, None)])
+@pytest.mark.parametrize(("system", "risk"), [(PLANT, None), (DECKS, risk_of_decks), (SEASONS, None), (ROUTE, None)])
 def test_an_engineer_who_follows_the_sentences_acts_as_the_policy(system, risk):
     observations = states_of(system)
     for policy in random_policies(system, observations, 12, risks=bool(risk)):
@@ -179,6 +195,23 @@ def test_the_optimal_teacher_gives_small_trees_near_the_optimum():
     policy = maintgym.train(DECKS, "tree", leaves=5, rounds=3, states=1000, tune=False, effort=0.05)
     assert policy.info["teacher"] == "optimal" and max(map(leaf_count, policy.trees)) <= 5
     assert maintgym.evaluate(DECKS, policy, 4000, regret=solution).regret.gap < 0.05
+
+
+def test_a_tree_sends_the_crew_to_the_most_worn_component_and_is_saved_so(tmp_path):
+    system = maintgym.load("TravellingMaintainer")
+    policy = maintgym.train(system, "tree", rounds=4, states=1000, tune=False, effort=0.02)
+    assert "go to the most worn" in str(policy)
+    assert maintgym.evaluate(system, policy, 20, regret=True).regret.gap < 0.03
+    policy.save(tmp_path / "tree.zip")
+    assert str(maintgym.load_policy(tmp_path / "tree.zip")) == str(policy)
+
+
+@pytest.mark.slow
+def test_hidden_stages_are_taught_by_a_grid_of_beliefs():
+    policy = maintgym.train("BridgeGirder", "tree", rounds=2, states=500, tune=False, effort=0.02)
+    solution = maintgym.train("BridgeGirder", "relaxation", effort=0.03)
+    assert policy.info["teacher"] == "relaxation"
+    assert maintgym.evaluate("BridgeGirder", policy, 50, regret=solution).regret.gap < 0.01
 
 
 def test_a_teacher_with_memory_is_asked_at_every_step():

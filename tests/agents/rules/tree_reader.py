@@ -62,7 +62,11 @@ class Engineer:
                     self.plan(self.own, choices[0].options.index(follow(sentence, self.holds)))
         self.own = None
         for entry, choice in list(enumerate(choices))[count:]:
-            option = choice.options.index(follow(self.sentences[f"For the {choice.name}"], self.holds))
+            said = follow(self.sentences[f"For the {choice.name}"], self.holds)
+            if said.endswith(" elsewhere"):
+                index = self.component(f"the wear of {said}")
+                said = "stay" if index is None else self.site_of(index)
+            option = choice.options.index(said)
             if choice.name == "order":
                 option = min(option, self.system.spares.capacity - self.stock - self.coming)
             self.action[entry] = option if self.allowed[entry][option] else 0
@@ -83,17 +87,30 @@ class Engineer:
             ratings = self.system.units[index].ratings
             is_worse = round(self.shares[index] * (len(ratings) - 1)) >= ratings.index(found[2] or found[3])
             return is_worse == bool(found[2])
-        if found := re.fullmatch(r"the environment is (not )?(?:one from (\w+) to )?(\w+)", condition):
-            names = [state.name for state in self.system.environment.states]
-            now = round(self.seen["environment"][0] * (len(names) - 1))
-            return (names.index(found[2] or found[3]) <= now <= names.index(found[3])) != bool(found[1])
+        if found := re.fullmatch(
+            r"the (?:crew's )?(environment|site) is (not )?(?:one from (\w+) to )?(\w+)", condition
+        ):
+            states = self.system.travel.sites if found[1] == "site" else self.system.environment.states
+            names = [state.name for state in states]
+            now = round(self.seen[found[1]][0] * (len(names) - 1))
+            return (names.index(found[3] or found[4]) <= now <= names.index(found[4])) != bool(found[2])
         if found := re.fullmatch(r"the choice for interval is (not )?(.*)", condition):
             return (self.system.intervals[self.action[len(self.kinds)]] == float(found[2])) != bool(found[1])
         return compare(condition, self.value)
 
+    def site_of(self, index):
+        name = self.system.units[index].name
+        return next(site.name for site in self.system.travel.sites if name in site.components)
+
     def component(self, subject):
         if subject.startswith("its "):
             return self.own
+        if found := re.fullmatch(r"the .* of the most worn (\S+) (here|elsewhere)", subject):
+            sites = self.system.travel.names
+            here = sites[round(self.seen["site"][0] * (len(sites) - 1))]
+            among = [index for index, own in enumerate(self.kinds) if found[1] in (own, "component")]
+            among = [index for index in among if (self.site_of(index) == here) == (found[2] == "here")]
+            return max(among, key=lambda index: self.shares[index], default=None)
         which, kind = re.fullmatch(r"the .* of (?:the (most|least) worn )?(?:other )?(\S+)", subject).groups()
         among = [index for index, own in enumerate(self.kinds) if index != self.own and kind in (own, "component")]
         return (min if which == "least" else max)(among, key=lambda index: self.shares[index])
@@ -112,7 +129,8 @@ class Engineer:
         }
         if plain in known:
             return known[plain]()
-        index = self.component(subject)
+        if (index := self.component(subject)) is None:
+            return 0
         unit, share = system.units[index], self.shares[index]
         if "share of wear" in subject:
             return 100 * share
