@@ -1,11 +1,13 @@
 """Contest the published records: `python -m experiments.published_records [SYSTEM...] [--agents AGENT...]`.
 
 Each agent is trained with three seeds and its default settings. Each policy is scored on two sets of new scenarios:
-one chooses among the agents, and the other is reported. Finished runs are stored and passed over, so the command
-resumes. It ends by writing the tables of docs/published-records.md from all stored runs.
+one chooses among the agents, and the other is reported. Finished runs of the present code are stored and passed
+over, so the command resumes. It ends by writing the tables of docs/published-records.md from all stored runs.
 """
 
 import argparse
+import functools
+import hashlib
 import math
 import os
 import statistics
@@ -18,6 +20,8 @@ from typing import Any, NamedTuple
 if __name__ == "__main__":  # Idle threads of the linear algebra would count as processor time, many times over.
     os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
 
+from scipy import stats
+
 import maintgym
 from experiments.reproduce.leroy.figures import RECORDS
 from experiments.reproduce.leroy.runs import AUTHORS_TABLE
@@ -26,6 +30,8 @@ from maintgym.benchmark import ScoreWarning, make_agent
 from maintgym.benchmark.regret import is_bound_solution
 from maintgym.errors import InputError, UnsupportedError
 from maintgym.model import BaseSystem
+from maintgym.study.agent_spec import agent_spec, study_bundler
+from maintgym.study.environment import current_environment
 from maintgym.study.timing import training_time
 from maintgym.text import measured
 
@@ -34,7 +40,6 @@ PAGE = ROOT / "docs" / "published-records.md"
 RUNS = ResultTable("published_records", key=("system", "agent", "seed"))
 
 SEEDS = (0, 1, 2)
-STANDARD_ERRORS = 2
 KINDS = ("planner", "rule", "learner")
 PLANNERS = ("optimal", "relaxation", "lookahead", "rollout")
 LEARNER = "dqn"
@@ -43,6 +48,7 @@ _SOLVED_ONCE = ("optimal", "relaxation")  # On these systems, their policies do 
 _CHOOSING_SCENARIOS, _REPORTED_SCENARIOS = 7100, 7200  # The seed of the training is added to these.
 _CHOOSING_SHARE = 0.25
 _REGRET_EPISODES = 3000
+_NORMAL_QUANTILE, _STUDENT_QUANTILE = 1.96, float(stats.t.ppf(0.975, len(SEEDS) - 1))
 
 
 class Benchmark(NamedTuple):
@@ -123,12 +129,25 @@ def _score(system: BaseSystem, policy: Any, episodes: int, seed: int, share: flo
     }
 
 
+@functools.cache
+def code_digest(agent: str) -> str:
+    """A name for the present code of an agent and of maintgym."""
+    code = agent_spec(agent, {}, study_bundler()).code + current_environment().code
+    return "#" + hashlib.sha256(code.encode()).hexdigest()[:10]
+
+
 def run(benchmark: Benchmark, system: BaseSystem, agent: str, runs: ResultTable, again: bool = False) -> None:
-    """Train and score with each seed whose run is not stored yet."""
-    policy, fingerprint = None, f"#{system.fingerprint}"
+    """Train and score with each seed that has no stored run of the present code."""
+    policy, fingerprint, code = None, f"#{system.fingerprint}", code_digest(agent)
+
+    def is_outdated(row: Row) -> bool:
+        """Runs on another version of the system, or of older code, must not be reported beside new ones."""
+        is_older = row["agent"] == agent and row.get("code") != code
+        return row["system"] == benchmark.name and (row["fingerprint"] != fingerprint or is_older)
+
     for seed in SEEDS:
         key = {"system": benchmark.name, "agent": agent, "seed": seed}
-        if not again and runs.find(**key, fingerprint=fingerprint):
+        if not again and runs.find(**key, fingerprint=fingerprint, code=code):
             continue
         if policy is None or agent not in _SOLVED_ONCE or policy.kind == "rule":
             with training_time() as times:
@@ -136,9 +155,8 @@ def run(benchmark: Benchmark, system: BaseSystem, agent: str, runs: ResultTable,
         kind = "rule" if policy.kind == "rule" else kind_of(agent)  # `relaxation` may return a tuned rule.
         choosing = _score(system, policy, benchmark.episodes, _CHOOSING_SCENARIOS + seed, _CHOOSING_SHARE)["cost"]
         score = _score(system, policy, benchmark.episodes, _REPORTED_SCENARIOS + seed)
-        facts = {"kind": kind, "fingerprint": fingerprint, "cpu_seconds": round(times.train_seconds, 1)}
-        # Runs on another version of the system, such as on another table, must not be reported beside this one.
-        runs.replace(row for row in runs.read() if row["system"] != benchmark.name or row["fingerprint"] == fingerprint)
+        facts = {"kind": kind, "fingerprint": fingerprint, "code": code, "cpu_seconds": round(times.train_seconds, 1)}
+        runs.replace(row for row in runs.read() if not is_outdated(row))
         runs.put(key | facts | {"choosing_cost": choosing} | score)
         print(
             f"{benchmark.name}, {agent}, seed {seed}: {measured(score['cost'], score['stderr'], digits=6)}", flush=True
@@ -146,13 +164,16 @@ def run(benchmark: Benchmark, system: BaseSystem, agent: str, runs: ResultTable,
 
 
 class Entry(NamedTuple):
-    """One agent's means over the seeds. `deviation` is the standard deviation of the cost of one episode."""
+    """One agent's means over the seeds.
+
+    `margin` is half the width of the cost's 95% interval, and `deviation` is the standard deviation of one episode.
+    """
 
     agent: str
     kind: str
     choosing_cost: float
     cost: float
-    stderr: float
+    margin: float
     deviation: float
 
 
@@ -167,7 +188,8 @@ def entries(rows: Sequence[Row]) -> list[Entry]:
             )
             of_scenarios = math.hypot(*(row["stderr"] for row in own)) / len(own)
             of_seeds = statistics.stdev(row["cost"] for row in own) / math.sqrt(len(own))
-            found.append(Entry(agent, own[0]["kind"], choosing, cost, max(of_scenarios, of_seeds), deviation))
+            margin = max(_NORMAL_QUANTILE * of_scenarios, _STUDENT_QUANTILE * of_seeds)
+            found.append(Entry(agent, own[0]["kind"], choosing, cost, margin, deviation))
     return sorted(found, key=lambda entry: entry.choosing_cost)
 
 
@@ -178,7 +200,7 @@ def verdict(benchmark: Benchmark, entry: Entry) -> str:
         entry.deviation / math.sqrt(benchmark.record_episodes) if benchmark.record_episodes else benchmark.record_stderr
     )
     saving = float(benchmark.record) - entry.cost
-    if abs(saving) <= rounding + STANDARD_ERRORS * math.hypot(entry.stderr, noise):
+    if abs(saving) <= rounding + math.hypot(entry.margin, _NORMAL_QUANTILE * noise):
         return "tie"
     return "beaten" if saving > 0 else "loss"
 
@@ -187,7 +209,7 @@ def _table_row(benchmark: Benchmark, found: list[Entry]) -> Row:
     row: Row = {"System": benchmark.name, "Record": benchmark.record, "Set by": benchmark.holder}
     for kind in KINDS:
         best = next((entry for entry in found if entry.kind == kind), None)
-        row[f"Our {kind}"] = f"{measured(best.cost, best.stderr, digits=6)} ({best.agent})" if best else ""
+        row[f"Our {kind}"] = f"{measured(best.cost, best.margin, digits=6)} ({best.agent})" if best else ""
     if not found:
         return row | {"Chosen": "", "Saving": "", "Result": "not run"}
     saving = 1 - found[0].cost / float(benchmark.record)

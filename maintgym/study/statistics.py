@@ -46,13 +46,17 @@ def difference(first: Seeds, second: Seeds) -> Estimate:
 
 
 def saving(first: Seeds, second: Seeds) -> Estimate | None:
-    """The share of the second agent's cost that the first saves, paired likewise. None if that cost is 0."""
+    """The share of the second agent's cost that the first saves, paired likewise. None if that cost is 0.
+
+    A lower cost is a positive saving, also where revenues make the costs negative.
+    """
     one, other = _common_scores(first, second)
     if other.mean() == 0:
         return None
-    ratio = one.mean() / other.mean()
-    one, other = one / other.mean(), ratio * other / other.mean()  # The ratio, linearised.
-    return _estimate(1 - ratio, one.mean(axis=0) - other.mean(axis=0), one.mean(axis=1), other.mean(axis=1))
+    size, ratio = abs(other.mean()), one.mean() / other.mean()
+    saved = (other.mean() - one.mean()) / size
+    one, other = one / size, ratio * other / size  # The ratio, linearised.
+    return _estimate(saved, one.mean(axis=0) - other.mean(axis=0), one.mean(axis=1), other.mean(axis=1))
 
 
 def interquartile_gap(systems: Sequence[tuple[Seeds, float]]) -> Estimate:

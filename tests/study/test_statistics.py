@@ -28,6 +28,13 @@ def test_intervals_cover_the_truth_whether_scenarios_or_seeds_dominate(spread):
     assert not np.all(hits)
 
 
+def test_a_lower_cost_is_a_positive_saving_also_with_revenues():
+    found = statistics.saving([run([-109, -111, -110])], [run([-100, -101, -99])])
+    mirrored = statistics.saving([run([109, 111, 110])], [run([100, 101, 99])])
+    assert (found.value, mirrored.value) == pytest.approx((0.1, -0.1))
+    assert found.stderr == pytest.approx(mirrored.stderr) and found.low < 0.1 < found.high
+
+
 def test_a_difference_of_single_runs_is_students_paired_interval_on_the_common_scenarios():
     rng = np.random.default_rng(1)
     long = rng.gamma(2, 50, 400)
