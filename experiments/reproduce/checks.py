@@ -52,7 +52,12 @@ def check(
 def count_close(result: str, ours: ArrayLike, reference: ArrayLike, within: float) -> Row:
     """One row for many values, all of which must lie this close to their references."""
     close = np.abs(np.subtract(ours, reference)) <= within
-    return Row(f"{result}: values within {within:g} of the reference", Figure(int(close.sum())), "", Figure(close.size))
+    return Row(
+        f"{result}: number of values within {within:g} of the reference",
+        Figure(int(close.sum())),
+        "",
+        Figure(close.size),
+    )
 
 
 def replace_from(system: System, *thresholds: float) -> Policy:

@@ -31,20 +31,29 @@ cause where we found one. `make reproduce` computes all figures again, and `pyth
 does so for one source. The scripts are in `experiments/reproduce/`. For a first example, see
 [Reproduce a paper](guides/reproduce.md).
 
+Each source has a section. Its first table compares the published results, and its second table has further values
+that we computed. The numbers of figures, tables and equations are those of the source. A row marked *as printed* takes
+the source's parameters or formulas literally, even where they seem to be wrong. A *cost rate* is a cost per unit time,
+and the [glossary](glossary.md) explains the other terms.
+
+- **Published** is the source's figure, or its claim in words.
 - **Ours** is computed by this package. A figure with ± is simulated, and is shown with one standard error.
 - **Reference** is a check of our own code. It comes from a closed form, or from a separate computation that interprets
   the source in the same way. The command fails if ours does not agree with it.
 - Two figures *agree* if they differ by at most four combined standard errors, after allowing for their rounding.
-- A published figure **reproduces** if ours agrees with it. **Partly** means that its trend, its size or a part of it
-  holds. No parameter was adjusted to meet a figure.
+- A published figure **reproduces** if ours agrees with it. **Partly** means that only its trend, its rough size or a
+  part of it holds.
+- Where we had to guess or to fit a value, the section says so. No other parameter was adjusted to meet a figure.
 - The causes, and the verdicts on claims that a source makes in words, are model-labelled: a language model judged them.
+
+This table counts the verdicts for each source. Its last column says how many of our figures agree with their reference.
 """
 
 
 def render(results: Mapping[str, Results]) -> str:
     """The page: a summary, then a section for each source that has results."""
     present = {title: results[name] for name, title in SOURCES.items() if name in results}
-    headings = ("Source", *map(str.capitalize, _VERDICTS), "References met")
+    headings = ("Source", *map(str.capitalize, _VERDICTS), "Agrees with the reference")
     parts = [_INTRODUCTION, _table(headings, (_summary(*entry) for entry in present.items()))]
     for title, entry in present.items():
         parts += _section(title, entry)
@@ -63,7 +72,7 @@ def _section(title: str, results: Results) -> Iterator[str]:
     yield "\n".join(f"- **Problem:** {problem}" for problem in results.problems)
     if published := [row for row in results.rows if row.verdict in _VERDICTS]:
         yield _table(
-            ("Result", "Published", "Ours", "Reference", "Verdict", "Cause"),
+            ("Result", "Published", "Ours", "Reference", "Verdict", "Cause or note"),
             ((r.result, r.published, r.ours, r.reference or "", r.verdict, r.cause) for r in published),
         )
     if further := [row for row in results.rows if row.verdict not in _VERDICTS]:

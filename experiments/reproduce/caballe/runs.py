@@ -90,10 +90,10 @@ def optimum_row(
     ours = best(system, points, score)
     cost = score(system, ours, 0).mean()
     excess = score(system, published, 0).mean() - cost
-    gap = f"The published point costs {excess:.2f} more. " if excess >= 0.005 else ""
+    gap = f"The published policy costs {excess:.2f} more than ours. " if excess >= 0.005 else ""
     return Row(
         result,
-        f"({ours[0]:g}, {ours[1]:g}) at {cost:.2f}",
+        f"({ours[0]:g}, {ours[1]:g}), with the cost {cost:.2f}",
         f"({published[0]:g}, {published[1]:g})",
         verdict="reproduces" if excess <= NOISE else "does not reproduce",
         cause=(gap + cause).strip(),

@@ -30,17 +30,20 @@ SOURCE = """\
   `reliability`.
 """
 NOTES = """\
-We saw the tables of none of these papers. *Published* means that a figure stands in its authors' own repository, which
-holds only for `InteractingParts` and for the records on imprl's problems. Every other value is ours, and its reference
-is a separate computation from the same parameters, or for the Weibull lives ReLife 3.0.0. The parameters of
-`SeasonalWeibull`, `TravellingMaintainer` and `JointSpares` were not checked against their papers.
+We have not seen the tables of any of these papers. Here, *published* means that a figure is in its authors' own
+repository. That is true only for `InteractingParts`, and for the records on the problems of imprl. Every other value
+is ours. Its reference is a separate computation from the same parameters, or for the Weibull lives the package
+ReLife 3.0.0. We did not check the parameters of `SeasonalWeibull`, `TravellingMaintainer` and `JointSpares` against
+their papers.
 
-The source of `InteractingParts` charges 800 for a forbidden request. That is not modelled, since no allowed policy
-meets it. In `SeasonalWeibull`, D is the amplitude of the prices. The machines of `TravellingMaintainer` leave stage 0
-with probability 0.2, and later stages with 0.3 (Q1 has three stages, and Q2 five) or 0.7 (Q3, five). Its preventive,
-corrective and downtime costs are 0, 9 and 1 (C1), or 1, 2 and 10 (C2). A Weibull life is given by its shape and scale,
-and its planned replacement costs 1.
-"""
+- The source of `InteractingParts` charges 800 for a forbidden request. We do not model this, because no allowed
+  policy ever pays it.
+- In `SeasonalWeibull`, D is the amplitude of the seasonal change in the prices.
+- In `TravellingMaintainer`, a machine leaves stage 0 with a probability of 0.2. It leaves each later stage with a
+  probability of 0.3 if it is of the kind Q1 or Q2, and 0.7 if it is of the kind Q3. Q1 has three stages, and Q2 and
+  Q3 have five. The preventive, corrective and downtime costs are 0, 9 and 1 in the case C1, and 1, 2 and 10 in the
+  case C2.
+- A Weibull life is written as Weibull(shape, scale). Its planned replacement costs 1."""
 
 _SEASONAL_OPTIMA = {0.0: "40.0981", 0.1: "40.0346", 0.2: "39.7007", 0.3: "39.2236", 0.4: "38.4610", 0.5: "37.6354"}
 _SEASONAL_AGES = {0.0: [6] * 12, 0.5: [6, 8, 9, 11, 12, 8, 6, 8, 5, 3, 4, 5]}
@@ -59,19 +62,25 @@ _TRAVELLING_OPTIMA = {
 
 _RECORDS = (
     Table(
-        "Published learners on InteractingParts",
-        "The cost per step, as our mean of the last ten evaluations that the repository stores. We reran none.",
+        "Published learners on `InteractingParts`",
+        (
+            "Each figure is a cost per step. We computed it as the mean of the last ten evaluations that the "
+            "repository stores. We did not run any of these learners again."
+        ),
         ("Method", "Published"),
         (("Weighted QMIX", "328.1"), ("Branching dueling DQN", "283.8"), ("Branching weighted QMIX", "281.3")),
     ),
     Table(
         "Published records on imprl's k-out-of-4 problems",
-        "From Bhustali, Morato, Papakonstantinou and Andriotis (2026), *The price of decentralization in managing "
-        "engineering systems through multi-agent reinforcement learning*, and its repositories. We reran none. "
-        "Policies are scored over 20 steps, with 95% half-widths in brackets. The bounds are for an endless horizon, "
-        "which costs about 1.2% more. A learner's figure is the best of ten seeds, each at its best checkpoint, so it "
-        "is a little low.",
-        ("System", "Best of nine learners", "Its median seed", "SARSOP's policy", "SARSOP's bounds"),
+        (
+            "These figures come from Bhustali, Morato, Papakonstantinou and Andriotis (2026), *The price of "
+            "decentralization in managing engineering systems through multi-agent reinforcement learning*, and from "
+            "its repositories. We did not run any of these methods again. SARSOP is a solver for partially observed "
+            "problems. The policies are scored over 20 steps, and the brackets give the half-width of the 95% "
+            "confidence interval. The bounds are for an infinite horizon, which costs about 1.2% more. A learner's "
+            "figure is the best of ten seeds, each at its best checkpoint, so it is a little too low."
+        ),
+        ("System", "Best of nine learners", "Median seed of that learner", "SARSOP's policy", "SARSOP's bounds"),
         (
             ("HiddenOneOfFour", "50.81 (0.09), DDQN", "51.0", "50.41 (0.10)", "43.6696 to 51.8249"),
             ("HiddenTwoOfFour", "141.70 (0.22), DDQN", "143.3", "138.59 (0.34)", "113.191 to 141.758"),
@@ -86,7 +95,11 @@ def _solved(name: str, system: System, reference: str, episodes: int, factor: fl
     """The optimum by the solver, and the simulated cost of the solver's policy, both times `factor`."""
     policy = maintgym.train(system, "optimal")
     yield check(f"{name}: optimum", factor * policy.info["optimum"], reference)
-    yield check(f"{name}: simulated", Figure.of(maintgym.evaluate(system, policy, episodes), 1 / factor), reference)
+    yield check(
+        f"{name}: simulated cost of the optimal policy",
+        Figure.of(maintgym.evaluate(system, policy, episodes), 1 / factor),
+        reference,
+    )
 
 
 def _interacting_parts(episodes: int) -> Iterator[Row]:
@@ -96,12 +109,18 @@ def _interacting_parts(episodes: int) -> Iterator[Row]:
     # The published figure is a mean over 50,000 steps, so its error is that of our own mean over so many.
     published_error = result.stderr * math.sqrt(episodes * system.steps / 50_000)
     yield Row(
-        "`InteractingParts`: repair part 1 in stages 1 and 2, and the others in stage 2; replace failed parts",
+        (
+            "`InteractingParts`: cost of repairing part 1 in stages 1 and 2, repairing the others in stage 2, and "
+            "replacing failed parts"
+        ),
         Figure.of(result),
         Figure.printed("347.9", published_error),
         Figure.printed("348.65"),
         "reproduces",
-        "Published: our mean of the last ten stored evaluations, of 5,000 steps each. We estimate its error.",
+        (
+            "The published figure is our mean of the last ten stored evaluations, which have 5,000 steps each. We "
+            "estimated its standard error."
+        ),
     )
 
 
@@ -119,8 +138,8 @@ def _seasonal_weibull(episodes: int) -> Iterator[Row]:
         if amplitude in _SEASONAL_AGES:
             ages = _lowest_ages_to_replace(system)
             matches = np.equal(ages, _SEASONAL_AGES[amplitude])
-            note = f"From January on they are {', '.join(map(str, ages))}."
-            result = f"{name}: months whose lowest age to replace is the reference's"
+            note = f"From January to December, these ages are {', '.join(map(str, ages))}."
+            result = f"{name}: number of months in which the lowest age of replacement equals the reference"
             yield Row(result, Figure(int(matches.sum())), reference=Figure(matches.size), cause=note)
 
 
@@ -168,9 +187,9 @@ def _joint_spares(episodes: int) -> Iterator[Row]:
     roomier = system.replace(spares=system.spares.replace(capacity=4, max_order=4))
     yield check("`JointSpares` with room for 4 spares: optimum", optimum(roomier), "1.5700")
     rule = OrderRule(system, 1, 2)
-    name = "`JointSpares`, orders by (s, S) = (1, 2) and the best replacements"
-    yield check(f"{name}: exact", rule.cost, "1.7943")
-    yield check(f"{name}: simulated", simulated(system, rule.policy(), episodes), "1.7943")
+    name = "`JointSpares` with the ordering rule (s, S) = (1, 2) and the best replacements"
+    yield check(f"{name}: exact cost", rule.cost, "1.7943")
+    yield check(f"{name}: simulated cost", simulated(system, rule.policy(), episodes), "1.7943")
 
 
 def with_repairs(system: System, stages_back: tuple[int, ...]) -> System:
@@ -186,12 +205,16 @@ def with_repairs(system: System, stages_back: tuple[int, ...]) -> System:
 
 def _bounds() -> Iterator[Row]:
     system = load("InteractingParts")
-    yield check("`InteractingParts`: the best policy that never repairs", optimum(with_repairs(system, ())), "265.68")
+    yield check(
+        "`InteractingParts`: cost of the best policy that never repairs", optimum(with_repairs(system, ())), "265.68"
+    )
     # A repair of the full depth is a replacement, and one of no depth only brings set-ups.
-    name = "`InteractingParts`: a lower bound, for an agent that chooses the depth of each repair"
+    name = "`InteractingParts`: lower bound, from an agent that may choose the depth of each repair"
     yield check(name, optimum(with_repairs(system, (1,))), "261.54")
     bound = maintgym.train("BridgeGirder", "relaxation").info["bound"]
-    yield check("`BridgeGirder`: a lower bound from a grid of beliefs, against the optimum", bound, "4603.4")
+    yield check(
+        "`BridgeGirder`: lower bound from a grid of beliefs, with the optimum as its reference", bound, "4603.4"
+    )
 
 
 def results(quick: bool) -> Iterator[Row | Table]:
@@ -202,7 +225,7 @@ def results(quick: bool) -> Iterator[Row | Table]:
     yield from _travelling_maintainer(episodes // 4, quick)
     yield from _joint_spares(episodes)
     in_sight = load("BridgeGirder").replace(inspection=None)
-    yield from _solved("`BridgeGirder` with its state seen for free", in_sight, "4257.75", episodes)
+    yield from _solved("`BridgeGirder` if its state is seen at no cost", in_sight, "4257.75", episodes)
     yield from weibull.results(quick)
     yield from () if quick else _bounds()
     yield from _RECORDS

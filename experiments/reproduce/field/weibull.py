@@ -54,14 +54,14 @@ def _at_the_best_age(name: str, system: System, age: str, rate: str, decay: floa
     step = float(age) / _STEPS_PER_AGE
     system = at_interval(system, step).replace(discount=math.exp(-decay * step))
     to_rate = decay or 1.0
-    yield check(f"{name}: `optimal`", to_rate * optimum(system), rate)
+    yield check(f"{name}: cost rate by `optimal`", to_rate * optimum(system), rate)
     due = system.components[0].share_of(float(age) - step / 2)
     cost = simulated(system, lambda seen: seen[:, system.layout["wear"]] >= due, episodes)
-    yield check(f"{name}: simulated", Figure(to_rate * cost.value, to_rate * cost.stderr), rate)
+    yield check(f"{name}: simulated cost rate at that age", Figure(to_rate * cost.value, to_rate * cost.stderr), rate)
 
 
 def _age_replacement(case: Case, episodes: int) -> Iterator[Row]:
-    name = f"Weibull({case.shape}, {case.scale}), failure {case.failure}"
+    name = f"Weibull({case.shape}, {case.scale}), failure cost {case.failure}"
     if case.discount_rate:
         name += f", discount rate {case.discount_rate}"
     system = with_price(with_wear(load("WeibullAge"), shape=case.shape, scale=case.scale), corrective_cost=case.failure)
@@ -72,18 +72,18 @@ def _age_replacement(case: Case, episodes: int) -> Iterator[Row]:
         options={"xatol": 1e-9},
     )
     yield check(f"{name}: best age", best.x, case.best_age)
-    yield check(f"{name}: its cost rate", best.fun, case.cost_rate)
+    yield check(f"{name}: cost rate at that age", best.fun, case.cost_rate)
     episodes *= 10 if case.discount_rate else 1
     yield from _at_the_best_age(name, system, case.best_age, case.cost_rate, case.discount_rate, episodes)
 
 
 def _minimal_repair(episodes: int) -> Iterator[Row]:
-    name = "Weibull(2.5, 1000), minimal repair 5"
+    name = "Weibull(2.5, 1000), minimal repair cost 5"
     system = load("WeibullMinimalRepair")
     age, rate = "446.658", "0.00373141"
     best = optimize.minimize_scalar(_minimal_repair_rate, bounds=(100, 1000), args=(system,), options={"xatol": 1e-9})
     yield check(f"{name}: best age", best.x, age)
-    yield check(f"{name}: its cost rate", best.fun, rate)
+    yield check(f"{name}: cost rate at that age", best.fun, rate)
     yield from _at_the_best_age(name, system, age, rate, 0.0, episodes)
 
 

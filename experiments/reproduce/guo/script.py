@@ -21,10 +21,15 @@ SOURCE = (
 )
 
 NOTES = """\
-The systems are `CompetingWear` and `CompetingWearHidden`; costs are per unit time. Rows *by formula* put the exact
-reliability under shared shocks into the source's cost equations, and rows *by copula* its Gaussian stand-in with
-correlation 0.9832. The copula fits are to the source's own table of reliabilities: type I couples the probabilities of
-failure, and type II those of survival. They follow only if that table's 0.9999 is read as 0.99999."""
+The systems are `CompetingWear` and `CompetingWearHidden`. All costs are per unit time. The source compares two
+policies: periodic inspection, and replacement at a fixed age.
+
+A row *by formula* puts the exact reliability under shared shocks into the source's cost equations. A row *by copula*
+uses the source's approximation instead, which is a Gaussian [copula](copulas.md) with a correlation of 0.9832.
+
+The copulas are fitted to the source's own table of reliabilities. Type I couples the probabilities of failure, and
+type II couples the probabilities of survival. The published fits follow only if the value 0.9999 in that table is
+read as 0.99999."""
 
 printed = Figure.printed
 
@@ -45,9 +50,12 @@ def results(quick: bool) -> Iterator[Row]:
 
 
 def reliabilities(system: Any, life: Life) -> Iterator[Row]:
-    cause = "The source's table implies a life of 110 ± 10.5. No change of the time unit fits both; cause unknown."
+    cause = (
+        "The source's table implies a life with a mean of 110 and a standard deviation of 10.5. No change of "
+        "the time unit fits both numbers. We did not find the cause."
+    )
     yield Row(
-        "Reliability at 75",
+        "Reliability at age 75",
         Figure(float(life.reliability(75)), decimals=4),
         printed("0.9999"),
         printed("0.0000"),
@@ -65,7 +73,7 @@ def reliabilities(system: Any, life: Life) -> Iterator[Row]:
         ("the unit", found.reliability, "0.9830 0.7959 0.3562 0.0679"),
     ]:
         for age, value, reference in zip(ages, values, references.split(), strict=True):
-            yield Row(f"Reliability of {name} at {age}", Figure(float(value)), reference=printed(reference))
+            yield Row(f"Reliability of {name} at age {age}", Figure(float(value)), reference=printed(reference))
 
 
 def fit_rows(
@@ -90,32 +98,47 @@ def fit_rows(
 def fits(exact: Curves) -> Iterator[Row]:
     failing = 1 - TABLE[:2]
     surviving = TABLE[:2]
-    yield from fit_rows("Gumbel, type I", failing, "gumbel", ("1.9902", "1.9902"), ("15.2297", "15.2297"))
-    yield from fit_rows("Clayton, type I", failing, "clayton", ("0.6376", "0.6376"), ("25.8857", "25.8857"))
-    yield from fit_rows("Frank, both types", failing, "frank", ("2.9086", "2.9086"), ("3.0513", "3.0513"))
-    yield from fit_rows("Clayton, type II", surviving, "clayton", ("0.94423", "0.9442"), ("2.1686", "2.1686"))
-    cause = "The published likelihood is that of the published parameter, which is not the maximum."
-    yield from fit_rows("Gumbel, type II", surviving, "gumbel", ("1.3195", "1.3557"), ("25.6364", "25.6681"), cause)
-    cause = "The published value is the correlation of the normal scores, not the maximum."
-    yield from fit_rows("Gaussian, type I", failing, "gaussian", ("0.9816", "0.6707"), ("20.8389", "20.8389"), cause)
-    cause = "The source does not give its degrees of freedom."
-    yield from fit_rows("Student, type I", failing, "student", ("0.6103", "0.20"), ("22.2799", "24.37"), cause)
+    yield from fit_rows("Gumbel copula, type I", failing, "gumbel", ("1.9902", "1.9902"), ("15.2297", "15.2297"))
+    yield from fit_rows("Clayton copula, type I", failing, "clayton", ("0.6376", "0.6376"), ("25.8857", "25.8857"))
+    yield from fit_rows("Frank copula, both types", failing, "frank", ("2.9086", "2.9086"), ("3.0513", "3.0513"))
+    yield from fit_rows("Clayton copula, type II", surviving, "clayton", ("0.94423", "0.9442"), ("2.1686", "2.1686"))
+    cause = "The published likelihood belongs to the published parameter, but that parameter does not maximise it."
+    yield from fit_rows(
+        "Gumbel copula, type II", surviving, "gumbel", ("1.3195", "1.3557"), ("25.6364", "25.6681"), cause
+    )
+    cause = "The published value is the correlation of the normal scores. It does not maximise the likelihood."
+    yield from fit_rows(
+        "Gaussian copula, type I", failing, "gaussian", ("0.9816", "0.6707"), ("20.8389", "20.8389"), cause
+    )
+    cause = "The source does not give the degrees of freedom."
+    yield from fit_rows("Student copula, type I", failing, "student", ("0.6103", "0.20"), ("22.2799", "24.37"), cause)
     error = Figure(float(np.mean(np.abs(STAND_IN.cdf(*surviving) / TABLE[2] - 1))))
-    cause = "Dividing by the fitted value in place of the table's gives about 0.5."
+    cause = "If the error is divided by the fitted value instead of the table's value, the result is about 0.5."
     yield Row("Mean relative error of the Gaussian copula", error, printed("0.4053"), printed("31.1"), MISSED, cause)
     first, second = exact.parts.values()
     coupled, free = (float(np.abs(c - exact.reliability).max()) for c in (STAND_IN.cdf(first, second), first * second))
-    yield Row("Largest error in the reliability, copula", Figure(coupled), reference=printed("0.084"))
-    yield Row("Largest error in the reliability, independence", Figure(free), reference=printed("0.019"))
+    yield Row("Largest error of the reliability with the copula", Figure(coupled), reference=printed("0.084"))
+    yield Row(
+        "Largest error of the reliability if the processes are taken as independent",
+        Figure(free),
+        reference=printed("0.019"),
+    )
     ours = f"errors of {coupled:.3f} and {free:.3f}"
     verdict = REPRODUCES if coupled < free else MISSED
-    cause = "Shared shocks couple the two processes only weakly."
-    yield Row("The copula against independence", ours, "the copula is closer", None, verdict, cause)
+    cause = "The shared shocks make the two processes only weakly dependent."
+    yield Row(
+        "Reliability with the copula, and with independent processes",
+        ours,
+        "the copula is closer",
+        None,
+        verdict,
+        cause,
+    )
 
 
 def costs(life: Life, coupled: Life) -> Iterator[Row]:
-    unknown = "Cause unknown; a wear rate of 1 in place of 2 comes close."
-    impossible = "Inspections alone would cost 100 at the published interval."
+    unknown = "We did not find the cause. A rate parameter of 1 instead of 2 for the wear comes close."
+    impossible = "At the published interval, the inspections alone would cost 100 per unit time."
     for name, (cost, place), (stand_in, _), published, references, cause in [
         (
             "Periodic inspection",
@@ -126,38 +149,53 @@ def costs(life: Life, coupled: Life) -> Iterator[Row]:
             unknown,
         ),
         (
-            "Periodic inspection at a fee of 20",
+            "Periodic inspection with an inspection cost of 20",
             life.best_periodic(20),
             coupled.best_periodic(20),
             ("60", "0.2"),
             ("15.226", "4.2", "14.739"),
             impossible,
         ),
-        ("Fixed age", life.best_age(), coupled.best_age(), ("16.17", "28"), ("8.222", "25.35", "7.896"), unknown),
+        (
+            "Replacement at a fixed age",
+            life.best_age(),
+            coupled.best_age(),
+            ("16.17", "28"),
+            ("8.222", "25.35", "7.896"),
+            unknown,
+        ),
     ]:
         yield Row(
             f"{name}: least cost by formula", Figure(cost), printed(published[0]), printed(references[0]), MISSED, cause
         )
         yield Row(
-            f"{name}: best time", Figure(place), printed(published[1]), printed(references[1]), MISSED, "As above."
+            f"{name}: best interval or age",
+            Figure(place),
+            printed(published[1]),
+            printed(references[1]),
+            MISSED,
+            "The cause is the same as above.",
         )
         yield Row(f"{name}: least cost by copula", Figure(stand_in), reference=printed(references[2]))
-    yield Row("Periodic inspection at 0.2, by formula", Figure(life.periodic(0.2)), reference=printed("10.648"))
-    yield Row("Fixed age 28, by formula", Figure(life.fixed_age(28)), reference=printed("8.507"))
+    yield Row("Periodic inspection every 0.2: cost by formula", Figure(life.periodic(0.2)), reference=printed("10.648"))
+    yield Row("Replacement at age 28: cost by formula", Figure(life.fixed_age(28)), reference=printed("8.507"))
     cheap = life.best_periodic()[0]
     by_age = life.best_age()[0]
     expensive = life.best_periodic(20)[0]
     ours = f"{cheap:.2f}, {by_age:.2f}, {expensive:.2f}"
-    claim = "in rising order"
+    claim = "rising in this order"
     yield Row(
-        "Periodic inspection, fixed age, inspection at 20",
+        (
+            "Least costs of periodic inspection, of a fixed age, and of periodic inspection with an inspection cost "
+            "of 20"
+        ),
         ours,
         claim,
         None,
         REPRODUCES if cheap < by_age < expensive else MISSED,
     )
     tie = brentq(lambda fee: life.best_periodic(fee)[0] - by_age, 1, 20, xtol=1e-4)
-    yield Row("The fee at which the two policies tie", Figure(tie), reference=printed("1.59"))
+    yield Row("Inspection cost at which the two policies cost the same", Figure(tie), reference=printed("1.59"))
 
 
 def simulations(system: Any, episodes: int) -> Iterator[Row]:
@@ -171,31 +209,35 @@ def simulations(system: Any, episodes: int) -> Iterator[Row]:
     expensive = changed(system, {"costs.inspection": 20})
     limits = {"first.replace_from": 5, "second.replace_from": 7}
     for name, ours, reference in [
-        ("Periodic inspection at 0.9", cost(system, "failure-finding", 0.9), printed("7.639")),
+        ("Periodic inspection every 0.9", cost(system, "failure-finding", 0.9), printed("7.639")),
         ("The same with hidden failures", cost(hidden, "failure-finding", 0.45, inspect_every=0.9), printed("7.639")),
-        ("Periodic inspection at 0.2", cost(system, "failure-finding", 0.2), printed("10.648")),
-        ("Periodic inspection at 4.2 and a fee of 20", cost(expensive, "failure-finding", 4.2), printed("15.226")),
-        ("Fixed age 25.35", cost(hidden, "fixed-age", 25.35, renewal_age=25.35), printed("8.222")),
-        ("Fixed age 28", cost(hidden, "fixed-age", 1.0, renewal_age=28), printed("8.507")),
+        ("Periodic inspection every 0.2", cost(system, "failure-finding", 0.2), printed("10.648")),
         (
-            "Inspection at 2, replacement from wear 5 or 7",
+            "Periodic inspection every 4.2, with an inspection cost of 20",
+            cost(expensive, "failure-finding", 4.2),
+            printed("15.226"),
+        ),
+        ("Replacement at age 25.35", cost(hidden, "fixed-age", 25.35, renewal_age=25.35), printed("8.222")),
+        ("Replacement at age 28", cost(hidden, "fixed-age", 1.0, renewal_age=28), printed("8.507")),
+        (
+            "Inspection every 2, and replacement from wear 5 in the first process or 7 in the second",
             cost(system, "inspection-threshold", 2.0, **limits),
             printed("6.245", 0.004),
         ),
     ]:
-        yield Row(f"{name}, simulated", ours, reference=reference)
+        yield Row(f"{name}: simulated cost", ours, reference=reference)
 
 
 def other_readings(system: Any) -> Iterator[Row]:
     for name, rate, references in [
-        ("The wear's beta read as a scale", 0.5, ("11.09", "21.83", "32.18")),
-        ("A wear rate of 1", 1.0, ("20.96", "12.45", "16.28")),
+        ("With the wear's parameter beta read as a scale", 0.5, ("11.09", "21.83", "32.18")),
+        ("With a rate parameter of 1 for the wear", 1.0, ("20.96", "12.45", "16.28")),
     ]:
         life = Life(curves(changed(system, {"component.*.wear.rate": rate}), TIMES).reliability)
         figures = {
             "mean life": life.mean,
-            "periodic inspection": life.best_periodic()[0],
-            "fixed age": life.best_age()[0],
+            "least cost of periodic inspection": life.best_periodic()[0],
+            "least cost of replacement at a fixed age": life.best_age()[0],
         }
         for (label, value), reference in zip(figures.items(), references, strict=True):
             yield Row(f"{name}: {label}", Figure(value), reference=printed(reference))

@@ -18,14 +18,18 @@ SOURCE = (
     "Management Planning via MARL (arXiv 2306.11551); and Leroy (2024), Contributions to Multi-agent Reinforcement "
     "Learning"
 )
-NOTES = (
-    "A row such as 9of10Corr is about the system `Fatigue9of10Corr` of [the fatigue family](families/fatigue.md). "
-    "The rows use the authors' own table, which the project does not ship; the last table repeats them on ours. "
-    "The heuristic is written (`inspect_every`, `inspect_count`), and the threshold rule, which is ours, "
-    "(`inspect_above`, `repair_above`, `years_ahead`). The authors give the heuristic's parameters only for 4of5; the "
-    "others come from a coarse search. They give no standard errors, so those of their heuristic are our estimates for "
-    "their 1,500 episodes. For doing nothing, the published figure is the thesis's score of a failed learner (IQL)."
-)
+NOTES = """\
+A name such as 9of10Corr stands for the system `Fatigue9of10Corr` of [the fatigue family](families/fatigue.md). Each
+figure is a cost, unless its row says otherwise. The rows use the authors' own table of probabilities, which this
+project does not ship. The last table of this section repeats them with our own tables.
+
+The *heuristic* is the authors' policy, and its parameters are written as (`inspect_every`, `inspect_count`). The
+*threshold rule* is ours, and its parameters are written as (`inspect_above`, `repair_above`, `years_ahead`). The
+authors give the parameters of the heuristic only for 4of5. The others come from a coarse search.
+
+The authors give no standard errors, so we estimated those of their heuristic for the 1,500 episodes that they ran.
+For doing nothing, the published figure is the score that the thesis gives for a learner which failed (independent
+Q-learning, IQL)."""
 
 _TOLERANCE = 0.02
 _TRUE_STATE_EPISODES = 100_000
@@ -69,10 +73,10 @@ def _cases() -> Iterator[Case]:
     for name, (reference, published) in figures.DO_NOTHING.items():
         yield Case(name, "doing nothing", runs.cost_of_nothing, reference, published)
     for years, reference in figures.FAILED_AFTER.items():
-        what = f"probability that a part is failed after {years} years alone"
+        what = f"probability that a part has failed after {years} years without maintenance"
         yield Case("2of3", what, partial(runs.failed_after, years=years), reference)
     for name, reference in figures.SCRIPTED.items():
-        yield Case(name, "a scripted episode", runs.scripted_cost, reference)
+        yield Case(name, "one episode with given actions and inspection results", runs.scripted_cost, reference)
     for name, reference in figures.DO_NOTHING_TRUE_STATE.items():
         yield Case(f"{name}True", "doing nothing, by formula", true_cost_of_nothing, reference)
     for name, record in figures.RECORDS.items():
@@ -107,11 +111,13 @@ def _value(result: float | Figure) -> float:
 def _on_our_tables(compared: list[tuple[str, float, float]]) -> Iterator[Row | Table]:
     """Each entry has a label, and the value on the authors' table and on ours."""
     shares = [ours / theirs - 1 for _, theirs, ours in compared]
-    yield count_close("Our tables in place of the authors', relative change", shares, 0.0, _TOLERANCE)
+    yield count_close("Relative change of each result with our tables instead of the authors'", shares, 0.0, _TOLERANCE)
     yield Table(
         "Our tables against the authors'",
-        "The catalogue integrates the crack law numerically, where the authors sampled it. Both columns of a simulated "
-        "cost come from the same scenarios.",
+        (
+            "The authors sampled the model of crack growth, and our catalogue integrates it numerically. For a "
+            "simulated cost, both columns come from the same scenarios."
+        ),
         ("Result", "Authors' table", "Our tables", "Change"),
         tuple(
             (label, f"{theirs:.5g}", f"{ours:.5g}", f"{share:+.2%}")
@@ -136,11 +142,14 @@ def _true_state() -> Iterator[Row | Table]:
         rows.append((name, what, str(believed), str(real), f"{real.value / believed.value:.2f}"))
     yield Table(
         "The published risk against real breakdowns",
-        "The published score charges a risk that treats the parts as independent. If they are, it is nearly the "
-        "expected cost of real breakdowns: the references put the two 0.5% apart, which is less than these runs can "
-        "show. With correlated parts it can be far too low or far too high. So compare a score with the records on "
-        "the published problem, and judge what a policy really costs on the variant `True`.",
-        ("System", "Policy", "As published", "True state", "Ratio"),
+        (
+            "The published score charges for a risk of breakdown, which it computes as if the parts were "
+            "independent. If they are independent, this score is nearly the expected cost with real breakdowns. The "
+            "references put the two 0.5% apart, which is less than these runs can show. If the parts are "
+            "correlated, the score can be far too low or far too high. So use the published problem to compare a "
+            "score with the published records, and use the variant `True` to judge what a policy really costs."
+        ),
+        ("System", "Policy", "Published score", "Cost with real breakdowns", "Ratio"),
         tuple(rows),
     )
 
@@ -154,9 +163,12 @@ def _records() -> Table:
         rows.append((name, record.heuristic, record.record, record.learner, threshold))
     return Table(
         "The published records",
-        "A record is the best of ten seeds and about 100 checkpoints, so it is a little low. The learners were not "
-        "trained again here. The threshold rule has the best of 64 settings, as given above.",
-        ("System", "Heuristic, published", "Record, published", "By", "Threshold rule, ours"),
+        (
+            "A record is the best result of ten seeds and about 100 checkpoints, so it is a little too low. We did "
+            "not train these learners again. The threshold rule uses the best of 64 settings, which the rows above "
+            "give."
+        ),
+        ("System", "Heuristic, published", "Record, published", "Learner", "Threshold rule, ours"),
         tuple(rows),
     )
 
@@ -168,7 +180,7 @@ def results(quick: bool) -> Iterator[Row | Table]:
     if not has_table:
         yield Row("All figures on the authors' table", f"skipped: {NO_TABLE}")
     elif not quick:
-        label = "1 of 2 independent parts without discount, doing nothing"
+        label = "1 of 2 independent parts, no discount, doing nothing"
         cost = _one_of_two(AUTHORS_TABLE)
         yield Row(label, Figure(cost, decimals=9), Figure.printed("40.24126096"), verdict="reproduces")
         compared.append((label, cost, _one_of_two(None)))

@@ -12,14 +12,17 @@ from maintgym.benchmark.protocols import HasActionValues
 from maintgym.model import System
 
 SOURCE = (
-    "Outside references: Bhustali, Morato, Papakonstantinou and Andriotis, the imprl suite (arXiv 2603.11884); "
-    "and Tijms (2003), A First Course in Stochastic Models"
+    "The imprl suite of Bhustali, Morato, Papakonstantinou and Andriotis (arXiv 2603.11884); and Tijms "
+    "(2003), A First Course in Stochastic Models"
 )
-NOTES = (
-    "The k-out-of-n figures are sums over 20 steps at discount 0.8. The problems with two parts take the first two "
-    "of the four, have no set-up cost, and are not in the catalogue. The fully observed optima are for an endless "
-    "horizon; they are not published, and their references come from a separate value iteration."
-)
+NOTES = """\
+In the k-out-of-n problems of imprl, at least k of n components must work. Their figures are costs, summed over 20
+steps with a discount of 0.8. The heuristic (T, m, h) inspects every T steps the m components that are most likely to
+have failed. It replaces a component whose reading in the previous step was at least h.
+
+The problems with two components take the first two of the four, and have no set-up cost. They are not in the
+catalogue. A *fully observed optimum* is the least cost over an infinite horizon if the state is always known. These
+optima are not published, and their references come from a separate value iteration."""
 
 
 class Problem(NamedTuple):
@@ -74,13 +77,18 @@ def _k_out_of_n(problem: Problem, episodes: int) -> Iterator[Row]:
 def _tijms() -> Iterator[Row]:
     system = maintgym.load("Tijms")
     optimum = Figure(maintgym.train(system, "optimal").info["optimum"], decimals=10)
-    yield Row("Tijms, least cost per step (95/219)", optimum, Figure.printed("0.4337899543"), verdict="reproduces")
+    yield Row(
+        "`Tijms`: least cost per step, which is 95/219", optimum, Figure.printed("0.4337899543"), verdict="reproduces"
+    )
     solved = maintgym.train(system.replace(discount=0.9), "optimal")
     assert isinstance(solved, HasActionValues)
     values = solved.action_values(np.linspace(0, 1, 6, dtype=np.float32)[:, None]).min(axis=1)
     total = Figure(float(values.sum()), decimals=8)
     yield Row(
-        "Tijms, sum of the six values at discount 0.9", total, Figure.printed("37.9487123707"), verdict="reproduces"
+        "`Tijms`: sum of the optimal values of the six states, with a discount of 0.9",
+        total,
+        Figure.printed("37.9487123707"),
+        verdict="reproduces",
     )
 
 

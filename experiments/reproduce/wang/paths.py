@@ -36,18 +36,22 @@ def _copulas(quick: bool) -> Iterator[Row | Table]:
     first, second = (marginal(system, index, path.limit, times) for index, path in enumerate(system.paths))
     crossing = times[np.argmax(second - first)]
     yield check(
-        "Chapter 6: the day on which the paths' densities cross", Figure(crossing), "", "about 100", "reproduces"
+        "Chapter 6: the day on which the densities of the two paths cross",
+        Figure(crossing),
+        "",
+        "about 100",
+        "reproduces",
     )
     for curve, name, reference in ((first, "first", "0.0005"), (second, "second", "0.0004")):
-        yield check(f"Chapter 6: the {name} path's R(450)", curve[450], reference, "a life of about 450", "reproduces")
+        yield check(f"Chapter 6: R(450) of the {name} path", curve[450], reference, "a life of about 450", "reproduces")
     for (name, joint), reference in zip(JOINTS.items(), ("81.97", "91.59", "92.93"), strict=True):
         life = float(np.trapezoid(joint(first, second) * spared(system, times)))
-        yield check(f"Chapter 6: mean life as printed, {name}", life, reference)
+        yield check(f"Chapter 6: mean life as printed, with the {name} copula", life, reference)
 
     families = [name for name in (CONSTANT if quick else CONSTANT + TIME_VARYING) if name in _LIKELIHOODS]
     fits = {fit.family: fit for fit in rank_copulas(first, second, families)}
-    grid = "On the days 0 to 550; the source does not state its grid."
-    corner = "It depends on how reliabilities that round to 1 are treated; ours are cut at 1 - 1e-10."
+    grid = "The source does not state its grid of times. We use the days 0 to 550."
+    corner = "The result depends on how one treats reliabilities that round to 1. We limit them to 1 - 1e-10."
     for name, parameter, published, likelihood in (
         ("clayton", "2.2935", "2.2932", "1774.31"),
         ("frank", "9.3995", "9.3995", "629.96"),
@@ -64,34 +68,35 @@ def _copulas(quick: bool) -> Iterator[Row | Table]:
         yield check(f"{result}: log-likelihood", fit.log_likelihood, likelihood, _LIKELIHOODS[name], verdict, cause)
         if parameter != published:
             verdict = "partly"
-            cause = "Within 0.05%." if holds else corner
+            cause = "The two differ by less than 0.05%." if holds else corner
         else:
             verdict, cause = "reproduces", grid
         yield check(f"{result}: parameter", next(iter(fit.parameters.values())), parameter, published, verdict, cause)
     rows = tuple(
         (name, _LIKELIHOODS[name], f"{fit.log_likelihood:.2f}", f"{fit.aic:.1f}") for name, fit in fits.items()
     )
-    headings = ("Copula", "Published log-likelihood", "Ours", "Our AIC")
-    caption = f"The fits of Table 6.2, from the best on. Where they differ: {corner[0].lower()}{corner[1:]}"
-    yield Table("Copulas between the two paths of FatalShockPaths", caption, headings, rows)
+    headings = ("Copula", "Published log-likelihood", "Ours", "Our Akaike information criterion (AIC)")
+    caption = f"These are the fits of Table 6.2, with the best one first. Some differ from the published fits. {corner}"
+    yield Table("Copulas between the two paths of `FatalShockPaths`", caption, headings, rows)
 
 
 def _fatal_shocks(episodes: int) -> Iterator[Row]:
     found = maintgym.reliability("FatalShockPaths", [100, 200], episodes=episodes)
     for at, reference in enumerate(("0.3111 ± 0.0015", "0.0199 ± 0.0004")):
-        name = f"FatalShockPaths: R({found.times[at]:g})"
+        name = f"`FatalShockPaths`: R({found.times[at]:g})"
         yield check(name, found.reliability[at], reference)
         yield check(f"{name}, simulated", Figure(found.simulated.value[at], found.simulated.stderr[at]), reference)
-    yield check("FatalShockPaths: mean life", found.mean_life, "84.90 ± 0.14")
+    yield check("`FatalShockPaths`: mean life", found.mean_life, "84.90 ± 0.14")
     life = found.simulated_mean_life
-    yield check("FatalShockPaths: mean life, simulated", Figure(life.value, life.stderr), "84.90 ± 0.14")
+    yield check("`FatalShockPaths`: mean life, simulated", Figure(life.value, life.stderr), "84.90 ± 0.14")
 
 
 def _states(episodes: int) -> Iterator[Row | Table]:
     times = np.linspace(0, 120, 241)
     worn_out = []
     cause = (
-        "The source joins the paths by copulas whose parameters it does not give; ours is the exact joint distribution."
+        "The source joins the paths by copulas, and does not give their parameters. We use the exact joint "
+        "distribution."
     )
     for rate, label, published, exact, printed in (
         (1 / 15, "1/15", "44.4946", "42.21 ± 0.03", ("43.05", "42.49", "41.55")),
@@ -99,7 +104,7 @@ def _states(episodes: int) -> Iterator[Row | Table]:
     ):
         shocks = {"rate": rate, "first_fatal": {"shape": 2, "scale": (1000 / rate) ** 0.5}}
         system: Any = maintgym.load("MultiStatePaths").replace(shocks=shocks)
-        name = f"MultiStatePaths, shock rate {label}: mean life"
+        name = f"`MultiStatePaths`, shock rate {label}: mean life"
         found = maintgym.reliability(system, np.arange(10, 90, 10), episodes=episodes)
         life = found.simulated_mean_life
         close = abs(found.mean_life / float(published) - 1) < 0.01
@@ -108,7 +113,9 @@ def _states(episodes: int) -> Iterator[Row | Table]:
         unworn = unworn_in_bands(system, times)
         for (copula, curve), reference in zip(unworn.items(), printed, strict=True):
             yield check(
-                f"{name} as printed, {copula}", float(np.trapezoid(curve * spared(system, times), times)), reference
+                f"{name} as printed, with the {copula} copula",
+                float(np.trapezoid(curve * spared(system, times), times)),
+                reference,
             )
         both = np.prod([1 - marginal(system, i, path.limit, times) for i, path in enumerate(system.paths)], axis=0)
         # The source's state 0 leaves out the units with both paths past their limits.
@@ -118,8 +125,8 @@ def _states(episodes: int) -> Iterator[Row | Table]:
     excess = worn_out[1] - worn_out[0]
     last = np.nonzero(excess < 0)[0][-1]
     crossing = np.interp(0, excess[last : last + 2], times[last : last + 2])
-    result = "Chapter 7: the time at which the probabilities of being worn out cross, for the two rates"
-    yield check(result, crossing, "76", "76", "reproduces", "As printed, with independent paths.")
+    result = "Chapter 7: the time at which both shock rates give the same probability of being worn out"
+    yield check(result, crossing, "76", "76", "reproduces", "We use the formula as printed, with independent paths.")
 
 
 def _state_table(found: Any) -> Table:
@@ -128,8 +135,11 @@ def _state_table(found: Any) -> Table:
         (f"{time:g}", *(f"{states[s][at]:.4f} ({found.simulated_states[s].value[at]:.4f})" for s in states))
         for at, time in enumerate(found.times)
     )
-    caption = f"By formula, and in brackets from {len(found.lives):,} simulated units. The source gives only plots."
-    return Table("State probabilities of MultiStatePaths", caption, ("Time", *states), rows)
+    caption = (
+        f"Each probability is computed by formula. The value in brackets comes from {len(found.lives):,} "
+        "simulated units. The source gives only plots."
+    )
+    return Table("State probabilities of `MultiStatePaths`", caption, ("Time", *states), rows)
 
 
 def _alarm_system(keep: float = 0.9, **more: int) -> Any:
@@ -165,8 +175,11 @@ def _alarms(episodes: int) -> Iterator[Row]:
     formula = AlarmFormula(system, (75.0, 21.0))
     run = _simulate(system, *best, episodes)
     ours = {"cost": Figure.of(run), **_cycle_means(system, run)}
-    twice = "(8.19) counts the probability of failure twice, which cuts the idle time to about a third."
-    whole = "The source takes the risk after the alarm from the whole population, and a copula that it does not give."
+    twice = "Eq. 8.19 counts the probability of failure twice, which cuts the idle time to about a third."
+    whole = (
+        "For the risk after the alarm, the source takes that of the whole population. It also uses a copula "
+        "that it does not give."
+    )
     for key, label, published, reference, printed, cause in (
         ("cost", "cost", "27.2084", "32.04 ± 0.02", ("29.42", "27.63", "27.22"), twice),
         (
@@ -175,21 +188,36 @@ def _alarms(episodes: int) -> Iterator[Row]:
             "36.4215",
             "37.01 ± 0.04",
             ("35.84", "37.00", "37.08"),
-            "Within 2%; the source's copula is not given.",
+            "The two differ by less than 2%. The source does not give its copula.",
         ),
-        ("maintenances", "maintenances a cycle", "1.4545", "1.257 ± 0.003", ("1.106", "1.306", "1.455"), whole),
+        (
+            "maintenances",
+            "maintenance actions per cycle",
+            "1.4545",
+            "1.257 ± 0.003",
+            ("1.106", "1.306", "1.455"),
+            whole,
+        ),
         ("length", "cycle length", "82.1313", "79.05 ± 0.06", ("75.05", "79.95", "82.80"), whole),
-        ("idle", "idle time a cycle", "3.2707", "7.454 ± 0.015", ("3.85", "3.28", "3.47"), twice),
+        ("idle", "idle time per cycle", "3.2707", "7.454 ± 0.015", ("3.85", "3.28", "3.47"), twice),
     ):
-        name = f"AlarmPaths, published optimum: {label}"
+        name = f"`AlarmPaths` at the published optimum: {label}"
         yield check(name, ours[key], reference, published, "partly" if key == "alarm" else "does not reproduce", cause)
         for (copula, joint), value in zip(JOINTS.items(), printed, strict=True):
-            yield check(f"{name} as printed, {copula}", getattr(formula.cycle(system, joint, *best), key), value)
+            yield check(
+                f"{name} as printed, with the {copula} copula", getattr(formula.cycle(system, joint, *best), key), value
+            )
     for (copula, joint), value in zip(JOINTS.items(), ("34.97", "33.49", "32.50"), strict=True):
         corrected = formula.cycle(system, joint, *best, corrected=True)
-        yield check(f"AlarmPaths, published optimum: cost with (8.19) corrected, {copula}", corrected.cost, value)
+        yield check(
+            f"`AlarmPaths` at the published optimum: cost with Eq. 8.19 corrected, and the {copula} copula",
+            corrected.cost,
+            value,
+        )
     run = _simulate(_alarm_system(shock_memory=0), *best, episodes)
-    yield check("AlarmPaths, published optimum, if maintenance undoes no shock: cost", Figure.of(run), "32.93 ± 0.02")
+    yield check(
+        "`AlarmPaths` at the published optimum: cost if maintenance undoes no shock", Figure.of(run), "32.93 ± 0.02"
+    )
 
     for keep, interval, visits, published, reference, pair in (
         (0.8, 20.0197, 4, "28.7932", "30.69 ± 0.04", ("29.97", "28.31")),
@@ -202,11 +230,15 @@ def _alarms(episodes: int) -> Iterator[Row]:
         cost = Figure.of(_simulate(variant, interval, visits, episodes))
         yield check(name, cost, reference, published, "does not reproduce", f"{twice} No copula fits all five rows.")
         for (copula, joint), value in zip(JOINTS.items(), pair, strict=False):
-            yield check(f"{name} as printed, {copula}", formula.cycle(variant, joint, interval, visits).cost, value)
+            yield check(
+                f"{name} as printed, with the {copula} copula",
+                formula.cycle(variant, joint, interval, visits).cost,
+                value,
+            )
     for alarm, interval, visits, reference in (("75/21", 14, 3, "31.01 ± 0.02"), ("75/14", 48, 1, "30.56 ± 0.03")):
         cost = Figure.of(_simulate(system, interval, visits, episodes, alarm))
-        name = f"AlarmPaths, alarm at {alarm}, I = {interval}, N = {visits}: cost"
-        cause = "It is cheaper than the published optimum, which costs 32.0 as a process."
+        name = f"`AlarmPaths`, alarm levels {alarm}, I = {interval}, N = {visits}: cost"
+        cause = "This policy is cheaper than the published optimum, which costs 32.0 in the described process."
         yield check(name, cost, reference, "no cheaper than the optimum", "does not reproduce", cause)
 
 

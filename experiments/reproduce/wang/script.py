@@ -27,20 +27,38 @@ SOURCE = (
     "Yaping Wang (2012), Multi-objective imperfect maintenance for dependent competing risk systems with "
     "multiple degradation processes and random shocks, PhD dissertation, Rutgers University"
 )
-NOTES = (
-    "The reliability tables hold. The maintenance figures follow from formulas that differ from the processes "
-    "described: chapter 4 drops a factor, chapter 5 undercounts failures after the first period, and chapter 8 "
-    "counts the probability of failure twice in the idle time. Rows marked *as printed* or *as tabulated* use those "
-    "formulas; the others use the catalogue's systems. The source does not give the parameters of the SJC "
-    "copulas in chapters 7 and 8, so *SJC* is its one published pair, from Table 6.1."
-)
+NOTES = """\
+The source's tables of reliability reproduce. Its figures for maintenance follow from formulas that differ from the
+processes which it describes:
+
+- Chapter 4 drops a factor.
+- Chapter 5 counts too few failures after the first period.
+- Chapter 8 counts the probability of failure twice in the idle time.
+
+A row marked *as printed* uses those formulas, and a row marked *as tabulated* uses the variant that gives the
+source's tables. The other rows use the systems of the catalogue, which follow the described processes.
+
+R(t) is the reliability at time t, and costs are per unit time. A policy replaces the unit after N periods, and
+maintains it at the end of each earlier period. In `MinimalRepair`, each period lasts T. In `LiftedThreshold`, the
+first period lasts T1, and each later one is shorter by the *shrink* factor. In `AlarmPaths`, the periods last I, and
+begin when a path reaches its alarm level. *Keep* is the share of the damage, or of the age, that remains after
+maintenance.
+
+Chapters 7 and 8 use symmetrised Joe-Clayton (SJC) [copulas](copulas.md), but do not give their parameters. So *SJC*
+stands for the only pair of parameters that the source publishes, in Table 6.1. The *comonotone* copula is that of
+perfect dependence."""
 
 
 def _whole_table(result: str, errors: Any, within: float, cause: str = "") -> Row:
     met = np.abs(errors) <= within
     cause = f"{cause} The largest difference is {np.abs(errors).max():.1g}.".strip()
     return Row(
-        f"{result}: entries met within {within:g}", Figure(int(met.sum())), Figure(met.size), None, "reproduces", cause
+        f"{result}: number of entries that we match within {within:g}",
+        Figure(int(met.sum())),
+        Figure(met.size),
+        None,
+        "reproduces",
+        cause,
     )
 
 
@@ -94,7 +112,7 @@ def _priced(keep: float, price: float) -> Any:
 
 
 def _minimal_repair_tables() -> Iterator[Row]:
-    dropped = "The wear carried over from earlier periods lacks its factor T."
+    dropped = "The source drops the factor T from the wear that is carried over from earlier periods."
     counts = [*range(1, 21), 20_000]
     errors = []
     for keep, *cells in tables.BEST_PERIODS:
@@ -113,7 +131,7 @@ def _minimal_repair_tables() -> Iterator[Row]:
         (0.5, 8, 5, "0.442167", "0.450203"),
     ):
         cost = schedule_cost(_priced(keep, price), [25] * periods).cost
-        name = f"MinimalRepair, keep {keep}, replacement {price}, N = {periods}, T = 25: cost"
+        name = f"`MinimalRepair`, keep {keep}, replacement cost {price}, N = {periods}, T = 25: cost"
         yield check(name, cost, reference, published, "does not reproduce", dropped)
 
 
@@ -129,18 +147,21 @@ def _minimal_repair(episodes: int) -> Iterator[Row]:
         return Figure.of(maintgym.evaluate(fixed, policy, episodes))
 
     length, cost = exact(1)
-    yield check("MinimalRepair, N = 1: best T", length, "30.0427", "30.0427", "reproduces")
-    yield check("MinimalRepair, N = 1: least cost", cost, "0.299986", "0.299986", "reproduces")
-    yield check("MinimalRepair, N = 1: least cost, simulated", simulated(1, length), "0.29990 ± 0.00024")
+    yield check("`MinimalRepair`, N = 1: best T", length, "30.0427", "30.0427", "reproduces")
+    yield check("`MinimalRepair`, N = 1: least cost", cost, "0.299986", "0.299986", "reproduces")
+    yield check("`MinimalRepair`, N = 1: least cost, simulated", simulated(1, length), "0.29990 ± 0.00024")
     length, cost = exact(1, system.replace(wear_counted="elapsed"))
-    yield check("MinimalRepair, N = 1, wear up to the shock only: best T", length, "32.91")
-    yield check("MinimalRepair, N = 1, wear up to the shock only: least cost", cost, "0.275101")
-    cause = "The table drops a factor T from the wear carried over, and (4.25) draws its slope anew."
+    yield check("`MinimalRepair`, N = 1: best T if only the wear up to the shock counts", length, "32.91")
+    yield check("`MinimalRepair`, N = 1: least cost if only the wear up to the shock counts", cost, "0.275101")
+    cause = (
+        "The table drops the factor T from the wear that is carried over. Eq. 4.25 also draws a new slope for "
+        "that wear."
+    )
     for periods, published, best, least, printed in (
         (2, "0.302505", "22.258", "0.307166", "0.308156"),
         (8, "0.320878", "15.851", "0.331301", "0.332874"),
     ):
-        name = f"MinimalRepair, N = {periods}"
+        name = f"`MinimalRepair`, N = {periods}"
         length, cost = exact(periods)
         yield check(f"{name}: least cost", cost, least, published, "does not reproduce", cause)
         yield check(f"{name}: best T", length, best)
@@ -176,19 +197,21 @@ def _threshold_tables() -> Iterator[Row]:
         for shrink, safest, cheapest in zip(tables.SHRINKS, by_share, by_cost, strict=True):
             shares.append(1 - undercounted_cycle(system, _shrinking(*safest[:2], shrink)).availability - safest[2])
             costs.append(undercounted_cycle(system, _shrinking(*cheapest[:2], shrink)).cost - cheapest[2])
-    cause = "With a level that starts at 0 and grows by 1 per unit time, which the source does not state."
+    cause = "We assume that the wear starts at 0 and grows by 1 per unit time. The source does not state this."
     yield _whole_table("Tables 5.1 and 5.2 as printed, availability", shares, 6e-5, cause)
     yield _whole_table("Tables 5.1 and 5.3 as printed, cost", costs, 0.004, cause)
 
 
 def _threshold(episodes: int) -> Iterator[Row]:
     system = _lifted()
-    cause = "Each period is weighted by survival from time 0, although the unit was restarted."
+    cause = (
+        "The source weights each period by the probability of survival from time 0, although the unit was restarted."
+    )
     for periods, first, published, exact, simulated, fixed in (
         (3, 4.8829, ("44.4460", "0.9391"), ("44.7595", "0.93814"), "44.77 ± 0.03", ("53.83 ± 0.06", "0.9090 ± 0.0002")),
         (4, 8.2151, ("38.0016", "0.9265"), ("40.2011", "0.91928"), "40.16 ± 0.03", ("58.38 ± 0.08", "0.8602 ± 0.0003")),
     ):
-        name = f"LiftedThreshold, N = {periods}, T1 = {first}"
+        name = f"`LiftedThreshold`, N = {periods}, T1 = {first}"
         cycle = schedule_cost(system, _shrinking(periods, first))
         yield check(f"{name}: cost", cycle.cost, exact[0], published[0], "does not reproduce", cause)
         yield check(f"{name}: availability", cycle.availability, exact[1], published[1], "does not reproduce", cause)
@@ -196,20 +219,27 @@ def _threshold(episodes: int) -> Iterator[Row]:
             f"{name}: cost, simulated", Figure.of(_simulated_schedule(system, periods, first, episodes)), simulated
         )
         run = _simulated_schedule(system.replace(threshold="fixed"), periods, first, episodes)
-        yield check(f"{name}, fixed threshold: cost", Figure.of(run), fixed[0])
-        yield check(f"{name}, fixed threshold: availability", Figure(*availability_of(run)), fixed[1])
+        yield check(f"{name}, with a fixed failure threshold: cost", Figure.of(run), fixed[0])
+        yield check(f"{name}, with a fixed failure threshold: availability", Figure(*availability_of(run)), fixed[1])
     cost = schedule_cost(system, [10.1018]).cost
-    yield check("LiftedThreshold, N = 1: cost", cost, "44.0516", "44.0495 (Table 5.3)", "reproduces", "Within 0.005%.")
+    yield check(
+        "`LiftedThreshold`, N = 1: cost",
+        cost,
+        "44.0516",
+        "44.0495 (Table 5.3)",
+        "reproduces",
+        "The two differ by less than 0.005%.",
+    )
     long = _shrinking(14, 17.4945, 0.9)
-    name = "LiftedThreshold, N = 14, T1 = 17.4945, shrink 0.9: cost"
+    name = "`LiftedThreshold`, N = 14, T1 = 17.4945, shrink 0.9: cost"
     yield check(f"{name} as printed", undercounted_cycle(system, long).cost, "30.5298")
-    cause = "An artefact of the undercount: the unit is down 35% of the time."
+    cause = "The low published cost is an artefact of counting too few failures. The unit is down 35% of the time."
     yield check(name, schedule_cost(system, long).cost, "113.999", "30.5293", "does not reproduce", cause)
 
 
 def _threshold_optima() -> Iterator[Row]:
     system = _lifted()
-    for formula, cycle_of in (("as printed", undercounted_cycle), ("as a process", schedule_cost)):
+    for formula, cycle_of in (("as printed", undercounted_cycle), ("as described", schedule_cost)):
         for key, sign, printed, exact, published in (
             ("availability", -1, ("0.93914", "4.8828"), ("0.93819", "4.726"), "0.9391 at (3, 4.8829)"),
             ("cost", 1, ("38.0022", "8.2149"), ("39.4236", "7.537"), "38.0016 at (4, 8.2151)"),
@@ -220,14 +250,16 @@ def _threshold_optima() -> Iterator[Row]:
             }
             periods = min(scores, key=lambda n: scores[n][1])
             first, score = scores[periods]
-            name = f"LiftedThreshold {formula}, best {key}"
+            name = f"`LiftedThreshold` {formula}, best {key}"
             if cycle_of is undercounted_cycle:
                 yield check(f"{name} (N = {periods})", sign * score, printed[0], published, "reproduces")
             else:
                 yield check(f"{name} (N = {periods})", sign * score, exact[0])
             yield check(f"{name}: T1", first, (printed if cycle_of is undercounted_cycle else exact)[1])
     best = maintgym.train(system, "optimal").info
-    yield check(f"LiftedThreshold, best schedule ({', '.join(map(str, best['schedule']))}): cost", best["optimum"])
+    yield check(
+        f"`LiftedThreshold`, best schedule of periods ({', '.join(map(str, best['schedule']))}): cost", best["optimum"]
+    )
 
 
 def _front() -> Table:
@@ -244,11 +276,12 @@ def _front() -> Table:
         formulas = (f"{cycle.cost:.2f}, {cycle.availability:.4f}" for cycle in (exact, printed))
         rows.append((f"{periods}, {first:.2f}", *map(str, simulated), *formulas))
     caption = (
-        "The (N, T1) policies that NSGA-II finds by simulation, with 48 intervals to choose from. The source's "
-        "front runs from (4, 8.2151) at 38.00 and 0.9265 to (3, 4.8829) at 44.45 and 0.9391."
+        "This is the Pareto front of the policies (N, T1). The genetic algorithm NSGA-II found it by "
+        "simulation, with 48 intervals to choose from. The source's front runs from (4, 8.2151), with a cost of "
+        "38.00 and an availability of 0.9265, to (3, 4.8829), with 44.45 and 0.9391."
     )
-    headings = ("N, T1", "Cost", "Availability", "Both by formula", "Both as printed")
-    return Table("Cost against availability on LiftedThreshold", caption, headings, tuple(rows))
+    headings = ("N, T1", "Cost", "Availability", "Both by our formula", "Both by the printed formula")
+    return Table("Cost against availability on `LiftedThreshold`", caption, headings, tuple(rows))
 
 
 def results(quick: bool) -> Iterator[Row | Table]:

@@ -64,19 +64,29 @@ def _tables() -> Iterator[Row | Table]:
             for reading in (system, with_other_beta(system))
         )
         name = f"Table {number}, `{name}`"
-        cause = f"The trend holds: the correlation over its rows is {np.corrcoef(ours, published)[0, 1]:.2f}."
+        cause = (
+            "The trend is the same. Over the table's rows, the correlation with our intervals is "
+            f"{np.corrcoef(ours, published)[0, 1]:.2f}."
+        )
         yield check(
-            f"{name}: interval when new", ours[0], f"{reference[0]:.2f}", f"{published[0]:.2f}", "partly", cause
+            f"{name}: interval for a new system", ours[0], f"{reference[0]:.2f}", f"{published[0]:.2f}", "partly", cause
         )
         yield count_close(name, ours, reference, 0.01)
         for reading, found, gap in [("rate", ours, gaps[0]), ("scale", as_scale, gaps[1])]:
             distance = math.sqrt(np.mean((found - published) ** 2))
-            yield check(f"{name}: root mean square gap to the published intervals, beta as a {reading}", distance, gap)
+            yield check(
+                f"{name}: root mean square difference from the published intervals, with beta as a {reading}",
+                distance,
+                gap,
+            )
         lines += [(str(wear), f"{a:.2f}", f"{b:.2f}") for wear, a, b in zip(table, published, ours, strict=True)]
     thirds = len(lines) // 3
     yield Table(
         "Tables 5.2 and 5.3: the next interval",
-        "Three levels of wear are a state of `IntervalSeries`, and two of `IntervalParallel`.",
+        (
+            "Each entry gives the wear after maintenance, and the next interval. A state with three values belongs "
+            "to `IntervalSeries`, and a state with two belongs to `IntervalParallel`."
+        ),
         ("Wear", "Published", "Ours") * 3,
         tuple(sum(lines[row::thirds], ()) for row in range(thirds)),
     )
@@ -84,29 +94,51 @@ def _tables() -> Iterator[Row | Table]:
 
 def _with_thresholds() -> Iterator[Row]:
     system = load("SpoolSleeveInterval")
-    cause = "Eq. 5.14 only falls as a threshold rises, so no row can be its minimum. Ours keeps the thresholds."
+    cause = (
+        "The cost of Eq. 5.14 can only fall when a threshold rises, so no row of the table can be its minimum. "
+        "We keep the published thresholds, and optimise the interval."
+    )
     found = {row: greedy_interval(system, *case[:2]) for row, case in _THRESHOLDS.items()}
     for row, (_, _, published, _) in _THRESHOLDS.items():
         name = f"Table 5.5, row {row}: interval"
-        yield check(name, found[row], "", published, "does not reproduce", cause if row == 1 else "As above.")
-    yield count_close("Table 5.5", list(found.values()), [case[3] for case in _THRESHOLDS.values()], 0.01)
-    yield check("Table 5.5, row 1, thresholds at the limits", greedy_interval(system, (0, 0)), "2.40")
+        yield check(
+            name,
+            found[row],
+            "",
+            published,
+            "does not reproduce",
+            cause if row == 1 else "The cause is the same as above.",
+        )
+    yield count_close("Intervals of Table 5.5", list(found.values()), [case[3] for case in _THRESHOLDS.values()], 0.01)
+    yield check(
+        "Table 5.5, row 1: interval with the thresholds at the failure limits", greedy_interval(system, (0, 0)), "2.40"
+    )
     ours = greedy_interval(with_other_beta(system), (0, 0), (3.22, 3.60))
-    yield check("Table 5.5, row 1, beta as a scale", ours, "1.22")
+    yield check("Table 5.5, row 1: interval with beta as a scale", ours, "1.22")
 
 
 def _long_run(episodes: int) -> Iterator[Row]:
     series, pair = load("IntervalSeries"), load("SpoolSleeveInterval")
     rate = cost_rate(series, greedy_interval(series, (0, 0, 0)), [Start()] * 3)
-    yield check("`IntervalSeries`: Eq. 5.4 when new", rate, "1.588")
+    yield check("`IntervalSeries`: cost rate of a new system by Eq. 5.4", rate, "1.588")
     for name, system, thresholds, reference in [
         ("`IntervalSeries`", series, {}, "23.6 ± 0.1"),
-        ("`SpoolSleeveInterval`, on failure", pair, {"spool.replace": 5, "sleeve.replace": 6}, "22.0 ± 0.1"),
-        ("`SpoolSleeveInterval` at (3.22, 3.6)", pair, {"spool.replace": 3.22, "sleeve.replace": 3.6}, "11.97 ± 0.08"),
+        (
+            "`SpoolSleeveInterval` with replacement only on failure",
+            pair,
+            {"spool.replace": 5, "sleeve.replace": 6},
+            "22.0 ± 0.1",
+        ),
+        (
+            "`SpoolSleeveInterval` with the thresholds (3.22, 3.6)",
+            pair,
+            {"spool.replace": 3.22, "sleeve.replace": 3.6},
+            "11.97 ± 0.08",
+        ),
     ]:
         fine = system.replace(intervals=_FINE)
         ours = simulated(fine, maintgym.train(fine, "greedy-interval", parameters=thresholds), episodes // 5)
-        yield check(f"{name}: true rate of the greedy rule on 0.05, 0.1, ... 5", ours, reference)
+        yield check(f"{name}: true rate of the greedy rule, with the intervals 0.05, 0.1, ..., 5", ours, reference)
     fixed = series.replace(intervals=[0.7])
     ours = simulated(fixed, lambda seen: np.zeros((len(seen), 1), int), episodes // 2)
     yield check("`IntervalSeries`: true rate at the fixed interval 0.7", ours, "19.00 ± 0.03")
@@ -114,22 +146,27 @@ def _long_run(episodes: int) -> Iterator[Row]:
         maintenance="system", corrective="forced", actions=[{"name": "replace", "keep": 0, "cost": 10}]
     )
     ours = simulated_thresholds(renewed, 3.64, 0, 0, 0, episodes=episodes // 2)
-    yield check("`IntervalSeries`, all renewed for 10 every 3.64", ours, "4.291 ± 0.003")
+    yield check(
+        "`IntervalSeries`: true rate if the whole system is replaced every 3.64, at a cost of 10", ours, "4.291 ± 0.003"
+    )
 
 
 def _network(episodes: int) -> Iterator[Row]:
     system = load("SpoolSleeveInterval")
     network = maintgym.train(system, "greedy-network", effort=0.3)
     yield check(
-        "The network's mean squared error, training and test",
+        "Mean squared error of the network, on the training data and on the test data",
         f"{network.info['train_mse']:.2g} and {network.info['test_mse']:.2g}",
         published="0.201 and 0.225",
         verdict="partly",
-        cause="Six hidden units do suffice, but the source's data are not given, and ours has only the interval to "
-        "learn. The published test error allows a mean root error of 0.274 at most, not the printed 0.301.",
+        cause=(
+            "Six hidden units are indeed enough. But the source does not give its data, and our network has to "
+            "learn only the interval. The published test error also implies a mean root error of at most 0.274, "
+            "while the source prints 0.301."
+        ),
     )
     rule = maintgym.train(system, "greedy-interval", parameters=network.info["parameters"])
-    for name, policy in [("`greedy-interval`, tuned", rule), ("`greedy-network`", network)]:
+    for name, policy in [("`greedy-interval` with tuned thresholds", rule), ("`greedy-network`", network)]:
         yield check(f"`SpoolSleeveInterval`: true rate of {name}", simulated(system, policy, episodes))
 
 

@@ -55,9 +55,9 @@ def _optima(names: list[str], episodes: int) -> Iterator[Row]:
         ours = simulated(system, lambda seen: np.zeros((len(seen), 3), int), episodes)
         yield check(f"`{name}`: total cost of doing nothing", ours, idle)
         best = maintgym.train(with_other_beta(system), "optimal").info["optimum"]
-        yield check(f"`{name}`: least total cost, beta as a rate", best, as_rate)
+        yield check(f"`{name}`: least total cost with beta as a rate", best, as_rate)
     matrix = laws.stage_matrix(system, system.components[0])[:-1]
-    yield count_close("The first staged component's matrix", matrix, _FIRST_MATRIX, 5e-6)
+    yield count_close("Transition matrix of the first component of the staged systems", matrix, _FIRST_MATRIX, 5e-6)
 
 
 def _policy_tables(names: list[str]) -> Iterator[Row | Table]:
@@ -71,17 +71,17 @@ def _policy_tables(names: list[str]) -> Iterator[Row | Table]:
 
 def _production(episodes: int) -> Iterator[Row]:
     system = maintgym.load("Production")
-    cause = "No policy can cost so little in the printed model."
+    cause = "In the printed model, no policy can cost so little."
     least = _optimal("Production", 1).info["optimum"] / system.steps
-    yield check("Table 6.21: cost per step, optimal", least, "4.079", "1.85", "does not reproduce", cause)
+    yield check("Table 6.21: cost per step of the optimal policy", least, "4.079", "1.85", "does not reproduce", cause)
     tuned, forced = (
         Figure.of(maintgym.evaluate(system, maintgym.train(system, agent), episodes), per=system.steps)
         for agent in ("threshold", "run-to-failure")
     )
-    cause = "The source's thresholds are not given; ours are tuned, and come close to the optimum."
-    yield check("Table 6.21: cost per step, age thresholds", tuned, "", "4.57", "does not reproduce", cause)
-    name = "Table 6.21: cost per step, ordering only when forced"
-    yield check(name, forced, "4.726", "7.34", "does not reproduce", "Cause not found.")
+    cause = "The source does not give its thresholds. We tuned ours, and they come close to the optimum."
+    yield check("Table 6.21: cost per step with age thresholds", tuned, "", "4.57", "does not reproduce", cause)
+    name = "Table 6.21: cost per step if a spare is ordered only when that is forced"
+    yield check(name, forced, "4.726", "7.34", "does not reproduce", "We did not find the cause.")
 
 
 def _source_dqn(system: BaseSystem) -> Any:
@@ -116,22 +116,22 @@ def _learner(name: str, episodes: int) -> Iterator[Row]:
     if name in _STAGED:
         learner = "Q-learning"
         policy = maintgym.train(system, "q-learning", preset="yousefi")
-        cause = "A learning rate of 1 keeps only the last sample, so it cannot converge."
+        cause = "With a learning rate of 1, each value keeps only its last sample, so the learner cannot converge."
     else:
         learner = "deep Q-learning"
         policy = _source_dqn(system)
-        cause = "The optimiser, the batch and the replay memory are our choice."
+        cause = "We chose the optimiser, the batch size and the size of the replay memory."
     ours = simulated(system, policy, episodes)
     gap = ours.value / best - 1
     yield check(
-        f"`{name}`: total cost after the source's {learner}, one seed",
+        f"`{name}`: total cost of the policy that the source's {learner} learns, with one seed",
         ours,
         published="optimal",
         verdict="partly" if gap < 0.05 else "does not reproduce",
-        cause=f"{gap:.0%} above the optimum. {cause}",
+        cause=f"This is {gap:.0%} above the optimum. {cause}",
     )
     ours = simulated(system, _optimal(name, _DISCOUNT).__call__, episodes)
-    note = f"{ours.value / best - 1:.0%} above the optimum: what the source's discount alone costs."
+    note = f"This is {ours.value / best - 1:.0%} above the optimum. The source's discount alone causes that loss."
     yield check(f"`{name}`: total cost of the policy that is optimal at discount 0.9", ours, cause=note)
 
 

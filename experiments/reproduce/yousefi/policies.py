@@ -47,7 +47,12 @@ PUBLISHED = (
     Published("6.20", "Production", _MACHINE, "0 0 1 0 1 4 2 3 2 4 4 2 2 4", "7"),
 )  # fmt: skip
 EXPENSIVE_REPAIR = Published(
-    "6.9", "StagedSeries", _digits("111 222 123 322 133 223 112"), "000 222 220 200 022 222 222", "", ", repair 300"
+    "6.9",
+    "StagedSeries",
+    _digits("111 222 123 322 133 223 112"),
+    "000 222 220 200 022 222 222",
+    "",
+    ", with a repair cost of 300",
 )
 
 
@@ -63,18 +68,24 @@ def compare(table: Published, optimal: Any) -> Iterator[Row | Table]:
     right = int((excess < 1e-6).sum())
     name = f"Table {table.number}, `{table.system}`{table.variant}"
     yield check(
-        f"{name}: actions that are optimal",
+        f"{name}: number of published actions that are optimal",
         right,
         table.reference,
         str(len(excess)),
         "reproduces" if right == len(excess) else "partly" if 2 * right >= len(excess) else "does not reproduce",
-        f"Learned, and never checked against a solution. The mean extra cost is {excess.mean():.1f}.",
+        (
+            "The source learned these actions, and did not check them against an exact solution. Their mean extra "
+            f"cost is {excess.mean():.1f}."
+        ),
     )
     best = layout.decode(values.argmin(axis=1))
     options = ", ".join(f"{number} {option}" for number, option in enumerate(layout.choices[0].options))
     yield Table(
         name,
-        f"At the first step, with the source's discount of {system.discount}. Actions: {options}.",
+        (
+            f"The actions are for the first step, with the source's discount of {system.discount}. Each digit is one "
+            f"action: {options}."
+        ),
         ("State", *(",".join(map(str, state)) for state in table.states)),
         (
             ("Published", *table.actions.split()),

@@ -10,13 +10,24 @@ SOURCE = (
     "components using optimization and reinforcement learning*, PhD dissertation, Rutgers University."
 )
 NOTES = """\
-The models are well defined, but no published cost rate follows from the printed parameters and formulas. The gamma
-parameter beta is read as a rate in chapters 3 to 5, as the printed density has it, and as a scale in the clustered
-systems and in chapter 6. Eq. 4.15 prices one interval from a uniform starting wear; a *true* rate is what a running
-system pays. A policy is written as its interval, then its thresholds. `SealedSeries` and `OpportunisticSeries` are the
-printed systems with limits 10,000 times as large and beta as a scale, because as printed they last a few minutes. The
-source never solves its chapter 6 systems exactly; `optimal` does, and most published actions are not its own.
-Tables 6.15 and 6.16 stand here without their last state, which lies past a limit."""
+The source's models are well defined, but none of its published cost rates follows from the printed parameters and
+formulas.
+
+**Chapters 3 to 5.** A policy is written as its inspection interval, followed by its thresholds of wear. A
+*time-based* policy replaces at every inspection, and a *whole-system* policy replaces all components together. The
+*greedy rule* always chooses the next interval that has the least cost rate of its own. The source's Eq. 4.15 gives
+the cost rate of a single interval, and assumes that the wear at its start is uniformly distributed. The *true rate*
+is what a running system pays in the long run. We simulate it, or compute it from the stationary distribution of the
+wear.
+
+**The parameter beta.** We read this parameter of the gamma distribution as a rate in chapters 3 to 5, as the printed
+density does. We read it as a scale in the clustered systems and in chapter 6. With the printed parameters, two
+systems would last only a few minutes. So `SealedSeries` and `OpportunisticSeries` have failure limits that are
+10,000 times as large as the printed ones, and beta as a scale.
+
+**Chapter 6.** The source never solves these systems exactly. Our agent `optimal` does, and most of the published
+actions differ from the optimal ones. The *extra cost* of an action is how much more it costs than the optimal action
+in the same state. We leave out the last state of Tables 6.15 and 6.16, because its wear is past a failure limit."""
 
 
 def results(quick: bool) -> Iterator[Row | Table]:
