@@ -90,7 +90,7 @@ class DefectSystem(BaseSystem):
             )
         check_shortest_interval(self)
         for stream in (self.shocks, self.shocks and self.shocks.worn):
-            if stream and (stream.rate or 0) ** max(self.timing.step_lengths) > MAX_SHOCKS:
+            if stream and (stream.rate or 0) * max(self.timing.step_lengths) > MAX_SHOCKS:
                 raise ValueError(
                     f"shocks: more than the limit of {MAX_SHOCKS} shocks are expected in one step: use a lower rate or "
                     "shorter steps"

@@ -76,3 +76,9 @@ def test_a_state_rebuilt_from_its_observation_has_the_same_future():
 def test_bad_descriptions_are_refused(keys, message):
     with pytest.raises(maintgym.InputError, match=message):
         unit(**keys)
+
+
+def test_the_limit_on_shocks_is_on_the_rate_times_the_longest_step():
+    assert unit(shocks={"rate": 3, "fatal": 0.01}, intervals=[1, 10]).shocks.rate == 3
+    with pytest.raises(maintgym.InputError, match="1000 shocks"):
+        unit(shocks={"rate": 0.5, "fatal": 0.01}, intervals=[1, 2001])
