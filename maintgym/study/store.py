@@ -44,6 +44,19 @@ class DamagedRunError(InputError):
     """A stored run cannot be read."""
 
 
+@contextmanager
+def _opened(path: Path, what: str) -> Iterator[tuple[dict[str, Any], Mapping[str, NDArray[Any]]]]:
+    """The record and the arrays of a stored file. Damage that shows while they are read is a `DamagedRunError`."""
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+            record = json.loads(arrays["record"].tobytes())
+            if record["format"] != FORMAT:
+                raise ValueError(f"its format is {record['format']!r}, not {FORMAT}")
+            yield record, arrays
+    except _DAMAGE as error:
+        raise DamagedRunError(f"{path}: the stored {what} is damaged ({error})") from None
+
+
 class Store:
     """`runs/` holds the runs, `policies/` their policy files, and `regrets/` their regrets.
 
@@ -72,18 +85,13 @@ class Store:
         path = self.path_of(key)
         if not path.exists():
             return None
-        try:
-            with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
-                record, behaviour = (json.loads(arrays[name].tobytes()) for name in ("record", "portrait"))
-                if record["format"] != FORMAT:
-                    raise ValueError(f"its format is {record['format']!r}, not {FORMAT}")
-                scored, held_out = (
-                    Evaluation(record["figures"]["criterion"], {key: arrays[f"{part}_{key}"] for key in _COLUMNS})
-                    for part in _PARTS
-                )
-                actions, selection_actions = (arrays[name].tobytes() if name in arrays else None for name in LOGS)
-        except _DAMAGE as error:
-            raise DamagedRunError(f"{path}: the stored run is damaged ({error})") from None
+        with _opened(path, "run") as (record, arrays):
+            behaviour = json.loads(arrays["portrait"].tobytes())
+            scored, held_out = (
+                Evaluation(record["figures"]["criterion"], {key: arrays[f"{part}_{key}"] for key in _COLUMNS})
+                for part in _PARTS
+            )
+            actions, selection_actions = (arrays[name].tobytes() if name in arrays else None for name in LOGS)
         return Run(record, scored, held_out, behaviour, actions, selection_actions)
 
     def regret_path(self, key: str) -> Path:
@@ -95,18 +103,12 @@ class Store:
         path = self.regret_path(key)
         if not path.exists():
             return None
-        try:
-            with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
-                record = json.loads(arrays["record"].tobytes())
-                if record["format"] != FORMAT:
-                    raise ValueError(f"its format is {record['format']!r}, not {FORMAT}")
-                regret = Regret.from_dict(record["figures"], record["criterion"], arrays["losses"], arrays["durations"])
-                if "selection_cost" not in arrays:
-                    return RunRegret(regret, None)
-                totals = {column: arrays[f"selection_{column}"] for column in _COLUMNS}
-                return RunRegret(regret, Evaluation(regret.criterion, totals))
-        except _DAMAGE as error:
-            raise DamagedRunError(f"{path}: the stored regret is damaged ({error})") from None
+        with _opened(path, "regret") as (record, arrays):
+            regret = Regret.from_dict(record["figures"], record["criterion"], arrays["losses"], arrays["durations"])
+            if "selection_cost" not in arrays:
+                return RunRegret(regret, None)
+            totals = {column: arrays[f"selection_{column}"] for column in _COLUMNS}
+            return RunRegret(regret, Evaluation(regret.criterion, totals))
 
     def reusable_regret(self, key: str) -> RunRegret | None:
         """The stored regret, if there is a sound one. A damaged one is moved out of the way."""
