@@ -1,6 +1,7 @@
 """Write docs/catalogue.md from the built-in systems and their reference values: `python -m experiments.catalogue`."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from experiments import reference_tables
 from experiments.standings import leader, read_standings
@@ -20,22 +21,28 @@ _HEAD = """\
 
 <!-- Written by `python -m experiments.catalogue`. -->
 
-There are {count} built-in systems. Each is the Gymnasium env `maintgym/<Name>-v0`, and a SYSTEM for every command.
-[`maintgym list`](command-line.md#list-and-describe) finds them by feature and size.
-`maintgym describe NAME` shows its parameters, and with `--toml` prints it as a [system file](system-file.md).
-The comments of its file under `maintgym/catalog/` say which readings and parameters are ours.
-
-An observation's blocks are given with their lengths. The last column has the shipped
-[optimum or lower bound](optimum.md#reference-values), with its kind. A bound stands with the best known cost
-(± one standard error), and its share of that cost. Without either, there is only the best cost on the
-[leaderboard](leaderboard.md).
+This page lists the {count} built-in systems, by their source. Each is the Gymnasium env `maintgym/<Name>-v0`, and every
+command accepts its name. [`maintgym list`](command-line.md#list-and-describe) finds systems by feature and size.
+`maintgym describe NAME` shows a system's parameters, and with `--toml` it prints the [system file](system-file.md).
+The comments in each file, under `maintgym/catalog/`, say where we had to interpret the source or to choose a value.
 [Reproduction](reproduction.md) cites the sources in full.
+
+- **Observation** names the [blocks of the observation](step-rules.md#the-observation), with their lengths in brackets.
+- **Action** gives the options of each entry of the action. For a long list, it gives their number, the first and the
+  last: `interval: 12 from 3 to 30` is a choice among twelve intervals.
+- **Prices** are named after the keys of the system file. For example, `replace corrective` is the `corrective_cost` of
+  the action `replace`, and `component found` is a component's `found_cost`. A range means that the price differs, for
+  example between components.
+- **Optimum or bracket** gives the [optimum or lower bound](optimum.md#reference-values) that comes with the package.
+  A bound is followed by the best known cost, with one standard error and the agent that reached it. The optimum lies
+  between the two. If there is neither an optimum nor a bound, the column has only the best cost on the
+  [leaderboard](leaderboard.md).
 """
 
 
 def render(standings: Mapping[str, list[Row]]) -> str:
     """The page: a table for each source."""
-    headings = ["System", "What it is", "Observation", "Action", "Score", "Pays for", "Optimum or bracket"]
+    headings = ["System", "What it is", "Observation", "Action", "Score", "Prices", "Optimum or bracket"]
     sections = [_HEAD.format(count=len(catalog.names()))]
     for source, systems in by_source(catalog.built_in_systems().values()).items():
         rows = [
@@ -58,17 +65,27 @@ def _variant_cells(variants: Variants, members: list[BaseSystem]) -> list[str]:
 def _cells(system: BaseSystem, rows: list[Row]) -> list[str]:
     facts = summarise(system)
     place = split_source(system)[1]
-    notes = [place[:1].upper() + place[1:], system.source_policy and f"its policy is {system.source_policy}"]
-    origin = "; ".join(filter(None, notes))
+    sentences = [system.description]
+    if system.source_policy:
+        sentences.append(f"The source's policy is {system.source_policy}.")
+    if place:
+        sentences.append(f"({place[:1].upper()}{place[1:]})")
     return [
         system.name,
-        system.description + f" {origin[:1].upper()}{origin[1:]}." * bool(origin),
+        " ".join(sentences),
         facts["observation_text"].replace("_", " "),
         facts["action_text"],
         f"{SCORES[system.criterion]}, {facts['episode']}",
         _prices(system),
         _reference(system, rows),
     ]
+
+
+def _owner(key: str, table: Mapping[str, Any]) -> str:
+    """What the prices in the table under this key are for."""
+    if key in ("action", "maintenance"):
+        return str(table.get("name", key))
+    return "inspection" if key == "kind" else key
 
 
 def _prices(system: BaseSystem) -> str:
@@ -78,7 +95,7 @@ def _prices(system: BaseSystem) -> str:
     def search(value: object, key: str, owner: str) -> None:
         if isinstance(value, dict):
             for inner, entry in value.items():
-                search(entry, inner, value.get("name", "") if key in ("action", "maintenance") else key)
+                search(entry, inner, _owner(key, value))
         elif isinstance(value, list | tuple):
             for entry in value:
                 search(entry, key, owner)
@@ -105,7 +122,7 @@ def _reference(system: BaseSystem, rows: list[Row]) -> str:
     if best:
         parts.append(f"best known {measured(best.cost, best.stderr)} ({best.agent})")
     if known and known.bound_share is not None:
-        parts.append(percent(known.bound_share))
+        parts.append(f"the bound is {percent(known.bound_share)} of that")
     return "; ".join(parts)
 
 
