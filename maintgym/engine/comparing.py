@@ -12,7 +12,7 @@ from maintgym.engine.frame import LEDGER
 from maintgym.engine.rollout import _TOTALS, PolicyKernel, _run_compiled
 from maintgym.engine.simulator import Simulator
 from maintgym.engine.threads import run_together, thread_count
-from maintgym.engine.window import scenario_steps, scoring_window
+from maintgym.engine.window import Window, scenario_steps, scoring_window
 from maintgym.model import BaseSystem
 
 _COST, _DURATION = LEDGER.index("cost"), LEDGER.index("duration")
@@ -22,11 +22,15 @@ _THREAD_WORK, _BATCH_WORK = 20_000, 1e8
 
 
 class Comparison:
-    """Runs policies of one system. It keeps its simulators, so a policy with a few scenarios takes little time."""
+    """Runs policies of one system. It keeps its simulators, so a policy with a few scenarios takes little time.
 
-    def __init__(self, system: BaseSystem) -> None:
-        self._system, self._window = system, scoring_window(system)
-        self._episode_work = scenario_steps(system) * system.layout.size
+    Args:
+        window: The part of an episode that counts. By default it is the one on which policies are scored.
+    """
+
+    def __init__(self, system: BaseSystem, window: Window | None = None) -> None:
+        self._system, self._window = system, window or scoring_window(system)
+        self._episode_work = scenario_steps(system, window) * system.layout.size
         self._threads = 1 if program_of(system, False).in_python else thread_count()
         self._simulators: list[Simulator] = []
 
