@@ -35,6 +35,11 @@ class UnitClass:
             return level / self.scale
         return level / (level + self.median_life)
 
+    def mean_life(self, system: System) -> float:
+        """About the time in which a new member wears out."""
+        entry = system.components[self.members[0]]
+        return system.interval / max(entry.wear.step_moments(system.interval, entry.failure_level)[0], 1e-9)
+
 
 def _class_of_entry(kind: int, entry: Component) -> UnitClass:
     if entry.life is None or entry.limit is not None:

@@ -16,6 +16,7 @@ from .classes import UnitClass
 from .context.packing import can_be_delayed, kinds_of_inspection
 from .context.parameters import dispatching, ranking, reserves, threshold_shifts
 from .control_limits import ControlLimitRule
+from .corners import abandoned_classes, changed, common_thresholds, even_intervals, inspections_by_wear, known_values
 from .parameters import NEVER, Parameter
 from .rule import Given, Values
 
@@ -153,6 +154,14 @@ class RunToFailureRule(ControlLimitRule):
             yield Parameter("order_size", 1, spares.capacity, (spares.capacity + 1) // 2, step=1)
             yield from self.ending("last_order", 3 * spares.lead_time + 10, minor=False)
 
+    def guesses(self) -> Sequence[Given]:
+        return known_values(self, [*inspections_by_wear(self, self.classes), *even_intervals(self)])
+
+    def neighbours(self, values: Values) -> Sequence[Values]:
+        inspections = [change for units in self.classes for change in inspections_by_wear(self, [units])]
+        abandoned = abandoned_classes(self) if self.may_abandon else []
+        return changed(self, values, [*inspections, *abandoned])
+
 
 class PeriodicRule(RunToFailureRule):
     """Block maintenance: each action has its own period."""
@@ -183,13 +192,14 @@ class PeriodicRule(RunToFailureRule):
             cycles = (offset.high + offset.step) * np.array([1, 2, 3, 5])
             offsets = dict.fromkeys(map(offset.from_unit, np.linspace(0, 1, 12).tolist()))
             dates += [(self.period("").snap(every), {"offset": shift}) for every in cycles for shift in offsets]
-        return [{f"{name}_every": every, **more} for name in self.work_actions.values() for every, more in dates]
+        own = [{f"{name}_every": every, **more} for name in self.work_actions.values() for every, more in dates]
+        return [*super().guesses(), *own]
 
     def neighbours(self, values: Values) -> Sequence[Values]:
         """Periods that are multiples of one basic period, so that their work shares its visits (indirect grouping)."""
         periods = [at for at, p in enumerate(self.parameters) if p.name.endswith("_every") and values[at] != NEVER]
         if len(periods) < 2:
-            return ()
+            return super().neighbours(values)
         found, step = [], self.parameters[periods[0]].step or 0.1 * values[periods].min()
         for basic in values[periods].min() + step * np.arange(-2, 3):
             for stretch in (0.8, 1.0, 1.25) if basic > 0 else ():
@@ -198,7 +208,7 @@ class PeriodicRule(RunToFailureRule):
                 for factors in (multiples, 2 ** np.rint(np.log2(multiples))):
                     found.append(values.copy())
                     found[-1][periods] = basic * factors
-        return [self.values(candidate) for candidate in found]
+        return [*super().neighbours(values), *map(self.values, found)]
 
 
 class ThresholdRule(RunToFailureRule):
@@ -226,7 +236,9 @@ class ThresholdRule(RunToFailureRule):
             if "age" in system.layout and takes_age_back:
                 yield self.period(f"{name}_age")
         if self.work_actions:
-            yield from self.ending("coast", 25, step=0.0, minor=False)
+            for coast in self.ending("coast", 25, step=0.0, minor=False):
+                # The best value is near the life of a new unit, even if that is longer than the horizon.
+                yield replace(coast, high=float(np.clip(1.5 * units.mean_life(system), coast.high, 4 * coast.high)))
         if system.travel:
             yield self.level("travel_from", units, 0.7)
 
@@ -242,6 +254,12 @@ class ThresholdRule(RunToFailureRule):
         yield from super().timing()
         if self.system.intervals:
             yield self.interval("worn_interval")
+
+    def guesses(self) -> Sequence[Given]:
+        """With the threshold 0, each step brings work. That is block maintenance, if the interval can be chosen."""
+        situations = [*inspections_by_wear(self, self.classes), *even_intervals(self)] or [{}]
+        thresholds = common_thresholds(self, (0, 0.4, 0.7)) or [{}]
+        return known_values(self, [{**situation, **limits} for situation in situations for limits in thresholds])
 
 
 class OpportunisticRule(ThresholdRule):
@@ -275,7 +293,7 @@ class OpportunisticRule(ThresholdRule):
                 yield Parameter("wait_for", 1, count, 1, step=1, log=True, minor=count < 6)
 
     def guesses(self) -> Sequence[Given]:
-        return [{"trigger": 0}] if self.groups_work else []
+        return [*super().guesses(), *([{"trigger": 0}] if self.groups_work else [])]
 
 
 class PeriodicInspectionRule(RunToFailureRule):

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from importlib.metadata import entry_points
+from itertools import compress
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -47,6 +48,7 @@ class Rule:
         needs_time: Whether the stage reads `f.time`.
         least_budget: Where costs vary little, tuning may still take this share of its usual limit on the episodes.
         starts_well: Whether the defaults are near the best values, so that tuning need not explore the whole range.
+        later_parameters: The names or groups that older policy files lack. Their defaults must change nothing.
         parameters: What `declare` returned.
 
     Raises:
@@ -78,6 +80,7 @@ class Rule:
     needs_time: bool = False
     least_budget: ClassVar[float] = 1.0
     starts_well: ClassVar[bool] = False
+    later_parameters: ClassVar[Collection[str]] = ()
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
@@ -296,7 +299,11 @@ class RulePolicy(CompiledPolicy):
     @classmethod
     def from_arrays(cls, system: Any, arrays: Mapping[str, NDArray[Any]], info: Given) -> Self:
         rule = make_rule(str(info["rule"]), system)
-        values = rule.values(arrays["values"])
-        if list(info["parameters"]) != [p.name for p in rule.parameters] or not np.allclose(values, arrays["values"]):
-            raise ValueError(f"its parameters are not those of the rule '{rule.name}'")
-        return cls(rule, values, info)
+        names, stored = list(info["parameters"]), rule.values()
+        is_stored = [p.name in names or (p.group or p.name) not in rule.later_parameters for p in rule.parameters]
+        expected = [p.name for p in compress(rule.parameters, is_stored)]
+        if names == expected and arrays["values"].shape == (len(names),):
+            stored[is_stored] = arrays["values"]
+            if np.allclose(values := rule.values(stored), stored):
+                return cls(rule, values, info)
+        raise ValueError(f"its parameters are not those of the rule '{rule.name}'")

@@ -5,12 +5,14 @@ to a fixed sample. The work is counted in episodes, never in seconds, so a seed 
 """
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
+from typing import NamedTuple
 
 from maintgym.benchmark.agents import Progress
 from maintgym.errors import UnsupportedError
 
-from .rule import Rule, RulePolicy
+from .nesting import as_special_case, is_contained, simpler_rule, translate
+from .rule import Rule, RulePolicy, Values
 from .search.rounds import Search
 from .search.space import Space
 from .search.trials import OutOfWorkError, Trials
@@ -23,6 +25,21 @@ _OVERRUN = 4
 
 _LEAST_LIMIT = 1e8  # About two seconds, which no effort is too small for.
 
+_SIMPLER_SHARE = 0.3  # Of the progress that is shown.
+_KEPT_RESULTS = 1000
+
+
+class _Result(NamedTuple):
+    """What a search has found. It has no values if it ran out of work in its first step."""
+
+    values: Values | None
+    episodes: int = 0
+    is_complete: bool = True
+
+
+_results: dict[Hashable, _Result] = {}
+"""The results of the rules that others contain. A study then need not tune them again for each richer rule."""
+
 
 def tune(
     rule: Rule,
@@ -33,6 +50,9 @@ def tune(
     progress: Progress | None = None,
 ) -> RulePolicy:
     """Search for the values of a rule's parameters that give the least simulated cost.
+
+    If a built-in rule contains a simpler one, as `opportunistic` contains `threshold`, that one is tuned first. Its
+    values are kept unless the search finds better ones.
 
     Args:
         rule: The rule, as `make_rule` gives it.
@@ -59,29 +79,56 @@ def tune(
         >>> policy.info["parameters"]["pump-a.replace_from"] > 8.4  # It pays to replace later.
         True
     """
-    fixed = fixed or {}
-    start = rule.values(fixed)
-    held = rule.read(fixed)
+    found = _search(rule, rule.read(fixed or {}), seed, effort, progress or (lambda share: None))
+    info: dict[str, object] = {"tuning_episodes": found.episodes} if found.episodes else {}
+    cause = f"the rule '{rule.name}' is too slow to simulate on {rule.system.name} with effort = {effort:g}"
+    if found.values is None:
+        raise UnsupportedError(f"{cause}. Raise the effort, or give the parameters yourself and set tune = false.")
+    if not found.is_complete:
+        warnings.warn(f"{cause}, so its tuning stopped early. Raise the effort for a better rule.", stacklevel=2)
+        info["tuning_stopped_early"] = True
+    if progress:
+        progress(1.0)
+    return rule._policy(found.values.copy(), info)
+
+
+def _search(rule: Rule, held: Mapping[int, float], seed: int, effort: float, progress: Progress) -> _Result:
+    """Tune the simpler rule that this one contains, and then this one with that result as its rival."""
+
+    def holding(values: Values) -> Values:
+        values[list(held)] = list(held.values())
+        return values
+
     free = [at for at, p in enumerate(rule.parameters) if at not in held and (p.low < p.high or p.never)]
     if not free:
-        return rule._policy(start)
+        return _Result(holding(rule.values()))
+    rival, done = None, 0.0
+    if simpler := simpler_rule(rule):
+        shared, done = translate(held, rule, simpler), _SIMPLER_SHARE
+        found = _results.get(_key(simpler, shared, seed, effort)) or _search(
+            simpler, shared, seed, effort, lambda share: progress(_SIMPLER_SHARE * share)
+        )
+        if simpler.parameters == rule.parameters:  # On this system they are one rule.
+            return found
+        if found.values is not None:
+            rival = holding(as_special_case(found.values, simpler, rule))
+
     system, intervals = rule.system, episode_intervals(rule.system)
     episode_work = max(rule.work, intervals * interval_work(system) / 2) + intervals * python_work(system)
     trials = Trials(rule, seed, episode_work, max(_OVERRUN * effort * _MOST_WORK, _LEAST_LIMIT))
-    progress = progress or (lambda share: None)
-    search = Search(trials, Space(rule, free), seed, effort, effort * _MOST_WORK / episode_work, progress)
-    guesses = [rule.values({**guess, **fixed}) for guess in rule.guesses()]
-    info: dict[str, object] = {}
+    affordable = effort * _MOST_WORK / episode_work
+    search = Search(trials, Space(rule, free), seed, effort, affordable, lambda own: progress(done + (1 - done) * own))
+    guesses = [holding(rule.values(guess)) for guess in rule.guesses()]
     try:
-        best = search.run(start, guesses)
+        result = _Result(search.run(holding(rule.values()), guesses, rival), trials.spent)
     except OutOfWorkError:
-        cause = f"the rule '{rule.name}' is too slow to simulate on {system.name} with effort = {effort:g}"
-        if search.best is None:
-            raise UnsupportedError(
-                f"{cause}. Raise the effort, or give the parameters yourself and set tune = false."
-            ) from None
-        warnings.warn(f"{cause}, so its tuning stopped early. Raise the effort for a better rule.", stacklevel=2)
-        best = search.best
-        info = {"tuning_stopped_early": True}
-    progress(1.0)
-    return rule._policy(best, {"tuning_episodes": trials.spent, **info})
+        return _Result(search.best, trials.spent, is_complete=False)
+    if is_contained(rule):
+        if len(_results) >= _KEPT_RESULTS:
+            _results.clear()
+        _results[_key(rule, held, seed, effort)] = result
+    return result
+
+
+def _key(rule: Rule, held: Mapping[int, float], seed: int, effort: float) -> Hashable:
+    return type(rule), rule.system.fingerprint, rule.parameters, frozenset(held.items()), seed, effort

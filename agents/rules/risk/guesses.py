@@ -10,11 +10,14 @@ from maintgym.model import System
 
 from ..classes import UnitClass
 from ..control_limits import ControlLimitRule
+from ..corners import inspections_by_wear, known_values
 from ..parameters import NEVER
 from ..rule import Given, Values
 
 _RISKS = (0.002, 0.01, 0.03, 0.1, 0.25)
 _FIRST_LIMITS = (0.2, 0.35, 0.5, 0.7)
+_SHOCKS_BY_OVERHAUL = (0.01, 0.03, 0.1, 0.3, 1.0)
+_AGE_FACTOR, _MOST_AGES = 1.02, 500  # The ages among which these numbers are sought.
 _SHARES = np.linspace(0.01, 1, 100)
 
 
@@ -45,12 +48,8 @@ def _limits_by_price(
 
 def _coasting(rule: ControlLimitRule) -> dict[str, float]:
     """Each class coasts for the time in which a new unit wears out on average."""
-    system, times = rule.system, {}
-    for units in rule.classes if system.terminates else ():
-        entry = system.components[units.members[0]]
-        share = entry.wear.step_moments(system.interval, entry.failure_level)[0]
-        times[f"{units.name}.coast"] = 0.8 * system.interval / max(share, 1e-9)
-    return times
+    classes = rule.classes if rule.system.terminates else []
+    return {f"{units.name}.coast": 0.8 * units.mean_life(rule.system) for units in classes}
 
 
 def _orderings(system: System, risk: float) -> list[dict[str, float]]:
@@ -60,7 +59,8 @@ def _orderings(system: System, risk: float) -> list[dict[str, float]]:
     full_set = {
         "reorder_point": len(system.units) - 1,
         "order_size": 1,
-        "last_order": 4 * system.spares.lead_time * system.interval,
+        "last_order": 3 * system.spares.lead_time * system.interval,
+        "time_per_spare": system.spares.lead_time * system.interval,
     }
     return [{}, *({**full_set, "order_risk": factor * risk, "patience": 6} for factor in (0, 1, 3))]
 
@@ -70,6 +70,23 @@ def _orderings_by_wear(system: System) -> list[dict[str, float]]:
     combinations = itertools.product((-1, 0), (1, 2), (0.2, 0.45, 0.7, 1.0), (0, 1, 2)) if system.spares else ()
     names = ("reorder_point", "order_size", "foresee", "wear_demand")
     return [{}, *(dict(zip(names, values, strict=True)) for values in combinations)]
+
+
+def _overhauls(system: System, limits: Mapping[str, float]) -> list[dict[str, float]]:
+    """If shocks come with age: renewal at the ages by which some numbers of shocks are expected, or by the wear."""
+    if not system.shocks or "system_age" not in system.layout:
+        return []
+    ages = [min(system.timing.step_lengths)]
+    while len(ages) < _MOST_AGES and system.shocks.expected(0.0, ages[-1]) < _SHOCKS_BY_OVERHAUL[-1]:
+        ages.append(_AGE_FACTOR * ages[-1])
+    expected = [system.shocks.expected(0.0, age) for age in ages]
+    common = {**limits, "excess_limit": 0, "wait_for": 1, "risk_limit": NEVER, "last_interval_risk": 0.4}
+    ending = {"last_risk": 0.1, "overhaul_risk": 0.1, "stop": 0.8 * system.interval}
+    return [
+        {**common, **(ending if ends else {}), "overhaul_age": age, "interval_risk": risk}
+        for age in np.interp(_SHOCKS_BY_OVERHAUL, expected, ages).tolist()
+        for risk, ends in itertools.product(_RISKS[1:4], (False, True))
+    ]
 
 
 def first_guesses(rule: ControlLimitRule, outage: float, substitutes: Mapping[str, str]) -> list[Given]:
@@ -106,15 +123,9 @@ def first_guesses(rule: ControlLimitRule, outage: float, substitutes: Mapping[st
     for risk, steps, price in itertools.product(_RISKS, (1, 2, 4, 8), (0.5, 1, 2)):
         priced = {"risk_limit": risk / steps**2, "look_ahead": steps * system.interval, "risk_price": price * outage}
         guesses.append({**no_limits, **priced, "inspect_risk": risk, "inspect_after": NEVER, "interval_risk": risk})
-    by_name = {name: parameter for parameter in rule.parameters for name in (parameter.name, parameter.group)}
-    return [
-        {
-            name: value if isinstance(value, str) else by_name[name].snap(value)
-            for name, value in guess.items()
-            if name in by_name and (value != NEVER or by_name[name].never)
-        }
-        for guess in guesses
-    ]
+        for inspecting in inspections_by_wear(rule, rule.classes):
+            guesses.append({**no_limits, **priced, **inspecting})
+    return known_values(rule, [*guesses, *_overhauls(system, limit_sets[-1])])
 
 
 def earlier_limits(rule: ControlLimitRule, values: Values) -> list[Values]:

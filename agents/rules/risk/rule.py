@@ -41,9 +41,10 @@ _FORECAST_WORK = 8
 
 # The fields of `RISK` that are parameters, with their values for a system that lacks them.
 _DEFAULTS = {
-    **dict.fromkeys(("risk_limit", "excess_limit", "overhaul_age", "inspect_risk"), NEVER),
+    **dict.fromkeys(("risk_limit", "excess_limit", "overhaul_age", "overhaul_risk", "inspect_risk"), NEVER),
     **dict.fromkeys(("risk_price", "last_risk", "last_visit", "last_price", "last_interval_risk"), 0.0),
     "order_risk": 0.0,
+    "time_per_spare": 0.0,
     "patience": 1.0,
     "longest_interval": 0,
     "failed_share": 2.0,
@@ -62,6 +63,7 @@ class RiskRule(ThresholdRule):
     context_stages: ClassVar[dict[Stage, Stage]] = {by_risk: by_risk_in_context}
     is_core = False
     least_budget = 0.06
+    later_parameters = ("overhaul_risk", "time_per_spare")
 
     def __init__(self, system: System) -> None:
         self.extent = Extent(system)
@@ -143,6 +145,8 @@ class RiskRule(ThresholdRule):
             yield Parameter("risk_price", 0, self._highest_price * (4 if self.rations else 1), 0)
         if "system_age" in system.layout and system.replace_action:
             yield replace(self.period("overhaul_age"), minor=True)
+            if system.terminates:
+                yield Parameter("overhaul_risk", 0, 1, NEVER, never=True, minor=True)
         if self.shares_visits and self.rations and system.corrective == "chosen":
             yield Parameter("failed_share", 1, 4, 2, log=True, minor=True)
 
@@ -153,6 +157,7 @@ class RiskRule(ThresholdRule):
         yield from super().orders()
         if spares := self.system.spares:
             yield Parameter("order_risk", 0, 1, 0)
+            yield from self.ending("time_per_spare", spares.lead_time + 7, step=0.0, minor=False)
             if spares.lead_time > 1 and self.plans_work:
                 yield Parameter("patience", 1, 30, 1, log=True)
 
@@ -184,7 +189,7 @@ class RiskRule(ThresholdRule):
         return first_guesses(self, self.outage_cost, self.substitutes)
 
     def neighbours(self, values: Values) -> Sequence[Values]:
-        return earlier_limits(self, values)
+        return [*super().neighbours(values), *earlier_limits(self, values)]
 
     def describe(self, values: Values) -> list[str]:
         return list(describe(self, self.show(values), self._interval_limits(self._named(values))))

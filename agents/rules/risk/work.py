@@ -115,17 +115,25 @@ def count_spares(f: Record) -> None:
 
 
 @inline
+def _plan_overhaul(f: Record, c: Record) -> bool:
+    """Plan to replace all units if the system is old enough, and say whether it is."""
+    r, action = risk_of(f), pointer(np.int64, f.action)
+    is_due = r.overhaul_age < np.inf and age_in(f, c, r.model.system_age_at) >= r.overhaul_age
+    for entry in range((1 if c.whole else c.count) if is_due else 0):
+        action[entry] = r.overhaul_option if is_possible(f, c, entry, r.overhaul_option) else action[entry]
+    return is_due
+
+
+@inline
 def _is_visit_called(f: Record, c: Record) -> bool:
     """Plan the due work, and say whether the risk, the excess wear and the failures add up to a visit."""
-    r, action = risk_of(f), pointer(np.int64, f.action)
+    r = risk_of(f)
     urge = risk_within(f, r.next_step) / r.risk_limit if r.risk_limit < np.inf else 0.0
     excess, failures = _request_due(f, c)
     urge += failures / c.wait_for
     if excess >= 0:
         urge += excess / r.excess_limit if r.excess_limit else 1.0
-    if r.overhaul_age < np.inf and age_in(f, c, r.model.system_age_at) >= r.overhaul_age:
-        for entry in range(1 if c.whole else c.count):
-            action[entry] = r.overhaul_option if is_possible(f, c, entry, r.overhaul_option) else action[entry]
+    if _plan_overhaul(f, c):
         return True
     if r.patience > 1:
         call(r.count_spares, f)
@@ -145,11 +153,14 @@ def request(f: Record) -> None:
     may_end = r.last_risk > 0 and w.time_left <= r.farthest
     if may_end or w.time_left <= r.last_visit:
         keep_forced(f, c)
-        if may_end and risk_within(f, w.time_left) < r.last_risk:
+        risk = risk_within(f, w.time_left)
+        if may_end and risk < r.last_risk:
             w.visit = is_forced
             return
         # The limits give way to a plan for the rest of the time. But a system that is down gets its due work.
         if w.time_left > r.last_visit or risk_within(f, 0.0) >= c.failed_from * _CERTAIN:
             _request_due(f, c)
+        if risk >= r.overhaul_risk:
+            _plan_overhaul(f, c)
     if r.add_work:
         call(r.add_work, f)

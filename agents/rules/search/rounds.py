@@ -26,8 +26,12 @@ _MOST_NOISE = 2  # As a multiple of the usual. Noise beyond it brings no more ep
 
 # Exploring takes the first share of the usual limit, but at most the second share of what the search can afford.
 _EXPLORING_SHARE, _MOST_EXPLORING = 0.06, 0.14
+_FULL_SIZE = 8  # A search of a smaller size can afford only that share of the time.
 _LEADERS = 3
 _FEWEST_ROUNDS = 3  # One round often overlooks a small saving.
+
+# So many rounds in a row without a saving end the search, if they could have noticed so many times the tolerance.
+_IDLE_ROUNDS, _IDLE_TOLERANCES = 2, 3
 
 # A round gets so many times the episodes of the last, unless that one has saved so many standard errors.
 _GROWTH, _CLEAR_SAVING = 1.6, 6
@@ -56,12 +60,18 @@ class Search:
         self._rng = np.random.default_rng(training_seed(seed, "search"))
         size = 1 + 0.3 * len(space.single) + 0.7 * len(space.major(space.single))
         self._usual = effort * _EPISODES_PER_PARAMETER * size
-        self._affordable = affordable
+        self._affordable = affordable * min(size / _FULL_SIZE, 1.0)
         self._tolerance = _TOLERANCE / math.sqrt(effort)
         self._scores: list[Floats] = []
         self._cost = self._noise = self._done = 0.0
 
-    def run(self, start: Values, guesses: Sequence[Values]) -> Values:
+    def run(self, start: Values, guesses: Sequence[Values], rival: Values | None = None) -> Values:
+        """The best values that are found.
+
+        Args:
+            rival: Values that are already tuned, as those of a simpler rule. They would win any comparison with raw
+                candidates, and so hide a better region. They therefore wait until the search falls behind them.
+        """
         trials = self._trials
         self.best = start if self._space.rule.starts_well else None
         if self.best is None:
@@ -71,23 +81,39 @@ class Search:
             self.best = self._explore(leaders, 0.67 * self._exploring(self._limit))
 
         surface, budget = Surface(trials, self._space, self._rng), self._exploring(self._limit) / _GROWTH
+        idle_rounds = 0
         for number in itertools.count(1):
             self._measure(self.best, 0.03 * budget)
             left = self._limit - trials.spent
             is_last = left < 2 * budget
             budget = max(left, budget / 2) if is_last else budget
             saving = self._refine(self.best, surface, budget, is_first=number == 1)
-            error = self._noise / math.sqrt(budget)
-            if is_last or (number >= _FEWEST_ROUNDS and max(saving, error) <= self._tolerance * self._cost):
+            if rival is not None and not is_last and (lead := self._lead(rival, 0.08 * budget)) > saving:
+                self.best, saving = rival, lead
+                surface.forget()
+            error, worth = self._noise / math.sqrt(budget), self._tolerance * self._cost
+            idle_rounds = idle_rounds + 1 if saving <= worth else 0
+            is_settled = number >= _FEWEST_ROUNDS and max(saving, error) <= worth
+            is_stuck = idle_rounds >= _IDLE_ROUNDS and error <= _IDLE_TOLERANCES * worth
+            may_drift = number <= _FEWEST_ROUNDS and self._space.smooth(self.best)  # Small savings can still add up.
+            if is_last or is_settled or (is_stuck and not may_drift):
                 break
             if saving < _CLEAR_SAVING * error:
                 budget *= _GROWTH
+        if rival is not None:
+            self.best = trials.final(rival, self.best, 0.1 * budget, self._tolerance * self._cost)
         return tidy(trials, self._space, self.best, 0.03 * budget)
+
+    def _lead(self, rival: Values, budget: float) -> float:
+        """A low estimate of what the rival saves against the best candidate."""
+        assert self.best is not None
+        saving, error = self._trials.saving(self.best, rival, budget)
+        return saving - error
 
     def _measure(self, values: Values, budget: float) -> None:
         """Note the mean and the standard deviation of the scores. All leaders so far count, as failures may be rare."""
         self._scores.append(self._trials.scores([values], budget)[0])
-        self._cost = abs(float(self._scores[-1].mean()))
+        self._cost = float(np.abs(self._scores[-1]).mean())  # Revenues must not cancel the costs here.
         self._noise = float(np.concatenate([scores - scores.mean() for scores in self._scores]).std())
         self._trials.enough = _ENOUGH * (self._noise / self._cost) ** 2 if self._cost else 0.0
         self._done = max(self._done, min(self._trials.spent / self._limit, 0.99))

@@ -94,6 +94,8 @@ def scan(
 
 def tidy(trials: Trials, space: Space, best: Values, budget: float) -> Values:
     """Say "never" where that changes no scenario's cost, rather than a number that only looks tuned."""
+    if budget < 2 * trials.enough:  # A limit that guards against rare failures would seem to be idle.
+        return best
     idle = [at for (at,) in space.in_use(best, space.single) if space.parameters[at].never]
     for at in idle:
         plainer = best.copy()

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from maintgym.benchmark import training_seed
-from maintgym.engine.api import Comparison, PolicyKernel
+from maintgym.engine.api import Comparison, PolicyKernel, Window, scoring_window
+from maintgym.model import BaseSystem
 from maintgym.model.numerics import Floats, Integers
 
 from ..rule import Rule, Values
@@ -15,6 +16,15 @@ _FEWEST_EPISODES = 4
 _MOST_HEATS = 3
 _MOST_EXTENSIONS = 4
 _KEPT_KERNELS = 2000
+_LEAST_WEIGHT = 0.01
+
+
+def _tuning_window(system: BaseSystem) -> Window:
+    """An endless discounted episode ends at a small weight. What follows takes most of the time, and decides little."""
+    window = scoring_window(system)
+    if window.decay and not system.terminates:
+        return window._replace(scored=min(window.scored, math.log(_LEAST_WEIGHT) / window.decay))
+    return window
 
 
 class OutOfWorkError(Exception):
@@ -36,7 +46,7 @@ class Trials:
     def __init__(self, rule: Rule, seed: int, episode_work: float, limit: float) -> None:
         self.spent = 0
         self.enough = 0.0
-        self._rule, self._comparison = rule, Comparison(rule.system)
+        self._rule, self._comparison = rule, Comparison(rule.system, _tuning_window(rule.system))
         self._scenarios = training_seed(seed)
         self._episode_work, self._work_left = episode_work, limit
         self._kernels: dict[bytes, PolicyKernel] = {}
@@ -131,6 +141,18 @@ class Trials:
                 savings.add(self.scores([holder, best], 2 * budget / _MOST_EXTENSIONS))
         mean, error = float(savings.means[0]), float(savings.errors[0])
         return (best, max(mean - 1.5 * error, 0.0)) if mean > error else (holder, 0.0)
+
+    def final(self, holder: Values, challenger: Values, budget: float, worth: float) -> Values:
+        """The cheaper of two candidates. A tie goes to the holder.
+
+        They get the budget a few more times, until their difference is clear or a saving of `worth` would be noticed.
+        """
+        savings = Savings(1)
+        for _ in range(0 if np.array_equal(holder, challenger) else 1 + _MOST_EXTENSIONS):
+            savings.add(self.scores([holder, challenger], budget))
+            if savings.errors[0] <= max(abs(savings.means[0]) / 3, worth / 2):
+                break
+        return challenger if savings.means[0] > savings.errors[0] / 2 else holder
 
 
 class Savings:

@@ -159,3 +159,30 @@ def test_a_machine_orders_by_its_risk_and_otherwise_maintains():
 def test_a_stored_policy_acts_as_when_it_was_saved():
     policy = maintgym.load_policy(Path(__file__).parents[2] / "stored" / "1-added" / "policies" / "rule-risk.zip")
     assert maintgym.evaluate("TwoOfThree", policy, 20).cost == pytest.approx(2100.75)
+
+
+def test_near_the_end_the_age_of_the_system_causes_an_overhaul_only_from_its_risk():
+    values = {"replace_from": "never", "overhaul_age": 15, "last_risk": 0.01, "time": 42}
+    age = {"system_age": 16 / (16 + maintgym.load("AgeShocks").age_scale)}  # The risk up to the end is about 0.85.
+    works = [ask("AgeShocks", "risk", [0.1], blocks=age, overhaul_risk=limit, **values)[0] for limit in (0.5, 0.99)]
+    assert works == [1, 0]
+
+
+def test_orders_get_smaller_towards_the_horizon():
+    values = {"reorder_point": 3, "order_size": 3, "time_per_spare": 4, "blocks": {"stock": 0}}
+    assert [ask("SparePumps", "risk", [0.1] * 4, time=time, **values)[-1] for time in (20, 38, 45)] == [4, 3, 1]
+
+
+@pytest.mark.parametrize(("name", "later"), [("AgeShocks", "overhaul_risk"), ("SparePumps", "time_per_spare")])
+def test_a_file_from_before_a_parameter_was_added_gets_its_default(name, later):
+    rule = make_rule("risk", name)
+    policy = rule.policy({"risk_limit": 0.05, "stop": 3})
+
+    def without(missing):
+        shown = {key: value for key, value in policy.info["parameters"].items() if key != missing}
+        values = policy.values[[parameter.name != missing for parameter in rule.parameters]]
+        return type(policy).from_arrays(rule.system, {"values": values}, {"rule": "risk", "parameters": shown})
+
+    assert np.array_equal(without(later).values, policy.values)
+    with pytest.raises(ValueError, match="not those of the rule"):
+        without("risk_limit")
