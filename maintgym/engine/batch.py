@@ -22,6 +22,7 @@ from maintgym.engine.jit import (
     compile_for,
     inline,
     kernel,
+    no_overlap,
     pointer,
     prefetch,
     record,
@@ -33,27 +34,30 @@ NEXT_STEP, SAME_STEP, NEVER = range(3)
 
 # The board's entries. The counters that threads fight over stand a cache line apart.
 _FRAMES, _ROWS, _THREADS, _AUTORESET, _ACTIONS, _OBSERVATIONS, _LEDGER, _ENDED, _FINAL, _FAILED_ROW = range(10)
-_BOARD, _SCRATCH, _SCRATCH_BYTES, _PREFETCHED, _PREFETCH_DISTANCE = range(10, 15)
+_BOARD, _SCRATCH, _SCRATCH_BYTES, _BLOCKS_PER_THREAD = range(10, 14)
 _POSTED, _FINISHED, _CLAIMS = 24, 40, 56
 
-# A batch does not fit into the processor's cache, so each row asks for the state of a later one. These are bytes.
-_CACHE_LINE, _MOST_PREFETCHED, _LEAST_DISTANCE = 64, 8192, 512
+# A batch does not fit into the processor's cache, so each row asks for the next one's action and observation.
+_CACHE_LINE, _MOST_PREFETCHED = 64, 1024
 
-_BLOCKS_PER_THREAD = 32
+# Small blocks share the work evenly, but random numbers are drawn ahead within a block only.
+_MOST_BLOCKS_PER_THREAD = 32
+_LEAST_BLOCK_WORK = 800  # Observation entries.
+
 _LOOKS = 500_000  # About 0.2 ms.
 
 
 class BatchStepper:
     """Steps these frames."""
 
-    def __init__(self, frames: NDArray[Any], state_bytes: int, scratch: int, threads: int) -> None:
+    def __init__(self, frames: NDArray[Any], scratch: int, threads: int) -> None:
         self.scratch = np.zeros((threads, scratch // 8 + 1024))  # Pages apart, out of the prefetchers' reach.
-        self._board = np.zeros(_CLAIMS + threads * _BLOCKS_PER_THREAD, np.int64)
+        self._board = np.zeros(_CLAIMS + threads * _MOST_BLOCKS_PER_THREAD, np.int64)
+        work = int(frames["observation_size"].sum()) // threads
+        self._board[_BLOCKS_PER_THREAD] = max(1, min(work // _LEAST_BLOCK_WORK, _MOST_BLOCKS_PER_THREAD))
         self._board[[_FRAMES, _ROWS, _THREADS]] = frames.ctypes.data, len(frames), threads
         self._board[[_SCRATCH, _SCRATCH_BYTES]] = self.scratch.ctypes.data, self.scratch.strides[0]
         self._board[_BOARD] = self._board.ctypes.data
-        self._board[_PREFETCHED] = min(state_bytes, _MOST_PREFETCHED)
-        self._board[_PREFETCH_DISTANCE] = max(state_bytes, _LEAST_DISTANCE)
         self._helpers = [(self._board, self.scratch, thread) for thread in range(1, threads)]
         if threads > 1:  # Compile here: a worker that held Numba's lock during a fork would hang the child.
             compile_for(_help, self._helpers[0])
@@ -82,28 +86,36 @@ class BatchStepper:
         return errors.get(row) or failures.BrokenEpisodeError()
 
 
+@inline
+def _copy_ledger(source: Any, target: Any) -> None:
+    no_overlap()
+    for index in range(LEDGER_SIZE):
+        target[index] = source[index]
+
+
 @kernel
 def _step_rows(board: Any, first: int, last: int, scratch: int) -> None:
-    ledger, ended = pointer(np.float64, board[_LEDGER]), pointer(np.uint8, board[_ENDED])
+    ledger, ended = board[_LEDGER], pointer(np.uint8, board[_ENDED])
     frames, rows, autoreset = board[_FRAMES], board[_ROWS], board[_AUTORESET]
     head = record(FRAME, frames, first)
     width, taken, actions = head.action_size, pointer(np.int64, head.action), pointer(np.int64, board[_ACTIONS])
     for index in range((last - first) * width):  # By the thread that steps them, so that they stay in its cache.
         taken[index] = actions[first * width + index]
-    prefetched, distance = board[_PREFETCHED], board[_PREFETCH_DISTANCE]
+    size = 4 * head.observation_size
+    lines = min(size, _MOST_PREFETCHED) // _CACHE_LINE
     for row in range(first, last):
         f = record(FRAME, frames, row)
-        for line in range(0, prefetched, _CACHE_LINE):
-            prefetch(f.state + distance + line)
-        own, place = f.observation, 4 * row * f.observation_size
+        own, place = f.observation, row * size
+        for line in range(lines):
+            prefetch(board[_OBSERVATIONS] + place + size + line * _CACHE_LINE)
+            prefetch(f.action + 8 * width + line * _CACHE_LINE)
         f.observation, f.scratch = board[_OBSERVATIONS] + place, scratch
         f.following = last - row - 1
         if autoreset == NEXT_STEP and (f.terminated or f.truncated):
             try_to_begin(f, f.episode + 1)
         else:
             try_to_advance(f)
-        for index in range(LEDGER_SIZE):
-            ledger[row * LEDGER_SIZE + index] = pointer(np.float64, f.self)[index]
+        _copy_ledger(pointer(np.float64, f.self), pointer(np.float64, ledger + 8 * LEDGER_SIZE * row))
         ended[row], ended[rows + row] = f.terminated, f.truncated
         if autoreset == SAME_STEP and (f.terminated or f.truncated) and not f.failed:
             for index in range(f.observation_size):
@@ -123,10 +135,11 @@ def _entry(board: Any, index: int) -> int:
 @kernel
 def _take_blocks(board: Any, thread: int, posted: int) -> None:
     """Step the unclaimed blocks of one posting: this thread's own in order, then the others' from their ends."""
-    blocks, own = board[_THREADS] * _BLOCKS_PER_THREAD, thread * _BLOCKS_PER_THREAD
+    share = board[_BLOCKS_PER_THREAD]
+    blocks, own = board[_THREADS] * share, thread * share
     finished = 0
     for turn in range(blocks):
-        block = own + turn if turn < _BLOCKS_PER_THREAD else (own + blocks + _BLOCKS_PER_THREAD - 1 - turn) % blocks
+        block = own + turn if turn < share else (own + blocks + share - 1 - turn) % blocks
         claim = _entry(board, _CLAIMS + block)
         if atomic_read(claim) < posted and atomic_max(claim, posted) < posted:
             first, last = block * board[_ROWS] // blocks, (block + 1) * board[_ROWS] // blocks
@@ -153,7 +166,7 @@ def _lead(
     board[_ACTIONS], board[_ENDED], board[_FINAL] = actions.ctypes.data, ended.ctypes.data, final.ctypes.data
     posted = atomic_add(_entry(board, _POSTED), 1) + 1
     _take_blocks(board, 0, posted)
-    while atomic_read(_entry(board, _FINISHED)) < posted * board[_THREADS] * _BLOCKS_PER_THREAD:
+    while atomic_read(_entry(board, _FINISHED)) < posted * board[_THREADS] * board[_BLOCKS_PER_THREAD]:
         pass
     return board[_FAILED_ROW]
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from maintgym.engine.jit import Record, inline, kernel, no_overlap, out_of_line
+from maintgym.engine.jit import Record, inline, kernel, out_of_line
 
 _NEXT = np.uint64(0x9E3779B97F4A7C15)
 _STEP = np.uint64(0xD1342543DE82EF95)
@@ -59,20 +59,27 @@ def after_one_draw(stream: Any) -> Any:
 
 
 @inline
+def next_bits(stream: Any) -> Any:
+    """The bits of the next draw from this place in a stream."""
+    return _mix(stream + _NEXT)
+
+
+@inline
 def _bits(f: Record) -> Any:
     f.stream += _NEXT
     return _mix(f.stream)
 
 
 @inline
-def _fraction(bits: Any) -> float:
+def fraction(bits: Any) -> float:
+    """The uniform number that these bits stand for."""
     return (np.int64(bits >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
 @inline
 def uniform(f: Record) -> float:
     """A uniform number strictly between 0 and 1."""
-    return _fraction(_bits(f))
+    return fraction(_bits(f))
 
 
 def _ziggurat(
@@ -99,6 +106,13 @@ _EXPONENTIAL_X, _EXPONENTIAL_Y = _ziggurat(
 )
 
 
+@inline
+def normal_height(layer: Any, u: float) -> float:
+    """The height at the share `u` of a layer under the normal density."""
+    low, high = _NORMAL_Y[layer], _NORMAL_Y[layer + np.uint64(1)]
+    return low + u * (high - low)
+
+
 @kernel
 def _normal_at_edge(f: Record, layer: Any, x: float) -> float:
     """The result for a point that is not surely under the density, or NaN if the point is rejected."""
@@ -108,12 +122,11 @@ def _normal_at_edge(f: Record, layer: Any, x: float) -> float:
             beyond = -math.log(uniform(f)) / _NORMAL_EDGE
             if -2 * math.log(uniform(f)) > beyond * beyond:
                 return math.copysign(_NORMAL_EDGE + beyond, x)
-    low, high = _NORMAL_Y[layer], _NORMAL_Y[layer + np.uint64(1)]
-    return x if low + uniform(f) * (high - low) < math.exp(-x * x / 2) else math.nan
+    return x if normal_height(layer, uniform(f)) < math.exp(-x * x / 2) else math.nan
 
 
 @inline
-def _normal_point(bits: Any) -> tuple[Any, float, bool]:
+def normal_point(bits: Any) -> tuple[Any, float, bool]:
     """A layer, a point in it, and whether that point is surely under the density."""
     layer = bits & np.uint64(_LAYERS - 1)
     x = (np.int64(bits) >> 11) * 2.0**-52 * _NORMAL_X[layer]
@@ -124,7 +137,7 @@ def _normal_point(bits: Any) -> tuple[Any, float, bool]:
 def normal(f: Record) -> float:
     """A standard normal number, by the ziggurat method."""
     while True:
-        layer, x, is_inside = _normal_point(_bits(f))
+        layer, x, is_inside = normal_point(_bits(f))
         if is_inside:
             return x
         x = _normal_at_edge(f, layer, x)
@@ -143,13 +156,19 @@ def _exponential_at_edge(f: Record, layer: Any, x: float) -> float:
 
 
 @inline
+def exponential_point(bits: Any) -> tuple[Any, float, bool]:
+    """Like `normal_point`."""
+    layer = bits & np.uint64(_LAYERS - 1)
+    x = fraction(bits) * _EXPONENTIAL_X[layer]
+    return layer, x, x < _EXPONENTIAL_X[layer + np.uint64(1)]
+
+
+@inline
 def exponential(f: Record) -> float:
     """An exponential number with mean 1, by the ziggurat method."""
     while True:
-        bits = _bits(f)
-        layer = bits & np.uint64(_LAYERS - 1)
-        x = _fraction(bits) * _EXPONENTIAL_X[layer]
-        if x < _EXPONENTIAL_X[layer + np.uint64(1)]:
+        layer, x, is_inside = exponential_point(_bits(f))
+        if is_inside:
             return x
         x = _exponential_at_edge(f, layer, x)
         if x == x:
@@ -157,7 +176,7 @@ def exponential(f: Record) -> float:
 
 
 @inline
-def _surely_accepts(u: float, t: float, d: float) -> bool:
+def surely_accepts(u: float, t: float, d: float) -> bool:
     """A quick test that implies Marsaglia and Tsang's test with logarithms, where `t` is their `c * x`.
 
     The right side of their test is -3 d times the integral of s^3 / (1 + s) from 0 to t, which is at least
@@ -168,15 +187,21 @@ def _surely_accepts(u: float, t: float, d: float) -> bool:
     return (slack > bound) & (slack * (1 + t) > bound)
 
 
+@inline
+def passes_squeeze(u: float, x: float) -> bool:
+    """Marsaglia and Tsang's own quick test."""
+    return u < 1 - 0.0331 * (x * x) * (x * x)
+
+
 @kernel
 def _accepts(u: float, x: float, d: float, v: float) -> bool:
     """Marsaglia and Tsang's own two tests: their quick one, and the exact one."""
     out_of_line()
-    return u < 1 - 0.0331 * (x * x) * (x * x) or math.log(u) < x * x / 2 + d * (1 - v + math.log(v))
+    return passes_squeeze(u, x) or math.log(u) < x * x / 2 + d * (1 - v + math.log(v))
 
 
 @inline
-def _large_gamma(f: Record, shape: float) -> float:
+def large_gamma(f: Record, shape: float) -> float:
     """Marsaglia and Tsang's method, for a shape of at least 1."""
     d = shape - 1 / 3
     c = 1 / math.sqrt(9 * d)
@@ -185,7 +210,7 @@ def _large_gamma(f: Record, shape: float) -> float:
         v = 1 + c * x
         if v > 0:
             v, u = v * v * v, uniform(f)
-            if _surely_accepts(u, c * x, d) or _accepts(u, x, d, v):
+            if surely_accepts(u, c * x, d) or _accepts(u, x, d, v):
                 return d * v
 
 
@@ -193,46 +218,14 @@ def _large_gamma(f: Record, shape: float) -> float:
 def gamma(f: Record, shape: float) -> float:
     """A gamma number with scale 1."""
     small = shape < 1
-    x = _large_gamma(f, shape + 1 if small else shape)
+    x = large_gamma(f, shape + 1 if small else shape)
     return x * math.exp(-exponential(f) / shape) if small else x
-
-
-@inline
-def _first_attempts(streams: Any, shapes: Any, values: Any, count: int) -> None:
-    """The first attempt of `_large_gamma` in each stream, or 0 where the quick tests do not accept it.
-
-    The loop has no branch, so it runs on the processor's vector instructions.
-    """
-    no_overlap()
-    for index in range(count):
-        stream, shape = streams[index] + _NEXT, shapes[index]
-        d = (shape + 1 if shape < 1 else shape) - 1 / 3
-        _, x, is_inside = _normal_point(_mix(stream))
-        t = 1 / math.sqrt(9 * d) * x
-        v = 1 + t
-        values[index] = d * (v * v * v) if is_inside & _surely_accepts(_fraction(_mix(stream + _NEXT)), t, d) else 0.0
-
-
-@inline
-def gamma_block(f: Record, streams: Any, shapes: Any, values: Any, count: int) -> None:
-    """Write to `values` what `gamma` gives at these places in the streams, with these shapes. All three are pointers.
-
-    About 19 first attempts in 20 succeed, so this is several times faster than single draws.
-    """
-    _first_attempts(streams, shapes, values, count)
-    for index in range(count):
-        if values[index] == 0:
-            f.stream = streams[index]
-            values[index] = gamma(f, shapes[index])
-        elif shapes[index] < 1:
-            f.stream = streams[index] + _NEXT + _NEXT
-            values[index] *= math.exp(-exponential(f) / shapes[index])
 
 
 @kernel
 def beta(f: Record, first: float, second: float) -> float:
     """A beta number. It works in logarithms, because gamma numbers of a tiny shape underflow."""
-    ratio = _large_gamma(f, second + 1) / _large_gamma(f, first + 1)
+    ratio = large_gamma(f, second + 1) / large_gamma(f, first + 1)
     return 1 / (1 + ratio * math.exp(exponential(f) / first - exponential(f) / second))
 
 

@@ -92,7 +92,7 @@ class Simulator:
         rows = {"self": frames, "state": self.state, "action": self.actions, "observation": self.observations}
         for name, array in rows.items():
             frames[name] = array.ctypes.data + array.strides[0] * np.arange(self.size)
-        self._stepper = BatchStepper(frames, program.state.itemsize, program.scratch, self._threads)
+        self._stepper = BatchStepper(frames, program.scratch, self._threads)
         frames["scratch"] = self._stepper.scratch.ctypes.data
         self.address: int = frames.ctypes.data
         if program.draws_ahead or self.size >= _FEWEST_AHEAD:

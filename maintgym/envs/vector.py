@@ -103,9 +103,9 @@ class MaintenanceVectorEnv(EnvCore, VectorEnv):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._mode = _MODES[self.autoreset_mode]
-        self._columns = [(name, index) for index, name in enumerate(LEDGER) if name != "uptime" or self._timed]
+        reported = [name for name in LEDGER if name != "uptime" or self._timed]
         optional = {"_action": self._overrules, "_action_mask": masks_in_info}
-        self._mask_keys = [f"_{name}" for name, _ in self._columns] + [key for key in optional if optional[key]]
+        self._mask_keys = [f"_{name}" for name in reported] + [key for key in optional if optional[key]]
         self._begun = np.zeros(self.num_envs, dtype=bool)  # The rows that have had a reset.
         self._ended = np.zeros(self.num_envs, dtype=bool)  # The rows that wait for one.
         self._counts_steps = self._step_limit < math.inf
@@ -186,11 +186,18 @@ class MaintenanceVectorEnv(EnvCore, VectorEnv):
         self._steps[restarted] = 0
         self._simulator.truncate_at(np.where(self._steps + 1 >= self._step_limit, 0.0, math.inf))
 
+    def _info_of(self, ledger: NDArray[np.float64]) -> dict[str, Any]:
+        """The ledger's columns by their names."""
+        info = dict(zip(LEDGER, ledger.T, strict=False))  # Going past an array's end raises an error, which is slow.
+        if not self._timed:
+            del info["uptime"]
+        return info
+
     def _after_reset(self, chosen: NDArray[np.bool_]) -> tuple[NDArray[np.float32], dict[str, Any]]:
         """All observations, and the `info` of the chosen rows, which have just been reset."""
         observations = self._simulator.observe()
         ledger = np.where(chosen[:, None], self._simulator.ledger, 0.0)
-        info: dict[str, Any] = {name: ledger[:, index] for name, index in self._columns}
+        info = self._info_of(ledger)
         if self._overrules:
             info["action"] = np.zeros(self.action_space.shape or (), np.int64)
         if self._masks_in_info:
@@ -205,8 +212,9 @@ class MaintenanceVectorEnv(EnvCore, VectorEnv):
             raise ResetNeeded("an episode has ended: reset it with options={'reset_mask': ...} before the next step()")
         if self._joint_actions:
             actions = from_joint(self._system, actions, (self._num_envs,))
-        observations, ledger, (terminated, truncated), final = self._simulator.step(actions, mode)
-        info: dict[str, Any] = {name: ledger[:, index] for name, index in self._columns}
+        observations, ledger, flags, final = self._simulator.step(actions, mode)
+        terminated, truncated = flags[0], flags[1]
+        info = self._info_of(ledger)
         if self._overrules:
             info["action"] = self._applied_actions()
             if np.count_nonzero(restarted):

@@ -47,7 +47,15 @@ def history(system, size, autoreset, blocks):
 
 
 @pytest.mark.parametrize("autoreset", [NEXT_STEP, SAME_STEP])
-@pytest.mark.parametrize(("count", "size", "keys"), [(1, 2500, {}), (5, 1, {}), (5, 200, {"load_sharing": 0.5})])
+@pytest.mark.parametrize(
+    ("count", "size", "keys"),
+    [
+        (1, 2500, {}),
+        (5, 1, {}),
+        (5, 200, {"load_sharing": 0.5}),
+        (1, 300, {"shocks": {"rate": 0.8, "growth": 0.2, "fatal": 0.05}}),
+    ],
+)
 def test_a_gamma_process_gives_the_numbers_of_its_sampler(count, size, keys, autoreset):
     system, sampled = fleet(GammaWear, count, **keys), fleet(SampledGammaWear, count, **keys)
     assert Simulator(system, size).frames["ahead"].all()
@@ -67,6 +75,15 @@ def test_a_block_of_damages_holds_the_numbers_of_single_draws():
         return simulator.state["units"]["wear"][:, :3]
 
     assert np.array_equal(wear_of_first_pumps(3), wear_of_first_pumps(20))
+
+
+def test_each_request_of_a_large_fleet_is_carried_out():
+    system = maintgym.load("TwoOfThree")
+    simulator = Simulator(system.replace(components=[system.components[0].replace(count=123)]), 124)
+    simulator.begin(3, np.arange(124), {"age": np.full(123, 5.0)})
+    requests = np.vstack([np.eye(123, dtype=int), np.ones(123, dtype=int)])
+    simulator.step(2 * requests)
+    assert np.array_equal(simulator.state["units"]["age"], np.where(requests, 1.0, 6.0))
 
 
 @Stage

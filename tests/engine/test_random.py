@@ -6,7 +6,9 @@ from scipy import stats
 
 from maintgym.engine import distributions, random
 from maintgym.engine.frame import FRAME
-from maintgym.engine.jit import kernel, pointer
+from maintgym.engine.gamma_blocks import gamma_block, rough_log, workspace_size
+from maintgym.engine.jit import kernel, pointer, signed
+from maintgym.engine.marks import list_below
 from maintgym.model import Exponential, Gamma, Lognormal, Normal, Uniform, Weibull
 
 LAWS = [
@@ -60,13 +62,11 @@ def test_streams_of_neighbouring_keys_are_uncorrelated():
 
 
 @kernel
-def _gammas(frames, streams, shapes):
+def _gammas(frames, streams, shapes, overwritten, workspace):
     """The same gamma numbers from a block, from single draws, and from Marsaglia and Tsang's method as published."""
     f, drawn = frames[0], np.empty((3, len(shapes)))
-    places = pointer(np.uint64, streams.ctypes.data)
-    random.gamma_block(
-        f, places, pointer(np.float64, shapes.ctypes.data), pointer(np.float64, drawn.ctypes.data), len(shapes)
-    )
+    places, values = pointer(np.uint64, overwritten.ctypes.data), pointer(np.float64, drawn.ctypes.data)
+    gamma_block(f, places, pointer(np.float64, shapes.ctypes.data), values, len(shapes), signed(workspace.ctypes.data))
     for index in range(len(shapes)):
         f.stream, shape = streams[index], shapes[index]
         drawn[1, index] = random.gamma(f, shape)
@@ -85,6 +85,32 @@ def _gammas(frames, streams, shapes):
 def test_blocks_and_quick_tests_change_no_gamma_number():
     rng, count = np.random.default_rng(0), 1_000_003
     shapes = np.concatenate([10 ** rng.uniform(-4, 17, count // 2), rng.choice([0.4, 1.0, 1.2, 2.5], count // 2 + 1)])
-    block, single, published = _gammas(np.zeros(1, FRAME), rng.integers(2**64, size=count, dtype=np.uint64), shapes)
+    streams, workspace = rng.integers(2**64, size=count, dtype=np.uint64), np.zeros(workspace_size(count))
+    block, single, published = _gammas(np.zeros(1, FRAME), streams, shapes, streams.copy(), workspace)
     assert np.array_equal(block, published)
     assert np.array_equal(single, published)
+
+
+@kernel
+def _rough_logs(values):
+    for index in range(len(values)):
+        values[index] = rough_log(values[index])
+
+
+def test_the_rough_logarithm_is_as_exact_as_the_blocks_assume():
+    values = np.concatenate([np.linspace(0.5, 2, 100_001), np.geomspace(1e-60, 100, 100_001), [math.sqrt(0.5)]])
+    logs = values.copy()
+    _rough_logs(logs)
+    assert np.abs(logs - np.log(values)).max() < 1e-9
+
+
+@kernel
+def _list_negative(values, count, places):
+    return list_below(pointer(np.float64, values.ctypes.data), 0.0, count, pointer(np.int64, places.ctypes.data))
+
+
+@pytest.mark.parametrize("mean", [-10, 0, 10])
+def test_marks_find_the_right_entries_at_every_length(mean):
+    values, places = np.random.default_rng(0).normal(mean, size=200), np.zeros(200, np.int64)
+    for count in range(180):
+        assert np.array_equal(places[: _list_negative(values, count, places)], np.flatnonzero(values[:count] < 0))

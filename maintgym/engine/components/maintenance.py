@@ -21,6 +21,7 @@ from maintgym.engine.components.structure import is_down
 from maintgym.engine.distributions import draw, draw_positive
 from maintgym.engine.frame import NEARLY, Stage
 from maintgym.engine.jit import Record, call, inline, pointer, record
+from maintgym.engine.marks import WINDOW, first_marked, mark_all, mark_below
 from maintgym.engine.random import pick, seek, uniform
 from maintgym.model.tables import OPTION
 
@@ -44,13 +45,9 @@ def treatment_of(f: Record, index: int) -> Record:
 
 
 @inline
-def next_request(action: Any, index: int, count: int) -> int:
-    """The first entry of an action, from `index` on, that is not 0; or `count`. Most entries of a fleet are 0."""
-    while index < count:
-        if action[index]:
-            break
-        index += 1
-    return index
+def mark_requests(action: Any, first: int, count: int) -> int:
+    """The marks of an action's entries that are not 0, in the window that starts at `first`."""
+    return mark_all(first, count) ^ mark_below(action, 1, first, count)
 
 
 @inline
@@ -189,14 +186,18 @@ def maintain(f: Record) -> None:
     renewed, setup, any_failed = 0, False, head.broken > 0
     whole = plant.whole
     count = plant.count if plant.treats and (action[0] or not whole) else 0
-    index = 0 if whole else next_request(action, 0, count)
-    while index < count:
-        treatment = option_of(f, index, action[0 if whole else index])
-        setup |= treatment.pays_setup
-        if index == 0 or not whole:
-            _pay(f, treatment, any_failed if whole else unit_of(f, index).failed)
-        renewed += _treat(f, index, treatment)
-        index = index + 1 if whole else next_request(action, index + 1, count)
+    first = 0
+    while first < count:
+        marks = mark_all(first, count) if whole else mark_requests(action, first, count)
+        while marks:
+            index = first + first_marked(marks)
+            treatment = option_of(f, index, action[0 if whole else index])
+            setup |= treatment.pays_setup
+            if index == 0 or not whole:
+                _pay(f, treatment, any_failed if whole else unit_of(f, index).failed)
+            renewed += _treat(f, index, treatment)
+            marks &= marks - 1
+        first += WINDOW
     f.setup_cost = plant.setup if setup else 0.0
     f.replacements = 1 if whole and renewed else renewed
     if renewed == plant.count:

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from maintgym.engine.components.records import head_of, part_of, plant_of, unit_of
+from maintgym.engine.components.records import PREFETCH_STRIDE, head_of, part_of, plant_of, unit_of
 from maintgym.engine.frame import Stage, time_left
-from maintgym.engine.jit import Record, inline, pointer
+from maintgym.engine.jit import Record, inline, pointer, prefetch
 
 _BELOW_ONE = 1 - 2.0**-24  # The float32 next to 1.
 
@@ -20,8 +20,9 @@ def age_share(f: Record, age: float) -> float:
 @inline
 def wear_share(part: Record, unit: Record) -> float:
     """Continuous wear or a stage as the observation shows it."""
-    share = unit.wear * part.inverse_limit
-    return 1.0 if unit.failed else part.lowest if share < part.lowest else share
+    share, lowest = unit.wear * part.inverse_limit, part.lowest
+    share = lowest if share < lowest else share
+    return 1.0 if unit.failed else share
 
 
 @inline
@@ -52,10 +53,15 @@ def observe_clocks(f: Record) -> None:
 @Stage
 def observe_state(f: Record) -> None:
     plant, observation = plant_of(f), pointer(np.float32, f.observation)
-    count = plant.count
+    count, later = plant.count, f.state + plant.second_prefetch
     for index in range(count):
+        prefetch(later + PREFETCH_STRIDE * index)
         unit = unit_of(f, index)
-        observation[index], observation[count + index] = wear_share(part_of(f, index), unit), unit.failed
+        if unit.failed:
+            observation[index] = observation[count + index] = 1.0
+        else:
+            observation[index] = wear_share(part_of(f, index), unit)
+            observation[count + index] = 0.0
     if plant.age_at >= 0:
         for index in range(plant.count):
             observation[plant.age_at + index] = age_share(f, unit_of(f, index).age)

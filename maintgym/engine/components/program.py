@@ -21,7 +21,16 @@ from maintgym.engine.components import (
 )
 from maintgym.engine.components.deterioration import plan as deterioration
 from maintgym.engine.components.deterioration.speeds import draw_stages_at_speed
-from maintgym.engine.components.records import HEAD, PART, PATH, PATHS_OFFSET, PLANT, RANDOM_EFFECT, UNIT
+from maintgym.engine.components.records import (
+    HEAD,
+    PART,
+    PATH,
+    PATHS_OFFSET,
+    PLANT,
+    PREFETCH_STRIDE,
+    RANDOM_EFFECT,
+    UNIT,
+)
 from maintgym.engine.components.sensing import plan as sensing
 from maintgym.engine.components.sensing.concealing import conceal
 from maintgym.engine.components.work import plan
@@ -39,6 +48,9 @@ from maintgym.model.increments import restarts_at_shocks
 from maintgym.model.known_features import CORE, FAMILIES
 from maintgym.model.tables import GATE, NODE, OPTION
 from maintgym.model.wear import StageWear, WearProcess
+
+_PREFETCH_BYTES = 512
+"""The least distance to the state that the stages ask the processor to load."""
 
 _GAMMA_STAGE = 2**62
 """The `drawn_by` of a gamma process, which no numbered stage draws."""
@@ -156,6 +168,7 @@ class ComponentProgram(Program):
         parts = np.concatenate([self._part(entry) for entry in system.components])[list(system.kinds)]
         parts["gate"] = system.tables.gate_of
         drawn = system.effects or any(entry.initial_wear or entry.wear.unit_effect for entry in system.components)
+        later = self.state.itemsize * math.ceil(_PREFETCH_BYTES / self.state.itemsize)
         return {
             "count": count,
             "parts": self.keep(parts, PART),
@@ -187,6 +200,8 @@ class ComponentProgram(Program):
             "system_age_at": layout.start("system_age"),
             "effects_offset": self._offsets["effects"],
             "counts_offset": self._offsets["counts"],
+            "first_prefetch": later,
+            "second_prefetch": later + count * PREFETCH_STRIDE,
             "status_offset": self._offsets["status"],
         }
 

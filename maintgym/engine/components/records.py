@@ -79,6 +79,10 @@ PLANT = fields(
     effects_offset=_I,
     counts_offset=_I,
     status_offset=_I,
+    # A batch does not fit into the processor's cache, and the processor drops a burst of requests for memory. So the
+    # loops of `wear` and `observe_state` each ask for half of a later episode's units, from these offsets on.
+    first_prefetch=_I,
+    second_prefetch=_I,
 )
 """The system's parameters, at `f.params`."""
 
@@ -132,6 +136,9 @@ STEP = fields(
     whole_interval=_B,
     speed=_F,
     down_at=_F,
+    # What has been drawn ahead for this step, or 0.
+    first_arrival=_F,  # The place of the first shock, on the scale of the expected count.
+    first_damages=_I,  # The byte offset of its damages in the scratch space.
     # The arguments and results of the stages that are called by address.
     index=_I,
     occasion=_I,
@@ -157,6 +164,7 @@ PATH = fields(
 )
 """One component's way through the step, in the scratch space after the shocks' arrivals."""
 
+PREFETCH_STRIDE = UNIT.itemsize // 2
 HEAD_SIZE, ARRIVALS_OFFSET = HEAD.itemsize, STEP.itemsize
 PATHS_OFFSET = ARRIVALS_OFFSET + 8 * MAX_SHOCKS
 

@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from maintgym.engine.components.maintenance import maintains, next_request, option_of, treatment_of
+from maintgym.engine.components.maintenance import maintains, mark_requests, option_of, treatment_of
 from maintgym.engine.components.observing import condition_of
 from maintgym.engine.components.records import part_of, plant_of, unit_of
 from maintgym.engine.components.sensing.records import knowledge_of
 from maintgym.engine.frame import NEARLY, Stage
 from maintgym.engine.jit import Record, call, fields, inline, kernel, pointer, record
+from maintgym.engine.marks import WINDOW, first_marked
 from maintgym.engine.program import Memory
 from maintgym.model import System
 from maintgym.model.tables import CAPACITY_FIELDS
@@ -124,14 +125,17 @@ def _all_fit(f: Record, stock: int) -> bool:
     """Whether all requests surely fit together, so that their order does not matter."""
     resources, action = resources_of(f), pointer(np.int64, f.action)
     crew, price = 0.0, abs(plant_of(f).setup)
-    count = plant_of(f).count
-    index = next_request(action, 0, count)
-    while index < count:
-        treatment = option_of(f, index, action[index])
-        crew += treatment.crew
-        price += abs(treatment.cost) + abs(treatment.corrective_cost) + treatment.reading_cost
-        stock -= 1 if treatment.renews else 0
-        index = next_request(action, index + 1, count)
+    first, count = 0, plant_of(f).count
+    while first < count:
+        marks = mark_requests(action, first, count)
+        while marks:
+            index = first + first_marked(marks)
+            treatment = option_of(f, index, action[index])
+            crew += treatment.crew
+            price += abs(treatment.cost) + abs(treatment.corrective_cost) + treatment.reading_cost
+            stock -= 1 if treatment.renews else 0
+            marks &= marks - 1
+        first += WINDOW
     return crew <= resources.crew * NEARLY and price <= resources.budget * NEARLY and stock >= 0
 
 

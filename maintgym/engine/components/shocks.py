@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from maintgym.engine.components.records import ARRIVALS, ARRIVALS_OFFSET, FATAL, SHOCK, head_of, plant_of
+from maintgym.engine.components.records import ARRIVALS, ARRIVALS_OFFSET, FATAL, SHOCK, head_of, plant_of, step_of
 from maintgym.engine.distributions import draw
 from maintgym.engine.jit import Record, inline, pointer
-from maintgym.engine.random import exponential, seek, uniform
+from maintgym.engine.random import after_one_draw, exponential, seek, uniform
 from maintgym.model.consistency import MAX_SHOCKS
 
 
@@ -40,8 +40,12 @@ def draw_arrivals(f: Record) -> int:
     """
     plant, arrivals = plant_of(f), pointer(np.float64, f.scratch + ARRIVALS_OFFSET)
     expected = _expected(plant, head_of(f).system_age, f.duration)
+    count, place = 0, step_of(f).first_arrival
     seek(f, ARRIVALS, 0, 0)
-    count, place = 0, exponential(f)
+    if place > 0:  # It has been drawn ahead.
+        f.stream = after_one_draw(f.stream)
+    else:
+        place = exponential(f)
     while place < expected and count < MAX_SHOCKS:
         arrivals[count] = place
         count += 1

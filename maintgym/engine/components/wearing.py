@@ -8,11 +8,20 @@ import numpy as np
 
 from maintgym.engine.components.ahead import damages_ahead, increments_ahead
 from maintgym.engine.components.maintenance import renew
-from maintgym.engine.components.records import WEAR, head_of, part_of, path_of, plant_of, step_of, unit_of
+from maintgym.engine.components.records import (
+    PREFETCH_STRIDE,
+    WEAR,
+    head_of,
+    part_of,
+    path_of,
+    plant_of,
+    step_of,
+    unit_of,
+)
 from maintgym.engine.components.shocks import draw_arrivals, hit, is_fatal
 from maintgym.engine.components.structure import is_down
 from maintgym.engine.frame import Stage
-from maintgym.engine.jit import Record, inline, kernel, out_of_line, pointer
+from maintgym.engine.jit import Record, inline, kernel, out_of_line, pointer, prefetch
 from maintgym.engine.processes.paths import HUGE
 from maintgym.engine.random import gamma, pick, seek
 
@@ -77,13 +86,12 @@ def draw_gamma_increments(f: Record) -> None:
     ahead = increments_ahead(f, speed)
     for index in range(plant_of(f).count):
         unit, increment = unit_of(f, index), ahead[index]
-        if increment >= 0:
-            if unit.failed:
-                increment = 0.0
-            elif increment == 0:
-                increment = _gamma_now(f, index)
-            increment *= unit.scaled
-            path_of(f, index).increment = HUGE if increment > HUGE else increment
+        if increment <= 0:
+            if increment < 0:
+                continue
+            increment = 0.0 if unit.failed else _gamma_now(f, index)
+        increment = (0.0 if unit.failed else increment) * unit.scaled
+        path_of(f, index).increment = HUGE if increment > HUGE else increment
 
 
 @Stage
@@ -104,11 +112,12 @@ def draw_stages(f: Record) -> None:
 @inline
 def _strike(f: Record, shock: int) -> None:
     """Let a shock hit the components that are running."""
-    fatal, ahead = is_fatal(f, shock), damages_ahead(f, shock)
+    fatal = is_fatal(f, shock)
+    numbers, scales = damages_ahead(f, shock)
     for index in range(plant_of(f).count):
         unit, path = unit_of(f, index), path_of(f, index)
         if path.running:
-            damage, breaks = hit(f, part_of(f, index), index, shock, ahead[index])
+            damage, breaks = hit(f, part_of(f, index), index, shock, numbers[index] * scales[index])
             unit.wear += damage
             unit.failed |= fatal | breaks
             path.peak += 0.0 if damage < 0 else damage
@@ -123,21 +132,26 @@ def wear(f: Record) -> None:
     # Shocks whose rate depends on wear are left to the tracing stage.
     shocks = step.shocks if plant.worn_above == math.inf else 0
     f.shocks, broken = shocks, 0
+    later = f.state + plant.first_prefetch
     for index in range(plant.count):
-        unit, path = unit_of(f, index), path_of(f, index)
-        running, before = not (unit.failed | unit.paused), unit.wear
+        prefetch(later + PREFETCH_STRIDE * index)
+        unit, path, limit = unit_of(f, index), path_of(f, index), part_of(f, index).limit
+        failed, before = unit.failed, unit.wear
+        running = not (failed | unit.paused)
         path.running, path.before = running, before
         level = before + (path.increment if running else 0.0)
         unit.wear = path.peak = level
-        if shocks == 0:  # Most steps need no second loop.
-            unit.failed |= level >= part_of(f, index).limit
-            broken += unit.failed
+        if level >= limit and shocks == 0:  # Most steps need no second loop.
+            unit.failed = failed = True
+        broken += failed
     for shock in range(shocks):
         _strike(f, shock)
-    for index in range(plant.count if shocks else 0):
-        unit = unit_of(f, index)
-        unit.failed |= unit.wear >= part_of(f, index).limit
-        broken += unit.failed
+    if shocks:
+        broken = 0
+        for index in range(plant.count):
+            unit = unit_of(f, index)
+            unit.failed |= unit.wear >= part_of(f, index).limit
+            broken += unit.failed
     head_of(f).broken = broken
 
 
