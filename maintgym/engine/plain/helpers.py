@@ -5,7 +5,7 @@ import dis
 import functools
 import random
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -16,6 +16,7 @@ from numba.extending import is_jitted
 from maintgym.engine.compiling.bytecode import Read, parse
 from maintgym.engine.compiling.digest import UNDEFINED, getter
 from maintgym.engine.plain.special import compiled_version
+from maintgym.usercode.parsing import nested_code
 
 CHECKED = {"boundscheck": True, "error_model": "python"}
 """An index out of range and a division by zero raise, as they do in Python."""
@@ -85,8 +86,10 @@ class Jitter:
         # It is listed before its helpers are, as they may call it.
         self._copies[function] = numba.njit(no_cfunc_wrapper=True, no_cpython_wrapper=True, **options_for(copy))(copy)
         if not (function.__module__ or "").startswith("maintgym."):
-            self.unchecked += [(name, code) for inner in _nested(code) for name in inner.co_names if name in _UNCHECKED]
-        self.names.update(name for inner in _nested(code) for name in inner.co_names)
+            self.unchecked += [
+                (name, code) for inner in nested_code(code) for name in inner.co_names if name in _UNCHECKED
+            ]
+        self.names.update(name for inner in nested_code(code) for name in inner.co_names)
 
         uses: dict[Read, list[tuple[str, ...]]] = {}
         for read in parse(code).reads:
@@ -120,13 +123,6 @@ class Jitter:
         return value
 
 
-def _nested(code: CodeType) -> Iterable[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _nested(constant)
-
-
 @functools.cache
 def uses_of_self(code: CodeType) -> tuple[tuple[str, ...], ...]:
     """The chains of attributes that a function reads from its first argument. `self.load.mean` is `("load", "mean")`.
@@ -136,7 +132,7 @@ def uses_of_self(code: CodeType) -> tuple[tuple[str, ...], ...]:
     if not code.co_argcount:
         return ()
     chains: list[tuple[str, ...]] = []
-    for inner in _nested(code):
+    for inner in nested_code(code):
         follows = False
         for instruction in dis.get_instructions(inner):
             operation, argument = instruction.opname, instruction.argval
