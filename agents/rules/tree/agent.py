@@ -42,6 +42,8 @@ _USUAL_STATES = 5000
 _USUAL_ENTRIES = 12  # With more entries in the action, a state gives more examples, and fewer are needed.
 _FEWEST_STATES = 1000
 _MOST_DECISIONS = 1_000_000  # In a round. Their quantities must fit in memory.
+_USUAL_DECISIONS = 200_000
+_MOST_FOR_RISKS = 200  # With more components, a new forecast for each of their decisions takes minutes.
 
 
 class Tree(BaseAgent):
@@ -52,7 +54,8 @@ class Tree(BaseAgent):
         teacher_settings: The settings of the named agent.
         leaves: The most leaves of each tree. By default 8, or 16 if trees of 8 leaves lose much against the teacher.
         least_saving: The share of the cost that a leaf must save in order to stay.
-        probabilities: Whether the trees may ask for the risk of a failure, which needs a calculation.
+        probabilities: Whether the trees may ask for the risk of a failure, which needs a calculation. With more
+            than 200 components they never do.
         rounds: How often the trees are fitted. After the first round, the states are those to which they lead.
         states: The states that the teacher is asked about in a round. By default 5000, and fewer on a large system.
         tune: Whether to tune and prune the trees on simulated cost.
@@ -80,8 +83,9 @@ class Tree(BaseAgent):
     effort: Annotated[Positive, Field(le=1000)] = 1.0
 
     def _train(self, system: BaseSystem, seed: int, progress: Progress) -> TreePolicy:
-        packer = Packer(Outline(system))
-        name, teacher = self._teacher(packer.outline, seed, lambda share: progress(0.2 * share))
+        outline = Outline(system)
+        packer = Packer(outline, measures_risks=self.probabilities and len(outline.kind_of) <= _MOST_FOR_RISKS)
+        name, teacher = self._teacher(outline, seed, lambda share: progress(0.2 * share))
         candidates, thresholds = self._distil(packer, teacher, seed, lambda share: progress(0.2 + 0.3 * share))
         refiner = Refiner(packer, teacher, seed, self.effort)
         trees = refiner.best(candidates)
@@ -119,8 +123,8 @@ class Tree(BaseAgent):
         """The trees of each round of DAgger, the latest first, and the thresholds that the examples allow."""
         decisions, teacher = packer.outline.decisions, Teacher(packer, policy)
         entries = max(len(packer.outline.system.layout.choices), _USUAL_ENTRIES)
-        states = self.states or max(_USUAL_STATES * _USUAL_ENTRIES // entries, _FEWEST_STATES)
-        states = min(states, _MOST_DECISIONS // entries)
+        usual = min(max(_USUAL_STATES * _USUAL_ENTRIES // entries, _FEWEST_STATES), _USUAL_DECISIONS // entries)
+        states = min(self.states or usual, _MOST_DECISIONS // entries)
         saving = self.least_saving / 2  # A loss counts one mistake alone, so the simulation has the last word.
         lessons: list[list[Examples]] = []
         found: list[Trees] = []
@@ -132,7 +136,7 @@ class Tree(BaseAgent):
             thresholds, loss = [], 0.0
             for place, decision in enumerate(decisions):
                 fitter = Fitter(
-                    decision.quantities, [one[place] for one in lessons], saving, self.probabilities, round_seed
+                    decision.quantities, [one[place] for one in lessons], saving, packer.measures_risks, round_seed
                 )
                 trees.append(fitter.fit(found[0][place] if found else None, leaves, plainly=number % 2 == 0))
                 thresholds.append(fitter.thresholds)

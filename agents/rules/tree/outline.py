@@ -1,7 +1,8 @@
 """Which trees a system gets, which entries of the action each decides, and what each may ask for."""
 
+from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -34,6 +35,17 @@ class Decision:
     quantities: tuple[Quantity, ...]
 
 
+def _told_apart(quantities: tuple[Quantity, ...]) -> tuple[Quantity, ...]:
+    """Number each repeat of a key. A vector `wear` and a number `wear_1` would otherwise share the key "wear 1"."""
+    counts: Counter[str] = Counter()
+    found = []
+    for one in quantities:
+        counts[one.key] += 1
+        mark = f" (number {counts[one.key]} of that name)" if counts[one.key] > 1 else ""
+        found.append(replace(one, key=one.key + mark, subject=one.subject + mark))
+    return tuple(found)
+
+
 class Outline:
     """The decisions of a system, in the order in which they are made.
 
@@ -51,7 +63,7 @@ class Outline:
         self.travel_entry = layout.choice("travel") if self.components else -1
         self.kinds = unit_classes(system) if self.components else []
         found = self._of_components(system) if self.components else self._of_entries()
-        self.decisions = tuple(found)
+        self.decisions = tuple(replace(one, quantities=_told_apart(one.quantities)) for one in found)
         if (most := max(len(decision.quantities) for decision in self.decisions)) > MOST_QUANTITIES:
             raise UnsupportedError(
                 f"a tree for {system.name} would choose from {most:,} entries of the observation, more than the "

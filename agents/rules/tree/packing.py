@@ -1,6 +1,7 @@
 """From trees to the records that the stage reads."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -18,7 +19,7 @@ from ..risk.tables import Extent
 from .masks import pack_masks
 from .nodes import Node, Split, leaf_count, walk
 from .outline import MASK_BLOCK, Outline
-from .quantities import RISK, Quantity
+from .quantities import ENTRY, RISK, Quantity
 from .stage import LEAF, NODE, SLOT, TREES, assess, by_trees
 
 
@@ -27,10 +28,14 @@ def _node(quantity: Quantity, cut: float = 0.0, reached: int = 0) -> tuple[Any, 
 
 
 class Packer:
-    """Packs any trees of one outline. What does not depend on them is packed once, and lives as long as this."""
+    """Packs any trees of one outline. What does not depend on them is packed once, and lives as long as this.
 
-    def __init__(self, outline: Outline) -> None:
-        self.outline = outline
+    Attributes:
+        measures_risks: Whether `measure` computes the risks. Otherwise their columns have no meaning.
+    """
+
+    def __init__(self, outline: Outline, *, measures_risks: bool = True) -> None:
+        self.outline, self.measures_risks = outline, measures_risks
         self._memory = Memory()
         layout = outline.system.layout
         self._slots = np.zeros(len(layout.choices) + 1, SLOT)
@@ -127,16 +132,21 @@ class Packer:
         actions[:, entry] = option
         return self._follow(observations, time, actions)[1][:, entry]
 
+    def _probe(self, quantity: Quantity) -> tuple[Any, ...]:
+        is_skipped = quantity.measure >= RISK and not self.measures_risks
+        return _node(replace(quantity, measure=ENTRY) if is_skipped else quantity)
+
     def _follow(
         self, observations: NDArray[np.float32], time: Floats, actions: Integers
     ) -> tuple[NDArray[np.float32], Integers]:
         """Run the stage with given decisions. Return its log of the quantities, and the actions that it takes."""
         decisions, kernel, slots = self.outline.decisions, PolicyKernel(by_trees), self._slots.copy()
         counts = np.array([len(decision.quantities) for decision in decisions])
-        probes = [kernel.keep([_node(one) for one in decision.quantities], NODE) for decision in decisions]
+        probes = [kernel.keep([self._probe(one) for one in decision.quantities], NODE) for decision in decisions]
         slots["probes"], slots["probe_count"] = np.array(probes)[self._decision_of], counts[self._decision_of]
         log = np.full((len(time), len(slots), counts.max() + 1), np.nan, np.float32)
-        needs_forecast = any(one.measure >= RISK for decision in decisions for one in decision.quantities)
+        has_risks = any(one.measure >= RISK for decision in decisions for one in decision.quantities)
+        needs_forecast = has_risks and self.measures_risks
         logging = {"log": log.ctypes.data, "log_width": log.shape[2], "given": kernel.keep(actions, np.int64)}
         packed = pack(TREES, **self._fixed, **(self._forecast if needs_forecast else {}), **logging)
         packed["slots"] = kernel.keep(slots, SLOT)

@@ -11,7 +11,7 @@ from maintgym.benchmark.adapters import as_actor
 from maintgym.benchmark.advantages import measure_regret
 from maintgym.benchmark.agents import Progress
 from maintgym.benchmark.evaluation import score, simulate
-from maintgym.benchmark.regret import is_solution
+from maintgym.benchmark.regret import Regret, is_solution
 from maintgym.engine.api import Memory, scenario_steps
 from maintgym.model.numerics import Floats
 
@@ -115,14 +115,16 @@ class Refiner:
         policies = (TreePolicy(self._packer, trees) for trees in candidates)
         return np.array([simulate(self._system, policy, episodes, self._scenarios).scores for policy in policies])
 
-    def _regret(self, trees: Trees, steps: float) -> float:
+    def _regret(self, trees: Trees) -> Regret:
+        """The regret on the present scenarios. Many joint actions make it slow, so they get fewer steps."""
         system, policy = self._system, TreePolicy(self._packer, trees)
+        steps = self._effort * _REGRET_STEPS * min(1, 64 / min(system.layout.joint_actions, 256))
         episodes = max(math.ceil(steps / scenario_steps(system)), _FEWEST_EPISODES)
         result, log = score(
             system, policy, as_actor(system, policy), episodes, self._scenarios, log=True, progress=None
         )
         assert log is not None and self._solution is not None
-        return measure_regret(self._solution, log, result.totals).value
+        return measure_regret(self._solution, log, result.totals)
 
     def best(self, candidates: Sequence[Trees]) -> Trees:
         """The cheapest, by successive halving. The last two are compared by regret if the teacher is optimal."""
@@ -135,8 +137,7 @@ class Refiner:
         if len(running) == 1:
             return running[0]
         self._scenarios += 1
-        steps = self._effort * _REGRET_STEPS * min(1, 64 / min(self._system.layout.joint_actions, 256))
-        return min(running, key=lambda trees: self._regret(trees, steps))
+        return min(running, key=lambda trees: self._regret(trees).value)
 
     def tuned(self, trees: Trees, thresholds: Thresholds, progress: Progress) -> Trees:
         """The trees with the thresholds and leaves that the tuner finds."""
@@ -146,7 +147,30 @@ class Refiner:
         return TreePolicy(self._packer, rule.trees(policy.values)).trees
 
     def pruned(self, trees: Trees, least_saving: float) -> Trees:
-        """The trees without those leaves that surely save less than this share of the cost."""
+        """The trees without those leaves that save less than this share of the cost.
+
+        A leaf that prevents a rare failure may look useless in a small sample. So all removals are checked together on
+        new scenarios, and while they lose more than their shares, the later half of them is undone.
+        """
+        stages = [trees, *self._removals(trees, least_saving)]
+        removed = len(stages) - 1
+        while removed and self._loss(trees, stages[removed]) > removed * least_saving:
+            removed //= 2
+        return stages[removed]
+
+    def _loss(self, trees: Trees, others: Trees) -> float:
+        """The share by which the other trees cost more, on new scenarios. Regret shows a rare failure's risk best."""
+        if self._solution:
+            self._scenarios += 1
+            before, after = self._regret(trees), self._regret(others)
+            cost, loss = before.optimum, after.value - before.value
+        else:
+            cost, other_cost = self._costs([trees, others], 0.7).mean(axis=1)
+            loss = other_cost - cost
+        return float(loss / abs(cost)) if cost else 0.0
+
+    def _removals(self, trees: Trees, least_saving: float) -> Iterator[Trees]:
+        """Ever smaller trees. Each lacks one more leaf, whose simulated saving is less than this share of the cost."""
 
         def smaller_than(trees: Trees, number: int) -> list[Trees]:
             return [(*trees[:number], tree, *trees[number + 1 :]) for tree in without_a_leaf(trees[number])]
@@ -167,4 +191,4 @@ class Refiner:
                 if savings(trees, [weakest], 0.5 * share)[0] > 0:
                     break
                 trees = TreePolicy(self._packer, weakest).trees
-        return trees
+                yield trees

@@ -113,19 +113,24 @@ def _is_renewed(f: Record, t: Record, unit: int) -> bool:
 
 
 @inline
+def _is_other_of_kind(t: Record, unit: int, own: int, kind: int) -> bool:
+    return unit != own and (kind < 0 or pointer(np.int64, t.kind_of)[unit] == kind)
+
+
+@inline
 def _extreme_wear(f: Record, t: Record, p: Record, node: Record, own: int) -> float:
     """The highest or lowest wear among the other components of a kind. One that is to be renewed has none."""
-    found, any_new = 0.0, False
-    for place in range(t.count):
+    found, is_highest = 0.0, node.measure == q.HIGHEST
+    for step in range(t.count):  # The search starts at the end of the order at which it will soon succeed.
+        unit = pointer(np.int64, p.order)[step if is_highest else t.count - 1 - step]
+        if _is_other_of_kind(t, unit, own, node.at) and not _is_renewed(f, t, unit):
+            found = max(np.float64(pointer(np.float32, f.observation)[unit]), 0.0)
+            break
+    for place in range(t.count if found and p.renewed and not is_highest else 0):
         unit = pointer(np.int64, p.order)[place]
-        if unit != own and (node.at < 0 or pointer(np.int64, t.kind_of)[unit] == node.at):
-            if _is_renewed(f, t, unit):
-                any_new = True
-            else:
-                found = np.float64(pointer(np.float32, f.observation)[unit])
-                if node.measure == q.HIGHEST:
-                    return max(found, 0.0)
-    return 0.0 if any_new else max(found, 0.0)
+        if _is_other_of_kind(t, unit, own, node.at) and _is_renewed(f, t, unit):
+            return 0.0
+    return found
 
 
 @kernel
@@ -134,7 +139,7 @@ def _most_worn(f: Record, t: Record, p: Record, kind: int, is_here: bool) -> int
     site = round(pointer(np.float32, f.observation)[t.site_at] * t.last_site)
     for place in range(t.count):
         unit = pointer(np.int64, p.order)[place]
-        is_of_kind = kind < 0 or pointer(np.int64, t.kind_of)[unit] == kind
+        is_of_kind = _is_other_of_kind(t, unit, -1, kind)
         if is_of_kind and (pointer(np.int64, t.site_of)[unit] == site) == is_here and not _is_renewed(f, t, unit):
             return unit
     return -1

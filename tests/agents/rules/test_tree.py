@@ -190,6 +190,27 @@ def test_pruning_removes_the_leaf_that_does_not_pay_and_keeps_the_other():
     assert refiner.pruned((Split(2, 1.0, 1, useful),), 0.001) == (useful,)  # The time left is never under 1.
 
 
+@pytest.mark.parametrize("is_solved", [False, True])
+def test_pruning_undoes_a_removal_that_only_seemed_harmless(is_solved, monkeypatch):
+    teacher = maintgym.train(UNIT, "optimal", tolerance=0.01) if is_solved else None
+    refiner, useful = Refiner(Packer(Outline(UNIT)), teacher, 0, 0.02), Split(1, 7.0, 0, 1)
+    monkeypatch.setattr(refiner, "_removals", lambda trees, least_saving: [(useful,), (0,)])
+    assert refiner.pruned((Split(2, 1.0, 1, useful),), 0.001) == (useful,)
+
+
+def test_entries_whose_names_read_alike_get_keys_of_their_own():
+    class Alike(maintgym.CustomSystem):
+        state = {"wear": maintgym.Real(0, 1, size=2), "wear_1": maintgym.Real(0, 1)}  # noqa: RUF012
+        actions = ("run", "renew")
+
+        def step(self, state, action, info, rng):
+            info.cost += 1
+
+    system = Alike()
+    policy = TreePolicy(Packer(Outline(system)), [Split(2, 0.5, 0, 1)])
+    assert TreePolicy.from_arrays(system, policy.to_arrays(), {}).trees == policy.trees
+
+
 def test_the_optimal_teacher_gives_small_trees_near_the_optimum():
     solution = maintgym.train(DECKS, "optimal")
     policy = maintgym.train(DECKS, "tree", leaves=5, rounds=3, states=1000, tune=False, effort=0.05)
