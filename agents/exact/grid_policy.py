@@ -94,7 +94,10 @@ class GridPolicy(ExactPolicy):
         bounds = np.cumsum([0, *(places.shape[1] for places, _ in stencils)])
         places, weights = (np.concatenate(parts, axis=1) for parts in zip(*stencils, strict=True))
         outcomes = self._outcomes, self._targets, self._chances
-        _add_tables(self._tables.ravel(), math.prod(grid.rows), firsts, places, weights, bounds, *outcomes, values)
+        shape = self._outcomes.shape[1], math.prod(np.diff(bounds)[self._outcomes[:, :-1]].max(axis=0))
+        corners = np.zeros(shape, np.int64), np.ones(shape), np.ones(shape[0], np.int64)
+        tables = self._tables.ravel()
+        _add_tables(tables, math.prod(grid.rows), firsts, places, weights, bounds, *outcomes, values, *corners)
         return values.reshape(-1, layout.joint_actions)
 
     def _stencils(self, observations: NDArray[np.float32], units: list[Units], width: int) -> list[Stencil]:
@@ -132,16 +135,16 @@ def _add_tables(
     targets: Integers,
     chances: Floats,
     values: Floats,
+    offsets: Integers,
+    shares: Floats,
+    counts: Integers,
 ) -> None:
     """Add each outcome's interpolated value. Outcomes that begin with the same moves share those corners.
 
     `values` is by (observation, joint action on the components, trip, plan), and `firsts` by the first three of those.
+    The last three arrays hold each axis's corners. The caller makes them, since that would be slow to compile.
     """
-    last, room = outcomes.shape[1] - 1, 1
-    for axis in range(last):
-        room *= (bounds[outcomes[:, axis] + 1] - bounds[outcomes[:, axis]]).max()
-    offsets, shares = np.zeros((last + 1, room), np.int64), np.ones((last + 1, room))
-    counts = np.ones(last + 1, np.int64)
+    last = outcomes.shape[1] - 1
     for row in range(len(values)):
         previous = -1
         for outcome in range(len(outcomes)):

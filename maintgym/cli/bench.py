@@ -1,5 +1,7 @@
 """`maintgym bench`."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Sequence
 from contextlib import redirect_stdout
@@ -54,6 +56,7 @@ def bench(
     from maintgym.study import runner
     from maintgym.study.tensorboard import event_writer
 
+    atexit.register(gc.freeze)  # Python's last search for garbage would take half a second.
     if tensorboard:
         event_writer()
     options: dict[str, Any] = {"out": out, "workers": workers, "scheduler": scheduler}

@@ -1,9 +1,17 @@
 """The files that sum up a study."""
 
+import importlib
+
 from maintgym.report.page import render_page
 from maintgym.report.tables import overview, ranking
 from maintgym.study.results import Results, flat_row
 from maintgym.text import to_csv, to_json
+
+
+def import_libraries() -> None:
+    """Import now what `summaries` would import when it runs, which takes about a second."""
+    for name in ("scipy.stats", "matplotlib.style", "matplotlib.figure", "matplotlib.backends.backend_svg"):
+        importlib.import_module(name)
 
 
 def summaries(results: Results) -> dict[str, str]:

@@ -10,7 +10,7 @@ from maintgym.catalog import SystemLike
 from maintgym.engine.compiling.compiler import without_collection
 from maintgym.errors import InputError, check_count
 from maintgym.files import PathLike
-from maintgym.report.summaries import summaries
+from maintgym.report.summaries import import_libraries, summaries
 from maintgym.study.cluster import ClusterWorkers
 from maintgym.study.description import CORE, is_named, read_study, study_from
 from maintgym.study.index import INDEX, index_of, results_from
@@ -205,7 +205,12 @@ def _complete(plan: Plan, outcomes: dict[str, Run | Problem], store: Store, pool
     if explanation := why_not_reused(missing, outcomes.keys(), store):
         monitor.remark(explanation)
     monitor.expect(missing, stored=len(jobs) - len(missing), folder=store.folder)
+    is_report_ready = False
     for job, event in pool.run(missing):
+        if event and not is_report_ready:  # The workers are busy now. At the end, all cores would wait for this.
+            is_report_ready = True
+            with without_collection():
+                import_libraries()
         if isinstance(event, Finished):
             outcomes[job.key] = store.write(job, event)
             for name in changed_keys(job.data, event.run.record["data"]):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special, stats
+from scipy import special
 
 from maintgym.benchmark.evaluation import Evaluation
 from maintgym.benchmark.regret import Regret
@@ -61,6 +61,7 @@ def saving(first: Seeds, second: Seeds) -> Estimate | None:
 
 def interquartile_gap(systems: Sequence[tuple[Seeds, float]]) -> Estimate:
     """The mean of the middle half of all runs' gaps, given each system's runs and optimum."""
+    from scipy import stats
 
     def statistic(costs: list[list[NDArray[np.float64]]]) -> Any:
         gaps = [cost / optimum - 1 for (cost,), (_, optimum) in zip(costs, systems, strict=True)]
@@ -144,6 +145,8 @@ def _bootstrap(
             means = [np.moveaxis(table[:, blocks].sum(axis=-1) / sizes[blocks].sum(axis=-1), 0, -1) for table in sums]
             costs.append([np.take_along_axis(mean, next(remaining)[..., : mean.shape[-1]], -1) for mean in means])
         return statistic(costs)
+
+    from scipy import stats  # It is slow to import, and workers use this module too.
 
     found = stats.bootstrap(
         samples, resampled, n_resamples=_RESAMPLES, batch=500, vectorized=True, method="percentile", rng=0
