@@ -143,6 +143,7 @@ class Risk(RuleAgent):
     """
 
     rule = "risk"
+    seconds: ClassVar[float] = 10.0
 
 
 class PeriodicInspection(RuleAgent):

@@ -12,11 +12,11 @@ from maintgym.errors import UnsupportedError
 from maintgym.model import System
 from maintgym.model.known_features import CORE, FAMILIES
 
+from . import corners
 from .classes import UnitClass
 from .context.packing import can_be_delayed, kinds_of_inspection
 from .context.parameters import dispatching, ranking, reserves, threshold_shifts
 from .control_limits import ControlLimitRule
-from .corners import abandoned_classes, changed, common_thresholds, even_intervals, inspections_by_wear, known_values
 from .parameters import NEVER, Parameter
 from .rule import Given, Values
 
@@ -155,12 +155,14 @@ class RunToFailureRule(ControlLimitRule):
             yield from self.ending("last_order", 3 * spares.lead_time + 10, minor=False)
 
     def guesses(self) -> Sequence[Given]:
-        return known_values(self, [*inspections_by_wear(self, self.classes), *even_intervals(self)])
+        return corners.known_values(
+            self, [*corners.inspections_by_wear(self, self.classes), *corners.even_intervals(self)]
+        )
 
     def neighbours(self, values: Values) -> Sequence[Values]:
-        inspections = [change for units in self.classes for change in inspections_by_wear(self, [units])]
-        abandoned = abandoned_classes(self) if self.may_abandon else []
-        return changed(self, values, [*inspections, *abandoned])
+        inspections = [change for units in self.classes for change in corners.inspections_by_wear(self, [units])]
+        abandoned = corners.abandoned_classes(self) if self.may_abandon else []
+        return corners.changed(self, values, [*inspections, *abandoned, *corners.first_thresholds(self, values)])
 
 
 class PeriodicRule(RunToFailureRule):
@@ -196,19 +198,8 @@ class PeriodicRule(RunToFailureRule):
         return [*super().guesses(), *own]
 
     def neighbours(self, values: Values) -> Sequence[Values]:
-        """Periods that are multiples of one basic period, so that their work shares its visits (indirect grouping)."""
-        periods = [at for at, p in enumerate(self.parameters) if p.name.endswith("_every") and values[at] != NEVER]
-        if len(periods) < 2:
-            return super().neighbours(values)
-        found, step = [], self.parameters[periods[0]].step or 0.1 * values[periods].min()
-        for basic in values[periods].min() + step * np.arange(-2, 3):
-            for stretch in (0.8, 1.0, 1.25) if basic > 0 else ():
-                multiples = np.maximum(np.rint(stretch * values[periods] / basic), 1)
-                # With powers of two, each visit for a longer period is also one for all the shorter periods.
-                for factors in (multiples, 2 ** np.rint(np.log2(multiples))):
-                    found.append(values.copy())
-                    found[-1][periods] = basic * factors
-        return [*super().neighbours(values), *map(self.values, found)]
+        stretched = corners.changed(self, values, corners.stretched_periods(self, values))
+        return [*super().neighbours(values), *stretched, *corners.grouped_periods(self, values)]
 
 
 class ThresholdRule(RunToFailureRule):
@@ -257,9 +248,11 @@ class ThresholdRule(RunToFailureRule):
 
     def guesses(self) -> Sequence[Given]:
         """With the threshold 0, each step brings work. That is block maintenance, if the interval can be chosen."""
-        situations = [*inspections_by_wear(self, self.classes), *even_intervals(self)] or [{}]
-        thresholds = common_thresholds(self, (0, 0.4, 0.7)) or [{}]
-        return known_values(self, [{**situation, **limits} for situation in situations for limits in thresholds])
+        situations = [*corners.inspections_by_wear(self, self.classes), *corners.even_intervals(self)] or [{}]
+        thresholds = corners.common_thresholds(self, (0, 0.4, 0.7)) or [{}]
+        return corners.known_values(
+            self, [{**situation, **limits} for situation in situations for limits in thresholds]
+        )
 
 
 class OpportunisticRule(ThresholdRule):

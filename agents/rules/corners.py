@@ -6,6 +6,8 @@ A search that changes one parameter at a time would not find them, so the rules 
 import itertools
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from .classes import UnitClass
 from .control_limits import ControlLimitRule
 from .parameters import NEVER
@@ -13,6 +15,7 @@ from .rule import Given, Values
 
 _INSPECTION_SHARES = (0.15, 0.25, 0.4, 0.6)
 _STOP_INTERVALS = (0, 1, 1.5)
+_STRETCHES = (0.8, 0.9, 1.1, 1.25)
 _MOST_LENGTHS = 12
 
 
@@ -54,7 +57,7 @@ def inspections_by_wear(rule: ControlLimitRule, classes: Sequence[UnitClass]) ->
 
 
 def abandoned_classes(rule: ControlLimitRule) -> list[Given]:
-    """In a redundant system, one class gets no more work, or all classes but one."""
+    """In a redundant system, each class in turn gets no more work. Then all classes but one get none."""
     if not rule.is_redundant or len(rule.classes) < 2:
         return []
     ends = ("from", "every", "age")
@@ -63,6 +66,17 @@ def abandoned_classes(rule: ControlLimitRule) -> list[Given]:
     sets = [[units] for units in rule.classes]
     sets += [[other for other in rule.classes if other is not units] for units in rule.classes]
     return [{f"{units.name}.{name}": value for units in chosen for name, value in idle.items()} for chosen in sets]
+
+
+def first_thresholds(rule: ControlLimitRule, values: Values) -> list[Given]:
+    """A class without preventive work gets some. Its `coast` had no effect so far, and might forbid that work."""
+    shown, found = rule.show(values), list[Given]()
+    for units in rule.classes:
+        names = [name for action in rule.work_actions.values() if (name := f"{units.name}.{action}_from") in shown]
+        if f"{units.name}.coast" in shown and all(shown[name] == "never" for name in names):
+            coast = {f"{units.name}.coast": 0.4 * units.mean_life(rule.system)}
+            found += [{name: share * units.scale, **coast} for name, share in itertools.product(names, (0.5, 0.75))]
+    return found
 
 
 def even_intervals(rule: ControlLimitRule) -> list[Given]:
@@ -84,3 +98,29 @@ def common_thresholds(rule: ControlLimitRule, shares: Sequence[float]) -> list[G
         }
         for chosen, share in itertools.product(names, shares)
     ]
+
+
+def stretched_periods(rule: ControlLimitRule, values: Values) -> list[Given]:
+    """All periods of one class get longer or shorter with its `coast`, so that their dates keep their order."""
+    found: list[Given] = []
+    for units, factor in itertools.product(rule.classes, _STRETCHES):
+        names = {f"{units.name}.coast", *(f"{units.name}.{action}_every" for action in rule.work_actions.values())}
+        own = zip(rule.parameters, values.tolist(), strict=True)
+        found.append({parameter.name: factor * value for parameter, value in own if parameter.name in names})
+    return found
+
+
+def grouped_periods(rule: ControlLimitRule, values: Values) -> list[Values]:
+    """Periods that are multiples of one basic period, so that their work shares its visits (indirect grouping)."""
+    periods = [at for at, p in enumerate(rule.parameters) if p.name.endswith("_every") and values[at] != NEVER]
+    if len(periods) < 2:
+        return []
+    found, step = [], rule.parameters[periods[0]].step or 0.1 * values[periods].min()
+    for basic in values[periods].min() + step * np.arange(-2, 3):
+        for stretch in (0.8, 1.0, 1.25) if basic > 0 else ():
+            multiples = np.maximum(np.rint(stretch * values[periods] / basic), 1)
+            # With powers of two, each visit for a longer period is also one for all the shorter periods.
+            for factors in (multiples, 2 ** np.rint(np.log2(multiples))):
+                found.append(values.copy())
+                found[-1][periods] = basic * factors
+    return [rule.values(candidate) for candidate in found]

@@ -35,6 +35,14 @@ def simpler_rule(rule: Rule) -> Rule | None:
     return make_rule(name, rule.system) if name else None
 
 
+def simpler_efforts(rule: Rule) -> tuple[float, ...]:
+    """The shares of the effort with which the simpler rule is tuned. The search asks for the next only if it is close.
+
+    `risk` is usually far ahead of `threshold`, and a quick tuning is enough to show that.
+    """
+    return (0.1, 1.0) if rule.name == "risk" else (1.0,)
+
+
 def is_contained(rule: Rule) -> bool:
     """Whether a richer rule contains this one."""
     names = {name for (family, _), name in _SIMPLER.items() if family == rule.family}

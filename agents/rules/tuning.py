@@ -5,13 +5,13 @@ to a fixed sample. The work is counted in episodes, never in seconds, so a seed 
 """
 
 import warnings
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from typing import NamedTuple
 
 from maintgym.benchmark.agents import Progress
 from maintgym.errors import UnsupportedError
 
-from .nesting import as_special_case, is_contained, simpler_rule, translate
+from .nesting import as_special_case, is_contained, simpler_efforts, simpler_rule, translate
 from .rule import Rule, RulePolicy, Values
 from .search.rounds import Search
 from .search.space import Space
@@ -79,7 +79,15 @@ def tune(
         >>> policy.info["parameters"]["pump-a.replace_from"] > 8.4  # It pays to replace later.
         True
     """
-    found = _search(rule, rule.read(fixed or {}), seed, effort, progress or (lambda share: None))
+    shown = 0.0
+
+    def show(share: float) -> None:
+        nonlocal shown
+        shown = max(shown, share)  # The simpler rule may be tuned again in the middle of a search.
+        if progress:
+            progress(shown)
+
+    found = _search(rule, rule.read(fixed or {}), seed, effort, show)
     info: dict[str, object] = {"tuning_episodes": found.episodes} if found.episodes else {}
     cause = f"the rule '{rule.name}' is too slow to simulate on {rule.system.name} with effort = {effort:g}"
     if found.values is None:
@@ -87,8 +95,7 @@ def tune(
     if not found.is_complete:
         warnings.warn(f"{cause}, so its tuning stopped early. Raise the effort for a better rule.", stacklevel=2)
         info["tuning_stopped_early"] = True
-    if progress:
-        progress(1.0)
+    show(1.0)
     return rule._policy(found.values.copy(), info)
 
 
@@ -102,17 +109,21 @@ def _search(rule: Rule, held: Mapping[int, float], seed: int, effort: float, pro
     free = [at for at, p in enumerate(rule.parameters) if at not in held and (p.low < p.high or p.never)]
     if not free:
         return _Result(holding(rule.values()))
-    rival, done = None, 0.0
-    if simpler := simpler_rule(rule):
-        shared, done = translate(held, rule, simpler), _SIMPLER_SHARE
-        found = _results.get(_key(simpler, shared, seed, effort)) or _search(
-            simpler, shared, seed, effort, lambda share: progress(_SIMPLER_SHARE * share)
-        )
-        if simpler.parameters == rule.parameters:  # On this system they are one rule.
-            return found
-        if found.values is not None:
-            rival = holding(as_special_case(found.values, simpler, rule))
+    simpler = simpler_rule(rule)
+    done = _SIMPLER_SHARE if simpler else 0.0
 
+    def tune_simpler(simpler: Rule, effort: float) -> _Result:
+        shared = translate(held, rule, simpler)
+        known = _results.get(_key(simpler, shared, seed, effort))
+        return known or _search(simpler, shared, seed, effort, lambda share: progress(done * share))
+
+    def rivals(simpler: Rule) -> Iterator[Values]:
+        for share in simpler_efforts(rule):
+            if (values := tune_simpler(simpler, share * effort).values) is not None:
+                yield holding(as_special_case(values, simpler, rule))
+
+    if simpler and simpler.parameters == rule.parameters:  # On this system they are one rule.
+        return tune_simpler(simpler, effort)
     system, intervals = rule.system, episode_intervals(rule.system)
     episode_work = max(rule.work, intervals * interval_work(system) / 2) + intervals * python_work(system)
     trials = Trials(rule, seed, episode_work, max(_OVERRUN * effort * _MOST_WORK, _LEAST_LIMIT))
@@ -120,9 +131,10 @@ def _search(rule: Rule, held: Mapping[int, float], seed: int, effort: float, pro
     search = Search(trials, Space(rule, free), seed, effort, affordable, lambda own: progress(done + (1 - done) * own))
     guesses = [holding(rule.values(guess)) for guess in rule.guesses()]
     try:
-        result = _Result(search.run(holding(rule.values()), guesses, rival), trials.spent)
+        best = search.run(holding(rule.values()), guesses, rivals(simpler) if simpler else iter(()))
     except OutOfWorkError:
         return _Result(search.best, trials.spent, is_complete=False)
+    result = _Result(best, trials.spent)
     if is_contained(rule):
         if len(_results) >= _KEPT_RESULTS:
             _results.clear()

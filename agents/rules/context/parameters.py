@@ -24,7 +24,7 @@ def threshold_shifts(system: System) -> Iterator[Parameter]:
         if system.learn_effects:
             yield Parameter("by_rate", -1.0, 1.0, 0.0)
         if len(set(system.tables.work.site_of.tolist())) > 1:
-            yield Parameter("by_backlog", -1.0, 2.0, 0.0)
+            yield Parameter("by_backlog", -1.0, 4.0, 0.0)
     if "load setting" in kinds:
         for name in load_signals(system):
             yield Parameter(name, -2.0, 2.0, 0.0)

@@ -10,7 +10,7 @@ from maintgym.model import System
 
 from ..classes import UnitClass
 from ..control_limits import ControlLimitRule
-from ..corners import inspections_by_wear, known_values
+from ..corners import abandoned_classes, known_values
 from ..parameters import NEVER
 from ..rule import Given, Values
 
@@ -59,8 +59,7 @@ def _orderings(system: System, risk: float) -> list[dict[str, float]]:
     full_set = {
         "reorder_point": len(system.units) - 1,
         "order_size": 1,
-        "last_order": 3 * system.spares.lead_time * system.interval,
-        "time_per_spare": system.spares.lead_time * system.interval,
+        "last_order": 4 * system.spares.lead_time * system.interval,
     }
     return [{}, *({**full_set, "order_risk": factor * risk, "patience": 6} for factor in (0, 1, 3))]
 
@@ -86,6 +85,19 @@ def _overhauls(system: System, limits: Mapping[str, float]) -> list[dict[str, fl
         {**common, **(ending if ends else {}), "overhaul_age": age, "interval_risk": risk}
         for age in np.interp(_SHOCKS_BY_OVERHAUL, expected, ages).tolist()
         for risk, ends in itertools.product(_RISKS[1:4], (False, True))
+    ]
+
+
+def _joint_inspections(rule: ControlLimitRule, outage: float) -> list[Given]:
+    """The risk causes a visit, at which the components are inspected together. One class may be left to fail."""
+    if not rule.system.inspect_action:
+        return []
+    common = {"inspect_after": NEVER, "risk_price": outage, "look_ahead": 2 * rule.system.interval}
+    left_out = [{}, *abandoned_classes(rule)[: len(rule.classes)]]
+    return [
+        {f"{units.name}.inspect_on_visit": share * units.scale for units in rule.classes}
+        | {**common, "risk_limit": risk, "interval_risk": risk, **idle}
+        for risk, share, idle in itertools.product((0.005, 0.02, 0.05), (0.1, 0.3), left_out)
     ]
 
 
@@ -123,8 +135,7 @@ def first_guesses(rule: ControlLimitRule, outage: float, substitutes: Mapping[st
     for risk, steps, price in itertools.product(_RISKS, (1, 2, 4, 8), (0.5, 1, 2)):
         priced = {"risk_limit": risk / steps**2, "look_ahead": steps * system.interval, "risk_price": price * outage}
         guesses.append({**no_limits, **priced, "inspect_risk": risk, "inspect_after": NEVER, "interval_risk": risk})
-        for inspecting in inspections_by_wear(rule, rule.classes):
-            guesses.append({**no_limits, **priced, **inspecting})
+    guesses += [{**no_limits, **inspecting} for inspecting in _joint_inspections(rule, outage)]
     return known_values(rule, [*guesses, *_overhauls(system, limit_sets[-1])])
 
 

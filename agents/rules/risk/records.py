@@ -104,7 +104,6 @@ RISK = fields(
     inspect_risk=_F,
     failed_share=_F,
     order_risk=_F,
-    time_per_spare=_F,
     patience=_F,
     longest_interval=_I,
     interval_limits=_I,

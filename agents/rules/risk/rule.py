@@ -44,7 +44,6 @@ _DEFAULTS = {
     **dict.fromkeys(("risk_limit", "excess_limit", "overhaul_age", "overhaul_risk", "inspect_risk"), NEVER),
     **dict.fromkeys(("risk_price", "last_risk", "last_visit", "last_price", "last_interval_risk"), 0.0),
     "order_risk": 0.0,
-    "time_per_spare": 0.0,
     "patience": 1.0,
     "longest_interval": 0,
     "failed_share": 2.0,
@@ -63,7 +62,7 @@ class RiskRule(ThresholdRule):
     context_stages: ClassVar[dict[Stage, Stage]] = {by_risk: by_risk_in_context}
     is_core = False
     least_budget = 0.06
-    later_parameters = ("overhaul_risk", "time_per_spare")
+    later_parameters = ("overhaul_risk",)
 
     def __init__(self, system: System) -> None:
         self.extent = Extent(system)
@@ -157,7 +156,6 @@ class RiskRule(ThresholdRule):
         yield from super().orders()
         if spares := self.system.spares:
             yield Parameter("order_risk", 0, 1, 0)
-            yield from self.ending("time_per_spare", spares.lead_time + 7, step=0.0, minor=False)
             if spares.lead_time > 1 and self.plans_work:
                 yield Parameter("patience", 1, 30, 1, log=True)
 

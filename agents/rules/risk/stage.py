@@ -75,9 +75,6 @@ def order(f: Record) -> None:
     for index in range(c.count):
         unworn += (1 - pointer(np.float32, f.observation)[index] * planned(f, c, index).share_kept) / c.count
     order_spares(f, c.supply, w.time_left / max(unworn, 0.01))  # Worn components need spares until later.
-    if r.time_per_spare:
-        action, entry = pointer(np.int64, f.action), record(SUPPLY, c.supply, 0).order_at
-        action[entry] = int(min(action[entry], w.time_left / r.time_per_spare + 0.5))
 
 
 @Stage

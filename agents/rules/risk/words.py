@@ -59,8 +59,6 @@ def describe(rule: ControlLimitRule, shown: Mapping[str, Any], interval_limits: 
         point, size, limit = values.take("reorder_point"), values.take("order_size"), values.take("order_risk")
         when = f" and the risk up to a step after the delivery is {percent(limit)}" if limit else ""
         yield f"Order up to {point + size} spares when those that are not claimed fall to {point}{when}."
-        if time := values.take("time_per_spare"):
-            yield f"Order at most one spare for each {time:.3g} of the time left, rounded to the nearest number."
     if system.intervals:
         yield _intervals(sorted(set(system.intervals)), interval_limits, values)
     if system.terminates:
@@ -127,7 +125,7 @@ def _ending(values: _Unsaid) -> Iterator[str]:
     if limit := values.take("last_risk"):
         yield f"Near the end, make no visit if the risk up to the end is under {percent(limit)}."
     if (limit := values.take("overhaul_risk")) is not None:
-        yield f"Near the end, the system's age causes a replacement only if the risk up to the end is {percent(limit)}."
+        yield f"Near the end, the system's age causes a replacement only from a risk of {percent(limit)} up to the end."
     if limit := values.take("last_interval_risk"):
         yield f"Let the interval pass the end if the risk up to the end is under {percent(limit)}."
     if time := values.take("stop"):

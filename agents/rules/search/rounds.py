@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -30,11 +30,14 @@ _FULL_SIZE = 8  # A search of a smaller size can afford only that share of the t
 _LEADERS = 3
 _FEWEST_ROUNDS = 3  # One round often overlooks a small saving.
 
-# So many rounds in a row without a saving end the search, if they could have noticed so many times the tolerance.
-_IDLE_ROUNDS, _IDLE_TOLERANCES = 2, 3
+# However noisy the costs are, the search ends after so many rounds in a row that save no more than the noise seems to.
+# The second number holds if all parameters are minor.
+_IDLE_ROUNDS, _IDLE_ROUNDS_FOR_DETAILS = 4, 2
 
 # A round gets so many times the episodes of the last, unless that one has saved so many standard errors.
 _GROWTH, _CLEAR_SAVING = 1.6, 6
+
+_SAFE_LEAD = 0.04  # A rival that is behind by this share of the cost is not worth tuning further.
 
 _ENOUGH = 10  # If the cost came only from rare failures, a candidate's episodes would hold so many of them.
 
@@ -65,14 +68,14 @@ class Search:
         self._scores: list[Floats] = []
         self._cost = self._noise = self._done = 0.0
 
-    def run(self, start: Values, guesses: Sequence[Values], rival: Values | None = None) -> Values:
+    def run(self, start: Values, guesses: Sequence[Values], rivals: Iterator[Values]) -> Values:
         """The best values that are found.
 
         Args:
-            rival: Values that are already tuned, as those of a simpler rule. They would win any comparison with raw
+            rivals: The values of a simpler rule, each tuned with more effort than the last. They would win against raw
                 candidates, and so hide a better region. They therefore wait until the search falls behind them.
         """
-        trials = self._trials
+        trials, rival = self._trials, next(rivals, None)
         self.best = start if self._space.rule.starts_well else None
         if self.best is None:
             leaders = self._screen(start, guesses, 0.3 * self._exploring(self._usual))
@@ -81,34 +84,30 @@ class Search:
             self.best = self._explore(leaders, 0.67 * self._exploring(self._limit))
 
         surface, budget = Surface(trials, self._space, self._rng), self._exploring(self._limit) / _GROWTH
-        idle_rounds = 0
+        idle_rounds, patience = 0, _IDLE_ROUNDS if self._space.major(self._space.single) else _IDLE_ROUNDS_FOR_DETAILS
         for number in itertools.count(1):
             self._measure(self.best, 0.03 * budget)
             left = self._limit - trials.spent
             is_last = left < 2 * budget
             budget = max(left, budget / 2) if is_last else budget
             saving = self._refine(self.best, surface, budget, is_first=number == 1)
-            if rival is not None and not is_last and (lead := self._lead(rival, 0.08 * budget)) > saving:
-                self.best, saving = rival, lead
-                surface.forget()
+            if rival is not None:
+                lead, doubt = trials.saving(self.best, rival, 0.08 * budget)
+                if lead + 2 * doubt > -_SAFE_LEAD * self._cost and (better := next(rivals, None)) is not None:
+                    rival = better
+                    lead, doubt = trials.saving(self.best, rival, 0.08 * budget)
+                if lead - doubt > saving:  # Another round like this one would not catch up.
+                    self.best, saving = rival, lead - doubt
+                    surface.forget()
             error, worth = self._noise / math.sqrt(budget), self._tolerance * self._cost
-            idle_rounds = idle_rounds + 1 if saving <= worth else 0
-            is_settled = number >= _FEWEST_ROUNDS and max(saving, error) <= worth
-            is_stuck = idle_rounds >= _IDLE_ROUNDS and error <= _IDLE_TOLERANCES * worth
-            may_drift = number <= _FEWEST_ROUNDS and self._space.smooth(self.best)  # Small savings can still add up.
-            if is_last or is_settled or (is_stuck and not may_drift):
+            idle_rounds = idle_rounds + 1 if saving <= max(worth, 2 * error) else 0
+            if is_last or idle_rounds >= patience or (number >= _FEWEST_ROUNDS and max(saving, error) <= worth):
                 break
             if saving < _CLEAR_SAVING * error:
                 budget *= _GROWTH
         if rival is not None:
             self.best = trials.final(rival, self.best, 0.1 * budget, self._tolerance * self._cost)
         return tidy(trials, self._space, self.best, 0.03 * budget)
-
-    def _lead(self, rival: Values, budget: float) -> float:
-        """A low estimate of what the rival saves against the best candidate."""
-        assert self.best is not None
-        saving, error = self._trials.saving(self.best, rival, budget)
-        return saving - error
 
     def _measure(self, values: Values, budget: float) -> None:
         """Note the mean and the standard deviation of the scores. All leaders so far count, as failures may be rare."""

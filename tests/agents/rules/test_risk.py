@@ -168,14 +168,8 @@ def test_near_the_end_the_age_of_the_system_causes_an_overhaul_only_from_its_ris
     assert works == [1, 0]
 
 
-def test_orders_get_smaller_towards_the_horizon():
-    values = {"reorder_point": 3, "order_size": 3, "time_per_spare": 4, "blocks": {"stock": 0}}
-    assert [ask("SparePumps", "risk", [0.1] * 4, time=time, **values)[-1] for time in (20, 38, 45)] == [4, 3, 1]
-
-
-@pytest.mark.parametrize(("name", "later"), [("AgeShocks", "overhaul_risk"), ("SparePumps", "time_per_spare")])
-def test_a_file_from_before_a_parameter_was_added_gets_its_default(name, later):
-    rule = make_rule("risk", name)
+def test_a_file_from_before_a_parameter_was_added_gets_its_default():
+    rule = make_rule("risk", "AgeShocks")
     policy = rule.policy({"risk_limit": 0.05, "stop": 3})
 
     def without(missing):
@@ -183,6 +177,6 @@ def test_a_file_from_before_a_parameter_was_added_gets_its_default(name, later):
         values = policy.values[[parameter.name != missing for parameter in rule.parameters]]
         return type(policy).from_arrays(rule.system, {"values": values}, {"rule": "risk", "parameters": shown})
 
-    assert np.array_equal(without(later).values, policy.values)
+    assert np.array_equal(without("overhaul_risk").values, policy.values)
     with pytest.raises(ValueError, match="not those of the rule"):
         without("risk_limit")
