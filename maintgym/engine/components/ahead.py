@@ -136,7 +136,7 @@ def _row_of(f: Record, number: int) -> Record:
 
 
 @inline
-def _list_rows(f: Record) -> int:
+def _list_rows(f: Record) -> Any:
     """Note the keys of this step and of those that `f.following` says will come next, and return how many they are."""
     ahead = _ahead_of(f)
     if f.following < 0:
