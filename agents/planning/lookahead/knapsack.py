@@ -8,11 +8,30 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from maintgym.engine.api import inline
 from maintgym.model.numerics import Floats
 
 from .records import subroutine
 
 _BISECTIONS = 7
+
+
+@inline
+def _choose_at_toll(by_option: Floats, toll: float, plan: NDArray[np.int64]) -> None:
+    """Give each component its cheapest option, with a toll on the shares that the option takes.
+
+    `by_option` has the costs and the summed shares by (option, component), so that the loops use vector instructions.
+    Option 0 takes no shares, and its row holds the least costs so far.
+    """
+    width, count = by_option.shape[1:]
+    for unit in range(count):
+        plan[unit], by_option[1, 0, unit] = 0, by_option[0, 0, unit]
+    for number in range(1, width):
+        for unit in range(count):
+            cost, least = by_option[0, number, unit] + toll * by_option[1, number, unit], by_option[1, 0, unit]
+            chosen = plan[unit]
+            plan[unit] = number if cost < least else chosen
+            by_option[1, 0, unit] = cost if cost < least else least
 
 
 @subroutine
@@ -24,17 +43,18 @@ def solve_knapsack(table: Floats, usual_toll: float, plan: NDArray[np.int64]) ->
     bisected until the choices fit. What is left over is then filled greedily.
     """
     count, width = table.shape[1:]
+    by_option = np.empty((2, width, count))
+    for unit in range(count):
+        for number in range(width):
+            by_option[0, number, unit] = table[0, unit, number]
+            by_option[1, number, unit] = table[1, unit, number] + table[2, unit, number] + table[3, unit, number]
     low, high, toll = 0.0, math.inf, 0.0
     crew_left = money_left = stock_left = 1.0
     for attempt in range(200):
         crew_left = money_left = stock_left = 1.0
+        _choose_at_toll(by_option, toll, plan)
         for unit in range(count):
-            best, least = 0, table[0, unit, 0]
-            for number in range(1, width):
-                shares = table[1, unit, number] + table[2, unit, number] + table[3, unit, number]
-                if table[0, unit, number] + toll * shares < least:
-                    best, least = number, table[0, unit, number] + toll * shares
-            plan[unit] = best
+            best = plan[unit]
             crew_left -= table[1, unit, best]
             money_left -= table[2, unit, best]
             stock_left -= table[3, unit, best]

@@ -133,6 +133,14 @@ def row_of(p: Record, w: Record, entry: int, number: int) -> int:
     return w.rows + 4 * HIDDEN * (entry * p.width + number)
 
 
+@inline
+def _clear(address: int) -> None:
+    """Set a row to 0. Its address must be found outside of the loop, or the compiler writes one number at a time."""
+    row = singles(address)
+    for node in range(HIDDEN):
+        row[node] = 0.0
+
+
 @vectorised
 def _add_scaled(target: int, source: int, weight: float, size: int) -> None:
     total, values, factor = singles(target), singles(source), np.float32(weight)
@@ -267,12 +275,11 @@ def list_options(f: Record) -> None:
             place = entry * p.width + number
             if number == 0 or _is_open(p, w, entry, number):
                 flags(w.allowed)[place] = True
-                price = describe_unit(p, w, unit, number)
+                price, row = describe_unit(p, w, unit, number), row_of(p, w, entry, number)
                 if unit == entry:
                     note_prices(p, w, entry, number, price)
-                    for node in range(HIDDEN):
-                        singles(row_of(p, w, entry, number))[node] = 0.0
-                floats(w.linear)[place] += _add_list(p, w, row_of(p, w, entry, number))
+                    _clear(row)
+                floats(w.linear)[place] += _add_list(p, w, row)
     for entry in range(p.entries):
         w.constant += floats(w.linear)[entry * p.width]
         _add_scaled(w.sums, row_of(p, w, entry, 0), 1.0, np.int64(HIDDEN))

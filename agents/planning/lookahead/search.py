@@ -41,6 +41,8 @@ STAY, VISIT = range(2)
 
 # The first slopes are taken where a visit usually ends: with no component more worn than this.
 _BADLY_WORN = 0.5
+# In training on a large fleet, a visit is not refined if it loses by more than this share of the set-up cost.
+_HOPELESS = 0.2
 
 
 @inline
@@ -174,6 +176,7 @@ def search_locally(f: Record) -> None:
     if not is_open:
         return
     w.visiting = True
+    is_hasty = p.reports and p.entries > FEW and p.setup > 0
     _first_guess(p, w)
     improve_choices(p, w, score(p, w))
     for attempt in range(4 if p.entries <= FEW else 3):
@@ -192,6 +195,9 @@ def search_locally(f: Record) -> None:
         if attempt > 1 and abs(value - floats(w.values)[VISIT]) <= MARGIN * p.usual_toll:
             break
         _keep_if_better(p, w, value, np.int64(VISIT))
+        if is_hasty and floats(w.values)[STAY] + _HOPELESS * p.setup < value < math.inf:
+            w.visiting = False
+            return
     if floats(w.values)[VISIT] < math.inf:
         _adopt(p, w, w.plans + 8 * (p.entries + ORDER + 1) * VISIT)
     improve(p, w)
