@@ -6,6 +6,8 @@ from numpy.typing import NDArray
 from maintgym.model import System
 from maintgym.model.numerics import Floats
 
+from .local_search import FEW
+
 Actions = NDArray[np.int64]
 
 # Of the exploring steps, these shares take the worse of the two plans, and begin a pause. The rest change one entry.
@@ -19,7 +21,8 @@ class Exploration:
     """The exploration of a batch of envs. They explore by different amounts, so that some follow the policy closely.
 
     A single random step seldom shows what it is worth to wait longer, because the next plan makes up for it. So some
-    exploring steps begin a *pause* of random length, in which nothing is maintained, or nothing is ordered.
+    exploring steps begin a *pause* of random length, in which nothing is maintained, or nothing is ordered. A large
+    fleet does not pause its work: it would soon fail as a whole, and that cost would hide all else.
     """
 
     def __init__(self, system: System, envs: int, share: float, slowness: int, rng: np.random.Generator) -> None:
@@ -34,6 +37,7 @@ class Exploration:
         self._turns = np.cumsum(turns)[:-1] / turns.sum()
         self._pause_left = np.zeros(envs, np.int64)
         self._pauses_orders = (np.arange(envs) % 4 > 0) & (self._order >= 0)
+        self._pause_shares = _PAUSE * self._shares * (self._pauses_orders | (len(system.units) <= FEW))
 
     def disturb(self, actions: Actions, rows: NDArray[np.int64]) -> Actions:
         """Give one entry of each of these rows a random option."""
@@ -47,7 +51,7 @@ class Exploration:
         """The actions to take, from each env's two plans and their values. The better plan comes first."""
         draws = self._rng.random(len(plans))
         takes_other = (draws < _OTHER_PLAN * self._shares) & np.isfinite(values[:, 1])
-        pauses = ~takes_other & (draws > 1 - _PAUSE * self._shares)
+        pauses = ~takes_other & (draws > 1 - self._pause_shares)
         actions = np.where(takes_other[:, None], plans[:, 1], plans[:, 0])
         self._pause_left[pauses] = self._rng.geometric(1 / self._mean_pause, np.count_nonzero(pauses))
         # An order is put off for as long as the plans ask for one, so that the pause is not spent before then.
@@ -55,4 +59,4 @@ class Exploration:
         actions[waits & self._pauses_orders, self._order] = 0
         actions[waits & ~self._pauses_orders] *= ~self._is_work
         self._pause_left -= waits
-        return self.disturb(actions, np.flatnonzero((draws < (1 - _PAUSE) * self._shares) & ~takes_other))
+        return self.disturb(actions, np.flatnonzero((draws < self._shares - self._pause_shares) & ~takes_other))

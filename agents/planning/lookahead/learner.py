@@ -17,14 +17,16 @@ from .bins import unit_groups, wear_levels
 from .expected import ExpectedCosts
 from .exploration import Exploration
 from .network import ValueNetwork
+from .noise import ErrorWeights, ShockLuck
 from .policy import PostDecisionPolicy
+from .prior import first_values
 from .records import Singles
 
 ENVS = 256
-STRETCH = 16
+STRETCH = 8
 """The steps between two rounds of learning."""
 
-_PASSES = 2
+_PASSES, _BATCH = 2, 512
 _DURATION, _SHOCKS, _FAILURE_COST = map(LEDGER.index, ("duration", "shocks", "failure_cost"))
 
 
@@ -62,11 +64,11 @@ class Learner:
         sample = np.concatenate([step.inputs for step in islice(steps, 0, None, slow)])
         clocks = len(self.policy.weights["outer"])
         self._network = ValueNetwork(sample, self.policy.bins.moments(), clocks, system.cost_scale / 5, self._rng)
+        self._network.start_from(first_values(system, self.policy.bins))
+        self._network.export(self.policy.weights)
         self._plans, self._values = self._planner.plan(self._seen)
-        self._cost_rate = self._shock_cost = 0.0
-        shocks = system.shocks
-        is_steady = shocks and not (shocks.worn or shocks.fatal or shocks.depends_on_age)
-        self._shock_rate = shocks.expected(0, 1) if shocks and is_steady and system.failures != "announced" else 0.0
+        self._luck, self._weights = ShockLuck(system), ErrorWeights()
+        self._cost_rate, self._rounds = 0.0, 0
 
     def _take(self, actions: NDArray[np.int64]) -> _Step:
         before = self._seen
@@ -83,14 +85,15 @@ class Learner:
             ahead.append(self._values[:, 0])
         run = _Step(*map(np.array, zip(*steps, strict=True)))
         inputs, clocks = self._network.centre(np.concatenate(run.inputs)), np.concatenate(run.clocks)
-        values = self._network.values(inputs, clocks)
-        targets = values + self._td_errors(run, values.reshape(STRETCH, ENVS), np.array(ahead)).ravel()
+        values, hidden = self._network.values(inputs, clocks)
+        errors = self._td_errors(run, values.reshape(STRETCH, ENVS), np.array(ahead), hidden).ravel()
+        targets, weights = values + errors, self._weights.weigh(errors, hidden)
         for _ in range(_PASSES):
-            for rows in self._rng.permutation(len(targets)).reshape(STRETCH, -1):
-                self._network.learn(inputs[rows], clocks[rows], targets[rows], rate)
+            for rows in self._rng.permutation(len(targets)).reshape(-1, _BATCH):
+                self._network.learn(inputs[rows], clocks[rows], targets[rows], weights[rows], rate)
         self._network.export(self.policy.weights)
 
-    def _td_errors(self, run: _Step, values: Singles, ahead: Floats) -> Floats:
+    def _td_errors(self, run: _Step, values: Singles, ahead: Floats, hidden: Singles) -> Floats:
         """By (step, env), the lambda-return less the value. `ahead` is the worth of the next step's best plan."""
         system, counted = self.system, ~run.truncated
         # The price and the cost of what a step finds come before the post-decision state.
@@ -105,19 +108,26 @@ class Learner:
         spans = lengths if system.discount == 1 else (1 - discounts) / (1 - system.discount)
         weights = discounts * ~run.terminated
         errors = (costs - self._cost_rate * spans + weights * (found[1:] + ahead) - values) * counted
-        # Values are relative to a cost per interval. The long run needs that. Elsewhere it changes no decision, and
-        # spares the network from learning a large constant.
-        self._cost_rate += 0.3 * errors.mean() / max(spans.mean(), 1e-9)
-        if self._shock_rate:
-            # The luck with shocks has mean 0, so taking its cost off removes noise and nothing else.
-            usual = self._shock_rate * run.ledger[..., _DURATION]
-            luck = (run.ledger[..., _SHOCKS] - usual) * counted
-            errors -= self._shock_cost * luck
-            self._shock_cost += 0.1 * (errors * luck).mean() / (usual.mean() + 0.01)
+        self._update_cost_rate(errors, run.ledger[..., 0], spans)
+        shocks, durations = ((run.ledger[..., column] * counted).ravel() for column in (_SHOCKS, _DURATION))
+        errors = self._luck.remove(errors.ravel(), hidden, shocks, durations).reshape(errors.shape)
         traces = self._trace * weights * counted
         for step in range(STRETCH - 2, -1, -1):
             errors[step] += traces[step] * errors[step + 1]
         return np.asarray(errors)
+
+    def _update_cost_rate(self, errors: Floats, costs: Floats, spans: Floats) -> None:
+        """Values are relative to a cost per interval.
+
+        The long run needs that. Elsewhere it changes no decision, and spares the network a large constant.
+        """
+        self._rounds += 1
+        span = max(spans.mean(), 1e-9)
+        if "time_left" in self.system.layout:
+            # The errors cannot find the rate here: the network would make up for any rate by the time left.
+            self._cost_rate += max(2 / (self._rounds + 1), 0.02) * (costs.mean() / span - self._cost_rate)
+        else:
+            self._cost_rate += 0.3 * errors.mean() / span
 
 
 def _staggered_episodes(system: System, seed: int, rng: np.random.Generator) -> Simulator:

@@ -6,11 +6,15 @@ import pytest
 
 import maintgym
 from maintgym import InputError, UnsupportedError
+from maintgym.benchmark import training_seed
+from maintgym.benchmark.evaluation import simulate
 from maintgym.catalog.references import shipped_for
 from maintgym.engine.frame import LEDGER
 from maintgym_agents.planning.lookahead.batches import BatchPlanner
 from maintgym_agents.planning.lookahead.bins import unit_groups, wear_levels
 from maintgym_agents.planning.lookahead.expected import ExpectedCosts
+from maintgym_agents.planning.lookahead.learner import Learner
+from maintgym_agents.planning.lookahead.noise import ErrorWeights, ShockLuck
 from maintgym_agents.planning.lookahead.policy import PostDecisionPolicy
 from tests.hidden_systems import HIDDEN, STAGES, life
 from tests.systems import GAMMA, REPAIR, REPLACE, assert_mean, small_system, started
@@ -101,6 +105,46 @@ def test_the_search_finds_the_action_that_is_best_by_the_network(name):
         unmasked = system.action_masks(seen[None])[0][starts + simulator.actions].all(axis=1)
         misses.append(worth(seen, action[None])[0] - worth(seen, simulator.actions[unmasked]).min())
     assert np.mean(np.abs(misses) < 0.01) >= (0.8 if name == "SparePumps" else 1)
+
+
+def test_it_replaces_worn_parts_and_orders_spares_before_it_has_learned_anything():
+    system = maintgym.load("SparePumps")
+    result = maintgym.evaluate(system, Learner(system, 0, 0.2, 0.3).policy, 100)
+    assert result.totals["replacements"].min() > system.spares.stock
+    assert result.cost < maintgym.evaluate(system, untrained(system), 100).cost
+
+
+def two_kinds_of_state(rng, size=20_000):
+    """Which of some states are risky, and a hidden layer that shows it."""
+    hidden = np.ones((size, 65), np.float32)
+    hidden[:, 0] = is_risky = rng.random(size) < 0.5
+    return is_risky, hidden
+
+
+def test_the_luck_with_shocks_is_removed_in_each_state_and_the_mean_stays():
+    rng, luck = np.random.default_rng(0), ShockLuck(maintgym.load("Fleet100"))  # It has 0.25 shocks in a step.
+    for _ in range(3):
+        is_risky, hidden = two_kinds_of_state(rng)
+        shocks = rng.poisson(0.25, len(hidden))
+        errors = luck.remove(
+            np.where(is_risky, 100.0, 20.0) * (shocks - 0.25) + 1, hidden, shocks, np.ones(len(hidden))
+        )
+    assert errors.mean() == pytest.approx(1, abs=0.1)
+    assert errors.std() < 2  # It was 36, and one cost for all states would leave 20.
+
+
+def test_the_weight_of_a_step_depends_on_its_state_and_not_on_its_error():
+    rng, weigher = np.random.default_rng(0), ErrorWeights()
+    for _ in range(2):
+        is_risky, hidden = two_kinds_of_state(rng)
+        weights = weigher.weigh(rng.normal(0, np.where(is_risky, 10, 1)), hidden)
+    assert np.ptp(weights[is_risky]) < 1e-3
+    assert weights[~is_risky].min() > 3 * weights[is_risky].max()
+
+
+def test_the_curve_ends_with_the_cost_of_the_result():
+    policy = maintgym.train("Fleet10", "lookahead", steps=25_000)
+    assert policy.info["curve"][-1][1] == simulate(policy.system, policy, 16, training_seed(0, "curve")).cost
 
 
 def test_it_learns_when_an_inspection_is_worth_its_price():
