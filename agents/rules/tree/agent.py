@@ -28,6 +28,7 @@ _QUICK_RULE = {"effort": 0.3}
 _TEACHERS: tuple[tuple[str, dict[str, Any]], ...] = (
     ("optimal", {"tolerance": 2e-3, "effort": 0.15}),
     ("optimal", {"tolerance": 0.1, "effort": 0.75}),
+    ("index", {}),
     ("risk", _QUICK_RULE),
     ("opportunistic", _QUICK_RULE),
     ("dqn", {}),  # In the families that have neither of those rules, it is several percent better than `threshold`.
@@ -50,7 +51,7 @@ class Tree(BaseAgent):
     """Small decision trees that print as sentences, distilled from any policy and then tuned on cost.
 
     Attributes:
-        teacher: An agent's name, the path of a policy file, or any policy. By default `optimal`, `risk` or `dqn`.
+        teacher: An agent's name, the path of a policy file, or any policy. The default depends on the system.
         teacher_settings: The settings of the named agent.
         leaves: The most leaves of each tree. By default 8, or 16 if trees of 8 leaves lose much against the teacher.
         least_saving: The share of the cost that a leaf must save in order to stay.

@@ -41,7 +41,7 @@ class Fitter:
         self._surcharges = self._price * (self._is_risk + np.linspace(0, 0.01, len(quantities)))
         self._all = np.arange(len(kept))
         self.thresholds = [
-            quantity.thresholds(values) if is_usable and len(kept) else []
+            quantity.thresholds(values) if is_usable and quantity.is_offered and len(kept) else []
             for quantity, is_usable, values in zip(quantities, risks | ~self._is_risk, self._values, strict=True)
         ]
         # A case's bin is the number of the thresholds that it has reached.

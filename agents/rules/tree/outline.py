@@ -15,6 +15,7 @@ from maintgym.model.numerics import Integers
 
 from ..classes import unit_classes
 from . import component_quantities as components
+from .cracks import OUTLOOKS, crack_quantities
 from .quantities import ENTRY, IS_CHOSEN, Quantity
 
 MOST_QUANTITIES = 500
@@ -23,6 +24,8 @@ MASK_BLOCK = "action_mask"
 _MOST_OWN_TREES = 4  # More agents than these share one tree, unless a system file tells their kinds.
 _FEW_OPTIONS = 6
 _FEW_ENTRIES = 64
+_DETECTED_WORDS = ("showed no crack last year", "showed a crack last year")
+_UNREADABLE = ("belief", "factor", "year")  # With cracks, the risks and the time left say the same more plainly.
 
 
 @dataclass(frozen=True)
@@ -49,15 +52,20 @@ def _told_apart(quantities: tuple[Quantity, ...]) -> tuple[Quantity, ...]:
 class Outline:
     """The decisions of a system, in the order in which they are made.
 
+    Args:
+        by_part: Whether a few parts with cracks get a tree each, as in older policy files, and not one for all.
+
     Attributes:
+        has_cracks: Whether the parts have hidden cracks, for which there are quantities of their own.
         components: The system, if it is made of components with wear; else None.
         unit_entries: The number of the action's entries that belong to one of those each. They come first.
         travel_entry: The entry of the action that sends the crew to a site, or -1.
     """
 
-    def __init__(self, system: Any) -> None:
+    def __init__(self, system: Any, *, by_part: bool = False) -> None:
         layout = system.layout
-        self.system = system
+        self.system, self._by_part = system, by_part
+        self.has_cracks = system.family in OUTLOOKS
         self.components: System | None = None if layout.has_own_units or not layout.blocks[0].per_component else system
         self.unit_entries = sum(choice.per_component for choice in layout.choices) if self.components else 0
         self.travel_entry = layout.choice("travel") if self.components else -1
@@ -130,13 +138,15 @@ class Outline:
         layout = self.system.layout
         blocks = [block for block in layout.blocks if block.name != MASK_BLOCK]
         agents = [choice for choice in layout.choices if choice.per_component]
-        shares = len(agents) > _MOST_OWN_TREES and len({choice.options for choice in agents}) == 1
+        are_alike = self.has_cracks and not self._by_part
+        shares = (are_alike or len(agents) > _MOST_OWN_TREES) and len({choice.options for choice in agents}) == 1
         shares &= any(block.per_component for block in blocks)
         common = [one for block in blocks if not block.per_component for one in self._entries_of(block)]
         each = [block for block in blocks if block.per_component]
         everything = (*common, *(one for block in each for one in self._entries_of(block)))
         if shares:
             own = [one for block in each for one in self._entries_of(block, len(agents))]
+            own += crack_quantities() if self.has_cracks else ()
             yield Decision("each component", tuple(range(len(agents))), agents[0].options, (*own, *common))
         known = tuple(common) if shares and common and len(everything) > _FEW_ENTRIES else everything
         for entry, choice in list(enumerate(layout.choices))[len(agents) * shares :]:
@@ -152,10 +162,14 @@ class Outline:
             name = block.name.replace("_", " ") + (f" {place + 1}" if size > 1 else "")
             key, subject = (f"own {name}", f"its {name}") if agents else (name, name)
             scale = self._scale(block, start + place)
+            if self.has_cracks and agents and block.name == "detected":
+                subject, scale = "it", {"form": "flag", "names": _DETECTED_WORDS}
             yield Quantity(key, subject, ENTRY, start + place, size if agents else 0, **scale)
 
     def _scale(self, block: Block, entry: int) -> dict[str, Any]:
         system, layout = self.system, self.system.layout
+        if self.has_cracks and block.name in _UNREADABLE:
+            return {"is_offered": False}
         if block.name == "time_left":
             return {"factor": system.horizon}
         if block.name == "elapsed" and not block.usual:

@@ -16,6 +16,7 @@ from ..control import CONTROL
 from ..risk import records as risk_records
 from ..risk.packing import fixed_risk
 from ..risk.tables import Extent
+from .cracks import pack_cracks
 from .masks import pack_masks
 from .nodes import Node, Split, leaf_count, walk
 from .outline import MASK_BLOCK, Outline
@@ -48,6 +49,7 @@ class Packer:
             "has_visits": outline.has_visits,
             "order_at": -1,
             "travel_at": outline.travel_entry,
+            "cracks": pack_cracks(self._memory, outline.system) if outline.has_cracks else 0,
             "mask_size": layout.options.sum(),
             "mask_at": layout.start(MASK_BLOCK),
             **pack_masks(self._memory, outline),

@@ -63,7 +63,8 @@ class TreePolicy(CompiledPolicy):
 
     @classmethod
     def from_arrays(cls, system: BaseSystem, arrays: Mapping[str, NDArray[Any]], info: Mapping[str, Any]) -> Self:
-        outline, keys, values = Outline(system), arrays["quantities"], arrays["values"]
+        outline = Outline(system, by_part=arrays["decisions"].size > 1)
+        keys, values = arrays["quantities"], arrays["values"]
         if arrays["decisions"].tolist() != [decision.name for decision in outline.decisions]:
             raise ValueError("its trees are not those of the system")
         if keys.ndim != 1 or keys.shape != values.shape or (keys.dtype.kind, values.dtype.kind) != ("U", "f"):

@@ -12,7 +12,9 @@ from .nodes import Node, Split
 
 # How the stage measures a quantity. All but the first two go by the work that is planned so far.
 ENTRY, IS_LEVEL, IS_CHOSEN, HIGHEST, LOWEST, MEAN_WEAR, FAILURES, WORK, WORK_ON_KIND = range(9)
-STOCK, POSITION, SYSTEM_AGE, HIGHEST_HERE, HIGHEST_ELSEWHERE, RISK, OWN_RISK = range(9, 16)
+STOCK, POSITION, SYSTEM_AGE, HIGHEST_HERE, HIGHEST_ELSEWHERE = range(9, 14)
+CRACK_RISK, HIGHEST_CRACK_RISK, SUMMED_CRACK_RISK = range(14, 17)
+RISK, OWN_RISK = range(17, 19)  # These need a forecast for the whole system, and must come last.
 
 FAILED_WORDS = ("works", "has failed")
 
@@ -36,6 +38,7 @@ class Quantity:
         stride: For an entry of each component, the distance between two components' entries.
         argument: The raw level, the option or the span of time that the measure needs.
         names: The ratings or states by their numbers. For a flag, what is said if it is off and if it is on.
+        is_offered: Whether training may use it. A saved tree may ask for it in either case.
     """
 
     key: str
@@ -49,6 +52,7 @@ class Quantity:
     is_age: bool = False
     form: Form = "number"
     names: tuple[str, ...] = ()
+    is_offered: bool = True
 
     def cut(self, threshold: float) -> float:
         """The least raw value that has reached a threshold."""

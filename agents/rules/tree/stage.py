@@ -7,6 +7,7 @@ from maintgym.engine.api import Record, Stage, call, fields, inline, kernel, poi
 from ..risk.forecast import risk_within
 from ..risk.records import close_workspace, open_workspace, risk_of
 from . import quantities as q
+from .cracks import measure_cracks
 from .masks import row_of
 
 _F, _I, _B = np.float64, np.int64, np.bool_
@@ -42,6 +43,7 @@ TREES = fields(
     site_of=_I,
     site_at=_I,
     last_site=_I,
+    cracks=_I,  # The address of what `measure_cracks` reads, if the parts have cracks.
     # Masks: a table, or else the place of a block of the observation, or -1.
     keys=_I,
     key_count=_I,
@@ -76,6 +78,10 @@ PLAN = fields(
     risk=_F,
     unit=_I,
     own_risk=_F,
+    # With cracks, `span` is that of these risks of all parts, and `unit` is the part with the highest.
+    summed_risk=_F,
+    highest_risk=_F,
+    second_risk=_F,
 )
 """What the decisions so far add up to, within one step."""
 
@@ -157,6 +163,8 @@ def _measure(f: Record, t: Record, p: Record, node: Record, entry: int) -> float
             p.span, p.unit = node.argument, max(own, 0)
             call(t.assess, f)
         return p.risk if measure == q.RISK else p.own_risk
+    if measure >= q.CRACK_RISK:
+        return measure_cracks(f, t.cracks, p, node, entry)
     if measure in (q.HIGHEST, q.LOWEST):
         return _extreme_wear(f, t, p, node, own)
     if measure in (q.HIGHEST_HERE, q.HIGHEST_ELSEWHERE):

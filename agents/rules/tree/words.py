@@ -68,12 +68,18 @@ def _travel_notes(outline: Outline, trees: Sequence[Node], measures: set[int]) -
 
 def _notes(outline: Outline, trees: Sequence[Node]) -> Iterator[str]:
     system = outline.components
-    if system is None:
-        yield "If an option is not allowed, take the first that is."
-        return
     pairs = zip(outline.decisions, trees, strict=True)
     asked = [one.quantities[node.quantity] for one, tree in pairs for _, node in walk(tree) if isinstance(node, Split)]
     measures = {quantity.measure for quantity in asked}
+    if system is None:
+        if any(measure >= q.CRACK_RISK for measure in measures):
+            yield (
+                "The risk of a part is the probability that it has failed by then, or by the horizon if that comes "
+                "first, if nothing is done."
+            )
+        if not outline.has_cracks:
+            yield "If an option is not allowed, take the first that is."
+        return
     for kind in outline.kinds:
         if kind.name != system.components[kind.members[0]].name:
             yield f"{kind.name} stands for {', '.join(system.components[member].name for member in kind.members)}."

@@ -235,6 +235,34 @@ def test_hidden_stages_are_taught_by_a_grid_of_beliefs():
     assert maintgym.evaluate("BridgeGirder", policy, 50, regret=solution).regret.gap < 0.01
 
 
+def test_parts_with_cracks_share_a_tree_that_asks_for_their_risks():
+    system = maintgym.load("Fatigue2of3")
+    observations, packer = states_of(system, episodes=4, steps=29), Packer(Outline(system))
+    (decision,), keys = packer.outline.decisions, ["own risk 4", "highest risk 4", "summed risk 4"]
+    log = packer.measure(observations, np.zeros(len(observations)), np.zeros((len(observations), 3), np.int64))
+    own, highest, summed = (log[:, :3, [one.key for one in decision.quantities].index(key)] for key in keys)
+    for row, found in zip(observations, own, strict=True):
+        beliefs, ages = row[system.layout["belief"]].reshape(3, -1), row[system.layout["age"]].astype(int)
+        for year in range(min(4, round(30 * row[-1]))):
+            beliefs = np.einsum("px,pxy->py", beliefs, system.probabilities.growth[ages + year])
+        assert found == pytest.approx(beliefs[:, -1], rel=1e-4, abs=1e-12)
+    others = np.stack([np.roll(own, 1, axis=1), np.roll(own, 2, axis=1)])
+    assert np.array_equal(highest, others.max(axis=0)) and np.allclose(summed, others.sum(axis=0))
+    assert not any(one.is_offered for one in decision.quantities if "belief" in one.key)
+
+
+def test_a_file_with_a_tree_for_each_part_and_questions_about_bins_still_opens():
+    system = maintgym.load("Fatigue2of3")
+    arrays = {
+        "decisions": np.array(["part-1", "part-2", "part-3"]),
+        "quantities": np.array(["belief 60", "", "", "", ""]),
+        "values": np.array([0.01, 0, 2, 1, 0]),
+    }
+    observations = np.zeros((2, system.layout.size), np.float32)
+    observations[1, 59] = 0.02
+    assert TreePolicy.from_arrays(system, arrays, {})(observations).tolist() == [[0, 1, 0], [2, 1, 0]]
+
+
 def test_a_teacher_with_memory_is_asked_at_every_step():
     class Remembering:
         def predict(self, observations, state):
