@@ -46,7 +46,7 @@ class Lookahead(BaseAgent):
     supports = SUPPORTS
     instead = INSTEAD
 
-    seconds: ClassVar[float] = 30
+    seconds: ClassVar[float] = 25
 
     steps: Annotated[int, Field(strict=True, ge=1, le=10**10)] | None = None
     learning_rate: Annotated[Positive, Field(le=0.1)] | None = None
