@@ -1,7 +1,8 @@
 """Episodes in which each step is tried with several actions, all with the same random numbers.
 
 Good and bad luck is then the same in all the branches of a step, and cancels in the difference of their costs.
-The simulator is only copied and stepped. The learner sees observations and costs, as it does in an env.
+The simulator is only copied and stepped. The learner sees observations and costs, as it does in an env; but the
+cost of a hidden failure counts in the step that incurs it, as it does in a score.
 """
 
 from typing import Any, NamedTuple
@@ -82,6 +83,9 @@ class Branches:
         simulator = self._simulator = Simulator(system, count * episodes, threads=1)
         simulator.truncate_at(np.inf if system.terminates else training_time(system))
         simulator.report_truncations()
+        if count > 1 and simulator.holds_back_costs:
+            # An env charges a hidden failure when it is found. Never to look would then seem to cost nothing.
+            simulator.book_at_once()
         simulator.begin(training_seed(seed) + np.arange(count * episodes, dtype=np.uint64), 0)
         self._columns = _episode_columns(simulator) if count > 1 else []
         self.can_repeat = count > 1 and not simulator.hidden_state()
