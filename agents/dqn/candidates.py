@@ -15,6 +15,8 @@ from .limits import read_loads
 # Noise is drawn once, with so many more rows than there are episodes. Each step takes a random run of rows.
 _SPARE_NOISE = 4096
 _MARGIN_STEP, _LEAST_MARGIN = 0.05, 1e-3
+# The share of ties above which the usual margin is widened, how quickly, and by what factor at most.
+_MOST_TIES, _WIDENING_STEP, _MOST_WIDENING = 0.3, 0.3, 300.0
 # A sum of advantages above the first of these has a masked option, or has been given the second when it was drawn.
 _RULED_OUT, _DRAWN = 1e8, 1e9
 
@@ -59,7 +61,15 @@ class ListedRivals:
         # The least of x * sqrt(E), with exponential E, falls on each x with a probability in proportion to 1 / x².
         shape = (episodes + _SPARE_NOISE, len(actions.listed))
         self._noise = np.sqrt(random.standard_exponential(shape, np.float32) + 1e-12)
-        self._usual_margin = _LEAST_MARGIN
+        self._usual_margin, self._widening = _LEAST_MARGIN, 1.0
+
+    def note_ties(self, share: float) -> None:
+        """Report the share of a round's rivals that did exactly what the cheapest action did.
+
+        Such actions make the margins small and teach nothing. While they are many, the usual margin is widened.
+        """
+        widening = self._widening * math.exp(_WIDENING_STEP * (share - _MOST_TIES))
+        self._widening = min(max(widening, 1.0), _MOST_WIDENING)
 
     def draw(self, outputs: Floats, observations: Floats, count: int, exploration: float) -> Candidates:
         """So many candidates for each episode. `exploration` is added to every gap for the draw."""
@@ -80,7 +90,8 @@ class ListedRivals:
         numbers = np.where(is_missing, numbers[0], numbers)
         gaps[is_missing] = 0
         if len(known := margins[margins < _RULED_OUT]):
-            self._usual_margin += _MARGIN_STEP * (max(float(known.mean()), _LEAST_MARGIN) - self._usual_margin)
+            margin = self._widening * max(float(known.mean()), _LEAST_MARGIN)
+            self._usual_margin += _MARGIN_STEP * (margin - self._usual_margin)
         chosen, terms = actions.listed.take(numbers, axis=0), actions.listed_terms.take(numbers, axis=0)
         gaps, margins = (np.divide(np.abs(part), self._usual_margin, dtype=np.float32) for part in (gaps, margins))
         return Candidates(chosen, terms, gaps, margins)

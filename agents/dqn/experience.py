@@ -167,6 +167,10 @@ class Experience:
         if self._branches.count > 1:
             returns = steps.returns - self._rate * steps.lengths
             advantages = returns[1:] - returns[0]
+            # A gap of 0 stands where the masks left no rival.
+            if isinstance(self._rivals, ListedRivals) and (is_rival := (steps.gaps > 0) & is_real).any():
+                ties = is_rival & self._learner.is_tie(advantages)
+                self._rivals.note_ties(np.count_nonzero(ties) / np.count_nonzero(is_rival))
         else:
             advantages = (steps.expected + errors)[None]
         rows = self._random.permutation(np.flatnonzero(is_real))

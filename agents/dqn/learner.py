@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..neural.inputs import Floats
 from .actions import VALUE
@@ -18,6 +19,8 @@ from .optimizer import Soap
 # Per round: the share of the way that the target network moves to the online one, and that a unit moves.
 _TARGET_STEP, _UNIT_STEP = 0.5, 0.1
 _LEAST_UNIT = 1e-6
+# A difference of returns below this share of the unit of value is only rounding.
+_TIE = 1e-5
 # The standard deviation of a normal distribution over its mean absolute deviation, which rare failures disturb less.
 _TO_DEVIATION = 1.25
 # The weight of the loss for the noise, and the largest ratio of an error to its predicted size that counts in full.
@@ -71,6 +74,10 @@ class Learner:
         """The predicted size of the errors in these states, in the unit of value."""
         return np.exp(np.clip(outputs @ self._noise_terms, -_LARGEST_LOG_NOISE, _LARGEST_LOG_NOISE))
 
+    def is_tie(self, advantages: Floats) -> NDArray[np.bool_]:
+        """Which rivals did exactly what the cheapest action did, as a request does that the env drops."""
+        return np.abs(advantages) <= _TIE * self.value_unit
+
     def learn(
         self, samples: Samples, batch_size: int, learning_rate: float, *, averaging: float, adapts_units: bool
     ) -> None:
@@ -115,6 +122,8 @@ class Learner:
         """Follow the spread of the targets, so that the size of the costs does not matter."""
         step = max(_UNIT_STEP, 1 / self._rounds)
         of_values = float(np.abs(samples.values - samples.values.mean()).mean())
-        of_advantages = float(np.average(np.abs(samples.advantages), weights=by_rival))
+        # Ties would pull the unit toward 0, until the network could no longer reach the real advantages.
+        weights = by_rival * ~self.is_tie(samples.advantages)
+        of_advantages = float((np.abs(samples.advantages) * weights).sum() / weights.sum()) if weights.any() else 0.0
         self.value_unit += step * (max(_TO_DEVIATION * of_values, _LEAST_UNIT) - self.value_unit)
         self.advantage_unit += step * (max(_TO_DEVIATION * of_advantages, _LEAST_UNIT) - self.advantage_unit)

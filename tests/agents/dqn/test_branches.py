@@ -79,3 +79,33 @@ def test_rivals_are_allowed_and_differ_from_the_cheapest_action(kind, rivals):
     has_choice = allowed.sum(axis=1) > 2
     assert (numbers[1:] != numbers[0])[:, has_choice].mean() > (0.999 if kind is ListedActions else 0.8)
     assert not drawn.gaps[numbers == numbers[0]].any()
+
+
+def test_a_hidden_failure_costs_at_once_in_branches_but_not_in_plain_episodes():
+    system = maintgym.load("CompetingWearHidden")
+
+    def cost_of_never_looking(count):
+        branches, total = Branches(system, Encoder(system), EPISODES, count, seed=0), 0.0
+        for _ in range(100):
+            total += branches.step(np.zeros((count, EPISODES, 1), int)).costs.sum()
+            branches.go_on(np.zeros(EPISODES, int), NONE)
+        return total
+
+    assert cost_of_never_looking(2) > 0 == cost_of_never_looking(1)
+
+
+def test_rivals_are_sought_further_away_after_many_ties():
+    system = small_system(2)
+    actions = ListedActions(system.layout)
+    outputs = np.ones((500, actions.size), np.float32)
+    outputs[:, 1], outputs[:, actions.starts[0] + 1] = 0, 1e-3  # One action is almost as cheap as doing nothing.
+    observations = np.zeros((500, system.layout.size), np.float32)
+
+    def share_of_that_action(ties):
+        rivals = ListedRivals(system, actions, 500, np.random.default_rng(0))
+        for _ in range(100):
+            rivals.note_ties(ties)
+            drawn = rivals.draw(outputs, observations, 2, exploration=1.0).actions[1]
+        return (drawn == [1, 0]).all(axis=1).mean()
+
+    assert share_of_that_action(ties=0.1) > 0.99 > 0.9 > share_of_that_action(ties=0.9)
