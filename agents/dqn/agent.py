@@ -26,7 +26,8 @@ from .layers import one_thread
 from .learner import Learner
 from .limits import has_varying_limits
 from .network import build_network, shares_weights
-from .policy import QPolicy, RememberingQPolicy
+from .policy import MOST_UNITS, QPolicy, RememberingQPolicy
+from .ramps import choose_ramps
 
 _LONGEST_ROUND = 8
 # The rounds in which the learning rate rises, and the share of the training in which the units follow the costs.
@@ -66,7 +67,7 @@ class DQN(BaseAgent):
     seconds: ClassVar[float] = 20
 
     steps: Count | None = None
-    width: Annotated[Count, Field(le=1024)] | None = None
+    width: Annotated[Count, Field(le=MOST_UNITS)] | None = None
     batch_size: Annotated[Count, Field(ge=8, le=8192)] | None = None
     learning_rate: Annotated[Positive, Field(le=0.1)] = 0.012
     trace: Probability = 0.5
@@ -77,7 +78,8 @@ class DQN(BaseAgent):
     def _train(self, system: BaseSystem, seed: int, progress: Progress) -> TrainedPolicy:
         heads = count_components(system.layout) if shares_weights(system) else 1
         memory = Memory.for_system(system, self.memory)
-        encoder = Encoder(system, memory)
+        encoder = Encoder(system, memory, roots=True)
+        ramps = choose_ramps(system.layout, shared=heads > 1)
         steps = self.steps or _default_steps(system, heads)
         width = self.width or (16 if heads > 1 else 32)
         stretch = _stretch(system)
@@ -92,7 +94,7 @@ class DQN(BaseAgent):
         checkpoints = Checkpoints(system, seed, steps, progress, _SCORING_EFFORT)
 
         random = np.random.default_rng(training_seed(seed, "network"))
-        learner = Learner(lambda: build_network(system, encoder, width, shared=heads > 1), random)
+        learner = Learner(lambda: build_network(system, encoder, width, shared=heads > 1, ramps=ramps), random)
         actions = learner.target.actions
         if actions.components and not isinstance(actions, ListedActions) and not has_varying_limits(system):
             actions.loads = measure_loads(system, actions.components, seed)
@@ -100,7 +102,7 @@ class DQN(BaseAgent):
 
         def snapshot() -> QPolicy:
             kind = RememberingQPolicy if memory else QPolicy
-            return kind(system, learner.average.arrays(), actions.loads, memory=memory)
+            return kind(system, learner.average.arrays() | {"ramps": ramps}, actions.loads, memory=memory)
 
         with one_thread():
             for done in range(1, rounds + 1):
@@ -124,11 +126,12 @@ class DQN(BaseAgent):
 
 
 def _default_steps(system: BaseSystem, heads: int) -> int:
+    factor = 2 if "spares" in system.features else 1  # The effect of an order comes many steps later.
     if heads > 1:
-        return int(min(20_000_000 / math.sqrt(heads), 300_000_000 / heads))
-    if is_small_table(system):
-        return 3_000_000
-    return 14_000_000 if "belief" in system.layout else 7_000_000
+        return int(min(factor * 20_000_000 / math.sqrt(heads), 300_000_000 / heads))
+    if "belief" in system.layout:
+        return 14_000_000
+    return factor * (6_000_000 if is_small_table(system) else 9_000_000)
 
 
 def _default_batch_size(steps: float, heads: int) -> int:

@@ -32,13 +32,15 @@ class Layer:
     def forward(self, signal: Floats, shift: Floats | None = None, components: int = 1) -> Floats:
         """The layer's result. A `shift` is added before the activation, broadcast by (unit, component, sample)."""
         self._signal = signal
-        result = self.weights[: self.inputs].T @ signal
+        # SiLU(x) = x / 2 * (1 + tanh(x / 2)), which cannot overflow. It is quicker to halve the weights than x.
+        factor = 1.0 if self._is_linear else 0.5
+        weights = factor * self.weights
+        result = weights[: self.inputs].T @ signal
         if self.has_one_bias:
-            result += self.weights[-1][:, None]
+            result += weights[-1][:, None]
         if shift is not None:
-            result.reshape(self.outputs, components, -1)[...] += shift
-        if not self._is_linear:  # SiLU(x) = x / 2 * (1 + tanh(x / 2)), which cannot overflow.
-            result *= 0.5
+            result.reshape(self.outputs, components, -1)[...] += factor * shift
+        if not self._is_linear:
             gate = np.tanh(result)
             gate += 1
             result *= gate

@@ -16,6 +16,7 @@ from ..neural.policy import checked_weights
 from .actions import OPTIONS, FactoredActions, ListedActions, can_be_listed, count_components
 from .layers import Layer
 from .limits import sites_of_units, work_options
+from .ramps import NO_RAMPS, Ramps
 
 # The numbers in one layer's result for one pass, so that they stay in the processor's cache.
 _CACHED = 2**15
@@ -83,11 +84,12 @@ class Network(ABC):
 class DenseNetwork(Network):
     """Three hidden layers over the whole observation."""
 
-    def __init__(self, system: BaseSystem, encoder: Encoder, width: int) -> None:
+    def __init__(self, system: BaseSystem, encoder: Encoder, width: int, ramps: Floats) -> None:
         layout = system.layout
+        self._ramps = Ramps(ramps, np.arange(encoder.size))
         actions = (ListedActions if can_be_listed(layout) else FactoredActions)(layout, work_options(system))
         layers = {
-            "first": Layer(encoder.size, width),
+            "first": Layer(self._ramps.size, width),
             "second": Layer(width, width),
             "third": Layer(width, width),
             "output": Layer(width, actions.size, is_linear=True),
@@ -95,7 +97,7 @@ class DenseNetwork(Network):
         super().__init__(actions, layers, width)
 
     def forward(self, inputs: Floats) -> Floats:
-        signal = inputs.T
+        signal = self._ramps(inputs.T)
         for layer in self.layers.values():
             signal = layer.forward(signal)
         return signal.T
@@ -117,19 +119,20 @@ class SharedNetwork(Network):
     the advantage of the trip to its site, since a mean over all components does not tell where the work is.
     """
 
-    def __init__(self, system: BaseSystem, encoder: Encoder, width: int) -> None:
+    def __init__(self, system: BaseSystem, encoder: Encoder, width: int, ramps: Floats) -> None:
         layout = system.layout
         actions = FactoredActions(layout, work_options(system))
         count = self._count = actions.components
         self._own = encoder.own_columns(count).T
         self._common = np.setdiff1d(np.arange(encoder.size), self._own)
+        self._ramps = Ramps(ramps, self._common)
         self._kinds = np.array(system.component_kinds or range(count))
         options = int(layout.options[0])
         self._heads = slice(OPTIONS, OPTIONS + count * options)
         self._others = np.delete(np.arange(actions.size), self._heads)
         layers = {
             "first": Layer(len(self._own), width, biases=int(self._kinds.max()) + 1),
-            "context": Layer(width + len(self._common), 2 * width),
+            "context": Layer(width + self._ramps.size, 2 * width),
             "second": Layer(width, width, biases=0),
             "briefing": Layer(2 * width, width, is_linear=True),
             "output_own": Layer(width, options, is_linear=True),
@@ -154,8 +157,9 @@ class SharedNetwork(Network):
         first, columns = layers["first"], inputs.T
         embedding = first.weights[first.inputs + self._kinds].T
         own = columns[self._own].reshape(first.inputs, count * samples)
+        common = self._ramps(columns[self._common])
         hidden = first.forward(own, embedding[:, :, None], count)
-        context = layers["context"].forward(np.concatenate([self._sum(hidden) / count, columns[self._common]]))
+        context = layers["context"].forward(np.concatenate([self._sum(hidden) / count, common]))
         hidden = layers["second"].forward(hidden, layers["briefing"].forward(context)[:, None, :], count)
         summary = layers["summary"].forward(np.concatenate([self._sum(hidden) / count, context]))
         others = layers["output"].forward(summary)
@@ -197,6 +201,8 @@ def shares_weights(system: BaseSystem) -> bool:
     return count > 1 and (is_large or not can_be_listed(layout))
 
 
-def build_network(system: BaseSystem, encoder: Encoder, width: int, *, shared: bool) -> Network:
+def build_network(
+    system: BaseSystem, encoder: Encoder, width: int, *, shared: bool, ramps: Floats = NO_RAMPS
+) -> Network:
     """A network with all weights at 0."""
-    return (SharedNetwork if shared else DenseNetwork)(system, encoder, width)
+    return (SharedNetwork if shared else DenseNetwork)(system, encoder, width, ramps)

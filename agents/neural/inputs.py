@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from maintgym.model import BaseSystem, System
 from maintgym.model.known_features import CONTEXT_FEATURES
+from maintgym.model.layout import Layout
 
 from .context import ContextInputs
 from .memory import Memory
@@ -16,6 +17,7 @@ Floats = NDArray[np.float32]
 # In intervals. The best action changes quickly just before the horizon, and hardly at all before that.
 _END_SPANS = np.array([1.5, 5.0], dtype=np.float32)
 _FARTHEST = 10
+_LEAST_PROBABILITY = 1e-20
 
 
 class Encoder:
@@ -25,8 +27,10 @@ class Encoder:
         size: The length of a row of inputs.
     """
 
-    def __init__(self, system: BaseSystem, memory: Memory | None = None) -> None:
+    def __init__(self, system: BaseSystem, memory: Memory | None = None, *, roots: bool = False) -> None:
+        """With `roots`, a bare belief is given by the fourth roots of its probabilities, so that small ones show."""
         self._system = system
+        self._takes_roots = roots and _has_bare_belief(system.layout)
         self.memory = memory
         self._context_at = self.size = system.layout.size + len(_END_SPANS) * ("time_left" in system.layout)
         self._context = None
@@ -43,6 +47,9 @@ class Encoder:
         inputs[:, : layout.size] = 3 * layout.shares(observations) - 1
         if layout.has_own_units:  # An entry without bounds can go far beyond its usual range.
             np.clip(inputs[:, : layout.size], -_FARTHEST, _FARTHEST, out=inputs[:, : layout.size])
+        if self._takes_roots:
+            beliefs = layout["belief"]
+            inputs[:, beliefs] = 2 * np.sqrt(np.sqrt(np.maximum(observations[:, beliefs], _LEAST_PROBABILITY))) - 0.5
         if "time_left" in layout:
             left = observations[:, layout.start("time_left")] * self._system.steps
             # Capped, because arithmetic on subnormal numbers is a hundred times slower.
@@ -75,6 +82,16 @@ class Encoder:
             is_own_choice = np.isin(memory.choices, (-1, choice))
             is_known[self._memory_at :] = np.where(memory.entries >= 0, is_known[memory.entries], is_own_choice)
         return is_known
+
+
+def _has_bare_belief(layout: Layout) -> bool:
+    """Whether there is a belief between 0 and 1, without entries that sum it up as the wear and the risk of failure.
+
+    Beside such entries, the roots add more noise than they tell.
+    """
+    if "failed" in layout:
+        return False
+    return any(block.name == "belief" and (block.low, block.high) == (0, 1) for block in layout.blocks)
 
 
 def is_small_table(system: BaseSystem) -> bool:

@@ -6,8 +6,10 @@ import sys
 import numpy as np
 import pytest
 
+from maintgym_agents.dqn.learner import Learner, Samples
 from maintgym_agents.dqn.network import DenseNetwork, SharedNetwork, build_network, shares_weights
 from maintgym_agents.dqn.optimizer import Soap
+from maintgym_agents.dqn.ramps import choose_ramps
 from maintgym_agents.neural.inputs import Encoder
 from tests.systems import small_system
 
@@ -25,7 +27,8 @@ SITES = [{"name": "a", "components": ["unit-1"]}, {"name": "b", "components": [f
 )
 def test_the_gradient_of_every_layer_is_the_slope_of_the_loss(system, kind):
     random, encoder = np.random.default_rng(0), Encoder(system)
-    network = build_network(system, encoder, 6, shared=shares_weights(system))
+    ramps = choose_ramps(system.layout, shared=shares_weights(system))
+    network = build_network(system, encoder, 6, shared=shares_weights(system), ramps=ramps)
     assert type(network) is kind
     network.vector[:] = random.normal(0, 0.4, len(network.vector))
     inputs = random.normal(0, 1, (5, encoder.size)).astype(np.float32)
@@ -60,3 +63,16 @@ def test_the_optimiser_learns_a_faint_difference_between_correlated_inputs():
 def test_dqn_does_not_import_torch():
     code = "import sys, maintgym_agents.dqn.policy; sys.exit('torch' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_ties_do_not_shrink_the_unit_of_the_advantages():
+    system, random = small_system(), np.random.default_rng(0)
+    encoder = Encoder(system)
+    learner = Learner(lambda: build_network(system, encoder, 4, shared=False), random)
+    advantages = np.zeros((1, 100), np.float32)
+    advantages[0, :2] = 8, -8
+    inputs, ones = np.zeros((100, encoder.size), np.float32), np.ones(100, np.float32)
+    differences = np.zeros((1, 100, learner.online.actions.size), np.float32)
+    samples = Samples(inputs, random.random(100, np.float32), ones, differences, ones[None], advantages)
+    learner.learn(samples, 100, 0.01, averaging=1.0, adapts_units=True)
+    assert learner.advantage_unit == pytest.approx(10)
