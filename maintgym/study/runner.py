@@ -43,7 +43,7 @@ DEMO_EPISODES = 5_000
 DEMO_SETTINGS = {
     "StagedSeries": {"dqn": {"steps": 4_000_000}},
     "Production": {"dqn": {"steps": 500_000}},
-    "TwoOfThree": {"dqn": {"steps": 3_000_000}},
+    "TwoOfThree": {"dqn": {"steps": 2_500_000}},
 }
 """The demo's budgets, by system and agent, where they differ from the agents' defaults."""
 
