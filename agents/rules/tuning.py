@@ -5,7 +5,7 @@ to a fixed sample. The work is counted in episodes, never in seconds, so a seed 
 """
 
 import warnings
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from maintgym.benchmark.agents import Progress
@@ -37,7 +37,7 @@ class _Result(NamedTuple):
     is_complete: bool = True
 
 
-_results: dict[Hashable, _Result] = {}
+_results: dict[tuple[object, ...], _Result] = {}
 """The results of the rules that others contain. A study then need not tune them again for each richer rule."""
 
 
@@ -142,5 +142,5 @@ def _search(rule: Rule, held: Mapping[int, float], seed: int, effort: float, pro
     return result
 
 
-def _key(rule: Rule, held: Mapping[int, float], seed: int, effort: float) -> Hashable:
+def _key(rule: Rule, held: Mapping[int, float], seed: int, effort: float) -> tuple[object, ...]:
     return type(rule), rule.system.fingerprint, rule.parameters, frozenset(held.items()), seed, effort

@@ -93,11 +93,9 @@ class Search:
             saving = self._refine(self.best, surface, budget, is_first=number == 1)
             if rival is not None:
                 lead, doubt = trials.saving(self.best, rival, 0.08 * budget)
-                if lead + 2 * doubt > -_SAFE_LEAD * self._cost and (better := next(rivals, None)) is not None:
-                    rival = better
-                    lead, doubt = trials.saving(self.best, rival, 0.08 * budget)
                 if lead - doubt > saving:  # Another round like this one would not catch up.
-                    self.best, saving = rival, lead - doubt
+                    self.best = rival = next(rivals, rival)
+                    saving = lead - doubt
                     surface.forget()
             error, worth = self._noise / math.sqrt(budget), self._tolerance * self._cost
             idle_rounds = idle_rounds + 1 if saving <= max(worth, 2 * error) else 0
@@ -106,6 +104,8 @@ class Search:
             if saving < _CLEAR_SAVING * error:
                 budget *= _GROWTH
         if rival is not None:
+            if trials.saving(rival, self.best, 0.1 * budget)[0] < _SAFE_LEAD * self._cost:
+                rival = next(rivals, rival)
             self.best = trials.final(rival, self.best, 0.1 * budget, self._tolerance * self._cost)
         return tidy(trials, self._space, self.best, 0.03 * budget)
 
