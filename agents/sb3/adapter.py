@@ -22,26 +22,31 @@ from .network import NotPlainError, PlainNetwork, plain_network
 from .preprocessing import Normalise
 from .wrappers import Wrapping, env_seeds, read_wrapping
 
+_OTHER_SYSTEM = "The model was probably trained on another system."
 _GIVE_THE_ENV = (
-    "load it with the env and the wrappers that it was trained behind, as in "
-    "PPO.load(path, env=VecNormalize.load(statistics_path, maintgym.make_sb3(system)))"
+    "Load the model together with the env and the wrappers that were used in its training, for example with "
+    "PPO.load(path, env=VecNormalize.load(statistics_path, maintgym.make_sb3(system)))."
 )
 
 
 def make_policy(system: BaseSystem, model: Any, env: Any, deterministic: bool) -> ModelPolicy:
-    """The policy that `from_sb3` returns. The caller has said which system it is for."""
+    """Make the policy that `from_sb3` returns.
+
+    The caller has named the system, so there is no warning if the model was trained with other dynamics or costs.
+    """
     adapted = _adapt(View.whole(system), model, env, allow_changed_system=False, warn_if_changed=False)
     return ModelPolicy(system, adapted, bool(deterministic), {"algorithm": type(model).__name__})
 
 
 def make_actor(view: View, model: Any, deterministic: bool, allow_changed_system: bool) -> Actor:
-    """The actor for a model that is scored as it is."""
+    """Make the actor for a model that is evaluated directly, without `from_sb3`."""
     return _adapt(
         view, model, None, allow_changed_system=allow_changed_system, warn_if_changed=not allow_changed_system
     ).actor(view, deterministic)
 
 
 def _adapt(view: View, model: Any, env: Any, *, allow_changed_system: bool, warn_if_changed: bool) -> Model:
+    """Check the model against the system, and join it with what the wrappers of its env do to the observations."""
     own_env = getattr(model, "env", None)
     env = own_env if env is None else env
     wrapping = Wrapping() if env is None else read_wrapping(env, whole_system=view.agent is None)
@@ -53,7 +58,8 @@ def _adapt(view: View, model: Any, env: Any, *, allow_changed_system: bool, warn
         if warn_if_changed and not same_system:
             warnings.append(
                 f"The model's env simulates '{wrapping.system.name}', whose dynamics or costs differ from those of "
-                f"this '{view.system.name}'. If that is meant, say allow_changed_system=True."
+                f"'{view.system.name}', on which it is now evaluated. If you intend this, pass "
+                "allow_changed_system=True."
             )
     _check_actions(view, model.action_space)
     warnings += _normalisation_warnings(model, wrapping)
@@ -72,6 +78,7 @@ def _adapt(view: View, model: Any, env: Any, *, allow_changed_system: bool, warn
 
 
 def _plain_copy(model: Any, options: tuple[int, ...], size: int) -> PlainNetwork:
+    """Copy the model's network into arrays, or raise `NotPlainError` if the copy might act differently."""
     policy = getattr(model, "policy", model)
     for part in (model, policy):
         if not getattr(part.predict, "__module__", "").startswith(("stable_baselines3.", "sb3_contrib.")):
@@ -82,6 +89,7 @@ def _plain_copy(model: Any, options: tuple[int, ...], size: int) -> PlainNetwork
 
 
 def _check_actions(view: View, space: Any) -> None:
+    """Refuse a model whose action space is not that of the system."""
     options = view.options.tolist()
     if isinstance(space, spaces.Discrete):
         fits = space.n == math.prod(options) and space.start == 0
@@ -92,12 +100,12 @@ def _check_actions(view: View, space: Any) -> None:
     if not fits:
         raise InputError(
             f"the model's actions are {space!s:.80}, but those of {view.name} are "
-            f"{spaces.MultiDiscrete(options)!s:.80} or their joint numbers: it was trained on another system"
+            f"{spaces.MultiDiscrete(options)!s:.80}, or one number for each joint action. {_OTHER_SYSTEM}"
         )
 
 
 def _check_observations(view: View, model: Any, setup: Setup, *, same_system: bool) -> int:
-    """The number of the network's inputs, if the system's observations give what the model was trained on."""
+    """Check that the system gives the observations that the model was trained on, and return the number of inputs."""
     space = model.observation_space
     own_size = len(view.entries)
     if not isinstance(space, spaces.Box):
@@ -108,22 +116,22 @@ def _check_observations(view: View, model: Any, setup: Setup, *, same_system: bo
         raise InputError(f"the model does not fit {view.name}: {error}") from None
     taken = math.prod(space.shape)
     if taken != size:
-        cause = "it was trained on another system"
+        cause = _OTHER_SYSTEM
         if taken % size == 0:
-            cause = f"if it was trained on stacks of {taken // size} observations, {_GIVE_THE_ENV}"
-        raise InputError(f"the model takes {taken} observation entries, but {view.name} gives {size}: {cause}")
-    last = getattr(model, "_last_obs", None)  # The library keeps it with a model, also in a saved one.
+            cause = f"The model may have been trained on stacks of {taken // size} observations. {_GIVE_THE_ENV}"
+        raise InputError(f"the model takes {taken} observation entries, but {view.name} gives {size}. {cause}")
+    last = getattr(model, "_last_obs", None)  # Stable-Baselines3 keeps this in a saved model too.
     is_raw = not any(isinstance(step, Normalise) for step in setup.steps)
     if is_raw and isinstance(last, np.ndarray) and not _can_occur(view, last.reshape(-1, own_size), same_system):
         raise InputError(
-            f"the last observation of the model's training cannot occur in {view.name}, so it was trained on another "
-            f"system, or on changed observations such as those of VecNormalize: {_GIVE_THE_ENV}"
+            f"the last observation of the model's training cannot occur in {view.name}. So the model was trained on "
+            f"another system, or on changed observations such as those of VecNormalize. {_GIVE_THE_ENV}"
         )
     return size
 
 
 def _can_occur(view: View, observations: Any, same_system: bool) -> bool:
-    """Whether every entry is within its bounds, and every discrete one has one of its values."""
+    """Return whether every entry is within its bounds, and every discrete entry has one of its possible values."""
     layout = view.system.layout
     tolerance = 1e-3
     low = layout.low[view.entries]
@@ -132,7 +140,8 @@ def _can_occur(view: View, observations: Any, same_system: bool) -> bool:
         return False
     gaps = np.zeros(layout.size)
     for block in layout.blocks:
-        # Flags are the same in every system, but the number of stages is not. Training on another horizon is usual.
+        # A failure flag has the same values in every system, but the number of wear stages can differ. The time is
+        # not checked, because models are often trained with another horizon.
         if (block.name == "failed" and not block.usual) or (same_system and block.name != "time_left"):
             gaps[layout[block.name]] = np.maximum(np.array(block.levels) - 1, 0)
     start, length = (values[view.entries] for values in layout.scaling)
@@ -141,26 +150,34 @@ def _can_occur(view: View, observations: Any, same_system: bool) -> bool:
 
 
 def _normalisation_warnings(model: Any, wrapping: Wrapping) -> list[str]:
-    """Refuse statistics that were never updated, and warn if a `VecNormalize` of the training is missing."""
+    """Return a warning if the model was trained with a `VecNormalize` that its env no longer has.
+
+    Raises:
+        InputError: The env normalises the observations with statistics that were never updated.
+    """
     if not getattr(model, "num_timesteps", 0):
         return []
     for step in wrapping.steps:
         if isinstance(step, Normalise) and not any(step.mean) and set(step.variance) == {1.0}:
             raise InputError(
-                f"the model's env normalises with new statistics, not those of its training: {_GIVE_THE_ENV}"
+                "the model's env normalises the observations with new statistics, and not with those of the training. "
+                f"{_GIVE_THE_ENV}"
             )
-    # An on-policy algorithm sets this only behind VecNormalize.
+    # An on-policy algorithm sets this attribute only if its env has a VecNormalize.
     had_one = isinstance(model, OnPolicyAlgorithm) and model._last_original_obs is not None
     if had_one and not wrapping.has_vec_normalize:
         return [
-            "The model was trained behind VecNormalize, which it lacks now. Unless that only scaled the rewards, "
-            f"the score is wrong: {_GIVE_THE_ENV}."
+            "The model was trained with VecNormalize, but its env does not have that wrapper now. The score is wrong, "
+            f"unless the wrapper only scaled the rewards. {_GIVE_THE_ENV}"
         ]
     return []
 
 
 def _small_seeds(model: Any, env: Any) -> tuple[int, ...]:
-    """The seeds outside those for training that the model's envs seem to have been trained with."""
+    """Return the seeds that the model seems to have been trained with, unless they are reserved for training.
+
+    An evaluation with such a seed would use scenarios that the model has already seen.
+    """
     seeds = env_seeds(env)
     is_closed = env is not None and not seeds
     if not getattr(model, "num_timesteps", 0) or is_closed or any(map(is_training_seed, seeds)):

@@ -173,7 +173,7 @@ def test_a_model_without_its_wrappers_is_not_scored_in_silence(tmp_path):
     assert scores(from_sb3(SYSTEM, loaded, model.get_env())) == scores(model)
     with pytest.raises(InputError, match="new statistics"):
         from_sb3(SYSTEM, loaded, vector_env([normalise]))
-    with pytest.warns(ScoreWarning, match="trained behind VecNormalize, which it lacks"):
+    with pytest.warns(ScoreWarning, match="trained with VecNormalize, but its env does not have"):
         scores(PPO.load(tmp_path / "normalised.zip", vector_env()))
     with pytest.raises(InputError, match="stacks of 3"):
         scores(trained(PPO, vector_env([stack])).policy)
