@@ -75,15 +75,27 @@ class Categoricals(CategoricalDistribution):
 
     It computes what the distributions of Stable-Baselines3 and sb3-contrib do, but for all entries at once. Its arrays
     are by (option, entry, env), since sums over a short last axis are slow.
+
+    Args:
+        options: The number of options of each entry.
+        random: The generator of the samples.
+        prior: The logits of the distribution toward which the entropy bonus pulls. By default it is uniform.
+
+    Attributes:
+        prior_weight: The factor of the prior's logits. At 0 the prior is uniform, and the bonus is the plain entropy.
     """
 
-    def __init__(self, options: Sequence[int], random: np.random.Generator) -> None:
+    def __init__(self, options: Sequence[int], random: np.random.Generator, prior: Tensor | None = None) -> None:
         super().__init__(sum(options))
         counts = torch.tensor(options)
         numbers = torch.arange(max(options))[:, None]
         self._columns = counts.cumsum(0) - counts + numbers * (numbers < counts)
         self._padding = None if len(set(options)) == 1 else _FORBIDDEN * (numbers >= counts)[..., None]
         self._random = random
+        self.prior_weight = 1.0
+        self._log_prior: Tensor | float = 0.0
+        if prior is not None:
+            self._log_prior = self.proba_distribution(prior[None])._logs
 
     def proba_distribution(self, action_logits: Tensor) -> Self:
         self._logits = action_logits.T
@@ -115,7 +127,8 @@ class Categoricals(CategoricalDistribution):
         return self._logs.gather(0, actions.long().T[None])[0].sum(dim=0)
 
     def entropy(self) -> Tensor:
-        return -(self._logs.exp() * self._logs).sum(dim=(0, 1))
+        """The entropy. With a prior, it is minus the Kullback-Leibler divergence from it, plus a constant."""
+        return (self._logs.exp() * (self.prior_weight * self._log_prior - self._logs)).sum(dim=(0, 1))
 
     def sample(self) -> Tensor:
         logs = self._logs.detach()
@@ -133,8 +146,8 @@ class Categoricals(CategoricalDistribution):
 class JointCategorical(Categoricals):
     """One categorical distribution over the joint actions. Its actions and masks still have a part for each entry."""
 
-    def __init__(self, options: Sequence[int], random: np.random.Generator) -> None:
-        super().__init__([math.prod(options)], random)
+    def __init__(self, options: Sequence[int], random: np.random.Generator, prior: Tensor | None = None) -> None:
+        super().__init__([math.prod(options)], random, prior)
         self._actions, has_option = _joint_actions(options)
         self._has_option = has_option.float()
         self._place_values = torch.tensor([math.prod(options[entry + 1 :]) for entry in range(len(options))])

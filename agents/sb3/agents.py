@@ -29,6 +29,8 @@ from .task import ReplayTask, RolloutTask
 MOST_DQN_ACTIONS = 1024
 _MOST_JOINT_PPO_ACTIONS = 128
 _WARM_UP_ROLLOUTS = 5
+# An earlier checkpoint must save this share of the cost, since few scenarios can hide its rare failures.
+_CLEAR_SAVING = 0.05
 # Entries that are drawn independently get less of the entropy bonus, or some component would get work in every step.
 _ENTRY_ENTROPY_SHARE = 0.1
 
@@ -65,7 +67,7 @@ class _SB3Agent(BaseAgent):
 
             model.learn(steps, callback=[*callbacks, ConvertCallback(after_step)], log_interval=None)
             checkpoints.reach(model.num_timesteps, snapshot)
-        return checkpoints.best()
+        return checkpoints.best(_CLEAR_SAVING)
 
     def _default_steps(self, system: BaseSystem) -> int:
         raise NotImplementedError

@@ -28,6 +28,9 @@ _MOST_STEPS_PER_BATCH = 16
 
 # The odds with which an untrained component gets any work in a step. With even odds it would never be seen worn.
 _FIRST_ODDS = 0.1
+# For this share of the training, the entropy bonus pulls toward those odds. If it did so to the end, the policy would
+# do too little work.
+_PRIOR_SHARE = 0.6
 # After each rollout, a unit moves this share of the way to the standard deviation in that rollout.
 _UNIT_STEP = 0.1
 _LEAST_UNIT = 1e-9
@@ -68,9 +71,11 @@ def build_ppo(system: BaseSystem, task: RolloutTask, seed: int, *, joint: bool, 
     width = policy.mlp_extractor.latent_dim_pi
     policy.action_net = ActionLayer(layout, width, joint=joint, odds=_FIRST_ODDS / slowness(system))
     distribution = JointCategorical if joint else Categoricals
-    policy.action_dist = distribution(
-        layout.options.tolist(), np.random.default_rng(training_seed(seed, "exploration"))
-    )
+    # A plain entropy bonus pulls toward equal probabilities, which means work on most components in every step. The
+    # policy may then never learn what to do beside a failed component, nor that leaving it failed can be best.
+    first_logits = policy.action_net.as_linear()[1].detach().clone()
+    random = np.random.default_rng(training_seed(seed, "exploration"))
+    policy.action_dist = distribution(layout.options.tolist(), random, prior=first_logits)
     # With few inputs, orthogonal first weights are so small that the network starts as a nearly linear function.
     for first in (policy.mlp_extractor.policy_net[0], policy.mlp_extractor.value_net[0]):
         torch.nn.init.kaiming_normal_(first.weight)
@@ -87,7 +92,7 @@ def build_ppo(system: BaseSystem, task: RolloutTask, seed: int, *, joint: bool, 
 
 
 class Rescaling(BaseCallback):
-    """Before each update, sets the units of the advantages and of the values, and the weight of the entropy bonus.
+    """Before each update, sets the units of the advantages and of the values, and the weights of the entropy bonus.
 
     Both units follow a running standard deviation, since costs can fall a hundredfold during a training.
 
@@ -115,7 +120,9 @@ class Rescaling(BaseCallback):
         share = max(_UNIT_STEP, 1 / self._rollouts)
         self._scale_advantages(share)
         self._scale_values(share)
-        self.model.ent_coef = self._entropy * max(1 - self.model.num_timesteps / self._steps, 0.0) ** 2
+        done = self.model.num_timesteps / self._steps
+        self.model.ent_coef = self._entropy * max(1 - done, 0.0) ** 2
+        self.model.policy.action_dist.prior_weight = max(1 - done / _PRIOR_SHARE, 0.0)
 
     def _scale_advantages(self, share: float) -> None:
         advantages = self.model.rollout_buffer.advantages

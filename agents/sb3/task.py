@@ -66,7 +66,9 @@ class _Task(SB3VecEnv):
         self.discount = system.discount if system.discount < 1 else usual
         self._discount_varies = system.discount < 1 and not system.even_steps
         if self._discount_varies:
-            self.discount = max(self.discount, usual)
+            # A task can only lower the learner's discount for a step, so it starts from that of the shortest step.
+            shortest = min(system.timing.step_lengths) / system.interval
+            self.discount = max(self.discount, system.discount**shortest, usual)
 
     def reset(self) -> Floats:
         # The model's own seed has only 32 bits, which are too few to keep clear of the reported scenarios.

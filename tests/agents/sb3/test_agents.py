@@ -40,6 +40,13 @@ def test_uneven_steps_are_discounted_by_their_length():
         assert_mean(task.discount * ~ended, 0.9**length)
 
 
+def test_a_short_step_is_discounted_less_than_an_interval_under_a_mild_discount():
+    task = ReplayTask(small_system(intervals=[0.5, 3.0], discount=0.99), 100, 0, joint=False)
+    task.reset()
+    assert not task.step(np.zeros((100, 2), int))[2].any()
+    assert task.discount == pytest.approx(0.99**0.5)
+
+
 def test_in_the_long_run_a_longer_step_at_the_same_cost_earns_more():
     system = small_system(part={"limit": 1e6}, intervals=[0.5, 3.0], costs={"inspection": 1})
     task = ReplayTask(system, 2, 0, joint=False)
@@ -112,3 +119,22 @@ def test_a_component_starts_with_the_given_odds_of_work(joint):
     distribution = (JointCategorical if joint else Categoricals)(layout.options.tolist(), None)
     nothing = torch.zeros(1, 2)
     assert distribution.proba_distribution(logits).log_prob(nothing).exp().item() == pytest.approx(0.8**2)
+
+
+@pytest.mark.parametrize("joint", [True, False])
+def test_the_entropy_bonus_pulls_toward_the_first_policy_and_later_toward_equal_probabilities(joint):
+    system = small_system(2, horizon=5.0)
+    model = ppo_model.build_ppo(system, RolloutTask(system, 8, 0), 0, joint=joint, n_steps=8, device="cpu")
+    first = model.policy.action_net.as_linear()[1].detach()[None]
+
+    def pull_at(logits):
+        logits = logits.clone().requires_grad_()
+        bonus = model.policy.action_dist.proba_distribution(logits).entropy().sum()
+        return torch.autograd.grad(bonus, logits)[0].abs().max()
+
+    assert pull_at(first) < 1e-5 and pull_at(0 * first) > 0.1
+    callback = ppo_model.Rescaling(model.env, steps=100, entropy=0.35)
+    callback.model = model
+    model.num_timesteps = 60
+    callback._on_rollout_end()
+    assert pull_at(0 * first) < 1e-5 and pull_at(first) > 0.1
