@@ -41,6 +41,8 @@ class MAPPO(TeamAgent):
         batch_size: The steps per update. By default it grows with the budget.
         memory: Whether each agent gets a summary of its past readings and actions. By default it does where it sees
             only readings.
+        view: `"local"` if each agent sees only what the PettingZoo env shows it, or `"global"` if each sees the whole
+            observation. With a global view the agents can share visits, but the policy is not decentralised.
 
     Examples:
         Make the agent, and then call its `train`, or give it to `maintgym.train` or `maintgym.bench`:

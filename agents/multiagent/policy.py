@@ -35,7 +35,8 @@ class TeamPolicy(NetworkPolicy):
         if kinds.shape != (count,) or kinds.dtype != np.int64 or not np.all((kinds >= 0) & (kinds < count)):
             raise ValueError(f"'kinds' should be {count} whole numbers from 0 to {count - 1}")
         width = arrays["first_components" if count else "first_agent0"].shape[1]
-        self._team = Team(system, encoder, width, kinds)
+        sees_all = bool(arrays.get("sees_all", False))  # Older files do not have this array.
+        self._team = Team(system, encoder, width, kinds, sees_all=sees_all)
         constants = checked_weights(arrays, dict.fromkeys(Scaling._fields, (encoder.size,)))
         self._scaling = Scaling(**constants)
         checked = checked_weights(arrays, self._team.shapes)
@@ -47,7 +48,7 @@ class TeamPolicy(NetworkPolicy):
 
     def to_arrays(self) -> dict[str, NDArray[Any]]:
         weights = {name: weight.numpy() for name, weight in self._weights.items()}
-        return weights | self._scaling._asdict() | {"kinds": self._team.kinds}
+        return weights | self._scaling._asdict() | self._team.to_arrays()
 
     @classmethod
     def from_arrays(cls, system: BaseSystem, arrays: Mapping[str, NDArray[Any]], info: Mapping[str, Any]) -> Self:

@@ -36,6 +36,8 @@ class QMIX(TeamAgent):
         batch_size: The steps per update. By default it grows with the budget.
         memory: Whether each agent gets a summary of its past readings and actions. By default it does where it sees
             only readings.
+        view: `"local"` if each agent sees only what the PettingZoo env shows it, or `"global"` if each sees the whole
+            observation. With a global view the agents can share visits, but the policy is not decentralised.
 
     Examples:
         Make the agent, and then call its `train`, or give it to `maintgym.train` or `maintgym.bench`:
@@ -48,11 +50,13 @@ class QMIX(TeamAgent):
 
     _round: ClassVar[int] = 8
     _steps_per_batch: ClassVar[int] = 1
-    _small_team_steps: ClassVar[int] = 15_000_000
+    _small_team_steps: ClassVar[int] = 10_000_000
     _agent_steps: ClassVar[int] = 15_000_000
+    # The greedy actions change with the noise of the last updates, so the average has to be long.
+    _averaged_part: ClassVar[int] = 3
 
     mixer: Annotated[Literal["qmix", "vdn"], AnyCase] = "qmix"
-    learning_rate: Annotated[Positive, Field(le=0.1)] = 3e-3
+    learning_rate: Annotated[Positive, Field(le=0.1)] = 1e-2
     trace: Probability = 0.5
     exploration: Annotated[NonNegative, Field(le=10)] = 0.15
 

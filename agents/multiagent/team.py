@@ -3,7 +3,7 @@
 Here the episodes run along the last axis of every array, where narrow products and sums over options vectorise best.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -91,8 +91,9 @@ def dense(weights: Weights, name: str, inputs: Tensor) -> Tensor:
 class Team:
     """The agents' networks, of two hidden layers each. All components share one, and every other agent has its own.
 
-    A network gets only inputs that its agent can compute from what the PettingZoo env shows it. It gives a score for
-    each option, and the least is the best.
+    A network gives a score for each option, and the least is the best. It gets only inputs that its agent can compute
+    from what the PettingZoo env shows it. With `sees_all` it gets all inputs, and a component's agent gets its own
+    inputs a second time, so that the shared network finds them in the same place for every component.
 
     Attributes:
         size: The number of agents.
@@ -100,19 +101,24 @@ class Team:
         shapes: The weights of all the networks.
     """
 
-    def __init__(self, system: BaseSystem, encoder: Encoder, width: int, kinds: Integers) -> None:
+    def __init__(
+        self, system: BaseSystem, encoder: Encoder, width: int, kinds: Integers, *, sees_all: bool = False
+    ) -> None:
         options, count = system.layout.options, len(kinds)
         self.encoder, self.width, self.kinds, self.size = encoder, width, kinds, len(options)
         self.own = encoder.own_columns(count) if count else np.zeros((0, 0), np.int64)
+        self.sees_all = sees_all
         entries = list(agent_entries(system).values())
         self.groups = []
         if count:
-            is_known = encoder.known_to(0, entries[0])
-            common = np.setdiff1d(np.flatnonzero(is_known), self.own)
+            is_known = encoder.known_to(0, entries[0]) | sees_all
+            common = np.flatnonzero(is_known)
+            if not sees_all:
+                common = np.setdiff1d(common, self.own)
             own = self.own[:, is_known[self.own[0]]]
             self.groups.append(Group.of("components", own, common, kinds, int(options[0])))
         for agent in range(count, self.size):
-            common = np.flatnonzero(encoder.known_to(agent, entries[agent]))
+            common = np.flatnonzero(encoder.known_to(agent, entries[agent]) | sees_all)
             no_own, one_kind = np.zeros((1, 0), np.int64), np.zeros(1, np.int64)
             self.groups.append(Group.of(f"agent{agent}", no_own, common, one_kind, int(options[agent])))
         self.shapes: Shapes = {}
@@ -122,6 +128,10 @@ class Team:
         numbers = np.arange(options.max())[:, None]
         self._has_option = numbers < options
         self._mask_entries = np.cumsum(options) - options + numbers * self._has_option
+
+    def to_arrays(self) -> dict[str, NDArray[Any]]:
+        """What a policy file needs besides the weights, to make this team again."""
+        return {"kinds": self.kinds, "sees_all": np.array(self.sees_all)}
 
     def scores(self, weights: Weights, inputs: Tensor) -> Tensor:
         """By (option, agent, episode). An agent with fewer options than another has zeros for the rest."""

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 import torch
@@ -14,6 +14,7 @@ from maintgym.benchmark.agents import BaseAgent, Progress, training_seed
 from maintgym.benchmark.policies import TrainedPolicy
 from maintgym.engine.api import slowness
 from maintgym.model import BaseSystem
+from maintgym.model.base import AnyCase
 from maintgym.model.features import MODEL_FREE
 from maintgym.model.known_features import FAMILIES, OWN_FAMILY
 from maintgym.model.parts import Count
@@ -30,6 +31,8 @@ from .team import Team, check_has_agents, component_kinds
 
 _FAMILIES_WITH_AGENTS = {"components", "fatigue", OWN_FAMILY}
 _SMALL_TEAM = 5
+# An earlier checkpoint must save this share of the cost, since few scenarios can hide its rare failures.
+_CLEAR_SAVING = 0.05
 
 
 class Training(ABC):
@@ -65,17 +68,20 @@ class TeamAgent(BaseAgent):
     supports = MODEL_FREE - (FAMILIES - _FAMILIES_WITH_AGENTS) - {"system-maintenance"}
     instead = "it needs an agent for each component, so use dqn or ppo"
 
-    seconds: ClassVar[float] = 45
+    seconds: ClassVar[float] = 35
     _round: ClassVar[int]
     _steps_per_batch: ClassVar[int]
     _small_team_steps: ClassVar[int]
     _agent_steps: ClassVar[int]
+    # The policy is an average of the weights over about one part in so many of the rounds so far.
+    _averaged_part: ClassVar[int] = 15
 
     steps: Count | None = None
     width: Annotated[Count, Field(le=1024)] | None = None
     batch_size: Annotated[Count, Field(ge=8, le=8192)] | None = None
     learning_rate: float
     memory: bool | None = None
+    view: Annotated[Literal["local", "global"], AnyCase] = "local"
 
     @abstractmethod
     def _training(self, system: BaseSystem, team: Team, rounds: Rounds, batch_size: int, seed: int) -> Training: ...
@@ -84,7 +90,8 @@ class TeamAgent(BaseAgent):
         check_has_agents(system, type(self).__name__.lower())
         agents, memory = len(system.layout.choices), Memory.for_system(system, self.memory)
         encoder = Encoder(system, memory)
-        team = Team(system, encoder, self.width or (64 if agents <= _SMALL_TEAM else 32), component_kinds(system))
+        width = self.width or (64 if agents <= _SMALL_TEAM else 32)
+        team = Team(system, encoder, width, component_kinds(system), sees_all=self.view == "global")
         steps = self.steps or self._default_steps(agents)
         batch_size = self.batch_size or _default_batch_size(steps // slowness(system), agents)
         envs = max(batch_size // self._steps_per_batch, 8)
@@ -92,7 +99,7 @@ class TeamAgent(BaseAgent):
         checkpoints = Checkpoints(system, seed, steps, progress)
 
         def snapshot() -> TeamPolicy:
-            arrays = training.agents.average.arrays() | training.scaling._asdict() | {"kinds": team.kinds}
+            arrays = training.agents.average.arrays() | training.scaling._asdict() | team.to_arrays()
             return (RememberingTeamPolicy if memory else TeamPolicy)(system, arrays, memory=memory)
 
         with plain_torch(gradients=False):
@@ -101,9 +108,9 @@ class TeamAgent(BaseAgent):
                 left = 1 - (done - 1) / count
                 training.rounds.restart_some()
                 training.play_and_learn(left, self.learning_rate * min(left, done / 5))
-                training.agents.end_round(averaging=min(1.0, 15 / done))
+                training.agents.end_round(averaging=min(1.0, self._averaged_part / done))
                 checkpoints.reach(done * envs * self._round, snapshot)
-        return checkpoints.best()
+        return checkpoints.best(_CLEAR_SAVING)
 
     def _default_steps(self, agents: int) -> int:
         """A step costs about as much as there are agents, and two more for the env and the central network."""

@@ -78,6 +78,18 @@ def test_an_action_depends_only_on_what_the_pettingzoo_env_shows_its_agent(agent
         assert not np.array_equal(play(policy, np.where(is_shown, draw(), history))[..., number], actions[..., number])
 
 
+@each_learner
+def test_only_with_a_global_view_does_an_agent_react_to_another_component(agent, tmp_path):
+    seen = np.random.default_rng(0).random((300, SPARES.layout.size), np.float32)
+    changed = seen.copy()
+    changed[:, 1] = 1 - seen[:, 1]  # The wear of the second component.
+    for view in ("local", "global"):
+        with_random_weights(maintgym.train(SPARES, agent, steps=1, view=view)).save(tmp_path / "policy.zip")
+        policy = maintgym.load_policy(tmp_path / "policy.zip")
+        before, after = (policy.predict(observations)[0][:, 0] for observations in (seen, changed))
+        assert np.array_equal(before, after) == (view == "local")
+
+
 def test_the_mixer_never_prefers_a_higher_utility_and_is_no_plain_sum():
     team = Team(SPARES, Encoder(SPARES), 8, component_kinds(SPARES))
     mixer, random = MonotonicMixer(team), torch.Generator().manual_seed(0)
