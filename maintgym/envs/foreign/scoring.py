@@ -76,8 +76,8 @@ def _normalisation_of(policy: Any) -> Callable[[Any], Any]:
         return normaliser.normalize_obs
     if hasattr(policy, "rollout_buffer") and getattr(policy, "_last_original_obs", None) is not None:
         warnings.warn(
-            "The model was trained behind VecNormalize, which it lacks now. Unless that only scaled the rewards, the "
-            "score is wrong: load the model with that env.",
+            "The model was trained with VecNormalize, but its env does not have that wrapper now. The score is wrong, "
+            "unless the wrapper only scaled the rewards. Load the model with the env that it was trained on.",
             stacklevel=2,
         )
     return lambda observations: observations
