@@ -1,5 +1,7 @@
 """The ramps, and the roots of beliefs."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -46,3 +48,9 @@ def test_a_file_with_broken_ramps_is_refused(table):
     arrays = {"first": np.zeros((3, 4), np.float32), "loads": np.zeros(3), "ramps": np.array(table, np.float32)}
     with pytest.raises(ValueError, match="ramps"):
         QPolicy.from_arrays(small_system(), arrays, {})
+
+
+@pytest.mark.parametrize(("name", "cost"), [("q-network-ramps", 2015.0), ("q-network-roots", 35.16671908663861)])
+def test_a_stored_policy_acts_as_when_it_was_saved(name, cost):
+    policy = maintgym.load_policy(Path(__file__).parents[2] / "stored" / "1-added" / "policies" / f"{name}.zip")
+    assert maintgym.evaluate(policy.system, policy, episodes=5).cost == pytest.approx(cost)
