@@ -36,6 +36,7 @@ SARSOP = {"HiddenOneOfFour": 50.41, "HiddenTwoOfFour": 138.59, "HiddenThreeOfFou
 
 GROUPS = {
     "generated": [f"Generated{seed}" for seed in catalog.REPORTING_SEEDS],
+    "second-twenty": [f"Generated{seed + len(catalog.REPORTING_SEEDS)}" for seed in catalog.REPORTING_SEEDS],
     "tuning": [f"Generated{seed}" for seed in range(20)],
     "demo": ["StagedSeries", "Production", "TwoOfThree"],
     "rare": ["WearSeries", "SealedSeries", "StagedParallel"],
