@@ -195,11 +195,15 @@ class PeriodicRule(RunToFailureRule):
             offsets = dict.fromkeys(map(offset.from_unit, np.linspace(0, 1, 12).tolist()))
             dates += [(self.period("").snap(every), {"offset": shift}) for every in cycles for shift in offsets]
         own = [{f"{name}_every": every, **more} for name in self.work_actions.values() for every, more in dates]
-        return [*super().guesses(), *own]
+        return [*super().guesses(), *own, *corners.known_values(self, corners.work_at_every_visit(self))]
 
     def neighbours(self, values: Values) -> Sequence[Values]:
-        stretched = corners.changed(self, values, corners.stretched_periods(self, values))
-        return [*super().neighbours(values), *stretched, *corners.grouped_periods(self, values)]
+        changes = [*corners.stretched_periods(self, values), *corners.work_at_every_visit(self)]
+        return [
+            *super().neighbours(values),
+            *corners.changed(self, values, changes),
+            *corners.grouped_periods(self, values),
+        ]
 
 
 class ThresholdRule(RunToFailureRule):

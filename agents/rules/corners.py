@@ -87,6 +87,14 @@ def even_intervals(rule: ControlLimitRule) -> list[Given]:
     return [{"interval": length, "stop": count * length} for length, count in itertools.product(lengths, stops)]
 
 
+def work_at_every_visit(rule: ControlLimitRule) -> list[Given]:
+    """For each action and even interval, the action's period is that interval."""
+    return [
+        {**even, f"{name}_every": even["interval"], "coast": 0}
+        for name, even in itertools.product(rule.work_actions.values(), even_intervals(rule))
+    ]
+
+
 def common_thresholds(rule: ControlLimitRule, shares: Sequence[float]) -> list[Given]:
     """For each action and share, all classes get only this action, from that share of their limits."""
     names = rule.work_actions.values()

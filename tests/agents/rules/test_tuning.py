@@ -45,6 +45,12 @@ def test_the_flagship_targets_hold_even_at_low_effort(rule, target):
     assert maintgym.evaluate("TwoOfThree", maintgym.train("TwoOfThree", rule, effort=0.15), 30_000).cost < target
 
 
+def test_the_interval_and_the_time_to_stop_are_found_together():
+    # Visits every 18 cost 743. Every 14 costs 722, but only if the last visit before the horizon is left out.
+    for seed in range(3):
+        assert maintgym.train("AgeShocks", "periodic", seed=seed).info["parameters"]["interval"] == 14
+
+
 def test_production_rules_lie_between_the_optimum_and_doing_nothing():
     policies = [maintgym.train("Production", rule, effort=0.1) for rule in ("run-to-failure", "periodic", "threshold")]
     forced, periodic, threshold = (maintgym.evaluate("Production", policy, 40_000) for policy in policies)
