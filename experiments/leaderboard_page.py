@@ -15,8 +15,8 @@ COMMAND = "python -m experiments.leaderboard"
 Systems = Mapping[str, list[Row]]
 
 _VERDICTS = {
-    "better": "**beats** the best readable rule",
-    "level": "cannot be told from that rule",
+    "better": "**beats** every readable rule",
+    "level": "cannot be told from the best of those rules",
     "worse": "**costs more** than that rule",
 }
 _CORE_AGENTS = ("threshold", "opportunistic", "risk", "tree", "index", *LEARNERS, "lookahead")
@@ -35,10 +35,16 @@ def write(table: Systems, planned: Sequence[str]) -> None:
     write_section(PAGE, COMMAND, render(table, planned))
 
 
-def verdict(learner: Row) -> str:
-    """How a learner compares with the best rule, beyond its interval."""
+def cheapest_rule(rows: list[Row]) -> Row:
+    """The rule with the least reported cost. Luck can flatter it, so a learner's lead over it is a safe one."""
+    return max((row for row in rows if row["kind"] == "rule"), key=lambda row: row["rule_saving"] or 0.0)
+
+
+def verdict(learner: Row, rows: list[Row]) -> str:
+    """How a learner compares with the rules among these rows, beyond its interval."""
     saving, margin = learner["rule_saving"], learner["rule_margin"]
-    return "better" if saving > margin else "worse" if saving < -margin else "level"
+    lead = saving - (cheapest_rule(rows)["rule_saving"] or 0.0)
+    return "better" if lead > margin else "worse" if saving < -margin else "level"
 
 
 def _size(systems: Systems, planned: Sequence[str]) -> str:
@@ -53,13 +59,13 @@ def _size(systems: Systems, planned: Sequence[str]) -> str:
 
 def _learning(systems: Systems) -> str:
     compared = {
-        name: (learner, holder(rows, "best-rule"), holder(rows, "best-classical"))
+        name: (learner, cheapest_rule(rows), holder(rows, "best-classical"))
         for name, rows in systems.items()
         if (learner := holder(rows, "best-learner")) and learner["rule_saving"] is not None
     }
     lines = []
     for key, words in _VERDICTS.items():
-        names = [name for name, (learner, _, _) in compared.items() if verdict(learner) == key]
+        names = [name for name, (learner, _, _) in compared.items() if verdict(learner, systems[name]) == key]
         line = f"- On {len(names)} of {len(compared)} systems the best learner {words}"
         lines.append(_paragraph(f"{line}: {', '.join(names)}." if names else f"{line}.", indent="  "))
     split = [
@@ -73,12 +79,13 @@ def _learning(systems: Systems) -> str:
             "Left for learning": percent(learner["classical_saving"] - (rule["classical_saving"] or 0.0)),
         }
         for name, (learner, rule, classical) in compared.items()
-        if rule and classical and learner["classical_saving"] > learner["classical_margin"]
+        if classical and learner["classical_saving"] > learner["classical_margin"]
     ]
     text = (
         "The table has the systems on which the best learner beats the best classical rule. It splits that saving into "
         "the part that a readable rule gets too, and the part that is left. All three are shares of the classical "
-        "rule's cost. Where the last is negative, the readable rule is the better one."
+        "rule's cost. Where the last is negative, the readable rule is the better one. Here that rule is the cheapest "
+        "on the reported scenarios, so any luck in its choice counts against the learner."
     )
     return "## Does learning beat a tuned rule?\n\n" + "".join(lines) + "\n" + _table(text, split)
 

@@ -56,7 +56,11 @@ def test_a_saving_is_split_into_the_part_of_a_readable_rule_and_the_rest():
     def row(agent, roles, cost):
         savings = {"classical_saving": 1 - cost / 100, "rule_saving": 1 - cost / 92}
         margins = {"classical_margin": 0.001, "rule_margin": 0.001}
-        return {"agent": agent, "roles": roles, **savings, **margins}
+        return {"agent": agent, "kind": "learner" if agent == "dqn" else "rule", "roles": roles, **savings, **margins}
 
     rows = [row("dqn", "best-learner", 90), row("risk", "best-rule", 92), row("threshold", "best-classical", 100)]
     assert "| A | threshold | dqn | 10.0% ± 0.1% | risk | 8.0% | 2.0% |" in leaderboard_page._learning({"A": rows})
+    assert leaderboard_page.verdict(rows[0], rows) == "better"
+    rows.append(row("tree", "", 90))  # It was not picked as the best rule, but it is as cheap as the learner.
+    assert "| tree | 10.0% | 0.0% |" in leaderboard_page._learning({"A": rows})
+    assert leaderboard_page.verdict(rows[0], rows) == "level"
